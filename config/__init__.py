@@ -1,0 +1,16 @@
+"""What users write: settings, events, densities and periods, and the limits on them."""
+
+from .errors import InputError, Problem
+from .events import Event, Forecast, Observation, parse_events
+from .settings import Settings, load_settings
+
+__all__ = [
+    "Event",
+    "Forecast",
+    "InputError",
+    "Observation",
+    "Problem",
+    "Settings",
+    "load_settings",
+    "parse_events",
+]

@@ -1,0 +1,172 @@
+"""A stream's calendar: which period a spelling means, and when each period starts and ends."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from math import gcd
+
+import numpy as np
+
+from .periods import MONTHS_IN, Period, Unit, day_number, day_of
+from .times import DAY, SECOND
+
+_LAST_SECOND = 200 * 10**9  # some 6,000 years from 1970
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The unit of a stream's periods and, for dates and times, their spacing so far."""
+
+    unit: Unit
+    anchor: int | None = None  # the first date or time seen
+    step: int = 0  # the greatest common divisor of the gaps between them, in units
+    month_step: int = 0  # the same, in months
+    same_day: bool = True  # every date has the anchor's day of the month
+    month_end: bool = True  # every date ends a month
+    weekdays: bool = True  # no date falls on a weekend
+
+    @classmethod
+    def infer(cls, periods: Collection[Period], *, from_spacing: bool) -> "Calendar":
+        """The calendar of a new stream. `from_spacing` turns monthly dates into months."""
+        units = [period.unit for period in periods]
+        if "integer" in units and set(units) <= {"integer", "year"}:
+            return cls("integer")
+        named = next((unit for unit in units if unit not in ("day", "second")), None)
+        if named or "second" in units:
+            return cls(named or "second")
+        days = {period.ordinal for period in periods}
+        return cls(_unit_by_spacing(days) if from_spacing else "day")
+
+    @property
+    def months(self) -> int:
+        """Months in a period, or 0 if periods are not whole months."""
+        if self.unit == "day" and (self.same_day or self.month_end):
+            return self.month_step
+        return MONTHS_IN.get(self.unit, 0)
+
+    @property
+    def spaced(self) -> bool:
+        """Whether the distance from one period to the next is known."""
+        return self.unit not in ("day", "second") or self.step > 0
+
+    @property
+    def frequency(self) -> str:
+        if self.months:
+            names = {1: "monthly", 3: "quarterly", 12: "annual"}
+            return names.get(self.months, f"every {self.months} months")
+        if self.unit == "integer":
+            return "integer"
+        seconds = self.step * (86_400 if self.unit == "day" else 1)
+        names = {0: "not yet known", 3_600: "hourly", 86_400: "daily", 604_800: "weekly"}
+        return names.get(seconds, f"every {self.step} {self.unit}s")
+
+    def including(self, ordinals: Iterable[int]) -> "Calendar":
+        """This calendar, with its spacing refined by more periods."""
+        if self.unit not in ("day", "second"):
+            return self
+        calendar = self
+        for ordinal in ordinals:
+            anchor = ordinal if calendar.anchor is None else calendar.anchor
+            calendar = replace(calendar, anchor=anchor, step=gcd(calendar.step, ordinal - anchor))
+            if self.unit == "day":
+                calendar = replace(
+                    calendar,
+                    month_step=gcd(calendar.month_step, _month(ordinal) - _month(anchor)),
+                    same_day=calendar.same_day and day_of(ordinal).day == day_of(anchor).day,
+                    month_end=calendar.month_end and day_of(ordinal + 1).day == 1,
+                    weekdays=calendar.weekdays and day_of(ordinal).weekday() < 5,
+                )
+        return calendar
+
+    def resolve(self, period: Period) -> int:
+        """The ordinal of the stream's period that a spelling means."""
+        unit, ordinal = period
+        if (unit, self.unit) == ("day", "second"):
+            return ordinal * 86_400
+        if unit == "second" and self.unit != "second" and ordinal % 86_400 == 0:
+            unit, ordinal = "day", ordinal // 86_400
+        if unit == self.unit == "day":
+            return self._respelled(ordinal)
+        if unit == self.unit or (unit, self.unit) == ("year", "integer"):
+            return ordinal
+        if (unit, self.unit) == ("integer", "year") and 1000 <= ordinal <= 2999:
+            return ordinal
+        if unit == "day" and self.unit in MONTHS_IN:
+            return _month(ordinal) // self.months
+        if self.unit == "day" and MONTHS_IN.get(unit) == self.months:
+            return self._date_in(ordinal)
+        raise ValueError(f"{period} does not fit this stream, whose frequency is {self.frequency}")
+
+    def label(self, ordinal: int) -> str:
+        return str(Period(self.unit, ordinal))
+
+    def shift(self, ordinal: int, periods: int) -> int:
+        """The period that is `periods` later."""
+        if self.unit == "day" and self.months:
+            return self._date_of(_month(ordinal) + periods * self.months)
+        if self.unit == "day" and self.step == 1 and self.weekdays:
+            day = np.datetime64(ordinal, "D")
+            return int(np.busday_offset(day, periods, roll="forward").astype(int))
+        return ordinal + periods * max(self.step, 1)
+
+    def start(self, ordinal: int) -> int | None:
+        """A period's first instant. An integer period has none."""
+        if self.unit == "integer":
+            return None
+        if self.months:
+            return _first_day(self._first_month(ordinal)) * DAY
+        if self.unit == "second":
+            return ordinal * SECOND
+        return (ordinal - 6 if self.step == 7 else ordinal) * DAY
+
+    def end(self, ordinal: int) -> int:
+        """A period's last instant. Integer periods count as seconds, which gives them an order."""
+        if self.months:
+            return _first_day(self._first_month(ordinal) + self.months) * DAY - 1
+        if self.unit == "day":
+            return (ordinal + 1) * DAY - 1
+        if self.unit == "second":
+            return (ordinal + max(self.step, 1)) * SECOND - 1
+        return min(max(ordinal, -_LAST_SECOND // 10), _LAST_SECOND) * SECOND
+
+    def _first_month(self, ordinal: int) -> int:
+        block = _month(ordinal) // self.months if self.unit == "day" else ordinal
+        return block * self.months
+
+    def _date_of(self, month: int) -> int:
+        """The date that this stream uses for a month."""
+        last = _first_day(month + 1) - 1
+        if self.month_end or self.anchor is None:
+            return last
+        return min(_first_day(month) + day_of(self.anchor).day - 1, last)
+
+    def _date_in(self, block: int) -> int:
+        """The date that this stream uses for a month, quarter or year."""
+        return self._date_of(block * self.months + _month(self.anchor or 0) % self.months)
+
+    def _respelled(self, day: int) -> int:
+        """A period's first and last days are one period, under the date that the stream uses."""
+        if self.months in (1, 3, 12):
+            edges = (self.start(day), self.end(day) + 1 - DAY)
+            usual = self._date_in(_month(day) // self.months)
+            if day * DAY in edges and usual * DAY in edges:
+                return usual
+        return day
+
+
+def _month(day: int) -> int:
+    return int(np.datetime64(day, "D").astype("datetime64[M]").astype(int)) + 1970 * 12
+
+
+def _first_day(month: int) -> int:
+    year, month = divmod(min(max(month, 12), 9999 * 12), 12)
+    return day_number(day_of(0).replace(year=year, month=month + 1))
+
+
+def _unit_by_spacing(days: set[int]) -> Unit:
+    months = Calendar("day").including(sorted(days)).months
+    firsts = {_month(day) for day in days if day_of(day).day == 1}
+    lasts = {_month(day) for day in days if day_of(day + 1).day == 1}
+    if firsts and lasts and len(firsts) + len(lasts) == len(days) > 2:
+        # One file dates a period by its first day, and another by its last.
+        months = gcd(12, *firsts, *(month + 1 for month in lasts))
+    return next((unit for unit, n in MONTHS_IN.items() if months and months % n == 0), "day")

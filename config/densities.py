@@ -1,0 +1,149 @@
+"""The seven kinds of density that an agent may send."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic_core import PydanticCustomError
+
+from . import limits
+
+Number = Annotated[
+    float, Field(strict=True, allow_inf_nan=False, ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)
+]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=limits.MAGNITUDE)]
+Weight = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limits.MAGNITUDE)]
+Level = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
+
+_SUM_TOLERANCE = 0.0201  # what rounding each probability to two decimals can explain
+_CROSSING_TOLERANCE = 1e-6  # of the quantiles' range, or a float32's rounding of their size
+
+
+class Strict(BaseModel):
+    """A model that refuses unknown fields, so that a misspelling is never ignored."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Normal(Strict):
+    kind: Literal["normal"]
+    mean: Number
+    sd: Positive
+
+
+class StudentT(Strict):
+    kind: Literal["student_t"]
+    loc: Number
+    scale: Positive
+    df: Positive
+
+
+class Point(Strict):
+    kind: Literal["point"]
+    value: Number
+
+
+class Samples(Strict):
+    kind: Literal["samples"]
+    values: list[Number] = Field(min_length=1, max_length=limits.VALUES)
+    weights: list[Weight] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.weights is not None:
+            _check_weights(self.weights, len(self.values), "values")
+        return self
+
+
+class Quantiles(Strict):
+    kind: Literal["quantiles"]
+    levels: list[Level] = Field(min_length=1, max_length=limits.VALUES)
+    values: list[Number]
+
+    @model_validator(mode="after")
+    def _sort(self) -> Self:
+        _check_count("levels", len(self.levels), "values", len(self.values))
+        pairs = sorted(zip((round(level, 10) for level in self.levels), self.values, strict=True))
+        values = sorted(self.values)
+        size = max(-values[0], values[-1])
+        slack = max(_CROSSING_TOLERANCE * (values[-1] - values[0]), 1.2e-7 * size)
+        for (level, value), (next_level, next_value) in pairwise(pairs):
+            if level == next_level:
+                raise ValueError(f"levels holds {level:g} twice")
+            if value - next_value > slack:
+                raise PydanticCustomError(
+                    "crossing",
+                    "quantile values cross: {where}",
+                    {"where": f"{value:g} at level {level:g}, {next_value:g} at {next_level:g}"},
+                )
+        self.levels[:] = [level for level, _ in pairs]
+        self.values[:] = values
+        return self
+
+
+class Histogram(Strict):
+    kind: Literal["histogram"]
+    edges: list[Number | None] = Field(min_length=2, max_length=limits.VALUES)
+    probabilities: list[Weight]
+
+    @field_validator("edges")
+    @classmethod
+    def _check_edges(cls, edges: list[float | None]) -> list[float | None]:
+        finite = [edge for edge in edges if edge is not None]
+        if None in edges[1:-1]:
+            raise ValueError("only the first and the last edge may be null")
+        if len(finite) < 2:
+            raise ValueError("at least two edges must be numbers, to give the tails a scale")
+        for lower, upper in pairwise(finite):
+            if lower >= upper:
+                raise ValueError(f"edges must rise, but {upper:g} follows {lower:g}")
+        return edges
+
+    @field_validator("probabilities")
+    @classmethod
+    def _check_sum(cls, probabilities: list[float]) -> list[float]:
+        if abs(sum(probabilities) - 1) > _SUM_TOLERANCE:
+            raise ValueError(f"they sum to {sum(probabilities):g}; they must sum to 1")
+        return probabilities
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_count(
+            "bins between edges", len(self.edges) - 1, "probabilities", len(self.probabilities)
+        )
+        return self
+
+
+class Mixture(Strict):
+    kind: Literal["mixture"]
+    weights: list[Weight]
+    components: list["DensitySpec"] = Field(min_length=1, max_length=limits.COMPONENTS)
+
+    @property
+    def depth(self) -> int:
+        return 1 + max(part.depth if isinstance(part, Mixture) else 0 for part in self.components)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_weights(self.weights, len(self.components), "components")
+        if self.depth > limits.MIXTURE_DEPTH:
+            raise ValueError(f"mixtures may nest at most {limits.MIXTURE_DEPTH} deep")
+        return self
+
+
+DensitySpec = Annotated[
+    Normal | StudentT | Samples | Quantiles | Histogram | Mixture | Point,
+    Field(discriminator="kind"),
+]
+KINDS = ("normal", "student_t", "samples", "quantiles", "histogram", "mixture", "point")
+
+
+def _check_count(name: str, count: int, other: str, other_count: int) -> None:
+    if count != other_count:
+        raise ValueError(f"there are {count} {name} but {other_count} {other}")
+
+
+def _check_weights(weights: list[float], count: int, of: str) -> None:
+    _check_count(of, count, "weights", len(weights))
+    if sum(weights) == 0:
+        raise ValueError("weights are all 0")

@@ -1,0 +1,80 @@
+"""Errors that are the user's to fix, and their wording."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from . import limits
+
+_DEMANDS = {
+    "greater_than": "it must be above {gt:g}",
+    "greater_than_equal": "it must be at least {ge:g}",
+    "less_than": "it must be below {lt:g}",
+    "less_than_equal": "it must be at most {le:g}",
+    "finite_number": "it must be a finite number",
+    "float_type": "it must be a number",
+    "float_parsing": "it must be a number",
+    "int_type": "it must be a whole number",
+    "int_parsing": "it must be a whole number",
+    "string_type": "it must be text",
+    "literal_error": "it must be {expected}",
+    "model_attributes_type": "it must be an object",
+    "model_type": "it must be an object",
+}
+
+
+class Problem(NamedTuple):
+    """One thing wrong with some input."""
+
+    message: str
+    field: str | None = None
+    position: int | None = None  # of the event in its request, from 0
+    source: str | None = None  # such as "forecasts.csv line 12"
+    kind: str = "invalid"
+
+    def __str__(self) -> str:
+        place = self.source or (None if self.position is None else f"event {self.position}")
+        return f"{place}: {self.message}" if place else self.message
+
+
+class InputError(ValueError):
+    """Bad input, settings or usage: exit status 2 from a command, and 422 over HTTP."""
+
+    def __init__(self, problems: str | Iterable[Problem]) -> None:
+        self.problems = [Problem(problems)] if isinstance(problems, str) else list(problems)
+        super().__init__(summarise(self.problems))
+
+
+def summarise(problems: list[Problem]) -> str:
+    """The first few problems, one to a line."""
+    lines = [str(problem) for problem in problems[: limits.PROBLEMS_SHOWN]]
+    if len(problems) > len(lines):
+        lines.append(f"and {len(problems) - len(lines)} more")
+    return "\n".join(lines)
+
+
+def explain(error: ValidationError, tags: Iterable[str] = ()) -> Iterator[Problem]:
+    """Reword pydantic's errors. `tags` are the union tags to leave out of a field's path."""
+    hidden = set(tags)
+    for detail in error.errors(include_url=False):
+        path = [str(part) for part in detail["loc"] if part not in hidden]
+        if detail["type"].startswith("union_tag"):
+            path.append(detail["ctx"]["discriminator"].strip("'"))
+        field = ".".join(path)
+        yield Problem(_reword(detail, field), field or None, kind=detail["type"])
+
+
+def _reword(detail: ErrorDetails, field: str) -> str:
+    kind, context = detail["type"], detail.get("ctx", {})
+    if kind in ("missing", "union_tag_not_found"):
+        return f"{field} is missing"
+    if kind == "extra_forbidden":
+        return f"{field} is not a known field"
+    if kind == "union_tag_invalid":
+        return f"{field} is {context['tag']!r:.60}; it must be one of {context['expected_tags']}"
+    if kind in _DEMANDS:
+        return f"{field or 'this'} is {detail['input']!r:.60}; {_DEMANDS[kind].format(**context)}"
+    message = detail["msg"].removeprefix("Value error, ")
+    return f"{field}: {message}" if field else message

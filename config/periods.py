@@ -1,0 +1,99 @@
+"""Periods: the spellings that are read, and the canonical one that is written."""
+
+import re
+from datetime import date, datetime
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from . import limits
+from .times import DAY, SECOND, to_datetime, to_instant
+
+Unit = Literal["integer", "year", "quarter", "month", "day", "second"]
+
+MONTHS_IN: dict[Unit, int] = {"year": 12, "quarter": 3, "month": 1}
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for spelling in (name, name[:3], name[:4])
+}
+_YEAR = r"(?P<year>\d{4})"
+_SPELLINGS = [
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        _YEAR + r"[-:/ ]?q(?P<quarter>[1-4])",
+        r"q(?P<quarter>[1-4])[-:/ ]?" + _YEAR,
+        _YEAR + r"(?:[-/]|[-: ]?m)(?P<month>\d\d?)",
+        r"(?P<month>[a-z]{3,9})[- ]" + _YEAR,
+        _YEAR + r"[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<day>\d\d?)[- ](?P<month>[a-z]{3,9})[- ]" + _YEAR,
+        r"(?P<month>[a-z]{3,9}) (?P<day>\d\d?),? " + _YEAR,
+    )
+]
+
+
+class Period(NamedTuple):
+    """A count of units: from year 0 for years, quarters and months, else from 1970."""
+
+    unit: Unit
+    ordinal: int
+
+    def __str__(self) -> str:
+        match self.unit:
+            case "integer" | "year":
+                return str(self.ordinal)
+            case "quarter":
+                return f"{self.ordinal // 4:04}Q{self.ordinal % 4 + 1}"
+            case "month":
+                return f"{self.ordinal // 12:04}-{self.ordinal % 12 + 1:02}"
+            case "day":
+                return day_of(self.ordinal).isoformat()
+            case "second":
+                return to_datetime(self.ordinal * SECOND).isoformat() + "Z"
+
+
+def day_of(ordinal: int) -> date:
+    return to_datetime(ordinal * DAY).date()
+
+
+def day_number(day: date) -> int:
+    return (day - date(1970, 1, 1)).days
+
+
+@lru_cache(maxsize=4096)
+def parse_period(spelling: str | int) -> Period:
+    """Read a period. A number is an integer period, and text from 1000 to 2999 a year."""
+    text = str(spelling).strip().lower()
+    if re.fullmatch(r"-?\d{1,16}", text, re.ASCII) and abs(int(text)) <= limits.INTEGER_PERIOD:
+        is_year = isinstance(spelling, str) and 1000 <= int(text) <= 2999
+        return Period("year" if is_year else "integer", int(text))
+    try:
+        return _parse_dated(text)
+    except (ValueError, OverflowError):
+        raise ValueError(
+            f"{spelling!r:.60} is not a period; write 2015, 2015Q4, 2015-12, 2025-01-04, "
+            "2025-01-04T13:00:00Z or an integer"
+        ) from None
+
+
+def _parse_dated(text: str) -> Period:
+    found = next(filter(None, (pattern.fullmatch(text) for pattern in _SPELLINGS)), None)
+    if found is None:
+        moment = datetime.fromisoformat(text.upper())
+        if ":" not in text or moment.microsecond or not 1000 <= moment.year <= 9000:
+            raise ValueError(text)
+        return Period("second", to_instant(moment) // SECOND)
+    parts = found.groupdict()
+    year = int(parts["year"])
+    if not 1000 <= year <= 9000:
+        raise ValueError(text)
+    if "quarter" in parts:
+        return Period("quarter", 4 * year + int(parts["quarter"]) - 1)
+    month = _MONTHS.get(parts["month"]) or int(parts["month"])
+    day = date(year, month, int(parts.get("day", 1)))
+    if "day" in parts:
+        return Period("day", day_number(day))
+    return Period("month", 12 * year + month - 1)

@@ -1,0 +1,192 @@
+"""The daemon's settings, from a TOML file, the environment and flags."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from datetime import timedelta
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
+
+from .densities import Number, Strict
+from .errors import InputError, Problem, explain
+from .events import Horizon, Name
+
+HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
+
+TransformName = Literal["none", "log", "log1p", "sqrt", "logit"]
+
+
+def _split(value: object) -> object:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return value
+
+
+def _duration(value: object) -> object:
+    found = isinstance(value, str) and re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdw]?)", value.strip())
+    if found:
+        seconds = {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
+        return float(found[1]) * seconds[found[2]]
+    return value
+
+
+def _outcome(value: object) -> object:
+    if value in ("latest", "first"):
+        return value
+    if str(value).isdecimal():
+        return int(str(value))
+    raise ValueError(f"{value!r} must be 'latest', 'first' or a number of periods")
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
+
+
+Names = Annotated[list[Name], BeforeValidator(_split), AfterValidator(_distinct)]
+Duration = Annotated[timedelta, BeforeValidator(_duration), Field(gt=timedelta(0))]
+Levels = Annotated[
+    list[Annotated[float, Field(gt=0, lt=1)]],
+    BeforeValidator(_split),
+    AfterValidator(lambda levels: sorted(set(levels))),
+    Field(min_length=1, max_length=1_000),
+]
+Horizons = Annotated[
+    list[Annotated[Horizon, Field(strict=False, ge=0)]],
+    BeforeValidator(_split),
+    AfterValidator(_distinct),
+]
+
+
+class StreamSettings(Strict):
+    """All that shapes one stream's results. The log records it, so a replay needs no file."""
+
+    combiners: Names = Field(["bps", "equal_pool"], min_length=1)
+    agents: Names = []
+    benchmarks: Names = []
+    horizons: Horizons = [1]
+    frequency: Literal["integer", "year", "quarter", "month", "day", "second"] | None = None
+    transform: TransformName = "none"
+    lower: Number | None = Field(None, strict=False)
+    upper: Number | None = Field(None, strict=False)
+    infer_counts: bool = True
+    outcome: Annotated[Literal["latest", "first"] | int, BeforeValidator(_outcome)] = "latest"
+    min_agents: int = Field(1, ge=1)
+    max_age: Duration | None = None
+    levels: Levels = list(HUB_LEVELS)
+    seed: int = Field(0, ge=0)
+    combiner: dict[Name, dict[str, Any]] = {}
+    agent: dict[Name, dict[str, Any]] = {}
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError(f"lower is {self.lower:g}; it must be below upper, {self.upper:g}")
+        return self
+
+
+class Settings(StreamSettings):
+    """The process's settings, the defaults for every stream, and exceptions by pattern."""
+
+    data: Path = Path("densecast-data")
+    published_path: str | None = None
+    host: str = "127.0.0.1"
+    port: int = Field(8750, ge=0, le=65_535)
+    token: SecretStr | None = Field(None, min_length=1)
+    max_body_bytes: int = Field(16 * 2**20, ge=1_024)
+    threads: int = Field(2, ge=1, le=1_024)
+    refit_interval: Duration = timedelta(hours=1)
+    idle_after: Duration = timedelta(minutes=10)
+    max_loaded_streams: int = Field(256, ge=1)
+    max_metric_streams: int = Field(200, ge=0)
+    stream: dict[str, dict[str, Any]] = {}
+
+    def for_stream(self, name: str) -> StreamSettings:
+        """The defaults, overridden by each `[stream."pattern"]` that matches, in order."""
+        values = {field: getattr(self, field) for field in StreamSettings.model_fields}
+        for pattern, overrides in self.stream.items():
+            if matches(name, pattern):
+                values = _merge(values, overrides)
+        try:
+            return StreamSettings(**values)
+        except ValidationError as error:
+            raise InputError(
+                Problem(f"for stream {name!r}, {problem.message}", f"stream.{name}.{problem.field}")
+                for problem in explain(error)
+            ) from None
+
+
+def matches(stream: str, pattern: str) -> bool:
+    return stream == pattern or fnmatchcase(stream, pattern)
+
+
+def load_settings(
+    path: Path | None = None, environment: Mapping[str, str] | None = None, **flags: object
+) -> Settings:
+    """Read the file, then `DENSECAST_*` variables over it, then the flags that are not None."""
+    environment = os.environ if environment is None else environment
+    variables = {
+        name: value
+        for name in Settings.model_fields
+        if (value := environment.get(f"DENSECAST_{name.upper()}"))
+    }
+    given = {name: value for name, value in flags.items() if value is not None}
+    values = _read_toml(path) if path else {}
+    for overrides in values["stream"].values() if isinstance(values.get("stream"), dict) else ():
+        for name in (*variables, *given) if isinstance(overrides, dict) else ():
+            overrides.pop(name, None)
+    try:
+        settings = Settings.model_validate(values | variables | given)
+    except ValidationError as error:
+        sources = {name: f"DENSECAST_{name.upper()}" for name in variables}
+        sources |= {name: f"--{name}" for name in given}
+        raise InputError(
+            problem._replace(source=sources.get(str(problem.field).split(".")[0]))
+            if str(problem.field).split(".")[0] in sources
+            else locate(problem, path)
+            for problem in explain(error)
+        ) from None
+    return settings
+
+
+def locate(problem: Problem, path: Path | None) -> Problem:
+    """Name the line of the config file that a problem is about, as nearly as can be told."""
+    if path is None:
+        return problem
+    lines = path.read_text(encoding="utf-8-sig").splitlines()
+    found = None
+    for part in (problem.field or "").split("."):
+        key = re.compile(rf"""(^\s*|[\[.{{,]\s*)["']?{re.escape(part)}["']?\s*[=.\]]""")
+        later = range(found or 0, len(lines))
+        found = next((number for number in later if key.search(lines[number])), found)
+    return problem._replace(source=str(path) if found is None else f"{path} line {found + 1}")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: a TOML file must be saved as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def _merge(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    return base | {
+        key: _merge(base[key], value)
+        if isinstance(value, dict) and isinstance(base.get(key), dict)
+        else value
+        for key, value in overrides.items()
+    }

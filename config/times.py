@@ -1,0 +1,41 @@
+"""Instants, held as whole microseconds since 1970 in UTC."""
+
+import re
+import time
+from datetime import UTC, date, datetime, timedelta
+
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
+
+_EPOCH = datetime(1970, 1, 1)
+_BARE_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}")
+
+
+def now() -> int:
+    return time.time_ns() // 1000
+
+
+def to_datetime(instant: int) -> datetime:
+    """The instant as a naive datetime in UTC."""
+    return _EPOCH + timedelta(microseconds=instant)
+
+
+def to_instant(moment: datetime) -> int:
+    """The instant of a datetime, which is in UTC unless it says otherwise."""
+    if moment.tzinfo:
+        moment = moment.astimezone(UTC).replace(tzinfo=None)
+    return (moment - _EPOCH) // timedelta(microseconds=1)
+
+
+def parse_time(value: object) -> datetime:
+    """Read an ISO 8601 time. A bare date means the end of that day."""
+    text = value.isoformat() if isinstance(value, date) else value
+    try:
+        if isinstance(text, str):
+            text = text.strip()
+            if _BARE_DATE.fullmatch(text):
+                text = f"{date.fromisoformat(text)}T23:59:59.999999"
+            return to_datetime(to_instant(datetime.fromisoformat(text))).replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(f"{value!r:.60} is not a time; write 2026-11-03 or 2026-11-03T09:00:00Z")
