@@ -1,0 +1,68 @@
+"""A table's cells: the few types that every container's values are reduced to."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import NamedTuple
+from uuid import UUID
+
+import numpy as np
+import pandas as pd
+
+
+class Foreign(NamedTuple):
+    """A value that no column takes, such as a list or a boolean."""
+
+    shown: str
+
+    def __repr__(self) -> str:
+        return self.shown
+
+
+Cell = str | float | datetime | Foreign  # an empty cell is ""
+
+_MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"))
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether a cell is empty, or holds what FRED, R, pandas, SQL or Excel write for that."""
+    return isinstance(cell, str) and cell.strip().lower() in _MISSING
+
+
+def to_cell(value: object) -> Cell:
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, float):
+        return float(value) if value == value else ""
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, int | np.integer | UUID) and not isinstance(value, bool):
+        return str(value)
+    if isinstance(value, np.floating | Decimal):
+        return to_cell(float(str(value)))
+    if isinstance(value, np.datetime64):
+        return to_cell(pd.Timestamp(value))
+    if isinstance(value, pd.Timestamp):
+        return value.to_pydatetime(warn=False)
+    if isinstance(value, datetime):
+        return value
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, pd.Period):
+        return _spell_period(value)
+    return Foreign(f"{value!r:.60}")
+
+
+def to_text(cell: Cell) -> str:
+    """A cell as it would be typed. pandas holds whole numbers as floats next to an empty cell."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return cell.isoformat() if isinstance(cell, datetime) else str(cell)
+
+
+def _spell_period(period: pd.Period) -> Cell:
+    if period.freqstr in ("Y-DEC", "Q-DEC", "M"):
+        return str(period)
+    # Weeks, and fiscal years and quarters, go by their last day.
+    if period.freqstr.lstrip("0123456789")[0] in "YQMWDB":
+        return period.end_time.date().isoformat()
+    return to_cell(period.start_time)

@@ -1,0 +1,147 @@
+"""Tables of forecasts: a row for each density, or for each of its quantiles, samples or bins."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from ...config.periods import Period, parse_period
+from .dates import read_periods, read_times
+from .drafts import Draft
+from .inputs import Collector, refusal
+from .numbers import read_numbers
+from .records import Extras, list_columns, read_labels, refuse_variables, require
+from .shapes import SHAPES, Columns, RowError, Shape
+from .table import Table
+
+_REQUIRED = ("stream", "agent", "period")
+
+
+class _Key(NamedTuple):
+    """What the rows of one forecast share."""
+
+    stream: str | None
+    agent: str | None
+    period: Period
+    horizon: float
+    issued_at: datetime | None
+
+
+class _Group(NamedTuple):
+    key: _Key
+    shape: Shape
+    rows: list[int]
+
+
+def read_forecasts(table: Table, collector: Collector) -> Iterator[Draft]:
+    require(table, _REQUIRED, "forecast")
+    shapes = [shape for shape in SHAPES if set(shape.columns) <= set(table.keys)]
+    if not shapes:
+        raise refusal(
+            f"a table of forecasts needs the columns {_choices(SHAPES)}, "
+            f"and this one has {list_columns(table)}",
+            table.name,
+        )
+    parameters = list(dict.fromkeys(key for shape in shapes for key in shape.columns))
+    extras = Extras(table, (*_REQUIRED, "horizon", "issued_at", *parameters), collector)
+    refuse_variables(table)
+    cells = _read_columns(table, parameters)
+    for key, shape, rows in _group(table, cells, shapes, parameters):
+        if not shape.gather and not extras.admit(rows[0], key):
+            continue
+        raw = {"type": "forecast", **key._asdict(), "period": cells["period"][rows[0]]}
+        try:
+            raw |= {"id": _shared_id(cells["id"], rows), "density": shape.density(cells, rows)}
+        except RowError as error:
+            table.refuse(error.row, str(error), error.column)
+        else:
+            yield Draft(raw, rows, shape.titles)
+
+
+def _read_columns(table: Table, parameters: list[str]) -> Columns:
+    cells: dict[str, Sequence[Any]] = {
+        "stream": table.names("stream"),
+        "agent": table.names("agent"),
+        "period": read_periods(table, table.find("period")),
+        "issued_at": read_times(table, "issued_at"),
+        "id": read_labels(table, "id"),
+        "sample": read_labels(table, "sample"),
+    }
+    numeric = [key for key in ("horizon", *parameters) if key != "sample"]
+    cells.update(zip(numeric, read_numbers(table, list(map(table.find, numeric))), strict=True))
+    cells["horizon"] = [_whole(horizon) for horizon in cells["horizon"]]
+    return cells
+
+
+def _whole(horizon: float | None) -> float:
+    if horizon is None:
+        return 1
+    return int(horizon) if horizon.is_integer() else horizon
+
+
+def _group(
+    table: Table, cells: Columns, shapes: list[Shape], parameters: list[str]
+) -> list[_Group]:
+    """Each forecast's rows, in the order of their first."""
+    groups: list[_Group] = []
+    latest: dict[_Key, _Group] = {}
+    spoiled: set[_Key] = set()
+    shape_of = cache(partial(_match_shape, shapes))
+    for row in table.rows:
+        if (period := cells["period"][row]) is None:
+            continue
+        key = _Key(
+            cells["stream"][row],
+            cells["agent"][row],
+            parse_period(period),
+            cells["horizon"][row],
+            cells["issued_at"][row],
+        )
+        shape = shape_of(tuple(name for name in parameters if cells[name][row] is not None))
+        group = latest.get(key)
+        if row in table.problems:
+            spoiled.add(key)
+        elif isinstance(shape, str):
+            table.refuse(row, shape)
+            spoiled.add(key)
+        elif group is None or not (shape.gather or group.shape.gather):
+            latest[key] = _Group(key, shape, [row])
+            groups.append(latest[key])
+        elif shape is group.shape:
+            group.rows.append(row)
+        else:
+            table.refuse(
+                row,
+                f"this row fills {_choices([shape])}, but {table.place(group.rows[0])} of the same "
+                f"forecast fills {_choices([group.shape])}; a forecast has one kind of density",
+            )
+    # What is left of a forecast without its bad rows would only raise false alarms.
+    return [group for group in groups if not (group.shape.gather and group.key in spoiled)]
+
+
+def _match_shape(shapes: list[Shape], filled: tuple[str, ...]) -> Shape | str:
+    """The shape that a row's filled cells make, or why they make none."""
+    wider = [shape for shape in shapes if set(filled) <= set(shape.columns)]
+    for shape in wider:
+        if set(shape.columns) - shape.optional <= set(filled):
+            return shape
+    if not wider:
+        return f"{', '.join(filled)} are all filled; a row takes one of {_choices(shapes)}"
+    if len(wider) > 1:
+        return f"there is no density; fill {_choices(shapes)}"
+    empty = [key for key in wider[0].columns if key not in (*filled, *wider[0].optional)]
+    return f"{' and '.join(empty)} {'are' if empty[1:] else 'is'} empty"
+
+
+def _choices(shapes: Sequence[Shape]) -> str:
+    return " or ".join(f"({', '.join(shape.columns)})" for shape in shapes)
+
+
+def _shared_id(ids: Sequence[str | None], rows: list[int]) -> str | None:
+    shared = None
+    for row in rows:
+        if shared and ids[row] not in (None, shared):
+            message = f"id is {ids[row]!r}, but another row of this forecast has {shared!r}"
+            raise RowError(row, "id", f"{message}; an id names a whole forecast")
+        shared = shared or ids[row]
+    return shared

@@ -1,0 +1,54 @@
+"""DataFrames as tables."""
+
+from typing import Any
+
+import pandas as pd
+
+from .cells import Cell, to_cell
+from .columns import column_key
+from .inputs import Collector, Input, refusal
+from .layouts import read_table
+from .table import Table
+
+
+def read_frame(frame: pd.DataFrame, name: str) -> Input:
+    """Read a DataFrame as a table. Messages call it `name`, and count its rows from 1."""
+    collector = Collector()
+    read_table(frame_table(frame, name), collector)
+    return collector.finish(name)
+
+
+def frame_table(frame: pd.DataFrame, name: str) -> Table:
+    if frame.columns.nlevels > 1:
+        raise refusal("the columns have several levels; give each column one name", name)
+    header = [str(title) for title in frame.columns]
+    columns = [_cells(column) for _, column in frame.items()]
+    keys = set(map(column_key, header))
+    for level in reversed(range(frame.index.nlevels)):
+        index = frame.index.get_level_values(level)
+        title = _index_title(index, keys)
+        if title is not None:
+            header.insert(0, title)
+            columns.insert(0, _cells(index))
+    return Table(name, "row", range(1, len(frame) + 1), header, columns)
+
+
+def _index_title(index: "pd.Index[Any]", keys: set[str]) -> str | None:
+    """The name of the column that an index stands for, if it stands for one."""
+    is_dated = index.inferred_type in ("datetime64", "datetime", "date", "period")
+    if index.name is not None and column_key(str(index.name)) in keys:
+        return None
+    if is_dated and "period" not in keys:
+        is_time = column_key(str(index.name)) in ("as_of", "issued_at")
+        return str(index.name) if is_time else "period"
+    if index.name is not None:
+        return str(index.name)
+    return None if isinstance(index, pd.RangeIndex) or "period" in keys else ""
+
+
+def _cells(column: "pd.Series[Any] | pd.Index[Any]") -> list[Cell]:
+    if str(column.dtype).lower() in ("float16", "float32"):
+        # Kept narrow, so that `to_cell` reads 0.025 and not 0.02500000037.
+        narrow = column.to_numpy(str(column.dtype).lower(), na_value=float("nan"))
+        return [to_cell(value) for value in narrow]
+    return [to_cell(value) for value in column.tolist()]

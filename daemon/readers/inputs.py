@@ -1,0 +1,55 @@
+"""What a reader returns, and how it is put together."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ...config.errors import InputError, Problem
+from ...config.events import Event, parse_event
+
+
+class Input(NamedTuple):
+    """Validated events, in the order of their files."""
+
+    events: list[Event]
+    sources: list[str]  # for each event, such as "forecasts.csv line 12"
+    set_aside: list[Problem]  # what was skipped on purpose
+
+
+class Collector:
+    """Gathers events and problems, so that one error can list everything that is wrong."""
+
+    def __init__(self) -> None:
+        self.input = Input([], [], [])
+        self.problems: list[Problem] = []
+
+    def add(
+        self, raw: Any, source: str, reword: Callable[[Problem], Problem] | None = None
+    ) -> None:
+        """Validate one event. `reword` puts a problem in the terms of the event's table."""
+        try:
+            self.input.events.append(parse_event(raw))
+        except InputError as error:
+            found = [problem._replace(source=source) for problem in error.problems]
+            if all(problem.kind == "crossing" for problem in found):
+                kept = self.input.set_aside
+            else:
+                kept = self.problems
+            kept += map(reword, found) if reword else found
+        else:
+            self.input.sources.append(source)
+
+    def note(self, message: str, source: str, kind: str) -> None:
+        self.input.set_aside.append(Problem(message, source=source, kind=kind))
+
+    def finish(self, name: str) -> Input:
+        if self.problems:
+            raise InputError(dict.fromkeys(self.problems))
+        if not self.input.events:
+            nothing = Problem(f"there are no forecasts or observations in {name}")
+            raise InputError([nothing, *self.input.set_aside])
+        return self.input
+
+
+def refusal(message: str, source: str) -> InputError:
+    """The error for a file that cannot be read any further."""
+    return InputError([Problem(message, source=source)])

@@ -1,0 +1,113 @@
+"""JSON text as raw values: one value, an array of them, or one to a line."""
+
+import json
+import re
+from typing import Any, NamedTuple
+
+from ...config.errors import InputError, Problem
+from .text import unify_lines
+
+_DECODER = json.JSONDecoder()
+_SPACE = re.compile(r"\s*")
+_LINE_OF_AN_OBJECT = re.compile(r"^\{.*\}[ \t]*$", re.MULTILINE)
+_FAULTS = (ValueError, RecursionError)
+
+
+class Fault(NamedTuple):
+    message: str
+    position: int  # of the value, from 0
+    line: int
+
+
+class Document(NamedTuple):
+    values: list[Any]
+    lines: list[int] | None  # of each value; None for an array
+    faults: list[Fault]
+
+
+def decode_events(body: bytes) -> list[Any]:
+    """The raw events of a request's body: one JSON object, a JSON array, or JSON Lines."""
+    try:
+        text = unify_lines(body.decode())
+    except UnicodeDecodeError as error:
+        before = unify_lines(body[: error.start].decode())
+        position = min((fault.position for fault in split_json(before + "\0").faults), default=0)
+        message = f"byte {error.start} of the body is not UTF-8"
+        raise InputError([Problem(message, position=position, kind="json")]) from None
+    if not text or text.isspace():
+        message = "the body is empty; send a JSON object, a JSON array or JSON Lines"
+        raise InputError([Problem(message, position=0, kind="json")])
+    values, _, faults = split_json(text)
+    if faults:
+        raise InputError(
+            Problem(f"line {line}: {message}", position=position, kind="json")
+            for message, position, line in faults
+        )
+    return values
+
+
+def split_json(text: str) -> Document:
+    start = _skip_space(text, 0)
+    first_line = text.count("\n", 0, start) + 1
+    try:
+        value = _DECODER.decode(text)
+    except _FAULTS as error:
+        is_array = text.startswith("[", start)
+        if not is_array and (_LINE_OF_AN_OBJECT.search(text) or _starts_with_a_line(text, start)):
+            return _split_lines(text)
+        position = _count_sound_items(text, start) if is_array else 0
+        line = getattr(error, "lineno", first_line)
+        return Document([], None, [Fault(_describe(error), position, line)])
+    if isinstance(value, list):
+        return Document(value, None, [])
+    return Document([value], [first_line], [])
+
+
+def _split_lines(text: str) -> Document:
+    values: list[Any] = []
+    lines: list[int] = []
+    faults: list[Fault] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if line and not line.isspace():
+            try:
+                values.append(_DECODER.decode(line))
+                lines.append(number)
+            except _FAULTS as error:
+                faults.append(Fault(_describe(error), len(values) + len(faults), number))
+    return Document(values, lines, faults)
+
+
+def _starts_with_a_line(text: str, start: int) -> bool:
+    """Whether the first line is a whole value."""
+    try:
+        _DECODER.decode(text[start:].partition("\n")[0])
+    except _FAULTS:
+        return False
+    return True
+
+
+def _count_sound_items(text: str, bracket: int) -> int:
+    """How many items of a broken array come before its fault."""
+    count, at = 0, bracket
+    while True:
+        try:
+            _, end = _DECODER.raw_decode(text, _skip_space(text, at + 1))
+        except _FAULTS:
+            return count
+        count, at = count + 1, _skip_space(text, end)
+        if not text.startswith(",", at):
+            return count
+
+
+def _skip_space(text: str, at: int) -> int:
+    space = _SPACE.match(text, at)
+    return space.end() if space else at
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, RecursionError):
+        return "the JSON is nested too deeply"
+    if isinstance(error, json.JSONDecodeError):
+        cause = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
+        return f"this is not valid JSON: {cause} at column {error.colno}"
+    return "a number has too many digits"

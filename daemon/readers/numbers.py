@@ -1,0 +1,80 @@
+"""Columns of numbers, with a decimal point or a decimal comma."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+from .cells import Cell, is_missing
+from .table import Table
+
+_TIDY = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
+    | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+)
+_PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity)", re.I | re.A)
+_COMMA = re.compile(r"[-+]?\d*,\d+(?:e[-+]?\d+)?", re.I | re.A)
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<group>[,. '])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?", re.A
+)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}", re.A)  # 1,234 or 1.234
+
+# What a number can prove about its table. "group." is a point between thousands.
+Marks = set[str]
+
+
+def read_numbers(table: Table, columns: Sequence[int | None]) -> list[list[float | None]]:
+    """Read columns together: where its own column leaves 1,234 open, the others may settle it."""
+    marks = [_proven_marks(table.distinct(column)) for column in columns]
+    everywhere: Marks = set().union(*marks)
+    return [
+        table.convert(column, partial(_read, marks=own or everywhere, separator=table.separator))
+        for column, own in zip(columns, marks, strict=True)
+    ]
+
+
+def _tidy(text: str) -> str:
+    return (text if text.isascii() else text.translate(_TIDY)).strip()
+
+
+def _proven_marks(cells: Iterable[Cell]) -> Marks:
+    marks: Marks = set()
+    for cell in cells:
+        if not isinstance(cell, str) or ("." in marks and cell.count(".") == 1 and "," not in cell):
+            continue
+        text = _tidy(cell)
+        if _EITHER.fullmatch(text):
+            continue
+        if grouped := _GROUPED.fullmatch(text):
+            marks |= {mark for mark in ".," if mark in text and mark != grouped["group"]}
+            marks |= {",": {"."}, ".": {",", "group."}}.get(grouped["group"], set())
+        elif _PLAIN.fullmatch(text) or _COMMA.fullmatch(text):
+            marks |= {mark for mark in ".," if mark in text}
+    return marks
+
+
+def _read(cell: Cell, marks: Marks, separator: str | None) -> float | None:
+    if isinstance(cell, float):
+        return cell
+    if isinstance(cell, str):
+        text = _tidy(cell)
+        if either := _EITHER.fullmatch(text):
+            return _settle(text, either["mark"], marks, separator)
+        if _PLAIN.fullmatch(text) or _COMMA.fullmatch(text):
+            return float(text.replace(",", "."))
+        if grouped := _GROUPED.fullmatch(text):
+            return float(text.replace(grouped["group"], "").replace(",", "."))
+        if is_missing(text):
+            return None
+    raise ValueError(f"{cell!r:.60}; it must be a number")
+
+
+def _settle(text: str, mark: str, marks: Marks, separator: str | None) -> float:
+    """Read 1,234 or 1.234, in which the mark may be a decimal one or separate thousands."""
+    decimal, whole = text.replace(",", "."), text.replace(mark, "")
+    proven = marks - {"group."}
+    # Semicolons are what spreadsheets write where a point separates thousands.
+    if proven == {mark} or (mark == "." and not proven and separator != ";"):
+        return float(decimal)
+    if len(proven) == 1 and (mark == "," or "group." in marks):
+        return float(whole)
+    raise ValueError(f"{text!r}, which may mean {decimal} or {whole}; write {text}0 or {whole}")

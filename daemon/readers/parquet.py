@@ -1,0 +1,41 @@
+"""Parquet files as tables."""
+
+import glob
+import json
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from .frames import frame_table
+from .inputs import Collector, refusal
+from .layouts import read_table
+
+_OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+_ROWS = "FROM read_parquet(?, hive_partitioning = false)"
+_PANDAS_METADATA = "SELECT value FROM parquet_kv_metadata(?) WHERE key = 'pandas'"
+
+
+def read_parquet(path: Path, name: str, collector: Collector) -> None:
+    pattern = glob.escape(str(path.absolute()))
+    try:
+        with duckdb.connect(config={**_OFFLINE}) as connection:
+            frame = connection.execute(_ROWS, [pattern]).df()
+            metadata = connection.execute(_PANDAS_METADATA, [pattern]).fetchone()
+        if metadata:
+            _restore_periods(frame, metadata[0])
+    except (duckdb.Error, ValueError, KeyError, TypeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise refusal(f"it cannot be read as Parquet: {cause}", name) from None
+    for title in frame.select_dtypes("datetimetz"):
+        frame[title] = frame[title].dt.tz_convert("UTC")  # DuckDB gives this machine's zone
+    read_table(frame_table(frame, name), collector)
+
+
+def _restore_periods(frame: pd.DataFrame, metadata: bytes) -> None:
+    """pandas stores periods as counts from 1970, and their frequency in the file's metadata."""
+    for column in json.loads(metadata).get("columns", []):
+        title, dtype = column.get("field_name"), str(column.get("numpy_type"))
+        if dtype.startswith("period[") and title in frame:
+            counts = frame[title].to_numpy("int64", na_value=pd.NaT.value)
+            frame[title] = pd.PeriodIndex.from_ordinals(counts, freq=dtype[len("period[") : -1])

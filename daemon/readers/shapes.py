@@ -1,0 +1,97 @@
+"""The sets of columns that describe a density, and how rows of them become one."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+Columns = Mapping[str, Sequence[Any]]  # numbers or None; `sample` holds labels
+Density = dict[str, Any]
+
+
+class RowError(ValueError):
+    """A row that does not fit with the other rows of its forecast."""
+
+    def __init__(self, row: int, column: str, message: str) -> None:
+        super().__init__(message)
+        self.row, self.column = row, column
+
+
+class Shape(NamedTuple):
+    kind: str
+    columns: tuple[str, ...]
+    # Sorts a forecast's rows in place and gives its fields. None where a row is a whole density.
+    gather: Callable[[Columns, list[int]], Density] | None = None
+    titles: Mapping[str, str] = {}  # the column behind each field of the density
+    optional: frozenset[str] = frozenset()  # cells that may be empty
+
+    def density(self, cells: Columns, rows: list[int]) -> Density:
+        if self.gather:
+            return {"kind": self.kind, **self.gather(cells, rows)}
+        return {"kind": self.kind, **{key: cells[key][rows[0]] for key in self.columns}}
+
+
+def _quantiles(cells: Columns, rows: list[int]) -> Density:
+    rows.sort(key=cells["quantile"].__getitem__)
+    _refuse_repeats(cells, "quantile", rows)
+    return {
+        "levels": [cells["quantile"][row] for row in rows],
+        "values": [cells["value"][row] for row in rows],
+    }
+
+
+def _samples(cells: Columns, rows: list[int]) -> Density:
+    labels = cells["sample"]
+    rows.sort(key=lambda row: (len(labels[row]), labels[row]))  # 9 before 10
+    _refuse_repeats(cells, "sample", rows)
+    return {"values": [cells["value"][row] for row in rows]}
+
+
+def _histogram(cells: Columns, rows: list[int]) -> Density:
+    lower = {row: _or(cells["lower"][row], -math.inf) for row in rows}
+    upper = {row: _or(cells["upper"][row], math.inf) for row in rows}
+    for row in rows:
+        if lower[row] >= upper[row]:
+            message = f"upper is {upper[row]:.12g}; it must be above lower, {lower[row]:.12g}"
+            raise RowError(row, "upper", message)
+    rows.sort(key=lower.__getitem__)
+    for below, row in pairwise(rows):
+        # Ends that were computed, such as 0.1 + 0.2 and 0.3, differ by rounding.
+        width = min(upper[below] - lower[below], upper[row] - lower[row])
+        slack = 1e-9 * width if math.isfinite(width) else 0
+        if not math.isclose(upper[below], lower[row], rel_tol=1e-14, abs_tol=slack):
+            message = f"lower is {lower[row]:.12g}, but the bin below ends at {upper[below]:.12g}"
+            raise RowError(row, "lower", f"{message}; bins must join up")
+    edges = [*(lower[row] for row in rows), upper[rows[-1]]]
+    return {
+        "edges": [edge if math.isfinite(edge) else None for edge in edges],
+        "probabilities": [cells["probability"][row] for row in rows],
+    }
+
+
+def _or(end: float | None, unbounded: float) -> float:
+    return unbounded if end is None else end
+
+
+def _refuse_repeats(cells: Columns, column: str, rows: list[int]) -> None:
+    for earlier, row in pairwise(rows):
+        if cells[column][row] == cells[column][earlier]:
+            raise RowError(row, column, f"{column} {cells[column][row]} is twice in one forecast")
+
+
+SHAPES = (
+    Shape("normal", ("mean", "sd")),
+    Shape("student_t", ("loc", "scale", "df")),
+    Shape("point", ("value",)),
+    Shape(
+        "quantiles", ("quantile", "value"), _quantiles, {"levels": "quantile", "values": "value"}
+    ),
+    Shape("samples", ("sample", "value"), _samples, {"values": "value"}),
+    Shape(
+        "histogram",
+        ("lower", "upper", "probability"),
+        _histogram,
+        {"edges": "lower or upper", "probabilities": "probability"},
+        optional=frozenset(("lower", "upper")),
+    ),
+)

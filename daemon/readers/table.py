@@ -1,0 +1,101 @@
+"""A table of cells, whatever held it, and the problems found in its rows."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar
+
+from ...config.errors import Problem
+from .cells import Cell, Foreign, to_text
+from .columns import column_key
+from .inputs import refusal
+
+T = TypeVar("T")
+
+
+@dataclass
+class Table:
+    """Rows are counted from 0 here; `source` gives the number that the user sees."""
+
+    name: str
+    unit: str  # "line", "row" or "event"
+    numbers: Sequence[int]  # of each row, in that unit
+    header: list[str]
+    columns: Sequence[Sequence[Cell]]
+    separator: str | None = None
+    problems: dict[int, list[Problem]] = field(default_factory=dict)  # by row
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [column_key(title) for title in self.header]
+
+    @cached_property
+    def rows(self) -> list[int]:
+        """The rows that are not blank."""
+        by_row = enumerate(zip(*self.columns, strict=True))
+        return [row for row, cells in by_row if cells.count("") < len(cells)]
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.numbers[row]}"
+
+    def source(self, row: int) -> str:
+        return f"{self.name} {self.unit} {self.numbers[row]}"
+
+    def refuse(self, row: int, message: str, column: str | None = None) -> None:
+        problem = Problem(message, column, source=self.source(row))
+        self.problems.setdefault(row, []).append(problem)
+
+    def find(self, key: str) -> int | None:
+        """The position of the column with this name."""
+        if self.keys.count(key) > 1:
+            raise refusal(f"there are two columns named {key}; remove or rename one", self.name)
+        return self.keys.index(key) if key in self.keys else None
+
+    def others(self, keys: Iterable[str]) -> list[int]:
+        """The positions of the columns that hold something and have none of these names."""
+        known = set(keys)
+        return [
+            column
+            for column, key in enumerate(self.keys)
+            if key not in known and any(cell != "" for cell in self.columns[column])
+        ]
+
+    def title(self, column: int) -> str:
+        return self.header[column].strip() if self.keys[column] else f"column {column + 1}"
+
+    def distinct(self, column: int | None) -> set[Cell]:
+        return set() if column is None else set(self.columns[column])
+
+    def convert(self, column: int | None, read: Callable[[Cell], T]) -> list[T | None]:
+        """Read each distinct cell of a column once. A ValueError refuses the cell's rows.
+
+        The error's text completes "<column> is ...". An absent column is all None.
+        """
+        if column is None:
+            return [None] * len(self.numbers)
+        cells = self.columns[column]
+        values: dict[Cell, T] = {}
+        faults: dict[Cell, str] = {}
+        for cell in set(cells):
+            try:
+                values[cell] = read(cell)
+            except ValueError as error:
+                faults[cell] = str(error)
+        if faults:
+            title = self.title(column)
+            for row in self.rows:
+                if cells[row] in faults:
+                    self.refuse(row, f"{title} is {faults[cells[row]]}", title)
+        return list(map(values.get, cells))
+
+    def names(self, key: str) -> list[str | None]:
+        """A column of names, in which no text stands for a missing value."""
+        return self.convert(self.find(key), _read_name)
+
+
+def _read_name(cell: Cell) -> str:
+    if cell == "":
+        raise ValueError("empty")
+    if isinstance(cell, Foreign):
+        raise ValueError(f"{cell}; it must be text")
+    return to_text(cell)
