@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from datetime import date
 from math import gcd
 
 import numpy as np
@@ -10,6 +11,7 @@ from .periods import MONTHS_IN, Period, Unit, day_number, day_of
 from .times import DAY, SECOND
 
 _LAST_SECOND = 200 * 10**9  # some 6,000 years from 1970
+_FIRST_DAY, _LAST_DAY = day_number(date(2, 1, 1)), day_number(date(9999, 1, 1))
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,11 @@ class Calendar:
         if self.unit == "day" and self.step == 1 and self.weekdays:
             day = np.datetime64(ordinal, "D")
             return int(np.busday_offset(day, periods, roll="forward").astype(int))
-        return ordinal + periods * max(self.step, 1)
+        shifted = ordinal + periods * max(self.step, 1)
+        if self.unit not in ("day", "second"):
+            return shifted
+        per_day = 86_400 if self.unit == "second" else 1
+        return min(max(shifted, _FIRST_DAY * per_day), _LAST_DAY * per_day)
 
     def start(self, ordinal: int) -> int | None:
         """A period's first instant. An integer period has none."""

@@ -9,15 +9,22 @@ from pydantic_core import ErrorDetails
 from . import limits
 
 _DEMANDS = {
-    "greater_than": "it must be above {gt:g}",
-    "greater_than_equal": "it must be at least {ge:g}",
-    "less_than": "it must be below {lt:g}",
-    "less_than_equal": "it must be at most {le:g}",
+    "greater_than": "it must be above {gt}",
+    "greater_than_equal": "it must be at least {ge}",
+    "less_than": "it must be below {lt}",
+    "less_than_equal": "it must be at most {le}",
     "finite_number": "it must be a finite number",
     "float_type": "it must be a number",
     "float_parsing": "it must be a number",
     "int_type": "it must be a whole number",
     "int_parsing": "it must be a whole number",
+    "int_from_float": "it must be a whole number",
+    "bool_type": "it must be true or false",
+    "bool_parsing": "it must be true or false",
+    "time_delta_type": "it must be a duration, such as 90s, 10m, 2h, 7d or 4w",
+    "time_delta_parsing": "it must be a duration, such as 90s, 10m, 2h, 7d or 4w",
+    "list_type": "it must be a list",
+    "dict_type": "it must be a table",
     "string_type": "it must be text",
     "literal_error": "it must be {expected}",
     "model_attributes_type": "it must be an object",
@@ -60,6 +67,8 @@ def explain(error: ValidationError, tags: Iterable[str] = ()) -> Iterator[Proble
     hidden = set(tags)
     for detail in error.errors(include_url=False):
         path = [str(part) for part in detail["loc"] if part not in hidden]
+        if detail["type"] == "extra_forbidden" and detail["loc"][-1] in hidden:
+            path.append(str(detail["loc"][-1]))  # a field that is named like a tag
         if detail["type"].startswith("union_tag"):
             path.append(detail["ctx"]["discriminator"].strip("'"))
         field = ".".join(path)
@@ -75,6 +84,7 @@ def _reword(detail: ErrorDetails, field: str) -> str:
     if kind == "union_tag_invalid":
         return f"{field} is {context['tag']!r:.60}; it must be one of {context['expected_tags']}"
     if kind in _DEMANDS:
-        return f"{field or 'this'} is {detail['input']!r:.60}; {_DEMANDS[kind].format(**context)}"
+        shown = {key: f"{x:g}" if isinstance(x, float) else x for key, x in context.items()}
+        return f"{field or 'this'} is {detail['input']!r:.60}; {_DEMANDS[kind].format(**shown)}"
     message = detail["msg"].removeprefix("Value error, ")
     return f"{field}: {message}" if field else message

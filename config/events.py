@@ -24,11 +24,14 @@ def _check_name(name: str) -> str:
     return name
 
 
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def _check_period(value: object) -> str | int:
     if isinstance(value, date):
         value = value.isoformat()
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
+    value = _whole(value)
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"{value!r:.60} is not a period; it must be text or a whole number")
     parse_period(value)
@@ -56,7 +59,7 @@ class Forecast(_Event):
 
     type: Literal["forecast"]
     agent: Name
-    horizon: Horizon = 1
+    horizon: Annotated[Horizon, BeforeValidator(_whole)] = 1
     issued_at: Time | None = None
     density: DensitySpec
 

@@ -41,6 +41,12 @@ def _duration(value: object) -> object:
     return value
 
 
+def _positive(duration: timedelta) -> timedelta:
+    if duration <= timedelta(0):
+        raise ValueError("a duration must be above 0")
+    return duration
+
+
 def _outcome(value: object) -> object:
     if value in ("latest", "first"):
         return value
@@ -54,7 +60,7 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 
 Names = Annotated[list[Name], BeforeValidator(_split), AfterValidator(_distinct)]
-Duration = Annotated[timedelta, BeforeValidator(_duration), Field(gt=timedelta(0))]
+Duration = Annotated[timedelta, BeforeValidator(_duration), AfterValidator(_positive)]
 Levels = Annotated[
     list[Annotated[float, Field(gt=0, lt=1)]],
     BeforeValidator(_split),
@@ -92,6 +98,10 @@ class StreamSettings(Strict):
     def _check_bounds(self) -> Self:
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise ValueError(f"lower is {self.lower:g}; it must be below upper, {self.upper:g}")
+        if self.transform != "none" and self.upper is not None and self.upper <= 0:
+            raise ValueError(f"upper is {self.upper:g}; under {self.transform} it must be above 0")
+        if self.transform == "logit" and self.lower is not None and self.lower >= 1:
+            raise ValueError(f"lower is {self.lower:g}; under logit it must be below 1")
         return self
 
 
@@ -121,7 +131,10 @@ class Settings(StreamSettings):
             return StreamSettings(**values)
         except ValidationError as error:
             raise InputError(
-                Problem(f"for stream {name!r}, {problem.message}", f"stream.{name}.{problem.field}")
+                Problem(
+                    f"for stream {name!r}, {problem.message}",
+                    f"stream.{name}" + (f".{problem.field}" if problem.field else ""),
+                )
                 for problem in explain(error)
             ) from None
 
@@ -149,13 +162,18 @@ def load_settings(
         settings = Settings.model_validate(values | variables | given)
     except ValidationError as error:
         sources = {name: f"DENSECAST_{name.upper()}" for name in variables}
-        sources |= {name: f"--{name}" for name in given}
+        sources |= {name: f"--{name.replace('_', '-')}" for name in given}
         raise InputError(
             problem._replace(source=sources.get(str(problem.field).split(".")[0]))
             if str(problem.field).split(".")[0] in sources
             else locate(problem, path)
             for problem in explain(error)
         ) from None
+    try:
+        for pattern in settings.stream:
+            settings.for_stream(pattern)
+    except InputError as error:
+        raise InputError(locate(problem, path) for problem in error.problems) from None
     return settings
 
 
@@ -163,9 +181,12 @@ def locate(problem: Problem, path: Path | None) -> Problem:
     """Name the line of the config file that a problem is about, as nearly as can be told."""
     if path is None:
         return problem
-    lines = path.read_text(encoding="utf-8-sig").splitlines()
+    text = path.read_text(encoding="utf-8-sig")
+    lines = ["" if line.lstrip().startswith("#") else line for line in text.split("\n")]
     found = None
     for part in (problem.field or "").split("."):
+        if not part or part.isdecimal():  # a place in a list is not a key
+            continue
         key = re.compile(rf"""(^\s*|[\[.{{,]\s*)["']?{re.escape(part)}["']?\s*[=.\]]""")
         later = range(found or 0, len(lines))
         found = next((number for number in later if key.search(lines[number])), found)
