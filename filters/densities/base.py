@@ -17,6 +17,7 @@ TABLE_LEVELS: Floats = ndtr(SCORES)
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _STRAY_MASS = 1e-6
+_SECANT_STEPS = 20
 
 
 class Density(ABC):
@@ -68,14 +69,25 @@ class Density(ABC):
 
     def crps(self, observed: float) -> float:
         """The integral of (CDF - step at the outcome) squared, by quadrature between knots."""
-        edges = np.unique(np.append(self.knots, observed))
-        half = np.diff(edges)[:, None] / 2
-        gap = self.cdf(edges[:-1, None] + half * (1 + _NODES)) - (edges[:-1, None] >= observed)
-        return float((gap**2 * half * _NODE_WEIGHTS).sum())
+        x, weights = quadrature(np.union1d(self.knots, observed))
+        return float((weights * (self.cdf(x) - (x >= observed)) ** 2).sum())
 
 
 def floats(values: Any) -> Floats:
     return np.asarray(values, dtype=float)
+
+
+def quadrature(edges: Floats) -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes and weights, three between each pair of rising edges."""
+    half = np.diff(edges)[:, None] / 2
+    return edges[:-1, None] + half * (1 + _NODES), half * _NODE_WEIGHTS
+
+
+def weighted_moments(weights: Floats, values: Floats) -> tuple[float, float]:
+    """The mean and variance, summed about the heaviest value so that no digits are lost."""
+    centre = values[weights.argmax()]
+    mean = centre + (weights * (values - centre)).sum()
+    return float(mean), float((weights * (values - mean) ** 2).sum())
 
 
 def stand_in_scale(level: float) -> float:
@@ -85,11 +97,14 @@ def stand_in_scale(level: float) -> float:
 
 def stray_log_density(x: Floats, centre: float, scale: float) -> Floats:
     """The log density where a forecast puts no mass: a millionth of a Cauchy's, bad but finite."""
-    return np.log(_STRAY_MASS * scale / np.pi) - 2 * np.log(np.hypot(scale, x - centre))
+    return np.log(_STRAY_MASS / np.pi) + np.log(scale) - 2 * np.log(np.hypot(scale, x - centre))
 
 
 def invert(cdf: Callable[[Floats], Floats], levels: Floats, knots: Floats) -> Floats:
-    """Solve cdf(x) = level between rising knots, by the Illinois method on normal scores."""
+    """Solve cdf(x) = level between rising knots, by the Anderson-Bjorck method on normal scores.
+
+    Bisection finishes what that leaves, such as a jump inside a bracket.
+    """
 
     def score(probability: Floats) -> Floats:
         return ndtri(np.clip(probability, 1e-300, 1 - 1e-16))
@@ -100,15 +115,27 @@ def invert(cdf: Callable[[Floats], Floats], levels: Floats, knots: Floats) -> Fl
     lower = np.maximum(upper - 1, 0)
     old, old_miss = knots[lower], at_knots[lower] - target
     new, new_miss = knots[upper], at_knots[upper] - target
-    for _ in range(60):
-        narrow = np.abs(new - old) <= 2 * np.spacing(np.abs(new))
+    for step in range(_SECANT_STEPS + 64):
+        narrow = np.abs(new - old) <= 4 * np.spacing(np.abs(new))
         busy = np.flatnonzero((np.abs(new_miss) > 1e-9) & (old_miss * new_miss < 0) & ~narrow)
         if not len(busy):
             break
         a, b, miss_a, miss_b = old[busy], new[busy], old_miss[busy], new_miss[busy]
-        guess = b - (b - a) * (miss_b / (miss_b - miss_a))
+        guess = (
+            b - (b - a) * (miss_b / (miss_b - miss_a)) if step < _SECANT_STEPS else _middle(a, b)
+        )
         miss = score(cdf(guess)) - target[busy]
         crossed = miss * miss_b < 0
-        old[busy], old_miss[busy] = np.where(crossed, b, a), np.where(crossed, miss_b, miss_a / 2)
+        damped = miss_a * np.maximum(1 - miss / miss_b, 0.5)
+        old[busy], old_miss[busy] = np.where(crossed, b, a), np.where(crossed, miss_b, damped)
         new[busy], new_miss[busy] = guess, miss
-    return new.reshape(levels.shape)
+    x = np.where((new_miss < -1e-9) & (old_miss > 0), old, new)  # the top of a jump
+    order = np.argsort(target, kind="stable")
+    x[order] = np.maximum.accumulate(x[order])  # rounding must not make quantiles cross
+    return x.reshape(levels.shape)
+
+
+def _middle(a: Floats, b: Floats) -> Floats:
+    """The float halfway from a to b by count, so that 64 halvings close any bracket."""
+    rank = sum(np.where(x < 0, -1, 1) * (np.abs(x).view(np.int64) // 2) for x in (a, b))
+    return np.sign(rank) * np.abs(rank).view(np.float64)

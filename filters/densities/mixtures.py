@@ -6,21 +6,31 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr
 
 from ..arrays import Floats
-from .base import TABLE_LEVELS, Density, floats, invert
-from .parametric import standardise, student_log_density, student_quantile
+from .base import TABLE_LEVELS, Density, floats, invert, weighted_moments
+from .parametric import (
+    LAST_STUDENT_SCORE,
+    Normal,
+    StudentT,
+    standardise,
+    student_cdf,
+    student_log_density,
+    student_quantile,
+)
 
-_MAX_KNOTS = 2_000
+_KNOT_BUDGET = 100_000  # knots times components, which is what a pass over the knots costs
+_MIN_KNOTS = 1_000
 _LOCATION_CUTS = ndtr(np.linspace(-2.75, 2.75, 19))
 
 
 class Mixture(Density):
     def __init__(self, components: Sequence[Density], weights: ArrayLike | None = None) -> None:
         given = np.ones(len(components)) if weights is None else floats(weights)
-        self.components = [part for part, weight in zip(components, given, strict=True) if weight]
-        self._given = given[given > 0]
+        kept = given / given.sum() > 0
+        self.components = [part for part, keep in zip(components, kept, strict=True) if keep]
+        self._given = given[kept]
         self.weights = self._given / self._given.sum()
 
     def cdf(self, x: ArrayLike) -> Floats:
@@ -30,11 +40,15 @@ class Mixture(Density):
     def quantile(self, levels: ArrayLike) -> Floats:
         """Midway between two components where the CDF is flat at the level."""
         levels = floats(levels)
-        ends = [part.quantile([levels.min(), levels.max()]) for part in self.components]
-        knots = np.union1d(self.knots, ends)
-        knots = np.union1d(knots, np.nextafter(knots, -np.inf))  # so that a jump is bracketed
+        # The outer levels bracket the ends of a flat stretch, which lie past the parts' knots.
+        outer = [levels.min(initial=0.5), levels.max(initial=0.5), 1e-10, 1 - 1e-10]
+        knots = np.union1d(self.knots, [part.quantile(outer) for part in self.components])
+        lowest = knots[0]
+        if not all(isinstance(part, Normal | StudentT) for part in self.components):
+            knots = np.union1d(knots, np.nextafter(knots, -np.inf))  # so that a jump is bracketed
         nudge = 1e-8 * np.minimum(levels, 1 - levels)
-        return invert(self.cdf, np.stack([levels - nudge, levels + nudge]), knots).mean(axis=0)
+        sides = invert(self.cdf, np.stack([levels - nudge, levels + nudge]), knots)
+        return np.maximum(sides.mean(axis=0), lowest)
 
     def log_density(self, x: ArrayLike) -> Floats:
         pairs = zip(np.log(self.weights), self.components, strict=True)
@@ -46,12 +60,13 @@ class Mixture(Density):
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         counts = zip(rng.multinomial(size, self.weights), self.components, strict=True)
-        return rng.permutation(np.concatenate([part.draw(n, rng) for n, part in counts if n]))
+        return rng.permutation(np.concatenate([part.draw(n, rng) for n, part in counts]))
 
     @cached_property
     def knots(self) -> Floats:
         knots = np.unique(np.concatenate([part.knots for part in self.components]))
-        return np.union1d(knots[:: 1 + len(knots) // _MAX_KNOTS], knots[-1])
+        most = max(_KNOT_BUDGET // len(self.components), _MIN_KNOTS)
+        return np.union1d(knots[:: 1 + len(knots) // most], knots[-1])
 
     def to_dict(self) -> dict[str, Any]:
         components = [part.to_dict() for part in self.components]
@@ -77,19 +92,21 @@ class StudentMixture(Density):
         _, cell, counts = np.unique(3 * band + third, return_inverse=True, return_counts=True)
         means = locs[0] + np.bincount(cell, locs - locs[0]) / counts
         squares = scales**2 + (locs - means[cell]) ** 2 * max(1 - 2 / df, 0.1)
-        return cls(counts / size, means, np.sqrt(np.bincount(cell, squares) / counts), df)
+        merged = np.sqrt(np.bincount(cell, squares) / counts)
+        return cls(counts / size, means, np.maximum(merged, scales.min()), df)  # squares underflow
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return np.minimum((stdtr(self.df, self._z(x)) * self.weights).sum(axis=-1), 1.0)
+        return np.minimum((student_cdf(self.df, self._z(x)) * self.weights).sum(axis=-1), 1.0)
 
     def quantile(self, levels: ArrayLike) -> Floats:
         levels = floats(levels)
-        ends = self._each_quantile(floats([levels.min(), levels.max()]))
+        ends = self._each_quantile(floats([levels.min(initial=0.5), levels.max(initial=0.5)]))
         return invert(self.cdf, levels, np.union1d(self.knots, [ends.min(), ends.max()]))
 
     def log_density(self, x: ArrayLike) -> Floats:
-        each = student_log_density(self.df, self._z(x)) + np.log(self.weights / self.scales)
-        return np.logaddexp.reduce(each, axis=-1)
+        with np.errstate(divide="ignore"):
+            heights = np.log(self.weights) - np.log(self.scales)
+        return np.logaddexp.reduce(student_log_density(self.df, self._z(x)) + heights, axis=-1)
 
     def moments(self) -> tuple[float | None, float | None]:
         inflation = self.df / (self.df - 2) if self.df > 2 else np.nan
@@ -98,16 +115,20 @@ class StudentMixture(Density):
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         chosen = rng.choice(len(self.locs), size, p=self.weights)
-        return self.locs[chosen] + self.scales[chosen] * rng.standard_t(self.df, size)
+        z = rng.standard_t(self.df, size).clip(-LAST_STUDENT_SCORE, LAST_STUDENT_SCORE)
+        return self.locs[chosen] + self.scales[chosen] * z
 
     @cached_property
     def knots(self) -> Floats:
-        """Quantiles of the components' own quantiles, which are near the mixture's."""
+        """Quantiles of the components' own quantiles, which are near the mixture's.
+
+        An even share of those points is kept as well, to mark the valleys between modes.
+        """
         points = self._each_quantile(TABLE_LEVELS).ravel()
         masses = np.outer(np.gradient(TABLE_LEVELS), self.weights).ravel()
         order = np.argsort(points)
         chosen = np.searchsorted(np.cumsum(masses[order]), TABLE_LEVELS).clip(max=len(order) - 1)
-        return np.unique(points[order[[0, *chosen, -1]]])
+        return np.union1d(points[order[[*chosen, -1]]], points[order[:: len(self.locs)]])
 
     def _each_quantile(self, levels: Floats) -> Floats:
         return self.locs + self.scales * student_quantile(self.df, levels)[:, None]
@@ -124,9 +145,6 @@ class StudentMixture(Density):
 def _pooled_moments(
     weights: Floats, means: Floats, variances: Floats
 ) -> tuple[float | None, float | None]:
-    mean = means[0] + (weights * (means - means[0])).sum()
-    variance = (weights * (variances + (means - mean) ** 2)).sum()
-    return (
-        float(mean) if np.isfinite(mean) else None,
-        float(variance) if np.isfinite(variance) else None,
-    )
+    mean, spread = weighted_moments(weights, means)
+    variance = spread + (weights * variances).sum()
+    return mean if np.isfinite(mean) else None, float(variance) if np.isfinite(variance) else None

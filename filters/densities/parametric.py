@@ -1,6 +1,7 @@
 """Normal and Student-t densities."""
 
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from math import erf, exp, pi, sqrt
 from typing import Any
 
@@ -11,7 +12,10 @@ from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
 from ..arrays import Floats
 from .base import Density, floats
 
+LAST_STUDENT_SCORE = 1e30  # in scales; where the heaviest tails are cut
 _FARTHEST = 1e100  # in scales; keeps the square of a distance finite
+_LAST_SCORE = 40.0  # past the normal score of any level but 0 and 1
+_TAIL_STEP, _TAIL_PIECES = 1 / 128, 512  # in asinh(z), so out to 27 scales
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,8 @@ class Normal(Density):
         return ndtr(standardise(x, self.loc, self.scale))
 
     def quantile(self, levels: ArrayLike) -> Floats:
-        return self.loc + self.scale * ndtri(floats(levels))
+        z = np.minimum(np.maximum(ndtri(floats(levels)), -_LAST_SCORE), _LAST_SCORE)
+        return self.loc + self.scale * z
 
     def log_density(self, x: ArrayLike) -> Floats:
         z = standardise(x, self.loc, self.scale)
@@ -63,7 +68,7 @@ class StudentT(Density):
 
     def crps(self, observed: float) -> float:
         df = self.df
-        if df < 1.01:
+        if df <= 0.5 or abs(df - 1) < 1e-6:  # the integral is infinite, or the formula is 0 / 0
             return super().crps(observed)
         z = standardise(observed, self.loc, self.scale)
         bell = 2 * np.exp(student_log_density(df, z)) * (df + z * z) / (df - 1)
@@ -80,10 +85,33 @@ def standardise(x: ArrayLike, loc: Floats | float, scale: Floats | float) -> Flo
 
 
 def student_log_density(df: float, z: Floats) -> Floats:
-    return -betaln(0.5, df / 2) - 0.5 * np.log(df) - (df + 1) * np.log(np.hypot(1, z / sqrt(df)))
+    df = max(df, 1 / _FARTHEST)
+    return -betaln(0.5, df / 2) - 0.5 * np.log(df) - (df + 1) / 2 * np.log1p(z * z / df)
+
+
+def student_cdf(df: float, z: Floats) -> Floats:
+    """Several times quicker than `stdtr` on many values of one df, and within 1e-10 of it."""
+    place = np.arcsinh(np.abs(z)) / _TAIL_STEP
+    piece = np.fmin(place, _TAIL_PIECES - 1).astype(np.intp)
+    a, b, c, d = _log_tail_cubics(df).take(piece, axis=1)
+    t = np.minimum(place - piece, 1)
+    tail = np.exp(a + t * (b + t * (c + t * d)))
+    far = place > _TAIL_PIECES
+    tail[far] = stdtr(df, -np.abs(z[far]))
+    return np.where(z < 0, tail, 1 - tail)
+
+
+@lru_cache(maxsize=256)
+def _log_tail_cubics(df: float) -> Floats:
+    """Hermite coefficients, (4, pieces), of the log of the mass beyond z, against asinh(z)."""
+    u = np.arange(_TAIL_PIECES + 1) * _TAIL_STEP
+    height = np.log(stdtr(df, -np.sinh(u)))
+    slope = -np.exp(student_log_density(df, np.sinh(u)) - height) * np.cosh(u) * _TAIL_STEP
+    rise, left, right = np.diff(height), slope[:-1], slope[1:]
+    return np.stack([height[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
 
 
 def student_quantile(df: float, levels: Floats) -> Floats:
     """Quantiles that stay finite and in order, however few the degrees of freedom."""
     tail = np.abs(stdtrit(df, np.minimum(levels, 1 - levels)))
-    return np.sign(levels - 0.5) * np.fmin(tail, 1e30)
+    return np.sign(levels - 0.5) * np.fmin(tail, LAST_STUDENT_SCORE)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Floats
-from .base import Density, floats, stand_in_scale, stray_log_density
+from .base import Density, floats, stand_in_scale, stray_log_density, weighted_moments
+from .parametric import standardise
 
 _FILL_SCORES = np.linspace(-3.1, 3.1, 63)
 
@@ -32,7 +33,7 @@ class Piecewise(Density):
     def cdf(self, x: ArrayLike) -> Floats:
         x = floats(x)
         below, above = self._depths(x)
-        inside = np.interp(x, self._values, self._levels)
+        inside = np.minimum(np.interp(x, self._values, self._levels), 1.0)  # a slope may overflow
         inside = np.where(x < self._values[0], self._left_mass * np.exp(-below), inside)
         return np.where(x >= self._values[-1], 1 - self._right_mass * np.exp(-above), inside)
 
@@ -40,9 +41,9 @@ class Piecewise(Density):
         levels = floats(levels)
         x = np.interp(levels, self._levels, self._values)
         if self._left_mass:
-            x = x + self._left * np.log(np.clip(levels / self._left_mass, 1e-300, 1))
+            x = x + self._left * np.log(_share(levels, self._left_mass))
         if self._right_mass:
-            x = x - self._right * np.log(np.clip((1 - levels) / self._right_mass, 1e-300, 1))
+            x = x - self._right * np.log(_share(1 - levels, self._right_mass))
         return x
 
     def log_density(self, x: ArrayLike) -> Floats:
@@ -52,29 +53,28 @@ class Piecewise(Density):
         scale = float(np.sqrt(variance)) or stand_in_scale(mean)
         first, past = np.searchsorted(values, x, "left"), np.searchsorted(values, x, "right")
         atom = np.where(past > first, levels[past - 1] - levels[first.clip(max=len(levels) - 1)], 0)
-        widths, masses = np.diff(values), np.diff(levels)
-        heights = np.divide(masses, widths, out=np.zeros(len(widths)), where=widths > 0)
-        heights = np.concatenate([[0.0], heights, [0.0]])
-        height = np.where(heights[past] > 0, heights[past], heights[first])
         below, above = self._depths(x)
-        with np.errstate(divide="ignore"):
-            result = np.log(np.where(atom > 0, atom / (0.1 * scale), height))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            heights = np.log(np.diff(levels)) - np.log(np.diff(values))
+            heights = np.concatenate([[-np.inf], heights, [-np.inf]])
+            result = np.where(np.isfinite(heights[past]), heights[past], heights[first])
+            result = np.where(atom > 0, np.log(atom / (0.1 * scale)), result)
         if self._left_mass:
-            result = np.where(x < values[0], np.log(self._left_mass / self._left) - below, result)
+            tail = np.log(self._left_mass) - np.log(self._left) - below
+            result = np.where(x < values[0], tail, result)
         if self._right_mass:
-            tail = np.log(self._right_mass / self._right) - above
+            tail = np.log(self._right_mass) - np.log(self._right) - above
             result = np.where(x > values[-1], tail, result)
         return np.where(np.isfinite(result), result, stray_log_density(x, mean, scale))
 
     def moments(self) -> tuple[float, float]:
-        values = self._values - self._values[0]
+        values = self._values
         masses = np.concatenate([[self._left_mass], np.diff(self._levels), [self._right_mass]])
         middles = (values[:-1] + values[1:]) / 2
-        means = np.concatenate([[-self._left], middles, [values[-1] + self._right]])
+        means = np.concatenate([[values[0] - self._left], middles, [values[-1] + self._right]])
         variances = np.concatenate([[self._left**2], np.diff(values) ** 2 / 12, [self._right**2]])
-        mean = (masses * means).sum()
-        variance = (masses * (variances + (means - mean) ** 2)).sum()
-        return float(self._values[0] + mean), float(variance)
+        mean, spread = weighted_moments(masses, means)
+        return mean, spread + float((masses * variances).sum())
 
     @cached_property
     def knots(self) -> Floats:
@@ -82,8 +82,9 @@ class Piecewise(Density):
 
     def _depths(self, x: Floats) -> tuple[Floats, Floats]:
         """How far x lies into each tail, in that tail's mean lengths."""
-        below = np.maximum(self._values[0] - x, 0) / max(self._left, 1e-150)
-        return below, np.maximum(x - self._values[-1], 0) / max(self._right, 1e-150)
+        below = -standardise(x, self._values[0], self._left or 1.0)
+        above = standardise(x, self._values[-1], self._right or 1.0)
+        return np.maximum(below, 0), np.maximum(above, 0)
 
 
 class Quantiles(Piecewise):
@@ -147,6 +148,10 @@ class Histogram(Piecewise):
     def to_dict(self) -> dict[str, Any]:
         probabilities = self._probabilities.tolist()
         return {"kind": "histogram", "edges": self._edges, "probabilities": probabilities}
+
+
+def _share(part: Floats, mass: float) -> Floats:
+    return np.maximum(np.minimum(part, mass) / mass, 1e-300)
 
 
 def _mills(mass: float) -> float:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from ..arrays import Floats
-from .base import Density, floats, stand_in_scale, stray_log_density
+from .base import Density, floats, stand_in_scale, stray_log_density, weighted_moments
 from .parametric import Normal
 
 
@@ -19,7 +19,7 @@ class Samples(Density):
         values = floats(values)
         given = np.ones(len(values)) if weights is None else floats(weights)
         order = np.argsort(values, kind="stable")
-        order = order[given[order] > 0]
+        order = order[given[order] / given.sum() > 0]
         self.values, self._given = values[order], given[order]
         self.weights = self._given / self._given.sum()
         running = np.cumsum(self._given)
@@ -45,8 +45,7 @@ class Samples(Density):
         return logsumexp(kernels + np.log(self.weights), axis=-1)
 
     def moments(self) -> tuple[float, float]:
-        mean = self.values[0] + (self.weights * (self.values - self.values[0])).sum()
-        return float(mean), float((self.weights * (self.values - mean) ** 2).sum())
+        return weighted_moments(self.weights, self.values)
 
     def crps(self, observed: float) -> float:
         distance = self.values - observed
@@ -63,7 +62,7 @@ class Samples(Density):
         sd = np.sqrt(self.moments()[1])
         quartiles = self.quantile([0.25, 0.75])
         spread = min(sd, (quartiles[1] - quartiles[0]) / 1.349) or sd or stand_in_scale(0.0)
-        return float(0.9 * spread * (self.weights**2).sum() ** 0.2)
+        return max(float(0.9 * spread * (self.weights**2).sum() ** 0.2), 1e-300)
 
     def to_dict(self) -> dict[str, Any]:
         return {"kind": "samples", "values": self.values.tolist(), "weights": self._given.tolist()}

@@ -1,7 +1,7 @@
 """Moving between a stream's own units and the scale on which it is combined."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,13 +11,11 @@ from scipy.special import expit, logit, ndtr
 
 from ...config.limits import MAGNITUDE
 from ..arrays import Floats
-from .base import SCORES, Density, floats, stand_in_scale, stray_log_density
+from .base import Density, floats, quadrature, stand_in_scale, stray_log_density
 from .piecewise import Quantiles
 from .samples import Point
 
 _Map = Callable[[Floats], Floats]
-_MOMENT_SCORES = np.linspace(-3.5, 3.5, 281)
-_MOMENT_WEIGHTS = np.exp(-(_MOMENT_SCORES**2) / 2) / np.exp(-(_MOMENT_SCORES**2) / 2).sum()
 _MAPPED_LEVELS = ndtr(np.linspace(-3.5, 3.5, 57))
 
 
@@ -129,24 +127,36 @@ class Transformed(Density):
         return np.where(usable, result, stray)
 
     def moments(self) -> tuple[float | None, float | None]:
-        """Under a transform, those of the central 99.95%: exp of a Student-t has no mean."""
-        working = np.interp(_MOMENT_SCORES, SCORES, self.inner.table)
-        mean, variance = _weighted_moments(self._back(working))
-        if self.domain.transform != "none":
-            return mean, variance
-        exact_mean, exact_variance = self.inner.moments()
-        if exact_variance is None or exact_mean is None:
-            return (
-                (mean, variance) if np.isfinite(self._upper - self._lower) else (exact_mean, None)
-            )
-        # The same sum without the bounds measures the quadrature's error, and takes it out.
-        free_mean, free_variance = _weighted_moments(working)
-        mean = min(max(mean + exact_mean - free_mean, self._lower), self._upper)
-        return mean, variance * exact_variance / free_variance if free_variance else variance
+        return self._moments
 
     @cached_property
     def knots(self) -> Floats:
-        return np.unique(self._back(self.inner.knots))
+        """Under a transform they span the central 99.95%, and so do the moments and the CRPS.
+
+        The exponential of a Student-t has no mean, and an infinite CRPS.
+        """
+        knots = self.inner.knots
+        if self.domain.transform != "none":
+            ends = self.inner.quantile(_MAPPED_LEVELS[[0, -1]])
+            knots = np.append(knots.clip(*ends), ends)
+        return np.unique(self._back(knots))
+
+    @cached_property
+    def _moments(self) -> tuple[float | None, float | None]:
+        """By parts: the CDF's distance from a step at the median, integrated between knots."""
+        has_mean = has_variance = True
+        if self.domain.transform == "none":
+            mean, variance = self.inner.moments()
+            if variance is not None and self._lower < self.knots[0] <= self.knots[-1] < self._upper:
+                return mean, variance
+            if np.isinf(self._upper - self._lower):
+                has_mean, has_variance = mean is not None, variance is not None
+        median = float(self.quantile(0.5))
+        x, weights = quadrature(np.union1d(self.knots, median))
+        excess = weights * ((x >= median) - self.cdf(x))
+        shift = float(excess.sum())
+        spread = max(float(2 * (excess * (x - median)).sum()) - shift**2, 0.0)
+        return median + shift if has_mean else None, spread if has_variance else None
 
     def _forward(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -158,9 +168,4 @@ class Transformed(Density):
             return np.clip(self._map.inverse(working), self._lower, min(self._upper, MAGNITUDE))
 
     def to_dict(self) -> dict[str, Any]:
-        return {"kind": "transformed", "inner": self.inner.to_dict(), "domain": vars(self.domain)}
-
-
-def _weighted_moments(values: Floats) -> tuple[float, float]:
-    mean = values[0] + (_MOMENT_WEIGHTS * (values - values[0])).sum()
-    return float(mean), float((_MOMENT_WEIGHTS * (values - mean) ** 2).sum())
+        return {"kind": "transformed", "inner": self.inner.to_dict(), "domain": asdict(self.domain)}

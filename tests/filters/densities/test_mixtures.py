@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from densecast.filters.densities import Mixture, Normal, Point, Samples, StudentMixture, StudentT
+
+LEVELS = np.array([1e-9, 0.01, 0.3, 0.5, 0.8, 0.999])
+
+
+def cloud(size):
+    rng = np.random.default_rng(1)
+    return rng.normal(5, 1, size), rng.lognormal(0, 0.3, size)
+
+
+@pytest.mark.parametrize("df", [1, 3, 40])
+@pytest.mark.parametrize("shared", [False, True])
+def test_mixture_of_students_agrees_with_scipy(df, shared):
+    locs, scales = cloud(7)
+    weights, parts = np.arange(1, 8) / 28, stats.t(df, locs, scales)
+    if shared:
+        density = StudentMixture(weights, locs, scales, df)
+    else:
+        density = Mixture([StudentT(*pair, df) for pair in zip(locs, scales, strict=True)], weights)
+    x = density.quantile(LEVELS)
+    assert parts.cdf(x[:, None]) @ weights == pytest.approx(LEVELS, rel=1e-7)
+    assert density.log_density(x) == pytest.approx(np.log(parts.pdf(x[:, None]) @ weights))
+
+
+@pytest.mark.parametrize(("df", "moments"), [(1, (None, None)), (2, (1, None)), (4, (1, 3))])
+def test_mixture_lacks_a_moment_that_a_component_lacks(df, moments):
+    assert Mixture([StudentT(0, 1, df), StudentT(2, 1, 4)]).moments() == moments
+    assert StudentMixture([0.5, 0.5], [0, 2], [1, 1], df).moments() == moments
+
+
+def test_component_without_weight_has_no_effect():
+    assert Mixture([Normal(1, 2), StudentT(0, 1, 0.5)], [3, 0]).moments() == (1, 4)
+    assert StudentMixture([1, 0], [0, 9], [1, 1], 5).log_density(2) == pytest.approx(
+        stats.t.logpdf(2, 5)
+    )
+
+
+def test_mixture_of_points_is_their_empirical_distribution():
+    values, levels = [0, 0, 1, 7], [0, 0.1, 0.5, 0.6, 0.75, 0.9, 1]
+    pool, samples = Mixture([Point(value) for value in values]), Samples(values)
+    assert pool.quantile(levels).tolist() == samples.quantile(levels).tolist()
+    assert pool.crps(2.0) == pytest.approx(samples.crps(2.0))
+
+
+def test_mixture_of_many_samples_has_their_crps():
+    values = np.random.default_rng(1).standard_cauchy((4, 2_000))
+    pool = Mixture([Samples(row) for row in values])
+    assert pool.crps(0.3) == pytest.approx(Samples(values.ravel()).crps(0.3), rel=1e-9)
+
+
+@pytest.mark.parametrize("gap", [20, 1e3, 1e6])
+def test_median_of_two_distant_normals_is_midway(gap):
+    assert Mixture([Normal(0, 1), Normal(gap, 1)]).quantile(0.5) == pytest.approx(gap / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize("gap", [8, 20, 100])
+def test_crps_resolves_the_valley_between_two_modes(gap):
+    shared = StudentMixture([0.5, 0.5], [0, gap], [1, 1], 30)
+    separate = Mixture([StudentT(0, 1, 30), StudentT(gap, 1, 30)])
+    assert shared.crps(gap / 2) == pytest.approx(separate.crps(gap / 2), rel=1e-5)
+
+
+def test_quantile_finds_a_spike_inside_a_vast_component():
+    density = Mixture([Normal(3, 1e-300), Normal(0, 1e100)])
+    assert density.quantile([0.3, 0.5, 0.7]) == pytest.approx(3)
+
+
+def test_condensing_keeps_the_moments_and_the_shape():
+    locs, scales = cloud(1_000)
+    full = StudentMixture(np.full(1_000, 1e-3), locs, scales, 8.0)
+    condensed = StudentMixture.condense(locs, scales, 8.0)
+    assert len(condensed.locs) <= 60
+    assert condensed.moments() == pytest.approx(full.moments())
+    error = 0.5 / np.sqrt(1_000)  # the cloud's own standard error, at most
+    assert condensed.cdf(full.table) == pytest.approx(full.cdf(full.table), abs=error / 4)
+
+
+@pytest.mark.parametrize("size", [1, 100])
+@pytest.mark.parametrize("scale", [1e-300, 1, 1e100])
+def test_identical_components_condense_to_one(size, scale):
+    condensed = StudentMixture.condense(np.zeros(size), np.full(size, scale), 5.0)
+    assert condensed.quantile(LEVELS) / scale == pytest.approx(stats.t.ppf(LEVELS, 5), abs=1e-5)
+
+
+def test_draws_stay_finite_under_the_heaviest_tails():
+    draws = StudentMixture([1], [0], [1], 0.001).draw(100, np.random.default_rng(1))
+    assert np.isfinite(draws).all()
