@@ -37,4 +37,5 @@ def wis(density: Density, observed: float, levels: ArrayLike = HUB_LEVELS) -> fl
 
 def pit(density: Density, observed: float) -> float:
     """The CDF at the outcome, or the middle of its jump there."""
-    return float(density.cdf([np.nextafter(observed, -np.inf), observed]).mean())
+    step = 32 * np.spacing(abs(observed))  # wide enough to outlast a transform's rounding
+    return float(density.cdf([observed - step, observed + step]).mean())
