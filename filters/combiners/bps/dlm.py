@@ -1,0 +1,139 @@
+"""The conjugate discount DLM that each particle and each chain carries.
+
+    y = shares . x + theta . F + noise,   F = (1, x),   noise ~ N(0, v)
+
+A block holds `LANES` such models side by side, one in each lane. Its rows pack the lower
+triangle of
+
+    | precision          |      theta | v ~ N(precision^-1 b, v precision^-1)
+    | b          squares |      1 / v     ~ Gamma(df / 2, rate = squares / 2)
+
+which is the prior for the coming period. In this form a coefficient that the data say nothing
+about can be held near its prior, where a discounted covariance would grow without bound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, kernel
+from ...densities.base import SCORES
+from ...lanes import LANES, Lanes, load, store, where_positive
+
+_LOWEST, _STEP, _LAST = float(SCORES[0]), float(SCORES[1] - SCORES[0]), len(SCORES) - 1
+
+
+class Periods(NamedTuple):
+    """What the model sees of some periods, in standard units."""
+
+    tables: Floats  # (periods, agents, scores): quantiles; 0 for an absent agent
+    shares: Floats  # (periods, agents): prior weights, which sum to 1
+    floors: Floats  # (periods, 1 + agents): precision added after each discount
+    outcomes: Floats  # (periods,)
+
+
+@kernel
+def at(row: int, column: int) -> int:
+    """Where an element of a lower triangle is packed."""
+    return row * (row + 1) // 2 + column
+
+
+def widen(blocks: Floats, known: int, precision: Floats) -> Floats:
+    """Add coefficients after the `known` ones, each at its prior `precision`."""
+    size = len(precision)
+    wider = np.zeros((*blocks.shape[:-2], at(size + 1, 0), LANES))
+    wider[..., : at(known, 0), :] = blocks[..., : at(known, 0), :]
+    wider[..., at(size, 0) : at(size, known), :] = blocks[..., at(known, 0) : -1, :]
+    for new in range(known, size):
+        wider[..., at(new, new), :] = precision[new]
+    wider[..., -1, :] = blocks[..., -1, :]
+    return wider
+
+
+@kernel
+def look_up(design: Floats, tables: Floats, scores: Floats) -> None:
+    """Fill `design` with F, for the agents' draws at these normal scores."""
+    store(design, 0, 1.0)
+    for j in range(len(scores)):
+        for n in range(LANES):
+            place = min(max((scores[j, n] - _LOWEST) * (1 / _STEP), 0.0), _LAST - 1e-9)
+            cell = np.uint32(place)
+            low = tables[j, cell]
+            design[1 + j, n] = low + (place - cell) * (tables[j, cell + np.uint32(1)] - low)
+
+
+@kernel
+def pooled(design: Floats, shares: Floats) -> Lanes:
+    """shares . x"""
+    total = 0.0 * load(design, 0)
+    for j in range(len(shares)):
+        total += shares[j] * load(design, 1 + j)
+    return total
+
+
+@kernel
+def forecast(factor: Floats, block: Floats, design: Floats) -> tuple[Lanes, Lanes]:
+    """The mean of theta . F, and the variance of theta . F + noise over v.
+
+    `factor` gets L D from precision = L D L', then L^-1 b and L^-1 F as two more rows, and then
+    1 / D. Its pivots are kept above rounding error, which collinear agents would reach.
+    """
+    size, packed = len(design), len(block)
+    inverses = packed + size
+    mean, variance = 0.0 * load(design, 0), load(design, 0)
+    for k in range(size):
+        for i in range(k, size + 2):
+            total = load(block, at(i, k)) if i <= size else load(design, k)
+            for j in range(k):
+                total -= load(factor, at(i, j)) * load(factor, inverses + size + j)
+            store(factor, at(i, k), total)
+        pivot, least = load(factor, at(k, k)), 1e-14 * load(block, at(k, k))
+        pivot = where_positive(pivot - least, pivot, least)
+        store(factor, at(k, k), pivot)
+        store(factor, inverses + k, 1.0 / pivot)
+        for j in range(k + 1):  # the next row of L
+            below = load(factor, at(k + 1, j)) * load(factor, inverses + j)
+            store(factor, inverses + size + j, below)
+    for k in range(size):
+        scaled = load(factor, packed + k) * load(factor, inverses + k)
+        mean += scaled * load(factor, at(size, k))
+        variance += scaled * load(factor, packed + k)
+    return mean, variance
+
+
+@kernel
+def factor_rows(size: int) -> int:
+    """How many rows `forecast` needs for this many coefficients."""
+    return at(size + 1, 0) + 3 * size
+
+
+@kernel
+def learn(
+    block: Floats,
+    design: Floats,
+    target: Lanes,
+    surprise: Lanes,
+    floors: Floats,
+    discounts: tuple[float, float],
+) -> None:
+    """Condition a block on `target` = y - shares . x, in place, and discount it.
+
+    `surprise` is the forecast's squared error over its variance.
+    """
+    (delta, beta), size = discounts, len(design)
+    for i in range(size + 1):
+        left = load(design, i) if i < size else target
+        for j in range(min(i + 1, size)):
+            value = delta * (load(block, at(i, j)) + left * load(design, j))
+            store(block, at(i, j), value + floors[i] if i == j else value)
+    store(block, at(size, size), beta * (load(block, at(size, size)) + surprise) + 1e-30)
+
+
+def coefficients(block: Floats, size: int) -> tuple[Floats, Floats]:
+    """Each model's posterior means, and its variances times df. Both are (LANES, size)."""
+    rows, columns = np.tril_indices(size + 1)
+    full = np.empty((LANES, size + 1, size + 1))
+    full[:, rows, columns] = full[:, columns, rows] = block.T
+    covariance = np.linalg.inv(full[:, :size, :size] * (1 + 1e-13 * np.eye(size)))
+    means = (covariance * full[:, None, size, :size]).sum(axis=2)
+    return means, np.abs(np.diagonal(covariance, axis1=1, axis2=2)) * block[-1, :, None]

@@ -1,0 +1,32 @@
+"""The shape of every combiner: start, predict, update, refit."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from ..arrays import Floats
+from ..densities import Density
+from ..methods import Method, State
+
+Panel = Mapping[str, Density]
+"""Each agent's forecast of one period. It holds at least one."""
+
+
+class Case(NamedTuple):
+    """A panel, and what then happened."""
+
+    panel: Panel
+    observed: float
+
+
+class Prediction(NamedTuple):
+    density: Density
+    weights: Floats  # (agents, 3) in the panel's order: mean, 5% and 95% quantiles
+
+
+class Combiner(Method[State, Case]):
+    @abstractmethod
+    def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
+        """Combine one period's forecasts. The state is left as it was."""

@@ -1,0 +1,63 @@
+"""What combiners and built-in agents have in common: settings, state, and a step for each datum."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from numpy.random import Generator
+from pydantic import ValidationError
+
+from ..config.errors import InputError, Problem, explain
+from ..config.methods import MethodSettings
+
+State = TypeVar("State")
+Datum = TypeVar("Datum")
+_Method = TypeVar("_Method", bound="Method[Any, Any]")
+
+
+class Info(NamedTuple):
+    """How a step or a refit went. A figure that does not apply is None."""
+
+    ess: float | None = None  # effective number of particles
+    diversity: float | None = None  # effective share of the last refit's draws that survive
+    acceptance: float | None = None  # of a refit's Metropolis proposals
+
+
+class Method(ABC, Generic[State, Datum]):
+    """A learner made of pure functions. Its state is named tuples of arrays and numbers."""
+
+    settings: MethodSettings = MethodSettings()
+    """On the class, the defaults."""
+
+    def __init__(self, **options: Any) -> None:
+        self.settings = type(self.settings).model_validate(options)
+
+    @abstractmethod
+    def start(self) -> State:
+        """The state before anything has been learned."""
+
+    @abstractmethod
+    def update(self, state: State, datum: Datum, rng: Generator) -> tuple[State, Info]:
+        """Learn from one more period."""
+
+    def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
+        """Go over the recent periods again, slowly and well."""
+        return state, Info()
+
+
+def build(
+    role: str, registry: Mapping[str, type[_Method]], name: str, options: Mapping[str, Any]
+) -> _Method:
+    """The method called `name`, or `options["method"]` if that is given."""
+    method = options.get("method", name)
+    if not isinstance(method, str) or method not in registry:
+        message = f"there is no {role} called {method!r}; choose from {', '.join(registry)}"
+        field = f"{role}.{name}.method" if "method" in options else f"{role}s"
+        raise InputError([Problem(message, field)])
+    try:
+        return registry[method](**{key: value for key, value in options.items() if key != "method"})
+    except ValidationError as error:
+        raise InputError(
+            Problem(f"for {role} {name}, {problem.message}", f"{role}.{name}.{problem.field}")
+            for problem in explain(error)
+        ) from None
