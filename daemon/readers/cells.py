@@ -42,7 +42,7 @@ def to_cell(value: object) -> Cell:
     if isinstance(value, np.datetime64):
         return to_cell(pd.Timestamp(value))
     if isinstance(value, pd.Timestamp):
-        return value.to_pydatetime(warn=False)
+        return value.to_pydatetime(warn=False) if 1 <= value.year <= 9999 else Foreign(str(value))
     if isinstance(value, datetime):
         return value
     if isinstance(value, date):

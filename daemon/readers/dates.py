@@ -14,9 +14,8 @@ _YEAR_LAST = re.compile(
     r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)" + _CLOCK,
     re.I | re.A,
 )
-_YEAR_FIRST = re.compile(
-    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)" + _CLOCK, re.I | re.A
-)
+_DAY_AND_CLOCK = re.compile(r"(?P<day>.{8,}?)" + _CLOCK, re.I | re.A)
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(?:Z|[-+][\d:]+)?", re.A)
 _MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)(?:[T ]00:00(?::00(?:\.0+)?)?)?", re.A)
 _YYYYMM = re.compile(r"(1[7-9]\d\d|2[01]\d\d)(0[1-9]|1[0-2])", re.A)
 _YYYYMMDD = re.compile(_YYYYMM.pattern + r"(0[1-9]|[12]\d|3[01])", re.A)
@@ -31,7 +30,7 @@ def read_periods(table: Table, column: int | None) -> list[str | None]:
 
     def read(cell: Cell) -> str:
         if is_missing(cell):
-            raise ValueError("empty")
+            raise ValueError(f"{cell!r}; it must be a period" if cell else "empty")
         text = respell(cell)
         if "date" in key and _SERIAL.fullmatch(text):
             raise ValueError(f"{text}, a count and not a date; write it as 2025-01-04")
@@ -54,10 +53,8 @@ def read_times(table: Table, key: str) -> list[datetime | None]:
         if is_missing(cell):
             return None
         text = respell(cell)
-        if is_period(text) and parse_period(text).unit == "day":
-            text = str(parse_period(text))
         try:
-            return parse_time(text)
+            return parse_time(_iso_day(text) or text)
         except ValueError:
             demand = "it must be a time, such as 2026-11-03 or 2026-11-03T09:00:00Z"
             raise ValueError(f"{text!r:.60}; {demand}") from None
@@ -76,8 +73,9 @@ def is_period(text: str) -> bool:
 def is_dated(cell: Cell) -> bool:
     """Whether a cell names a year or a part of one, as a bare count does not."""
     text = _text(cell)
-    if any(pattern.fullmatch(text) for pattern in (_YEAR_LAST, _YEAR_FIRST, _YYYYMM, _YYYYMMDD)):
+    if any(pattern.fullmatch(text) for pattern in (_YEAR_LAST, _YYYYMM, _YYYYMMDD)):
         return True
+    text = _with_iso_clock(text)
     return is_period(text) and parse_period(text).unit != "integer"
 
 
@@ -142,25 +140,38 @@ def _day_comes_first(texts: Collection[str]) -> bool | None:
 
 
 def _as_iso(text: str, day_first: bool | None) -> str:
-    if found := _YEAR_LAST.fullmatch(text):
-        month, day = int(found["first"]), int(found["second"])
-        if len(found["year"]) == 2:
-            raise ValueError(", whose year has two digits; write dates as 2025-01-04")
-        if day_first is None and month != day:
-            raise ValueError(
-                ", and its column does not show whether the day or the month comes first; "
-                "write dates as 2025-01-04"
-            )
-        if day_first:
-            month, day = day, month
-    elif (found := _YEAR_FIRST.fullmatch(text)) and found["clock"] and not is_period(text):
-        month, day = int(found["month"]), int(found["day"])
-    else:
-        return text
+    found = _YEAR_LAST.fullmatch(text)
+    if not found:
+        return _with_iso_clock(text)
+    first, second = int(found["first"]), int(found["second"])
+    if len(found["year"]) == 2:
+        raise ValueError(", whose year has two digits; write dates as 2025-01-04")
+    if day_first is None and first != second:
+        raise ValueError(
+            ", and its column does not show whether the day or the month comes first; "
+            "write dates as 2025-01-04"
+        )
+    month, day = (second, first) if day_first else (first, second)
     try:
         return date(int(found["year"]), month, day).isoformat() + _clock(found)
     except ValueError:
         raise ValueError("; there is no such date") from None
+
+
+def _with_iso_clock(text: str) -> str:
+    """Respell a time such as `2 Feb 2024 9:00 PM`. Any other text is left as it is."""
+    if ":" in text and not _ISO_TIME.fullmatch(text):
+        found = _DAY_AND_CLOCK.fullmatch(text)
+        if found and (day := _iso_day(found["day"])):
+            return day + _clock(found)
+    return text
+
+
+def _iso_day(text: str) -> str | None:
+    if ":" in text or not is_period(text):
+        return None
+    period = parse_period(text)
+    return str(period) if period.unit == "day" else None
 
 
 def _clock(found: re.Match[str]) -> str:

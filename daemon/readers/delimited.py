@@ -40,12 +40,13 @@ def read_delimited(path: Path, name: str, collector: Collector) -> None:
 
 def _split(text: str, separator: str, name: str) -> Iterator[Row]:
     """The rows that are not blank, with their cells trimmed."""
+    # Only a quote that is never closed carries a row into the blank line that is added here.
+    text += "\n\n"
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
+    line, last_line = 1, text.count("\n")
     try:
         for cells in reader:
-            # A quote that is never closed takes in the rest of the file, down to its last line end.
-            if cells and reader.line_num > line and text.count('"') % 2 and cells[-1][-1:] == "\n":
+            if cells and reader.line_num == last_line:
                 raise csv.Error
             if any(cells := [cell.strip() for cell in cells]):
                 yield line, cells
@@ -74,7 +75,7 @@ def _find_header(text: str, name: str) -> tuple[str, int]:
 
 
 def _check_widths(table: Table, body: list[Row], collector: Collector) -> None:
-    width = max(index for index, title in enumerate(table.header, 1) if title)
+    width = max(count for count, title in enumerate(table.header, 1) if title)
     short = []
     for row, (_, cells) in enumerate(body):
         if len(cells) < width:

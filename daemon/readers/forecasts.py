@@ -110,13 +110,23 @@ def _group(
         elif shape is group.shape:
             group.rows.append(row)
         else:
-            table.refuse(
-                row,
-                f"this row fills {_choices([shape])}, but {table.place(group.rows[0])} of the same "
-                f"forecast fills {_choices([group.shape])}; a forecast has one kind of density",
-            )
+            odd, usual = _Group(key, shape, [row]), group
+            if not group.shape.gather:
+                odd, usual = usual, odd
+                latest[key] = usual
+            _refuse_mixed(table, odd, usual)
+            spoiled.add(key)
     # What is left of a forecast without its bad rows would only raise false alarms.
     return [group for group in groups if not (group.shape.gather and group.key in spoiled)]
+
+
+def _refuse_mixed(table: Table, odd: _Group, usual: _Group) -> None:
+    other = f"{table.place(usual.rows[0])} of the same forecast"
+    if set(odd.shape.columns) < set(usual.shape.columns):
+        message = f"{usual.shape.columns[0]} is empty, but {other} has one"
+    else:
+        message = f"this row fills {_choices([odd.shape])}, but {other} {_choices([usual.shape])}"
+    table.refuse(odd.rows[0], f"{message}; a forecast has one kind of density")
 
 
 def _match_shape(shapes: list[Shape], filled: tuple[str, ...]) -> Shape | str:

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from .cells import Cell, to_cell
-from .columns import column_key
+from .columns import DATE_NAMES, column_key
+from .dates import is_dated
 from .inputs import Collector, Input, refusal
 from .layouts import read_table
 from .table import Table
@@ -35,15 +36,15 @@ def frame_table(frame: pd.DataFrame, name: str) -> Table:
 
 def _index_title(index: "pd.Index[Any]", keys: set[str]) -> str | None:
     """The name of the column that an index stands for, if it stands for one."""
-    is_dated = index.inferred_type in ("datetime64", "datetime", "date", "period")
+    has_dates = index.inferred_type in ("datetime64", "datetime", "date", "period")
     if index.name is not None and column_key(str(index.name)) in keys:
         return None
-    if is_dated and "period" not in keys:
+    if has_dates and "period" not in keys:
         is_time = column_key(str(index.name)) in ("as_of", "issued_at")
         return str(index.name) if is_time else "period"
     if index.name is not None:
         return str(index.name)
-    return None if isinstance(index, pd.RangeIndex) or "period" in keys else ""
+    return "" if not keys & DATE_NAMES and all(is_dated(to_cell(x)) for x in index) else None
 
 
 def _cells(column: "pd.Series[Any] | pd.Index[Any]") -> list[Cell]:

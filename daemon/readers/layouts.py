@@ -17,6 +17,8 @@ _FORECAST_ONLY = frozenset(("agent", "horizon", "issued_at", "quantile", "sample
 def read_table(table: Table, collector: Collector) -> None:
     """Add a table's events and problems to the collector."""
     add_drafts(table, _layout(set(table.keys))(table, collector), collector)
+    if not table.rows:
+        collector.note("there are no rows under the header", table.name, "empty_file")
 
 
 def _layout(keys: set[str]) -> Layout:

@@ -3,10 +3,12 @@
 import glob
 import json
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import pandas as pd
 
+from .columns import column_key
 from .frames import frame_table
 from .inputs import Collector, refusal
 from .layouts import read_table
@@ -22,20 +24,24 @@ def read_parquet(path: Path, name: str, collector: Collector) -> None:
         with duckdb.connect(config={**_OFFLINE}) as connection:
             frame = connection.execute(_ROWS, [pattern]).df()
             metadata = connection.execute(_PANDAS_METADATA, [pattern]).fetchone()
+        for title in frame.select_dtypes("datetimetz"):
+            frame[title] = frame[title].dt.tz_convert("UTC")  # DuckDB gives this machine's zone
         if metadata:
-            _restore_periods(frame, metadata[0])
+            frame = _as_pandas_saved_it(frame, json.loads(metadata[0]))
     except (duckdb.Error, ValueError, KeyError, TypeError) as error:
         cause = str(error).partition("\n")[0]
         raise refusal(f"it cannot be read as Parquet: {cause}", name) from None
-    for title in frame.select_dtypes("datetimetz"):
-        frame[title] = frame[title].dt.tz_convert("UTC")  # DuckDB gives this machine's zone
     read_table(frame_table(frame, name), collector)
 
 
-def _restore_periods(frame: pd.DataFrame, metadata: bytes) -> None:
-    """pandas stores periods as counts from 1970, and their frequency in the file's metadata."""
-    for column in json.loads(metadata).get("columns", []):
-        title, dtype = column.get("field_name"), str(column.get("numpy_type"))
+def _as_pandas_saved_it(frame: pd.DataFrame, metadata: dict[str, Any]) -> pd.DataFrame:
+    """pandas stores its index as the last columns, and periods as counts from 1970."""
+    for column in metadata["columns"]:
+        title, dtype = column.get("field_name"), str(column["numpy_type"])
         if dtype.startswith("period[") and title in frame:
             counts = frame[title].to_numpy("int64", na_value=pd.NaT.value)
             frame[title] = pd.PeriodIndex.from_ordinals(counts, freq=dtype[len("period[") : -1])
+    if index := [title for title in frame if title in metadata["index_columns"]]:
+        names = [title if column_key(str(title)) else None for title in index]
+        return frame.set_index(index).rename_axis(names)
+    return frame

@@ -1,5 +1,6 @@
 """A table of cells, whatever held it, and the problems found in its rows."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -90,7 +91,14 @@ class Table:
 
     def names(self, key: str) -> list[str | None]:
         """A column of names, in which no text stands for a missing value."""
-        return self.convert(self.find(key), _read_name)
+        names = self.convert(self.find(key), _read_name)
+        # Names that look alike would otherwise split one forecast in two, unseen.
+        spellings: dict[str, str] = {}
+        for name in dict.fromkeys(filter(None, names)):
+            if (twin := spellings.setdefault(unicodedata.normalize("NFC", name), name)) != name:
+                message = f"{key} is {name!a} here but {twin!a} above; encode accents in one way"
+                self.refuse(names.index(name), message, key)
+        return names
 
 
 def _read_name(cell: Cell) -> str:
