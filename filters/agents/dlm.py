@@ -23,7 +23,7 @@ _PRIOR_SD = 0.5  # of the first lag's coefficient; that of lag k is this over k
 
 class State(NamedTuple):
     recent: Floats  # (up to lags,): the latest values, newest first
-    origin: float  # the first value, which is subtracted from all others to keep precision
+    origin: float  # the latest value, which is subtracted from all others to keep precision
     moments: Floats  # (lags + 2, lags + 2): discounted products of (1, lags, change)
     squares: float  # discounted sum of squared standardised errors
     errors: float  # their discounted count
@@ -39,25 +39,25 @@ class Dlm(Agent[State]):
         lags, beta = self.settings.lags, self.settings.variance_discount
         if not len(state.recent):
             return state._replace(recent=np.zeros(lags), origin=datum.value), Info()
-        value = datum.value - state.origin
-        if datum.gap > 1:  # nothing is learned across a gap, and a line fills it
-            line = value + (state.recent[0] - value) * np.arange(min(datum.gap, lags)) / datum.gap
-            return state._replace(recent=np.append(line, state.recent)[:lags]), Info()
-        regressors, change = np.append(1.0, state.recent), value - state.recent[0]
-        theta, covariance = self._posterior(state)
-        error = (change - theta @ regressors) ** 2 / (1 + regressors @ covariance @ regressors)
-        row = np.append(regressors, change)
-        moments = self.settings.state_discount * state.moments + np.outer(row, row)
-        recent = np.append(value, state.recent[:-1])
-        squares, errors = float(beta * state.squares + error), beta * state.errors + 1
-        return State(recent, state.origin, moments, squares, errors), Info()
+        change, (moments, squares, errors) = datum.value - state.origin, state[2:]
+        if datum.gap == 1:  # nothing is learned across a gap, and a line fills it
+            regressors, (theta, covariance) = np.append(1.0, state.recent), self._posterior(state)
+            error = (change - theta @ regressors) ** 2 / (1 + regressors @ covariance @ regressors)
+            row = np.append(regressors, change)
+            moments = self.settings.state_discount * moments + np.outer(row, row)
+            squares, errors = float(beta * squares + error), beta * errors + 1
+        line = -change * np.arange(min(datum.gap, lags)) / datum.gap
+        recent = np.append(line, state.recent - change)[:lags]
+        shift = np.eye(lags + 2)
+        shift[1:-1, 0] = -change
+        return State(recent, datum.value, shift @ moments @ shift.T, squares, errors), Info()
 
     def predict(self, state: State, steps: int, rng: Generator) -> Density | None:
         """Iterate the mean, carrying the noise and the coefficients' uncertainty to first order."""
         if state.errors == 0:
             return None
         if state.squares == 0:
-            return Point(state.origin + state.recent[0])
+            return Point(state.origin)
         theta, covariance = self._posterior(state)
         lags, path = self.settings.lags, state.recent
         slopes = theta[1:] + np.eye(lags)[0]
