@@ -74,7 +74,7 @@ class Bps(Combiner[State]):
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         state = self._admit(state, datum.panel, rng)
-        seen = self._see(state, datum.panel)
+        seen = self._see(state, datum.panel, datum.observed)
         period = self._period(seen, datum.observed)
         moved, scores, ess = cloud.update(state.cloud, period, self._discounts, rng)
         longer = chains.extend(state.chains, period, scores, self.settings.window, self._discounts)
@@ -126,13 +126,15 @@ class Bps(Combiner[State]):
             chains.Chains(dlm.widen(old.base, known, prior), old.df, window, scores),
         )
 
-    def _see(self, state: State, panel: Panel) -> _Seen:
+    def _see(self, state: State, panel: Panel, observed: float | None = None) -> _Seen:
         """Past `max_regressors`, agents share a regressor: the mean of their quantiles."""
         places = {name: place for place, name in enumerate(state.agents.tolist())}
         agents = np.array([places[name] for name in panel])
         tables = np.array([density.table for density in panel.values()])
         if self.settings.priors == "paper":
             frame = units.Frame(np.ones(len(panel), bool))
+        elif observed is not None and not len(state.record.last):
+            frame = units.frame(units.prime(state.record, tables, agents, observed), tables, agents)
         else:
             frame = units.frame(state.record, tables, agents)
         regressors = state.chains.scores.shape[1]

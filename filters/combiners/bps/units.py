@@ -27,6 +27,8 @@ class Record(NamedTuple):
     errors: Floats = np.zeros(0)  # (agents,): mean absolute error, as a normal's sd; 0 if unknown
     counts: Floats = np.zeros(0)  # (agents,)
     shared: bias.Bias = bias.Bias()
+    last: Floats = np.zeros(0)  # (1,): the last outcome; empty before the first
+    miss: float = 0.0  # by how much the nearest agent missed it
 
 
 class Frame(NamedTuple):
@@ -50,17 +52,16 @@ class Frame(NamedTuple):
 
 def frame(record: Record, tables: Floats, agents: Ints) -> Frame:
     """The units for a panel's quantile tables. `agents` are their places in the record."""
-    medians, stated = tables[:, _MIDDLE], (tables[:, _HIGH] - tables[:, _LOW]) / 2
-    errors = record.errors[agents]
-    middle = _median(medians)
+    medians, stated, errors = tables[:, _MIDDLE], _stated(tables), record.errors[agents]
+    middle = _middle(record, medians, errors)
     distance = np.abs(medians - middle)
-    spread = _low_median(np.where(stated > 0, stated, errors)) or _low_median(distance)
-    least = _LEAST_SHARE * min(errors[errors > 0].tolist(), default=0.0)
-    spread = max(spread or stand_in_scale(middle), least, 1e-15 * abs(middle), 1e-120)
-    usual = max(spread, _low_median(errors))
-    usable = np.maximum(distance, stated) <= _WILD_AGENT * max(usual, _median(distance))
-    usable |= not usable.any()
-    medians, stated = medians[usable], stated[usable]
+    typical = sorted(distance.tolist())[(len(distance) - 1) // 2]
+    spread, usual = _scales(middle, distance, typical, stated, errors)
+    usable = np.maximum(distance, stated) <= _WILD_AGENT * max(usual, typical)
+    if not usable.all():
+        usable = usable if usable.any() else distance <= typical
+        medians, stated = medians[usable], stated[usable]
+        spread, usual = _scales(middle, distance[usable], typical, stated, errors[usable])
     # The agents' independent draws supply some of the spread, and the residual the rest.
     supplied = ((np.minimum(stated, spread) / spread) ** 2).sum() / len(stated) ** 2
     unit = spread * float(np.sqrt(max(1 - supplied, _LEAST_SHARE)))
@@ -70,20 +71,49 @@ def frame(record: Record, tables: Floats, agents: Ints) -> Frame:
     return Frame(usable, consensus, consensus + shift, unit, usual, outcomes)
 
 
+def prime(record: Record, tables: Floats, agents: Ints, observed: float) -> Record:
+    """With no past, the first outcome gives point forecasts a scale and shows who is wild."""
+    errors, miss = record.errors.copy(), np.abs(observed - tables[:, _MIDDLE]) / _MEAN_ERROR
+    errors[agents] = np.where(_stated(tables) > 0, 0.0, miss)
+    return record._replace(errors=errors, last=np.array([observed], float))
+
+
 def remember(record: Record, units: Frame, tables: Floats, agents: Ints, observed: float) -> Record:
+    """One large miss counts for little. The second of two running counts in full."""
     errors, counts = record.errors.copy(), record.counts.copy()
     corrected = tables[:, _MIDDLE] + (units.centre - units.consensus)
     past, miss = errors[agents], np.abs(observed - corrected) / _MEAN_ERROR
-    bound = np.where(past > 0, _WILD_OUTCOME * np.maximum(past, units.unit), np.inf)
+    bound = np.maximum(_WILD_OUTCOME * np.where(past > 0, past, units.usual), record.miss)
     counts[agents] = _MEMORY * counts[agents] + 1
     errors[agents] = past + (np.minimum(miss, bound) - past) / counts[agents]
-    shared = bias.update(record.shared, units.consensus, units.usual, units.clip(observed))
-    return Record(errors, counts, shared)
+    reach = _low_median(bound)
+    believed = min(max(units.clip(observed), units.centre - reach), units.centre + reach)
+    shared = bias.update(record.shared, units.consensus, units.usual, believed)
+    return Record(errors, counts, shared, np.array([observed], float), float(miss.min()))
 
 
-def _median(values: Floats) -> float:
-    ordered = sorted(values.tolist())
-    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+def _stated(tables: Floats) -> Floats:
+    """Each agent's spread, as a normal's sd."""
+    return (tables[:, _HIGH] - tables[:, _LOW]) / 2
+
+
+def _middle(record: Record, medians: Floats, errors: Floats) -> float:
+    """The median. Of two in the middle, it is the one with the better record and smaller leap."""
+    pair = np.lexsort((errors, medians))[[(len(medians) - 1) // 2, len(medians) // 2]]
+    if not len(record.last):
+        return float(medians[pair].mean())
+    doubt = errors[pair] + np.abs(medians[pair] - record.last) / _WILD_AGENT
+    return float(medians[pair[doubt.argmin()]])
+
+
+def _scales(
+    middle: float, distance: Floats, typical: float, stated: Floats, errors: Floats
+) -> tuple[float, float]:
+    """The panel's spread, and the size of an ordinary error."""
+    spread = _low_median(np.where(stated > 0, stated, errors)) or _low_median(distance)
+    least = _LEAST_SHARE * max(min(errors[errors > 0].tolist(), default=0.0), typical)
+    spread = max(spread or stand_in_scale(middle), least, 1e-15 * abs(middle), 1e-120)
+    return spread, max(spread, _low_median(errors))
 
 
 def _low_median(values: Floats) -> float:
