@@ -11,10 +11,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from .arrays import Floats, kernel
 
 LANES = 32
 
@@ -30,6 +33,14 @@ class _LanesType(types.Type):  # type: ignore[misc]
 _LANES = _LanesType()
 _ROWS = types.float64[:, ::1]
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+@kernel
+def empty_rows(count: int) -> Floats:
+    """Rows that start on a cache line. A vector that straddles two takes twice as long to move."""
+    spare = np.empty(count * LANES + 8)
+    first = -np.int64(spare.ctypes.data) % 64 // 8
+    return spare[first : first + count * LANES].reshape(count, LANES)
 
 
 def _address(context: Any, builder: Any, array: Any, row: Any) -> Any:
@@ -87,6 +98,22 @@ def _where_positive(typing: Any, test: Any, then: Any, otherwise: Any) -> Any:
     return _LANES(test, then, otherwise), _lanewise(emit)
 
 
+def _interpolate(typing: Any, table: Any, place: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(table)(context, builder, values[0]).data
+        cells = builder.fptosi(values[1], ir.VectorType(ir.IntType(64), LANES))
+        low = high = _VECTOR(None)
+        for lane in map(ir.IntType(32), range(LANES)):
+            address = builder.gep(data, [builder.extract_element(cells, lane)])
+            above = builder.gep(address, [ir.IntType(32)(1)])
+            low = builder.insert_element(low, builder.load(address), lane)
+            high = builder.insert_element(high, builder.load(above), lane)
+        fraction = builder.fsub(values[1], builder.sitofp(cells, _VECTOR))
+        return builder.fadd(low, builder.fmul(fraction, builder.fsub(high, low)))
+
+    return _LANES(types.float64[::1], _LANES), generate
+
+
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
     def typed(typing: Any, a: Any, b: Any) -> Any:
         def emit(builder: Any, *vectors: Any) -> Any:
@@ -106,6 +133,8 @@ store = intrinsic(_store)
 sqrt = intrinsic(_sqrt)
 where_positive = intrinsic(_where_positive)
 """where_positive(test, then, otherwise)"""
+interpolate = intrinsic(_interpolate)
+"""interpolate(table, place), unchecked: 0 <= place < len(table) - 1"""
 
 _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)

@@ -15,6 +15,7 @@ from ...densities.base import SCORES
 from ...lanes import LANES, Lanes, load, sqrt, store, where_positive
 from .cloud import Cloud
 from .dlm import Periods, at, factor_rows, forecast, learn, look_up, pooled
+from .series import fill_normal
 
 _ONE_BELOW, _ONE_ABOVE = (int(place) for place in np.searchsorted(SCORES, [-1.0, 1.0]))
 
@@ -47,8 +48,9 @@ def run(
     kept = ends[sweeps // 9 :]
     count = min(len(kept), particles // LANES)
     blocks = kept[np.linspace(len(kept) - 1, 0, count).astype(int)]
-    parents = np.arange(particles) * (count * LANES) // particles
-    return chains, Cloud(blocks, parents, parents, df), acceptance
+    # Chain by chain, so that evenly spaced particles come from different chains.
+    lane, block = np.divmod(np.arange(particles) * (count * LANES) // particles, count)
+    return chains, Cloud(blocks, block * LANES + lane, np.arange(particles), df), acceptance
 
 
 @kernel
@@ -119,7 +121,7 @@ def _draw_theta(
     `pull` is the discount, or 0 at the window's end.
     """
     size = len(theta)
-    _fill_normal(shock, rng)
+    fill_normal(shock.ravel(), int(rng.integers(0, 1 << 62)))
     for k in range(size - 1, -1, -1):
         pivot = load(factor, at(k, k))
         total = (1 - pull) * load(factor, at(size, k))
@@ -147,14 +149,14 @@ def _move(
     when the draws move the outcome by more than twice as much as the noise does.
     """
     agents, tables, shares = len(scores), window.tables[t], window.shares[t]
-    proposed, moved, threshold = scratch[0, :agents], scratch[1], scratch[2]
+    proposed, moved, threshold = scratch[0][:agents], scratch[1], scratch[2]
     signal = 0.0 * precision
     for j in range(agents):
         effect = (shares[j] + load(theta, 1 + j)) * (tables[j, _ONE_ABOVE] - tables[j, _ONE_BELOW])
         signal += effect * effect * precision / 16
     step = where_positive(signal - 1, 1 / signal, 1.0)  # squared
     keep, step = sqrt(1 - step), sqrt(step)
-    _fill_normal(proposed, rng)
+    fill_normal(proposed.ravel(), int(rng.integers(0, 1 << 62)))
     for j in range(agents):
         store(proposed, j, keep * load(scores, j) + step * load(proposed, j))
     look_up(moved, tables, proposed)
@@ -169,10 +171,3 @@ def _move(
         store(scores, j, where_positive(margin, load(proposed, j), load(scores, j)))
         store(design, 1 + j, where_positive(margin, load(moved, 1 + j), load(design, 1 + j)))
     return where_positive(margin, 1.0, 0.0)
-
-
-@kernel
-def _fill_normal(rows: Floats, rng: Generator) -> None:
-    for row in range(len(rows)):
-        for n in range(LANES):
-            rows[row, n] = rng.standard_normal()

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints, kernel
 from ...densities import StudentMixture
-from ...lanes import LANES, load, store
-from ...particles import effective_size, normalise, resample
+from ...lanes import LANES, empty_rows, load, store
+from ...particles import normalise, resample
 from .dlm import Periods, factor_rows, forecast, learn, look_up, pooled
+from .series import fill_normal, logarithm
 
 
 class Cloud(NamedTuple):
@@ -17,7 +19,7 @@ class Cloud(NamedTuple):
 
     blocks: Floats  # (blocks, packed rows, LANES)
     parents: Ints  # (particles,): which model in `blocks` each particle is
-    lineage: Ints  # (particles,): which draw of the last refit each descends from
+    lineage: Ints  # (particles,): which particle of the last refit each descends from
     df: float
 
 
@@ -25,7 +27,9 @@ def predict(cloud: Cloud, period: Periods, rng: Generator) -> StudentMixture:
     """The outcome's density. Opposite pairs of draws take most of the noise out of its mean."""
     scores = _draw_scores(cloud, period, rng)
     scores[:, :, 1::2] = -scores[:, :, ::2]
-    _, locations, squares = _advance(cloud, period, scores, (1.0, 1.0))
+    _, locations, squares, _ = _advance(
+        cloud.blocks, cloud.parents, cloud.df, scores, *period, (1.0, 1.0)
+    )
     return StudentMixture.condense(locations, np.sqrt(squares / cloud.df), cloud.df)
 
 
@@ -33,16 +37,12 @@ def update(
     cloud: Cloud, period: Periods, discounts: tuple[float, float], rng: Generator
 ) -> tuple[Cloud, Floats, float]:
     """The next cloud, the latent scores (agents, LANES) of a few of its particles, and the ESS."""
-    scores = _draw_scores(cloud, period, rng)
-    blocks, locations, squares = _advance(cloud, period, scores, discounts)
-    errors = period.outcomes[0] - locations
-    weights = normalise(
-        cloud.df / 2 * np.log(squares) - (cloud.df + 1) / 2 * np.log(squares + errors * errors)
-    )
-    parents = resample(weights, rng.random())
-    few = parents[:: len(blocks)]
-    moved = Cloud(blocks, parents, cloud.lineage[parents], discounts[1] * (cloud.df + 1))
-    return moved, scores[few // LANES, :, few % LANES].T, effective_size(weights)
+    scores, df = _draw_scores(cloud, period, rng), cloud.df
+    blocks, _, _, fits = _advance(cloud.blocks, cloud.parents, df, scores, *period, discounts)
+    weights = normalise(fits)
+    parents, lineage, few = _select(weights, rng.random(), cloud.lineage, scores)
+    moved = Cloud(blocks, parents, lineage, discounts[1] * (df + 1))
+    return moved, few, 1 / float(weights @ weights)
 
 
 def sample(cloud: Cloud) -> Floats:
@@ -52,38 +52,92 @@ def sample(cloud: Cloud) -> Floats:
 
 
 def _draw_scores(cloud: Cloud, period: Periods, rng: Generator) -> Floats:
-    return _normals(len(cloud.parents) // LANES, period.shares.shape[1], rng)
+    scores = np.empty((len(cloud.parents) // LANES, period.shares.shape[1], LANES))
+    fill_normal(scores.ravel(), rng.bit_generator.random_raw() >> 1)
+    return scores
 
 
 @kernel
-def _normals(blocks: int, agents: int, rng: Generator) -> Floats:
-    return rng.standard_normal((blocks, agents, LANES))
+def _select(
+    weights: Floats, offset: float, lineage: Ints, scores: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """The parents, their lineage, and a few of their scores. A survivor keeps its own place."""
+    parents, size, few = resample(weights, offset), len(weights), np.empty(scores.shape[1:])
+    for n in range(LANES):
+        parent = parents[(2 * n + 1) * size // (2 * LANES)]
+        for j in range(len(few)):
+            few[j, n] = scores[parent // LANES, j, parent % LANES]
+    # Counts advance by 0 or 1, so there is no branch to mispredict.
+    vacant, extras = np.ones(size, np.uint8), np.empty(size, np.int64)
+    count, previous = np.uint64(0), -1
+    for parent in parents:
+        extras[count], vacant[np.uint64(parent)] = parent, 0
+        count, previous = count + np.uint64(parent == previous), parent
+    count, inherited = np.uint64(0), np.empty_like(lineage)
+    for place in range(size):
+        parent = place + vacant[place] * (extras[count] - place)
+        parents[place], inherited[place] = parent, lineage[np.uint64(parent)]
+        count += vacant[place]
+    return parents, inherited, few
 
 
 @kernel
 def _advance(
-    cloud: Cloud, period: Periods, scores: Floats, discounts: tuple[float, float]
-) -> tuple[Floats, Floats, Floats]:
-    """Each particle's next statistics, and its forecast's location and squared scale times df."""
-    count, packed, size = len(scores), cloud.blocks.shape[1], period.floors.shape[1]
-    old, blocks = cloud.blocks.ravel(), np.empty((count, packed, LANES))
-    locations, squares = np.empty((count, LANES)), np.empty((count, LANES))
-    factor, design = np.empty((factor_rows(size), LANES)), np.empty((size, LANES))
-    tables, shares, floors = period.tables[0], period.shares[0], period.floors[0]
+    old: Floats,
+    parents: Ints,
+    df: float,
+    scores: Floats,
+    tables: Floats,
+    shares: Floats,
+    floors: Floats,
+    outcomes: Floats,
+    discounts: tuple[float, float],
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each particle's next statistics, and its forecast's location, squared scale times df, and
+    log density up to a constant.
+
+    Arrays are passed singly because Numba is slow to type a named tuple.
+    """
+    count, packed, size = len(scores), old.shape[1], floors.shape[1]
+    blocks = empty_rows(count * packed).reshape(count, packed, LANES)
+    locations, squares, errors = empty_rows(count), empty_rows(count), empty_rows(count)
+    factor, design = empty_rows(factor_rows(size)), empty_rows(size)
+    lanes = np.empty(LANES, np.uint8)
     for b in range(count):
         block = blocks[b]
-        for n in range(LANES):
-            parent = cloud.parents[b * LANES + n]
-            first = np.uint64(parent // LANES * packed * LANES + parent % LANES)
-            for k in range(packed):
-                block[k, n] = old[first + np.uint64(k * LANES)]
-        look_up(design, tables, scores[b])
-        offset = pooled(design, shares)
+        _inherit(block, old, parents, b, lanes)
+        look_up(design, tables[0], scores[b])
+        offset = pooled(design, shares[0])
         mean, variance = forecast(factor, block, design)
+        target = outcomes[0] - offset
+        error = (target - mean) * (target - mean)
         store(locations, b, offset + mean)
         store(squares, b, variance * load(block, packed - 1))
-        target = period.outcomes[0] - offset
-        learn(
-            block, design, target, (target - mean) * (target - mean) / variance, floors, discounts
-        )
-    return blocks, locations.ravel(), squares.ravel()
+        store(errors, b, error)
+        learn(block, design, target, error / variance, floors[0], discounts)
+    return blocks, locations.ravel(), squares.ravel(), _fits(squares.ravel(), errors.ravel(), df)
+
+
+@kernel
+def _fits(squares: Floats, errors: Floats, df: float) -> Floats:
+    fits = np.empty_like(squares)
+    for n in range(len(fits)):
+        fits[n] = df / 2 * logarithm(squares[n]) - (df + 1) / 2 * logarithm(squares[n] + errors[n])
+    return fits
+
+
+@kernel
+def _inherit(block: Floats, old: Floats, parents: Ints, b: int, lanes: NDArray[np.uint8]) -> None:
+    """Copy block `b` whole, then the particles whose parent is elsewhere. `lanes` is scratch."""
+    packed, flat, own = len(block), old.ravel(), min(b, len(old) - 1)
+    for k in range(packed):
+        store(block, k, load(old[own], k))
+    count = 0
+    for n in range(LANES):
+        lanes[count] = n
+        count += parents[b * LANES + n] != own * LANES + n
+    for n in lanes[:count]:
+        parent = parents[b * LANES + np.int64(n)]
+        first = np.uint64(parent // LANES * packed * LANES + parent % LANES)
+        for k in range(packed):
+            block[k, n] = flat[first + np.uint64(k * LANES)]

@@ -18,9 +18,10 @@ import numpy as np
 
 from ...arrays import Floats, kernel
 from ...densities.base import SCORES
-from ...lanes import LANES, Lanes, load, store, where_positive
+from ...lanes import LANES, Lanes, interpolate, load, store, where_positive
 
-_LOWEST, _STEP, _LAST = float(SCORES[0]), float(SCORES[1] - SCORES[0]), len(SCORES) - 1
+_LOWEST, _STEP = float(SCORES[0]), float(SCORES[1] - SCORES[0])
+_LAST = len(SCORES) - 1 - 1e-9  # just inside a table's last cell
 
 
 class Periods(NamedTuple):
@@ -55,11 +56,9 @@ def look_up(design: Floats, tables: Floats, scores: Floats) -> None:
     """Fill `design` with F, for the agents' draws at these normal scores."""
     store(design, 0, 1.0)
     for j in range(len(scores)):
-        for n in range(LANES):
-            place = min(max((scores[j, n] - _LOWEST) * (1 / _STEP), 0.0), _LAST - 1e-9)
-            cell = np.uint32(place)
-            low = tables[j, cell]
-            design[1 + j, n] = low + (place - cell) * (tables[j, cell + np.uint32(1)] - low)
+        place = (load(scores, j) - _LOWEST) * (1 / _STEP)
+        place = where_positive(place, where_positive(_LAST - place, place, _LAST), 0.0)
+        store(design, 1 + j, interpolate(tables[j], place))
 
 
 @kernel
