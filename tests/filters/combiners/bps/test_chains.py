@@ -1,0 +1,104 @@
+"""The sampler against a plain Gibbs sampler and against importance sampling."""
+
+from functools import cache
+
+import bps_reference as reference
+import numpy as np
+import pytest
+from panels import KINDS, run
+
+from densecast.filters import Case, make_combiner
+from densecast.filters.densities.base import SCORES
+
+MEANS = np.array([[0.5, -0.3], [1.5, 0.2], [-1.0, 0.4], [0.3, 1.2], [-0.6, -1.4]])
+SDS = np.array([[0.6, 1.0], [0.8, 0.5], [0.5, 0.9], [1.0, 0.7], [0.7, 0.6]])
+Y = np.array([1.2, 2.4, -1.9, -0.8, 0.4])
+DRAWS, SWEEPS = 6_400, 80
+LIMIT = 5.0  # standard errors; any of 30 statistics passes it by chance once in 50,000 runs
+FIXED, DRIFTING = (1.0, 1.0), (0.7, 0.8)
+
+
+def combiner(discounts):
+    return make_combiner(
+        "bps",
+        priors="paper",
+        state_discount=discounts[0],
+        variance_discount=discounts[1],
+        weight_variance=0.3,
+        intercept_variance=0.2,
+        residual_variance=0.3,
+        prior_df=5,
+        particles=32,
+        sweeps=SWEEPS,
+    )
+
+
+def cases(kinds):
+    return [
+        Case({kind + str(j): KINDS[kind](means[j], sds[j]) for j, kind in enumerate(kinds)}, y)
+        for means, sds, y in zip(MEANS, SDS, Y, strict=True)
+    ]
+
+
+def estimate(discounts, x, weights=None):
+    """Posterior means and their squared errors, of the draws, their products and the last DLM."""
+    weights = np.full(x.shape[1], 1 / x.shape[1]) if weights is None else weights
+    last = reference.forward(combiner(discounts).settings, x, Y)[0][-1]
+    values = np.column_stack([*x, *x**2, *x.prod(axis=2), last.m, np.log(last.s)])
+    means = weights @ values
+    return means, weights**2 @ (values - means) ** 2
+
+
+def distance(one, other):
+    return np.abs((one[0] - other[0]) / np.sqrt(one[1] + other[1])).max()
+
+
+@cache
+def by_sampler(discounts, kinds=("normal", "normal")):
+    """Every chain starts at the agents' medians, so that none is right before it has moved."""
+    bps, rng = combiner(discounts), np.random.default_rng(1)
+    _, state = run(bps, cases(kinds), refit_every=0)
+    state = state._replace(chains=state.chains._replace(scores=0 * state.chains.scores))
+    scores = np.dstack([bps.refit(state, rng)[0].chains.scores for _ in range(DRAWS // 32)])
+    pairs = zip(scores, state.chains.window.tables, strict=True)
+    x = np.array([[np.interp(z[j], SCORES, tables[j]) for j in range(2)] for z, tables in pairs])
+    return estimate(discounts, x.transpose(0, 2, 1))
+
+
+@cache
+def by_gibbs(discounts, fault=None):
+    settings, rng = combiner(discounts).settings, np.random.default_rng(2)
+    return estimate(discounts, reference.gibbs(settings, MEANS, SDS, Y, DRAWS, 20, rng, fault))
+
+
+@cache
+def by_importance(discounts, kinds=("normal", "normal")):
+    settings, rng = combiner(discounts).settings, np.random.default_rng(3)
+    return estimate(discounts, *reference.importance(settings, cases(kinds), 100_000, rng))
+
+
+@pytest.mark.parametrize("discounts", [FIXED, DRIFTING], ids=str)
+def test_sampler_agrees_with_a_plain_gibbs_sampler(discounts):
+    assert distance(by_sampler(discounts), by_gibbs(discounts)) < LIMIT
+
+
+@pytest.mark.parametrize("fault", ["variance", "coefficients", "smoothing", "latent"])
+def test_comparison_with_gibbs_fails_when_a_conditional_is_wrong(fault):
+    assert distance(by_sampler(DRIFTING), by_gibbs(DRIFTING, fault)) > LIMIT
+
+
+@pytest.mark.parametrize(
+    "kinds", [("normal", "normal"), ("histogram", "student_t"), ("mixture", "samples")], ids=str
+)
+def test_sampler_agrees_with_importance_sampling_without_discounts(kinds):
+    assert distance(by_sampler(FIXED, kinds), by_importance(FIXED, kinds)) < LIMIT
+
+
+def test_sampler_is_within_monte_carlo_error_of_importance_sampling_at_the_papers_discounts():
+    # Not exactly equal: discounting makes the drift depend on the draws, which Gibbs ignores.
+    assert distance(by_sampler((0.95, 0.99)), by_importance((0.95, 0.99))) < LIMIT
+
+
+@pytest.mark.parametrize("fault", ["variance", "coefficients", "latent"])
+def test_comparison_with_importance_sampling_fails_when_a_conditional_is_wrong(fault):
+    assert distance(by_gibbs(FIXED, fault), by_importance(FIXED)) > LIMIT
