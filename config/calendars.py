@@ -114,6 +114,14 @@ class Calendar:
         per_day = 86_400 if self.unit == "second" else 1
         return min(max(shifted, _FIRST_DAY * per_day), _LAST_DAY * per_day)
 
+    def distance(self, earlier: int, later: int) -> int:
+        """How many periods lie from one to the other."""
+        if self.unit == "day" and self.months:
+            return (_month(later) - _month(earlier)) // self.months
+        if self.unit == "day" and self.step == 1 and self.weekdays:
+            return int(np.busday_count(np.datetime64(earlier, "D"), np.datetime64(later, "D")))
+        return (later - earlier) // max(self.step, 1)
+
     def start(self, ordinal: int) -> int | None:
         """A period's first instant. An integer period has none."""
         if self.unit == "integer":

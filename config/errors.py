@@ -1,6 +1,6 @@
 """Errors that are the user's to fix, and their wording."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pydantic import ValidationError
@@ -52,6 +52,13 @@ class InputError(ValueError):
     def __init__(self, problems: str | Iterable[Problem]) -> None:
         self.problems = [Problem(problems)] if isinstance(problems, str) else list(problems)
         super().__init__(summarise(self.problems))
+
+    def at(self, sources: Sequence[str]) -> "InputError":
+        """This error, with each event's position turned into the place that it was read from."""
+        return InputError(
+            each if each.position is None else each._replace(source=sources[each.position])
+            for each in self.problems
+        )
 
 
 def summarise(problems: list[Problem]) -> str:

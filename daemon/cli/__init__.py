@@ -1,0 +1,52 @@
+"""The `densecast` command. Each subcommand imports the engine only if it needs it."""
+
+import logging
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ...config import InputError
+from ...store import StoreError
+from ..client import DaemonError
+from . import backtest, check, demo, query, run, send, status, verify
+from .terminal import warn
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for _command in (
+    *(demo.demo, run.run, send.send, backtest.backtest),
+    *(query.query, status.status, check.check, verify.verify),
+):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"densecast {version('densecast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _densecast(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Combine many forecast densities into one, as they arrive."""
+
+
+def main() -> None:
+    """Exit 0 on success, 2 on bad input or usage, and 1 on any other failure."""
+    debug = bool(os.environ.get("DENSECAST_DEBUG"))
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("densecast").setLevel(logging.DEBUG if debug else logging.INFO)
+    try:
+        app(prog_name="densecast")
+    except Exception as error:
+        if debug:
+            raise
+        expected = isinstance(error, InputError | StoreError | DaemonError | OSError)
+        warn(f"error: {error}" if expected else f"error: {type(error).__name__}: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,148 @@
+"""Backtests: the daemon's own log and engine, fed with history and never looking at the clock."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from ..config import InputError, Problem, Settings, load_settings
+from ..config.settings import matches
+from ..store import Database, database, log, published
+from .engine.admission import Admission, Request
+from .engine.engine import Engine
+from .engine.setup import check_methods
+from .leaderboard import leaderboard, parse_start
+from .readers import Input, read_frame, read_paths
+
+_NEVER = 0  # when a backtest's events were received
+_VIEWS = (
+    "forecasts",
+    "latest_forecasts",
+    "final_forecasts",
+    "scores",
+    "weights",
+    "observations",
+    "diagnostics",
+)
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """The views of `forecasts.duckdb`, a leaderboard, and the input that was set aside."""
+
+    forecasts: pd.DataFrame
+    latest_forecasts: pd.DataFrame
+    final_forecasts: pd.DataFrame
+    scores: pd.DataFrame
+    weights: pd.DataFrame
+    observations: pd.DataFrame
+    diagnostics: pd.DataFrame
+    leaderboard: pd.DataFrame
+    set_aside: list[Problem]
+    failed: dict[str, str]  # the error of each stream that could not be replayed
+
+
+def backtest(
+    *inputs: pd.DataFrame | str | os.PathLike[str],
+    forecasts: pd.DataFrame | None = None,
+    observations: pd.DataFrame | None = None,
+    out: str | os.PathLike[str] | None = None,
+    config: str | os.PathLike[str] | None = None,
+    streams: str | None = None,
+    start: str | int | None = None,
+    **settings: Any,
+) -> Backtest:
+    """Replay tables of forecasts and observations, given as DataFrames, files or folders.
+
+    Any setting may be a keyword, as in `combiners=["bps"]`. `streams` is a pattern of the names to
+    keep, `start` the leaderboard's first period, and `out` a folder to keep the results in.
+    """
+    path = None if config is None else Path(config)
+    chosen = load_settings(path, **settings)
+    check_methods(chosen, path)
+    first = parse_start(start)
+    named = {"forecasts": forecasts, "observations": observations}
+    frames = {f"table {n}": each for n, each in enumerate(inputs, 1)} | named
+    parts = [read_frame(f, name) for name, f in frames.items() if isinstance(f, pd.DataFrame)]
+    if paths := [Path(each) for each in inputs if not isinstance(each, pd.DataFrame)]:
+        parts.append(read_paths(paths))
+    data = select(parts, streams)
+    with TemporaryDirectory() as scratch:
+        folder = Path(out or scratch)
+        failed = run(data, chosen, folder)
+        with published.connect(folder) as connection:
+            views = {name: connection.sql(f"FROM {name} ORDER BY ALL").df() for name in _VIEWS}
+    return Backtest(
+        **views,
+        leaderboard=leaderboard(views["scores"], first),
+        set_aside=data.set_aside,
+        failed=failed,
+    )
+
+
+def select(parts: Sequence[Input], pattern: str | None) -> Input:
+    """Join inputs, keeping the streams that match."""
+    data = Input([], [], [problem for part in parts for problem in part.set_aside])
+    for part in parts:
+        for event, source in zip(part.events, part.sources, strict=True):
+            if pattern is None or matches(event.stream, pattern):
+                data.events.append(event)
+                data.sources.append(source)
+    if not data.events:
+        raise InputError(f"no stream matches {pattern!r}" if parts else "there is no input")
+    return data
+
+
+def run(
+    data: Input, settings: Settings, out: Path, tick: Callable[[], object] = bool
+) -> dict[str, str]:
+    """Write a backtest's files to `out`, and return the error of each stream that failed.
+
+    `tick` is called as each stream is done.
+    """
+    _claim(out)
+    failed: dict[str, str] = {}
+    with TemporaryDirectory(prefix=".backtest-", dir=out) as scratch:
+        with (
+            logged(data, settings, Path(scratch)) as store,
+            ThreadPoolExecutor(settings.threads) as refits,
+        ):
+            engine = Engine(store, settings, refits)
+            heads, size = sorted(log.recent_heads(store).items()), 2 * settings.threads
+            for first in range(0, len(heads), size):
+                advances = engine.advance(dict(heads[first : first + size]), tick)
+                failed |= {name: error for name, _, error in advances if error}
+                engine.unload(keep=0)
+            engine.close()
+            published.publish(store, whole=True)
+        for name in (database.FILE, published.FILE):
+            (out / f"{name}.wal").unlink(missing_ok=True)
+            os.replace(Path(scratch, name), out / name)
+    return failed
+
+
+@contextmanager
+def logged(data: Input, settings: Settings, folder: Path) -> Iterator[Database]:
+    """A new store whose log holds the input, as history."""
+    with Database(folder) as store:
+        [answer], _ = Admission(store, settings).admit([Request(data.events, True)], _NEVER)
+        if isinstance(answer, InputError):
+            raise answer.at(data.sources)
+        yield store
+
+
+def _claim(out: Path) -> None:
+    """An earlier backtest may be replaced, but never what a daemon has stored."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file; --out must be a folder")
+    out.mkdir(parents=True, exist_ok=True)
+    if (out / database.FILE).exists():
+        with Database(out) as store:
+            if log.last_received(store) > _NEVER:
+                raise InputError(f"{out} holds a daemon's store; choose another --out folder")

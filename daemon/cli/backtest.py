@@ -1,0 +1,53 @@
+"""`densecast backtest`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from ...store import published
+from . import options
+from .terminal import print_table, progress_bar, report_set_aside, warn
+
+
+def backtest(
+    paths: options.Paths,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write forecasts.duckdb.")],
+    config: options.Config = None,
+    combiners: options.Combiners = None,
+    benchmarks: options.Benchmarks = None,
+    agents: options.Agents = None,
+    streams: Annotated[str | None, Option(metavar="PATTERN", help="Such as 'us/*'.")] = None,
+    start: Annotated[str | None, Option(metavar="PERIOD", help="First period to rank.")] = None,
+    seed: Annotated[int | None, Option(help="Of the random numbers.", show_default="0")] = None,
+    threads: Annotated[int | None, Option(help="Changes no result.", show_default="2")] = None,
+) -> None:
+    """Replay files in the order in which they became known, and rank the results."""
+    from ..backtesting import run, select
+    from ..leaderboard import leaderboard, parse_start
+    from ..readers import read_paths
+
+    methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
+    settings = options.checked_settings(config, seed=seed, threads=threads, **methods)
+    first, data = parse_start(start), select([read_paths(paths)], streams)
+    report_set_aside(data.set_aside)
+    known = {getattr(event, "agent", None) for event in data.events} | set(settings.agents)
+    for name in set(settings.benchmarks) - known:
+        warn(f"warning: no agent is called {name!r}, so there is no such benchmark")
+    with progress_bar() as bar:
+        task = bar.add_task("streams", total=len({event.stream for event in data.events}))
+        failed = run(data, settings, out, lambda: bar.advance(task))
+    with published.connect(out) as connection:
+        table = leaderboard(connection.sql("FROM scores").df(), first)
+        [(late,)] = connection.execute("SELECT count(*) FROM agent_forecasts WHERE late").fetchall()
+    if late:
+        warn(f"{late} forecasts were issued after their outcome, and were not used")
+    print(f"The results are in {out / published.FILE}.\n")
+    if table.empty:
+        print("Nothing was scored: no period in range has both a forecast and an observation.")
+    else:
+        print_table(list(table.columns), table.itertuples(index=False))
+    for name, error in failed.items():
+        warn(f"error: stream {name!r} failed: {error}")
+    if failed:
+        raise Exit(1)

@@ -1,0 +1,41 @@
+"""`densecast check`"""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+from typer import Argument
+
+from ...config import InputError
+from . import options
+from .terminal import report_set_aside
+
+
+def check(
+    paths: Annotated[
+        list[Path] | None, Argument(metavar="[PATH]...", help="Input files, or a .toml config.")
+    ] = None,
+    config: options.Config = None,
+) -> None:
+    """Validate a config and input files, and store nothing."""
+    configs = [path for path in paths or () if path.suffix.lower() == ".toml"]
+    inputs = [path for path in paths or () if path not in configs]
+    configs += [config] if config else []
+    if not configs and not inputs:
+        raise InputError("name a config file, or input files, to check")
+    settings = options.checked_settings(None)
+    for path in configs:
+        settings = options.checked_settings(path)
+        print(f"{path} is valid.")
+    if inputs:
+        from ..backtesting import logged
+        from ..readers import read_paths
+
+        data = read_paths(inputs)
+        report_set_aside(data.set_aside)
+        with TemporaryDirectory() as scratch, logged(data, settings, Path(scratch)):
+            forecasts = sum(event.type == "forecast" for event in data.events)
+            print(
+                f"The input is valid: {forecasts} forecasts and {len(data.events) - forecasts} "
+                f"observations in {len({event.stream for event in data.events})} streams."
+            )

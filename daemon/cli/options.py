@@ -1,0 +1,44 @@
+"""The arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ...config import Settings, load_settings
+from ..client import ADDRESS_FILE, Client, address
+
+Paths = Annotated[
+    list[Path], Argument(metavar="PATH...", help="Files or folders of forecasts and observations.")
+]
+Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")]
+Data = Annotated[
+    Path | None, Option(metavar="DIR", help="The store's folder.", show_default="densecast-data")
+]
+Port = Annotated[int | None, Option(help="0 picks a free one.", show_default="8750")]
+Url = Annotated[str | None, Option(help="The daemon's address.", envvar="DENSECAST_URL")]
+Combiners = Annotated[
+    str | None, Option(metavar="A,B", help="Combiners to publish.", show_default="bps,equal_pool")
+]
+Agents = Annotated[str | None, Option(metavar="A,B", help="Built-in agents to add to each stream.")]
+Benchmarks = Annotated[str | None, Option(metavar="A,B", help="Agents to score but not combine.")]
+
+
+def checked_settings(config: Path | None, **flags: object) -> Settings:
+    from ..engine.setup import check_methods
+
+    settings = load_settings(config, None, **flags)
+    check_methods(settings, config)
+    return settings
+
+
+def client(settings: Settings, url: str | None = None) -> Client:
+    """A client for `url`, or else for the daemon that these settings would start."""
+    token = settings.token and settings.token.get_secret_value()
+    return Client(url or address(settings.host, settings.port), token or None)
+
+
+def running_at(settings: Settings) -> str | None:
+    """The URL that a daemon on this folder has left there. One that was killed leaves it too."""
+    path = settings.data / ADDRESS_FILE
+    return path.read_text().strip() if path.is_file() else None

@@ -1,0 +1,33 @@
+"""`densecast verify`"""
+
+from typer import Exit
+
+from ...config import InputError, load_settings
+from ...store import Database, StoreBusyError, database
+from . import options
+from .terminal import progress_bar, warn
+
+
+def verify(data: options.Data = None, config: options.Config = None) -> None:
+    """Replay the log, and check that it gives the stored results. The daemon may be running."""
+    from ..engine import verification
+
+    settings = load_settings(config, data=data)
+    if not (settings.data / database.FILE).is_file():
+        raise InputError(f"there is no store in {settings.data}; name its folder with --data")
+    with progress_bar() as bar:
+        try:
+            with Database(settings.data) as store:
+                verdicts = list(bar.track(verification.verify(store), description="streams"))
+        except StoreBusyError:
+            if (url := options.running_at(settings)) is None:
+                raise
+            bar.add_task("the daemon is replaying its log", total=None)
+            with options.client(settings, url) as client:
+                verdicts = [verification.Verdict(**each) for each in client.verify()]
+    if wrong := [verdict for verdict in verdicts if verdict.problem]:
+        for verdict in wrong:
+            warn(f"error: stream {verdict.stream!r} does not agree with its log: {verdict.problem}")
+        raise Exit(1)
+    rows = sum(verdict.rows for verdict in verdicts)
+    print(f"The log gives the stored results: {rows} rows in {len(verdicts)} streams.")

@@ -1,0 +1,60 @@
+"""Checking that the log, played from its start, gives the results that are stored."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from ...store import Database, results
+from ...store.database import Row
+from .engine import replay
+from .state import Stream
+from .tracks import describe
+
+
+class Verdict(NamedTuple):
+    stream: str
+    rows: int
+    problem: str | None
+
+
+def verify(database: Database) -> Iterator[Verdict]:
+    """A verdict for each stream. A daemon may go on writing meanwhile."""
+    with ThreadPoolExecutor(1) as executor:
+        for name in sorted(results.progress(database.connection)):
+            with database.transaction():
+                applied = results.applied(database, name)
+                stored = {table: results.written(database, table, name) for table in results.TABLES}
+            replayed: dict[str, list[Row]] = {table: [] for table in results.TABLES}
+            try:
+                for output in replay(database, Stream.blank(name), applied, executor):
+                    for table, row in output.rows:
+                        replayed[table].append(row)
+                problem = next(_differences(stored, replayed), None)
+            except Exception as failure:
+                problem = f"the replay failed: {describe(failure)}"
+            yield Verdict(name, sum(map(len, stored.values())), problem)
+
+
+def _differences(stored: dict[str, list[Row]], replayed: dict[str, list[Row]]) -> Iterator[str]:
+    for table, rows in stored.items():
+        for old, new in zip_longest(rows, replayed[table]):
+            if old is None or new is None:
+                yield f"{table} has {len(rows)} rows, and the replay gave {len(replayed[table])}"
+                break
+            for column, value in old.items():
+                if not _same(value, new.get(column)):
+                    yield (
+                        f"in {table} for {old['period']}, {column} is {value!r:.80}, "
+                        f"and the replay gave {new.get(column)!r:.80}"
+                    )
+
+
+def _same(old: Any, new: Any) -> bool:
+    """Equal, but for the last digits, in which processors and library versions differ."""
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=1e-9)
+    return old == new

@@ -1,0 +1,45 @@
+"""How the daemon and its streams are doing."""
+
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from prometheus_client.exposition import choose_encoder
+
+from ..engine import verification
+from ..health import with_health
+from .context import Daemon
+
+router = APIRouter()
+
+
+@router.get("/healthz")
+async def alive(daemon: Daemon) -> dict[str, str]:
+    if not daemon.alive:
+        raise HTTPException(503, "one of the daemon's threads has stopped")
+    return {"status": "ok"}
+
+
+@router.get("/readyz")
+async def ready(request: Request, daemon: Daemon) -> dict[str, str]:
+    """Ready once the kernels are compiled, and the results have caught up with the log."""
+    if not daemon.ready or request.app.state.stopping():
+        raise HTTPException(503, "stopping" if daemon.ready else "starting")
+    return {"status": "ready"}
+
+
+@router.get("/v1/streams")
+def streams(daemon: Daemon) -> list[dict[str, Any]]:
+    """Streams, with their agents, their combiners and their health."""
+    return with_health(daemon.engine.progress.copy())
+
+
+@router.post("/v1/verify")
+def verify(daemon: Daemon) -> list[dict[str, Any]]:
+    """Replay the log, and compare with the stored results. This takes as long as a backtest."""
+    return [verdict._asdict() for verdict in verification.verify(daemon.database)]
+
+
+@router.get("/metrics", response_class=Response)
+def metrics(request: Request, daemon: Daemon) -> Response:
+    encode, content_type = choose_encoder(request.headers.get("accept", ""))
+    return Response(encode(daemon.metrics.registry), headers={"Content-Type": content_type})

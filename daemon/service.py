@@ -1,0 +1,202 @@
+"""The running daemon: one thread each to log, to apply and to publish, and two timers.
+
+Requests wait only for the log. Everything after it can be redone from there.
+"""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from datetime import UTC
+from typing import Self
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from ..config import InputError, Settings
+from ..config.times import now
+from ..filters import Density
+from ..store import Database, StoreError, log, published
+from .backlog import Backlog
+from .engine.admission import Admission, Decision, Receipt, Request
+from .engine.engine import Engine
+from .engine.output import density_of
+from .engine.setup import warm_up
+from .engine.tracks import describe
+from .metrics import Metrics
+
+_STREAMS_AT_ONCE = 16  # whose results share one commit
+_PUBLISH_PAUSE = 0.5  # seconds
+_TIDY_INTERVAL = 30  # seconds
+
+logger = logging.getLogger(__name__)
+
+_Job = tuple[Request | Decision, Future[Receipt]]
+
+
+class Service:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.database = Database(settings.data)
+        self._refits = ThreadPoolExecutor(settings.threads, "refit")
+        self.admission = Admission(self.database, settings)
+        self.engine = Engine(self.database, settings, self._refits)
+        self.backlog = Backlog()
+        self.metrics = Metrics(
+            self.database, self.engine, self.backlog, settings.max_metric_streams
+        )
+        self.ready = False
+        self._inbox: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
+        self._engine_lock = threading.Lock()
+        self._changed, self._closed = threading.Event(), threading.Event()
+        self._timers = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
+        self._threads = [
+            threading.Thread(target=loop, name=loop.__name__, daemon=True)
+            for loop in (self._log_loop, self._apply_loop, self._publish_loop)
+        ]
+
+    def __enter__(self) -> Self:
+        heads = log.recent_heads(self.database)
+        behind = {name: seq for name, seq in heads.items() if seq > self.engine.applied(name)}
+        self.backlog.add(behind, self.admission.seq)
+        self._admit(self.admission.changed_settings())
+        published.restore_history(self.database)
+        published.publish(self.database, self.settings.published_path)
+        for thread in self._threads:
+            thread.start()
+        refit_seconds = self.settings.refit_interval.total_seconds()
+        tidy_seconds = min(_TIDY_INTERVAL, self.settings.idle_after.total_seconds())
+        self._timers.add_job(self._request_refits, "interval", seconds=refit_seconds)
+        self._timers.add_job(self._tidy, "interval", seconds=tidy_seconds)
+        self._timers.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """Finish the work in hand. A refit that is still running resumes at a later start."""
+        self._timers.shutdown()
+        stops = (lambda: self._inbox.put(None), self.backlog.close, self._stop_publishing)
+        for stop, thread in zip(stops, self._threads, strict=True):
+            stop()
+            thread.join()
+        self._refits.shutdown(cancel_futures=True)
+        with self.database:
+            self.engine.close()
+            log.mark_caught_up(self.database, self.backlog.caught_up)
+            published.publish(self.database, self.settings.published_path)
+
+    def submit(self, request: Request | Decision) -> Future[Receipt]:
+        """The future resolves once the request is durable."""
+        future: Future[Receipt] = Future()
+        future.set_running_or_notify_cancel()  # a client that hangs up cancels nothing
+        self._inbox.put((request, future))
+        return future
+
+    @property
+    def alive(self) -> bool:
+        return all(thread.is_alive() for thread in self._threads)
+
+    def open_densities(self, name: str, ordinal: int) -> dict[tuple[int, str], Density]:
+        """The newest density for each horizon and combiner of a period that is still open."""
+        with self._engine_lock:
+            stream = self.engine.stream(name)
+            current = [
+                (*key.split(" ", 1), text) for key, text in stream.book[ordinal].current.items()
+            ]
+            running = stream.settings.combiners
+        return {(int(h), each): density_of(text) for h, each, text in current if each in running}
+
+    def _log_loop(self) -> None:
+        """Commit together all the requests that came during the last commit."""
+        while True:
+            taken = [self._inbox.get()]
+            with suppress(queue.Empty):
+                while True:
+                    taken.append(self._inbox.get_nowait())
+            jobs = [job for job in taken if job]
+            for (_, future), answer in zip(
+                jobs, self._answer([job[0] for job in jobs]), strict=True
+            ):
+                if isinstance(answer, Exception):
+                    future.set_exception(answer)
+                else:
+                    future.set_result(answer)
+            if None in taken:
+                return
+
+    def _answer(self, requests: Sequence[Request | Decision]) -> Sequence[Receipt | Exception]:
+        try:
+            return self._admit(requests)
+        except Exception as failure:
+            if len(requests) > 1:  # so that one request's failure is its own
+                return [self._answer([request])[0] for request in requests]
+            self._failed("log", failure)
+            return [StoreError(f"the events were not stored: {describe(failure)}")] * len(requests)
+
+    def _admit(self, requests: Sequence[Request | Decision]) -> list[Receipt | InputError]:
+        answers, entries = self.admission.admit(requests, now())
+        self.backlog.add({entry.stream: entry.seq for entry in entries}, self.admission.seq)
+        self.metrics.count_admitted(answers, entries)
+        return answers
+
+    def _apply_loop(self) -> None:
+        warm_up(self.settings)
+        self.ready = self.ready or self.backlog.is_empty
+        while heads := self.backlog.take(_STREAMS_AT_ONCE):
+            self.backlog.finish(heads, self._apply(heads))
+            self.ready = self.ready or self.backlog.is_empty
+            self._changed.set()
+
+    def _apply(self, heads: dict[str, int]) -> dict[str, str]:
+        """Returns the error of each stream that failed."""
+        try:
+            with self._engine_lock:
+                advances = self.engine.advance(heads)
+                for name in heads:
+                    self.engine.start_refits(name, self.submit)
+                self.engine.unload(self.settings.max_loaded_streams)
+        except Exception as failure:
+            self._failed("results", failure)
+            return dict.fromkeys(heads, describe(failure))
+        self.metrics.count_applied(advances)
+        return {name: error for name, _, error in advances if error}
+
+    def _publish_loop(self) -> None:
+        while self._changed.wait() and not self._closed.is_set():
+            self._changed.clear()
+            started = time.perf_counter()
+            try:
+                published.publish(self.database, self.settings.published_path)
+                self.metrics.publish_seconds.observe(time.perf_counter() - started)
+            except Exception as failure:
+                self._failed("publish", failure)
+                self._changed.set()
+                self._closed.wait(2 * _PUBLISH_PAUSE)
+            self._closed.wait(_PUBLISH_PAUSE)
+
+    def _stop_publishing(self) -> None:
+        self._closed.set()
+        self._changed.set()
+
+    def _request_refits(self) -> None:
+        for name, (_, summary) in self.engine.progress.copy().items():
+            if summary["refit_wanted"] and not summary["error"]:
+                self.submit(Decision(name, "refit"))
+
+    def _tidy(self) -> None:
+        self.backlog.retry()
+        if self._engine_lock.acquire(blocking=False):
+            try:
+                idle = self.settings.idle_after.total_seconds()
+                self.engine.unload(self.settings.max_loaded_streams, idle)
+                log.mark_caught_up(self.database, self.backlog.caught_up)
+            except Exception as failure:
+                self._failed("checkpoint", failure)
+            finally:
+                self._engine_lock.release()
+
+    def _failed(self, part: str, failure: Exception) -> None:
+        logger.error("%s failed: %s", part, describe(failure))
+        logger.debug("where it failed", exc_info=True)
+        self.metrics.failures.labels(part, "").inc()

@@ -1,0 +1,59 @@
+-- Times are microseconds since 1970 in UTC. An ordinal is a period's number in its stream's unit.
+
+CREATE SCHEMA raw;
+
+-- The truth. Everything below can be rebuilt from it.
+CREATE TABLE raw.log (
+    seq BIGINT NOT NULL, batch BIGINT NOT NULL, stream VARCHAR NOT NULL, kind VARCHAR NOT NULL,
+    received BIGINT NOT NULL, history BOOLEAN NOT NULL, content VARCHAR NOT NULL,
+    ordinal BIGINT, horizon INTEGER, agent VARCHAR, stated BIGINT, id VARCHAR
+);
+CREATE INDEX log_id ON raw.log (id);
+
+CREATE TABLE raw.streams (stream VARCHAR PRIMARY KEY, calendar VARCHAR, settings VARCHAR);
+CREATE TABLE raw.progress (stream VARCHAR PRIMARY KEY, applied BIGINT, summary VARCHAR);
+CREATE TABLE raw.caught_up AS SELECT 0::BIGINT AS seq;
+
+-- A checkpoint is a stream's row here with its rows of raw.records.
+CREATE TABLE raw.checkpoints (stream VARCHAR PRIMARY KEY, state VARCHAR, arrays BLOB);
+CREATE TABLE raw.records (
+    stream VARCHAR, ordinal BIGINT, record VARCHAR, PRIMARY KEY (stream, ordinal)
+);
+
+-- Results are only ever appended.
+CREATE TABLE raw.forecasts (
+    id BIGINT, stream VARCHAR, variable VARCHAR, ordinal BIGINT, period VARCHAR,
+    period_start BIGINT, horizon INTEGER, combiner VARCHAR, version BIGINT, issued_at BIGINT,
+    cause VARCHAR, live BOOLEAN, mean DOUBLE, sd DOUBLE,
+    q05 DOUBLE, q25 DOUBLE, q50 DOUBLE, q75 DOUBLE, q95 DOUBLE, levels DOUBLE[], quantiles DOUBLE[],
+    agents VARCHAR[], weights DOUBLE[][]
+);
+CREATE TABLE raw.latest AS FROM raw.forecasts;
+CREATE TABLE raw.diagnostics (
+    id BIGINT, stream VARCHAR, period VARCHAR, horizon INTEGER, name VARCHAR, role VARCHAR,
+    time BIGINT, kind VARCHAR, status VARCHAR, step BIGINT,
+    ess DOUBLE, diversity DOUBLE, acceptance DOUBLE, message VARCHAR
+);
+
+-- In these four, a row replaces the earlier ones with its stream, period and key.
+CREATE TABLE raw.finals (
+    id BIGINT, stream VARCHAR, period VARCHAR, key VARCHAR, gone BOOLEAN, version BIGINT
+);
+CREATE TABLE raw.scores (
+    id BIGINT, stream VARCHAR, period VARCHAR, key VARCHAR, gone BOOLEAN, variable VARCHAR,
+    period_start BIGINT, horizon INTEGER, name VARCHAR, role VARCHAR, observed DOUBLE,
+    error DOUBLE, log_score DOUBLE, crps DOUBLE, wis DOUBLE, pit DOUBLE
+);
+CREATE TABLE raw.vintages (
+    id BIGINT, stream VARCHAR, period VARCHAR, key VARCHAR, gone BOOLEAN, variable VARCHAR,
+    period_start BIGINT, seq BIGINT, vintage INTEGER, value DOUBLE, as_of BIGINT
+);
+CREATE TABLE raw.agent_forecasts (
+    id BIGINT, stream VARCHAR, period VARCHAR, key VARCHAR, gone BOOLEAN, variable VARCHAR,
+    period_start BIGINT, seq BIGINT, horizon INTEGER, agent VARCHAR, role VARCHAR,
+    issued_at BIGINT, late BOOLEAN, kind VARCHAR, mean DOUBLE, sd DOUBLE,
+    q05 DOUBLE, q25 DOUBLE, q50 DOUBLE, q75 DOUBLE, q95 DOUBLE, density VARCHAR
+);
+
+-- Results up to this id have been written to Parquet files for the published database.
+CREATE TABLE raw.sealed (name VARCHAR, first BIGINT, last BIGINT);

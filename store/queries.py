@@ -1,0 +1,46 @@
+"""The questions that the daemon and the commands ask of the public views."""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+from .database import Database, Row
+
+
+def latest(database: Database, stream: str | None = None, combiner: str | None = None) -> list[Row]:
+    return _select(
+        database,
+        "latest_forecasts",
+        {"stream = ?": stream, "combiner = ?": combiner},
+        "ORDER BY stream, variable, horizon, combiner",
+    )
+
+
+def versions(
+    database: Database,
+    stream: str | None = None,
+    combiner: str | None = None,
+    *,
+    period: str | None = None,
+    horizon: int | None = None,
+    as_of: datetime | None = None,
+    after: int | None = None,
+    limit: int | None = None,
+) -> list[Row]:
+    """Issued forecasts, in the order in which they were written. `after` is an id."""
+    conditions = {
+        "stream = ?": stream,
+        "combiner = ?": combiner,
+        "period = ?": period,
+        "horizon = ?": horizon,
+        "issued_at <= ?": as_of,
+        "id > ?": after,
+    }
+    return _select(database, "forecasts", conditions, f"ORDER BY id LIMIT {limit or 'NULL'}")
+
+
+def _select(
+    database: Database, view: str, conditions: Mapping[str, object], rest: str
+) -> list[Row]:
+    given = {condition: value for condition, value in conditions.items() if value is not None}
+    where = " AND ".join(given) or "true"
+    return database.rows(f"FROM {view} WHERE {where} {rest}", *given.values())

@@ -1,0 +1,71 @@
+"""What the engine has produced, and how far into the log it has got for each stream."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from duckdb import DuckDBPyConnection
+
+from .database import Database, Row
+
+TABLES = ("forecasts", "finals", "scores", "vintages", "agent_forecasts", "diagnostics")
+
+
+class Progress(NamedTuple):
+    applied: int  # the seq of the last entry that the results reflect
+    summary: dict[str, Any]
+
+
+def last_id(database: Database) -> int:
+    """Rows are numbered across all the tables, in the order in which they were written."""
+    ids = ", ".join(f"(SELECT max(id) FROM raw.{table})" for table in TABLES)
+    return database.execute(f"SELECT greatest(0, {ids})")[0][0]
+
+
+def append(database: Database, rows: Iterable[tuple[str, Row]], after: int) -> int:
+    """Number rows from `after` + 1 and add each to its table. Returns the last id."""
+    tables: dict[str, list[Row]] = {}
+    last = after
+    for last, (table, row) in enumerate(rows, after + 1):
+        tables.setdefault(table, []).append({"id": last, **row})
+    for table, numbered in tables.items():
+        database.insert(table, numbered)
+    if "forecasts" in tables:
+        database.execute("INSERT INTO raw.latest FROM raw.forecasts WHERE id > ?", after)
+        database.execute("""
+            DELETE FROM raw.latest WHERE id IN (
+                SELECT id FROM raw.latest QUALIFY row_number() OVER (
+                    PARTITION BY stream, variable, horizon, combiner ORDER BY ordinal DESC, id DESC
+                ) > 1
+            )
+        """)
+    return last
+
+
+def retire(database: Database, stream: str, combiners: Sequence[str]) -> None:
+    """Take combiners that no longer run out of the latest forecasts."""
+    database.execute("DELETE FROM raw.latest WHERE stream = ? AND combiner IN ?", stream, combiners)
+
+
+def save_progress(database: Database, streams: Mapping[str, Progress]) -> None:
+    rows = [
+        {"stream": stream, "applied": applied, "summary": json.dumps(summary)}
+        for stream, (applied, summary) in streams.items()
+    ]
+    database.insert("progress", rows, replace=True)
+
+
+def progress(connection: DuckDBPyConnection) -> dict[str, Progress]:
+    """From the store, or from the published file."""
+    rows = connection.execute("FROM raw.progress").fetchall()
+    return {stream: Progress(applied, json.loads(summary)) for stream, applied, summary in rows}
+
+
+def applied(database: Database, stream: str) -> int:
+    return database.execute("SELECT applied FROM raw.progress WHERE stream = ?", stream)[0][0]
+
+
+def written(database: Database, table: str, stream: str) -> list[Row]:
+    """A stream's rows, in the order in which they were written."""
+    sql = f"SELECT * EXCLUDE (id) FROM raw.{table} WHERE stream = ? ORDER BY id"
+    return database.rows(sql, stream)

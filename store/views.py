@@ -1,0 +1,54 @@
+"""The public views. They use only SQL that DuckDB 1.1 reads."""
+
+_TASK = "stream, variable, period, make_timestamp(period_start) AS period_start"
+_SUMMARY = "mean, sd, q05, q25, q50, q75, q95"
+_FORECAST = f"""
+    {_TASK}, horizon, combiner, make_timestamp(issued_at) AS issued_at, cause, live,
+    len(agents)::INTEGER AS n_agents, {_SUMMARY}, levels, quantiles, version
+"""
+
+
+def _standing(table: str) -> str:
+    """The rows that have been neither replaced nor withdrawn."""
+    return f"""(
+        SELECT * FROM raw.{table}
+        QUALIFY row_number() OVER (PARTITION BY stream, period, key ORDER BY id DESC) = 1
+            AND NOT gone
+    )"""
+
+
+_FINAL = f"raw.forecasts SEMI JOIN {_standing('finals')} AS finals USING (stream, version)"
+
+VIEWS = {
+    "forecasts": f"SELECT {_FORECAST}, id FROM raw.forecasts",
+    "latest_forecasts": f"SELECT {_FORECAST}, id FROM raw.latest",
+    "final_forecasts": f"SELECT {_FORECAST}, id FROM {_FINAL}",
+    "scores": f"""
+        SELECT {_TASK}, horizon, name, role, observed, error, log_score, crps, wis, pit
+        FROM {_standing("scores")}
+    """,
+    "weights": f"""
+        SELECT {_TASK}, horizon, combiner, agent, w[1] AS mean, w[2] AS q05, w[3] AS q95
+        FROM (SELECT *, unnest(agents) AS agent, unnest(weights) AS w FROM {_FINAL})
+    """,
+    "observations": f"""
+        SELECT {_TASK}, value, make_timestamp(as_of) AS as_of FROM {_standing("vintages")}
+        QUALIFY row_number() OVER (PARTITION BY stream, variable, period ORDER BY vintage DESC) = 1
+    """,
+    "vintages": f"""
+        SELECT {_TASK}, vintage, value, make_timestamp(as_of) AS as_of, seq
+        FROM {_standing("vintages")}
+    """,
+    "agent_forecasts": f"""
+        SELECT {_TASK}, horizon, agent, role, make_timestamp(issued_at) AS issued_at, late, kind,
+            {_SUMMARY}, density, seq
+        FROM {_standing("agent_forecasts")}
+    """,
+    "diagnostics": """
+        SELECT stream, period, horizon, name, role, make_timestamp(time) AS time, kind, status,
+            step, ess, diversity, acceptance, message, id
+        FROM raw.diagnostics
+    """,
+}
+
+CREATE_VIEWS = ";".join(f"CREATE OR REPLACE VIEW {name} AS {sql}" for name, sql in VIEWS.items())
