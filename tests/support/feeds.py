@@ -1,0 +1,35 @@
+"""Events for tests."""
+
+import numpy as np
+
+
+def forecast(agent, period, mean=0.0, sd=1.0, stream="s", **fields):
+    density = fields.pop("density", {"kind": "normal", "mean": mean, "sd": sd})
+    event = {"type": "forecast", "stream": stream, "agent": agent, "period": period}
+    return event | {"density": density} | fields
+
+
+def observation(period, value, stream="s", **fields):
+    return {"type": "observation", "stream": stream, "period": period, "value": value} | fields
+
+
+def month(index):
+    return f"{2000 + index // 12}-{index % 12 + 1:02}"
+
+
+def series(length, seed=0, stream="s", timed=False, horizons=(1,)):
+    """Monthly events in the order in which they happen. Agent "a" is the best of three."""
+    rng = np.random.default_rng(seed)
+    signal = np.cumsum(rng.normal(size=length + max(horizons)))
+    events = []
+    for t in range(length):
+        issued = {"issued_at": f"{month(t)}-15"} if timed else {}
+        for horizon in horizons:
+            for agent, noise in (("a", 0.2), ("b", 1.0), ("c", 1.5)):
+                target = t + horizon - 1
+                mean = signal[target] + noise * rng.normal()
+                fields = {"horizon": horizon, **issued}
+                events.append(forecast(agent, month(target), mean, 1.0, stream, **fields))
+        released = {"as_of": f"{month(t + 1)}-05"} if timed else {}
+        events.append(observation(month(t), signal[t] + 0.5 * rng.normal(), stream, **released))
+    return events

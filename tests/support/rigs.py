@@ -1,0 +1,78 @@
+"""The log and the engine on a real store, driven by hand: no threads, and a clock that is set."""
+
+import queue
+from concurrent.futures import ThreadPoolExecutor
+
+from densecast.config import InputError, load_settings, parse_events
+from densecast.config.times import SECOND, parse_time, to_instant
+from densecast.daemon.engine.admission import Admission, Request
+from densecast.daemon.engine.engine import Engine
+from densecast.daemon.engine.verification import verify
+from densecast.store import Database
+
+QUICK = {"particles": 128, "sweeps": 4}
+
+
+class Rig:
+    def __init__(self, folder, **settings):
+        self.folder, self.now = folder, to_instant(parse_time("2030-01-01T00:00:00"))
+        self.finished = queue.SimpleQueue()
+        self._open(settings)
+
+    def _open(self, settings):
+        self.given = settings
+        combiner = settings.get("combiner", {})
+        combiner = combiner | {"bps": QUICK | combiner.get("bps", {})}
+        self.settings = load_settings(None, {}, **settings | {"combiner": combiner})
+        self.database, self.executor = Database(self.folder), ThreadPoolExecutor(1)
+        self.admission = Admission(self.database, self.settings)
+        self.engine = Engine(self.database, self.settings, self.executor)
+        for decision in self.admission.changed_settings():
+            self.submit(decision)
+
+    def close(self, checkpoint=True):
+        if checkpoint:
+            self.engine.close()
+        self.executor.shutdown()
+        self.database.close()
+
+    def restart(self, checkpoint=True, **changes):
+        self.close(checkpoint)
+        self._open(self.given | changes)
+
+    def submit(self, request):
+        self.now += SECOND
+        [answer], entries = self.admission.admit([request], self.now)
+        if isinstance(answer, InputError):
+            raise answer
+        advances = self.engine.advance({entry.stream: entry.seq for entry in entries})
+        self.errors = {name: error for name, _, error in advances if error}
+        return answer
+
+    def post(self, *events):
+        return self.submit(Request(parse_events(events)))
+
+    def load(self, *events):
+        return self.submit(Request(parse_events(events), history=True))
+
+    def finish_refit(self, stream="s"):
+        """Run the refit that a stream has asked for, and return the entry that would adopt it."""
+        self.engine.start_refits(stream, self.finished.put)
+        return self.finished.get(timeout=120)
+
+    def rows(self, sql):
+        return self.database.execute(sql)
+
+    def column(self, sql):
+        return [row[0] for row in self.rows(sql)]
+
+    def one(self, sql):
+        [value] = self.column(sql)
+        return value
+
+    def finals(self, where="true"):
+        columns = "stream, period, horizon, combiner, issued_at, n_agents, quantiles"
+        return self.rows(f"SELECT {columns} FROM final_forecasts WHERE {where} ORDER BY ALL")
+
+    def problems(self):
+        return [verdict.problem for verdict in verify(self.database) if verdict.problem]
