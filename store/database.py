@@ -14,6 +14,7 @@ from .views import CREATE_VIEWS
 
 FILE = "store.duckdb"
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+_ROWS_AT_ONCE = 5_000
 
 Row = dict[str, Any]
 
@@ -90,12 +91,13 @@ class Database:
         return [dict(zip(names, row, strict=True)) for row in found]
 
     def insert(self, table: str, rows: Sequence[Mapping[str, Any]], replace: bool = False) -> None:
-        """Add rows in one statement. They travel as JSON, so the table alone decides the types."""
-        if rows:
+        """Add rows in bulk. They travel as JSON, so the table alone decides the types."""
+        blank = dict.fromkeys(self._shapes[table])
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
             self.execute(
                 f"INSERT {'OR REPLACE' * replace} INTO raw.{table} "
                 "SELECT unnest(from_json_strict(?, ?), max_depth := 2)",
-                json.dumps([dict.fromkeys(self._shapes[table]) | {**row} for row in rows]),
+                json.dumps([{**blank, **row} for row in rows[start : start + _ROWS_AT_ONCE]]),
                 json.dumps([self._shapes[table]]),
             )
 

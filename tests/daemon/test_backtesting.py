@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+from feeds import forecast, month, series
+
+from densecast.config import InputError
+from densecast.daemon import backtest
+from densecast.store import published
+from densecast.store.views import VIEWS
+
+
+def _frames(*streams, length=26):
+    events = [e for seed, name in enumerate(streams) for e in series(length, seed, name)]
+    table = pd.json_normalize(events).rename(columns=lambda name: name.removeprefix("density."))
+    forecasts = table[table.type == "forecast"][["stream", "agent", "period", "mean", "sd"]]
+    return forecasts, table[table.type == "observation"][["stream", "period", "value"]]
+
+
+def test_backtests_agree_to_the_last_bit_on_one_thread_and_on_two(tmp_path):
+    contents = []
+    for threads in (1, 2):
+        backtest(*_frames(*"abcde"), out=tmp_path, threads=threads, agents=["dlm"])
+        with published.connect(tmp_path) as reader:
+            contents.append(
+                [reader.execute(f"FROM {view} ORDER BY ALL").fetchall() for view in VIEWS]
+            )
+    assert contents[0] == contents[1]
+    assert all(contents[0])
+
+
+def test_the_leaderboard_starts_where_it_is_told_and_learning_does_not():
+    forecasts, observations = _frames("us/a", "eu/b", length=60)
+    late = backtest(forecasts=forecasts, observations=observations, start="2002", streams="us/*")
+    whole = backtest(forecasts, observations)
+    pd.testing.assert_frame_equal(
+        late.scores, whole.scores.query("stream == 'us/a'").reset_index(drop=True)
+    )
+    board = late.leaderboard.set_index("name")
+    assert set(board.forecasts) == {36}
+    assert list(board.index[-2:]) == ["b", "c"]
+    assert board.relative_crps[["a", "b", "c"]].mean() == pytest.approx(1)
+    scored = late.scores.query(f"name == 'bps' and period >= '{month(24)}'")
+    assert board.log_score["bps"] == pytest.approx(scored.log_score.sum())
+    assert board.rmse["bps"] == pytest.approx(np.sqrt((scored.error**2).mean()))
+
+
+def test_a_row_that_does_not_fit_is_named_and_the_last_results_stay(tmp_path):
+    forecasts, observations = _frames("a", length=3)
+    backtest(forecasts, observations, out=tmp_path)
+    before = (tmp_path / published.FILE).read_bytes()
+    with pytest.raises(InputError, match="observations row 2: value is -1; the log1p"):
+        backtest(
+            observations=observations.assign(value=[1, -1, 1]), out=tmp_path, transform="log1p"
+        )
+    assert (tmp_path / published.FILE).read_bytes() == before
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["forecasts.duckdb", "store.duckdb"]
+
+
+def test_a_backtest_never_replaces_a_daemons_store(rig):
+    rig.post(forecast("a", 1))
+    rig.close()
+    with pytest.raises(InputError, match="holds a daemon's store"):
+        backtest(*_frames("a", length=2), out=rig.folder)
+
+
+def test_bps_beats_the_equal_pool_on_the_us_macro_agents(datasets):
+    result = backtest(datasets / "us-macro-agents" / "marginals", combiners=["bps"])
+    scores = result.scores.query("period >= '2001'")
+    bps = scores.query("name == 'bps'")
+    average = scores.query("role == 'agent'").groupby(["stream", "period"]).error.mean()
+    ratios = (bps.error**2).groupby(bps.stream).mean() / (average**2).groupby("stream").mean()
+    finals = result.final_forecasts.query("period >= '2001'").merge(bps, on=["stream", "period"])
+    assert len(finals) == 1080
+    assert bps.log_score.sum() >= -358
+    assert ratios.mean() <= 0.995
+    assert 0.86 <= finals.observed.between(finals.q05, finals.q95).mean() <= 0.94

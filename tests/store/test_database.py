@@ -1,0 +1,72 @@
+import duckdb
+import numpy as np
+import pytest
+
+from densecast.store import Database, StoreBusyError, StoreError, checkpoints, log
+from densecast.store.checkpoints import Checkpoint
+from densecast.store.migrations import FORMAT_VERSION, STEPS, format_version, migrate
+
+
+def test_a_folder_can_be_held_only_once(tmp_path):
+    with Database(tmp_path), pytest.raises(StoreBusyError, match="in use by another"):
+        Database(tmp_path / ".")
+    Database(tmp_path).close()
+
+
+def test_a_store_from_a_newer_release_is_refused_by_its_version(tmp_path):
+    with Database(tmp_path) as database:
+        assert format_version(database.connection) == FORMAT_VERSION
+        database.execute("UPDATE format SET version = 99")
+    with pytest.raises(StoreError, match=r"format 99.*upgrade densecast"):
+        Database(tmp_path)
+
+
+def test_a_file_that_is_not_a_store_is_refused_and_left_alone(tmp_path):
+    (tmp_path / "store.duckdb").write_text("notes" * 5000)
+    with pytest.raises(StoreError, match="cannot open the store"):
+        Database(tmp_path)
+    assert (tmp_path / "store.duckdb").read_text() == "notes" * 5000
+
+
+def test_each_migration_runs_once_and_a_failed_one_leaves_no_trace():
+    connection = duckdb.connect()
+    good = [*STEPS, "CREATE TABLE raw.extra AS SELECT 1 AS n"]
+    migrate(connection)
+    with pytest.raises(duckdb.Error):
+        migrate(connection, [*good, "INSERT INTO raw.extra VALUES (2); SELECT nonsense"])
+    assert format_version(connection) == FORMAT_VERSION + 1
+    migrate(connection, [*good, "INSERT INTO raw.extra VALUES (3)"])
+    assert connection.execute("FROM raw.extra").fetchall() == [(1,), (3,)]
+
+
+def test_entries_come_back_exactly_as_they_were_written(tmp_path):
+    name = 'it\'s "naïve"/路\\; DROP TABLE x'
+    entries = [
+        log.Entry(1, 1, name, "forecast", 2**60 + 1, True, '{"a": 0.1}', -(10**15), -1, "null"),
+        log.Entry(2, 1, name, "observation", 0, False, "0.1", 5, stated=-(2**55) - 1, id="007"),
+    ]
+    with Database(tmp_path) as database:
+        log.append(database, entries, {})
+    with Database(tmp_path) as database:
+        assert log.read(database, name, 0, 2) == entries
+        assert log.events_for(database, {(name, 5), ("other", -(10**15))}) == entries[1:]
+        assert log.seen_ids(database, {"007", "7"}) == {"007"}
+
+
+def test_floats_are_stored_to_the_last_bit(tmp_path):
+    rng = np.random.default_rng(0)
+    values = (rng.normal(size=12_000) * 10.0 ** rng.integers(-300, 300, 12_000)).tolist()
+    with Database(tmp_path) as database:
+        database.insert("scores", [{"id": n, "error": value} for n, value in enumerate(values)])
+        assert database.execute("SELECT list(error ORDER BY id) FROM raw.scores") == [(values,)]
+
+
+def test_a_checkpoint_holds_named_arrays_and_never_a_pickle(tmp_path):
+    arrays = {"0/now.mean": np.arange(6.0).reshape(2, 3), "0/now.agents": np.array(["a", "é"])}
+    with Database(tmp_path) as database:
+        checkpoints.save(database, "s", Checkpoint("{}", arrays), {1: "old", 2: "two"})
+        checkpoints.save(database, "s", Checkpoint("{}", arrays), {1: "new"})
+        np.testing.assert_equal(checkpoints.load(database, "s").arrays, arrays)
+        assert checkpoints.records(database, "s", 0, 9) == {1: "new", 2: "two"}
+        with pytest.raises(ValueError, match="allow_pickle"):
+            checkpoints.save(database, "s", Checkpoint("{}", {"x": np.array([{}])}), {})
