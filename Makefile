@@ -5,10 +5,10 @@ PACKAGES := config daemon filters store
 
 .PHONY: demo test lint bench
 
-demo: $(VENV)/.installed
+demo: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/densecast demo
 
-test: $(VENV)/.installed-test
+test: $(VENV)/.installed-test $(VENV)/.kernels
 	$(BIN)/pytest -n 2
 
 # mypy does not follow the mapping of folders to packages, so it gets a folder of links.
@@ -20,9 +20,14 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	ln -s $(foreach package,$(PACKAGES),"$(CURDIR)/$(package)") "$$links/densecast" && \
 	MYPYPATH="$$links" $(BIN)/mypy -p densecast
 
-bench: $(VENV)/.installed
+bench: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/python benchmarks/filter_step.py
 	$(BIN)/python benchmarks/idle_memory.py
+
+# Numba notices a change in a kernel's own file, but not in the kernels that it calls.
+$(VENV)/.kernels: $(shell find filters -name '*.py') | $(BIN)/python
+	find filters -name '*.nb[ic]' -delete
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -23,8 +23,8 @@ from .backlog import Backlog
 from .engine.admission import Admission, Decision, Receipt, Request
 from .engine.engine import Engine
 from .engine.output import density_of
-from .engine.setup import warm_up
 from .engine.tracks import describe
+from .kernels import load_kernels
 from .metrics import Metrics
 
 _STREAMS_AT_ONCE = 16  # whose results share one commit
@@ -141,7 +141,7 @@ class Service:
         return answers
 
     def _apply_loop(self) -> None:
-        warm_up(self.settings)
+        load_kernels(self.settings)
         self.ready = self.ready or self.backlog.is_empty
         while heads := self.backlog.take(_STREAMS_AT_ONCE):
             self.backlog.finish(heads, self._apply(heads))

@@ -15,6 +15,7 @@ from .views import CREATE_VIEWS
 FILE = "store.duckdb"
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 _ROWS_AT_ONCE = 5_000
+_MEMORY = "1GB"  # DuckDB would otherwise fill most of the machine's with cached history
 
 Row = dict[str, Any]
 
@@ -115,7 +116,7 @@ def _connect(folder: Path) -> duckdb.DuckDBPyConnection:
         raise busy
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return duckdb.connect(folder / FILE, config=OFFLINE)
+        return duckdb.connect(folder / FILE, config=OFFLINE | {"memory_limit": _MEMORY})
     except (OSError, duckdb.Error) as error:
         if "set lock" in str(error) or "used by another process" in str(error):
             raise busy from None

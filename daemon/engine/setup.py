@@ -1,16 +1,14 @@
 """A stream's settings, in the form that the log records."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ...config.errors import InputError, Problem
 from ...config.settings import Settings, StreamSettings, locate
-from ...filters import Case, Normal, make_agent, make_combiner
+from ...filters import make_agent, make_combiner
 from ...filters.densities import Domain
 from ...filters.methods import Method
-from ...filters.randomness import keyed_generator
 
 _SHAPE_LEARNING = {
     *("agents", "agent", "horizons", "benchmarks", "max_age"),
@@ -63,13 +61,3 @@ def _method_problems(settings: Settings) -> Iterator[Problem]:
                 make_method(each, role, name)
             except InputError as error:
                 yield from error.problems
-
-
-def warm_up(settings: Settings) -> None:
-    """Compile the kernels, or load them, so that the first event does not wait for that."""
-    rng, panel = keyed_generator("warm-up"), {"a": Normal(0.0, 1.0)}
-    for name in settings.combiners:
-        with suppress(Exception):  # it is reported when it happens on a stream
-            combiner = make_combiner(name, **settings.combiner.get(name, {}))
-            state, _ = combiner.update(combiner.start(), Case(panel, 0.0), rng)
-            combiner.predict(combiner.refit(state, rng)[0], panel, rng)

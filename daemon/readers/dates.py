@@ -90,7 +90,7 @@ def _respeller(cells: Collection[Cell], key: str) -> Callable[[Cell], str]:
     texts = {cell: _text(cell) for cell in cells if not is_missing(cell)}
     if compact := _compact_pattern(set(texts.values()), key):
         return lambda cell: "-".join(compact.split(texts[cell])[1:-1])
-    day_first = _day_comes_first(texts.values())
+    day_first = False if key == "sasdate" else _day_comes_first(texts.values())  # FRED-MD's
     spelled: dict[Cell, str] = {}
     faults: dict[Cell, str] = {}
     for cell, text in texts.items():
@@ -134,9 +134,12 @@ def _day_comes_first(texts: Collection[str]) -> bool | None:
     day_first, month_first = (any(12 < n <= 31 for n in part) for part in (firsts, seconds))
     if day_first or month_first:
         return None if day_first and month_first else day_first
-    if all(found["mark"] == "." for found in dates) or firsts == {1}:
+    if all(found["mark"] == "." for found in dates):
         return True
-    return False if seconds == {1} else None
+    # Over several years, these are first days of months, and not a few days of each January.
+    if len({found["year"] for found in dates}) > 1 and {1} in (firsts, seconds):
+        return firsts == {1}
+    return None
 
 
 def _as_iso(text: str, day_first: bool | None) -> str:

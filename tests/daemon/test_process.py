@@ -66,7 +66,8 @@ def test_a_second_process_reads_the_latest_forecasts_while_the_daemon_writes(tmp
         for period in count():
             daemon.post(forecast("a", period, period), observation(period, period + 0.5))
             if stop.is_set():
-                return period
+                break
+        return period
 
     def read():
         with duckdb.connect(tmp_path / "data" / "forecasts.duckdb", read_only=True) as reader:

@@ -104,7 +104,8 @@ def test_lost_history_is_written_again_and_a_stray_file_removed(sealed):
 
 def test_what_a_careless_writer_left_behind_does_not_reach_the_next_copy(sealed):
     path = sealed.folder / published.FILE
-    script = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]); c.execute('DELETE FROM raw.latest'); os._exit(0)"
+    script = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]); "
+    script += "c.execute('DELETE FROM raw.latest'); os._exit(0)"
     subprocess.run([sys.executable, "-c", script, path], check=True)
     assert path.with_suffix(".duckdb.wal").exists()
     published.publish(sealed.database)
