@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC
+from functools import partial
 from typing import Self
 
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -76,7 +77,7 @@ class Service:
     def __exit__(self, *exception: object) -> None:
         """Finish the work in hand. A refit that is still running resumes at a later start."""
         self._timers.shutdown()
-        stops = (lambda: self._inbox.put(None), self.backlog.close, self._stop_publishing)
+        stops = (partial(self._inbox.put, None), self.backlog.close, self._stop_publishing)
         for stop, thread in zip(stops, self._threads, strict=True):
             stop()
             thread.join()

@@ -1,7 +1,7 @@
 """What combiners and built-in agents have in common: settings, state, and a step for each datum."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from numpy.random import Generator
@@ -15,12 +15,25 @@ Datum = TypeVar("Datum")
 _Method = TypeVar("_Method", bound="Method[Any, Any]")
 
 
+class Figure(NamedTuple):
+    """A number that a method reports about what it has learned, in the stream's working units."""
+
+    name: str
+    value: float
+    agent: str | None = None
+    other: str | None = None  # a second agent
+    variable: str | None = None  # given only by a method of several variables
+    back: int = 0  # how many learned periods before the last it is about
+
+
 class Info(NamedTuple):
     """How a step or a refit went. A figure that does not apply is None."""
 
-    ess: float | None = None  # effective number of particles
+    ess: float | None = None  # effective number of a step's particles, or of a refit's draws
     diversity: float | None = None  # effective share of the last refit's draws that survive
     acceptance: float | None = None  # of a refit's Metropolis proposals
+    rhat: float | None = None  # near 1 if a refit's chains agree
+    figures: Sequence[Figure] = ()
 
 
 class Method(ABC, Generic[State, Datum]):

@@ -66,7 +66,11 @@ def collect_notes(stream: Stream, output: Output, time: int) -> None:
         for note in track.notes:
             row = {"stream": stream.name, "period": stream.calendar.label(note.ordinal)}
             row |= {field: getattr(note, field) for field in ("kind", "status", "step", "message")}
-            figures = {key: _finite(value) for key, value in note.info._asdict().items()}
+            figures = {
+                key: _finite(value)
+                for key, value in note.info._asdict().items()
+                if key != "figures"
+            }
             output.rows.append(("diagnostics", {**row, **name._asdict(), **figures, "time": time}))
             output.notes.append((name, note))
         track.notes.clear()

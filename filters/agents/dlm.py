@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...config.methods import DlmSettings
+from ...config.methods.agents import DlmSettings
 from ..arrays import Floats
 from ..densities import Density, Point, StudentT
 from ..methods import Info

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from ...config.methods import RandomWalkSettings
+from ...config.methods.agents import RandomWalkSettings
 from ..densities import Density, Point, StudentT
 from ..methods import Info
 from .protocol import Agent, Reading

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..methods import build
+from . import averaging, cointegrated, tvw
 from .bps import Bps
 from .pools import EqualPool, Median
 from .protocol import Case, Combiner, Panel, Prediction
@@ -11,6 +12,9 @@ __all__ = ["COMBINERS", "Case", "Combiner", "Panel", "Prediction", "make_combine
 
 COMBINERS: dict[str, type[Combiner[Any]]] = {
     "bps": Bps,
+    **tvw.COMBINERS,
+    **cointegrated.COMBINERS,
+    **averaging.COMBINERS,
     "equal_pool": EqualPool,
     "median": Median,
 }

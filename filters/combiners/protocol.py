@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from ..arrays import Floats
 from ..densities import Density
+from ..joint import Joint
 from ..methods import Method, State
 
 Panel = Mapping[str, Density]
@@ -30,3 +31,26 @@ class Combiner(Method[State, Case]):
     @abstractmethod
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
         """Combine one period's forecasts. The state is left as it was."""
+
+
+JointPanel = Mapping[str, Joint]
+"""Each agent's forecast of several variables. Agents need not cover the same ones."""
+
+
+class JointCase(NamedTuple):
+    """Some agent covers each observed variable. Any other variable is missing."""
+
+    panel: JointPanel
+    observed: Mapping[str, float]
+
+
+class JointPrediction(NamedTuple):
+    density: Joint  # of every variable that some agent covers, in order of name
+    weights: Mapping[str, Floats]  # by variable: as in `Prediction`, for the agents that cover it
+
+
+class JointCombiner(Method[State, JointCase]):
+    """The form that a combiner takes on a multivariate stream, if it has one."""
+
+    @abstractmethod
+    def predict(self, state: State, panel: JointPanel, rng: Generator) -> JointPrediction: ...

@@ -13,9 +13,9 @@ from numpy.random import Generator
 from ...arrays import Floats, kernel
 from ...densities.base import SCORES
 from ...lanes import LANES, Lanes, load, sqrt, store, where_positive
+from ...series import fill_normal
 from .cloud import Cloud
 from .dlm import Periods, at, factor_rows, forecast, learn, look_up, pooled
-from .series import fill_normal
 
 _ONE_BELOW, _ONE_ABOVE = (int(place) for place in np.searchsorted(SCORES, [-1.0, 1.0]))
 

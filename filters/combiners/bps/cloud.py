@@ -10,8 +10,8 @@ from ...arrays import Floats, Ints, kernel
 from ...densities import StudentMixture
 from ...lanes import LANES, empty_rows, load, store
 from ...particles import normalise, resample
+from ...series import fill_normal, logarithm
 from .dlm import Periods, factor_rows, forecast, learn, look_up, pooled
-from .series import fill_normal, logarithm
 
 
 class Cloud(NamedTuple):

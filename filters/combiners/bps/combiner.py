@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from ....config.methods import BpsSettings
-from ...arrays import Floats, Ints
+from ....config.methods.bps import BpsSettings
+from ...arrays import Floats
 from ...densities import StudentMixture
 from ...densities.base import SCORES
 from ...lanes import LANES
 from ...methods import Info
 from ...particles import diversity
 from ..protocol import Case, Combiner, Panel, Prediction
-from . import chains, cloud, dlm, units
+from ..standard import Roster, Seen
+from . import chains, cloud, dlm
 from .dlm import Periods
 
 _PRIOR_KEPT = {"scaled": 0.1, "paper": 1e-12}
@@ -29,19 +29,9 @@ _PRIOR_KEPT = {"scaled": 0.1, "paper": 1e-12}
 
 
 class State(NamedTuple):
-    agents: NDArray[np.str_]  # in order of first appearance
-    record: units.Record
+    roster: Roster
     cloud: cloud.Cloud
     chains: chains.Chains
-
-
-class _Seen(NamedTuple):
-    """A panel, as the model sees it."""
-
-    agents: Ints  # places in `State.agents`
-    tables: Floats  # (agents, scores), in the panel's own units
-    frame: units.Frame
-    members: Floats  # (regressors, agents): each agent's part in each regressor
 
 
 class Bps(Combiner[State]):
@@ -54,8 +44,7 @@ class Bps(Combiner[State]):
         shapes = (0, 0, len(SCORES)), (0, 0), (0, 1), (0,)
         window = Periods(*(np.zeros(shape) for shape in shapes))
         return State(
-            agents=np.array([], str),
-            record=units.Record(),
+            roster=Roster(),
             cloud=cloud.Cloud(base[None], np.zeros_like(particles), particles, df),
             chains=chains.Chains(base, df, window, np.zeros((0, 0, LANES))),
         )
@@ -70,7 +59,7 @@ class Bps(Combiner[State]):
         scale = np.sqrt(squares.mean(axis=0) / z.df + means.var(axis=0))[1:, None]
         band = scale * stdtrit(z.df, [0.5, 0.05, 0.95])
         weights = (period.shares[0] + means.mean(axis=0)[1:])[:, None] + band
-        return Prediction(density, (seen.members[:, :, None] * weights[:, None]).sum(axis=0))
+        return Prediction(density, seen.by_agent(weights))
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         state = self._admit(state, datum.panel, rng)
@@ -78,8 +67,8 @@ class Bps(Combiner[State]):
         period = self._period(seen, datum.observed)
         moved, scores, ess = cloud.update(state.cloud, period, self._discounts, rng)
         longer = chains.extend(state.chains, period, scores, self.settings.window, self._discounts)
-        record = units.remember(state.record, seen.frame, seen.tables, seen.agents, datum.observed)
-        return State(state.agents, record, moved, longer), Info(ess, diversity(moved.lineage))
+        roster = state.roster.remember(seen, datum.observed)
+        return State(roster, moved, longer), Info(ess, diversity(moved.lineage))
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         moved, renewed, acceptance = chains.run(
@@ -103,14 +92,11 @@ class Bps(Combiner[State]):
 
     def _admit(self, state: State, panel: Panel, rng: Generator) -> State:
         """Give each new agent a weight at its prior, and no part in the past."""
-        newcomers = sorted(panel.keys() - set(state.agents.tolist()))
-        if not newcomers:
+        roster, old = state.roster.admit(panel), state.chains
+        if roster is state.roster:
             return state
-        agents = np.append(state.agents, newcomers)
-        past, old = state.record, state.chains
-        errors, counts = (np.pad(each, (0, len(newcomers))) for each in (past.errors, past.counts))
         length, known = old.window.floors.shape
-        prior = self._prior_precision(min(len(agents), self.settings.max_regressors))
+        prior = self._prior_precision(min(len(roster.names), self.settings.max_regressors))
         added = len(prior) - known
         floors = np.tile((1 - self.settings.state_discount) * prior[known:], (length, 1))
         window = old.window._replace(
@@ -120,33 +106,19 @@ class Bps(Combiner[State]):
         )
         scores = np.hstack([old.scores, rng.standard_normal((length, added, LANES))])
         return State(
-            agents,
-            past._replace(errors=errors, counts=counts),
+            roster,
             state.cloud._replace(blocks=dlm.widen(state.cloud.blocks, known, prior)),
             chains.Chains(dlm.widen(old.base, known, prior), old.df, window, scores),
         )
 
-    def _see(self, state: State, panel: Panel, observed: float | None = None) -> _Seen:
-        """Past `max_regressors`, agents share a regressor: the mean of their quantiles."""
-        places = {name: place for place, name in enumerate(state.agents.tolist())}
-        agents = np.array([places[name] for name in panel])
-        tables = np.array([density.table for density in panel.values()])
-        if self.settings.priors == "paper":
-            frame = units.Frame(np.ones(len(panel), bool))
-        elif observed is not None and not len(state.record.last):
-            frame = units.frame(units.prime(state.record, tables, agents, observed), tables, agents)
-        else:
-            frame = units.frame(state.record, tables, agents)
-        regressors = state.chains.scores.shape[1]
-        belongs = (agents % regressors == np.arange(regressors)[:, None]) & frame.usable
-        return _Seen(agents, tables, frame, belongs / np.maximum(belongs.sum(axis=1), 1)[:, None])
+    def _see(self, state: State, panel: Panel, observed: float | None = None) -> Seen:
+        slots, scaled = state.chains.scores.shape[1], self.settings.priors == "scaled"
+        return state.roster.see(panel, slots, observed, scaled=scaled)
 
-    def _period(self, seen: _Seen, observed: float) -> Periods:
+    def _period(self, seen: Seen, observed: float) -> Periods:
         """An absent agent's weight drifts back to its prior, and gets no vaguer than that."""
-        frame, counts = seen.frame, (seen.members > 0).sum(axis=1)
-        tables = np.einsum("ra,as->rs", seen.members, frame.draws(seen.tables))
-        kept = np.where(np.append(1, counts), _PRIOR_KEPT[self.settings.priors], 1.0)
-        floors = (1 - self.settings.state_discount) * kept * self._prior_precision(len(counts))
-        outcome = (frame.clip(observed) - frame.centre) / frame.unit
-        parts = tables, counts / counts.sum(), floors, outcome
+        shares = seen.shares
+        kept = np.where(np.append(1, shares), _PRIOR_KEPT[self.settings.priors], 1.0)
+        floors = (1 - self.settings.state_discount) * kept * self._prior_precision(len(shares))
+        parts = seen.draws, shares, floors, seen.outcome(observed)
         return Periods(*(np.array([part], float) for part in parts))

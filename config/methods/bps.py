@@ -1,30 +1,11 @@
-"""The settings of each combiner and built-in agent."""
+"""The settings of `bps`."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from .densities import Positive, Strict
-
-Discount = Annotated[float, Field(ge=0.5, le=1)]
-
-
-class MethodSettings(Strict):
-    """The settings of a method that has none, and the base of all the others."""
-
-
-class LearningSettings(MethodSettings):
-    """A method that learns takes in revisions of its last `window` periods."""
-
-    window: int = Field(default=120, ge=1, le=5_000)
-
-
-class RefitSettings(LearningSettings):
-    """When the engine refits a method. 0 turns a trigger off."""
-
-    refit_every: int = Field(default=12, ge=0)
-    min_diversity: float = Field(default=0.05, ge=0, le=1)
-
+from ..densities import Positive
+from .base import Discount, RefitSettings
 
 _PAPER_BPS = {
     "state_discount": 0.95,
@@ -52,13 +33,3 @@ class BpsSettings(RefitSettings):
     def _use_paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
         """Bianchi and McAlinn's settings, which are in the data's own units."""
         return _PAPER_BPS | given if given.get("priors") == "paper" else given
-
-
-class RandomWalkSettings(LearningSettings):
-    variance_discount: Discount = 0.97
-
-
-class DlmSettings(LearningSettings):
-    lags: int = Field(default=2, ge=1, le=60)
-    state_discount: Discount = 0.99
-    variance_discount: Discount = 0.97

@@ -7,7 +7,7 @@ from math import factorial, log, pi
 
 import numpy as np
 
-from ...arrays import Floats, kernel
+from .arrays import Floats, kernel
 
 _ATANH = tuple(1 / k for k in range(15, 0, -2))
 _SINE = tuple((-1) ** (k // 2) / factorial(k) for k in range(17, 0, -2))

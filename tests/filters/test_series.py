@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from densecast.filters.combiners.bps.series import fill_normal, logarithm
+from densecast.filters.series import fill_normal, logarithm
 
 
 def normals(size, seed):

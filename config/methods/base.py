@@ -1,0 +1,26 @@
+"""The settings that the engine reads, whatever the method."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ..densities import Strict
+
+Discount = Annotated[float, Field(ge=0.5, le=1)]
+
+
+class MethodSettings(Strict):
+    """The settings of a method that has none, and the base of all the others."""
+
+
+class LearningSettings(MethodSettings):
+    """A method that learns takes in revisions of its last `window` periods."""
+
+    window: int = Field(default=120, ge=1, le=5_000)
+
+
+class RefitSettings(LearningSettings):
+    """When the engine refits a method. 0 turns a trigger off."""
+
+    refit_every: int = Field(default=12, ge=0)
+    min_diversity: float = Field(default=0.05, ge=0, le=1)

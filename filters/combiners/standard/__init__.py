@@ -1,0 +1,5 @@
+"""What every learning combiner does first: name its agents, and put a panel in standard units."""
+
+from .roster import Roster, Seen
+
+__all__ = ["Roster", "Seen"]

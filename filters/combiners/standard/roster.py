@@ -1,0 +1,80 @@
+"""The agents that a combiner has met, and the slots in which it holds their weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Floats, Ints
+from ..protocol import Panel
+from . import units
+
+
+class Seen(NamedTuple):
+    """One panel, as a model sees it. Agents who share a slot count as one."""
+
+    agents: Ints  # places in the roster, in the panel's order
+    tables: Floats  # (agents, scores), in the panel's own units
+    frame: units.Frame
+    members: Floats  # (slots, agents): each agent's part in each slot
+
+    @property
+    def draws(self) -> Floats:
+        """(slots, scores): each slot's mean quantiles in standard units, or 0 if it is empty."""
+        return np.einsum("ra,as->rs", self.members, self.frame.draws(self.tables))
+
+    @property
+    def shares(self) -> Floats:
+        """(slots,): the weights that give the agents' plain average."""
+        counts = (self.members > 0).sum(axis=1)
+        return counts / counts.sum()
+
+    def outcome(self, observed: float) -> float:
+        """The outcome in standard units. Undo them with `frame.centre + frame.unit * z`."""
+        return (self.frame.clip(observed) - self.frame.centre) / self.frame.unit
+
+    def by_agent(self, weights: Floats) -> Floats:
+        """Share out (slots, k) among the panel's agents, as (agents, k)."""
+        return (self.members[:, :, None] * weights[:, None]).sum(axis=0)
+
+
+class Roster(NamedTuple):
+    names: NDArray[np.str_] = np.array([], str)  # in order of first appearance
+    record: units.Record = units.Record()
+
+    def admit(self, panel: Panel) -> "Roster":
+        newcomers = sorted(panel.keys() - set(self.names.tolist()))
+        if not newcomers:
+            return self
+        past = self.record
+        errors, counts = (np.pad(each, (0, len(newcomers))) for each in (past.errors, past.counts))
+        return Roster(np.append(self.names, newcomers), past._replace(errors=errors, counts=counts))
+
+    def see(
+        self,
+        panel: Panel,
+        slots: int,
+        observed: float | None = None,
+        *,
+        scaled: bool = True,
+        debiased: bool = True,
+    ) -> Seen:
+        """A panel of admitted agents. Agent n of the roster goes in slot n mod `slots`.
+
+        Give `observed` when the panel is to be learned from. Without `scaled`, the units are the
+        panel's own. Without `debiased`, the agents' shared bias is left in.
+        """
+        places = {name: place for place, name in enumerate(self.names.tolist())}
+        agents = np.array([places[name] for name in panel])
+        tables, record = np.array([density.table for density in panel.values()]), self.record
+        if observed is not None and not len(record.last):
+            record = units.prime(record, tables, agents, observed)
+        if not debiased:
+            record = record._replace(shared=units.Record().shared)
+        frame = units.frame(record, tables, agents) if scaled else units.Frame(agents >= 0)
+        belongs = (agents % slots == np.arange(slots)[:, None]) & frame.usable
+        return Seen(agents, tables, frame, belongs / np.maximum(belongs.sum(axis=1), 1)[:, None])
+
+    def remember(self, seen: Seen, observed: float) -> "Roster":
+        record = units.remember(self.record, seen.frame, seen.tables, seen.agents, observed)
+        return self._replace(record=record)

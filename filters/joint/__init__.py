@@ -1,0 +1,5 @@
+"""Densities of several variables."""
+
+from .base import Joint
+
+__all__ = ["Joint"]

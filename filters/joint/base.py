@@ -1,0 +1,48 @@
+"""What every density of several variables offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..densities import Density
+
+
+class Joint(ABC):
+    variables: tuple[str, ...]
+
+    @abstractmethod
+    def marginal(self, variable: str) -> Density: ...
+
+    @abstractmethod
+    def select(self, variables: Sequence[str]) -> "Joint":
+        """The density of some of the variables, in the order given."""
+
+    @abstractmethod
+    def condition(self, given: Mapping[str, float]) -> "Joint":
+        """The density of the other variables, of which there is at least one."""
+
+    @abstractmethod
+    def log_density(self, values: Mapping[str, float]) -> float:
+        """At a value for each of the variables. It is always finite."""
+
+    @abstractmethod
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """(size, variables)"""
+
+    @abstractmethod
+    def correlation(self) -> Floats:
+        """That of the nearest Gaussian copula: the form in which kernels take the dependence.
+
+        It is positive definite, and a variable that has no spread is independent of the rest.
+        """
+
+    @abstractmethod
+    def map_marginals(self, change: Callable[[str, Density], Density]) -> "Joint":
+        """The same dependence under a rising transform of each variable, or under bounds."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What `joint.from_dict` turns back into this density. It has a key `variables`."""
