@@ -5,9 +5,19 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from ...config.settings import HUB_LEVELS
-from ..densities import Mixture, Quantiles
+from ..densities import Density, Mixture, Quantiles
+from ..joint import Copula, Joint, JointMixture, Product
 from ..methods import Info
-from .protocol import Case, Combiner, Panel, Prediction
+from .protocol import (
+    Case,
+    Combiner,
+    JointCase,
+    JointCombiner,
+    JointPanel,
+    JointPrediction,
+    Panel,
+    Prediction,
+)
 
 _TAIL_LEVELS = ndtr(np.array([-4.0, -3.5, -3.0, -2.65]))
 _LEVELS = np.concatenate([_TAIL_LEVELS, HUB_LEVELS, 1 - _TAIL_LEVELS[::-1]])
@@ -26,6 +36,38 @@ class EqualPool(_Pool):
 
     def predict(self, state: tuple[()], panel: Panel, rng: Generator) -> Prediction:
         return Prediction(Mixture(list(panel.values())), np.full((len(panel), 3), 1 / len(panel)))
+
+
+class JointEqualPool(JointCombiner[tuple[()]]):
+    """The mean of the agents' joint densities.
+
+    A variable that an agent lacks is filled in, independently, by the pool of those that have it.
+    So each marginal is the equal pool of the agents that cover it.
+    """
+
+    def start(self) -> tuple[()]:
+        return ()
+
+    def update(self, state: tuple[()], datum: JointCase, rng: Generator) -> tuple[tuple[()], Info]:
+        return state, Info()
+
+    def predict(self, state: tuple[()], panel: JointPanel, rng: Generator) -> JointPrediction:
+        marginals: dict[str, list[Density]] = {}
+        alike: dict[frozenset[str], list[Joint]] = {}  # these share one copy of what they lack
+        for agent in panel.values():
+            alike.setdefault(frozenset(agent.variables), []).append(agent)
+            for name in agent.variables:
+                marginals.setdefault(name, []).append(agent.marginal(name))
+        pools = {name: Mixture(marginals[name]) for name in sorted(marginals)}
+        parts: list[Joint] = []
+        for covered, agents in alike.items():
+            own = JointMixture(agents, variables=sorted(covered))
+            lacking = [name for name in pools if name not in covered]
+            filling = [pools[name] for name in lacking]
+            parts.append(Product([own, Copula(lacking, filling)]) if lacking else own)
+        counts = [len(agents) for agents in alike.values()]
+        weights = {name: np.repeat(pool.weights[:, None], 3, 1) for name, pool in pools.items()}
+        return JointPrediction(JointMixture(parts, counts) if parts[1:] else parts[0], weights)
 
 
 class Median(_Pool):
