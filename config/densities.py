@@ -51,7 +51,7 @@ class Samples(Strict):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.weights is not None:
-            _check_weights(self.weights, len(self.values), "values")
+            check_weights(self.weights, len(self.values), "values")
         return self
 
 
@@ -62,7 +62,7 @@ class Quantiles(Strict):
 
     @model_validator(mode="after")
     def _sort(self) -> Self:
-        _check_count("levels", len(self.levels), "values", len(self.values))
+        check_count("levels", len(self.levels), "values", len(self.values))
         pairs = sorted(zip((round(level, 10) for level in self.levels), self.values, strict=True))
         values = sorted(self.values)
         size = max(-values[0], values[-1])
@@ -108,7 +108,7 @@ class Histogram(Strict):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_count(
+        check_count(
             "bins between edges", len(self.edges) - 1, "probabilities", len(self.probabilities)
         )
         return self
@@ -125,7 +125,7 @@ class Mixture(Strict):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_weights(self.weights, len(self.components), "components")
+        check_weights(self.weights, len(self.components), "components")
         if self.depth > limits.MIXTURE_DEPTH:
             raise ValueError(f"mixtures may nest at most {limits.MIXTURE_DEPTH} deep")
         return self
@@ -138,12 +138,12 @@ DensitySpec = Annotated[
 KINDS = ("normal", "student_t", "samples", "quantiles", "histogram", "mixture", "point")
 
 
-def _check_count(name: str, count: int, other: str, other_count: int) -> None:
+def check_count(name: str, count: int, other: str, other_count: int) -> None:
     if count != other_count:
         raise ValueError(f"there are {count} {name} but {other_count} {other}")
 
 
-def _check_weights(weights: list[float], count: int, of: str) -> None:
-    _check_count(of, count, "weights", len(weights))
+def check_weights(weights: list[float], count: int, of: str) -> None:
+    check_count(of, count, "weights", len(weights))
     if sum(weights) == 0:
         raise ValueError("weights are all 0")

@@ -1,27 +1,26 @@
 """The two events: an agent's forecast, and an observation."""
 
-import re
 from collections.abc import Iterable
 from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from . import limits
 from .densities import KINDS, DensitySpec, Number, Strict
 from .errors import InputError, Problem, explain
+from .joint import JointDensitySpec, JointSpec, stated_variables
+from .names import VALUE, Name
 from .periods import parse_period
 from .times import parse_time
-
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
-
-
-def _check_name(name: str) -> str:
-    if not name.strip():
-        raise ValueError("a name cannot be empty")
-    if _UNPRINTABLE.search(name):
-        raise ValueError("a name cannot hold control characters")
-    return name
 
 
 def _whole(value: object) -> object:
@@ -42,15 +41,26 @@ def _number_as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
-Name = Annotated[str, Field(max_length=limits.NAME_LENGTH), AfterValidator(_check_name)]
+_ONE, _SEVERAL = "one variable", "several variables"
+
 Spelling = Annotated[str | int, BeforeValidator(_check_period)]
 Time = Annotated[datetime, BeforeValidator(parse_time)]
 Horizon = Annotated[int, Field(strict=True, ge=-limits.HORIZON, le=limits.HORIZON)]
+AnyDensity = Annotated[
+    Annotated[DensitySpec, Tag(_ONE)] | Annotated[JointDensitySpec, Tag(_SEVERAL)],
+    Discriminator(lambda density: _ONE if stated_variables(density) is None else _SEVERAL),
+]
+Values = Annotated[
+    Annotated[Number, Tag(_ONE)]
+    | Annotated[dict[Name, Number | None], Field(max_length=limits.VARIABLES), Tag(_SEVERAL)],
+    Discriminator(lambda value: _SEVERAL if isinstance(value, dict) else _ONE),
+]
 
 
 class _Event(Strict):
     id: Annotated[Name, BeforeValidator(_number_as_text)] | None = None
     stream: Name
+    variable: Name | None = None
     period: Spelling
 
 
@@ -61,15 +71,47 @@ class Forecast(_Event):
     agent: Name
     horizon: Annotated[Horizon, BeforeValidator(_whole)] = 1
     issued_at: Time | None = None
-    density: DensitySpec
+    density: AnyDensity
+
+    @property
+    def variables(self) -> list[str] | None:
+        """Those that it names, if any."""
+        if isinstance(self.density, JointSpec):
+            return self.density.variables
+        return None if self.variable is None else [self.variable]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.variable and isinstance(self.density, JointSpec):
+            raise ValueError("variable is only for a density of one variable")
+        return self
 
 
 class Observation(_Event):
     """One vintage of a period's value."""
 
     type: Literal["observation"]
-    value: Number
+    value: Values
     as_of: Time | None = None
+
+    @property
+    def values(self) -> dict[str, float]:
+        """By variable, in order of name. One that is null is missing."""
+        given = self.value if isinstance(self.value, dict) else {self.variable or VALUE: self.value}
+        return {name: value for name, value in sorted(given.items()) if value is not None}
+
+    @property
+    def variables(self) -> list[str] | None:
+        """Those that it names, if any."""
+        return list(self.values) if self.variable or isinstance(self.value, dict) else None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.variable and isinstance(self.value, dict):
+            raise ValueError("variable is only for a value that is one number")
+        if not self.values:
+            raise ValueError("value must give a number for at least one variable")
+        return self
 
 
 Event = Annotated[Forecast | Observation, Field(discriminator="type")]
@@ -81,10 +123,8 @@ def parse_event(raw: Any) -> Event:
     try:
         return EVENT.validate_python(raw)
     except ValidationError as error:
-        problems = list(explain(error, (*KINDS, "forecast", "observation")))
-    if isinstance(raw, dict) and _is_multivariate(raw):
-        problems = [Problem("streams of several variables are not supported", "variables")]
-    raise InputError(problems)
+        tags = (*KINDS, "forecast", "observation", _ONE, _SEVERAL, "[key]")
+        raise InputError(explain(error, tags)) from None
 
 
 def parse_events(raw_events: Iterable[Any]) -> list[Event]:
@@ -99,9 +139,3 @@ def parse_events(raw_events: Iterable[Any]) -> list[Event]:
     if problems:
         raise InputError(problems)
     return events
-
-
-def _is_multivariate(raw: dict[str, Any]) -> bool:
-    density = raw.get("density")
-    joint = isinstance(density, dict) and "variables" in density
-    return joint or "variable" in raw or isinstance(raw.get("value"), dict)

@@ -20,7 +20,8 @@ from pydantic import (
 
 from .densities import Number, Strict
 from .errors import InputError, Problem, explain
-from .events import Horizon, Name
+from .events import Horizon
+from .names import Name
 
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
 
@@ -82,6 +83,7 @@ class StreamSettings(Strict):
     benchmarks: Names = []
     horizons: Horizons = [1]
     frequency: Literal["integer", "year", "quarter", "month", "day", "second"] | None = None
+    multivariate: bool | None = None
     transform: TransformName = "none"
     lower: Number | None = Field(None, strict=False)
     upper: Number | None = Field(None, strict=False)

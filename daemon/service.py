@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC
-from functools import partial
 from typing import Self
 
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -77,10 +76,14 @@ class Service:
     def __exit__(self, *exception: object) -> None:
         """Finish the work in hand. A refit that is still running resumes at a later start."""
         self._timers.shutdown()
-        stops = (partial(self._inbox.put, None), self.backlog.close, self._stop_publishing)
-        for stop, thread in zip(stops, self._threads, strict=True):
-            stop()
-            thread.join()
+        writer, applier, publisher = self._threads
+        self._inbox.put(None)
+        writer.join()
+        self.backlog.close()
+        applier.join()
+        self._closed.set()
+        self._changed.set()
+        publisher.join()
         self._refits.shutdown(cancel_futures=True)
         with self.database:
             self.engine.close()
@@ -175,10 +178,6 @@ class Service:
                 self._changed.set()
                 self._closed.wait(2 * _PUBLISH_PAUSE)
             self._closed.wait(_PUBLISH_PAUSE)
-
-    def _stop_publishing(self) -> None:
-        self._closed.set()
-        self._changed.set()
 
     def _request_refits(self) -> None:
         for name, (_, summary) in self.engine.progress.copy().items():
