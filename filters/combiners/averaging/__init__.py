@@ -3,5 +3,7 @@
 from typing import Any
 
 from ..protocol import Combiner
+from .bma import Bma
+from .optimal import OptimalPool
 
-COMBINERS: dict[str, type[Combiner[Any]]] = {}
+COMBINERS: dict[str, type[Combiner[Any]]] = {"bma": Bma, "optimal_pool": OptimalPool}

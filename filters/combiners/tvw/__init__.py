@@ -2,6 +2,8 @@
 
 from typing import Any
 
-from ..protocol import Combiner
+from ..protocol import Combiner, JointCombiner
+from .combiner import JointTvw, Tvw
 
-COMBINERS: dict[str, type[Combiner[Any]]] = {}
+COMBINERS: dict[str, type[Combiner[Any]]] = {"tvw": Tvw}
+JOINT_COMBINERS: dict[str, type[JointCombiner[Any]]] = {"tvw": JointTvw}

@@ -1,0 +1,60 @@
+"""The particle filter, with Liu and West's regularisation of the unknown constants.
+
+In a bank, each filter's particles share one draw of the agents, and no filter gains on another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats, Ints
+from ...particles import effective_size, normalise, resample
+from .model import Model
+from .parts import Particles, Periods, take
+
+_SHRINKAGE = 0.995  # Liu and West's `a`, at a discount of 0.99
+
+
+class Cloud(NamedTuple):
+    """Equally weighted particles for the next period, filter by filter."""
+
+    particles: Particles
+    lineage: Ints  # which particle of the last refit each descends from
+
+
+class Step(NamedTuple):
+    """The particles as they were in the period just learned, given its outcome."""
+
+    particles: Particles
+    residuals: Floats  # (n, L)
+    ess: float
+
+
+def update(model: Model, cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Step]:
+    old, size, filters = cloud.particles, len(cloud.lineage), model.settings.bank or 1
+    draws, each_size = model.draw(1, old, rng), size // filters
+    if model.settings.bank:
+        draws = draws._replace(scores=np.repeat(draws.scores[:, :filters], each_size, axis=1))
+    fits, residuals = model.fit(old, model.walk(old, draws, period), draws, period)
+    weights = [normalise(row) for row in fits.reshape(filters, each_size)]
+    parents = np.concatenate(
+        [f * each_size + resample(row, rng.random()) for f, row in enumerate(weights)]
+    )
+    chosen = take(old, parents)
+    jittered = chosen._replace(
+        variances=_jitter(chosen.variances, filters, rng),
+        drifts=_jitter(chosen.drifts, filters, rng),
+    )
+    moved = model.walk(jittered, draws, period).at(1, jittered)
+    step = Step(chosen, residuals[0, parents], sum(map(effective_size, weights)))
+    return Cloud(moved, cloud.lineage[parents]), step
+
+
+def _jitter(values: Floats, filters: int, rng: Generator) -> Floats:
+    """Part the copies that resampling made, keeping each filter's mean and variance."""
+    rows = values.reshape(filters, len(values) // filters, *values.shape[1:])
+    noise = rows.std(axis=1, keepdims=True) * rng.standard_normal(rows.shape)
+    centres = rows.mean(axis=1, keepdims=True)
+    moved = centres + _SHRINKAGE * (rows - centres) + np.sqrt(1 - _SHRINKAGE**2) * noise
+    return moved.reshape(values.shape)

@@ -1,0 +1,121 @@
+"""Time-varying weights (Billio, Casarin, Ravazzolo and van Dijk, 2012), in every variant.
+
+    y[t] = w[t] . f[t] + residual[t],   f[t, j] ~ agent j's density
+    w[t] = softmax(x[t] - recent losses[t])
+    x[t + 1] = persistence x[t] + drift of the regime + step
+
+Everything random is a function of standard normals. So one `walk` and one `fit` serve the filter,
+which takes many particles through one period, and the sampler, which takes few through many.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+from ....config.methods.tvw import TvwSettings
+from ...arrays import Floats
+from . import dynamics, likelihood
+from .parts import RESIDUAL, STEP, TURBULENCE, Draws, Particles, Periods
+from .tables import gamma_table, unit_gammas
+
+_FARTHEST_LOG_VARIANCE = 25.0  # from its prior median; a series at rest would take it to -inf
+_USUAL_TURBULENCE = 3.0  # by how many times a turbulent variance exceeds a calm one
+_DRIFT = 0.5  # the prior sd of a regime's drift, in sds of a step
+
+
+class Path(NamedTuple):
+    """At the start of each period, and of the one after the last."""
+
+    logits: Floats  # (T + 1, n, G, M, K)
+    regimes: Floats  # (T + 1, n, 1 + G)
+
+    def at(self, t: int, start: Particles) -> Particles:
+        return Particles(self.logits[t], self.regimes[t], start.variances, start.drifts)
+
+
+class Model(NamedTuple):
+    settings: TvwSettings
+
+    @property
+    def turbulent(self) -> bool:
+        return self.settings.switching in ("variances", "both")
+
+    def shape(self, variables: int, slots: int) -> tuple[int, int, int]:
+        """G, M and K."""
+        sharing = self.settings.sharing
+        groups = 1 if sharing == "shared" else variables
+        return groups, variables if sharing == "across" else 1, slots
+
+    def prior(self, size: int, variables: int, slots: int, rng: Generator) -> Particles:
+        shape, normal = self.shape(variables, slots), rng.standard_normal
+        regimes = 2 * (self.settings.switching in ("weights", "both"))
+        return Particles(
+            logits=np.zeros((size, *shape)),
+            regimes=normal((size, 1 + shape[0])),
+            variances=normal((size, variables, 3)),
+            drifts=normal((size, regimes, *shape)),
+        )
+
+    def draw(self, length: int, start: Particles, rng: Generator) -> Draws:
+        (size, variables, _), slots = start.variances.shape, start.logits.shape[3]
+        shapes = start.logits.shape, start.regimes.shape, (size, 1 + slots, variables), (size,)
+        return Draws(*(rng.standard_normal((length, *shape)) for shape in shapes))
+
+    def walk(self, start: Particles, draws: Draws, periods: Periods) -> Path:
+        s = self.settings
+        # A regime is drawn afresh twice as often as it changes.
+        regimes = dynamics.switch(start.regimes, draws.switches, ndtri(s.stay_probability))
+        logits = dynamics.walk(
+            _by_group(start.logits),
+            regimes,
+            _DRIFT * _by_group(start.drifts),
+            self.step_sds(start),
+            _by_group(draws.steps),
+            _by_group(periods.moving),
+            s.persistence,
+            gamma_table() if s.dynamics == "dirichlet" else np.empty((0, 0)),
+        )
+        return Path(logits.reshape(len(logits), *start.logits.shape), regimes)
+
+    def weights(self, logits: Floats, periods: Periods) -> Floats:
+        """(T, n, L, M, K)"""
+        return dynamics.share_out(np.exp(logits), periods.tilts)
+
+    def fit(
+        self, start: Particles, path: Path, draws: Draws, periods: Periods
+    ) -> tuple[Floats, Floats]:
+        """Log likelihoods up to a constant, (T, n), and the residuals, (T, n, L)."""
+        s, weights = self.settings, self.weights(path.logits[:-1], periods)
+        if s.errors == "experts":
+            pooled = np.einsum("tnvjk,tvk->tnv", weights, periods.likelihoods)
+            fits = np.einsum("tnv,tv->tn", np.log(pooled + 1e-300), periods.observed)
+            return fits, np.zeros_like(pooled)
+        sds = self.residual_sds(start, path.regimes[:-1])
+        if s.errors == "student_t":
+            precisions = unit_gammas(gamma_table(), s.df / 2, draws.tails.ravel())
+            sds /= np.sqrt(precisions).reshape(*draws.tails.shape, 1)
+        return likelihood.fit(weights, sds, draws.scores, periods)
+
+    def residual_sds(self, start: Particles, regimes: Floats) -> Floats:
+        """(T, n, L). Those of a Student-t are its scales."""
+        variances = self.settings.residual_variance * self._factors(start, RESIDUAL)
+        if not self.turbulent:
+            return np.repeat(np.sqrt(variances)[None], len(regimes), axis=0)
+        ratios = np.sqrt(1 + _USUAL_TURBULENCE * self._factors(start, TURBULENCE))
+        return np.sqrt(variances * np.where(regimes[:, :, :1] > 0, ratios, 1 / ratios))
+
+    def step_sds(self, start: Particles) -> Floats:
+        """(n, G)"""
+        groups = start.logits.shape[1]
+        return np.sqrt(self.settings.step_variance * self._factors(start, STEP)[:, :groups])
+
+    def _factors(self, start: Particles, which: int) -> Floats:
+        logs = self.settings.variance_uncertainty * start.variances[:, :, which]
+        return np.exp(np.minimum(np.maximum(logs, -_FARTHEST_LOG_VARIANCE), _FARTHEST_LOG_VARIANCE))
+
+
+def _by_group(array: Floats) -> Floats:
+    """(..., M, K) as (..., M K)."""
+    return array.reshape(*array.shape[:-2], array.shape[-2] * array.shape[-1])

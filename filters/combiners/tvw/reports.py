@@ -1,0 +1,85 @@
+"""What the particles say: the combined densities, the weights, and the incompleteness."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats
+from ...densities import Density, Mixture, StudentMixture
+from ...joint.correlation import Correlation
+from ...methods import Figure
+from . import likelihood
+from .cloud import Step
+from .model import Model
+from .parts import Particles
+from .reading import Reading
+
+_NORMAL_DF = 1e6
+
+
+class Outlook(NamedTuple):
+    """By variable, in order of name."""
+
+    marginals: dict[str, Density]
+    weights: dict[str, Floats]
+    correlation: Floats
+
+
+def predict(model: Model, particles: Particles, reading: Reading, rng: Generator) -> Outlook:
+    s, period = model.settings, reading.period
+    weights = model.weights(particles.logits[None], period)[0]
+    # Opposite pairs of draws take most of the noise out of the mean.
+    scores, tables, roots = (
+        model.draw(1, particles, rng).scores[0],
+        period.tables[0],
+        period.roots[0],
+    )
+    sums = np.hstack([likelihood.combine(weights, z, tables, roots) for z in (scores, -scores)])
+    sds = np.tile(model.residual_sds(particles, particles.regimes[None])[0].T, 2)
+    df = s.df if s.errors == "student_t" else _NORMAL_DF
+    order = sorted(reading.views, key=reading.names.__getitem__)
+    marginals: dict[str, Density] = {}
+    by_agent = {}
+    for v in order:
+        name, (_, seen, dressed) = reading.names[v], reading.views[v]
+        slots = weights[:, v].sum(axis=1)
+        bands = np.vstack([slots.mean(axis=0), np.quantile(slots, [0.05, 0.95], axis=0)])
+        by_agent[name], centre, unit = seen.by_agent(bands.T), seen.frame.centre, seen.frame.unit
+        if s.errors == "experts":
+            marginals[name] = Mixture(dressed.densities, by_agent[name][:, 0])
+        else:
+            z = StudentMixture.condense(sums[v], sds[v], df)
+            marginals[name] = StudentMixture(z.weights, centre + unit * z.locs, unit * z.scales, df)
+    sums -= sums.mean(axis=1, keepdims=True)
+    covariance = sums @ sums.T + df / (df - 2) * (sds @ sds.T) * (roots[0] @ roots[0].T)
+    return Outlook(marginals, by_agent, Correlation(covariance).block(order))
+
+
+def figures(model: Model, step: Step, reading: Reading) -> list[Figure]:
+    """What the period just learned says of each observed variable."""
+    s, particles, period = model.settings, step.particles, reading.period
+    weights = model.weights(particles.logits[None], period)[0]
+    sds = model.residual_sds(particles, particles.regimes[None])[0]
+    variances = (sds**2).mean(axis=0) * (s.df / (s.df - 2) if s.errors == "student_t" else 1)
+    steps, regimes = model.step_sds(particles).mean(axis=0), (particles.regimes > 0).mean(axis=0)
+    found = []
+    for v, observed in reading.observed.items():
+        frame = reading.views[v].seen.frame
+        values = {"step_sd": steps[v % len(steps)]}
+        if s.errors != "experts":
+            residuals = frame.unit * step.residuals[:, v] + (observed - frame.clip(observed))
+            low, high = np.quantile(residuals, [0.025, 0.975])
+            values |= {
+                "residual": residuals.mean(),
+                "residual_low": low,
+                "residual_high": high,
+                "residual_sd": frame.unit * np.sqrt(variances[v]),
+            }
+        if model.turbulent:
+            values["turbulent_probability"] = regimes[0]
+        if weights.shape[2] > 1:
+            values["borrowed_weight"] = 1 - weights[:, v, v].sum(axis=1).mean()
+        variable = reading.names[v] or None
+        found += [Figure(name, float(value), variable=variable) for name, value in values.items()]
+    return found

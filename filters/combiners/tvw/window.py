@@ -1,0 +1,108 @@
+"""The rolling window: its periods, what was known before each, and the chains that run over it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats
+from .model import Model
+from .parts import Draws, Particles, Periods, each, overlay, take
+
+_KEPT = 0.95  # the correlation of a constant with itself a window earlier
+_FARTHEST_START = 4.0  # in sds
+
+
+class Window(NamedTuple):
+    periods: Periods
+    means: Particles  # of the unknowns at the start of each period, with time in place of n
+    variances: Particles
+    start: Particles  # each chain's unknowns at the start of the first period
+    draws: Draws
+
+
+def empty(model: Model, start: Particles, rng: Generator) -> Window:
+    """A window without periods, shaped for these chains."""
+    none = take(start, slice(0))
+    periods = Periods(*(np.zeros((0,) * axes) for axes in (4, 4, 4, 4, 4, 3, 2, 2)))
+    return Window(periods, none, none, start, model.draw(0, start, rng))
+
+
+def widen(model: Model, window: Window, fresh: Particles, rng: Generator) -> Window:
+    """Make room for new agents and variables, which `fresh` has at their priors."""
+    length = len(window.draws.tails)
+    zeros = each(lambda part: np.zeros((length, *part.shape[1:])), fresh)
+    ones = each(np.ones_like, zeros)._replace(logits=zeros.logits.copy())
+    return Window(
+        window.periods,
+        each(overlay, zeros, window.means),
+        each(overlay, ones, window.variances),
+        each(overlay, fresh, window.start),
+        each(overlay, model.draw(length, fresh, rng), window.draws),
+    )
+
+
+def conform(periods: Periods, like: Periods) -> Periods:
+    """Past periods, in which the agents and variables that are new in `like` are absent."""
+    return each(
+        lambda old, new: (
+            overlay(np.zeros((len(old), *new.shape[1:])), old)
+            if old.shape[1:] != new.shape[1:]
+            else old
+        ),
+        periods,
+        like,
+    )
+
+
+def extend(
+    model: Model, window: Window, period: Periods, known: Particles, rng: Generator
+) -> Window:
+    """Add a period, before which the filter had the particles `known`. The oldest may go."""
+    means, variances = _summarise(known)
+    longer = Window(
+        each(_join, conform(window.periods, period), period),
+        each(_join, window.means, means),
+        each(_join, window.variances, variances),
+        window.start,
+        each(_join, window.draws, model.draw(1, window.start, rng)),
+    )
+    return (
+        _drop_oldest(model, longer) if len(longer.draws.tails) > model.settings.window else longer
+    )
+
+
+def _summarise(known: Particles) -> tuple[Particles, Particles]:
+    """Independent normals like the particles, and a little nearer to the prior.
+
+    That lets the constants change in the long run, and heals a cloud that has collapsed.
+    """
+    means = each(lambda part: _KEPT * part.mean(axis=0, keepdims=True), known)
+    variances = each(lambda part: 1 + _KEPT**2 * (part.var(axis=0, keepdims=True) - 1), known)
+    # Only the logits' differences matter, and centring takes a share from each one's variance.
+    logits, width = _centre(known.logits), known.logits[0, 0].size
+    spread = logits.var(axis=0, keepdims=True) * width / max(width - 1, 1)
+    centre = logits.mean(axis=0, keepdims=True)
+    return means._replace(logits=centre), variances._replace(logits=spread)
+
+
+def _drop_oldest(model: Model, window: Window) -> Window:
+    first, rest = slice(1), slice(1, None)
+    path = model.walk(window.start, take(window.draws, first), take(window.periods, first))
+    start, means, variances = path.at(1, window.start), window.means, window.variances
+    centre, reach = means.logits[1], _FARTHEST_START * np.sqrt(variances.logits[1])
+    return Window(
+        take(window.periods, rest),
+        take(means, rest),
+        take(variances, rest),
+        start._replace(logits=np.clip(_centre(start.logits), centre - reach, centre + reach)),
+        take(window.draws, rest),
+    )
+
+
+def _centre(logits: Floats) -> Floats:
+    return logits - logits.mean(axis=(2, 3), keepdims=True)
+
+
+def _join(old: Floats, new: Floats) -> Floats:
+    return np.concatenate([old, new])
