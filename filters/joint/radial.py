@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import betaln, gammaln, log_ndtr, ndtri_exp, stdtr, stdtrit
 
 from ..arrays import Floats
+from ..densities.base import floats
 
 _FAR = 30.0  # from here on, three terms of the series give a Student-t's tail to 2e-8
 
@@ -49,7 +50,7 @@ def log_score_of(df: float | None, log_tail: Floats) -> Floats:
     if df is None:
         return log_abs(ndtri_exp(log_tail))
     edge = np.log(stdtr(df, -_FAR))
-    near = log_abs(stdtrit(df, np.exp(np.maximum(log_tail, edge))))
+    near = log_abs(floats(stdtrit(df, np.exp(np.maximum(log_tail, edge)))))
     depth = np.full(np.shape(log_tail), np.log1p(_FAR**2 / df))
     for _ in range(5):  # each pass gains three digits
         depth = 2 / df * (_tail_factor(df, depth) - np.minimum(log_tail, edge))

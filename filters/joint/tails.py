@@ -9,9 +9,9 @@ from ..densities import Density, Transformed
 from ..densities.base import floats, stand_in_scale
 
 _THIN = 1e-9  # one less the CDF still has seven digits here
-_STEP = 0.25
+_STEP = 1 / 3
 _LOG_OFFSETS = np.arange(-45.0, 45.0, _STEP)
-_LOG_REACHES = np.expm1(np.linspace(0.0, 2.1, 96) ** 2)  # closest together near the start
+_LOG_REACHES = np.expm1(np.linspace(0.0, 2.1, 20) ** 2)  # closest together near the start
 
 
 def middle_level(density: Density, x: Floats) -> Floats:
@@ -28,7 +28,7 @@ def locate(density: Density, x: float) -> tuple[float, float]:
     if mass > _THIN:
         return side, float(np.log(mass))
     reach = abs(x - float(density.quantile(0.5))) or stand_in_scale(x)
-    return side, min(float(_log_mass(density, floats(x), floats(side * reach))), np.log(0.5))
+    return side, float(_log_mass(density, floats(x), floats(side * reach)))
 
 
 def values_at(density: Density, sides: Floats, log_tails: Floats) -> Floats:
@@ -43,21 +43,29 @@ def values_at(density: Density, sides: Floats, log_tails: Floats) -> Floats:
 
 
 def _far_values(density: Density, start: float, log_tails: Floats) -> Floats:
-    """Follow a tail outward from `start`, beyond which the mass is `_THIN`."""
+    """Follow a tail outward from `start`, beyond which the mass is `_THIN`.
+
+    A coarse grid brackets the values, and a fine one within the bracket interpolates them.
+    """
     centre = float(density.quantile(0.5))
     stay = np.full(len(log_tails), start)
     if start == centre:
         return stay
-    reaches = (start - centre) * np.exp(_LOG_REACHES)
-    masses = _log_mass(density, centre + reaches, reaches)
-    if abs(masses[0] - np.log(_THIN)) > 0.01:  # a bound or a last sample, and not a tail
+
+    def depths_at(log_reaches: Floats) -> Floats:
+        reaches = (start - centre) * np.exp(log_reaches)
+        return np.log(-np.minimum.accumulate(_log_mass(density, centre + reaches, reaches)))
+
+    wanted, coarse = np.log(-log_tails), depths_at(_LOG_REACHES)
+    if abs(np.exp(coarse[0]) + np.log(_THIN)) > 0.01:  # a bound or a last sample, and not a tail
         return stay
-    depths, first = np.unique(np.log(-np.minimum.accumulate(masses)), return_index=True)
+    low, high = np.searchsorted(coarse[1:-1], [wanted.min(), wanted.max()])
+    log_reaches = np.linspace(_LOG_REACHES[low], _LOG_REACHES[high + 1], len(_LOG_REACHES))
+    depths, first = np.unique(depths_at(log_reaches), return_index=True)
     if len(depths) < 2:
-        return stay
-    wanted = np.log(-log_tails).clip(depths[0], depths[-1])
-    log_reach = PchipInterpolator(depths, _LOG_REACHES[first])(wanted)
-    return centre + (start - centre) * np.exp(log_reach)
+        return np.full(len(log_tails), centre + (start - centre) * np.exp(log_reaches[0]))
+    curve = PchipInterpolator(depths, log_reaches[first])
+    return centre + (start - centre) * np.exp(curve(wanted.clip(depths[0], depths[-1])))
 
 
 def _log_mass(density: Density, x: Floats, reach: Floats) -> Floats:
@@ -66,4 +74,5 @@ def _log_mass(density: Density, x: Floats, reach: Floats) -> Floats:
     The trapezoid rule against the log of the offset suits a tail of any length.
     """
     heights = density.log_density(x[..., None] + reach[..., None] * np.exp(_LOG_OFFSETS))
-    return logsumexp(heights + _LOG_OFFSETS, axis=-1) + np.log(_STEP * np.abs(reach))
+    mass = logsumexp(heights + _LOG_OFFSETS, axis=-1) + np.log(_STEP * np.abs(reach))
+    return np.minimum(mass, np.log(0.5))
