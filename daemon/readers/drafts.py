@@ -36,9 +36,13 @@ def _reword(table: Table, draft: Draft, problem: Problem) -> Problem:
     name, _, index = path.removeprefix("density").lstrip(".").partition(".")
     title = draft.titles.get(name, name)
     message = (title + problem.message.removeprefix(path)).removeprefix(": ")
+    draw, _, column = index.partition(".")
+    if draw.isdigit() and column.isdigit():  # joint samples, whose rows are listed draw by draw
+        index = str(int(draw) * len(draft.raw["density"]["variables"]) + int(column))
     if index.isdigit():
         row = draft.rows[min(int(index), len(draft.rows) - 1)]
         problem = problem._replace(source=table.source(row))
     elif len(draft.rows) > 1:
-        message += " (in {agent}'s forecast of {stream} for {period})".format(**draft.raw)
+        subject = " in ".join(filter(None, (draft.raw["variable"], draft.raw["stream"])))
+        message += f" (in {draft.raw['agent']}'s forecast of {subject} for {draft.raw['period']})"
     return problem._replace(message=message, field=title or None)

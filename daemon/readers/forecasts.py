@@ -5,13 +5,14 @@ from datetime import datetime
 from functools import cache, partial
 from typing import Any, NamedTuple
 
+from ...config import limits
 from ...config.periods import Period, parse_period
 from .dates import read_periods, read_times
 from .drafts import Draft
 from .inputs import Collector, refusal
 from .numbers import read_numbers
-from .records import Extras, list_columns, read_labels, refuse_variables, require
-from .shapes import SHAPES, Columns, RowError, Shape
+from .records import Extras, list_columns, read_labels, read_variables, require
+from .shapes import JOINT_SAMPLES, SHAPES, Columns, RowError, Shape
 from .table import Table
 
 _REQUIRED = ("stream", "agent", "period")
@@ -25,6 +26,7 @@ class _Key(NamedTuple):
     period: Period
     horizon: float
     issued_at: datetime | None
+    variable: str | None
 
 
 class _Group(NamedTuple):
@@ -44,9 +46,9 @@ def read_forecasts(table: Table, collector: Collector) -> Iterator[Draft]:
         )
     parameters = list(dict.fromkeys(key for shape in shapes for key in shape.columns))
     extras = Extras(table, (*_REQUIRED, "horizon", "issued_at", *parameters), collector)
-    refuse_variables(table)
     cells = _read_columns(table, parameters)
-    for key, shape, rows in _group(table, cells, shapes, parameters):
+    groups = _group(table, cells, shapes, parameters)
+    for key, shape, rows in _join_samples(table, cells, groups, collector):
         if not shape.gather and not extras.admit(rows[0], key):
             continue
         raw = {"type": "forecast", **key._asdict(), "period": cells["period"][rows[0]]}
@@ -67,6 +69,7 @@ def _read_columns(table: Table, parameters: list[str]) -> Columns:
         "id": read_labels(table, "id"),
         "sample": read_labels(table, "sample"),
     }
+    cells["variable"] = read_variables(table, cells["stream"])
     numeric = [key for key in ("horizon", *parameters) if key != "sample"]
     cells.update(zip(numeric, read_numbers(table, list(map(table.find, numeric))), strict=True))
     cells["horizon"] = [_whole(horizon) for horizon in cells["horizon"]]
@@ -96,6 +99,7 @@ def _group(
             parse_period(period),
             cells["horizon"][row],
             cells["issued_at"][row],
+            cells["variable"][row],
         )
         shape = shape_of(tuple(name for name in parameters if cells[name][row] is not None))
         group = latest.get(key)
@@ -118,6 +122,31 @@ def _group(
             spoiled.add(key)
     # What is left of a forecast without its bad rows would only raise false alarms.
     return [group for group in groups if not (group.shape.gather and group.key in spoiled)]
+
+
+def _join_samples(
+    table: Table, cells: Columns, groups: list[_Group], collector: Collector
+) -> list[_Group]:
+    """Make one forecast of several variables' samples, where all have the same labels."""
+    siblings: dict[_Key, list[_Group]] = {}
+    for group in groups:
+        if group.shape.kind == "samples" and group.key.variable is not None:
+            siblings.setdefault(group.key._replace(variable=None), []).append(group)
+    joined: list[_Group] = []
+    absorbed: set[_Key] = set()
+    for key, parts in siblings.items():
+        labels = {frozenset(cells["sample"][row] for row in part.rows) for part in parts}
+        if len(parts) == 1 or len(labels) > 1:
+            continue
+        rows = sorted(row for part in parts for row in part.rows)
+        if len(parts) > limits.VARIABLES:
+            message = f"samples of over {limits.VARIABLES} variables are read as independent"
+            collector.note(message, table.source(rows[0]), "independent_samples")
+        else:
+            joined.append(_Group(key, JOINT_SAMPLES, rows))
+            absorbed.update(part.key for part in parts)
+    kept = [group for group in groups if group.key not in absorbed]
+    return sorted(kept + joined, key=lambda group: group.rows[0])
 
 
 def _refuse_mixed(table: Table, odd: _Group, usual: _Group) -> None:

@@ -2,7 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 
-from .cells import Cell, is_missing, to_text
+from ...config.names import VALUE
+from .cells import is_missing, to_text
 from .inputs import Collector, refusal
 from .table import Table
 
@@ -26,15 +27,16 @@ def read_labels(table: Table, key: str) -> list[str | None]:
     return table.convert(table.find(key), lambda cell: None if is_missing(cell) else to_text(cell))
 
 
-def refuse_variables(table: Table) -> None:
-    def check(cell: Cell) -> None:
-        if cell not in ("", "value"):
-            raise ValueError(
-                f"{cell!r:.60}, but streams of several variables are not supported; "
-                "give each variable a stream of its own"
-            )
+def read_variables(table: Table, streams: Sequence[str | None]) -> list[str | None]:
+    """Each row's variable, or None on a univariate stream.
 
-    table.convert(table.find("variable"), check)
+    `NA` and its like are names only in a stream that names other variables too.
+    """
+    names = table.names("variable", optional=True)
+    blank = {name for name in set(names) if name is None or name == VALUE or is_missing(name)}
+    rows = list(zip(streams, names, strict=True))
+    named = {stream for stream, name in rows if name not in blank}
+    return [name if stream in named and name != VALUE else None for stream, name in rows]
 
 
 class Extras:

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
-Columns = Mapping[str, Sequence[Any]]  # numbers or None; `sample` holds labels
+Columns = Mapping[str, Sequence[Any]]  # numbers or None; `sample` and `variable` hold text
 Density = dict[str, Any]
 
 
@@ -45,6 +45,17 @@ def _samples(cells: Columns, rows: list[int]) -> Density:
     rows.sort(key=lambda row: (len(labels[row]), labels[row]))  # 9 before 10
     _refuse_repeats(cells, "sample", rows)
     return {"values": [cells["value"][row] for row in rows]}
+
+
+def _joint_samples(cells: Columns, rows: list[int]) -> Density:
+    """Every variable has the same labels, so sorting by label lines their values up."""
+    by_variable: dict[str, list[int]] = {}
+    for row in rows:
+        by_variable.setdefault(cells["variable"][row], []).append(row)
+    variables = sorted(by_variable)
+    columns = [_samples(cells, by_variable[name])["values"] for name in variables]
+    rows[:] = chain.from_iterable(zip(*map(by_variable.__getitem__, variables), strict=True))
+    return {"variables": variables, "values": list(map(list, zip(*columns, strict=True)))}
 
 
 def _histogram(cells: Columns, rows: list[int]) -> Density:
@@ -94,4 +105,7 @@ SHAPES = (
         {"edges": "lower or upper", "probabilities": "probability"},
         optional=frozenset(("lower", "upper")),
     ),
+)
+JOINT_SAMPLES = Shape(
+    "samples", ("sample", "value"), _joint_samples, {"values": "value", "variables": "variable"}
 )

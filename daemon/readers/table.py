@@ -89,14 +89,17 @@ class Table:
                     self.refuse(row, f"{title} is {faults[cells[row]]}", title)
         return list(map(values.get, cells))
 
-    def names(self, key: str) -> list[str | None]:
+    def names(self, key: str, *, optional: bool = False) -> list[str | None]:
         """A column of names, in which no text stands for a missing value."""
-        names = self.convert(self.find(key), _read_name)
+        names = self.convert(
+            self.find(key), lambda cell: None if optional and cell == "" else _read_name(cell)
+        )
         # Names that look alike would otherwise split one forecast in two, unseen.
         spellings: dict[str, str] = {}
         for name in dict.fromkeys(filter(None, names)):
-            if (twin := spellings.setdefault(unicodedata.normalize("NFC", name), name)) != name:
-                message = f"{key} is {name!a} here but {twin!a} above; encode accents in one way"
+            look = unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ")
+            if (twin := spellings.setdefault(look, name)) != name:
+                message = f"{key} is {name!a} here but {twin!a} above; spell it in one way"
                 self.refuse(names.index(name), message, key)
         return names
 
