@@ -10,6 +10,7 @@ import numpy as np
 from .periods import MONTHS_IN, Period, Unit, day_number, day_of
 from .times import DAY, SECOND
 
+_WEEKEND = 3  # days by which a business day can miss a period's start or end
 _LAST_SECOND = 200 * 10**9  # some 6,000 years from 1970
 _FIRST_DAY, _LAST_DAY = day_number(date(2, 1, 1)), day_number(date(9999, 1, 1))
 
@@ -98,6 +99,27 @@ class Calendar:
             return self._date_in(ordinal)
         raise ValueError(f"{period} does not fit this stream, whose frequency is {self.frequency}")
 
+    def dated_by(self, period: Period) -> "Calendar":
+        """Note how a stream of months, quarters or years is dated, and refuse a date that differs.
+
+        Such a date means data of a finer frequency, which would overwrite itself.
+        """
+        if self.unit not in MONTHS_IN or period.unit not in ("day", "second"):
+            return self
+        ordinal, day = (
+            self.resolve(period),
+            period.ordinal // (86_400 if period.unit == "second" else 1),
+        )
+        anchor = day if self.anchor is None else self.anchor
+        same_month = (_month(day) - _month(anchor)) % self.months == 0
+        edge = min(day - _first_day(self._first_month(ordinal)), self.end(ordinal) // DAY - day)
+        if edge > _WEEKEND and not (same_month and day_of(day).day == day_of(anchor).day):
+            raise ValueError(
+                f"{period} lies inside {self.label(ordinal)}, and this stream is {self.frequency}; "
+                "finer data need a stream of their own"
+            )
+        return self if self.anchor is not None else replace(self, anchor=day)
+
     def label(self, ordinal: int) -> str:
         return str(Period(self.unit, ordinal))
 
@@ -177,6 +199,8 @@ def _first_day(month: int) -> int:
 
 
 def _unit_by_spacing(days: set[int]) -> Unit:
+    if max(days) - min(days) == 28:  # as likely four weeks as February
+        return "day"
     months = Calendar("day").including(sorted(days)).months
     firsts = {_month(day) for day in days if day_of(day).day == 1}
     lasts = {_month(day) for day in days if day_of(day + 1).day == 1}

@@ -45,6 +45,8 @@ def _duration(value: object) -> object:
 def _positive(duration: timedelta) -> timedelta:
     if duration <= timedelta(0):
         raise ValueError("a duration must be above 0")
+    if duration > timedelta(days=36_525):
+        raise ValueError("a duration must be at most 100 years")
     return duration
 
 

@@ -20,6 +20,7 @@ class Backlog:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._due: dict[str, _Due] = {}
+        self._taken: set[str] = set()
         self._errors: dict[str, str] = {}
         self._waiters: list[tuple[dict[str, int], Future[dict[str, str]]]] = []
         self._end = 0
@@ -50,20 +51,21 @@ class Backlog:
                 self._due[name] = due._replace(head=head)
                 self._errors.pop(name, None)
             self._end = end
-            self._changed.notify()
+            self._changed.notify_all()
 
     def take(self, limit: int) -> dict[str, int]:
-        """Wait for streams to work on. Once closed and drained, return none."""
+        """Wait for streams that no one else is working on. Once closed and drained, return none."""
         with self._changed:
-            self._changed.wait_for(lambda: self._closed or not self.is_empty)
-            due = (
-                (name, each.head) for name, each in self._due.items() if name not in self._errors
-            )
-            return dict(islice(due, limit))
+            self._changed.wait_for(lambda: self._free(1) or (self._closed and self.is_empty))
+            heads = self._free(limit)
+            self._taken |= heads.keys()
+            return heads
 
     def finish(self, heads: Mapping[str, int], errors: Mapping[str, str]) -> None:
         with self._changed:
             self._errors.update(errors)
+            self._taken -= heads.keys()
+            self._changed.notify_all()
             for name in heads.keys() - errors.keys():
                 head = self._due.pop(name).head
                 if head > heads[name]:
@@ -83,12 +85,16 @@ class Backlog:
     def retry(self) -> None:
         with self._changed:
             self._errors.clear()
-            self._changed.notify()
+            self._changed.notify_all()
 
     def close(self) -> None:
         with self._changed:
             self._closed = True
-            self._changed.notify()
+            self._changed.notify_all()
+
+    def _free(self, limit: int) -> dict[str, int]:
+        names = (n for n in self._due if n not in self._errors and n not in self._taken)
+        return {name: self._due[name].head for name in islice(names, limit)}
 
     def _release(self) -> None:
         waiting, self._waiters = self._waiters, []

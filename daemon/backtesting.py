@@ -29,6 +29,7 @@ _VIEWS = (
     "weights",
     "observations",
     "diagnostics",
+    "figures",
 )
 
 
@@ -43,6 +44,7 @@ class Backtest:
     weights: pd.DataFrame
     observations: pd.DataFrame
     diagnostics: pd.DataFrame
+    figures: pd.DataFrame
     leaderboard: pd.DataFrame
     set_aside: list[Problem]
     failed: dict[str, str]  # the error of each stream that could not be replayed
@@ -112,14 +114,20 @@ def run(
         with (
             logged(data, settings, Path(scratch)) as store,
             ThreadPoolExecutor(settings.threads) as refits,
+            ThreadPoolExecutor(settings.threads) as workers,
         ):
-            engine = Engine(store, settings, refits)
+
+            def each(*work: Any) -> Iterator[Any]:
+                for result in workers.map(*work):
+                    tick()
+                    yield result
+
+            engine = Engine(store, refits)
             heads, size = sorted(log.recent_heads(store).items()), 2 * settings.threads
             for first in range(0, len(heads), size):
-                advances = engine.advance(dict(heads[first : first + size]), tick)
+                advances = engine.advance(dict(heads[first : first + size]), each)
                 failed |= {name: error for name, _, error in advances if error}
                 engine.unload(keep=0)
-            engine.close()
             published.publish(store, whole=True)
         for name in (database.FILE, published.FILE):
             (out / f"{name}.wal").unlink(missing_ok=True)

@@ -84,15 +84,22 @@ class Client:
         *,
         horizon: int | None = None,
         combiner: str | None = None,
+        variable: str | None = None,
+        given: Mapping[str, float] | None = None,
         draws: int | None = None,
         quantiles: Sequence[float] = (),
         cdf: Sequence[float] = (),
         seed: int = 0,
     ) -> list[Row]:
-        """A row for each horizon and combiner of a period that is still open."""
+        """A row for each horizon and combiner of a period that is still open.
+
+        `given` is a scenario: values of some variables, on which the others are conditioned.
+        """
         which = {"stream": stream, "period": period, "horizon": horizon, "combiner": combiner}
         what = {"draws": draws, "quantiles": list(quantiles), "cdf": list(cdf), "seed": seed}
-        return self._call("GET", "/v1/forecasts/density", None, **which, **what)
+        scenario = [f"{name}:{value}" for name, value in (given or {}).items()]
+        path = "/v1/forecasts/density"
+        return self._call("GET", path, None, variable=variable, given=scenario, **which, **what)
 
     def streams(self) -> list[Row]:
         return self._call("GET", "/v1/streams")

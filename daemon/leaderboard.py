@@ -20,12 +20,14 @@ def parse_start(start: str | int | None) -> Period | None:
 def leaderboard(scores: pd.DataFrame, start: Period | None = None) -> pd.DataFrame:
     """One row for each name in the `scores` view, best first.
 
-    `relative_crps` compares a name with the average agent on the same tasks, stream by stream, so
+    `relative_crps` compares a name with the average agent on the same tasks, series by series, so
     it is free of units. `log_score` is a sum, and `coverage` that of the 90% interval.
     """
     if start is not None:
         pairs = zip(scores["period"], scores["period_start"].isna(), strict=True)
         scores = scores.loc[np.array([_reaches(*pair, start) for pair in pairs], bool)]
+    joint = scores[scores["variable"].isna()].groupby(["name", "role"])["log_score"].sum()
+    scores = scores.dropna(subset="variable")
     agents = scores["crps"].where(scores["role"] == "agent")
     scores = scores.assign(
         usual=agents.groupby([scores[column] for column in _TASK]).transform("mean"),
@@ -33,7 +35,7 @@ def leaderboard(scores: pd.DataFrame, start: Period | None = None) -> pd.DataFra
         covered=scores["pit"].between(0.05, 0.95),
     )
     shared = scores.dropna(subset=["usual", "crps"])
-    sums = shared.groupby(["name", "role", "stream"])[["crps", "usual"]].sum()
+    sums = shared.groupby(["name", "role", "stream", "variable"])[["crps", "usual"]].sum()
     ratios = (sums["crps"] / sums["usual"].where(sums["usual"] > 0)).groupby(["name", "role"])
     table = scores.groupby(["name", "role"]).agg(
         forecasts=("period", "size"),
@@ -43,6 +45,8 @@ def leaderboard(scores: pd.DataFrame, start: Period | None = None) -> pd.DataFra
         coverage=("covered", "mean"),
     )
     table.insert(1, "relative_crps", ratios.mean())
+    if len(joint):
+        table.insert(3, "joint_log_score", joint)
     return table.sort_values(["relative_crps", "crps"]).reset_index()
 
 

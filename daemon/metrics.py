@@ -17,7 +17,7 @@ from .engine.state import TrackName
 from .engine.tracks import Note
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
-_TRACK = ("stream", "horizon", "combiner")
+_TRACK = ("stream", "variable", "horizon", "combiner")
 _STATISTICS = ("mean", "sd", "q05", "q25", "q50", "q75", "q95")
 
 
@@ -44,6 +44,10 @@ class Metrics(Collector):
         self.publish_seconds = timer("publish_seconds", "Time taken to write forecasts.duckdb.")
         self.ess = gauge("effective_sample_size", "Particles' worth at the last step.", _TRACK)
         self.diversity = gauge("diversity_ratio", "Share of a refit's draws that survive.", _TRACK)
+        self.refit_ess = gauge(
+            "refit_effective_sample_size", "The last refit's draws' worth.", _TRACK
+        )
+        self.rhat = gauge("refit_rhat", "Split R-hat of the last refit's chains.", _TRACK)
         # A series that starts at 0 lets Prometheus see its first rise.
         for kind in EVENT_KINDS:
             self.events.labels(kind)
@@ -80,9 +84,11 @@ class Metrics(Collector):
         if note.seconds is not None:
             timer = self.refit_seconds if note.kind == "refit" else self.step_seconds
             timer.labels(track.name).observe(note.seconds)
-        for gauge, value in ((self.ess, note.info.ess), (self.diversity, note.info.diversity)):
+        ess = self.refit_ess if note.kind == "refit" else self.ess
+        values = note.info.ess, note.info.diversity, note.info.rhat
+        for gauge, value in zip((ess, self.diversity, self.rhat), values, strict=True):
             if value is not None and stream in self._shown:
-                gauge.labels(stream, track.horizon, track.name).set(value)
+                gauge.labels(stream, track.variable or "", track.horizon, track.name).set(value)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         behind, seconds = self._backlog.lag()
@@ -93,14 +99,13 @@ class Metrics(Collector):
             ("loaded_streams", "Streams in memory.", self._engine.loaded),
         ):
             yield GaugeMetricFamily(f"densecast_{name}", meaning, value)
-        labels = ["stream", "variable", "horizon", "combiner"]
         latest = GaugeMetricFamily(
-            "densecast_forecast", "The latest forecasts.", labels=[*labels, "statistic"]
+            "densecast_forecast", "The latest forecasts.", labels=[*_TRACK, "statistic"]
         )
         for row in queries.latest(self._database):
             for statistic in _STATISTICS if row["stream"] in self._shown else ():
                 if row[statistic] is not None:
                     latest.add_metric(
-                        [*(str(row[key]) for key in labels), statistic], row[statistic]
+                        [*(str(row[key]) for key in _TRACK), statistic], row[statistic]
                     )
         yield latest

@@ -1,4 +1,4 @@
-"""The running daemon: one thread each to log, to apply and to publish, and two timers.
+"""The running daemon: threads that log, apply and publish, and two timers.
 
 Requests wait only for the log. Everything after it can be redone from there.
 """
@@ -17,12 +17,10 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from ..config import InputError, Settings
 from ..config.times import now
-from ..filters import Density
 from ..store import Database, StoreError, log, published
 from .backlog import Backlog
 from .engine.admission import Admission, Decision, Receipt, Request
 from .engine.engine import Engine
-from .engine.output import density_of
 from .engine.tracks import describe
 from .kernels import load_kernels
 from .metrics import Metrics
@@ -42,20 +40,18 @@ class Service:
         self.database = Database(settings.data)
         self._refits = ThreadPoolExecutor(settings.threads, "refit")
         self.admission = Admission(self.database, settings)
-        self.engine = Engine(self.database, settings, self._refits)
+        self.engine = Engine(self.database, self._refits)
         self.backlog = Backlog()
         self.metrics = Metrics(
             self.database, self.engine, self.backlog, settings.max_metric_streams
         )
         self.ready = False
         self._inbox: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
-        self._engine_lock = threading.Lock()
+        self._compiling = threading.Lock()
         self._changed, self._closed = threading.Event(), threading.Event()
         self._timers = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-        self._threads = [
-            threading.Thread(target=loop, name=loop.__name__, daemon=True)
-            for loop in (self._log_loop, self._apply_loop, self._publish_loop)
-        ]
+        loops = [self._log_loop, self._publish_loop, *[self._apply_loop] * settings.threads]
+        self._threads = [threading.Thread(target=loop, daemon=True) for loop in loops]
 
     def __enter__(self) -> Self:
         heads = log.recent_heads(self.database)
@@ -76,17 +72,18 @@ class Service:
     def __exit__(self, *exception: object) -> None:
         """Finish the work in hand. A refit that is still running resumes at a later start."""
         self._timers.shutdown()
-        writer, applier, publisher = self._threads
+        writer, publisher, *appliers = self._threads
         self._inbox.put(None)
         writer.join()
         self.backlog.close()
-        applier.join()
+        for applier in appliers:
+            applier.join()
         self._closed.set()
         self._changed.set()
         publisher.join()
         self._refits.shutdown(cancel_futures=True)
         with self.database:
-            self.engine.close()
+            self.engine.unload(keep=0)
             log.mark_caught_up(self.database, self.backlog.caught_up)
             published.publish(self.database, self.settings.published_path)
 
@@ -100,16 +97,6 @@ class Service:
     @property
     def alive(self) -> bool:
         return all(thread.is_alive() for thread in self._threads)
-
-    def open_densities(self, name: str, ordinal: int) -> dict[tuple[int, str], Density]:
-        """The newest density for each horizon and combiner of a period that is still open."""
-        with self._engine_lock:
-            stream = self.engine.stream(name)
-            current = [
-                (*key.split(" ", 1), text) for key, text in stream.book[ordinal].current.items()
-            ]
-            running = stream.settings.combiners
-        return {(int(h), each): density_of(text) for h, each, text in current if each in running}
 
     def _log_loop(self) -> None:
         """Commit together all the requests that came during the last commit."""
@@ -145,7 +132,8 @@ class Service:
         return answers
 
     def _apply_loop(self) -> None:
-        load_kernels(self.settings)
+        with self._compiling:
+            load_kernels(self.settings)
         self.ready = self.ready or self.backlog.is_empty
         while heads := self.backlog.take(_STREAMS_AT_ONCE):
             self.backlog.finish(heads, self._apply(heads))
@@ -155,11 +143,10 @@ class Service:
     def _apply(self, heads: dict[str, int]) -> dict[str, str]:
         """Returns the error of each stream that failed."""
         try:
-            with self._engine_lock:
-                advances = self.engine.advance(heads)
-                for name in heads:
-                    self.engine.start_refits(name, self.submit)
-                self.engine.unload(self.settings.max_loaded_streams)
+            advances = self.engine.advance(heads)
+            for name in heads:
+                self.engine.start_refits(name, self.submit)
+            self.engine.unload(self.settings.max_loaded_streams)
         except Exception as failure:
             self._failed("results", failure)
             return dict.fromkeys(heads, describe(failure))
@@ -186,15 +173,12 @@ class Service:
 
     def _tidy(self) -> None:
         self.backlog.retry()
-        if self._engine_lock.acquire(blocking=False):
-            try:
-                idle = self.settings.idle_after.total_seconds()
-                self.engine.unload(self.settings.max_loaded_streams, idle)
-                log.mark_caught_up(self.database, self.backlog.caught_up)
-            except Exception as failure:
-                self._failed("checkpoint", failure)
-            finally:
-                self._engine_lock.release()
+        try:
+            idle = self.settings.idle_after.total_seconds()
+            self.engine.unload(self.settings.max_loaded_streams, idle)
+            log.mark_caught_up(self.database, self.backlog.caught_up)
+        except Exception as failure:
+            self._failed("checkpoint", failure)
 
     def _failed(self, part: str, failure: Exception) -> None:
         logger.error("%s failed: %s", part, describe(failure))

@@ -102,6 +102,17 @@ class Database:
                 json.dumps([self._shapes[table]]),
             )
 
+    def delete(self, table: str, keys: Sequence[Mapping[str, Any]]) -> None:
+        """Remove the rows that match any of `keys`, which all name the same columns."""
+        if keys:
+            shape = {column: self._shapes[table][column] for column in keys[0]}
+            self.execute(
+                f"DELETE FROM raw.{table} AS old "
+                "USING (SELECT unnest(from_json_strict(?, ?), max_depth := 2)) AS gone WHERE "
+                + " AND ".join(f"old.{column} = gone.{column}" for column in shape),
+                *(json.dumps(keys), json.dumps([shape])),
+            )
+
 
 def quote(text: object) -> str:
     """A string literal, for the statements that take no parameters."""

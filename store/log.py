@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from ..config.names import VALUE
 from .database import Database
 
 Kind = Literal["forecast", "observation", "calendar", "settings", "refit", "adopt"]
@@ -17,12 +18,19 @@ class Entry(NamedTuple):
     kind: Kind
     received: int
     history: bool
-    content: str  # JSON: a density, a value, or the details of a decision
+    content: str  # JSON: a density, a value for each variable, or the details of a decision
     ordinal: int = 0
     horizon: int = 0
     agent: str = ""
+    variables: tuple[str, ...] = (VALUE,)
     stated: int | None = None  # issued_at or as_of
     id: str | None = None
+
+    @classmethod
+    def of(cls, row: Sequence[Any]) -> "Entry":
+        """From a row of SQL or JSON, which has a list where an entry has a tuple."""
+        entry = cls(*row)
+        return entry._replace(variables=tuple(entry.variables))
 
 
 class Setup(NamedTuple):
@@ -56,7 +64,7 @@ def read(database: Database, stream: str, after: int, until: int) -> list[Entry]
     rows = database.execute(
         "FROM raw.log WHERE stream = ? AND seq > ? AND seq <= ? ORDER BY seq", stream, after, until
     )
-    return [Entry(*row) for row in rows]
+    return [Entry.of(row) for row in rows]
 
 
 def events_for(database: Database, periods: Collection[tuple[str, int]]) -> list[Entry]:
@@ -73,7 +81,7 @@ def events_for(database: Database, periods: Collection[tuple[str, int]]) -> list
         min(ordinals, default=0),
         max(ordinals, default=0),
     )
-    return [Entry(*row) for row in rows]
+    return [Entry.of(row) for row in rows]
 
 
 def seen_ids(database: Database, ids: Collection[str]) -> set[str]:

@@ -10,6 +10,9 @@ from .database import Database, Row
 
 TABLES = ("forecasts", "finals", "scores", "vintages", "agent_forecasts", "diagnostics")
 
+Densities = dict[tuple[int, int, str], dict[str, str]]
+"""By period, horizon and variable, each combiner's newest density; none once the outcome is in."""
+
 
 class Progress(NamedTuple):
     applied: int  # the seq of the last entry that the results reflect
@@ -31,20 +34,51 @@ def append(database: Database, rows: Iterable[tuple[str, Row]], after: int) -> i
     for table, numbered in tables.items():
         database.insert(table, numbered)
     if "forecasts" in tables:
-        database.execute("INSERT INTO raw.latest FROM raw.forecasts WHERE id > ?", after)
-        database.execute("""
-            DELETE FROM raw.latest WHERE id IN (
-                SELECT id FROM raw.latest QUALIFY row_number() OVER (
-                    PARTITION BY stream, variable, horizon, combiner ORDER BY ordinal DESC, id DESC
-                ) > 1
-            )
-        """)
+        _update_latest(database, "id > ?", after)
     return last
 
 
-def retire(database: Database, stream: str, combiners: Sequence[str]) -> None:
-    """Take combiners that no longer run out of the latest forecasts."""
-    database.execute("DELETE FROM raw.latest WHERE stream = ? AND combiner IN ?", stream, combiners)
+def set_combiners(database: Database, stream: str, combiners: Sequence[str]) -> None:
+    """The latest forecasts are those of the combiners that run."""
+    database.execute("DELETE FROM raw.latest WHERE stream = ?", stream)
+    _update_latest(database, "stream = ? AND combiner IN ?", stream, combiners)
+    database.execute(
+        "DELETE FROM raw.densities WHERE stream = ? AND combiner NOT IN ?", stream, combiners
+    )
+
+
+def _update_latest(database: Database, where: str, *parameters: object) -> None:
+    rank = """row_number() OVER (
+        PARTITION BY stream, variable, horizon, combiner ORDER BY ordinal DESC, id DESC
+    )"""
+    database.execute(
+        f"INSERT INTO raw.latest FROM raw.forecasts WHERE {where} QUALIFY {rank} = 1", *parameters
+    )
+    database.execute(
+        f"DELETE FROM raw.latest WHERE id IN (SELECT id FROM raw.latest QUALIFY {rank} > 1)"
+    )
+
+
+def save_densities(database: Database, streams: Mapping[str, Densities]) -> None:
+    columns = "stream", "ordinal", "horizon", "variable"
+    changes = [
+        (dict(zip(columns, (stream, *key), strict=True)), newest)
+        for stream, densities in streams.items()
+        for key, newest in densities.items()
+    ]
+    database.delete("densities", [key for key, newest in changes if not newest])
+    rows = [
+        key | {"combiner": combiner, "density": density}
+        for key, newest in changes
+        for combiner, density in newest.items()
+    ]
+    database.insert("densities", rows, replace=True)
+
+
+def open_densities(database: Database, stream: str, ordinal: int) -> list[tuple[Any, ...]]:
+    """The horizon, combiner, variable and density of a period's open forecasts."""
+    sql = "SELECT horizon, combiner, variable, density FROM raw.densities"
+    return database.execute(f"{sql} WHERE stream = ? AND ordinal = ? ORDER BY ALL", stream, ordinal)
 
 
 def save_progress(database: Database, streams: Mapping[str, Progress]) -> None:

@@ -12,7 +12,7 @@ def _standing(table: str) -> str:
     """The rows that have been neither replaced nor withdrawn."""
     return f"""(
         SELECT * FROM raw.{table}
-        QUALIFY row_number() OVER (PARTITION BY stream, period, key ORDER BY id DESC) = 1
+        QUALIFY row_number() OVER (PARTITION BY stream, variable, period, key ORDER BY id DESC) = 1
             AND NOT gone
     )"""
 
@@ -45,9 +45,15 @@ VIEWS = {
         FROM {_standing("agent_forecasts")}
     """,
     "diagnostics": """
-        SELECT stream, period, horizon, name, role, make_timestamp(time) AS time, kind, status,
-            step, ess, diversity, acceptance, message, id
+        SELECT stream, variable, period, horizon, name, role, make_timestamp(time) AS time, kind,
+            status, step, ess, diversity, acceptance, rhat, message, id
         FROM raw.diagnostics
+    """,
+    "figures": """
+        SELECT stream, f.variable, f.period, horizon, name AS combiner, f.figure, f.agent, f.other,
+            arg_max(f.value, id) AS value, make_timestamp(arg_max(time, id)) AS time
+        FROM (SELECT id, stream, horizon, name, time, unnest(figures) AS f FROM raw.diagnostics)
+        GROUP BY ALL
     """,
 }
 

@@ -1,12 +1,20 @@
 """The settings that the engine reads, whatever the method."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from ..densities import Strict
 
 Discount = Annotated[float, Field(ge=0.5, le=1)]
+
+
+class Usage(Strict):
+    """How the engine runs a combiner, whatever its method."""
+
+    method: str
+    by_variable: bool = False  # even if the method has a form for several variables
+    projection: Literal["specific", "direct"] = "specific"  # direct: as horizon 1 has learned
 
 
 class MethodSettings(Strict):

@@ -3,19 +3,15 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...config import Event, Forecast, InputError, Problem, Settings
+from ...config import Event, InputError, Settings
 from ...config.calendars import Calendar
-from ...config.periods import parse_period
-from ...config.settings import StreamSettings
-from ...config.times import to_instant
-from ...filters.densities import from_dict
 from ...store import Database, log
-from ...store.log import Entry, Kind, Setup
-from .setup import domain_of, spell_out
+from ...store.log import EVENT_KINDS, Entry, Kind, Setup
+from .repeats import Repeats
+from .translation import new_setup, parse_settings, settings_text, translate
 
 
 class Request(NamedTuple):
@@ -80,19 +76,17 @@ class Admission:
 
     def changed_settings(self) -> list[Decision]:
         """An entry for each stream whose settings are not those that the log last gave it."""
-        wanted = {stream: self._settings_of(stream) for stream in self.setups}
-        return [
-            Decision(stream, "settings", text)
-            for stream, text in wanted.items()
-            if _parse_settings(text) != _parse_settings(self.setups[stream].settings)
-        ]
+        changes = []
+        for stream, setup in self.setups.items():
+            old = parse_settings(setup.settings)
+            text = settings_text(self._settings, stream, old.multivariate)
+            if parse_settings(text) != old:
+                changes.append(Decision(stream, "settings", text))
+        return changes
 
     def calendar(self, stream: str) -> Calendar | None:
         setup = self.setups.get(stream)
         return Calendar(**json.loads(setup.calendar)) if setup else None
-
-    def _settings_of(self, stream: str) -> str:
-        return _spelled_out(self._settings.for_stream(stream).model_dump_json())
 
     def _add(self, request: Request | Decision, draft: _Draft) -> Receipt:
         if isinstance(request, Decision):
@@ -116,112 +110,28 @@ class Admission:
 
     def _translate(self, request: Request, draft: _Draft) -> tuple[list[Entry], dict[str, Setup]]:
         """The request's events as entries, and the setups that their streams would then have."""
-        positions: dict[str, list[int]] = defaultdict(list)
+        streams: dict[str, dict[int, Event]] = defaultdict(dict)
         for position, event in enumerate(request.events):
-            positions[event.stream].append(position)
+            streams[event.stream][position] = event
         entries, setups, problems = {}, {}, []
-        for stream, own in positions.items():
+        for stream, events in streams.items():
             setup = draft.setups.get(stream) or self.setups.get(stream)
-            text = setup.settings if setup else self._settings_of(stream)
-            settings = _parse_settings(text)
-            periods = {p: parse_period(request.events[p].period) for p in own}
-            if setup:
-                calendar = Calendar(**json.loads(setup.calendar))
-            elif settings.frequency:
-                calendar = Calendar(settings.frequency)
-            else:
-                calendar = Calendar.infer(periods.values(), from_spacing=request.history)
-            ordinals = {}
-            for position, period in periods.items():
-                try:
-                    ordinals[position] = calendar.resolve(period)
-                except ValueError as error:
-                    problems.append(Problem(f"period {error}", "period", position))
-            calendar = calendar.including(dict.fromkeys(ordinals.values()))
-            setups[stream] = Setup(json.dumps(asdict(calendar)), text)
-            for position, ordinal in ordinals.items():
-                event = request.events[position]
-                entries[position] = _entry(event, ordinal, request.history)
-                if objection := _objection(event, settings):
-                    problems.append(objection._replace(position=position))
+            setup = setup or new_setup(self._settings, stream, [*events.values()], request.history)
+            own, setups[stream], found = translate(events, setup, request.history)
+            entries.update(own)
+            problems += found
         if problems:
             raise InputError(sorted(problems, key=lambda problem: problem.position or 0))
         return [entries[position] for position in sorted(entries)], setups
 
     def _drop_repeats(self, entries: list[Entry], draft: _Draft) -> list[Entry]:
         periods = {(entry.stream, entry.ordinal) for entry in entries}
+        logged = log.events_for(self._database, periods)
+        logged += [entry for entry in draft.entries if entry.kind in EVENT_KINDS]
         ids = log.seen_ids(self._database, {entry.id for entry in entries if entry.id})
-        stated: set[object] = set()
-        current: dict[object, tuple[int, str]] = {}
-
-        def remember(entry: Entry) -> None:
-            slot = _slot(entry)
-            ids.add(entry.id or "")
-            stated.add((slot, entry.stated, entry.content))
-            time, _ = current.get(slot, (-(2**62), ""))
-            if entry.stated is None:  # it comes after whatever is there
-                current[slot] = time if entry.history else max(time, entry.received), entry.content
-            elif entry.stated >= time:
-                current[slot] = entry.stated, entry.content
-
-        for entry in log.events_for(self._database, periods) + draft.entries:
-            remember(entry)
-        fresh = []
+        repeats, fresh = Repeats(logged, ids), []
         for entry in entries:
-            if entry.stated is not None:
-                repeat = (_slot(entry), entry.stated, entry.content) in stated
-            else:
-                repeat = not entry.id and current.get(_slot(entry), (0, ""))[1] == entry.content
-            if not repeat and not (entry.id and entry.id in ids):
+            if entry not in repeats:
                 fresh.append(entry)
-                remember(entry._replace(received=draft.received))
+                repeats.add(entry._replace(received=draft.received))
         return fresh
-
-
-@lru_cache(maxsize=256)
-def _parse_settings(text: str) -> StreamSettings:
-    return StreamSettings.model_validate_json(text)
-
-
-@lru_cache(maxsize=256)
-def _spelled_out(text: str) -> str:
-    return spell_out(_parse_settings(text)).model_dump_json()
-
-
-def _slot(entry: Entry) -> object:
-    return entry.stream, entry.kind, entry.ordinal, entry.horizon, entry.agent
-
-
-def _entry(event: Event, ordinal: int, history: bool) -> Entry:
-    if isinstance(event, Forecast):
-        content, time = event.density.model_dump_json(exclude_none=True), event.issued_at
-        horizon, agent = event.horizon, event.agent
-    else:
-        content, time, horizon, agent = repr(event.value + 0.0), event.as_of, 0, ""
-    stated = to_instant(time) if time else None
-    return Entry(
-        0,
-        0,
-        event.stream,
-        event.type,
-        0,
-        history,
-        content,
-        ordinal,
-        horizon,
-        agent,
-        stated,
-        event.id,
-    )
-
-
-def _objection(event: Event, settings: StreamSettings) -> Problem | None:
-    domain = domain_of(settings)
-    if not isinstance(event, Forecast):
-        reason = domain.objection(event.value)
-        return Problem(f"value is {event.value:g}; {reason}", "value") if reason else None
-    if domain.transform != "none" and not domain.forward(from_dict(event.density.model_dump())):
-        return Problem(
-            f"density has no mass that the {domain.transform} transform can take", "density"
-        )
-    return None

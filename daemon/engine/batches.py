@@ -7,12 +7,13 @@ from concurrent.futures import Executor
 from ...config.calendars import Calendar
 from ...config.settings import StreamSettings
 from ...store.log import EVENT_KINDS, Entry
-from .output import Output, collect_notes, report_changes
+from .facts import report_changes
+from .output import Output, collect_notes
 from .playing import Player
 from .rebuilding import Rebuilder
 from .setup import changed_combiners
 from .state import Stream, TrackName
-from .timeline import Placed, place
+from .timeline import Placed, origin_of, place
 
 
 def apply(
@@ -59,7 +60,7 @@ def _change_settings(stream: Stream, entry: Entry, output: Output) -> list[str]:
     stream.settings = new
     if not stream.seq:
         return []
-    output.retired += [name for name in old.combiners if name not in new.combiners]
+    output.combiners = new.combiners
     stream.tracks = {
         name: track
         for name, track in stream.tracks.items()
@@ -71,11 +72,14 @@ def _change_settings(stream: Stream, entry: Entry, output: Output) -> list[str]:
 def _changes_the_past(stream: Stream, item: Placed) -> bool:
     """Whether an event of history belongs before one that has been played, or would move one."""
     (key, entry), seen = item, stream.seen
-    vintages = stream.book[entry.ordinal].vintages
+    record, calendar = stream.book[entry.ordinal], stream.calendar
     if entry.kind == "forecast":
-        moves = any(other.history and other.stated is None for _, other in vintages)
+        moves = any(other.history and other.stated is None for _, other in record.vintages)
+        if calendar.unit == "integer" and entry.stated is not None:
+            moves |= any(origin_of(entry, calendar) < last for last in seen.observed.values())
     else:
-        moves = not vintages and seen.awaited is not None and entry.ordinal <= seen.awaited
+        first = not set(entry.variables) <= record.values.keys()
+        moves = first and seen.awaited is not None and entry.ordinal <= seen.awaited
     return moves or key < seen.newest
 
 

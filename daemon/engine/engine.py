@@ -2,15 +2,14 @@
 
 import json
 import logging
+import threading
 import time
-from collections import OrderedDict
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, Future
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
-from ...config import Settings
 from ...store import Database, checkpoints, log, results
 from ...store.results import Progress
 from .admission import Decision
@@ -32,53 +31,47 @@ class Advance(NamedTuple):
     error: str | None = None
 
 
-class Engine:
-    """One thread calls it at a time. `progress` may be read from any."""
+_Played = tuple[Stream | None, Advance]
 
-    def __init__(self, database: Database, settings: Settings, executor: Executor) -> None:
-        self._database, self._settings, self._executor = database, settings, executor
-        self._workers = ThreadPoolExecutor(settings.threads, "stream")
-        self._loaded: OrderedDict[str, tuple[Stream, float]] = OrderedDict()  # by last use
+
+class Engine:
+    """Several threads may use it at once, as long as each has streams of its own."""
+
+    def __init__(self, database: Database, executor: Executor) -> None:
+        self._database, self._executor = database, executor
+        self._idle: dict[str, tuple[Stream, float]] = {}  # in memory and not in use, by last use
+        self._lock = threading.Lock()  # over that, and over every write
         self.last_id = results.last_id(database)
         self.progress = results.progress(database.connection)
 
     @property
     def loaded(self) -> int:
-        return len(self._loaded)
+        return len(self._idle)
 
     def applied(self, name: str) -> int:
         return self.progress[name].applied if name in self.progress else 0
 
-    def advance(self, heads: Mapping[str, int], tick: Callable[[], object] = bool) -> list[Advance]:
+    def advance(
+        self, heads: Mapping[str, int], each: Callable[..., Iterable[_Played]] = map
+    ) -> list[Advance]:
         """Apply each stream's entries up to its head, and commit the results together.
 
         A stream that fails is dropped from memory, so it starts again from its last good state.
-        `tick` is called as each stream is done.
+        `each` maps the work over the streams.
         """
-        streams = {name: self._loaded.pop(name, (None,))[0] for name in heads}
-        work = self._workers.map if len(heads) > 1 else map
-        done = []
-        for result in work(self._catch_up, heads, streams.values(), heads.values()):
-            done.append(result)
-            tick()
+        with self._lock:
+            streams = [self._idle.pop(name, (None,))[0] for name in heads]
+        done = list(each(self._catch_up, heads, streams, heads.values()))
         progress = {}
         for stream, (name, _, error) in done:
             known = stream or Stream.blank(name)
             new = Progress(known.seq, known.summary())
             new = new if stream else self.progress.get(name, new)
             progress[name] = Progress(new.applied, new.summary | {"error": error})
-        with self._database.transaction():
-            rows = (row for _, advance in done for row in advance.output.rows)
-            last_id = results.append(self._database, rows, self.last_id)
-            results.save_progress(self._database, progress)
-            for stream, (name, output, _) in done:
-                if output.retired:
-                    results.retire(self._database, name, output.retired)
-                if stream and stream.unsaved >= CHECKPOINT_EVERY:
-                    checkpoints.save(self._database, name, *stream.checkpoint())
-        self.last_id = last_id
-        self.progress.update(progress)
-        self._loaded.update({s.name: (s, time.monotonic()) for s, _ in done if s})
+        with self._lock:
+            self.last_id = self._commit(done, progress)
+            self.progress.update(progress)
+            self._idle.update({s.name: (s, time.monotonic()) for s, _ in done if s})
         return [advance for _, advance in done]
 
     def start_refits(self, name: str, finished: Callable[[Decision], object]) -> None:
@@ -90,29 +83,37 @@ class Engine:
                 detail = {"track": track, "ticket": ticket, "error": failure and describe(failure)}
                 finished(Decision(name, "adopt", json.dumps(detail)))
 
-        for key, track in self._loaded[name][0].tracks.items() if name in self._loaded else ():
+        stream, _ = self._idle.get(name, (None, 0))
+        for key, track in stream.tracks.items() if stream else ():
             if track.refit and track.refit.future is None:
                 future = track.start_refit(track.refit, self._executor)
                 future.add_done_callback(partial(report, key, track.refit.ticket))
 
-    def stream(self, name: str) -> Stream:
-        """A stream as the results show it."""
-        stream = self._loaded.pop(name)[0] if name in self._loaded else self._load(name)
-        self._loaded[name] = stream, time.monotonic()
-        return stream
-
     def unload(self, keep: int, idle_seconds: float = float("inf")) -> None:
         """Checkpoint and drop the streams that are idle, or beyond the `keep` most recent."""
-        for name, (stream, used) in list(self._loaded.items()):
-            if len(self._loaded) > keep or time.monotonic() - used >= idle_seconds:
-                del self._loaded[name]
+        while True:
+            with self._lock:
+                stream, used = next(iter(self._idle.values()), (None, 0))
+                if not stream or (self.loaded <= keep and time.monotonic() - used < idle_seconds):
+                    return
+                del self._idle[stream.name]
                 if stream.unsaved:
                     with self._database.transaction():
-                        checkpoints.save(self._database, name, *stream.checkpoint())
+                        checkpoints.save(self._database, stream.name, *stream.checkpoint())
 
-    def close(self) -> None:
-        self._workers.shutdown()
-        self.unload(keep=0)
+    def _commit(self, done: list[_Played], progress: dict[str, Progress]) -> int:
+        database, outputs = self._database, {name: output for _, (name, output, _) in done}
+        with database.transaction():
+            rows = (row for output in outputs.values() for row in output.rows)
+            last_id = results.append(database, rows, self.last_id)
+            results.save_densities(database, {k: v.densities for k, v in outputs.items()})
+            results.save_progress(database, progress)
+            for stream, (name, output, _) in done:
+                if output.combiners:
+                    results.set_combiners(database, name, output.combiners)
+                if stream and stream.unsaved >= CHECKPOINT_EVERY:
+                    checkpoints.save(database, name, *stream.checkpoint())
+        return last_id
 
     def _load(self, name: str) -> Stream:
         """The checkpoint, and then the entries whose results are stored already."""
@@ -122,16 +123,12 @@ class Engine:
             pass
         return stream
 
-    def _catch_up(
-        self, name: str, stream: Stream | None, head: int
-    ) -> tuple[Stream | None, Advance]:
+    def _catch_up(self, name: str, stream: Stream | None, head: int) -> _Played:
         total = Output()
         try:
             stream = stream or self._load(name)
             for output in replay(self._database, stream, head, self._executor):
-                total.rows += output.rows
-                total.notes += output.notes
-                total.retired += output.retired
+                total.extend(output)
         except Exception as failure:
             logger.error("stream %r failed, and will be retried: %s", name, describe(failure))
             logger.debug("where it failed", exc_info=True)

@@ -1,18 +1,21 @@
-"""Turning a period's standing forecasts into versions, and its outcome into a lesson."""
+"""Asking a method for a forecast, and making of it what is stored and published."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...filters import Case, Combiner, Density, Panel, Reading
+from ...filters import Agent, Combiner, Density, Joint, JointCombiner
+from ...filters.arrays import Floats
 from ...filters.densities import Domain
 from ...filters.randomness import keyed_generator
-from .output import Output, density_of, describe, task
-from .records import Version, basis
-from .setup import domain_of
+from .contents import marginal
+from .lessons import joint_panel_of, panel_of
+from .output import Output, describe, task
+from .records import Holdings, Target, Version, basis
+from .setup import domain_of, usage_of
 from .state import Stream, TrackName
 from .timeline import Key, Placed
 
@@ -26,81 +29,103 @@ class Occasion(NamedTuple):
     key: Key
     time: int
     history: bool
-    live: bool
+    live: Sequence[str]  # the variables whose outcome is not yet in the log
+
+
+class _Combined(NamedTuple):
+    density: Density | Joint
+    weights: dict[str, tuple[list[str], Floats]]  # by variable: the agents, and their weights
 
 
 def issue(
     stream: Stream,
     ordinal: int,
-    horizon: int,
-    combiners: Iterable[str],
+    name: TrackName,
+    variables: Sequence[str],
+    holdings: Holdings,
     occasion: Occasion,
     output: Output,
 ) -> None:
-    """Issue a version from each combiner. One that fails is noted, and stops no other."""
-    settings, record = stream.settings, stream.book.edit(ordinal)
-    items = record.panel(horizon, settings, None if occasion.cause == "forecast" else occasion.time)
-    panel = _working_panel(stream, items)
-    if len(panel) < settings.min_agents:
-        return
-    for name in combiners:
-        track = stream.track(TrackName("combiner", name, horizon))
-        try:
-            rng = keyed_generator(*track.key, ordinal, "predict")
-            working, weights = cast(Combiner[object], track.method).predict(track.state, panel, rng)
-            density = _published_domain(stream, items, working).backward(working)
-            row = describe(density, settings.levels)
-            content = json.dumps(density.to_dict(), allow_nan=False)
+    """Issue a version of each variable from one forecast. A failure is noted, and stops nothing."""
+    track, horizon, rows = stream.track(name), cast(int, name.horizon), []
+    try:
+        if (combined := _combine(stream, ordinal, name, holdings)) is None:
+            return
+        density = combined.density
+        content = json.dumps(density.to_dict(), allow_nan=False)
+        for variable in (each for each in variables if each in combined.weights):
+            agents, weights = combined.weights[variable]
             if not np.isfinite(weights).all():
                 raise FloatingPointError("the weights are not finite")
-        except Exception as failure:
-            track.fail("predict", ordinal, failure)
-            continue
-        track.succeed("predict")
+            own = density.marginal(variable) if isinstance(density, Joint) else density
+            row = describe(own, stream.settings.levels) | task(stream, ordinal, variable)
+            rows.append(row | {"agents": agents, "weights": weights.tolist()})
+    except Exception as failure:
+        track.fail("predict", ordinal, failure)
+        return
+    track.succeed("predict")
+    for row in rows:
         stream.versions += 1
-        row |= task(stream, ordinal) | {"ordinal": ordinal, "horizon": horizon, "combiner": name}
-        row |= {"version": stream.versions, "agents": list(panel), "weights": weights.tolist()}
-        row |= {"issued_at": occasion.time, "cause": occasion.cause, "live": occasion.live}
+        target, (cause, key, time, history, live) = Target(horizon, row["variable"]), occasion
+        row |= {"ordinal": ordinal, "horizon": horizon, "combiner": name.name, "cause": cause}
+        row |= {"version": stream.versions, "issued_at": time, "live": target.variable in live}
         output.rows.append(("forecasts", row))
-        record.current[f"{horizon} {name}"] = content
-        if occasion.cause == "forecast":
-            made = stream.versions, occasion.key, occasion.history, content
-            record.versions.append(Version(horizon, name, basis(items), *made))
+        output.densities.setdefault((ordinal, *target), {})[name.name] = content
+        if cause == "forecast":
+            made = name.variable is None, basis(holdings), stream.versions, key, history, content
+            stream.book.edit(ordinal).versions.append(Version(target, name.name, *made))
 
 
-def lesson(
-    stream: Stream, horizon: int | None, ordinal: int, previous: int | None
-) -> Case | Reading | None:
-    """What a period teaches a horizon's combiners or, with no horizon, the built-in agents."""
-    record, domain = stream.book[ordinal], domain_of(stream.settings)
-    if horizon is None:
-        value: float | None = float(record.vintages[-1].entry.content)
-    else:
-        value = record.outcome(horizon, stream.settings, stream.calendar)
-    if value is None or domain.objection(value):  # it may be older than the stream's bounds
+def agent_forecast(stream: Stream, name: TrackName, ordinal: int, steps: int) -> str | None:
+    """A built-in agent's density as JSON, unless it abstains or fails."""
+    track = stream.track(name)
+    try:
+        rng = keyed_generator(*track.key, ordinal, steps)
+        if (working := cast(Agent[object], track.method).predict(track.state, steps, rng)) is None:
+            return None
+        density = domain_of(stream.settings).backward(working)
+        describe(density, [])
+        content = json.dumps(density.to_dict(), allow_nan=False)
+    except Exception as failure:
+        track.fail("predict", ordinal, failure)
         return None
-    value = domain.forward_value(value)
-    if horizon is None:
-        gap = 1 if previous is None else stream.calendar.distance(previous, ordinal)
-        return Reading(value, max(gap, 1))
-    panel = _working_panel(stream, record.panel(horizon, stream.settings))
-    return Case(panel, value) if panel else None
+    track.succeed("predict")
+    return content
 
 
-def _working_panel(stream: Stream, items: list[Placed]) -> Panel:
-    domain = domain_of(stream.settings)
-    mapped = {entry.agent: domain.forward(density_of(entry.content)) for _, entry in items}
-    return {agent: density for agent, density in mapped.items() if density is not None}
+def _combine(stream: Stream, ordinal: int, name: TrackName, holdings: Holdings) -> _Combined | None:
+    rng = keyed_generator(*stream.track(name).key, ordinal, "predict")
+    direct = usage_of(stream.settings, "combiner", name.name).projection == "direct"
+    source = stream.track(name._replace(horizon=1) if direct else name)
+
+    def publish(variable: str, working: Density) -> Density:
+        return _published_domain(stream, variable, holdings[variable], working).backward(working)
+
+    if name.variable:
+        if not (panel := panel_of(stream, name.variable, holdings[name.variable])):
+            return None
+        one, weights = cast(Combiner[object], source.method).predict(source.state, panel, rng)
+        return _Combined(publish(name.variable, one), {name.variable: (list(panel), weights)})
+    if not (joint := joint_panel_of(stream, holdings)):
+        return None
+    density, shares = cast(JointCombiner[object], source.method).predict(source.state, joint, rng)
+    marginals = {variable: density.marginal(variable) for variable in density.variables}
+    if any(publish(variable, each) is not each for variable, each in marginals.items()):
+        density = density.map_marginals(publish)
+    covering = {v: [agent for agent in joint if v in joint[agent].variables] for v in marginals}
+    return _Combined(density, {v: (agents, shares[v]) for v, agents in covering.items()})
 
 
-def _published_domain(stream: Stream, items: list[Placed], working: Density) -> Domain:
-    """The stream's domain, with a lower bound of 0 if it has so far looked like counts."""
-    domain, seen = domain_of(stream.settings), stream.seen
-    if not (stream.settings.infer_counts and seen.counts and seen.observations):
+def _published_domain(
+    stream: Stream, variable: str, items: list[Placed], working: Density
+) -> Domain:
+    """The stream's domain, with a lower bound of 0 if the variable has looked like counts."""
+    domain, whole = domain_of(stream.settings), stream.seen.counts.get(variable, 0)
+    if not stream.settings.infer_counts or whole <= 0:
         return domain
-    lowest = [density_of(entry.content).stated_minimum for _, entry in items]
+    lowest = [marginal(entry.content, variable).stated_minimum for _, entry in items]
     agreed = all(value is not None and value >= 0 for value in lowest)
     unbounded = domain.bounds[0] == -np.inf and domain.bounds[1] > 0
-    if unbounded and (agreed or seen.observations >= _SURE_OF_COUNTS) and working.cdf(0.0) > 1e-6:
+    if unbounded and (agreed or whole >= _SURE_OF_COUNTS) and working.cdf(0.0) > 1e-6:
         return replace(domain, lower=0.0)
     return domain

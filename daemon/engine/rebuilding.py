@@ -10,16 +10,16 @@ from dataclasses import dataclass, field
 from ...store.log import Entry
 from .output import collect_notes
 from .playing import Player, Slot
-from .records import BUILT_IN, Record, basis
-from .state import Seen
+from .records import BUILT_IN, Record, Target, basis
+from .seen import Seen
 from .timeline import DAWN, DUSK, Key, Placed, place
 
 
 @dataclass
 class Rebuilder(Player):
     cause: str = "observation"  # or "settings", which leaves every scored version final
-    closing: dict[Slot, Key] = field(default_factory=dict)  # each slot's last forecast that counts
-    kept: set[tuple[Slot, str]] = field(default_factory=set)  # built-in agents' forecasts
+    closing: dict[Slot, Key] = field(default_factory=dict)  # from when a version can be final
+    kept: dict[object, Key] = field(default_factory=dict)  # built-in agents' last forecasts
 
     def rebuild(self, entries: Sequence[Entry]) -> None:
         stream = self.stream
@@ -47,32 +47,34 @@ class Rebuilder(Player):
         news = any(entry.batch == self.head.batch for _, entry in arrived)
         return news or max(arrived).key >= self.closing.get(slot, DAWN)
 
-    def has_version(self, slot: Slot, combiner: str, holding: str) -> bool:
-        if self.cause == "settings" and slot[0] in self.ahead:
-            versions = self.stream.book[slot[0]].versions
-            return any((v.horizon, v.combiner) == (slot[1], combiner) for v in versions)
-        return super().has_version(slot, combiner, holding)
+    def has_version(self, ordinal: int, target: Target, combiner: str, holding: str) -> bool:
+        if self.cause == "settings" and (ordinal, target.variable) in self.ahead:
+            versions = self.stream.book[ordinal].versions
+            return any((v.target, v.combiner) == (target, combiner) for v in versions)
+        return super().has_version(ordinal, target, combiner, holding)
 
-    def has_forecast(self, slot: Slot, agent: str) -> bool:
-        return (slot, agent) in self.kept
+    def has_forecast(self, forecast: Placed) -> bool:
+        kept = self.kept.get(_author(forecast.entry), DAWN)
+        return kept > self.key or super().has_forecast(forecast)
 
-    def close(self, slot: Slot) -> None:
-        if self.cause == "settings":
-            record = self.stream.book[slot[0]]
-            holding = basis(record.panel(slot[1], self.stream.settings))
-            own = {v.combiner: v for v in record.versions if v.horizon == slot[1]}
-            record.versions = [v for v in record.versions if v.horizon != slot[1]]
-            record.versions += [version._replace(basis=holding) for version in own.values()]
-        super().close(slot)
+    def close(self, ordinal: int, targets: Sequence[Target]) -> None:
+        record, settings = self.stream.book[ordinal], self.stream.settings
+        for target in targets if self.cause == "settings" else ():
+            last = {v.combiner: v for v in record.versions if v.target == target}
+            record.versions = [v for v in record.versions if v.target != target] + [
+                v._replace(basis=basis(record.holdings(target, v.joint, settings)))
+                for v in last.values()
+            ]
+        super().close(ordinal, targets)
 
     def _unissued(self) -> set[int]:
         """The horizons whose latest forecasts were issued before this rebuild."""
-        rows = [row for table, row in self.output.rows if table == "forecasts"]
-        issued = {(row["ordinal"], row["horizon"], row["combiner"]) for row in rows}
         return {
             int(horizon)
-            for horizon, ordinal in self.stream.seen.open.items()
-            if any((ordinal, int(horizon), name) not in issued for name in self.combiners)
+            for horizon, latest in self.stream.seen.open.items()
+            for variable, ordinal in latest.items()
+            if set(self.combiners)
+            - set(self.output.densities.get((ordinal, int(horizon), variable), ()))
         }
 
     def _clear(self, events: Sequence[Placed]) -> list[Placed]:
@@ -85,9 +87,11 @@ class Rebuilder(Player):
             Placed(key, entry)
             for record in records
             for key, entry in record.forecasts
-            if entry.seq == BUILT_IN and (key < since or not entry.history)
+            if entry.seq == BUILT_IN
+            and (key < since or not entry.history)
+            and (entry.agent in self.stream.settings.agents or entry.variables[0] in record.values)
         ]
-        self.kept = {((entry.ordinal, entry.horizon), entry.agent) for _, entry in kept}
+        self.kept = {_author(entry): key for key, entry in kept}
         for record in records:
             record.versions = [v for v in record.versions if v.key < since or not v.history]
             record.forecasts, record.vintages, record.taught = [], [], {}
@@ -98,6 +102,11 @@ class Rebuilder(Player):
         for item in events:
             records.setdefault(item.entry.ordinal, Record()).add(item)
         for ordinal, record in records.items():
-            for horizon in record.horizons:
-                if panel := record.panel(horizon, self.stream.settings):
-                    self.closing[ordinal, horizon] = max(panel).key
+            for target in record.targets:
+                if panel := record.panel(target, self.stream.settings):
+                    slot = ordinal, target.horizon
+                    self.closing[slot] = min(max(panel).key, self.closing.get(slot, DUSK))
+
+
+def _author(forecast: Entry) -> object:
+    return forecast.ordinal, forecast.horizon, forecast.agent, forecast.variables

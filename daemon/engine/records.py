@@ -1,8 +1,7 @@
-"""All that a stream knows about each of its periods."""
+"""All that a stream knows about one period."""
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,15 +12,25 @@ from ...store.log import Entry
 from .timeline import DUSK, Key, Placed
 
 BUILT_IN = 0  # the seq of a built-in agent's forecast, which is not in the log
-_EVERY_PERIOD = (-(2**62), 2**62)
+
+Holdings = dict[str, list[Placed]]
+"""By variable, the agents' forecasts that go into a version or a lesson."""
+
+
+class Target(NamedTuple):
+    """What is forecast of a period."""
+
+    horizon: int
+    variable: str
 
 
 class Version(NamedTuple):
     """A combined forecast that is, or may turn out to be, the final one."""
 
-    horizon: int
+    target: Target
     combiner: str
-    basis: str  # which agent forecasts it holds
+    joint: bool  # whether it draws on the forecasts of other variables too
+    basis: str  # which forecasts it holds
     number: int
     key: Key
     history: bool  # whether it was issued in a replay of history
@@ -30,13 +39,10 @@ class Version(NamedTuple):
 
 @dataclass
 class Record:
-    """One period's events and the forecasts made from them."""
-
     forecasts: list[Placed] = field(default_factory=list)  # in order of key
     vintages: list[Placed] = field(default_factory=list)
     versions: list[Version] = field(default_factory=list)
-    current: dict[str, str] = field(default_factory=dict)  # "horizon combiner": newest density
-    taught: dict[str, str] = field(default_factory=dict)  # what each horizon last learned from it
+    taught: dict[str, str] = field(default_factory=dict)  # what each learner last had from it
     shown: dict[str, str] = field(default_factory=dict)  # a fingerprint of each row of results
     late: int = 0  # how many of its forecasts the results show as late
 
@@ -45,41 +51,73 @@ class Record:
         return [item for item in self.forecasts + self.vintages if item.entry.seq != BUILT_IN]
 
     @property
-    def horizons(self) -> list[int]:
-        return sorted({item.entry.horizon for item in self.forecasts})
+    def targets(self) -> list[Target]:
+        return sorted({Target(e.horizon, name) for _, e in self.forecasts for name in e.variables})
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each observed variable's newest vintage."""
+        return {
+            name: value_of(entry, name) for _, entry in self.vintages for name in entry.variables
+        }
 
     def add(self, item: Placed) -> None:
         items = self.forecasts if item.entry.kind == "forecast" else self.vintages
         items.append(item)
         items.sort()
 
-    def judges(self, horizon: int) -> list[Placed]:
-        """The vintages that can be a horizon's outcome: for a backcast, only later ones."""
-        if horizon >= 0:
-            return self.vintages
-        first = next((key for key, entry in self.forecasts if entry.horizon == horizon), DUSK)
-        return [vintage for vintage in self.vintages if vintage.key > first]
+    def judges(self, target: Target) -> list[Placed]:
+        """The vintages that can be a target's outcome: for a backcast, only later ones."""
+        vintages = [item for item in self.vintages if target.variable in item.entry.variables]
+        if target.horizon >= 0:
+            return vintages
+        first = next((key for key, entry in self.forecasts if _covers(entry, target)), DUSK)
+        return [vintage for vintage in vintages if vintage.key > first]
 
-    def is_late(self, forecast: Placed) -> bool:
-        judges = self.judges(forecast.entry.horizon)
-        return bool(judges) and forecast.entry.seq != BUILT_IN and forecast.key > judges[0].key
+    def cutoff(self, target: Target) -> Key:
+        return next((key for key, _ in self.judges(target)), DUSK)
 
-    def standing(self, horizon: int) -> dict[str, Placed]:
+    def is_late(self, forecast: Placed, variable: str) -> bool:
+        key, entry = forecast
+        return entry.seq != BUILT_IN and key > self.cutoff(Target(entry.horizon, variable))
+
+    def standing(self, target: Target, until: Key = DUSK) -> dict[str, Placed]:
         """Each agent's last forecast that is not late, by name."""
-        items = (item for item in self.forecasts if item.entry.horizon == horizon)
-        return dict(sorted({i.entry.agent: i for i in items if not self.is_late(i)}.items()))
+        cutoff = self.cutoff(target)
+        last = {
+            item.entry.agent: item
+            for item in self.forecasts
+            if _covers(item.entry, target)
+            and item.key <= until
+            and (item.key <= cutoff or item.entry.seq == BUILT_IN)
+        }
+        return dict(sorted(last.items()))
 
-    def panel(self, horizon: int, settings: StreamSettings, now: int | None = None) -> list[Placed]:
+    def panel(
+        self, target: Target, settings: StreamSettings, now: int | None = None, until: Key = DUSK
+    ) -> list[Placed]:
         """The forecasts to combine. Their ages are taken `now`, or when the last one came."""
-        items = [i for name, i in self.standing(horizon).items() if name not in settings.benchmarks]
+        standing = self.standing(target, until)
+        items = [item for agent, item in standing.items() if agent not in settings.benchmarks]
         if not items or settings.max_age is None:
             return items
-        now = max(item.key.time for item in items) if now is None else now
-        oldest = now - settings.max_age.total_seconds() * SECOND
-        return [item for item in items if item.key.time >= oldest]
+        now = max(item.time for item in items) if now is None else now
+        return [i for i in items if i.time >= now - settings.max_age.total_seconds() * SECOND]
 
-    def outcome(self, horizon: int, settings: StreamSettings, calendar: Calendar) -> float | None:
-        judges, choice = self.judges(horizon), settings.outcome
+    def holdings(
+        self, target: Target, joint: bool, settings: StreamSettings, now: int | None = None
+    ) -> Holdings:
+        """A target's panel. If `joint`, also the other variables' as they stood at its cutoff."""
+        panels = {target.variable: self.panel(target, settings, now)}
+        if joint:
+            cutoff = self.cutoff(target)
+            for other in self.targets:
+                if other.horizon == target.horizon and other != target:
+                    panels[other.variable] = self.panel(other, settings, now, cutoff)
+        return {variable: panel for variable, panel in sorted(panels.items()) if panel}
+
+    def outcome(self, target: Target, settings: StreamSettings, calendar: Calendar) -> float | None:
+        judges, choice = self.judges(target), settings.outcome
         if not judges:
             return None
         if choice == "first":
@@ -88,70 +126,53 @@ class Record:
             judges = judges[: choice + 1]  # integer periods have no dates, so count revisions
         elif isinstance(choice, int):
             deadline = calendar.end(calendar.shift(judges[0].entry.ordinal, choice))
-            judges = [vintage for vintage in judges if vintage.key.time <= deadline] or judges[:1]
-        return float(judges[-1].entry.content)
+            judges = [vintage for vintage in judges if vintage.time <= deadline] or judges[:1]
+        return value_of(judges[-1].entry, target.variable)
 
-    def finals(self, horizon: int, settings: StreamSettings) -> dict[str, Version]:
+    def finals(self, target: Target, settings: StreamSettings) -> dict[str, Version]:
         """For each combiner, the first version that holds every forecast that counts."""
-        wanted = basis(self.panel(horizon, settings))
-        matches = (v for v in reversed(self.versions) if (v.horizon, v.basis) == (horizon, wanted))
-        return {version.combiner: version for version in matches}
+        own = [version for version in reversed(self.versions) if version.target == target]
+        wanted = {j: basis(self.holdings(target, j, settings)) for j in {v.joint for v in own}}
+        return {
+            version.combiner: version for version in own if version.basis == wanted[version.joint]
+        }
 
     def dumps(self) -> str:
-        return json.dumps(vars(self))
+        """A joint density is shared by a version of each variable, and is written once."""
+        densities = list(dict.fromkeys(version.density for version in self.versions))
+        versions = [(*version[:-1], densities.index(version.density)) for version in self.versions]
+        return json.dumps(vars(self) | {"versions": versions, "densities": densities})
 
     @classmethod
     def loads(cls, text: str) -> "Record":
-        record = cls(**json.loads(text))
-        for items in (record.forecasts, record.vintages):
-            items[:] = [Placed(Key(*key), Entry(*entry)) for key, entry in items]
-        versions = [Version(*version) for version in record.versions]
-        record.versions = [version._replace(key=Key(*version.key)) for version in versions]
-        return record
+        fields = json.loads(text)
+        densities = fields.pop("densities")
+        for name in ("forecasts", "vintages"):
+            fields[name] = [Placed(Key(*key), Entry.of(entry)) for key, entry in fields[name]]
+        versions = [Version(*version) for version in fields["versions"]]
+        fields["versions"] = [
+            v._replace(target=Target(*v.target), key=Key(*v.key), density=densities[int(v.density)])
+            for v in versions
+        ]
+        return cls(**fields)
+
+
+def value_of(observation: Entry, variable: str) -> float:
+    return json.loads(observation.content)[observation.variables.index(variable)]
 
 
 def fingerprint(*parts: object) -> str:
     return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
 
 
-def basis(panel: Iterable[Placed]) -> str:
-    return fingerprint(*(entry.seq or (entry.agent, entry.content) for _, entry in panel))
+def basis(holdings: Holdings) -> str:
+    return fingerprint(
+        {
+            name: [e.seq or (e.agent, e.content) for _, e in items]
+            for name, items in holdings.items()
+        }
+    )
 
 
-class Book:
-    """A stream's records. Those of the last checkpoint are fetched when they are needed."""
-
-    def __init__(self, fetch: Callable[[int, int], dict[int, str]], last: int | None) -> None:
-        self.last = last  # the highest period that the checkpoint holds
-        self.touched: set[int] = set()  # changed since the results were last brought up to date
-        self._fetch = fetch
-        self._records: dict[int, Record] = {}
-        self._unsaved: set[int] = set()
-
-    def __getitem__(self, ordinal: int) -> Record:
-        if ordinal not in self._records:
-            self.load(ordinal, ordinal)
-        return self._records.setdefault(ordinal, Record())
-
-    def load(self, first: int, last: int) -> None:
-        if self.last is not None and first <= self.last:
-            for ordinal, text in self._fetch(first, last).items():
-                if ordinal not in self._records:
-                    self._records[ordinal] = Record.loads(text)
-
-    def edit(self, ordinal: int) -> Record:
-        self.touched.add(ordinal)
-        self._unsaved.add(ordinal)
-        return self[ordinal]
-
-    def everything(self) -> dict[int, Record]:
-        self.load(*_EVERY_PERIOD)
-        return {ordinal: self.edit(ordinal) for ordinal in sorted(self._records)}
-
-    def flush(self) -> dict[int, str]:
-        """The changed records, for a checkpoint. All are then dropped from memory."""
-        changed = {ordinal: self._records[ordinal].dumps() for ordinal in sorted(self._unsaved)}
-        self.last = max([*changed, *([] if self.last is None else [self.last])], default=None)
-        self._records.clear()
-        self._unsaved.clear()
-        return changed
+def _covers(forecast: Entry, target: Target) -> bool:
+    return forecast.horizon == target.horizon and target.variable in forecast.variables

@@ -4,31 +4,55 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ...config.errors import InputError, Problem
+from pydantic import ValidationError
+
+from ...config.errors import InputError, Problem, explain
+from ...config.methods import Usage
 from ...config.settings import Settings, StreamSettings, locate
-from ...filters import make_agent, make_combiner
+from ...filters import AGENTS, COMBINERS, JOINT_COMBINERS
 from ...filters.densities import Domain
-from ...filters.methods import Method
+from ...filters.methods import Method, build
 
 _SHAPE_LEARNING = {
-    *("agents", "agent", "horizons", "benchmarks", "max_age"),
+    *("agents", "agent", "horizons", "benchmarks", "max_age", "min_agents"),
     *("transform", "lower", "upper", "outcome", "seed"),
 }
 
 
+def usage_of(settings: StreamSettings, role: str, name: str) -> Usage:
+    given = getattr(settings, role).get(name, {})
+    try:
+        return Usage.model_validate(
+            {"method": name} | {k: given[k] for k in Usage.model_fields if k in given}
+        )
+    except ValidationError as error:
+        raise InputError(
+            Problem(f"for {role} {name}, {problem.message}", f"{role}.{name}.{problem.field}")
+            for problem in explain(error)
+        ) from None
+
+
+def is_joint(settings: StreamSettings, combiner: str) -> bool:
+    usage = usage_of(settings, "combiner", combiner)
+    return bool(settings.multivariate) and usage.method in JOINT_COMBINERS and not usage.by_variable
+
+
 def make_method(settings: StreamSettings, role: str, name: str) -> Method[Any, Any]:
+    registry: Any = AGENTS
     if role == "combiner":
-        return make_combiner(name, **settings.combiner.get(name, {}))
-    return make_agent(name, **settings.agent.get(name, {}))
+        registry = JOINT_COMBINERS if is_joint(settings, name) else COMBINERS
+    given = getattr(settings, role).get(name, {})
+    engines = Usage.model_fields.keys() - {"method"} if role == "combiner" else set()
+    return build(role, registry, name, {k: v for k, v in given.items() if k not in engines})
 
 
 def spell_out(settings: StreamSettings) -> StreamSettings:
     """Write out each method's defaults, so that a log means the same after they have changed."""
     tables = {}
     for role, names in (("combiner", settings.combiners), ("agent", settings.agents)):
-        given = getattr(settings, role)
+        used = None if role == "combiner" else {"method"}
         tables[role] = {
-            name: {"method": given.get(name, {}).get("method", name)}
+            name: usage_of(settings, role, name).model_dump(include=used)
             | make_method(settings, role, name).settings.model_dump(mode="json")
             for name in names
         }

@@ -1,17 +1,20 @@
 """Everything that the engine holds for one stream, and its checkpoint."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from ...config.calendars import Calendar
+from ...config.names import VALUE
 from ...config.settings import StreamSettings
 from ...store.blobs import Arrays
 from ...store.checkpoints import Checkpoint
-from .records import Book
-from .setup import make_method
-from .timeline import DAWN, Key
+from .book import Book
+from .records import Target
+from .seen import Seen
+from .setup import is_joint, make_method, usage_of
+from .timeline import Key
 from .tracks import Track
 
 Fetch = Callable[[int, int], dict[int, str]]
@@ -20,21 +23,8 @@ Fetch = Callable[[int, int], dict[int, str]]
 class TrackName(NamedTuple):
     role: str  # combiner or agent
     name: str
-    horizon: int | None = None  # an agent has one state for all horizons
-
-
-@dataclass
-class Seen:
-    """A summary of the events so far. A replay of the whole log starts it afresh."""
-
-    newest: Key = DAWN
-    awaited: int | None = None  # the last period that a forecast without a time follows
-    observed: int | None = None  # the last period with an observation
-    open: dict[str, int] = field(default_factory=dict)  # by horizon, the last period combined
-    agents: list[str] = field(default_factory=list)
-    forecasts: int = 0
-    observations: int = 0
-    counts: bool = True  # every observation has been a whole number, and none negative
+    horizon: int | None  # an agent has one state for all horizons
+    variable: str | None = VALUE  # and a joint combiner one for all variables
 
 
 @dataclass
@@ -52,20 +42,40 @@ class Stream:
 
     def track(self, name: TrackName) -> Track:
         if name not in self.tracks:
-            key = self.settings.seed, self.name, str(name.horizon), name.name
+            variable = [] if name.variable == VALUE else [name.variable or ""]
+            key: tuple[str | int, ...] = self.settings.seed, self.name, str(name.horizon)
+            key = *key, name.name, *variable
             self.tracks[name] = Track(make_method(self.settings, name.role, name.name), key)
         return self.tracks[name]
+
+    def combiner(self, name: str, target: Target) -> TrackName:
+        variable = None if is_joint(self.settings, name) else target.variable
+        return TrackName("combiner", name, target.horizon, variable)
+
+    def learners(
+        self, combiners: Iterable[str], horizon: int | None, variable: str | None
+    ) -> list[TrackName]:
+        """The tracks that learn from a horizon and a variable."""
+        if horizon is None:
+            return [TrackName("agent", name, None, variable) for name in self.settings.agents]
+        return [
+            TrackName("combiner", name, horizon, variable)
+            for name in combiners
+            if is_joint(self.settings, name) == (variable is None)
+            and (horizon == 1 or usage_of(self.settings, "combiner", name).projection != "direct")
+        ]
 
     def summary(self) -> dict[str, Any]:
         """What `/v1/streams` and `status` show."""
         methods = [
             {**name._asdict(), "steps": t.steps, "failures": t.failures, "errors": {**t.errors}}
-            for name, t in sorted(self.tracks.items())
+            for name, t in self.tracks.items()
         ]
-        seen = self.seen
+        seen, last = self.seen, max(self.seen.observed.values(), default=None)
         return {
             "frequency": self.calendar.frequency,
-            "last_observed": None if seen.observed is None else self.calendar.label(seen.observed),
+            "last_observed": None if last is None else self.calendar.label(last),
+            "variables": seen.variables,
             "forecasts": seen.forecasts,
             "observations": seen.observations,
             "late": self.late,

@@ -1,8 +1,9 @@
 """When each event became known, and so the order in which history is replayed."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from ...config.calendars import Calendar
@@ -28,12 +29,19 @@ class Placed(NamedTuple):
     key: Key
     entry: Entry  # so that ties go by seq
 
+    @property
+    def time(self) -> int:
+        """What users see. A key can be later, where a live event had to follow another."""
+        if self.entry.stated is not None:
+            return self.entry.stated
+        return self.key.time if self.entry.history else self.entry.received
+
 
 Known = Callable[[int], Sequence[Placed]]
 """The events of a period that have been placed already."""
 
 
-def place(entries: Iterable[Entry], known: Known, calendar: Calendar, newest: Key) -> list[Placed]:
+def place(entries: Sequence[Entry], known: Known, calendar: Calendar, newest: Key) -> list[Placed]:
     """Give each event its key, and return them in the log's order.
 
     `newest` is the highest key so far. The keys of one period depend on those of earlier periods.
@@ -42,16 +50,20 @@ def place(entries: Iterable[Entry], known: Known, calendar: Calendar, newest: Ke
     for entry in entries:
         periods[entry.ordinal].append(entry)
     placed: dict[int, list[Placed]] = {}
+    fresh: list[Placed] = []
     corrections: list[Entry] = []
+    end = _period_ends(entries, calendar)
 
-    def follow(entry: Entry) -> Key:
-        """A forecast without a time follows the observation that it could have used."""
-        origin = origin_of(entry, calendar)
-        release = _release(placed[origin] if origin in placed else known(origin))
-        return (release or Key(calendar.end(origin), 1, origin)).next()
+    def follow(forecast: Entry) -> Key:
+        """A forecast without a time follows the observations that it could have used."""
+        origin = origin_of(forecast, calendar)
+        used = _releases(placed[origin] if origin in placed else known(origin), forecast)
+        unobserved = min(end(origin), forecast.received or DUSK.time)
+        return max(used, default=Key(unobserved, 1, origin)).next()
 
     for ordinal in sorted(periods):
         own = list(known(ordinal))
+        settled = len(own)
         untimed: list[Entry] = []
         for entry in periods[ordinal]:
             if not entry.history or entry.stated is not None:
@@ -60,12 +72,21 @@ def place(entries: Iterable[Entry], known: Known, calendar: Calendar, newest: Ke
                 corrections.append(entry)
             else:
                 untimed.append(entry)
-        placed[ordinal] = _place_period(own, untimed, follow, calendar, len(known(ordinal)))
-    fresh = [item for ordinal, own in placed.items() for item in own[len(known(ordinal)) :]]
+        for entry in (entry for entry in untimed if entry.kind == "forecast"):
+            release = min(_releases(own, entry), default=DUSK)
+            own.append(Placed(min(follow(entry), release._replace(step=release.step - 1)), entry))
+        for entry in (entry for entry in untimed if entry.kind == "observation"):
+            own.append(Placed(_after_forecasts(entry, own, end(ordinal)), entry))
+        for index, item in enumerate(own[settled:], settled):
+            if not item.entry.history:
+                own[index] = Placed(_on_receipt(item, own), item.entry)
+        placed[ordinal] = own
+        fresh += own[settled:]
     return _place_corrections(fresh, corrections, newest)
 
 
 def origin_of(forecast: Entry, calendar: Calendar) -> int:
+    """The last period whose outcome a forecast could have used."""
     return calendar.shift(forecast.ordinal, -max(forecast.horizon, 1))
 
 
@@ -84,48 +105,65 @@ def _stated_key(entry: Entry) -> Key:
     return Key(entry.stated) if entry.kind == "forecast" else Key(entry.stated, 1, entry.ordinal)
 
 
-def _release(period: Iterable[Placed]) -> Key | None:
-    return min((item.key for item in period if item.entry.kind == "observation"), default=None)
+def _period_ends(entries: Sequence[Entry], calendar: Calendar) -> Callable[[int], int]:
+    """An integer period has no date, but outlasts every forecast that could not have used it."""
+    if calendar.unit != "integer":
+        return calendar.end
+    timed = sorted(
+        (origin_of(entry, calendar), entry.stated)
+        for entry in entries
+        if entry.kind == "forecast" and entry.history and entry.stated is not None
+    )
+    latest = [DAWN.time, *accumulate((time for _, time in timed), max)]
+    return lambda ordinal: max(calendar.end(ordinal), latest[bisect_left(timed, (ordinal,))])
+
+
+def _overlap(one: Entry, other: Entry) -> bool:
+    return not set(one.variables).isdisjoint(other.variables)
+
+
+def _releases(period: Sequence[Placed], about: Entry) -> list[Key]:
+    """The first release of each of an event's variables that has had one."""
+    vintages = sorted((item for item in period if item.entry.kind == "observation"), reverse=True)
+    first = {variable: key for key, entry in vintages for variable in entry.variables}
+    return [first[variable] for variable in about.variables if variable in first]
 
 
 def _is_correction(entry: Entry, earlier: Sequence[Entry]) -> bool:
     """Whether history without a time would overwrite something whose outcome is known."""
-    vintages = [other for other in earlier if other.kind == "observation"]
+    vintages = [e for e in earlier if e.kind == "observation" and _overlap(e, entry)]
     if entry.kind == "observation":
-        return bool(vintages)
+        return set(entry.variables) <= {name for each in vintages for name in each.variables}
+    slot = entry.agent, entry.horizon
     return any(other.batch < entry.batch for other in vintages) and any(
-        (other.agent, other.horizon) == (entry.agent, entry.horizon) and other.batch < entry.batch
+        (other.agent, other.horizon) == slot
+        and other.batch < entry.batch
+        and _overlap(other, entry)
         for other in earlier
     )
 
 
-def _place_period(
-    own: list[Placed],
-    untimed: list[Entry],
-    follow: Callable[[Entry], Key],
-    calendar: Calendar,
-    settled: int,
-) -> list[Placed]:
-    """Add a period's history that has no time. The first `settled` of `own` stay where they are."""
-    release = _release(own)
-    deadline = release._replace(step=release.step - 1) if release else DUSK
-    own += [Placed(min(follow(e), deadline), e) for e in untimed if e.kind == "forecast"]
-    for entry in (entry for entry in untimed if entry.kind == "observation"):
-        issued = [key for key, other in own if other.kind == "forecast" and other.history]
-        after = [key.next() if key.tier else Key(key.time, 1, entry.ordinal) for key in issued]
-        own.append(Placed(max([Key(calendar.end(entry.ordinal), 1, entry.ordinal), *after]), entry))
-    # A live event takes effect on receipt: after any outcome that came before it, and, if it
-    # states no time, after everything that did.
-    for index, (key, entry) in enumerate(own[settled:], settled):
-        if not entry.history and (entry.stated is None or entry.kind == "forecast"):
-            before = [
-                other.key.next()
-                for other in own
-                if other.entry.seq < entry.seq
-                and (entry.stated is None or other.entry.kind == "observation")
-            ]
-            own[index] = Placed(max([key, *before]), entry)
-    return own
+def _after_forecasts(observation: Entry, period: Sequence[Placed], end: int) -> Key:
+    """An observation without a time waits for its period's end, and for its forecasts."""
+    before = [
+        key.next() if key.tier else Key(key.time, 1, observation.ordinal)
+        for key, other in period
+        if _overlap(other, observation)
+        and (other.seq < observation.seq or (other.history and other.kind == "forecast"))
+    ]
+    return max([Key(end, 1, observation.ordinal), *before])
+
+
+def _on_receipt(item: Placed, period: Sequence[Placed]) -> Key:
+    """Whatever its time, a live event cannot undo what had happened when it came."""
+    key, entry = item
+    earlier = [other for other in period if other.entry.seq < entry.seq]
+    if entry.stated is None:
+        return max([key, *(other.key.next() for other in earlier)])
+    if entry.kind == "forecast":
+        return max([key, *(k.next() for k, other in earlier if other.kind == "observation")])
+    release = min(_releases(earlier, entry), default=DAWN)
+    return max([key, *(k for k, other in earlier if other.kind == "forecast" and k < release)])
 
 
 def _place_corrections(placed: list[Placed], corrections: list[Entry], newest: Key) -> list[Placed]:

@@ -2,7 +2,7 @@
 
 import time
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ class Note(NamedTuple):
     info: Info = Info()
     message: str | None = None
     seconds: float | None = None
+    periods: Sequence[int] = ()  # those that its figures are about, newest first
 
 
 class Outcome(NamedTuple):
@@ -118,10 +119,11 @@ class Track:
             return False
         self.succeed("refit")
         self.unrefitted = self.steps - refit.step
-        for ordinal in self._rewind(refit.step, outcome.state):
-            self._step(ordinal, lessons)
         note = Note("refit", "ok", refit.ordinal, refit.step, outcome.info, None, outcome.seconds)
-        self.notes.append(note)
+        again, periods = self._rewind(refit.step, outcome.state), self.learned[::-1]
+        for ordinal in again:
+            self._step(ordinal, lessons)
+        self.notes.append(note._replace(periods=periods))
         return True
 
     def fail(self, kind: str, ordinal: int, failure: Exception) -> None:
@@ -134,18 +136,17 @@ class Track:
 
     def _step(self, ordinal: int, lessons: Lessons) -> Note | None:
         """Learn one period. If that fails, the track goes on from its last good state."""
-        lesson = lessons(ordinal, self.learned[-1] if self.learned else None)
-        note = None
-        if lesson is not None:
-            started, rng = time.perf_counter(), keyed_generator(*self.key, ordinal, "update")
-            try:
+        note, rng = None, keyed_generator(*self.key, ordinal, "update")
+        try:
+            lesson = lessons(ordinal, self.learned[-1] if self.learned else None)
+            if lesson is not None:
+                started = time.perf_counter()
                 state, info = self.method.update(self.state, lesson, rng)
-                self.state = _checked(state)
+                self.state, seconds = _checked(state), time.perf_counter() - started
+                note = Note("step", "ok", ordinal, self.steps + 1, info, None, seconds, [ordinal])
                 self.succeed("step")
-                seconds = time.perf_counter() - started
-                note = Note("step", "ok", ordinal, self.steps + 1, info, None, seconds)
-            except Exception as failure:
-                self.fail("step", ordinal, failure)
+        except Exception as failure:
+            self.fail("step", ordinal, failure)
         self.steps += 1
         self.learned.append(ordinal)
         self._anchor()
@@ -163,7 +164,8 @@ class Track:
         again = self._rewind(start, self.anchors[start] if start else self.method.start())
         notes = [self._step(ordinal, lessons) for ordinal in sorted(revised.union(again))]
         info = notes[-1].info if notes[-1] else Info()
-        self.notes.append(Note("refilter", "ok", min(revised), self.steps, info))
+        note = Note("refilter", "ok", min(revised), self.steps, info, periods=self.learned[-1:])
+        self.notes.append(note)
         self.unrefitted += 1
         self._consider_refit(info, by_count=False)
 

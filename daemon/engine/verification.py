@@ -55,6 +55,8 @@ def _same(old: Any, new: Any) -> bool:
     """Equal, but for the last digits, in which processors and library versions differ."""
     if isinstance(old, list) and isinstance(new, list):
         return len(old) == len(new) and all(map(_same, old, new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        return all(_same(value, new.get(key)) for key, value in old.items())
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(old, new, rel_tol=1e-9)
     return old == new

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from ...config import InputError, Problem
 from ...store import StoreError
 from ..service import Service
-from . import events, forecasts, health, live
+from . import densities, events, forecasts, health, live
 from .context import Rows
 
 _OPEN_PATHS = ("/healthz", "/readyz")
@@ -24,7 +24,7 @@ def create_app(service: Service, stopping: Callable[[], bool]) -> FastAPI:
     # The interactive docs pages are off, since they load scripts from elsewhere.
     app = FastAPI(title="densecast", version=version("densecast"), docs_url=None, redoc_url=None)
     app.state.service, app.state.stopping = service, stopping
-    for module in (events, forecasts, live, health):
+    for module in (events, forecasts, densities, live, health):
         app.include_router(module.router)
     if service.settings.token:
         app.add_middleware(_RequireToken, service=service)

@@ -40,8 +40,7 @@ async def live(
             rows = await run_in_threadpool(
                 queries.versions, daemon.database, stream, combiner, after=after, limit=_PAGE
             )
-            for row in rows:
-                yield f"id: {row['id']}\ndata: {dumps(row)}\n\n"
+            yield "".join(f"id: {row['id']}\ndata: {dumps(row)}\n\n" for row in rows)
             after = max(rows[-1]["id"] if rows else 0, end if len(rows) < _PAGE else 0)
 
     now = daemon.engine.last_id

@@ -3,12 +3,34 @@
 from typing import Any
 
 from ..methods import build
-from . import averaging, cointegrated, tvw
+from . import averaging, cointegrated, joint_bps, tvw
 from .bps import Bps
-from .pools import EqualPool, Median
-from .protocol import Case, Combiner, Panel, Prediction
+from .pools import EqualPool, JointEqualPool, Median
+from .protocol import (
+    Case,
+    Combiner,
+    JointCase,
+    JointCombiner,
+    JointPanel,
+    JointPrediction,
+    Panel,
+    Prediction,
+)
 
-__all__ = ["COMBINERS", "Case", "Combiner", "Panel", "Prediction", "make_combiner"]
+__all__ = [
+    "COMBINERS",
+    "JOINT_COMBINERS",
+    "Case",
+    "Combiner",
+    "JointCase",
+    "JointCombiner",
+    "JointPanel",
+    "JointPrediction",
+    "Panel",
+    "Prediction",
+    "make_combiner",
+    "make_joint_combiner",
+]
 
 COMBINERS: dict[str, type[Combiner[Any]]] = {
     "bps": Bps,
@@ -18,6 +40,16 @@ COMBINERS: dict[str, type[Combiner[Any]]] = {
     "equal_pool": EqualPool,
     "median": Median,
 }
+JOINT_COMBINERS: dict[str, type[JointCombiner[Any]]] = {
+    **joint_bps.COMBINERS,
+    **getattr(tvw, "JOINT_COMBINERS", {}),
+    "equal_pool": JointEqualPool,
+}
+"""The forms for several variables. Any other combiner runs variable by variable."""
+
+
+def make_joint_combiner(name: str, /, **options: Any) -> JointCombiner[Any]:
+    return build("combiner", JOINT_COMBINERS, name, options)
 
 
 def make_combiner(name: str, /, **options: Any) -> Combiner[Any]:

@@ -6,7 +6,7 @@ CREATE SCHEMA raw;
 CREATE TABLE raw.log (
     seq BIGINT NOT NULL, batch BIGINT NOT NULL, stream VARCHAR NOT NULL, kind VARCHAR NOT NULL,
     received BIGINT NOT NULL, history BOOLEAN NOT NULL, content VARCHAR NOT NULL,
-    ordinal BIGINT, horizon INTEGER, agent VARCHAR, stated BIGINT, id VARCHAR
+    ordinal BIGINT, horizon INTEGER, agent VARCHAR, variables VARCHAR[], stated BIGINT, id VARCHAR
 );
 CREATE INDEX log_id ON raw.log (id);
 
@@ -20,6 +20,12 @@ CREATE TABLE raw.records (
     stream VARCHAR, ordinal BIGINT, record VARCHAR, PRIMARY KEY (stream, ordinal)
 );
 
+-- The newest density of each forecast whose outcome is still to come.
+CREATE TABLE raw.densities (
+    stream VARCHAR, ordinal BIGINT, horizon INTEGER, variable VARCHAR, combiner VARCHAR,
+    density VARCHAR, PRIMARY KEY (stream, ordinal, horizon, variable, combiner)
+);
+
 -- Results are only ever appended.
 CREATE TABLE raw.forecasts (
     id BIGINT, stream VARCHAR, variable VARCHAR, ordinal BIGINT, period VARCHAR,
@@ -30,14 +36,18 @@ CREATE TABLE raw.forecasts (
 );
 CREATE TABLE raw.latest AS FROM raw.forecasts;
 CREATE TABLE raw.diagnostics (
-    id BIGINT, stream VARCHAR, period VARCHAR, horizon INTEGER, name VARCHAR, role VARCHAR,
-    time BIGINT, kind VARCHAR, status VARCHAR, step BIGINT,
-    ess DOUBLE, diversity DOUBLE, acceptance DOUBLE, message VARCHAR
+    id BIGINT, stream VARCHAR, variable VARCHAR, period VARCHAR, horizon INTEGER, name VARCHAR,
+    role VARCHAR, time BIGINT, kind VARCHAR, status VARCHAR, step BIGINT,
+    ess DOUBLE, diversity DOUBLE, acceptance DOUBLE, rhat DOUBLE, message VARCHAR,
+    figures STRUCT(
+        period VARCHAR, variable VARCHAR, figure VARCHAR, agent VARCHAR, other VARCHAR, value DOUBLE
+    )[]
 );
 
--- In these four, a row replaces the earlier ones with its stream, period and key.
+-- In these four, a row replaces the earlier ones with its stream, variable, period and key.
 CREATE TABLE raw.finals (
-    id BIGINT, stream VARCHAR, period VARCHAR, key VARCHAR, gone BOOLEAN, version BIGINT
+    id BIGINT, stream VARCHAR, period VARCHAR, key VARCHAR, gone BOOLEAN, variable VARCHAR,
+    period_start BIGINT, version BIGINT
 );
 CREATE TABLE raw.scores (
     id BIGINT, stream VARCHAR, period VARCHAR, key VARCHAR, gone BOOLEAN, variable VARCHAR,

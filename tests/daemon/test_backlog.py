@@ -7,7 +7,15 @@ def test_a_busy_stream_goes_to_the_back_of_the_queue():
     taken = backlog.take(1)
     backlog.add({"a": 3}, 3)
     backlog.finish(taken, {})
-    assert (taken, backlog.take(1), backlog.take(2)) == ({"a": 1}, {"b": 2}, {"b": 2, "a": 3})
+    assert (taken, backlog.take(1), backlog.take(1)) == ({"a": 1}, {"b": 2}, {"a": 3})
+
+
+def test_no_two_workers_get_the_same_stream():
+    backlog = Backlog()
+    backlog.add({"a": 1}, 1)
+    first = backlog.take(2)
+    backlog.add({"a": 2, "b": 3}, 3)
+    assert (first, backlog.take(2)) == ({"a": 1}, {"b": 3})
 
 
 def test_a_waiter_waits_for_its_own_streams_as_they_were():

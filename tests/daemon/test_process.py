@@ -117,3 +117,11 @@ def test_the_timers_refit_a_quiet_stream_and_then_unload_it(tmp_path):
         eventually(lambda: "densecast_loaded_streams 0.0" in daemon.http.get("/metrics").text)
         daemon.post(forecast("b", month(2)))
         assert [row["n_agents"] for row in daemon.get("/v1/forecasts/latest")] == [2, 2]
+
+
+def test_a_long_history_on_one_stream_holds_up_no_other(tmp_path):
+    with Daemon(tmp_path / "data") as daemon:
+        daemon.post(*series(2000, stream="long"), history=True, wait=False)
+        daemon.post(forecast("a", 1))
+        assert len(daemon.get("/v1/forecasts/density", stream="s", period=1)) == 2
+        assert daemon.get("/v1/forecasts/latest", stream="long") == []

@@ -33,3 +33,26 @@ def series(length, seed=0, stream="s", timed=False, horizons=(1,)):
         released = {"as_of": f"{month(t + 1)}-05"} if timed else {}
         events.append(observation(month(t), signal[t] + 0.5 * rng.normal(), stream, **released))
     return events
+
+
+def joint(agent, period, means, correlation=0.8, stream="s", **fields):
+    """A normal forecast of the variables in `means`, each with a variance of 1."""
+    cov = (np.eye(len(means)) * (1 - correlation) + correlation).tolist()
+    density = {"kind": "normal", "variables": list(means), "mean": [*means.values()], "cov": cov}
+    return forecast(agent, period, stream=stream, density=density, **fields)
+
+
+def joint_series(length, stream="s"):
+    """Two of `series`, as the variables x and y of one stream."""
+    return [
+        joint(
+            x["agent"],
+            x["period"],
+            {"x": x["density"]["mean"], "y": y["density"]["mean"]},
+            0.0,
+            stream,
+        )
+        if "agent" in x
+        else observation(x["period"], {"x": x["value"], "y": y["value"]}, stream)
+        for x, y in zip(series(length, 0), series(length, 1), strict=True)
+    ]

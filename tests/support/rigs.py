@@ -26,13 +26,13 @@ class Rig:
         self.settings = load_settings(None, {}, **settings | {"combiner": combiner})
         self.database, self.executor = Database(self.folder), ThreadPoolExecutor(1)
         self.admission = Admission(self.database, self.settings)
-        self.engine = Engine(self.database, self.settings, self.executor)
+        self.engine = Engine(self.database, self.executor)
         for decision in self.admission.changed_settings():
             self.submit(decision)
 
     def close(self, checkpoint=True):
         if checkpoint:
-            self.engine.close()
+            self.engine.unload(keep=0)
         self.executor.shutdown()
         self.database.close()
 
@@ -59,6 +59,11 @@ class Rig:
         """Run the refit that a stream has asked for, and return the entry that would adopt it."""
         self.engine.start_refits(stream, self.finished.put)
         return self.finished.get(timeout=120)
+
+    def stream(self, name="s"):
+        """A stream's state, loaded if need be."""
+        self.engine.advance({name: self.engine.applied(name)})
+        return self.engine._idle[name][0]
 
     def rows(self, sql):
         return self.database.execute(sql)

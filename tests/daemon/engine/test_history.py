@@ -5,6 +5,8 @@ import random
 import pytest
 from feeds import forecast, month, observation, series
 
+from densecast.config import InputError
+
 SCORES = "FROM scores ORDER BY ALL"
 
 
@@ -161,4 +163,42 @@ def test_live_dates_keep_their_spelling_and_gain_a_frequency_from_the_second(mak
     for day, value in (("2025-01-04", 1.0), ("2025-01-11", 1.5)):
         rig.post(observation(day, value))
     assert set(rig.column("SELECT period FROM latest_forecasts")) == {"2025-01-18"}
+    assert rig.engine.progress["s"].summary["frequency"] == "weekly"
+
+
+def test_an_observation_without_a_time_follows_the_live_forecasts_before_it(rig):
+    rig.post(forecast("a", "2029Q4"))
+    rig.load(observation("2029Q4", 1))
+    assert rig.rows("SELECT count(*), bool_and(live) FROM final_forecasts") == [(2, True)]
+    assert rig.one("SELECT count(*) FROM scores") == 3
+
+
+def test_a_forecast_without_a_time_is_not_dated_after_its_receipt(make_rig):
+    rig = make_rig(combiners="equal_pool")
+    rig.load(forecast("a", "2030Q2", 0.5))
+    rig.post(forecast("a", "2030Q2", 9, issued_at="2030-01-01T00:00:02Z"))
+    assert rig.rows("SELECT second(issued_at), mean FROM forecasts") == [(1, 0.5), (2, 9)]
+
+
+def test_an_integer_period_is_not_known_to_a_forecast_that_could_not_have_used_it(make_rig):
+    forecasts = [
+        forecast("a", t + 4, horizon=4, issued_at=f"2020-01-{t + 1:02}") for t in range(20)
+    ]
+    rigs = make_rig(), make_rig()
+    for rig, value in zip(rigs, (0.5, 3.0), strict=True):
+        rig.load(*forecasts, *(observation(t, value if t == 10 else 0.5) for t in range(20)))
+    assert rigs[0].finals("period::INT < 14") == rigs[1].finals("period::INT < 14")
+    assert rigs[0].finals("period = '14'") != rigs[1].finals("period = '14'")
+
+
+def test_dates_of_a_finer_frequency_are_refused_and_overwrite_nothing(rig):
+    rig.load(observation("2020-01-01", 1), observation("2020-04-01", 1))
+    assert rig.load(observation("2020-09-30", 1), observation("2020-10-02", 1)).accepted == 2
+    with pytest.raises(InputError, match="2020-02-01 lies inside 2020Q1"):
+        rig.load(observation("2020-02-01", 2))
+
+
+def test_two_saturdays_do_not_make_a_stream_monthly(rig):
+    rig.load(observation("2025-02-01", 1), observation("2025-03-01", 1))
+    rig.load(observation("2025-02-08", 1))
     assert rig.engine.progress["s"].summary["frequency"] == "weekly"

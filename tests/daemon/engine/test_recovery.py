@@ -115,7 +115,7 @@ def test_new_settings_rebuild_that_combiner_and_touch_nothing_else(make_rig):
     rig.post(*events)
     fresh.load(*events)
     finals, scores, last = rig.finals(), rig.rows("FROM scores ORDER BY ALL"), rig.engine.last_id
-    state = rig.engine.stream("s").tracks["combiner", "twin", 1].state.cloud.blocks
+    state = rig.stream().tracks["combiner", "twin", 1, "value"].state.cloud.blocks
     rig.restart(combiner=slower)
     latest = "SELECT quantiles FROM latest_forecasts WHERE combiner = 'bps'"
     assert rig.one(latest) == fresh.one(latest)
@@ -123,7 +123,7 @@ def test_new_settings_rebuild_that_combiner_and_touch_nothing_else(make_rig):
         ("bps", "settings")
     ]
     assert (rig.finals(), rig.rows("FROM scores ORDER BY ALL")) == (finals, scores)
-    assert (rig.engine.stream("s").tracks["combiner", "twin", 1].state.cloud.blocks == state).all()
+    assert (rig.stream().tracks["combiner", "twin", 1, "value"].state.cloud.blocks == state).all()
     assert rig.problems() == []
 
 
@@ -161,7 +161,7 @@ def test_the_seed_decides_the_random_numbers(make_rig):
             "DELETE FROM raw.scores WHERE id = (SELECT max(id) FROM raw.scores)",
             "scores has 24 rows",
         ),
-        ("UPDATE raw.log SET content = '7.0' WHERE seq = 6", "the replay gave"),
+        ("UPDATE raw.log SET content = '[7.0]' WHERE seq = 6", "the replay gave"),
     ],
 )
 def test_verify_notices_results_that_the_log_does_not_give(rig, damage, words):
@@ -170,3 +170,18 @@ def test_verify_notices_results_that_the_log_does_not_give(rig, damage, words):
     rig.rows(damage)
     [problem] = rig.problems()
     assert words in problem
+
+
+def test_new_settings_reach_the_latest_forecasts_at_once(make_rig):
+    rig = make_rig(agents="random_walk", min_agents=3, combiners="median,equal_pool")
+    rig.post(observation(1, 1), observation(2, 2.5), forecast("a", 3))
+    latest = "SELECT combiner, n_agents FROM latest_forecasts ORDER BY 1"
+    assert rig.rows(latest) == []
+    rig.restart(min_agents=1)
+    assert rig.rows(latest) == [("equal_pool", 2), ("median", 2)]
+    rig.restart(agents="")
+    rig.post(observation(3, 1))
+    rig.restart(combiners="median")
+    assert rig.rows(latest) == [("median", 1)]
+    rig.restart(combiners="median,equal_pool")
+    assert rig.rows(latest) == [("equal_pool", 1), ("median", 1)]

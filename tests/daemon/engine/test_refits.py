@@ -29,7 +29,7 @@ def test_a_live_refit_is_rolled_forward_over_what_came_meanwhile(make_rig):
     live.post(*events)
     assert live.rows(REFITS) == []
     live.restart()
-    live.engine.stream("s")
+    live.stream()
     live.submit(live.finish_refit())
     assert live.rows(REFITS) == [(12, "ok")]
     assert live.rows(LATEST) == [("refit", history.rows(LATEST)[0][1])]

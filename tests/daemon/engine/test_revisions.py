@@ -88,3 +88,20 @@ def test_a_built_in_agent_forecasts_from_revised_data(make_rig):
     newest = "SELECT period, density FROM agent_forecasts ORDER BY period DESC LIMIT 1"
     assert revised.rows(newest) == direct.rows(newest)
     assert direct.rows(newest)[0][0] == month(20)
+
+
+def test_a_built_in_agent_revises_its_forecast_after_a_correction(make_rig):
+    rig = make_rig(agents="random_walk", combiners="equal_pool")
+    for event in (observation(1, 7.1), observation(2, 7000.5), observation(2, 7.5)):
+        rig.post(event)
+    assert rig.column("SELECT mean FROM forecasts") == [7000.5, 7.5]
+    assert rig.column("SELECT mean FROM agent_forecasts ORDER BY issued_at") == [7000.5, 7.5]
+
+
+def test_an_earlier_vintage_that_arrives_live_unsettles_nothing(rig):
+    rig.post(forecast("a", "2020Q1", issued_at="2020-04-20"))
+    rig.post(observation("2020Q1", 2, as_of="2020-05-28"))
+    scores = rig.rows("FROM scores ORDER BY ALL")
+    rig.post(observation("2020Q1", 1, as_of="2020-04-10"))
+    assert rig.rows("FROM scores ORDER BY ALL") == scores
+    assert len(scores) == 3

@@ -173,3 +173,11 @@ def test_every_kind_mixes_in_one_stream(make_rig):
     rig.post(*(forecast(each["kind"], 1, density=each) for each in densities), observation(1, 1.2))
     assert rig.column("SELECT q50 FROM forecasts") == pytest.approx([1, 1, 1], abs=0.02)
     assert rig.one("SELECT count(log_score + crps + wis + pit) FROM scores") == 10
+
+
+def test_a_mistyped_year_is_not_passed_on_to_later_events(rig):
+    rig.post(forecast("a", "2029Q4", issued_at="2062-01-01"))
+    rig.post(forecast("b", "2029Q4"))
+    rig.post(observation("2029Q4", 1))
+    assert rig.column(f"SELECT year(issued_at) FROM forecasts WHERE {POOL}") == [2062, 2030]
+    assert rig.one("SELECT year(as_of) FROM observations") == 2030

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from feeds import forecast, observation, series
+from feeds import forecast, joint, observation, series
 from processes import Daemon
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -170,3 +170,19 @@ def test_a_token_guards_every_route_but_the_health_checks(tmp_path):
                 status = daemon.http.request(next(iter(methods)), path, headers=headers).status_code
                 assert status == (200 if path in ("/healthz", "/readyz") else 401)
         assert "sésame" not in daemon.output.read_text()
+
+
+def test_draws_are_joint_and_a_scenario_conditions_the_other_variables(daemon):
+    with Client(daemon.url) as client:
+        client.send(joint("a", 1, {"x": 0, "y:z": 10}, 0.8, "joint"), wait=True)
+        for row in client.density("joint", 1, draws=4000):
+            assert row["variables"] == ["x", "y:z"]
+            assert np.corrcoef(np.transpose(row["draws"]))[0, 1] == pytest.approx(0.8, abs=0.1)
+        asked = {"combiner": "equal_pool", "quantiles": [0.5, 0.8413447]}
+        [row] = client.density("joint", 1, given={"y:z": 12}, **asked)
+        assert row["quantiles"] == {"x": pytest.approx([1.6, 2.2])}
+        client.send(observation(1, {"y:z": 9}, "joint"), wait=True)
+        [row] = client.density("joint", 1, variable="x", given={"y:z": 9}, **asked)
+        assert row["quantiles"] == pytest.approx([-0.8, -0.2])
+        with pytest.raises(DaemonError, match="no joint forecast with those variables"):
+            client.density("joint", 1, given={"w": 1})

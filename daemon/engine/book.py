@@ -1,0 +1,46 @@
+"""A stream's records, of which only those in use are in memory."""
+
+from collections.abc import Callable
+
+from .records import Record
+
+_EVERY_PERIOD = (-(2**62), 2**62)
+
+
+class Book:
+    """A stream's records. Those of the last checkpoint are fetched when they are needed."""
+
+    def __init__(self, fetch: Callable[[int, int], dict[int, str]], last: int | None) -> None:
+        self.last = last  # the highest period that the checkpoint holds
+        self.touched: set[int] = set()  # changed since the results were last brought up to date
+        self._fetch = fetch
+        self._records: dict[int, Record] = {}
+        self._unsaved: set[int] = set()
+
+    def __getitem__(self, ordinal: int) -> Record:
+        if ordinal not in self._records:
+            self.load(ordinal, ordinal)
+        return self._records.setdefault(ordinal, Record())
+
+    def load(self, first: int, last: int) -> None:
+        if self.last is not None and first <= self.last:
+            for ordinal, text in self._fetch(first, last).items():
+                if ordinal not in self._records:
+                    self._records[ordinal] = Record.loads(text)
+
+    def edit(self, ordinal: int) -> Record:
+        self.touched.add(ordinal)
+        self._unsaved.add(ordinal)
+        return self[ordinal]
+
+    def everything(self) -> dict[int, Record]:
+        self.load(*_EVERY_PERIOD)
+        return {ordinal: self.edit(ordinal) for ordinal in sorted(self._records)}
+
+    def flush(self) -> dict[int, str]:
+        """The changed records, for a checkpoint. All are then dropped from memory."""
+        changed = {ordinal: self._records[ordinal].dumps() for ordinal in sorted(self._unsaved)}
+        self.last = max([*changed, *([] if self.last is None else [self.last])], default=None)
+        self._records.clear()
+        self._unsaved.clear()
+        return changed

@@ -1,0 +1,98 @@
+"""Events as entries of the log. Each must fit its stream's calendar, variables and domain."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from functools import lru_cache
+
+from ...config import Event, Forecast, Problem, Settings
+from ...config.calendars import Calendar
+from ...config.joint import JointSpec
+from ...config.names import VALUE
+from ...config.periods import parse_period
+from ...config.settings import StreamSettings
+from ...config.times import to_instant
+from ...store.log import Entry, Setup
+from .contents import working_marginal
+from .setup import domain_of, spell_out
+
+
+@lru_cache(maxsize=256)
+def parse_settings(text: str) -> StreamSettings:
+    return StreamSettings.model_validate_json(text)
+
+
+def settings_text(settings: Settings, stream: str, multivariate: bool | None) -> str:
+    own = settings.for_stream(stream).model_copy(update={"multivariate": multivariate})
+    return _spelled_out(own.model_dump_json())
+
+
+def new_setup(settings: Settings, stream: str, events: list[Event], history: bool) -> Setup:
+    """What the settings leave open about a stream, its first request decides."""
+    own = settings.for_stream(stream)
+    periods = [parse_period(event.period) for event in events]
+    calendar = (
+        Calendar(own.frequency) if own.frequency else Calendar.infer(periods, from_spacing=history)
+    )
+    several = any(map(_is_multivariate, events)) if own.multivariate is None else own.multivariate
+    return Setup(json.dumps(asdict(calendar)), settings_text(settings, stream, several))
+
+
+def translate(
+    events: Mapping[int, Event], setup: Setup, history: bool
+) -> tuple[dict[int, Entry], Setup, list[Problem]]:
+    """One stream's events, by position: their entries, the setup after them, and any problems."""
+    calendar, settings = Calendar(**json.loads(setup.calendar)), parse_settings(setup.settings)
+    entries, problems = {}, []
+    for position, event in events.items():
+        try:
+            period = parse_period(event.period)
+            ordinal, calendar = calendar.resolve(period), calendar.dated_by(period)
+        except ValueError as error:
+            problems.append(Problem(f"period {error}", "period", position))
+            continue
+        entries[position] = entry = _entry(event, ordinal, history)
+        problems += [
+            each._replace(position=position) for each in _objections(event, entry, settings)
+        ]
+    calendar = calendar.including(dict.fromkeys(entry.ordinal for entry in entries.values()))
+    return entries, setup._replace(calendar=json.dumps(asdict(calendar))), problems
+
+
+@lru_cache(maxsize=256)
+def _spelled_out(text: str) -> str:
+    return spell_out(parse_settings(text)).model_dump_json()
+
+
+def _is_multivariate(event: Event) -> bool:
+    joint = isinstance(event, Forecast) and isinstance(event.density, JointSpec)
+    return joint or event.variables not in (None, [VALUE])
+
+
+def _entry(event: Event, ordinal: int, history: bool) -> Entry:
+    entry = Entry(0, 0, event.stream, event.type, 0, history, "", ordinal, id=event.id)
+    if isinstance(event, Forecast):
+        content, time = event.density.model_dump_json(exclude_none=True), event.issued_at
+        entry = entry._replace(horizon=event.horizon, agent=event.agent)
+    else:
+        content, time = json.dumps([value + 0.0 for value in event.values.values()]), event.as_of
+    variables, stated = tuple(event.variables or [VALUE]), to_instant(time) if time else None
+    return entry._replace(content=content, variables=variables, stated=stated)
+
+
+def _objections(event: Event, entry: Entry, settings: StreamSettings) -> Iterator[Problem]:
+    domain = domain_of(settings)
+    if settings.multivariate and event.variables is None:
+        yield Problem("variable is missing, and this stream has several", "variable")
+    elif not settings.multivariate and _is_multivariate(event):
+        yield Problem("variable is named, but this stream has only one", "variable")
+    elif not isinstance(event, Forecast):
+        for variable, value in event.values.items():
+            if reason := domain.objection(value):
+                field = f"value.{variable}" if isinstance(event.value, dict) else "value"
+                yield Problem(f"{field} is {value:g}; {reason}", field)
+    elif domain.transform != "none" and not all(
+        working_marginal(entry.content, name, domain) for name in entry.variables
+    ):
+        message = f"density has no mass that the {domain.transform} transform can take"
+        yield Problem(message, "density")

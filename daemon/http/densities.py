@@ -1,0 +1,130 @@
+"""Draws, quantiles and probabilities from an open forecast, under a scenario if one is given."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, HTTPException, Query
+
+from ...config import InputError, Problem, limits
+from ...config.names import VALUE
+from ...filters import Density, Joint
+from ...filters.arrays import Floats
+from ...filters.randomness import keyed_generator
+from ...store import results
+from ...store.database import Row
+from ..engine.contents import assemble, parse
+from .context import Daemon, Horizon, Rows, ordinal_of
+
+router = APIRouter()
+
+_DEFAULT_DRAWS = 1_000
+
+Numbers = Annotated[list[str] | None, Query(description="Numbers, separated by commas.")]
+Given = Annotated[list[str] | None, Query(description="variable:value, once for each variable.")]
+
+
+@router.get("/v1/forecasts/density", response_class=Rows)
+def density(
+    daemon: Daemon,
+    stream: str,
+    period: str,
+    horizon: Horizon = None,
+    combiner: str | None = None,
+    variable: str | None = None,
+    given: Given = None,
+    draws: Annotated[int | None, Query(ge=1, le=100_000)] = None,
+    quantiles: Numbers = None,
+    cdf: Numbers = None,
+    seed: int = 0,
+) -> Rows:
+    """A row for each horizon and combiner. With nothing else asked for, it has 1,000 draws."""
+    levels, values, scenario = (
+        _numbers("quantiles", quantiles),
+        _numbers("cdf", cdf),
+        _scenario(given),
+    )
+    if not all(0 < level < 1 for level in levels):
+        raise _refusal("quantiles", "must each be between 0 and 1")
+    if (calendar := daemon.admission.calendar(stream)) is None:
+        raise HTTPException(404, f"there is no stream called {stream!r}")
+    ordinal, rows = ordinal_of(calendar, period), []
+    about = {"stream": stream, "period": calendar.label(ordinal)}
+    size = draws or (0 if levels or values else _DEFAULT_DRAWS)
+    for ahead, name, joint in _open(daemon, stream, ordinal, scenario):
+        if (
+            horizon in (None, ahead)
+            and combiner in (None, name)
+            and variable in (None, *joint.variables)
+        ):
+            rng = keyed_generator(seed, stream, ahead, name, ordinal, "draws")
+            single = variable or (VALUE if joint.variables == (VALUE,) else None)
+            row = _evaluate(joint.marginal(single) if single else joint, size, levels, values, rng)
+            row |= {"variable": single} if single else {"variables": joint.variables}
+            rows.append(about | {"horizon": ahead, "combiner": name} | row)
+    if not rows:
+        kind = "joint forecast with those variables" if scenario else "such forecast"
+        raise HTTPException(404, f"no {kind} of {stream!r} for {about['period']} is still open")
+    return Rows(rows)
+
+
+def _open(
+    daemon: Daemon, stream: str, ordinal: int, scenario: dict[str, float]
+) -> Iterator[tuple[int, str, Joint]]:
+    """A combiner that runs variable by variable has nothing to say about a scenario."""
+    forecasts: dict[tuple[int, str], dict[str, str]] = defaultdict(dict)
+    for horizon, combiner, variable, content in results.open_densities(
+        daemon.database, stream, ordinal
+    ):
+        forecasts[horizon, combiner][variable] = content
+    for (horizon, combiner), contents in forecasts.items():
+        rest = sorted(contents.keys() - scenario.keys())
+        joint = parse(contents[rest[0]]) if rest else None
+        if not scenario:
+            yield horizon, combiner, assemble(contents)
+        elif isinstance(joint, Joint) and {*rest, *scenario} <= set(joint.variables):
+            yield horizon, combiner, joint.select([*rest, *scenario]).condition(scenario)
+
+
+def _evaluate(
+    forecast: Density | Joint,
+    size: int,
+    levels: list[float],
+    values: list[float],
+    rng: np.random.Generator,
+) -> Row:
+    def each(compute: Callable[[Density], Floats]) -> object:
+        if isinstance(forecast, Density):
+            return compute(forecast).tolist()
+        return {name: compute(forecast.marginal(name)).tolist() for name in forecast.variables}
+
+    row: Row = {"draws": np.nan_to_num(forecast.draw(size, rng)).tolist()} if size else {}
+    if levels:
+        row |= {"levels": levels, "quantiles": each(lambda density: density.quantile(levels))}
+    if values:
+        row |= {"values": values, "cdf": each(lambda density: density.cdf(values))}
+    return row
+
+
+def _scenario(given: list[str] | None) -> dict[str, float]:
+    scenario = {}
+    for name, _, value in (pair.rpartition(":") for pair in given or ()):
+        if not name or len(numbers := _numbers("given", [value])) != 1:
+            raise _refusal("given", "must be variable:value, once for each variable")
+        scenario[name] = numbers[0]
+    return scenario
+
+
+def _numbers(name: str, given: list[str] | None) -> list[float]:
+    try:
+        numbers = [float(part) for text in given or () for part in text.split(",") if part.strip()]
+        if all(abs(number) <= limits.MAGNITUDE for number in numbers):
+            return numbers
+    except ValueError:
+        pass
+    raise _refusal(name, "must hold finite numbers")
+
+
+def _refusal(name: str, demand: str) -> InputError:
+    return InputError([Problem(f"{name} {demand}", name)])
