@@ -53,7 +53,7 @@ def read_forecasts(table: Table, collector: Collector) -> Iterator[Draft]:
             continue
         raw = {"type": "forecast", **key._asdict(), "period": cells["period"][rows[0]]}
         try:
-            raw |= {"id": _shared_id(cells["id"], rows), "density": shape.density(cells, rows)}
+            raw["density"] = shape.density(cells, rows)
         except RowError as error:
             table.refuse(error.row, str(error), error.column)
         else:
@@ -66,7 +66,6 @@ def _read_columns(table: Table, parameters: list[str]) -> Columns:
         "agent": table.names("agent"),
         "period": read_periods(table, table.find("period")),
         "issued_at": read_times(table, "issued_at"),
-        "id": read_labels(table, "id"),
         "sample": read_labels(table, "sample"),
     }
     cells["variable"] = read_variables(table, cells["stream"])
@@ -174,13 +173,3 @@ def _match_shape(shapes: list[Shape], filled: tuple[str, ...]) -> Shape | str:
 
 def _choices(shapes: Sequence[Shape]) -> str:
     return " or ".join(f"({', '.join(shape.columns)})" for shape in shapes)
-
-
-def _shared_id(ids: Sequence[str | None], rows: list[int]) -> str | None:
-    shared = None
-    for row in rows:
-        if shared and ids[row] not in (None, shared):
-            message = f"id is {ids[row]!r}, but another row of this forecast has {shared!r}"
-            raise RowError(row, "id", f"{message}; an id names a whole forecast")
-        shared = shared or ids[row]
-    return shared

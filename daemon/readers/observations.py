@@ -6,7 +6,7 @@ from .dates import read_periods, read_times
 from .drafts import Draft
 from .inputs import Collector
 from .numbers import read_numbers
-from .records import Extras, read_labels, read_variables, require
+from .records import Extras, read_variables, require
 from .table import Table
 
 _REQUIRED = ("stream", "period", "value")
@@ -20,14 +20,12 @@ def read_long(table: Table, collector: Collector) -> Iterator[Draft]:
     periods = read_periods(table, table.find("period"))
     values = read_numbers(table, [table.find("value")])[0]
     times = read_times(table, "as_of")
-    ids = read_labels(table, "id")
     for row in table.rows:
         if values[row] is None or row in table.problems:
             continue
         if extras.admit(row, (streams[row], variables[row], periods[row], times[row])):
             raw = {
                 "type": "observation",
-                "id": ids[row],
                 "stream": streams[row],
                 "variable": variables[row],
                 "period": periods[row],

@@ -45,7 +45,7 @@ class Extras:
     def __init__(self, table: Table, known: Iterable[str], collector: Collector) -> None:
         self._table = table
         self._first: dict[Hashable, int] = {}
-        columns = table.others([*known, "id", "variable"])
+        columns = table.others([*known, "variable"])
         self._named = [column for column in columns if table.keys[column]]
         if columns:
             titles = ", ".join(map(table.title, columns))

@@ -36,7 +36,7 @@ def test_row_becomes_a_forecast_with_all_its_fields(read):
     found = read("horizon,issued_at,id,mean,sd", "gdp,a,2026Q4,0,2026-11-03T09:00:00Z,f1,0.6,0.3")
     assert found.events[0].model_dump() == {
         "type": "forecast",
-        "id": "f1",
+        "id": None,  # tables number their rows alike, so this would make repeats of them
         "stream": "gdp",
         "variable": None,
         "agent": "a",
@@ -122,7 +122,7 @@ def test_every_bad_row_is_listed_in_order_under_its_column(problems):
         (["quantile,value", "s,a,1,0.1,1", "s,a,1,0.1,2"], " line 3: quantile 0.1 is twice"),
         (["quantile,value", "s,a,1,,1", "s,a,1,0.1,2", "s,a,1,0.9,3"], " line 2: quantile is em"),
         (["quantile,value", "s,a,1,0.1,1", "s,a,1,0.9,"], " line 3: value is empty"),
-        (["id,sample,value", "s,a,1,x,1,1", "s,a,1,y,2,1"], " line 3: id is 'y'"),
+        (["id,value", "s,a,1,x,1", "s,a,1,y,2"], " line 3: only id, which is not"),
         (["lower,upper,probability", "s,a,1,0,1,.5", "s,a,1,2,3,.5"], " line 3: lower is 2, but"),
         (["lower,upper,probability", "s,a,1,1,0,1"], " line 2: upper is 0; it must be above"),
         (["lower,upper,probability", "s,a,1,0,1,.5"], " line 2: probability: they sum to 0.5"),
