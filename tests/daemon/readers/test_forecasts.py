@@ -45,7 +45,8 @@ def test_row_becomes_a_forecast_with_all_its_fields(read):
         "issued_at": datetime(2026, 11, 3, 9, tzinfo=UTC),
         "density": {"kind": "normal", "mean": 0.6, "sd": 0.3},
     }
-    assert (found.sources, found.set_aside) == (["forecasts.csv line 2"], [])
+    assert found.sources == ["forecasts.csv line 2"]
+    assert [note.message for note in found.set_aside] == ["these columns are ignored: id"]
 
 
 @pytest.mark.parametrize("empty", ["", "NA"])
