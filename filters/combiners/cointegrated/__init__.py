@@ -3,5 +3,12 @@
 from typing import Any
 
 from ..protocol import Combiner
+from .combiner import Ims, Ssm, Vecm, VecmMs, VecmMsMu
 
-COMBINERS: dict[str, type[Combiner[Any]]] = {}
+COMBINERS: dict[str, type[Combiner[Any]]] = {
+    "ssm": Ssm,
+    "vecm": Vecm,
+    "vecm_ms": VecmMs,
+    "vecm_ms_mu": VecmMsMu,
+    "ims": Ims,
+}

@@ -1,0 +1,39 @@
+"""The settings of `ssm`, `vecm`, `vecm_ms`, `vecm_ms_mu` and `ims`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from .base import RefitSettings
+
+Variance = Annotated[float, Field(ge=1e-12, le=1e12)]
+
+_VAGUE = {"intercept_variance": 10.0, "volatility_variance": 10.0, "weight_variance": 10.0}
+
+
+class RegressionSettings(RefitSettings):
+    priors: Literal["scaled", "paper"] = "scaled"
+    intercept_variance: Variance = 0.05
+    intercept_drift: Variance = 0.001
+    volatility_variance: float = Field(default=0.5, ge=1e-12, le=100)
+    max_regressors: int = Field(default=10, ge=1, le=50)
+    particles: int = Field(default=512, ge=32, le=100_000)
+    sweeps: int = Field(default=48, ge=1, le=10_000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _use_paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """The paper works in the data's own units, and states none of these variances."""
+        vague = {name: value for name, value in _VAGUE.items() if name in cls.model_fields}
+        return vague | given if given.get("priors") == "paper" else given
+
+
+class VecmSettings(RegressionSettings):
+    weight_variance: Variance = 0.25
+    weight_drift: Variance = 0.005
+
+
+class ImsSettings(RegressionSettings):
+    regimes: int = Field(default=30, ge=2, le=100)
+    stickiness: float = Field(default=500.0, ge=0, le=1e6)
+    concentration: float = Field(default=1.0, ge=0.1, le=1_000)

@@ -1,0 +1,63 @@
+"""The particle filter. A particle draws regimes and volatilities, and integrates out the state."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats, Ints
+from ...particles import effective_size, normalise, resample
+from . import kalman, volatility
+from .kalman import Moments
+from .model import Parameters, Periods, take
+from .regimes import choose
+
+
+class Cloud(NamedTuple):
+    """Equally weighted particles, which share the last refit's draws of the parameters."""
+
+    draws: Parameters
+    moments: Moments
+    regimes: Ints  # (particles,), in the last period
+    logs: Floats  # (particles,): the noise's log variance in the last period
+    lineage: Ints  # (particles,): which particle of the last refit each descends from
+
+    @property
+    def owners(self) -> Ints:
+        """Each particle's place in `draws`."""
+        return self.lineage % len(self.draws.aim)
+
+
+def populate(
+    draws: Parameters, moments: Moments, regimes: Ints, logs: Floats, particles: int
+) -> Cloud:
+    """Copy each draw in turn."""
+    lineage = np.arange(particles)
+    owners = lineage % len(logs)
+    return Cloud(draws, take(moments, owners), regimes[owners], logs[owners], lineage)
+
+
+def propose(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Floats, Floats]:
+    """The particles after one more period, with their forecasts' errors and variances."""
+    draws, owners = cloud.draws, cloud.owners
+    regimes = choose(draws.transitions[owners, cloud.regimes], rng.random(len(owners)))
+    # The transitions are too large to copy for every particle, and are not needed again.
+    parameters = take(draws._replace(transitions=draws.transitions[:, :0]), owners)
+    logs = volatility.step(parameters.volatility, cloud.logs, rng)
+    moments, errors, variances = kalman.advance(
+        cloud.moments, parameters, period, regimes[:, None], logs[:, None]
+    )
+    return (
+        cloud._replace(moments=moments, regimes=regimes, logs=logs),
+        errors[:, 0],
+        variances[:, 0],
+    )
+
+
+def update(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, float]:
+    """The next cloud, and the effective number of particles."""
+    moved, errors, variances = propose(cloud, period, rng)
+    weights = normalise(kalman.log_density(errors, variances))
+    parents = resample(weights, rng.random())
+    paths = moved.regimes[parents], moved.logs[parents], moved.lineage[parents]
+    return Cloud(moved.draws, take(moved.moments, parents), *paths), effective_size(weights)

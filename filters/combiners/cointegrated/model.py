@@ -1,0 +1,109 @@
+"""The form that all five models share. A `Law` says how their weights move.
+
+    y[t] = state[t] . x[t, :n] + blends[s[t]] . x[t, n:] + exp(h[t] / 2) noise
+    state[t + 1] = state[t] + pulls[s[t]] (aim - sum(state[t, 1:])) + shock
+
+x[t] is 1 and then the point forecasts, s is a Markov chain of regimes, and h is an AR(1). The
+state is the intercept and any weights that drift. Given s and h, it has a Kalman filter.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats, Ints
+from ...methods import Figure
+
+_Arrays = TypeVar("_Arrays", bound=tuple[Any, ...])
+
+
+class Parameters(NamedTuple):
+    """Draws of what does not change over time."""
+
+    volatility: Floats  # (draws, 3): the mean, persistence and shock variance of h
+    shocks: Floats  # (draws, n, n): their covariance
+    pulls: Floats  # (draws, regimes, n)
+    aim: Floats  # (draws,)
+    blends: Floats  # (draws, regimes, 1 + slots - n)
+    transitions: Floats  # (draws, regimes, regimes)
+    popularity: Floats  # (draws, regimes): the shares on which the transitions' prior centres
+
+
+class Periods(NamedTuple):
+    """Point forecasts and outcomes, measured from each period's average forecast."""
+
+    departures: Floats  # (periods, slots): 0 for an empty slot
+    levels: Floats  # (periods,): of the average, from the origin
+    outcomes: Floats  # (periods,)
+
+    @property
+    def regressors(self) -> Floats:
+        return np.hstack([np.ones((len(self.levels), 1)), self.departures + self.levels[:, None]])
+
+
+class Law(ABC):
+    """How the weights move. Given everything else, that is a regression in each regime."""
+
+    slots: int
+    regimes: int
+    variances: Floats  # (n - 1,): of the drifting weights, at first
+    draws: int  # of the parameters, that a refit hands to the particles
+    drift_steps: Sequence[Callable[[Parameters, Floats, Generator], Parameters]] = ()
+    """Reversible steps for the drifting weights' parameters, given the rows' cross-products."""
+
+    @abstractmethod
+    def centre(self) -> Parameters:
+        """One likely value of the parameters."""
+
+    @abstractmethod
+    def rows(self, periods: Periods, states: Floats, logs: Floats) -> Floats:
+        """The regression's variables, (chains, periods, columns)."""
+
+    @abstractmethod
+    def fits(self, parameters: Parameters, rows: Floats) -> Floats:
+        """Each row's log density in each regime, up to a constant."""
+
+    @abstractmethod
+    def draw(self, old: Parameters, products: Floats, moves: Floats, rng: Generator) -> Parameters:
+        """The regimes' parameters, given the rows' cross-products and the counts of transitions."""
+
+    @abstractmethod
+    def widen(self, old: Parameters, rng: Generator) -> Parameters:
+        """Parameters for fewer slots, with the new ones added."""
+
+    @abstractmethod
+    def widen_products(self, products: Floats, known: int) -> Floats:
+        """Cross-products from when there were only `known` slots, with the new ones added."""
+
+    @abstractmethod
+    def figures(self, draws: Parameters, owners: Ints, regimes: Ints, gain: float) -> list[Figure]:
+        """What particles say, given each one's draw and regime. See `origin` for the gain."""
+
+
+def take(arrays: _Arrays, index: Any) -> _Arrays:
+    """The same rows of each array in a named tuple."""
+    return type(arrays)(*(array[index] for array in arrays))
+
+
+def join(parts: Sequence[_Arrays]) -> _Arrays:
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def by_regime(values: Floats, regimes: Ints) -> Floats:
+    """Look up (draws, regimes, k) at (draws, periods), as (draws, periods, k)."""
+    return values[np.arange(len(values))[:, None], regimes]
+
+
+def unexplained(parameters: Parameters, periods: Periods, regimes: Ints) -> Floats:
+    """What the blends leave of the outcomes, (draws, periods)."""
+    blended = periods.regressors[:, parameters.shocks.shape[1] :]
+    return periods.outcomes - (by_regime(parameters.blends, regimes) * blended).sum(axis=2)
+
+
+def dirichlet(counts: Floats, rng: Generator) -> Floats:
+    """A draw along the last axis."""
+    gammas = rng.standard_gamma(counts)
+    return gammas / gammas.sum(axis=-1, keepdims=True)

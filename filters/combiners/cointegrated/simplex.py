@@ -1,0 +1,116 @@
+"""Weights on the simplex that jump among many sticky regimes (Fan's equations 2.20 to 2.24).
+
+blends[k] ~ Dirichlet(concentration)
+transitions[k] ~ Dirichlet(LIKENESS popularity + stickiness at k)
+popularity ~ Dirichlet(VARIETY / regimes)
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from ....config.methods.cointegrated import ImsSettings
+from ...arrays import Floats, Ints, kernel
+from ...methods import Figure
+from . import volatility
+from .model import Law, Parameters, Periods, dirichlet
+
+LIKENESS = VARIETY = 15.0  # the paper's alpha and gamma
+
+
+class Simplex(Law):
+    draws = 40  # each holds a matrix of transitions
+
+    def __init__(self, settings: ImsSettings, sizes: Floats) -> None:
+        """`sizes` are the numbers of agents in each slot."""
+        self.slots, self.regimes, self.variances = len(sizes), settings.regimes, np.zeros(0)
+        self.counts = settings.concentration * sizes / sizes.mean()
+        self.sticky = settings.stickiness * np.eye(settings.regimes)
+
+    def centre(self) -> Parameters:
+        regimes = self.regimes
+        transitions = LIKENESS / regimes + self.sticky
+        return Parameters(
+            volatility=volatility.CENTRE,
+            shocks=np.zeros((1, 1, 1)),
+            pulls=np.zeros((1, regimes, 1)),
+            aim=np.zeros(1),
+            blends=np.tile(self.counts / self.counts.sum(), (1, regimes, 1)),
+            transitions=(transitions / transitions.sum(axis=1))[None],
+            popularity=np.full((1, regimes), 1 / regimes),
+        )
+
+    def rows(self, periods: Periods, states: Floats, logs: Floats) -> Floats:
+        """Each slot's error and then the average's, less the intercept, over the noise's sd."""
+        missed = periods.outcomes - states[:, :-1, 0]
+        errors = missed[:, :, None] - periods.regressors[:, 1:]
+        return np.dstack([errors, missed]) * np.exp(-logs / 2)[:, :, None]
+
+    def fits(self, parameters: Parameters, rows: Floats) -> Floats:
+        return -0.5 * (rows[:, :, :-1] @ parameters.blends.mT) ** 2
+
+    def draw(self, old: Parameters, products: Floats, moves: Floats, rng: Generator) -> Parameters:
+        used, blends = moves.sum(axis=1) > 0, old.blends.copy()
+        blends[~used] = dirichlet(np.tile(self.counts, ((~used).sum(), 1)), rng)
+        blends[used] = _slide(blends[used], products[used], self.counts, rng)
+        tables = _count_tables(moves, LIKENESS * old.popularity, self.sticky, rng)
+        popularity = dirichlet(VARIETY / self.regimes + tables, rng)
+        transitions = dirichlet(LIKENESS * popularity[:, None] + self.sticky + moves, rng)
+        return old._replace(blends=blends, transitions=transitions, popularity=popularity)
+
+    def widen(self, old: Parameters, rng: Generator) -> Parameters:
+        """The old slots keep their proportions, within a share that is drawn from the prior."""
+        count, regimes, known = old.blends.shape
+        blends = dirichlet(np.tile(self.counts, (count, regimes, 1)), rng)
+        blends[:, :, :known] = old.blends * blends[:, :, :known].sum(axis=2, keepdims=True)
+        return old._replace(blends=blends)
+
+    def widen_products(self, products: Floats, known: int) -> Floats:
+        """An absent agent's error is the average's, which is the last column."""
+        columns = np.minimum(np.arange(self.slots + 1), known)
+        return np.ascontiguousarray(products[:, :, columns[:, None], columns])
+
+    def figures(self, draws: Parameters, owners: Ints, regimes: Ints, gain: float) -> list[Figure]:
+        stays = draws.transitions[owners, regimes, regimes].mean()
+        return [Figure("regime_duration", 1 / max(1 - float(stays), 1e-12))]
+
+
+@kernel
+def _slide(blends: Floats, products: Floats, counts: Floats, rng: Generator) -> Floats:
+    """Move weight between each slot and a random other, by slice sampling (Neal, 2003)."""
+    size = len(counts)
+    for k in range(len(blends)):
+        w, squares = blends[k], products[k]
+        for i in range(size if size > 1 else 0):
+            j = (i + 1 + int(rng.random() * (size - 1))) % size
+            slope, curve = 0.0, squares[i, i] - 2 * squares[i, j] + squares[j, j]
+            for n in range(size):
+                slope += (squares[i, n] - squares[j, n]) * w[n]
+            low, high, floor = -w[i], w[j], np.log(rng.random())
+            for _ in range(100):
+                move = low + (high - low) * rng.random()
+                height = -move * (slope + move * curve / 2)
+                height += (counts[i] - 1) * np.log1p(move / w[i])
+                height += (counts[j] - 1) * np.log1p(-move / w[j])
+                if height > floor:
+                    w[i], w[j] = w[i] + move, w[j] - move
+                    break
+                low, high = (move, high) if move < 0 else (low, move)
+    return blends
+
+
+@kernel
+def _count_tables(moves: Floats, shared: Floats, sticky: Floats, rng: Generator) -> Floats:
+    """How many moves into each regime are owed to its popularity (Fox et al., 2011).
+
+    With the transitions integrated out, move n from i to j has weight shared[j] + sticky[i, j] + n,
+    and is owed to each term in proportion. Moves from before the window may be fractions.
+    """
+    count, regimes = shared.shape
+    tables = np.zeros((count, regimes))
+    for d in range(count):
+        for i in range(regimes):
+            for j in range(regimes):
+                for n in range(int(np.ceil(moves[d, i, j]))):
+                    chance = shared[d, j] / (shared[d, j] + sticky[i, j] + n)
+                    tables[d, j] += rng.random() < chance * min(moves[d, i, j] - n, 1.0)
+    return tables
