@@ -83,14 +83,17 @@ class Rebuilder(Player):
         old = {entry.seq: key for record in records for key, entry in record.logged}
         moved = [min(k, old.get(e.seq, k)) for k, e in events if old.get(e.seq) != k]
         since = DUSK if self.cause == "settings" else min(moved, default=DUSK)
-        kept = [
-            Placed(key, entry)
-            for record in records
-            for key, entry in record.forecasts
-            if entry.seq == BUILT_IN
-            and (key < since or not entry.history)
-            and (entry.agent in self.stream.settings.agents or entry.variables[0] in record.values)
-        ]
+        vintages = sorted(
+            (item for item in events if item.entry.kind == "observation"), reverse=True
+        )
+        releases = {(e.ordinal, name): key for key, e in vintages for name in e.variables}
+
+        def stands(key: Key, entry: Entry) -> bool:
+            release = releases.get((entry.ordinal, entry.variables[0]))
+            counts = key < release if release else entry.agent in self.stream.settings.agents
+            return entry.seq == BUILT_IN and counts and (key < since or not entry.history)
+
+        kept = [item for record in records for item in record.forecasts if stands(*item)]
         self.kept = {_author(entry): key for key, entry in kept}
         for record in records:
             record.versions = [v for v in record.versions if v.key < since or not v.history]

@@ -202,3 +202,11 @@ def test_two_saturdays_do_not_make_a_stream_monthly(rig):
     rig.load(observation("2025-02-01", 1), observation("2025-03-01", 1))
     rig.load(observation("2025-02-08", 1))
     assert rig.engine.progress["s"].summary["frequency"] == "weekly"
+
+
+def test_a_built_in_forecast_is_withdrawn_if_history_shows_that_its_outcome_was_known(make_rig):
+    rig = make_rig(agents="random_walk")
+    rig.post(observation("2020-01", 1), observation("2020-02", 2.5))
+    rig.load(forecast("a", "2020-03", issued_at="2020-03-05"), observation("2020-03", 2))
+    scored = rig.column("SELECT name FROM scores WHERE period = '2020-03' ORDER BY 1")
+    assert scored == ["a", "bps", "equal_pool"]
