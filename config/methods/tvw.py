@@ -37,7 +37,7 @@ class TvwSettings(RefitSettings):
     max_regressors: int = Field(default=10, ge=1, le=100)
     bank: int = Field(default=0, ge=0, le=1_000)
     particles: int = Field(default=1_024, ge=32, le=1_000_000)
-    sweeps: int = Field(default=60, ge=1, le=10_000)
+    sweeps: int = Field(default=90, ge=1, le=10_000)
 
     @model_validator(mode="before")
     @classmethod

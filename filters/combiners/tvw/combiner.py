@@ -27,7 +27,7 @@ from .model import Model
 from .parts import Particles, Periods, each, overlay, take
 from .reading import Forecasts, Reading
 
-_CHAINS = 16
+_CHAINS = 8
 _ONLY = ""  # the name of a stream's one variable
 
 
@@ -51,7 +51,7 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
         if not len(state.window.draws.tails):
             return state, Info()
         run = sampler.run(model, state.window, s.sweeps, rng)
-        kept, last = take(run.ends, slice(s.sweeps // 4, None)), take(run.window.periods, [-1])
+        kept, last = run.ends, take(run.window.periods, [-1])
         # Chain by chain, so that each filter of a bank is renewed by its own chain.
         count = len(kept.logits)
         chain, sweep = np.divmod(np.arange(self._size) * count * self._chains // self._size, count)
@@ -114,7 +114,7 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
 class Tvw(_Tvw[Case], Combiner[State]):
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
         outlook = self._predict(state, Forecasts({_ONLY: panel}, {}), rng)
-        return Prediction(outlook.marginals[_ONLY], outlook.weights[_ONLY])
+        return Prediction(outlook.marginals[0], outlook.weights[_ONLY])
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         forecasts = Forecasts({_ONLY: datum.panel}, {})
@@ -125,7 +125,7 @@ class JointTvw(_Tvw[JointCase], JointCombiner[State]):
     def predict(self, state: State, panel: JointPanel, rng: Generator) -> JointPrediction:
         marginals, weights, correlation = self._predict(state, _by_variable(panel), rng)
         df = self.settings.df if self.settings.errors == "student_t" else None
-        density = Copula(list(marginals), list(marginals.values()), correlation, df)
+        density = Copula(list(weights), marginals, correlation, df)
         return JointPrediction(density, weights)
 
     def update(self, state: State, datum: JointCase, rng: Generator) -> tuple[State, Info]:

@@ -9,6 +9,7 @@ from ...arrays import Floats
 from ...densities import Density, Mixture, StudentMixture
 from ...joint.correlation import Correlation
 from ...methods import Figure
+from ..standard import Seen
 from . import likelihood
 from .cloud import Step
 from .model import Model
@@ -21,39 +22,40 @@ _NORMAL_DF = 1e6
 class Outlook(NamedTuple):
     """By variable, in order of name."""
 
-    marginals: dict[str, Density]
+    marginals: list[Density]
     weights: dict[str, Floats]
     correlation: Floats
 
 
 def predict(model: Model, particles: Particles, reading: Reading, rng: Generator) -> Outlook:
     s, period = model.settings, reading.period
-    weights = model.weights(particles.logits[None], period)[0]
-    # Opposite pairs of draws take most of the noise out of the mean.
-    scores, tables, roots = (
-        model.draw(1, particles, rng).scores[0],
-        period.tables[0],
-        period.roots[0],
-    )
-    sums = np.hstack([likelihood.combine(weights, z, tables, roots) for z in (scores, -scores)])
-    sds = np.tile(model.residual_sds(particles, particles.regimes[None])[0].T, 2)
-    df = s.df if s.errors == "student_t" else _NORMAL_DF
+    weights, roots = model.weights(particles.logits[None], period)[0], period.roots[0]
     order = sorted(reading.views, key=reading.names.__getitem__)
-    marginals: dict[str, Density] = {}
-    by_agent = {}
-    for v in order:
-        name, (_, seen, dressed) = reading.names[v], reading.views[v]
-        slots = weights[:, v].sum(axis=1)
-        bands = np.vstack([slots.mean(axis=0), np.quantile(slots, [0.05, 0.95], axis=0)])
-        by_agent[name], centre, unit = seen.by_agent(bands.T), seen.frame.centre, seen.frame.unit
-        if s.errors == "experts":
-            marginals[name] = Mixture(dressed.densities, by_agent[name][:, 0])
-        else:
-            z = StudentMixture.condense(sums[v], sds[v], df)
-            marginals[name] = StudentMixture(z.weights, centre + unit * z.locs, unit * z.scales, df)
-    sums -= sums.mean(axis=1, keepdims=True)
-    covariance = sums @ sums.T + df / (df - 2) * (sds @ sds.T) * (roots[0] @ roots[0].T)
-    return Outlook(marginals, by_agent, Correlation(covariance).block(order))
+    bands = {v: reading.views[v].seen.by_agent(_band(weights[:, v].sum(axis=1))) for v in order}
+    covariance = roots[0] @ roots[0].T
+    marginals: list[Density]
+    if s.errors == "experts":
+        marginals = [Mixture(reading.views[v].dressed.densities, bands[v][:, 0]) for v in order]
+    else:
+        # Opposite pairs of draws take most of the noise out of the mean.
+        scores, tables = model.draw(1, particles, rng).scores[0], period.tables[0]
+        sums = np.hstack([likelihood.combine(weights, z, tables, roots) for z in (scores, -scores)])
+        sds = np.tile(model.residual_sds(particles, particles.regimes[None])[0].T, 2)
+        df = s.df if s.errors == "student_t" else _NORMAL_DF
+        marginals = [_condense(sums[v], sds[v], df, reading.views[v].seen) for v in order]
+        sums -= sums.mean(axis=1, keepdims=True)
+        covariance = sums @ sums.T + df / (df - 2) * (sds @ sds.T) * covariance
+    by_variable = {reading.names[v]: bands[v] for v in order}
+    return Outlook(marginals, by_variable, Correlation(covariance).block(order))
+
+
+def _band(weights: Floats) -> Floats:
+    return np.column_stack([weights.mean(axis=0), *np.quantile(weights, [0.05, 0.95], axis=0)])
+
+
+def _condense(locations: Floats, scales: Floats, df: float, seen: Seen) -> Density:
+    z, unit = StudentMixture.condense(locations, scales, df), seen.frame.unit
+    return StudentMixture(z.weights, seen.frame.centre + unit * z.locs, unit * z.scales, df)
 
 
 def figures(model: Model, step: Step, reading: Reading) -> list[Figure]:

@@ -10,7 +10,7 @@ from .model import Model
 from .parts import Draws, Particles, Periods, each, overlay, take
 
 _KEPT = 0.95  # the correlation of a constant with itself a window earlier
-_FARTHEST_START = 4.0  # in sds
+_FARTHEST = 4.0  # in sds: of a constant's mean from its prior, and of a chain from the filter
 
 
 class Window(NamedTuple):
@@ -77,7 +77,7 @@ def _summarise(known: Particles) -> tuple[Particles, Particles]:
 
     That lets the constants change in the long run, and heals a cloud that has collapsed.
     """
-    means = each(lambda part: _KEPT * part.mean(axis=0, keepdims=True), known)
+    means = each(lambda part: _KEPT * part.mean(axis=0)[None].clip(-_FARTHEST, _FARTHEST), known)
     variances = each(lambda part: 1 + _KEPT**2 * (part.var(axis=0, keepdims=True) - 1), known)
     # Only the logits' differences matter, and centring takes a share from each one's variance.
     logits, width = _centre(known.logits), known.logits[0, 0].size
@@ -90,7 +90,7 @@ def _drop_oldest(model: Model, window: Window) -> Window:
     first, rest = slice(1), slice(1, None)
     path = model.walk(window.start, take(window.draws, first), take(window.periods, first))
     start, means, variances = path.at(1, window.start), window.means, window.variances
-    centre, reach = means.logits[1], _FARTHEST_START * np.sqrt(variances.logits[1])
+    centre, reach = means.logits[1], _FARTHEST * np.sqrt(variances.logits[1])
     return Window(
         take(window.periods, rest),
         take(means, rest),

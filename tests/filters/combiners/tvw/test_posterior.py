@@ -1,0 +1,176 @@
+"""The filter and the sampler, against importance sampling, the prior, and each other."""
+
+import numpy as np
+import pytest
+import tvw_reference as reference
+from panels import bands, run, simulate
+from scipy import stats
+
+from densecast.filters import Case, Normal, make_combiner
+from densecast.filters.combiners.tvw import sampler
+from densecast.filters.combiners.tvw.model import Model
+from densecast.filters.combiners.tvw.parts import each
+
+VARIANTS = [
+    {},
+    {"sharing": "shared", "errors": "student_t", "df": 3},
+    {"sharing": "across"},
+    {"errors": "experts"},
+    {"dynamics": "dirichlet"},
+    {"switching": "both"},
+]
+CHAINS, PARTICLES, DRAWS = 1_000, 20_000, 100_000
+
+
+def summaries(logits, regimes, variances):
+    """(n, figures)"""
+    weights = reference.weights(logits, 1.0)
+    parts = weights, weights**2, regimes > 0, variances, variances**2
+    return np.hstack([part.reshape(len(logits), -1) for part in parts])
+
+
+def with_chains(model, window, size, rng):
+    """The same periods, with the exact prior at their start and chains drawn from it."""
+    start = model.prior(size, *window.periods.tables.shape[1:3], rng)
+    means = each(np.zeros_like, window.means)
+    variances = each(np.ones_like, means)._replace(logits=means.logits)
+    draws = model.draw(len(means.logits), start, rng)
+    return window._replace(means=means, variances=variances, start=start, draws=draws)
+
+
+def errors_against_importance_sampling(settings):
+    """The largest errors of the filter, the sampler and the prior, in standard errors."""
+    combiner, state = reference.short_run(particles=PARTICLES, **settings)
+    model, periods, rng = Model(combiner.settings), state.window.periods, np.random.default_rng(1)
+    drawn, sets = reference.simulate(model.settings, periods, DRAWS, rng), settings.get("bank", 1)
+    odds = np.exp(reference.log_likelihood(model.settings, periods, drawn, rng)).reshape(sets, -1)
+    odds = (odds / odds.sum(axis=1, keepdims=True)).ravel() / sets
+    figures = summaries(drawn.logits[-1], drawn.regimes[-1], drawn.variances)
+    mean = odds @ figures
+    variance, noise = odds @ (figures - mean) ** 2, odds**2 @ (figures - mean) ** 2
+    if sets > 1:  # the draws of the agents differ too, in the reference and in the bank
+        by_set = (sets * odds[:, None] * figures).reshape(sets, DRAWS // sets, -1).sum(axis=1)
+        noise += 2 * by_set.var(axis=0) / sets
+    window = sampler.run(model, with_chains(model, state.window, CHAINS, rng), 40, rng).window
+    chains = model.walk(window.start, window.draws, periods).at(-1, window.start)
+    samples = [
+        (summaries(*state.cloud.particles[:3]), PARTICLES / 10),  # after five resamplings
+        (summaries(*chains[:3]), CHAINS),
+        (figures, CHAINS),
+    ]
+    return [
+        np.max(np.abs(sample.mean(axis=0) - mean) / np.sqrt(noise + variance / size))
+        for sample, size in samples
+    ]
+
+
+@pytest.mark.parametrize("settings", [*VARIANTS, {"bank": 200}], ids=str)
+def test_filter_and_sampler_match_importance_sampling(settings):
+    filtered, sampled, prior = errors_against_importance_sampling(settings)
+    assert max(filtered, sampled) < 4.5 < prior
+
+
+def geweke_error(settings, rounds=1_500):
+    """Alternate a sweep with fresh outcomes. The largest gap to the prior, in standard errors."""
+    combiner, state = reference.short_run(Normal, particles=32, **settings)
+    model, rng, s = Model(combiner.settings), np.random.default_rng(2), combiner.settings
+    periods, figures = state.window.periods, []
+    chains = sampler.Chains(model, with_chains(model, state.window, 1, rng), rng)
+    moves = chains.moves()
+    for _ in range(rounds):
+        for t in range(len(periods.outcomes)):
+            logits = chains.path.logits[t]
+            if s.errors == "experts":  # slot k says N(2 k, 1)
+                odds = reference.weights(logits, periods.tilts[t])[0, :, 0].cumsum(axis=1)
+                y = 2 * (odds < rng.random((2, 1))).sum(axis=1) + rng.normal(size=2)
+                periods.likelihoods[t] = np.exp(-((y[:, None] - [0, 2, 4]) ** 2) / 2)
+                continue
+            sds = reference.residual_sds(s, chains.start.variances, chains.path.regimes[t])[0]
+            if s.errors == "student_t":
+                sds /= np.sqrt(stats.chi2.ppf(stats.norm.cdf(chains.draws.tails[t]), s.df) / s.df)
+            noise = sds * (periods.roots[t, 0] @ rng.normal(size=2))
+            periods.outcomes[t] = reference.combination(periods, t, logits, rng)[0] + noise
+        chains.fits = model.fit(chains.start, chains.path, chains.draws, periods)[0]
+        for move in moves:
+            move(0.7)
+        chains.move_scores()
+        figures.append(summaries(*chains.path.at(-1, chains.start)[:3])[0])
+    drawn = reference.simulate(s, periods, DRAWS, rng)
+    prior = summaries(drawn.logits[-1], drawn.regimes[-1], drawn.variances)
+    still = np.ptp(figures, axis=0) == 0  # unknowns that this variant does not have
+    batches = np.reshape(figures, (30, rounds // 30, -1)).mean(axis=1)[:, ~still]
+    errors = batches.std(axis=0, ddof=1) / np.sqrt(30)
+    return np.max(np.abs(batches.mean(axis=0) - prior.mean(axis=0)[~still]) / errors)
+
+
+GEWEKE_LIMIT = stats.t.isf(1e-5, 29)  # for some 40 figures, each with 30 batches
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"sharing": "across", "switching": "both"},
+        {
+            "sharing": "shared",
+            "errors": "student_t",
+            "dynamics": "dirichlet",
+            "switching": "weights",
+        },
+        {"errors": "experts", "switching": "weights"},
+    ],
+    ids=str,
+)
+def test_sampler_keeps_the_joint_distribution(settings):
+    assert geweke_error(settings) < GEWEKE_LIMIT
+
+
+def test_both_checks_catch_a_sampler_that_counts_the_prior_twice(monkeypatch):
+    propose = sampler.Chains._propose
+
+    def wrong(self, first, start, draws, prior=0.0):
+        return propose(self, first, start, draws, 2 * prior)
+
+    monkeypatch.setattr(sampler.Chains, "_propose", wrong)
+    assert geweke_error({"switching": "both"}, rounds=600) > GEWEKE_LIMIT
+    assert errors_against_importance_sampling({})[1] > 4.5
+
+
+@pytest.mark.parametrize("settings", [{}, {"window": 12}, {"bank": 32}], ids=str)
+def test_refit_forecasts_as_the_filter_does(settings):
+    """Also when periods have left the window. The third agent joins late."""
+    cases = simulate(31, noise=(0.3, 1.5, 0.5), confidence=1.3)
+    cases[:8] = [Case({name: panel[name] for name in "01"}, y) for panel, y in cases[:8]]
+    combiner = make_combiner("tvw", particles=8_192, sweeps=400, **settings)
+    state, rng = run(combiner, cases[:-1], refit_every=0)[1], np.random.default_rng(0)
+    refitted, info = combiner.refit(state, rng)
+    filtered, sampled = (combiner.predict(each, cases[-1].panel, rng) for each in (state, refitted))
+    draws = settings.get("bank", info.ess) / 2
+    sds = (filtered.weights[:, 2] - filtered.weights[:, 1]) / 3.29
+    assert np.all(np.abs(sampled.weights - filtered.weights)[:, 0] < 4 * sds / np.sqrt(draws))
+    # The unknowns account for under a quarter of the forecast's variance.
+    error = 4 * filtered.density.sd / 2 / np.sqrt(draws)
+    assert bands([sampled]) == pytest.approx(bands([filtered]), abs=error)
+    assert 0.1 < info.acceptance < 1
+    assert 0.9 < info.rhat < 1.5
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"errors": "student_t", "dynamics": "dirichlet", "switching": "both"}], ids=str
+)
+def test_pits_are_uniform_on_data_from_the_model(settings):
+    combiner = make_combiner("tvw", **reference.PLAIN, **settings, particles=256, sweeps=15)
+    panel, s = {"a": reference.skewed(-2, 1), "b": Normal(2, 0.3)}, combiner.settings
+    periods, rng = (
+        run(combiner, [Case(panel, 0.0)] * 14)[1].window.periods,
+        np.random.default_rng(3),
+    )
+    drawn, series, pits = reference.simulate(s, periods, 40, rng), [], []
+    for t in range(14):
+        noise = rng.standard_t(s.df, 40) if s.errors == "student_t" else rng.normal(size=40)
+        sds = reference.residual_sds(s, drawn.variances, drawn.regimes[t])[:, 0]
+        series.append(reference.combination(periods, t, drawn.logits[t], rng)[:, 0] + sds * noise)
+    for seed, ys in enumerate(np.transpose(series)):
+        predictions, _ = run(combiner, [Case(panel, y) for y in ys], refit_every=8, seed=seed)
+        pits += [float(each.density.cdf(y)) for each, y in zip(predictions, ys, strict=True)]
+    assert stats.kstest(pits, "uniform").pvalue > 1e-3
+    assert np.var(stats.norm.ppf(pits)) == pytest.approx(1, abs=4 * np.sqrt(2 / len(pits)))
