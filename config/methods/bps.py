@@ -1,22 +1,23 @@
 """The settings of `bps`."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
 from ..densities import Positive
 from .base import Discount, RefitSettings
 
-_PAPER_BPS = {
-    "state_discount": 0.95,
-    "variance_discount": 0.99,
-    "weight_variance": 1.0,
-    "intercept_variance": 1.0,
-    "residual_variance": 0.01,
-}
-
 
 class BpsSettings(RefitSettings):
+    paper: ClassVar[dict[str, float]] = {
+        "state_discount": 0.95,
+        "variance_discount": 0.99,
+        "weight_variance": 1.0,
+        "intercept_variance": 1.0,
+        "residual_variance": 0.01,
+    }
+    """Bianchi and McAlinn's settings."""
+
     priors: Literal["scaled", "paper"] = "scaled"
     state_discount: Discount = 0.99
     variance_discount: Discount = 0.95
@@ -31,5 +32,27 @@ class BpsSettings(RefitSettings):
     @model_validator(mode="before")
     @classmethod
     def _use_paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Bianchi and McAlinn's settings, which are in the data's own units."""
-        return _PAPER_BPS | given if given.get("priors") == "paper" else given
+        """A paper's settings are in the data's own units."""
+        return cls.paper | given if given.get("priors") == "paper" else given
+
+
+class JointBpsSettings(BpsSettings):
+    """The same settings, for a stream of several variables."""
+
+    paper: ClassVar[dict[str, float]] = BpsSettings.paper | {
+        "state_discount": 0.99,
+        "intercept_variance": 0.001,
+        "prior_df": 7.0,
+    }
+    """Those of McAlinn, Aastveit, Nakajima and West."""
+
+    state_discount: Discount = 0.95
+    variance_discount: Discount = 0.99
+    weight_variance: Positive = 0.02
+    intercept_variance: Positive = 0.002
+    residual_variance: Positive = 0.9
+    prior_df: float = Field(default=60.0, ge=1, le=1e6)
+    particles: int = Field(default=256, ge=32, le=1_000_000)
+    sweeps: int = Field(default=27, ge=1, le=10_000)
+    window: int = Field(default=60, ge=1, le=5_000)
+    refit_every: int = Field(default=4, ge=0)

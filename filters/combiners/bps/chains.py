@@ -10,14 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, kernel
-from ...densities.base import SCORES
+from ...arrays import Floats, Ints, kernel
 from ...lanes import LANES, Lanes, load, sqrt, store, where_positive
 from ...series import fill_normal
 from .cloud import Cloud
-from .dlm import Periods, at, factor_rows, forecast, learn, look_up, pooled
-
-_ONE_BELOW, _ONE_ABOVE = (int(place) for place in np.searchsorted(SCORES, [-1.0, 1.0]))
+from .dlm import ABOVE, BELOW, Periods, at, factor_rows, forecast, learn, look_up, pooled
 
 
 class Chains(NamedTuple):
@@ -25,6 +22,14 @@ class Chains(NamedTuple):
     df: float  # at the window's start
     window: Periods
     scores: Floats  # (periods, agents, LANES)
+
+
+class Run(NamedTuple):
+    chains: Chains
+    cloud: Cloud
+    acceptance: float
+    theta: Floats  # (periods, coefficients): posterior means
+    trace: Floats  # (sweeps, chains, quantities): the last coefficients and precision
 
 
 def extend(
@@ -41,16 +46,27 @@ def extend(
 
 def run(
     chains: Chains, sweeps: int, particles: int, discounts: tuple[float, float], rng: Generator
-) -> tuple[Chains, Cloud, float]:
-    """The moved chains, a cloud of their draws, and the share of proposals accepted."""
+) -> Run:
     chains = chains._replace(scores=chains.scores.copy())
-    ends, df, acceptance = _sweep(chains, sweeps, discounts, rng)
-    kept = ends[sweeps // 9 :]
-    count = min(len(kept), particles // LANES)
-    blocks = kept[np.linspace(len(kept) - 1, 0, count).astype(int)]
+    ends, df, acceptance, theta, trace = _sweep(chains, sweeps, discounts, rng)
+    kept, picks = spread(sweeps, particles)
+    cloud, trace = Cloud(ends[kept], picks, np.arange(particles), df), trace[burn_in(sweeps) :]
+    return Run(chains, cloud, acceptance, theta.mean(axis=2) / len(trace), trace.swapaxes(1, 2))
+
+
+def spread(sweeps: int, particles: int) -> tuple[Ints, Ints]:
+    """The sweeps whose blocks become the particles, and each particle's place among them."""
+    first = burn_in(sweeps)
+    count = min(sweeps - first, particles // LANES)
+    kept = first + np.linspace(sweeps - first - 1, 0, count).astype(int)
     # Chain by chain, so that evenly spaced particles come from different chains.
     lane, block = np.divmod(np.arange(particles) * (count * LANES) // particles, count)
-    return chains, Cloud(blocks, block * LANES + lane, np.arange(particles), df), acceptance
+    return kept, block * LANES + lane
+
+
+@kernel
+def burn_in(sweeps: int) -> int:
+    return sweeps // 9
 
 
 @kernel
@@ -80,8 +96,11 @@ def _filter(
 @kernel
 def _sweep(
     chains: Chains, sweeps: int, discounts: tuple[float, float], rng: Generator
-) -> tuple[Floats, float, float]:
-    """Move `chains.scores` in place. Each sweep gives one block for the window's end."""
+) -> tuple[Floats, float, float, Floats, Floats]:
+    """Move `chains.scores` in place. Each sweep gives one block for the window's end.
+
+    Also returned are the sum of each period's kept coefficients, and the last period's draws.
+    """
     window, scores, (delta, beta) = chains.window, chains.scores, discounts
     (length, size), packed = window.floors.shape, len(chains.base)
     ends, df = np.empty((sweeps, packed, LANES)), np.full(length + 1, chains.df)
@@ -93,6 +112,7 @@ def _sweep(
         look_up(designs[t], window.tables[t], scores[t])
     theta, scratch = np.zeros((size, LANES)), np.empty((3, size, LANES))
     accepted, precision = np.zeros((1, LANES)), load(theta, 0)
+    totals, trace = np.zeros((length, size, LANES)), np.zeros((sweeps, size + 1, LANES))
     for sweep in range(sweeps + 1):
         block = ends[max(sweep - 1, 0)]
         block[:] = chains.base
@@ -109,7 +129,13 @@ def _sweep(
             _draw_theta(theta, factors[t + 1], delta / precision, state_pull, scratch[0], rng)
             moved = _move(scores[t], designs[t], window, t, theta, precision, scratch, rng)
             store(accepted, 0, load(accepted, 0) + moved)
-    return ends, float(df[length]), accepted.mean() / max(sweeps * length, 1)
+            for k in range(size if sweep >= burn_in(sweeps) else 0):
+                store(totals[t], k, load(totals[t], k) + load(theta, k))
+            if t == length - 1:
+                for k in range(size):
+                    store(trace[sweep], k, load(theta, k))
+                store(trace[sweep], size, precision)
+    return ends, float(df[length]), accepted.mean() / max(sweeps * length, 1), totals, trace
 
 
 @kernel
@@ -152,7 +178,7 @@ def _move(
     proposed, moved, threshold = scratch[0][:agents], scratch[1], scratch[2]
     signal = 0.0 * precision
     for j in range(agents):
-        effect = (shares[j] + load(theta, 1 + j)) * (tables[j, _ONE_ABOVE] - tables[j, _ONE_BELOW])
+        effect = (shares[j] + load(theta, 1 + j)) * (tables[j, ABOVE] - tables[j, BELOW])
         signal += effect * effect * precision / 16
     step = where_positive(signal - 1, 1 / signal, 1.0)  # squared
     keep, step = sqrt(1 - step), sqrt(step)

@@ -17,21 +17,20 @@ from ...arrays import Floats
 from ...densities import StudentMixture
 from ...densities.base import SCORES
 from ...lanes import LANES
-from ...methods import Info
+from ...methods import Figure, Info
 from ...particles import diversity
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster, Seen
-from . import chains, cloud, dlm
+from . import chains, cloud, dlm, figures
 from .dlm import Periods
-
-_PRIOR_KEPT = {"scaled": 0.1, "paper": 1e-12}
-"""The share of a coefficient's prior precision that discounting never takes away."""
+from .triangles import mean_and_deviation
 
 
 class State(NamedTuple):
     roster: Roster
     cloud: cloud.Cloud
     chains: chains.Chains
+    frames: Floats  # (periods, 1, 3): the units of the window's periods
 
 
 class Bps(Combiner[State]):
@@ -47,6 +46,7 @@ class Bps(Combiner[State]):
             roster=Roster(),
             cloud=cloud.Cloud(base[None], np.zeros_like(particles), particles, df),
             chains=chains.Chains(base, df, window, np.zeros((0, 0, LANES))),
+            frames=np.zeros((0, 1, 3)),
         )
 
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
@@ -67,15 +67,19 @@ class Bps(Combiner[State]):
         period = self._period(seen, datum.observed)
         moved, scores, ess = cloud.update(state.cloud, period, self._discounts, rng)
         longer = chains.extend(state.chains, period, scores, self.settings.window, self._discounts)
-        roster = state.roster.remember(seen, datum.observed)
-        return State(roster, moved, longer), Info(ess, diversity(moved.lineage))
+        frames = np.concatenate([state.frames, [[figures.units(seen)]]])[-self.settings.window :]
+        state = State(state.roster.remember(seen, datum.observed), moved, longer, frames)
+        return state, Info(ess, diversity(moved.lineage), figures=self._figures(state, period, rng))
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        moved, renewed, acceptance = chains.run(
-            state.chains, self.settings.sweeps, self._particles, self._discounts, rng
-        )
-        info = Info(diversity=diversity(renewed.lineage), acceptance=acceptance)
-        return state._replace(cloud=renewed, chains=moved), info
+        if not len(state.frames):
+            return state, Info()
+        run = chains.run(state.chains, self.settings.sweeps, self._particles, self._discounts, rng)
+        theta, shares = run.theta[:, None], state.chains.window.shares[:, None]
+        rows = figures.coefficients("retrospective_", _labels(state), theta, shares, state.frames)
+        ess, rhat = figures.mixing(run.trace, state.chains.window.tables[-1:])
+        info = Info(ess, diversity(run.cloud.lineage), run.acceptance, rhat, list(rows))
+        return state._replace(cloud=run.cloud, chains=run.chains), info
 
     @property
     def _discounts(self) -> tuple[float, float]:
@@ -109,6 +113,7 @@ class Bps(Combiner[State]):
             roster,
             state.cloud._replace(blocks=dlm.widen(state.cloud.blocks, known, prior)),
             chains.Chains(dlm.widen(old.base, known, prior), old.df, window, scores),
+            state.frames,
         )
 
     def _see(self, state: State, panel: Panel, observed: float | None = None) -> Seen:
@@ -118,7 +123,31 @@ class Bps(Combiner[State]):
     def _period(self, seen: Seen, observed: float) -> Periods:
         """An absent agent's weight drifts back to its prior, and gets no vaguer than that."""
         shares = seen.shares
-        kept = np.where(np.append(1, shares), _PRIOR_KEPT[self.settings.priors], 1.0)
+        kept = np.where(np.append(1, shares), dlm.PRIOR_KEPT[self.settings.priors], 1.0)
         floors = (1 - self.settings.state_discount) * kept * self._prior_precision(len(shares))
         parts = seen.draws, shares, floors, seen.outcome(observed)
         return Periods(*(np.array([part], float) for part in parts))
+
+    def _figures(self, state: State, period: Periods, rng: Generator) -> list[Figure]:
+        block, (delta, beta), labels = (
+            cloud.sample(state.cloud).copy(),
+            self._discounts,
+            _labels(state),
+        )
+        # A generator of its own leaves the caller's stream to the forecasts.
+        rng = rng.spawn(1)[0]
+        noise = block[-1] / beta / rng.chisquare(state.cloud.df / beta, LANES)
+        shocks = np.sqrt(delta * noise) * rng.standard_normal((period.floors.size, LANES))
+        means, deviations = mean_and_deviation(block, shocks)
+        theta, (tables, shares, _, outcomes) = means.mean(axis=1)[None, None], period
+        draws = figures.Draws((means + deviations).T[:, None], noise[:, None, None])
+        copulas = np.ones((shares.size, 1, 1))
+        return [
+            *figures.coefficients("", labels, theta, shares[None], state.frames[-1:]),
+            *figures.latent_agents(labels, draws, tables, shares, copulas, outcomes),
+        ]
+
+
+def _labels(state: State) -> figures.Labels:
+    slots = figures.name_slots(state.roster.names.tolist(), state.chains.scores.shape[1])
+    return figures.Labels([None], slots)

@@ -3,5 +3,6 @@
 from typing import Any
 
 from ..protocol import JointCombiner
+from .combiner import JointBps
 
-COMBINERS: dict[str, type[JointCombiner[Any]]] = {}
+COMBINERS: dict[str, type[JointCombiner[Any]]] = {"bps": JointBps}

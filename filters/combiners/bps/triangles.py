@@ -1,0 +1,94 @@
+"""Linear algebra on `LANES` small matrices at once.
+
+A vector is (size, LANES). A triangular or symmetric matrix packs its lower triangle row by row.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats, kernel
+from ...lanes import LANES, Lanes, empty_rows, load, sqrt, store, where_positive
+from ...series import fill_normal
+from .dlm import at
+
+
+@kernel
+def cholesky(matrix: Floats, size: int) -> Floats:
+    """L, with pivots kept above rounding error, which collinear agents would reach."""
+    root = empty_rows(at(size, 0))
+    for i in range(size):
+        row = at(i, 0)
+        for j in range(i + 1):
+            total, other = load(matrix, row + j), at(j, 0)
+            for k in range(j):
+                total -= load(root, row + k) * load(root, other + k)
+            if j < i:
+                store(root, row + j, total / load(root, other + j))
+            else:
+                least = 1e-14 * load(matrix, row + j)
+                store(root, row + j, sqrt(where_positive(total - least, total, least)))
+    return root
+
+
+@kernel
+def solve(root: Floats, vector: Floats) -> Floats:
+    """L^-1 vector"""
+    solved = vector.copy()
+    for i in range(len(solved)):
+        total, row = load(solved, i), at(i, 0)
+        for k in range(i):
+            total -= load(root, row + k) * load(solved, k)
+        store(solved, i, total / load(root, row + i))
+    return solved
+
+
+@kernel
+def solve_transposed(root: Floats, vector: Floats) -> Floats:
+    """L'^-1 vector. A short vector stands for one that ends in zeros."""
+    solved = vector.copy()
+    for i in range(len(solved) - 1, -1, -1):
+        row = at(i, 0)
+        value = load(solved, i) / load(root, row + i)
+        store(solved, i, value)
+        for k in range(i):
+            store(solved, k, load(solved, k) - load(root, row + k) * value)
+    return solved
+
+
+@kernel
+def dot(left: Floats, right: Floats) -> Lanes:
+    """Over the length of `left`, which is at least 1."""
+    total = load(left, 0) * load(right, 0)
+    for k in range(1, len(left)):
+        total += load(left, k) * load(right, k)
+    return total
+
+
+@kernel
+def add(total: Floats, factor: Lanes, vector: Floats) -> None:
+    """total += factor vector, over the length of `vector`."""
+    for k in range(len(vector)):
+        store(total, k, load(total, k) + factor * load(vector, k))
+
+
+@kernel
+def normals(size: int, rng: Generator) -> Floats:
+    values = np.empty((size, LANES))
+    fill_normal(values.ravel(), int(rng.integers(0, 1 << 62)))
+    return values
+
+
+@kernel
+def mean_and_deviation(block: Floats, shock: Floats) -> tuple[Floats, Floats]:
+    """precision^-1 b, and a draw from N(0, precision^-1) if `shock` is standard normal."""
+    size = len(shock)
+    root = cholesky(block, size)
+    half = solve(root, block[at(size, 0) : at(size, size)])
+    return solve_transposed(root, half), solve_transposed(root, shock)
+
+
+@kernel
+def put(target: Floats, source: Floats) -> None:
+    """target[:] = source, which is slow to compile."""
+    for k in range(len(source)):
+        store(target, k, load(source, k))

@@ -1,0 +1,163 @@
+"""The particle filter.
+
+A particle draws the noise's covariance and the latent scores. It carries the Kalman filter of the
+coefficients given those, and the Wishart statistics given a draw of the noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats, Ints, kernel
+from ...lanes import LANES, load, store
+from ...particles import effective_size, normalise, resample
+from ..bps.dlm import at
+from ..bps.triangles import cholesky, normals, put, solve, solve_transposed
+from . import sur, wishart
+from .sur import Dynamics, Periods
+
+_DRAWS = 1_024  # the fewest from which a forecast is made
+
+
+class Beliefs(NamedTuple):
+    """The prior for the coming period, in each lane. Leading axes are blocks of particles."""
+
+    coefficients: Floats  # (..., packed rows, LANES)
+    squares: Floats  # (..., variable pairs, LANES)
+    df: float
+
+
+class Latent(NamedTuple):
+    """What is drawn for a period. The leading axis is periods, or blocks of particles."""
+
+    scores: Floats  # (..., slots x variables, LANES)
+    noise: Floats  # (..., variable pairs, LANES): covariance
+    shocks: Floats  # (..., variables, LANES)
+    mixing: Floats  # (..., 1, LANES)
+
+
+class Cloud(NamedTuple):
+    """Equally weighted particles."""
+
+    beliefs: Beliefs
+    lineage: Ints  # (particles,): which particle of the last refit each descends from
+
+
+def predict(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Floats, Floats, Floats]:
+    """For opposite pairs of latent draws: the outcome's mean (draws, variables), its covariance
+    from the coefficients, and the noise's scale matrix (both draws, variables, variables).
+    """
+    blocks, squares, df = cloud.beliefs
+    repeats, (_, variables, slots) = -(-_DRAWS // (2 * len(cloud.lineage))), period.shares.shape
+    scores = rng.standard_normal((len(blocks), repeats, slots * variables, LANES))
+    period = period._replace(observed=np.ones((1, variables)), outcomes=np.zeros((1, variables)))
+    misses, doubts = _forecast(blocks, period, np.concatenate([scores, -scores], axis=1))
+    noise = period.shapes[0] @ unpack(squares, variables) @ period.shapes[0].T / df
+    noise = np.repeat(noise, 2 * repeats, axis=0).reshape(-1, variables, variables)
+    means = -misses.swapaxes(2, 3).reshape(-1, variables)
+    return means, unpack(doubts, variables).reshape(noise.shape), noise
+
+
+def update(
+    cloud: Cloud, period: Periods, dynamics: Dynamics, rng: Generator
+) -> tuple[Cloud, Latent, float]:
+    """The next cloud, what one block of its particles drew, and the ESS."""
+    blocks, squares, df = cloud.beliefs
+    pairs = zip(blocks, squares, strict=True)
+    steps = [_advance(*pair, df, period, dynamics, rng) for pair in pairs]
+    blocks, squares, *drawn, fits = (np.array(part) for part in zip(*steps, strict=True))
+    weights = normalise((np.log(fits[:, 0]) - fits[:, 1] / 2).ravel())
+    parents = resample(weights, rng.random())
+    beliefs = Beliefs(take(blocks, parents), take(squares, parents), wishart.next_df(df, dynamics))
+    few = Latent(*(take(part, parents[_spaced(len(parents))]) for part in drawn))
+    return Cloud(beliefs, cloud.lineage[parents]), few, effective_size(weights)
+
+
+def sample(cloud: Cloud) -> Floats:
+    """One block of coefficients, from the particles whose draws `update` gave."""
+    return take(cloud.beliefs.coefficients, _spaced(len(cloud.lineage)))[0]
+
+
+def take(blocks: Floats, particles: Ints) -> Floats:
+    rows = blocks[particles // LANES, :, particles % LANES]
+    return rows.reshape(len(particles) // LANES, LANES, -1).swapaxes(1, 2).copy()
+
+
+def unpack(packed: Floats, size: int) -> Floats:
+    """Symmetric matrices, from (..., pairs, LANES) to (..., LANES, size, size)."""
+    r, s = np.indices((size, size))
+    row = np.maximum(r, s)
+    return packed.swapaxes(-1, -2)[..., row * (row + 1) // 2 + np.minimum(r, s)]
+
+
+def _spaced(particles: int) -> Ints:
+    return (2 * np.arange(LANES) + 1) * particles // (2 * LANES)
+
+
+@kernel
+def _doubts(root: Floats, design: Floats, variables: int) -> Floats:
+    """Rows whose products are F precision^-1 F': what the coefficients leave unknown."""
+    size = len(design)
+    rows, width = np.zeros((variables, size, LANES)), size // variables
+    for r in range(variables):
+        row = rows[r]
+        for i in range(r * width, size):
+            total, first = load(design, i) if i < (r + 1) * width else load(row, i), at(i, 0)
+            for k in range(r * width, i):
+                total -= load(root, first + k) * load(row, k)
+            store(row, i, total / load(root, first + i))
+    return rows
+
+
+@kernel
+def _forecast(blocks: Floats, period: Periods, scores: Floats) -> tuple[Floats, Floats]:
+    (count, draws), variables, size = scores.shape[:2], period.floors.shape[1], period.floors.size
+    misses, t = np.empty((count, draws, variables, LANES)), len(period.floors) - 1
+    doubts = np.zeros((count, draws, at(variables, 0), LANES))
+    for b in range(count):
+        root = cholesky(blocks[b], size)
+        theta = solve_transposed(root, solve(root, blocks[b, at(size, 0) : -1]))
+        for n in range(draws):
+            design = sur.regressors(period, t, scores[b, n])
+            put(misses[b, n], sur.errors(period, t, design, theta))
+            put(doubts[b, n], sur.plus_gram(doubts[b, n], _doubts(root, design, variables)))
+    return misses, doubts
+
+
+@kernel
+def _advance(
+    block: Floats, squares: Floats, df: float, period: Periods, dynamics: Dynamics, rng: Generator
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
+    """One block's next beliefs, what it drew, and a and b of its weights, a exp(-b / 2)."""
+    (_, variables, slots), size, t = period.shares.shape, period.floors.size, len(period.floors) - 1
+    observed, root = period.observed[t], cholesky(block, size)
+    theta = solve_transposed(root, solve(root, block[at(size, 0) : -1]))
+    mixing = wishart.chi_squared(dynamics.noise_df, rng) / dynamics.noise_df
+    factor = wishart.draw_precision(squares, variables, df, rng)
+    noise = wishart.covariance(factor, period.shapes[t], mixing)
+
+    # The proposal takes the coefficients' uncertainty at an unrelated draw from the agents.
+    scores = normals(slots * variables, rng)
+    rough = sur.plus_gram(noise, _doubts(root, sur.regressors(period, t, scores), variables))
+    linear, loadings = sur.linearise(period, t, theta)
+    rough_root = sur.observed_root(rough, observed)
+    total_root = sur.observed_root(sur.plus_gram(rough, loadings), observed)
+    scores = sur.propose(scores, 0.0, linear, loadings, rough_root, total_root, rng)
+
+    design = sur.regressors(period, t, scores)
+    misses, doubts = sur.errors(period, t, design, theta), _doubts(root, design, variables)
+    exact_root = sur.observed_root(sur.plus_gram(noise, doubts), observed)
+    squared = sur.distance(exact_root, misses) + sur.distance(total_root, linear)
+    squared -= sur.distance(rough_root, sur.minus_product(linear, loadings, scores))
+    fits, mixings = np.ones((2, LANES)), np.empty((1, LANES))
+    for r in range(variables):
+        ratio = load(rough_root, at(r, r)) / load(total_root, at(r, r))
+        store(fits, 0, load(fits, 0) * ratio / load(exact_root, at(r, r)))
+    store(fits, 1, squared)
+    store(mixings, 0, mixing)
+
+    misses = sur.minus_product(misses, doubts, normals(size, rng))
+    shocks = wishart.draw_shocks(period, t, misses, exact_root, noise, mixing, rng)
+    block = sur.learn(block, period, t, design, noise, dynamics.delta)
+    return block, wishart.learn(squares, shocks, dynamics), scores, noise, shocks, mixings, fits

@@ -1,0 +1,224 @@
+"""Dynamic BPS for several variables (McAlinn, Aastveit, Nakajima and West, 2019).
+
+    y[t, r] = intercept[t, r] + weights[t, r] . x[t, r] + noise[t, r]     for each variable r
+    x[t, :, j] ~ agent j's joint density
+
+The coefficients and the noise's covariance drift, by discounting. The weights are held as
+departures from an equal share, and the covariance relative to the agents' own.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+from ....config.methods.bps import JointBpsSettings
+from ...arrays import Floats
+from ...densities import StudentMixture
+from ...densities.base import SCORES
+from ...joint import Copula
+from ...lanes import LANES
+from ...methods import Figure, Info
+from ...particles import diversity
+from ..bps import dlm, figures
+from ..bps.triangles import mean_and_deviation
+from ..protocol import JointCase, JointCombiner, JointPanel, JointPrediction
+from ..standard import Seen
+from . import chains, cloud, growth, scales
+from .rosters import Rosters
+from .sur import Dynamics, Periods
+
+_NOISE_DF = {"scaled": 10.0, "paper": 1e30}
+_PRIOR_DF_KEPT = {"scaled": 0.3, "paper": 1e-12}
+"""The share of V's prior that discounting never takes away."""
+_LEAST_EIGENVALUE = 1e-4  # of the correlation against which the noise is measured
+
+
+class State(NamedTuple):
+    rosters: Rosters
+    scales: Floats  # (variables, grid)
+    cloud: cloud.Cloud
+    chains: chains.Chains
+    frames: Floats  # (periods, variables, 3): the units of the window's periods
+
+
+class JointBps(JointCombiner[State]):
+    settings: JointBpsSettings = JointBpsSettings()
+
+    def start(self) -> State:
+        base = cloud.Beliefs(np.ones((1, LANES)), np.zeros((0, LANES)), self.settings.prior_df)
+        count, empty = self._particles // LANES, (0, 0, 0)
+        beliefs = cloud.Beliefs(np.ones((count, 1, LANES)), np.zeros((count, 0, LANES)), base.df)
+        shapes = (*empty, len(SCORES)), empty, (*empty, 0), empty, empty, (0, 0, 1), (0, 0), (0, 0)
+        window = Periods(*map(np.zeros, shapes))
+        latent = cloud.Latent(*(np.zeros((0, rows, LANES)) for rows in (0, 0, 0, 1)))
+        return State(
+            rosters=Rosters(),
+            scales=np.zeros((0, len(scales.PRIOR))),
+            cloud=cloud.Cloud(beliefs, np.arange(self._particles)),
+            chains=chains.Chains(base, window, latent),
+            frames=np.zeros((0, 0, 3)),
+        )
+
+    def predict(self, state: State, panel: JointPanel, rng: Generator) -> JointPrediction:
+        state = self._admit(state, panel, rng)
+        seen, period = self._see(state, panel, {})
+        means, doubts, noise = cloud.predict(state.cloud, period, rng)
+        df = 1 / (1 / state.cloud.beliefs.df + 1 / self._dynamics.noise_df)
+        as_scale = max(1 - 2 / df, 0.1)  # from a variance
+        matrices, centred = noise + as_scale * doubts, means - means.mean(axis=0)
+        total = matrices.mean(axis=0) + as_scale * np.einsum("nr,ns->rs", centred, centred) / len(
+            means
+        )
+
+        theta, variances = dlm.coefficients(cloud.sample(state.cloud), period.floors.size)
+        sds = np.sqrt(variances.mean(axis=0) + theta.var(axis=0))
+        bands = theta.mean(axis=0)[:, None] + sds[:, None] * ndtri([0.5, 0.05, 0.95])
+        bands = bands.reshape(len(total), -1, 3)[:, 1:] + period.shares[0, ..., None]
+
+        variables, marginals, weights = state.rosters.variables.tolist(), [], {}
+        places = sorted(seen, key=variables.__getitem__)
+        for r in places:
+            z = StudentMixture.condense(means[:, r], np.sqrt(matrices[:, r, r]), df)
+            centre, unit = seen[r].frame.centre, seen[r].frame.unit
+            marginals.append(StudentMixture(z.weights, centre + unit * z.locs, unit * z.scales, df))
+            weights[variables[r]] = seen[r].by_agent(bands[r])
+        correlation = _correlation(total[np.ix_(places, places)])
+        return JointPrediction(Copula(list(weights), marginals, correlation, df), weights)
+
+    def update(self, state: State, datum: JointCase, rng: Generator) -> tuple[State, Info]:
+        state, dynamics = self._admit(state, datum.panel, rng), self._dynamics
+        seen, period = self._see(state, datum.panel, datum.observed)
+        moved, drawn, ess = cloud.update(state.cloud, period, dynamics, rng)
+        frame = np.zeros((1, *state.frames.shape[1:]))
+        for r, each in seen.items():
+            frame[0, r] = figures.units(each)
+        state = State(
+            state.rosters.remember(seen, datum.observed),
+            self._rescale(state, period),
+            moved,
+            chains.extend(state.chains, period, drawn, self.settings.window, dynamics),
+            np.concatenate([state.frames, frame])[-self.settings.window :],
+        )
+        return state, Info(ess, diversity(moved.lineage), figures=self._figures(state, rng))
+
+    def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
+        if not len(state.frames):
+            return state, Info()
+        run = chains.run(state.chains, self.settings.sweeps, self._particles, self._dynamics, rng)
+        window = state.chains.window
+        ess, rhat = figures.mixing(run.trace, window.tables[-1])
+        theta = run.theta.reshape(window.floors.shape)
+        rows = figures.coefficients(
+            "retrospective_", _labels(state), theta, window.shares, state.frames
+        )
+        info = Info(ess, diversity(run.cloud.lineage), run.acceptance, rhat, list(rows))
+        return state._replace(cloud=run.cloud, chains=run.chains), info
+
+    @property
+    def _dynamics(self) -> Dynamics:
+        s = self.settings
+        kept = (1 - s.variance_discount) * _PRIOR_DF_KEPT[s.priors] * s.prior_df
+        discounts = float(s.state_discount), float(s.variance_discount)
+        return Dynamics(*discounts, kept, kept * s.residual_variance, _NOISE_DF[s.priors])
+
+    @property
+    def _particles(self) -> int:
+        return -(-self.settings.particles // LANES) * LANES
+
+    def _prior_precision(self, variables: int, slots: int) -> Floats:
+        s = self.settings
+        return 1 / np.array([[s.intercept_variance, *[s.weight_variance] * slots]] * variables)
+
+    def _admit(self, state: State, panel: JointPanel, rng: Generator) -> State:
+        rosters, s = state.rosters.admit(panel), self.settings
+        _, known, width = state.chains.window.floors.shape
+        size, slots = len(rosters.variables), min(len(rosters.names), s.max_regressors)
+        if (known, width) == (size, 1 + slots):
+            return state._replace(rosters=rosters)
+        prior, residual = self._prior_precision(size, slots), s.residual_variance
+        beliefs = growth.widen_beliefs(state.cloud.beliefs, (known, width), prior, residual)
+        return State(
+            rosters,
+            np.vstack([state.scales, np.tile(scales.PRIOR, (size - known, 1))]),
+            state.cloud._replace(beliefs=beliefs),
+            growth.widen_chains(state.chains, prior, residual, s.state_discount, rng),
+            np.pad(state.frames, [(0, 0), (0, size - known), (0, 0)]),
+        )
+
+    def _see(
+        self, state: State, panel: JointPanel, observed: Mapping[str, float]
+    ) -> tuple[Mapping[int, Seen], Periods]:
+        s, (_, size, slots) = self.settings, state.chains.window.shares.shape
+        seen = state.rosters.see(panel, slots, observed, s.priors == "scaled")
+        tables, shares = np.zeros((size, slots, len(SCORES))), np.zeros((size, slots))
+        known, outcomes = np.zeros(size), np.zeros(size)
+        for r, each in seen.items():
+            tables[r], shares[r] = each.draws, each.shares
+            if (variable := state.rosters.variables[r]) in observed:
+                known[r], outcomes[r] = 1, each.outcome(observed[variable])
+        copulas, mean = state.rosters.correlations(panel, seen, slots)
+        shape = np.eye(size)
+        if s.priors == "scaled":
+            values, vectors = np.linalg.eigh(mean)
+            root = vectors * np.sqrt(np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T
+            shape = scales.factors(state.scales)[:, None] * root
+        # What a period says nothing about drifts back to its prior, and gets no vaguer than that.
+        taught = known[:, None] * np.column_stack([known, shares])
+        kept = np.where(taught, dlm.PRIOR_KEPT[s.priors], 1.0)
+        floors = (1 - s.state_discount) * kept * self._prior_precision(size, slots)
+        roots, unshape = np.linalg.cholesky(copulas), np.linalg.inv(shape)
+        parts = tables, shares, roots, shape, unshape, floors, known, outcomes
+        return seen, Periods(*(np.array([part]) for part in parts))
+
+    def _rescale(self, state: State, period: Periods) -> Floats:
+        """Tell `scales` by how much the state's mean coefficients missed a period."""
+        if self.settings.priors == "paper":
+            return state.scales
+        means, _ = mean_and_deviation(
+            cloud.sample(state.cloud), np.zeros((period.floors.size, LANES))
+        )
+        theta, tables = means.mean(axis=1).reshape(period.floors.shape[1:]), period.tables[0]
+        weights, sds = (
+            period.shares[0] + theta[:, 1:],
+            tables[..., dlm.ABOVE] - tables[..., dlm.BELOW],
+        )
+        errors = period.outcomes[0] - theta[:, 0] - (weights * tables[..., dlm.MIDDLE]).sum(axis=1)
+        supplied = ((weights * sds / 2) ** 2).sum(axis=1)
+        moved = scales.update(state.scales, errors, supplied, self.settings.residual_variance)
+        return np.where(period.observed.T, moved, state.scales)
+
+    def _figures(self, state: State, rng: Generator) -> list[Figure]:
+        last, labels = Periods(*(part[-1] for part in state.chains.window)), _labels(state)
+        shocks = np.sqrt(self.settings.state_discount) * rng.standard_normal(
+            (last.floors.size, LANES)
+        )
+        means, deviations = mean_and_deviation(cloud.sample(state.cloud), shocks)
+        theta = means.mean(axis=1).reshape(1, *last.floors.shape)
+        rows = list(figures.coefficients("", labels, theta, last.shares[None], state.frames[-1:]))
+        if len(known := np.flatnonzero(last.observed)):
+            pairs = (slice(None), known[:, None], known)
+            draws = figures.Draws(
+                (means + deviations).T.reshape(LANES, *last.floors.shape)[:, known],
+                cloud.unpack(state.chains.latent.noise[-1], len(last.observed))[pairs],
+            )
+            labels = labels._replace(variables=[labels.variables[r] for r in known.tolist()])
+            copulas = (last.copulas @ last.copulas.swapaxes(1, 2))[pairs]
+            rows += figures.latent_agents(
+                labels, draws, last.tables[known], last.shares[known], copulas, last.outcomes[known]
+            )
+        return rows
+
+
+def _labels(state: State) -> figures.Labels:
+    slots = figures.name_slots(state.rosters.names.tolist(), state.chains.window.shares.shape[2])
+    return figures.Labels(state.rosters.variables.tolist(), slots)
+
+
+def _correlation(covariance: Floats) -> Floats:
+    """Symmetric and positive definite, whatever the rounding."""
+    sds = np.sqrt(np.diag(covariance))
+    correlation = (1 - 1e-9) * (covariance + covariance.T) / (2 * np.outer(sds, sds))
+    return np.where(np.eye(len(sds)), 1.0, correlation)

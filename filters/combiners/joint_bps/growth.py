@@ -1,0 +1,64 @@
+"""Room for new variables and slots. They start at their priors, and have no part in the past."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats, Ints
+from ...lanes import LANES
+from .chains import Chains
+from .cloud import Beliefs, Latent
+from .sur import Periods
+
+
+def widen_beliefs(
+    beliefs: Beliefs, old: tuple[int, int], prior: Floats, residual: float
+) -> Beliefs:
+    """`prior` is the coefficients' precision, (variables, 1 + slots), and `old` its last shape."""
+    places = np.arange(prior.size).reshape(prior.shape)[: old[0], : old[1]]
+    return Beliefs(
+        _embed(beliefs.coefficients, np.append(places, prior.size), np.append(prior, 1.0)),
+        _embed(beliefs.squares, np.arange(old[0]), np.full(len(prior), beliefs.df * residual)),
+        beliefs.df,
+    )
+
+
+def widen_chains(
+    chains: Chains, prior: Floats, residual: float, delta: float, rng: Generator
+) -> Chains:
+    (base, window, latent), (variables, width) = chains, prior.shape
+    (length, known, slots), identity = window.shares.shape, np.eye(variables)
+    each, pairs = (length, variables), (length, variables, variables)
+    window = Periods(
+        _over(window.tables, np.zeros((*each, width - 1, window.tables.shape[3]))),
+        _over(window.shares, np.zeros((*each, width - 1))),
+        _over(window.copulas, np.broadcast_to(identity, (length, width - 1, *identity.shape))),
+        _over(window.shapes, np.broadcast_to(identity, pairs)),
+        _over(window.unshapes, np.broadcast_to(identity, pairs)),
+        _over(window.floors, np.broadcast_to((1 - delta) * prior, (*each, width))),
+        _over(window.observed, np.zeros(each)),
+        _over(window.outcomes, np.zeros(each)),
+    )
+    fresh = rng.standard_normal((length, width - 1, variables, LANES))
+    scores = _over(latent.scores.reshape(length, slots, known, LANES), fresh)
+    latent = Latent(
+        scores.reshape(length, (width - 1) * variables, LANES),
+        _embed(latent.noise, np.arange(known), np.full(variables, residual)),
+        _over(latent.shocks, rng.normal(0, np.sqrt(residual), (*each, LANES))),
+        latent.mixing,
+    )
+    return Chains(widen_beliefs(base, (known, 1 + slots), prior, residual), window, latent)
+
+
+def _over(old: Floats, background: Floats) -> Floats:
+    wider = background.copy()
+    wider[tuple(map(slice, old.shape))] = old
+    return wider
+
+
+def _embed(packed: Floats, places: Ints, diagonal: Floats) -> Floats:
+    """Diagonal matrices, with the rows and columns at `places` taken from `packed`."""
+    background = np.diag(diagonal)[np.tril_indices(len(diagonal))]
+    wider = np.tile(background[:, None], (*packed.shape[:-2], 1, LANES))
+    rows, columns = (places[each] for each in np.tril_indices(len(places)))
+    wider[..., rows * (rows + 1) // 2 + columns, :] = packed
+    return wider
