@@ -1,6 +1,8 @@
 """Fan's four Monte Carlo designs: each combiner's lead over `ssm` in cumulative log score.
 
-python benchmarks/cointegrated_designs.py [--replications 20] [--priors paper]
+python benchmarks/cointegrated_designs.py [--replications 10] [--priors paper] [--sweeps 40]
+
+The last column is `ssm` with a prior that lets its weights move faster.
 """
 
 import argparse
@@ -16,7 +18,9 @@ PAPER = {
     "vecm_ms": (16.9, 11.0, 6.9, 6.5),
     "vecm_ms_mu": (15.2, None, None, None),
     "ims": (-3.6, 9.8, 3.1, 3.0),
+    "loose ssm": (None,) * 4,
 }
+OPTIONS = {"loose ssm": {"method": "ssm", "weight_drift": 0.05}}
 
 _ATTRACTORS = np.array([[0.9, 0.1, 0.0], [0.0, 0.9, 0.1], [0.1, 0.0, 0.9]])
 _LAGS = np.array([[0.5, 0.2, 0.1], [0.3, 0.4, 0.2], [0.1, 0.3, 0.5]])
@@ -63,8 +67,8 @@ def _weights(persistent, rng):
 
 def log_score(name, cases, **settings):
     """Summed over the periods after training, with a refit every `refit_every` periods."""
-    combiner, rng, total = make_combiner(name, **settings), np.random.default_rng(0), 0.0
-    state = combiner.start()
+    combiner = make_combiner(name, **OPTIONS.get(name, {}), **settings)
+    state, rng, total = combiner.start(), np.random.default_rng(0), 0.0
     for t, case in enumerate(cases):
         if t >= TRAINING:
             total += combiner.predict(state, case.panel, rng).density.log_density(case.observed)
@@ -83,12 +87,12 @@ def leads(names, design, replications, **settings):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=20)
+    parser.add_argument("--replications", type=int, default=10)
     parser.add_argument("--priors", choices=["scaled", "paper"], default="scaled")
-    parser.add_argument("--sweeps", type=int, default=60)
+    parser.add_argument("--sweeps", type=int, default=40)
     options = vars(parser.parse_args())
     print("Mean lead ± its standard error (the paper's)\n")
-    print("| Design |", " | ".join(f"`{name}`" for name in PAPER), "|\n" + "|---" * 5 + "|")
+    print("| Design |", " | ".join(f"`{name}`" for name in PAPER), "|\n" + "|---" * 6 + "|")
     for design in range(1, 5):
         found = leads(PAPER, design, **options)
         errors = found.std(axis=0, ddof=1) / np.sqrt(len(found))

@@ -18,7 +18,7 @@ class RegressionSettings(RefitSettings):
     volatility_variance: float = Field(default=0.5, ge=1e-12, le=100)
     max_regressors: int = Field(default=10, ge=1, le=50)
     particles: int = Field(default=512, ge=32, le=100_000)
-    sweeps: int = Field(default=48, ge=1, le=10_000)
+    sweeps: int = Field(default=40, ge=1, le=10_000)
 
     @model_validator(mode="before")
     @classmethod

@@ -21,7 +21,10 @@ class World(NamedTuple):
 
 
 def draw_periods(length, slots, rng):
-    return Periods(rng.normal(size=(length, slots)), rng.normal(size=length), np.zeros(length))
+    usual = rng.uniform(1, 2, length)
+    return Periods(
+        usual, rng.normal(size=(length, slots)), rng.normal(size=length), np.zeros(length)
+    )
 
 
 def draw_world(law, settings, count, length, rng):

@@ -1,9 +1,11 @@
 """The Gibbs sampler, over a rolling window. Its chains move together, along each first axis."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ....config.methods.cointegrated import RegressionSettings
 from ...arrays import Floats, Ints
@@ -12,9 +14,9 @@ from ...methods import Info
 from . import kalman, volatility
 from .cloud import Cloud, populate
 from .kalman import Moments
-from .model import Law, Parameters, Periods, join, take
-from .parameters import Evidence, draw_parameters, gather, leap
-from .regimes import draw_regimes
+from .model import Evidence, Law, Parameters, Periods, Step, join, take
+from .parameters import draw_intercept_drift, draw_parameters, gather
+from .regimes import draw_regimes, redraw_stretch
 
 CHAINS = 8
 _MEMORY = 0.95  # of evidence from before the window. Its paths are frozen, so it overstates itself.
@@ -41,7 +43,7 @@ class Chains(NamedTuple):
 
 def begin(law: Law, settings: RegressionSettings, count: int) -> Chains:
     """Chains that have seen nothing, at the law's centre."""
-    window = Periods(np.zeros((0, law.slots)), np.zeros(0), np.zeros(0))
+    window = Periods(np.zeros(0), np.zeros((0, law.slots)), np.zeros(0), np.zeros(0))
     parameters = take(law.centre(), np.zeros(count, int))
     parameters.shocks[:, 0, 0] = settings.intercept_drift
     intercept = Moments(np.zeros((count, 1)), np.full((count, 1, 1), settings.intercept_variance))
@@ -126,23 +128,55 @@ def sweep(
     chains: Chains, law: Law, settings: RegressionSettings, rng: Generator
 ) -> tuple[Chains, float]:
     """Draw each unknown given the rest. Also gives the share of Metropolis steps accepted."""
-    window, start, parameters, regimes, logs, _ = chains
-
-    def fit(proposed: Parameters) -> Floats:
-        _, *forecasts = kalman.advance(start.moments, proposed, window, regimes[:, 1:], logs[:, 1:])
-        return kalman.log_density(*forecasts).sum(axis=1)
-
-    parameters, leaps = leap(law, settings, parameters, start.evidence, fit, rng)
+    (window, start, parameters, regimes, logs, _), accepted = leap(chains, law, settings, rng)
     states, noise = kalman.draw_states(
         start.moments, parameters, window, regimes[:, 1:], logs[:, 1:], rng
     )
-    logs, paths = volatility.draw_logs(parameters.volatility, start.log, logs, noise, rng)
+    logs, share = volatility.draw_logs(parameters.volatility, start.log, logs, noise, rng)
     if law.regimes > 1:
         fits = law.fits(parameters, law.rows(window, states, logs[:, 1:]))
         regimes = draw_regimes(start.regime, parameters.transitions, fits, rng)
     evidence = start.evidence.plus(gather(law, window, regimes, logs, states))
     parameters = draw_parameters(law, settings, parameters, evidence, rng)
-    return Chains(window, start, parameters, regimes, logs, states), (leaps + paths) / 2
+    moved = Chains(window, start, parameters, regimes, logs, states)
+    return moved, float(np.mean([*accepted, share]))
+
+
+def leap(
+    chains: Chains, law: Law, settings: RegressionSettings, rng: Generator
+) -> tuple[Chains, list[float]]:
+    """Metropolis steps with the state integrated out, and the share accepted of each.
+
+    A path of the state pins down its parameters and regimes far more than the outcomes do, so
+    Gibbs steps only creep. These steps propose from the window's prior.
+    """
+    window, start, old, regimes, logs, _ = chains
+
+    def fit(parameters: Parameters, paths: Ints) -> Floats:
+        _, *forecasts = kalman.advance(start.moments, parameters, window, paths[:, 1:], logs[:, 1:])
+        return kalman.log_density(*forecasts).sum(axis=1)
+
+    height, accepted = fit(old, regimes), []
+
+    def accept(proposed: Floats) -> NDArray[np.bool_]:
+        taken = rng.exponential(size=len(height)) > height - proposed
+        height[taken] = proposed[taken]
+        accepted.append(float(taken.mean()))
+        return taken
+
+    steps: list[Step] = [partial(draw_intercept_drift, settings), *law.drift_steps]
+    for step in steps:
+        new = step(old, start.evidence, rng)
+        taken = accept(fit(new, regimes))
+        old = old._replace(
+            shocks=np.where(taken[:, None, None], new.shocks, old.shocks),
+            pulls=np.where(taken[:, None, None], new.pulls, old.pulls),
+            aim=np.where(taken, new.aim, old.aim),
+        )
+    if law.regimes > 1:
+        paths = redraw_stretch(regimes, start.regime, old.transitions, rng)
+        regimes = np.where(accept(fit(old, paths))[:, None], paths, regimes)
+    return chains._replace(parameters=old, regimes=regimes), accepted
 
 
 def _retire(chains: Chains, law: Law) -> Chains:

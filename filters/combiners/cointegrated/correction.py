@@ -15,7 +15,7 @@ from ....config.methods.cointegrated import VecmSettings
 from ...arrays import Floats, Ints
 from ...methods import Figure
 from . import volatility
-from .model import Law, Parameters, Periods, dirichlet
+from .model import Evidence, Law, Parameters, Periods, dirichlet
 from .volatility import PRIOR_DF
 
 STAYS, LEAVES = 9.0, 1.0  # prior counts of a regime's transitions
@@ -77,8 +77,8 @@ class Correction(Law):
         gaps = parameters.aim[:, None, None] - rows[:, :, -2:-1]
         return gaps * (rows[:, :, :-2] @ scaled - gaps / 2 * (pulls * scaled).sum(axis=1)[:, None])
 
-    def draw(self, old: Parameters, products: Floats, moves: Floats, rng: Generator) -> Parameters:
-        return old._replace(transitions=dirichlet(self.counts + moves, rng))
+    def draw(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
+        return old._replace(transitions=dirichlet(self.counts + evidence.moves, rng))
 
     def widen(self, old: Parameters, rng: Generator) -> Parameters:
         known = old.shocks.shape[1]
@@ -109,9 +109,9 @@ class Correction(Law):
         """Equation 3.2 gives a pull this multiple of the shocks' precision. Otherwise it is 0."""
         return self.slots / prior.shrinkage if self.paper and prior.shrinkage else 0.0
 
-    def _draw_shocks(self, old: Parameters, products: Floats, rng: Generator) -> Parameters:
+    def _draw_shocks(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
         """An inverse Wishart, by Bartlett's decomposition."""
-        size, pulls = self.slots, old.pulls[:, :, 1:, None]
+        size, pulls, products = self.slots, old.pulls[:, :, 1:, None], evidence.products
         identity = np.broadcast_to(np.eye(size), (*pulls.shape[:3], size))
         to_shock = np.concatenate([identity, pulls, -old.aim[:, None, None, None] * pulls], axis=3)
         scale = (PRIOR_DF - 2) * self.drift + (to_shock @ products @ to_shock.mT).sum(axis=1)
@@ -125,10 +125,10 @@ class Correction(Law):
         shocks[:, 1:, 1:] = root.mT @ root
         return old._replace(shocks=shocks)
 
-    def _draw_pulls(self, old: Parameters, products: Floats, rng: Generator) -> Parameters:
+    def _draw_pulls(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
         pulls, precision = old.pulls.copy(), np.linalg.inv(old.shocks[:, 1:, 1:]).astype(float)
         for regime, prior in enumerate(self.pulls):
-            pull = self._draw_pull(prior, old.aim, precision, products[:, regime], rng)
+            pull = self._draw_pull(prior, old.aim, precision, evidence.products[:, regime], rng)
             stable = np.abs(pull.sum(axis=1) - 1) < 1
             pulls[stable, regime, 1:] = pull[stable]
         return old._replace(pulls=pulls)
@@ -152,9 +152,9 @@ class Correction(Law):
         shift += np.linalg.cholesky(precision) @ rng.standard_normal(shift.shape)
         return np.linalg.solve(precision, shift)[:, :, 0].astype(float)
 
-    def _draw_aim(self, old: Parameters, products: Floats, rng: Generator) -> Parameters:
+    def _draw_aim(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
         """A regression of change + pull sum on the pull."""
-        totals, pulls = products[:, :, -1], old.pulls[:, :, 1:]
+        totals, pulls = evidence.products[:, :, -1], old.pulls[:, :, 1:]
         scaled = pulls @ np.linalg.inv(old.shocks[:, 1:, 1:])
         strength = (scaled * pulls).sum(axis=2)
         precision = 1 / self.aim_variance + (strength * totals[:, :, -1]).sum(axis=1)

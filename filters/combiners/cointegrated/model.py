@@ -3,8 +3,8 @@
     y[t] = state[t] . x[t, :n] + blends[s[t]] . x[t, n:] + exp(h[t] / 2) noise
     state[t + 1] = state[t] + pulls[s[t]] (aim - sum(state[t, 1:])) + shock
 
-x[t] is 1 and then the point forecasts, s is a Markov chain of regimes, and h is an AR(1). The
-state is the intercept and any weights that drift. Given s and h, it has a Kalman filter.
+x[t] is the intercept's unit and then the point forecasts, s is a Markov chain of regimes, and h is
+an AR(1). The state is the intercept and any weights that drift. Given s and h, it is Gaussian.
 """
 
 from abc import ABC, abstractmethod
@@ -35,13 +35,30 @@ class Parameters(NamedTuple):
 class Periods(NamedTuple):
     """Point forecasts and outcomes, measured from each period's average forecast."""
 
+    usual: Floats  # (periods,): the agents' usual error, which is the intercept's unit
     departures: Floats  # (periods, slots): 0 for an empty slot
     levels: Floats  # (periods,): of the average, from the origin
     outcomes: Floats  # (periods,)
 
     @property
     def regressors(self) -> Floats:
-        return np.hstack([np.ones((len(self.levels), 1)), self.departures + self.levels[:, None]])
+        return np.column_stack([self.usual, self.departures + self.levels[:, None]])
+
+
+class Evidence(NamedTuple):
+    """All that each chain's paths say about the parameters."""
+
+    volatility: Floats  # (chains, 3, 3)
+    intercept: Floats  # (chains,): the sum of its squared changes
+    products: Floats  # (chains, regimes, columns, columns) of the law's rows
+    moves: Floats  # (chains, regimes, regimes)
+
+    def plus(self, other: "Evidence", memory: float = 1.0) -> "Evidence":
+        return Evidence(*(memory * ours + theirs for ours, theirs in zip(self, other, strict=True)))
+
+
+Step = Callable[[Parameters, Evidence, Generator], Parameters]
+"""A reversible move of some of the parameters, which keeps their conditional distribution."""
 
 
 class Law(ABC):
@@ -51,8 +68,7 @@ class Law(ABC):
     regimes: int
     variances: Floats  # (n - 1,): of the drifting weights, at first
     draws: int  # of the parameters, that a refit hands to the particles
-    drift_steps: Sequence[Callable[[Parameters, Floats, Generator], Parameters]] = ()
-    """Reversible steps for the drifting weights' parameters, given the rows' cross-products."""
+    drift_steps: Sequence[Step] = ()  # for the drifting weights' parameters
 
     @abstractmethod
     def centre(self) -> Parameters:
@@ -67,8 +83,8 @@ class Law(ABC):
         """Each row's log density in each regime, up to a constant."""
 
     @abstractmethod
-    def draw(self, old: Parameters, products: Floats, moves: Floats, rng: Generator) -> Parameters:
-        """The regimes' parameters, given the rows' cross-products and the counts of transitions."""
+    def draw(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
+        """The regimes' own parameters, from their conditionals."""
 
     @abstractmethod
     def widen(self, old: Parameters, rng: Generator) -> Parameters:

@@ -7,6 +7,7 @@ multiplied by a gain, which falls below 1 once heights pass the usual error. The
 near 0, since the first few periods say little about either the origin or the usual error.
 """
 
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -39,22 +40,16 @@ class Reading(NamedTuple):
     average: float
     unit: float
     guessed: bool  # whether the unit is taken from errors, since no agent states a spread
-    departures: Floats  # (slots,)
-    level: float
+    ahead: Periods  # with an outcome of 0 in place of the one to come
     origin: Origin  # once this panel is counted
-
-    @property
-    def ahead(self) -> Periods:
-        """The period, with an outcome of 0 in place of the one to come."""
-        return Periods(self.departures[None], np.array([self.level]), np.zeros(1))
 
     def period(self, observed: float) -> Periods:
         """An outcome far beyond every agent is capped, and says nothing about their weights."""
-        frame, miss = self.seen.frame, observed - self.average
-        if frame.clip(observed) == observed:
-            return self.ahead._replace(outcomes=np.array([miss / self.unit]))
-        capped = np.sign([miss]) * _FAR * frame.usual / self.unit
-        return Periods(np.zeros((1, len(self.departures))), np.zeros(1), capped)
+        usual, departures, levels, _ = self.ahead
+        miss = np.array([observed - self.average]) / self.unit
+        if self.seen.frame.clip(observed) == observed:
+            return Periods(usual, departures, levels, miss)
+        return Periods(usual, 0 * departures, 0 * levels, np.sign(miss) * _FAR * usual)
 
     @property
     def loadings(self) -> Floats:
@@ -68,26 +63,34 @@ class Reading(NamedTuple):
 
 def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> Reading:
     """Without `free_sum` the weights sum to one, and the origin makes no difference."""
-    frame, shares = seen.frame, seen.shares
-    # A mean may lie anywhere in a heavy tail, so it is kept among the quantiles that count.
-    bounded = frame.draws(seen.tables) * frame.unit
-    means = [np.nan if (mean := each.mean) is None else mean for each in panel.values()]
-    points = np.clip(np.array(means) - frame.consensus, bounded[:, 0], bounded[:, -1])
-    points = seen.members @ np.where(np.isnan(points), bounded[:, len(SCORES) // 2], points)
-    offset = float(shares @ points)
-    average, unit, height, guessed = frame.consensus + offset, 1.0, offset, False
+    frame, points = seen.frame, seen.members @ _points(seen, panel)
+    offset = float(seen.shares @ points)
+    average = frame.consensus + offset
     if np.isfinite(frame.usual):
-        stated = np.diff(seen.tables[frame.usable][:, _ONE_SD]) / 2
-        stated = np.sort(stated[stated > 0])
-        guessed = not len(stated)
-        unit = frame.unit if guessed else max(frame.unit, float(stated[(len(stated) - 1) // 2]))
+        stated = _stated_spread(seen)
+        unit, usual, guessed = max(frame.unit, stated), frame.usual, not stated
         height = average - origin.place if origin.periods else 0.0
-        origin = _count(origin, average, height, _REACH * frame.usual)
-    else:
-        origin = Origin(gain=1.0)
+        origin = _count(origin, average, height, _REACH * usual)
+    else:  # the data's own units
+        unit, usual, guessed, height, origin = 1.0, 1.0, False, average, Origin(gain=1.0)
     origin = origin._replace(gain=origin.gain * free_sum)
-    departures = (points - offset) * (shares > 0) / unit
-    return Reading(seen, average, unit, guessed, departures, origin.gain * height / unit, origin)
+    parts = usual, (points - offset) * (seen.shares > 0), origin.gain * height, 0.0
+    ahead = Periods(*(np.array([part]) / unit for part in parts))
+    return Reading(seen, average, unit, guessed, ahead, origin)
+
+
+def _points(seen: Seen, panel: Panel) -> Floats:
+    """Each agent's mean, or else its median, from the consensus. A far tail's pull is bounded."""
+    quantiles = seen.frame.draws(seen.tables) * seen.frame.unit
+    means = np.array([each.mean for each in panel.values()], float) - seen.frame.consensus
+    bounded = np.clip(means, quantiles[:, 0], quantiles[:, -1])
+    return np.where(np.isnan(means), quantiles[:, len(SCORES) // 2], bounded)
+
+
+def _stated_spread(seen: Seen) -> float:
+    """The middle one among the agents that state any, as a normal's sd, or 0."""
+    spreads = np.diff(seen.tables[seen.frame.usable][:, _ONE_SD]) / 2
+    return median_low(spreads[spreads > 0].tolist() or [0.0])
 
 
 def _count(origin: Origin, average: float, height: float, reach: float) -> Origin:

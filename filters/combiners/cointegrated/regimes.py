@@ -5,6 +5,8 @@ from numpy.random import Generator
 
 from ...arrays import Floats, Ints, kernel
 
+_LONGEST_STRETCH = 16
+
 
 def draw_regimes(start: Floats, transitions: Floats, fits: Floats, rng: Generator) -> Ints:
     """Paths (chains, 1 + periods), given log densities (chains, periods, regimes).
@@ -13,6 +15,16 @@ def draw_regimes(start: Floats, transitions: Floats, fits: Floats, rng: Generato
     """
     heights = np.exp(np.maximum(fits - fits.max(axis=2, keepdims=True), -200))
     return _draw_paths(start, transitions, heights, rng.random((len(fits), 1 + fits.shape[1])))
+
+
+def redraw_stretch(paths: Ints, start: Floats, transitions: Floats, rng: Generator) -> Ints:
+    """Draw a random stretch of each path from its prior given the rest. Half reach the end."""
+    count, length = len(paths), paths.shape[1] - 1
+    last = rng.integers(2 * length, size=(count, 1)).clip(max=length - 1)
+    back = last - np.arange(length)
+    free = (back >= 0) & (back <= rng.integers(_LONGEST_STRETCH, size=(count, 1)))
+    allowed = free[:, :, None] | (paths[:, 1:, None] == np.arange(start.shape[1]))
+    return draw_regimes(start, transitions, np.where(allowed, 0.0, -np.inf), rng)
 
 
 @kernel

@@ -12,7 +12,7 @@ from ....config.methods.cointegrated import ImsSettings
 from ...arrays import Floats, Ints, kernel
 from ...methods import Figure
 from . import volatility
-from .model import Law, Parameters, Periods, dirichlet
+from .model import Evidence, Law, Parameters, Periods, dirichlet
 
 LIKENESS = VARIETY = 15.0  # the paper's alpha and gamma
 
@@ -41,14 +41,15 @@ class Simplex(Law):
 
     def rows(self, periods: Periods, states: Floats, logs: Floats) -> Floats:
         """Each slot's error and then the average's, less the intercept, over the noise's sd."""
-        missed = periods.outcomes - states[:, :-1, 0]
+        missed = periods.outcomes - states[:, :-1, 0] * periods.usual
         errors = missed[:, :, None] - periods.regressors[:, 1:]
         return np.dstack([errors, missed]) * np.exp(-logs / 2)[:, :, None]
 
     def fits(self, parameters: Parameters, rows: Floats) -> Floats:
         return -0.5 * (rows[:, :, :-1] @ parameters.blends.mT) ** 2
 
-    def draw(self, old: Parameters, products: Floats, moves: Floats, rng: Generator) -> Parameters:
+    def draw(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
+        products, moves = evidence.products, evidence.moves
         used, blends = moves.sum(axis=1) > 0, old.blends.copy()
         blends[~used] = dirichlet(np.tile(self.counts, ((~used).sum(), 1)), rng)
         blends[used] = _slide(blends[used], products[used], self.counts, rng)

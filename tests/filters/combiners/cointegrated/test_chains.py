@@ -76,14 +76,42 @@ def test_sweeps_keep_the_joint_distribution(model):
     [
         ("vecm_ms_mu", Correction, "fits", lambda fits: fits / 2),
         ("vecm_ms_mu", Correction, "_draw_aim", lambda p: p._replace(aim=0.8 * p.aim)),
-        ("ssm", kalman, "log_density", lambda fits: -fits),
         ("ssm", volatility, "products", lambda sums: 1.5 * sums),
         ("ims", simplex, "_count_tables", lambda tables: 0 * tables),
         ("ims", simplex.Simplex, "rows", lambda rows: 0.5 * rows),
     ],
-    ids=["regimes", "aim", "leaps", "volatility", "popularity", "blends"],
+    ids=["regimes", "aim", "volatility", "popularity", "blends"],
 )
 def test_wrong_conditional_is_caught(monkeypatch, model, owner, name, spoil):
     right = getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *given: spoil(right(*given)))
     assert geweke(model) < LEVEL
+
+
+def leaps_p_value(model):
+    """From a draw of the joint prior, leaps alone must keep the outcomes as likely as they were."""
+    name, options = MODELS[model]
+    combiner, rng = make_combiner(name, **options), np.random.default_rng(0)
+    law, settings = combiner.law(3), combiner.settings
+    world = draw_world(law, settings, COUNT, LENGTH, rng)
+    states = [as_chains(world, law, settings, observe(world, draw_periods(LENGTH, 3, rng), rng))]
+    for _ in range(5):
+        states.append(chains.leap(states[-1], law, settings, rng)[0])
+
+    def fit(state):
+        given = state.parameters, state.window, state.regimes[:, 1:], state.logs[:, 1:]
+        _, errors, variances = kalman.advance(state.start.moments, *given)
+        return stats.norm.logpdf(errors, scale=np.sqrt(variances)).sum(axis=1)
+
+    return stats.ttest_rel(fit(states[0]), fit(states[-1])).pvalue
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_leaps_keep_the_joint_distribution(model):
+    assert leaps_p_value(model) > LEVEL
+
+
+def test_leaps_with_a_wrong_likelihood_are_caught(monkeypatch):
+    right = kalman.log_density
+    monkeypatch.setattr(kalman, "log_density", lambda *given: right(*given) / 2)
+    assert leaps_p_value("vecm_ms_mu") < LEVEL

@@ -42,15 +42,15 @@ def cdf(particles, period, rng, offsets=(0.0,)):
 @pytest.mark.parametrize("name", MODELS)
 def test_filter_and_sampler_give_the_same_forecast(name):
     """With a draw of the parameters for each particle, the filter alone is exact in the limit."""
-    combiner = make_combiner(name, particles=8_000, sweeps=80, **MODELS[name])
     rng, runs = np.random.default_rng(0), 12
-    *past, last = simulated(combiner, 11, rng)
+    *past, last = simulated(make_combiner(name, **MODELS[name]), 11, rng)
 
-    def forecasts(refit_every):
-        clouds = [learn(combiner, past, rng, refit_every, draws=8_000)[1] for _ in range(runs)]
+    def forecasts(refit_every, particles):
+        combiner = make_combiner(name, particles=particles, sweeps=240, **MODELS[name])
+        clouds = [learn(combiner, past, rng, refit_every, particles)[1] for _ in range(runs)]
         return np.array([cdf(each, last, rng, (-1.0, 0.0, 1.0)) for each in clouds])
 
-    filtered, sampled = forecasts(0), forecasts(10)
+    filtered, sampled = forecasts(0, 8_000), forecasts(10, 720)
     error = np.sqrt((filtered.var(axis=0, ddof=1) + sampled.var(axis=0, ddof=1)) / runs)
     assert np.all(np.abs(filtered.mean(axis=0) - sampled.mean(axis=0)) < 5 * error)
     assert error.max() < 0.01

@@ -81,6 +81,25 @@ def test_weights_follow_a_break(name):
     assert predictions[-1].weights[:, 0] == pytest.approx([0.0, 0.1, 0.9], abs=0.25)
 
 
+@pytest.mark.parametrize("kind", ["normal", "point"])
+@pytest.mark.parametrize("name", ["vecm_ms", "ims"])
+def test_intercept_learns_a_bias_that_all_agents_share(name, kind):
+    cases = simulate(100, bias=5, kinds=(kind,))
+    predictions, _ = run(make_combiner(name, **QUICK), cases)
+    errors = (bands(predictions)[:, 1] - outcomes(cases))[50:]
+    assert abs(errors.mean()) < 4 / np.sqrt(len(errors))
+
+
+@pytest.mark.parametrize("name", ["vecm_ms", "ims"])
+def test_newcomer_leaves_what_was_learned_and_earns_its_weight(name):
+    combiner = make_combiner(name, window=20, **QUICK)
+    cases = regression([[1.0, 0.0, 0.0]] * 60 + [[0.0, 0.0, 1.0]] * 90)
+    cases[:60] = [Case({j: panel[j] for j in "01"}, y) for panel, y in cases[:60]]
+    predictions, _ = run(combiner, cases)
+    assert predictions[60].weights[0, 0] - predictions[60].weights[1, 0] > 0.5
+    assert predictions[-1].weights[2, 0] > 2 / 3
+
+
 @pytest.mark.parametrize("total", [0.6, 1.4])
 def test_long_run_sum_is_estimated(total):
     combiner = make_combiner("vecm_ms_mu")
