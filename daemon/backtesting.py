@@ -17,6 +17,8 @@ from ..store import Database, database, log, published
 from .engine.admission import Admission, Request
 from .engine.engine import Engine
 from .engine.setup import check_methods
+from .engine.translation import parse_settings
+from .kernels import load_kernels
 from .leaderboard import leaderboard, parse_start
 from .readers import Input, read_frame, read_paths
 
@@ -122,6 +124,8 @@ def run(
                     tick()
                     yield result
 
+            for setup in log.setups(store).values():
+                load_kernels(parse_settings(setup.settings))
             engine = Engine(store, refits)
             heads, size = sorted(log.recent_heads(store).items()), 2 * settings.threads
             for first in range(0, len(heads), size):

@@ -1,18 +1,23 @@
-"""Loading the kernels at start-up, so that the first event does not wait for the compiler.
+"""Loading the kernels that some settings need, before a stream calls them.
 
-The compiler never gives back its memory, some 130 MB, so it runs in a process of its own.
+The compiler never gives back its memory, 130 MB or more, so it runs in a process of its own.
 """
 
 import subprocess
 import sys
 import threading
 from contextlib import suppress
+from typing import Any
 
 from numba.core import event
 
 from ..config.settings import StreamSettings
-from ..filters import Case, Normal, make_combiner
+from ..filters import Case, JointCase, JointCombiner, JointNormal, Normal
 from ..filters.randomness import keyed_generator
+from .engine.setup import make_method
+
+_loaded: set[str] = set()
+_loading = threading.Lock()
 
 
 class _NotCached(BaseException):
@@ -32,22 +37,28 @@ class _StopCompiling(event.Listener):  # type: ignore[misc]
 
 
 def load_kernels(settings: StreamSettings) -> None:
-    try:
-        with event.install_listener("numba:compile", _StopCompiling()):
+    given = settings.model_dump_json(include={"combiners", "combiner", "multivariate"})
+    if given in _loaded:
+        return
+    with _loading:
+        try:
+            with event.install_listener("numba:compile", _StopCompiling()):
+                _exercise(settings)
+        except _NotCached:
+            with suppress(OSError):  # then they are compiled here
+                subprocess.run([sys.executable, "-P", "-m", __name__, given], capture_output=True)
             _exercise(settings)
-    except _NotCached:
-        given = settings.model_dump_json(include={"combiners", "combiner"})
-        with suppress(OSError):  # then they are compiled here
-            subprocess.run([sys.executable, "-P", "-m", __name__, given], capture_output=True)
-        _exercise(settings)
+        _loaded.add(given)
 
 
 def _exercise(settings: StreamSettings) -> None:
     """Call every kernel of each combiner, with the types that a stream would give it."""
-    rng, case = keyed_generator("start-up"), Case({"a": Normal(0.0, 1.0)}, 0.0)
+    rng, one = keyed_generator("start-up"), Case({"a": Normal(0.0, 1.0)}, 0.0)
+    several = JointCase({"a": JointNormal("xy", [0, 0], [[1, 0], [0, 1]])}, {"x": 0.0, "y": 0.0})
     for name in settings.combiners:
         with suppress(Exception):  # it is reported when it happens on a stream
-            combiner = make_combiner(name, **settings.combiner.get(name, {}))
+            combiner: Any = make_method(settings, "combiner", name)
+            case = several if isinstance(combiner, JointCombiner) else one
             if hasattr(combiner.settings, "window"):
                 combiner.settings = combiner.settings.model_copy(update={"window": 1})
             state = combiner.start()

@@ -22,6 +22,7 @@ from .backlog import Backlog
 from .engine.admission import Admission, Decision, Receipt, Request
 from .engine.engine import Engine
 from .engine.tracks import describe
+from .engine.translation import parse_settings
 from .kernels import load_kernels
 from .metrics import Metrics
 
@@ -47,7 +48,6 @@ class Service:
         )
         self.ready = False
         self._inbox: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
-        self._compiling = threading.Lock()
         self._changed, self._closed = threading.Event(), threading.Event()
         self._timers = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
         loops = [self._log_loop, self._publish_loop, *[self._apply_loop] * settings.threads]
@@ -132,8 +132,7 @@ class Service:
         return answers
 
     def _apply_loop(self) -> None:
-        with self._compiling:
-            load_kernels(self.settings)
+        load_kernels(self.settings)
         self.ready = self.ready or self.backlog.is_empty
         while heads := self.backlog.take(_STREAMS_AT_ONCE):
             self.backlog.finish(heads, self._apply(heads))
@@ -143,6 +142,8 @@ class Service:
     def _apply(self, heads: dict[str, int]) -> dict[str, str]:
         """Returns the error of each stream that failed."""
         try:
+            for name in heads:
+                load_kernels(parse_settings(self.admission.setups[name].settings))
             advances = self.engine.advance(heads)
             for name in heads:
                 self.engine.start_refits(name, self.submit)

@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +14,7 @@ from .views import CREATE_VIEWS
 
 FILE = "store.duckdb"
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
-_ROWS_AT_ONCE = 5_000
+_CHUNK = 1_000_000  # characters of JSON, which DuckDB needs many times over to parse
 _MEMORY = "1GB"  # DuckDB would otherwise fill most of the machine's with cached history
 
 Row = dict[str, Any]
@@ -93,13 +93,13 @@ class Database:
 
     def insert(self, table: str, rows: Sequence[Mapping[str, Any]], replace: bool = False) -> None:
         """Add rows in bulk. They travel as JSON, so the table alone decides the types."""
-        blank = dict.fromkeys(self._shapes[table])
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
+        shape = self._shapes[table]
+        blank = dict.fromkeys(shape)
+        for chunk in _chunks(json.dumps({**blank, **row}) for row in rows):
             self.execute(
                 f"INSERT {'OR REPLACE' * replace} INTO raw.{table} "
                 "SELECT unnest(from_json_strict(?, ?), max_depth := 2)",
-                json.dumps([{**blank, **row} for row in rows[start : start + _ROWS_AT_ONCE]]),
-                json.dumps([self._shapes[table]]),
+                *(f"[{','.join(chunk)}]", json.dumps([shape])),
             )
 
     def delete(self, table: str, keys: Sequence[Mapping[str, Any]]) -> None:
@@ -117,6 +117,18 @@ class Database:
 def quote(text: object) -> str:
     """A string literal, for the statements that take no parameters."""
     return "'" + str(text).replace("'", "''") + "'"
+
+
+def _chunks(texts: Iterable[str]) -> Iterator[list[str]]:
+    chunk: list[str] = []
+    size = 0
+    for text in texts:
+        chunk.append(text)
+        if (size := size + len(text)) >= _CHUNK:
+            yield chunk
+            chunk, size = [], 0
+    if chunk:
+        yield chunk
 
 
 def _connect(folder: Path) -> duckdb.DuckDBPyConnection:

@@ -74,8 +74,9 @@ def _seal(database: Database, table: str) -> int:
     [(sealed,)] = database.execute(
         "SELECT coalesce(max(last), 0) FROM raw.sealed WHERE name = ?", table
     )
+    size = "count(*) + coalesce(sum(len(figures)), 0) / 5" if table == "diagnostics" else "count(*)"
     [(count, last)] = database.execute(
-        f"SELECT count(*), max(id) FROM raw.{table} WHERE id > ?", sealed
+        f"SELECT {size}, max(id) FROM raw.{table} WHERE id > ?", sealed
     )
     if count < SEAL_ROWS:
         return sealed

@@ -57,7 +57,7 @@ def collect_notes(stream: Stream, output: Output, time: int) -> None:
             info = {key: finite(value) for key, value in info.items() if key != "figures"}
             info |= {"time": time, "figures": _figures(stream, name, note)}
             output.rows.append(("diagnostics", {**row, **name._asdict(), **info}))
-            output.notes.append((name, note))
+            output.notes.append((name, note._replace(info=note.info._replace(figures=()))))
         track.notes.clear()
 
 

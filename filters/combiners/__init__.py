@@ -42,7 +42,7 @@ COMBINERS: dict[str, type[Combiner[Any]]] = {
 }
 JOINT_COMBINERS: dict[str, type[JointCombiner[Any]]] = {
     **joint_bps.COMBINERS,
-    **getattr(tvw, "JOINT_COMBINERS", {}),
+    **tvw.JOINT_COMBINERS,
     "equal_pool": JointEqualPool,
 }
 """The forms for several variables. Any other combiner runs variable by variable."""

@@ -74,3 +74,15 @@ def test_bps_beats_the_equal_pool_on_the_us_macro_agents(datasets):
     assert bps.log_score.sum() >= -358
     assert ratios.mean() <= 0.995
     assert 0.86 <= finals.observed.between(finals.q05, finals.q95).mean() <= 0.94
+
+
+def test_joint_bps_matches_the_published_accuracy_on_the_us_macro_agents(datasets):
+    """The MSFEs are those of McAlinn et al.'s Table 1."""
+    table = {"inflation": 0.0130, "wage": 0.1063, "unemployment": 0.0207}
+    table |= {"consumption": 0.3775, "investment": 12.83, "interest_rate": 0.0203}
+    result = backtest(datasets / "us-macro-agents" / "joint.jsonl", combiners=["bps"])
+    bps = result.scores.query("period >= '2001' and name == 'bps'")
+    assert (bps.error**2).groupby(bps.variable).mean().to_dict() == pytest.approx(table, rel=0.03)
+    joint = bps.log_score[bps.variable.isna()]
+    assert len(joint) == 180
+    assert joint.sum() >= -350
