@@ -42,7 +42,7 @@ class TvwSettings(RefitSettings):
     @model_validator(mode="before")
     @classmethod
     def _use_paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Billio et al.'s settings, which are in the data's own units."""
+        """Billio et al.'s settings, in the data's own units. They give no variance priors."""
         return _PAPER_TVW | given if given.get("priors") == "paper" else given
 
     @model_validator(mode="after")

@@ -21,6 +21,8 @@ _MASSES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 _BORROWED = 0.2  # across variables, the weight that starts on the other variables' forecasts
 _STATED_PERIODS = 20.0  # how many errors the agents' stated correlation is worth
 _LARGEST_ERROR = 3.0  # in usual errors, when the correlation is learned
+_LOW, _MIDDLE, _HIGH = np.searchsorted(SCORES, [-1.0, 0.0, 1.0])
+_HEAVY = 1.02  # an sd this many times a normal's with the same central 68% marks heavy tails
 
 
 class Forecasts(NamedTuple):
@@ -101,8 +103,7 @@ class Reading:
             outcomes[v], observed[v] = self.views[v].seen.outcome(y), 1.0
         for v, log_scores in self._log_scores.items():
             likelihoods[v] = self.views[v].seen.members @ np.exp(log_scores)
-        means = tables @ _MASSES
-        sds = np.sqrt((tables - means[:, :, None]) ** 2 @ _MASSES / (SCORES**2 @ _MASSES))
+        means, sds = _lines(tables, outcomes, observed)
         # A bank conditions on the agents' draws, so it integrates nothing out.
         lines = np.stack([means, sds * (not self.settings.bank)])
         tilts = self._tilts(shares)
@@ -141,3 +142,21 @@ class Reading:
             residual = np.where(np.outer(observed, observed), residual, identity)
         matrices = [residual, *(identity + sums / np.maximum(counts, 1))]
         return np.array([Correlation(matrix).root for matrix in matrices])
+
+
+def _lines(tables: Floats, outcomes: Floats, observed: Floats) -> tuple[Floats, Floats]:
+    """The mean and sd of a normal for each slot. Any would be unbiased; a near one is precise.
+
+    Heavy tails make an sd far too wide for the centre, and too narrow for an outlier. Such a slot
+    gets the normal that has the same median, and the same level at the outcome.
+    """
+    means = tables @ _MASSES
+    sds = np.sqrt((tables - means[:, :, None]) ** 2 @ _MASSES / (SCORES**2 @ _MASSES))
+    central = (tables[:, :, _HIGH] - tables[:, :, _LOW]) / 2
+    for v, k in np.argwhere((sds > _HEAVY * central) & (central * observed[:, None] > 0)):
+        table = tables[v, k]
+        score = np.interp(outcomes[v], table, SCORES)
+        score = np.copysign(max(abs(score), SCORES[_MIDDLE + 1]), score)
+        means[v, k] = table[_MIDDLE]
+        sds[v, k] = (np.interp(score, SCORES, table) - table[_MIDDLE]) / score
+    return means, sds

@@ -7,10 +7,11 @@ from panels import run, simulate
 from scipy import stats
 from scipy.special import expit
 
-from densecast.filters import Case, Normal, Point, make_combiner
+from densecast.filters import Case, Normal, Point, StudentT, make_combiner
 from densecast.filters.combiners.tvw import dynamics, likelihood
 from densecast.filters.combiners.tvw.parts import take
 from densecast.filters.combiners.tvw.tables import gamma_table, unit_gammas
+from densecast.filters.densities.base import SCORES
 
 RARE = 1e-4
 FIXED = {"step_variance": 1e-12, "variance_uncertainty": 0}
@@ -57,6 +58,22 @@ def test_likelihood_of_skewed_agents_is_unbiased():
         plain.mean(), abs=4 * np.hypot(ours.std(), plain.std()) / size**0.5
     )
     assert ours.std() < plain.std() / 2
+
+
+@pytest.mark.parametrize("df", [1, 2, 3])
+@pytest.mark.parametrize("y", [-6.0, 0.0, 1.0])
+def test_a_cloud_of_usual_size_gets_the_likelihood_of_a_heavy_tailed_agent(df, y):
+    """Unbiased is not enough: the mean must not rest on draws too rare to be made."""
+    size, sd, rng = 1_024, 0.2, np.random.default_rng(0)
+    state = run(make_combiner("tvw"), [Case({"a": StudentT(0, 1, df)}, y)])[1]
+    periods, scores = state.window.periods, rng.normal(size=(1, size, 2, 1))
+    weights, sds = np.ones((1, size, 1, 1, 1)), np.full((1, size, 1), sd)
+    ours = np.exp(likelihood.fit(weights, sds, scores, periods)[0])
+    grid = np.linspace(-5, 5, 10_001)
+    misses = periods.outcomes[0, 0] - np.interp(grid, SCORES, periods.tables[0, 0, 0])
+    exact = np.average(np.exp(-((misses / sd) ** 2) / 2) / sd, weights=stats.norm.pdf(grid))
+    # Four standard errors, if half of the particles are effective.
+    assert ours.mean() == pytest.approx(exact, rel=4 / np.sqrt(size))
 
 
 def test_filter_matches_a_grid_over_the_gap_between_two_logits():

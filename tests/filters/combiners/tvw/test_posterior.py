@@ -154,6 +154,19 @@ def test_refit_forecasts_as_the_filter_does(settings):
     assert 0.9 < info.rhat < 1.5
 
 
+def test_refit_keeps_the_weights_learned_before_its_window():
+    """In the window the agents agree, so it says nothing of their weights."""
+    apart, alike = ({"a": Normal(0, 1), "b": Normal(bias, 1)} for bias in (4, 0))
+    cases = [Case(apart, 0.0)] * 40 + [Case(alike, 0.0)] * 3
+    combiner = make_combiner("tvw", **reference.PLAIN | {"persistence": 1}, window=2, sweeps=400)
+    state, rng = run(combiner, cases, refit_every=0)[1], np.random.default_rng(0)
+    refitted, info = combiner.refit(state, rng)
+    filtered, sampled = (combiner.predict(s, alike, rng).weights[0, 0] for s in (state, refitted))
+    assert filtered > 0.9
+    sd = np.sqrt(filtered * (1 - filtered))  # the most for a weight with this mean
+    assert sampled == pytest.approx(filtered, abs=4 * sd / np.sqrt(info.ess))
+
+
 @pytest.mark.parametrize(
     "settings", [{}, {"errors": "student_t", "dynamics": "dirichlet", "switching": "both"}], ids=str
 )
