@@ -28,7 +28,8 @@ class LearningSettings(MethodSettings):
 
 
 class RefitSettings(LearningSettings):
-    """When the engine refits a method. 0 turns a trigger off."""
+    """When the engine refits a method (0 turns a trigger off), and what it teaches it."""
 
     refit_every: int = Field(default=12, ge=0)
     min_diversity: float = Field(default=0.05, ge=0, le=1)
+    skip_overlaps: bool = False  # at horizon h, learn from every h-th period only

@@ -39,6 +39,14 @@ def joint_panel_of(stream: Stream, holdings: Holdings) -> JointPanel:
     }
 
 
+def to_learn(stream: Stream, name: TrackName, ordinals: set[int]) -> set[int]:
+    """Errors less than a horizon apart share their shocks, which misleads some methods."""
+    if not getattr(stream.track(name).method.settings, "skip_overlaps", False):
+        return ordinals
+    stride = max(name.horizon or 1, 1)
+    return {each for each in ordinals if stream.calendar.distance(0, each) % stride == 0}
+
+
 def lesson(
     stream: Stream, name: TrackName, ordinal: int, previous: int | None
 ) -> Reading | Case | JointCase | None:

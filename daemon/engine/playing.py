@@ -9,7 +9,7 @@ from itertools import groupby
 
 from ...store.log import Entry
 from .issuing import Occasion, agent_forecast, issue
-from .lessons import lesson
+from .lessons import lesson, to_learn
 from .output import Output, collect_notes
 from .records import BUILT_IN, Holdings, Record, Target, basis, fingerprint
 from .state import Stream, TrackName
@@ -162,7 +162,7 @@ class Player:
                     changed[learners].add(ordinal)
         for (horizon, variable), periods in changed.items():
             for name in stream.learners(self.combiners, horizon, variable):
-                stream.track(name).learn(periods, partial(lesson, stream, name))
+                stream.track(name).learn(to_learn(stream, name, periods), partial(lesson, stream, name))
                 self.refit(name)
         self._run_agents([name for horizon, name in changed if horizon is None and name])
 

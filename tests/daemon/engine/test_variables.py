@@ -176,3 +176,12 @@ def test_figures_are_filed_under_the_period_that_they_are_about(make_rig):
         == [True] * 2
     )
     assert rig.problems() == []
+
+
+def test_a_combiner_that_skips_overlaps_learns_from_periods_a_horizon_apart(make_rig):
+    rig = make_rig(combiners="bps", combiner={"bps": {"skip_overlaps": True}})
+    rig.load(*series(10, horizons=(1, 3)))
+    steps = "SELECT period FROM diagnostics WHERE kind = 'step' AND horizon = {} ORDER BY id"
+    assert rig.column(steps.format(1)) == [month(t) for t in range(10)]
+    assert rig.column(steps.format(3)) == [month(3), month(6), month(9)]
+    assert rig.one("SELECT count(*) FROM scores WHERE name = 'bps' AND horizon = 3") == 8
