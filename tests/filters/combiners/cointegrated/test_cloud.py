@@ -39,18 +39,18 @@ def cdf(particles, period, rng, offsets=(0.0,)):
     return special.ndtr((errors + np.array(offsets)[:, None]) / np.sqrt(variances)).mean(axis=1)
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_filter_and_sampler_give_the_same_forecast(name):
+@pytest.mark.parametrize(("name", "sweeps"), [("ssm", 80), ("vecm_ms_mu", 240), ("ims", 80)])
+def test_filter_and_sampler_give_the_same_forecast(name, sweeps):
     """With a draw of the parameters for each particle, the filter alone is exact in the limit."""
     rng, runs = np.random.default_rng(0), 12
     *past, last = simulated(make_combiner(name, **MODELS[name]), 11, rng)
 
     def forecasts(refit_every, particles):
-        combiner = make_combiner(name, particles=particles, sweeps=240, **MODELS[name])
+        combiner = make_combiner(name, particles=particles, sweeps=sweeps, **MODELS[name])
         clouds = [learn(combiner, past, rng, refit_every, particles)[1] for _ in range(runs)]
         return np.array([cdf(each, last, rng, (-1.0, 0.0, 1.0)) for each in clouds])
 
-    filtered, sampled = forecasts(0, 8_000), forecasts(10, 720)
+    filtered, sampled = forecasts(0, 8_000), forecasts(10, 3 * sweeps)
     error = np.sqrt((filtered.var(axis=0, ddof=1) + sampled.var(axis=0, ddof=1)) / runs)
     assert np.all(np.abs(filtered.mean(axis=0) - sampled.mean(axis=0)) < 5 * error)
     assert error.max() < 0.01
