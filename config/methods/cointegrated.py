@@ -12,6 +12,7 @@ _VAGUE = {"intercept_variance": 10.0, "volatility_variance": 10.0, "weight_varia
 
 
 class RegressionSettings(RefitSettings):
+    skip_overlaps: bool = True
     priors: Literal["scaled", "paper"] = "scaled"
     intercept_variance: Variance = 0.05
     intercept_drift: Variance = 0.001
@@ -29,8 +30,8 @@ class RegressionSettings(RefitSettings):
 
 
 class VecmSettings(RegressionSettings):
-    weight_variance: Variance = 0.25
-    weight_drift: Variance = 0.005
+    weight_variance: float = Field(default=0.25, ge=1e-12, le=1e3)
+    weight_drift: float = Field(default=0.005, ge=1e-8, le=1e3)
 
 
 class ImsSettings(RegressionSettings):

@@ -1,7 +1,7 @@
 """A panel as regressors: point forecasts in a standard unit, measured from a slow origin.
 
 The weights' sum is the slope of the outcome on the average forecast's height above the origin,
-which is the mean of all earlier averages. If that height dwarfs the agents' errors, as in a trend,
+a bounded running mean of earlier averages. If that height dwarfs the agents' errors, as in a trend,
 the sum must be very near one, or the errors would be larger. So the sum's departure from one is
 multiplied by a gain, which falls below 1 once heights pass the usual error. The gain starts
 near 0, since the first few periods say little about either the origin or the usual error.

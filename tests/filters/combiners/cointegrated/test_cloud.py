@@ -81,3 +81,6 @@ def test_period_that_leaves_the_window_still_counts(name):
     assert end(rolled).means == pytest.approx(end(whole).means)
     assert end(rolled).covariances == pytest.approx(end(whole).covariances)
     assert rolled.start.evidence.moves.sum(axis=(1, 2)) == pytest.approx(1)
+    assert rolled.start.regime.argmax(axis=1).tolist() == whole.regimes[:, 1].tolist()
+    assert rolled.start.log[:, 0] == pytest.approx(whole.logs[:, 1])
+    assert not rolled.start.log[:, 1].any()
