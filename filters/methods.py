@@ -24,6 +24,7 @@ class Figure(NamedTuple):
     other: str | None = None  # a second agent
     variable: str | None = None  # given only by a method of several variables
     back: int = 0  # how many learned periods before the last it is about
+    other_variable: str | None = None  # the second agent's, if it differs
 
 
 class Info(NamedTuple):

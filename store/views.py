@@ -51,7 +51,8 @@ VIEWS = {
     """,
     "figures": """
         SELECT stream, f.variable, f.period, horizon, name AS combiner, f.figure, f.agent, f.other,
-            arg_max(f.value, id) AS value, make_timestamp(arg_max(time, id)) AS time
+            f.other_variable, arg_max(f.value, id) AS value,
+            make_timestamp(arg_max(time, id)) AS time
         FROM (SELECT id, stream, horizon, name, time, unnest(figures) AS f FROM raw.diagnostics)
         GROUP BY ALL
     """,

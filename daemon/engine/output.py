@@ -70,7 +70,7 @@ def _figures(stream: Stream, name: TrackName, note: Note) -> list[Row]:
     return [
         {"period": periods[each.back], "variable": each.variable or name.variable}
         | {"figure": each.name, "agent": each.agent, "other": each.other}
-        | {"value": finite(each.value)}
+        | {"other_variable": each.other_variable, "value": finite(each.value)}
         for each in note.info.figures
         if each.back < len(periods)
     ]

@@ -162,7 +162,9 @@ class Player:
                     changed[learners].add(ordinal)
         for (horizon, variable), periods in changed.items():
             for name in stream.learners(self.combiners, horizon, variable):
-                stream.track(name).learn(to_learn(stream, name, periods), partial(lesson, stream, name))
+                stream.track(name).learn(
+                    to_learn(stream, name, periods), partial(lesson, stream, name)
+                )
                 self.refit(name)
         self._run_agents([name for horizon, name in changed if horizon is None and name])
 

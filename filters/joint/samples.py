@@ -13,11 +13,14 @@ from ..arrays import Floats
 from ..densities import Density, Point, Samples
 from ..densities.base import floats, stand_in_scale
 from ..densities.parametric import standardise
+from ..particles import effective_size
 from .base import Joint
 from .copula import Copula
 from .correlation import Correlation
 from .tails import middle_level
 from .variables import distinct, others, places
+
+_LEAST_ROWS = 30
 
 
 class JointSamples(Joint):
@@ -55,7 +58,15 @@ class JointSamples(Joint):
         gaps, log_kernels = self._kernels(telling, given)
         slopes, _ = self._shape.regress(known, rest)
         moved = self.values[:, rest] + gaps @ slopes.T * self._bandwidths(len(known))[rest]
-        weights = np.exp(log_kernels - log_kernels.max())
+        fits = log_kernels - np.log(self.weights)
+        fits -= fits.max()
+        # Far from the rows one of them would take all the weight, so the kernels are widened.
+        least = min(_LEAST_ROWS, effective_size(self.weights) / 2)
+        for _ in range(1_100):
+            weights = self.weights * np.exp(fits)
+            if effective_size(weights / weights.max()) >= least:
+                break
+            fits /= 2
         return JointSamples(names, moved.clip(-MAGNITUDE, MAGNITUDE), weights)
 
     def log_density(self, values: Mapping[str, float]) -> float:

@@ -40,7 +40,8 @@ CREATE TABLE raw.diagnostics (
     role VARCHAR, time BIGINT, kind VARCHAR, status VARCHAR, step BIGINT,
     ess DOUBLE, diversity DOUBLE, acceptance DOUBLE, rhat DOUBLE, message VARCHAR,
     figures STRUCT(
-        period VARCHAR, variable VARCHAR, figure VARCHAR, agent VARCHAR, other VARCHAR, value DOUBLE
+        period VARCHAR, variable VARCHAR, figure VARCHAR, agent VARCHAR, other VARCHAR,
+        other_variable VARCHAR, value DOUBLE
     )[]
 );
 

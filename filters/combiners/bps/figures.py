@@ -5,12 +5,15 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Floats
 from ...convergence import convergence
 from ...methods import Figure
 from ..standard import Seen
 from .dlm import ABOVE, BELOW, MIDDLE
+
+_MOST_CROSSED = 36  # latent draws, past which pairs across variables are too many to report
 
 
 class Labels(NamedTuple):
@@ -41,7 +44,8 @@ def coefficients(
 
     The arrays are (periods, variables, ...), and `frames` holds `units`.
     """
-    weights, (centre, consensus, unit) = shares + theta[..., 1:], frames.transpose(2, 0, 1)
+    weights = (shares + theta[..., 1:]) * (shares > 0)
+    centre, consensus, unit = frames.transpose(2, 0, 1)
     intercepts = centre - consensus + unit * theta[..., 0] + consensus * (1 - weights.sum(axis=2))
     last = len(theta) - 1
     for t, r in np.argwhere(shares.any(axis=2)).tolist():
@@ -88,15 +92,29 @@ def latent_agents(
 
     means = (gains * miss[:, None, None]).sum(axis=3)
     means -= means.mean(axis=0)
-    spread = np.einsum("njr,nkr->rjk", means, means)
-    spread -= np.einsum("njrs,nkrs->rjk", gains, with_outcome)
-    covariances = np.eye(sds.shape[1]) * (1 + 1e-9) + spread / len(means)
-    variances = np.diagonal(covariances, axis1=1, axis2=2)
-    correlations = covariances / np.sqrt(variances[:, None] * variances[..., None])
-    explained = 1 - 1 / np.diagonal(np.linalg.inv(correlations), axis1=1, axis2=2)
+    spread = np.einsum("njr,nks->rjsk", means, means)
+    spread -= np.einsum("njru,nksu->rjsk", gains, with_outcome)
+    prior = np.einsum("jrs,jk->rjsk", copulas, np.eye(len(copulas)))
+    covariance = (prior + spread / len(means)).reshape(sds.size, -1) + 1e-9 * np.eye(sds.size)
+    scales = np.sqrt(np.diag(covariance))
+    correlations = (covariance / scales / scales[:, None]).reshape(prior.shape)
+    yield from _dependence(labels, correlations, sds > 0)
+
+
+def _dependence(
+    labels: Labels, correlations: Floats, latent: NDArray[np.bool_]
+) -> Iterator[Figure]:
+    """`correlations` is (variables, slots) twice over. A point agent's slot is not `latent`."""
+    within = np.einsum("rjrk->rjk", correlations)
+    explained = 1 - 1 / np.diagonal(np.linalg.inv(within), axis1=1, axis2=2)
     for r, variable in enumerate(labels.variables):
-        latent, rows = np.flatnonzero(sds[r] > 0).tolist(), correlations[r].tolist()
-        for j, k in combinations(latent, 2):
+        slots, rows = np.flatnonzero(latent[r]).tolist(), within[r].tolist()
+        for j, k in combinations(slots, 2):
             yield Figure("correlation", rows[j][k], labels.slots[j], labels.slots[k], variable)
-        for j in latent if len(latent) > 1 else ():
+        for j in slots if len(slots) > 1 else ():
             yield Figure("mutual_r2", float(explained[r, j]), labels.slots[j], None, variable)
+    if len(latent) > 1 and latent.sum() <= _MOST_CROSSED:
+        for (r, j), (s, k) in combinations(np.argwhere(latent).tolist(), 2):
+            if r != s:
+                pair = labels.slots[j], labels.slots[k], labels.variables[r], 0, labels.variables[s]
+                yield Figure("cross_correlation", float(correlations[r, j, s, k]), *pair)

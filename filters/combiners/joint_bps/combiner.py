@@ -33,6 +33,7 @@ from .sur import Dynamics, Periods
 _NOISE_DF = {"scaled": 10.0, "paper": 1e30}
 _PRIOR_DF_KEPT = {"scaled": 0.3, "paper": 1e-12}
 """The share of V's prior that discounting never takes away."""
+_MOST_COEFFICIENTS = 66  # time grows with their cube, so many variables get fewer slots each
 _LEAST_EIGENVALUE = 1e-4  # of the correlation against which the noise is measured
 
 
@@ -135,7 +136,9 @@ class JointBps(JointCombiner[State]):
     def _admit(self, state: State, panel: JointPanel, rng: Generator) -> State:
         rosters, s = state.rosters.admit(panel), self.settings
         _, known, width = state.chains.window.floors.shape
-        size, slots = len(rosters.variables), min(len(rosters.names), s.max_regressors)
+        size = len(rosters.variables)
+        affordable = max(_MOST_COEFFICIENTS // size - 1, width - 1, 1)
+        slots = min(len(rosters.names), s.max_regressors, affordable)
         if (known, width) == (size, 1 + slots):
             return state._replace(rosters=rosters)
         prior, residual = self._prior_precision(size, slots), s.residual_variance

@@ -80,6 +80,8 @@ def test_latent_figures_match_normal_conditioning_across_variables():
     ours = {(f.name, f.variable, f.agent, f.other): f.value for f in rows}
     assert ours["kl_divergence", None, None, None] == pytest.approx(divergence / 2)
     assert ours["correlation", "b", "x", "z"] == pytest.approx(b[0, 2] / (b[0, 0] * b[2, 2]) ** 0.5)
+    crossed = C[0, 5] / (C[0, 0] * C[5, 5]) ** 0.5
+    assert ours["cross_correlation", "a", "x", "z"] == pytest.approx(crossed)
     explained = b[0, 1:] @ np.linalg.solve(b[1:, 1:], b[1:, 0]) / b[0, 0]
     assert ours["mutual_r2", "b", "x", None] == pytest.approx(explained)
 
@@ -121,3 +123,15 @@ def test_long_refit_reports_that_its_chains_agree(kind):
     _, info = bps.refit(state, np.random.default_rng(0))
     assert 1_000 < info.ess <= 320 * 32
     assert 0.9 < info.rhat < 1.1
+
+
+def test_regression_fits_the_outcome_when_an_agent_is_absent():
+    cases = [
+        Case({name: rescale(a, 1, 4e4) for name, a in panel.items()}, y + 4e4)
+        for panel, y in simulate(30)
+    ]
+    del cases[-1].panel["2"]
+    _, info = last_step(make_combiner("bps"), cases)
+    means = [agent.mean for agent in cases[-1].panel.values()]
+    fit = values(info, "intercept") + values(info, "coefficient") @ means
+    assert fit == pytest.approx(cases[-1].observed, abs=5)
