@@ -198,6 +198,7 @@ def test_figures_name_their_variable_and_leave_out_what_was_not_forecast_or_obse
         *(("coefficient", v, agent, None) for v, agent in ("a0", "b0", "b1", "c0", "c1")),
         *(("mutual_r2", "b", agent, None) for agent in "01"),
         ("correlation", "b", "0", "1"),
+        *(("cross_correlation", "a", "0", agent) for agent in "01"),
         ("kl_divergence", None, None, None),
     }
     _, info = QUICK.refit(state, rng)
