@@ -25,9 +25,7 @@ def rig(make_rig):
 
 @pytest.fixture(scope="session")
 def datasets():
-    """The folder of public datasets, which are too large to keep in the repository."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("DENSECAST_DATASETS", default))
-    if not folder.is_dir():
+    """The folder of public datasets, which may not be kept in the repository."""
+    if not (folder := os.environ.get("DENSECAST_DATASETS")):
         pytest.skip("set DENSECAST_DATASETS to the folder that holds us-macro-agents/")
-    return folder
+    return Path(folder)

@@ -1,5 +1,6 @@
 """The `densecast` command. Each subcommand imports the engine only if it needs it."""
 
+import gc
 import logging
 import os
 import sys
@@ -39,6 +40,7 @@ def _densecast(
 
 def main() -> None:
     """Exit 0 on success, 2 on bad input or usage, and 1 on any other failure."""
+    gc.set_threshold(50_000)  # a replay makes many rows and few cycles
     debug = bool(os.environ.get("DENSECAST_DEBUG"))
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("densecast").setLevel(logging.DEBUG if debug else logging.INFO)

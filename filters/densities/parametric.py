@@ -13,6 +13,7 @@ from ..arrays import Floats
 from .base import Density, floats
 
 LAST_STUDENT_SCORE = 1e30  # in scales; where the heaviest tails are cut
+_CACHED_LEVELS = 100
 _FARTHEST = 1e100  # in scales; keeps the square of a distance finite
 _LAST_SCORE = 40.0  # past the normal score of any level but 0 and 1
 _TAIL_STEP, _TAIL_PIECES = 1 / 128, 512  # in asinh(z), so out to 27 scales
@@ -112,6 +113,20 @@ def _log_tail_cubics(df: float) -> Floats:
 
 
 def student_quantile(df: float, levels: Floats) -> Floats:
-    """Quantiles that stay finite and in order, however few the degrees of freedom."""
+    """Quantiles that stay finite and in order, however few the degrees of freedom.
+
+    Forecasts repeat their degrees of freedom and their levels, so short lists are cached.
+    """
+    if levels.ndim == 1 and len(levels) <= _CACHED_LEVELS:
+        return _cached_quantile(df, levels.tobytes()).copy()
+    return _student_quantile(df, levels)
+
+
+@lru_cache(maxsize=1024)
+def _cached_quantile(df: float, levels: bytes) -> Floats:
+    return _student_quantile(df, np.frombuffer(levels))
+
+
+def _student_quantile(df: float, levels: Floats) -> Floats:
     tail = np.abs(stdtrit(df, np.minimum(levels, 1 - levels)))
     return np.sign(levels - 0.5) * np.fmin(tail, LAST_STUDENT_SCORE)
