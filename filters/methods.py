@@ -71,7 +71,11 @@ def build(
     try:
         return registry[method](**{key: value for key, value in options.items() if key != "method"})
     except ValidationError as error:
-        raise InputError(
-            Problem(f"for {role} {name}, {problem.message}", f"{role}.{name}.{problem.field}")
-            for problem in explain(error)
-        ) from None
+        raise bad_options(role, name, error) from None
+
+
+def bad_options(role: str, name: str, error: ValidationError) -> InputError:
+    return InputError(
+        Problem(f"for {role} {name}, {problem.message}", f"{role}.{name}.{problem.field}")
+        for problem in explain(error)
+    )

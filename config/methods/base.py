@@ -1,8 +1,8 @@
 """The settings that the engine reads, whatever the method."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..densities import Strict
 
@@ -19,6 +19,19 @@ class Usage(Strict):
 
 class MethodSettings(Strict):
     """The settings of a method that has none, and the base of all the others."""
+
+
+class PaperSettings(MethodSettings):
+    """`priors = "paper"` makes the values in `paper` the defaults."""
+
+    paper: ClassVar[dict[str, Any]]
+
+    priors: Literal["scaled", "paper"] = "scaled"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _use_paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return cls.paper | given if given.get("priors") == "paper" else given
 
 
 class LearningSettings(MethodSettings):

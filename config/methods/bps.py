@@ -1,14 +1,14 @@
 """The settings of `bps`."""
 
-from typing import Any, ClassVar, Literal
+from typing import ClassVar
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ..densities import Positive
-from .base import Discount, RefitSettings
+from .base import Discount, PaperSettings, RefitSettings
 
 
-class BpsSettings(RefitSettings):
+class BpsSettings(PaperSettings, RefitSettings):
     paper: ClassVar[dict[str, float]] = {
         "state_discount": 0.95,
         "variance_discount": 0.99,
@@ -16,9 +16,8 @@ class BpsSettings(RefitSettings):
         "intercept_variance": 1.0,
         "residual_variance": 0.01,
     }
-    """Bianchi and McAlinn's settings."""
+    """Bianchi and McAlinn's settings, in the data's own units."""
 
-    priors: Literal["scaled", "paper"] = "scaled"
     state_discount: Discount = 0.99
     variance_discount: Discount = 0.95
     weight_variance: Positive = 0.05
@@ -28,12 +27,6 @@ class BpsSettings(RefitSettings):
     max_regressors: int = Field(default=10, ge=1, le=50)
     particles: int = Field(default=1_024, ge=32, le=1_000_000)
     sweeps: int = Field(default=36, ge=1, le=10_000)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _use_paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """A paper's settings are in the data's own units."""
-        return cls.paper | given if given.get("priors") == "paper" else given
 
 
 class JointBpsSettings(BpsSettings):

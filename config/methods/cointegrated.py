@@ -1,19 +1,19 @@
 """The settings of `ssm`, `vecm`, `vecm_ms`, `vecm_ms_mu` and `ims`."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from .base import RefitSettings
+from .base import PaperSettings, RefitSettings
 
 Variance = Annotated[float, Field(ge=1e-12, le=1e12)]
 
-_VAGUE = {"intercept_variance": 10.0, "volatility_variance": 10.0, "weight_variance": 10.0}
 
+class RegressionSettings(PaperSettings, RefitSettings):
+    paper = {"intercept_variance": 10.0, "volatility_variance": 10.0}
+    """The paper works in the data's own units, and states none of these variances."""
 
-class RegressionSettings(RefitSettings):
     skip_overlaps: bool = True
-    priors: Literal["scaled", "paper"] = "scaled"
     intercept_variance: Variance = 0.05
     intercept_drift: Variance = 0.001
     volatility_variance: float = Field(default=0.5, ge=1e-12, le=100)
@@ -21,15 +21,10 @@ class RegressionSettings(RefitSettings):
     particles: int = Field(default=512, ge=32, le=100_000)
     sweeps: int = Field(default=40, ge=1, le=10_000)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _use_paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """The paper works in the data's own units, and states none of these variances."""
-        vague = {name: value for name, value in _VAGUE.items() if name in cls.model_fields}
-        return vague | given if given.get("priors") == "paper" else given
-
 
 class VecmSettings(RegressionSettings):
+    paper = RegressionSettings.paper | {"weight_variance": 10.0}
+
     weight_variance: float = Field(default=0.25, ge=1e-12, le=1e3)
     weight_drift: float = Field(default=0.005, ge=1e-8, le=1e3)
 

@@ -1,25 +1,26 @@
 """The settings of `tvw`."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..densities import Positive
-from .base import Discount, RefitSettings
+from .base import Discount, PaperSettings, RefitSettings
 
-_PAPER_TVW = {
-    "persistence": 1.0,
-    "learning": "squared_error",
-    "learning_window": 9,
-    "learning_rate": 1.0,
-    "residual_variance": 0.01,
-    "variance_uncertainty": 2.0,
-}
 _LEAST_PARTICLES = 8  # in each filter of a bank
 
 
-class TvwSettings(RefitSettings):
-    priors: Literal["scaled", "paper"] = "scaled"
+class TvwSettings(PaperSettings, RefitSettings):
+    paper = {
+        "persistence": 1.0,
+        "learning": "squared_error",
+        "learning_window": 9,
+        "learning_rate": 1.0,
+        "residual_variance": 0.01,
+        "variance_uncertainty": 2.0,
+    }
+    """Billio et al.'s settings, in the data's own units. They give no variance priors."""
+
     errors: Literal["normal", "student_t", "experts"] = "normal"
     df: float = Field(default=5.0, gt=2, le=1_000)
     sharing: Literal["shared", "by_variable", "across"] = "by_variable"
@@ -38,12 +39,6 @@ class TvwSettings(RefitSettings):
     bank: int = Field(default=0, ge=0, le=1_000)
     particles: int = Field(default=1_024, ge=32, le=1_000_000)
     sweeps: int = Field(default=90, ge=1, le=10_000)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _use_paper_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Billio et al.'s settings, in the data's own units. They give no variance priors."""
-        return _PAPER_TVW | given if given.get("priors") == "paper" else given
 
     @model_validator(mode="after")
     def _check_variants(self) -> Self:

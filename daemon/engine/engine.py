@@ -64,10 +64,11 @@ class Engine:
         done = list(each(self._catch_up, heads, streams, heads.values()))
         progress = {}
         for stream, (name, _, error) in done:
-            known = stream or Stream.blank(name)
-            new = Progress(known.seq, known.summary())
-            new = new if stream else self.progress.get(name, new)
-            progress[name] = Progress(new.applied, new.summary | {"error": error})
+            if stream:
+                applied, summary = stream.seq, stream.summary()
+            else:
+                applied, summary = self.progress.get(name) or (0, Stream.blank(name).summary())
+            progress[name] = Progress(applied, summary | {"error": error})
         with self._lock:
             self.last_id = self._commit(done, progress)
             self.progress.update(progress)

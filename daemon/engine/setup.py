@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ...config.errors import InputError, Problem, explain
+from ...config.errors import InputError, Problem
 from ...config.methods import Usage
 from ...config.settings import Settings, StreamSettings, locate
 from ...filters import AGENTS, COMBINERS, JOINT_COMBINERS
 from ...filters.densities import Domain
-from ...filters.methods import Method, build
+from ...filters.methods import Method, bad_options, build
 
 _SHAPE_LEARNING = {
     *("agents", "agent", "horizons", "benchmarks", "max_age", "min_agents"),
@@ -26,10 +26,7 @@ def usage_of(settings: StreamSettings, role: str, name: str) -> Usage:
             {"method": name} | {k: given[k] for k in Usage.model_fields if k in given}
         )
     except ValidationError as error:
-        raise InputError(
-            Problem(f"for {role} {name}, {problem.message}", f"{role}.{name}.{problem.field}")
-            for problem in explain(error)
-        ) from None
+        raise bad_options(role, name, error) from None
 
 
 def is_joint(settings: StreamSettings, combiner: str) -> bool:
