@@ -19,9 +19,12 @@ from pydantic import (
 )
 
 from .densities import Number, Strict
+from .durations import Duration
 from .errors import InputError, Problem, explain
 from .events import Horizon
+from .feeds import FeedSettings
 from .names import Name
+from .tables import TableSettings
 
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
 
@@ -32,22 +35,6 @@ def _split(value: object) -> object:
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return value
-
-
-def _duration(value: object) -> object:
-    found = isinstance(value, str) and re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdw]?)", value.strip())
-    if found:
-        seconds = {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
-        return float(found[1]) * seconds[found[2]]
-    return value
-
-
-def _positive(duration: timedelta) -> timedelta:
-    if duration <= timedelta(0):
-        raise ValueError("a duration must be above 0")
-    if duration > timedelta(days=36_525):
-        raise ValueError("a duration must be at most 100 years")
-    return duration
 
 
 def _outcome(value: object) -> object:
@@ -63,7 +50,6 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 
 Names = Annotated[list[Name], BeforeValidator(_split), AfterValidator(_distinct)]
-Duration = Annotated[timedelta, BeforeValidator(_duration), AfterValidator(_positive)]
 Levels = Annotated[
     list[Annotated[float, Field(gt=0, lt=1)]],
     BeforeValidator(_split),
@@ -84,6 +70,7 @@ class StreamSettings(Strict):
     agents: Names = []
     benchmarks: Names = []
     horizons: Horizons = [1]
+    group: Name | None = None
     frequency: Literal["integer", "year", "quarter", "month", "day", "second"] | None = None
     multivariate: bool | None = None
     transform: TransformName = "none"
@@ -97,6 +84,12 @@ class StreamSettings(Strict):
     seed: int = Field(0, ge=0)
     combiner: dict[Name, dict[str, Any]] = {}
     agent: dict[Name, dict[str, Any]] = {}
+
+    def group_of(self, stream: str) -> str:
+        """A group's name ends in `/`. A stream that is alone has a group of its own name."""
+        if self.group is not None:
+            return self.group.removesuffix("/") + "/"
+        return stream[: stream.rfind("/") + 1] or stream
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
@@ -123,6 +116,8 @@ class Settings(StreamSettings):
     idle_after: Duration = timedelta(minutes=10)
     max_loaded_streams: int = Field(256, ge=1)
     max_metric_streams: int = Field(200, ge=0)
+    tables: TableSettings = TableSettings()
+    feed: dict[Name, FeedSettings] = {}
     stream: dict[str, dict[str, Any]] = {}
 
     def for_stream(self, name: str) -> StreamSettings:

@@ -73,9 +73,13 @@ def backtest(
     first = parse_start(start)
     named = {"forecasts": forecasts, "observations": observations}
     frames = {f"table {n}": each for n, each in enumerate(inputs, 1)} | named
-    parts = [read_frame(f, name) for name, f in frames.items() if isinstance(f, pd.DataFrame)]
+    parts = [
+        read_frame(f, name, chosen.tables)
+        for name, f in frames.items()
+        if isinstance(f, pd.DataFrame)
+    ]
     if paths := [Path(each) for each in inputs if not isinstance(each, pd.DataFrame)]:
-        parts.append(read_paths(paths))
+        parts.append(read_paths(paths, chosen.tables))
     data = select(parts, streams)
     with TemporaryDirectory() as scratch:
         folder = Path(out or scratch)

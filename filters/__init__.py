@@ -1,11 +1,22 @@
 """The mathematics, on arrays: no I/O, no clock and no global state."""
 
-from .agents import AGENTS, Agent, Reading, make_agent
+from .agents import (
+    AGENTS,
+    JOINT_AGENTS,
+    Agent,
+    JointAgent,
+    JointReading,
+    Reading,
+    make_agent,
+    make_joint_agent,
+)
 from .combiners import (
     COMBINERS,
+    GROUP_COMBINERS,
     JOINT_COMBINERS,
     Case,
     Combiner,
+    GroupCombiner,
     JointCase,
     JointCombiner,
     JointPanel,
@@ -22,14 +33,18 @@ from .scores import Scores, score
 __all__ = [
     "AGENTS",
     "COMBINERS",
+    "GROUP_COMBINERS",
+    "JOINT_AGENTS",
     "JOINT_COMBINERS",
     "Agent",
     "Case",
     "Combiner",
     "Copula",
     "Density",
+    "GroupCombiner",
     "Histogram",
     "Joint",
+    "JointAgent",
     "JointCase",
     "JointCombiner",
     "JointMixture",
@@ -37,6 +52,7 @@ __all__ = [
     "JointPanel",
     "JointPoint",
     "JointPrediction",
+    "JointReading",
     "JointSamples",
     "JointStudentT",
     "Mixture",
@@ -51,6 +67,7 @@ __all__ = [
     "StudentT",
     "make_agent",
     "make_combiner",
+    "make_joint_agent",
     "make_joint_combiner",
     "score",
 ]

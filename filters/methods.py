@@ -35,6 +35,7 @@ class Info(NamedTuple):
     acceptance: float | None = None  # of a refit's Metropolis proposals
     rhat: float | None = None  # near 1 if a refit's chains agree
     figures: Sequence[Figure] = ()
+    remark: str | None = None  # such as why an agent has fallen back on something simpler
 
 
 class Method(ABC, Generic[State, Datum]):

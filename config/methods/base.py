@@ -46,3 +46,15 @@ class RefitSettings(LearningSettings):
     refit_every: int = Field(default=12, ge=0)
     min_diversity: float = Field(default=0.05, ge=0, le=1)
     skip_overlaps: bool = False  # at horizon h, learn from every h-th period only
+
+
+class PredictorSettings(LearningSettings):
+    """An agent that is also shown the streams whose names match `predictors`."""
+
+    predictors: list[str] = []
+
+
+class DirectSettings(LearningSettings):
+    """An agent with a model for each number of steps ahead. A stream sets them to its horizons."""
+
+    steps: list[Annotated[int, Field(ge=1, le=120)]] = Field(default=[1], min_length=1)

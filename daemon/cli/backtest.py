@@ -29,7 +29,7 @@ def backtest(
 
     methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
     settings = options.checked_settings(config, seed=seed, threads=threads, **methods)
-    first, data = parse_start(start), select([read_paths(paths)], streams)
+    first, data = parse_start(start), select([read_paths(paths, settings.tables)], streams)
     report_set_aside(data.set_aside)
     known = {getattr(event, "agent", None) for event in data.events} | set(settings.agents)
     for name in set(settings.benchmarks) - known:

@@ -31,7 +31,7 @@ def check(
         from ..backtesting import logged
         from ..readers import read_paths
 
-        data = read_paths(inputs)
+        data = read_paths(inputs, settings.tables)
         report_set_aside(data.set_aside)
         with TemporaryDirectory() as scratch, logged(data, settings, Path(scratch)):
             forecasts = sum(event.type == "forecast" for event in data.events)

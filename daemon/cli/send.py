@@ -19,7 +19,8 @@ def send(paths: options.Paths, url: options.Url = None, config: options.Config =
     """Send files to a running daemon as history, and wait until its forecasts reflect them."""
     from ..readers import read_paths
 
-    settings, data = load_settings(config), read_paths(paths)
+    settings = load_settings(config)
+    data = read_paths(paths, settings.tables)
     report_set_aside(data.set_aside)
     total: Counter[str] = Counter()
     failed: dict[str, str] = {}

@@ -11,6 +11,7 @@ from ...store.results import Densities
 from .state import Stream, TrackName
 from .tracks import Note
 
+_MEASURES = "ess", "diversity", "acceptance", "rhat"
 _SUMMARY = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 
 
@@ -51,12 +52,12 @@ def collect_notes(stream: Stream, output: Output, time: int) -> None:
     """Move what the tracks have noted into `diagnostics`."""
     for name, track in stream.tracks.items():
         for note in track.notes:
-            row = {"stream": stream.name, "period": stream.calendar.label(note.ordinal)}
-            row |= {key: getattr(note, key) for key in ("kind", "status", "step", "message")}
-            info = note.info._asdict()
-            info = {key: finite(value) for key, value in info.items() if key != "figures"}
-            info |= {"time": time, "figures": _figures(stream, name, note)}
-            output.rows.append(("diagnostics", {**row, **name._asdict(), **info}))
+            row: Row = {"stream": stream.name, "period": stream.calendar.label(note.ordinal)}
+            row |= {key: getattr(note, key) for key in ("kind", "status", "step")}
+            row |= {key: finite(getattr(note.info, key)) for key in _MEASURES}
+            row |= {"message": note.message or note.info.remark, "time": time}
+            row |= {"figures": _figures(stream, name, note), **name._asdict()}
+            output.rows.append(("diagnostics", row))
             output.notes.append((name, note._replace(info=note.info._replace(figures=()))))
         track.notes.clear()
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...config.tables import TableSettings
 from .cells import Cell, to_cell
 from .columns import DATE_NAMES, column_key
 from .dates import is_dated
@@ -12,9 +13,9 @@ from .layouts import read_table
 from .table import Table
 
 
-def read_frame(frame: pd.DataFrame, name: str) -> Input:
+def read_frame(frame: pd.DataFrame, name: str, tables: TableSettings | None = None) -> Input:
     """Read a DataFrame as a table. Messages call it `name`, and count its rows from 1."""
-    collector = Collector()
+    collector = Collector(tables)
     read_table(frame_table(frame, name), collector)
     return collector.finish(name)
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ...config.errors import InputError, Problem
 from ...config.events import Event, parse_event
+from ...config.tables import TableSettings
 
 
 class Input(NamedTuple):
@@ -18,7 +19,8 @@ class Input(NamedTuple):
 class Collector:
     """Gathers events and problems, so that one error can list everything that is wrong."""
 
-    def __init__(self) -> None:
+    def __init__(self, tables: TableSettings | None = None) -> None:
+        self.tables = tables or TableSettings()
         self.input = Input([], [], [])
         self.problems: list[Problem] = []
 

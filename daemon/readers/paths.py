@@ -1,29 +1,19 @@
 """Files and folders: which files are read, in what order, and by which reader."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ...config.errors import InputError, Problem
-from .delimited import read_delimited
+from ...config.tables import TableSettings
+from .formats import FORMATS
 from .inputs import Collector, Input
-from .json_events import read_json
-from .parquet import read_parquet
-
-FORMATS: dict[str, Callable[[Path, str, Collector], None]] = {
-    ".csv": read_delimited,
-    ".tsv": read_delimited,
-    ".json": read_json,
-    ".jsonl": read_json,
-    ".ndjson": read_json,
-    ".parquet": read_parquet,
-}
 
 
-def read_paths(paths: Iterable[Path]) -> Input:
+def read_paths(paths: Iterable[Path], tables: TableSettings | None = None) -> Input:
     """Read files and folders, or raise one InputError that lists every problem in them."""
     roots = [Path(path) for path in paths]
-    collector = Collector()
+    collector = Collector(tables)
     for path, name in _find_files(roots, collector.problems).items():
         try:
             if path.stat().st_size:

@@ -1,16 +1,43 @@
-"""Built-in agents: forecasters that need only the stream's own observations."""
+"""Built-in agents: forecasters that need only observations."""
 
 from typing import Any
 
 from ..methods import build
+from . import regressions, switching, volatile
 from .dlm import Dlm
-from .protocol import Agent, Reading
+from .protocol import Agent, Edge, JointAgent, JointReading, Reading
 from .random_walk import RandomWalk
 
-__all__ = ["AGENTS", "Agent", "Reading", "make_agent"]
+__all__ = [
+    "AGENTS",
+    "JOINT_AGENTS",
+    "Agent",
+    "Edge",
+    "JointAgent",
+    "JointReading",
+    "Reading",
+    "make_agent",
+    "make_joint_agent",
+]
 
-AGENTS: dict[str, type[Agent[Any]]] = {"random_walk": RandomWalk, "dlm": Dlm}
+AGENTS: dict[str, type[Agent[Any]]] = {
+    "random_walk": RandomWalk,
+    "dlm": Dlm,
+    **regressions.AGENTS,
+    **switching.AGENTS,
+    **volatile.AGENTS,
+}
+JOINT_AGENTS: dict[str, type[JointAgent[Any]]] = {
+    **regressions.JOINT_AGENTS,
+    **switching.JOINT_AGENTS,
+    **volatile.JOINT_AGENTS,
+}
+"""The forms for several variables. Any other agent runs variable by variable."""
 
 
 def make_agent(name: str, /, **options: Any) -> Agent[Any]:
     return build("agent", AGENTS, name, options)
+
+
+def make_joint_agent(name: str, /, **options: Any) -> JointAgent[Any]:
+    return build("agent", JOINT_AGENTS, name, options)

@@ -15,7 +15,7 @@ from ...config.methods.agents import DlmSettings
 from ..arrays import Floats
 from ..densities import Density, Point, StudentT
 from ..methods import Info
-from .protocol import Agent, Reading
+from .protocol import Agent, Edge, Reading
 
 _PRIOR_DF = 3.0
 _PRIOR_SD = 0.5  # of the first lag's coefficient; that of lag k is this over k
@@ -52,7 +52,7 @@ class Dlm(Agent[State]):
         shift[1:-1, 0] = -change
         return State(recent, datum.value, shift @ moments @ shift.T, squares, errors), Info()
 
-    def predict(self, state: State, steps: int, rng: Generator) -> Density | None:
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
         """Iterate the mean, carrying the noise and the coefficients' uncertainty to first order."""
         if state.errors == 0:
             return None

@@ -1,12 +1,23 @@
 """The shape of every built-in agent: start, predict, update, refit."""
 
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from numpy.random import Generator
 
 from ..densities import Density
+from ..joint import Joint
 from ..methods import Method, State
+
+Values = Mapping[str, float]
+"""One period's values, by name. One that is not known is left out, and any may start late."""
+
+_NONE: Values = MappingProxyType({})
+
+Edge = Sequence[Values]
+"""What is already known of the periods after the last reading, the nearest first."""
 
 
 class Reading(NamedTuple):
@@ -14,9 +25,28 @@ class Reading(NamedTuple):
 
     value: float
     gap: int = 1  # periods since the one before
+    predictors: Values = _NONE  # other series, in the same period
+    season: int = 0  # periods in the calendar's natural cycle, or 0 if it has none
 
 
 class Agent(Method[State, Reading]):
     @abstractmethod
-    def predict(self, state: State, steps: int, rng: Generator) -> Density | None:
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
         """The density `steps` periods after the last reading, or None with too little history."""
+
+
+class JointReading(NamedTuple):
+    """The next period of which any variable has been observed."""
+
+    values: Values
+    gap: int = 1
+    predictors: Values = _NONE
+    season: int = 0
+
+
+class JointAgent(Method[State, JointReading]):
+    """The form that an agent takes on a multivariate stream, if it has one."""
+
+    @abstractmethod
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
+        """Of the stream's variables, in order of name."""

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from ...config.methods.agents import RandomWalkSettings
 from ..densities import Density, Point, StudentT
 from ..methods import Info
-from .protocol import Agent, Reading
+from .protocol import Agent, Edge, Reading
 
 _PRIOR_DF = 3.0  # added to the count of changes, so that the first forecasts have a variance
 
@@ -32,7 +32,7 @@ class RandomWalk(Agent[State]):
         squares = beta * state.squares + change**2 / datum.gap
         return State(datum.value, squares, beta * state.changes + 1), Info()
 
-    def predict(self, state: State, steps: int, rng: Generator) -> Density | None:
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
         if state.changes <= 0:
             return None
         if state.squares == 0:

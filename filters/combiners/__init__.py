@@ -5,6 +5,7 @@ from typing import Any
 from ..methods import build
 from . import averaging, cointegrated, joint_bps, tvw
 from .bps import Bps
+from .groups import Alone, GroupCombiner
 from .pools import EqualPool, JointEqualPool, Median
 from .protocol import (
     Case,
@@ -19,9 +20,11 @@ from .protocol import (
 
 __all__ = [
     "COMBINERS",
+    "GROUP_COMBINERS",
     "JOINT_COMBINERS",
     "Case",
     "Combiner",
+    "GroupCombiner",
     "JointCase",
     "JointCombiner",
     "JointPanel",
@@ -46,6 +49,8 @@ JOINT_COMBINERS: dict[str, type[JointCombiner[Any]]] = {
     "equal_pool": JointEqualPool,
 }
 """The forms for several variables. Any other combiner runs variable by variable."""
+GROUP_COMBINERS: dict[str, type[GroupCombiner[Any, Any]]] = {}
+"""Those that learn across a group's streams."""
 
 
 def make_joint_combiner(name: str, /, **options: Any) -> JointCombiner[Any]:
@@ -53,4 +58,7 @@ def make_joint_combiner(name: str, /, **options: Any) -> JointCombiner[Any]:
 
 
 def make_combiner(name: str, /, **options: Any) -> Combiner[Any]:
-    return build("combiner", COMBINERS, name, options)
+    """For one stream. A combiner that learns across a group has only that one to learn from."""
+    registry: Any = GROUP_COMBINERS | COMBINERS
+    method = build("combiner", registry, name, options)
+    return Alone(method) if isinstance(method, GroupCombiner) else method

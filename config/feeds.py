@@ -1,0 +1,7 @@
+"""Where the daemon fetches events by itself."""
+
+from .densities import Strict
+
+
+class FeedSettings(Strict):
+    pass

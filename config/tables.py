@@ -1,0 +1,7 @@
+"""How to read tables that do not explain themselves."""
+
+from .densities import Strict
+
+
+class TableSettings(Strict):
+    pass

@@ -1,0 +1,93 @@
+"""Combiners that learn across the streams and horizons of a group."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from ...config.methods import LearningSettings
+from ..arrays import Floats
+from ..densities import Density
+from ..methods import Info, Method, State
+from .ledger import Evidence, Ledger
+from .protocol import Case, Combiner, Panel, Prediction
+
+Belief = TypeVar("Belief")
+
+
+class Shared(NamedTuple, Generic[Belief]):
+    """What had been learned when a forecast is made."""
+
+    group: Belief  # from all the group's streams
+    own: Belief  # from this stream alone
+    horizon: int
+
+
+class GroupPrediction(NamedTuple):
+    density: Density
+    weights: Floats  # as in `Prediction`
+    memo: Floats = np.zeros(0)  # what `evidence` needs to know of this forecast: flat and finite
+    members: Mapping[str, float] = {}  # the share of each combiner that it is made of
+
+
+class GroupCombiner(Method[State, Case], Generic[State, Belief]):
+    """Each outcome adds `evidence` to a ledger, which `believe` digests for `predict`.
+
+    Beside that, it may keep a state for each stream and horizon, as any combiner does.
+    """
+
+    settings: LearningSettings = LearningSettings()
+
+    @abstractmethod
+    def evidence(self, case: Case, memo: Floats, horizon: int) -> Evidence:
+        """`memo` is that of the forecast as it was issued, so nothing is judged in sample."""
+
+    @abstractmethod
+    def believe(self, ledger: Ledger) -> Belief: ...
+
+    @abstractmethod
+    def predict(
+        self, state: State, panel: Panel, shared: Shared[Belief], rng: Generator
+    ) -> GroupPrediction: ...
+
+    def updates_on(self, panel: Panel) -> bool:
+        """Whether `update` has anything to learn from such a panel."""
+        return False
+
+
+class AloneState(NamedTuple):
+    inner: Any
+    ledger: Ledger = Ledger()
+    periods: int = 0
+
+
+class Alone(Combiner[AloneState]):
+    """A group's combiner on one stream, one step ahead."""
+
+    def __init__(self, method: GroupCombiner[Any, Any]) -> None:
+        self.method, self.settings = method, method.settings
+
+    def start(self) -> AloneState:
+        return AloneState(self.method.start())
+
+    def predict(self, state: AloneState, panel: Panel, rng: Generator) -> Prediction:
+        return Prediction(*self._predict(state, panel, rng)[:2])
+
+    def update(self, state: AloneState, datum: Case, rng: Generator) -> tuple[AloneState, Info]:
+        evidence = self.method.evidence(datum, self._predict(state, datum.panel, rng).memo, 1)
+        news = Ledger.of({state.periods: evidence})
+        inner, info = state.inner, Info()
+        if self.method.updates_on(datum.panel):
+            inner, info = self.method.update(inner, datum, rng)
+        ledger = state.ledger.plus(news, self.method.settings.window)
+        return AloneState(inner, ledger, state.periods + 1), info
+
+    def refit(self, state: AloneState, rng: Generator) -> tuple[AloneState, Info]:
+        inner, info = self.method.refit(state.inner, rng)
+        return state._replace(inner=inner), info
+
+    def _predict(self, state: AloneState, panel: Panel, rng: Generator) -> GroupPrediction:
+        belief = self.method.believe(state.ledger)
+        return self.method.predict(state.inner, panel, Shared(belief, belief, 1), rng)

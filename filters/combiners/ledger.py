@@ -1,0 +1,51 @@
+"""What the streams of a group have taught together: named sums, period by period.
+
+Sums can be added in any order and taken back, so a revision or a late stream needs no refilter.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Ints
+
+Evidence = Mapping[str, float]
+"""What one outcome adds to each sum. Values are bounded and free of units."""
+
+
+class Ledger(NamedTuple):
+    periods: Ints = np.zeros(0, np.int64)  # rising
+    names: NDArray[np.str_] = np.array([], str)  # sorted
+    sums: Floats = np.zeros((0, 0))  # (periods, names); what was taken back may leave about 1e-15
+
+    @classmethod
+    def of(cls, evidence: Mapping[int, Evidence]) -> "Ledger":
+        """From each period's evidence."""
+        periods, names = sorted(evidence), sorted(set[str]().union(*evidence.values()))
+        sums = [[evidence[period].get(name, 0.0) for name in names] for period in periods]
+        shape = len(periods), len(names)
+        return cls(np.array(periods, np.int64), np.array(names, str), np.reshape(sums, shape))
+
+    def plus(self, other: "Ledger", window: int, sign: float = 1.0) -> "Ledger":
+        """Keep the last `window` periods, and the names that they mention."""
+        periods, names = (
+            np.union1d(self.periods, other.periods),
+            np.union1d(self.names, other.names),
+        )
+        sums = np.zeros((len(periods), len(names)))
+        for part, factor in ((self, 1.0), (other, sign)):
+            places = np.ix_(periods.searchsorted(part.periods), names.searchsorted(part.names))
+            sums[places] += factor * part.sums
+        rows = np.flatnonzero((np.abs(sums) > _ROUNDING).any(axis=1))[-window:]
+        columns = np.flatnonzero((np.abs(sums[rows]) > _ROUNDING).any(axis=0))
+        return Ledger(periods[rows], names[columns], sums[np.ix_(rows, columns)])
+
+    def totals(self, discount: float) -> dict[str, float]:
+        """Each sum over the periods, the last at full weight. Gaps between periods cost nothing."""
+        weights = discount ** np.arange(len(self.periods))[::-1]
+        return dict(zip(self.names.tolist(), (weights @ self.sums).tolist(), strict=True))
+
+
+_ROUNDING = 1e-9
