@@ -68,3 +68,6 @@ CREATE TABLE raw.agent_forecasts (
 
 -- Results up to this id have been written to Parquet files for the published database.
 CREATE TABLE raw.sealed (name VARCHAR, first BIGINT, last BIGINT);
+
+-- How far each feed has got with each of its files, or with its URL.
+CREATE TABLE raw.feeds (feed VARCHAR, item VARCHAR, state VARCHAR, PRIMARY KEY (feed, item));
