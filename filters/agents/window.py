@@ -1,0 +1,116 @@
+"""An agent's latest readings as a table with holes, and the units in which it sees them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Ints
+from .protocol import Edge, JointReading, Reading, Values
+
+Flags = NDArray[np.bool_]
+
+TARGET = ""
+"""The name of a univariate stream's own column."""
+
+
+class Window(NamedTuple):
+    """A row for each reading, oldest first. The columns are the variables, then the predictors.
+
+    Each kind is in order of name. A value that is not known is carried forward from the last that
+    was, and a column that starts late is filled back with its first value.
+    """
+
+    names: NDArray[np.str_] = np.zeros(0, np.str_)  # (columns,)
+    variables: int = 0  # how many of the columns are the stream's own
+    times: Ints = np.zeros(0, np.int64)  # (rows,): periods since the first reading ever
+    values: Floats = np.zeros((0, 0))  # (rows, columns)
+    known: Flags = np.zeros((0, 0), np.bool_)  # (rows, columns)
+
+
+class Units(NamedTuple):
+    """They move with the data, so that `(values - centre) / scale` is free of units."""
+
+    centre: Floats  # (columns,)
+    scale: Floats  # (columns,): 0 for a column that has not moved
+
+    def standardise(self, values: Floats) -> Floats:
+        """A column that has not moved becomes 0."""
+        return (values - self.centre) / np.where(self.scale > 0, self.scale, np.inf)
+
+
+def record(window: Window, datum: Reading | JointReading, size: int) -> Window:
+    """Add a row, and keep the last `size`. A predictor with no value left in them is dropped."""
+    own = {TARGET: datum.value} if isinstance(datum, Reading) else datum.values
+    given, names = {**datum.predictors, **own}, window.names.tolist()
+    variables = sorted({*names[: window.variables], *own})
+    recent = window.known[max(len(window.times) + 1 - size, 0) :].any(axis=0)
+    wanted = variables + sorted({*window.names[recent].tolist(), *given} - {*variables})
+    if wanted != names:
+        window = _rearrange(window, wanted, given)
+    times, values, known = _append(window, given, datum.gap)[2:]
+    return Window(window.names, len(variables), times[-size:], values[-size:], known[-size:])
+
+
+def extend(window: Window, edge: Edge) -> Window:
+    """With a row for each period of the edge. Names that the window lacks are ignored."""
+    for given in edge:
+        window = _append(window, given, 1)
+    return window
+
+
+def lagged(window: Window, back: Ints) -> tuple[Floats, Flags]:
+    """The values `back` periods before each row, and which are known: (rows, len(back), columns).
+
+    Before the first row, its values stand in.
+    """
+    wanted = window.times[:, None] - back
+    rows = np.maximum(np.searchsorted(window.times, wanted, side="right") - 1, 0)
+    return window.values[rows], window.known[rows] & (window.times[rows] == wanted)[..., None]
+
+
+def units(window: Window) -> Units:
+    """Each column's median, and the median size of its changes, leaving out those of 0.
+
+    A change across a gap is divided by the root of the gap. The scale is such that it is near the
+    sd of normal changes.
+    """
+    values, times = window.values, window.times
+    last_known = np.maximum.accumulate(np.where(window.known, times[:, None], times[0]))
+    changes = np.abs(np.diff(values, axis=0)) / np.sqrt(times[1:, None] - last_known[:-1])
+    return Units(median(values, window.known), 1.4826 * median(changes, changes > 0))
+
+
+def median(values: Floats, chosen: Flags) -> Floats:
+    """Of each column's chosen values; 0 if it has none."""
+    if not len(values):
+        return np.zeros(values.shape[1])
+    ordered, count = np.sort(np.where(chosen, values, np.inf), axis=0), chosen.sum(axis=0)
+    columns = np.arange(values.shape[1])
+    middle = (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
+    return np.where(count > 0, middle, 0.0)
+
+
+def _rearrange(window: Window, names: list[str], given: Values) -> Window:
+    places = {name: place for place, name in enumerate(window.names.tolist())}
+    values = np.empty((len(window.times), len(names)))
+    known = np.zeros(values.shape, np.bool_)
+    for column, name in enumerate(names):
+        if name in places:
+            values[:, column] = window.values[:, places[name]]
+            known[:, column] = window.known[:, places[name]]
+        else:
+            values[:, column] = given[name]
+    return window._replace(names=np.array(names, np.str_), values=values, known=known)
+
+
+def _append(window: Window, given: Values, gap: int) -> Window:
+    row = np.array([given.get(name, np.nan) for name in window.names.tolist()], np.float64)
+    known, time = ~np.isnan(row), 0
+    if len(window.times):
+        row, time = np.where(known, row, window.values[-1]), window.times[-1] + gap
+    return window._replace(
+        times=np.append(window.times, time),
+        values=np.vstack([window.values, row]),
+        known=np.vstack([window.known, known]),
+    )
