@@ -1,12 +1,17 @@
 """How good one forecast turned out to be."""
 
+from collections.abc import Sequence
+from math import ulp
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..config.settings import HUB_LEVELS
+from .arrays import Floats
 from .densities import Density
+from .densities.batches import tabulate
+from .densities.curves import Curves
 
 
 class Scores(NamedTuple):
@@ -28,14 +33,39 @@ def score(density: Density, observed: float, levels: ArrayLike = HUB_LEVELS) -> 
     )
 
 
+def score_all(
+    densities: Sequence[Density], observed: float, levels: ArrayLike = HUB_LEVELS
+) -> list[Scores]:
+    """What `score` gives for each forecast of one outcome, and much sooner for quantiles."""
+
+    def many(curves: Curves, stated: Floats) -> Floats:
+        error, height = observed - curves.moments()[:, 0], curves.log_density(observed)
+        losses = curves.crps(observed), quantile_loss(curves.quantile(stated), observed, stated)
+        return np.array([error, height, *losses, _pit(curves, observed)]).T
+
+    table = tabulate(densities, len(Scores._fields), lambda d: score(d, observed, levels), many)
+    return list(map(Scores._make, table.tolist()))
+
+
 def wis(density: Density, observed: float, levels: ArrayLike = HUB_LEVELS) -> float:
-    """Twice the mean pinball loss. A forecast given as quantiles is judged at its own levels."""
+    """A forecast given as quantiles is judged at its own levels."""
     levels = np.asarray(levels if density.stated_levels is None else density.stated_levels)
-    miss = observed - density.quantile(levels)
-    return float(2 * np.mean(miss * (levels - (miss < 0))))
+    return float(quantile_loss(density.quantile(levels), observed, levels))
+
+
+def quantile_loss(quantiles: Floats, observed: float, levels: Floats) -> Floats:
+    """Twice the mean pinball loss along the last axis, which is the WIS."""
+    miss = observed - quantiles
+    total: Floats = (miss * (levels - (miss < 0))).sum(axis=-1)
+    return 2 * total / len(levels)
 
 
 def pit(density: Density, observed: float) -> float:
     """The CDF at the outcome, or the middle of its jump there."""
-    step = 32 * np.spacing(abs(observed))  # wide enough to outlast a transform's rounding
-    return float(density.cdf([observed - step, observed + step]).mean())
+    return float(_pit(density, observed))
+
+
+def _pit(forecast: Density | Curves, observed: float) -> Floats:
+    step = 32 * ulp(observed)  # wide enough to outlast a transform's rounding
+    sides = forecast.cdf([observed - step, observed + step])
+    return (sides[..., 0] + sides[..., 1]) / 2

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .base import Density
+from .batches import moment_table, quantile_table
 from .mixtures import Mixture, StudentMixture
 from .parametric import Normal, StudentT
 from .piecewise import Histogram, Quantiles
@@ -23,6 +24,8 @@ __all__ = [
     "StudentT",
     "Transformed",
     "from_dict",
+    "moment_table",
+    "quantile_table",
 ]
 
 _KINDS: dict[str, Callable[..., Density]] = {
@@ -40,4 +43,5 @@ _KINDS: dict[str, Callable[..., Density]] = {
 
 def from_dict(spec: Mapping[str, Any]) -> Density:
     """Build a density from an event's `density` object, or from `Density.to_dict`."""
-    return _KINDS[spec["kind"]](**{key: value for key, value in spec.items() if key != "kind"})
+    fields = dict(spec)
+    return _KINDS[fields.pop("kind")](**fields)

@@ -64,6 +64,10 @@ class Density(ABC):
         """Rising points that span the density, between which its CDF is smooth."""
         return self.table
 
+    def shrink(self) -> None:
+        """Drop the cached knots, which may be thousands."""
+        vars(self).pop("knots", None)
+
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         return self.quantile(rng.uniform(np.finfo(float).eps, 1.0, size))
 

@@ -68,6 +68,11 @@ class Mixture(Density):
         most = max(_KNOT_BUDGET // len(self.components), _MIN_KNOTS)
         return np.union1d(knots[:: 1 + len(knots) // most], knots[-1])
 
+    def shrink(self) -> None:
+        super().shrink()
+        for part in self.components:
+            part.shrink()
+
     def to_dict(self) -> dict[str, Any]:
         components = [part.to_dict() for part in self.components]
         return {"kind": "mixture", "weights": self._given.tolist(), "components": components}

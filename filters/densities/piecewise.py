@@ -1,90 +1,100 @@
 """Densities given as quantiles or as a histogram."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import lru_cache
+from math import inf
+from struct import Struct
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from ..arrays import Floats
-from .base import Density, floats, stand_in_scale, stray_log_density, weighted_moments
-from .parametric import standardise
+from ..arrays import Floats, Ints, kernel
+from .base import TABLE_LEVELS, Density, floats
+from .curves import Curves
 
 _FILL_SCORES = np.linspace(-3.1, 3.1, 63)
 
 
 class Piecewise(Density):
-    """A CDF that is linear between points, with exponential tails beyond them.
+    """One of `Curves`. There may be very many, so nothing is cached on it."""
 
-    Equal values make an atom. `tails` are the tails' mean lengths; a tail of length 0 is an atom.
-    """
-
-    def __init__(self, values: Floats, levels: Floats, tails: tuple[float, float]) -> None:
-        if not tails[0]:
-            values, levels = np.append(values[0], values), np.append(0.0, levels)
-        if not tails[1]:
-            values, levels = np.append(values, values[-1]), np.append(levels, 1.0)
-        self._values, self._levels = values, levels
-        self._left_mass, self._right_mass = float(levels[0]), float(1 - levels[-1])
-        self._left, self._right = tails
+    @abstractmethod
+    def curve(self) -> Curves: ...
 
     def cdf(self, x: ArrayLike) -> Floats:
-        x = floats(x)
-        below, above = self._depths(x)
-        inside = np.minimum(np.interp(x, self._values, self._levels), 1.0)  # a slope may overflow
-        inside = np.where(x < self._values[0], self._left_mass * np.exp(-below), inside)
-        return np.where(x >= self._values[-1], 1 - self._right_mass * np.exp(-above), inside)
+        return self.curve().cdf(x)[0, ...]
 
     def quantile(self, levels: ArrayLike) -> Floats:
-        levels = floats(levels)
-        x = np.interp(levels, self._levels, self._values)
-        if self._left_mass:
-            x = x + self._left * np.log(_share(levels, self._left_mass))
-        if self._right_mass:
-            x = x - self._right * np.log(_share(1 - levels, self._right_mass))
-        return x
+        return self.curve().quantile(levels)[0, ...]
 
     def log_density(self, x: ArrayLike) -> Floats:
-        """An atom counts as spread over a tenth of the density's scale."""
-        x, values, levels = floats(x), self._values, self._levels
-        mean, variance = self.moments()
-        scale = float(np.sqrt(variance)) or stand_in_scale(mean)
-        first, past = np.searchsorted(values, x, "left"), np.searchsorted(values, x, "right")
-        atom = np.where(past > first, levels[past - 1] - levels[first.clip(max=len(levels) - 1)], 0)
-        below, above = self._depths(x)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            heights = np.log(np.diff(levels)) - np.log(np.diff(values))
-            heights = np.concatenate([[-np.inf], heights, [-np.inf]])
-            result = np.where(np.isfinite(heights[past]), heights[past], heights[first])
-            result = np.where(atom > 0, np.log(atom / (0.1 * scale)), result)
-        if self._left_mass:
-            tail = np.log(self._left_mass) - np.log(self._left) - below
-            result = np.where(x < values[0], tail, result)
-        if self._right_mass:
-            tail = np.log(self._right_mass) - np.log(self._right) - above
-            result = np.where(x > values[-1], tail, result)
-        return np.where(np.isfinite(result), result, stray_log_density(x, mean, scale))
+        return self.curve().log_density(x)[0, ...]
 
-    def moments(self) -> tuple[float, float]:
-        values = self._values
-        masses = np.concatenate([[self._left_mass], np.diff(self._levels), [self._right_mass]])
-        middles = (values[:-1] + values[1:]) / 2
-        means = np.concatenate([[values[0] - self._left], middles, [values[-1] + self._right]])
-        variances = np.concatenate([[self._left**2], np.diff(values) ** 2 / 12, [self._right**2]])
-        mean, spread = weighted_moments(masses, means)
-        return mean, spread + float((masses * variances).sum())
+    def moments(self, lower: float = -inf, upper: float = inf) -> tuple[float, float]:
+        mean, variance = self.curve().moments(lower, upper)[0].tolist()
+        return mean, variance
 
-    @cached_property
+    def crps(self, observed: float, lower: float = -inf, upper: float = inf) -> float:
+        return float(self.curve().crps(observed, lower, upper)[0])
+
+    @property
+    def table(self) -> Floats:
+        return self.quantile(TABLE_LEVELS)
+
+    @property
     def knots(self) -> Floats:
-        return np.union1d(self._values, self.table)
+        return np.union1d(self.curve().values, self.table)
 
-    def _depths(self, x: Floats) -> tuple[Floats, Floats]:
-        """How far x lies into each tail, in that tail's mean lengths."""
-        below = -standardise(x, self._values[0], self._left or 1.0)
-        above = standardise(x, self._values[-1], self._right or 1.0)
-        return np.maximum(below, 0), np.maximum(above, 0)
+    def shrink(self) -> None:
+        """Nothing is cached."""
+
+
+class Layout:
+    """How the quantiles q at some levels make a curve.
+
+    Each of its points is q[base] + weight * (q[toward] - q[base]). So is a point one mean length
+    into each tail, and these two come last.
+    """
+
+    def __init__(self, given: tuple[float, ...]) -> None:
+        self.stated = stated = np.sort(floats(given))
+        self.stated.flags.writeable = False
+        self.row = Struct(f"{len(stated)}d")
+        own = np.arange(len(stated))
+        inner = own[(stated > 0) & (stated < 1)]
+        normal = len(inner) > 1
+        known, axis = (inner, ndtri(stated)) if normal else (own, stated)
+        fill = _fill_scores(axis) if normal else np.empty(0)
+        order = np.argsort(np.append(stated, ndtr(fill)))
+        order = np.concatenate([order[:1], order, order[-1:]])
+        self.levels = np.append(stated, ndtr(fill))[order]
+        self.levels[[0, -1]] = 0, 1
+        masses = np.array([self.levels[1], 1 - self.levels[-2]])
+        lengths = floats([_mills(mass) for mass in masses]) if normal else masses
+        base = known[np.maximum(np.searchsorted(axis[known], fill) - 1, 0)]
+        offsets = np.append(fill - axis[base], lengths * [-1, 1])
+        base = np.append(base, known[[0, -1]])
+        toward = np.where(base < known[-1], base + 1, np.maximum(base - 1, 0))
+        weights = offsets / np.where(toward == base, inf, axis[toward] - axis[base])
+        order = np.append(order, len(own) + len(fill) + np.arange(2))
+        self._recipe = (
+            np.append(own, base)[order],
+            np.append(own, toward)[order],
+            np.append(np.zeros(len(own)), weights)[order],
+        )
+
+    def curves(self, packed: bytes) -> Curves:
+        """From rows of rising quantiles, packed end to end."""
+        stated = np.frombuffer(packed).reshape(-1, len(self.stated))
+        values, tails = np.empty((len(stated), len(self.levels))), np.empty((len(stated), 2))
+        _expand(stated, *self._recipe, values, tails)
+        return Curves(values, self.levels, tails)
+
+
+_layout = lru_cache(maxsize=256)(Layout)
 
 
 class Quantiles(Piecewise):
@@ -95,32 +105,34 @@ class Quantiles(Piecewise):
     """
 
     def __init__(self, levels: ArrayLike, values: ArrayLike) -> None:
-        order = np.argsort(floats(levels))
-        levels, values = floats(levels)[order], np.sort(floats(values))
-        self.stated_levels, self.stated_values = levels, values
-        self.stated_minimum = float(values[0])
-        inner = (levels > 0) & (levels < 1)
-        if inner.sum() < 2:
-            ends = np.diff(values) / np.diff(levels) if len(levels) > 1 else np.zeros(1)
-            tails = float(ends[0] * levels[0]), float(ends[-1] * (1 - levels[-1]))
-            super().__init__(values, levels, tails)
-            return
-        scores, known = ndtri(levels[inner]), values[inner]
-        slopes = np.diff(known) / np.diff(scores)
-        lowest = scores[0] if levels[0] == 0 else -np.inf
-        highest = scores[-1] if levels[-1] == 1 else np.inf
-        fill = _FILL_SCORES[(lowest < _FILL_SCORES) & (highest > _FILL_SCORES)]
-        fill = fill[np.diff(np.searchsorted(scores, [fill - 0.01, fill + 0.01]), axis=0)[0] == 0]
-        filled = np.interp(fill, scores, known)
-        filled += slopes[0] * np.minimum(fill - scores[0], 0)
-        filled += slopes[-1] * np.maximum(fill - scores[-1], 0)
-        levels = np.sort(np.append(levels, ndtr(fill)))
-        tails = float(slopes[0] * _mills(levels[0])), float(slopes[-1] * _mills(1 - levels[-1]))
-        super().__init__(np.sort(np.append(values, filled)), levels, tails)
+        given: Any = levels if isinstance(levels, (list, tuple)) else floats(levels).tolist()
+        row: Any = values if isinstance(values, (list, tuple)) else floats(values).tolist()
+        if len(row) != len(given) or not row:
+            raise ValueError(f"{len(given)} levels and {len(row)} values; give a value a level")
+        self.layout = _layout(tuple(given))
+        self.packed = self.layout.row.pack(*sorted(row))  # far smaller than an array
+
+    def curve(self) -> Curves:
+        return self.layout.curves(self.packed)
+
+    @property
+    def stated_levels(self) -> Floats:  # type: ignore[override]
+        return self.layout.stated
+
+    @property
+    def stated_values(self) -> Floats:
+        return np.frombuffer(self.packed)
+
+    @property
+    def stated_minimum(self) -> float:  # type: ignore[override]
+        return float(self.stated_values[0])
 
     def to_dict(self) -> dict[str, Any]:
-        levels, values = floats(self.stated_levels).tolist(), self.stated_values.tolist()
+        levels, values = self.stated_levels.tolist(), self.stated_values.tolist()
         return {"kind": "quantiles", "levels": levels, "values": values}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Quantiles, (self.stated_levels, self.stated_values)
 
 
 class Histogram(Piecewise):
@@ -143,15 +155,41 @@ class Histogram(Piecewise):
             length = width * mass / max(np.diff(levels)[beside], 1e-12)
             return float(np.clip(length, width / 2, values[-1] - values[0])) if mass else 0.0
 
-        super().__init__(values, levels, (tail(levels[0], 0), tail(1 - levels[-1], -1)))
+        self._curve = Curves(
+            floats([[values[0], *values, values[-1]]]),
+            floats([0, *levels, 1]),
+            floats([[tail(levels[0], 0), tail(1 - levels[-1], -1)]]),
+        )
+
+    def curve(self) -> Curves:
+        return self._curve
 
     def to_dict(self) -> dict[str, Any]:
         probabilities = self._probabilities.tolist()
         return {"kind": "histogram", "edges": self._edges, "probabilities": probabilities}
 
 
-def _share(part: Floats, mass: float) -> Floats:
-    return np.maximum(np.minimum(part, mass) / mass, 1e-300)
+@kernel
+def _expand(
+    stated: Floats, base: Ints, toward: Ints, weight: Floats, values: Floats, tails: Floats
+) -> None:
+    size = values.shape[1]
+    for row in range(len(stated)):
+        q = stated[row]
+        for j in range(size):
+            values[row, j] = q[base[j]] + weight[j] * (q[toward[j]] - q[base[j]])
+        for j in range(size, size + 2):
+            tails[row, j - size] = abs(weight[j] * (q[toward[j]] - q[base[j]]))
+
+
+def _fill_scores(scores: Floats) -> Floats:
+    """Normal scores to add to those stated: none beside one of them, and none next to a bound."""
+    lowest = scores[1] if scores[0] == -inf else -inf
+    highest = scores[-2] if scores[-1] == inf else inf
+    fill = _FILL_SCORES[(lowest < _FILL_SCORES) & (highest > _FILL_SCORES)]
+    return floats(
+        fill[np.searchsorted(scores, fill - 0.01) == np.searchsorted(scores, fill + 0.01)]
+    )
 
 
 def _mills(mass: float) -> float:

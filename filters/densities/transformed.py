@@ -1,7 +1,7 @@
 """Moving between a stream's own units and the scale on which it is combined."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from scipy.special import expit, logit, ndtr
 from ...config.limits import MAGNITUDE
 from ..arrays import Floats
 from .base import Density, floats, quadrature, stand_in_scale, stray_log_density
-from .piecewise import Quantiles
+from .piecewise import Piecewise, Quantiles
 from .samples import Point
 
 _Map = Callable[[Floats], Floats]
@@ -115,8 +115,11 @@ class Transformed(Density):
         working = self._forward(x)
         with np.errstate(divide="ignore", invalid="ignore"):
             result = self.inner.log_density(working) + self._map.log_slope(x)
-            at_lower = np.log(self.inner.cdf(working))
-            at_upper = np.log1p(-self.inner.cdf(np.nextafter(working, -np.inf)))
+            if (np.isfinite(result) & (x > self._lower) & (x < self._upper)).all():
+                return result
+            before, reached = self.inner.cdf([np.nextafter(working, -np.inf), working])
+            sliver = (reached == 1) & (before > 1 - 1e-6)  # one float's width, and no atom
+            at_lower, at_upper = np.log(reached), np.log1p(-np.where(sliver, 1.0, before))
         result = np.where((x == self._lower) & np.isfinite(at_lower), at_lower, result)
         result = np.where((x == self._upper) & np.isfinite(at_upper), at_upper, result)
         usable = np.isfinite(result) & (x >= self._lower) & (x <= self._upper)
@@ -128,6 +131,15 @@ class Transformed(Density):
 
     def moments(self) -> tuple[float | None, float | None]:
         return self._moments
+
+    def crps(self, observed: float) -> float:
+        if self.domain.transform == "none" and isinstance(self.inner, Piecewise):
+            return self.inner.crps(observed, self._lower, self._upper)
+        return super().crps(observed)
+
+    def shrink(self) -> None:
+        super().shrink()
+        self.inner.shrink()
 
     @cached_property
     def knots(self) -> Floats:
@@ -146,6 +158,8 @@ class Transformed(Density):
         """By parts: the CDF's distance from a step at the median, integrated between knots."""
         has_mean = has_variance = True
         if self.domain.transform == "none":
+            if isinstance(self.inner, Piecewise):
+                return self.inner.moments(self._lower, self._upper)
             mean, variance = self.inner.moments()
             if variance is not None and self._lower < self.knots[0] <= self.knots[-1] < self._upper:
                 return mean, variance
@@ -160,12 +174,21 @@ class Transformed(Density):
 
     def _forward(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            mapped = self._map.forward(np.clip(x, self._map.lower, self._map.upper))
-        return np.clip(mapped, -MAGNITUDE, MAGNITUDE)
+            mapped = self._map.forward(_clip(x, self._map.lower, self._map.upper))
+        return _clip(mapped, -MAGNITUDE, MAGNITUDE)
 
     def _back(self, working: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.clip(self._map.inverse(working), self._lower, min(self._upper, MAGNITUDE))
+            return _clip(self._map.inverse(working), self._lower, min(self._upper, MAGNITUDE))
 
     def to_dict(self) -> dict[str, Any]:
-        return {"kind": "transformed", "inner": self.inner.to_dict(), "domain": asdict(self.domain)}
+        return {
+            "kind": "transformed",
+            "inner": self.inner.to_dict(),
+            "domain": dict(vars(self.domain)),
+        }
+
+
+def _clip(x: Floats, lower: float, upper: float) -> Floats:
+    """Several times quicker than `np.clip` on a short array."""
+    return np.minimum(np.maximum(x, lower), upper)

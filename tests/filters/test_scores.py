@@ -105,3 +105,22 @@ def test_error_is_from_the_mean_or_failing_that_the_median():
 )
 def test_pit_is_the_cdf_or_the_middle_of_its_jump(density, observed, expected):
     assert pit(density, observed) == pytest.approx(expected)
+
+
+def test_quantiles_that_are_all_zero_score_badly_but_finitely_on_a_three():
+    scores = score(Quantiles(HUB_LEVELS, [0] * 23), 3.0)
+    assert (scores.error, scores.crps, scores.wis, scores.pit) == pytest.approx((3, 3, 3, 1))
+    assert -30 < scores.log_score < np.log(1e-6)
+
+
+@pytest.mark.parametrize("observed", [-1.0, 0.0, 1.0, 5.0, 6.0])
+def test_levels_0_and_1_give_finite_scores_within_and_beyond_the_bounds(observed):
+    assert np.isfinite(score(Quantiles([0, 0.5, 1], [0, 1, 5]), observed)).all()
+
+
+def test_miss_of_40_standard_deviations_has_finite_scores():
+    quantiles = Quantiles(HUB_LEVELS, stats.norm.ppf(HUB_LEVELS))
+    for density in (Normal(0, 1), quantiles, Samples(VALUES), Mixture([Normal(0, 1), quantiles])):
+        scores = score(density, 40.0)
+        assert np.isfinite(scores).all()
+        assert scores.crps == pytest.approx(40 - 1 / np.sqrt(np.pi), abs=4 / np.sqrt(len(VALUES)))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 from densecast.config.settings import HUB_LEVELS
-from densecast.filters.densities import Histogram, Quantiles
+from densecast.filters.densities import Domain, Histogram, Quantiles
 
 
 def test_stated_quantiles_come_back_exactly_whatever_their_order():
@@ -72,3 +72,35 @@ def test_remote_empty_bin_leaves_the_moments_alone():
 def test_tails_keep_their_shape_at_a_tiny_scale():
     density = Histogram([None, 0, 1e-300, None], [0.3, 0.4, 0.3])
     assert density.cdf(density.quantile([0.01, 0.99])) == pytest.approx([0.01, 0.99])
+
+
+def test_quantiles_need_a_value_for_each_level():
+    with pytest.raises(ValueError, match="2 levels and 3 values"):
+        Quantiles([0.1, 0.9], [1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper"), [(0.5, None), (None, -3), (-4, -2), (-2, 7), (4, 6), (5, None)]
+)
+@pytest.mark.parametrize("observed", [-9.0, 0.7, 5.5])
+def test_bounded_moments_and_crps_are_those_of_the_clipped_quantiles(lower, upper, observed):
+    inner = Histogram([None, -1, 0, 2, None], [0.3, 0.2, 0.1, 0.4])
+    density = Domain("none", lower, upper).backward(inner)
+    breaks = [0.3, 0.5, 0.6, *inner.cdf([lower or 0, upper or 0, observed])]
+
+    def expect(term):
+        def integrand(p):
+            return term(p, float(density.quantile(p)))
+
+        return integrate.quad(integrand, 0, 1, points=breaks, limit=200)[0]
+
+    mean = expect(lambda _, x: x)
+    assert density.moments() == pytest.approx((mean, expect(lambda _, x: (x - mean) ** 2)))
+    pinball = expect(lambda p, x: (observed - x) * (p - (observed < x)))
+    assert density.crps(observed) == pytest.approx(2 * pinball)
+
+
+@pytest.mark.parametrize("top", [1.0, 3.0, 7.0, 1e6])
+def test_density_that_ends_on_the_upper_bound_keeps_its_height_there(top):
+    density = Domain(upper=top).backward(Quantiles([0, 1], [top - 2, top]))
+    assert density.log_density(top) == pytest.approx(np.log(0.5))
