@@ -1,9 +1,12 @@
 """`densecast run`"""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from ...config import InputError, Settings
+from ...config.feeds import FeedSettings
 from . import options
 from .terminal import warn
 
@@ -16,12 +19,28 @@ def run(
     combiners: options.Combiners = None,
     agents: options.Agents = None,
     benchmarks: options.Benchmarks = None,
+    watch: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="A folder or file to read as it changes. May be repeated."),
+    ] = None,
 ) -> None:
     """Run the daemon until it is told to stop."""
     from ..http.server import serve
 
     methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
     settings = options.checked_settings(config, data=data, host=host, port=port, **methods)
+    settings = _with_feeds(settings, config.parent if config else Path(), watch or [])
     if settings.host not in ("127.0.0.1", "::1", "localhost") and not settings.token:
         warn(f"warning: anyone who can reach {settings.host} can post; set DENSECAST_TOKEN")
     serve(settings, lambda _, url: warn(f"densecast is at {url}, with its data in {settings.data}"))
+
+
+def _with_feeds(settings: Settings, home: Path, watched: list[Path]) -> Settings:
+    """A path in the config file starts from the file's folder, and a flag's from this one."""
+    feeds = {name: feed.starting_from(home) for name, feed in settings.feed.items()}
+    for path in watched:
+        if path.parts[:1] in (("http:",), ("https:",)):
+            raise InputError("--watch takes a path; give a URL as `url` under [feed.NAME]")
+        feed = FeedSettings(path=path).starting_from(Path())
+        feeds[str(feed.path)] = feed  # a name that keeps its place wherever the daemon is started
+    return settings.model_copy(update={"feed": feeds})

@@ -13,13 +13,23 @@ _COLUMNS = (
     *("stream", "health", "frequency", "last_observed"),
     *("observations", "forecasts", "late", "agents", "combiners"),
 )
+_FEED_COLUMNS = ("feed", "health", "last_success", "last_event", "events", "files", "waiting")
+
+_Rows = list[dict[str, Any]]
 
 
 def status(
     data: options.Data = None, url: options.Url = None, config: options.Config = None
 ) -> None:
-    """Show each stream and its health, from the daemon or else from its folder."""
-    streams = _streams(load_settings(config, data=data), url, folder_named=data is not None)
+    """Show the health of each stream and feed, from the daemon or else from its folder."""
+    streams, feeds = _fetch(load_settings(config, data=data), url, folder_named=data is not None)
+    _show_streams(streams)
+    if feeds:
+        print()
+        _show_feeds(feeds)
+
+
+def _show_streams(streams: _Rows) -> None:
     if not streams:
         print("There are no streams yet.")
         return
@@ -33,20 +43,32 @@ def status(
                 print(f"{stream['stream']}: {kind} of {method['name']} failed: {error}")
 
 
-def _streams(settings: Settings, url: str | None, folder_named: bool) -> list[dict[str, Any]]:
+def _show_feeds(feeds: _Rows) -> None:
+    print_table(_FEED_COLUMNS, ([feed[column] for column in _FEED_COLUMNS] for feed in feeds))
+    for feed in feeds:
+        notes = [feed["error"] and f"{feed['error']} (next try at {feed['next_check']})"]
+        if counts := [f"{count} {reason}" for reason, count in feed["set_aside"].items()]:
+            notes += [f"set aside: {', '.join(counts)}", *feed["problems"]]
+        notes += [f"waiting for {name} to be finished" for name in feed["waiting_for"]]
+        for note in filter(None, notes):
+            print(f"{feed['feed']}: {note}")
+
+
+def _fetch(settings: Settings, url: str | None, folder_named: bool) -> tuple[_Rows, _Rows]:
+    """The streams, and the feeds if a daemon is running."""
     has_folder = url is None and (folder_named or (settings.data / published.FILE).exists())
     url = url or options.running_at(settings)
     heading = f"No daemon is running on {settings.data}."
     if url or not has_folder:
         with options.client(settings, url) as client:
             try:
-                streams = client.streams()
+                found = client.streams(), client._call("GET", "/v1/feeds")
                 print(f"The daemon is running at {client.url}.\n")
-                return streams
+                return found
             except DaemonError as error:
                 if not has_folder:
                     raise
                 heading = f"{error}." if error.status else heading
     with published.connect(settings.data) as connection:
         print(f"{heading} This is what was last published.\n")
-        return with_health(results.progress(connection))
+        return with_health(results.progress(connection)), []

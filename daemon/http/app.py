@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ...config import InputError, Problem
 from ...store import StoreError
+from ..feeds import Feeds
 from ..service import Service
 from . import densities, events, forecasts, health, live
 from .context import Rows
@@ -20,10 +21,10 @@ _OPEN_PATHS = ("/healthz", "/readyz")
 _PROBLEMS_LISTED = 100
 
 
-def create_app(service: Service, stopping: Callable[[], bool]) -> FastAPI:
+def create_app(service: Service, feeds: Feeds, stopping: Callable[[], bool]) -> FastAPI:
     # The interactive docs pages are off, since they load scripts from elsewhere.
     app = FastAPI(title="densecast", version=version("densecast"), docs_url=None, redoc_url=None)
-    app.state.service, app.state.stopping = service, stopping
+    app.state.service, app.state.feeds, app.state.stopping = service, feeds, stopping
     for module in (events, forecasts, densities, live, health):
         app.include_router(module.router)
     if service.settings.token:

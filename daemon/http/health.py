@@ -1,4 +1,4 @@
-"""How the daemon and its streams are doing."""
+"""How the daemon, its streams and its feeds are doing."""
 
 from typing import Any
 
@@ -31,6 +31,12 @@ async def ready(request: Request, daemon: Daemon) -> dict[str, str]:
 def streams(daemon: Daemon) -> list[dict[str, Any]]:
     """Streams, with their agents, their combiners and their health."""
     return with_health(daemon.engine.progress.copy())
+
+
+@router.get("/v1/feeds")
+def feeds(request: Request) -> list[dict[str, Any]]:
+    """Watched folders and polled URLs, with their health."""
+    return request.app.state.feeds.health()
 
 
 @router.post("/v1/verify")

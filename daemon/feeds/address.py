@@ -1,0 +1,55 @@
+"""A feed's URL and headers, whose secrets come from the environment and are never shown."""
+
+import os
+import re
+from urllib.parse import quote
+
+import httpx
+
+from ...config import InputError
+from ...config.feeds import FeedSettings
+
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_HEADER = re.compile(r"[\w!#$%&'*+.^`|~-]+\n[\t -~]*", re.ASCII)  # a name, and a value
+_SHORTEST = 4  # characters; to hide fewer would only garble a message
+_TELLING = 12  # characters, by which a secret is known where a message has cut it short
+
+
+class Address:
+    def __init__(self, name: str, settings: FeedSettings) -> None:
+        self._name, self._secrets = name, set[str]()
+        template = settings.url or ""
+        self.shown = re.sub(r"(?<=//)[^/?#]*@", "", template).split("?")[0].split("#")[0]
+        self.headers = {key: self._fill(value).strip() for key, value in settings.headers.items()}
+        for key, value in self.headers.items():
+            if not _HEADER.fullmatch(f"{key}\n{value}"):
+                raise self._refusal(f"the header {key!r} holds a character that HTTP forbids")
+        try:
+            self.url = httpx.URL(self._fill(template))
+        except httpx.InvalidURL:
+            self.url = httpx.URL()
+        if self.url.scheme not in ("http", "https") or not self.url.host:
+            raise self._refusal(f"{self.shown} is not a valid http or https URL")
+        self._secrets |= {self.url.password, *self.headers.values()}
+
+    def redact(self, text: str) -> str:
+        """A server's answer, or a library's error, may quote the request."""
+        forms = {form for each in self._secrets for form in (each, quote(each, safe=""))}
+        for form in sorted(forms, key=len, reverse=True):
+            if len(form) >= _SHORTEST:
+                text = text.replace(form, "***")
+            if len(form) > _TELLING:
+                text = re.sub(re.escape(form[:_TELLING]) + r"[^\s'\"]*", "***", text)
+        return text
+
+    def _fill(self, template: str) -> str:
+        def look_up(found: re.Match[str]) -> str:
+            if not (value := os.environ.get(found[1], "").strip()):
+                raise self._refusal(f"the environment variable {found[1]} is not set")
+            self._secrets.add(value)
+            return value
+
+        return _VARIABLE.sub(look_up, template)
+
+    def _refusal(self, message: str) -> InputError:
+        return InputError(f"feed {self._name}: {message}")

@@ -1,0 +1,55 @@
+"""Storing a feed's events as history, but for those that their streams refuse."""
+
+import threading
+from collections.abc import Callable, Sequence
+
+from ...config import Event, InputError, Problem
+from ..engine.admission import Request
+from ..pieces import History
+from ..service import Service
+
+_PIECE_BYTES = 16 * 2**20
+
+
+class StoppingError(Exception):
+    """The daemon is stopping. What a feed has not noted as read, it reads at the next start."""
+
+
+def deliver(
+    events: Sequence[Event],
+    service: Service,
+    stopping: threading.Event,
+    count: Callable[[int], None],
+) -> dict[int, Problem]:
+    """Returns, once the rest are durable, why each refused event was refused, by position.
+
+    `count` gets the number of events that each request adds to the log.
+    """
+    unfit = {}
+    for stream in {event.stream for event in events}:
+        try:
+            service.settings.for_stream(stream)
+        except InputError as error:
+            unfit[stream] = error.problems[0]
+    refused = {i: unfit[event.stream] for i, event in enumerate(events) if event.stream in unfit}
+    fit = [position for position in range(len(events)) if position not in refused]
+    history = History([events[i] for i in fit], service.settings, set(service.admission.setups))
+    busy: set[str] = set()
+    for piece in history.split(_PIECE_BYTES):
+        service.backlog.wait(busy).result()  # so that the engine holds one piece at a time
+        if stopping.is_set():
+            raise StoppingError
+        pending = dict(zip((fit[i] for i in piece), history.events(piece), strict=True))
+        busy = {event.stream for event in pending.values()}
+        while pending:
+            try:
+                count(service.submit(Request([*pending.values()], history=True)).result().accepted)
+                break
+            except InputError as error:
+                sent = list(pending)
+                faults = {sent[p.position]: p for p in error.problems if p.position is not None}
+                if not faults:
+                    raise
+                refused |= faults
+                pending = {i: event for i, event in pending.items() if i not in faults}
+    return refused

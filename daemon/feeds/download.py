@@ -1,0 +1,125 @@
+"""One GET, bounded in time and size."""
+
+import asyncio
+import gzip
+import io
+import threading
+import time
+import zlib
+from calendar import timegm
+from collections.abc import Mapping
+from contextlib import aclosing
+from email.utils import parsedate
+from importlib.metadata import version
+from typing import NamedTuple
+
+import httpx
+
+from ...config.feeds import FeedSettings
+from .address import Address
+from .delivery import StoppingError
+from .source import FeedError
+
+_CONNECT = 10  # seconds
+_GLANCE = 0.1  # seconds between looks at whether the daemon is stopping
+_LONGEST_WAIT = 86_400  # seconds that a server may ask for
+_REDIRECTS = 10
+_GZIP = b"\x1f\x8b"
+_LOCAL = ("127.0.0.1", "::1", "localhost")
+
+
+class Download(NamedTuple):
+    body: bytes
+    headers: httpx.Headers
+    url: httpx.URL  # after any redirects
+
+
+def download(
+    address: Address,
+    conditions: Mapping[str, str],
+    settings: FeedSettings,
+    stopping: threading.Event,
+) -> Download | None:
+    """Returns None if the server says that nothing has changed."""
+    seconds = settings.timeout.total_seconds()
+
+    # httpx times each read alone, so only a task that can be cancelled bounds a slow drip.
+    async def bounded() -> Download | None:
+        task = asyncio.create_task(_get(address, conditions, settings.max_bytes))
+        async with asyncio.timeout(seconds):
+            while not (await asyncio.wait([task], timeout=_GLANCE))[0]:
+                if stopping.is_set():
+                    raise StoppingError
+        return task.result()
+
+    try:
+        return asyncio.run(bounded())
+    except TimeoutError:
+        raise FeedError(f"there was no whole answer within {seconds:g} s (timeout)") from None
+    except httpx.HTTPError as error:
+        raise FeedError(f"the request failed: {str(error) or type(error).__name__}") from None
+
+
+def http_time(text: str) -> float | None:
+    try:
+        parts = parsedate(text)
+        return timegm(parts) if parts else None
+    except (ValueError, OverflowError):
+        return None
+
+
+async def _get(address: Address, conditions: Mapping[str, str], limit: int) -> Download | None:
+    async with httpx.AsyncClient(
+        headers={"User-Agent": f"densecast/{version('densecast')}", "Accept-Encoding": "gzip"},
+        timeout=httpx.Timeout(None, connect=_CONNECT),
+        trust_env=address.url.host not in _LOCAL,
+    ) as client:
+        url = address.url
+        for _ in range(_REDIRECTS):
+            home = (url.host, url.port) == (address.url.host, address.url.port)
+            headers = httpx.Headers({**(address.headers if home else {}), **conditions}, "latin-1")
+            request = client.build_request("GET", url, headers=headers)
+            async with aclosing(await client.send(request, stream=True)) as response:
+                if response.status_code == httpx.codes.NOT_MODIFIED and conditions:
+                    return None
+                if response.next_request is None:
+                    return Download(await _body(response, limit), response.headers, url)
+            if url.scheme == "https" and response.next_request.url.scheme != "https":
+                raise FeedError("the server redirects from https to an address that is not secure")
+            url = response.next_request.url
+    raise FeedError(f"the server redirects {_REDIRECTS} times or more")
+
+
+async def _body(response: httpx.Response, limit: int) -> bytes:
+    status, headers = response.status_code, response.headers
+    if not response.is_success or status == httpx.codes.PARTIAL_CONTENT:
+        answer = f"the server answered {status} {httpx.codes.get_reason_phrase(status)}"
+        raise FeedError(answer.strip(), _retry_after(headers))
+    encoding = headers.get("content-encoding", "").lower()
+    if encoding not in ("", "identity", "gzip", "x-gzip"):
+        raise FeedError(f"the answer is encoded as {encoding!r:.40}, and only gzip was asked for")
+    too_large = FeedError(f"the answer is over {limit} bytes (max_bytes)")
+    received = bytearray()
+    async for chunk in response.aiter_raw():
+        received += chunk
+        if len(received) > limit:
+            raise too_large
+    body = bytes(received)
+    for _ in ("in transit", "as a file"):
+        if body.startswith(_GZIP):
+            try:
+                body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(limit + 1)
+            except (OSError, EOFError, zlib.error):
+                raise FeedError("the answer's gzip data are damaged or cut short") from None
+        if len(body) > limit:
+            raise too_large
+    return body
+
+
+def _retry_after(headers: httpx.Headers) -> float:
+    """A date is measured against the server's own clock."""
+    text = headers.get("retry-after", "")
+    if text.isdecimal():
+        return min(float(text), _LONGEST_WAIT)
+    now = http_time(headers.get("date", "")) or time.time()
+    return min(max((http_time(text) or now) - now, 0), _LONGEST_WAIT)

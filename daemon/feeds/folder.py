@@ -1,0 +1,117 @@
+"""A watched folder or file: which files have changed, and when they are fit to read."""
+
+import time
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from hashlib import file_digest
+from pathlib import Path
+from typing import NamedTuple
+
+from ...config.feeds import FeedSettings
+from ..readers.formats import FORMATS
+from .intake import Arrival, Intake
+from .source import FeedError
+from .writers import JSON_LINES, has_writer, is_temporary, stops_mid_line
+
+_STALLED = 20  # times `patience`, for a file that is both open and cut short
+
+
+class _Sighting(NamedTuple):
+    version: list[str]
+    since: float  # when this version was first seen
+    first: float  # when the file was first seen to differ from what has been read
+
+
+class Folder:
+    def __init__(self, root: Path, settings: FeedSettings, intake: Intake, store: Path) -> None:
+        self._root, self._ignored, self._intake, self._store = root, settings.ignore, intake, store
+        self._settle = settings.settle.total_seconds()
+        self._patience = settings.patience.total_seconds()
+        self._changed: dict[str, _Sighting] = {}
+        self.items: list[str] = []
+        self.waiting: list[str] = []
+
+    def check(self) -> None:
+        files, now = self._files(), time.monotonic()
+        earlier, self._changed = self._changed, {}
+        for item, path in files.items():
+            if (version := _version(path)) != self._intake.version(item):
+                seen = earlier.get(item, _Sighting(version, now, now))
+                moved = _Sighting(version, now, seen.first)
+                self._changed[item] = seen if seen.version == version else moved
+        still = {item for item, seen in self._changed.items() if now - seen.since >= self._settle}
+        # While a set of files is being copied, the first wait for the rest, though not for ever.
+        copying = any(
+            now - seen.first < self._patience
+            for item, seen in self._changed.items()
+            if item not in still
+        )
+        overdue = any(now - self._changed[item].first >= self._patience for item in still)
+        self.items, self.waiting = list(files), list(self._changed)
+        if overdue or not copying:
+            self._take({item: path for item, path in files.items() if item in still})
+        self.waiting = [item for item in self._changed if not self._is_read(item)]
+        self._changed = {item: self._changed[item] for item in self.waiting}
+
+    def _is_read(self, item: str) -> bool:
+        return self._changed[item].version == self._intake.version(item)
+
+    def _files(self) -> dict[str, Path]:
+        if not self._root.is_dir():
+            if not self._root.exists():
+                raise FeedError(f"there is no file or folder {self._root}")
+            return {self._root.name: self._root}
+        files, root = {}, self._root.resolve()
+        # The store keeps Parquet files of its own, and may lie in the folder.
+        store = self._store.relative_to(root) if root in self._store.parents else None
+        for path in find_files(self._root):
+            relative = path.relative_to(self._root)
+            item = relative.as_posix()
+            ignored = any(fnmatchcase(item, p) or fnmatchcase(path.name, p) for p in self._ignored)
+            if not (ignored or is_temporary(relative) or store in relative.parents):
+                files[item] = path
+        return files
+
+    def _take(self, still: dict[str, Path]) -> None:
+        finished = {item: path for item, path in still.items() if self._is_finished(item, path)}
+        if not finished:
+            return
+        places, present = self._intake.places, set(self.items)
+        gone = {place.digest: item for item, place in places.items() if item not in present}
+        arrivals = {}
+        for item, path in finished.items():
+            digest = _digest(path)
+            heir_of = None if item in places else gone.get(digest)
+            arrivals[path] = Arrival(item, self._changed[item].version, digest, heir_of)
+        self._intake.take(arrivals, lambda path: _version(path) == arrivals[path].version)
+
+    def _is_finished(self, item: str, path: Path) -> bool:
+        """A writer may stall in the middle of a number, so a doubtful file has to rest longer."""
+        try:
+            cut, held = stops_mid_line(path), has_writer(path)
+            age = time.time() - path.stat().st_ctime
+        except OSError:
+            return True  # the reader will say what is wrong
+        rest = max(age, time.monotonic() - self._changed[item].since)
+        if cut and held:
+            return rest >= _STALLED * self._patience
+        shows_a_cut = path.suffix.lower() in JSON_LINES
+        return shows_a_cut or not (cut or held) or rest >= self._patience
+
+
+def find_files(folder: Path) -> list[Path]:
+    return sorted(p for p in folder.rglob("*") if p.suffix.lower() in FORMATS and p.is_file())
+
+
+def _version(path: Path) -> list[str]:
+    """The time of the last change of status shows a rewrite that keeps the size and mtime."""
+    with suppress(OSError):
+        status = path.stat()
+        return [*map(str, (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino))]
+    return []
+
+
+def _digest(path: Path) -> str:
+    with suppress(OSError), path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()
+    return ""

@@ -1,0 +1,149 @@
+"""Taking in a feed's files, and keeping its place."""
+
+import logging
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ...config import Event, Problem
+from ...config.tables import TableSettings
+from ...store import feeds
+from ..service import Service
+from .delivery import deliver
+from .news import News, Said, fingerprint
+from .reading import read_apart_from_bad
+
+SELF = ""
+"""The item under which a feed keeps its own record."""
+
+REFUSED, UNREADABLE = "refused", "unreadable"
+
+_PROBLEMS_KEPT = 5  # of each item
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Place:
+    """The version of a file or download that was last read, and what came of it."""
+
+    version: list[str]  # tells cheaply that nothing has changed
+    digest: str
+    tables: str = ""  # a fingerprint of the settings under which it was read
+    set_aside: dict[str, int] = field(default_factory=dict)  # by reason
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def troubled(self) -> bool:
+        return REFUSED in self.set_aside or UNREADABLE in self.set_aside
+
+
+class Arrival(NamedTuple):
+    item: str
+    version: list[str]
+    digest: str
+    heir_of: str | None = None  # the item that it was before it was renamed
+
+
+class Intake:
+    def __init__(
+        self,
+        name: str,
+        tables: TableSettings,
+        service: Service,
+        stopping: threading.Event,
+        redact: Callable[[str], str],
+    ) -> None:
+        self._name, self._tables, self._service = name, tables, service
+        self._stopping, self._redact = stopping, redact
+        self._settings = fingerprint(tables.model_dump_json())
+        stored = feeds.places(service.database, name)
+        self.record = stored.pop(SELF, {})
+        self.places = {item: Place(**place) for item, place in stored.items()}
+        self.accepted = 0
+        # New settings may read a file in another way, or take what was refused.
+        self._due = {
+            item
+            for item, place in self.places.items()
+            if place.troubled or place.tables != self._settings
+        }
+
+    def version(self, item: str) -> list[str] | None:
+        """The version of an item that need not be read again."""
+        return self.places[item].version if self._is_read(item) else None
+
+    def take(
+        self, files: Mapping[Path, Arrival], intact: Callable[[Path], bool] = lambda _: True
+    ) -> None:
+        """Store what is new in these files as one history, and then note them as read.
+
+        If one is not `intact` after the reading, all are left for another time.
+        """
+        before = self._said(files.values())
+        states = {
+            item: (replace(self.places[item], version=version), before[item])
+            for item, version, digest, _ in files.values()
+            if self._is_read(item) and self.places[item].digest == digest
+        }
+        changed = {path: each for path, each in files.items() if each.item not in states}
+        readings, bad = read_apart_from_bad(list(changed), self._tables)
+        if not all(map(intact, changed)):
+            return
+        events: list[Event] = []
+        sources: list[str] = []
+        held: dict[Path | None, dict[int, Event]] = defaultdict(dict)
+        problems: dict[Path | None, list[Problem]] = defaultdict(list)
+        for data, origin in readings:
+            for position, source in enumerate(data.sources, len(events)):
+                held[origin(source)][position] = data.events[position - len(events)]
+            for problem in data.set_aside:
+                problems[origin(problem.source)].append(problem)
+            events += data.events
+            sources += data.sources
+        if changed:  # what names no file is put down to the first
+            held[next(iter(changed))] |= held.pop(None, {})
+            problems[next(iter(changed))] += problems.pop(None, [])
+        news = {path: News(held[path], before[each.item]) for path, each in changed.items()}
+        fresh = sorted(position for each in news.values() for position in each.positions)
+        faults = deliver([events[i] for i in fresh], self._service, self._stopping, self._count)
+        refused = {fresh[i]: problem for i, problem in faults.items()}
+        for path, arrival in changed.items():
+            found = [problem._replace(kind=UNREADABLE) for problem in bad.get(path, ())]
+            found += [
+                refused[i]._replace(source=sources[i], kind=REFUSED)
+                for i in sorted(held[path].keys() & refused.keys())
+            ]
+            place = self._place(arrival, found + problems[path])
+            states[arrival.item] = place, news[path].said(refused)
+        self._note(states)
+
+    def _is_read(self, item: str) -> bool:
+        return item in self.places and item not in self._due
+
+    def _count(self, accepted: int) -> None:
+        self.accepted += accepted
+
+    def _said(self, arrivals: Collection[Arrival]) -> dict[str, Said]:
+        names = {each.item: each.heir_of or each.item for each in arrivals}
+        said = feeds.said(self._service.database, self._name, names.values())
+        return {item: said.get(name, {}) for item, name in names.items()}
+
+    def _place(self, arrival: Arrival, problems: list[Problem]) -> Place:
+        reasons = dict(Counter(problem.kind for problem in problems))
+        if UNREADABLE in reasons:
+            reasons[UNREADABLE] = 1  # it counts files
+        shown = [self._redact(str(problem)) for problem in problems[:_PROBLEMS_KEPT]]
+        return Place(arrival.version, arrival.digest, self._settings, reasons, shown)
+
+    def _note(self, states: Mapping[str, tuple[Place, Said]]) -> None:
+        rows = {item: (asdict(place), said) for item, (place, said) in states.items()}
+        feeds.save(self._service.database, self._name, rows)
+        for item, (place, _) in states.items():
+            told = self._is_read(item) and self.places[item].problems == place.problems
+            if place.troubled and not told:
+                logger.warning("feed %s set aside: %s", self._name, "; ".join(place.problems))
+        self.places = self.places | {item: place for item, (place, _) in states.items()}
+        self._due -= states.keys()

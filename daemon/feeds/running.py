@@ -1,0 +1,55 @@
+"""Running the feeds. Each check books the next, so a feed's checks never overlap or get lost."""
+
+import threading
+from datetime import UTC
+from typing import Any, Self
+
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from ..service import Service
+from .feed import Feed
+from .metrics import FeedMetrics
+
+
+class Feeds:
+    """Enter it after the service, and leave it before."""
+
+    def __init__(self, service: Service) -> None:
+        self._stopping, self._booking = threading.Event(), threading.Lock()
+        self._feeds = [
+            Feed(name, settings, service, self._stopping)
+            for name, settings in service.settings.feed.items()
+        ]
+        self._scheduler = BackgroundScheduler(
+            timezone=UTC,
+            executors={"default": ThreadPoolExecutor(len(self._feeds) or 1)},
+            job_defaults={"misfire_grace_time": None},
+        )
+        service.metrics.registry.register(FeedMetrics(self._feeds))
+
+    def __enter__(self) -> Self:
+        self._scheduler.start()
+        for feed in self._feeds:
+            self._book(feed)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with self._booking:  # to add a job while the scheduler waits for it would deadlock
+            self._stopping.set()
+        self._scheduler.remove_all_jobs()
+        self._scheduler.shutdown()
+        for feed in self._feeds:
+            feed.save()
+
+    def health(self) -> list[dict[str, Any]]:
+        return [feed.health() for feed in self._feeds]
+
+    def _book(self, feed: Feed) -> None:
+        with self._booking:
+            if not self._stopping.is_set():
+                self._scheduler.add_job(self._check, "date", [feed], run_date=feed.due)
+
+    def _check(self, feed: Feed) -> None:
+        feed.check()
+        self._book(feed)

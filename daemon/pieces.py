@@ -1,0 +1,124 @@
+"""Cutting a history into requests that teach what it would have taught as one.
+
+The streams of a group learn from each other, so a group goes whole if it fits, and otherwise in
+the order in which its events became known.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator, Sequence
+from functools import cache
+from itertools import groupby
+
+from ..config import Event, Settings
+from ..config.calendars import Calendar
+from ..config.periods import MONTHS_IN, parse_period
+from .engine.repeats import Repeats
+from .engine.timeline import DAWN, place
+from .engine.translation import new_setup, translate
+
+_EVENTS_AT_ONCE = 2_000  # where whole groups share a request
+
+Piece = list[int]
+"""Positions in the history."""
+
+_Rank = tuple[object, ...]
+"""An event's place in the order. Events that share more of it are parted more reluctantly."""
+
+_FIRST: _Rank = (DAWN.time, DAWN, "", 0, 0, 0)
+
+
+class History:
+    def __init__(self, events: Sequence[Event], settings: Settings, known: Container[str]) -> None:
+        """`known` are the streams that the daemon has already."""
+        self._events, self._settings, self._known = events, settings, known
+        self._sizes = [_size(event) for event in events]
+        self._group_of = cache(lambda stream: settings.for_stream(stream).group_of(stream))
+        self._ranks: dict[int, _Rank] = {}
+        self._calendars: dict[str, Calendar] = {}  # of the streams that have been ranked
+
+    def size(self, piece: Iterable[int]) -> int:
+        """About how many bytes its request takes."""
+        return sum(self._sizes[position] for position in piece)
+
+    def split(self, limit: int, piece: Piece | None = None) -> list[Piece]:
+        """Pieces of at most `limit` bytes, unless one event is larger: of it all, or of a piece.
+
+        The pieces of a group that is cut leave out the events that repeat earlier ones.
+        """
+        groups: dict[str, Piece] = defaultdict(list)
+        for position in range(len(self._events)) if piece is None else piece:
+            groups[self._group_of(self._events[position].stream)].append(position)
+        whole = [group for group in groups.values() if self.size(group) <= limit]
+        pieces = list(self._pack(whole, limit, _EVENTS_AT_ONCE))
+        for group in groups.values():
+            if self.size(group) > limit:
+                pieces += self._pack(self._runs(self._in_order(group), limit), limit, len(group))
+        return [sorted(each) for each in pieces]
+
+    def events(self, piece: Piece) -> list[Event]:
+        """A stream's first request fixes its unit, so dates too few to show it are spelled out."""
+        events = {position: self._events[position] for position in piece}
+        for stream, own in self._by_stream(piece).items():
+            calendar = self._calendars.get(stream)
+            if calendar is None or stream in self._known:
+                continue
+            periods = {i: parse_period(event.period) for i, event in own.items()}
+            shown = Calendar.infer(periods.values(), from_spacing=True)
+            if shown.unit != calendar.unit and calendar.unit in (*MONTHS_IN, "second"):
+                for i in (i for i in own if self._ranks[i] != _FIRST):
+                    label = calendar.label(calendar.resolve(periods[i]))
+                    events[i] = own[i].model_copy(update={"period": label})
+        return list(events.values())
+
+    def _by_stream(self, piece: Piece) -> dict[str, dict[int, Event]]:
+        streams: dict[str, dict[int, Event]] = defaultdict(dict)
+        for position in piece:
+            streams[self._events[position].stream][position] = self._events[position]
+        return streams
+
+    def _in_order(self, group: Piece) -> Piece:
+        for stream, events in self._by_stream(group).items():
+            if stream not in self._calendars:
+                self._rank(stream, events)
+        return sorted((i for i in group if i in self._ranks), key=self._ranks.__getitem__)
+
+    def _rank(self, stream: str, events: dict[int, Event]) -> None:
+        """Place a stream's events as a backtest would. Any that it would refuse come first."""
+        setup = new_setup(self._settings, stream, list(events.values()), history=True)
+        entries, setup, _ = translate(events, setup, history=True)
+        self._calendars[stream] = calendar = Calendar(**json.loads(setup.calendar))
+        self._ranks |= dict.fromkeys(events.keys() - entries.keys(), _FIRST)
+        repeats, fresh = Repeats((), set()), []
+        for position, entry in entries.items():
+            if entry not in repeats:
+                repeats.add(entry)
+                fresh.append(entry._replace(seq=position))
+        for key, entry in place(fresh, lambda _: (), calendar, DAWN):
+            self._ranks[entry.seq] = key.time, key, stream, entry.ordinal, entry.horizon, entry.seq
+
+    def _runs(self, ordered: Piece, limit: int, depth: int = 0) -> Iterator[Piece]:
+        """Whole instants, or the largest parts of one that fit."""
+        if self.size(ordered) <= limit or depth == len(_FIRST):
+            yield ordered
+        else:
+            for _, run in groupby(ordered, lambda position: self._ranks[position][depth]):
+                yield from self._runs(list(run), limit, depth + 1)
+
+    def _pack(self, runs: Iterable[Piece], limit: int, most: int) -> Iterator[Piece]:
+        piece: Piece = []
+        room = limit
+        for run in runs:
+            if piece and (self.size(run) > room or len(piece) + len(run) > most):
+                yield piece
+                piece, room = [], limit
+            piece += run
+            room -= self.size(run)
+        if piece:
+            yield piece
+
+
+def _size(event: Event) -> int:
+    """The client writes a space after each separator."""
+    text = event.model_dump_json(exclude_none=True)
+    return len(text) + text.count(",") + text.count(":") + len(", ")

@@ -1,0 +1,45 @@
+"""When feeds are checked."""
+
+from datetime import datetime
+
+import pytest
+
+from densecast.config.feeds import FeedSettings
+from densecast.daemon.feeds.schedule import next_check
+
+FRIDAY = datetime.fromisoformat("2026-03-06T12:00Z")
+URL = "http://127.0.0.1/a.csv"
+
+
+@pytest.mark.parametrize(
+    ("cron", "zone", "expected"),
+    [
+        ("0 9 * * 0", "UTC", ["03-08 09:00", "03-15 09:00"]),
+        ("0 9 * * 7", "UTC", ["03-08 09:00"]),
+        ("@weekly", "UTC", ["03-08 00:00"]),
+        ("0 12 * * 1-5", "UTC", ["03-09 12:00", "03-10 12:00"]),
+        ("0 9 * * SAT-SUN", "UTC", ["03-07 09:00", "03-08 09:00", "03-14 09:00"]),
+        ("0 9 * * */3", "UTC", ["03-07 09:00", "03-08 09:00", "03-11 09:00"]),
+        ("0 9 10 * mon", "UTC", ["03-09 09:00", "03-10 09:00", "03-16 09:00"]),
+        ("0 9 31 apr mon", "UTC", ["04-06 09:00"]),
+        ("30 8 * * *", "America/New_York", ["03-06 13:30", "03-07 13:30", "03-08 12:30"]),
+        ("30 2 * * *", "America/New_York", ["03-07 07:30", "03-08 07:30", "03-09 06:30"]),
+        ("*/30 1 1 11 *", "America/New_York", ["11-01 05:00", "11-01 05:30", "11-01 06:00"]),
+    ],
+)
+def test_a_cron_expression_fires_on_crons_own_days(cron, zone, expected):
+    settings, now = FeedSettings(url=URL, cron=cron, timezone=zone), FRIDAY
+    for time in expected:
+        now = next_check(settings, now, 0, False)
+        assert f"{now:%m-%d %H:%M}" == time
+
+
+def test_pauses_after_failures_double_up_to_a_limit():
+    settings = FeedSettings(url=URL, every="1d", max_backoff="3m")
+    pauses = [next_check(settings, FRIDAY, n, False) - FRIDAY for n in (0, 1, 2, 3, 4, 10**6)]
+    assert [pause.total_seconds() for pause in pauses] == [86_400, 30, 60, 120, 180, 180]
+
+
+def test_a_changed_file_does_not_wait_for_the_next_regular_check():
+    settings = FeedSettings(path="in", cron="@daily")
+    assert next_check(settings, FRIDAY, 0, True) == FRIDAY + settings.settle
