@@ -1,0 +1,45 @@
+"""`ms_var` on one variable and on several. Predictors are further variables of the VAR."""
+
+from typing import TypeVar
+
+from numpy.random import Generator
+
+from ....config.methods.switching import MsVarSettings
+from ...densities import Density
+from ...joint import Joint
+from ...methods import Info, Method
+from ..protocol import Agent, Edge, JointAgent, JointReading, Reading
+from ..window import TARGET
+from . import figures
+from .forecast import forecast
+from .state import State, fit, learn
+
+_Reading = TypeVar("_Reading", Reading, JointReading)
+
+
+class _Learner(Method[State, _Reading]):
+    settings: MsVarSettings = MsVarSettings()
+
+    def start(self) -> State:
+        return State()
+
+    def update(self, state: State, datum: _Reading, rng: Generator) -> tuple[State, Info]:
+        state = learn(state, datum, self.settings)
+        remark = figures.remark(state, self.settings)
+        return state, Info(figures=figures.filtered(state), remark=remark)
+
+    def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
+        state, shares = fit(state, self.settings, thorough=True)
+        found = [*figures.parameters(state), *figures.smoothed(shares)]
+        return state, Info(figures=found, remark=figures.remark(state, self.settings))
+
+
+class MsVar(_Learner[Reading], Agent[State]):
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
+        joint = forecast(state, steps, edge, self.settings)
+        return None if joint is None else joint.marginal(TARGET)
+
+
+class JointMsVar(_Learner[JointReading], JointAgent[State]):
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
+        return forecast(state, steps, edge, self.settings)

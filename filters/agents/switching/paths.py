@@ -1,0 +1,85 @@
+"""Forecasts by iteration, with one normal for each regime of the period reached.
+
+The state is the latest values, then standard normals that stand for the coefficients' error and
+last the whole path. Merging the paths that end in one regime keeps the mean and covariance exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from ...arrays import Floats, Ints
+from .model import Model
+
+
+class Dynamics(NamedTuple):
+    """Under each regime, state[t] = intercepts + slopes @ state[t - 1] + noise."""
+
+    intercepts: Floats  # (regimes, state)
+    slopes: Floats  # (regimes, state, state)
+    noise: Floats  # (regimes, state, state)
+    transition: Floats
+
+
+class Belief(NamedTuple):
+    weights: Floats  # (regimes,)
+    means: Floats  # (regimes, state)
+    covariances: Floats  # (regimes, state, state)
+
+
+def begin(model: Model, doubts: Floats, recent: Floats, weights: Floats) -> tuple[Dynamics, Belief]:
+    """`recent` holds the lags of the first period, newest first.
+
+    `doubts` (regimes, columns) is the variance of that period's mean, over the noise's. An
+    explosive regime is damped to a unit root, in a way that leaves the first period as it is.
+    """
+    regimes, size = doubts.shape
+    lagged, total = len(recent), max(len(recent), size) + size
+    slopes, intercepts = np.zeros((regimes, total, total)), np.zeros((regimes, total))
+    slopes[:, size:-size, :-size] = np.eye(total - 2 * size, total - size)
+    slopes[:, :size, :lagged] = given = model.coefficients[:, 1:].mT
+    roots = np.abs(np.linalg.eigvals(slopes)).max(axis=1).clip(min=1.0)
+    slopes[:, :size, :lagged] *= roots[:, None, None] ** -(1.0 + np.arange(lagged) // size)
+    intercepts[:, :size] = model.coefficients[:, 0] + (given - slopes[:, :size, :lagged]) @ recent
+    slopes[:, :size, -size:] = np.sqrt(doubts)[..., None] * np.linalg.cholesky(model.covariances)
+    slopes[:, -size:, -size:] = np.eye(size)
+    noise, covariances = np.zeros_like(slopes), np.zeros_like(slopes)
+    noise[:, :size, :size], covariances[:, -size:, -size:] = model.covariances, np.eye(size)
+    means = np.zeros_like(intercepts)
+    means[:, :lagged] = recent
+    return Dynamics(intercepts, slopes, noise, model.transition), Belief(
+        weights, means, covariances
+    )
+
+
+def follow(dynamics: Dynamics, belief: Belief, path: Floats) -> Belief:
+    """Step through `path` (periods, columns), which is NaN where a value is not known."""
+    for values in path:
+        belief = _advance(dynamics, belief)
+        if len(known := np.flatnonzero(~np.isnan(values))):
+            belief = _observe(belief, known, values[known])
+    return belief
+
+
+def _advance(dynamics: Dynamics, belief: Belief) -> Belief:
+    pairs = dynamics.transition.T * belief.weights  # (next, last)
+    weights = pairs.sum(axis=1)
+    origins = pairs / weights[:, None]
+    means = origins @ belief.means
+    apart = belief.means - means[:, None]
+    covariances = np.einsum("ji,iab->jab", origins, belief.covariances)
+    covariances += (apart.mT * origins[:, None]) @ apart
+    covariances = dynamics.slopes @ covariances @ dynamics.slopes.mT + dynamics.noise
+    return Belief(weights, dynamics.intercepts + np.matvec(dynamics.slopes, means), covariances)
+
+
+def _observe(belief: Belief, known: Ints, values: Floats) -> Belief:
+    errors, crossed = values - belief.means[:, known], belief.covariances[:, :, known]
+    precisions = np.linalg.inv(crossed[:, known])
+    pulls = np.matvec(precisions, errors)
+    heights = (np.linalg.slogdet(precisions)[1] - np.vecdot(errors, pulls)) / 2
+    covariances = belief.covariances - crossed @ precisions @ crossed.mT
+    means = belief.means + np.matvec(crossed, pulls)
+    weights = softmax(np.log(belief.weights) + heights)
+    return Belief(weights, means, (covariances + covariances.mT) / 2)

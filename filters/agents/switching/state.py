@@ -1,0 +1,98 @@
+"""What the agent remembers, how it takes in a period, and how it is estimated anew."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....config.methods.switching import MsVarSettings
+from ...arrays import Floats
+from ..protocol import JointReading, Reading
+from ..window import Window, record
+from .chain import filter_regimes
+from .estimation import convert, estimate, shares
+from .model import Model, compare
+from .prior import make_prior
+from .sample import LONGEST_GAP, Frame, Sample, measure, select, tabulate
+
+RECENT = 12  # rows in which a predictor must have been known, and that a forecast may go over
+MOST_PREDICTORS = 8
+_MOST_COEFFICIENTS = 2_000  # since each iteration solves for all of them at once
+_ROWS_FOR_A_REGIME = 15
+_STALE = 0.25  # new rows, as a share of those last fitted
+_SURPRISE = 25.0  # a squared distance for each column, under every regime
+_QUICK = 10  # iterations, outside a refit
+
+
+class State(NamedTuple):
+    window: Window = Window()
+    frame: Frame = Frame()
+    model: Model = Model()
+    grams: Floats = np.zeros((0, 0, 0))  # (regimes, regressors, regressors), at the last fit
+    filtered: Floats = np.zeros((0, 0))  # (up to RECENT latest rows, regimes)
+    outliers: Floats = np.zeros((0, 0))  # (the same rows, columns): see `Sample`
+    age: int = 0  # rows since the last fit
+
+
+def moving(window: Window) -> list[str]:
+    """The variables that have moved, then the predictors that have, and are still reported."""
+    moved = ((window.values != window.values[-1:]) & window.known).any(axis=0)
+    current = moved & window.known[-RECENT:].any(axis=0)
+    own, others = slice(window.variables), slice(window.variables, None)
+    variables = window.names[own][moved[own]].tolist()
+    return variables + window.names[others][current[others]].tolist() if variables else []
+
+
+def modelled(window: Window, settings: MsVarSettings) -> list[str]:
+    """Nothing, if there would be too many coefficients."""
+    names = moving(window)
+    own = len({*names} & {*window.names[: window.variables].tolist()})
+    names = names[: own + MOST_PREDICTORS]
+    slopes = settings.lags * len(names) * (settings.regimes if settings.switch_slopes else 1)
+    return names if len(names) * (settings.regimes + slopes) <= _MOST_COEFFICIENTS else []
+
+
+def learn(state: State, datum: Reading | JointReading, settings: MsVarSettings) -> State:
+    """One step of Hamilton's filter, or a quick fit where the last one will no longer do."""
+    window = record(state.window, datum, settings.window)
+    state, names = state._replace(window=window, age=state.age + 1), modelled(window, settings)
+    stale = state.age > _STALE * state.grams[:, :1, :1].sum()
+    if names and names == state.frame.names.tolist() and not stale:
+        tail = select(window, names, slice(-2 * settings.lags - 2, None))
+        sample = tabulate(tail, state.frame, settings.lags)
+        errors, transition = compare(state.model, sample), state.model.transition
+        if errors.distances[-1].min() < _SURPRISE * len(names):
+            moves = np.linalg.matrix_power(transition, min(datum.gap, LONGEST_GAP))
+            heights = errors.heights[-1:].copy()
+            latest, _ = filter_regimes(heights, transition, state.filtered[-1] @ moves)
+            return state._replace(
+                filtered=np.vstack([state.filtered, latest])[-RECENT:],
+                outliers=np.vstack([state.outliers, sample.outliers[-1]])[-RECENT:],
+            )
+    return fit(state, settings, thorough=False)[0]
+
+
+def fit(state: State, settings: MsVarSettings, thorough: bool) -> tuple[State, Floats]:
+    """The new state, and each row's smoothed regimes."""
+    if not (names := modelled(state.window, settings)):
+        return State(state.window), np.zeros((0, 0))
+    frame = measure(state.window, names, settings)
+    sample = tabulate(select(state.window, names), frame, settings.lags)
+    regimes = settings.regimes if has_enough(sample, settings) else 1
+    warm = None
+    if names == state.frame.names.tolist() and regimes == len(state.model.transition) > 1:
+        warm = convert(state.model, state.frame, frame) if _near(state.frame, frame) else None
+    iterations = settings.iterations if thorough else min(settings.iterations, _QUICK)
+    found = estimate(sample, make_prior(frame.drift, regimes, settings), warm, thorough, iterations)
+    grams, filtered = shares(found.regimes, sample)[1], found.regimes.filtered[sample.slots]
+    recent = filtered[-RECENT:], sample.outliers[-RECENT:]
+    smoothed = found.regimes.smoothed[sample.slots]
+    return State(state.window, frame, found.model, grams, *recent), smoothed
+
+
+def has_enough(sample: Sample, settings: MsVarSettings) -> bool:
+    return bool(sample.x[:, 0].sum() >= _ROWS_FOR_A_REGIME * settings.regimes)
+
+
+def _near(old: Frame, new: Frame) -> bool:
+    """Whether a model fitted in the old units can be of any use."""
+    return bool((np.abs(np.log10(old.scale) - np.log10(new.scale)) < 2).all())
