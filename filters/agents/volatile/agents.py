@@ -1,0 +1,112 @@
+"""The four agents: which parts of the model each uses, and how its draws become a density."""
+
+from math import log
+
+import numpy as np
+from numpy.random import Generator
+
+from ....config.methods.volatile import DspSettings, RollingSvSettings, TvpVarSvSettings
+from ...densities import Density, Point, StudentMixture
+from ...joint import Joint, JointPoint, JointStudentT, Product
+from ..protocol import Agent, Edge, JointAgent
+from ..window import Window, extend
+from . import forecast
+from .design import Design, plan
+from .forecast import Normals
+from .learner import Learner, State
+from .model import Law
+
+_DF = 10.0  # of a forecast's components, which keep their variance: merging draws thins the tails
+_HORSESHOE = (log(1e-5), 3.0)
+
+
+class _Forecaster(Learner):
+    def simulate(self, state: State, steps: int, rng: Generator, edge: Edge) -> Normals:
+        window = extend(state.window, edge)
+        return forecast.iterate(state.cloud, state.design, window, len(edge), steps, rng)
+
+
+class _Univariate(_Forecaster, Agent[State]):
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
+        if len(state.window.times) < 2:
+            return None
+        centre, scale = (float(part[0]) for part in state.design.units)
+        if scale == 0:
+            return Point(centre)
+        means, roots = self.simulate(state, steps, rng, edge)
+        scales = np.linalg.norm(roots[:, 0], axis=1) * np.sqrt(1 - 2 / _DF)
+        merged = StudentMixture.condense(means[:, 0], scales, _DF)
+        return StudentMixture(
+            merged.weights, centre + scale * merged.locs, scale * merged.scales, _DF
+        )
+
+
+class _Var(_Forecaster):
+    """Every column has an equation, predictors too."""
+
+    settings: TvpVarSvSettings = TvpVarSvSettings()
+    parts = Law(drift=(log(1e-4), 2.0))
+
+    @property
+    def reach(self) -> int:
+        return self.settings.lags
+
+    def plan(self, window: Window) -> Design:
+        return plan(window, len(window.names), self.settings.lags, 0, ())
+
+
+class TvpArSv(_Var, _Univariate):
+    pass
+
+
+class TvpVarSv(_Var, JointAgent[State]):
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
+        """A Student-t with the draws' moments. A variable seen only once is left out."""
+        count, (centre, scale) = state.window.variables, state.design.units
+        seen = np.flatnonzero(state.window.known[:, :count].sum(axis=0) > 1)
+        names, moving, still = state.window.names, seen[scale[seen] > 0], seen[scale[seen] == 0]
+        parts: list[Joint] = (
+            [JointPoint(names[still].tolist(), centre[still])] if len(still) else []
+        )
+        if len(moving):
+            means, roots = (part[:, moving] for part in self.simulate(state, steps, rng, edge))
+            covariance = (roots @ roots.mT).mean(axis=0) + np.cov(means.T, bias=True)
+            matrix = (covariance + 1e-10 * np.eye(len(moving))) * (1 - 2 / _DF)
+            loc, scale = centre[moving] + scale[moving] * means.mean(axis=0), scale[moving]
+            parts.append(
+                JointStudentT(names[moving].tolist(), loc, matrix * np.outer(scale, scale), _DF)
+            )
+        return Product(parts).select(names[seen].tolist()) if parts else None
+
+
+class Dsp(_Univariate):
+    """Predictors have no equations, so with them each of `steps` has a regression of its own."""
+
+    settings: DspSettings = DspSettings()
+    parts = Law(_HORSESHOE, shrinks=True)
+
+    @property
+    def reach(self) -> int:
+        return max(self.settings.steps) + max(self.settings.lags, self.settings.predictor_lags)
+
+    def plan(self, window: Window) -> Design:
+        steps = sorted({*self.settings.steps} - {1}) if len(window.names) > 1 else []
+        return plan(window, 1, self.settings.lags, self.settings.predictor_lags, steps)
+
+    def simulate(self, state: State, steps: int, rng: Generator, edge: Edge) -> Normals:
+        """Directly, unless the edge holds every predictor that iterating would need."""
+        design, predictors = state.design, {*state.window.names[1:].tolist()}
+        covered = sum(predictors <= {*period} for period in edge[: steps - 1]) == steps - 1
+        if covered or steps not in design.steps or len(state.window.times) <= 2 * steps:
+            return super().simulate(state, steps, rng, edge)
+        equation = design.steps.tolist().index(steps)
+        return forecast.direct(state.cloud, design, state.window, equation, rng)
+
+
+class SwitchingDsp(Dsp):
+    parts = Law(_HORSESHOE, shrinks=True, switches=True)
+
+
+class RollingSv(Dsp):
+    settings: RollingSvSettings = RollingSvSettings()
+    parts = Law()

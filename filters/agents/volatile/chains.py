@@ -1,0 +1,108 @@
+"""The sampler over the window. A path begins one period before the first row."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats
+from ...combiners.cointegrated import volatility
+from ...combiners.cointegrated.regimes import draw_regimes
+from ..window import Flags
+from . import kalman, model, shrinkage
+from .cloud import Cloud, draw_stretches
+from .kalman import Moments
+from .model import Law, Parameters, Path, Rows, take
+
+_ROWS, _LAST = np.s_[:, 1:], np.s_[:, -1:]
+
+
+class Chains(NamedTuple):
+    parameters: Parameters
+    path: Path
+
+
+def sweep(chains: Chains, law: Law, rows: Rows, rng: Generator) -> tuple[Chains, Floats, float]:
+    """New chains, the coefficients drawn on the way, and the share of volatility paths accepted."""
+    parameters, path = chains
+    if law.drift:
+        parameters = parameters._replace(levels=draw_levels(chains, law.drift, rows, rng))
+    given = kalman.system(parameters.levels, take(path, _ROWS), rows)
+    coefficients = kalman.draw_coefficients(given, rows.targets, rng)
+    if law.shrinks:
+        deviations = shrinkage.draw_deviations(parameters, path.deviations, coefficients, rng)
+        persistence = shrinkage.draw_persistence(parameters.persistence, deviations, rng)
+        path = path._replace(deviations=deviations)
+        parameters = parameters._replace(persistence=persistence)
+    effects = rows.regressors * coefficients[:, 1:]
+    if law.switches:
+        on = draw_switches(parameters.staying, path.on, effects, rows.targets, given.noises, rng)
+        path, parameters = path._replace(on=on), parameters._replace(staying=draw_staying(on, rng))
+    errors = rows.targets - model.switched(effects, path.on[:, 1:]).sum(axis=2)
+    chains, accepted = draw_noise(Chains(parameters, path), law, errors, rows.floors, rng)
+    return chains, coefficients, accepted
+
+
+def ends(chains: Chains, rows: Rows) -> Cloud:
+    """A particle for each chain, after the last row."""
+    moments, _ = _condition(chains.parameters.levels, chains.path, rows)
+    return Cloud(chains.parameters, take(chains.path, _LAST), moments)
+
+
+def draw_levels(chains: Chains, prior: tuple[float, float], rows: Rows, rng: Generator) -> Floats:
+    """A Metropolis step with the coefficients integrated out, since given them it would crawl.
+
+    The proposal turns each level toward a fresh draw by a random angle, which keeps the prior.
+    """
+    (centre, sd), old = prior, chains.parameters.levels
+    angles = np.pi / 2 * rng.random(old.shape) ** 2
+    new = centre + np.cos(angles) * (old - centre) + np.sin(angles) * rng.normal(0, sd, old.shape)
+    before, after = (_condition(levels, chains.path, rows)[1] for levels in (old, new))
+    return np.where((rng.exponential(size=len(old)) > before - after)[:, None], new, old)
+
+
+def draw_switches(
+    staying: Floats, on: Flags, effects: Floats, targets: Floats, noises: Floats, rng: Generator
+) -> Flags:
+    """Each term's whole path in turn. `effects` is what each term adds when it is on."""
+    on, start = on.copy(), np.full((len(on), 2), 0.5)
+    errors = targets - np.vecdot(effects, on[:, 1:])
+    for i in range(on.shape[2]):
+        without = errors + effects[..., i] * on[:, 1:, i]
+        fits = np.stack([without, without - effects[..., i]], axis=2) ** 2 / (
+            -2 * noises[..., None]
+        )
+        transitions = np.where(np.eye(2), staying[:, i, :, None], 1 - staying[:, i, :, None])
+        on[..., i] = draw_regimes(start, transitions, fits, rng)
+        errors = without - effects[..., i] * on[:, 1:, i]
+    return on
+
+
+def draw_staying(on: Flags, rng: Generator) -> Floats:
+    was = np.stack([~on[:, :-1], on[:, :-1]], axis=3)
+    stays = (was & (on[:, 1:] == on[:, :-1])[..., None]).sum(axis=1)
+    return rng.beta(model.STAYING[0] + stays, model.STAYING[1] + was.sum(axis=1) - stays)
+
+
+def draw_noise(
+    chains: Chains, law: Law, errors: Floats, floors: Floats, rng: Generator
+) -> tuple[Chains, float]:
+    """The outliers, the part of each error that is not the floor's, and then its volatility."""
+    parameters, path = chains
+    stretches, _ = draw_stretches(law, errors, path.logs[:, 1:], floors, rng)
+    variances = np.exp(path.logs[:, 1:]) * stretches
+    share = variances / (variances + floors)
+    noise = share * errors + np.sqrt(share * floors) * rng.standard_normal(errors.shape)
+    start = np.tile([0.0, model.LOG_VARIANCE], (len(errors), 1))
+    logs, accepted = volatility.draw_logs(
+        parameters.volatility, start, path.logs, noise / np.sqrt(stretches), rng
+    )
+    process = volatility.draw_parameters(
+        parameters.volatility, volatility.products(logs), model.LOG_VARIANCE, rng
+    )
+    path = path._replace(logs=logs, stretches=np.hstack([path.stretches[:, :1], stretches]))
+    return Chains(parameters._replace(volatility=process), path), accepted
+
+
+def _condition(levels: Floats, path: Path, rows: Rows) -> tuple[Moments, Floats]:
+    return kalman.condition(kalman.system(levels, take(path, _ROWS), rows), rows.targets)

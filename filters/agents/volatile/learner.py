@@ -1,0 +1,139 @@
+"""The two speeds of every agent in the family, for one variable or several."""
+
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ....config.methods.volatile import VolatileSettings
+from ...arrays import Floats, Ints
+from ...methods import Info, Method
+from ...particles import diversity
+from ..protocol import JointReading, Reading
+from ..window import Window, record
+from . import cloud, refit
+from .chains import Chains
+from .cloud import Cloud
+from .design import Design, rows
+from .model import Law, take
+
+_PARTICLES = (32, 128)  # for each equation, unless the settings say
+_COVARIANCES = 20_000  # how many numbers they may take up within that range
+
+_NO_CLOUD = cloud.from_prior(Law(), 0, 0, np.random.default_rng(0))
+_NO_CHAINS = Chains(_NO_CLOUD.parameters, _NO_CLOUD.now)
+
+
+class State(NamedTuple):
+    window: Window = Window()
+    design: Design = Design()  # fixed between fits
+    cloud: Cloud = _NO_CLOUD  # empty until a variable has moved
+    chains: Chains = _NO_CHAINS  # as the last refit left them
+    lineage: Ints = np.zeros(0, np.int64)  # which particle of the last fit each descends from
+    fitted: int = 0  # rows in the last fit
+    fresh: int = 0  # rows since then
+
+
+class Learner(Method[State, Reading | JointReading]):
+    settings: VolatileSettings
+    parts: ClassVar[Law]
+
+    @property
+    def law(self) -> Law:
+        return self.parts if self.settings.outliers else self.parts._replace(chances=(1.0,))
+
+    @property
+    @abstractmethod
+    def reach(self) -> int:
+        """How many periods before a row its regressors may lie."""
+
+    @abstractmethod
+    def plan(self, window: Window) -> Design: ...
+
+    def start(self) -> State:
+        return State()
+
+    def update(
+        self, state: State, datum: Reading | JointReading, rng: Generator
+    ) -> tuple[State, Info]:
+        admitted = self._admit(state.window, datum)
+        window = record(state.window, admitted, self.settings.window + self.reach)
+        if self._outgrown(state, window):
+            state, info = self._restart(window, rng), Info()
+        else:
+            row = rows(state.design, window, 1)
+            moved, parents, ess = cloud.update(state.cloud, self.law, row, rng)
+            lineage, fresh = state.lineage[parents], state.fresh + 1
+            state = state._replace(window=window, cloud=moved, lineage=lineage, fresh=fresh)
+            info = Info(ess, diversity(lineage))
+        return state, info._replace(remark=self._remark(state, datum, admitted))
+
+    def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
+        if not len(state.lineage):
+            return state, Info()
+        design, settings, law = self.plan(state.window), self.settings, self.law
+        if not design.units.scale[: state.window.variables].any():
+            return State(state.window, design), Info()
+        length, particles = min(len(state.window.times), settings.window), self._particles(design)
+        if len(state.chains.path.logs):
+            chains, fresh = refit.rescale(state.chains, _shifts(state.design, design)), state.fresh
+        else:
+            chains, fresh = Chains(*self._prior(design, rng)[:2]), length
+        table = rows(design, state.window, length)
+        chains = refit.advance(chains, law, table, fresh, particles, settings.chains, rng)
+        chains, drawn, info = refit.sample(chains, law, table, settings.sweeps, particles, rng)
+        lineage = np.arange(len(drawn.now.logs))
+        return State(state.window, design, drawn, chains, lineage, length), info
+
+    def _outgrown(self, state: State, window: Window) -> bool:
+        """Whether the columns have changed, one has first moved, or the fit's rows have doubled."""
+        if state.fresh >= state.fitted or not np.array_equal(window.names, state.window.names):
+            return True
+        centre, scale = state.design.units
+        return bool(((scale == 0) & (window.values[-1] != centre)).any())
+
+    def _restart(self, window: Window, rng: Generator) -> State:
+        """Take new units, and filter the window from the prior."""
+        design, length = self.plan(window), min(len(window.times), self.settings.window)
+        if not design.units.scale[: window.variables].any():
+            return State(window, design)
+        table, moved = rows(design, window, length), self._prior(design, rng)
+        for t in range(length):
+            moved, _, _ = cloud.update(moved, self.law, take(table, np.s_[:, t : t + 1]), rng)
+        return State(window, design, moved, _NO_CHAINS, np.arange(len(moved.now.logs)), length)
+
+    def _prior(self, design: Design, rng: Generator) -> Cloud:
+        equations, terms = design.weights.shape
+        return cloud.from_prior(self.law, equations * self._particles(design), terms, rng)
+
+    def _particles(self, design: Design) -> int:
+        room = _COVARIANCES // (design.weights.size * len(design.places))
+        return self.settings.particles or int(np.clip(room, *_PARTICLES))
+
+    def _admit(self, window: Window, datum: Reading | JointReading) -> Reading | JointReading:
+        """Without the predictors for which there is no room. The first to come stay."""
+        held = window.names[window.variables :].tolist()
+        names = (held + sorted({*datum.predictors} - {*held}))[: self.settings.max_predictors]
+        kept = {name: datum.predictors[name] for name in names if name in datum.predictors}
+        return datum._replace(predictors=kept)
+
+    def _remark(
+        self, state: State, datum: Reading | JointReading, admitted: Reading | JointReading
+    ) -> str | None:
+        if not len(state.lineage):
+            return "the series has not moved, so there is nothing to fit"
+        if extra := len(datum.predictors) - len(admitted.predictors):
+            return f"left out {extra} of the predictors; name fewer, or raise max_predictors"
+        if missing := state.window.names[~state.window.known[-1]].tolist():
+            return f"no value for {', '.join(missing)}, so the last one stands in"
+        if state.cloud.now.stretches.reshape(len(state.design.columns), -1)[0].min() > 1:
+            return "the last value is taken for an outlier"
+        return None if len(state.chains.path.logs) else "filtering from the prior until a refit"
+
+
+def _shifts(old: Design, new: Design) -> Floats:
+    """What a change of units adds to each equation's log variance."""
+    before, after = (each.units.scale[each.columns] * each.sizes for each in (old, new))
+    both = (before > 0) & (after > 0)
+    return 2 * np.log(np.divide(before, after, out=np.ones_like(after), where=both))

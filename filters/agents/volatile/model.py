@@ -1,0 +1,147 @@
+"""The regression that the family shares, in standard units:
+
+    y[t] = sum over i of on[t, i] beta[t, i] x[t, i] + noise
+    var(noise) = exp(log[t]) stretch[t] + floor[t]
+    beta[t, i] = beta[t - 1, i] + a normal shock of variance exp(level[i] + deviation[t, i])
+    deviation[t, i] = persistence[i] deviation[t - 1, i] + the log of a squared Cauchy
+
+`log` is an AR(1), `stretch` is 1 but for rare outliers, and each `on` is a two-state Markov chain.
+Arrays begin with an axis of draws: those of the first equation, then those of the next.
+"""
+
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from ...arrays import Floats
+from ...combiners.cointegrated import volatility
+from ..window import Flags
+
+COEFFICIENT_VARIANCE = 0.25  # at the window's start
+LOG_VARIANCE = 2.0  # of the noise's first log variance, and of its long-run mean
+PERSISTENCE = (10.0, 2.0)  # the beta prior of (1 + persistence) / 2
+STAYING = (30.0, 1.0)  # the beta prior of the chance that a switch stays as it is
+STRETCHES = np.array([1.0, 3.0, 10.0, 50.0, 250.0]) ** 2
+OUTLIER_CHANCES = (0.99, 0.007, 0.002, 0.0008, 0.0002)
+_LOG_DRIFT_RANGE = (-30.0, 0.0)  # unbounded, a shock would have no variance
+
+_Tree = TypeVar("_Tree", bound=tuple[Any, ...])
+
+
+class Law(NamedTuple):
+    """Which parts of the model are in use."""
+
+    drift: tuple[float, float] | None = None  # the mean and sd of each level's normal prior
+    shrinks: bool = False  # if not, every deviation is 0
+    switches: bool = False  # if not, every coefficient is on
+    chances: tuple[float, ...] = OUTLIER_CHANCES  # of the first few of STRETCHES
+
+
+class Rows(NamedTuple):
+    regressors: Floats  # (draws, periods, terms)
+    targets: Floats  # (draws, periods)
+    floors: Floats  # (draws, periods): small, or so large that the row says nothing
+    overlaps: Floats  # (draws, periods): an error that spans h periods counts for 1 / h of a row
+
+
+class Parameters(NamedTuple):
+    """A part that the law does not use has no terms."""
+
+    volatility: Floats  # (draws, 3): the mean, persistence and shock variance of `log`
+    levels: Floats  # (draws, terms)
+    persistence: Floats  # (draws, terms)
+    staying: Floats  # (draws, terms, 2): when off, and when on
+
+
+class Path(NamedTuple):
+    logs: Floats  # (draws, periods)
+    stretches: Floats  # (draws, periods)
+    deviations: Floats  # (draws, periods, terms)
+    on: Flags  # (draws, periods, terms)
+
+
+def take(tree: _Tree, index: Any) -> _Tree:
+    """The same part of each array in nested named tuples."""
+    parts = (take(part, index) if isinstance(part, tuple) else part[index] for part in tree)
+    return type(tree)(*parts)
+
+
+def join(trees: list[_Tree], axis: int) -> _Tree:
+    """Nested named tuples of arrays, end to end."""
+    fields = (list(parts) for parts in zip(*trees, strict=True))
+    joined = (join(f, axis) if isinstance(f[0], tuple) else np.concatenate(f, axis) for f in fields)
+    return type(trees[0])(*joined)
+
+
+def spread(rows: Rows, draws: int) -> Rows:
+    """From a row for each equation to one for each draw."""
+    return Rows(*(np.repeat(part, draws // len(part), axis=0) for part in rows))
+
+
+def draw_prior(law: Law, draws: int, terms: int, rng: Generator) -> tuple[Parameters, Path]:
+    """The parameters, and the period before the window's first."""
+    nothing = np.zeros(draws)
+    process = np.column_stack(
+        [
+            rng.normal(0, LOG_VARIANCE**0.5, draws),
+            rng.normal(volatility.PERSISTENCE, volatility.PERSISTENCE_SD, draws),
+            volatility.draw_variance(volatility.SHOCK_VARIANCE, nothing, nothing, rng),
+        ]
+    )
+    while (cut := np.abs(process[:, 1]) >= 1).any():
+        process[cut, 1] = rng.normal(volatility.PERSISTENCE, volatility.PERSISTENCE_SD, cut.sum())
+    parameters = Parameters(
+        process,
+        rng.normal(*law.drift, (draws, terms)) if law.drift else np.zeros((draws, 0)),
+        2 * rng.beta(*PERSISTENCE, (draws, terms * law.shrinks)) - 1,
+        rng.beta(*STAYING, (draws, terms * law.switches, 2)),
+    )
+    logs = rng.normal(0, LOG_VARIANCE**0.5, (draws, 1))
+    deviations = draw_shocks((draws, 1, terms * law.shrinks), rng)
+    on = rng.random((draws, 1, terms * law.switches)) < 0.5
+    return parameters, Path(logs, np.ones_like(logs), deviations, on)
+
+
+def step(parameters: Parameters, now: Path, rng: Generator) -> Path:
+    """The next period, as if it held no outlier."""
+    logs = volatility.step(parameters.volatility, now.logs[:, 0], rng)[:, None]
+    shocks = draw_shocks(now.deviations.shape, rng)
+    deviations = parameters.persistence[:, None] * now.deviations + shocks
+    off, on = parameters.staying[:, None, :, 0], parameters.staying[:, None, :, 1]
+    chances = np.where(now.on, on, 1 - off)
+    return Path(logs, np.ones_like(logs), deviations, rng.random(chances.shape) < chances)
+
+
+def draw_shocks(shape: tuple[int, ...], rng: Generator) -> Floats:
+    """From the Z(1/2, 1/2) distribution, which makes the process a dynamic horseshoe."""
+    return 2 * np.log(np.tan(np.pi / 2 * (1 - rng.random(shape))))
+
+
+def shock_log_density(shocks: Floats) -> Floats:
+    """Up to a constant."""
+    size = np.abs(shocks)
+    return -size / 2 - np.log1p(np.exp(-size))
+
+
+def drift_variances(levels: Floats, deviations: Floats, terms: int) -> Floats:
+    """Of the coefficients' shocks: (draws, periods, terms)."""
+    if not levels.size:
+        return np.zeros((*deviations.shape[:2], terms))
+    if not deviations.size:
+        return np.repeat(np.exp(levels[:, None].clip(*_LOG_DRIFT_RANGE)), deviations.shape[1], 1)
+    return np.exp((levels[:, None] + deviations).clip(*_LOG_DRIFT_RANGE))
+
+
+def switched(values: Floats, on: Flags) -> Floats:
+    return values * on if on.size else values
+
+
+def noise_variances(path: Path, rows: Rows) -> Floats:
+    """As the coefficients see them."""
+    return (np.exp(path.logs) * path.stretches + rows.floors) * rows.overlaps
+
+
+def log_density(errors: Floats, variances: Floats) -> Floats:
+    """Of a normal, up to a constant."""
+    return -(np.log(variances) + errors * errors / variances) / 2
