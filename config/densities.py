@@ -1,5 +1,6 @@
 """The seven kinds of density that an agent may send."""
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -17,6 +18,7 @@ Level = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
 
 _SUM_TOLERANCE = 0.0201  # what rounding each probability to two decimals can explain
 _CROSSING_TOLERANCE = 1e-6  # of the quantiles' range, or a float32's rounding of their size
+_USUAL_LEVELS = 200  # longer lists are not worth remembering
 
 
 class Strict(BaseModel):
@@ -62,23 +64,40 @@ class Quantiles(Strict):
 
     @model_validator(mode="after")
     def _sort(self) -> Self:
+        """Densities with the same levels share one list of them, since a hub has so many."""
         check_count("levels", len(self.levels), "values", len(self.values))
-        pairs = sorted(zip((round(level, 10) for level in self.levels), self.values, strict=True))
-        values = sorted(self.values)
-        size = max(-values[0], values[-1])
-        slack = max(_CROSSING_TOLERANCE * (values[-1] - values[0]), 1.2e-7 * size)
-        for (level, value), (next_level, next_value) in pairwise(pairs):
-            if level == next_level:
-                raise ValueError(f"levels holds {level:g} twice")
-            if value - next_value > slack:
-                raise PydanticCustomError(
-                    "crossing",
-                    "quantile values cross: {where}",
-                    {"where": f"{value:g} at level {level:g}, {next_value:g} at {next_level:g}"},
-                )
-        self.levels[:] = [level for level, _ in pairs]
-        self.values[:] = values
+        arrange = _arrange_usual if len(self.levels) <= _USUAL_LEVELS else _arrange
+        levels, order = arrange(tuple(self.levels))
+        given = [self.values[place] for place in order] if order else self.values
+        if (values := sorted(given)) != given:
+            _check_crossing(levels, given)
+        vars(self).update(levels=levels, values=values)
         return self
+
+
+def _arrange(given: tuple[float, ...]) -> tuple[list[float], list[int] | None]:
+    """Levels rounded and in order, and the place that each had, if any has moved."""
+    order = sorted(range(len(given)), key=given.__getitem__)
+    levels = [round(given[place], 10) + 0.0 for place in order]
+    for level, next_level in pairwise(levels):
+        if level == next_level:
+            raise ValueError(f"levels holds {level:g} twice")
+    return levels, None if order == sorted(order) else order
+
+
+_arrange_usual = lru_cache(maxsize=256)(_arrange)
+
+
+def _check_crossing(levels: list[float], values: list[float]) -> None:
+    least, most = min(values), max(values)
+    slack = max(_CROSSING_TOLERANCE * (most - least), 1.2e-7 * max(-least, most))
+    for (level, value), (next_level, next_value) in pairwise(zip(levels, values, strict=True)):
+        if value - next_value > slack:
+            raise PydanticCustomError(
+                "crossing",
+                "quantile values cross: {where}",
+                {"where": f"{value:g} at level {level:g}, {next_value:g} at {next_level:g}"},
+            )
 
 
 class Histogram(Strict):
@@ -102,8 +121,7 @@ class Histogram(Strict):
     @field_validator("probabilities")
     @classmethod
     def _check_sum(cls, probabilities: list[float]) -> list[float]:
-        if abs(sum(probabilities) - 1) > _SUM_TOLERANCE:
-            raise ValueError(f"they sum to {sum(probabilities):g}; they must sum to 1")
+        check_total(probabilities)
         return probabilities
 
     @model_validator(mode="after")
@@ -141,6 +159,11 @@ KINDS = ("normal", "student_t", "samples", "quantiles", "histogram", "mixture", 
 def check_count(name: str, count: int, other: str, other_count: int) -> None:
     if count != other_count:
         raise ValueError(f"there are {count} {name} but {other_count} {other}")
+
+
+def check_total(probabilities: list[float]) -> None:
+    if abs(sum(probabilities) - 1) > _SUM_TOLERANCE:
+        raise ValueError(f"they sum to {sum(probabilities):g}; they must sum to 1")
 
 
 def check_weights(weights: list[float], count: int, of: str) -> None:

@@ -1,7 +1,7 @@
 """The two events: an agent's forecast, and an observation."""
 
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -27,6 +27,11 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _check_time(value: object) -> datetime:
+    """A time that has been read already is kept, so that events can share it."""
+    return value if type(value) is datetime and value.tzinfo is UTC else parse_time(value)
+
+
 def _check_period(value: object) -> str | int:
     if isinstance(value, date):
         value = value.isoformat()
@@ -44,7 +49,7 @@ def _number_as_text(value: object) -> object:
 _ONE, _SEVERAL = "one variable", "several variables"
 
 Spelling = Annotated[str | int, BeforeValidator(_check_period)]
-Time = Annotated[datetime, BeforeValidator(parse_time)]
+Time = Annotated[datetime, BeforeValidator(_check_time)]
 Horizon = Annotated[int, Field(strict=True, ge=-limits.HORIZON, le=limits.HORIZON)]
 AnyDensity = Annotated[
     Annotated[DensitySpec, Tag(_ONE)] | Annotated[JointDensitySpec, Tag(_SEVERAL)],
@@ -116,6 +121,7 @@ class Observation(_Event):
 
 Event = Annotated[Forecast | Observation, Field(discriminator="type")]
 EVENT: TypeAdapter[Event] = TypeAdapter(Event)
+_FIELD_SETS: dict[frozenset[str], set[str]] = {}
 
 
 def parse_event(raw: Any) -> Event:
@@ -125,6 +131,15 @@ def parse_event(raw: Any) -> Event:
     except ValidationError as error:
         tags = (*KINDS, "forecast", "observation", _ONE, _SEVERAL, "[key]")
         raise InputError(explain(error, tags)) from None
+
+
+def compact(event: Event) -> Event:
+    """The event, at half the size: pydantic's set of the fields that were given is shared."""
+    for model in (event, event.density) if isinstance(event, Forecast) else (event,):
+        given = model.__pydantic_fields_set__
+        shared = _FIELD_SETS.setdefault(frozenset(given), given)
+        object.__setattr__(model, "__pydantic_fields_set__", shared)
+    return event
 
 
 def parse_events(raw_events: Iterable[Any]) -> list[Event]:

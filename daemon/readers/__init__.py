@@ -7,6 +7,6 @@ A container (`delimited`, `json_events`, `parquet`, `frames`) gives events or a 
 from .frames import read_frame
 from .inputs import Input
 from .json_text import decode_events
-from .paths import read_paths
+from .paths import find_files, read_paths
 
-__all__ = ["Input", "decode_events", "read_frame", "read_paths"]
+__all__ = ["Input", "decode_events", "find_files", "read_frame", "read_paths"]

@@ -1,42 +1,71 @@
 """Files and folders: which files are read, in what order, and by which reader."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ...config.errors import InputError, Problem
 from ...config.tables import TableSettings
+from . import hubs
 from .formats import FORMATS
 from .inputs import Collector, Input
 
 
+class _File(NamedTuple):
+    path: Path
+    hub: Path | None = None
+
+
 def read_paths(paths: Iterable[Path], tables: TableSettings | None = None) -> Input:
-    """Read files and folders, or raise one InputError that lists every problem in them."""
+    """Read files and folders, or raise one InputError that lists every problem in them.
+
+    What is wrong in a hub is set aside instead, since its files come from many teams.
+    """
     roots = [Path(path) for path in paths]
     collector = Collector(tables)
-    for path, name in _find_files(roots, collector.problems).items():
+    by_hub: dict[Path | None, list[Path]] = {}
+    for (path, hub), name in _name_files(roots, collector.problems).items():
+        if hub or hubs.is_submission(path, collector.tables):
+            by_hub.setdefault(hub, []).append(Path(os.path.abspath(path)))
+        else:
+            _read_file(path, name, collector)
+    for hub, files in by_hub.items():
         try:
-            if path.stat().st_size:
-                FORMATS[path.suffix.lower()](path, name, collector)
-            else:
-                collector.note("the file is empty", name, "empty_file")
-        except InputError as error:
-            collector.problems += error.problems
+            hubs.read_hub(hub, files, collector)
         except OSError as error:
-            collector.problems.append(_unreadable(error, name))
+            collector.problems.append(_unreadable(error, str(error.filename or hub)))
     return collector.finish(", ".join(map(str, roots)) or "an empty list of paths")
 
 
-def _find_files(roots: list[Path], problems: list[Problem]) -> dict[Path, str]:
+def find_files(folder: Path) -> list[Path]:
+    """The files that reading this folder would use, each as a path under it."""
+    return [file.path for file in _walk(Path(folder), set())]
+
+
+def _read_file(path: Path, name: str, collector: Collector) -> None:
+    try:
+        if path.stat().st_size:
+            FORMATS[path.suffix.lower()](path, name, collector)
+        else:
+            collector.note("the file is empty", name, "empty_file")
+    except InputError as error:
+        collector.problems += error.problems
+    except OSError as error:
+        collector.problems.append(_unreadable(error, name))
+
+
+def _name_files(roots: list[Path], problems: list[Problem]) -> dict[_File, str]:
     """Each file once, with its name in messages: a short one, unless two files share it."""
-    names: dict[Path, str] = {}
+    names: dict[_File, str] = {}
     seen: set[Path] = set()
     for root in roots:
         try:
             root.stat()
             if root.is_dir():
-                names |= {path: path.relative_to(root).as_posix() for path in _walk(root, seen)}
-            elif root.suffix.lower() in FORMATS:
+                names |= {f: f.path.relative_to(root).as_posix() for f in _walk(root, seen)}
+            elif root.suffix.lower() in FORMATS or hubs.hub_of(root):
                 names |= dict.fromkeys(_walk(root, seen), root.name)
             else:
                 message = f"this type of file is not read; use one of {', '.join(FORMATS)}"
@@ -44,23 +73,30 @@ def _find_files(roots: list[Path], problems: list[Problem]) -> dict[Path, str]:
         except OSError as error:
             problems.append(_unreadable(error, str(error.filename or root)))
     uses = Counter(names.values())
-    return {path: name if uses[name] == 1 else str(path) for path, name in names.items()}
+    return {file: name if uses[name] == 1 else str(file.path) for file, name in names.items()}
 
 
-def _walk(path: Path, seen: set[Path]) -> Iterator[Path]:
-    is_folder = path.is_dir()
-    if not is_folder and path.suffix.lower() not in FORMATS:
-        return
-    path.stat()  # a broken link is an error, and not an absent file
-    if (target := path.resolve()) in seen:
-        return
-    seen.add(target)
-    if is_folder:
-        for child in sorted(path.iterdir()):
-            if not child.name.startswith("."):
+def _walk(path: Path, seen: set[Path]) -> Iterator[_File]:
+    is_folder, whole = path.is_dir(), Path(os.path.abspath(path))
+    if hub := whole if is_folder and hubs.is_hub(whole) else hubs.hub_of(whole):
+        for file in hubs.data_files(hub, whole):
+            if _is_new(file, seen):
+                yield _File(path / file.relative_to(whole), hub)
+    elif is_folder or path.suffix.lower() in FORMATS:
+        path.stat()  # a broken link is an error, and not an absent file
+        if not _is_new(path, seen):
+            return
+        if not is_folder:
+            yield _File(path)
+        for child in sorted(path.iterdir()) if is_folder else ():
+            if not child.name.startswith((".", "~$")):
                 yield from _walk(child, seen)
-    else:
-        yield path
+
+
+def _is_new(path: Path, seen: set[Path]) -> bool:
+    count = len(seen)
+    seen.add(path.resolve())
+    return len(seen) > count
 
 
 def _unreadable(error: OSError, source: str) -> Problem:

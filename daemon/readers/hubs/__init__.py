@@ -1,0 +1,10 @@
+"""Hubverse hubs, and the older COVID-19 hubs.
+
+`layout` finds the files, `tables` opens them, and `hub` learns what holds throughout. `forecasts`
+and `observations` make the events, and `tally` counts what they set aside.
+"""
+
+from .layout import data_files, hub_of, is_hub
+from .reading import is_submission, read_hub
+
+__all__ = ["data_files", "hub_of", "is_hub", "is_submission", "read_hub"]

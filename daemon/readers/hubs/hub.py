@@ -1,0 +1,144 @@
+"""What holds throughout a hub, so that any part of it is read as it would be in the whole."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import date, timedelta
+from functools import cached_property
+from pathlib import Path
+
+from ....config.errors import InputError
+from . import layout
+from .streams import stream_name
+from .submissions import Dating, Group, Ids, read_groups
+from .tables import Loader
+from .tally import Tally, UnusableError
+from .target_files import TargetFile
+from .tasks import FILE, Tasks, load_tasks
+from .timing import (
+    UNITS,
+    Convention,
+    Timing,
+    convention_of,
+    period_of,
+    unit_by_spacing,
+    unit_in_name,
+)
+
+
+class Hub:
+    """Its habits are taken from `tasks.json`, its target files, and each model's first and last file.
+
+    Submissions that lie outside any hub make one of their own, with no root.
+    """
+
+    def __init__(self, root: Path | None, paths: Sequence[Path], loader: Loader) -> None:
+        self.root, self.loader, self.tally = root, loader, Tally()
+        self.submissions = layout.submission_files(root) if root else list(paths)
+        self.tasks = Tasks()
+        try:
+            self.tasks = load_tasks(root) if root else self.tasks
+        except InputError as error:
+            self.tally.add("bad_config", FILE, error.problems[0].message)
+        self.ids: set[Ids] = set()  # of the numeric forecasts seen
+        self.datings: dict[str, list[Dating]] = defaultdict(list)  # by target: each file's own
+        self._spellings: dict[str, str] = {}
+        self._conventions: dict[str, Convention | None] = {}
+        self._listed = self.tasks.values().get("location", set())
+        self.learn_places(self._listed)
+        if not self._listed:
+            self.learn_places(p for file in self.target_files.values() for p in file.places)
+        self._survey()
+
+    def name(self, path: Path) -> str:
+        return path.relative_to(self.root).as_posix() if self.root else path.name
+
+    def model(self, path: Path) -> str | None:
+        if not self.root:
+            return named[1] if (named := layout.name_parts(path)) else None
+        parts = path.relative_to(self.root).parts
+        return parts[1].removeprefix("model_id=") if len(parts) == 3 else None
+
+    @cached_property
+    def target_files(self) -> dict[Path, TargetFile]:
+        paths = layout.target_files(self.root) if self.root else []
+        return {path: TargetFile(self.loader, path, self.name(path)) for path in paths}
+
+    @cached_property
+    def scenarios(self) -> set[Ids]:
+        """The task ids that no outcome can have. Ask only once the submissions have been read."""
+        return {tuple(pair for pair in ids if "scenario" in pair[0]) for ids in self.ids}
+
+    def learn_places(self, places: Iterable[str]) -> None:
+        """`1` is `01` if the hub has that place: a spreadsheet or a number type drops the zero."""
+        for place in sorted(place for place in set(places) if place.isdigit()):
+            if place.startswith("0") or place in self._listed:
+                self._spellings.setdefault(place.lstrip("0"), place)
+
+    def place(self, given: str) -> str:
+        if given.isdigit() and given not in self._listed:
+            return self._spellings.get(given.lstrip("0"), given)
+        return given
+
+    def stream(self, ids: Ids) -> str:
+        return stream_name({k: self.place(cell) if k == "location" else cell for k, cell in ids})
+
+    def unit(self, target: str, own: Iterable[Dating]) -> str | None:
+        """Of a target's horizons, where its files give only those or only dates."""
+        periods = [each.period for each in self.datings.get(target) or own if each.period]
+        return self._stated_unit(target) or self._observed_unit(target) or unit_by_spacing(periods)
+
+    def convention(self, target: str, own: Iterable[Dating]) -> Convention | None:
+        """The hub's, or for a target that it was not seen to have, that of one file's datings."""
+        if target not in self._conventions:
+            self._conventions[target] = self._fit(target, self.datings.get(target, ()))
+        return self._conventions[target] or self._fit(target, own)
+
+    def backcast_lags(self) -> set[tuple[str, timedelta]]:
+        """By how long before its round a backcast of each target has been seen to end."""
+        lags = set()
+        for target, datings in self.datings.items():
+            for start, horizon, period, _ in set(datings):
+                if start and horizon is not None and horizon < 0 and not period:
+                    unit = self.unit(target, ())
+                    period = period_of(start, horizon, unit) if unit else None
+                if start and period and (period < start if horizon is None else horizon < 0):
+                    lags.add((target, start - period))
+        return lags
+
+    def _fit(self, target: str, datings: Iterable[Dating]) -> Convention | None:
+        timings = [Timing(r, h, p) for r, h, p, _ in datings if r and p and h is not None]
+        stated = self._stated_unit(target)
+        return convention_of(timings, (stated, *UNITS) if stated else UNITS) if timings else None
+
+    def _stated_unit(self, target: str) -> str | None:
+        metadata = self.tasks.targets.get(target)
+        if metadata and metadata.time_unit in UNITS:
+            return metadata.time_unit
+        return unit_in_name(target)
+
+    def _observed_unit(self, target: str) -> str | None:
+        days: set[date] = set()
+        for file in self.target_files.values():
+            days |= file.days(target)
+        return unit_by_spacing(days)
+
+    def _survey(self) -> None:
+        by_model: dict[str, list[Path]] = defaultdict(list)
+        for path in self.submissions:
+            if model := self.model(path):
+                by_model[model].append(path)
+        for paths in by_model.values():
+            for path in dict.fromkeys((paths[0], paths[-1])):
+                with suppress(UnusableError):
+                    self._note(read_groups(self.loader, path, self.tasks))
+
+    def _note(self, groups: list[Group]) -> None:
+        self.learn_places(dict(ids).get("location", "") for ids in {g.ids for g in groups})
+        numeric = [
+            g for g in groups if g.is_numeric and (g.dating.period or g.dating.horizon is not None)
+        ]
+        targets = {ids: dict(ids)["target"] for ids in {group.ids for group in numeric}}
+        self.ids.update(targets)
+        for target, dating in {(targets[group.ids], group.dating) for group in numeric}:
+            self.datings[target].append(dating)

@@ -1,0 +1,97 @@
+"""Where a hub keeps its files."""
+
+import os
+import re
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+SUBMISSION_FOLDERS = ("model-output", "data-processed", "data-forecasts")
+TARGET_FOLDERS = ("target-data", "data-truth")
+_SETTINGS_FOLDERS = ("hub-config", "model-metadata")
+
+_TABLES = (".csv", ".tsv", ".parquet", ".xlsx")
+_UNREAD_TABLES = (".arrow", ".feather", ".gz", ".zip")  # found, so that they can be reported
+_SUBMISSION = re.compile(r"(\d{4}-\d\d-\d\d)-(.+?)(?:\.(?:gz|gzip|snappy|zstd|lz4|brotli))?")
+_STANDARD = re.compile(r"(time[-_]series)|(oracle[-_]output)", re.I)
+
+TIME_SERIES, ORACLE, OWN_DESIGN = range(3)
+"""The kinds of target file, best first."""
+
+
+def is_hub(folder: Path) -> bool:
+    """An older hub's folder names are common ones, so its files' names must agree."""
+    return (folder / SUBMISSION_FOLDERS[0]).is_dir() or any(
+        name_parts(path) and path.stem.endswith(path.parent.name)
+        for name in SUBMISSION_FOLDERS[1:]
+        for path in (folder / name).glob("*/*")
+    )
+
+
+def hub_of(path: Path) -> Path | None:
+    """The hub of which this file or folder is one of the standard parts, or lies in one."""
+    path = Path(os.path.abspath(path))
+    for part in (path, *path.parents):
+        named = part.name in (*SUBMISSION_FOLDERS, *TARGET_FOLDERS, *_SETTINGS_FOLDERS)
+        if named and is_hub(part.parent):
+            return part.parent
+    return None
+
+
+def data_files(root: Path, within: Path) -> list[Path]:
+    """The submissions and target files that are, or lie in, `within`. Both paths are absolute."""
+    starts = [root / name for name in SUBMISSION_FOLDERS]
+    if within != root:
+        starts = [within] if within.relative_to(root).parts[0] in SUBMISSION_FOLDERS else []
+    found = [path for start in starts for path in _tables(start, set())]
+    return found + [path for path in target_files(root) if path.is_relative_to(within)]
+
+
+def submission_files(root: Path) -> list[Path]:
+    return [path for name in SUBMISSION_FOLDERS for path in _tables(root / name, set())]
+
+
+def target_files(root: Path) -> list[Path]:
+    """Standard files, and others at the top. An older hub may keep a folder for each source."""
+    modern, older = (root / name for name in TARGET_FOLDERS)
+    found = [
+        path
+        for path in _tables(modern, set())
+        if path.parent == modern or target_kind(root, path) != OWN_DESIGN
+    ]
+    truths = [path for path in _tables(older, set()) if path.name.lower().startswith("truth")]
+    top = [path for path in truths if path.parent == older]
+    return found + (top or [path for path in truths if path.parent.parent == older])
+
+
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in _TABLES
+
+
+def is_target(root: Path, path: Path) -> bool:
+    return path.relative_to(root).parts[0] in TARGET_FOLDERS
+
+
+def target_kind(root: Path, path: Path) -> int:
+    found = _STANDARD.fullmatch(path.relative_to(root).parts[1].partition(".")[0])
+    return OWN_DESIGN if not found else TIME_SERIES if found[1] else ORACLE
+
+
+def name_parts(path: Path) -> tuple[date, str] | None:
+    """The round and the model in a name such as `2025-01-04-team-model.csv`."""
+    found = _SUBMISSION.fullmatch(path.stem)
+    try:
+        return (date.fromisoformat(found[1]), found[2]) if found else None
+    except ValueError:
+        return None
+
+
+def _tables(path: Path, seen: set[Path]) -> Iterator[Path]:
+    if not path.is_dir():
+        if path.suffix.lower() in _TABLES + _UNREAD_TABLES:
+            yield path
+    elif path.resolve() not in seen:
+        seen.add(path.resolve())
+        for child in sorted(path.iterdir()):
+            if not child.name.startswith((".", "~$")):
+                yield from _tables(child, seen)

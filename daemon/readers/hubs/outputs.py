@@ -1,0 +1,115 @@
+"""A task's rows of one output type, as a density that is yet to be validated."""
+
+import math
+import re
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from ....config.densities import check_total
+from .tally import UnusableError
+
+INTERVAL = re.compile(r"[\[(]([^,]+),([^,]+)[\])]")
+_ROUNDING = 1e-6  # by which a CDF may fall
+_FEW_ROWS = 5
+
+Raw = dict[str, Any]
+
+
+class Output(NamedTuple):
+    type: str
+    ids: list[Any]  # numbers if all of them are, and otherwise as written
+    values: list[Any]
+
+
+def density_of(output: Output) -> Raw:
+    if output.type not in _READERS:
+        raise UnusableError("unknown_output", repr(output.type))
+    return _READERS[output.type](output.ids, output.values)
+
+
+def poverty(output: Output) -> tuple[bool, int]:
+    """Sorts the richest first. Quantiles lead, since they have no sampling error."""
+    types = list(_READERS)
+    if output.type not in types:
+        return True, len(types)
+    return len(output.values) < _FEW_ROWS, types.index(output.type)
+
+
+def _quantiles(levels: list[Any], values: list[Any]) -> Raw:
+    return {"kind": "quantiles", "levels": levels, "values": values}
+
+
+def _samples(_: list[Any], values: list[Any]) -> Raw:
+    return {"kind": "samples", "values": values}
+
+
+def _point(_: list[Any], values: list[Any]) -> Raw:
+    if len(values) > 1:
+        raise UnusableError("invalid_forecast", f"a point forecast has {len(values)} rows")
+    return {"kind": "point", "value": values[0]}
+
+
+def _cdf(ids: list[Any], values: list[Any]) -> Raw:
+    pairs = sorted(zip(_numbers(ids), _probabilities(values), strict=True))
+    steps = [(edge, below) for edge, below in pairs if math.isfinite(edge)]
+    edges = [-math.inf, *(edge for edge, _ in steps), math.inf]
+    masses = [b - a for a, b in pairwise([0.0, *(below for _, below in steps), 1.0])]
+    if min(masses) < -_ROUNDING:
+        raise UnusableError("invalid_forecast", "the cdf falls")
+    return _histogram(edges, [max(mass, 0.0) for mass in masses])
+
+
+def _pmf(ids: list[Any], values: list[Any]) -> Raw:
+    """Probabilities of numbers, or of intervals such as `[0,5)`."""
+    intervals = [INTERVAL.fullmatch(str(each).strip()) for each in ids]
+    if all(intervals):
+        ends = [_numbers([found[1], found[2]]) for found in intervals if found]
+        bins = sorted(zip(ends, _probabilities(values), strict=True))
+        if any(left[1] != right[0] for (left, _), (right, _) in pairwise(bins)):
+            raise UnusableError("invalid_forecast", "the pmf's intervals leave gaps or overlap")
+        return _histogram([bins[0][0][0], *(end for (_, end), _ in bins)], [p for _, p in bins])
+    pairs = sorted(zip(_numbers(ids), _probabilities(values), strict=True))
+    try:
+        check_total(values)
+    except ValueError as error:
+        raise UnusableError("invalid_forecast", f"probabilities: {error}") from None
+    return {"kind": "samples", "values": [x for x, _ in pairs], "weights": [p for _, p in pairs]}
+
+
+def _histogram(edges: list[float], masses: list[float]) -> Raw:
+    """An open end that has no mass is left off."""
+    if edges[0] == -math.inf and masses[0] == 0:
+        edges, masses = edges[1:], masses[1:]
+    if edges[-1] == math.inf and masses[-1:] == [0]:
+        edges, masses = edges[:-1], masses[:-1]
+    bounds = [edge if math.isfinite(edge) else None for edge in edges]
+    return {"kind": "histogram", "edges": bounds, "probabilities": masses}
+
+
+def _numbers(ids: list[Any]) -> list[float]:
+    try:
+        numbers = [float(each) for each in ids]
+    except ValueError:
+        numbers = [math.nan]
+    if any(map(math.isnan, numbers)):
+        raise UnusableError("invalid_forecast", "an output_type_id is not a number")
+    return numbers
+
+
+def _probabilities(values: list[Any]) -> list[float]:
+    for value in values:
+        if not -_ROUNDING <= value <= 1 + _ROUNDING:
+            raise UnusableError("invalid_forecast", f"a probability is {value}")
+    return values
+
+
+_READERS: dict[str, Callable[[list[Any], list[Any]], Raw]] = {
+    "quantile": _quantiles,
+    "sample": _samples,
+    "cdf": _cdf,
+    "pmf": _pmf,
+    "mean": _point,
+    "median": _point,
+    "point": _point,
+}

@@ -1,0 +1,77 @@
+"""Reading a hub, or some of its files."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+from ....config.events import Event, Forecast
+from ....config.tables import TableSettings
+from ..inputs import Collector
+from . import layout
+from .forecasts import ForecastReader
+from .hub import Hub
+from .observations import read_observations
+from .streams import stream_name, task_ids
+from .submissions import output_columns
+from .tables import Loader
+from .tally import UnusableError
+
+
+def read_hub(root: Path | None, paths: Sequence[Path], collector: Collector) -> None:
+    """Add the events of these files of a hub. With no root, they are submissions outside any."""
+    targets = {path for path in paths if root and layout.is_target(root, path)}
+    events: list[Event] = []
+    sources: list[str] = []
+    with closing(Loader(collector.tables)) as loader:
+        hub = Hub(root, paths, loader)
+        reader = ForecastReader(hub)
+        for path in (path for path in paths if path not in targets):
+            events += reader.read(path)
+            sources += [hub.name(path)] * (len(events) - len(sources))
+        if root and targets:
+            names = {path: hub.name(path) for path in targets}
+            for event, path in read_observations(hub, root, targets, _backcasts(hub, events)):
+                events.append(event)
+                sources.append(names[path])
+    collector.input.events.extend(_respelled(hub, events))
+    collector.input.sources.extend(sources)
+    collector.input.set_aside.extend(hub.tally.problems())
+
+
+def is_submission(path: Path, tables: TableSettings) -> bool:
+    """Whether a file outside any hub has the name and the columns of a hub's."""
+    if not layout.name_parts(path) or not layout.is_table(path):
+        return False
+    with closing(Loader(tables)) as loader:
+        try:
+            return bool(loader.query(path, path.name, lambda rows: output_columns(rows.columns)))
+        except UnusableError:
+            return False
+
+
+def _backcasts(hub: Hub, events: Iterable[Event]) -> set[tuple[str, date, date]]:
+    """The target, period and round of those read, and of any that other rounds are likely to have."""
+    read = {
+        (event.stream, event.period, event.issued_at.date())
+        for event in events
+        if isinstance(event, Forecast) and event.horizon < 0 and event.issued_at
+    }
+    found = {(task_ids(name)["target"], date.fromisoformat(str(p)), r) for name, p, r in read}
+    rounds = {named[0] for path in hub.submissions if (named := layout.name_parts(path))}
+    for target, lag in hub.backcast_lags():
+        found |= {(target, start - lag, start) for start in rounds}
+    return found
+
+
+def _respelled(hub: Hub, events: list[Event]) -> list[Event]:
+    """A place's zero may first be seen in a later file than the place itself."""
+    names = {}
+    for stream in {event.stream for event in events}:
+        ids = task_ids(stream)
+        if "location" in ids and (place := hub.place(ids["location"])) != ids["location"]:
+            names[stream] = stream_name(ids | {"location": place})
+    return [
+        event.model_copy(update={"stream": names[event.stream]}) if event.stream in names else event
+        for event in events
+    ]

@@ -1,0 +1,160 @@
+"""One model's file: its rows, gathered by task and output type."""
+
+import re
+from collections.abc import Iterable
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....config import limits
+from ..cells import is_missing
+from .general import read_days
+from .layout import name_parts
+from .outputs import INTERVAL
+from .streams import OUTPUT_COLUMNS, PERIOD_COLUMNS, ROUND_COLUMNS, TIME_COLUMNS, UNNAMED_TARGET
+from .tables import Loader, Rows
+from .tally import UnusableError
+from .tasks import Tasks
+
+OLDER_OUTPUT_COLUMNS = ("type", "quantile", "value")
+LABELS = ("model", "model_id", "model_abbr", "team", "team_abbr", "location_name", "abbreviation")
+"""Columns that never tell tasks apart."""
+
+_OLDER_TARGET = re.compile(r"(-?\d+) (wk|day) ahead (.+)")
+_WHOLE = re.compile(r"([-+]?\d{1,9})(?:[.,]0*)?")
+
+Ids = tuple[tuple[str, str], ...]
+"""The task ids that name a stream, in order of column."""
+
+
+class Dating(NamedTuple):
+    """What a task's cells say of time."""
+
+    round: date | None
+    horizon: int | None
+    period: date | None
+    fault: str | None = None
+
+
+class Group(NamedTuple):
+    """The rows of one task and output type."""
+
+    ids: Ids
+    dating: Dating
+    type: str
+    numbers: Any  # an array of the output type ids, which are NaN where they are not numbers
+    labels: Any  # the same as text, for a pmf whose ids are text
+    values: Any
+
+    @property
+    def output_ids(self) -> list[Any]:
+        is_text = self.type == "pmf" and np.ndim(self.labels) and np.isnan(self.numbers).any()
+        return (self.labels if is_text else self.numbers).tolist()
+
+    @property
+    def is_numeric(self) -> bool:
+        if self.type not in ("cdf", "pmf") or not np.isnan(self.numbers).all():
+            return True
+        return self.type == "pmf" and bool(INTERVAL.fullmatch(str(self.output_ids[0]).strip()))
+
+
+def read_groups(loader: Loader, path: Path, tasks: Tasks) -> list[Group]:
+    named = name_parts(path)
+    groups = loader.query(path, path.name, partial(_groups, tasks, named and named[0]))
+    if not groups:
+        raise UnusableError("empty_file")
+    return groups
+
+
+def output_columns(keys: Iterable[str]) -> tuple[str, str, str] | None:
+    known = set(keys)
+    if known >= set(OUTPUT_COLUMNS):
+        return OUTPUT_COLUMNS
+    return OLDER_OUTPUT_COLUMNS if known >= {*OLDER_OUTPUT_COLUMNS, "target"} else None
+
+
+def clean_id(key: str, cell: str) -> str | None:
+    """`NA` is a missing value, except as a location: it is Namibia's code."""
+    cell = cell.strip()
+    if key == "location":
+        return re.sub(r"^(\d+)\.0+$", r"\1", cell) or None
+    return None if cell in ("", "NA") else cell
+
+
+def _groups(tasks: Tasks, named: date | None, rows: Rows) -> list[Group]:
+    if not (outputs := output_columns(rows.columns)):
+        lacking = ", ".join(key for key in OUTPUT_COLUMNS if key not in rows.columns)
+        raise UnusableError("unreadable_file", f"it has no column named {lacking}")
+    kind, label, value = outputs
+    round_key, period_key = (
+        next((key for key in choices if key in rows.columns), None)
+        for choices in ((*tasks.round_columns, *ROUND_COLUMNS), (*PERIOD_COLUMNS, "date"))
+    )
+    dated = [key if key in rows.columns else None for key in (round_key, "horizon", period_key)]
+    skipped = (*outputs, *TIME_COLUMNS, *LABELS, *dated)
+    id_keys = sorted(key for key in rows.columns if key not in skipped)
+    keys = [kind, *filter(None, dated), *id_keys]
+    binned = f"lower(trim({rows.text(kind)})) = 'pmf'"
+    *cells, numbers, labels, values = rows.fetch(
+        [
+            *map(rows.text, keys),
+            f"list({rows.number(label, lenient=True)})",
+            f"coalesce(list({rows.text(label)}) FILTER ({binned}), [])"
+            if rows.columns[label][1] == "VARCHAR"
+            else "0",
+            f"list({rows.number(value)})",
+        ],
+        "GROUP BY " + ", ".join(rows.columns[key][0] for key in keys),
+    )
+    columns: dict[str | None, list[str]] = {None: [""] * len(values)}
+    columns |= zip(keys, cells, strict=True)
+    id_keys = _known_ids(id_keys, columns, tasks)
+    when = list(zip(*(columns[key] for key in dated), strict=True))
+    what = list(zip(columns[None], *(columns[key] for key in id_keys), strict=True))
+    days = read_days(columns[dated[0]] + columns[dated[2]], "a date")
+    datings = {each: _dating(each, days, named) for each in set(when)}
+    only = next(iter(tasks.targets)) if len(tasks.targets) == 1 else UNNAMED_TARGET
+    ids = {each: _ids(id_keys, each[1:], only) for each in set(what)}
+    types = {each: each.strip().lower() for each in set(columns[kind])}
+    groups = []
+    for a, b, c, *arrays in zip(what, when, columns[kind], numbers, labels, values, strict=True):
+        (own, horizon), dating = ids[a], datings[b]
+        if types[c] or any(map(str.strip, a)):  # or else the row is blank
+            dating = dating if horizon is None else dating._replace(horizon=horizon)
+            groups.append(Group(own, dating, types[c], *arrays))
+    return groups
+
+
+def _known_ids(keys: list[str], columns: dict[str | None, list[str]], tasks: Tasks) -> list[str]:
+    """Without the columns that a team has added to the hub's own, if they mean nothing."""
+    added = [key for key in keys if tasks.rounds and key not in tasks.columns]
+    kept = [cells for key, cells in columns.items() if key not in added]
+    if added and len(set(zip(*kept, strict=True))) < len(columns[None]):
+        raise UnusableError("unreadable_file", f"{added[0]} is not one of the hub's task ids")
+    return [key for key in keys if key not in added]
+
+
+def _ids(keys: list[str], cells: tuple[str, ...], only_target: str) -> tuple[Ids, int | None]:
+    """With the horizon, if the target holds one, as `1 wk ahead inc death` does."""
+    cleaned = {key: clean_id(key, cell) for key, cell in zip(keys, cells, strict=True)}
+    ids = {key: cell for key, cell in cleaned.items() if cell is not None}
+    horizon = None
+    if older := _OLDER_TARGET.fullmatch(ids.setdefault("target", only_target)):
+        horizon, ids["target"] = int(older[1]), f"{older[2]} {older[3]}"
+    return tuple(sorted(ids.items())), horizon
+
+
+def _dating(
+    cells: tuple[str, ...], days: dict[str, date | str | None], named: date | None
+) -> Dating:
+    first, last, whole = days[cells[0]], days[cells[2]], _WHOLE.fullmatch(cells[1].strip())
+    if isinstance(first, str) and named and cells[0].strip()[:1].isalpha():
+        first = named  # the round has a name
+    if isinstance(first, str) or isinstance(last, str):
+        return Dating(None, None, None, first if isinstance(first, str) else str(last))
+    if not is_missing(cells[1]) and not (whole and abs(int(whole[1])) <= limits.HORIZON):
+        return Dating(None, None, None, f"horizon is {cells[1]!r:.60}; it must be a whole number")
+    return Dating(first or named, int(whole[1]) if whole else None, last)

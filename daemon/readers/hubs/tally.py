@@ -1,0 +1,60 @@
+"""What a hub's files hold that is not used, counted by reason."""
+
+from collections import Counter
+
+from ....config.errors import Problem
+
+_REASONS = {
+    "unreadable_file": ("file", "cannot be read"),
+    "empty_file": ("file", "no rows"),
+    "misplaced_file": ("file", "not in a model's folder"),
+    "bad_config": ("file", "cannot be read as a hub's tasks"),
+    "unknown_target": ("file", "cannot be matched to one target; add a column named target"),
+    "categorical": ("forecast", "the target is not a number"),
+    "no_period": ("forecast", "no target date or horizon, as for a season's peak"),
+    "no_time_unit": ("forecast", "no target date, and no time_unit in hub-config/tasks.json"),
+    "bad_task": ("forecast", "a task id cannot be read"),
+    "wrong_round": ("forecast", "the round is earlier than the file's name says"),
+    "wrong_horizon": ("forecast", "the horizon disagrees with the round and target dates"),
+    "unknown_output": ("forecast", "the output type is not known"),
+    "poorer_output": ("forecast", "the model gave a richer output type for the same task"),
+    "crossing": ("forecast", "the quantiles cross"),
+    "invalid_forecast": ("forecast", "not a valid density"),
+    "invalid_observation": ("observation", "the date, place or value cannot be read"),
+    "conflict": ("observation", "there are two values for one date and vintage"),
+    "indicator": ("observation", "only a category or a bound is given"),
+    "partial_week": ("observation", "some days of the week are missing"),
+    "shifted_horizon": ("forecast", "kept, but the horizon disagrees with the dates in most files"),
+    "assumed_target": ("file", "kept, but matched to a target only for want of another"),
+}
+
+
+class UnusableError(Exception):
+    """Something that is set aside. `reason` is a key of the reasons above."""
+
+    def __init__(self, reason: str, detail: str = "") -> None:
+        self.reason, self.detail = reason, detail
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._files: dict[str, dict[str, str]] = {}  # by reason: each file's first example
+
+    def add(self, reason: str, source: str, detail: str = "", count: int = 1) -> None:
+        self._counts[reason] += count
+        self._files.setdefault(reason, {}).setdefault(source, detail)
+
+    def problems(self) -> list[Problem]:
+        """One for each reason, with an example from the first of its files."""
+        found = []
+        for reason, count in self._counts.items():
+            (noun, why), files = _REASONS[reason], self._files[reason]
+            source, detail = next(iter(files.items()))
+            message = f"{count} {noun}{'s' * (count > 1)}"
+            if len(files) > 1:
+                message += f", here and in {len(files) - 1} more" if noun != "file" else ""
+                message += f" file{'s' * (len(files) > 2)}" if noun != "file" else ", this first"
+            message += f": {why}" + (f" ({detail})" if detail else "")
+            found.append(Problem(message, source=source, kind=reason))
+        return found
