@@ -1,0 +1,109 @@
+"""Who forecasts better. Series are in time order, and NaN marks a period with no score."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+from scipy.special import stdtr
+
+from ..arrays import Floats
+from ..densities.base import floats
+
+
+class Verdict(NamedTuple):
+    """A test's result. Both are NaN if the data are too few, or do not vary."""
+
+    statistic: float = np.nan
+    p_value: float = np.nan
+
+
+def diebold_mariano(losses: ArrayLike, baseline: ArrayLike, steps: int = 1) -> Verdict:
+    """Two-sided test of equal expected loss. The statistic is below 0 if `losses` are the lower.
+
+    Forecasts made `steps` ahead overlap, so `steps - 1` autocovariances count.
+    """
+    losses, baseline = paired(losses, baseline)
+    statistic, df = _studentised(losses - baseline, steps)
+    return Verdict(statistic, float(2 * stdtr(df, -abs(statistic))))
+
+
+def clark_west(errors: ArrayLike, baseline: ArrayLike, steps: int = 1) -> Verdict:
+    """One-sided test that a model has a lower squared error than the baseline that it nests.
+
+    With errors e and b, the adjusted gain b^2 - e^2 + (b - e)^2 is 2 b (b - e).
+    """
+    errors, baseline = paired(errors, baseline)
+    statistic, df = _studentised(2 * baseline * (baseline - errors), steps)
+    return Verdict(statistic, float(stdtr(df, -statistic)))
+
+
+def cumulative_difference(scores: ArrayLike, baseline: ArrayLike) -> Floats:
+    """The running sum over shared periods. Of log scores, it is the log density ratio."""
+    scores, baseline = paired(scores, baseline)
+    return floats(np.nancumsum(scores - baseline))
+
+
+def sign_ratio(predicted: ArrayLike, observed: ArrayLike) -> float:
+    """The share of periods whose sign was forecast."""
+    predicted, observed = paired(predicted, observed)
+    hits = (np.sign(predicted) == np.sign(observed))[~np.isnan(predicted + observed)]
+    return float(hits.mean()) if len(hits) else np.nan
+
+
+def relative_skill(tasks: ArrayLike, names: ArrayLike, losses: ArrayLike) -> Floats:
+    """Each name's geometric mean, over all names, of the ratio of their losses on shared tasks.
+
+    Row i says that name number `names[i]` lost `losses[i]` on task number `tasks[i]`. Of WIS,
+    this is the hubs' pairwise relative WIS. A pair is left out if either lost nothing on the tasks
+    that they share. A name that never lost has 0, and one that meets no other has NaN.
+    """
+    tasks, names, losses = np.asarray(tasks, int), np.asarray(names, int), floats(losses)
+    if (losses < 0).any():
+        raise ValueError("a loss is below 0; relative skill needs a score such as WIS or CRPS")
+    count, known = names.max(initial=-1) + 1, ~np.isnan(losses)
+    shape = tasks.max(initial=-1) + 1, count
+    tasks, names, losses = tasks[known], names[known], losses[known]
+    present = csr_array((np.ones(len(losses)), (tasks, names)), shape)
+    totals = csr_array((losses, (tasks, names)), shape).T @ present  # of row, where column is too
+    totals.eliminate_zeros()
+    inverse = totals.T.copy()
+    inverse.data = 1 / inverse.data
+    ratios = totals.multiply(inverse).tocoo()
+    met = np.bincount(ratios.row, minlength=count)
+    skill = np.exp(np.bincount(ratios.row, np.log(ratios.data), count) / np.maximum(met, 1))
+    skill[met < min(count, 2)] = np.nan
+    skill[(met == 0) & (np.bincount(names, minlength=count) > 0)] = 0
+    return floats(skill)
+
+
+def paired(first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:
+    first, second = floats(first), floats(second)
+    if first.ndim != 1 or first.shape != second.shape:
+        shapes = f"{first.shape} and {second.shape}"
+        raise ValueError(f"the series have shapes {shapes}; give each one value for each period")
+    return first, second
+
+
+def check_steps(steps: int) -> None:
+    if steps < 1:
+        raise ValueError(f"steps is {steps}; it must be at least 1")
+
+
+def _studentised(series: Floats, steps: int) -> tuple[float, int]:
+    """A mean over its standard error, as Harvey, Leybourne and Newbold correct it, and its df.
+
+    Bartlett's weights stand in if the plain sum of autocovariances is not positive.
+    """
+    check_steps(steps)
+    known = series[~np.isnan(series)]
+    n = len(known)
+    if n <= steps or not np.isfinite(known).all() or np.ptp(known) <= 1e-12 * abs(known[0]):
+        return np.nan, 1
+    size = np.abs(known).max()
+    centred = np.nan_to_num(series - known.mean()) / size
+    products = floats([centred[lag:] @ centred[: len(centred) - lag] for lag in range(steps)])
+    total = 2 * products.sum() - products[0]
+    if total <= 1e-12 * products[0]:
+        total = 2 * products @ (1 - np.arange(steps) / steps) - products[0]
+    return float(known.mean() / size * np.sqrt((n - steps) * (n - steps + 1) / total)), n - 1
