@@ -59,7 +59,7 @@ class Feed:
 
     def check(self) -> None:
         """Take in what is new, and set when the next check is due. It never raises."""
-        before = self._intake.accepted
+        before, waited, started = self._intake.accepted, self._source.waiting, time.thread_time()
         try:
             self._source.check()
             self._succeed(self._intake.accepted - before)
@@ -69,7 +69,8 @@ class Feed:
             self._fail(failure)
         self._checked = True
         now, waiting = datetime.now(UTC), bool(self._source.waiting)
-        due = next_check(self._settings, now, self._in_a_row, waiting)
+        effort = 0 if waited else time.thread_time() - started  # of looking, and not of reading
+        due = next_check(self._settings, now, self._in_a_row, waiting, effort)
         self.due = max(due, datetime.fromtimestamp(self.record.not_before, UTC))
         stale = time.time() - _SAVE_EVERY
         if max(self.record.last_event, self.record.not_before, stale) > self._saved:

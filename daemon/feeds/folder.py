@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...config.feeds import FeedSettings
-from ..readers.formats import FORMATS
-from .intake import Arrival, Intake
+from ..readers import find_files, hubs
+from .intake import Arrival, Intake, printable
 from .source import FeedError
 from .writers import JSON_LINES, has_writer, is_temporary, stops_mid_line
 
@@ -64,11 +64,13 @@ class Folder:
         files, root = {}, self._root.resolve()
         # The store keeps Parquet files of its own, and may lie in the folder.
         store = self._store.relative_to(root) if root in self._store.parents else None
-        for path in find_files(self._root):
+        for path in _find(self._root):
             relative = path.relative_to(self._root)
-            item = relative.as_posix()
+            item = printable(relative.as_posix())
             ignored = any(fnmatchcase(item, p) or fnmatchcase(path.name, p) for p in self._ignored)
-            if not (ignored or is_temporary(relative) or store in relative.parents):
+            if not (
+                ignored or is_temporary(relative) or store in relative.parents or _is_pipe(path)
+            ):
                 files[item] = path
         return files
 
@@ -99,8 +101,20 @@ class Folder:
         return shows_a_cut or not (cut or held) or rest >= self._patience
 
 
-def find_files(folder: Path) -> list[Path]:
-    return sorted(p for p in folder.rglob("*") if p.suffix.lower() in FORMATS and p.is_file())
+def _find(folder: Path) -> list[Path]:
+    """What cannot be listed, such as a broken link, is left for the reader to report."""
+    try:
+        return find_files(folder)
+    except OSError:
+        if hubs.is_hub(folder):
+            raise
+    found = []
+    for child in sorted(folder.glob("[!.]*")):
+        try:
+            found += find_files(child) if child.is_symlink() else _find(child)
+        except OSError:
+            found.append(child)
+    return found or [folder]
 
 
 def _version(path: Path) -> list[str]:
@@ -109,6 +123,13 @@ def _version(path: Path) -> list[str]:
         status = path.stat()
         return [*map(str, (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino))]
     return []
+
+
+def _is_pipe(path: Path) -> bool:
+    """To open one would wait for ever."""
+    with suppress(OSError):
+        return path.is_fifo()
+    return False
 
 
 def _digest(path: Path) -> str:

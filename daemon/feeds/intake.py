@@ -14,13 +14,14 @@ from ...store import feeds
 from ..service import Service
 from .delivery import deliver
 from .news import News, Said, fingerprint
-from .reading import read_apart_from_bad
+from .reading import count_of, read_apart_from_bad
 
 SELF = ""
 """The item under which a feed keeps its own record."""
 
 REFUSED, UNREADABLE = "refused", "unreadable"
 
+_UNMATCHED = "unknown_target"  # a hub's outcomes, which later submissions may explain
 _PROBLEMS_KEPT = 5  # of each item
 
 logger = logging.getLogger(__name__)
@@ -46,6 +47,11 @@ class Arrival(NamedTuple):
     version: list[str]
     digest: str
     heir_of: str | None = None  # the item that it was before it was renamed
+
+
+def printable(text: str) -> str:
+    """A file's name need not be valid Unicode."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 class Intake:
@@ -118,6 +124,8 @@ class Intake:
             ]
             place = self._place(arrival, found + problems[path])
             states[arrival.item] = place, news[path].said(refused)
+        if events:
+            self._due |= {i for i, place in self.places.items() if _UNMATCHED in place.set_aside}
         self._note(states)
 
     def _is_read(self, item: str) -> bool:
@@ -132,11 +140,13 @@ class Intake:
         return {item: said.get(name, {}) for item, name in names.items()}
 
     def _place(self, arrival: Arrival, problems: list[Problem]) -> Place:
-        reasons = dict(Counter(problem.kind for problem in problems))
+        reasons: Counter[str] = Counter()
+        for problem in problems:
+            reasons[problem.kind] += count_of(problem)
         if UNREADABLE in reasons:
             reasons[UNREADABLE] = 1  # it counts files
-        shown = [self._redact(str(problem)) for problem in problems[:_PROBLEMS_KEPT]]
-        return Place(arrival.version, arrival.digest, self._settings, reasons, shown)
+        shown = [printable(self._redact(str(problem))) for problem in problems[:_PROBLEMS_KEPT]]
+        return Place(arrival.version, arrival.digest, self._settings, dict(reasons), shown)
 
     def _note(self, states: Mapping[str, tuple[Place, Said]]) -> None:
         rows = {item: (asdict(place), said) for item, (place, said) in states.items()}

@@ -1,5 +1,6 @@
 """Reading files together, so that a bad one stops no other."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
@@ -11,6 +12,8 @@ from ..engine.tracks import describe
 from ..readers import Input, read_paths
 
 _NOTHING = "there are no forecasts or observations"
+_BAD_IN_HUB = "unreadable_file"
+_TALLY = re.compile(r"(\d+) (?:forecast|observation|file)s?\b")
 
 
 class Origins:
@@ -33,21 +36,27 @@ class Reading(NamedTuple):
     origin: Origins
 
 
-def read_apart_from_bad(
-    files: Collection[Path], tables: TableSettings
-) -> tuple[list[Reading], dict[Path, list[Problem]]]:
+_Outcome = tuple[list[Reading], dict[Path, list[Problem]]]
+
+
+def count_of(problem: Problem) -> int:
+    """A hub reports all that it sets aside for one reason as one problem."""
+    return int(found[1]) if (found := _TALLY.match(problem.message)) else 1
+
+
+def read_apart_from_bad(files: Collection[Path], tables: TableSettings) -> _Outcome:
     """What the good files hold, and the problems of each bad one."""
     if not files:
         return [], {}
     origin = Origins(files)
     try:
-        return [Reading(read_paths(files, tables), origin)], {}
+        return _without_bad(Reading(read_paths(files, tables), origin), files, tables)
     except InputError as error:
         problems = error.problems
     except Exception as failure:
         problems = [Problem(f"it cannot be read: {describe(failure)}")]
     if problems[0].message.startswith(_NOTHING):
-        return [Reading(Input([], [], problems[1:]), origin)], {}
+        return _without_bad(Reading(Input([], [], problems[1:]), origin), files, tables)
     bad: dict[Path, list[Problem]] = defaultdict(list)
     for problem in problems:
         if file := origin(problem.source):
@@ -60,3 +69,15 @@ def read_apart_from_bad(
         readings += good
         bad |= more
     return readings, bad
+
+
+def _without_bad(reading: Reading, files: Collection[Path], tables: TableSettings) -> _Outcome:
+    """A hub sets its bad files aside, and names only the first. The rest gave no events either."""
+    data, origin = reading
+    tallies = [p for p in data.set_aside if p.kind == _BAD_IN_HUB and origin(p.source)]
+    bad = {file: [p] for p in tallies if (file := origin(p.source))}
+    if sum(map(count_of, tallies)) > len(bad):
+        known = {*bad, *map(origin, set(data.sources))}
+        bad |= read_apart_from_bad([file for file in files if file not in known], tables)[1]
+    others = [problem for problem in data.set_aside if problem not in tallies]
+    return [Reading(data._replace(set_aside=others), origin)], bad

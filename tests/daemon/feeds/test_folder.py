@@ -167,3 +167,29 @@ def test_a_watched_file_may_come_later(bench):
     bench.write("a.csv", "s,1,10")
     bench.write("b.csv", "s,2,20")
     assert (bench.settle()["health"], bench.values()) == ("ok", [10])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse some of these")
+def test_odd_entries_stop_nothing(bench):
+    bench.start().write("sub/a.csv", "s,1,10")
+    bench.write(os.fsdecode(b"caf\xe9.csv"), "s,2,oops")
+    (bench.folder / "sub/link.csv").symlink_to("gone.csv")
+    os.mkfifo(bench.folder / "pipe.csv")
+    health = bench.settle()
+    assert (health["set_aside"], health["waiting"], bench.values()) == ({"unreadable": 2}, 0, [10])
+
+
+def test_each_bad_file_of_a_hub_is_reported_until_it_is_gone(bench):
+    header = "reference_date,target,horizon,target_end_date,location,output_type,output_type_id"
+    rows = [f"2025-01-04,flu,0,2025-01-04,US,quantile,{q},{q}" for q in (0.1, 0.5, 0.9)]
+    rows += [f"2025-01-04,trend,0,2025-01-04,{place},pmf,up,1" for place in ("01", "US")]
+    paths = [bench.folder / f"model-output/{m}/2025-01-04-{m}.parquet" for m in "abc"]
+    for path in paths:
+        path.parent.mkdir(parents=True)
+        path.write_text("\n".join([f"{header},value", *rows, ""]))
+    paths[2].rename(paths[2].with_suffix(".csv"))
+    assert bench.start().settle()["set_aside"] == {"unreadable": 2, "categorical": 2}
+    assert bench.logged("agent") == ["c"]
+    for path, health in zip(paths, ("degraded", "ok"), strict=False):
+        path.unlink()
+        assert bench.check()["health"] == health

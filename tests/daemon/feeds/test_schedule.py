@@ -43,3 +43,9 @@ def test_pauses_after_failures_double_up_to_a_limit():
 def test_a_changed_file_does_not_wait_for_the_next_regular_check():
     settings = FeedSettings(path="in", cron="@daily")
     assert next_check(settings, FRIDAY, 0, True) == FRIDAY + settings.settle
+
+
+@pytest.mark.parametrize(("every", "effort", "pause"), [(None, 0, 2), (None, 0.2, 10), (1, 0.2, 1)])
+def test_a_large_folder_is_looked_at_less_often_by_default(every, effort, pause):
+    due = next_check(FeedSettings(path="in", every=every), FRIDAY, 0, False, effort)
+    assert (due - FRIDAY).total_seconds() == pause
