@@ -29,9 +29,9 @@ class _Learner(Method[State, _Reading]):
         return state, Info(figures=figures.filtered(state), remark=remark)
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        state, shares = fit(state, self.settings, thorough=True)
-        found = [*figures.parameters(state), *figures.smoothed(shares)]
-        return state, Info(figures=found, remark=figures.remark(state, self.settings))
+        fitted, shares = fit(state, self.settings, thorough=True)
+        found = [*figures.parameters(fitted), *figures.smoothed(shares)]
+        return fitted, Info(figures=found, remark=figures.remark(fitted, self.settings))
 
 
 class MsVar(_Learner[Reading], Agent[State]):

@@ -49,15 +49,17 @@ def parameters(state: State) -> Iterator[Figure]:
 
 
 def remark(state: State, settings: MsVarSettings) -> str | None:
-    wanted = len(moving(state.window))
-    if not wanted:
-        return "nothing has moved yet, so the last value stands"
+    window, (variables, predictors) = state.window, moving(state.window)
+    if not variables:
+        return "the series has not moved, so there is nothing to estimate"
     if not len(state.frame.names):
         return "too many coefficients to forecast; lower `lags`, or use fewer series"
     if state.outliers[-AFTERSHOCK:].any():
         return "an outlier is left out of the estimates, and widens the forecast"
     if len(state.model.transition) < settings.regimes:
         return "too few usable periods to tell regimes apart, so there is one"
-    if wanted > len(state.frame.names):
+    if missing := window.names[~window.known[-1]].tolist():
+        return f"going on without the latest value of {', '.join(missing)}"
+    if len(predictors) > MOST_PREDICTORS:
         return f"only the first {MOST_PREDICTORS} predictors, by name, are used"
     return None

@@ -20,14 +20,15 @@ _PRIOR_DF = 3.0
 
 
 def forecast(state: State, steps: int, edge: Edge, settings: MsVarSettings) -> Joint | None:
-    """A variable that is constant, or already known, is a point."""
+    """A variable that is constant or already known is a point. One seen only once is left out."""
     window, names = state.window, state.frame.names.tolist()
-    if len(window.times) < 2 or (not names and moving(window)):
+    seen = window.known[:, : window.variables].sum(axis=0) > 1
+    variables = window.names[: window.variables][seen].tolist()
+    if not variables or (not names and moving(window)[0]):
         return None
-    variables = window.names[: window.variables].tolist()
     given = edge[steps - 1] if len(edge) >= steps else {}
     unknown = [name for name in names if name in variables and name not in given]
-    last = dict(zip(variables, window.values[-1].tolist(), strict=False)) | dict(given)
+    last = dict(zip(window.names.tolist(), window.values[-1].tolist(), strict=True)) | dict(given)
     fixed = [name for name in variables if name not in unknown]
     parts: list[Joint] = [JointPoint(fixed, [last[name] for name in fixed])] if fixed else []
     if unknown:

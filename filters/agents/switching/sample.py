@@ -90,7 +90,7 @@ def tabulate(window: Window, frame: Frame, lags: int) -> Sample:
     usable[spoilt | (np.abs(paths) > _FARTHEST).any(axis=(1, 2))] = False
     usable[times < times[0] + lags] = False
     x = np.column_stack([np.ones(len(y)), paths[:, 1:].reshape(len(y), -1)])
-    x, slots = x * usable.any(axis=1)[:, None], np.cumsum(np.minimum(gaps, LONGEST_GAP))
+    x, slots = x * usable.any(axis=1, keepdims=True), np.cumsum(np.minimum(gaps, LONGEST_GAP))
     keys = np.ascontiguousarray(usable).view(f"V{y.shape[1]}").ravel()
     _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
     return Sample(x, y * usable, usable, outliers, slots, usable[first], pattern)

@@ -33,22 +33,20 @@ class State(NamedTuple):
     age: int = 0  # rows since the last fit
 
 
-def moving(window: Window) -> list[str]:
-    """The variables that have moved, then the predictors that have, and are still reported."""
+def moving(window: Window) -> tuple[list[str], list[str]]:
+    """The variables that have moved, and the predictors that have and are still reported."""
     moved = ((window.values != window.values[-1:]) & window.known).any(axis=0)
-    current = moved & window.known[-RECENT:].any(axis=0)
-    own, others = slice(window.variables), slice(window.variables, None)
-    variables = window.names[own][moved[own]].tolist()
-    return variables + window.names[others][current[others]].tolist() if variables else []
+    own, current = np.arange(len(moved)) < window.variables, window.known[-RECENT:].any(axis=0)
+    return window.names[moved & own].tolist(), window.names[moved & ~own & current].tolist()
 
 
 def modelled(window: Window, settings: MsVarSettings) -> list[str]:
-    """Nothing, if there would be too many coefficients."""
-    names = moving(window)
-    own = len({*names} & {*window.names[: window.variables].tolist()})
-    names = names[: own + MOST_PREDICTORS]
+    """Nothing, if no variable has moved or there would be too many coefficients."""
+    variables, predictors = moving(window)
+    names = variables + predictors[:MOST_PREDICTORS]
     slopes = settings.lags * len(names) * (settings.regimes if settings.switch_slopes else 1)
-    return names if len(names) * (settings.regimes + slopes) <= _MOST_COEFFICIENTS else []
+    fits = len(names) * (settings.regimes + slopes) <= _MOST_COEFFICIENTS
+    return names if variables and fits else []
 
 
 def learn(state: State, datum: Reading | JointReading, settings: MsVarSettings) -> State:
