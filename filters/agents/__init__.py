@@ -4,9 +4,10 @@ from typing import Any
 
 from ..methods import build
 from . import regressions, switching, volatile
-from .dlm import Dlm
+from .mean import Mean
 from .protocol import Agent, Edge, JointAgent, JointReading, Reading
 from .random_walk import RandomWalk
+from .seasonal_naive import SeasonalNaive
 
 __all__ = [
     "AGENTS",
@@ -22,7 +23,8 @@ __all__ = [
 
 AGENTS: dict[str, type[Agent[Any]]] = {
     "random_walk": RandomWalk,
-    "dlm": Dlm,
+    "mean": Mean,
+    "seasonal_naive": SeasonalNaive,
     **regressions.AGENTS,
     **switching.AGENTS,
     **volatile.AGENTS,

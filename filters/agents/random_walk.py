@@ -1,41 +1,45 @@
 """y[t] = y[t - 1] + noise, with a discounted estimate of the noise's variance."""
 
 from math import sqrt
-from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
 from ...config.methods.agents import RandomWalkSettings
-from ..densities import Density, Point, StudentT
+from ..densities import Density
 from ..methods import Info
 from .protocol import Agent, Edge, Reading
-
-_PRIOR_DF = 3.0  # added to the count of changes, so that the first forecasts have a variance
-
-
-class State(NamedTuple):
-    last: float = 0.0
-    squares: float = 0.0  # discounted sum of squared changes
-    changes: float = -1.0  # their discounted count; below 0 before the first reading
+from .spread import spread, typical
+from .window import Window, record
 
 
-class RandomWalk(Agent[State]):
+class RandomWalk(Agent[Window]):
     settings: RandomWalkSettings = RandomWalkSettings()
 
-    def start(self) -> State:
-        return State()
+    def start(self) -> Window:
+        return Window()
 
-    def update(self, state: State, datum: Reading, rng: Generator) -> tuple[State, Info]:
-        if state.changes < 0:
-            return State(datum.value, 0.0, 0.0), Info()
-        beta, change = self.settings.variance_discount, datum.value - state.last
-        squares = beta * state.squares + change**2 / datum.gap
-        return State(datum.value, squares, beta * state.changes + 1), Info()
+    def update(self, state: Window, datum: Reading, rng: Generator) -> tuple[Window, Info]:
+        state = record(state, Reading(datum.value, datum.gap), self.settings.window)
+        return state, Info(remark=idle(state))
 
-    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
-        if state.changes <= 0:
-            return None
-        if state.squares == 0:
-            return Point(state.last)
-        scale = sqrt(steps * state.squares / state.changes)
-        return StudentT(state.last, scale, _PRIOR_DF + state.changes)
+    def predict(self, state: Window, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
+        return walk(state, steps, self.settings.variance_discount)
+
+
+def walk(window: Window, steps: int, discount: float, column: int = 0) -> Density | None:
+    """A column's forecast as a random walk, on which the other agents fall back."""
+    if len(window.times) < 2 or (known := window.known[:, column]).sum() < 2:
+        return None
+    times, values = window.times[known], window.values[known, column]
+    changes = (np.diff(values) / np.sqrt(np.diff(times)))[:, None]
+    ahead = steps + window.times[-1] - times[-1]
+    return spread(changes, typical(changes), discount).around(values[-1], sqrt(ahead))
+
+
+def idle(window: Window) -> str | None:
+    """Why a window has nothing to teach, if it has not."""
+    if len(window.times) < 2:
+        return "abstains until it has two values"
+    own = window.values[:, : window.variables]
+    return "the series has not moved, so the forecast is a point" if (own == own[0]).all() else None

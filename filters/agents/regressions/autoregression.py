@@ -1,0 +1,147 @@
+"""A discount VAR on any set of lags, fitted to a window (Prado and West, 2010, chapter 10).
+
+Each column is first fitted as an autoregression, shrunk toward a random walk. The VAR is shrunk
+toward those, the harder the more columns it has. The papers' prior is a random walk in raw units.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...densities import Density, Point, StudentT
+from ...joint import Copula, Joint, JointStudentT, Product
+from ..protocol import Edge
+from ..random_walk import walk
+from ..spread import spread
+from ..window import Flags, Window, extend, lagged
+from .discount import faded, fit, paper_variance
+from .paths import Dynamics, project
+from .standard import (
+    STALE,
+    Standard,
+    between,
+    drift_variance,
+    last_known,
+    rows_at,
+    standardise,
+    usable,
+)
+
+_LEAST_ROWS = 4
+_PAPER_VARIANCE, _PAPER_DF = 0.1, 20.0
+_FLOOR = 1e-9  # the least share of a variance that the other columns leave unexplained
+
+
+class Model(NamedTuple):
+    lags: Ints
+    state_discount: float
+    variance_discount: float
+    prior_sd: float = 0.5
+    paper: bool = False
+
+
+def forecast(model: Model, window: Window, steps: int, edge: Edge) -> Joint | None:
+    """Of the variables. One that the VAR cannot take is an independent random walk."""
+    if len(window.times) < 2:
+        return None
+    columns, names = modelled(model, window), window.names.tolist()
+    parts, target = [], window.times[-1] + steps
+    given = edge[steps - 1] if steps <= len(edge) else {}
+    wanted = [c for c in range(window.variables) if c in columns and names[c] not in given]
+    if wanted:
+        kept = Window(
+            window.names[columns],
+            0,
+            window.times,
+            window.values[:, columns],
+            window.known[:, columns],
+        )
+        parts.append(_condition(model, kept, np.searchsorted(columns, wanted), target, edge))
+    for column, name in enumerate(names[: window.variables]):
+        alone: Density | None = Point(given[name]) if name in given else None
+        if column not in wanted:
+            alone = alone or walk(window, steps, model.variance_discount, column)
+        if alone is not None:
+            parts.append(Copula([name], [alone]))
+    return Product(parts) if len(parts) > 1 else next(iter(parts), None)
+
+
+def modelled(model: Model, window: Window) -> Ints:
+    """The columns that have moved, are not stale, and have enough rows to learn from."""
+    ready = (_taught(model, window).sum(axis=0) >= _LEAST_ROWS) & (np.ptp(window.values, 0) > 0)
+    ready &= last_known(window) >= window.times[-1] - STALE
+    columns = np.append(np.arange(window.variables), usable(window))
+    return columns[ready[columns]]
+
+
+def estimate(model: Model, window: Window, standard: Standard) -> Dynamics:
+    lags, width, taught = model.lags, len(window.names), _taught(model, window)
+    rows = np.flatnonzero(taught.any(axis=1))
+    taught, back = taught[rows], window.times[rows, None] - lags
+    past = between(window.times, standard.values, back)  # (rows, lags, columns)
+    x, y = np.hstack([np.ones((len(rows), 1)), past.reshape(len(rows), -1)]), standard.values[rows]
+    centre = np.eye(x.shape[1], width, k=-1)  # a random walk
+    calm = np.minimum(standard.calm[rows], standard.calm[rows_at(window.times, back)].min(axis=1))
+    variances = np.append(1.0, 1 / np.arange(1, len(lags) + 1) ** 2) * model.prior_sd**2
+    if model.paper:
+        prior = faded(np.full(x.shape[1], _PAPER_VARIANCE), model.state_discount, len(rows))
+    elif width == 1:
+        prior = _with_drift(variances, y[:, 0] - past[:, 0, 0], calm[:, 0])
+    else:
+        prior = np.append(variances[0], np.repeat(variances[1:], width) / width)
+        for c in range(width):
+            own, mine = np.append(0, np.arange(1 + c, x.shape[1], width)), taught[:, c]
+            changes, trusted = (y[:, c] - past[:, 0, c])[mine], calm[mine, c]
+            alone = _with_drift(variances, changes, trusted)
+            found = fit(x[mine][:, own], changes[:, None], trusted, alone, model.state_discount)
+            centre[own, c] += found.mean[:, 0]
+    found = fit(x, (y - x @ centre) * taught, calm.min(axis=1), prior, model.state_discount)
+    noise, df = _noise(model, found.errors, taught)
+    return Dynamics(lags, centre + found.mean, found.covariance, noise, df)
+
+
+def _taught(model: Model, window: Window) -> Flags:
+    """The values whose first lag is known too. The papers' filter also waits for its last lag."""
+    taught = window.known & lagged(window, model.lags[:1])[1][:, 0]
+    return taught & (window.times >= window.times[0] + model.lags[-1] * model.paper)[:, None]
+
+
+def _with_drift(variances: Floats, changes: Floats, trusted: Floats) -> Floats:
+    return np.append(variances[0] * (1 + 4 * drift_variance(changes, trusted)), variances[1:])
+
+
+def _noise(model: Model, errors: Floats, taught: Flags) -> tuple[Floats, float]:
+    width = errors.shape[1]
+    if model.paper:
+        matrix, count = paper_variance(errors * taught, model.variance_discount, _PAPER_DF)
+        return matrix, max(count - width, 3.0)
+    usual = np.full(width, np.sqrt(model.lags[0]))
+    matrix, df = spread(errors, usual, model.variance_discount, taught)
+    share = max((width / (width + df)) ** 2, _FLOOR)  # few errors exaggerate correlations
+    return (1 - share) * matrix + share * np.diag(matrix.diagonal() + _FLOOR), df
+
+
+def _condition(model: Model, window: Window, wanted: Ints, target: int, edge: Edge) -> Joint:
+    """Start from the last period that every column has reached, and condition on what follows."""
+    standard, origin = standardise(window, model.paper), last_known(window).min()
+    dynamics, (centre, scale) = estimate(model, window, standard), standard.units
+    past = between(window.times, standard.values, origin + np.arange(1 - model.lags[-1], 1))
+    whole = extend(window, edge)
+    rows, columns = np.nonzero(whole.known & (whole.times > origin)[:, None])
+    when = np.append(np.full(len(wanted), target), whole.times[rows]) - origin
+    mean, matrix = project(dynamics, past, when, np.append(wanted, columns))
+    loc, shape, df = mean[: len(wanted)], matrix[: len(wanted), : len(wanted)], dynamics.df
+    if len(rows):
+        surprise = (whole.values[rows, columns] - centre[columns]) / scale[columns]
+        surprise -= mean[len(wanted) :]
+        cross, among = matrix[len(wanted) :, : len(wanted)], matrix[len(wanted) :, len(wanted) :]
+        solved = np.linalg.solve(among, np.column_stack([cross, surprise]))
+        loc = loc + cross.T @ solved[:, -1]
+        stretch = (df + surprise @ solved[:, -1]) / (df + len(rows))
+        shape, df = (shape - cross.T @ solved[:, :-1]) * stretch, df + len(rows)
+    size = scale[wanted]
+    names, loc = window.names[wanted].tolist(), centre[wanted] + size * loc
+    if len(wanted) == 1:
+        return Copula(names, [StudentT(float(loc[0]), float(size[0] * np.sqrt(shape[0, 0])), df)])
+    return JointStudentT(names, loc, (shape + shape.T) / 2 * size * size[:, None], df)

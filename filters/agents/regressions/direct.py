@@ -1,0 +1,44 @@
+"""What `dlm`, `lasso` and `pca` share: the discount regression on a design, and the fall-back."""
+
+import numpy as np
+
+from ....config.methods.agents import RegressionSettings
+from ...arrays import Floats
+from ...densities import Density
+from ..random_walk import idle
+from ..window import TARGET, Window
+from .autoregression import Model, forecast
+from .design import PRIOR_SD, Design, too_short
+from .discount import fit
+from .standard import remark, select
+
+SPARE_LAGS = 12  # that `lasso` and `pca` choose among when they have no predictor
+
+
+def regress(table: Design, others: Floats, discount: float, variance_discount: float) -> Density:
+    """On the series' own past and on `others`, which share one coefficient's prior variance."""
+    x, count = np.hstack([table.own, others]), others.shape[1]
+    prior = np.append(table.prior, np.full(count, PRIOR_SD**2 / max(count, 1)))
+    mean, covariance, errors = fit(
+        x[:-1], table.y[:, None], table.trusted, prior, discount, table.steps
+    )
+    doubt = x[-1] @ covariance @ x[-1]
+    return table.density(x[-1] @ mean[:, 0], doubt, errors[:, 0], variance_discount)
+
+
+def unready(window: Window, steps: int) -> bool:
+    return bool(idle(window)) or too_short(window, steps)
+
+
+def fall_back(window: Window, steps: int, settings: RegressionSettings) -> Density | None:
+    """An autoregression, iterated, which needs no pairs of readings that lie `steps` apart."""
+    if len(window.times) < 2:
+        return None
+    model = Model(np.arange(1, max(settings.lags, 1) + 1), 1.0, settings.variance_discount)
+    whole = forecast(model, select(window, np.zeros(0, np.int64)), steps, ())
+    return None if whole is None else whole.marginal(TARGET)
+
+
+def explain(window: Window) -> str | None:
+    short = "an autoregression, with too few consecutive values for more"
+    return idle(window) or (short if too_short(window, 1) else remark(window))

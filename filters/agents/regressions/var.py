@@ -1,0 +1,61 @@
+"""`var`, whose parameters are constant over its window, and `tvp_var`, whose parameters drift."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ....config.methods.agents import TvpVarSettings, VarSettings
+from ...densities import Density
+from ...joint import Joint
+from ...methods import Info
+from ..protocol import Agent, Edge, JointAgent, JointReading, Reading
+from ..random_walk import idle
+from ..window import TARGET, Window, record
+from .autoregression import Model, forecast, modelled
+from .standard import remark
+
+
+class _Core:
+    settings: VarSettings
+
+    @property
+    def model(self) -> Model:
+        settings, lags = self.settings, np.array(self.settings.lags)
+        if not isinstance(settings, TvpVarSettings):
+            return Model(lags, 1.0, 1.0, settings.prior_sd)
+        discounts = settings.state_discount, settings.variance_discount
+        return Model(lags, *discounts, settings.prior_sd, settings.priors == "paper")
+
+    def start(self) -> Window:
+        return Window()
+
+    def update(
+        self, state: Window, datum: Reading | JointReading, rng: Generator
+    ) -> tuple[Window, Info]:
+        state = record(state, datum, self.settings.window)
+        left = np.setdiff1d(np.arange(state.variables), modelled(self.model, state))
+        walkers = ", ".join(state.names[left]) or "the series"
+        short = f"a random walk for {walkers}, with too few recent changes to learn from"
+        return state, Info(remark=idle(state) or (short if len(left) else remark(state)))
+
+
+class Var(_Core, Agent[Window]):
+    settings: VarSettings = VarSettings()
+
+    def predict(self, state: Window, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
+        whole = forecast(self.model, state, steps, edge)
+        return None if whole is None else whole.marginal(TARGET)
+
+
+class JointVar(_Core, JointAgent[Window]):
+    settings: VarSettings = VarSettings()
+
+    def predict(self, state: Window, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
+        return forecast(self.model, state, steps, edge)
+
+
+class TvpVar(Var):
+    settings: TvpVarSettings = TvpVarSettings()
+
+
+class JointTvpVar(JointVar):
+    settings: TvpVarSettings = TvpVarSettings()
