@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..methods import build
-from . import averaging, cointegrated, joint_bps, tvw
+from . import averaging, cointegrated, joint_bps, skill, tvw
 from .bps import Bps
 from .groups import Alone, GroupCombiner
 from .pools import EqualPool, JointEqualPool, Median
@@ -49,7 +49,7 @@ JOINT_COMBINERS: dict[str, type[JointCombiner[Any]]] = {
     "equal_pool": JointEqualPool,
 }
 """The forms for several variables. Any other combiner runs variable by variable."""
-GROUP_COMBINERS: dict[str, type[GroupCombiner[Any, Any]]] = {}
+GROUP_COMBINERS: dict[str, type[GroupCombiner[Any, Any]]] = {**skill.GROUP_COMBINERS}
 """Those that learn across a group's streams."""
 
 

@@ -47,5 +47,17 @@ class Ledger(NamedTuple):
         weights = discount ** np.arange(len(self.periods))[::-1]
         return dict(zip(self.names.tolist(), (weights @ self.sums).tolist(), strict=True))
 
+    def column(self, name: str) -> Floats:
+        """One sum in each period, which is 0 if it was never mentioned."""
+        place = self.names.searchsorted(name)
+        known = place < len(self.names) and self.names[place] == name
+        return self.sums[:, place] if known else np.zeros(len(self.periods))
+
+    def under(self, prefix: str) -> tuple[list[str], Floats]:
+        """The names that start with a prefix, less the prefix, and their sums in each period."""
+        first, past = self.names.searchsorted([prefix, prefix[:-1] + chr(ord(prefix[-1]) + 1)])
+        names = [name[len(prefix) :] for name in self.names[first:past].tolist()]
+        return names, self.sums[:, first:past]
+
 
 _ROUNDING = 1e-9

@@ -20,7 +20,8 @@ from .protocol import (
 )
 
 _TAIL_LEVELS = ndtr(np.array([-4.0, -3.5, -3.0, -2.65]))
-_LEVELS = np.concatenate([_TAIL_LEVELS, HUB_LEVELS, 1 - _TAIL_LEVELS[::-1]])
+LEVELS = np.concatenate([_TAIL_LEVELS, HUB_LEVELS, 1 - _TAIL_LEVELS[::-1]])
+"""Those of a combination that is published as quantiles: the hubs', and four more in each tail."""
 
 
 class _Pool(Combiner[tuple[()]]):
@@ -77,8 +78,8 @@ class Median(_Pool):
     """
 
     def predict(self, state: tuple[()], panel: Panel, rng: Generator) -> Prediction:
-        quantiles = np.array([density.quantile(_LEVELS) for density in panel.values()])
+        quantiles = np.array([density.quantile(LEVELS) for density in panel.values()])
         low, high = np.sort(quantiles, axis=0)[[(len(panel) - 1) // 2, len(panel) // 2]]
         middle = (quantiles == low) | (quantiles == high)
         shares = (middle / middle.sum(axis=0)).mean(axis=1)
-        return Prediction(Quantiles(_LEVELS, (low + high) / 2), np.repeat(shares[:, None], 3, 1))
+        return Prediction(Quantiles(LEVELS, (low + high) / 2), np.repeat(shares[:, None], 3, 1))

@@ -6,16 +6,17 @@ import numpy as np
 import pytest
 from panels import KINDS, bands, outcomes, rescale, run, simulate
 
-from densecast.filters import COMBINERS, Case, Normal, Point, make_combiner
+from densecast.filters import COMBINERS, GROUP_COMBINERS, Case, Normal, Point, make_combiner
 from densecast.filters.arrays import flatten, is_finite, unflatten
 from densecast.store.blobs import pack, unpack
 
+EVERY = GROUP_COMBINERS | COMBINERS
 SMALL = {"particles": 256, "sweeps": 9, "window": 25}
 
 
-@pytest.fixture(params=COMBINERS)
+@pytest.fixture(params=EVERY)
 def combiner(request):
-    known = type(COMBINERS[request.param].settings).model_fields
+    known = type(EVERY[request.param].settings).model_fields
     return make_combiner(request.param, **{key: SMALL[key] for key in SMALL if key in known})
 
 

@@ -1,0 +1,23 @@
+"""The settings of `auto`, `quantile_mean`, `trimmed_mean`, `skill_pool` and `boa`."""
+
+from pydantic import Field
+
+from .base import Discount, LearningSettings, RefitSettings
+
+
+class BlendSettings(LearningSettings):
+    discount: Discount = 0.95
+    recalibrate: bool = True
+
+
+class SkillSettings(BlendSettings):
+    rate: float = Field(default=2.0, ge=0, le=1e3)  # at 2, a period counts as in Bayes' rule
+
+
+class TrimmedSettings(SkillSettings):
+    trim: float = Field(default=0.2, ge=0, lt=0.5)  # of the weight, at each end
+
+
+class AutoSettings(BlendSettings, RefitSettings):
+    refit_every: int = Field(default=24, ge=0)
+    min_diversity: float = Field(default=0.0, ge=0, le=1)
