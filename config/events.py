@@ -121,7 +121,6 @@ class Observation(_Event):
 
 Event = Annotated[Forecast | Observation, Field(discriminator="type")]
 EVENT: TypeAdapter[Event] = TypeAdapter(Event)
-_FIELD_SETS: dict[frozenset[str], set[str]] = {}
 
 
 def parse_event(raw: Any) -> Event:
@@ -131,15 +130,6 @@ def parse_event(raw: Any) -> Event:
     except ValidationError as error:
         tags = (*KINDS, "forecast", "observation", _ONE, _SEVERAL, "[key]")
         raise InputError(explain(error, tags)) from None
-
-
-def compact(event: Event) -> Event:
-    """The event, at half the size: pydantic's set of the fields that were given is shared."""
-    for model in (event, event.density) if isinstance(event, Forecast) else (event,):
-        given = model.__pydantic_fields_set__
-        shared = _FIELD_SETS.setdefault(frozenset(given), given)
-        object.__setattr__(model, "__pydantic_fields_set__", shared)
-    return event
 
 
 def parse_events(raw_events: Iterable[Any]) -> list[Event]:

@@ -1,18 +1,19 @@
 """Submissions as forecasts: one for each task, from the richest output that is valid."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
-from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ....config.bulk import ForecastMaker
 from ....config.errors import InputError
-from ....config.events import Event, compact, parse_event
+from ....config.events import Forecast
 from ....config.times import parse_time
 from .hub import Hub
 from .layout import name_parts
 from .outputs import Output, density_of, poverty
-from .submissions import Dating, Group, Ids, read_groups
+from .submissions import Dating, Group, Ids, read_submissions
 from .tally import UnusableError
 from .timing import Timing, horizon_of, period_of
 
@@ -29,57 +30,51 @@ class ForecastReader:
     def __init__(self, hub: Hub) -> None:
         self._hub = hub
         self._numbers: dict[float, float] = {}
-        self._target = cache(lambda ids: dict(ids)["target"])
-        self._streams: dict[str, str] = {}
+        self._maker = ForecastMaker()
 
-    def read(self, path: Path) -> list[Event]:
-        hub, name = self._hub, self._hub.name(path)
-        try:
-            if not (model := hub.model(path)):
-                raise UnusableError("misplaced_file")
-            groups = read_groups(hub.loader, path, hub.tasks)
-        except UnusableError as error:
-            hub.tally.add(error.reason, name, error.detail)
-            return []
-        if len(self._numbers) > _SHARED_NUMBERS:
-            self._numbers.clear()
-        tasks = self._gather(groups, path)
-        events = (self._forecast(model, *task, tasks[task], name) for task in sorted(tasks))
-        return [event for event in events if event is not None]
+    def read(self, paths: Sequence[Path]) -> Iterator[tuple[str, list[Forecast]]]:
+        """Each file's name and forecasts."""
+        hub = self._hub
+        for path, groups in read_submissions(hub.loader, paths, hub.tasks):
+            name, model = hub.name(path), hub.model(path)
+            if not model:
+                hub.tally.add("misplaced_file", name)
+            elif isinstance(groups, UnusableError):
+                hub.tally.add(groups.reason, name, groups.detail)
+            else:
+                if len(self._numbers) > _SHARED_NUMBERS:
+                    self._numbers.clear()
+                tasks = self._gather(groups, path)
+                made = [self._forecast(model, *task, tasks[task], name) for task in sorted(tasks)]
+                yield name, [forecast for forecast in made if forecast is not None]
 
     def _gather(self, groups: list[Group], path: Path) -> dict[tuple[str, _When], list[Group]]:
         hub, name, named = self._hub, self._hub.name(path), name_parts(path)
-        streams = self._name_streams({group.ids for group in groups})
-        own: dict[str, set[Dating]] = defaultdict(set)
+        ids = {each: dict(each) for each in {group.ids for group in groups}}
+        hub.learn_places(each.get("location", "") for each in ids.values())
+        streams = {key: (hub.stream(key), each["target"]) for key, each in ids.items()}
+        by_time: dict[tuple[str, Dating], list[Group]] = defaultdict(list)
         for group in groups:
-            own[self._target(group.ids)].add(group.dating)
-        times: dict[tuple[str, Dating], _When | UnusableError] = {}
-        for target, datings in own.items():
-            for dating in datings:
-                try:
-                    times[target, dating] = self._when(target, dating, datings, named and named[0])
-                except UnusableError as error:
-                    times[target, dating] = error
-        shifted = {t for t in own if (usual := hub.convention(t, own[t])) and usual.is_shifted}
-        tasks: dict[tuple[str, _When], list[Group]] = defaultdict(list)
-        for group in groups:
-            target = self._target(group.ids)
-            when = times[target, group.dating]
-            if not group.is_numeric:
-                hub.tally.add("categorical", name, target)
-            elif isinstance(when, UnusableError):
-                hub.tally.add(when.reason, name, when.detail or target)
+            target = streams[group.ids][1]
+            if group.is_numeric:
+                by_time[target, group.dating].append(group)
             else:
-                tasks[streams[group.ids], when].append(group)
+                hub.tally.add("categorical", name, target)
+        tasks: dict[tuple[str, _When], list[Group]] = defaultdict(list)
+        for (target, dating), alike in by_time.items():
+            own = {each for other, each in by_time if other == target}
+            try:
+                when = self._when(target, dating, own, named and named[0])
+            except UnusableError as error:
+                hub.tally.add(error.reason, name, error.detail or target, len(alike))
+                continue
+            usual = dating.period and dating.horizon is not None and hub.convention(target, own)
+            if usual and usual.is_shifted:
+                hub.tally.add("shifted_horizon", name, _describe(dating), len(alike))
+            for group in alike:
+                tasks[streams[group.ids][0], when].append(group)
                 hub.ids.add(group.ids)
-                if target in shifted:
-                    hub.tally.add("shifted_horizon", name, _describe(group.dating))
         return tasks
-
-    def _name_streams(self, ids: set[Ids]) -> dict[Ids, str]:
-        self._hub.learn_places(dict(each).get("location", "") for each in ids)
-        names = {each: self._hub.stream(each) for each in ids}
-        return {each: self._streams.setdefault(name, name) for each, name in names.items()}
 
     def _when(self, target: str, dating: Dating, own: set[Dating], named: date | None) -> _When:
         start, horizon, period, fault = dating
@@ -108,14 +103,11 @@ class ForecastReader:
 
     def _forecast(
         self, model: str, stream: str, when: _When, groups: list[Group], name: str
-    ) -> Event | None:
+    ) -> Forecast | None:
         outputs = self._outputs(groups)
-        raw: dict[str, Any] = {"type": "forecast", "stream": stream, "agent": model}
-        raw["period"], raw["horizon"], raw["issued_at"] = when
         for place, output in enumerate(outputs, 1):
             try:
-                raw["density"] = density_of(output)
-                event = compact(parse_event(raw))
+                event = self._maker.make(stream, model, *when, density_of(output))
             except UnusableError as error:
                 reason, detail = error.reason, error.detail
             except InputError as error:
@@ -133,14 +125,17 @@ class ForecastReader:
         return None
 
     def _outputs(self, groups: list[Group]) -> list[Output]:
-        """Rows whose task ids are spelled in two ways come as two groups."""
+        """The richest first. Rows whose task ids are spelled in two ways come as two groups."""
         outputs: dict[str, Output] = {}
         for group in groups:
             values = group.values.tolist()
+            ids, values = group.output_ids, list(map(self._numbers.setdefault, values, values))
+            if len(groups) == 1:
+                return [Output(group.type, ids, values)]
             output = outputs.setdefault(group.type, Output(group.type, [], []))
-            output.ids.extend(group.output_ids)
-            output.values.extend(map(self._numbers.setdefault, values, values))
-        return sorted(outputs.values(), key=poverty) if len(outputs) > 1 else [*outputs.values()]
+            output.ids.extend(ids)
+            output.values.extend(values)
+        return sorted(outputs.values(), key=poverty)
 
 
 def _describe(dating: Dating) -> str:

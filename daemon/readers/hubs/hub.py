@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 from ....config.errors import InputError
 from . import layout
 from .streams import stream_name
-from .submissions import Dating, Group, Ids, read_groups
+from .submissions import Dating, Group, Ids, read_submissions
 from .tables import Loader
 from .tally import Tally, UnusableError
 from .target_files import TargetFile
@@ -27,7 +26,7 @@ from .timing import (
 
 
 class Hub:
-    """Its habits are taken from `tasks.json`, its target files, and each model's first and last file.
+    """Its habits show in `tasks.json`, its target files, and each model's first and last file.
 
     Submissions that lie outside any hub make one of their own, with no root.
     """
@@ -43,6 +42,7 @@ class Hub:
         self.ids: set[Ids] = set()  # of the numeric forecasts seen
         self.datings: dict[str, list[Dating]] = defaultdict(list)  # by target: each file's own
         self._spellings: dict[str, str] = {}
+        self._streams: dict[Ids, str] = {}
         self._conventions: dict[str, Convention | None] = {}
         self._listed = self.tasks.values().get("location", set())
         self.learn_places(self._listed)
@@ -81,7 +81,10 @@ class Hub:
         return given
 
     def stream(self, ids: Ids) -> str:
-        return stream_name({k: self.place(cell) if k == "location" else cell for k, cell in ids})
+        if ids not in self._streams:
+            spelled = {key: self.place(cell) if key == "location" else cell for key, cell in ids}
+            self._streams[ids] = stream_name(spelled)
+        return self._streams[ids]
 
     def unit(self, target: str, own: Iterable[Dating]) -> str | None:
         """Of a target's horizons, where its files give only those or only dates."""
@@ -128,10 +131,10 @@ class Hub:
         for path in self.submissions:
             if model := self.model(path):
                 by_model[model].append(path)
-        for paths in by_model.values():
-            for path in dict.fromkeys((paths[0], paths[-1])):
-                with suppress(UnusableError):
-                    self._note(read_groups(self.loader, path, self.tasks))
+        ends = dict.fromkeys(path for own in by_model.values() for path in (own[0], own[-1]))
+        for _, groups in read_submissions(self.loader, list(ends), self.tasks):
+            if not isinstance(groups, UnusableError):
+                self._note(groups)
 
     def _note(self, groups: list[Group]) -> None:
         self.learn_places(dict(ids).get("location", "") for ids in {g.ids for g in groups})

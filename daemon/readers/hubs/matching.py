@@ -25,7 +25,7 @@ def is_cumulative(text: str) -> bool:
 
 
 def _likeness(name: str, target: str) -> float:
-    """`hosp` is like `hospital`. Of two targets with as many such words, the shorter is likelier."""
+    """`hosp` is like `hospital`. With as many such words, a shorter target is likelier."""
     name = name.rpartition("/")[2].rpartition(".")[0]
     if is_cumulative(name) != is_cumulative(target):
         return 0

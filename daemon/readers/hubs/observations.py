@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ....config.errors import InputError
-from ....config.events import Event, compact, parse_event
+from ....config.events import Event, parse_event
 from . import layout
 from .hub import Hub
 from .matching import is_cumulative, match_targets
@@ -53,7 +53,7 @@ def read_observations(
         for as_of, value, path in (each for each in kept if each.path in wanted):
             raw = {"stream": stream, "period": day.isoformat(), "value": value, "as_of": as_of}
             try:
-                yield compact(parse_event({"type": "observation", **raw})), path
+                yield parse_event({"type": "observation", **raw}), path
             except InputError as error:
                 detail = f"{stream} for {day}: {error.problems[0].message}"
                 hub.tally.add("invalid_observation", hub.name(path), detail)

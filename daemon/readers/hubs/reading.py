@@ -25,10 +25,10 @@ def read_hub(root: Path | None, paths: Sequence[Path], collector: Collector) -> 
     sources: list[str] = []
     with closing(Loader(collector.tables)) as loader:
         hub = Hub(root, paths, loader)
-        reader = ForecastReader(hub)
-        for path in (path for path in paths if path not in targets):
-            events += reader.read(path)
-            sources += [hub.name(path)] * (len(events) - len(sources))
+        submissions = [path for path in paths if path not in targets]
+        for name, forecasts in ForecastReader(hub).read(submissions):
+            events += forecasts
+            sources += [name] * len(forecasts)
         if root and targets:
             names = {path: hub.name(path) for path in targets}
             for event, path in read_observations(hub, root, targets, _backcasts(hub, events)):
@@ -51,7 +51,7 @@ def is_submission(path: Path, tables: TableSettings) -> bool:
 
 
 def _backcasts(hub: Hub, events: Iterable[Event]) -> set[tuple[str, date, date]]:
-    """The target, period and round of those read, and of any that other rounds are likely to have."""
+    """The target, period and round of those read, and of any that other files may hold."""
     read = {
         (event.stream, event.period, event.issued_at.date())
         for event in events

@@ -1,9 +1,11 @@
 """One model's file: its rows, gathered by task and output type."""
 
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,12 +63,25 @@ class Group(NamedTuple):
         return self.type == "pmf" and bool(INTERVAL.fullmatch(str(self.output_ids[0]).strip()))
 
 
-def read_groups(loader: Loader, path: Path, tasks: Tasks) -> list[Group]:
-    named = name_parts(path)
-    groups = loader.query(path, path.name, partial(_groups, tasks, named and named[0]))
-    if not groups:
-        raise UnusableError("empty_file")
-    return groups
+class _Found(NamedTuple):
+    """A file's groups of rows, whose cells are yet to be read."""
+
+    id_keys: list[str]
+    rows: list[tuple[Any, ...]]  # the ids' cells, the dating's, and the rest of a Group
+
+
+def read_submissions(
+    loader: Loader, paths: Sequence[Path], tasks: Tasks
+) -> Iterator[tuple[Path, list[Group] | UnusableError]]:
+    ask = partial(_fetch, tasks)
+    for batch in loader.batches(paths):
+        together = loader.query_batch(batch, ask) if len(batch) > 1 else None
+        for number, path in enumerate(batch):
+            try:
+                found = together[number] if together else loader.query(path, path.name, ask)[0]
+                yield path, _groups(found, path, tasks)
+            except UnusableError as error:
+                yield path, error
 
 
 def output_columns(keys: Iterable[str]) -> tuple[str, str, str] | None:
@@ -84,7 +99,8 @@ def clean_id(key: str, cell: str) -> str | None:
     return None if cell in ("", "NA") else cell
 
 
-def _groups(tasks: Tasks, named: date | None, rows: Rows) -> list[Group]:
+def _fetch(tasks: Tasks, rows: Rows) -> dict[int, _Found]:
+    """By the number of the file."""
     if not (outputs := output_columns(rows.columns)):
         lacking = ", ".join(key for key in OUTPUT_COLUMNS if key not in rows.columns)
         raise UnusableError("unreadable_file", f"it has no column named {lacking}")
@@ -98,8 +114,9 @@ def _groups(tasks: Tasks, named: date | None, rows: Rows) -> list[Group]:
     id_keys = sorted(key for key in rows.columns if key not in skipped)
     keys = [kind, *filter(None, dated), *id_keys]
     binned = f"lower(trim({rows.text(kind)})) = 'pmf'"
-    *cells, numbers, labels, values = rows.fetch(
+    files, *cells, numbers, labels, values = rows.fetch(
         [
+            rows.file,
             *map(rows.text, keys),
             f"list({rows.number(label, lenient=True)})",
             f"coalesce(list({rows.text(label)}) FILTER ({binned}), [])"
@@ -107,39 +124,54 @@ def _groups(tasks: Tasks, named: date | None, rows: Rows) -> list[Group]:
             else "0",
             f"list({rows.number(value)})",
         ],
-        "GROUP BY " + ", ".join(rows.columns[key][0] for key in keys),
+        f"GROUP BY {rows.file}, " + ", ".join(rows.columns[key][0] for key in keys),
     )
     columns: dict[str | None, list[str]] = {None: [""] * len(values)}
     columns |= zip(keys, cells, strict=True)
-    id_keys = _known_ids(id_keys, columns, tasks)
-    when = list(zip(*(columns[key] for key in dated), strict=True))
-    what = list(zip(columns[None], *(columns[key] for key in id_keys), strict=True))
-    days = read_days(columns[dated[0]] + columns[dated[2]], "a date")
-    datings = {each: _dating(each, days, named) for each in set(when)}
+    when = zip(*(columns[key] for key in dated), strict=True)
+    what = zip(*(columns[key] for key in id_keys), strict=True) if id_keys else [()] * len(files)
+    found: dict[int, _Found] = defaultdict(lambda: _Found(id_keys, []))
+    groups = zip(what, when, columns[kind], numbers, labels, values, strict=True)
+    for file, group in zip(files, groups, strict=True):
+        found[file].rows.append(group)
+    return found
+
+
+def _groups(found: _Found, path: Path, tasks: Tasks) -> list[Group]:
+    named, keys = name_parts(path), _known_ids(found, tasks)
     only = next(iter(tasks.targets)) if len(tasks.targets) == 1 else UNNAMED_TARGET
-    ids = {each: _ids(id_keys, each[1:], only) for each in set(what)}
-    types = {each: each.strip().lower() for each in set(columns[kind])}
+    whens = {row[1] for row in found.rows}
+    days = read_days((cell for when in whens for cell in when[::2]), "a date")
+    datings = {when: _dating(when, days, named and named[0]) for when in whens}
+    ids = {what: _ids(keys, what, only) for what in {row[0] for row in found.rows}}
     groups = []
-    for a, b, c, *arrays in zip(what, when, columns[kind], numbers, labels, values, strict=True):
-        (own, horizon), dating = ids[a], datings[b]
-        if types[c] or any(map(str.strip, a)):  # or else the row is blank
+    for what, when, kind, numbers, labels, values in found.rows:
+        (own, horizon), dating, kind = ids[what], datings[when], kind.strip().lower()
+        if kind or any(map(str.strip, what)):  # or else the row is blank
             dating = dating if horizon is None else dating._replace(horizon=horizon)
-            groups.append(Group(own, dating, types[c], *arrays))
+            groups.append(Group(own, dating, kind, numbers, labels, values))
+    if not groups:
+        raise UnusableError("empty_file")
     return groups
 
 
-def _known_ids(keys: list[str], columns: dict[str | None, list[str]], tasks: Tasks) -> list[str]:
-    """Without the columns that a team has added to the hub's own, if they mean nothing."""
-    added = [key for key in keys if tasks.rounds and key not in tasks.columns]
-    kept = [cells for key, cells in columns.items() if key not in added]
-    if added and len(set(zip(*kept, strict=True))) < len(columns[None]):
-        raise UnusableError("unreadable_file", f"{added[0]} is not one of the hub's task ids")
-    return [key for key in keys if key not in added]
+def _known_ids(found: _Found, tasks: Tasks) -> tuple[str | None, ...]:
+    """None stands for a column that a team has added to the hub's own, and that means nothing."""
+    keys = tuple(key if key in tasks.columns or not tasks.rounds else None for key in found.id_keys)
+    if None in keys:
+        known = {(*compress(what, keys), when, kind) for what, when, kind, *_ in found.rows}
+        if len(known) < len(found.rows):
+            added = found.id_keys[keys.index(None)]
+            raise UnusableError("unreadable_file", f"{added} is not one of the hub's task ids")
+    return keys
 
 
-def _ids(keys: list[str], cells: tuple[str, ...], only_target: str) -> tuple[Ids, int | None]:
+@lru_cache(maxsize=2**14)
+def _ids(
+    keys: tuple[str | None, ...], cells: tuple[str, ...], only_target: str
+) -> tuple[Ids, int | None]:
     """With the horizon, if the target holds one, as `1 wk ahead inc death` does."""
-    cleaned = {key: clean_id(key, cell) for key, cell in zip(keys, cells, strict=True)}
+    cleaned = {key: clean_id(key, cell) for key, cell in zip(keys, cells, strict=True) if key}
     ids = {key: cell for key, cell in cleaned.items() if cell is not None}
     horizon = None
     if older := _OLDER_TARGET.fullmatch(ids.setdefault("target", only_target)):

@@ -5,8 +5,9 @@ DuckDB reads Parquet and plain CSV itself. Anything else goes through the genera
 
 import csv
 import glob
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote
@@ -27,14 +28,22 @@ T = TypeVar("T")
 
 VALUE_COLUMNS = ("observation", "oracle_value", "value")
 _LONGEST_HEADER = 10_000  # bytes
+_BATCH_FILES = 32
+_BATCH_BYTES = 8_000_000
+_PLAIN = (
+    "auto_detect = false, header = true, hive_partitioning = false,"
+    """ delim = ',', quote = '"', escape = '"'"""
+)
+_SCHEMAS = "SELECT file_name, list((name, duckdb_type))::VARCHAR FROM parquet_schema(?) GROUP BY 1"
 
 
 class Rows(NamedTuple):
-    """A file's rows, and SQL for its columns."""
+    """The rows of a file, or of several that are alike, and SQL for its columns."""
 
     connection: duckdb.DuckDBPyConnection
     source: str
     columns: dict[str, tuple[str, str]]  # by key: the column in SQL, and its type
+    file: str  # SQL for the number of the file that a row is from
 
     def text(self, key: str) -> str:
         column, kind = self.columns[key]
@@ -78,10 +87,10 @@ class Loader:
         try:
             if not path.stat().st_size:
                 raise UnusableError("empty_file")
-            if path.suffix.lower() == ".parquet":
-                return ask(self._parquet(path, added))
+            if _is_parquet(path):
+                return ask(self._parquet([path], added))
             with suppress(duckdb.Error, csv.Error, UnicodeError):
-                if rows := self._plain_csv(path, added):
+                if rows := self._plain_csv([path], added):
                     return ask(rows)
             return ask(self._general(path, added))
         except InputError as error:
@@ -93,25 +102,52 @@ class Loader:
             detail = getattr(error, "strerror", None) or str(error).partition("\n")[0]
             raise UnusableError("unreadable_file", detail) from None
 
-    def _parquet(self, path: Path, added: Mapping[str, str]) -> Rows:
-        source = f"read_parquet({_pattern(path)}, hive_partitioning = false)"
+    def batches(self, paths: Sequence[Path]) -> Iterator[list[Path]]:
+        """Runs of files with the same columns. A query costs more than a small file's rows do."""
+        for start in range(0, len(paths), _BATCH_FILES):
+            some = paths[start : start + _BATCH_FILES]
+            for _, alike in groupby(some, self._shapes(some).__getitem__):
+                batch, size = [], 0
+                for path in alike:
+                    batch.append(path)
+                    if (size := size + _size(path)) > _BATCH_BYTES:
+                        yield batch
+                        batch, size = [], 0
+                if batch:
+                    yield batch
+
+    def query_batch(self, paths: Sequence[Path], ask: Callable[[Rows], T]) -> T | None:
+        """None means that the files must be taken one by one."""
+        opener = self._parquet if _is_parquet(paths[0]) else self._plain_csv
+        with suppress(duckdb.Error, csv.Error, UnicodeError, OSError, UnusableError):
+            if rows := opener(paths, {}):
+                return ask(rows)
+        return None
+
+    def _shapes(self, paths: Sequence[Path]) -> dict[Path, object]:
+        shapes: dict[Path, object] = {path: path for path in paths}
+        if parquet := [glob.escape(str(path)) for path in paths if _is_parquet(path)]:
+            with suppress(duckdb.Error):
+                found = self._connection.execute(_SCHEMAS, [parquet]).fetchall()
+                shapes |= {Path(name): schema for name, schema in found}
+        with suppress(OSError):
+            shapes |= {path: _first_line(path) for path in paths if path.suffix == ".csv"}
+        return shapes
+
+    def _parquet(self, paths: Sequence[Path], added: Mapping[str, str]) -> Rows:
+        source = f"read_parquet({_patterns(paths)}, hive_partitioning = false)"
         relation = self._connection.sql(f"FROM {source}")
         return self._rows(source, relation.columns, [str(kind) for kind in relation.types], added)
 
-    def _plain_csv(self, path: Path, added: Mapping[str, str]) -> Rows | None:
-        with path.open("rb") as file:
-            line = file.readline(_LONGEST_HEADER)
-        header = next(csv.reader([line.decode("utf-8-sig")], strict=True))
-        keys = set(map(column_key, header))
-        if path.suffix.lower() != ".csv" or len(header) < 2 or keys.isdisjoint(VALUE_COLUMNS):
+    def _plain_csv(self, paths: Sequence[Path], added: Mapping[str, str]) -> Rows | None:
+        line = _first_line(paths[0])
+        if paths[0].suffix.lower() != ".csv" or any(mark in line for mark in (b", ", b";", b"\t")):
             return None
-        if b", " in line or b";" in line or b"\t" in line:
+        header = next(csv.reader([line.decode("utf-8-sig")], strict=True))
+        if len(header) < 2 or set(map(column_key, header)).isdisjoint(VALUE_COLUMNS):
             return None
         columns = ", ".join(f"c{n}: 'VARCHAR'" for n in range(len(header)))
-        source = (
-            f"read_csv({_pattern(path)}, columns = {{{columns}}}, auto_detect = false, header = true,"
-            """ delim = ',', quote = '"', escape = '"', hive_partitioning = false)"""
-        )
+        source = f"read_csv({_patterns(paths)}, columns = {{{columns}}}, {_PLAIN})"
         return self._rows(source, header, ["VARCHAR"] * len(header), added)
 
     def _general(self, path: Path, added: Mapping[str, str]) -> Rows:
@@ -136,7 +172,7 @@ class Loader:
             }
         )
         self._connection.register("general", frame.iloc[table.rows])
-        return self._rows("general", table.keys, kinds, added)
+        return self._rows("general", table.keys, kinds, added)._replace(file="0::INTEGER")
 
     def _rows(
         self, source: str, titles: list[str], kinds: list[str], added: Mapping[str, str]
@@ -151,8 +187,22 @@ class Loader:
             value = "" if value == "__HIVE_DEFAULT_PARTITION__" else value
             columns.setdefault(key, (f"{quote(value)}::VARCHAR", "VARCHAR"))
         names = ", ".join(f"c{place}" for place in range(len(titles)))
-        return Rows(self._connection, f"{source} AS file({names})", columns)
+        return Rows(self._connection, f"{source} AS file({names})", columns, "file_index")
 
 
-def _pattern(path: Path) -> str:
-    return quote(glob.escape(str(path.absolute())))
+def _is_parquet(path: Path) -> bool:
+    return path.suffix.lower() == ".parquet"
+
+
+def _first_line(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.readline(_LONGEST_HEADER)
+
+
+def _size(path: Path) -> int:
+    """Roughly, as CSV."""
+    return path.stat().st_size * (10 if _is_parquet(path) else 1) if path.exists() else 0
+
+
+def _patterns(paths: Sequence[Path]) -> str:
+    return f"[{', '.join(quote(glob.escape(str(path.absolute()))) for path in paths)}]"

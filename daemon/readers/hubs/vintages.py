@@ -29,11 +29,14 @@ def changes(
     ordered = sorted(vintages, key=lambda vintage: vintage.as_of or _LAST)
     for as_of, twins in groupby(ordered, lambda vintage: vintage.as_of):
         first, *others = twins
-        if any(other.value != first.value for other in others):
+        if others and any(other.value != first.value for other in others):
             conflicts.append(first)
-        elif not kept or first.value != kept[-1].value:
+        elif not kept or first.value != kept[-1].value or _judges(kept[-1], first, backcasts):
             kept.append(first)
-        elif backcasts and as_of and kept[-1].as_of:
-            if any(kept[-1].as_of < parse_time(start) <= as_of for start in backcasts):
-                kept.append(first)
     return kept, conflicts
+
+
+def _judges(last: Vintage, vintage: Vintage, backcasts: Collection[date]) -> bool:
+    if not (backcasts and last.as_of and vintage.as_of):
+        return False
+    return any(last.as_of < parse_time(start) <= vintage.as_of for start in backcasts)
