@@ -62,6 +62,16 @@ class Calendar:
         names = {0: "not yet known", 3_600: "hourly", 86_400: "daily", 604_800: "weekly"}
         return names.get(seconds, f"every {self.step} {self.unit}s")
 
+    @property
+    def season(self) -> int:
+        """Periods in a year; or for days, in a week; or for times, in a day. 0 if there is none."""
+        if self.months:
+            return 0 if 12 % self.months or self.months == 12 else 12 // self.months
+        if self.unit == "day":
+            return {1: 5 if self.weekdays else 7, 7: 52}.get(self.step, 0)
+        fits = self.unit == "second" and 0 < self.step < 86_400 and not 86_400 % self.step
+        return 86_400 // self.step if fits else 0
+
     def including(self, ordinals: Iterable[int]) -> "Calendar":
         """This calendar, with its spacing refined by more periods."""
         if self.unit not in ("day", "second"):
@@ -119,6 +129,21 @@ class Calendar:
                 "finer data need a stream of their own"
             )
         return self if self.anchor is not None else replace(self, anchor=day)
+
+    def holding(self, other: "Calendar", ordinal: int) -> int | None:
+        """The period in which another calendar's period ends. Integers match only integers."""
+        if "integer" in (self.unit, other.unit):
+            return ordinal if self.unit == other.unit else None
+        if self.unit == other.unit and not (self.spaced and other.spaced):
+            return ordinal
+        day, step, anchor = other.end(ordinal) // DAY, max(self.step, 1), self.anchor or 0
+        if self.months:
+            block = _month(day) // self.months
+            return self._date_in(block) if self.unit == "day" else block
+        if self.unit == "day":  # a week is dated by its end, and a time of day by its start
+            return day + (anchor - day) % step
+        second = other.end(ordinal) // SECOND
+        return second - (second - anchor) % step
 
     def label(self, ordinal: int) -> str:
         return str(Period(self.unit, ordinal))

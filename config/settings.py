@@ -70,6 +70,8 @@ class StreamSettings(Strict):
     agents: Names = []
     benchmarks: Names = []
     horizons: Horizons = [1]
+    predictors: Names = []
+    predictor_groups: Annotated[int, Field(ge=0, le=50)] | dict[Name, Names] = 0
     group: Name | None = None
     frequency: Literal["integer", "year", "quarter", "month", "day", "second"] | None = None
     multivariate: bool | None = None
@@ -84,6 +86,23 @@ class StreamSettings(Strict):
     seed: int = Field(0, ge=0)
     combiner: dict[Name, dict[str, Any]] = {}
     agent: dict[Name, dict[str, Any]] = {}
+
+    def with_group_agents(self) -> Self:
+        """With a `dlm` agent for each group of predictors, whether given or to be found."""
+        groups, everything = self.predictor_groups, self.predictors or ["*"]
+        tables: dict[str, dict[str, Any]] = (
+            {name: {"predictors": patterns} for name, patterns in groups.items()}
+            if isinstance(groups, dict)
+            else {
+                f"cluster_{number}": {"predictors": everything, "cluster": [number, groups]}
+                for number in range(1, groups + 1)
+            }
+        )
+        base = self.agent.get("dlm", {}) | {"method": "dlm"}
+        agent = self.agent | {n: base | own | self.agent.get(n, {}) for n, own in tables.items()}
+        return self.model_copy(
+            update={"agents": _distinct([*self.agents, *tables]), "agent": agent}
+        )
 
     def group_of(self, stream: str) -> str:
         """A group's name ends in `/`. A stream that is alone has a group of its own name."""

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from itertools import islice
 from typing import NamedTuple
@@ -17,10 +17,11 @@ class _Due(NamedTuple):
 class Backlog:
     """Streams are served in turn. One that fails waits for its next entry, or for `retry`."""
 
-    def __init__(self) -> None:
+    def __init__(self, group_of: Callable[[str], str] = str) -> None:
+        self._group_of = group_of
         self._changed = threading.Condition()
         self._due: dict[str, _Due] = {}
-        self._taken: set[str] = set()
+        self._taken: set[str] = set()  # groups
         self._errors: dict[str, str] = {}
         self._waiters: list[tuple[dict[str, int], Future[dict[str, str]]]] = []
         self._end = 0
@@ -54,17 +55,21 @@ class Backlog:
             self._changed.notify_all()
 
     def take(self, limit: int) -> dict[str, int]:
-        """Wait for streams that no one else is working on. Once closed and drained, return none."""
+        """Wait for the streams of groups that no one else is working on.
+
+        Once closed and drained, return none.
+        """
         with self._changed:
-            self._changed.wait_for(lambda: self._free(1) or (self._closed and self.is_empty))
-            heads = self._free(limit)
-            self._taken |= heads.keys()
+            self._changed.wait_for(lambda: any(self._free()) or (self._closed and self.is_empty))
+            groups = {self._group_of(name) for name in islice(self._free(), limit)}
+            heads = {n: self._due[n].head for n in self._free() if self._group_of(n) in groups}
+            self._taken |= groups
             return heads
 
     def finish(self, heads: Mapping[str, int], errors: Mapping[str, str]) -> None:
         with self._changed:
             self._errors.update(errors)
-            self._taken -= heads.keys()
+            self._taken -= {*map(self._group_of, heads)}
             self._changed.notify_all()
             for name in heads.keys() - errors.keys():
                 head = self._due.pop(name).head
@@ -92,9 +97,9 @@ class Backlog:
             self._closed = True
             self._changed.notify_all()
 
-    def _free(self, limit: int) -> dict[str, int]:
-        names = (n for n in self._due if n not in self._errors and n not in self._taken)
-        return {name: self._due[name].head for name in islice(names, limit)}
+    def _free(self) -> Iterator[str]:
+        names = (name for name in self._due if name not in self._errors)
+        return (name for name in names if self._group_of(name) not in self._taken)
 
     def _release(self) -> None:
         waiting, self._waiters = self._waiters, []

@@ -1,6 +1,7 @@
 """Backtests: the daemon's own log and engine, fed with history and never looking at the clock."""
 
 import os
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -16,8 +17,7 @@ from ..config.settings import matches
 from ..store import Database, database, log, published
 from .engine.admission import Admission, Request
 from .engine.engine import Engine
-from .engine.setup import check_methods
-from .engine.translation import parse_settings
+from .engine.setup import check_methods, plan_of
 from .kernels import load_kernels
 from .leaderboard import leaderboard, parse_start
 from .readers import Input, read_frame, read_paths
@@ -29,6 +29,7 @@ _VIEWS = (
     "final_forecasts",
     "scores",
     "weights",
+    "members",
     "observations",
     "diagnostics",
     "figures",
@@ -44,6 +45,7 @@ class Backtest:
     final_forecasts: pd.DataFrame
     scores: pd.DataFrame
     weights: pd.DataFrame
+    members: pd.DataFrame
     observations: pd.DataFrame
     diagnostics: pd.DataFrame
     figures: pd.DataFrame
@@ -128,13 +130,16 @@ def run(
                     tick()
                     yield result
 
-            for setup in log.setups(store).values():
-                load_kernels(parse_settings(setup.settings))
+            groups: dict[str, dict[str, int]] = defaultdict(dict)
+            heads = log.recent_heads(store)
+            for name, setup in sorted(log.setups(store).items()):
+                load_kernels(plan_of(setup.settings).settings)
+                groups[setup.group][name] = heads[name]
             engine = Engine(store, refits)
-            heads, size = sorted(log.recent_heads(store).items()), 2 * settings.threads
-            for first in range(0, len(heads), size):
-                advances = engine.advance(dict(heads[first : first + size]), each)
-                failed |= {name: error for name, _, error in advances if error}
+            work, size = list(groups.values()), 2 * settings.threads
+            for first in range(0, len(work), size):
+                due = dict(ChainMap(*work[first : first + size][::-1]))
+                failed |= {name: error for name, _, error in engine.advance(due, each) if error}
                 engine.unload(keep=0)
             published.publish(store, whole=True)
         for name in (database.FILE, published.FILE):

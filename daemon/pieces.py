@@ -91,8 +91,7 @@ class History:
         self._ranks |= dict.fromkeys(events.keys() - entries.keys(), _FIRST)
         repeats, fresh = Repeats((), set()), []
         for position, entry in entries.items():
-            if entry not in repeats:
-                repeats.add(entry)
+            if repeats.admit(entry, 0):
                 fresh.append(entry._replace(seq=position))
         for key, entry in place(fresh, lambda _: (), calendar, DAWN):
             self._ranks[entry.seq] = key.time, key, stream, entry.ordinal, entry.horizon, entry.seq

@@ -19,10 +19,10 @@ from ..config import InputError, Settings
 from ..config.times import now
 from ..store import Database, StoreError, log, published
 from .backlog import Backlog
-from .engine.admission import Admission, Decision, Receipt, Request
+from .engine.admission import Admission, Changes, Decision, Receipt, Request
 from .engine.engine import Engine
+from .engine.setup import plan_of
 from .engine.tracks import describe
-from .engine.translation import parse_settings
 from .kernels import load_kernels
 from .metrics import Metrics
 
@@ -42,7 +42,7 @@ class Service:
         self._refits = ThreadPoolExecutor(settings.threads, "refit")
         self.admission = Admission(self.database, settings)
         self.engine = Engine(self.database, self._refits)
-        self.backlog = Backlog()
+        self.backlog = Backlog(self.admission.group)
         self.metrics = Metrics(
             self.database, self.engine, self.backlog, settings.max_metric_streams
         )
@@ -57,7 +57,7 @@ class Service:
         heads = log.recent_heads(self.database)
         behind = {name: seq for name, seq in heads.items() if seq > self.engine.applied(name)}
         self.backlog.add(behind, self.admission.seq)
-        self._admit(self.admission.changed_settings())
+        self._admit([self.admission.changed_settings()])
         published.restore_history(self.database)
         published.publish(self.database, self.settings.published_path)
         for thread in self._threads:
@@ -125,7 +125,9 @@ class Service:
             self._failed("log", failure)
             return [StoreError(f"the events were not stored: {describe(failure)}")] * len(requests)
 
-    def _admit(self, requests: Sequence[Request | Decision]) -> list[Receipt | InputError]:
+    def _admit(
+        self, requests: Sequence[Request | Decision | Changes]
+    ) -> list[Receipt | InputError]:
         answers, entries = self.admission.admit(requests, now())
         self.backlog.add({entry.stream: entry.seq for entry in entries}, self.admission.seq)
         self.metrics.count_admitted(answers, entries)
@@ -142,11 +144,11 @@ class Service:
     def _apply(self, heads: dict[str, int]) -> dict[str, str]:
         """Returns the error of each stream that failed."""
         try:
-            for name in heads:
-                load_kernels(parse_settings(self.admission.setups[name].settings))
+            for text in {self.admission.setups[name].settings for name in heads}:
+                load_kernels(plan_of(text).settings)
             advances = self.engine.advance(heads)
-            for name in heads:
-                self.engine.start_refits(name, self.submit)
+            for advance in advances:
+                self.engine.start_refits(advance.name, self.submit)
             self.engine.unload(self.settings.max_loaded_streams)
         except Exception as failure:
             self._failed("results", failure)

@@ -22,9 +22,18 @@ def save(database: Database, stream: str, point: Checkpoint, records: Mapping[in
     database.insert("records", rows, replace=True)
 
 
+def save_group(database: Database, group: str, point: Checkpoint) -> None:
+    """Call this in the transaction that saves the group's streams."""
+    sql = "INSERT OR REPLACE INTO raw.groups VALUES (?, ?, ?)"
+    database.execute(sql, group, point.state, pack(point.arrays))
+
+
 def load(database: Database, stream: str) -> Checkpoint | None:
-    found = database.execute("SELECT state, arrays FROM raw.checkpoints WHERE stream = ?", stream)
-    return Checkpoint(found[0][0], unpack(found[0][1])) if found else None
+    return _load(database, "raw.checkpoints WHERE stream = ?", stream)
+
+
+def load_group(database: Database, group: str) -> Checkpoint | None:
+    return _load(database, "raw.groups WHERE name = ?", group)
 
 
 def records(database: Database, stream: str, first: int, last: int) -> dict[int, str]:
@@ -33,3 +42,8 @@ def records(database: Database, stream: str, first: int, last: int) -> dict[int,
         *(stream, first, last),
     )
     return dict(rows)
+
+
+def _load(database: Database, where: str, name: str) -> Checkpoint | None:
+    found = database.execute(f"SELECT state, arrays FROM {where}", name)
+    return Checkpoint(found[0][0], unpack(found[0][1])) if found else None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import duckdb
+from pydantic_core import to_json
 
 from .migrations import FORMAT_VERSION, format_version, migrate
 from .views import CREATE_VIEWS
@@ -91,15 +92,17 @@ class Database:
         names = [column[0] for column in self.connection.description]
         return [dict(zip(names, row, strict=True)) for row in found]
 
-    def insert(self, table: str, rows: Sequence[Mapping[str, Any]], replace: bool = False) -> None:
+    def insert(self, table: str, rows: Iterable[Row], replace: bool = False) -> None:
         """Add rows in bulk. They travel as JSON, so the table alone decides the types."""
         shape = self._shapes[table]
         blank = dict.fromkeys(shape)
-        for chunk in _chunks(json.dumps({**blank, **row}) for row in rows):
+        for chunk in _chunks(
+            to_json(row if len(row) == len(blank) else blank | row) for row in rows
+        ):
             self.execute(
                 f"INSERT {'OR REPLACE' * replace} INTO raw.{table} "
                 "SELECT unnest(from_json_strict(?, ?), max_depth := 2)",
-                *(f"[{','.join(chunk)}]", json.dumps([shape])),
+                *(f"[{b','.join(chunk).decode()}]", json.dumps([shape])),
             )
 
     def delete(self, table: str, keys: Sequence[Mapping[str, Any]]) -> None:
@@ -119,8 +122,8 @@ def quote(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def _chunks(texts: Iterable[str]) -> Iterator[list[str]]:
-    chunk: list[str] = []
+def _chunks(texts: Iterable[bytes]) -> Iterator[list[bytes]]:
+    chunk: list[bytes] = []
     size = 0
     for text in texts:
         chunk.append(text)

@@ -2,13 +2,18 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from sys import intern
 from typing import Any, Literal, NamedTuple
 
 from ..config.names import VALUE
 from .database import Database
 
-Kind = Literal["forecast", "observation", "calendar", "settings", "refit", "adopt"]
+Kind = Literal["forecast", "observation", "predictor", "calendar", "settings", "refit", "adopt"]
 EVENT_KINDS = ("forecast", "observation")
+PLAYED_KINDS = (*EVENT_KINDS, "predictor")  # the last is a copy of another stream's observation
+
+_NAMES = "SELECT unnest(?::JSON::VARCHAR[])"
 
 
 class Entry(NamedTuple):
@@ -25,25 +30,29 @@ class Entry(NamedTuple):
     variables: tuple[str, ...] = (VALUE,)
     stated: int | None = None  # issued_at or as_of
     id: str | None = None
+    group: str = ""
 
     @classmethod
     def of(cls, row: Sequence[Any]) -> "Entry":
         """From a row of SQL or JSON, which has a list where an entry has a tuple."""
-        entry = cls(*row)
-        return entry._replace(variables=tuple(entry.variables))
+        seq, batch, stream, kind, received, history, content, ordinal, horizon, agent = row[:10]
+        variables, stated, id, group = row[10:]
+        said = intern(stream), kind, received, history, content, ordinal, horizon, intern(agent)
+        return cls(seq, batch, *said, _shared(tuple(variables)), stated, id, intern(group))
 
 
 class Setup(NamedTuple):
-    """A stream's newest calendar and settings entries."""
+    """A stream's newest calendar and settings entries, and its group."""
 
     calendar: str
     settings: str
+    group: str
 
 
 def append(database: Database, entries: Sequence[Entry], setups: Mapping[str, Setup]) -> None:
     """Commit entries, with the setups that they change."""
     with database.transaction():
-        database.insert("log", [entry._asdict() for entry in entries])
+        database.insert("log", (entry._asdict() for entry in entries))
         rows = [{"stream": stream, **setup._asdict()} for stream, setup in setups.items()]
         database.insert("streams", rows, replace=True)
 
@@ -60,9 +69,36 @@ def setups(database: Database) -> dict[str, Setup]:
     return {row[0]: Setup(*row[1:]) for row in database.execute("FROM raw.streams")}
 
 
-def read(database: Database, stream: str, after: int, until: int) -> list[Entry]:
+def groups(database: Database, streams: Collection[str]) -> dict[str, str]:
+    sql = f'SELECT stream, "group" FROM raw.streams WHERE stream IN ({_NAMES})'
+    return dict(database.execute(sql, json.dumps([*streams]))) if streams else {}
+
+
+def read(
+    database: Database, group: str, after: int, until: int, streams: Sequence[str] | None = None
+) -> list[Entry]:
+    """A group's entries after one seq, to the end of the batch that holds another."""
+    sql = 'FROM raw.log WHERE "group" = ? AND seq > ? AND batch <= ?'
+    some, names = ("", []) if streams is None else (f"AND stream IN ({_NAMES})", [streams])
+    found = database.connection.execute(
+        f"{sql} {some} ORDER BY seq", [group, after, until, *map(json.dumps, names)]
+    )
+    return [Entry.of(row) for rows in iter(lambda: found.fetchmany(10_000), []) for row in rows]
+
+
+def uncopied(database: Database, sources: Collection[str], target: str) -> list[Entry]:
+    """The events of each source since the last that was copied to a stream as its predictor."""
     rows = database.execute(
-        "FROM raw.log WHERE stream = ? AND seq > ? AND seq <= ? ORDER BY seq", stream, after, until
+        f"""
+        SELECT log.* FROM raw.log LEFT JOIN (
+            SELECT agent AS source, max(seq) AS copied FROM raw.log
+            WHERE stream = ? AND kind = 'predictor' GROUP BY 1
+        ) ON stream = source
+        WHERE stream IN ({_NAMES}) AND kind IN ('forecast', 'observation')
+            AND seq > coalesce(copied, 0)
+        ORDER BY seq
+        """,
+        *(target, json.dumps([*sources])),
     )
     return [Entry.of(row) for row in rows]
 
@@ -87,10 +123,7 @@ def events_for(database: Database, periods: Collection[tuple[str, int]]) -> list
 def seen_ids(database: Database, ids: Collection[str]) -> set[str]:
     if not ids:
         return set()
-    rows = database.execute(
-        "SELECT id FROM raw.log WHERE id IN (SELECT unnest(?::JSON::VARCHAR[]))",
-        json.dumps(list(ids)),
-    )
+    rows = database.execute(f"SELECT id FROM raw.log WHERE id IN ({_NAMES})", json.dumps([*ids]))
     return {row[0] for row in rows}
 
 
@@ -105,3 +138,9 @@ def recent_heads(database: Database) -> dict[str, int]:
 def mark_caught_up(database: Database, seq: int) -> None:
     """Note that every entry up to `seq` has been applied, so start-up need not look at them."""
     database.execute("UPDATE raw.caught_up SET seq = $1 WHERE seq < $1", seq)
+
+
+@lru_cache(maxsize=1_024)
+def _shared(variables: tuple[str, ...]) -> tuple[str, ...]:
+    """One object for all that are equal, as a replay holds many entries."""
+    return variables

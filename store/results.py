@@ -30,7 +30,8 @@ def append(database: Database, rows: Iterable[tuple[str, Row]], after: int) -> i
     tables: dict[str, list[Row]] = {}
     last = after
     for last, (table, row) in enumerate(rows, after + 1):
-        tables.setdefault(table, []).append({"id": last, **row})
+        row["id"] = last
+        tables.setdefault(table, []).append(row)
     for table, numbered in tables.items():
         database.insert(table, numbered)
     if "forecasts" in tables:

@@ -31,6 +31,10 @@ VIEWS = {
         SELECT {_TASK}, horizon, combiner, agent, w[1] AS mean, w[2] AS q05, w[3] AS q95
         FROM (SELECT *, unnest(agents) AS agent, unnest(weights) AS w FROM {_FINAL})
     """,
+    "members": f"""
+        SELECT {_TASK}, horizon, combiner, unnest(members) AS member, unnest(shares) AS share
+        FROM {_FINAL}
+    """,
     "observations": f"""
         SELECT {_TASK}, value, make_timestamp(as_of) AS as_of FROM {_standing("vintages")}
         QUALIFY row_number() OVER (PARTITION BY stream, variable, period ORDER BY vintage DESC) = 1

@@ -1,7 +1,7 @@
 """Deciding which events enter the log: each must fit its stream, and repeat nothing."""
 
 import json
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,8 +10,10 @@ from ...config import Event, InputError, Settings
 from ...config.calendars import Calendar
 from ...store import Database, log
 from ...store.log import EVENT_KINDS, Entry, Kind, Setup
+from .predictors import copies, is_among, patterns_of
 from .repeats import Repeats
-from .translation import new_setup, parse_settings, settings_text, translate
+from .setup import plan_of
+from .translation import new_setup, settings_text, translate
 
 
 class Request(NamedTuple):
@@ -27,6 +29,12 @@ class Decision(NamedTuple):
     content: str = "{}"
 
 
+class Changes(NamedTuple):
+    """Streams' new settings. They are logged together, so that a group is rebuilt as one."""
+
+    settings: dict[str, str]
+
+
 class Receipt(NamedTuple):
     accepted: int
     duplicates: int
@@ -39,14 +47,15 @@ class _Draft:
 
     seq: int
     received: int
+    setups: ChainMap[str, Setup]  # those that it changes, and then all the others
     entries: list[Entry] = field(default_factory=list)
-    setups: dict[str, Setup] = field(default_factory=dict)
 
     def add(self, batch: Iterable[Entry]) -> None:
         first = self.seq + 1
         for entry in batch:
             self.seq += 1
-            self.entries.append(entry._replace(seq=self.seq, batch=first, received=self.received))
+            fields = (self.seq, first, *entry[2:4], self.received, *entry[5:-1])
+            self.entries.append(Entry._make((*fields, self.setups[entry.stream].group)))
 
 
 class Admission:
@@ -56,12 +65,13 @@ class Admission:
         self._database, self._settings = database, settings
         self.seq = log.last_seq(database)
         self.setups = log.setups(database)
+        self._predicted = {name for name, setup in self.setups.items() if patterns_of(setup)}
 
     def admit(
-        self, requests: Sequence[Request | Decision], received: int
+        self, requests: Sequence[Request | Decision | Changes], received: int
     ) -> tuple[list[Receipt | InputError], list[Entry]]:
         """Commit the good requests together. A bad one gets its error, and leaves no trace."""
-        draft = _Draft(self.seq, received)
+        draft = _Draft(self.seq, received, ChainMap({}, self.setups))
         answers: list[Receipt | InputError] = []
         for request in requests:
             try:
@@ -69,44 +79,88 @@ class Admission:
             except InputError as error:
                 answers.append(error)
         if draft.entries:
-            log.append(self._database, draft.entries, draft.setups)
+            log.append(self._database, draft.entries, draft.setups.maps[0])
         self.seq = draft.seq
-        self.setups.update(draft.setups)
+        self.setups.update(draft.setups.maps[0])
         return answers, draft.entries
 
-    def changed_settings(self) -> list[Decision]:
-        """An entry for each stream whose settings are not those that the log last gave it."""
-        changes = []
+    def changed_settings(self) -> Changes:
+        """For each stream whose settings are not those that the log last gave it."""
+        changes = {}
         for stream, setup in self.setups.items():
-            old = parse_settings(setup.settings)
-            text = settings_text(self._settings, stream, old.multivariate)
-            if parse_settings(text) != old:
-                changes.append(Decision(stream, "settings", text))
-        return changes
+            old = plan_of(setup.settings).settings
+            text = settings_text(self._settings, stream, old)
+            if plan_of(text).settings != old:
+                changes[stream] = text
+        return Changes(changes)
+
+    def group(self, stream: str) -> str:
+        return self.setups[stream].group
 
     def calendar(self, stream: str) -> Calendar | None:
         setup = self.setups.get(stream)
         return Calendar(**json.loads(setup.calendar)) if setup else None
 
-    def _add(self, request: Request | Decision, draft: _Draft) -> Receipt:
+    def _add(self, request: Request | Decision | Changes, draft: _Draft) -> Receipt:
         if isinstance(request, Decision):
-            stream, kind, content = request
-            if kind == "settings":
-                draft.setups[stream] = self.setups[stream]._replace(settings=content)
-            draft.add([Entry(0, 0, stream, kind, 0, False, content)])
+            draft.add([Entry(0, 0, request.stream, request.kind, 0, False, request.content)])
+            return Receipt(0, 0, draft.seq)
+        if isinstance(request, Changes):
+            setups = {n: self.setups[n]._replace(settings=t) for n, t in request.settings.items()}
+            preamble, earlier = self._set_up(setups, False, draft)
+            draft.add(earlier)
+            draft.add(preamble)
             return Receipt(0, 0, draft.seq)
         entries, setups = self._translate(request, draft)
-        fresh = self._drop_repeats(entries, draft)
-        preamble = []
-        for stream in dict.fromkeys(entry.stream for entry in fresh):
-            old = draft.setups.get(stream) or self.setups.get(stream) or Setup("", "")
-            kinds: tuple[Kind, Kind] = ("calendar", "settings")
-            for kind, before, after in zip(kinds, old, setups[stream], strict=True):
-                if before != after:
-                    preamble.append(Entry(0, 0, stream, kind, 0, request.history, after))
-                    draft.setups[stream] = setups[stream]
-        draft.add(preamble + fresh)
+        logged = log.events_for(self._database, {(e.stream, e.ordinal) for e in entries})
+        logged += [entry for entry in draft.entries if entry.kind in EVENT_KINDS]
+        fresh = self._drop_repeats(entries, logged, draft.received)
+        setups = {stream: setups[stream] for stream in dict.fromkeys(e.stream for e in fresh)}
+        preamble, earlier = self._set_up(setups, request.history, draft)
+        preamble += earlier
+        if earlier and not request.history:  # a batch is all history, or all live
+            draft.add(preamble)
+            preamble = []
+        predictors = [
+            copy
+            for target in sorted(self._predicted)
+            if target in draft.setups
+            and any(is_among(source, patterns_of(draft.setups[target])) for source in setups)
+            for copy in copies(fresh, logged + fresh, target, draft.setups)
+        ]
+        draft.add(preamble + fresh + predictors)
         return Receipt(len(fresh), len(entries) - len(fresh), draft.seq)
+
+    def _set_up(
+        self, setups: dict[str, Setup], history: bool, draft: _Draft
+    ) -> tuple[list[Entry], list[Entry]]:
+        """The entries that change streams' setups, and the past of any new predictors."""
+        preamble, earlier = [], []
+        for stream, setup in setups.items():
+            if (old := draft.setups.get(stream)) == setup:
+                continue
+            draft.setups[stream] = setup
+            kinds: tuple[Kind, Kind] = ("calendar", "settings")
+            for kind in kinds:
+                if (text := getattr(setup, kind)) != getattr(old, kind, None):
+                    preamble.append(Entry(0, 0, stream, kind, 0, history, text))
+            if patterns_of(setup) not in ((), patterns_of(old)):
+                self._predicted.add(stream)
+                earlier += self._past_predictors(stream, draft)
+        return preamble, earlier
+
+    def _past_predictors(self, target: str, draft: _Draft) -> list[Entry]:
+        """Copies of the observations that a stream's predictors have, and it lacks."""
+        patterns = patterns_of(draft.setups[target])
+        sources = {name for name in draft.setups if name != target and is_among(name, patterns)}
+        events = log.uncopied(self._database, sources, target)
+        events += [entry for entry in draft.entries if entry.stream in sources]
+        return [
+            copy._replace(history=True, stated=copy.received)
+            if copy.stated is None and not copy.history
+            else copy._replace(history=True)
+            for copy in copies(events, events, target, draft.setups)
+        ]
 
     def _translate(self, request: Request, draft: _Draft) -> tuple[list[Entry], dict[str, Setup]]:
         """The request's events as entries, and the setups that their streams would then have."""
@@ -115,7 +169,7 @@ class Admission:
             streams[event.stream][position] = event
         entries, setups, problems = {}, {}, []
         for stream, events in streams.items():
-            setup = draft.setups.get(stream) or self.setups.get(stream)
+            setup = draft.setups.get(stream)
             setup = setup or new_setup(self._settings, stream, [*events.values()], request.history)
             own, setups[stream], found = translate(events, setup, request.history)
             entries.update(own)
@@ -124,14 +178,9 @@ class Admission:
             raise InputError(sorted(problems, key=lambda problem: problem.position or 0))
         return [entries[position] for position in sorted(entries)], setups
 
-    def _drop_repeats(self, entries: list[Entry], draft: _Draft) -> list[Entry]:
-        periods = {(entry.stream, entry.ordinal) for entry in entries}
-        logged = log.events_for(self._database, periods)
-        logged += [entry for entry in draft.entries if entry.kind in EVENT_KINDS]
+    def _drop_repeats(
+        self, entries: list[Entry], logged: list[Entry], received: int
+    ) -> list[Entry]:
         ids = log.seen_ids(self._database, {entry.id for entry in entries if entry.id})
-        repeats, fresh = Repeats(logged, ids), []
-        for entry in entries:
-            if entry not in repeats:
-                fresh.append(entry)
-                repeats.add(entry._replace(received=draft.received))
-        return fresh
+        repeats = Repeats(logged, ids)
+        return [entry for entry in entries if repeats.admit(entry, received)]

@@ -1,86 +1,167 @@
-"""Applying one batch of the log to a stream. The same batches always give the same output."""
+"""Applying one batch of the log to a group. The same batches always give the same output."""
 
+import heapq
 import json
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass, field
 
 from ...config.calendars import Calendar
-from ...config.settings import StreamSettings
-from ...store.log import EVENT_KINDS, Entry
+from ...store.log import PLAYED_KINDS, Entry
+from .commons import Commons
 from .facts import report_changes
+from .group import Group
 from .output import Output, collect_notes
 from .playing import Player
-from .rebuilding import Rebuilder
-from .setup import changed_combiners
+from .rebuilding import Rebuilder, changes_the_past
+from .setup import changed_combiners, plan_of
 from .state import Stream, TrackName
-from .timeline import Placed, origin_of, place
+from .timeline import DUSK, Placed, place
+
+# History out of order replays a whole group if that is at most this much more than it must anyway.
+_WORTH_TIMES, _WORTH_ENTRIES = 10, 2_000
+
+ReadLog = Callable[[int, Sequence[str] | None], list[Entry]]
+"""The entries up to a seq: of the streams named, or else of the whole group."""
 
 
 def apply(
-    stream: Stream,
-    batch: Sequence[Entry],
-    read_log: Callable[[int], list[Entry]],
-    executor: Executor,
-) -> Output:
-    """`read_log(seq)` gives all the stream's entries up to that one."""
-    head, output = batch[-1], Output()
-
-    def rebuild(combiners: Sequence[str], cause: str) -> None:
-        events = [entry for entry in read_log(head.seq) if entry.kind in EVENT_KINDS]
-        Rebuilder(stream, head, executor, output, combiners, True, cause=cause).rebuild(events)
-
-    for entry in batch:
-        if entry.kind == "calendar":
-            stream.calendar = Calendar(**json.loads(entry.content))
-        elif entry.kind == "settings" and (changed := _change_settings(stream, entry, output)):
-            rebuild(changed, "settings")
-    player = Player(stream, head, executor, output, stream.settings.combiners, head.history)
-    if events := [entry for entry in batch if entry.kind in EVENT_KINDS]:
-        ordinals = [entry.ordinal for entry in events]
-        if max(ordinals) - min(ordinals) < 100 * len(ordinals):
-            stream.book.load(min(ordinals), max(ordinals))  # in one query, if they lie close
-        placed = place(events, lambda p: stream.book[p].logged, stream.calendar, stream.seen.newest)
-        if head.history and any(_changes_the_past(stream, item) for item in placed):
-            rebuild(stream.settings.combiners, "observation")
-        else:
-            player.play(placed)
-    for entry in batch:
+    group: Group, entries: Sequence[Entry], read_log: ReadLog, executor: Executor
+) -> dict[str, Output]:
+    """Returns the output of each stream that the batch has touched."""
+    head, streams = entries[-1], _by_stream(entries)
+    batch = _Batch(group, head, read_log, executor)
+    if changed := {n: c for n, own in streams.items() if (c := batch.set_up(group[n], own))}:
+        batch.play(batch.rebuilders(changed, "settings"), apart=True)
+    batch.take_events(streams)
+    for entry in entries:
         if entry.kind in ("refit", "adopt"):
-            _decide_refits(player, entry)
-    collect_notes(stream, output, player.time)
-    report_changes(stream, output)
-    stream.seq = head.seq
-    stream.unsaved += len(batch)
-    return output
+            _decide_refits(batch.player(group[entry.stream]), entry)
+    for name in streams.keys() | batch.outputs.keys():
+        stream, output = group[name], batch.outputs[name]
+        collect_notes(stream, output, batch.player(stream).time)
+        report_changes(stream, output)
+        stream.commons.settle()
+        stream.seq, count = head.seq, len(streams.get(name, ()))
+        stream.size, stream.unsaved = stream.size + count, stream.unsaved + count
+        group.clock = max(group.clock, stream.seen.newest.time)
+    group.commons.settle()
+    group.seq, group.size = head.seq, group.size + len(entries)
+    return dict(sorted(batch.outputs.items()))
 
 
-def _change_settings(stream: Stream, entry: Entry, output: Output) -> list[str]:
-    """Take on new settings. Returns the combiners that have to be rebuilt."""
-    old, new = stream.settings, StreamSettings.model_validate_json(entry.content)
-    stream.settings = new
-    if not stream.seq:
+@dataclass
+class _Batch:
+    group: Group
+    head: Entry
+    read_log: ReadLog
+    executor: Executor
+    outputs: dict[str, Output] = field(default_factory=lambda: defaultdict(Output))
+
+    def player(self, stream: Stream, events: Sequence[Placed] = ()) -> Player:
+        scene = stream, self.group.commons, self.head, self.executor, self.outputs[stream.name]
+        return Player(*scene, stream.settings.combiners, self.head.history, events)
+
+    def set_up(self, stream: Stream, entries: Iterable[Entry]) -> list[str]:
+        """Take on a new calendar or settings. Returns the combiners that have to be rebuilt."""
+        old = stream.settings
+        for entry in entries:
+            if entry.kind == "calendar":
+                stream.calendar = Calendar(**json.loads(entry.content))
+            elif entry.kind == "settings":
+                stream.plan = plan_of(entry.content)
+        if stream.settings is old or not stream.seq:
+            return []
+        self.outputs[stream.name].combiners = stream.settings.combiners
+        if removed := set(old.combiners) - set(stream.settings.combiners):
+            self.group.commons.withdraw(stream.commons)
+            stream.forget(removed)
+            self._pool([stream], self.group.commons)
+        return sorted(changed_combiners(old, stream.settings))
+
+    def take_events(self, streams: Mapping[str, Sequence[Entry]]) -> None:
+        group = self.group
+        placed = {name: _placed(group[name], entries) for name, entries in streams.items()}
+        players = {name: self.player(group[name], own) for name, own in placed.items() if own}
+        if not self.head.history:
+            self.play(players, apart=False)
+            return
+        redone = {
+            name: group[name].settings.combiners
+            for name in players
+            if any(changes_the_past(group[name], item) for item in placed[name])
+        }
+        sharing = [player for player in players.values() if player.stream.learns_with_group]
+        behind = any(
+            min(p.events).key.time < group.clock or p.stream.name in redone for p in sharing
+        )
+        work = sum(len(placed[name]) + (name in redone) * group[name].size for name in players)
+        if behind and group.size <= _WORTH_TIMES * work + _WORTH_ENTRIES:
+            redone = {name: group[name].settings.combiners for name in players}
+            self.play(self.rebuilders(redone, "observation", whole=True), apart=True)
+        else:
+            early = any(player.first_issue < group.commons.known for player in sharing)
+            self.play(players | self.rebuilders(redone, "observation"), early or bool(redone))
+
+    def rebuilders(
+        self, combiners: Mapping[str, Sequence[str]], cause: str, whole: bool = False
+    ) -> dict[str, Player]:
+        """For these streams' combiners. If `whole`, also for what the other streams share."""
+        entries = self.read_log(self.head.seq, None if whole else [*combiners]) if combiners else []
+        made = {}
+        for name, own in _by_stream(e for e in entries if e.kind in PLAYED_KINDS).items():
+            stream = self.group[name]
+            if wanted := combiners.get(name, stream.plan.sharing):
+                made[name] = Rebuilder.of(self.player(stream), own, wanted, cause)
+        since = min((each.since for each in made.values()), default=DUSK)
+        for each in made.values():
+            each.shared_since = since if whole else each.since
+        return dict(made)
+
+    def play(self, players: Mapping[str, Player], apart: bool) -> None:
+        """Take the streams' steps in the order of time.
+
+        Streams that play `apart` see only what they have learned themselves, since the rest of the
+        group knows their future.
+        """
+        group, ordered = self.group, [players[name] for name in sorted(players)]
+        commons = Commons() if apart else group.commons
+        for player in ordered if apart else ():
+            group.commons.withdraw(player.stream.commons)
+        for player in ordered:
+            player.begin(commons)
+        if apart:
+            self._pool([player.stream for player in ordered], commons)
+        for _ in heapq.merge(*(player.steps() for player in ordered)):
+            pass
+        if apart and sum(player.stream.size for player in ordered) == group.size:
+            group.commons = commons  # as it would have been in order, to the last bit
+        elif apart:
+            group.commons.pool(commons)
+        for player in ordered:
+            player.end(group.commons)
+
+    def _pool(self, streams: Iterable[Stream], commons: Commons) -> None:
+        for stream in streams:
+            if not stream.is_alone:
+                commons.pool(stream.commons)
+
+
+def _by_stream(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
+    streams: dict[str, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        streams[entry.stream].append(entry)
+    return dict(streams)
+
+
+def _placed(stream: Stream, entries: Iterable[Entry]) -> list[Placed]:
+    if not (events := [entry for entry in entries if entry.kind in PLAYED_KINDS]):
         return []
-    output.combiners = new.combiners
-    stream.tracks = {
-        name: track
-        for name, track in stream.tracks.items()
-        if name.role == "agent" or name.name in new.combiners
-    }
-    return sorted(changed_combiners(old, new))
-
-
-def _changes_the_past(stream: Stream, item: Placed) -> bool:
-    """Whether an event of history belongs before one that has been played, or would move one."""
-    (key, entry), seen = item, stream.seen
-    record, calendar = stream.book[entry.ordinal], stream.calendar
-    if entry.kind == "forecast":
-        moves = any(other.history and other.stated is None for _, other in record.vintages)
-        if calendar.unit == "integer" and entry.stated is not None:
-            moves |= any(origin_of(entry, calendar) < last for last in seen.observed.values())
-    else:
-        first = not set(entry.variables) <= record.values.keys()
-        moves = first and seen.awaited is not None and entry.ordinal <= seen.awaited
-    return moves or key < seen.newest
+    ordinals = [entry.ordinal for entry in events]
+    if max(ordinals) - min(ordinals) < 100 * len(ordinals):
+        stream.book.load(min(ordinals), max(ordinals))  # in one query, if they lie close
+    return place(events, lambda p: stream.book[p].logged, stream.calendar, stream.seen.newest)
 
 
 def _decide_refits(player: Player, entry: Entry) -> None:

@@ -20,7 +20,8 @@ class Book:
     def __getitem__(self, ordinal: int) -> Record:
         if ordinal not in self._records:
             self.load(ordinal, ordinal)
-        return self._records.setdefault(ordinal, Record())
+            self._records.setdefault(ordinal, Record())
+        return self._records[ordinal]
 
     def load(self, first: int, last: int) -> None:
         if self.last is not None and first <= self.last:

@@ -1,31 +1,26 @@
 """Densities from the JSON in which the log and the records hold them."""
 
-import json
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
 
+from pydantic_core import from_json
+
 from ...filters import densities, joint
-from ...filters.densities import Density, Domain
+from ...filters.densities import Density
 from ...filters.joint import Copula, Joint, Product
 
 _CACHED_LENGTH = 50_000
 
 
 def parse(content: str) -> Density | Joint:
-    """Small densities are cached, since one is used for each version, step and score."""
+    """Small densities are cached, since a joint one is used for each of its variables."""
     return (_parse if len(content) < _CACHED_LENGTH else _parse.__wrapped__)(content)
 
 
 def marginal(content: str, variable: str) -> Density:
     density = parse(content)
     return density.marginal(variable) if isinstance(density, Joint) else density
-
-
-def working_marginal(content: str, variable: str, domain: Domain) -> Density | None:
-    """On the scale on which the stream is combined, or None if none of it can be put there."""
-    cached = len(content) < _CACHED_LENGTH
-    return (_forward if cached else _forward.__wrapped__)(content, variable, domain)
 
 
 def assemble(contents: Mapping[str, str]) -> Joint:
@@ -48,10 +43,5 @@ def assemble(contents: Mapping[str, str]) -> Joint:
 
 @lru_cache(maxsize=512)
 def _parse(content: str) -> Density | Joint:
-    spec = json.loads(content)
+    spec = from_json(content)
     return joint.from_dict(spec) if "variables" in spec else densities.from_dict(spec)
-
-
-@lru_cache(maxsize=1024)
-def _forward(content: str, variable: str, domain: Domain) -> Density | None:
-    return domain.forward(marginal(content, variable))

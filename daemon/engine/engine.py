@@ -1,9 +1,10 @@
-"""Bringing streams up to date with the log, and keeping only the busy ones in memory."""
+"""Bringing groups of streams up to date with the log, and keeping only the busy ones in memory."""
 
 import json
 import logging
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from functools import partial
@@ -14,11 +15,12 @@ from ...store import Database, checkpoints, log, results
 from ...store.results import Progress
 from .admission import Decision
 from .batches import apply
+from .group import Group
 from .output import Output
 from .state import Stream, TrackName
 from .tracks import Outcome, describe
 
-CHECKPOINT_EVERY = 200  # entries
+CHECKPOINT_EVERY = 200  # entries, for each stream of a group that has had any
 
 logger = logging.getLogger(__name__)
 
@@ -31,22 +33,23 @@ class Advance(NamedTuple):
     error: str | None = None
 
 
-_Played = tuple[Stream | None, Advance]
+_Played = tuple[Group | None, list[Advance]]
 
 
 class Engine:
-    """Several threads may use it at once, as long as each has streams of its own."""
+    """Several threads may use it at once, as long as each has groups of its own."""
 
     def __init__(self, database: Database, executor: Executor) -> None:
         self._database, self._executor = database, executor
-        self._idle: dict[str, tuple[Stream, float]] = {}  # in memory and not in use, by last use
+        self._idle: dict[str, tuple[Group, float]] = {}  # in memory and not in use, by last use
         self._lock = threading.Lock()  # over that, and over every write
+        self.loaded = 0  # streams in the idle groups
         self.last_id = results.last_id(database)
         self.progress = results.progress(database.connection)
-
-    @property
-    def loaded(self) -> int:
-        return len(self._idle)
+        self._groups = {name: each.summary["group"] for name, each in self.progress.items()}
+        self._applied: dict[str, int] = defaultdict(int)  # by group
+        for name, group in self._groups.items():
+            self._applied[group] = max(self._applied[group], self.applied(name))
 
     def applied(self, name: str) -> int:
         return self.progress[name].applied if name in self.progress else 0
@@ -54,26 +57,34 @@ class Engine:
     def advance(
         self, heads: Mapping[str, int], each: Callable[..., Iterable[_Played]] = map
     ) -> list[Advance]:
-        """Apply each stream's entries up to its head, and commit the results together.
+        """Apply the entries of each stream's group up to its head, and commit the results together.
 
-        A stream that fails is dropped from memory, so it starts again from its last good state.
-        `each` maps the work over the streams.
+        A group that fails is dropped from memory, so it starts again from its last good state.
+        `each` maps the work over the groups.
         """
+        self._groups.update(log.groups(self._database, heads.keys() - self._groups.keys()))
+        due: dict[str, dict[str, int]] = defaultdict(dict)
+        for name, head in heads.items():
+            due[self._groups[name]][name] = head
         with self._lock:
-            streams = [self._idle.pop(name, (None,))[0] for name in heads]
-        done = list(each(self._catch_up, heads, streams, heads.values()))
+            groups = [self._take(name) for name in due]
+        done = list(each(self._catch_up, due, groups, due.values()))
         progress = {}
-        for stream, (name, _, error) in done:
-            if stream:
-                applied, summary = stream.seq, stream.summary()
-            else:
-                applied, summary = self.progress.get(name) or (0, Stream.blank(name).summary())
-            progress[name] = Progress(applied, summary | {"error": error})
+        for key, (group, advances) in zip(due, done, strict=True):
+            for name, _, error in advances:
+                if group:
+                    applied, summary = group.seq, group[name].summary()
+                else:
+                    applied, summary = self.progress.get(name) or (0, Stream.blank(name).summary())
+                progress[name] = Progress(applied, summary | {"group": key, "error": error})
         with self._lock:
             self.last_id = self._commit(done, progress)
             self.progress.update(progress)
-            self._idle.update({s.name: (s, time.monotonic()) for s, _ in done if s})
-        return [advance for _, advance in done]
+            for group in (group for group, _ in done if group):
+                self._idle[group.name] = group, time.monotonic()
+                self._applied[group.name] = group.seq
+                self.loaded += len(group.streams)
+        return [advance for _, advances in done for advance in advances]
 
     def start_refits(self, name: str, finished: Callable[[Decision], object]) -> None:
         """Start the refits that a stream has asked for. `finished` gets the entry to log."""
@@ -84,66 +95,87 @@ class Engine:
                 detail = {"track": track, "ticket": ticket, "error": failure and describe(failure)}
                 finished(Decision(name, "adopt", json.dumps(detail)))
 
-        stream, _ = self._idle.get(name, (None, 0))
+        group, _ = self._idle.get(self._groups.get(name, ""), (None, 0))
+        stream = group.streams.get(name) if group else None
         for key, track in stream.tracks.items() if stream else ():
             if track.refit and track.refit.future is None:
                 future = track.start_refit(track.refit, self._executor)
                 future.add_done_callback(partial(report, key, track.refit.ticket))
 
     def unload(self, keep: int, idle_seconds: float = float("inf")) -> None:
-        """Checkpoint and drop the streams that are idle, or beyond the `keep` most recent."""
+        """Checkpoint and drop groups that are idle, or beyond the `keep` most recent streams."""
         while True:
             with self._lock:
-                stream, used = next(iter(self._idle.values()), (None, 0))
-                if not stream or (self.loaded <= keep and time.monotonic() - used < idle_seconds):
+                group, used = next(iter(self._idle.values()), (None, 0))
+                if not group or (self.loaded <= keep and time.monotonic() - used < idle_seconds):
                     return
-                del self._idle[stream.name]
-                if stream.unsaved:
+                self._take(group.name)
+                if group.unsaved:
                     with self._database.transaction():
-                        checkpoints.save(self._database, stream.name, *stream.checkpoint())
+                        self._save(group)
+
+    def _take(self, name: str) -> Group | None:
+        group, _ = self._idle.pop(name, (None, 0))
+        self.loaded -= len(group.streams) if group else 0
+        return group
 
     def _commit(self, done: list[_Played], progress: dict[str, Progress]) -> int:
-        database, outputs = self._database, {name: output for _, (name, output, _) in done}
+        database = self._database
+        outputs = {name: output for _, advances in done for name, output, _ in advances}
         with database.transaction():
             rows = (row for output in outputs.values() for row in output.rows)
             last_id = results.append(database, rows, self.last_id)
             results.save_densities(database, {k: v.densities for k, v in outputs.items()})
             results.save_progress(database, progress)
-            for stream, (name, output, _) in done:
+            for name, output in outputs.items():
                 if output.combiners:
                     results.set_combiners(database, name, output.combiners)
-                if stream and stream.unsaved >= CHECKPOINT_EVERY:
-                    checkpoints.save(database, name, *stream.checkpoint())
+            for group in (group for group, _ in done if group):
+                counts = [stream.unsaved for stream in group.unsaved]
+                if counts and sum(counts) >= CHECKPOINT_EVERY * len(counts):
+                    self._save(group)
         return last_id
 
-    def _load(self, name: str) -> Stream:
+    def _save(self, group: Group) -> None:
+        for stream in group.unsaved:
+            checkpoints.save(self._database, stream.name, *stream.checkpoint())
+        checkpoints.save_group(self._database, group.name, group.checkpoint())
+
+    def _load(self, name: str) -> Group:
         """The checkpoint, and then the entries whose results are stored already."""
-        fetch = partial(checkpoints.records, self._database, name)
-        stream = Stream.restore(name, checkpoints.load(self._database, name), fetch)
-        for _ in replay(self._database, stream, self.applied(name), self._executor):
+        group = Group.restore(name, checkpoints.load_group(self._database, name), self._load_stream)
+        for _ in replay(self._database, group, self._applied[name], self._executor):
             pass
-        return stream
+        return group
 
-    def _catch_up(self, name: str, stream: Stream | None, head: int) -> _Played:
-        total = Output()
+    def _load_stream(self, name: str) -> Stream:
+        fetch = partial(checkpoints.records, self._database, name)
+        return Stream.restore(name, checkpoints.load(self._database, name), fetch)
+
+    def _catch_up(self, name: str, group: Group | None, heads: dict[str, int]) -> _Played:
+        totals: dict[str, Output] = defaultdict(Output, {each: Output() for each in heads})
         try:
-            stream = stream or self._load(name)
-            for output in replay(self._database, stream, head, self._executor):
-                total.extend(output)
+            group = group or self._load(name)
+            for outputs in replay(self._database, group, max(heads.values()), self._executor):
+                for stream, output in outputs.items():
+                    totals[stream].extend(output)
+            advances = [Advance(group[stream].name, total) for stream, total in totals.items()]
         except Exception as failure:
-            logger.error("stream %r failed, and will be retried: %s", name, describe(failure))
+            logger.error("%r failed, and will be retried: %s", name, describe(failure))
             logger.debug("where it failed", exc_info=True)
-            return None, Advance(name, Output(), describe(failure))
-        for track, note in total.notes:
-            if note.status == "failed":
+            return None, [Advance(stream, Output(), describe(failure)) for stream in heads]
+        for stream, total in totals.items():
+            for track, note in (each for each in total.notes if each[1].status == "failed"):
                 logger.warning(
-                    "%s of %s on %r failed: %s", note.kind, track.name, name, note.message
+                    "%s of %s on %r failed: %s", note.kind, track.name, stream, note.message
                 )
-        return stream, Advance(name, total)
+        return group, advances
 
 
-def replay(database: Database, stream: Stream, until: int, executor: Executor) -> Iterator[Output]:
-    """Apply a stream's batches, from where it stands up to a seq."""
-    entries = log.read(database, stream.name, stream.seq, until) if until > stream.seq else []
+def replay(
+    database: Database, group: Group, until: int, executor: Executor
+) -> Iterator[dict[str, Output]]:
+    """Apply a group's batches, from where it stands up to the one that holds a seq."""
+    entries = log.read(database, group.name, group.seq, until) if until > group.seq else []
     for _, batch in groupby(entries, lambda entry: entry.batch):
-        yield apply(stream, list(batch), partial(log.read, database, stream.name, 0), executor)
+        yield apply(group, list(batch), partial(log.read, database, group.name, 0), executor)

@@ -2,110 +2,133 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
 
-from ...filters.scores import score
+from ...filters.scores import score_all
 from ...store.database import Row
 from .contents import assemble, marginal
-from .output import Output, describe, finite, task
-from .records import Record, fingerprint, value_of
+from .output import Output, describe_all, finite, task
+from .records import Target, fingerprint, value_of
 from .state import Stream
-
-
-class _Fact(NamedTuple):
-    name: str  # a table, a variable and a key, separated by tabs
-    mark: str  # a fingerprint of what the row depends on
-    compute: Callable[[], Row]
 
 
 def report_changes(stream: Stream, output: Output) -> None:
     """Write the rows that have changed in each touched period, and withdraw those that are gone."""
     for ordinal in sorted(stream.book.touched):
-        record = stream.book[ordinal]
-        before, record.shown = record.shown, {}
-        for name, mark, compute in [*_events(stream, record), *_results(stream, record)]:
-            record.shown[name] = mark
-            if before.pop(name, None) != mark:
-                output.rows.append(_row(stream, ordinal, name, compute()))
-        output.rows += [_row(stream, ordinal, name, None) for name in before]
-        late = sum(any(record.is_late(i, v) for v in i.entry.variables) for i in record.forecasts)
-        stream.late += late - record.late
-        record.late = late
+        _Report(stream, ordinal, output).write()
     stream.book.touched.clear()
 
 
-def _row(stream: Stream, ordinal: int, name: str, values: Row | None) -> tuple[str, Row]:
-    table, variable, key = name.split("\t")
-    about = task(stream, ordinal, variable or None)
-    return table, {**about, "key": key, "gone": values is None, **(values or {})}
+class _Report:
+    def __init__(self, stream: Stream, ordinal: int, output: Output) -> None:
+        self._stream, self._settings, self._output = stream, stream.settings, output
+        self._record, self._task = stream.book[ordinal], task(stream, ordinal, None)
+        self._before, self._record.shown = self._record.shown, {}
+        self._observed: dict[int, dict[str, float]] = defaultdict(dict)
+        self._said: dict[tuple[int, str, str], dict[str, str]] = defaultdict(dict)
 
+    def write(self) -> None:
+        record = self._record
+        self._vintages()
+        late = len({seq for target in record.targets for seq in self._forecasts(target)})
+        self._stream.late += late - record.late
+        record.late = late
+        for target in record.targets:
+            self._results(target)
+        if self._settings.multivariate:
+            self._joint_scores()
+        for name in self._before:
+            table, variable, key = name.split("\t")
+            self._add(table, variable, key, {"gone": True})
+        record.forget_densities()
 
-def _fact(table: str, variable: str, key: str, compute: Callable[..., Row], *inputs: Any) -> _Fact:
-    return _Fact(f"{table}\t{variable}\t{key}", fingerprint(*inputs), partial(compute, *inputs))
+    def _changed(self, table: str, variable: str, key: str, mark: str) -> bool:
+        """Note that a row stands. `mark` tells apart all that it could be."""
+        name = f"{table}\t{variable}\t{key}"
+        self._record.shown[name] = mark
+        return self._before.pop(name, None) != mark
 
+    def _add(self, table: str, variable: str, key: str, values: Row) -> None:
+        row = {**self._task, "variable": variable or None, "key": key, "gone": False, **values}
+        self._output.rows.append((table, row))
 
-def _role(stream: Stream, agent: str) -> str:
-    return "benchmark" if agent in stream.settings.benchmarks else "agent"
+    def _role(self, agent: str) -> str:
+        return "benchmark" if agent in self._settings.benchmarks else "agent"
 
+    def _vintages(self) -> None:
+        counts: Counter[str] = Counter()
+        for item in self._record.vintages:
+            for variable in item.entry.variables:
+                counts[variable] += 1
+                key, number = str(item.entry.seq), counts[variable]
+                if self._changed("vintages", variable, key, f"{number} {item.time}"):
+                    row = {"seq": item.entry.seq, "vintage": number, "as_of": item.time}
+                    self._add(
+                        "vintages", variable, key, row | {"value": value_of(item.entry, variable)}
+                    )
 
-def _events(stream: Stream, record: Record) -> Iterator[_Fact]:
-    counts: Counter[object] = Counter()
-    for item in record.vintages:
-        for variable in item.entry.variables:
-            counts[variable] += 1
-            row: Row = {"seq": item.entry.seq, "vintage": counts[variable], "as_of": item.time}
-            row["value"] = value_of(item.entry, variable)
-            yield _fact("vintages", variable, str(item.entry.seq), dict, row)
-    for item in record.forecasts:
-        entry = item.entry
-        for variable in entry.variables:
-            row = {"seq": entry.seq or None, "horizon": entry.horizon, "agent": entry.agent}
-            row |= {"role": _role(stream, entry.agent), "issued_at": item.time}
-            row["late"] = record.is_late(item, variable)
-            slot = f"{entry.seq} {entry.horizon} {entry.agent}"
-            counts[slot, variable] += 1  # a built-in agent's revisions share their seq
-            inputs = row, entry.content, variable
-            yield _fact(
-                "agent_forecasts", variable, f"{slot} {counts[slot, variable]}", _describe, *inputs
-            )
+    def _forecasts(self, target: Target) -> list[int]:
+        """Returns the seqs of those that are late."""
+        record, (horizon, variable) = self._record, target
+        cutoff, news, late_ones = record.cutoff(target), [], []
+        counts: Counter[str] = Counter()
+        for item in record.forecasts_of(target):
+            entry, time, role = item.entry, item.time, self._role(item.entry.agent)
+            if late := bool(entry.seq) and item.key > cutoff:
+                late_ones.append(entry.seq)
+            key, mark = str(entry.seq), f"{role[0]}{late:d}{time}"
+            if not entry.seq:  # a built-in agent's revisions have no seq to tell them apart
+                counts[entry.agent] += 1
+                key, mark = f"{horizon} {entry.agent} {counts[entry.agent]}", mark + entry.content
+                mark = fingerprint(mark)
+            if self._changed("agent_forecasts", variable, key, mark):
+                row = {"seq": entry.seq or None, "horizon": horizon, "agent": entry.agent}
+                row |= {"role": role, "issued_at": time, "late": late, "density": entry.content}
+                news.append((key, row | {"kind": _kind(entry.content)}))
+        densities = [record.density(str(row["density"]), variable) for _, row in news]
+        for (key, row), summary in zip(news, describe_all(densities), strict=True):
+            self._add("agent_forecasts", variable, key, row | summary)
+        return late_ones
 
-
-def _results(stream: Stream, record: Record) -> Iterator[_Fact]:
-    settings = stream.settings
-    observed: dict[int, dict[str, float]] = defaultdict(dict)
-    said: dict[tuple[int, str, str], dict[str, str]] = defaultdict(dict)
-    for target in record.targets:
-        (horizon, variable), finals = target, sorted(record.finals(target, settings).items())
+    def _results(self, target: Target) -> None:
+        record, settings, (horizon, variable) = self._record, self._settings, target
+        finals = sorted(record.finals(target, settings).items())
         for name, version in finals:
-            yield _fact("finals", variable, f"{horizon} {name}", dict, {"version": version.number})
-        if (outcome := record.outcome(target, settings, stream.calendar)) is None:
-            continue
-        observed[horizon][variable] = outcome
+            if self._changed("finals", variable, f"{horizon} {name}", str(version.number)):
+                self._add("finals", variable, f"{horizon} {name}", {"version": version.number})
+        if (outcome := record.outcome(target, settings, self._stream.calendar)) is None:
+            return
+        self._observed[horizon][variable] = outcome
         scored = [
-            (_role(stream, a), a, i.entry.content) for a, i in record.standing(target).items()
+            (self._role(agent), agent, entry.content, entry.seq or fingerprint(entry.content))
+            for agent, (_, entry) in record.standing(target).items()
         ]
-        for role, name, content in scored + [("combiner", name, v.density) for name, v in finals]:
-            said[horizon, role, name][variable] = content
-            row = {"horizon": horizon, "name": name, "role": role, "observed": outcome}
-            inputs = row, content, variable, settings.levels
-            yield _fact("scores", variable, f"{horizon} {role} {name}", _score, *inputs)
-    for (horizon, role, name), contents in said.items() if settings.multivariate else ():
-        if contents.keys() == observed[horizon].keys():
-            whole = {"horizon": horizon, "name": name, "role": role}, contents, observed[horizon]
-            yield _fact("scores", "", f"{horizon} {role} {name}", _score_jointly, *whole)
+        scored += [("combiner", name, each.density, each.number) for name, each in finals]
+        judged, news, densities = fingerprint(outcome, settings.levels), [], []
+        for role, name, content, which in scored:
+            if settings.multivariate:
+                self._said[horizon, role, name][variable] = content
+            key = f"{horizon} {role} {name}"
+            if self._changed("scores", variable, key, f"{which} {judged}"):
+                news.append((key, {"horizon": horizon, "name": name, "role": role}))
+                read = marginal if role == "combiner" else record.density
+                densities.append(read(content, variable))
+        results = score_all(densities, outcome, settings.levels) if densities else []
+        for (key, row), scores in zip(news, results, strict=True):
+            values = dict(zip(scores._fields, map(finite, scores), strict=True))
+            self._add("scores", variable, key, {**row, "observed": outcome, **values})
+
+    def _joint_scores(self) -> None:
+        for (horizon, role, name), contents in self._said.items():
+            key, observed = f"{horizon} {role} {name}", self._observed[horizon]
+            if contents.keys() == observed.keys() and self._changed(
+                "scores", "", key, fingerprint(contents, observed)
+            ):
+                row: Row = {"horizon": horizon, "name": name, "role": role}
+                row["log_score"] = finite(assemble(contents).log_density(observed))
+                self._add("scores", "", key, row)
 
 
-def _describe(row: Row, content: str, variable: str) -> Row:
-    kind = json.loads(content)["kind"]
-    return row | describe(marginal(content, variable), []) | {"kind": kind, "density": content}
-
-
-def _score(row: Row, content: str, variable: str, levels: list[float]) -> Row:
-    scores = score(marginal(content, variable), row["observed"], levels)
-    return row | {name: finite(value) for name, value in scores._asdict().items()}
-
-
-def _score_jointly(row: Row, contents: dict[str, str], observed: dict[str, float]) -> Row:
-    return row | {"log_score": finite(assemble(contents).log_density(observed))}
+def _kind(content: str) -> str:
+    """Most densities name their kind first, and need not be parsed for it."""
+    _, first, _, value, _ = content.split('"', 4)
+    return value if first == "kind" else json.loads(content)["kind"]

@@ -1,11 +1,13 @@
 """What applying the log produces, and the rows that describe a forecast or a step."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...filters import Density
+from ...filters.densities import moment_table, quantile_table
 from ...store.database import Row
 from ...store.results import Densities
 from .state import Stream, TrackName
@@ -46,6 +48,17 @@ def describe(density: Density, levels: list[float]) -> Row:
     row = {"mean": finite(mean), "sd": finite(variance and math.sqrt(variance))}
     row |= {name: at[level] for name, level in _SUMMARY.items()}
     return row | ({"levels": levels, "quantiles": [at[each] for each in levels]} if levels else {})
+
+
+def describe_all(densities: Sequence[Density]) -> list[Row]:
+    """The moments and main quantiles of many densities."""
+    if not densities:
+        return []
+    quantiles = np.maximum.accumulate(quantile_table(densities, [*_SUMMARY.values()]), axis=1)
+    means, variances = moment_table(densities).T
+    table = np.column_stack([means, np.sqrt(variances), quantiles])
+    rows = np.where(np.isfinite(table), table, np.array(None)).tolist()
+    return [dict(zip(("mean", "sd", *_SUMMARY), row, strict=True)) for row in rows]
 
 
 def collect_notes(stream: Stream, output: Output, time: int) -> None:

@@ -4,41 +4,77 @@ Issued forecasts stay as they are. A version stops being final only if it was it
 history, after the point that has changed, or if it lacks a forecast that now counts.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 from ...store.log import Entry
+from .commons import Commons
 from .output import collect_notes
 from .playing import Player, Slot
 from .records import BUILT_IN, Record, Target, basis
 from .seen import Seen
-from .timeline import DAWN, DUSK, Key, Placed, place
+from .state import Stream
+from .timeline import DAWN, DUSK, Key, Placed, origin_of, place
+
+
+def changes_the_past(stream: Stream, item: Placed) -> bool:
+    """Whether an event of history belongs before one that has been played, or would move one."""
+    (key, entry), seen, moves = item, stream.seen, False
+    record, calendar = stream.book[entry.ordinal], stream.calendar
+    if entry.kind == "forecast":
+        moves = any(other.history and other.stated is None for _, other in record.vintages)
+        if calendar.unit == "integer" and entry.stated is not None:
+            moves |= any(origin_of(entry, calendar) < last for last in seen.observed.values())
+    elif entry.kind == "observation":
+        first = not set(entry.variables) <= record.values.keys()
+        moves = first and seen.awaited is not None and entry.ordinal <= seen.awaited
+    return moves or key < seen.newest
 
 
 @dataclass
 class Rebuilder(Player):
     cause: str = "observation"  # or "settings", which leaves every scored version final
+    since: Key = DUSK  # the first point of the stream's past that has changed
+    shared_since: Key = DUSK  # and of its group's
     closing: dict[Slot, Key] = field(default_factory=dict)  # from when a version can be final
     kept: dict[object, Key] = field(default_factory=dict)  # built-in agents' last forecasts
+    resume: int = 0  # the stream's time before it went back
 
-    def rebuild(self, entries: Sequence[Entry]) -> None:
-        stream = self.stream
+    @classmethod
+    def of(
+        cls, player: Player, entries: Sequence[Entry], combiners: Sequence[str], cause: str
+    ) -> Self:
+        """One that plays all of a stream's `entries` for some combiners, in a player's place."""
+        stream = player.stream
         events = place(entries, lambda _: (), stream.calendar, DAWN)
-        events += self._clear(events)
-        self._find_closing(events)
+        records = stream.book.everything().values()
+        old = {entry.seq: key for record in records for key, entry in record.logged}
+        moved = [min(k, old.get(e.seq, k)) for k, e in events if old.get(e.seq) != k]
+        since = DUSK if cause == "settings" else min(moved, default=DUSK)
+        scene = stream, player.commons, player.head, player.executor, player.output
+        return cls(*scene, combiners, True, events, cause=cause, since=since, resume=player.time)
+
+    def begin(self, commons: Commons) -> None:
+        super().begin(commons)
+        stream = self.stream
+        self.events = [*self.events, *self._clear(self.events)]
+        self._find_closing(self.events)
         stream.seen = Seen()
-        stream.unsaved += len(events)
-        stream.tracks = {
-            name: track
-            for name, track in stream.tracks.items()
-            if name.role == "combiner" and name.name not in self.combiners
-        }
-        resume = self.time
-        self.play(events)
+        stream.unsaved += len(self.events)
+        stream.forget(self.combiners)
+        stream.tracks = {n: track for n, track in stream.tracks.items() if n.role == "combiner"}
+
+    def end(self, commons: Commons) -> None:
+        apart, self.commons = commons is not self.commons, commons
         if self.cause == "settings":
-            self.time, self.stale = resume, self.stale | self._unissued()
+            self.time, self.stale = self.resume, self.stale | self._unissued()
+        if apart and self.stream.learns_with_group:
+            sharing = [name for name in self.combiners if name in self.stream.plan.sharing]
+            self.refresh(self.cause, sorted(self.horizons - self.stale), sharing)
         self.refresh(self.cause, sorted(self.stale), self.combiners)
-        collect_notes(stream, self.output, self.time)
+        collect_notes(self.stream, self.output, self.time)
 
     def after_observations(self) -> None:
         """The latest forecasts are refreshed once, at the end."""
@@ -79,10 +115,9 @@ class Rebuilder(Player):
 
     def _clear(self, events: Sequence[Placed]) -> list[Placed]:
         """Empty the records of all that is to be played again. Returns the forecasts kept."""
-        records = self.stream.book.everything().values()
-        old = {entry.seq: key for record in records for key, entry in record.logged}
-        moved = [min(k, old.get(e.seq, k)) for k, e in events if old.get(e.seq) != k]
-        since = DUSK if self.cause == "settings" else min(moved, default=DUSK)
+        records, since = self.stream.book.everything().values(), self.since
+        stale_from = dict.fromkeys(self.combiners, since)
+        stale_from |= {n: self.shared_since for n in self.stream.plan.sharing if n in stale_from}
         vintages = sorted(
             (item for item in events if item.entry.kind == "observation"), reverse=True
         )
@@ -96,15 +131,20 @@ class Rebuilder(Player):
         kept = [item for record in records for item in record.forecasts if stands(*item)]
         self.kept = {_author(entry): key for key, entry in kept}
         for record in records:
-            record.versions = [v for v in record.versions if v.key < since or not v.history]
-            record.forecasts, record.vintages, record.taught = [], [], {}
+            record.versions = [
+                v
+                for v in record.versions
+                if not v.history or v.key < stale_from.get(v.combiner, DUSK)
+            ]
+            record.clear(self.combiners)
         return kept
 
     def _find_closing(self, events: Sequence[Placed]) -> None:
-        records: dict[int, Record] = {}
+        periods: dict[int, list[Placed]] = defaultdict(list)
         for item in events:
-            records.setdefault(item.entry.ordinal, Record()).add(item)
-        for ordinal, record in records.items():
+            periods[item.entry.ordinal].append(item)
+        for ordinal, items in periods.items():
+            (record := Record()).add(items)
             for target in record.targets:
                 if panel := record.panel(target, self.stream.settings):
                     slot = ordinal, target.horizon

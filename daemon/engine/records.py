@@ -1,14 +1,19 @@
 """All that a stream knows about one period."""
 
 import hashlib
-import json
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from pydantic_core import from_json, to_json
 
 from ...config.calendars import Calendar
 from ...config.settings import StreamSettings
 from ...config.times import SECOND
+from ...filters.densities import Density, Domain
 from ...store.log import Entry
+from .contents import marginal
 from .timeline import DUSK, Key, Placed
 
 BUILT_IN = 0  # the seq of a built-in agent's forecast, which is not in the log
@@ -41,18 +46,28 @@ class Version(NamedTuple):
 class Record:
     forecasts: list[Placed] = field(default_factory=list)  # in order of key
     vintages: list[Placed] = field(default_factory=list)
+    predictors: list[Placed] = field(default_factory=list)
     versions: list[Version] = field(default_factory=list)
     taught: dict[str, str] = field(default_factory=dict)  # what each learner last had from it
-    shown: dict[str, str] = field(default_factory=dict)  # a fingerprint of each row of results
+    # For each track that learns with the group: its final version's basis and memo, and the
+    # outcome whose evidence is in the ledgers.
+    memos: dict[str, tuple[str, list[float]]] = field(default_factory=dict)
+    given: dict[str, float] = field(default_factory=dict)
+    shown: dict[str, str] = field(default_factory=dict)  # a mark of each row of results
     late: int = 0  # how many of its forecasts the results show as late
+
+    def __post_init__(self) -> None:
+        self._densities: dict[object, Density | None] = {}
+        self._index()
 
     @property
     def logged(self) -> list[Placed]:
-        return [item for item in self.forecasts + self.vintages if item.entry.seq != BUILT_IN]
+        items = self.forecasts + self.vintages + self.predictors
+        return [item for item in items if item.entry.seq != BUILT_IN]
 
     @property
     def targets(self) -> list[Target]:
-        return sorted({Target(e.horizon, name) for _, e in self.forecasts for name in e.variables})
+        return sorted(self._by_target)
 
     @property
     def values(self) -> dict[str, float]:
@@ -61,35 +76,72 @@ class Record:
             name: value_of(entry, name) for _, entry in self.vintages for name in entry.variables
         }
 
-    def add(self, item: Placed) -> None:
-        items = self.forecasts if item.entry.kind == "forecast" else self.vintages
-        items.append(item)
-        items.sort()
+    @property
+    def predictor_values(self) -> dict[tuple[str, str], float]:
+        """By source and name. One of a higher frequency is the mean of what is known of it."""
+        parts: dict[tuple[str, str], dict[int, float]] = defaultdict(dict)
+        for _, entry in self.predictors:
+            value, period, _ = from_json(entry.content)
+            parts[entry.agent, entry.variables[0]][period] = value
+        return {name: sum(each.values()) / len(each) for name, each in sorted(parts.items())}
+
+    def add(self, items: Iterable[Placed]) -> None:
+        lists = {"forecast": self.forecasts, "observation": self.vintages}
+        before = len(self.forecasts)
+        for item in items:
+            lists.get(item.entry.kind, self.predictors).append(item)
+        for each in (self.forecasts, self.vintages, self.predictors):
+            each.sort()
+        if len(self.forecasts) > before:
+            self._index()
+
+    def clear(self, combiners: Collection[str]) -> None:
+        """Forget the events, which are to be played again for these combiners."""
+        for labels in (self.memos, self.given):
+            for label in [each for each in labels if each.partition("\t")[0] in combiners]:
+                del labels[label]
+        self.forecasts, self.vintages, self.predictors, self.taught = [], [], [], {}
+        self._index()
+
+    def density(self, content: str, variable: str) -> Density:
+        """A forecast is parsed once, however many versions, lessons and scores use it."""
+        if (found := self._densities.get((content, variable))) is None:
+            found = self._densities[content, variable] = marginal(content, variable)
+        return found
+
+    def working_density(self, content: str, variable: str, domain: Domain) -> Density | None:
+        """On the scale on which the stream is combined, or None if none of it can be put there."""
+        if domain.transform == "none":
+            return self.density(content, variable)
+        if (key := (content, variable, domain)) not in self._densities:
+            self._densities[key] = domain.forward(self.density(content, variable))
+        return self._densities[key]
+
+    def forget_densities(self) -> None:
+        self._densities.clear()
+
+    def forecasts_of(self, target: Target) -> list[Placed]:
+        return self._by_target.get(target, [])
 
     def judges(self, target: Target) -> list[Placed]:
         """The vintages that can be a target's outcome: for a backcast, only later ones."""
         vintages = [item for item in self.vintages if target.variable in item.entry.variables]
         if target.horizon >= 0:
             return vintages
-        first = next((key for key, entry in self.forecasts if _covers(entry, target)), DUSK)
+        first = next((key for key, _ in self.forecasts_of(target)), DUSK)
         return [vintage for vintage in vintages if vintage.key > first]
 
     def cutoff(self, target: Target) -> Key:
+        """A forecast that comes after this is late."""
         return next((key for key, _ in self.judges(target)), DUSK)
-
-    def is_late(self, forecast: Placed, variable: str) -> bool:
-        key, entry = forecast
-        return entry.seq != BUILT_IN and key > self.cutoff(Target(entry.horizon, variable))
 
     def standing(self, target: Target, until: Key = DUSK) -> dict[str, Placed]:
         """Each agent's last forecast that is not late, by name."""
-        cutoff = self.cutoff(target)
+        cutoff = min(self.cutoff(target), until)
         last = {
             item.entry.agent: item
-            for item in self.forecasts
-            if _covers(item.entry, target)
-            and item.key <= until
-            and (item.key <= cutoff or item.entry.seq == BUILT_IN)
+            for item in self.forecasts_of(target)
+            if item.key <= (until if item.entry.seq == BUILT_IN else cutoff)
         }
         return dict(sorted(last.items()))
 
@@ -141,13 +193,14 @@ class Record:
         """A joint density is shared by a version of each variable, and is written once."""
         densities = list(dict.fromkeys(version.density for version in self.versions))
         versions = [(*version[:-1], densities.index(version.density)) for version in self.versions]
-        return json.dumps(vars(self) | {"versions": versions, "densities": densities})
+        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return to_json(fields | {"versions": versions, "densities": densities}).decode()
 
     @classmethod
     def loads(cls, text: str) -> "Record":
-        fields = json.loads(text)
+        fields = from_json(text)
         densities = fields.pop("densities")
-        for name in ("forecasts", "vintages"):
+        for name in ("forecasts", "vintages", "predictors"):
             fields[name] = [Placed(Key(*key), Entry.of(entry)) for key, entry in fields[name]]
         versions = [Version(*version) for version in fields["versions"]]
         fields["versions"] = [
@@ -156,9 +209,16 @@ class Record:
         ]
         return cls(**fields)
 
+    def _index(self) -> None:
+        lists: dict[tuple[int, str], list[Placed]] = defaultdict(list)
+        for item in self.forecasts:
+            for variable in item.entry.variables:
+                lists[item.entry.horizon, variable].append(item)
+        self._by_target = {Target(*key): items for key, items in lists.items()}
+
 
 def value_of(observation: Entry, variable: str) -> float:
-    return json.loads(observation.content)[observation.variables.index(variable)]
+    return from_json(observation.content)[observation.variables.index(variable)]
 
 
 def fingerprint(*parts: object) -> str:
@@ -172,7 +232,3 @@ def basis(holdings: Holdings) -> str:
             for name, items in holdings.items()
         }
     )
-
-
-def _covers(forecast: Entry, target: Target) -> bool:
-    return forecast.horizon == target.horizon and target.variable in forecast.variables

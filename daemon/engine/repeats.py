@@ -15,24 +15,29 @@ class Repeats:
         self._stated: set[object] = set()
         self._current: dict[object, tuple[int, object]] = {}  # a time, and what was said
         for entry in logged:
-            self.add(entry)
+            self._add(entry, _parts(entry), entry.received)
 
-    def __contains__(self, entry: Entry) -> bool:
-        if entry.id in self._ids:
-            return True
+    def admit(self, entry: Entry, received: int) -> bool:
+        """Whether an event is new. If so, it is remembered."""
+        parts = _parts(entry)
         if entry.stated is not None:
-            return all((*part, entry.stated) in self._stated for part in _parts(entry))
-        unchanged = (self._current.get(slot, (0, None))[1] == said for slot, said in _parts(entry))
-        return entry.id is None and all(unchanged)
+            repeated = all((*part, entry.stated) in self._stated for part in parts)
+        else:
+            unchanged = (self._current.get(slot, (0, None))[1] == said for slot, said in parts)
+            repeated = entry.id is None and all(unchanged)
+        if repeated or entry.id in self._ids:
+            return False
+        self._add(entry, parts, received)
+        return True
 
-    def add(self, entry: Entry) -> None:
+    def _add(self, entry: Entry, parts: list[tuple[object, object]], received: int) -> None:
         if entry.id:
             self._ids.add(entry.id)
-        for slot, said in _parts(entry):
+        for slot, said in parts:
             self._stated.add((slot, said, entry.stated))
             time, _ = self._current.get(slot, (DAWN.time, None))
             if entry.stated is None:  # it comes after whatever is there
-                self._current[slot] = time if entry.history else max(time, entry.received), said
+                self._current[slot] = time if entry.history else max(time, received), said
             elif entry.stated >= time:
                 self._current[slot] = entry.stated, said
 

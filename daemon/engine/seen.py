@@ -13,6 +13,7 @@ from .timeline import DAWN, Key, origin_of
 class Seen:
     newest: Key = DAWN
     awaited: int | None = None  # the last period that a forecast without a time follows
+    predicted: int | None = None  # the last period that has a predictor
     forecasts: int = 0
     observations: int = 0
     agents: list[str] = field(default_factory=list)
@@ -47,6 +48,10 @@ class Seen:
             newest[variable] = max(newest.get(variable, ordinal), ordinal)
 
     def add_observation(self, entry: Entry) -> None:
+        if entry.kind == "predictor":
+            last = entry.ordinal if self.predicted is None else self.predicted
+            self.predicted = max(last, entry.ordinal)
+            return
         self.observations += 1
         for variable in entry.variables:
             value, count = value_of(entry, variable), self.counts.get(variable, 0)

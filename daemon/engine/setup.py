@@ -1,15 +1,16 @@
 """A stream's settings, in the form that the log records."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
 from ...config.errors import InputError, Problem
-from ...config.methods import Usage
+from ...config.methods import DirectSettings, PredictorSettings, Usage
 from ...config.settings import Settings, StreamSettings, locate
-from ...filters import AGENTS, COMBINERS, JOINT_COMBINERS
+from ...filters import AGENTS, COMBINERS, GROUP_COMBINERS, JOINT_AGENTS, JOINT_COMBINERS
 from ...filters.densities import Domain
 from ...filters.methods import Method, bad_options, build
 
@@ -17,6 +18,33 @@ _SHAPE_LEARNING = {
     *("agents", "agent", "horizons", "benchmarks", "max_age", "min_agents"),
     *("transform", "lower", "upper", "outcome", "seed"),
 }
+
+
+class Plan(NamedTuple):
+    """Settings, and what follows from them for the engine."""
+
+    settings: StreamSettings
+    domain: Domain
+    usages: dict[str, Usage]  # of each combiner
+    joint: set[tuple[str, str]]  # the role and name of each method that takes all variables at once
+    sharing: list[str]  # the combiners that learn across the group
+    predictors: dict[str, tuple[str, ...]]  # the patterns of each agent that has any
+
+
+@lru_cache(maxsize=256)
+def plan_of(text: str) -> Plan:
+    """From settings as the log holds them."""
+    settings = StreamSettings.model_validate_json(text)
+    usages = {name: usage_of(settings, "combiner", name) for name in settings.combiners}
+    patterns = {name: settings.agent.get(name, {}).get("predictors") for name in settings.agents}
+    return Plan(
+        settings,
+        Domain(settings.transform, settings.lower, settings.upper),
+        usages,
+        {method for method in _methods(settings) if _is_joint(settings, *method)},
+        [name for name, usage in usages.items() if usage.method in GROUP_COMBINERS],
+        {name: tuple(each) for name, each in patterns.items() if each},
+    )
 
 
 def usage_of(settings: StreamSettings, role: str, name: str) -> Usage:
@@ -29,35 +57,30 @@ def usage_of(settings: StreamSettings, role: str, name: str) -> Usage:
         raise bad_options(role, name, error) from None
 
 
-def is_joint(settings: StreamSettings, combiner: str) -> bool:
-    usage = usage_of(settings, "combiner", combiner)
-    return bool(settings.multivariate) and usage.method in JOINT_COMBINERS and not usage.by_variable
-
-
 def make_method(settings: StreamSettings, role: str, name: str) -> Method[Any, Any]:
-    registry: Any = AGENTS
-    if role == "combiner":
-        registry = JOINT_COMBINERS if is_joint(settings, name) else COMBINERS
-    given = getattr(settings, role).get(name, {})
-    engines = Usage.model_fields.keys() - {"method"} if role == "combiner" else set()
-    return build(role, registry, name, {k: v for k, v in given.items() if k not in engines})
+    joint, given = _is_joint(settings, role, name), getattr(settings, role).get(name, {})
+    engines = Usage.model_fields.keys() - {"method"} if role == "combiner" else {"by_variable"}
+    options = {key: value for key, value in given.items() if key not in engines}
+    registry: Any = JOINT_COMBINERS if joint else GROUP_COMBINERS | COMBINERS
+    if role == "agent":
+        registry = JOINT_AGENTS if joint else AGENTS
+        kind = build(role, registry, name, options).settings
+        if isinstance(kind, DirectSettings):
+            options.setdefault("steps", sorted({max(each, 1) for each in settings.horizons}) or [1])
+        if isinstance(kind, PredictorSettings):
+            options.setdefault("predictors", settings.predictors)
+    return build(role, registry, name, options)
 
 
 def spell_out(settings: StreamSettings) -> StreamSettings:
     """Write out each method's defaults, so that a log means the same after they have changed."""
-    tables = {}
-    for role, names in (("combiner", settings.combiners), ("agent", settings.agents)):
-        used = None if role == "combiner" else {"method"}
-        tables[role] = {
-            name: usage_of(settings, role, name).model_dump(include=used)
-            | make_method(settings, role, name).settings.model_dump(mode="json")
-            for name in names
-        }
+    settings = settings.with_group_agents()
+    tables: dict[str, dict[str, Any]] = {"combiner": {}, "agent": {}}
+    for role, name in _methods(settings):
+        used = None if role == "combiner" else {"method", "by_variable"}
+        options = make_method(settings, role, name).settings.model_dump(mode="json")
+        tables[role][name] = usage_of(settings, role, name).model_dump(include=used) | options
     return settings.model_copy(update=tables)
-
-
-def domain_of(settings: StreamSettings) -> Domain:
-    return Domain(settings.transform, settings.lower, settings.upper)
 
 
 def changed_combiners(old: StreamSettings, new: StreamSettings) -> set[str]:
@@ -74,10 +97,22 @@ def check_methods(settings: Settings, path: Path | None = None) -> None:
         raise InputError(problems)
 
 
+def _methods(settings: StreamSettings) -> list[tuple[str, str]]:
+    roles = {"combiner": settings.combiners, "agent": settings.agents}
+    return [(role, name) for role, names in roles.items() for name in names]
+
+
+def _is_joint(settings: StreamSettings, role: str, name: str) -> bool:
+    usage = usage_of(settings, role, name)
+    forms = JOINT_COMBINERS if role == "combiner" else JOINT_AGENTS
+    return bool(settings.multivariate) and usage.method in forms and not usage.by_variable
+
+
 def _method_problems(settings: Settings) -> Iterator[Problem]:
-    for each in [settings, *map(settings.for_stream, settings.stream)]:
-        methods = [("combiner", name) for name in [*each.combiners, *each.combiner]]
-        for role, name in methods + [("agent", name) for name in [*each.agents, *each.agent]]:
+    for given in [settings, *map(settings.for_stream, settings.stream)]:
+        each = given.with_group_agents()
+        tables = [(role, name) for role in ("combiner", "agent") for name in getattr(each, role)]
+        for role, name in _methods(each) + tables:
             try:
                 make_method(each, role, name)
             except InputError as error:

@@ -1,19 +1,19 @@
 """Everything that the engine holds for one stream, and its checkpoint."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from ...config.calendars import Calendar
 from ...config.names import VALUE
 from ...config.settings import StreamSettings
-from ...store.blobs import Arrays
 from ...store.checkpoints import Checkpoint
 from .book import Book
+from .commons import Commons
 from .records import Target
 from .seen import Seen
-from .setup import is_joint, make_method, usage_of
+from .setup import Plan, make_method, plan_of
 from .timeline import Key
 from .tracks import Track
 
@@ -24,7 +24,12 @@ class TrackName(NamedTuple):
     role: str  # combiner or agent
     name: str
     horizon: int | None  # an agent has one state for all horizons
-    variable: str | None = VALUE  # and a joint combiner one for all variables
+    variable: str | None = VALUE  # and a joint method one for all variables
+
+    @property
+    def label(self) -> str:
+        """Names a combiner's track in a record."""
+        return f"{self.name}\t{self.horizon}\t{self.variable}"
 
 
 @dataclass
@@ -33,12 +38,36 @@ class Stream:
     book: Book
     seq: int = 0  # of the last entry applied
     unsaved: int = 0  # entries that a recovery would have to play
+    size: int = 0  # entries applied
     versions: int = 0
     late: int = 0
-    settings: StreamSettings = field(default_factory=lambda: StreamSettings.model_validate({}))
+    plan: Plan = field(default_factory=lambda: plan_of("{}"))
     calendar: Calendar = field(default_factory=lambda: Calendar("integer"))
     seen: Seen = field(default_factory=Seen)
     tracks: dict[TrackName, Track] = field(default_factory=dict)
+    commons: Commons = field(default_factory=Commons)  # its own part of the group's
+
+    @property
+    def settings(self) -> StreamSettings:
+        return self.plan.settings
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether its own ledgers are its group's too."""
+        settings = self.settings
+        return not settings.multivariate and not settings.group_of(self.name).endswith("/")
+
+    @property
+    def learns_with_group(self) -> bool:
+        return bool(self.plan.sharing) and not self.is_alone
+
+    def forget(self, combiners: Collection[str]) -> None:
+        self.commons = self.commons.without(combiners)
+        self.tracks = {
+            name: track
+            for name, track in self.tracks.items()
+            if name.role == "agent" or name.name not in combiners
+        }
 
     def track(self, name: TrackName) -> Track:
         if name not in self.tracks:
@@ -49,20 +78,21 @@ class Stream:
         return self.tracks[name]
 
     def combiner(self, name: str, target: Target) -> TrackName:
-        variable = None if is_joint(self.settings, name) else target.variable
+        variable = None if ("combiner", name) in self.plan.joint else target.variable
         return TrackName("combiner", name, target.horizon, variable)
 
     def learners(
         self, combiners: Iterable[str], horizon: int | None, variable: str | None
     ) -> list[TrackName]:
         """The tracks that learn from a horizon and a variable."""
-        if horizon is None:
-            return [TrackName("agent", name, None, variable) for name in self.settings.agents]
+        role, names = (
+            ("agent", self.settings.agents) if horizon is None else ("combiner", combiners)
+        )
         return [
-            TrackName("combiner", name, horizon, variable)
-            for name in combiners
-            if is_joint(self.settings, name) == (variable is None)
-            and (horizon == 1 or usage_of(self.settings, "combiner", name).projection != "direct")
+            TrackName(role, name, horizon, variable)
+            for name in names
+            if ((role, name) in self.plan.joint) == (variable is None)
+            and (horizon in (None, 1) or self.plan.usages[name].projection != "direct")
         ]
 
     def summary(self) -> dict[str, Any]:
@@ -89,18 +119,19 @@ class Stream:
     def checkpoint(self) -> tuple[Checkpoint, dict[int, str]]:
         """The state, and the records that have changed since the last checkpoint."""
         records, tracks = self.book.flush(), []
-        arrays: Arrays = {}
+        commons, arrays = self.commons.save()
         for number, (name, track) in enumerate(self.tracks.items()):
             facts, states = track.save(str(number))
             tracks.append((name, facts))
             arrays |= states
         state = {
-            "counters": {name: getattr(self, name) for name in ("seq", "versions", "late")},
-            "settings": self.settings.model_dump(mode="json"),
+            "counters": {name: getattr(self, name) for name in ("seq", "size", "versions", "late")},
+            "settings": self.settings.model_dump_json(),
             "calendar": asdict(self.calendar),
             "seen": vars(self.seen),
             "last_record": self.book.last,
             "tracks": tracks,
+            "commons": commons,
         }
         self.unsaved = 0
         return Checkpoint(json.dumps(state), arrays), records
@@ -118,7 +149,8 @@ class Stream:
         stream = cls(
             name,
             Book(fetch, state["last_record"]),
-            settings=StreamSettings.model_validate(state["settings"]),
+            plan=plan_of(state["settings"]),
+            commons=Commons.restore(state["commons"], point.arrays),
             calendar=Calendar(**state["calendar"]),
             seen=Seen(**state["seen"] | {"newest": Key(*state["seen"]["newest"])}),
             **state["counters"],

@@ -1,5 +1,6 @@
 """When each event became known, and so the order in which history is replayed."""
 
+import json
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -48,21 +49,26 @@ def place(entries: Sequence[Entry], known: Known, calendar: Calendar, newest: Ke
     """
     periods: dict[int, list[Entry]] = defaultdict(list)
     for entry in entries:
-        periods[entry.ordinal].append(entry)
+        if entry.kind != "predictor":
+            periods[entry.ordinal].append(entry)
     placed: dict[int, list[Placed]] = {}
-    fresh: list[Placed] = []
-    corrections: list[Entry] = []
     end = _period_ends(entries, calendar)
+    fresh, corrections = _place_predictors(
+        entries, known, end if calendar.unit == "integer" else None
+    )
+
+    def events_of(ordinal: int) -> list[Placed]:
+        return [item for item in known(ordinal) if item.entry.kind != "predictor"]
 
     def follow(forecast: Entry) -> Key:
         """A forecast without a time follows the observations that it could have used."""
         origin = origin_of(forecast, calendar)
-        used = _releases(placed[origin] if origin in placed else known(origin), forecast)
+        used = _releases(placed[origin] if origin in placed else events_of(origin), forecast)
         unobserved = min(end(origin), forecast.received or DUSK.time)
         return max(used, default=Key(unobserved, 1, origin)).next()
 
     for ordinal in sorted(periods):
-        own = list(known(ordinal))
+        own = events_of(ordinal)
         settled = len(own)
         untimed: list[Entry] = []
         for entry in periods[ordinal]:
@@ -91,10 +97,10 @@ def origin_of(forecast: Entry, calendar: Calendar) -> int:
 
 
 def moments(events: Iterable[Placed], merged: bool) -> list[list[Placed]]:
-    """Split events into runs of one kind, which in merged history also share their time."""
+    """Split events into runs of forecasts and runs of the rest, each of one time if `merged`."""
 
-    def label(item: Placed) -> tuple[str, int]:
-        return item.entry.kind, item.key.time if merged else 0
+    def label(item: Placed) -> tuple[bool, int]:
+        return item.entry.kind == "forecast", item.key.time if merged else 0
 
     return [list(run) for _, run in groupby(sorted(events) if merged else events, label)]
 
@@ -103,6 +109,28 @@ def _stated_key(entry: Entry) -> Key:
     if entry.stated is None:
         return Key(entry.received, 2, entry.seq)
     return Key(entry.stated) if entry.kind == "forecast" else Key(entry.stated, 1, entry.ordinal)
+
+
+def _place_predictors(
+    entries: Sequence[Entry], known: Known, end: Callable[[int], int] | None
+) -> tuple[list[Placed], list[Entry]]:
+    """Returns those that can be placed, and those that correct a value without saying when."""
+    placed, corrections = [], []
+    held: dict[int, set[object]] = {}
+    for entry in (entry for entry in entries if entry.kind == "predictor"):
+        if entry.ordinal not in held:
+            earlier = (each for _, each in known(entry.ordinal) if each.kind == "predictor")
+            held[entry.ordinal] = {(e.variables, json.loads(e.content)[1]) for e in earlier}
+        _, period, time = json.loads(entry.content)
+        if not entry.history or entry.stated is not None:
+            placed.append(Placed(_stated_key(entry), entry))
+        elif (entry.variables, period) in held[entry.ordinal]:
+            corrections.append(entry)
+        else:
+            time = max(time, end(entry.ordinal)) if end else time
+            placed.append(Placed(Key(time, 1, entry.ordinal), entry))
+        held[entry.ordinal].add((entry.variables, period))
+    return placed, corrections
 
 
 def _period_ends(entries: Sequence[Entry], calendar: Calendar) -> Callable[[int], int]:
@@ -168,6 +196,8 @@ def _on_receipt(item: Placed, period: Sequence[Placed]) -> Key:
 
 def _place_corrections(placed: list[Placed], corrections: list[Entry], newest: Key) -> list[Placed]:
     """A correction became known after all that had been sent by then."""
+    if not corrections:
+        return sorted(placed, key=lambda item: item.entry.seq)
     pending = [Placed(DAWN, entry) for entry in corrections]
     result = []
     for item in sorted(placed + pending, key=lambda i: (i.entry.batch, i.key == DAWN, i.entry.seq)):

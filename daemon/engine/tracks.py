@@ -22,8 +22,8 @@ Lessons = Callable[[int, int | None], Any]
 class Note(NamedTuple):
     """Something that a track did, or failed to do."""
 
-    kind: str  # step, refilter, refit or predict
-    status: str  # ok, failed or dropped
+    kind: str  # step, refilter, refit, evidence or predict
+    status: str  # ok, failed, dropped or abstained
     ordinal: int
     step: int
     info: Info = Info()
@@ -70,7 +70,7 @@ class Track:
     def learn(self, ordinals: set[int], lessons: Lessons) -> None:
         """Take in new periods and revised ones, going back at most once."""
         settings = self.method.settings
-        if not isinstance(settings, LearningSettings):
+        if not ordinals or not isinstance(settings, LearningSettings):
             return
         if len(self.learned) >= settings.window:
             ordinals = {each for each in ordinals if each >= self.learned[-settings.window]}
@@ -130,6 +130,10 @@ class Track:
         self.failures += 1
         self.errors[kind] = describe(failure)
         self.notes.append(Note(kind, "failed", ordinal, self.steps, message=self.errors[kind]))
+
+    def abstain(self, ordinal: int) -> None:
+        message = "it has too little history"
+        self.notes.append(Note("predict", "abstained", ordinal, self.steps, message=message))
 
     def succeed(self, kind: str) -> None:
         self.errors.pop(kind, None)

@@ -1,14 +1,16 @@
 """Checking that the log, played from its start, gives the results that are stored."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from ...store import Database, results
 from ...store.database import Row
 from .engine import replay
+from .group import Group
 from .state import Stream
 from .tracks import describe
 
@@ -21,20 +23,34 @@ class Verdict(NamedTuple):
 
 def verify(database: Database) -> Iterator[Verdict]:
     """A verdict for each stream. A daemon may go on writing meanwhile."""
+    groups: dict[str, list[str]] = defaultdict(list)
+    for name, (_, summary) in sorted(results.progress(database.connection).items()):
+        groups[summary["group"]].append(name)
     with ThreadPoolExecutor(1) as executor:
-        for name in sorted(results.progress(database.connection)):
-            with database.transaction():
-                applied = results.applied(database, name)
-                stored = {table: results.written(database, table, name) for table in results.TABLES}
-            replayed: dict[str, list[Row]] = {table: [] for table in results.TABLES}
-            try:
-                for output in replay(database, Stream.blank(name), applied, executor):
+        for group, names in groups.items():
+            yield from _verify_group(database, Group(group, Stream.blank), names, executor)
+
+
+def _verify_group(
+    database: Database, group: Group, names: list[str], executor: Executor
+) -> Iterator[Verdict]:
+    replayed: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    failed = None
+    with database.transaction():  # which keeps the rows as they were when `applied` was read
+        applied = {name: results.applied(database, name) for name in names}
+        try:
+            for outputs in replay(database, group, max(applied.values()), executor):
+                for name, output in outputs.items():
                     for table, row in output.rows:
-                        replayed[table].append(row)
-                problem = next(_differences(stored, replayed), None)
-            except Exception as failure:
-                problem = f"the replay failed: {describe(failure)}"
-            yield Verdict(name, sum(map(len, stored.values())), problem)
+                        replayed[name][table].append(row)
+        except Exception as failure:
+            failed = f"the replay failed: {describe(failure)}"
+        verdicts = []
+        for name in names:
+            stored = {table: results.written(database, table, name) for table in results.TABLES}
+            problem = failed or next(_differences(stored, replayed[name]), None)
+            verdicts.append(Verdict(name, sum(map(len, stored.values())), problem))
+    yield from verdicts
 
 
 def _differences(stored: dict[str, list[Row]], replayed: dict[str, list[Row]]) -> Iterator[str]:

@@ -6,15 +6,19 @@ CREATE SCHEMA raw;
 CREATE TABLE raw.log (
     seq BIGINT NOT NULL, batch BIGINT NOT NULL, stream VARCHAR NOT NULL, kind VARCHAR NOT NULL,
     received BIGINT NOT NULL, history BOOLEAN NOT NULL, content VARCHAR NOT NULL,
-    ordinal BIGINT, horizon INTEGER, agent VARCHAR, variables VARCHAR[], stated BIGINT, id VARCHAR
+    ordinal BIGINT, horizon INTEGER, agent VARCHAR, variables VARCHAR[], stated BIGINT, id VARCHAR,
+    "group" VARCHAR NOT NULL
 );
 CREATE INDEX log_id ON raw.log (id);
 
-CREATE TABLE raw.streams (stream VARCHAR PRIMARY KEY, calendar VARCHAR, settings VARCHAR);
+CREATE TABLE raw.streams (
+    stream VARCHAR PRIMARY KEY, calendar VARCHAR, settings VARCHAR, "group" VARCHAR
+);
 CREATE TABLE raw.progress (stream VARCHAR PRIMARY KEY, applied BIGINT, summary VARCHAR);
 CREATE TABLE raw.caught_up AS SELECT 0::BIGINT AS seq;
 
--- A checkpoint is a stream's row here with its rows of raw.records.
+-- A checkpoint is a group's row here, with its streams' rows of the next two tables.
+CREATE TABLE raw.groups (name VARCHAR PRIMARY KEY, state VARCHAR, arrays BLOB);
 CREATE TABLE raw.checkpoints (stream VARCHAR PRIMARY KEY, state VARCHAR, arrays BLOB);
 CREATE TABLE raw.records (
     stream VARCHAR, ordinal BIGINT, record VARCHAR, PRIMARY KEY (stream, ordinal)
@@ -32,7 +36,7 @@ CREATE TABLE raw.forecasts (
     period_start BIGINT, horizon INTEGER, combiner VARCHAR, version BIGINT, issued_at BIGINT,
     cause VARCHAR, live BOOLEAN, mean DOUBLE, sd DOUBLE,
     q05 DOUBLE, q25 DOUBLE, q50 DOUBLE, q75 DOUBLE, q95 DOUBLE, levels DOUBLE[], quantiles DOUBLE[],
-    agents VARCHAR[], weights DOUBLE[][]
+    agents VARCHAR[], weights DOUBLE[][], members VARCHAR[], shares DOUBLE[]
 );
 CREATE TABLE raw.latest AS FROM raw.forecasts;
 CREATE TABLE raw.diagnostics (

@@ -45,6 +45,7 @@ def test_entries_come_back_exactly_as_they_were_written(tmp_path):
         log.Entry(1, 1, name, "forecast", 2**60 + 1, True, '{"a": 0.1}', -(10**15), -1, "null"),
         log.Entry(2, 1, name, "observation", 0, False, "0.1", 5, stated=-(2**55) - 1, id="007"),
     ]
+    entries = [entry._replace(group=name) for entry in entries]
     with Database(tmp_path) as database:
         log.append(database, entries, {})
     with Database(tmp_path) as database:

@@ -27,8 +27,8 @@ class Rig:
         self.database, self.executor = Database(self.folder), ThreadPoolExecutor(1)
         self.admission = Admission(self.database, self.settings)
         self.engine = Engine(self.database, self.executor)
-        for decision in self.admission.changed_settings():
-            self.submit(decision)
+        if (changes := self.admission.changed_settings()).settings:
+            self.submit(changes)
 
     def close(self, checkpoint=True):
         if checkpoint:
@@ -63,7 +63,7 @@ class Rig:
     def stream(self, name="s"):
         """A stream's state, loaded if need be."""
         self.engine.advance({name: self.engine.applied(name)})
-        return self.engine._idle[name][0]
+        return self.engine._idle[self.admission.group(name)][0][name]
 
     def rows(self, sql):
         return self.database.execute(sql)

@@ -1,0 +1,63 @@
+"""Copying observations into the logs of the streams whose agents use them as predictors.
+
+A stream's own entries are then all that its replay needs.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
+
+from ...config.calendars import Calendar
+from ...config.names import VALUE
+from ...config.settings import matches
+from ...store.log import Entry, Setup
+from .setup import plan_of
+
+
+@lru_cache(maxsize=65_536)
+def is_among(source: str, patterns: tuple[str, ...]) -> bool:
+    return any(matches(source, pattern) for pattern in patterns)
+
+
+def patterns_of(setup: Setup | None) -> tuple[str, ...]:
+    """Those of all a stream's agents."""
+    return sum(plan_of(setup.settings).predictors.values(), ()) if setup else ()
+
+
+def copies(
+    events: Iterable[Entry], context: Iterable[Entry], target: str, setups: Mapping[str, Setup]
+) -> Iterator[Entry]:
+    """The observations among `events`, as predictors of one stream.
+
+    A copy's `agent` is its source. Its content is the value, the source's period, and when that
+    period had ended and had had the last of the forecasts in `context`.
+    """
+    own, patterns = _calendar(setups[target].calendar), patterns_of(setups[target])
+    issued: dict[tuple[str, int], list[int]] = defaultdict(list)
+    for entry in context:
+        if entry.kind == "forecast" and entry.stated is not None:
+            issued[entry.stream, entry.ordinal].append(entry.stated)
+    for entry in events:
+        source = entry.stream
+        if entry.kind != "observation" or source == target or not is_among(source, patterns):
+            continue
+        calendar = _calendar(setups[source].calendar)
+        if (ordinal := own.holding(calendar, entry.ordinal)) is None:
+            continue
+        known = max([calendar.end(entry.ordinal), *issued.get((source, entry.ordinal), ())])
+        for variable, value in zip(entry.variables, json.loads(entry.content), strict=True):
+            yield entry._replace(
+                stream=target,
+                kind="predictor",
+                content=json.dumps([value, entry.ordinal, known]),
+                ordinal=ordinal,
+                agent=source,
+                variables=(source if variable == VALUE else f"{source}:{variable}",),
+                id=None,
+            )
+
+
+@lru_cache(maxsize=1_024)
+def _calendar(text: str) -> Calendar:
+    return Calendar(**json.loads(text))
