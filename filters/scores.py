@@ -22,34 +22,48 @@ class Scores(NamedTuple):
     pit: float
 
 
-def score(density: Density, observed: float, levels: ArrayLike = HUB_LEVELS) -> Scores:
+def score(
+    density: Density, observed: float, levels: ArrayLike = HUB_LEVELS, own_levels: bool = True
+) -> Scores:
     mean = density.mean
     return Scores(
         error=observed - (float(density.quantile(0.5)) if mean is None else mean),
         log_score=float(density.log_density(observed)),
         crps=density.crps(observed),
-        wis=wis(density, observed, levels),
+        wis=wis(density, observed, levels, own_levels),
         pit=pit(density, observed),
     )
 
 
 def score_all(
-    densities: Sequence[Density], observed: float, levels: ArrayLike = HUB_LEVELS
+    densities: Sequence[Density],
+    observed: float,
+    levels: ArrayLike = HUB_LEVELS,
+    own_levels: bool = True,
 ) -> list[Scores]:
     """What `score` gives for each forecast of one outcome, and much sooner for quantiles."""
 
     def many(curves: Curves, stated: Floats) -> Floats:
         error, height = observed - curves.moments()[:, 0], curves.log_density(observed)
-        losses = curves.crps(observed), quantile_loss(curves.quantile(stated), observed, stated)
+        at = stated if own_levels else np.asarray(levels)
+        losses = curves.crps(observed), quantile_loss(curves.quantile(at), observed, at)
         return np.array([error, height, *losses, _pit(curves, observed)]).T
 
-    table = tabulate(densities, len(Scores._fields), lambda d: score(d, observed, levels), many)
+    table = tabulate(
+        densities, len(Scores._fields), lambda d: score(d, observed, levels, own_levels), many
+    )
     return list(map(Scores._make, table.tolist()))
 
 
-def wis(density: Density, observed: float, levels: ArrayLike = HUB_LEVELS) -> float:
-    """A forecast given as quantiles is judged at its own levels."""
-    levels = np.asarray(levels if density.stated_levels is None else density.stated_levels)
+def wis(
+    density: Density, observed: float, levels: ArrayLike = HUB_LEVELS, own_levels: bool = True
+) -> float:
+    """With `own_levels`, a forecast given as quantiles is judged at those and not at `levels`.
+
+    Turn it off for quantiles that are only a method's way to hold a whole density.
+    """
+    stated = density.stated_levels if own_levels else None
+    levels = np.asarray(levels if stated is None else stated)
     return float(quantile_loss(density.quantile(levels), observed, levels))
 
 

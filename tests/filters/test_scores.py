@@ -15,7 +15,7 @@ from densecast.filters.densities import (
     StudentMixture,
     StudentT,
 )
-from densecast.filters.scores import pit, score, wis
+from densecast.filters.scores import pit, score, score_all, wis
 
 NUMPY = {"backend": "numpy"}
 VALUES = np.random.default_rng(1).normal(size=50)
@@ -124,3 +124,12 @@ def test_miss_of_40_standard_deviations_has_finite_scores():
         scores = score(density, 40.0)
         assert np.isfinite(scores).all()
         assert scores.crps == pytest.approx(40 - 1 / np.sqrt(np.pi), abs=4 / np.sqrt(len(VALUES)))
+
+
+def test_quantiles_that_only_hold_a_density_can_be_judged_at_the_common_levels():
+    levels = stats.norm.cdf(np.linspace(-4, 4, 81))
+    held = Quantiles(levels, stats.norm.ppf(levels))
+    [scores] = score_all([held], 1.0, own_levels=False)
+    assert scores == score(held, 1.0, own_levels=False)
+    # Lines between normal scores 0.1 apart miss a quantile z by at most 0.1^2 z / 8.
+    assert scores.wis == pytest.approx(wis(Normal(0, 1), 1.0), abs=0.1**2 * 2.4 / 8)
