@@ -1,4 +1,4 @@
-"""The process and its commands. From Python, use `backtest` and `Client`."""
+"""The process and its commands. From Python, use `backtest`, `Evaluation` and `Client`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -6,13 +6,22 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .backtesting import Backtest, backtest
     from .client import Client, DaemonError
+    from .evaluation import Evaluation, Investor
 
-__all__ = ["Backtest", "Client", "DaemonError", "backtest"]
+__all__ = ["Backtest", "Client", "DaemonError", "Evaluation", "Investor", "backtest"]
+
+_MODULES = {
+    "Backtest": ".backtesting",
+    "backtest": ".backtesting",
+    "Client": ".client",
+    "DaemonError": ".client",
+    "Evaluation": ".evaluation",
+    "Investor": ".evaluation",
+}
 
 
 def __getattr__(name: str) -> object:
     """Import on first use, so that a client or a query does not wait for numba."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = ".backtesting" if name.lower() == "backtest" else ".client"
-    return getattr(import_module(module, __name__), name)
+    return getattr(import_module(_MODULES[name], __name__), name)

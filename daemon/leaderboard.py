@@ -1,58 +1,78 @@
 """Agents and combiners, ranked by their scores."""
 
-import numpy as np
 import pandas as pd
 
 from ..config import InputError
-from ..config.calendars import Calendar
-from ..config.periods import Period, parse_period
+from ..config.periods import Period
+from ..filters.evaluation import coverage, relative_skill
+from .spans import parse_bound, within
 
-_TASK = ["stream", "variable", "period", "horizon"]
+WHO = ["name", "role"]
 
 
 def parse_start(start: str | int | None) -> Period | None:
-    try:
-        return None if start is None else parse_period(start)
-    except ValueError as error:
-        raise InputError(f"start: {error}") from None
+    return parse_bound("start", start)
 
 
-def leaderboard(scores: pd.DataFrame, start: Period | None = None) -> pd.DataFrame:
+def leaderboard(
+    scores: pd.DataFrame, start: Period | None = None, baseline: str | None = None
+) -> pd.DataFrame:
     """One row for each name in the `scores` view, best first.
 
-    `relative_crps` compares a name with the average agent on the same tasks, series by series, so
-    it is free of units. `log_score` is a sum, and `coverage` that of the 90% interval.
+    The relative scores compare each pair of names on the tasks that they share, and are 1 for the
+    baseline, or else for the average agent. In `relative_crps` each stream and variable counts the
+    same, whatever its units. `relative_wis` pools them as they are, as the hubs do.
     """
-    if start is not None:
-        pairs = zip(scores["period"], scores["period_start"].isna(), strict=True)
-        scores = scores.loc[np.array([_reaches(*pair, start) for pair in pairs], bool)]
-    joint = scores[scores["variable"].isna()].groupby(["name", "role"])["log_score"].sum()
-    scores = scores.dropna(subset="variable")
-    agents = scores["crps"].where(scores["role"] == "agent")
-    scores = scores.assign(
-        usual=agents.groupby([scores[column] for column in _TASK]).transform("mean"),
-        square=scores["error"] ** 2,
-        covered=scores["pit"].between(0.05, 0.95),
-    )
-    shared = scores.dropna(subset=["usual", "crps"])
-    sums = shared.groupby(["name", "role", "stream", "variable"])[["crps", "usual"]].sum()
-    ratios = (sums["crps"] / sums["usual"].where(sums["usual"] > 0)).groupby(["name", "role"])
-    table = scores.groupby(["name", "role"]).agg(
+    scores = within(scores, start)
+    joint = scores["variable"].isna()
+    joint_scores = scores[joint].groupby(WHO)["log_score"].sum()
+    scores = scores[~joint] if joint.any() else scores
+    by_name = scores.assign(square=scores["error"] ** 2).groupby(WHO)
+    table = by_name.agg(
         forecasts=("period", "size"),
         log_score=("log_score", "sum"),
         crps=("crps", "mean"),
-        rmse=("square", lambda squares: squares.mean() ** 0.5),
-        coverage=("covered", "mean"),
+        wis=("wis", "mean"),
+        rmse=("square", "mean"),
     )
-    table.insert(1, "relative_crps", ratios.mean())
-    if len(joint):
-        table.insert(3, "joint_log_score", joint)
-    return table.sort_values(["relative_crps", "crps"]).reset_index()
+    table["rmse"] **= 0.5
+    table["coverage"] = by_name["pit"].agg(coverage)
+    if len(joint_scores):
+        table.insert(2, "joint_log_score", joint_scores)
+    table = table.reset_index()
+    names, series = by_name.ngroup(), scores.groupby(["stream", "variable"]).ngroup()
+    tasks = scores.groupby([series, "period", "horizon"]).ngroup()
+    unit = table["role"] == "agent" if baseline is None else is_baseline(table, baseline)
+    relative = {"wis": scores["wis"], "crps": scores["crps"] / _totals(scores, series, tasks)}
+    for score, losses in relative.items():
+        skill = pd.Series(relative_skill(tasks, names, losses))
+        usual = (skill[unit] if unit.any() else skill).mean()
+        table.insert(3, f"relative_{score}", skill / (usual or float("nan")))
+    return table.sort_values(["relative_crps", "crps"], ignore_index=True)
 
 
-def _reaches(label: str, is_integer: bool, start: Period) -> bool:
-    if is_integer:
-        return start.unit not in ("integer", "year") or int(label) >= start.ordinal
-    unit, ordinal = parse_period(label)
-    first = Calendar(start.unit).start(start.ordinal)
-    return first is None or Calendar(unit).end(ordinal) >= first
+def is_baseline(rows: pd.DataFrame, baseline: str) -> "pd.Series[bool]":
+    """Which rows are those of a name, or of a `role:name`."""
+    chosen = rows["name"] == baseline
+    if not chosen.any():
+        role, _, name = baseline.partition(":")
+        chosen = (rows["name"] == name) & (rows["role"] == role)
+    roles = sorted(rows["role"][chosen].unique())
+    if not roles:
+        names = ", ".join(sorted(rows["name"].unique())) or "none"
+        raise InputError(f"the baseline {baseline!r} has no scores here; those that do: {names}")
+    if len(roles) > 1:
+        choices = " or ".join(f"{role}:{baseline}" for role in roles)
+        raise InputError(f"the baseline {baseline!r} has several roles; write {choices}")
+    return chosen
+
+
+def _totals(
+    scores: pd.DataFrame, series: "pd.Series[int]", tasks: "pd.Series[int]"
+) -> "pd.Series[float]":
+    """For each row, the CRPS of its series' average agent, summed over tasks."""
+    crps = scores["crps"]
+    usual = crps.where(scores["role"] == "agent").groupby(tasks).transform("mean")
+    usual = usual.fillna(crps.groupby(tasks).transform("mean"))
+    totals = usual.where(~tasks.duplicated()).groupby(series).transform("sum")
+    return totals.where(totals > 0)

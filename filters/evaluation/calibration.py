@@ -64,7 +64,7 @@ def _likelihood_ratio(pits: Floats) -> float:
 def _deviances(z: Floats, gaps: Ints, rhos: Floats) -> Floats:
     """-2 log likelihood less n log 2 pi, of a stationary AR(1) at its best mean and variance."""
     carried = np.zeros((len(rhos), len(z)))
-    carried[:, 1:] = rhos[:, None] ** gaps
+    carried[:, 1:] = np.vander(rhos, gaps.max() + 1, increasing=True)[:, gaps]
     left = 1 - carried**2  # the share of the variance that the last value does not explain
     y, x = z - carried * np.append(0, z[:-1]), 1 - carried
     mean = (x * y / left).sum(axis=1) / (x * x / left).sum(axis=1)

@@ -71,7 +71,9 @@ class Investor:
             logs, power = np.log(floats(wealth)), 1 - self.risk_aversion
         if not len(logs):
             return np.nan
-        return float(logsumexp(power * logs, b=1 / len(logs)) / power if power else logs.mean())
+        if not power or logs.min() == logs.max():
+            return float(logs.mean())
+        return float(logsumexp(power * logs, b=1 / len(logs)) / power)
 
     def fee(self, wealth: ArrayLike, baseline: ArrayLike) -> float:
         """The log return that the investor would give up in each period to leave the baseline."""

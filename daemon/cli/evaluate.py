@@ -1,0 +1,143 @@
+"""`densecast evaluate`"""
+
+import csv
+import json
+import sys
+from collections.abc import Callable
+from enum import StrEnum
+from inspect import Parameter, signature
+from math import inf
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ...config import InputError, load_settings
+from . import options
+from .query import Format
+from .terminal import print_table, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_INVESTING = "For positions and portfolio"
+
+
+class Table(StrEnum):
+    """Each is a method of `Evaluation`."""
+
+    leaderboard = "leaderboard"
+    accuracy = "accuracy"
+    compare = "compare"
+    cumulative = "cumulative"
+    calibration = "calibration"
+    pit_histogram = "pit-histogram"
+    probabilities = "probabilities"
+    recessions = "recessions"
+    positions = "positions"
+    portfolio = "portfolio"
+
+
+def _investing(help: str, default: str) -> Any:
+    return Option(help=help, show_default=default, rich_help_panel=_INVESTING)
+
+
+def evaluate(
+    table: Annotated[Table, Argument(help="What to print.")] = Table.leaderboard,
+    data: options.Data = None,
+    config: options.Config = None,
+    streams: Annotated[str | None, Option(metavar="PATTERN", help="Such as 'us/*'.")] = None,
+    horizons: Annotated[str | None, Option(metavar="A,B", help="Such as 0,1.")] = None,
+    start: Annotated[str | None, Option(metavar="PERIOD", help="The first period.")] = None,
+    end: Annotated[str | None, Option(metavar="PERIOD", help="The last period.")] = None,
+    baseline: Annotated[str | None, Option(metavar="NAME", help="To compare with.")] = None,
+    score: Annotated[
+        str | None, Option(help="To compare: crps, wis, log_score or squared_error.")
+    ] = None,
+    pooled: Annotated[bool, Option("--pooled", help="Join the streams.")] = False,
+    steps: Annotated[int | None, Option(help="Periods over which errors overlap.")] = None,
+    bins: Annotated[int | None, Option(help="Of the PIT histogram.", show_default="10")] = None,
+    above: Annotated[float | None, Option(help="An event's lower threshold.")] = None,
+    below: Annotated[float | None, Option(help="An event's upper threshold.")] = None,
+    format: Annotated[Format, Option(help="How to print the rows.")] = Format.table,
+    risk_aversion: Annotated[float | None, _investing("Of power utility.", "5")] = None,
+    min_weight: Annotated[float | None, _investing("Below 0 allows short sales.", "0")] = None,
+    max_weight: Annotated[float | None, _investing("Above 1 allows borrowing.", "1")] = None,
+    cost: Annotated[float | None, _investing("For each unit of wealth moved.", "0")] = None,
+    risk_free: Annotated[str | None, _investing("A log return, or a stream of them.", "0")] = None,
+    percent: Annotated[
+        bool, Option("--percent", help="Returns are in percent.", rich_help_panel=_INVESTING)
+    ] = False,
+    per_year: Annotated[float | None, _investing("Periods in a year, to annualise.", "1")] = None,
+) -> None:
+    """Judge the forecasts of a backtest or a daemon, whether or not it is running."""
+    from ..evaluation import Evaluation, Investor
+
+    tastes = _given(
+        risk_aversion=risk_aversion, min_weight=min_weight, max_weight=max_weight, cost=cost
+    )
+    try:
+        investor = Investor(**tastes) if tastes else None
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    method = getattr(Evaluation, table.name)
+    given = _given(baseline=baseline, score=score, pooled=pooled, bins=bins, investor=investor)
+    given |= _given(above=above, below=below, percent=percent, per_year=per_year)
+    given |= _given(risk_free=risk_free and _number_or_name(risk_free))
+    _check(table, method, given)
+    folder, chosen = load_settings(config, data=data).data, _whole_numbers(horizons)
+    results = Evaluation(
+        folder, streams=streams, horizons=chosen, start=start, end=end, steps=steps
+    )
+    rows = method(results, **given)
+    if rows.empty:
+        warn("no rows: nothing in these streams, horizons and periods has what this table needs")
+    _print(rows, format)
+
+
+def _given(**flags: object) -> dict[str, Any]:
+    return {
+        name: value for name, value in flags.items() if value is not None and value is not False
+    }
+
+
+def _check(table: Table, method: Callable[..., object], given: dict[str, Any]) -> None:
+    """A flag that the table has no use for is refused, since it would seem to have worked."""
+    taken = signature(method).parameters
+    for name in sorted(given.keys() - taken.keys()):
+        flag = "an investor" if name == "investor" else f"--{name.replace('_', '-')}"
+        raise InputError(f"the table {table} has no use for {flag}; leave it out")
+    if "baseline" in taken.keys() - given.keys() and taken["baseline"].default is Parameter.empty:
+        raise InputError(f"the table {table} needs --baseline NAME")
+
+
+def _whole_numbers(horizons: str | None) -> list[int] | None:
+    try:
+        return None if horizons is None else [int(each) for each in horizons.split(",")]
+    except ValueError:
+        raise InputError(f"--horizons is {horizons!r}; write whole numbers, such as 0,1") from None
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _print(table: "pd.DataFrame", format: Format) -> None:
+    names = list(table.columns)
+    absent = table.isna() | (table.isin([inf, -inf]) & (format == "json"))
+    rows = table.astype(object).mask(absent, None).to_numpy().tolist()
+    if format == "table":
+        print_table(names, rows)
+    elif format == "json":
+        print(json.dumps([dict(zip(names, row, strict=True)) for row in rows]))
+    else:
+        lines = (map(_inert, names, row) for row in rows)
+        csv.writer(sys.stdout, lineterminator="\n").writerows([names, *lines])
+
+
+def _inert(column: str, value: object) -> object:
+    """A name that a spreadsheet would run as a formula gets an apostrophe before it."""
+    risky = column != "period" and isinstance(value, str) and value.startswith(tuple("=+-@"))
+    return f"'{value}" if risky else value

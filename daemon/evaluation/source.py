@@ -1,0 +1,57 @@
+"""The chosen rows of a backtest's result, or of the file that a backtest or a daemon publishes."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ...config import InputError
+from ...config.periods import Period
+from ...config.settings import matches
+from ...store import published
+from ..spans import comparable, periods_of, within
+
+if TYPE_CHECKING:
+    from ..backtesting import Backtest
+
+
+@dataclass(frozen=True)
+class Source:
+    results: "Backtest | Path"
+    streams: str | None = None
+    horizons: Collection[int] | None = None
+    start: Period | None = None
+    end: Period | None = None
+
+    def has(self, view: str) -> bool:
+        return isinstance(self.results, Path) or hasattr(self.results, view)
+
+    def whole(self, view: str) -> pd.DataFrame:
+        """A view's rows for the chosen streams, at every horizon and period."""
+        if not isinstance(self.results, Path):
+            if not self.has(view):
+                raise InputError(f"this needs `{view}`; evaluate the backtest's `out` folder")
+            rows: pd.DataFrame = getattr(self.results, view)
+            return rows[rows["stream"].isin(self._matching(rows["stream"].unique()))]
+        with published.connect(self.results) as connection:
+            if self.streams is None:
+                return connection.sql(f"FROM {view}").df()
+            names = connection.sql(f"SELECT DISTINCT stream FROM {view}").df()["stream"]
+            query = f"FROM {view} WHERE stream IN (SELECT unnest(?::VARCHAR[]))"
+            return connection.execute(query, [self._matching(names)]).df()
+
+    def chosen(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Those at the chosen horizons and periods."""
+        for name, bound in (("start", self.start), ("end", self.end)):
+            if bound and (periods := periods_of(rows)[1]):
+                if any(comparable(bound, period) for period in periods):
+                    continue
+                raise InputError(f"{name} is {bound}; write it as the periods are: {periods[0]}")
+        if self.horizons is not None:
+            rows = rows[rows["horizon"].isin(list(self.horizons))]
+        return within(rows, self.start, self.end)
+
+    def _matching(self, names: Collection[str]) -> list[str]:
+        return [name for name in names if self.streams is None or matches(name, self.streams)]

@@ -1,0 +1,58 @@
+"""Which rows of a view lie between two periods, and in what order."""
+
+import numpy as np
+import pandas as pd
+
+from ..config import InputError
+from ..config.calendars import Calendar
+from ..config.periods import Period, parse_period
+
+_WHOLE_NUMBERS = "integer", "year"
+
+
+def parse_bound(name: str, spelling: str | int | None) -> Period | None:
+    try:
+        return None if spelling is None else parse_period(spelling)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def periods_of(rows: pd.DataFrame) -> tuple[np.ndarray, list[Period]]:
+    """The distinct periods, after each row's index among them."""
+    codes, labels = pd.factorize(rows["period"])
+    index, kinds = pd.factorize(2 * codes + rows["period_start"].isna().to_numpy())
+    pairs = zip(labels[kinds // 2], kinds % 2, strict=True)
+    spellings = [int(label) if is_integer else label for label, is_integer in pairs]
+    return index, [parse_period(spelling) for spelling in spellings]
+
+
+def within(rows: pd.DataFrame, start: Period | None, end: Period | None = None) -> pd.DataFrame:
+    """Those whose period touches the span. A bound passes the periods that it does not fit."""
+    if start is None and end is None:
+        return rows
+    index, periods = periods_of(rows)
+    inside = [not (_before(period, start) or _before(end, period)) for period in periods]
+    return rows.loc[np.array(inside, bool)[index]]
+
+
+def ranks(rows: pd.DataFrame) -> np.ndarray:
+    """A number for each row that rises with its period."""
+    index, periods = periods_of(rows)
+    order = sorted(set(periods), key=lambda each: (Calendar(each.unit).end(each.ordinal), each))
+    rank = {period: place for place, period in enumerate(order)}
+    return np.array([rank[period] for period in periods], int)[index]
+
+
+def comparable(first: Period, second: Period) -> bool:
+    """An integer has no place among dates, unless it can be a year."""
+    units = {first.unit, second.unit}
+    return "integer" not in units or units <= {*_WHOLE_NUMBERS}
+
+
+def _before(first: Period | None, second: Period | None) -> bool:
+    if first is None or second is None or not comparable(first, second):
+        return False
+    if first.unit == second.unit or "integer" in (first.unit, second.unit):
+        return first.ordinal < second.ordinal
+    opening = Calendar(second.unit).start(second.ordinal)
+    return opening is not None and Calendar(first.unit).end(first.ordinal) < opening

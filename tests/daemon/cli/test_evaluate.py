@@ -1,0 +1,92 @@
+import csv
+import json
+
+import pytest
+from feeds import series
+from processes import Daemon, eventually
+from typer import Typer
+from typer.testing import CliRunner
+
+from densecast.config import InputError
+from densecast.daemon import Client, backtest
+from densecast.daemon.cli.evaluate import Table, evaluate
+
+NAMES = {"a": "=1+1", "b": "[red]", "c": 'a"b\\c'}
+STREAM = "'; drop table x"
+EVENTS = [
+    event | ({"agent": NAMES[event["agent"]]} if "agent" in event else {})
+    for event in series(12, 0, STREAM)
+]
+NEEDS = {
+    "compare": ["--baseline", "[red]", "--score", "squared_error"],
+    "cumulative": ["--baseline", "[red]", "--pooled"],
+    "probabilities": ["--above", "0"],
+    "positions": ["--percent", "--min-weight", "-1", "--risk-free", "0.1"],
+    "portfolio": ["--percent", "--per-year", "12", "--cost", "0.001"],
+}
+
+
+def run(folder, *arguments):
+    app = Typer()
+    app.command()(evaluate)
+    return CliRunner().invoke(app, ["--data", str(folder), *arguments], catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    (folder / "events.jsonl").write_text("\n".join(map(json.dumps, EVENTS)))
+    backtest(folder / "events.jsonl", out=folder, combiners=["equal_pool"])
+    return folder
+
+
+@pytest.mark.parametrize("table", Table)
+def test_every_table_prints_in_every_format_and_names_stay_text(folder, table):
+    arguments = table, "--streams", STREAM, *NEEDS.get(table, [])
+    rows = json.loads(
+        run(folder, *arguments, "--format", "json").stdout, parse_constant=pytest.fail
+    )
+    names = [row["name"] for row in rows]
+    assert {"=1+1", 'a"b\\c', "equal_pool"} <= set(names)
+    lines = csv.DictReader(run(folder, *arguments, "--format", "csv").stdout.splitlines())
+    assert [line["name"] for line in lines] == [name.replace("=", "'=") for name in names]
+    printed = run(folder, *arguments).stdout
+    assert all(name in printed for name in names)
+
+
+def test_filters_choose_the_periods_and_an_empty_choice_says_so(folder):
+    span = "--start", "2000Q2", "--end", "2000-08", "--horizons", "0,1"
+    assert {
+        row["forecasts"] for row in json.loads(run(folder, *span, "--format", "json").stdout)
+    } == {5}
+    nothing = run(folder, "--horizons", "9", "--format", "json")
+    assert (nothing.stdout, "no rows" in nothing.stderr) == ("[]\n", True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("compare", "needs --baseline"),
+        ("compare --baseline x", "'x' has no scores here"),
+        ("compare --baseline [red] --score mape", "score is 'mape'"),
+        ("--pooled", "leaderboard has no use for --pooled"),
+        ("--horizons 1-4", "write whole numbers"),
+        ("--end soon", "end: 'soon' is not a period"),
+        ("--start 20000101", "write it as the periods are: 2000-"),
+        ("--steps 0", "steps is 0"),
+        ("probabilities", "an event needs above, below"),
+        ("portfolio --risk-aversion -1", "risk_aversion is -1"),
+    ],
+)
+def test_bad_usage_is_explained(folder, arguments, message):
+    with pytest.raises(InputError, match=message):
+        run(folder, *arguments.split())
+
+
+def test_a_running_daemon_is_evaluated_as_its_backtest_is(folder, tmp_path):
+    expected = run(folder).stdout
+    with Daemon(tmp_path, "--combiners", "equal_pool") as daemon, Client(daemon.url) as client:
+        client.send(EVENTS, history=True)
+        assert eventually(
+            lambda: (tmp_path / "forecasts.duckdb").exists() and run(tmp_path).stdout == expected
+        )
