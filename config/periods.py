@@ -21,16 +21,25 @@ _MONTHS = {
     for spelling in (name, name[:3], name[:4])
 }
 _YEAR = r"(?P<year>\d{4})"
+_MONTH = r"(?P<month>[a-z]{3,9})\.?"
+_WEEKDAY = r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?,? )?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _SPELLINGS = [
     re.compile(pattern, re.ASCII)
     for pattern in (
-        _YEAR + r"[-:/ ]?q(?P<quarter>[1-4])",
-        r"q(?P<quarter>[1-4])[-:/ ]?" + _YEAR,
-        _YEAR + r"(?:[-/]|[-: ]?m)(?P<month>\d\d?)",
-        r"(?P<month>[a-z]{3,9})[- ]" + _YEAR,
+        _YEAR + r"[-:/._ ]?(?:q|qtr ?|quarter )(?P<quarter>[1-4])",
+        _YEAR + r"[-:/ ](?P<quarter>[1-4])q",
+        r"(?:q|qtr ?|quarter )(?P<quarter>[1-4]),?[-:/._ ]?" + _YEAR,
+        r"(?P<quarter>[1-4])q[-:/ ]?" + _YEAR,
+        _YEAR + r"(?:[-/]|[-:._ ]?m)(?P<month>\d\d?)",
+        r"(?P<month>\d\d?)[-/]" + _YEAR,
+        _MONTH + r",?[-/ ]?" + _YEAR,
+        _YEAR + r"[-:/ ]?" + _MONTH,
+        _YEAR + r"[- ]?w(?P<week>\d\d?)(?:-(?P<weekday>[1-7]))?",
         _YEAR + r"[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<day>\d\d?)[- ](?P<month>[a-z]{3,9})[- ]" + _YEAR,
-        r"(?P<month>[a-z]{3,9}) (?P<day>\d\d?),? " + _YEAR,
+        _YEAR + r"[-/ ]" + _MONTH + r"[-/ ]" + _DAY,
+        _WEEKDAY + _DAY + r"[-/ ]?" + _MONTH + r",?[-/ ]?" + _YEAR,
+        _WEEKDAY + _MONTH + r"[- ]" + _DAY + r",?[- ]" + _YEAR,
     )
 ]
 
@@ -92,6 +101,9 @@ def _parse_dated(text: str) -> Period:
         raise ValueError(text)
     if "quarter" in parts:
         return Period("quarter", 4 * year + int(parts["quarter"]) - 1)
+    if "week" in parts:  # an ISO week goes by its last day, a Sunday
+        day = date.fromisocalendar(year, int(parts["week"]), int(parts["weekday"] or 7))
+        return Period("day", day_number(day))
     month = _MONTHS.get(parts["month"]) or int(parts["month"])
     day = date(year, month, int(parts.get("day", 1)))
     if "day" in parts:

@@ -8,7 +8,8 @@ SECOND = 1_000_000
 DAY = 86_400 * SECOND
 
 _EPOCH = datetime(1970, 1, 1)
-_BARE_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}")
+_BARE_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}|\d{4}-?W\d\d-?\d")
+_WEEK = re.compile(r"(\d{4})-?(W\d\d)")
 
 
 def now() -> int:
@@ -28,11 +29,13 @@ def to_instant(moment: datetime) -> int:
 
 
 def parse_time(value: object) -> datetime:
-    """Read an ISO 8601 time. A bare date means the end of that day."""
+    """Read an ISO 8601 time. A bare date means the end of that day, and a week its end."""
     text = value.isoformat() if isinstance(value, date) else value
     try:
         if isinstance(text, str):
             text = text.strip()
+            if week := _WEEK.fullmatch(text):
+                text = f"{week[1]}-{week[2]}-7"
             if _BARE_DATE.fullmatch(text):
                 text = f"{date.fromisoformat(text)}T23:59:59.999999"
             return to_datetime(to_instant(datetime.fromisoformat(text))).replace(tzinfo=UTC)

@@ -1,5 +1,7 @@
 """A table's cells: the few types that every container's values are reduced to."""
 
+import re
+from collections.abc import Collection
 from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -20,12 +22,28 @@ class Foreign(NamedTuple):
 
 Cell = str | float | datetime | Foreign  # an empty cell is ""
 
-_MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"))
+UNSAVED = Foreign("a formula with no saved result (open the workbook in Excel, and save it)")
+
+_MISSING = frozenset(
+    ("", ".", "..", ":", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n")
+)
+_NUMBER = re.compile(r"\W{0,3}\d")
 
 
 def is_missing(cell: Cell) -> bool:
-    """Whether a cell is empty, or holds what FRED, R, pandas, SQL or Excel write for that."""
+    """Whether a cell is empty, or holds what statistical offices and programs write for that."""
     return isinstance(cell, str) and cell.strip().lower() in _MISSING
+
+
+def starts_as_number(cell: Cell) -> bool:
+    """Whether a cell is a number or a date in digits, however it is decorated."""
+    return cell == UNSAVED or bool(_NUMBER.match(to_text(cell)))
+
+
+def holds_words(cells: Collection[Cell]) -> bool:
+    """Whether a column has words and no digit, so that it cannot be numbers badly written."""
+    has_digits = any(character.isdigit() for cell in cells for character in to_text(cell))
+    return not has_digits and UNSAVED not in cells and not all(map(is_missing, cells))
 
 
 def to_cell(value: object) -> Cell:

@@ -1,44 +1,67 @@
-"""CSV and TSV files: their separator, their header and their rows."""
+"""CSV, TSV and other text files: their separator, their header and their rows."""
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
-from pathlib import Path
 
 from ...config.errors import InputError
-from .columns import DATE_NAMES, KEYS, column_key
+from ...config.tables import TableSettings
+from .cells import Cell
+from .headers import HEADER_WITHIN, Row, best_header, build_table
 from .inputs import Collector, refusal
 from .layouts import read_table
-from .table import Table
-from .text import decode_text
+from .table import NoTableError, Table
+from .text import UnknownEncodingError, read_text, unify_lines
 
 _SEPARATORS = ",|;\t"  # on a tie the last wins, since cells hold commas far more often than tabs
-_HEADER_WITHIN = 50  # rows
-
-Row = tuple[int, list[str]]  # the line where it starts, and its cells
 
 
-def read_delimited(path: Path, name: str, collector: Collector) -> None:
-    text = decode_text(path.read_bytes(), name)
+def read_delimited(data: bytes, name: str, subject: str, collector: Collector) -> None:
+    try:
+        text = read_text(data, name, collector)
+    except UnknownEncodingError:
+        if not _needs_no_code_page(data, name, subject, collector.tables):
+            raise
+        collector.note("the encoding is unknown, but all that is used is ASCII", name, "encoding")
+        text = unify_lines(data.decode("latin-1"))
+    _read_text(text, name, subject, collector)
+
+
+def _needs_no_code_page(data: bytes, name: str, subject: str, settings: TableSettings) -> bool:
+    """Whether the bytes in doubt lie only in what is skipped, such as a title or remarks."""
+    trial = Collector(settings)
+    try:
+        _read_text(unify_lines(data.decode("latin-1")), name, subject, trial)
+        events = trial.finish(name).events
+    except InputError:
+        return False
+    names = {
+        each for x in events for each in (x.stream, getattr(x, "agent", ""), *(x.variables or ()))
+    }
+    return all(each.isascii() for each in names - {subject, settings.stream})
+
+
+def _read_text(text: str, name: str, subject: str, collector: Collector) -> None:
     if not text.strip(_SEPARATORS + " \n"):
         collector.note("the file is empty", name, "empty_file")
         return
-    separator, header_line = _find_header(text, name)
-    rows = (row for row in _split(text, separator, name) if row[0] >= header_line)
-    _, header = next(rows)
-    # Files that were joined end to end repeat their header.
-    body = [row for row in rows if row[1] != header]
-    width = len(header)
-    padded = (cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body)
-    columns = list(zip(*padded, strict=True)) or [()] * width
-    table = Table(name, "line", [line for line, _ in body], header, columns, separator)
-    _check_widths(table, body, collector)
+    table = text_table(text, name, collector.tables)
+    table.subject = subject
     read_table(table, collector)
 
 
-def _split(text: str, separator: str, name: str) -> Iterator[Row]:
+def text_table(text: str, name: str, settings: TableSettings) -> Table:
+    separator, header_line = _find_header(text, name, settings)
+    rows = list(_split(text, separator, name))
+    table = build_table(name, "line", rows, header_line)
+    table.separator, table.settings = separator, settings
+    _check_widths(table, dict(rows))
+    return table
+
+
+def _split(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not blank, with their cells trimmed."""
     # Only a quote that is never closed carries a row into the blank line that is added here.
     text += "\n\n"
@@ -55,29 +78,29 @@ def _split(text: str, separator: str, name: str) -> Iterator[Row]:
         raise refusal("a quote is opened and never closed", f"{name} line {line}") from None
 
 
-def _find_header(text: str, name: str) -> tuple[str, int]:
+def _find_header(text: str, name: str, settings: TableSettings | None = None) -> tuple[str, int]:
     """The separator and the line under which a row looks most like a header."""
     candidates = []
     for preference, separator in enumerate(_SEPARATORS):
         rows: list[Row] = []
         with suppress(InputError):
-            rows.extend(islice(_split(text, separator, name), _HEADER_WITHIN))
-        split = [(line, cells) for line, cells in rows if any(cells[1:])]
-        splits_most = 2 * len(split) > len(rows)
-        for line, cells in split:
-            keys = set(map(column_key, cells))
-            known = (len(keys & KEYS) > 1, bool(keys & DATE_NAMES))
-            candidates.append((known, splits_most, preference, -line))
+            rows.extend(islice(_split(text, separator, name), HEADER_WITHIN))
+        if best := best_header(rows, settings or TableSettings()):
+            rank, line = best
+            signs = (rank.has_our_names, rank.names_the_dates, rank.splits_most_rows)
+            candidates.append((signs, preference, line))
     if not candidates:
-        raise refusal("no header was found; separate columns by commas, semicolons or tabs", name)
-    *_, preference, line = max(candidates)
-    return _SEPARATORS[preference], -line
+        message = "no header was found; separate columns by commas, semicolons or tabs"
+        raise NoTableError(message, name)
+    _, preference, line = max(candidates)
+    return _SEPARATORS[preference], line
 
 
-def _check_widths(table: Table, body: list[Row], collector: Collector) -> None:
+def _check_widths(table: Table, lines: Mapping[int, Sequence[Cell]]) -> None:
     width = max(count for count, title in enumerate(table.header, 1) if title)
     short = []
-    for row, (_, cells) in enumerate(body):
+    for row, line in enumerate(table.numbers):
+        cells = lines[line]
         if len(cells) < width:
             short.append(row)
         elif any(cells[len(table.header) :]):
@@ -88,4 +111,4 @@ def _check_widths(table: Table, body: list[Row], collector: Collector) -> None:
             )
     if short:
         message = f"{len(short)} row(s) end before the last column; their last cells count as empty"
-        collector.note(message, table.source(short[0]), "short_rows")
+        table.note(message, "short_rows", short[0])

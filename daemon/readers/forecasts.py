@@ -9,13 +9,24 @@ from ...config import limits
 from ...config.periods import Period, parse_period
 from .dates import read_periods, read_times
 from .drafts import Draft
-from .inputs import Collector, refusal
+from .inputs import refusal
 from .numbers import read_numbers
-from .records import Extras, list_columns, read_labels, read_variables, require
+from .observations import read_outcomes
+from .records import (
+    Extras,
+    list_columns,
+    misnamed,
+    note_doubtful_dates,
+    read_labels,
+    read_streams,
+    read_variables,
+    require,
+    whole_horizon,
+)
 from .shapes import JOINT_SAMPLES, SHAPES, Columns, RowError, Shape
 from .table import Table
 
-_REQUIRED = ("stream", "agent", "period")
+_KNOWN = ("stream", "agent", "period", "horizon", "issued_at")
 
 
 class _Key(NamedTuple):
@@ -35,20 +46,22 @@ class _Group(NamedTuple):
     rows: list[int]
 
 
-def read_forecasts(table: Table, collector: Collector) -> Iterator[Draft]:
-    require(table, _REQUIRED, "forecast")
+def read_forecasts(table: Table) -> Iterator[Draft]:
+    require(table, ("agent", "period"), "forecasts")
     shapes = [shape for shape in SHAPES if set(shape.columns) <= set(table.keys)]
     if not shapes:
         raise refusal(
             f"a table of forecasts needs the columns {_choices(SHAPES)}, "
-            f"and this one has {list_columns(table)}",
+            f"and this one has {list_columns(table)}; {misnamed('value')}",
             table.name,
         )
     parameters = list(dict.fromkeys(key for shape in shapes for key in shape.columns))
-    extras = Extras(table, (*_REQUIRED, "horizon", "issued_at", *parameters), collector)
+    outcome = ("actual", "as_of") if "actual" in table.keys else ()
+    extras = Extras(table, (*_KNOWN, *outcome, *parameters))
+    note_doubtful_dates(table)
     cells = _read_columns(table, parameters)
     groups = _group(table, cells, shapes, parameters)
-    for key, shape, rows in _join_samples(table, cells, groups, collector):
+    for key, shape, rows in _join_samples(table, cells, groups):
         if not shape.gather and not extras.admit(rows[0], key):
             continue
         raw = {"type": "forecast", **key._asdict(), "period": cells["period"][rows[0]]}
@@ -58,27 +71,23 @@ def read_forecasts(table: Table, collector: Collector) -> Iterator[Draft]:
             table.refuse(error.row, str(error), error.column)
         else:
             yield Draft(raw, rows, shape.titles)
+    yield from read_outcomes(table, *(cells[x] for x in ("stream", "variable", "period", "actual")))
 
 
 def _read_columns(table: Table, parameters: list[str]) -> Columns:
     cells: dict[str, Sequence[Any]] = {
-        "stream": table.names("stream"),
+        # Named after its file, a stream of forecasts would never meet another file's outcomes.
+        "stream": read_streams(table, may_be_unnamed="actual" in table.keys),
         "agent": table.names("agent"),
         "period": read_periods(table, table.find("period")),
         "issued_at": read_times(table, "issued_at"),
         "sample": read_labels(table, "sample"),
     }
     cells["variable"] = read_variables(table, cells["stream"])
-    numeric = [key for key in ("horizon", *parameters) if key != "sample"]
+    numeric = [key for key in ("horizon", "actual", *parameters) if key != "sample"]
     cells.update(zip(numeric, read_numbers(table, list(map(table.find, numeric))), strict=True))
-    cells["horizon"] = [_whole(horizon) for horizon in cells["horizon"]]
+    cells["horizon"] = [whole_horizon(horizon) for horizon in cells["horizon"]]
     return cells
-
-
-def _whole(horizon: float | None) -> float:
-    if horizon is None:
-        return 1
-    return int(horizon) if horizon.is_integer() else horizon
 
 
 def _group(
@@ -123,9 +132,7 @@ def _group(
     return [group for group in groups if not (group.shape.gather and group.key in spoiled)]
 
 
-def _join_samples(
-    table: Table, cells: Columns, groups: list[_Group], collector: Collector
-) -> list[_Group]:
+def _join_samples(table: Table, cells: Columns, groups: list[_Group]) -> list[_Group]:
     """Make one forecast of several variables' samples, where all have the same labels."""
     siblings: dict[_Key, list[_Group]] = {}
     for group in groups:
@@ -140,7 +147,7 @@ def _join_samples(
         rows = sorted(row for part in parts for row in part.rows)
         if len(parts) > limits.VARIABLES:
             message = f"samples of over {limits.VARIABLES} variables are read as independent"
-            collector.note(message, table.source(rows[0]), "independent_samples")
+            table.note(message, "independent_samples", rows[0])
         else:
             joined.append(_Group(key, JOINT_SAMPLES, rows))
             absorbed.update(part.key for part in parts)

@@ -1,18 +1,65 @@
 """The reader for each type of file."""
 
+import gzip
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
 from .delimited import read_delimited
-from .inputs import Collector
+from .inputs import Collector, refusal
 from .json_events import read_json
 from .parquet import read_parquet
+from .table import NoTableError
+from .workbooks import read_workbook
 
-FORMATS: dict[str, Callable[[Path, str, Collector], None]] = {
+# Takes a file's bytes, its name in messages, and the name of a stream that nothing else names.
+Reader = Callable[[bytes, str, str, Collector], None]
+
+
+def _read_txt(data: bytes, name: str, subject: str, collector: Collector) -> None:
+    """A folder of data often holds prose too."""
+    try:
+        read_delimited(data, name, subject, collector)
+    except NoTableError as error:
+        error.set_aside(collector)
+
+
+_READERS: dict[str, Reader] = {
     ".csv": read_delimited,
     ".tsv": read_delimited,
+    ".txt": _read_txt,
     ".json": read_json,
     ".jsonl": read_json,
     ".ndjson": read_json,
+    ".xlsx": read_workbook,
+    ".xlsm": read_workbook,
+}
+
+
+def _read_file(path: Path, name: str, collector: Collector) -> None:
+    _READERS[path.suffix.lower()](path.read_bytes(), name, path.stem, collector)
+
+
+def _read_gzip(path: Path, name: str, collector: Collector) -> None:
+    inner = Path(path.stem)
+    if inner.suffix.lower() not in _READERS:
+        message = f"it is skipped, as its name before .gz ends in none of {', '.join(_READERS)}"
+        collector.note(message, name, "not_a_table")
+        return
+    try:
+        data = gzip.decompress(path.read_bytes())
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise refusal(f"it cannot be read as gzip: {error}", name) from None
+    _READERS[inner.suffix.lower()](data, name, inner.stem, collector)
+
+
+def _skip_old_workbook(_: Path, name: str, collector: Collector) -> None:
+    collector.note("an .xls workbook is not read; save it as .xlsx or CSV", name, "not_a_table")
+
+
+FORMATS: dict[str, Callable[[Path, str, Collector], None]] = {
+    **dict.fromkeys(_READERS, _read_file),
     ".parquet": read_parquet,
+    ".gz": _read_gzip,
+    ".xls": _skip_old_workbook,
 }

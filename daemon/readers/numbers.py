@@ -1,15 +1,17 @@
 """Columns of numbers, with a decimal point or a decimal comma."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
+from ...config.tables import advise
 from .cells import Cell, is_missing
 from .table import Table
 
 _TIDY = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789+-.,"}  # full-width forms
 )
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity)", re.I | re.A)
 _COMMA = re.compile(r"[-+]?\d*,\d+(?:e[-+]?\d+)?", re.I | re.A)
@@ -17,6 +19,7 @@ _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<group>[,. '])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?", re.A
 )
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}", re.A)  # 1,234 or 1.234
+_DECORATED = re.compile(r"\W*\d[\d., ]*\W*")  # 5%, $5, (5) or 5-
 
 # What a number can prove about its table. "group." is a point between thousands.
 Marks = set[str]
@@ -26,10 +29,12 @@ def read_numbers(table: Table, columns: Sequence[int | None]) -> list[list[float
     """Read columns together: where its own column leaves 1,234 open, the others may settle it."""
     marks = [_proven_marks(table.distinct(column)) for column in columns]
     everywhere: Marks = set().union(*marks)
-    return [
-        table.convert(column, partial(_read, marks=own or everywhere, separator=table.separator))
-        for column, own in zip(columns, marks, strict=True)
-    ]
+    numbers = []
+    for column, own in zip(columns, marks, strict=True):
+        is_share = column is not None and table.keys[column] in ("quantile", "probability")
+        read = partial(_read, marks=own or everywhere, table=table)
+        numbers.append(table.convert(column, partial(_read_share, read) if is_share else read))
+    return numbers
 
 
 def _tidy(text: str) -> str:
@@ -52,29 +57,44 @@ def _proven_marks(cells: Iterable[Cell]) -> Marks:
     return marks
 
 
-def _read(cell: Cell, marks: Marks, separator: str | None) -> float | None:
+def _read_share(read: Callable[[Cell], float | None], cell: Cell) -> float | None:
+    """Only where a number lies between 0 and 1 is it clear what 5% means."""
+    if isinstance(cell, str) and cell.endswith("%") and (percent := read(cell[:-1])) is not None:
+        return round(percent / 100, 15)
+    return read(cell)
+
+
+def _read(cell: Cell, marks: Marks, table: Table) -> float | None:
     if isinstance(cell, float):
         return cell
     if isinstance(cell, str):
         text = _tidy(cell)
         if either := _EITHER.fullmatch(text):
-            return _settle(text, either["mark"], marks, separator)
+            return _settle(text, either["mark"], marks, table)
         if _PLAIN.fullmatch(text) or _COMMA.fullmatch(text):
             return float(text.replace(",", "."))
         if grouped := _GROUPED.fullmatch(text):
             return float(text.replace(grouped["group"], "").replace(",", "."))
         if is_missing(text):
             return None
+        if _DECORATED.fullmatch(text):
+            raise ValueError(
+                f"{cell!r:.60}; it must be a number, such as -4.5, with no other signs"
+            )
     raise ValueError(f"{cell!r:.60}; it must be a number")
 
 
-def _settle(text: str, mark: str, marks: Marks, separator: str | None) -> float:
+def _settle(text: str, mark: str, marks: Marks, table: Table) -> float:
     """Read 1,234 or 1.234, in which the mark may be a decimal one or separate thousands."""
     decimal, whole = text.replace(",", "."), text.replace(mark, "")
     proven = marks - {"group."}
+    stated = table.settings.decimal
+    if stated and proven != {".", ","} - {stated}:
+        return float(decimal if mark == stated else whole)
     # Semicolons are what spreadsheets write where a point separates thousands.
-    if proven == {mark} or (mark == "." and not proven and separator != ";"):
+    if proven == {mark} or (mark == "." and not proven and table.separator != ";"):
         return float(decimal)
-    if len(proven) == 1 and (mark == "," or "group." in marks):
+    if len(proven) == 1 and (mark == "," or "group." in marks or table.separator == ";"):
         return float(whole)
-    raise ValueError(f"{text!r}, which may mean {decimal} or {whole}; write {text}0 or {whole}")
+    advice = advise('decimal = "." or ","')
+    raise ValueError(f"{text!r}, which may mean {decimal} or {whole}; {advice}")

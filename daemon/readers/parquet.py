@@ -31,7 +31,9 @@ def read_parquet(path: Path, name: str, collector: Collector) -> None:
     except (duckdb.Error, ValueError, KeyError, TypeError) as error:
         cause = str(error).partition("\n")[0]
         raise refusal(f"it cannot be read as Parquet: {cause}", name) from None
-    read_table(frame_table(frame, name), collector)
+    table = frame_table(frame, name)
+    table.subject = path.stem
+    read_table(table, collector)
 
 
 def _as_pandas_saved_it(frame: pd.DataFrame, metadata: dict[str, Any]) -> pd.DataFrame:

@@ -1,25 +1,84 @@
-"""What tables of forecasts and long tables of observations have in common."""
+"""What the layouts of tables have in common."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
 from ...config.names import VALUE
-from .cells import is_missing, to_text
-from .inputs import Collector, refusal
+from ...config.tables import advise
+from .cells import holds_words, is_missing, to_text
+from .columns import PART_NAMES, TARGET_NAMES, column_key, mapped_keys
+from .inputs import refusal
 from .table import Table
 
 
 def require(table: Table, keys: Sequence[str], kind: str) -> None:
     if missing := [key for key in keys if key not in table.keys]:
         raise refusal(
-            f"there is no column named {' or '.join(missing)}; a table of {kind}s needs "
-            f"{', '.join(keys)}, and this one has {list_columns(table)}",
+            f"there is no column named {' or '.join(missing)}; a table of {kind} needs "
+            f"{', '.join(keys)}, and this one has {list_columns(table)}; {misnamed(missing[0])}",
             table.name,
         )
+
+
+def misnamed(key: str) -> str:
+    return f"if {key} goes by another name, " + advise(f'columns = {{ "that name" = "{key}" }}')
 
 
 def list_columns(table: Table) -> str:
     titles = [table.title(column) for column in range(len(table.header))]
     return ", ".join(titles[:12]) + (", ..." if titles[12:] else "") or "no columns"
+
+
+def read_streams(table: Table, *, may_be_unnamed: bool) -> list[str | None]:
+    """Each row's stream: from its column, the `stream` setting, or the name of the file."""
+    if "stream" in table.keys:
+        return table.names("stream")
+    name, advice = table.settings.stream, advise('stream = "NAME"')
+    if name is None and not may_be_unnamed:
+        raise refusal(
+            f"there is no column named stream among {list_columns(table)}; if the table is about "
+            f"one stream, {advice}; {misnamed('stream')}",
+            table.name,
+        )
+    if name is None:
+        name = table.subject or table.name
+        table.note(f"the stream is named {name!r}; for another name, {advice}", "stream_name")
+    return [name] * len(table.numbers)
+
+
+def number_columns(table: Table, known: Iterable[str]) -> dict[int, str]:
+    """The titles of the other columns, in a table with a column for each stream or agent."""
+    titles, ignored = {}, []
+    for column in table.others(known):
+        if table.keys[column] in ("", *PART_NAMES) or holds_words(table.distinct(column)):
+            ignored.append(table.title(column))
+        else:
+            titles[column] = table.title(column)
+    if ignored:
+        message = "these columns are ignored, as they have no name, no numbers or parts of dates"
+        table.note(f"{message}: {', '.join(ignored)}", "ignored_columns")
+    for title, count in Counter(titles.values()).items():
+        if count > 1:
+            raise refusal(f"there are two columns named {title}; remove or rename one", table.name)
+    return titles
+
+
+def whole_horizon(horizon: float | None) -> float:
+    if horizon is None:
+        return 1
+    return int(horizon) if horizon.is_integer() else horizon
+
+
+def note_doubtful_dates(table: Table) -> None:
+    """Beside a horizon, some people's `date` is the one from which the forecast looks ahead."""
+    column = table.keys.index("period")
+    stated = {"period", "issued_at"} & set(mapped_keys(table.header, table.settings))
+    is_clear = (
+        stated or "issued_at" in table.keys or column_key(table.header[column]) in TARGET_NAMES
+    )
+    if "horizon" in table.keys and not is_clear:
+        message = f"{table.title(column)} is read as the period forecast, and not as the origin"
+        table.note(message, "layout")
 
 
 def read_labels(table: Table, key: str) -> list[str | None]:
@@ -42,14 +101,14 @@ def read_variables(table: Table, streams: Sequence[str | None]) -> list[str | No
 class Extras:
     """The columns that a layout ignores. They are harmless unless they tell rows apart."""
 
-    def __init__(self, table: Table, known: Iterable[str], collector: Collector) -> None:
+    def __init__(self, table: Table, known: Iterable[str]) -> None:
         self._table = table
         self._first: dict[Hashable, int] = {}
         columns = table.others([*known, "variable"])
         self._named = [column for column in columns if table.keys[column]]
         if columns:
             titles = ", ".join(map(table.title, columns))
-            collector.note(f"these columns are ignored: {titles}", table.name, "ignored_columns")
+            table.note(f"these columns are ignored: {titles}", "ignored_columns")
 
     def admit(self, row: int, key: Hashable) -> bool:
         """Refuse a row that would replace an earlier one from which an ignored column parts it."""
@@ -59,10 +118,12 @@ class Extras:
         for column in self._named:
             if table.columns[column][row] != table.columns[column][first]:
                 title = table.title(column)
+                advice = advise(f'columns = {{ "{title}" = "stream" }}')
                 table.refuse(
                     row,
                     f"only {title}, which is not a known column, tells this from "
-                    f"{table.place(first)}; rename it, or make it part of the stream's name",
+                    f"{table.place(first)}; make it part of the stream's name, or say what it is: "
+                    f"for instance, {advice}",
                     title,
                 )
                 return False

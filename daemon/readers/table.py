@@ -1,22 +1,37 @@
 """A table of cells, whatever held it, and the problems found in its rows."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
-from ...config.errors import Problem
+from ...config.errors import InputError, Problem
+from ...config.tables import TableSettings
 from .cells import Cell, Foreign, to_text
 from .columns import column_key
-from .inputs import refusal
+from .inputs import Collector, refusal
 
 T = TypeVar("T")
 
 
+class NoTableError(InputError):
+    """A file or a sheet in which no table was found, and which may not be meant to hold one."""
+
+    def __init__(self, message: str, source: str) -> None:
+        super().__init__([Problem(message, source=source)])
+
+    def set_aside(self, collector: Collector) -> None:
+        [problem] = self.problems
+        collector.note(f"it is skipped: {problem.message}", str(problem.source), "not_a_table")
+
+
 @dataclass
 class Table:
-    """Rows are counted from 0 here; `source` gives the number that the user sees."""
+    """Rows are counted from 0 here; `source` gives the number that the user sees.
+
+    A table made from another shares its problems and notes.
+    """
 
     name: str
     unit: str  # "line", "row" or "event"
@@ -25,10 +40,14 @@ class Table:
     columns: Sequence[Sequence[Cell]]
     separator: str | None = None
     problems: dict[int, list[Problem]] = field(default_factory=dict)  # by row
+    notes: list[Problem] = field(default_factory=list)
+    settings: TableSettings = field(default_factory=TableSettings)
+    subject: str | None = None  # its file or sheet, which names a stream that nothing else does
+    roles: list[str] | None = None  # the columns' keys, where the header alone does not give them
 
     @cached_property
     def keys(self) -> list[str]:
-        return [column_key(title) for title in self.header]
+        return self.roles or [column_key(title) for title in self.header]
 
     @cached_property
     def rows(self) -> list[int]:
@@ -46,6 +65,25 @@ class Table:
         problem = Problem(message, column, source=self.source(row))
         self.problems.setdefault(row, []).append(problem)
 
+    def note(self, message: str, kind: str, row: int | None = None) -> None:
+        source = self.name if row is None else self.source(row)
+        self.notes.append(Problem(message, source=source, kind=kind))
+
+    def without_rows(self, rows: Collection[int]) -> "Table":
+        """This table with some rows left blank."""
+        columns = [list(cells) for cells in self.columns]
+        for cells in columns:
+            for row in rows:
+                cells[row] = ""
+        return replace(self, columns=columns)
+
+    def without_columns(self, dropped: Collection[int]) -> "Table":
+        """This table with some columns left blank and unnamed."""
+        blank = [""] * len(self.numbers)
+        columns = [blank if x in dropped else cells for x, cells in enumerate(self.columns)]
+        roles = ["" if column in dropped else key for column, key in enumerate(self.keys)]
+        return replace(self, columns=columns, roles=roles)
+
     def find(self, key: str) -> int | None:
         """The position of the column with this name."""
         if self.keys.count(key) > 1:
@@ -62,7 +100,8 @@ class Table:
         ]
 
     def title(self, column: int) -> str:
-        return self.header[column].strip() if self.keys[column] else f"column {column + 1}"
+        title = self.header[column]
+        return _plain(title) if column_key(title) else f"column {column + 1}"
 
     def distinct(self, column: int | None) -> set[Cell]:
         return set() if column is None else set(self.columns[column])
@@ -94,19 +133,24 @@ class Table:
         names = self.convert(
             self.find(key), lambda cell: None if optional and cell == "" else _read_name(cell)
         )
-        # Names that look alike would otherwise split one forecast in two, unseen.
+        # Names that look alike split one stream or agent in two, which is seldom meant.
         spellings: dict[str, str] = {}
         for name in dict.fromkeys(filter(None, names)):
-            look = unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ")
+            look = unicodedata.normalize("NFKC", name).casefold().strip(". ")
             if (twin := spellings.setdefault(look, name)) != name:
-                message = f"{key} is {name!a} here but {twin!a} above; spell it in one way"
-                self.refuse(names.index(name), message, key)
+                message = f"{key} is {name!r} here but {twin!r} above; they are kept apart"
+                self.note(message, "similar_names", names.index(name))
         return names
 
 
 def _read_name(cell: Cell) -> str:
-    if cell == "":
+    if not to_text(cell).strip():
         raise ValueError("empty")
     if isinstance(cell, Foreign):
         raise ValueError(f"{cell}; it must be text")
-    return to_text(cell)
+    return _plain(to_text(cell))
+
+
+def _plain(name: str) -> str:
+    """A name with its accents and spaces as typed, and not as macOS or the web has them."""
+    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()

@@ -15,7 +15,7 @@ def test_times_are_in_utc_unless_they_say_otherwise(value):
     assert parse_time(value).isoformat() == MORNING.isoformat()
 
 
-@pytest.mark.parametrize("value", ["1970-01-01", "19700101", date(1970, 1, 1)])
+@pytest.mark.parametrize("value", ["1970-01-01", "19700101", "1970-W01-4", date(1970, 1, 1)])
 def test_bare_date_means_the_end_of_that_day(value):
     assert to_instant(parse_time(value)) == DAY - 1
 
@@ -29,3 +29,7 @@ def test_bad_time_is_refused_with_an_example(value):
 @pytest.mark.parametrize("instant", [-(10**16) - 1, -1, 0, 10**17 + 1])
 def test_instants_keep_every_microsecond(instant):
     assert to_instant(to_datetime(instant)) == instant
+
+
+def test_week_means_the_end_of_its_sunday():
+    assert to_instant(parse_time("1970-W01")) == 4 * DAY - 1

@@ -47,7 +47,7 @@ def test_periods_are_respelled_only_where_the_column_is_needed(read, title, cell
         (["2/3/2020", "4/5/2020"], "whether the day or the month comes first"),
         (["13/3/2020", "3/13/2020"], "whether the day or the month comes first"),
         (["1/2/2024", "1/3/2024"], "whether the day or the month comes first"),
-        (["13/3/20"], "year has two digits"),
+        (["13/3/20"], "whether the day or the year comes first"),
         (["31/2/2020"], "no such date"),
         (["45352"], "a count and not a date"),
         (["Total"], "it must be a period"),

@@ -57,7 +57,7 @@ def test_short_rows_are_read_and_noted(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (PLAIN.encode("cp1252"), "line 2: byte 0xfc is not UTF-8"),
+        (PLAIN.encode("mac_roman"), "line 2: byte 0x9f is not UTF-8"),
         (PLAIN.replace("1.5", "1,5"), "line 2: there are 4 cells but 3 columns"),
         ('stream,period,value,note\na,1,1,"oops\na,2,1,', "line 2: a quote is opened"),
         ("stream period value\na 1 1\n", "no header was found"),

@@ -131,7 +131,6 @@ def test_every_bad_row_is_listed_in_order_under_its_column(problems):
         (["mean,sd,value", "s,a,1,0,1,2"], " line 2: mean, sd, value are all filled"),
         (["horizon,value", "s,a,1,1.5,1"], " line 2: horizon is 1.5; it must be a whole number"),
         (["place,value", "s,a,1,north,1", "s,a,1,south,2"], " line 3: only place, which is not"),
-        (["value", "s,Zo\u00eb,1,1", "s,Zoe\u0308,2,1"], " line 3: agent is 'Zoe\\u0308' here"),
         (["mean", "s,a,1,1"], ": a table of forecasts needs the columns (mean, sd) or"),
     ],
 )

@@ -84,3 +84,19 @@ def test_event_whose_quantiles_cross_is_set_aside(read):
     found = read(json.dumps([crossed, EVENT]))
     assert found.sources == ["data.json event 2"]
     assert [problem.source for problem in found.set_aside] == ["data.json event 1"]
+
+
+ROWS = [{"date": "2015", "value": "."}, {"date": "2016", "value": "1.5"}]
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"count": 2, "series": "gdp", "observations": ROWS},
+        {"stream": ["gdp", "gdp"], "date": [2015, 2016], "value": [None, 1.5]},
+        {"events": [{**EVENT, "stream": "gdp", "period": "2016", "value": 1.5}]},
+    ],
+)
+def test_object_may_hold_the_rows_or_the_columns(read, document):
+    [event] = read(json.dumps(document)).events
+    assert (event.stream, event.period, event.value) == ("gdp", "2016", 1.5)

@@ -1,6 +1,7 @@
 """Decimal marks and thousands."""
 
 import pytest
+from saved_tables import read_saved
 
 from densecast.config.errors import InputError
 from densecast.daemon.readers import read_paths
@@ -26,6 +27,8 @@ def read(tmp_path):
         (",", ["1,234", "1,234.5", "1,234,567"], [1234, 1234.5, 1234567]),
         (";", ["1,234", "0,5"], [1.234, 0.5]),
         (";", ["1.234", "0.5"], [1.234, 0.5]),
+        (";", ["1.234", "0,5"], [1234, 0.5]),
+        (",", ["\uff11\uff0e\uff15"], [1.5]),
         (";", ["1.234", "1.234,5"], [1234, 1234.5]),
         (";", ["1\N{NO-BREAK SPACE}234,5", "1'234"], [1234.5, 1234]),
     ],
@@ -51,3 +54,17 @@ def test_number_with_two_readings_is_refused(read, separator, cells):
 def test_decorated_number_is_refused(read, cell):
     with pytest.raises(InputError, match="it must be a number"):
         read(",", [cell])
+
+
+@pytest.mark.parametrize(
+    ("cells", "decimal", "value"),
+    [(["1,234"], ",", 1.234), (["1,234"], ".", 1234), (["1.234", "0.5"], ",", 1.234)],
+)
+def test_setting_settles_only_what_the_column_leaves_open(tmp_path, cells, decimal, value):
+    lines = ["date\ta", *(f"{year}\t{cell}" for year, cell in enumerate(cells, 2000))]
+    assert read_saved(tmp_path / "a.tsv", lines, decimal=decimal).events[0].value == value
+
+
+def test_quantile_level_may_be_a_percentage(tmp_path):
+    lines = ["stream;agent;period;quantile;value", "s;a;1;2,5%;1", "s;a;1;35 %;2"]
+    assert read_saved(tmp_path / "a.csv", lines).events[0].density.levels == [0.025, 0.35]

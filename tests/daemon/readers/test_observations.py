@@ -66,12 +66,12 @@ def test_date_column_and_streams_are_found(read, lines):
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        (["date,value", "2015,1"], "no column named stream or period"),
+        (["stream,value", "a,1"], 'no column named period.*"that name" = "period"'),
         (["stream,period,quantile,value", "a,2015,0.5,1"], "no column named agent"),
-        (["period,mean,sd", "2015,0,1"], "no column named stream or agent"),
-        (["stream,model,period,value", "a,x,2015,1", "a,y,2015,2"], "line 3: only model"),
+        (["period,mean,sd", "2015,0,1"], "no column named agent"),
+        (["stream,place,period,value", "a,x,2015,1", "a,y,2015,2"], "line 3: only place"),
         (["date,place,cases", "2015,x,1", "2015,y,2"], "line 3: 2015 is also at line 2"),
-        (["year,month,a", "2015,1,1"], "year and month both look like the date column"),
+        (["year,week,a", "2015,1,1"], "year and week both look like the date column"),
         (["date,a,a", "2015,1,2"], "two columns named a"),
         (["stream,period,value,Value", "a,2015,1,2"], "two columns named value"),
         (["gdp,cpi", "100,3"], "fits no table"),

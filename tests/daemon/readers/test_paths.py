@@ -48,7 +48,7 @@ def test_no_events_at_all_is_an_error(tmp_path, write):
 
 
 def test_one_error_covers_every_path(tmp_path, write):
-    paths = [tmp_path / "absent", write("a.txt"), write("b.csv", TABLE + "a,2016,x")]
+    paths = [tmp_path / "absent", write("a.pdf"), write("b.csv", TABLE + "a,2016,x")]
     with pytest.raises(InputError) as caught:
         read_paths(paths)
     absent, foreign, bad = map(str, caught.value.problems)

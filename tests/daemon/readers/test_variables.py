@@ -88,8 +88,6 @@ def test_samples_of_too_many_variables_stay_apart_with_a_note(read):
         (["x,1,0", "x,2,1e200", "y,1,0", "y,2,0"], "line 3: value is 1e+200"),
         (["x,1,0", "y,1,0", "y,1,2"], "line 4: sample 1 is twice"),
         (["x,1,0", "y" * 300 + ",1,0"], "line 3: variable"),
-        (["x y,1,0", "x\u00a0y,1,0"], "line 3: variable is 'x\\xa0y' here"),
-        (["Zo\u00eb,1,0", "Zoe\u0308,1,0"], "line 3: variable is 'Zoe\\u0308' here"),
     ],
 )
 def test_fault_in_joint_samples_gives_one_message_at_its_row(read, rows, start):

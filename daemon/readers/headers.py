@@ -1,0 +1,94 @@
+"""Finding the header among the first rows of a text file or a sheet."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ...config.tables import TableSettings
+from .cells import Cell, starts_as_number, to_text
+from .columns import COUNTER_NAMES, DATE_NAMES, KEYS, SYNONYMS, mapped_keys
+from .dates import is_dated
+from .table import Table
+
+HEADER_WITHIN = 100  # rows
+
+Row = tuple[int, Sequence[Cell]]  # its number in the file, and its cells
+
+_OURS = {name: ours for ours, names in SYNONYMS.items() for name in names}
+_OURS |= dict.fromkeys(DATE_NAMES, "period")
+
+
+class Rank(NamedTuple):
+    """How much a row looks like a header, with the weightiest sign first."""
+
+    has_our_names: bool
+    names_the_dates: bool
+    splits_most_rows: bool
+    has_no_date: bool
+    is_not_a_label: bool  # as `Source:` and `# Exported` are
+    filled: int
+    adjoins_data: bool  # with no blank row between
+    earliness: int
+
+
+def best_header(rows: Sequence[Row], settings: TableSettings) -> tuple[Rank, int] | None:
+    """The rank and number of the likeliest header among rows that are not blank."""
+    splits_most = 2 * sum(_is_split(cells) for _, cells in rows) > len(rows)
+    rows = _through_first_data(rows)
+    ranked = []
+    for place, (number, cells) in enumerate(rows, 1):
+        if not _is_split(cells):
+            continue
+        titles = [to_text(cell) for cell in cells]
+        keys = {_OURS.get(key, key) for key in mapped_keys(titles, settings)}
+        filled = [title for title in titles if title]
+        is_undated = not any(map(is_dated, filled))
+        rank = Rank(
+            has_our_names=len(keys & {*KEYS, "actual"}) > 1,
+            names_the_dates=is_undated and bool(keys & {"period", *COUNTER_NAMES}),
+            splits_most_rows=splits_most,
+            has_no_date=is_undated,
+            is_not_a_label=not (filled[0].startswith("#") or filled[0].endswith(":")),
+            filled=len(filled) + (not titles[0]) if is_undated else 0,
+            adjoins_data=is_undated and rows[-1][0] - number == len(rows) - place,
+            earliness=-number,
+        )
+        ranked.append((rank, number))
+    return max(ranked, default=None)
+
+
+def holds_data(cells: Sequence[Cell]) -> bool:
+    """Whether a row has two numbers or dates, as titles, headers and notes seldom do."""
+    return sum(starts_as_number(cell) or is_dated(cell) for cell in cells) > 1
+
+
+def _is_split(cells: Sequence[Cell]) -> bool:
+    return any(cell != "" for cell in cells[1:])
+
+
+def _through_first_data(rows: Sequence[Row]) -> Sequence[Row]:
+    """The header of a second table, further down, must not hide the first."""
+    widest = 0
+    for count, (_, cells) in enumerate(rows, 1):
+        filled = sum(cell != "" for cell in cells)
+        if filled <= widest and holds_data(cells):
+            return rows[:count]
+        widest = max(widest, filled)
+    return rows
+
+
+def build_table(name: str, unit: str, rows: Iterable[Row], header_number: int) -> Table:
+    """The table under a header, with each row cut or padded to the header's width."""
+    rows = list(rows)
+    start = [number for number, _ in rows].index(header_number)
+    header = rows[start][1]
+    # Files that were joined end to end repeat their header.
+    body = [row for row in rows[start:] if row[1] != header]
+    width = len(header)
+    padded = (
+        cells if len(cells) == width else [*cells, *[""] * width][:width] for _, cells in body
+    )
+    columns = list(zip(*padded, strict=True)) or [()] * width
+    table = Table(name, unit, [number for number, _ in body], list(map(to_text, header)), columns)
+    if any(sum(cell != "" for cell in cells) > 1 for _, cells in rows[:start]):
+        table.note(f"the header is {unit} {header_number}; all above it is skipped", "title_rows")
+    return table

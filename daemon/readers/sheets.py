@@ -1,0 +1,77 @@
+"""The cells of a workbook's sheets, as openpyxl finds them."""
+
+import io
+import re
+import warnings
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from .cells import UNSAVED, Cell, to_cell
+from .headers import Row
+from .inputs import refusal
+
+_OLD_FORMAT = b"\xd0\xcf\x11\xe0"  # .xls, and any workbook with a password
+_PADDED = re.compile(r"00+")  # the number format that shows 1 as 01
+
+Place = tuple[int, int]  # row and column, from 1
+
+
+class Sheet(NamedTuple):
+    title: str
+    is_hidden: bool
+    rows: list[Row]  # those that are not blank
+    formulas_are_zero: bool  # as programs that cannot calculate them leave them
+
+
+def load_sheets(data: bytes, name: str) -> list[Sheet]:
+    sheets = _load(data, name, results=False)
+    formulas = [[at for at, x in each._cells.items() if x.data_type == "f"] for each in sheets]
+    if any(formulas):
+        sheets = _load(data, name, results=True)
+    return [_read_sheet(sheet, places) for sheet, places in zip(sheets, formulas, strict=True)]
+
+
+def _load(data: bytes, name: str, *, results: bool) -> list[Any]:
+    from openpyxl import load_workbook  # slow to import, and most runs need none
+
+    if data.startswith(_OLD_FORMAT):
+        message = "it is an old .xls workbook or has a password; save it as plain .xlsx or CSV"
+        raise refusal(message, name)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and other decoration
+            return load_workbook(io.BytesIO(data), data_only=results, keep_links=False).worksheets
+    except Exception as error:  # openpyxl passes on whatever zipfile or the XML parser raises
+        cause = str(error).partition("\n")[0]
+        message = f"it is damaged or is not an xlsx workbook ({cause:.80}); save it again"
+        raise refusal(message, name) from None
+
+
+def _read_sheet(sheet: Any, formulas: list[Place]) -> Sheet:
+    # `iter_rows` would make every cell up to the last that has a style, which can be billions.
+    stored = sheet._cells
+    cells = {at: cell for at, each in stored.items() if (cell := _read_cell(each)) != ""}
+    for place in formulas:
+        if stored[place].value is None and stored[place].data_type == "n":  # "" has the type "str"
+            cells[place] = UNSAVED
+    for merged in sheet.merged_cells.ranges:
+        if (corner := (merged.min_row, merged.min_col)) in cells:
+            cells |= dict.fromkeys(merged.left, cells[corner])
+    columns = [column for _, column in cells]
+    span = range(min(columns, default=1), max(columns, default=0) + 1)
+    rows: list[Row] = [
+        (row, [cells.get((row, column), "") for column in span])
+        for row in sorted({row for row, _ in cells})
+    ]
+    are_zero = {cells.get(place) for place in formulas} == {"0"}
+    return Sheet(sheet.title, sheet.sheet_state != "visible", rows, are_zero)
+
+
+def _read_cell(cell: Any) -> Cell:
+    value = cell.value
+    if isinstance(value, str):
+        return value.strip()
+    if type(value) is int and _PADDED.fullmatch(cell.number_format):
+        return str(value).zfill(len(cell.number_format))
+    if isinstance(value, datetime) and value.year < 9999:  # a fraction of a day misses by a little
+        return (value + timedelta(milliseconds=500)).replace(microsecond=0)
+    return to_cell(value)
