@@ -193,3 +193,10 @@ def test_each_bad_file_of_a_hub_is_reported_until_it_is_gone(bench):
     for path, health in zip(paths, ("degraded", "ok"), strict=False):
         path.unlink()
         assert bench.check()["health"] == health
+
+
+def test_a_feed_reads_by_its_own_table_settings_and_again_when_they_change(bench):
+    (bench.folder / "a.csv").write_text("period,value\n1,10\n")
+    for own in (None, {"stream": "y"}):
+        bench.start({"tables": {"stream": "x"}}, tables=own).settle()
+    assert bench.logged("stream") == ["x", "y"]
