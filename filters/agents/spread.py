@@ -15,11 +15,12 @@ _PRIOR_DF = 3.0  # added to the count of errors, so that the first forecasts hav
 
 class Spread(NamedTuple):
     matrix: Floats  # (variables, variables): the mean product of errors
+    tame: Floats  # the part that is not wild, to which doubt about coefficients is in proportion
     df: float
 
-    def around(self, centre: float, stretch: float = 1.0) -> Density:
-        """For one variable, with the scale multiplied by `stretch`."""
-        scale = float(stretch * np.sqrt(self.matrix[0, 0]))
+    def around(self, centre: float, stretch: float = 1.0, doubt: float = 0.0) -> Density:
+        """For one variable. `doubt` is the variance of `centre`, over that of a tame error."""
+        scale = float(stretch * np.sqrt(self.matrix[0, 0] + max(doubt, 0) * self.tame[0, 0]))
         return StudentT(float(centre), scale, self.df) if scale > 0 else Point(float(centre))
 
 
@@ -59,4 +60,4 @@ def spread(
     matrix = parts[0] + parts[1]
     wild = np.mean(parts[1].diagonal() / np.maximum(matrix.diagonal(), 1e-300))
     count = 1 / ((1 - wild) ** 2 / counts[0] + wild**2 / counts[1])  # Satterthwaite's
-    return Spread(matrix, float(_PRIOR_DF + count / overlap))
+    return Spread(matrix, parts[0], float(_PRIOR_DF + count / overlap))

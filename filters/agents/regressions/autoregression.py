@@ -1,4 +1,4 @@
-"""A discount VAR on any set of lags, fitted to a window (Prado and West, 2010, chapter 10).
+"""A discount VAR on any set of lags, fitted to a window.
 
 Each column is first fitted as an autoregression, shrunk toward a random walk. The VAR is shrunk
 toward those, the harder the more columns it has. The papers' prior is a random walk in raw units.
@@ -13,18 +13,21 @@ from ...densities import Density, Point, StudentT
 from ...joint import Copula, Joint, JointStudentT, Product
 from ..protocol import Edge
 from ..random_walk import walk
-from ..spread import spread
+from ..spread import Spread, spread
 from ..window import Flags, Window, extend, lagged
 from .discount import faded, fit, paper_variance
 from .paths import Dynamics, project
 from .standard import (
+    MOMENTUM,
     STALE,
     Standard,
     between,
     drift_variance,
     last_known,
     rows_at,
+    select,
     standardise,
+    too_large,
     usable,
 )
 
@@ -45,18 +48,13 @@ def forecast(model: Model, window: Window, steps: int, edge: Edge) -> Joint | No
     """Of the variables. One that the VAR cannot take is an independent random walk."""
     if len(window.times) < 2:
         return None
+    model = model._replace(paper=model.paper and not too_large(extend(window, edge)))
     columns, names = modelled(model, window), window.names.tolist()
     parts, target = [], window.times[-1] + steps
     given = edge[steps - 1] if steps <= len(edge) else {}
     wanted = [c for c in range(window.variables) if c in columns and names[c] not in given]
     if wanted:
-        kept = Window(
-            window.names[columns],
-            0,
-            window.times,
-            window.values[:, columns],
-            window.known[:, columns],
-        )
+        kept = select(window, columns)
         parts.append(_condition(model, kept, np.searchsorted(columns, wanted), target, edge))
     for column, name in enumerate(names[: window.variables]):
         alone: Density | None = Point(given[name]) if name in given else None
@@ -71,7 +69,7 @@ def modelled(model: Model, window: Window) -> Ints:
     """The columns that have moved, are not stale, and have enough rows to learn from."""
     ready = (_taught(model, window).sum(axis=0) >= _LEAST_ROWS) & (np.ptp(window.values, 0) > 0)
     ready &= last_known(window) >= window.times[-1] - STALE
-    columns = np.append(np.arange(window.variables), usable(window))
+    columns = usable(window)
     return columns[ready[columns]]
 
 
@@ -97,8 +95,8 @@ def estimate(model: Model, window: Window, standard: Standard) -> Dynamics:
             found = fit(x[mine][:, own], changes[:, None], trusted, alone, model.state_discount)
             centre[own, c] += found.mean[:, 0]
     found = fit(x, (y - x @ centre) * taught, calm.min(axis=1), prior, model.state_discount)
-    noise, df = _noise(model, found.errors, taught)
-    return Dynamics(lags, centre + found.mean, found.covariance, noise, df)
+    noise = _noise(model, found.errors, taught)
+    return Dynamics(lags, centre + found.mean, found.covariance, noise)
 
 
 def _taught(model: Model, window: Window) -> Flags:
@@ -111,15 +109,22 @@ def _with_drift(variances: Floats, changes: Floats, trusted: Floats) -> Floats:
     return np.append(variances[0] * (1 + 4 * drift_variance(changes, trusted)), variances[1:])
 
 
-def _noise(model: Model, errors: Floats, taught: Flags) -> tuple[Floats, float]:
+def _noise(model: Model, errors: Floats, taught: Flags) -> Spread:
     width = errors.shape[1]
     if model.paper:
         matrix, count = paper_variance(errors * taught, model.variance_discount, _PAPER_DF)
-        return matrix, max(count - width, 3.0)
+        return Spread(matrix, matrix, max(count - width, 3.0))
     usual = np.full(width, np.sqrt(model.lags[0]))
-    matrix, df = spread(errors, usual, model.variance_discount, taught)
+    matrix, tame, df = spread(errors, usual, model.variance_discount, taught)
     share = max((width / (width + df)) ** 2, _FLOOR)  # few errors exaggerate correlations
-    return (1 - share) * matrix + share * np.diag(matrix.diagonal() + _FLOOR), df
+    return Spread((1 - share) * matrix + share * np.diag(matrix.diagonal() + _FLOOR), tame, df)
+
+
+def _bounds(standard: Standard, variables: int) -> tuple[Floats, Floats]:
+    """How far each column is believed: a predictor, only a little beyond its calm values."""
+    calm = standard.values * (standard.calm == 1)
+    margin = np.where(np.arange(calm.shape[1]) < variables, np.inf, MOMENTUM)
+    return calm.min(axis=0) - margin, calm.max(axis=0) + margin
 
 
 def _condition(model: Model, window: Window, wanted: Ints, target: int, edge: Edge) -> Joint:
@@ -128,13 +133,18 @@ def _condition(model: Model, window: Window, wanted: Ints, target: int, edge: Ed
     dynamics, (centre, scale) = estimate(model, window, standard), standard.units
     past = between(window.times, standard.values, origin + np.arange(1 - model.lags[-1], 1))
     whole = extend(window, edge)
+    values = standard.units.standardise(whole.values)
+    if not model.paper:
+        bounds = _bounds(standard, window.variables)
+        past, values = past.clip(*bounds), values.clip(*bounds)
+        changes = np.diff(past[::-1], axis=0, prepend=past[-1:]).clip(-MOMENTUM, MOMENTUM)
+        past = past[-1] + np.cumsum(changes, axis=0)[::-1]
     rows, columns = np.nonzero(whole.known & (whole.times > origin)[:, None])
     when = np.append(np.full(len(wanted), target), whole.times[rows]) - origin
     mean, matrix = project(dynamics, past, when, np.append(wanted, columns))
-    loc, shape, df = mean[: len(wanted)], matrix[: len(wanted), : len(wanted)], dynamics.df
+    loc, shape, df = mean[: len(wanted)], matrix[: len(wanted), : len(wanted)], dynamics.noise.df
     if len(rows):
-        surprise = (whole.values[rows, columns] - centre[columns]) / scale[columns]
-        surprise -= mean[len(wanted) :]
+        surprise = values[rows, columns] - mean[len(wanted) :]
         cross, among = matrix[len(wanted) :, : len(wanted)], matrix[len(wanted) :, len(wanted) :]
         solved = np.linalg.solve(among, np.column_stack([cross, surprise]))
         loc = loc + cross.T @ solved[:, -1]

@@ -12,7 +12,16 @@ from ...densities import Density
 from ..protocol import Edge
 from ..spread import Spread, spread, trust, typical
 from ..window import Window, extend, median
-from .standard import between, drift_variance, last_known, rows_at, select, standardise, usable
+from .standard import (
+    MOMENTUM,
+    between,
+    drift_variance,
+    last_known,
+    rows_at,
+    select,
+    standardise,
+    usable,
+)
 
 PRIOR_SD = 0.5  # of a coefficient on a standard regressor, in sds of the noise
 _LEAST_ROWS = 8
@@ -38,9 +47,7 @@ class Design(NamedTuple):
         return self.restore(mean, doubt, noise)
 
     def restore(self, mean: float, doubt: float, noise: Spread) -> Density:
-        return noise.around(
-            self.origin + self.scale * mean, self.scale * np.sqrt(1 + max(doubt, 0))
-        )
+        return noise.around(self.origin + self.scale * mean, self.scale, doubt)
 
 
 def too_short(window: Window, steps: int) -> bool:
@@ -57,7 +64,8 @@ def design(
     starts = np.flatnonzero(np.isin(times + steps, times))
     ends, origins = rows_at(times, times[starts] + steps), times[np.append(starts, -1)]
     past = between(times, values[:, :1], origins[:, None] - np.arange(max(lags, 1) + spare))[..., 0]
-    history = np.hstack([past[:, :1], past[:, :-1] - past[:, 1:]])
+    changes = past[:, :-1] - past[:, 1:]
+    history = np.hstack([past[:, :1], changes if raw else changes.clip(-MOMENTUM, MOMENTUM)])
     anchor = past[:, 0] * (lags > 0)
     y = values[ends, 0] - anchor[:-1]
     trusted = calm[rows_at(times, times[starts, None] - np.arange(lags)), 0].min(axis=1, initial=1)

@@ -35,7 +35,7 @@ def fall_back(window: Window, steps: int, settings: RegressionSettings) -> Densi
     if len(window.times) < 2:
         return None
     model = Model(np.arange(1, max(settings.lags, 1) + 1), 1.0, settings.variance_discount)
-    whole = forecast(model, select(window, np.zeros(0, np.int64)), steps, ())
+    whole = forecast(model, select(window, np.arange(1)), steps, ())
     return None if whole is None else whole.marginal(TARGET)
 
 

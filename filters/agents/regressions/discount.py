@@ -1,4 +1,4 @@
-"""The discount regression behind `dlm`, `pca` and the VARs (West and Harrison, 1997, 6.3 and 16.4).
+"""The discount regression behind `dlm`, `pca` and the VARs.
 
     y[t] = x[t] @ theta[t] + noise,   theta's precision shrinking by `discount` each period
 

@@ -14,12 +14,12 @@ from ...densities import Density
 from ...methods import Info
 from ..protocol import Agent, Edge, Reading
 from ..spread import Spread
-from ..window import Window, record
+from ..window import Window, extend, record
 from .clusters import assign
 from .design import Design, design
 from .direct import explain, fall_back, regress, unready
 from .discount import faded, fit, paper_variance
-from .standard import select
+from .standard import select, too_large
 
 _PAPER_DF = 10.0
 _PAPER_VARIANCE = 100.0  # of a coefficient: 1, over the noise's prior variance of 0.01
@@ -38,31 +38,32 @@ class Dlm(Agent[State]):
 
     def update(self, state: State, datum: Reading, rng: Generator) -> tuple[State, Info]:
         settings, window = self.settings, record(state.window, datum, self.settings.window)
-        if settings.cluster is None:
-            return State(window), Info(remark=explain(window))
-        before = dict(zip(state.window.names.tolist(), state.clusters.tolist(), strict=True))
-        clusters = np.array([before.get(name, 0) for name in window.names.tolist()])
-        after = min(settings.cluster_after, settings.window)
-        state = State(window, assign(window, clusters, settings.cluster[1], after))
-        mine = self._mine(state)
-        empty = None if len(mine.names) > 1 else "uses no predictor, since its cluster has none yet"
-        return state, Info(remark=explain(mine) or empty)
+        clusters = state.clusters
+        if settings.cluster:
+            before = dict(zip(state.window.names.tolist(), clusters.tolist(), strict=True))
+            clusters = np.array([before.get(name, 0) for name in window.names.tolist()])
+            after = min(settings.cluster_after, settings.window)
+            clusters = assign(window, clusters, settings.cluster[1], after)
+        mine = self._mine(state := State(window, clusters))
+        remark = (settings.priors == "paper" and too_large(mine)) or explain(mine)
+        if not remark and settings.cluster and len(mine.names) == 1:
+            remark = "uses no predictor, since its cluster has none yet"
+        return state, Info(remark=remark)
 
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
-        settings = self.settings
-        if unready(state.window, steps):
-            return fall_back(state.window, steps, settings)
-        table = design(
-            self._mine(state), steps, settings.lags, edge, raw=settings.priors == "paper"
-        )
-        if settings.priors == "paper":
-            return self._as_in_paper(table)
+        settings, window = self.settings, self._mine(state)
+        if unready(window, steps):
+            return fall_back(window, steps, settings)
+        if settings.priors == "paper" and not too_large(extend(window, edge)):
+            return self._as_in_paper(design(window, steps, settings.lags, edge, raw=True))
+        table = design(window, steps, settings.lags, edge)
         return regress(table, table.others, settings.state_discount, settings.variance_discount)
 
     def _mine(self, state: State) -> Window:
         if self.settings.cluster is None:
             return state.window
-        return select(state.window, np.flatnonzero(state.clusters == self.settings.cluster[0]))
+        members = np.flatnonzero(state.clusters == self.settings.cluster[0])
+        return select(state.window, np.append(0, members))
 
     def _as_in_paper(self, table: Design) -> Density:
         delta, beta = self.settings.state_discount, self.settings.variance_discount
@@ -71,4 +72,6 @@ class Dlm(Agent[State]):
         found = fit(x[:-1], table.y[:, None], table.trusted, prior, delta, table.steps)
         variance, count = paper_variance(found.errors, beta, _PAPER_DF)
         doubt = x[-1] @ found.covariance @ x[-1]
-        return table.restore(x[-1] @ found.mean[:, 0], doubt, Spread(variance, beta * count))
+        return table.restore(
+            x[-1] @ found.mean[:, 0], doubt, Spread(variance, variance, beta * count)
+        )

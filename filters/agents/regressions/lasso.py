@@ -1,4 +1,4 @@
-"""A regression with a penalty on the size of the predictors' coefficients (Tibshirani, 1996).
+"""A regression with a penalty on the size of the predictors' coefficients.
 
     minimise  mean((y - own @ a - others @ b) ** 2) / 2 + penalty * sum(abs(b))
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ....config.methods.agents import LassoSettings
-from ...arrays import Floats, kernel
+from ...arrays import Floats, Ints, kernel
 from ...densities import Density
 from ...methods import Figure, Info
 from ..protocol import Agent, Edge, Reading
@@ -26,9 +26,10 @@ _TOLERANCE, _MOST_SWEEPS = 1e-8, 300
 
 
 class State(NamedTuple):
-    window: Window
-    multiples: Floats  # (steps,)
-    optimism: Floats  # (steps,): the cross-validated mean squared error, over that in sample
+    window: Window = Window()
+    steps: Ints = np.ones(1, np.int64)  # those of the last refit; others borrow from the nearest
+    multiples: Floats = np.ones(1)  # (steps,)
+    optimism: Floats = np.ones(1)  # the cross-validated mean squared error, over that in sample
 
 
 class Problem(NamedTuple):
@@ -52,7 +53,7 @@ class Lasso(Agent[State]):
     settings: LassoSettings = LassoSettings()
 
     def start(self) -> State:
-        return State(Window(), np.ones(len(self.settings.steps)), np.ones(len(self.settings.steps)))
+        return State()
 
     def update(self, state: State, datum: Reading, rng: Generator) -> tuple[State, Info]:
         window = record(state.window, datum, self.settings.window)
@@ -62,7 +63,7 @@ class Lasso(Agent[State]):
         if unready(state.window, steps):
             return fall_back(state.window, steps, self.settings)
         table = design(state.window, steps, self.settings.lags, edge, SPARE_LAGS)
-        nearest = np.argmin(np.abs(np.array(self.settings.steps) - steps))
+        nearest = np.argmin(np.abs(state.steps - steps))
         problem = pose(table, table.trusted)
         slopes = problem.solve(state.multiples[nearest])
         errors = problem.y - problem.x @ slopes
@@ -72,13 +73,14 @@ class Lasso(Agent[State]):
         return table.density(-errors[-1], problem.doubt, fair, self.settings.variance_discount)
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        multiples, optimism, figures = state.multiples.copy(), state.optimism.copy(), []
-        for k, steps in enumerate(self.settings.steps):
-            if not unready(state.window, steps):
-                table = design(state.window, steps, self.settings.lags, (), SPARE_LAGS)
-                multiples[k], optimism[k] = _cross_validate(table, self.settings.folds)
-                figures.append(Figure(f"penalty_{steps}", float(multiples[k])))
-        return State(state.window, multiples, optimism), Info(figures=figures)
+        window, lags, folds = state.window, self.settings.lags, self.settings.folds
+        if not (ready := [steps for steps in self.settings.steps if not unready(window, steps)]):
+            return state, Info()
+        tables = (design(window, steps, lags, (), SPARE_LAGS) for steps in ready)
+        multiples, optimism = np.array([_cross_validate(table, folds) for table in tables]).T
+        pairs = zip(ready, multiples.tolist(), strict=True)
+        figures = [Figure(f"penalty_{steps}", multiple) for steps, multiple in pairs]
+        return State(window, np.array(ready), multiples, optimism), Info(figures=figures)
 
 
 def pose(table: Design, weights: Floats) -> Problem:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ..spread import Spread
 
 
 class Dynamics(NamedTuple):
@@ -12,9 +13,8 @@ class Dynamics(NamedTuple):
 
     lags: Ints
     coefficients: Floats  # (1 + lags * columns, columns)
-    doubt: Floats  # their covariance is the Kronecker product of this and `noise`
-    noise: Floats  # (columns, columns)
-    df: float
+    doubt: Floats  # their covariance is the Kronecker product of this and `noise.tame`
+    noise: Spread
 
 
 def project(model: Dynamics, past: Floats, when: Ints, columns: Ints) -> tuple[Floats, Floats]:
@@ -35,9 +35,9 @@ def project(model: Dynamics, past: Floats, when: Ints, columns: Ints) -> tuple[F
             responses[order + t] = np.hstack(list(responses[order + t - lags])) @ coefficients[1:]
     since = np.maximum(when - 1 - np.arange(length)[:, None], -1)
     effects = responses[order + since, :, columns]  # (shock's time, wanted, shocked)
-    flat = effects.reshape(length, -1)
-    carried = (flat + np.linalg.multi_dot([x, model.doubt, x.T, flat])).reshape(effects.shape)
-    matrix = np.tensordot(effects @ model.noise, carried, axes=([0, 2], [0, 2]))
+    doubted = np.linalg.multi_dot([x, model.doubt, x.T, effects.reshape(length, -1)])
+    carried = effects @ model.noise.matrix + doubted.reshape(effects.shape) @ model.noise.tame
+    matrix = np.tensordot(effects, carried, axes=([0, 2], [0, 2]))
     return path[order + when - 1, columns], (matrix + matrix.T) / 2
 
 

@@ -10,6 +10,8 @@ from ..window import Units, Window, units
 
 STALE = 12  # periods after which a silent column is left out
 LEAST_VALUES = 8  # before a predictor is used
+MOMENTUM = 10.0  # the largest change, in scales, that a forecast extrapolates
+_LARGEST_RAW = 1e5  # beyond it, rounding swamps a filter in raw units
 _WIDEST = 1e6  # a column's range, in its scales
 
 
@@ -31,6 +33,13 @@ def standardise(window: Window, raw: bool = False) -> Standard:
     return Standard(found, values * np.maximum.accumulate(window.known), ones)
 
 
+def too_large(window: Window) -> str | None:
+    """Why the papers' priors, which are in raw units, cannot be used."""
+    if np.abs(window.values).max(initial=0) <= _LARGEST_RAW:
+        return None
+    return f"uses the scaled prior, since the paper's cannot take values above {_LARGEST_RAW:,.0f}"
+
+
 def between(times: Ints, values: Floats, wanted: Ints) -> Floats:
     """The rows of `values` at the `wanted` times, in any shape. A straight line fills a gap."""
     place = np.interp(wanted, times, np.arange(len(times)))
@@ -49,17 +58,18 @@ def last_known(window: Window) -> Ints:
 
 
 def usable(window: Window) -> Ints:
-    """The columns of the predictors that have enough values, have moved and are not stale."""
+    """The columns of the variables, and of predictors that have enough values, have moved and are not stale."""
     fit = (window.known.sum(axis=0) >= LEAST_VALUES) & (np.ptp(window.values, axis=0) > 0)
     fit &= last_known(window) >= window.times[-1] - STALE
-    return window.variables + np.flatnonzero(fit[window.variables :])
+    fit[: window.variables] = True
+    return np.flatnonzero(fit)
 
 
-def select(window: Window, predictors: Ints) -> Window:
-    """The variables, and the predictors in the given columns."""
-    kept = np.append(np.arange(window.variables), predictors)
-    return window._replace(
-        names=window.names[kept], values=window.values[:, kept], known=window.known[:, kept]
+def select(window: Window, columns: Ints) -> Window:
+    """Some of the columns, in order."""
+    names, variables = window.names[columns], int((columns < window.variables).sum())
+    return Window(
+        names, variables, window.times, window.values[:, columns], window.known[:, columns]
     )
 
 
@@ -72,10 +82,10 @@ def drift_variance(changes: Floats, weights: Floats) -> float:
 
 def remark(window: Window) -> str | None:
     """What a regression leaves out of the window, if anything."""
-    own = standardise(select(window, np.zeros(0, np.int64)))
+    own = standardise(select(window, np.arange(window.variables)))
     if own.calm[-1].min() < 1:
         return "the last change is wild, so it counts for little and widens the forecast"
-    if len(unused := np.delete(window.names, usable(window))[window.variables :]):
+    if len(unused := np.delete(window.names, usable(window))):
         names = ", ".join(unused[:5]) + (f" and {len(unused) - 5} more" if len(unused) > 5 else "")
         return f"leaves out predictors that are new, constant or silent: {names}"
     return None

@@ -11,7 +11,7 @@ from ..protocol import Agent, Edge, JointAgent, JointReading, Reading
 from ..random_walk import idle
 from ..window import TARGET, Window, record
 from .autoregression import Model, forecast, modelled
-from .standard import remark
+from .standard import remark, too_large
 
 
 class _Core:
@@ -32,6 +32,8 @@ class _Core:
         self, state: Window, datum: Reading | JointReading, rng: Generator
     ) -> tuple[Window, Info]:
         state = record(state, datum, self.settings.window)
+        if self.model.paper and (reason := too_large(state)):
+            return state, Info(remark=reason)
         left = np.setdiff1d(np.arange(state.variables), modelled(self.model, state))
         walkers = ", ".join(state.names[left]) or "the series"
         short = f"a random walk for {walkers}, with too few recent changes to learn from"

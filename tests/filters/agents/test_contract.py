@@ -266,6 +266,15 @@ def test_predictor_that_is_published_late_or_vanishes_leaves_a_fair_forecast(nam
 
 
 @pytest.mark.parametrize("name", REGRESSIONS)
+def test_wild_predictor_does_not_throw_the_forecast(name):
+    x, y, run = led(name)
+    x = np.where(np.arange(120) == 100, 1e4, x)
+    wild = Run(name, y[:116], x={"x": x}, state=run.states[99], since=100)
+    assert abs(run.quantiles(99, 2, [{"x": 1e4}])[1]) < 100
+    assert max(abs(wild.quantiles(t)[1]) for t in range(100, 116)) < 100
+
+
+@pytest.mark.parametrize("name", REGRESSIONS)
 def test_ragged_predictors_do_little_harm(name):
     y = series(72, 0.7)
     run = Run(name, y, x=ragged(72))
