@@ -12,13 +12,13 @@ import typer
 from ...config import InputError
 from ...store import StoreError
 from ..client import DaemonError
-from . import backtest, check, demo, query, run, send, status, verify
+from . import backtest, check, demo, export, query, run, send, status, verify
 from .terminal import warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (
     *(demo.demo, run.run, send.send, backtest.backtest),
-    *(query.query, status.status, check.check, verify.verify),
+    *(query.query, status.status, check.check, export.export, verify.verify),
 ):
     app.command()(_command)
 

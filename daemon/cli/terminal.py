@@ -1,6 +1,7 @@
 """Tables on standard output; progress and warnings on standard error."""
 
 import sys
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from rich import box, progress
@@ -8,7 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ...config.errors import Problem, summarise
+from ...config import limits
+from ...config.errors import Problem
 
 _UNLIMITED = 100_000  # columns, so that output to a pipe is never cut or wrapped
 
@@ -18,8 +20,16 @@ def warn(message: str) -> None:
 
 
 def report_set_aside(problems: list[Problem]) -> None:
+    """If they are many, give the first of each kind, so that no reason goes unseen."""
+    lines = [str(problem) for problem in problems]
+    if len(problems) > limits.PROBLEMS_SHOWN:
+        counts = Counter(problem.kind for problem in problems)
+        firsts = {problem.kind: problem for problem in reversed(problems)}
+        lines = [
+            f"{firsts[k]}" + f"; and {n - 1} more like it" * (n > 1) for k, n in counts.items()
+        ]
     if problems:
-        warn(f"set aside ({len(problems)}):\n{summarise(problems)}")
+        warn("\n".join([f"set aside ({len(problems)}):", *lines]))
 
 
 def progress_bar() -> progress.Progress:

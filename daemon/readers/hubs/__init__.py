@@ -6,5 +6,6 @@ and `observations` make the events, and `tally` counts what they set aside.
 
 from .layout import data_files, hub_of, is_hub
 from .reading import is_submission, read_hub
+from .tasks import FILE as TASKS_FILE
 
-__all__ = ["data_files", "hub_of", "is_hub", "is_submission", "read_hub"]
+__all__ = ["TASKS_FILE", "data_files", "hub_of", "is_hub", "is_submission", "read_hub"]

@@ -11,9 +11,9 @@ from ....config.errors import InputError
 from ....config.events import Forecast
 from ....config.times import parse_time
 from .hub import Hub
-from .layout import name_parts
+from .layout import round_in_name
 from .outputs import Output, density_of, poverty
-from .submissions import Dating, Group, Ids, read_submissions
+from .submissions import Dating, Group, read_submissions
 from .tally import UnusableError
 from .timing import Timing, horizon_of, period_of
 
@@ -49,7 +49,7 @@ class ForecastReader:
                 yield name, [forecast for forecast in made if forecast is not None]
 
     def _gather(self, groups: list[Group], path: Path) -> dict[tuple[str, _When], list[Group]]:
-        hub, name, named = self._hub, self._hub.name(path), name_parts(path)
+        hub, name, named = self._hub, self._hub.name(path), round_in_name(path)
         ids = {each: dict(each) for each in {group.ids for group in groups}}
         hub.learn_places(each.get("location", "") for each in ids.values())
         streams = {key: (hub.stream(key), each["target"]) for key, each in ids.items()}
@@ -64,7 +64,7 @@ class ForecastReader:
         for (target, dating), alike in by_time.items():
             own = {each for other, each in by_time if other == target}
             try:
-                when = self._when(target, dating, own, named and named[0])
+                when = self._when(target, dating, own, named)
             except UnusableError as error:
                 hub.tally.add(error.reason, name, error.detail or target, len(alike))
                 continue

@@ -1,40 +1,67 @@
 """What the general readers do for a hub: files that are not plain, and dates that are not ISO."""
 
+import gzip
+import zlib
 from collections.abc import Iterable
 from datetime import date, datetime
 from pathlib import Path
 
-from ....config.tables import TableSettings
+from ....config.tables import DateOrder, TableSettings
 from ..dates import read_times
-from ..delimited import _find_header, _split
+from ..delimited import text_table
+from ..headers import HEADER_WITHIN, best_header, build_table
 from ..inputs import refusal
+from ..sheets import load_sheets
 from ..table import Table
 from ..text import decode_text
 
+_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
+
+Days = dict[str, date | str | None]
+
 
 def general_table(path: Path, settings: TableSettings) -> Table:
-    name = path.name
-    if path.suffix.lower() not in (".csv", ".tsv"):
+    name, ending = path.name, path.name.lower()
+    if ending.endswith(".xlsx"):
+        for sheet in load_sheets(path.read_bytes(), name):
+            if not sheet.is_hidden and (best := best_header(sheet.rows[:HEADER_WITHIN], settings)):
+                return build_table(name, "row", sheet.rows, best[1])
+        raise refusal("no sheet holds a table", name)
+    if not ending.removesuffix(".gz").endswith((".csv", ".tsv")):
         raise refusal("this type of file is not read; save it as CSV or Parquet", name)
-    text = decode_text(path.read_bytes(), name)
-    separator, header_line = _find_header(text, name)
-    rows = (row for row in _split(text, separator, name) if row[0] >= header_line)
-    _, header = next(rows)
-    body = [row for row in rows if row[1] != header]
-    padded = ((cells + [""] * len(header))[: len(header)] for _, cells in body)
-    columns = list(zip(*padded, strict=True)) or [()] * len(header)
-    return Table(name, "line", [line for line, _ in body], header, columns, separator)
+    data = path.read_bytes()
+    try:
+        data = gzip.decompress(data) if ending.endswith(".gz") else data
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise refusal(f"it is not whole gzip: {error}", name) from None
+    return text_table(decode_text(data, name, settings.encoding), name, settings)
 
 
-def read_moments(cells: Iterable[str], title: str) -> dict[str, datetime | str | None]:
+def read_moments(
+    cells: Iterable[str], title: str, order: DateOrder | None
+) -> dict[str, datetime | str | None]:
     """Each cell's time, or None if it is missing, or what is wrong with it."""
-    texts = sorted(set(cells))
-    table = Table("", "row", range(len(texts)), [title], [texts])
+    texts, settings = sorted(set(cells)), TableSettings(date_order=order)
+    table = Table("", "row", range(len(texts)), [title], [texts], settings=settings)
     times = read_times(table, table.keys[0])
     faults = {row: found[0].message for row, found in table.problems.items()}
     return {text: faults.get(row) or times[row] for row, text in enumerate(texts)}
 
 
-def read_days(cells: Iterable[str], title: str) -> dict[str, date | str | None]:
-    moments = read_moments(cells, title)
+def read_days(
+    cells: Iterable[str], title: str, order: DateOrder | None, known: date | None = None
+) -> Days:
+    """The same for dates. One that is `known` to be among them can show their order."""
+    texts = set(cells)
+    days = _read_days(texts, title, order)
+    if known and known not in days.values():
+        readings = [_read_days(texts, title, each) for each in _ORDERS]
+        fitting = [reading for reading in readings if known in reading.values()]
+        if fitting and all(reading == fitting[0] for reading in fitting):
+            return fitting[0]
+    return days
+
+
+def _read_days(cells: Iterable[str], title: str, order: DateOrder | None) -> Days:
+    moments = read_moments(cells, title, order)
     return {cell: t.date() if isinstance(t, datetime) else t for cell, t in moments.items()}

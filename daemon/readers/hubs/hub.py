@@ -72,8 +72,10 @@ class Hub:
     def learn_places(self, places: Iterable[str]) -> None:
         """`1` is `01` if the hub has that place: a spreadsheet or a number type drops the zero."""
         for place in sorted(place for place in set(places) if place.isdigit()):
-            if place.startswith("0") or place in self._listed:
-                self._spellings.setdefault(place.lstrip("0"), place)
+            number = place.lstrip("0")
+            if (number != place or place in self._listed) and number not in self._spellings:
+                self._spellings[number] = place
+                self._streams.clear()
 
     def place(self, given: str) -> str:
         if given.isdigit() and given not in self._listed:

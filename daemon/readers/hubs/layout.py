@@ -10,9 +10,9 @@ SUBMISSION_FOLDERS = ("model-output", "data-processed", "data-forecasts")
 TARGET_FOLDERS = ("target-data", "data-truth")
 _SETTINGS_FOLDERS = ("hub-config", "model-metadata")
 
-_TABLES = (".csv", ".tsv", ".parquet", ".xlsx")
-_UNREAD_TABLES = (".arrow", ".feather", ".gz", ".zip")  # found, so that they can be reported
-_SUBMISSION = re.compile(r"(\d{4}-\d\d-\d\d)-(.+?)(?:\.(?:gz|gzip|snappy|zstd|lz4|brotli))?")
+_TABLES = (".csv", ".tsv", ".parquet", ".xlsx", ".gz")
+_UNREAD_TABLES = (".arrow", ".feather", ".xls", ".zip")  # found, so that they can be reported
+_SUBMISSION = re.compile(r"(\d{4}-\d\d-\d\d)-(.+?)(?:\.(?:csv|gz|gzip|snappy|zstd|lz4|brotli))?")
 _STANDARD = re.compile(r"(time[-_]series)|(oracle[-_]output)", re.I)
 
 TIME_SERIES, ORACLE, OWN_DESIGN = range(3)
@@ -40,11 +40,12 @@ def hub_of(path: Path) -> Path | None:
 
 def data_files(root: Path, within: Path) -> list[Path]:
     """The submissions and target files that are, or lie in, `within`. Both paths are absolute."""
-    starts = [root / name for name in SUBMISSION_FOLDERS]
-    if within != root:
-        starts = [within] if within.relative_to(root).parts[0] in SUBMISSION_FOLDERS else []
-    found = [path for start in starts for path in _tables(start, set())]
-    return found + [path for path in target_files(root) if path.is_relative_to(within)]
+    if within == root:
+        return submission_files(root) + target_files(root)
+    if is_target(root, within):
+        return [path for path in target_files(root) if path.is_relative_to(within)]
+    is_submitted = within.relative_to(root).parts[0] in SUBMISSION_FOLDERS
+    return list(_tables(within, set())) if is_submitted else []
 
 
 def submission_files(root: Path) -> list[Path]:
@@ -84,6 +85,10 @@ def name_parts(path: Path) -> tuple[date, str] | None:
         return (date.fromisoformat(found[1]), found[2]) if found else None
     except ValueError:
         return None
+
+
+def round_in_name(path: Path) -> date | None:
+    return named[0] if (named := name_parts(path)) else None
 
 
 def _tables(path: Path, seen: set[Path]) -> Iterator[Path]:

@@ -110,7 +110,9 @@ def _read(hub: Hub, source: _Source, reported: bool) -> dict[Ids, _Series]:
             as_of = times[cell]
             if math.isnan(value):
                 continue
-            if isinstance(day, date) and isinstance(as_of, datetime | None):
+            if math.isinf(value):
+                set_aside("invalid_observation", f"the value for {day} is not a finite number")
+            elif isinstance(day, date) and isinstance(as_of, datetime | None):
                 found[ids][day].append(Vintage(as_of, value, source.path))
             else:
                 fault = as_of if isinstance(day, date) else day

@@ -1,8 +1,10 @@
 """Reading a hub, or some of its files."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 from ....config.events import Event, Forecast
@@ -29,12 +31,15 @@ def read_hub(root: Path | None, paths: Sequence[Path], collector: Collector) -> 
         for name, forecasts in ForecastReader(hub).read(submissions):
             events += forecasts
             sources += [name] * len(forecasts)
+        events = _respelled(hub, events)
         if root and targets:
             names = {path: hub.name(path) for path in targets}
             for event, path in read_observations(hub, root, targets, _backcasts(hub, events)):
                 events.append(event)
                 sources.append(names[path])
-    collector.input.events.extend(_respelled(hub, events))
+            if targets >= hub.target_files.keys():
+                _report_unobserved(hub, events, sources)
+    collector.input.events.extend(events)
     collector.input.sources.extend(sources)
     collector.input.set_aside.extend(hub.tally.problems())
 
@@ -58,10 +63,26 @@ def _backcasts(hub: Hub, events: Iterable[Event]) -> set[tuple[str, date, date]]
         if isinstance(event, Forecast) and event.horizon < 0 and event.issued_at
     }
     found = {(task_ids(name)["target"], date.fromisoformat(str(p)), r) for name, p, r in read}
-    rounds = {named[0] for path in hub.submissions if (named := layout.name_parts(path))}
+    rounds = set(filter(None, map(layout.round_in_name, hub.submissions)))
     for target, lag in hub.backcast_lags():
         found |= {(target, start - lag, start) for start in rounds}
     return found
+
+
+def _report_unobserved(hub: Hub, events: list[Event], sources: list[str]) -> None:
+    """Such forecasts are never scored, and the cause is often a name or a date that differs."""
+    weekday = cache(lambda period: date.fromisoformat(period).weekday())
+    observed: dict[str, set[int]] = defaultdict(set)
+    periods: dict[str, set[object]] = defaultdict(set)
+    for event in events:
+        if event.type == "observation":
+            periods[event.stream].add(event.period)
+    for stream, own in periods.items():
+        weekdays = set(map(weekday, own))
+        observed[stream] = weekdays if len(weekdays) == 1 and len(own) > 2 else set(range(7))
+    for event, source in zip(events, sources, strict=True):
+        if periods and weekday(event.period) not in observed[event.stream]:
+            hub.tally.add("no_outcomes", source, f"{event.stream} for {event.period}")
 
 
 def _respelled(hub: Hub, events: list[Event]) -> list[Event]:

@@ -1,6 +1,7 @@
 """One model's file: its rows, gathered by task and output type."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
@@ -12,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....config import limits
+from ....config.tables import DateOrder
 from ..cells import is_missing
-from .general import read_days
-from .layout import name_parts
+from .general import Days, read_days
+from .layout import round_in_name
 from .outputs import INTERVAL
 from .streams import OUTPUT_COLUMNS, PERIOD_COLUMNS, ROUND_COLUMNS, TIME_COLUMNS, UNNAMED_TARGET
 from .tables import Loader, Rows
@@ -79,7 +81,7 @@ def read_submissions(
         for number, path in enumerate(batch):
             try:
                 found = together[number] if together else loader.query(path, path.name, ask)[0]
-                yield path, _groups(found, path, tasks)
+                yield path, _groups(found, path, tasks, loader.settings.date_order)
             except UnusableError as error:
                 yield path, error
 
@@ -93,7 +95,7 @@ def output_columns(keys: Iterable[str]) -> tuple[str, str, str] | None:
 
 def clean_id(key: str, cell: str) -> str | None:
     """`NA` is a missing value, except as a location: it is Namibia's code."""
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFC", cell).replace("\N{NO-BREAK SPACE}", " ").strip()
     if key == "location":
         return re.sub(r"^(\d+)\.0+$", r"\1", cell) or None
     return None if cell in ("", "NA") else cell
@@ -137,12 +139,12 @@ def _fetch(tasks: Tasks, rows: Rows) -> dict[int, _Found]:
     return found
 
 
-def _groups(found: _Found, path: Path, tasks: Tasks) -> list[Group]:
-    named, keys = name_parts(path), _known_ids(found, tasks)
+def _groups(found: _Found, path: Path, tasks: Tasks, order: DateOrder | None) -> list[Group]:
+    named, keys = round_in_name(path), _known_ids(found, tasks)
     only = next(iter(tasks.targets)) if len(tasks.targets) == 1 else UNNAMED_TARGET
     whens = {row[1] for row in found.rows}
-    days = read_days((cell for when in whens for cell in when[::2]), "a date")
-    datings = {when: _dating(when, days, named and named[0]) for when in whens}
+    days = read_days((cell for when in whens for cell in when[::2]), "a date", order, named)
+    datings = {when: _dating(when, days, named) for when in whens}
     ids = {what: _ids(keys, what, only) for what in {row[0] for row in found.rows}}
     groups = []
     for what, when, kind, numbers, labels, values in found.rows:
@@ -179,9 +181,7 @@ def _ids(
     return tuple(sorted(ids.items())), horizon
 
 
-def _dating(
-    cells: tuple[str, ...], days: dict[str, date | str | None], named: date | None
-) -> Dating:
+def _dating(cells: tuple[str, ...], days: Days, named: date | None) -> Dating:
     first, last, whole = days[cells[0]], days[cells[2]], _WHOLE.fullmatch(cells[1].strip())
     if isinstance(first, str) and named and cells[0].strip()[:1].isalpha():
         first = named  # the round has a name

@@ -5,6 +5,7 @@ DuckDB reads Parquet and plain CSV itself. Anything else goes through the genera
 
 import csv
 import glob
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import groupby
@@ -72,7 +73,7 @@ class Rows(NamedTuple):
 
 class Loader:
     def __init__(self, settings: TableSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         # One thread keeps rows in order, and most files are too small to share out.
         self._connection = duckdb.connect(config={**OFFLINE, "threads": 1})
         self._connection.execute("SET TimeZone = 'UTC'; SET enable_external_file_cache = false")
@@ -151,7 +152,7 @@ class Loader:
         return self._rows(source, header, ["VARCHAR"] * len(header), added)
 
     def _general(self, path: Path, added: Mapping[str, str]) -> Rows:
-        table = general_table(path, self._settings)
+        table = general_table(path, self.settings)
         if table.problems:
             raise InputError(table.problems[min(table.problems)])
         columns: list[list[Any]] = [list(map(to_text, cells)) for cells in table.columns]
@@ -161,9 +162,11 @@ class Loader:
             place = table.keys.index(key)
             others = [table.find("output_type_id"), table.find("quantile")]
             values = read_numbers(table, [place, *others])[0]
-            for problem in (each for found in table.problems.values() for each in found):
-                if problem.field == table.title(place) and "may mean" in problem.message:
-                    raise InputError([problem])
+            for row, problems in table.problems.items():
+                for problem in (each for each in problems if each.field == table.title(place)):
+                    if "may mean" in problem.message:
+                        raise InputError([problem])
+                    values[row] = math.inf  # which is refused, where NaN would pass as missing
             columns[place], kinds[place] = values, "DOUBLE"
         frame = pd.DataFrame(
             {

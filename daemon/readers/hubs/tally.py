@@ -25,6 +25,7 @@ _REASONS = {
     "indicator": ("observation", "only a category or a bound is given"),
     "partial_week": ("observation", "some days of the week are missing"),
     "shifted_horizon": ("forecast", "kept, but the horizon disagrees with the dates in most files"),
+    "no_outcomes": ("forecast", "kept, but the target data have no such stream or weekday"),
     "assumed_target": ("file", "kept, but matched to a target only for want of another"),
 }
 

@@ -1,9 +1,11 @@
 """One file of target data: its rows, gathered by series and date."""
 
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ....config.tables import DateOrder
 from .general import read_days, read_moments
 from .streams import PERIOD_COLUMNS, TIME_COLUMNS
 from .submissions import Ids, clean_id
@@ -50,8 +52,11 @@ class TargetFile:
 
     def read(self, id_keys: set[str]) -> tuple[list[Cell], dict[str, datetime | str | None]]:
         """Its cells, and the time of each vintage. `id_keys` are the columns that name a stream."""
-        cells = self._loader.query(self._path, self.name, lambda rows: _cells(rows, id_keys))
-        return cells, read_moments({v for cell in cells for v in cell.vintages.tolist()}, "as_of")
+        order = self._loader.settings.date_order
+        cells = self._loader.query(self._path, self.name, partial(_cells, id_keys, order))
+        return cells, read_moments(
+            {v for cell in cells for v in cell.vintages.tolist()}, "as_of", order
+        )
 
     def _outline(self, rows: Rows) -> None:
         self.columns = list(rows.columns)
@@ -59,14 +64,14 @@ class TargetFile:
         days, targets, places = rows.fetch(
             [rows.text(key) if key in rows.columns else "''" for key in keys], "GROUP BY ALL"
         )
-        known = read_days(days, keys[0])
+        known = read_days(days, keys[0], self._loader.settings.date_order)
         self.places = {clean_id("location", place) or "" for place in set(places)}
         for day, target in set(zip(days, targets, strict=True)):
             if isinstance(found := known[day], date):
                 self._days.setdefault(clean_id("target", target), set()).add(found)
 
 
-def _cells(rows: Rows, id_keys: set[str]) -> list[Cell]:
+def _cells(id_keys: set[str], order: DateOrder | None, rows: Rows) -> list[Cell]:
     date_key, value_key = _date_key(rows), _first(rows, VALUE_COLUMNS)
     keys = sorted(id_keys & rows.columns.keys() - {*TIME_COLUMNS, date_key})
     kind = f"lower(trim({rows.text('output_type')}))" if "output_type" in rows.columns else "''"
@@ -76,7 +81,7 @@ def _cells(rows: Rows, id_keys: set[str]) -> list[Cell]:
         [*grouped, f"list({vintage})", f"list({rows.number(value_key)})"],
         "GROUP BY ALL ORDER BY " + ", ".join(str(n + 1) for n in range(len(grouped))),
     )
-    known = read_days(days, date_key)
+    known = read_days(days, date_key, order)
     what = list(zip(*ids, strict=True)) if ids else [()] * len(days)
     named = {
         each: tuple((k, own) for k, c in zip(keys, each, strict=True) if (own := clean_id(k, c)))

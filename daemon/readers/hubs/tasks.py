@@ -1,8 +1,10 @@
-"""What `hub-config/tasks.json` says, as far as it is needed."""
+"""What `hub-config/tasks.json` says, as far as reading and exporting need it."""
 
+from collections.abc import Iterator
+from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -11,6 +13,8 @@ from ..cells import to_cell, to_text
 from ..columns import column_key
 from ..text import decode_text
 from .streams import UNNAMED_TARGET
+
+M = TypeVar("M", bound=BaseModel)
 
 FILE = "hub-config/tasks.json"
 _CATEGORICAL = ("nominal", "ordinal", "binary", "date", "compositional")
@@ -21,9 +25,13 @@ class Choices(BaseModel):
     optional: list[Any] | None = None
 
     @property
+    def given(self) -> list[Any]:
+        return (self.required or []) + (self.optional or [])
+
+    @cached_property
     def allowed(self) -> list[str]:
         """As they are written in a file."""
-        return [spell(value) for value in (self.required or []) + (self.optional or [])]
+        return [spell(value) for value in self.given if value is not None]
 
 
 class ValueRule(BaseModel):
@@ -34,8 +42,21 @@ class ValueRule(BaseModel):
 
 class OutputType(BaseModel):
     output_type_id: Choices = Choices()
-    is_required: bool = False
+    is_required: bool | None = None
     value: ValueRule = ValueRule()
+    output_type_id_params: dict[str, Any] = {}  # of samples
+
+    @property
+    def is_wanted(self) -> bool:
+        """Before schema 4, a type was required if any of its ids was."""
+        if self.is_required is not None:
+            return self.is_required
+        return bool(self.output_type_id.required or self.output_type_id_params.get("is_required"))
+
+    @property
+    def has_text_ids(self) -> bool:
+        is_text = any(isinstance(x, str) and x != "NA" for x in self.output_type_id.given)
+        return is_text or self.output_type_id_params.get("type") == "character"
 
 
 class TargetMetadata(BaseModel):
@@ -72,6 +93,7 @@ class Round(BaseModel):
 
 class Tasks(BaseModel):
     rounds: list[Round] = []
+    output_type_id_datatype: str | None = None
 
     @property
     def model_tasks(self) -> list[ModelTask]:
@@ -89,6 +111,13 @@ class Tasks(BaseModel):
     def round_columns(self) -> list[str]:
         return [column_key(each.round_id) for each in self.rounds if each.round_id_from_variable]
 
+    def of_round(self, day: date) -> Iterator[ModelTask]:
+        for each in self.rounds:
+            for task in each.model_tasks:
+                listed = task.task_ids.get(each.round_id) if each.round_id_from_variable else None
+                if day.isoformat() in (listed.allowed if listed else [each.round_id]):
+                    yield task
+
     def values(self) -> dict[str, set[str]]:
         """Those that each task id may take."""
         found: dict[str, set[str]] = {}
@@ -98,14 +127,28 @@ class Tasks(BaseModel):
         return found
 
 
+class _Admin(BaseModel):
+    file_format: list[str] = []
+
+
 def load_tasks(root: Path) -> Tasks:
+    return _load(Tasks, root, FILE)
+
+
+def load_file_formats(root: Path, tasks: Tasks) -> list[str]:
+    """Those in which the hub takes submissions, if it says."""
+    own = [name for each in tasks.rounds[-1:] for name in each.file_format or ()]
+    return own or _load(_Admin, root, "hub-config/admin.json").file_format
+
+
+def _load(model: type[M], root: Path, name: str) -> M:
     """A hub need not have the file."""
-    if not (root / FILE).is_file():
-        return Tasks()
+    if not (root / name).is_file():
+        return model()
     try:
-        return Tasks.model_validate_json(decode_text((root / FILE).read_bytes(), FILE))
+        return model.model_validate_json(decode_text((root / name).read_bytes(), name))
     except ValidationError as error:
-        raise InputError(each._replace(source=FILE) for each in explain(error)) from None
+        raise InputError(each._replace(source=name) for each in explain(error)) from None
 
 
 def spell(value: object) -> str:

@@ -27,7 +27,7 @@ def changes(
     kept: list[Vintage] = []
     conflicts: list[Vintage] = []
     ordered = sorted(vintages, key=lambda vintage: vintage.as_of or _LAST)
-    for as_of, twins in groupby(ordered, lambda vintage: vintage.as_of):
+    for _, twins in groupby(ordered, lambda vintage: vintage.as_of):
         first, *others = twins
         if others and any(other.value != first.value for other in others):
             conflicts.append(first)

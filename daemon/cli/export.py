@@ -1,0 +1,88 @@
+"""`densecast export`"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ...config import InputError, load_settings
+from ...store import published
+from . import options
+from .terminal import warn
+
+
+class Format(StrEnum):
+    hub = "hub"
+    hub_parquet = "hub-parquet"
+    csv = "csv"
+    parquet = "parquet"
+    jsonl = "jsonl"
+
+
+_BY_SUFFIX = {".csv": Format.csv, ".parquet": Format.parquet, ".jsonl": Format.jsonl}
+
+
+def export(
+    data: options.Data = None,
+    config: options.Config = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="A file, or a folder to put model-output/ in."),
+    ] = None,
+    format: Annotated[
+        Format | None, Option(help="What to write.", show_default="as --out ends; hub for a folder")
+    ] = None,
+    hub: Annotated[
+        Path | None, Option(metavar="DIR", help="A hub to follow, and the default for --out.")
+    ] = None,
+    model: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The forecasts' author.", show_default="densecast-COMBINER"),
+    ] = None,
+    combiner: Annotated[
+        str | None, Option(metavar="NAME", help="Whose forecasts.", show_default="auto")
+    ] = None,
+    round: Annotated[str, Option(metavar="DATE", help="A date, latest or all.")] = "latest",
+    streams: Annotated[str | None, Option(metavar="PATTERN", help="Such as 'us/*'.")] = None,
+) -> None:
+    """Write a combiner's forecasts as a hub submission, or as CSV, Parquet or JSON Lines."""
+    from .. import exports
+    from ..readers import hubs
+
+    form = _format(format, out, hub)
+    settings = load_settings(config, data=data)
+    with published.connect(settings.data) as connection:
+        combiner = exports.choose_combiner(connection, combiner)
+        versions = exports.round_versions(connection, combiner, round, streams)
+    if form not in (Format.hub, Format.hub_parquet):
+        exports.write_table(versions, model or combiner, form, out)
+        if out:
+            print(f"{out}: {len(versions)} forecasts by {combiner}")
+        return
+    folder, model = out or hub or Path(), exports.model_id(model, combiner)
+    hub = hub or (folder if (folder / hubs.TASKS_FILE).is_file() or hubs.is_hub(folder) else None)
+    parquet = form == Format.hub_parquet
+    written, remarks = exports.write_submissions(versions, model, folder, hub, parquet)
+    for path, count in written.items():
+        print(f"{path}: {count} forecasts by {combiner}")
+    for remark in remarks:
+        warn(f"warning: {remark}")
+    others = [path for path in folder.glob("model-output/*/") if path.name != model]
+    if others and model not in settings.benchmarks:
+        warn(f"note: when densecast reads this hub, name {model} as a benchmark, or it is combined")
+
+
+def _format(given: Format | None, out: Path | None, hub: Path | None) -> Format:
+    named = _BY_SUFFIX.get(out.suffix.lower()) if out and not out.is_dir() else None
+    form = given or named or (Format.hub if out or hub else Format.csv)
+    if form in (Format.hub, Format.hub_parquet):
+        if named or (out and out.is_file()):
+            raise InputError(f"a submission's name is fixed, so --out must be a folder, not {out}")
+    elif hub:
+        raise InputError("--hub is for a submission; use --format hub or hub-parquet")
+    elif (out and out.is_dir()) or (not out and form == Format.parquet):
+        raise InputError(f"name the file to write, as in --out forecasts.{form}")
+    elif named and named != form:
+        raise InputError(f"--format is {form}, but {out} would be read as {named}")
+    return form

@@ -1,0 +1,14 @@
+"""A combiner's published forecasts as files: a hub's submissions, or densecast's own tables."""
+
+from .hubs import model_id, write_submissions
+from .rounds import Version, choose_combiner, round_versions
+from .tables import write_table
+
+__all__ = [
+    "Version",
+    "choose_combiner",
+    "model_id",
+    "round_versions",
+    "write_submissions",
+    "write_table",
+]

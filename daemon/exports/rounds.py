@@ -1,0 +1,102 @@
+"""Which round each task belongs to, and which version of its forecast stood when that ended."""
+
+from datetime import date, datetime
+from typing import NamedTuple
+
+from duckdb import DuckDBPyConnection
+
+from ...config.errors import InputError
+from ...config.settings import matches
+
+_TASK = "stream, variable, period, horizon"
+
+# A round is a bare date, which is stored as its day's last instant. Each agent votes with the last
+# that it stated. Built-in agents forecast whenever data come, so they count only on their own.
+_ROUNDS = f"""
+    WITH sent AS (
+        SELECT {_TASK}, agent, issued_at::DATE AS day,
+            issued_at::TIME = TIME '23:59:59.999999' AS bare,
+            CASE WHEN seq IS NULL THEN 2 WHEN role = 'benchmark' THEN 1 ELSE 0 END AS standing
+        FROM agent_forecasts WHERE NOT late AND list_contains($streams, stream)
+        QUALIFY standing < 2 OR min(standing) OVER (PARTITION BY stream) = 2
+    ), votes AS (
+        SELECT {_TASK}, agent, standing, bare, max(day) AS day FROM sent GROUP BY ALL
+    ), counted AS (
+        SELECT {_TASK}, standing, bare, day, count(*) AS votes FROM votes GROUP BY ALL
+    )
+    SELECT {_TASK}, day AS round FROM counted
+    QUALIFY 1 = row_number() OVER (
+        PARTITION BY {_TASK}
+        ORDER BY standing, bare DESC, CASE WHEN NOT bare THEN day END DESC, votes DESC, day
+    )
+"""
+
+# An outcome that is dated on the round's own day comes after the round's forecasts, though at the
+# same instant, and so does any version that it set off.
+_VERSIONS = f"""
+    SELECT round, stream, variable, period, period_start::DATE, horizon, issued_at, mean, q50,
+        levels, quantiles
+    FROM forecasts JOIN ({_ROUNDS}) USING ({_TASK})
+    WHERE combiner = $combiner AND issued_at::DATE <= round AND NOT (
+        cause != 'forecast' AND issued_at = round + TIME '23:59:59.999999'
+        AND issued_at IN (SELECT as_of FROM vintages)
+    )
+    QUALIFY 1 = row_number() OVER (PARTITION BY {_TASK} ORDER BY version DESC)
+    ORDER BY round, stream, variable, horizon, period_start, period
+"""
+
+
+class Version(NamedTuple):
+    round: date
+    stream: str
+    variable: str
+    period: str
+    first_day: date | None  # of the period, unless it is an integer
+    horizon: int
+    issued_at: datetime
+    mean: float | None
+    median: float
+    levels: list[float]
+    quantiles: list[float]
+
+
+def choose_combiner(connection: DuckDBPyConnection, wanted: str | None) -> str:
+    """By default `auto`, or else the first that published."""
+    query = "SELECT combiner FROM forecasts GROUP BY ALL ORDER BY min(id)"
+    names = [name for (name,) in connection.execute(query).fetchall()]
+    if not names:
+        raise InputError("there are no combined forecasts to export yet")
+    if wanted is None:
+        return "auto" if "auto" in names else names[0]
+    if wanted not in names:
+        raise InputError(f"{wanted!r} has published nothing; choose from {', '.join(names)}")
+    return wanted
+
+
+def round_versions(
+    connection: DuckDBPyConnection, combiner: str, wanted: str, pattern: str | None = None
+) -> list[Version]:
+    """One for each task of a round. `wanted` is its date, `latest` or `all`."""
+    day = None if wanted in ("latest", "all") else _parse_round(wanted)
+    query = "SELECT DISTINCT stream FROM forecasts WHERE combiner = ?"
+    streams = [name for (name,) in connection.execute(query, [combiner]).fetchall()]
+    if pattern and not (streams := [name for name in streams if matches(name, pattern)]):
+        raise InputError(f"no stream matches {pattern!r}")
+    found = connection.execute(_VERSIONS, {"streams": streams, "combiner": combiner}).fetchall()
+    versions = list(map(Version._make, found))
+    if not versions:
+        raise InputError(f"{combiner} has no forecast that was issued by the end of its round")
+    if wanted == "all":
+        return versions
+    day, rounds = day or versions[-1].round, {version.round for version in versions}
+    if day not in rounds:
+        near = sorted(sorted(rounds, key=lambda each: abs(each - day))[:3])
+        raise InputError(f"there is no round on {day}; the nearest: {', '.join(map(str, near))}")
+    return [version for version in versions if version.round == day]
+
+
+def _parse_round(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--round is {text!r:.60}; write 2025-01-04, latest or all") from None

@@ -1,0 +1,62 @@
+"""Forecasts as densecast's own tables and events, with the combiner as their agent."""
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+from ...config.names import VALUE
+from .files import Rows, replacing, write_csv, write_parquet
+from .rounds import Version
+
+_TYPES = {"horizon": "INTEGER", "quantile": "DOUBLE", "value": "DOUBLE"}
+
+
+def write_table(versions: Sequence[Version], agent: str, form: str, path: Path | None) -> None:
+    """`form` is csv, parquet or jsonl. Text goes to standard output if there is no path."""
+    if path is None:
+        _write_text(versions, agent, form, sys.stdout)
+        return
+    with replacing(path) as draft:
+        if form == "parquet":
+            header, rows = _table(versions, agent)
+            write_parquet(draft, {name: _TYPES.get(name, "VARCHAR") for name in header}, rows)
+        else:
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                _write_text(versions, agent, form, file)
+
+
+def _write_text(versions: Sequence[Version], agent: str, form: str, file: TextIO) -> None:
+    if form == "csv":
+        write_csv(file, *_table(versions, agent))
+        return
+    for version, task in zip(versions, _tasks(versions, agent), strict=True):
+        given = {key: value for key, value in task.items() if value is not None}
+        density = {"kind": "quantiles", "levels": version.levels, "values": version.quantiles}
+        print(json.dumps({"type": "forecast", **given, "density": density}), file=file)
+
+
+def _table(versions: Sequence[Version], agent: str) -> tuple[list[str], Rows]:
+    tasks = _tasks(versions, agent)
+    rows = (
+        (*task.values(), *pair)
+        for version, task in zip(versions, tasks, strict=True)
+        for pair in zip(version.levels, version.quantiles, strict=True)
+    )
+    return [*tasks[0], "quantile", "value"], rows
+
+
+def _tasks(versions: Sequence[Version], agent: str) -> list[dict[str, Any]]:
+    several = {version.stream for version in versions if version.variable != VALUE}
+    return [
+        {
+            "stream": each.stream,
+            **({"variable": each.variable if each.stream in several else None} if several else {}),
+            "agent": agent,
+            "period": each.period if each.first_day else int(each.period),
+            "horizon": each.horizon,
+            "issued_at": each.issued_at.isoformat() + "Z",
+        }
+        for each in versions
+    ]
