@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from datetime import date, datetime
+from datetime import date, datetime, time
 from decimal import Decimal
 from typing import NamedTuple
 from uuid import UUID
@@ -63,7 +63,7 @@ def to_cell(value: object) -> Cell:
         return value.to_pydatetime(warn=False) if 1 <= value.year <= 9999 else Foreign(str(value))
     if isinstance(value, datetime):
         return value
-    if isinstance(value, date):
+    if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, pd.Period):
         return _spell_period(value)

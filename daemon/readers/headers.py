@@ -23,7 +23,7 @@ class Rank(NamedTuple):
     has_our_names: bool
     names_the_dates: bool
     splits_most_rows: bool
-    has_no_date: bool
+    is_words: bool
     is_not_a_label: bool  # as `Source:` and `# Exported` are
     filled: int
     adjoins_data: bool  # with no blank row between
@@ -41,15 +41,16 @@ def best_header(rows: Sequence[Row], settings: TableSettings) -> tuple[Rank, int
         titles = [to_text(cell) for cell in cells]
         keys = {_OURS.get(key, key) for key in mapped_keys(titles, settings)}
         filled = [title for title in titles if title]
-        is_undated = not any(map(is_dated, filled))
+        names_dates = bool(keys & {"period", *COUNTER_NAMES})
+        is_words = not any(map(is_dated, filled)) and (names_dates or not holds_data(cells))
         rank = Rank(
             has_our_names=len(keys & {*KEYS, "actual"}) > 1,
-            names_the_dates=is_undated and bool(keys & {"period", *COUNTER_NAMES}),
+            names_the_dates=is_words and names_dates,
             splits_most_rows=splits_most,
-            has_no_date=is_undated,
+            is_words=is_words,
             is_not_a_label=not (filled[0].startswith("#") or filled[0].endswith(":")),
-            filled=len(filled) + (not titles[0]) if is_undated else 0,
-            adjoins_data=is_undated and rows[-1][0] - number == len(rows) - place,
+            filled=len(filled) + (not titles[0]) if is_words else 0,
+            adjoins_data=is_words and rows[-1][0] - number == len(rows) - place,
             earliness=-number,
         )
         ranked.append((rank, number))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from .dates import is_dated
 from .drafts import Draft, add_drafts
 from .forecasts import read_forecasts
 from .inputs import Collector
@@ -28,6 +29,9 @@ def read_table(table: Table, collector: Collector) -> list[Draft]:
         message = "it describes series and holds no forecasts or observations, so it is skipped"
         collector.note(message, table.name, "description")
         return []
+    if "period" not in keys and sum(map(is_dated, table.header)) > 1:
+        message = "its periods run along the header; transpose it, so that each has a row"
+        raise NoTableError(message, table.name)
     layout = _layout(keys)
     if layout is read_wide and "period" not in keys:
         raise NoTableError(

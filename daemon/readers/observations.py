@@ -22,27 +22,35 @@ def read_long(table: Table) -> Iterator[Draft]:
     variables = read_variables(table, streams)
     periods = read_periods(table, table.find("period"))
     values = read_numbers(table, [table.find("value")])[0]
-    for key, draft in _draft(table, streams, variables, periods, values, "value"):
-        if extras.admit(draft.rows[0], key):
-            yield draft
+    keyed = _draft(table, streams, variables, periods, values, "value")
+    admitted = ((key, draft) for key, draft in keyed if extras.admit(draft.rows[0], key))
+    # Where no column names the streams, a period's second row is seldom a revision.
+    return (draft for _, draft in admitted) if "stream" in table.keys else _once(table, admitted)
 
 
 def read_outcomes(
     table: Table, streams: Names, variables: Names, periods: Names, values: Sequence[float | None]
 ) -> Iterator[Draft]:
     """The `actual` column beside forecasts, which repeats an outcome on each of its rows."""
-    if (column := table.find("actual")) is None:
-        return
-    title = table.title(column)
-    first_rows: dict[Hashable, int] = {}
-    for key, draft in _draft(table, streams, variables, periods, values, title):
-        row = draft.rows[0]
-        if (first := first_rows.setdefault(key, row)) == row:
+    if (column := table.find("actual")) is not None:
+        title = table.title(column)
+        yield from _once(table, _draft(table, streams, variables, periods, values, title))
+
+
+def _once(table: Table, keyed: Iterator[tuple[Hashable, Draft]]) -> Iterator[Draft]:
+    firsts: dict[Hashable, Draft] = {}
+    for key, draft in keyed:
+        first, title = firsts.setdefault(key, draft), draft.titles["value"]
+        if first is draft:
             yield draft
-        elif values[row] != values[first]:
-            message = f"{title} is {values[row]:.12g}, but {table.place(first)} gives"
-            message += f" {values[first]:.12g} for {periods[row]}; a period has one outcome"
-            table.refuse(row, message, title)
+        elif draft.raw["value"] != first.raw["value"]:
+            table.refuse(
+                draft.rows[0],
+                f"{title} is {draft.raw['value']:.12g}, but {table.place(first.rows[0])} gives "
+                f"{first.raw['value']:.12g} for {first.raw['period']}; tell them apart with a "
+                "column named stream or, for a revision, as_of",
+                title,
+            )
 
 
 def _draft(

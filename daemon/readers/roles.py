@@ -1,7 +1,9 @@
 """Which of a table's columns is which: by its name, the `columns` setting, or what it holds."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ...config.tables import IGNORE, advise
 from .cells import Cell, holds_words, is_missing, to_text
@@ -21,6 +23,8 @@ from .table import Table
 _DENSITIES = ({"mean", "sd"}, {"loc", "scale"}, {"probability"})
 _FRACTION = re.compile(r"[-+]?[\d.,]*\d[.,]\d+")
 _COARSE_TO_FINE = ("year", "quarter", "month", "week", "day")
+
+Join = Callable[[tuple[Cell, ...]], str]
 
 
 def assign_roles(table: Table) -> Table:
@@ -64,7 +68,8 @@ def _suits(table: Table, column: int, ours: str) -> bool:
     if any(text[:1].isalpha() for text in texts):
         return True
     has_values = bool({"value", "sd", "scale", "probability"} & set(table.keys))
-    return has_values and not any(map(_FRACTION.fullmatch, texts))
+    may_be_ids = has_values or table.keys[column] not in ("model", "method", "series")
+    return may_be_ids and not any(map(_FRACTION.fullmatch, texts))
 
 
 def _with_period(table: Table) -> Table:
@@ -73,6 +78,9 @@ def _with_period(table: Table) -> Table:
     named = [column for column, key in enumerate(table.keys) if key in DATE_NAMES]
     whole = [column for column in named if table.keys[column] not in PART_NAMES]
     chosen = [x for x in whole if table.keys[x] in TARGET_NAMES] or whole
+    if sorted(table.keys[column] for column in chosen) == ["date", "time"]:
+        used = [table.keys.index("date"), table.keys.index("time")]
+        return _merged(table, used, used, _join_clock)
     if not chosen and len(named) > 1:
         return _joined(table, named)
     if len(chosen := chosen or named or _unnamed_dates(table)) > 1:
@@ -100,16 +108,24 @@ def _joined(table: Table, named: list[int]) -> Table:
     if len(parts) < len(named) or not needed or not {"year", *needed} <= set(parts):
         raise _several_dates(table, named)
     used = [parts[key] for key in ("year", *needed)]
-    rows = zip(*(table.columns[column] for column in used), strict=True)
-    periods = [_join(cells, finest) for cells in rows]
+    return _merged(table, used, named, partial(_join, finest=finest))
+
+
+def _merged(table: Table, used: list[int], dropped: list[int], join: Join) -> Table:
+    periods = list(map(join, zip(*(table.columns[column] for column in used), strict=True)))
     title = "-".join(map(table.title, used))
-    rest = table.without_columns(named)
+    rest = table.without_columns(dropped)
     return replace(
         rest,
         header=[*rest.header, title],
         columns=[*rest.columns, periods],
         roles=[*rest.keys, "period"],
     )
+
+
+def _join_clock(cells: tuple[Cell, ...]) -> str:
+    day, clock = map(to_text, cells)
+    return f"{day.removesuffix('T00:00:00')} {clock}".strip()
 
 
 def _join(cells: tuple[Cell, ...], finest: str) -> str:

@@ -78,3 +78,11 @@ def test_century_is_noted(tmp_path):
     found = read_saved(tmp_path / "a.csv", ["date,a", "24/01/31,1"], date_order="ymd")
     assert observations(found) == [("a", "2024-01-31", 1)]
     assert "two-digit years are read as 2024" in notes(found)
+
+
+def test_spellings_of_a_quarter_are_one_period_on_a_quarterly_stream(tmp_path, rig):
+    spellings = ["2015Q4", "2015-Q4", "Q4 2015", "2015:Q4", "2015-10-01", "2015-12-31"]
+    rows = [f"s,{period},{day},2016-01-0{day}" for day, period in enumerate(spellings, 1)]
+    found = read_saved(tmp_path / "a.csv", ["stream,period,value,as_of", *rows])
+    rig.load(*(event.model_dump() for event in found.events))
+    assert rig.rows("SELECT period, value FROM observations") == [("2015Q4", 6)]

@@ -41,6 +41,7 @@ def test_table_with_one_sensible_reading_is_read(read, lines):
         (["year,month,gdp", "2015,9,1"], "2015-09"),
         (["year,month,gdp", "2015,September,1"], "2015-09"),
         (["day,month,year,gdp", "2,9,2015,1"], "2015-09-02"),
+        (["Date,Time,gdp", "13/9/2015,1:00 PM,1"], "2015-09-13T13:00:00Z"),
     ],
 )
 def test_parts_of_a_date_are_joined(read, lines, period):
@@ -117,3 +118,20 @@ def test_list_of_series_is_set_aside(read, tmp_path):
     found = read_paths([tmp_path])
     assert observations(found) == [("RPI", "2015", 1)]
     assert [(note.source, note.kind) for note in found.set_aside] == [("groups.csv", "description")]
+
+
+def test_forecasters_may_go_by_number(read):
+    found = read("date,forecaster,forecast", "2015,421,2", stream="us")
+    assert points(found) == [("us", "421", "2015", 2)]
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["date,value", "2015,1", "2015,2"], "line 3: value is 2, but line 2 gives 1"),
+        (["Country,2015,2016", "Chad,1.5,2"], "periods run along the header"),
+    ],
+)
+def test_table_with_no_sensible_reading_is_refused(read, lines, message):
+    with pytest.raises(InputError, match=message):
+        read(*lines)
