@@ -6,7 +6,7 @@ from .base import Discount, LearningSettings, RefitSettings
 
 
 class BlendSettings(LearningSettings):
-    discount: Discount = 0.95
+    discount: Discount = 0.9
     recalibrate: bool = True
 
 

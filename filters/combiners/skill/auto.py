@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 from numpy.random import Generator
 
-from ....config.methods.skill import AutoSettings, SkillSettings, TrimmedSettings
+from ....config.methods.skill import AutoSettings, TrimmedSettings
 from ...methods import Info
 from ..cointegrated.combiner import Vecm
 from ..groups import Shared
@@ -12,27 +12,26 @@ from ..pools import LEVELS
 from ..protocol import Case, Panel
 from . import forms
 from .blend import FEW, Belief, Blend, Member, Part, State
+from .rules import Bernstein, Exponential, Stacked
 from .table import Table
 
-_BAYES = SkillSettings().rate
+_BAYES, _TRIM = TrimmedSettings().rate, TrimmedSettings().trim
 
 
 class Auto(Blend):
     settings: AutoSettings = AutoSettings()
 
     def recipe(self) -> list[Member]:
-        discount, trimmed = (
-            self.settings.discount,
-            partial(forms.trimmed, trim=TrimmedSettings().trim),
-        )
+        usual, trimmed = self.settings.discount, partial(forms.trimmed, trim=_TRIM)
+        short, long = usual**3, usual**0.2
         return [
-            Member("trimmed_mean", trimmed, 0.0, discount, prior=2.0),
-            Member("skill_pool", forms.pool, _BAYES, discount),
-            Member("leaders_pool", forms.pool, 4 * _BAYES, discount),
-            Member("quantile_mean", forms.mean, _BAYES, discount),
-            Member("recent_mean", forms.mean, 2 * _BAYES, discount**5),
-            Member("local_mean", forms.mean, _BAYES / 2, discount, local=True),
-            Member("boa", forms.mean, None, discount**0.2),
+            Member("trimmed_mean", trimmed, Exponential(0.0, usual), prior=2.0),
+            Member("broad_pool", forms.pool, Exponential(_BAYES / 4, usual)),
+            Member("skill_pool", forms.pool, Exponential(_BAYES, usual)),
+            Member("stacked_pool", forms.pool, Stacked(usual)),
+            Member("recent_mean", forms.mean, Exponential(2 * _BAYES, short)),
+            Member("local_mean", forms.mean, Exponential(_BAYES / 4, long), local=True),
+            Member("boa", forms.mean, Bernstein(long)),
         ]
 
     @cached_property

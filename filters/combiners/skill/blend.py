@@ -4,7 +4,7 @@ forecast = stretch(sum over members m of share[m] form[m](agents' quantiles, wei
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,21 +20,22 @@ from ..ledger import Evidence, Ledger
 from ..pools import LEVELS
 from ..protocol import Case, Panel
 from . import calibration, rules
-from .rules import Record
+from .record import Record
+from .rules import LEAD, REGRET, Rule
 from .table import MIDDLE, SCORED, Table, Track, Units, lay_out, lay_out_again, losses
 
 FEW = 12
 """The most agents for which anything is kept stream by stream, unless they all give points."""
 
+_LEAST_NOISE = 0.1  # in scales: about one period's difference between two members
 _LEVELS = LEVELS.tolist()
-_UNITS = len(Units._fields)
+_HEAD = len(Units._fields) + 1
 
 
 class Member(NamedTuple):
     name: str
     form: Callable[[Floats, Floats], tuple[Floats, Floats]]
-    rate: float | None  # of its exponential weights; None for Bernstein's
-    discount: float
+    rule: Rule
     local: bool = False  # whether it learns from this stream alone
     prior: float = 1.0
 
@@ -49,7 +50,7 @@ class Part(NamedTuple):
 
 
 class Belief(NamedTuple):
-    agents: list[dict[str, float]]  # log weights, for each member
+    agents: list[dict[str, float]]  # scores, for each member
     members: dict[str, dict[str, float]]  # log weights, at each horizon
     stretches: dict[str, float]  # at each horizon
 
@@ -88,11 +89,12 @@ class Blend(GroupCombiner[State, Belief]):
     def predict(
         self, state: State, panel: Panel, shared: Shared[Belief], rng: Generator
     ) -> GroupPrediction:
-        """The memo holds the units, then the scored quantiles of the blend and of each part."""
+        """The memo holds the units, the stretch, and the blend's and parts' scored quantiles."""
         table = lay_out(panel, state.track if self.updates_on(panel) else Track())
         parts, horizon = self.parts(state, panel, table, shared, rng), str(shared.horizon)
         names, priors, rows, weights = zip(*parts, strict=True)
-        shares = _weights(shared.group.members.get(horizon, {}), names, np.log(priors))
+        standings = shared.group.members.get(horizon, {})
+        shares = rules.softmax(np.log(priors) + [standings.get(name, 0.0) for name in names])
         blend = shares @ (quantiles := np.array(rows))
         stretch = shared.group.stretches.get(horizon, 1.0)
         standard = blend[MIDDLE] + stretch * (blend - blend[MIDDLE])
@@ -102,7 +104,7 @@ class Blend(GroupCombiner[State, Belief]):
         return GroupPrediction(
             Quantiles(_LEVELS, table.units.centre + table.units.scale * standard),
             overall,
-            np.concatenate([table.units, blend[SCORED], quantiles[:, SCORED].ravel()]),
+            np.concatenate([table.units, [stretch], blend[SCORED], quantiles[:, SCORED].ravel()]),
             dict(zip(names, shares.tolist(), strict=True)) if len(names) > 1 else {},
         )
 
@@ -111,24 +113,26 @@ class Blend(GroupCombiner[State, Belief]):
     ) -> list[Part]:
         parts, barred = [], np.where(table.usable, 0.0, -np.inf)
         for place, member in enumerate(self.members):
-            logs = (shared.own if member.local else shared.group).agents[place]
-            quantiles, weights = member.form(table.quantiles, _weights(logs, panel, barred))
+            scores = (shared.own if member.local else shared.group).agents[place]
+            weights = member.rule.weights(barred + [scores.get(name, 0.0) for name in panel])
+            quantiles, weights = member.form(table.quantiles, weights)
             parts.append(Part(member.name, member.prior, quantiles, weights[:, None]))
         return parts
 
     def evidence(self, case: Case, memo: Floats, horizon: int) -> Evidence:
         if not len(memo):
             return {}
-        units, issued = Units(*memo[:_UNITS].tolist()), memo[_UNITS:].reshape(-1, len(SCORED))
+        *given, stretch = memo[:_HEAD].tolist()
+        units, issued = Units(*given), memo[_HEAD:].reshape(-1, len(SCORED))
         table, outcome = lay_out_again(case.panel, units), float(units.standard(case.observed))
         evidence = {"count": 1.0, f"count:{horizon}": 1.0}
-        evidence[f"excess:{horizon}"] = calibration.excess(issued[0], outcome)
-        if any(member.rate for member in self.members):
-            evidence.update(_named("lead:", case.panel, rules.leads(table.quantiles, outcome)))
+        evidence[f"ratio:{horizon}"] = calibration.ratio(issued[0], stretch, outcome)
+        if any(member.rule.kind == LEAD for member in self.members):
+            evidence.update(_named(LEAD, case.panel, rules.leads(table.quantiles, outcome)))
         for member, own in zip(self.members, issued[1:], strict=False):
-            if member.rate is None:  # a wild agent is asleep
+            if member.rule.kind == REGRET:  # a wild agent is asleep
                 awake = np.where(table.usable[:, None], table.quantiles, own)
-                evidence.update(_named("regret:", case.panel, rules.regrets(awake, own, outcome)))
+                evidence.update(_named(REGRET, case.panel, rules.regrets(awake, own, outcome)))
         if len(issued) > 2:
             each = losses(issued, outcome)
             gains = np.minimum(np.maximum(each[0] - each[1:], -1), 1)
@@ -136,28 +140,28 @@ class Blend(GroupCombiner[State, Belief]):
         return evidence
 
     def believe(self, ledger: Ledger) -> Belief:
-        leads, discount = Record.of(ledger, "lead:", "count"), self.settings.discount
-        agents = [
-            rules.bernstein(Record.of(ledger, "regret:", "count"), member.discount)
-            if member.rate is None
-            else rules.exponential(leads, member.rate, member.discount)
-            for member in self.members
-        ]
-        members, stretches = {}, {}
+        record, discount, belief = Record.of(ledger), self.settings.discount, Belief([], {}, {})
+        kinds = {kind: ledger.under(kind) for kind in (LEAD, REGRET)}
+        for member in self.members:
+            names, sums = kinds[member.rule.kind]
+            scores = member.rule.scores(record, sums)
+            belief.agents.append(dict(zip(names, scores.tolist(), strict=True)))
         for horizon in ledger.under("count:")[0]:
-            count = f"count:{horizon}"
-            members[horizon] = rules.standing(
-                Record.of(ledger, f"gain {horizon}:", count), discount
+            own, (names, gains) = (
+                record.counted_by(f"count:{horizon}"),
+                ledger.under(f"gain {horizon}:"),
             )
+            belief.members[horizon] = dict(_named("", names, _standings(own, gains, discount)))
             if self.settings.recalibrate:
-                stretches[horizon] = calibration.stretch(ledger, horizon, discount)
-        return Belief(agents, members, stretches)
+                ratios = ledger.column(f"ratio:{horizon}")
+                belief.stretches[horizon] = calibration.stretch(own, ratios, discount)
+        return belief
 
 
-def _weights(logs: Mapping[str, float], names: Iterable[str], priors: Floats) -> Floats:
-    total = priors + [logs.get(name, 0.0) for name in names]
-    weights = np.exp(total - total.max())
-    return weights / weights.sum()
+def _standings(record: Record, gains: Floats, discount: float) -> Floats:
+    """Each member's gain in standard errors. Members differ little, so they get twice the memory."""
+    noise = np.sqrt(record.squares(gains, discount) + _LEAST_NOISE**2)
+    return record.total(gains, discount**0.5) / noise
 
 
 def _named(prefix: str, names: Iterable[str], values: Floats) -> Iterable[tuple[str, float]]:

@@ -1,30 +1,40 @@
-"""How much wider or narrower a forecast should have been, at each horizon."""
+"""How much wider or narrower forecasts should have been, at each horizon.
+
+    stretch = ratio ^ (t^2 / (t^2 + 4))
+
+The ratio is that of the median's misses to the misses that the forecasts expected, and t is its
+logarithm in standard errors. So chance moves the spread little, and a clear fault is mended in full.
+"""
+
+from math import exp, log, pi, sqrt
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats
-from ..ledger import Ledger
 from ..pools import LEVELS
-from .rules import fullness
+from .record import Record
 from .table import SCORED
 
-_PRIOR = 10.0  # periods in which forecasts are taken to have been calibrated
-_WORST = 4.0  # in expected misses
-_NORMAL = float(np.sqrt(2 / np.pi) / np.abs(ndtri(LEVELS[SCORED])).mean())
+_PRIOR = 2.0  # periods in which forecasts are taken to have been calibrated
+_DOUBT = 2.0  # in standard errors: a fault of this size is half mended
+_VARIANCE = pi / 2 - 1  # of one ratio, for a calibrated normal
+_WORST = 4.0  # in the misses that the stretched forecast expected
+_MOST = 100.0
+_NORMAL = sqrt(2 / pi) / float(np.abs(ndtri(LEVELS[SCORED])).mean())
 
 
-def excess(issued: Floats, outcome: float) -> float:
-    """The median's miss as a share of the miss that the forecast expected, less 1."""
-    values = issued.tolist()
-    half = len(values) // 2
+def ratio(unstretched: Floats, stretch: float, outcome: float) -> float:
+    """For one forecast, given at the scored levels."""
+    values, half = unstretched.tolist(), len(SCORED) // 2
     expected = _NORMAL * (sum(values[half:]) - sum(values[:half])) / len(values)
     miss = abs(outcome - (values[half - 1] + values[half]) / 2)
-    return (miss / expected if miss < _WORST * expected else _WORST) - 1
+    most = min(_WORST * stretch, _MOST)
+    return float(miss / expected) if miss < most * expected else most
 
 
-def stretch(ledger: Ledger, horizon: str, discount: float) -> float:
-    """The mean ratio of miss to expected miss, shrunk toward 1."""
-    counts = ledger.column(f"count:{horizon}")
-    weights = discount ** np.arange(len(counts) - 1, -1, -1) / fullness(counts)
-    return 1 + float(weights @ ledger.column(f"excess:{horizon}") / (weights @ counts + _PRIOR))
+def stretch(record: Record, ratios: Floats, discount: float) -> float:
+    periods, total = record.periods(discount), float(record.total(ratios, discount))
+    fault = log((total + _PRIOR) / (periods + _PRIOR))
+    t_squared = fault**2 * periods / _VARIANCE
+    return exp(fault * t_squared / (t_squared + _DOUBT**2))

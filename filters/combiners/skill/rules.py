@@ -1,7 +1,7 @@
-"""How outcomes become log weights. A name that has no record has a log weight of 0.
+"""Three ways to weigh agents. Each turns sums of evidence into scores, and scores into weights.
 
-The streams and horizons of a group err together, so a period counts as one observation however
-many forecasts it judges. Each rule sums regrets, and whoever is absent has none.
+Evidence is relative to the others who forecast the same thing. So an absence costs nothing, and a
+newcomer, whose score is 0, starts as an average agent.
 """
 
 from typing import NamedTuple
@@ -9,76 +9,93 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ..ledger import Ledger
+from .record import Record
 from .table import losses, slopes
 
+LEAD, REGRET = "lead:", "regret:"
+BERNSTEIN_RATES = 0.5 ** np.arange(1, 9)
+
 _WORST = 4.0  # in scales: the most by which one outcome sets an agent apart from the middle one
-_TRUST, _LEAST_NOISE = 1.0, 0.1
-BERNSTEIN_BOUND = 1.0
-BERNSTEIN_RATES = 0.5 ** np.arange(1, 9) / BERNSTEIN_BOUND
-
-
-class Record(NamedTuple):
-    """Each name's mean evidence in each period."""
-
-    names: list[str]
-    means: Floats  # (periods, names)
-
-    @classmethod
-    def of(cls, ledger: Ledger, kind: str, count: str) -> "Record":
-        names, sums = ledger.under(kind)
-        return cls(names, sums / fullness(ledger.column(count))[:, None])
-
-    def total(self, discount: float, power: int = 1) -> Floats:
-        return discount ** np.arange(len(self.means) - 1, -1, -1) @ self.means**power
-
-    def named(self, values: Floats) -> dict[str, float]:
-        return dict(zip(self.names, values.tolist(), strict=True))
-
-
-def fullness(counts: Floats) -> Floats:
-    """How many outcomes make up each period. One that is partly reported counts in part."""
-    full = np.maximum(counts, 1)
-    full[1:] = np.maximum(full[1:], counts[:-1])
-    return full
+_APART = 0.6  # in scales: the Cramer distance between two agents, as in a large hub
+_PRIOR = 2.0  # periods in which every agent is taken to have been average
 
 
 def leads(quantiles: Floats, outcome: float) -> Floats:
     """By how much each agent's CRPS beat the average agent's. A hopeless one is no yardstick."""
     each = losses(quantiles, outcome)
-    lead = np.sort(each)[(len(each) - 1) // 2] - each
-    ordinary = np.minimum(lead[lead > -_WORST], _WORST)
-    return np.minimum(np.maximum(lead, -_WORST), _WORST) - ordinary.sum() / len(ordinary)
-
-
-def exponential(record: Record, rate: float, discount: float) -> dict[str, float]:
-    """Bayes' rule with forgetting, and with CRPS in place of the log score."""
-    return record.named(rate * record.total(discount))
+    middle = sorted(each.tolist())[(len(each) - 1) // 2]
+    lead = np.minimum(np.maximum(middle - each, -_WORST), _WORST)
+    ordinary = [value for value in lead.tolist() if value > -_WORST]
+    return lead - sum(ordinary) / len(ordinary)
 
 
 def regrets(quantiles: Floats, issued: Floats, outcome: float) -> Floats:
     """How far the loss's tangent at the issued quantiles falls on the way to each agent's.
 
-    They are scaled down together if need be, which keeps their weighted sum at 0.
+    They are scaled into [-1, 1] together, which keeps their weighted sum at 0.
     """
     each = (issued - quantiles) @ slopes(issued, outcome)
-    return each / max(1.0, np.abs(each).max() / BERNSTEIN_BOUND)
+    return each / max(1.0, *map(abs, each.tolist()))
 
 
-def bernstein(record: Record, discount: float) -> dict[str, float]:
-    """Bernstein online aggregation, at every rate of a grid at once.
+def softmax(scores: Floats) -> Floats:
+    weights = np.exp(scores - scores.max())
+    return weights / weights.sum()
+
+
+class Exponential(NamedTuple):
+    """Bayes' rule with forgetting, and with CRPS in place of the log score."""
+
+    rate: float
+    discount: float
+    kind: str = LEAD
+
+    def scores(self, record: Record, sums: Floats) -> Floats:
+        return self.rate * record.total(sums, self.discount)
+
+    def weights(self, scores: Floats) -> Floats:
+        return softmax(scores)
+
+
+class Stacked(NamedTuple):
+    """The pool with the best past CRPS, if every two agents are the same distance d apart.
+
+        CRPS of the pool = w . CRPS of the agents - d (1 - w . w) / 2
+
+    Its weights are linear in the mean lead down to 0, so it keeps a handful of the best.
+    """
+
+    discount: float
+    kind: str = LEAD
+
+    def scores(self, record: Record, sums: Floats) -> Floats:
+        return record.total(sums, self.discount) / (record.periods(self.discount) + _PRIOR) / _APART
+
+    def weights(self, scores: Floats) -> Floats:
+        levels = (np.sort(scores)[::-1].cumsum() - 1) / np.arange(1, len(scores) + 1)
+        return np.maximum(scores - levels.max(), 0)
+
+
+class Bernstein(NamedTuple):
+    """Bernstein online aggregation (Wintenberger, 2017), at every rate of a grid at once.
 
         w[j] = sum over rates e of e exp(e R[j] - e^2 V[j])
 
     R and V sum the regrets and their squares. The sum of the exponentials over agents and rates
     never exceeds their number n, so R[j] <= e V[j] + log(n) / e at every rate.
     """
-    rates = BERNSTEIN_RATES[:, None]
-    exponents = rates * record.total(discount) - rates**2 * record.total(discount, 2)
-    return record.named(np.logaddexp.reduce(exponents + np.log(rates / rates.sum())))
+
+    discount: float
+    kind: str = REGRET
+
+    def scores(self, record: Record, sums: Floats) -> Floats:
+        rates = BERNSTEIN_RATES[:, None]
+        first, second = record.total(sums, self.discount), record.squares(sums, self.discount)
+        exponents = rates * first - rates**2 * second + np.log(rates / rates.sum())
+        return np.asarray(np.logaddexp.reduce(exponents))
+
+    def weights(self, scores: Floats) -> Floats:
+        return softmax(scores)
 
 
-def standing(record: Record, discount: float) -> dict[str, float]:
-    """Each lead against its own noise, since combinations differ by far less than agents do."""
-    noise = np.sqrt(record.total(discount**2, 2) + _LEAST_NOISE**2)
-    return record.named(_TRUST * record.total(discount) / noise)
+Rule = Exponential | Stacked | Bernstein

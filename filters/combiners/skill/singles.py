@@ -5,6 +5,7 @@ from functools import partial
 from ....config.methods.skill import BlendSettings, SkillSettings, TrimmedSettings
 from . import forms
 from .blend import Blend, Member
+from .rules import Bernstein, Exponential
 
 
 class QuantileMean(Blend):
@@ -13,7 +14,7 @@ class QuantileMean(Blend):
     settings: SkillSettings = SkillSettings()
 
     def recipe(self) -> list[Member]:
-        return [Member("quantile_mean", forms.mean, self.settings.rate, self.settings.discount)]
+        return [Member("quantile_mean", forms.mean, _by_skill(self.settings))]
 
 
 class TrimmedMean(Blend):
@@ -23,7 +24,7 @@ class TrimmedMean(Blend):
 
     def recipe(self) -> list[Member]:
         form = partial(forms.trimmed, trim=self.settings.trim)
-        return [Member("trimmed_mean", form, self.settings.rate, self.settings.discount)]
+        return [Member("trimmed_mean", form, _by_skill(self.settings))]
 
 
 class SkillPool(Blend):
@@ -32,7 +33,7 @@ class SkillPool(Blend):
     settings: SkillSettings = SkillSettings()
 
     def recipe(self) -> list[Member]:
-        return [Member("skill_pool", forms.pool, self.settings.rate, self.settings.discount)]
+        return [Member("skill_pool", forms.pool, _by_skill(self.settings))]
 
 
 class Boa(Blend):
@@ -41,4 +42,8 @@ class Boa(Blend):
     settings: BlendSettings = BlendSettings(discount=0.99)
 
     def recipe(self) -> list[Member]:
-        return [Member("boa", forms.mean, None, self.settings.discount)]
+        return [Member("boa", forms.mean, Bernstein(self.settings.discount))]
+
+
+def _by_skill(settings: SkillSettings) -> Exponential:
+    return Exponential(settings.rate, settings.discount)
