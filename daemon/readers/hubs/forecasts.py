@@ -1,5 +1,6 @@
 """Submissions as forecasts: one for each task, from the richest output that is valid."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
@@ -50,9 +51,9 @@ class ForecastReader:
 
     def _gather(self, groups: list[Group], path: Path) -> dict[tuple[str, _When], list[Group]]:
         hub, name, named = self._hub, self._hub.name(path), round_in_name(path)
-        ids = {each: dict(each) for each in {group.ids for group in groups}}
-        hub.learn_places(each.get("location", "") for each in ids.values())
-        streams = {key: (hub.stream(key), each["target"]) for key, each in ids.items()}
+        ids = sorted({group.ids for group in groups})
+        hub.spellings.learn(cell for each in ids for cell in each)
+        streams = {each: (hub.spellings.stream(each), dict(each)["target"]) for each in ids}
         by_time: dict[tuple[str, Dating], list[Group]] = defaultdict(list)
         for group in groups:
             target = streams[group.ids][1]
@@ -113,8 +114,7 @@ class ForecastReader:
             except InputError as error:
                 problem = error.problems[0]
                 reason = "crossing" if problem.kind == "crossing" else "invalid_forecast"
-                detail = problem.message.removeprefix("density").lstrip(".: ")
-                detail = detail.removeprefix("quantile values cross: ")
+                detail = _reword(problem.message)
             else:
                 for poorer in outputs[place:]:
                     self._hub.tally.add(
@@ -136,6 +136,14 @@ class ForecastReader:
             output.ids.extend(ids)
             output.values.extend(values)
         return sorted(outputs.values(), key=poverty)
+
+
+def _reword(message: str) -> str:
+    """A cell that holds no number reaches validation as NaN or infinity."""
+    message = message.removeprefix("density").lstrip(".: ").removeprefix("quantile values cross: ")
+    message = re.sub(r"^levels\.\d+", "an output_type_id", message)
+    message = re.sub(r"^values(\.\d+)", lambda x: f"value number {int(x[1][1:]) + 1}", message)
+    return re.sub(r"is (nan|-?inf);.*", "is not a finite number", message)
 
 
 def _describe(dating: Dating) -> str:

@@ -1,6 +1,6 @@
 """What holds throughout a hub, so that any part of it is read as it would be in the whole."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from functools import cached_property
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ....config.errors import InputError
 from . import layout
-from .streams import stream_name
+from .spellings import Spellings
 from .submissions import Dating, Group, Ids, read_submissions
 from .tables import Loader
 from .tally import Tally, UnusableError
@@ -41,13 +41,11 @@ class Hub:
             self.tally.add("bad_config", FILE, error.problems[0].message)
         self.ids: set[Ids] = set()  # of the numeric forecasts seen
         self.datings: dict[str, list[Dating]] = defaultdict(list)  # by target: each file's own
-        self._spellings: dict[str, str] = {}
-        self._streams: dict[Ids, str] = {}
         self._conventions: dict[str, Convention | None] = {}
-        self._listed = self.tasks.values().get("location", set())
-        self.learn_places(self._listed)
-        if not self._listed:
-            self.learn_places(p for file in self.target_files.values() for p in file.places)
+        listed = self.tasks.values()
+        self.spellings = Spellings((key, cell) for key in listed for cell in listed[key])
+        for file in () if listed else self.target_files.values():
+            self.spellings.learn(("location", place) for place in sorted(file.places))
         self._survey()
 
     def name(self, path: Path) -> str:
@@ -68,25 +66,6 @@ class Hub:
     def scenarios(self) -> set[Ids]:
         """The task ids that no outcome can have. Ask only once the submissions have been read."""
         return {tuple(pair for pair in ids if "scenario" in pair[0]) for ids in self.ids}
-
-    def learn_places(self, places: Iterable[str]) -> None:
-        """`1` is `01` if the hub has that place: a spreadsheet or a number type drops the zero."""
-        for place in sorted(place for place in set(places) if place.isdigit()):
-            number = place.lstrip("0")
-            if (number != place or place in self._listed) and number not in self._spellings:
-                self._spellings[number] = place
-                self._streams.clear()
-
-    def place(self, given: str) -> str:
-        if given.isdigit() and given not in self._listed:
-            return self._spellings.get(given.lstrip("0"), given)
-        return given
-
-    def stream(self, ids: Ids) -> str:
-        if ids not in self._streams:
-            spelled = {key: self.place(cell) if key == "location" else cell for key, cell in ids}
-            self._streams[ids] = stream_name(spelled)
-        return self._streams[ids]
 
     def unit(self, target: str, own: Iterable[Dating]) -> str | None:
         """Of a target's horizons, where its files give only those or only dates."""
@@ -134,12 +113,15 @@ class Hub:
             if model := self.model(path):
                 by_model[model].append(path)
         ends = dict.fromkeys(path for own in by_model.values() for path in (own[0], own[-1]))
+        rows: Counter[tuple[str, str]] = Counter()
         for _, groups in read_submissions(self.loader, list(ends), self.tasks):
             if not isinstance(groups, UnusableError):
                 self._note(groups)
+                for group in groups:
+                    rows.update(dict.fromkeys(group.ids, len(group.values)))
+        self.spellings.learn(sorted(rows, key=lambda cell: (-rows[cell], cell)))
 
     def _note(self, groups: list[Group]) -> None:
-        self.learn_places(dict(ids).get("location", "") for ids in {g.ids for g in groups})
         numeric = [
             g for g in groups if g.is_numeric and (g.dating.period or g.dating.horizon is not None)
         ]

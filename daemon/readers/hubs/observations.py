@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ def read_observations(
     found: dict[tuple[str, date], tuple[int, str, list[Vintage]]] = {}
     for source in _sources(hub, root, wanted):
         for ids, series in _read(hub, source, source.path in wanted).items():
-            stream, target = hub.stream(ids), dict(ids)["target"]
+            stream, target = hub.spellings.stream(ids), dict(ids)["target"]
             for day, vintages in series.items():
                 kind, _, known = found.setdefault((stream, day), (source.kind, target, []))
                 known += vintages if kind == source.kind else ()
@@ -101,6 +101,8 @@ def _read(hub: Hub, source: _Source, reported: bool) -> dict[Ids, _Series]:
     except UnusableError as error:
         set_aside(error.reason, error.detail)
         return {}
+    if not cells:
+        set_aside("empty_file", "")
     found: dict[Ids, _Series] = defaultdict(lambda: defaultdict(list))
     for ids, day, is_indicator, vintages, values in cells:
         if is_indicator:
@@ -110,13 +112,13 @@ def _read(hub: Hub, source: _Source, reported: bool) -> dict[Ids, _Series]:
             as_of = times[cell]
             if math.isnan(value):
                 continue
-            if math.isinf(value):
-                set_aside("invalid_observation", f"the value for {day} is not a finite number")
-            elif isinstance(day, date) and isinstance(as_of, datetime | None):
-                found[ids][day].append(Vintage(as_of, value, source.path))
-            else:
+            if not isinstance(day, date) or isinstance(as_of, str):
                 fault = as_of if isinstance(day, date) else day
                 set_aside("invalid_observation", str(fault or "it has no date"))
+            elif math.isinf(value):
+                set_aside("invalid_observation", f"the value for {day} is not a finite number")
+            else:
+                found[ids][day].append(Vintage(as_of, value, source.path))
     named: dict[Ids, _Series] = {}
     for ids, series in found.items():
         for own in _completed(hub, ids, source.targets):
@@ -124,7 +126,7 @@ def _read(hub: Hub, source: _Source, reported: bool) -> dict[Ids, _Series]:
             if _is_older(hub, source.path) and unit_in_name(target) == "week":
                 dated, partial = _by_week(series, is_cumulative(target))
                 for day in partial:
-                    set_aside("partial_week", f"{hub.stream(own)} for {day}")
+                    set_aside("partial_week", f"{hub.spellings.stream(own)} for {day}")
             named[own] = dated
     return named
 

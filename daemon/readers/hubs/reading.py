@@ -14,7 +14,7 @@ from . import layout
 from .forecasts import ForecastReader
 from .hub import Hub
 from .observations import read_observations
-from .streams import stream_name, task_ids
+from .streams import task_ids
 from .submissions import output_columns
 from .tables import Loader
 from .tally import UnusableError
@@ -87,11 +87,11 @@ def _report_unobserved(hub: Hub, events: list[Event], sources: list[str]) -> Non
 
 def _respelled(hub: Hub, events: list[Event]) -> list[Event]:
     """A place's zero may first be seen in a later file than the place itself."""
-    names = {}
-    for stream in {event.stream for event in events}:
-        ids = task_ids(stream)
-        if "location" in ids and (place := hub.place(ids["location"])) != ids["location"]:
-            names[stream] = stream_name(ids | {"location": place})
+    names = {
+        stream: name
+        for stream in {event.stream for event in events}
+        if (name := hub.spellings.stream(tuple(task_ids(stream).items()))) != stream
+    }
     return [
         event.model_copy(update={"stream": names[event.stream]}) if event.stream in names else event
         for event in events

@@ -52,10 +52,15 @@ class Tally:
         for reason, count in self._counts.items():
             (noun, why), files = _REASONS[reason], self._files[reason]
             source, detail = next(iter(files.items()))
-            message = f"{count} {noun}{'s' * (count > 1)}"
+            message = _counted(count, noun)
             if len(files) > 1:
-                message += f", here and in {len(files) - 1} more" if noun != "file" else ""
-                message += f" file{'s' * (len(files) > 2)}" if noun != "file" else ", this first"
-            message += f": {why}" + (f" ({detail})" if detail else "")
+                others = _counted(len(files) - 1, "more file")
+                message += ", this first" if noun == "file" else f", here and in {others}"
+            shown = detail if detail.isprintable() else repr(detail)[1:-1]
+            message += f": {why}" + (f" ({shown})" if detail else "")
             found.append(Problem(message, source=source, kind=reason))
         return found
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count > 1)}"

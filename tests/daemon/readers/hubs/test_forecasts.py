@@ -71,8 +71,8 @@ def test_each_output_type_gives_its_density(hub, kind, output, expected):
     ("bad", "reason", "detail"),
     [
         (rows({0.25: 5, 0.75: 4}), "crossing", "5 at level 0.25, 4 at 0.75"),
-        (rows({1: 1, 2: "NaN", 3: 3}, "sample"), "invalid_forecast", "values.1 is nan"),
-        (rows({0.25: 1, 0.5: "NA"}), "invalid_forecast", "values.1 is nan"),
+        (rows({1: 1, 2: "NaN", 3: 3}, "sample"), "invalid_forecast", "value number 2 is not"),
+        (rows({0.25: 1, 0.5: "NA"}), "invalid_forecast", "value number 2 is not"),
         (rows({0.25: 1, 0.5: "many"}), "invalid_forecast", "finite number"),
         (rows({25: 1, 50: 2}), "invalid_forecast", "at most 1"),
         (rows() + rows({0.5: 9}), "invalid_forecast", "0.5 twice"),
@@ -227,6 +227,13 @@ def test_a_zero_that_only_a_later_file_shows_is_kept(hub):
     for week, place in enumerate(["1", "01", "1"]):
         hub.submit(rows(start=after(ROUND, 7 * week), location=place), start=after(ROUND, 7 * week))
     assert {each.stream for each in hub.read().events} == {f"{TARGET}/01"}
+
+
+def test_a_task_id_in_another_letter_case_is_the_same(hub):
+    first, *rest = rows()
+    hub.submit([first | {"target": TARGET.upper(), "location": "us"}, *rest])
+    [forecast] = hub.read().events
+    assert (forecast.stream, forecast.density.values) == (f"{TARGET}/US", [1, 2, 3, 4, 5])
 
 
 def test_places_that_never_have_a_zero_get_none(hub):
