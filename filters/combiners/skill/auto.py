@@ -29,6 +29,7 @@ class Auto(Blend):
             Member("broad_pool", forms.pool, Exponential(_BAYES / 4, usual)),
             Member("skill_pool", forms.pool, Exponential(_BAYES, usual)),
             Member("stacked_pool", forms.pool, Stacked(usual)),
+            Member("stacked_mean", forms.mean, Stacked(usual)),
             Member("recent_mean", forms.mean, Exponential(2 * _BAYES, short)),
             Member("local_mean", forms.mean, Exponential(_BAYES / 4, long), local=True),
             Member("boa", forms.mean, Bernstein(long)),
