@@ -66,6 +66,8 @@ def rows(design: Design, window: Window, count: int) -> Rows:
         now, seen = design.units.standardise(window.values[-count:]), window.known[-count:]
         if design.anchored:
             now, seen = now - before[:, 0], seen & known[:, 0]
+        else:
+            seen = seen & known[:, 0].any(axis=1, keepdims=True)
         past = regressors(design, before[:, 0], changes(before, known))
         present = (now * seen).clip(-REACH, REACH)
         parts[steps] = np.hstack([past, present])[:, design.places], now, seen

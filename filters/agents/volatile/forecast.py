@@ -1,7 +1,7 @@
 """Simulating ahead. Each draw ends as a normal density, since its last noise is not drawn."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from .design import REACH, Design, changes, history, regressors
 
 _DRAWS = 512
 _STALEST = 24  # periods that a simulation goes back to fill in a column's missing values
+_LEVEL_SLOPES = (-2.0, 0.05)  # the range, after the first step, of a change's slope on the level
 _LOG_RISE = 4.0  # in the noise's log variance, which would else rule a far forecast's moments
 
 
@@ -27,8 +28,9 @@ class Normals(NamedTuple):
 
 def direct(cloud: Cloud, design: Design, window: Window, equation: int, rng: Generator) -> Normals:
     """From the equation for that many steps."""
-    futures = _futures(cloud, design, np.array([equation]), rng)
-    slopes, sds = next(islice(futures, design.steps[equation] - 1, None))
+    steps = int(design.steps[equation])
+    futures = _futures(cloud, design, np.array([equation]), steps, rng)
+    slopes, sds = next(islice(futures, steps - 1, None))
     values, known = history(design, window, 0, 1)
     terms = regressors(design, values[:, 0], changes(values, known))[0, design.places]
     return Normals(design.anchored * values[0, 0, 0] + slopes @ terms, sds[..., None])
@@ -49,7 +51,7 @@ def iterate(
     coming, certain = (part[-1] for part in lagged(window, edge - np.arange(1 - back, steps + 1)))
     coming, certain = design.units.standardise(coming), certain & (design.units.scale > 0)
 
-    futures = _futures(cloud, design, np.arange(n), rng)
+    futures = _futures(cloud, design, np.arange(n), 1, rng)
     slopes, sds = next(futures)
     values, known = history(design, window, edge + back, 1)
     levels, moves = (np.repeat(a, len(sds), 0) for a in (values[:, 0], changes(values, known)))
@@ -57,6 +59,7 @@ def iterate(
     for t in range(back + steps):
         if t > back:
             slopes, sds = next(futures)
+            slopes = _damped(slopes, design) if n == 1 and design.anchored else slopes
         terms = regressors(design, levels, moves).clip(-reach, reach)
         means, roots = _reduce(slopes, sds, terms[:, design.places[design.places < terms.shape[1]]])
         means += design.anchored * levels[:, :n]
@@ -71,9 +74,12 @@ def iterate(
 
 
 def _futures(
-    cloud: Cloud, design: Design, equations: Ints, rng: Generator
+    cloud: Cloud, design: Design, equations: Ints, moving: int, rng: Generator
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Each coming period's slopes (draws, equations, terms) and noise sds (draws, equations)."""
+    """Each coming period's slopes (draws, equations, terms) and noise sds (draws, equations).
+
+    After `moving` periods only the intercept drifts: slopes that wander make explosive paths.
+    """
     particles, terms = len(cloud.now.logs) // len(design.columns), len(design.places)
     half = np.arange(max(_DRAWS // 2, particles)) % particles
     chosen = (half[:, None] + particles * equations).ravel()
@@ -84,13 +90,23 @@ def _futures(
     coefficients = cloud.moments.mean[chosen] + signs * noise
     highest, sizes = now.logs + _LOG_RISE, design.sizes[equations]
     weights = design.weights[equations] * sizes[:, None]
-    while True:
+    for period in count():
         now = model.step(parameters, now, rng)
         drifts = model.drift_variances(parameters.levels, now.deviations, terms)[:, 0]
+        drifts[:, 1:] *= period < moving
         coefficients = coefficients + signs * (np.sqrt(drifts) * rng.standard_normal(drifts.shape))
         slopes = model.switched(coefficients, now.on[:, 0]).reshape(-1, *weights.shape) * weights
         sds = np.exp(np.minimum(now.logs, highest) / 2).reshape(len(half), -1) * sizes
         yield slopes, np.vstack([sds, sds])
+
+
+def _damped(slopes: Floats, design: Design) -> Floats:
+    """An AR that is at most mildly explosive, since two falls in a row can pass for a break."""
+    own = 1 + len(design.spreads) * np.arange(design.order)
+    (level, *moves), slopes = np.flatnonzero(np.isin(design.places, own)), slopes.copy()
+    slopes[..., level] = slopes[..., level].clip(*np.multiply(_LEVEL_SLOPES, design.spreads[0]))
+    slopes[..., moves] /= np.maximum(np.abs(slopes[..., moves].sum(axis=2, keepdims=True)), 1)
+    return slopes
 
 
 def _paired(shape: tuple[int, ...], rng: Generator) -> Floats:

@@ -9,6 +9,7 @@
 Arrays begin with an axis of draws: those of the first equation, then those of the next.
 """
 
+from math import log
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,9 +23,12 @@ COEFFICIENT_VARIANCE = 0.25  # at the window's start
 LOG_VARIANCE = 2.0  # of the noise's first log variance, and of its long-run mean
 PERSISTENCE = (10.0, 2.0)  # the beta prior of (1 + persistence) / 2
 STAYING = (30.0, 1.0)  # the beta prior of the chance that a switch stays as it is
-STRETCHES = np.array([1.0, 3.0, 10.0, 50.0, 250.0]) ** 2
-OUTLIER_CHANCES = (0.99, 0.007, 0.002, 0.0008, 0.0002)
-_LOG_DRIFT_RANGE = (-30.0, 0.0)  # unbounded, a shock would have no variance
+STRETCHES: Floats = np.array([9.0**k for k in range(6)])
+# They fall as the tail of a t with 3 df. Any slower, and a lasting rise in volatility would go on
+# passing for outliers.
+_RARE = [0.01 / 27**k for k in range(5)]
+OUTLIER_CHANCES = (1 - sum(_RARE), *_RARE)
+_LOG_DRIFT_RANGE = (-30.0, log(COEFFICIENT_VARIANCE))  # no break is wider than the prior
 
 _Tree = TypeVar("_Tree", bound=tuple[Any, ...])
 
