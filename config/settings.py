@@ -66,7 +66,7 @@ Horizons = Annotated[
 class StreamSettings(Strict):
     """All that shapes one stream's results. The log records it, so a replay needs no file."""
 
-    combiners: Names = Field(["bps", "equal_pool"], min_length=1)
+    combiners: Names = Field(["auto", "bps", "equal_pool"], min_length=1)
     agents: Names = []
     benchmarks: Names = []
     horizons: Horizons = [1]

@@ -10,11 +10,17 @@ from contextlib import suppress
 from typing import Any
 
 from numba.core import event
+from numpy.random import Generator
 
 from ..config.settings import StreamSettings
 from ..filters import Case, JointCase, JointCombiner, JointNormal, Normal
+from ..filters.agents.protocol import JointAgent, JointReading, Reading
+from ..filters.combiners.groups import Alone, GroupCombiner
 from ..filters.randomness import keyed_generator
 from .engine.setup import make_method
+
+_METHODS = {"combiners", "combiner", "agents", "agent", "multivariate"}
+_READINGS = 40  # enough for every agent to leave its fallback
 
 _loaded: set[str] = set()
 _loading = threading.Lock()
@@ -37,7 +43,7 @@ class _StopCompiling(event.Listener):  # type: ignore[misc]
 
 
 def load_kernels(settings: StreamSettings) -> None:
-    given = settings.model_dump_json(include={"combiners", "combiner", "multivariate"})
+    given = settings.model_dump_json(include=_METHODS)
     if given in _loaded:
         return
     with _loading:
@@ -52,19 +58,37 @@ def load_kernels(settings: StreamSettings) -> None:
 
 
 def _exercise(settings: StreamSettings) -> None:
-    """Call every kernel of each combiner, with the types that a stream would give it."""
-    rng, one = keyed_generator("start-up"), Case({"a": Normal(0.0, 1.0)}, 0.0)
-    several = JointCase({"a": JointNormal("xy", [0, 0], [[1, 0], [0, 1]])}, {"x": 0.0, "y": 0.0})
+    """Call every kernel of each method, with the types that a stream would give it."""
+    rng = keyed_generator("start-up")
     for name in settings.combiners:
         with suppress(Exception):  # it is reported when it happens on a stream
-            combiner: Any = make_method(settings, "combiner", name)
-            case = several if isinstance(combiner, JointCombiner) else one
-            if hasattr(combiner.settings, "window"):
-                combiner.settings = combiner.settings.model_copy(update={"window": 1})
-            state = combiner.start()
-            for _ in range(2):
-                state = combiner.refit(combiner.update(state, case, rng)[0], rng)[0]
-                combiner.predict(state, case.panel, rng)
+            _combine(make_method(settings, "combiner", name), rng)
+    for name in settings.agents:
+        with suppress(Exception):
+            _forecast(make_method(settings, "agent", name), rng)
+
+
+def _combine(combiner: Any, rng: Generator) -> None:
+    one = Case({"a": Normal(0.0, 1.0)}, 0.0)
+    several = JointCase({"a": JointNormal("xy", [0, 0], [[1, 0], [0, 1]])}, {"x": 0.0, "y": 0.0})
+    case = several if isinstance(combiner, JointCombiner) else one
+    if hasattr(combiner.settings, "window"):
+        combiner.settings = combiner.settings.model_copy(update={"window": 1})
+    if isinstance(combiner, GroupCombiner):
+        combiner = Alone(combiner)
+    state = combiner.start()
+    for _ in range(2):
+        state = combiner.refit(combiner.update(state, case, rng)[0], rng)[0]
+        combiner.predict(state, case.panel, rng)
+
+
+def _forecast(agent: Any, rng: Generator) -> None:
+    state = agent.start()
+    for x, y, z in rng.normal(size=(_READINGS, 3)).tolist():
+        joint, known = isinstance(agent, JointAgent), {"z": z}
+        reading = JointReading({"x": x, "y": y}, 1, known) if joint else Reading(x, 1, known)
+        state = agent.update(state, reading, rng)[0]
+    agent.predict(agent.refit(state, rng)[0], 2, rng)
 
 
 if __name__ == "__main__":

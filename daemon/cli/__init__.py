@@ -1,7 +1,6 @@
 """The `densecast` command. Each subcommand imports the engine only if it needs it."""
 
 import gc
-import logging
 import os
 import sys
 from importlib.metadata import version
@@ -11,14 +10,16 @@ import typer
 
 from ...config import InputError
 from ...store import StoreError
+from .. import logs
 from ..client import DaemonError
-from . import backtest, check, demo, export, query, run, send, status, verify
+from . import backtest, check, demo, evaluate, export, query, run, send, status, verify
 from .terminal import warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (
     *(demo.demo, run.run, send.send, backtest.backtest),
-    *(query.query, status.status, check.check, export.export, verify.verify),
+    *(query.query, evaluate.evaluate, export.export),
+    *(status.status, check.check, verify.verify),
 ):
     app.command()(_command)
 
@@ -42,8 +43,7 @@ def main() -> None:
     """Exit 0 on success, 2 on bad input or usage, and 1 on any other failure."""
     gc.set_threshold(50_000)  # a replay makes many rows and few cycles
     debug = bool(os.environ.get("DENSECAST_DEBUG"))
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("densecast").setLevel(logging.DEBUG if debug else logging.INFO)
+    logs.configure(debug)
     try:
         app(prog_name="densecast")
     except Exception as error:

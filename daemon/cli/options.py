@@ -18,7 +18,8 @@ Data = Annotated[
 Port = Annotated[int | None, Option(help="0 picks a free one.", show_default="8750")]
 Url = Annotated[str | None, Option(help="The daemon's address.", envvar="DENSECAST_URL")]
 Combiners = Annotated[
-    str | None, Option(metavar="A,B", help="Combiners to publish.", show_default="bps,equal_pool")
+    str | None,
+    Option(metavar="A,B", help="Combiners to publish.", show_default="auto,bps,equal_pool"),
 ]
 Agents = Annotated[str | None, Option(metavar="A,B", help="Built-in agents to add to each stream.")]
 Benchmarks = Annotated[str | None, Option(metavar="A,B", help="Agents to score but not combine.")]

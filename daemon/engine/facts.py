@@ -3,6 +3,7 @@
 import json
 from collections import Counter, defaultdict
 
+from ...filters.densities import Density
 from ...filters.scores import score_all
 from ...store.database import Row
 from .contents import assemble, marginal
@@ -103,19 +104,23 @@ class _Report:
             for agent, (_, entry) in record.standing(target).items()
         ]
         scored += [("combiner", name, each.density, each.number) for name, each in finals]
-        judged, news, densities = fingerprint(outcome, settings.levels), [], []
+        judged = fingerprint(outcome, settings.levels)
+        news: dict[bool, list[tuple[str, Row, Density]]] = defaultdict(list)
         for role, name, content, which in scored:
             if settings.multivariate:
                 self._said[horizon, role, name][variable] = content
             key = f"{horizon} {role} {name}"
             if self._changed("scores", variable, key, f"{which} {judged}"):
-                news.append((key, {"horizon": horizon, "name": name, "role": role}))
+                row = {"horizon": horizon, "name": name, "role": role, "observed": outcome}
                 read = marginal if role == "combiner" else record.density
-                densities.append(read(content, variable))
-        results = score_all(densities, outcome, settings.levels) if densities else []
-        for (key, row), scores in zip(news, results, strict=True):
-            values = dict(zip(scores._fields, map(finite, scores), strict=True))
-            self._add("scores", variable, key, {**row, "observed": outcome, **values})
+                sent = role != "combiner" and isinstance(which, int)  # so its levels are its own
+                news[sent].append((key, row, read(content, variable)))
+        for sent, each in news.items():
+            keys, rows, densities = zip(*each, strict=True)
+            results = score_all(densities, outcome, settings.levels, own_levels=sent)
+            for key, row, scores in zip(keys, rows, results, strict=True):
+                values = dict(zip(scores._fields, map(finite, scores), strict=True))
+                self._add("scores", variable, key, row | values)
 
     def _joint_scores(self) -> None:
         for (horizon, role, name), contents in self._said.items():

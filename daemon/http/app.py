@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ...config import InputError, Problem
 from ...store import StoreError
+from .. import dashboard
 from ..feeds import Feeds
 from ..service import Service
 from . import densities, events, forecasts, health, live
@@ -25,7 +26,7 @@ def create_app(service: Service, feeds: Feeds, stopping: Callable[[], bool]) -> 
     # The interactive docs pages are off, since they load scripts from elsewhere.
     app = FastAPI(title="densecast", version=version("densecast"), docs_url=None, redoc_url=None)
     app.state.service, app.state.feeds, app.state.stopping = service, feeds, stopping
-    for module in (events, forecasts, densities, live, health):
+    for module in (events, forecasts, densities, live, health, dashboard):
         app.include_router(module.router)
     if service.settings.token:
         app.add_middleware(_RequireToken, service=service)

@@ -14,7 +14,7 @@ from . import figures
 from .forecast import forecast
 from .state import State, fit, learn
 
-_Reading = TypeVar("_Reading", Reading, JointReading)
+_Reading = TypeVar("_Reading", bound=Reading | JointReading)
 
 
 class _Learner(Method[State, _Reading]):
