@@ -69,7 +69,10 @@ class Rebuilder(Player):
     def end(self, commons: Commons) -> None:
         apart, self.commons = commons is not self.commons, commons
         if self.cause == "settings":
-            self.time, self.stale = self.resume, self.stale | self._unissued()
+            self.time, self.kept = self.resume, {}
+            if len(self.combiners) == len(self.stream.settings.combiners):  # agents may be new
+                self._run_agents(list(self.stream.tracks), predicted=False)
+            self.stale |= self._unissued()
         if apart and self.stream.learns_with_group:
             sharing = [name for name in self.combiners if name in self.stream.plan.sharing]
             self.refresh(self.cause, sorted(self.horizons - self.stale), sharing)

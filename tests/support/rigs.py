@@ -23,7 +23,8 @@ class Rig:
         self.given = settings
         combiner = settings.get("combiner", {})
         combiner = combiner | {"bps": QUICK | combiner.get("bps", {})}
-        self.settings = load_settings(None, {}, **settings | {"combiner": combiner})
+        chosen = {"combiners": "bps,equal_pool"} | settings | {"combiner": combiner}
+        self.settings = load_settings(None, {}, **chosen)
         self.database, self.executor = Database(self.folder), ThreadPoolExecutor(1)
         self.admission = Admission(self.database, self.settings)
         self.engine = Engine(self.database, self.executor)
