@@ -2,7 +2,7 @@
 
 import os
 from collections import ChainMap, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,7 +17,9 @@ from ..config.settings import matches
 from ..store import Database, database, log, published
 from .engine.admission import Admission, Request
 from .engine.engine import Engine
+from .engine.predictors import is_among, patterns_of
 from .engine.setup import check_methods, plan_of
+from .engine.translation import new_setup
 from .kernels import load_kernels
 from .leaderboard import leaderboard, parse_start
 from .readers import Input, read_frame, read_paths
@@ -31,6 +33,8 @@ _VIEWS = (
     "weights",
     "members",
     "observations",
+    "vintages",
+    "agent_forecasts",
     "diagnostics",
     "figures",
 )
@@ -47,6 +51,8 @@ class Backtest:
     weights: pd.DataFrame
     members: pd.DataFrame
     observations: pd.DataFrame
+    vintages: pd.DataFrame
+    agent_forecasts: pd.DataFrame
     diagnostics: pd.DataFrame
     figures: pd.DataFrame
     leaderboard: pd.DataFrame
@@ -82,7 +88,7 @@ def backtest(
     ]
     if paths := [Path(each) for each in inputs if not isinstance(each, pd.DataFrame)]:
         parts.append(read_paths(paths, chosen.tables))
-    data = select(parts, streams)
+    data = select(parts, streams, chosen)
     with TemporaryDirectory() as scratch:
         folder = Path(out or scratch)
         failed = run(data, chosen, folder)
@@ -96,25 +102,33 @@ def backtest(
     )
 
 
-def select(parts: Sequence[Input], pattern: str | None) -> Input:
-    """Join inputs, keeping the streams that match."""
+def select(parts: list[Input], pattern: str | None, settings: Settings) -> Input:
+    """Join inputs, keeping the streams that match and their predictors. This empties `parts`."""
+    if not (names := {event.stream for part in parts for event in part.events}):
+        raise InputError("there are no forecasts or observations to replay")
+    if not (wanted := {name for name in names if pattern is None or matches(name, pattern)}):
+        raise InputError(f"no stream matches {pattern!r}")
+    if wanted != names:
+        setups = (new_setup(settings, name, [], history=True) for name in wanted)
+        patterns = tuple({each for setup in setups for each in patterns_of(setup)})
+        wanted |= {name for name in names if is_among(name, patterns)}
     data = Input([], [], [problem for part in parts for problem in part.set_aside])
     for part in parts:
         for event, source in zip(part.events, part.sources, strict=True):
-            if pattern is None or matches(event.stream, pattern):
+            if event.stream in wanted:
                 data.events.append(event)
                 data.sources.append(source)
-    if not data.events:
-        raise InputError(f"no stream matches {pattern!r}" if parts else "there is no input")
+    parts.clear()
     return data
 
 
 def run(
-    data: Input, settings: Settings, out: Path, tick: Callable[[], object] = bool
+    data: Input, settings: Settings, out: Path, tick: Callable[[int], object] = bool
 ) -> dict[str, str]:
     """Write a backtest's files to `out`, and return the error of each stream that failed.
 
-    `tick` is called as each stream is done.
+    `data` is emptied once it is in the log, since a hub's takes a gigabyte. `tick` is called as
+    each group is done, with the number of them all.
     """
     _claim(out)
     failed: dict[str, str] = {}
@@ -127,9 +141,11 @@ def run(
 
             def each(*work: Any) -> Iterator[Any]:
                 for result in workers.map(*work):
-                    tick()
+                    tick(len(groups))
                     yield result
 
+            data.events.clear()
+            data.sources.clear()
             groups: dict[str, dict[str, int]] = defaultdict(dict)
             heads = log.recent_heads(store)
             for name, setup in sorted(log.setups(store).items()):

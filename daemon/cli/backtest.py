@@ -29,14 +29,15 @@ def backtest(
 
     methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
     settings = options.checked_settings(config, seed=seed, threads=threads, **methods)
-    first, data = parse_start(start), select([read_paths(paths, settings.tables)], streams)
+    first = parse_start(start)
+    data = select([read_paths(paths, settings.tables)], streams, settings)
     report_set_aside(data.set_aside)
     known = {getattr(event, "agent", None) for event in data.events} | set(settings.agents)
     for name in set(settings.benchmarks) - known:
         warn(f"warning: no agent is called {name!r}, so there is no such benchmark")
     with progress_bar() as bar:
-        task = bar.add_task("streams", total=len({event.stream for event in data.events}))
-        failed = run(data, settings, out, lambda: bar.advance(task))
+        task = bar.add_task("groups", total=None)
+        failed = run(data, settings, out, lambda total: bar.update(task, total=total, advance=1))
     with published.connect(out) as connection:
         table = leaderboard(connection.sql("FROM scores").df(), first)
         [(late,)] = connection.execute("SELECT count(*) FROM agent_forecasts WHERE late").fetchall()
