@@ -5,18 +5,18 @@ python benchmarks/studies/cavicchioli.py DATA [--quick]
 DATA holds fred/fred-md-2023-10.csv. `--quick` runs a few simulations, and needs no DATA.
 """
 
-import argparse
 from itertools import product
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from cavicchioli_formulas import READINGS, Model, from_figures, readings
+from reporting import figures, run, show
 
 from densecast.filters import JointReading, make_joint_agent
 from densecast.filters.evaluation import diebold_mariano
 
+FRED_MD = "fred/fred-md-2023-10.csv"
 KEY = """A pair is the unrestricted and the restricted weights' MSFE, over the standard weights'.
 Estimation error is the distance from the forecast with the true parameters, or on real data with
 the whole sample's. The floor is the ratio of a forecaster who knows them, and the last regime."""
@@ -121,7 +121,7 @@ def run_cell(model, length, samples, dense, seed):
     y, regimes = simulate(model, origins[-1] + 1, np.random.default_rng(seed))
     ideal, means, rows, others = model.forecasts(y), model.means(y), [], []
     noise = np.trace(model.covariances, axis1=1, axis2=2)
-    for t, figures, forecasts in refits(y, origins, priors="paper", lags=lags, window=length):
+    for t, fit, forecasts in refits(y, origins, priors="paper", lags=lags, window=length):
         chances = model.transition[regimes[t]]
 
         def loss(forecast, chances=chances, means=means[:, t]):
@@ -130,7 +130,7 @@ def run_cell(model, length, samples, dense, seed):
         distances = ((forecasts - ideal[t]) ** 2).sum(axis=1)
         rows.append([*map(loss, forecasts), *distances, loss(chances @ means[:, t])])
         if dense and t in origins[:: samples // dense]:
-            fitted = from_figures(figures, NAMES, lags)
+            fitted = from_figures(fit, NAMES, lags)
             others.append(readings(fitted, y[t + 1 - length : t + 1], loss))
     total, estimation, floor = np.hsplit(np.array(rows), [3, 6])
     return Cell(total, estimation, floor.mean() / total[:, 0].mean(), np.sum(others, axis=0))
@@ -139,16 +139,6 @@ def run_cell(model, length, samples, dense, seed):
 def ratios(losses):
     totals = np.reshape(losses, (-1, 3)).sum(axis=0)
     return totals[1:] / totals[0]
-
-
-def pair(values, separator=" / "):
-    return separator.join(f"{value:.3f}" for value in values)
-
-
-def show(title, header, rows):
-    print(f"\n## {title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
 def simulations(quick):
@@ -166,7 +156,7 @@ def simulations(quick):
                 ratios(cell.estimation),
                 [cell.floor],
             ]
-            rows.append([length, *grid[place], *map(pair, found)])
+            rows.append([length, *map(str, grid[place]), *found])
         header = ["T", "Variance ratio", "Root ratio" if lags else "Distance", "Paper", "Ours"]
         show(title, [*header, "Estimation error alone", "Floor"], rows)
 
@@ -176,7 +166,10 @@ def simulations(quick):
         "Estimation error alone": lambda *key: ratios(cells[key].estimation),
     } | {name: lambda *key, r=r: ratios(cells[key].readings[r]) for r, name in enumerate(READINGS)}
     rows = [
-        [name, *(pair(np.median([get(n, p) for p in places], axis=0)) for n in range(len(lengths)))]
+        [
+            name,
+            *(figures(np.median([get(n, p) for p in places], axis=0)) for n in range(len(lengths))),
+        ]
         for name, get in found.items()
     ]
     show("Readings of Table 2: the median cell", ["MSFE", *(f"T = {n}" for n in lengths)], rows)
@@ -187,7 +180,7 @@ def persistence():
     for lags, stay in product([0, 1], [0.5, 0.9, 0.98]):
         cell = run_cell(design(lags, 0.5, 2, stay), 200, 100, 0, [lags, int(100 * stay)])
         found = [PAPER[lags, 0, 2], ratios(cell.total), ratios(cell.estimation), [cell.floor]]
-        rows.append([lags + 1, stay, *map(pair, found)])
+        rows.append([lags + 1, str(stay), *found])
     header = ["Table", "Chance of staying", "Paper", "Ours", "Estimation error alone", "Floor"]
     show("Other transition matrices, in each table's third cell", header, rows)
 
@@ -213,7 +206,7 @@ def interest_rates(path):
         chances = [diebold_mariano(each, standard).p_value for each in optimal]
         floor = [best[kept].sum() / standard.sum()]
         found = [paper, ratios(losses[kept]), chances, ratios(distances[kept]), floor]
-        rows.append([f"{start} to {months[kept][-1]}", *map(pair, found)])
+        rows.append([f"{start} to {months[kept][-1]}", *found])
     header = ["Months", "Paper", "Ours", "Diebold-Mariano p", "Estimation error alone"]
     show("Table 4: interest rates", [*header, "Best regime, in hindsight"], rows)
 
@@ -221,15 +214,15 @@ def interest_rates(path):
         readings(from_figures(f, NAMES, 1), y[: t + 1], lambda x, t=t: ((x - y[t + 1]) ** 2).sum())
         for t, f, _ in runs[::3]
     )
-    rows = [[name, pair(ratios(each))] for name, each in zip(READINGS, others, strict=True)]
-    rows = [["The paper", pair(PAPER_RATES["2003-01", "2023-10"])], *rows]
+    rows = [[name, figures(ratios(each))] for name, each in zip(READINGS, others, strict=True)]
+    rows = [["The paper", figures(PAPER_RATES["2003-01", "2023-10"])], *rows]
     show("Readings of Table 4: every third month", ["MSFE", "Ratios"], rows)
 
     rivals = {"One regime": {"priors": "paper", "regimes": 1, "window": len(y)}, "Defaults": {}}
     rows = []
     for name, options in rivals.items():
         means = np.vstack([each for *_, each in refits(y, origins[:-1], ["standard"], **options)])
-        rows.append([name, pair([((means - y[first:]) ** 2).sum() / losses[:, 0].sum()])])
+        rows.append([name, figures([((means - y[first:]) ** 2).sum() / losses[:, 0].sum()])])
     show("Other settings of `ms_var` on the interest rates", ["Model", "MSFE ratio"], rows)
 
 
@@ -243,27 +236,21 @@ def estimates(ours, y):
     }
     models = PAPER_ESTIMATES, ours
     rows = [
-        [f"{name}, regime {i + 1}", *(pair(part(model, i), ", ") for model in models)]
+        [f"{name}, regime {i + 1}", *(figures(part(model, i), separator=", ") for model in models)]
         for (name, part), i in product(parts.items(), range(2))
     ]
     rows.append(["Log likelihood", *(f"{model.log_likelihood(y):.1f}" for model in models)])
     show("Table 3: the spread and the change in the bill rate", ["", "Paper", "Ours"], rows)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", nargs="?", type=Path, help="the folder that holds fred/")
-    parser.add_argument("--quick", action="store_true", help="a few simulations only")
-    given = parser.parse_args()
-    path = (given.data or Path()) / "fred" / "fred-md-2023-10.csv"
-    if not given.quick and not (given.data and path.is_file()):
-        parser.error(f"there is no {path}; name the folder that holds fred/, or use --quick")
+def study(data, quick):
     print(KEY)
-    simulations(given.quick)
-    if not given.quick:
+    simulations(quick)
+    if not quick:
         persistence()
-        interest_rates(path)
+    if data:
+        interest_rates(data / FRED_MD)
 
 
 if __name__ == "__main__":
-    main()
+    run(study, __doc__, [FRED_MD], simulates=True)
