@@ -16,7 +16,7 @@ from densecast.daemon import Client, DaemonError
 @pytest.fixture(scope="module")
 def daemon(tmp_path_factory):
     folder = tmp_path_factory.mktemp("routes") / "data"
-    with Daemon(folder, DENSECAST_MAX_BODY_BYTES="50000") as running:
+    with Daemon(folder, "--combiners=bps,equal_pool", DENSECAST_MAX_BODY_BYTES="50000") as running:
         yield running
 
 
