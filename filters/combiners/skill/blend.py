@@ -159,7 +159,7 @@ class Blend(GroupCombiner[State, Belief]):
 
 
 def _standings(record: Record, gains: Floats, discount: float) -> Floats:
-    """Each member's gain in standard errors. Members differ little, so they get twice the memory."""
+    """Each member's gain in standard errors. Members differ little, so the memory is doubled."""
     noise = np.sqrt(record.squares(gains, discount) + _LEAST_NOISE**2)
     return record.total(gains, discount**0.5) / noise
 

@@ -3,7 +3,7 @@
     stretch = ratio ^ (t^2 / (t^2 + 4))
 
 The ratio is that of the median's misses to the misses that the forecasts expected, and t is its
-logarithm in standard errors. So chance moves the spread little, and a clear fault is mended in full.
+logarithm in standard errors. So chance moves the spread little, and a clear fault is fully mended.
 """
 
 from math import exp, log, pi, sqrt

@@ -32,7 +32,7 @@ class Record(NamedTuple):
         return cls(ledger, ages, ages, ages).counted_by("count")
 
     def counted_by(self, name: str) -> "Record":
-        """A period with fewer outcomes than the one before is partly reported, and counts in part."""
+        """A period with fewer outcomes than the last is partly reported, and counts in part."""
         counts = self.ledger.column(name)
         full = np.maximum(counts, 1)
         full[1:] = np.maximum(full[1:], counts[:-1])
