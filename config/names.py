@@ -1,9 +1,9 @@
 """Names of streams, agents and variables."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from . import limits
 
@@ -21,4 +21,16 @@ def _check_name(name: str) -> str:
     return name
 
 
+def split(value: object) -> object:
+    """A list as a flag or a variable gives it, separated by commas."""
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return value
+
+
+def distinct(values: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
+
+
 Name = Annotated[str, Field(max_length=limits.NAME_LENGTH), AfterValidator(_check_name)]
+Names = Annotated[list[Name], BeforeValidator(split), AfterValidator(distinct)]

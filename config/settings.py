@@ -9,32 +9,21 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    SecretStr,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from .access import AccessSettings
+from .capacity import CapacitySettings
 from .densities import Number, Strict
 from .durations import Duration
 from .errors import InputError, Problem, explain
 from .events import Horizon
 from .feeds import FeedSettings
-from .names import Name
+from .names import Name, Names, distinct, split
 from .tables import TableSettings
 
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
 
 TransformName = Literal["none", "log", "log1p", "sqrt", "logit"]
-
-
-def _split(value: object) -> object:
-    if isinstance(value, str):
-        return [part.strip() for part in value.split(",") if part.strip()]
-    return value
 
 
 def _outcome(value: object) -> object:
@@ -45,21 +34,16 @@ def _outcome(value: object) -> object:
     raise ValueError(f"{value!r} must be 'latest', 'first' or a number of periods")
 
 
-def _distinct(values: list[Any]) -> list[Any]:
-    return list(dict.fromkeys(values))
-
-
-Names = Annotated[list[Name], BeforeValidator(_split), AfterValidator(_distinct)]
 Levels = Annotated[
     list[Annotated[float, Field(gt=0, lt=1)]],
-    BeforeValidator(_split),
+    BeforeValidator(split),
     AfterValidator(lambda levels: sorted(set(levels))),
     Field(min_length=1, max_length=1_000),
 ]
 Horizons = Annotated[
     list[Annotated[Horizon, Field(strict=False, ge=0)]],
-    BeforeValidator(_split),
-    AfterValidator(_distinct),
+    BeforeValidator(split),
+    AfterValidator(distinct),
 ]
 
 
@@ -100,9 +84,7 @@ class StreamSettings(Strict):
         )
         base = self.agent.get("dlm", {}) | {"method": "dlm"}
         agent = self.agent | {n: base | own | self.agent.get(n, {}) for n, own in tables.items()}
-        return self.model_copy(
-            update={"agents": _distinct([*self.agents, *tables]), "agent": agent}
-        )
+        return self.model_copy(update={"agents": distinct([*self.agents, *tables]), "agent": agent})
 
     def group_of(self, stream: str) -> str:
         """A group's name ends in `/`. A stream that is alone has a group of its own name."""
@@ -121,15 +103,11 @@ class StreamSettings(Strict):
         return self
 
 
-class Settings(StreamSettings):
+class Settings(CapacitySettings, AccessSettings, StreamSettings):
     """The process's settings, the defaults for every stream, and exceptions by pattern."""
 
     data: Path = Path("densecast-data")
     published_path: str | None = None
-    host: str = "127.0.0.1"
-    port: int = Field(8750, ge=0, le=65_535)
-    token: SecretStr | None = Field(None, min_length=1)
-    max_body_bytes: int = Field(16 * 2**20, ge=1_024)
     threads: int = Field(2, ge=1, le=1_024)
     refit_interval: Duration = timedelta(hours=1)
     idle_after: Duration = timedelta(minutes=10)
