@@ -37,7 +37,7 @@ class Calendar:
         if named or "second" in units:
             return cls(named or "second")
         days = {period.ordinal for period in periods}
-        return cls(_unit_by_spacing(days) if from_spacing else "day")
+        return cls(_unit_by_spacing(days) if from_spacing and days else "day")
 
     @property
     def months(self) -> int:
