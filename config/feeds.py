@@ -52,6 +52,7 @@ class FeedSettings(Strict):
     cron: Annotated[str, AfterValidator(_check_cron)] | None = None
     timezone: Annotated[str, AfterValidator(_check_zone)] = "UTC"
     max_backoff: Duration | None = None
+    stale_after: Duration = timedelta(days=100)  # long enough for quarterly data
     tables: TableSettings | None = None
 
     settle: Duration = timedelta(seconds=2)

@@ -15,6 +15,15 @@ def latest(database: Database, stream: str | None = None, combiner: str | None =
     )
 
 
+def latest_summaries(database: Database, streams: list[str], limit: int) -> list[Row]:
+    """Some streams' latest forecasts, without their lists of quantiles."""
+    sql = """
+        SELECT stream, variable, horizon, combiner, mean, sd, q05, q25, q50, q75, q95
+        FROM raw.latest WHERE stream IN (SELECT unnest(?::VARCHAR[])) ORDER BY ALL LIMIT ?
+    """
+    return database.rows(sql, streams, limit)
+
+
 def versions(
     database: Database,
     stream: str | None = None,

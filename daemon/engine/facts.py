@@ -23,6 +23,7 @@ class _Report:
     def __init__(self, stream: Stream, ordinal: int, output: Output) -> None:
         self._stream, self._settings, self._output = stream, stream.settings, output
         self._record, self._task = stream.book[ordinal], task(stream, ordinal, None)
+        self._ordinal = ordinal
         self._before, self._record.shown = self._record.shown, {}
         self._observed: dict[int, dict[str, float]] = defaultdict(dict)
         self._said: dict[tuple[int, str, str], dict[str, str]] = defaultdict(dict)
@@ -121,6 +122,8 @@ class _Report:
             for key, row, scores in zip(keys, rows, results, strict=True):
                 values = dict(zip(scores._fields, map(finite, scores), strict=True))
                 self._add("scores", variable, key, row | values)
+                if row["role"] == "combiner":
+                    self._stream.coverage.add(row["name"], target, self._ordinal, scores.pit)
 
     def _joint_scores(self) -> None:
         for (horizon, role, name), contents in self._said.items():

@@ -17,6 +17,7 @@ class Seen:
     forecasts: int = 0
     observations: int = 0
     agents: list[str] = field(default_factory=list)
+    origins: dict[str, int] = field(default_factory=dict)  # the last that each agent forecast from
     # By variable: the last period observed, and how many values there have been if all were counts.
     observed: dict[str, int] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
@@ -34,12 +35,20 @@ class Seen:
             p: {name for name in newest if newest[name] == p} for p in sorted({*newest.values()})
         }
 
+    def silent(self, calendar: Calendar) -> list[str]:
+        """The agents that have let two outcomes go by, after the one that they last forecast."""
+        if not self.observed:
+            return []
+        cutoff = calendar.shift(max(self.observed.values()), -3)
+        return sorted(agent for agent, origin in self.origins.items() if origin <= cutoff)
+
     def add_forecast(self, entry: Entry, calendar: Calendar) -> None:
         self.forecasts += 1
         if entry.agent not in self.agents:
             self.agents.append(entry.agent)
+        origin = origin_of(entry, calendar)
+        self.origins[entry.agent] = max(self.origins.get(entry.agent, origin), origin)
         if entry.history and entry.stated is None and entry.seq != BUILT_IN:
-            origin = origin_of(entry, calendar)
             self.awaited = origin if self.awaited is None else max(self.awaited, origin)
 
     def add_open(self, ordinal: int, targets: Iterable[Target]) -> None:

@@ -11,6 +11,7 @@ from ...config.settings import StreamSettings
 from ...store.checkpoints import Checkpoint
 from .book import Book
 from .commons import Commons
+from .coverage import Coverage
 from .records import Target
 from .seen import Seen
 from .setup import Plan, make_method, plan_of
@@ -46,6 +47,7 @@ class Stream:
     seen: Seen = field(default_factory=Seen)
     tracks: dict[TrackName, Track] = field(default_factory=dict)
     commons: Commons = field(default_factory=Commons)  # its own part of the group's
+    coverage: Coverage = field(default_factory=Coverage)
 
     @property
     def settings(self) -> StreamSettings:
@@ -99,6 +101,7 @@ class Stream:
         """What `/v1/streams` and `status` show."""
         methods = [
             {**name._asdict(), "steps": t.steps, "failures": t.failures, "errors": {**t.errors}}
+            | {"vitals": {**t.vitals}}
             for name, t in self.tracks.items()
         ]
         seen, last = self.seen, max(self.seen.observed.values(), default=None)
@@ -112,7 +115,9 @@ class Stream:
             "agents": sorted(set(seen.agents) - set(self.settings.benchmarks)),
             "benchmarks": sorted(set(seen.agents) & set(self.settings.benchmarks)),
             "combiners": self.settings.combiners,
+            "silent": seen.silent(self.calendar),
             "methods": methods,
+            "coverage": self.coverage.summary(self.settings.combiners),
             "refit_wanted": any(track.wants_refit for track in self.tracks.values()),
         }
 
@@ -132,6 +137,7 @@ class Stream:
             "last_record": self.book.last,
             "tracks": tracks,
             "commons": commons,
+            "coverage": self.coverage.held,
         }
         self.unsaved = 0
         return Checkpoint(json.dumps(state), arrays), records
@@ -151,6 +157,7 @@ class Stream:
             Book(fetch, state["last_record"]),
             plan=plan_of(state["settings"]),
             commons=Commons.restore(state["commons"], point.arrays),
+            coverage=Coverage(state["coverage"]),
             calendar=Calendar(**state["calendar"]),
             seen=Seen(**state["seen"] | {"newest": Key(*state["seen"]["newest"])}),
             **state["counters"],

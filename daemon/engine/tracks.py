@@ -1,5 +1,6 @@
 """One method's state on one stream and horizon, as outcomes and revisions arrive."""
 
+import math
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
@@ -62,6 +63,7 @@ class Track:
     refit: Refit | None = None
     failures: int = 0
     errors: dict[str, str] = field(default_factory=dict)  # of each kind of work, until it succeeds
+    vitals: dict[str, float] = field(default_factory=dict)  # of the last step and refit
     notes: list[Note] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -118,6 +120,8 @@ class Track:
             self.fail("refit", refit.ordinal, failure)
             return False
         self.succeed("refit")
+        info = outcome.info
+        self._measure(refit_ess=info.ess, rhat=info.rhat, diversity=info.diversity)
         self.unrefitted = self.steps - refit.step
         note = Note("refit", "ok", refit.ordinal, refit.step, outcome.info, None, outcome.seconds)
         again, periods = self._rewind(refit.step, outcome.state), self.learned[::-1]
@@ -149,12 +153,19 @@ class Track:
                 self.state, seconds = _checked(state), time.perf_counter() - started
                 note = Note("step", "ok", ordinal, self.steps + 1, info, None, seconds, [ordinal])
                 self.succeed("step")
+                self._measure(ess=info.ess, diversity=info.diversity)
         except Exception as failure:
             self.fail("step", ordinal, failure)
         self.steps += 1
         self.learned.append(ordinal)
         self._anchor()
         return note
+
+    def _measure(self, **values: float | None) -> None:
+        for name, value in values.items():
+            self.vitals.pop(name, None)
+            if value is not None and math.isfinite(value):
+                self.vitals[name] = round(float(value), 4)
 
     def _refilter(self, revised: set[int], lessons: Lessons) -> None:
         changed = self.steps - len(self.learned) + bisect_left(self.learned, min(revised))
@@ -218,7 +229,7 @@ class Track:
             self.refit = Refit(step, ordinal, state("refit"), ticket)
 
 
-_SAVED = ("steps", "learned", "unrefitted", "due", "failures", "errors")
+_SAVED = ("steps", "learned", "unrefitted", "due", "failures", "errors", "vitals")
 
 
 class RefitError(Exception):

@@ -52,6 +52,7 @@ class Feed:
             self._source = Folder(root, settings, intake, service.database.folder)
             self._shown = str(root)
         self.record, self._saved = Record(**intake.record), 0.0
+        self.stale_after = settings.stale_after.total_seconds()
         self.failures, self._in_a_row = 0, 0
         self._checked = False
         self._error: str | None = None

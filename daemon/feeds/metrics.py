@@ -12,6 +12,7 @@ _FAMILIES = (
     (GaugeMetricFamily, "up", "Whether the last check succeeded."),
     (GaugeMetricFamily, "last_success_timestamp_seconds", "When a check last succeeded."),
     (GaugeMetricFamily, "last_event_timestamp_seconds", "When a check last added events."),
+    (GaugeMetricFamily, "stale_after_seconds", "How long the feed may go without new events."),
     (GaugeMetricFamily, "waiting_files", "Files that have changed, and are not yet read."),
     (CounterMetricFamily, "failures", "Checks that failed."),
     (CounterMetricFamily, "events", "Events added to the log."),
@@ -36,7 +37,7 @@ class FeedMetrics(Collector):
             health, record = feed.health(), feed.record
             values = (
                 *(health["error"] is None, record.last_success, record.last_event),
-                *(health["waiting"], feed.failures, health["events"]),
+                *(feed.stale_after, health["waiting"], feed.failures, health["events"]),
             )
             for family, value in zip(families, values, strict=True):
                 family.add_metric([feed.name], float(value))

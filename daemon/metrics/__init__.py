@@ -1,0 +1,5 @@
+"""What `/metrics` shows."""
+
+from .work import Metrics
+
+__all__ = ["Metrics"]
