@@ -43,6 +43,13 @@ def _check_path(path: object) -> object:
     return path
 
 
+def _check_headers(headers: object) -> object:
+    """The usual error would quote a value, which may be a secret."""
+    if not isinstance(headers, dict) or not all(isinstance(x, str) for x in headers.values()):
+        raise ValueError("it must be a table, with each value in quotes")
+    return headers
+
+
 class FeedSettings(Strict):
     """A watched `path` or a polled `url`. `${NAME}` in a URL or header is from the environment."""
 
@@ -60,7 +67,9 @@ class FeedSettings(Strict):
     ignore: list[str] = []
 
     format: Literal["csv", "tsv", "json", "jsonl", "parquet", "xlsx"] | None = None
-    headers: dict[str, str] = Field(default={}, repr=False)
+    headers: Annotated[dict[str, str], BeforeValidator(_check_headers)] = Field(
+        default={}, repr=False
+    )
     timeout: Duration = timedelta(minutes=1)
     max_bytes: ByteSize = Field(default=ByteSize(64 * 2**20), gt=0)
 

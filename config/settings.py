@@ -113,6 +113,8 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
     idle_after: Duration = timedelta(minutes=10)
     max_loaded_streams: int = Field(256, ge=1)
     max_metric_streams: int = Field(200, ge=0)
+    log_format: Literal["auto", "json", "text"] = "auto"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
     tables: TableSettings = TableSettings()
     feed: dict[Name, FeedSettings] = {}
     stream: dict[str, dict[str, Any]] = {}

@@ -184,6 +184,6 @@ class Service:
             self._failed("checkpoint", failure)
 
     def _failed(self, part: str, failure: Exception) -> None:
-        logger.error("%s failed: %s", part, describe(failure))
+        logger.error("%s failed: %s", part, describe(failure), extra={"part": part})
         logger.debug("where it failed", exc_info=True)
         self.metrics.failures.labels(part, "").inc()

@@ -7,6 +7,7 @@ from typer import Option
 
 from ...config import InputError, Settings
 from ...config.feeds import FeedSettings
+from .. import logs
 from . import options
 from .terminal import warn
 
@@ -32,7 +33,10 @@ def run(
     settings = _with_feeds(settings, config.parent if config else Path(), watch or [])
     if settings.host not in ("127.0.0.1", "::1", "localhost") and not settings.token:
         warn(f"warning: anyone who can reach {settings.host} can post; set DENSECAST_TOKEN")
-    serve(settings, lambda _, url: warn(f"densecast is at {url}, with its data in {settings.data}"))
+    logs.configure_daemon(settings)
+    started = "densecast is at %s, with its data in %s"
+    serve(settings, lambda _, url: logs.logger.info(started, url, settings.data))
+    logs.logger.info("densecast has stopped")
 
 
 def _with_feeds(settings: Settings, home: Path, watched: list[Path]) -> Settings:

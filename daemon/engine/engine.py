@@ -161,13 +161,15 @@ class Engine:
                     totals[stream].extend(output)
             advances = [Advance(group[stream].name, total) for stream, total in totals.items()]
         except Exception as failure:
-            logger.error("%r failed, and will be retried: %s", name, describe(failure))
+            about = {"group": name}
+            logger.error("%r failed, and will be retried: %s", name, describe(failure), extra=about)
             logger.debug("where it failed", exc_info=True)
             return None, [Advance(stream, Output(), describe(failure)) for stream in heads]
         for stream, total in totals.items():
             for track, note in (each for each in total.notes if each[1].status == "failed"):
+                about = {"part": note.kind, "method": track.name, "stream": stream}
                 logger.warning(
-                    "%s of %s on %r failed: %s", note.kind, track.name, stream, note.message
+                    "%s of %s on %r failed: %s", *about.values(), note.message, extra=about
                 )
         return group, advances
 

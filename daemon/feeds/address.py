@@ -2,6 +2,7 @@
 
 import os
 import re
+from base64 import b64encode
 from urllib.parse import quote
 
 import httpx
@@ -11,6 +12,7 @@ from ...config.feeds import FeedSettings
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _HEADER = re.compile(r"[\w!#$%&'*+.^`|~-]+\n[\t -~]*", re.ASCII)  # a name, and a value
+_KEY = re.compile(r"key|token|secret|pass|pwd|sig|auth|credential", re.IGNORECASE)
 _SHORTEST = 4  # characters; to hide fewer would only garble a message
 _TELLING = 12  # characters, by which a secret is known where a message has cut it short
 
@@ -30,7 +32,14 @@ class Address:
             self.url = httpx.URL()
         if self.url.scheme not in ("http", "https") or not self.url.host:
             raise self._refusal(f"{self.shown} is not a valid http or https URL")
-        self._secrets |= {self.url.password, *self.headers.values()}
+        self._secrets |= {self.url.password or self.url.username, *self.headers.values()}
+        for key, value in (*self.url.params.multi_items(), *self.headers.items()):
+            if _KEY.search(key):  # without a scheme, such as Bearer
+                self._secrets |= {value, value.rpartition(" ")[2]}
+        if self.url.userinfo:
+            self._secrets.add(
+                b64encode(f"{self.url.username}:{self.url.password}".encode()).decode()
+            )
 
     def redact(self, text: str) -> str:
         """A server's answer, or a library's error, may quote the request."""

@@ -40,6 +40,7 @@ class Feed:
         self, name: str, settings: FeedSettings, service: Service, stopping: threading.Event
     ) -> None:
         self.name, self._settings, self._database = name, settings, service.database
+        self._log = logging.LoggerAdapter(logger, {"feed": name})
         address = Address(name, settings) if settings.url else None
         self._redact = address.redact if address else str
         tables = settings.tables or service.settings.tables
@@ -82,7 +83,7 @@ class Feed:
         try:
             feeds.save(self._database, self.name, {SELF: (asdict(self.record), {})})
         except Exception as failure:
-            logger.error("feed %s could not save its record: %s", self.name, describe(failure))
+            self._log.error("feed %s could not save its record: %s", self.name, describe(failure))
 
     def health(self) -> dict[str, Any]:
         known, waiting = self._intake.places, self._source.waiting
@@ -110,17 +111,17 @@ class Feed:
 
     def _succeed(self, accepted: int) -> None:
         if self._error:
-            logger.info("feed %s works again", self.name)
+            self._log.info("feed %s works again", self.name)
         self.record.last_success = time.time()
         if accepted:
-            logger.info("feed %s added %d events", self.name, accepted)
+            self._log.info("feed %s added %d events", self.name, accepted)
             self.record.last_event = self.record.last_success
         self._error, self._in_a_row = None, 0
 
     def _fail(self, failure: Exception) -> None:
         error = self._redact(str(failure) if isinstance(failure, FeedError) else describe(failure))
         if error != self._error:
-            logger.warning("feed %s failed, and will be retried: %s", self.name, error)
+            self._log.warning("feed %s failed, and will be retried: %s", self.name, error)
         if isinstance(failure, FeedError) and failure.retry_after:
             self.record.not_before = time.time() + failure.retry_after
         self.failures += 1

@@ -154,6 +154,7 @@ class Intake:
         for item, (place, _) in states.items():
             told = self._is_read(item) and self.places[item].problems == place.problems
             if place.troubled and not told:
-                logger.warning("feed %s set aside: %s", self._name, "; ".join(place.problems))
+                found, about = "; ".join(place.problems), {"feed": self._name}
+                logger.warning("feed %s set aside: %s", self._name, found, extra=about)
         self.places = self.places | {item: place for item, (place, _) in states.items()}
         self._due -= states.keys()
