@@ -12,6 +12,8 @@ from processes import Daemon, densecast, eventually
 
 from densecast.store import Database, published
 
+TWO = "--combiners", "bps,equal_pool"
+
 
 def _query(folder, sql):
     with published.connect(folder) as connection:
@@ -35,7 +37,7 @@ def test_every_acknowledged_event_survives_sigkill_once(tmp_path):
     folder, rng = tmp_path / "data", random.Random(0)
     position, acknowledged = dict.fromkeys("xyz", 0), []
     for _ in range(5):
-        with Daemon(folder) as daemon, ThreadPoolExecutor(3) as pool:
+        with Daemon(folder, *TWO) as daemon, ThreadPoolExecutor(3) as pool:
             target = len(acknowledged) + rng.randrange(100, 400)
             feeds = [pool.submit(_feed, daemon.url, s, position, acknowledged) for s in position]
             try:
@@ -43,7 +45,7 @@ def test_every_acknowledged_event_survives_sigkill_once(tmp_path):
             finally:
                 daemon.process.kill()
         assert [feed.exception() for feed in feeds] == [None] * 3
-    with Daemon(folder) as daemon:
+    with Daemon(folder, *TWO) as daemon:
         assert densecast("verify", "--data", folder).returncode == 0
         assert daemon.stop() == 0
     with Database(folder) as store:
@@ -87,7 +89,7 @@ def test_a_second_process_reads_the_latest_forecasts_while_the_daemon_writes(tmp
 
 
 def test_sigterm_finishes_the_work_in_hand_even_with_a_subscriber(tmp_path):
-    with Daemon(tmp_path / "data") as daemon, daemon.http.stream("GET", "/v1/forecasts/live"):
+    with Daemon(tmp_path / "data", *TWO) as daemon, daemon.http.stream("GET", "/v1/forecasts/live"):
         assert daemon.post(*series(60), wait=False).json()["accepted"] == 240
         assert daemon.stop() == 0
     assert _query(tmp_path / "data", "SELECT count(*) FROM final_forecasts") == [(120,)]
@@ -109,7 +111,7 @@ def test_a_second_daemon_on_the_folder_or_the_port_is_refused(tmp_path):
 
 def test_the_timers_refit_a_quiet_stream_and_then_unload_it(tmp_path):
     timers = {"DENSECAST_REFIT_INTERVAL": "0.5s", "DENSECAST_IDLE_AFTER": "1s"}
-    with Daemon(tmp_path / "data", **timers) as daemon:
+    with Daemon(tmp_path / "data", *TWO, **timers) as daemon:
         daemon.post(*series(2), forecast("a", month(2)))
         eventually(
             lambda: daemon.get("/v1/forecasts/latest", combiner="bps")[0]["cause"] == "refit"
@@ -120,7 +122,7 @@ def test_the_timers_refit_a_quiet_stream_and_then_unload_it(tmp_path):
 
 
 def test_a_long_history_on_one_stream_holds_up_no_other(tmp_path):
-    with Daemon(tmp_path / "data") as daemon:
+    with Daemon(tmp_path / "data", *TWO) as daemon:
         daemon.post(*series(2000, stream="long"), history=True, wait=False)
         daemon.post(forecast("a", 1))
         assert len(daemon.get("/v1/forecasts/density", stream="s", period=1)) == 2
