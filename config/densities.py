@@ -4,7 +4,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, FailFast, Field, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 from . import limits
@@ -15,6 +15,10 @@ Number = Annotated[
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=limits.MAGNITUDE)]
 Weight = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limits.MAGNITUDE)]
 Level = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
+
+# A long list is checked only as far as its first fault, since each fault costs memory.
+Numbers = Annotated[list[Number], FailFast()]
+Weights = Annotated[list[Weight], FailFast()]
 
 _SUM_TOLERANCE = 0.0201  # what rounding each probability to two decimals can explain
 _CROSSING_TOLERANCE = 1e-6  # of the quantiles' range, or a float32's rounding of their size
@@ -47,8 +51,8 @@ class Point(Strict):
 
 class Samples(Strict):
     kind: Literal["samples"]
-    values: list[Number] = Field(min_length=1, max_length=limits.VALUES)
-    weights: list[Weight] | None = None
+    values: Numbers = Field(min_length=1, max_length=limits.VALUES)
+    weights: Weights | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -59,8 +63,8 @@ class Samples(Strict):
 
 class Quantiles(Strict):
     kind: Literal["quantiles"]
-    levels: list[Level] = Field(min_length=1, max_length=limits.VALUES)
-    values: list[Number]
+    levels: list[Level] = Field(fail_fast=True, min_length=1, max_length=limits.VALUES)
+    values: Numbers
 
     @model_validator(mode="after")
     def _sort(self) -> Self:
@@ -102,8 +106,8 @@ def _check_crossing(levels: list[float], values: list[float]) -> None:
 
 class Histogram(Strict):
     kind: Literal["histogram"]
-    edges: list[Number | None] = Field(min_length=2, max_length=limits.VALUES)
-    probabilities: list[Weight]
+    edges: list[Number | None] = Field(fail_fast=True, min_length=2, max_length=limits.VALUES)
+    probabilities: Weights
 
     @field_validator("edges")
     @classmethod
@@ -134,8 +138,8 @@ class Histogram(Strict):
 
 class Mixture(Strict):
     kind: Literal["mixture"]
-    weights: list[Weight]
-    components: list["DensitySpec"] = Field(min_length=1, max_length=limits.COMPONENTS)
+    weights: Weights
+    components: list["DensitySpec"] = Field(fail_fast=True, min_length=1, max_length=limits.COMPONENTS)
 
     @property
     def depth(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from . import limits
-from .densities import Number, Positive, Strict, Weight, check_count, check_weights
+from .densities import Numbers, Positive, Strict, Weights, check_count, check_weights
 from .names import Name
 
 _ASYMMETRY = 1e-6  # on the scale of correlations: what rounding can explain
@@ -37,9 +37,9 @@ def _positive_definite(rows: list[list[float]]) -> list[list[float]]:
     return ((matrix + matrix.T) / 2).tolist()
 
 
-Vector = Annotated[list[Number], AfterValidator(_one_for_each_variable)]
+Vector = Annotated[Numbers, AfterValidator(_one_for_each_variable)]
 Matrix = Annotated[
-    list[list[Number]],
+    list[Numbers],
     Field(min_length=1, max_length=limits.VARIABLES),
     AfterValidator(_one_for_each_variable),
     AfterValidator(_positive_definite),
@@ -77,8 +77,8 @@ class JointPoint(JointSpec):
 
 class JointSamples(JointSpec):
     kind: Literal["samples"]
-    values: list[Vector] = Field(min_length=1, max_length=limits.VALUES)
-    weights: list[Weight] | None = None
+    values: list[Vector] = Field(fail_fast=True, min_length=1, max_length=limits.VALUES)
+    weights: Weights | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -91,8 +91,8 @@ class JointMixture(JointSpec):
     """Its variables may be named on the mixture, on its components, or on both."""
 
     kind: Literal["mixture"]
-    weights: list[Weight]
-    components: list["JointDensitySpec"] = Field(min_length=1, max_length=limits.COMPONENTS)
+    weights: Weights
+    components: list["JointDensitySpec"] = Field(fail_fast=True, min_length=1, max_length=limits.COMPONENTS)
 
     @property
     def depth(self) -> int:

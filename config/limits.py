@@ -1,4 +1,4 @@
-"""Bounds on what an event may hold."""
+"""Fixed bounds on what an event may hold. Those that are settings are in `capacity`."""
 
 NAME_LENGTH = 256
 HORIZON = 100_000
@@ -9,4 +9,9 @@ COMPONENTS = 1_000
 VARIABLES = 100  # in one event
 JOINT_VARIABLES = 20  # in a stream that a combiner learns from jointly
 MIXTURE_DEPTH = 4
+NESTING = 32  # of arrays and objects, in an event that is posted
+FIELDS = 20_000  # of all its objects
+DRAWS = 100_000  # from one density
+NUMBERS_DRAWN = 5_000_000  # in one answer
 PROBLEMS_SHOWN = 20
+PROBLEMS_LISTED = 100  # in an answer over HTTP

@@ -2,14 +2,18 @@
 
 import json
 import os
+import ssl
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any, Self
 
 import httpx
 from pydantic import BaseModel
 
 from ..config import InputError, Problem
+from ..config.access import clean_token
 
 DEFAULT_URL = "http://127.0.0.1:8750"
 ADDRESS_FILE = "daemon.url"
@@ -30,17 +34,27 @@ class Client:
     """Bad input raises `InputError`, and any other failure `DaemonError`.
 
     The token defaults to `DENSECAST_TOKEN`. A `timeout` of None waits as long as the work takes.
+    `ca`, by default `DENSECAST_TLS_CA`, is a PEM file of the authorities to trust. A daemon that
+    says when to try again is tried again, for up to `patience` seconds.
     """
 
     def __init__(
-        self, url: str = DEFAULT_URL, token: str | None = None, timeout: float | None = None
+        self,
+        url: str = DEFAULT_URL,
+        token: str | None = None,
+        timeout: float | None = None,
+        *,
+        ca: str | Path | None = None,
+        patience: float = 60,
     ) -> None:
-        self.url = url if "://" in url else f"http://{url}"
+        self.url, self.patience = url if "://" in url else f"http://{url}", patience
         token = token or os.environ.get("DENSECAST_TOKEN")
+        ca = ca or os.environ.get("DENSECAST_TLS_CA")
         try:
             self._http = httpx.Client(
                 base_url=self.url,
-                headers={b"Authorization": f"Bearer {token}".encode()} if token else {},
+                headers=_bearing(token) if token else {},
+                verify=_trusting(ca) if ca else True,
                 timeout=httpx.Timeout(timeout, connect=10),
                 trust_env=httpx.URL(self.url).host not in ("127.0.0.1", "::1", "localhost"),
             )
@@ -104,15 +118,15 @@ class Client:
     def streams(self) -> list[Row]:
         return self._call("GET", "/v1/streams")
 
+    def feeds(self) -> list[Row]:
+        return self._call("GET", "/v1/feeds")
+
     def verify(self) -> list[Row]:
         return self._call("POST", "/v1/verify")
 
     def _call(self, method: str, path: str, body: str | None = None, **parameters: Any) -> Any:
         given = {name: value for name, value in parameters.items() if value is not None}
-        try:
-            response = self._http.request(method, path, content=body, params=given)
-        except httpx.HTTPError as error:
-            raise DaemonError(f"cannot reach a daemon at {self.url}: {error}") from None
+        response = self._request(method, path, body, given)
         try:
             answer = response.json()
             if response.is_success:
@@ -126,11 +140,41 @@ class Client:
             raise DaemonError(f"{self.url} gave an unexpected answer ({status})", status) from None
         raise InputError(problems)
 
+    def _request(self, method: str, path: str, body: str | None, given: Row) -> httpx.Response:
+        waited = 0.0
+        while True:
+            try:
+                response = self._http.request(method, path, content=body, params=given)
+            except httpx.HTTPError as error:
+                hint = "; name its authority with tls_ca" if "CERTIFICATE" in str(error) else ""
+                raise DaemonError(f"cannot reach a daemon at {self.url}: {error}{hint}") from None
+            pause = response.headers.get("retry-after", "")
+            if response.status_code not in (429, 503) or not pause.isdecimal():
+                return response
+            if (waited := waited + max(float(pause), 1)) > self.patience:
+                return response
+            time.sleep(max(float(pause), 1))
 
-def address(host: str, port: int) -> str:
+
+def address(host: str, port: int, tls: bool = False) -> str:
     """The URL at which this machine reaches a daemon that listens there."""
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def _bearing(token: str) -> dict[bytes, bytes]:
+    try:
+        return {b"Authorization": f"Bearer {clean_token(token)}".encode()}
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _trusting(ca: str | Path) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca)
+    except OSError as error:
+        reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
+        raise InputError(f"tls_ca: cannot use {ca}: {reason}") from None
 
 
 def _plain(value: Any) -> Any:

@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from ...config import InputError, Settings
+from ...config.access import is_loopback
 from ...config.feeds import FeedSettings
 from .. import logs
 from . import options
-from .terminal import warn
 
 
 def run(
@@ -17,6 +17,9 @@ def run(
     data: options.Data = None,
     host: Annotated[str | None, Option(help="Where to listen.", show_default="127.0.0.1")] = None,
     port: options.Port = None,
+    allow_anonymous: Annotated[
+        bool | None, Option("--allow-anonymous", help="Serve other machines without a token.")
+    ] = None,
     combiners: options.Combiners = None,
     agents: options.Agents = None,
     benchmarks: options.Benchmarks = None,
@@ -29,11 +32,12 @@ def run(
     from ..http.server import serve
 
     methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
-    settings = options.checked_settings(config, data=data, host=host, port=port, **methods)
+    where = {"host": host, "port": port, "allow_anonymous": allow_anonymous}
+    settings = options.checked_settings(config, data=data, **where, **methods)
     settings = _with_feeds(settings, config.parent if config else Path(), watch or [])
-    if settings.host not in ("127.0.0.1", "::1", "localhost") and not settings.token:
-        warn(f"warning: anyone who can reach {settings.host} can post; set DENSECAST_TOKEN")
     logs.configure_daemon(settings)
+    if settings.allow_anonymous and not (settings.tokens or is_loopback(settings.host)):
+        logs.logger.warning("anyone who can reach %s can read and post", settings.host)
     started = "densecast is at %s, with its data in %s"
     serve(settings, lambda _, url: logs.logger.info(started, url, settings.data))
     logs.logger.info("densecast has stopped")

@@ -19,10 +19,14 @@ _Rows = list[dict[str, Any]]
 
 
 def status(
-    data: options.Data = None, url: options.Url = None, config: options.Config = None
+    data: options.Data = None,
+    url: options.Url = None,
+    config: options.Config = None,
+    tls_ca: options.Authority = None,
 ) -> None:
     """Show the health of each stream and feed, from the daemon or else from its folder."""
-    streams, feeds = _fetch(load_settings(config, data=data), url, folder_named=data is not None)
+    settings = load_settings(config, data=data, tls_ca=tls_ca)
+    streams, feeds = _fetch(settings, url, folder_named=data is not None)
     _show_streams(streams)
     if feeds:
         print()
@@ -60,9 +64,9 @@ def _fetch(settings: Settings, url: str | None, folder_named: bool) -> tuple[_Ro
     url = url or options.running_at(settings)
     heading = f"No daemon is running on {settings.data}."
     if url or not has_folder:
-        with options.client(settings, url) as client:
+        with options.client(settings, url, settings.read_token) as client:
             try:
-                found = client.streams(), client._call("GET", "/v1/feeds")
+                found = client.streams(), client.feeds()
                 print(f"The daemon is running at {client.url}.\n")
                 return found
             except DaemonError as error:

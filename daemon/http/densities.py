@@ -34,7 +34,7 @@ def density(
     combiner: str | None = None,
     variable: str | None = None,
     given: Given = None,
-    draws: Annotated[int | None, Query(ge=1, le=100_000)] = None,
+    draws: Annotated[int | None, Query(ge=1, le=limits.DRAWS)] = None,
     quantiles: Numbers = None,
     cdf: Numbers = None,
     seed: int = 0,
@@ -52,17 +52,23 @@ def density(
     ordinal, rows = ordinal_of(calendar, period), []
     about = {"stream": stream, "period": calendar.label(ordinal)}
     size = draws or (0 if levels or values else _DEFAULT_DRAWS)
-    for ahead, name, joint in _open(daemon, stream, ordinal, scenario):
-        if (
-            horizon in (None, ahead)
-            and combiner in (None, name)
-            and variable in (None, *joint.variables)
-        ):
-            rng = keyed_generator(seed, stream, ahead, name, ordinal, "draws")
-            single = variable or (VALUE if joint.variables == (VALUE,) else None)
-            row = _evaluate(joint.marginal(single) if single else joint, size, levels, values, rng)
-            row |= {"variable": single} if single else {"variables": joint.variables}
-            rows.append(about | {"horizon": ahead, "combiner": name} | row)
+    found = [
+        (ahead, name, joint)
+        for ahead, name, joint in _open(daemon, stream, ordinal, scenario)
+        if horizon in (None, ahead)
+        and combiner in (None, name)
+        and variable in (None, *joint.variables)
+    ]
+    margins = sum(1 if variable else len(joint.variables) for *_, joint in found)
+    if margins * (size + len(levels) + len(values)) > limits.NUMBERS_DRAWN:
+        demand = f"would give over {limits.NUMBERS_DRAWN} numbers; name a horizon or a combiner"
+        raise _refusal("draws", demand)
+    for ahead, name, joint in found:
+        rng = keyed_generator(seed, stream, ahead, name, ordinal, "draws")
+        single = variable or (VALUE if joint.variables == (VALUE,) else None)
+        row = _evaluate(joint.marginal(single) if single else joint, size, levels, values, rng)
+        row |= {"variable": single} if single else {"variables": joint.variables}
+        rows.append(about | {"horizon": ahead, "combiner": name} | row)
     if not rows:
         kind = "joint forecast with those variables" if scenario else "such forecast"
         raise HTTPException(404, f"no {kind} of {stream!r} for {about['period']} is still open")

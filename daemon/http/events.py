@@ -1,60 +1,69 @@
 """Events in."""
 
 from asyncio import wrap_future
+from collections.abc import Sequence
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, Request
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect
 
-from ...config import parse_events
+from ...config import Event, InputError
 from ...config.events import EVENT
 from ..engine import admission
-from ..readers import decode_events
+from ..service import Service
+from .agent_posts import confine
+from .callers import Caller
 from .context import Daemon
+from .refusals import RefusalError
 
 router = APIRouter()
 
-_BODY = "/paths/~1v1~1events/post/requestBody/content/application~1json/schema"
-_EVENTS = {
-    "requestBody": {
-        "description": "One event, an array of events, or JSON Lines.",
+_BACKLOG_PAUSE = 5  # seconds
+_BODY = "#/paths/~1v1~1events/post/requestBody/content/application~1json/schema"
+
+
+def _request_body() -> dict[str, Any]:
+    event = EVENT.json_schema(ref_template=f"{_BODY}/$defs/{{model}}")
+    schema = {"$defs": event.pop("$defs"), "anyOf": [event, {"type": "array", "items": event}]}
+    return {
+        "description": "One event, an array of events, or JSON Lines. It may be gzipped.",
         "required": True,
-        "content": {
-            "application/json": {
-                "schema": EVENT.json_schema(ref_template=f"#{_BODY}/$defs/{{model}}")
-            }
-        },
+        "content": {"application/json": {"schema": schema}},
     }
-}
 
 
-@router.post("/v1/events", openapi_extra=_EVENTS)
+@router.post("/v1/events", openapi_extra={"requestBody": _request_body()})
 async def post_events(
     request: Request, daemon: Daemon, wait: bool = False, history: bool = False
 ) -> dict[str, Any]:
     """Answers once the events are durable or, with `wait`, once the forecasts reflect them."""
-    body = await _read_body(request, daemon)
-    events = await run_in_threadpool(lambda: parse_events(decode_events(body)))
-    answer = (await wrap_future(daemon.submit(admission.Request(events, history))))._asdict()
-    if wait and (failed := await wrap_future(daemon.backlog.wait({e.stream for e in events}))):
-        answer["failed"] = failed
+    caller: Caller = request.state.caller
+    if daemon.backlog.depth >= (most := daemon.settings.max_backlog):
+        why = f"{most} events are waiting to be applied (max_backlog)"
+        raise RefusalError(429, why, _BACKLOG_PAUSE)
+    with caller.allowance.pending() as charge:
+        events = await request.app.state.bodies.events(request, charge)
+        if caller.agent is None:
+            answer = await _store(daemon, admission.Request(events, history))
+        else:
+            answer = await _store_for(caller.agent, daemon, events)
+        if wait and (failed := await wrap_future(daemon.backlog.wait({e.stream for e in events}))):
+            answer["failed"] = failed
     return answer
 
 
-async def _read_body(request: Request, daemon: Daemon) -> bytes:
-    limit, body = daemon.settings.max_body_bytes, bytearray()
-    too_large = int(request.headers.get("content-length", 0)) > limit
+async def _store(daemon: Service, request: admission.Request) -> dict[str, Any]:
+    return (await wrap_future(daemon.submit(request)))._asdict()
+
+
+async def _store_for(agent: str, daemon: Service, events: Sequence[Event]) -> dict[str, Any]:
+    """An agent's events are live whatever it asks, and the answer says how many lost a time."""
+    own, positions = await run_in_threadpool(confine, events, agent)
     try:
-        chunks = request.stream()
-        while not too_large and (chunk := await anext(chunks, None)) is not None:
-            body += chunk
-            too_large = len(body) > limit
-    except ClientDisconnect:
-        raise HTTPException(400, "the body was cut short") from None
-    if too_large:
-        daemon.metrics.refusals.labels("too_large").inc()
-        raise HTTPException(
-            413, f"the body is over {limit} bytes (max_body_bytes); send it in parts"
-        )
-    return bytes(body)
+        answer = await _store(daemon, admission.Request(own))
+    except InputError as error:
+        raise InputError(
+            each if each.position is None else each._replace(position=positions[each.position])
+            for each in error.problems
+        ) from None
+    return answer | {"restamped": sum(bool(getattr(e, "issued_at", None)) for e in events)}

@@ -5,12 +5,13 @@ import time
 from collections.abc import AsyncIterator
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Request
+from fastapi import APIRouter, Depends, Header, Request
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from ...store import queries
 from .context import Daemon, dumps
+from .refusals import RefusalError
 
 router = APIRouter()
 
@@ -18,15 +19,40 @@ _POLL, _KEEP_ALIVE = 0.05, 15  # seconds
 _PAGE = 500
 
 
+class Subscribers:
+    def __init__(self, most: int) -> None:
+        self.most, self.count = most, 0
+        self.turn = asyncio.Lock()  # they share one thread, and leave the rest to other requests
+
+
+async def _subscribe(request: Request) -> AsyncIterator[Subscribers]:
+    """Hold a place until the answer has ended."""
+    subscribers: Subscribers = request.app.state.subscribers
+    if subscribers.count >= subscribers.most:
+        why = f"there are {subscribers.most} subscribers already (max_subscribers)"
+        raise RefusalError(429, why, _KEEP_ALIVE)
+    subscribers.count += 1
+    try:
+        yield subscribers
+    finally:
+        subscribers.count -= 1
+
+
 @router.get("/v1/forecasts/live", response_class=StreamingResponse)
 async def live(
     request: Request,
     daemon: Daemon,
+    subscribers: Annotated[Subscribers, Depends(_subscribe)],
     stream: str | None = None,
     combiner: str | None = None,
     last_event_id: Annotated[int | None, Header(ge=0)] = None,
 ) -> StreamingResponse:
     """Each subscriber reads from the store at its own pace, so a slow one holds up nobody."""
+
+    def page(after: int, end: int) -> tuple[str, int]:
+        rows = queries.versions(daemon.database, stream, combiner, after=after, limit=_PAGE)
+        text = "".join(f"id: {row['id']}\ndata: {dumps(row)}\n\n" for row in rows)
+        return text, max(rows[-1]["id"] if rows else 0, end if len(rows) < _PAGE else 0)
 
     async def events(after: int) -> AsyncIterator[str]:
         spoke = 0.0
@@ -37,11 +63,9 @@ async def live(
             if (end := daemon.engine.last_id) <= after:
                 await asyncio.sleep(_POLL)
                 continue
-            rows = await run_in_threadpool(
-                queries.versions, daemon.database, stream, combiner, after=after, limit=_PAGE
-            )
-            yield "".join(f"id: {row['id']}\ndata: {dumps(row)}\n\n" for row in rows)
-            after = max(rows[-1]["id"] if rows else 0, end if len(rows) < _PAGE else 0)
+            async with subscribers.turn:
+                text, after = await run_in_threadpool(page, after, end)
+            yield text
 
     now = daemon.engine.last_id
     start = now if last_event_id is None else min(last_event_id, now)

@@ -1,7 +1,9 @@
 """Serving until a signal says to stop."""
 
+import asyncio
 import signal
 import socket
+import time
 from collections.abc import Callable
 
 import uvicorn
@@ -12,29 +14,70 @@ from ..client import ADDRESS_FILE, DaemonError, address
 from ..feeds import Feeds
 from ..service import Service
 from .app import create_app
+from .tls import check_certificate
 
 _GRACE = 20  # seconds for open requests to finish
+_LAST_PATIENCE = 1  # seconds for a client that reads nothing, once the daemon is stopping
 
 
 def serve(settings: Settings, on_start: Callable[[Service, str], None]) -> None:
     """Run the daemon. `on_start` gets its URL once it can take requests."""
+    settings.check_exposure()
+    if settings.tls_cert:
+        check_certificate(settings.tls_cert, settings.tls_key)
     disable_created_metrics()  # type: ignore[no-untyped-call]
     service = Service(settings)
     feeds = Feeds(service)
     app = create_app(service, feeds, lambda: server.should_exit)
-    server: uvicorn.Server = uvicorn.Server(
-        uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=_GRACE)
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        ws="none",
+        timeout_graceful_shutdown=_GRACE,
+        ssl_certfile=settings.tls_cert,
+        ssl_keyfile=settings.tls_key,
     )
+    server: _Server = _Server(config, settings.stall_timeout.total_seconds())
     # uvicorn raises a signal again once it has stopped, and this handler lets the process live on.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: setattr(server, "should_exit", True))
     with _listen(settings.host, settings.port) as listener, service, feeds:
-        url, note = address(*listener.getsockname()[:2]), service.database.folder / ADDRESS_FILE
+        url = address(settings.host, listener.getsockname()[1], tls=bool(settings.tls_cert))
+        note = service.database.folder / ADDRESS_FILE
         note.with_suffix(".new").write_text(url + "\n")
         note.with_suffix(".new").replace(note)
         on_start(service, url)
         server.run([listener])
         note.unlink(missing_ok=True)
+
+
+class _Server(uvicorn.Server):
+    """It cuts off a client that has stopped reading, for which uvicorn would wait for ever."""
+
+    def __init__(self, config: uvicorn.Config, patience: float) -> None:
+        super().__init__(config)
+        self._patience = patience
+
+    async def serve(self, sockets: list[socket.socket] | None = None) -> None:
+        watch = asyncio.create_task(self._drop_stalled())
+        try:
+            await super().serve(sockets)
+        finally:
+            watch.cancel()
+
+    async def _drop_stalled(self) -> None:
+        since: dict[tuple[asyncio.Transport, int], float] = {}  # by the bytes that wait to be sent
+        while True:
+            await asyncio.sleep(_LAST_PATIENCE / 2)
+            now, patience = time.monotonic(), _LAST_PATIENCE if self.should_exit else self._patience
+            transports = [connection.transport for connection in self.server_state.connections]
+            unsent = [(each, each.get_write_buffer_size()) for each in transports]
+            since = {state: since.get(state, now) for state in unsent if state[1]}
+            for (transport, _), start in since.items():
+                if now - start >= patience:
+                    transport.abort()
 
 
 def _listen(host: str, port: int) -> socket.socket:

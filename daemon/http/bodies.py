@@ -1,0 +1,108 @@
+"""A request's body as events, at a cost that the limits bound whatever it holds."""
+
+import asyncio
+import gzip
+import zlib
+from collections.abc import Callable
+from contextlib import nullcontext
+from io import BytesIO
+from typing import Any
+
+from fastapi import Request
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
+
+from ...config import Event, InputError, Problem, Settings, limits
+from ...config.events import parse_event
+from ..readers import decode_events
+from .refusals import RefusalError
+
+_SMALL = 2**16  # bytes
+
+
+class BodyReader:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        # Decoded JSON can be thirty times its text, so large bodies take turns.
+        self._turn = asyncio.Lock()
+
+    async def events(self, request: Request, charge: Callable[[int], None]) -> list[Event]:
+        """`charge` is told of the bytes as they come, and may refuse them."""
+        encoding = request.headers.get("content-encoding", "").strip().lower()
+        if encoding not in ("", "identity", "gzip", "x-gzip"):
+            raise RefusalError(415, f"Content-Encoding is {encoding!r:.60}; use gzip or none")
+        body = await self._read(request, charge)
+        packed = "gzip" in encoding
+        async with self._turn if packed or len(body) > _SMALL else nullcontext():
+            if packed:
+                size, body = len(body), await run_in_threadpool(self._unpack, body)
+                charge(len(body) - size)
+            return await run_in_threadpool(self._parse, body)
+
+    async def _read(self, request: Request, charge: Callable[[int], None]) -> bytes:
+        self._check_size(int(request.headers.get("content-length", 0)))
+        body, chunks = bytearray(), request.stream()
+        patience = self._settings.stall_timeout.total_seconds()
+        try:
+            while True:
+                async with asyncio.timeout(patience):
+                    if (chunk := await anext(chunks, None)) is None:
+                        return bytes(body)
+                self._check_size(len(body) + len(chunk))
+                charge(len(chunk))
+                body += chunk
+        except ClientDisconnect:
+            raise RefusalError(400, "the body was cut short") from None
+        except TimeoutError:
+            why = f"no more of the body came for {patience:g} seconds (stall_timeout)"
+            raise RefusalError(408, why) from None
+
+    def _unpack(self, body: bytes) -> bytes:
+        try:
+            body = gzip.GzipFile(fileobj=BytesIO(body)).read(self._settings.max_body_bytes + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"the body is not valid gzip: {error}") from None
+        self._check_size(len(body), " once decompressed")
+        return body
+
+    def _check_size(self, size: int, state: str = "") -> None:
+        if size > (limit := self._settings.max_body_bytes):
+            why = f"the body is over {limit} bytes{state} (max_body_bytes); send it in parts"
+            raise RefusalError(413, why)
+
+    def _parse(self, body: bytes) -> list[Event]:
+        most = self._settings.max_request_events
+        if body.startswith(b"\x1f\x8b"):
+            raise InputError("the body is gzip; say so with 'Content-Encoding: gzip'")
+        if len(raw_events := decode_events(body, most + 1)) > most:
+            why = f"the body holds over {most} events (max_request_events); send it in parts"
+            raise RefusalError(413, why)
+        events, problems = [], []
+        for position, raw in enumerate(raw_events):
+            try:
+                _check_shape(raw)
+                events.append(parse_event(raw))
+            except InputError as error:
+                problems += [problem._replace(position=position) for problem in error.problems]
+                if len(problems) >= limits.PROBLEMS_LISTED:
+                    break
+        if problems:
+            raise InputError(problems)
+        return events
+
+
+def _check_shape(raw: Any) -> None:
+    """Validation recurses, and reports on every field, so both are bounded before it."""
+    level, fields = [[raw]], 0
+    for _ in range(limits.NESTING + 1):
+        level = [
+            child
+            for each in level
+            for child in (each.values() if isinstance(each, dict) else each)
+            if isinstance(child, (dict, list))
+        ]
+        if not level:
+            return
+        if (fields := fields + sum(len(d) for d in level if isinstance(d, dict))) > limits.FIELDS:
+            raise InputError([Problem(f"an event may have at most {limits.FIELDS} fields")])
+    raise InputError([Problem(f"an event may be nested at most {limits.NESTING} deep")])

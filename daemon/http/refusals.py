@@ -1,0 +1,73 @@
+"""The form of the daemon's errors, and their count."""
+
+from collections.abc import Iterable
+from math import ceil
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+
+from ...config import InputError, Problem, limits
+from ...config.errors import summarise
+from ...store import StoreError
+from .context import Rows
+
+_REASONS = {
+    401: "unauthorized",
+    403: "forbidden",
+    413: "too_large",
+    429: "busy",
+    503: "unavailable",
+}
+_STORE_PAUSE = 5  # seconds
+
+
+class Fault(BaseModel):
+    position: int | None
+    field: str | None
+    message: str
+
+
+class Refused(BaseModel):
+    """Nothing was stored. `problems` is there if the input is at fault."""
+
+    detail: str
+    problems: list[Fault] = []
+
+
+class RefusalError(Exception):
+    def __init__(
+        self, status: int, why: str | Iterable[Problem], retry_after: float | None = None
+    ) -> None:
+        self.problems = [] if isinstance(why, str) else list(why)
+        super().__init__(why if isinstance(why, str) else summarise(self.problems))
+        self.status, self.headers = status, {}
+        if retry_after is not None:
+            self.headers["Retry-After"] = str(max(ceil(retry_after), 1))
+        if status == 401:
+            self.headers["WWW-Authenticate"] = "Bearer"
+
+
+def refuse(request: Request, error: RefusalError) -> Response:
+    request.app.state.service.metrics.refusals.labels(_REASONS.get(error.status, "invalid")).inc()
+    content: dict[str, object] = {"detail": str(error)}
+    if problems := error.problems[: limits.PROBLEMS_LISTED]:
+        content["problems"] = [{k: getattr(p, k) for k in Fault.model_fields} for p in problems]
+    return Rows(content, error.status, error.headers)
+
+
+def answer_errors(app: FastAPI) -> None:
+    app.exception_handler(RefusalError)(refuse)
+
+    @app.exception_handler(InputError)
+    def refuse_input(request: Request, error: InputError) -> Response:
+        return refuse(request, RefusalError(422, error.problems))
+
+    @app.exception_handler(RequestValidationError)
+    def refuse_parameter(request: Request, error: RequestValidationError) -> Response:
+        named = [(str(each["loc"][:2][-1]), each["msg"]) for each in error.errors()]
+        return refuse(request, RefusalError(422, (Problem(f"{k}: {why}", k) for k, why in named)))
+
+    @app.exception_handler(StoreError)
+    def refuse_for_now(request: Request, error: StoreError) -> Response:
+        return refuse(request, RefusalError(503, str(error), _STORE_PAUSE))
