@@ -4,7 +4,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, FailFast, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 from . import limits
@@ -17,8 +17,8 @@ Weight = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limit
 Level = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
 
 # A long list is checked only as far as its first fault, since each fault costs memory.
-Numbers = Annotated[list[Number], FailFast()]
-Weights = Annotated[list[Weight], FailFast()]
+Numbers = Annotated[list[Number], Field(fail_fast=True)]
+Weights = Annotated[list[Weight], Field(fail_fast=True)]
 
 _SUM_TOLERANCE = 0.0201  # what rounding each probability to two decimals can explain
 _CROSSING_TOLERANCE = 1e-6  # of the quantiles' range, or a float32's rounding of their size
@@ -139,7 +139,9 @@ class Histogram(Strict):
 class Mixture(Strict):
     kind: Literal["mixture"]
     weights: Weights
-    components: list["DensitySpec"] = Field(fail_fast=True, min_length=1, max_length=limits.COMPONENTS)
+    components: list["DensitySpec"] = Field(
+        fail_fast=True, min_length=1, max_length=limits.COMPONENTS
+    )
 
     @property
     def depth(self) -> int:

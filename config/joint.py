@@ -92,7 +92,9 @@ class JointMixture(JointSpec):
 
     kind: Literal["mixture"]
     weights: Weights
-    components: list["JointDensitySpec"] = Field(fail_fast=True, min_length=1, max_length=limits.COMPONENTS)
+    components: list["JointDensitySpec"] = Field(
+        fail_fast=True, min_length=1, max_length=limits.COMPONENTS
+    )
 
     @property
     def depth(self) -> int:

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from itertools import islice
 from typing import NamedTuple
@@ -26,6 +27,8 @@ class Backlog:
         self._waiters: list[tuple[dict[str, int], Future[dict[str, str]]]] = []
         self._end = 0
         self._closed = False
+        self._untaken: Counter[str] = Counter()
+        self.depth = 0  # entries that no one has begun to apply
 
     @property
     def is_empty(self) -> bool:
@@ -44,9 +47,11 @@ class Backlog:
             now = time.monotonic()
             return len(self._due), now - min((d.since for d in self._due.values()), default=now)
 
-    def add(self, heads: Mapping[str, int], end: int) -> None:
-        """Note new entries. `end` is the log's last seq."""
+    def add(self, heads: Mapping[str, int], end: int, streams: Sequence[str] = ()) -> None:
+        """Note new entries. `end` is the log's last seq, and `streams` has that of each entry."""
         with self._changed:
+            self._untaken.update(streams)
+            self.depth += len(streams)
             for name, head in heads.items():
                 due = self._due.get(name) or _Due(head, self._end, time.monotonic())
                 self._due[name] = due._replace(head=head)
@@ -64,6 +69,7 @@ class Backlog:
             groups = {self._group_of(name) for name in islice(self._free(), limit)}
             heads = {n: self._due[n].head for n in self._free() if self._group_of(n) in groups}
             self._taken |= groups
+            self.depth -= sum(self._untaken.pop(name, 0) for name in heads)
             return heads
 
     def finish(self, heads: Mapping[str, int], errors: Mapping[str, str]) -> None:

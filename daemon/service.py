@@ -129,7 +129,8 @@ class Service:
         self, requests: Sequence[Request | Decision | Changes]
     ) -> list[Receipt | InputError]:
         answers, entries = self.admission.admit(requests, now())
-        self.backlog.add({entry.stream: entry.seq for entry in entries}, self.admission.seq)
+        heads = {entry.stream: entry.seq for entry in entries}
+        self.backlog.add(heads, self.admission.seq, [entry.stream for entry in entries])
         self.metrics.count_admitted(answers, entries)
         return answers
 

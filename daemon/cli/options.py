@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+from pydantic import SecretStr
 from typer import Argument, Option
 
 from ...config import Settings, load_settings
@@ -17,6 +18,9 @@ Data = Annotated[
 ]
 Port = Annotated[int | None, Option(help="0 picks a free one.", show_default="8750")]
 Url = Annotated[str | None, Option(help="The daemon's address.", envvar="DENSECAST_URL")]
+Authority = Annotated[
+    Path | None, Option(metavar="FILE", help="The PEM certificate of an authority to trust.")
+]
 Combiners = Annotated[
     str | None,
     Option(metavar="A,B", help="Combiners to publish.", show_default="auto,bps,equal_pool"),
@@ -33,10 +37,14 @@ def checked_settings(config: Path | None, **flags: object) -> Settings:
     return settings
 
 
-def client(settings: Settings, url: str | None = None) -> Client:
-    """A client for `url`, or else for the daemon that these settings would start."""
-    token = settings.token and settings.token.get_secret_value()
-    return Client(url or address(settings.host, settings.port), token or None)
+def client(settings: Settings, url: str | None = None, lesser: SecretStr | None = None) -> Client:
+    """A client for `url`, or else for the daemon that these settings would start.
+
+    `lesser` is a token that will do if the settings lack the one that may do everything.
+    """
+    url = url or address(settings.host, settings.port, tls=bool(settings.tls_cert))
+    token = settings.token or lesser
+    return Client(url, token.get_secret_value() if token else None, ca=settings.tls_ca)
 
 
 def running_at(settings: Settings) -> str | None:

@@ -3,23 +3,31 @@
 from collections import deque
 
 from ...config import InputError, load_settings
-from ..client import DaemonError
+from ..client import Client, DaemonError
 from . import options
-from .terminal import progress_bar, report_set_aside
+from .terminal import progress_bar, report_set_aside, warn
+
+_PATIENCE = 900  # seconds for a busy daemon to take each piece
 
 
-def send(paths: options.Paths, url: options.Url = None, config: options.Config = None) -> None:
+def send(
+    paths: options.Paths,
+    url: options.Url = None,
+    config: options.Config = None,
+    tls_ca: options.Authority = None,
+) -> None:
     """Send files to a running daemon as history, and wait until its forecasts reflect them."""
     from ..pieces import History
     from ..readers import read_paths
 
-    settings = load_settings(config)
+    settings = load_settings(config, tls_ca=tls_ca)
     data = read_paths(paths, settings.tables)
     report_set_aside(data.set_aside)
-    accepted, limit = 0, settings.max_body_bytes
+    accepted, restamped, limit = 0, 0, settings.max_body_bytes
     failed: dict[str, str] = {}
-    with options.client(settings, url) as client, progress_bar() as bar:
-        history = History(data.events, settings, {row["stream"] for row in client.streams()})
+    with options.client(settings, url, settings.write_token) as client, progress_bar() as bar:
+        client.patience = _PATIENCE
+        history = History(data.events, settings, _known_streams(client))
         pending = deque(history.split(limit))
         task = bar.add_task("events", total=len(data.events))
         while pending:
@@ -37,10 +45,22 @@ def send(paths: options.Paths, url: options.Url = None, config: options.Config =
                 pending.extendleft(reversed(parts))
                 continue
             accepted += answer["accepted"]
+            restamped += answer.get("restamped", 0)
             failed |= answer.get("failed", {})
             bar.update(task, completed=len(data.events) - sum(map(len, pending)))
     print(f"{accepted} events accepted, {len(data.events) - accepted} duplicates")
+    if restamped:
+        warn(f"warning: with an agent's token, {restamped} forecasts count as issued on receipt")
     if failed:
         raise DaemonError(
             "\n".join(f"{name} is stored, but failed: {why}" for name, why in failed.items())
         )
+
+
+def _known_streams(client: Client) -> set[str]:
+    try:
+        return {row["stream"] for row in client.streams()}
+    except DaemonError as error:
+        if error.status != 403:  # a token that may only post
+            raise
+        return set()

@@ -18,7 +18,9 @@ def confine(events: Sequence[Event], agent: str) -> tuple[list[Event], list[int]
     foreign = [i for i, event in enumerate(events) if getattr(event, "agent", None) != agent]
     if foreign:
         raise RefusalError(403, (Problem(why, "agent", position) for position in foreign))
-    times = {i: e.issued_at for i, e in enumerate(events) if isinstance(e, Forecast) and e.issued_at}
+    times = {
+        i: e.issued_at for i, e in enumerate(events) if isinstance(e, Forecast) and e.issued_at
+    }
     in_order = iter(sorted(times, key=times.__getitem__))
     positions = [next(in_order) if i in times else i for i in range(len(events))]
     return [_own(events[i], agent, i in times) for i in positions], positions

@@ -12,8 +12,7 @@ from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
-from ...config import Event, InputError, Problem, Settings, limits
-from ...config.events import parse_event
+from ...config import Event, InputError, Problem, Settings, limits, parse_events
 from ..readers import decode_events
 from .refusals import RefusalError
 
@@ -81,7 +80,7 @@ class BodyReader:
         for position, raw in enumerate(raw_events):
             try:
                 _check_shape(raw)
-                events.append(parse_event(raw))
+                events += parse_events([raw])
             except InputError as error:
                 problems += [problem._replace(position=position) for problem in error.problems]
                 if len(problems) >= limits.PROBLEMS_LISTED:

@@ -24,7 +24,9 @@ class Caller:
         """Only a token that may do everything can use a route that neither reads nor posts."""
         reading, posting = request.method in SAFE_METHODS, request.scope["path"] == "/v1/events"
         if not (self.reads if reading else self.posts and (posting or self.reads)):
-            raise RefusalError(403, f"this token may only {'read' if self.reads else 'post events'}")
+            raise RefusalError(
+                403, f"this token may only {'read' if self.reads else 'post events'}"
+            )
 
 
 class Callers:

@@ -44,7 +44,7 @@ class Metrics(Collector):
         # A series that starts at 0 lets Prometheus see its first rise.
         for kind in EVENT_KINDS:
             self.events.labels(kind)
-        for reason in ("invalid", "too_large", "unauthorized", "unavailable"):
+        for reason in ("invalid", "too_large", "unauthorized", "forbidden", "busy", "unavailable"):
             self.refusals.labels(reason)
         for part in ("log", "results", "checkpoint", "publish", "stream"):
             self.failures.labels(part, "")

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from typing import Any, NamedTuple
 
 from ...config.errors import InputError, Problem
@@ -25,19 +26,24 @@ class Document(NamedTuple):
     faults: list[Fault]
 
 
-def decode_events(body: bytes) -> list[Any]:
-    """The raw events of a request's body: one JSON object, a JSON array, or JSON Lines."""
+def decode_events(body: bytes, most: int = sys.maxsize) -> list[Any]:
+    """The raw events of a request's body: one JSON object, a JSON array, or JSON Lines.
+
+    Lines, and faults, are looked for only among the first `most` values.
+    """
     try:
         text = unify_lines(body.decode())
     except UnicodeDecodeError as error:
         before = unify_lines(body[: error.start].decode())
-        position = min((fault.position for fault in split_json(before + "\0").faults), default=0)
+        position = min(
+            (each.position for each in split_json(before + "\0", most).faults), default=0
+        )
         message = f"byte {error.start} of the body is not UTF-8"
         raise InputError([Problem(message, position=position, kind="json")]) from None
     if not text or text.isspace():
         message = "the body is empty; send a JSON object, a JSON array or JSON Lines"
         raise InputError([Problem(message, position=0, kind="json")])
-    values, _, faults = split_json(text)
+    values, _, faults = split_json(text, most)
     if faults:
         raise InputError(
             Problem(f"line {line}: {message}", position=position, kind="json")
@@ -46,7 +52,7 @@ def decode_events(body: bytes) -> list[Any]:
     return values
 
 
-def split_json(text: str) -> Document:
+def split_json(text: str, most: int = sys.maxsize) -> Document:
     start = _skip_space(text, 0)
     first_line = text.count("\n", 0, start) + 1
     try:
@@ -54,8 +60,8 @@ def split_json(text: str) -> Document:
     except _FAULTS as error:
         is_array = text.startswith("[", start)
         if not is_array and (_LINE_OF_AN_OBJECT.search(text) or _starts_with_a_line(text, start)):
-            return _split_lines(text)
-        position = _count_sound_items(text, start) if is_array else 0
+            return _split_lines(text, most)
+        position = _count_sound_items(text, start, most) if is_array else 0
         line = getattr(error, "lineno", first_line)
         return Document([], None, [Fault(_describe(error), position, line)])
     if isinstance(value, list):
@@ -63,11 +69,13 @@ def split_json(text: str) -> Document:
     return Document([value], [first_line], [])
 
 
-def _split_lines(text: str) -> Document:
+def _split_lines(text: str, most: int) -> Document:
     values: list[Any] = []
     lines: list[int] = []
     faults: list[Fault] = []
     for number, line in enumerate(text.split("\n"), 1):
+        if len(values) + len(faults) >= most:
+            break
         if line and not line.isspace():
             try:
                 values.append(_DECODER.decode(line))
@@ -86,7 +94,7 @@ def _starts_with_a_line(text: str, start: int) -> bool:
     return True
 
 
-def _count_sound_items(text: str, bracket: int) -> int:
+def _count_sound_items(text: str, bracket: int, most: int) -> int:
     """How many items of a broken array come before its fault."""
     count, at = 0, bracket
     while True:
@@ -95,7 +103,7 @@ def _count_sound_items(text: str, bracket: int) -> int:
         except _FAULTS:
             return count
         count, at = count + 1, _skip_space(text, end)
-        if not text.startswith(",", at):
+        if count >= most or not text.startswith(",", at):
             return count
 
 

@@ -38,7 +38,7 @@ def eventually(condition):
 
 
 class Daemon:
-    def __init__(self, folder, *arguments, command="run", **variables):
+    def __init__(self, folder, *arguments, command="run", verify=True, **variables):
         self.folder, self.output = folder, folder.with_suffix(".out")
         (folder / "daemon.url").unlink(missing_ok=True)
         with self.output.open("a") as output:
@@ -52,7 +52,9 @@ class Daemon:
             eventually(lambda: self.process.poll() is not None or (folder / "daemon.url").exists())
             assert self.process.poll() is None, self.output.read_text()
             self.url = (folder / "daemon.url").read_text().strip()
-            self.http = httpx.Client(base_url=self.url, timeout=PATIENCE, trust_env=False)
+            self.http = httpx.Client(
+                base_url=self.url, timeout=PATIENCE, trust_env=False, verify=verify
+            )
             eventually(lambda: self.http.get("/readyz").is_success)
         except BaseException:
             self.process.kill()

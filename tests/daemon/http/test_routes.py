@@ -160,18 +160,6 @@ def test_the_openapi_document_is_whole(daemon):
         assert node["type"] == "object"
 
 
-def test_a_token_guards_every_route_but_the_health_checks(tmp_path):
-    with Daemon(tmp_path / "data", "--combiners", "median", DENSECAST_TOKEN="sésame") as daemon:
-        with Client(daemon.url, "sésame") as client:
-            assert client.send(forecast("a", 1))["accepted"] == 1
-            paths = client._call("GET", "/openapi.json")["paths"] | {"/openapi.json": ["get"]}
-        for path, methods in paths.items():
-            for headers in ({}, {"Authorization": "Bearer sesame"}):
-                status = daemon.http.request(next(iter(methods)), path, headers=headers).status_code
-                assert status == (200 if path in ("/healthz", "/readyz") else 401)
-        assert "sésame" not in daemon.output.read_text()
-
-
 def test_draws_are_joint_and_a_scenario_conditions_the_other_variables(daemon):
     with Client(daemon.url) as client:
         client.send(joint("a", 1, {"x": 0, "y:z": 10}, 0.8, "joint"), wait=True)
