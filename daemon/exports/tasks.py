@@ -8,9 +8,9 @@ from ...config.errors import InputError
 from ...config.names import VALUE
 from ...config.periods import day_of, parse_period
 from ...config.times import DAY
-from ..readers.columns import column_key
 from ..readers.hubs.streams import PERIOD_COLUMNS, ROUND_COLUMNS, task_ids
 from ..readers.hubs.tasks import ModelTask, OutputType, Round, Tasks
+from ..readers.tables.columns import column_key
 from .rounds import Version
 
 _DATE_COLUMNS = (*PERIOD_COLUMNS, "date")

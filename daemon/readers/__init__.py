@@ -1,12 +1,13 @@
 """Events from files, DataFrames and request bodies.
 
-A container (`delimited`, `json_events`, `parquet`, `frames`) gives events or a `Table`. A layout
-(`forecasts`, `observations`) turns a table's rows into events.
+`paths` finds the files. One of the `formats` opens each, and gives events or a table. `tables` works
+out which column is which, `values` reads their cells, and one of the `layouts` turns the rows into
+events. `hubs` have a faster reader of their own.
 """
 
-from .frames import read_frame
+from .formats.frames import read_frame
+from .formats.json_text import decode_events
 from .inputs import Input
-from .json_text import decode_events
 from .paths import find_files, read_paths
 
 __all__ = ["Input", "decode_events", "find_files", "read_frame", "read_paths"]

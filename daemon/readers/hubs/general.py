@@ -7,13 +7,13 @@ from datetime import date, datetime
 from pathlib import Path
 
 from ....config.tables import DateOrder, TableSettings
-from ..dates import read_times
-from ..delimited import text_table
-from ..headers import HEADER_WITHIN, best_header, build_table
+from ..formats.delimited import text_table
+from ..formats.sheets import load_sheets
+from ..formats.text import decode_text
 from ..inputs import refusal
-from ..sheets import load_sheets
-from ..table import Table
-from ..text import decode_text
+from ..tables.headers import HEADER_WITHIN, best_header, build_table
+from ..tables.table import Table
+from ..values.dates import read_times
 
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
 

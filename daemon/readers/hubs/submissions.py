@@ -14,7 +14,7 @@ import numpy as np
 
 from ....config import limits
 from ....config.tables import DateOrder
-from ..cells import is_missing
+from ..tables.cells import is_missing
 from .general import Days, read_days
 from .layout import round_in_name
 from .outputs import INTERVAL

@@ -19,9 +19,9 @@ import pandas as pd
 from ....config.errors import InputError
 from ....config.tables import TableSettings
 from ....store.database import OFFLINE, quote
-from ..cells import to_text
-from ..columns import column_key
-from ..numbers import read_numbers
+from ..tables.cells import to_text
+from ..tables.columns import column_key
+from ..values.numbers import read_numbers
 from .general import general_table
 from .tally import UnusableError
 

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ....config.errors import InputError, explain
-from ..cells import to_cell, to_text
-from ..columns import column_key
-from ..text import decode_text
+from ..formats.text import decode_text
+from ..tables.cells import to_cell, to_text
+from ..tables.columns import column_key
 from .streams import UNNAMED_TARGET
 
 M = TypeVar("M", bound=BaseModel)

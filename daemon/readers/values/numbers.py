@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from ...config.tables import advise
-from .cells import Cell, is_missing
-from .table import Table
+from ....config.tables import advise
+from ..tables.cells import Cell, is_missing
+from ..tables.table import Table
 
 _TIDY = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}

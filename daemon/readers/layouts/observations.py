@@ -3,11 +3,11 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
-from .dates import read_periods, read_times
+from ..tables.table import Table
+from ..values.dates import read_periods, read_times
+from ..values.numbers import read_numbers
 from .drafts import Draft
-from .numbers import read_numbers
 from .records import Extras, read_streams, read_variables, require
-from .table import Table
 
 Names = Sequence[str | None]
 

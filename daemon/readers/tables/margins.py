@@ -3,8 +3,8 @@
 import re
 from itertools import takewhile
 
+from ..values.dates import is_dated
 from .cells import is_missing, starts_as_number, to_text
-from .dates import is_dated
 from .table import Table
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|average:?|mean:?", re.I)

@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable
 from datetime import datetime, time
 
-from ...config.periods import parse_period
-from ...config.times import parse_time
-from .cells import Cell, is_missing, to_text
-from .columns import column_key
+from ....config.periods import parse_period
+from ....config.times import parse_time
+from ..tables.cells import Cell, is_missing, to_text
+from ..tables.columns import column_key
+from ..tables.table import Table
 from .digits import YYYYMM, YYYYMMDD, respell_digits
 from .orders import NUMERIC, DateColumn, has_short_year
-from .table import Table
 
 _DAY_AND_CLOCK = re.compile(
     r"(?P<day>.{8,}?),?[ T]+(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)"

@@ -6,9 +6,9 @@ import warnings
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from .cells import UNSAVED, Cell, to_cell
-from .headers import Row
-from .inputs import refusal
+from ..inputs import refusal
+from ..tables.cells import UNSAVED, Cell, to_cell
+from ..tables.headers import Row
 
 _OLD_FORMAT = b"\xd0\xcf\x11\xe0"  # .xls, and any workbook with a password
 _PADDED = re.compile(r"00+")  # the number format that shows 1 as 01

@@ -5,7 +5,7 @@ import re
 import sys
 from typing import Any, NamedTuple
 
-from ...config.errors import InputError, Problem
+from ....config.errors import InputError, Problem
 from .text import unify_lines
 
 _DECODER = json.JSONDecoder()

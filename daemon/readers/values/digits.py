@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from math import gcd
 
-from ...config.periods import day_of
+from ....config.periods import day_of
 
 _YEAR = r"(1[7-9]\d\d|2[01]\d\d)"
 _MONTH = r"(0[1-9]|1[0-2])"

@@ -2,7 +2,7 @@
 
 import re
 
-from ...config.tables import COLUMNS, TableSettings
+from ....config.tables import COLUMNS, TableSettings
 
 KEYS = frozenset(("stream", "agent", "period", "value"))
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
-from ...config.errors import InputError, Problem
-from ...config.tables import TableSettings
+from ....config.errors import InputError, Problem
+from ....config.tables import TableSettings
+from ..inputs import Collector, refusal
 from .cells import Cell, Foreign, to_text
 from .columns import column_key
-from .inputs import Collector, refusal
 
 T = TypeVar("T")
 

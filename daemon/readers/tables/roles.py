@@ -5,7 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from ...config.tables import IGNORE, advise
+from ....config.tables import IGNORE, advise
+from ..inputs import refusal
+from ..values.dates import is_dated
 from .cells import Cell, holds_words, is_missing, to_text
 from .columns import (
     COUNTER_NAMES,
@@ -16,8 +18,6 @@ from .columns import (
     TARGET_NAMES,
     mapped_keys,
 )
-from .dates import is_dated
-from .inputs import refusal
 from .table import Table
 
 _DENSITIES = ({"mean", "sd"}, {"loc", "scale"}, {"probability"})

@@ -2,15 +2,15 @@
 
 from collections.abc import Hashable
 
-from ...config.errors import InputError, Problem
-from ...config.periods import parse_period
-from ...config.tables import TableSettings, advise
-from .drafts import Draft
-from .headers import HEADER_WITHIN, best_header, build_table, holds_data
-from .inputs import Collector, refusal
-from .layouts import read_table
+from ....config.errors import InputError, Problem
+from ....config.periods import parse_period
+from ....config.tables import TableSettings, advise
+from ..inputs import Collector, refusal
+from ..layouts import read_table
+from ..layouts.drafts import Draft
+from ..tables.headers import HEADER_WITHIN, best_header, build_table, holds_data
+from ..tables.table import NoTableError
 from .sheets import Sheet, load_sheets
-from .table import NoTableError
 
 _IDENTITY = ("type", "stream", "variable", "agent", "horizon", "issued_at", "as_of")
 

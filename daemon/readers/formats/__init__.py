@@ -5,11 +5,11 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
+from ..inputs import Collector, refusal
+from ..tables.table import NoTableError
 from .delimited import read_delimited
-from .inputs import Collector, refusal
 from .json_events import read_json
 from .parquet import read_parquet
-from .table import NoTableError
 from .workbooks import read_workbook
 
 # Takes a file's bytes, its name in messages, and the name of a stream that nothing else names.

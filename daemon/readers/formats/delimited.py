@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 
-from ...config.errors import InputError
-from ...config.tables import TableSettings
-from .cells import Cell
-from .headers import HEADER_WITHIN, Row, best_header, build_table
-from .inputs import Collector, refusal
-from .layouts import read_table
-from .table import NoTableError, Table
+from ....config.errors import InputError
+from ....config.tables import TableSettings
+from ..inputs import Collector, refusal
+from ..layouts import read_table
+from ..tables.cells import Cell
+from ..tables.headers import HEADER_WITHIN, Row, best_header, build_table
+from ..tables.table import NoTableError, Table
 from .text import UnknownEncodingError, read_text, unify_lines
 
 _SEPARATORS = ",|;\t"  # on a tie the last wins, since cells hold commas far more often than tabs

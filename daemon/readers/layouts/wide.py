@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from ...config.periods import parse_period
-from ...config.tables import advise
-from .dates import is_period, read_periods
+from ....config.periods import parse_period
+from ....config.tables import advise
+from ..tables.table import Table
+from ..values.dates import is_period, read_periods
+from ..values.numbers import read_numbers
 from .drafts import Draft
-from .numbers import read_numbers
 from .records import number_columns, read_streams
-from .table import Table
 from .transforms import Columns, apply_codes, take_codes
 
 

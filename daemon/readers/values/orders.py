@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable
 from datetime import date
 from itertools import pairwise
 
-from ...config.periods import parse_period
-from ...config.tables import advise
+from ....config.periods import parse_period
+from ....config.tables import advise
 
 NUMERIC = re.compile(
     r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<third>\d{4}|\d\d)"

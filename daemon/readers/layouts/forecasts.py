@@ -5,12 +5,13 @@ from datetime import datetime
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from ...config import limits
-from ...config.periods import Period, parse_period
-from .dates import read_periods, read_times
+from ....config import limits
+from ....config.periods import Period, parse_period
+from ..inputs import refusal
+from ..tables.table import Table
+from ..values.dates import read_periods, read_times
+from ..values.numbers import read_numbers
 from .drafts import Draft
-from .inputs import refusal
-from .numbers import read_numbers
 from .observations import read_outcomes
 from .records import (
     Extras,
@@ -24,7 +25,6 @@ from .records import (
     whole_horizon,
 )
 from .shapes import JOINT_SAMPLES, SHAPES, Columns, RowError, Shape
-from .table import Table
 
 _KNOWN = ("stream", "agent", "period", "horizon", "issued_at")
 

@@ -7,12 +7,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config.calendars import Calendar
-from ...config.periods import parse_period
-from ...config.tables import advise
-from .cells import is_missing, to_text
-from .inputs import refusal
-from .table import Table
+from ....config.calendars import Calendar
+from ....config.periods import parse_period
+from ....config.tables import advise
+from ..inputs import refusal
+from ..tables.cells import is_missing, to_text
+from ..tables.table import Table
 
 Columns = dict[str, list[float | None]]
 

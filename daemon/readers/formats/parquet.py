@@ -8,10 +8,10 @@ from typing import Any
 import duckdb
 import pandas as pd
 
-from .columns import column_key
+from ..inputs import Collector, refusal
+from ..layouts import read_table
+from ..tables.columns import column_key
 from .frames import frame_table
-from .inputs import Collector, refusal
-from .layouts import read_table
 
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _ROWS = "FROM read_parquet(?, hive_partitioning = false)"

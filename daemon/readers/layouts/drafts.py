@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...config.errors import Problem
-from .inputs import Collector
-from .table import Table
+from ....config.errors import Problem
+from ..inputs import Collector
+from ..tables.table import Table
 
 
 class Draft(NamedTuple):

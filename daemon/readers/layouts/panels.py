@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 
-from ...config.tables import advise
-from .dates import read_periods, read_times
+from ....config.tables import advise
+from ..inputs import refusal
+from ..tables.table import Table
+from ..values.dates import read_periods, read_times
+from ..values.numbers import read_numbers
 from .drafts import Draft
-from .inputs import refusal
-from .numbers import read_numbers
 from .observations import read_outcomes
 from .records import (
     note_doubtful_dates,
@@ -17,7 +18,6 @@ from .records import (
     require,
     whole_horizon,
 )
-from .table import Table
 
 _KNOWN = ("stream", "variable", "period", "horizon", "issued_at", "as_of", "actual")
 _NOT_A_FORECAST = re.compile(

@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from ...config.tables import TableSettings
-from .cells import Cell, to_cell
-from .columns import DATE_NAMES, column_key
-from .dates import is_dated
-from .inputs import Collector, Input, refusal
-from .layouts import read_table
-from .table import Table
+from ....config.tables import TableSettings
+from ..inputs import Collector, Input, refusal
+from ..layouts import read_table
+from ..tables.cells import Cell, to_cell
+from ..tables.columns import DATE_NAMES, column_key
+from ..tables.table import Table
+from ..values.dates import is_dated
 
 
 def read_frame(frame: pd.DataFrame, name: str, tables: TableSettings | None = None) -> Input:

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
-from ...config.names import VALUE
-from ...config.tables import advise
-from .cells import holds_words, is_missing, to_text
-from .columns import PART_NAMES, TARGET_NAMES, column_key, mapped_keys
-from .inputs import refusal
-from .table import Table
+from ....config.names import VALUE
+from ....config.tables import advise
+from ..inputs import refusal
+from ..tables.cells import holds_words, is_missing, to_text
+from ..tables.columns import PART_NAMES, TARGET_NAMES, column_key, mapped_keys
+from ..tables.table import Table
 
 
 def require(table: Table, keys: Sequence[str], kind: str) -> None:

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from ...config.errors import Problem
-from ...config.tables import COLUMNS
-from .cells import to_cell
-from .columns import SYNONYMS, mapped_keys
-from .inputs import Collector
+from ....config.errors import Problem
+from ....config.tables import COLUMNS
+from ..inputs import Collector
+from ..layouts import read_table
+from ..tables.cells import to_cell
+from ..tables.columns import SYNONYMS, mapped_keys
+from ..tables.table import Table
 from .json_text import split_json
-from .layouts import read_table
-from .table import Table
 from .text import read_text
 
 _KNOWN = frozenset(COLUMNS).union(*SYNONYMS.values())

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from .dates import is_dated
+from ..inputs import Collector
+from ..tables.margins import trim_margins
+from ..tables.roles import assign_roles, has_density
+from ..tables.table import NoTableError, Table
+from ..values.dates import is_dated
 from .drafts import Draft, add_drafts
 from .forecasts import read_forecasts
-from .inputs import Collector
-from .margins import trim_margins
 from .observations import read_long
 from .panels import read_panel
 from .records import list_columns, misnamed
-from .roles import assign_roles, has_density
-from .table import NoTableError, Table
 from .wide import read_wide
 
 Layout = Callable[[Table], Iterator[Draft]]

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ...config.tables import TableSettings
+from ....config.tables import TableSettings
+from ..values.dates import is_dated
 from .cells import Cell, starts_as_number, to_text
 from .columns import COUNTER_NAMES, DATE_NAMES, KEYS, SYNONYMS, mapped_keys
-from .dates import is_dated
 from .table import Table
 
 HEADER_WITHIN = 100  # rows

@@ -1,0 +1,1 @@
+"""Columns of cells as periods, times and numbers."""
