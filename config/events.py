@@ -1,4 +1,4 @@
-"""The two events: an agent's forecast, and an observation."""
+"""The events: an agent's forecast, an observation, and the withdrawal of either."""
 
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
@@ -119,28 +119,56 @@ class Observation(_Event):
         return self
 
 
+class Withdrawal(_Event):
+    """Takes back an agent's forecasts of a period or, with no agent, the period's observations.
+
+    The optional fields narrow it.
+    """
+
+    type: Literal["withdrawal"]
+    agent: Name | None = None
+    horizon: Annotated[Horizon, BeforeValidator(_whole)] | None = None
+    issued_at: Time | None = None
+    as_of: Time | None = None
+    reason: Name | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.agent and self.as_of:
+            raise ValueError("as_of names an observation; for a forecast, give issued_at")
+        if not self.agent and (self.issued_at or self.horizon is not None):
+            raise ValueError("horizon and issued_at name a forecast, so agent is needed too")
+        return self
+
+
 Event = Annotated[Forecast | Observation, Field(discriminator="type")]
-EVENT: TypeAdapter[Event] = TypeAdapter(Event)
+"""What a file may hold."""
+
+Posted = Annotated[Forecast | Observation | Withdrawal, Field(discriminator="type")]
+"""What a request may hold."""
+
+EVENT: TypeAdapter[Posted] = TypeAdapter(Posted)
+_FILED: TypeAdapter[Event] = TypeAdapter(Event)
+_TAGS = (*KINDS, "forecast", "observation", "withdrawal", _ONE, _SEVERAL, "[key]")
 
 
 def parse_event(raw: Any) -> Event:
     """Validate one event, or raise an InputError that names each bad field."""
     try:
-        return EVENT.validate_python(raw)
+        return _FILED.validate_python(raw)
     except ValidationError as error:
-        tags = (*KINDS, "forecast", "observation", _ONE, _SEVERAL, "[key]")
-        raise InputError(explain(error, tags)) from None
+        raise InputError(explain(error, _TAGS)) from None
 
 
-def parse_events(raw_events: Iterable[Any]) -> list[Event]:
+def parse_events(raw_events: Iterable[Any]) -> list[Posted]:
     """Validate a request's events. One bad event refuses them all."""
-    events: list[Event] = []
+    events: list[Posted] = []
     problems: list[Problem] = []
     for position, raw in enumerate(raw_events):
         try:
-            events.append(parse_event(raw))
-        except InputError as error:
-            problems += [problem._replace(position=position) for problem in error.problems]
+            events.append(EVENT.validate_python(raw))
+        except ValidationError as error:
+            problems += [problem._replace(position=position) for problem in explain(error, _TAGS)]
     if problems:
         raise InputError(problems)
     return events

@@ -9,9 +9,19 @@ from typing import Any, Literal, NamedTuple
 from ..config.names import VALUE
 from .database import Database
 
-Kind = Literal["forecast", "observation", "predictor", "calendar", "settings", "refit", "adopt"]
-EVENT_KINDS = ("forecast", "observation")
-PLAYED_KINDS = (*EVENT_KINDS, "predictor")  # the last is a copy of another stream's observation
+Kind = Literal[
+    "forecast",
+    "observation",
+    "withdrawal",
+    "predictor",  # a copy of another stream's observation
+    "calendar",
+    "settings",
+    "refit",
+    "adopt",
+    "floor",  # the periods before its own are forgotten
+]
+EVENT_KINDS = ("forecast", "observation", "withdrawal")
+PLAYED_KINDS = ("forecast", "observation", "predictor")
 
 _NAMES = "SELECT unnest(?::JSON::VARCHAR[])"
 
@@ -42,11 +52,12 @@ class Entry(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """A stream's newest calendar and settings entries, and its group."""
+    """A stream's newest calendar and settings entries, its group, and its first period kept."""
 
     calendar: str
     settings: str
     group: str
+    floor: int | None = None
 
 
 def append(database: Database, entries: Sequence[Entry], setups: Mapping[str, Setup]) -> None:
@@ -94,7 +105,7 @@ def uncopied(database: Database, sources: Collection[str], target: str) -> list[
             SELECT agent AS source, max(seq) AS copied FROM raw.log
             WHERE stream = ? AND kind = 'predictor' GROUP BY 1
         ) ON stream = source
-        WHERE stream IN ({_NAMES}) AND kind IN ('forecast', 'observation')
+        WHERE stream IN ({_NAMES}) AND kind IN {EVENT_KINDS}
             AND seq > coalesce(copied, 0)
         ORDER BY seq
         """,
@@ -107,11 +118,11 @@ def events_for(database: Database, periods: Collection[tuple[str, int]]) -> list
     """The events of these streams' periods."""
     ordinals = [ordinal for _, ordinal in periods]
     rows = database.execute(
-        """
+        f"""
         FROM raw.log SEMI JOIN (
-            SELECT unnest(from_json(?, '[{"s": "VARCHAR", "o": "BIGINT"}]'), max_depth := 2)
+            SELECT unnest(from_json(?, '[{{"s": "VARCHAR", "o": "BIGINT"}}]'), max_depth := 2)
         ) ON stream = s AND ordinal = o
-        WHERE ordinal BETWEEN ? AND ? AND kind IN ('forecast', 'observation') ORDER BY seq
+        WHERE ordinal BETWEEN ? AND ? AND kind IN {EVENT_KINDS} ORDER BY seq
         """,
         json.dumps([{"s": stream, "o": ordinal} for stream, ordinal in periods]),
         min(ordinals, default=0),
@@ -138,6 +149,29 @@ def recent_heads(database: Database) -> dict[str, int]:
 def mark_caught_up(database: Database, seq: int) -> None:
     """Note that every entry up to `seq` has been applied, so start-up need not look at them."""
     database.execute("UPDATE raw.caught_up SET seq = $1 WHERE seq < $1", seq)
+
+
+def ages(database: Database, cutoff: int) -> dict[str, tuple[int, int | None]]:
+    """Each stream's first period, and its first with an event received since `cutoff`."""
+    rows = database.execute(
+        "SELECT stream, min(ordinal), min(ordinal) FILTER (received >= ?) FROM raw.log "
+        f"WHERE kind IN {EVENT_KINDS} GROUP BY 1",
+        cutoff,
+    )
+    return {stream: (oldest, recent) for stream, oldest, recent in rows}
+
+
+def prune(database: Database, stream: str, floor: int, until: int) -> None:
+    """Delete, up to a seq, the events of the periods before `floor`, and the decisions.
+
+    Call this in the transaction that keeps a checkpoint at that seq.
+    """
+    database.execute(
+        "DELETE FROM raw.log WHERE stream = ? AND seq <= ? AND (kind IN ('refit', 'adopt') "
+        "OR ordinal < ? AND kind NOT IN ('calendar', 'settings')) "
+        "AND seq < (SELECT max(seq) FROM raw.log)",  # so that no seq is used twice
+        *(stream, until, floor),
+    )
 
 
 @lru_cache(maxsize=1_024)

@@ -8,7 +8,15 @@ from duckdb import DuckDBPyConnection
 
 from .database import Database, Row
 
-TABLES = ("forecasts", "finals", "scores", "vintages", "agent_forecasts", "diagnostics")
+TABLES = (
+    "forecasts",
+    "finals",
+    "scores",
+    "vintages",
+    "agent_forecasts",
+    "diagnostics",
+    "withdrawals",
+)
 
 Densities = dict[tuple[int, int, str], dict[str, str]]
 """By period, horizon and variable, each combiner's newest density; none once the outcome is in."""
@@ -39,10 +47,21 @@ def append(database: Database, rows: Iterable[tuple[str, Row]], after: int) -> i
     return last
 
 
-def set_combiners(database: Database, stream: str, combiners: Sequence[str]) -> None:
-    """The latest forecasts are those of the combiners that run."""
+def reset_latest(
+    database: Database,
+    stream: str,
+    combiners: Sequence[str],
+    newest: Mapping[str, Mapping[str, int]],
+) -> None:
+    """Choose a stream's latest forecasts again, among those of the combiners that run.
+
+    `newest` is, by horizon and variable, the last period with forecasts that are not withdrawn.
+    """
     database.execute("DELETE FROM raw.latest WHERE stream = ?", stream)
-    _update_latest(database, "stream = ? AND combiner IN ?", stream, combiners)
+    for horizon, ordinals in newest.items():
+        for variable, ordinal in ordinals.items():
+            where = "stream = ? AND combiner IN ? AND horizon = ? AND variable = ? AND ordinal <= ?"
+            _update_latest(database, where, stream, combiners, int(horizon), variable, ordinal)
     database.execute(
         "DELETE FROM raw.densities WHERE stream = ? AND combiner NOT IN ?", stream, combiners
     )
@@ -100,7 +119,7 @@ def applied(database: Database, stream: str) -> int:
     return database.execute("SELECT applied FROM raw.progress WHERE stream = ?", stream)[0][0]
 
 
-def written(database: Database, table: str, stream: str) -> list[Row]:
-    """A stream's rows, in the order in which they were written."""
-    sql = f"SELECT * EXCLUDE (id) FROM raw.{table} WHERE stream = ? ORDER BY id"
-    return database.rows(sql, stream)
+def written(database: Database, table: str, stream: str, after: int = 0) -> list[Row]:
+    """A stream's rows after an id, in the order in which they were written."""
+    sql = f"SELECT * EXCLUDE (id) FROM raw.{table} WHERE stream = ? AND id > ? ORDER BY id"
+    return database.rows(sql, stream, after)

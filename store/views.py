@@ -48,6 +48,11 @@ VIEWS = {
             {_SUMMARY}, density, seq
         FROM {_standing("agent_forecasts")}
     """,
+    "withdrawals": f"""
+        SELECT {_TASK}, kind, horizon, agent, density, value, seq,
+            make_timestamp(withdrawn_at) AS withdrawn_at, reason
+        FROM raw.withdrawals
+    """,
     "diagnostics": """
         SELECT stream, variable, period, horizon, name, role, make_timestamp(time) AS time, kind,
             status, step, ess, diversity, acceptance, rhat, message, id

@@ -4,9 +4,10 @@ import json
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
-from ...config import Event, InputError, Settings
+from ...config import InputError, Posted, Problem, Settings, Withdrawal
 from ...config.calendars import Calendar
 from ...store import Database, log
 from ...store.log import EVENT_KINDS, Entry, Kind, Setup
@@ -14,11 +15,13 @@ from .predictors import copies, is_among, patterns_of
 from .repeats import Repeats
 from .setup import plan_of
 from .translation import new_setup, settings_text, translate
+from .withdrawals import objection
 
 
 class Request(NamedTuple):
-    events: Sequence[Event]
+    events: Sequence[Posted]
     history: bool = False
+    by_agent: bool = False  # if so, it may not withdraw what has been scored
 
 
 class Decision(NamedTuple):
@@ -33,6 +36,15 @@ class Changes(NamedTuple):
     """Streams' new settings. They are logged together, so that a group is rebuilt as one."""
 
     settings: dict[str, str]
+
+
+class Floors(NamedTuple):
+    """For some streams of a group, the period before which each is to forget its events."""
+
+    ordinals: dict[str, int]
+
+
+Order = Request | Decision | Changes | Floors
 
 
 class Receipt(NamedTuple):
@@ -50,12 +62,14 @@ class _Draft:
     setups: ChainMap[str, Setup]  # those that it changes, and then all the others
     entries: list[Entry] = field(default_factory=list)
 
-    def add(self, batch: Iterable[Entry]) -> None:
-        first = self.seq + 1
-        for entry in batch:
-            self.seq += 1
-            fields = (self.seq, first, *entry[2:4], self.received, *entry[5:-1])
-            self.entries.append(Entry._make((*fields, self.setups[entry.stream].group)))
+    def add(self, entries: Iterable[Entry]) -> None:
+        """As one batch, except that withdrawals make batches of their own."""
+        for _, batch in groupby(entries, lambda entry: entry.kind == "withdrawal"):
+            first = self.seq + 1
+            for entry in batch:
+                self.seq += 1
+                fields = (self.seq, first, *entry[2:4], self.received, *entry[5:-1])
+                self.entries.append(Entry._make((*fields, self.setups[entry.stream].group)))
 
 
 class Admission:
@@ -68,7 +82,7 @@ class Admission:
         self._predicted = {name for name, setup in self.setups.items() if patterns_of(setup)}
 
     def admit(
-        self, requests: Sequence[Request | Decision | Changes], received: int
+        self, requests: Sequence[Order], received: int
     ) -> tuple[list[Receipt | InputError], list[Entry]]:
         """Commit the good requests together. A bad one gets its error, and leaves no trace."""
         draft = _Draft(self.seq, received, ChainMap({}, self.setups))
@@ -101,9 +115,14 @@ class Admission:
         setup = self.setups.get(stream)
         return Calendar(**json.loads(setup.calendar)) if setup else None
 
-    def _add(self, request: Request | Decision | Changes, draft: _Draft) -> Receipt:
+    def _add(self, request: Order, draft: _Draft) -> Receipt:
         if isinstance(request, Decision):
             draft.add([Entry(0, 0, request.stream, request.kind, 0, False, request.content)])
+            return Receipt(0, 0, draft.seq)
+        if isinstance(request, Floors):
+            floors = request.ordinals.items()
+            draft.setups.update({name: draft.setups[name]._replace(floor=n) for name, n in floors})
+            draft.add(Entry(0, 0, name, "floor", 0, False, "{}", n) for name, n in floors)
             return Receipt(0, 0, draft.seq)
         if isinstance(request, Changes):
             setups = {n: self.setups[n]._replace(settings=t) for n, t in request.settings.items()}
@@ -114,7 +133,7 @@ class Admission:
         entries, setups = self._translate(request, draft)
         logged = log.events_for(self._database, {(e.stream, e.ordinal) for e in entries})
         logged += [entry for entry in draft.entries if entry.kind in EVENT_KINDS]
-        fresh = self._drop_repeats(entries, logged, draft.received)
+        fresh = self._news(request, entries, logged, setups, draft.received)
         setups = {stream: setups[stream] for stream in dict.fromkeys(e.stream for e in fresh)}
         preamble, earlier = self._set_up(setups, request.history, draft)
         preamble += earlier
@@ -164,13 +183,18 @@ class Admission:
 
     def _translate(self, request: Request, draft: _Draft) -> tuple[list[Entry], dict[str, Setup]]:
         """The request's events as entries, and the setups that their streams would then have."""
-        streams: dict[str, dict[int, Event]] = defaultdict(dict)
+        streams: dict[str, dict[int, Posted]] = defaultdict(dict)
         for position, event in enumerate(request.events):
             streams[event.stream][position] = event
         entries, setups, problems = {}, {}, []
         for stream, events in streams.items():
-            setup = draft.setups.get(stream)
-            setup = setup or new_setup(self._settings, stream, [*events.values()], request.history)
+            if not (setup := draft.setups.get(stream)):
+                if not (first := [e for e in events.values() if not isinstance(e, Withdrawal)]):
+                    problems.append(
+                        Problem(f"there is no stream {stream!r}", "stream", min(events))
+                    )
+                    continue
+                setup = new_setup(self._settings, stream, first, request.history)
             own, setups[stream], found = translate(events, setup, request.history)
             entries.update(own)
             problems += found
@@ -178,9 +202,24 @@ class Admission:
             raise InputError(sorted(problems, key=lambda problem: problem.position or 0))
         return [entries[position] for position in sorted(entries)], setups
 
-    def _drop_repeats(
-        self, entries: list[Entry], logged: list[Entry], received: int
+    def _news(
+        self,
+        request: Request,
+        entries: list[Entry],
+        logged: list[Entry],
+        setups: dict[str, Setup],
+        received: int,
     ) -> list[Entry]:
+        """Leave out repeats. An event of a forgotten period can only be taken for one."""
         ids = log.seen_ids(self._database, {entry.id for entry in entries if entry.id})
-        repeats = Repeats(logged, ids)
-        return [entry for entry in entries if repeats.admit(entry, received)]
+        repeats, fresh = Repeats(logged, ids), []
+        for position, entry in enumerate(entries):
+            if (floor := setups[entry.stream].floor) is not None and entry.ordinal < floor:
+                continue
+            if entry.kind == "withdrawal" and (
+                reason := objection(entry, repeats.period(entry), request.by_agent)
+            ):
+                raise InputError([Problem(reason, "period", position)])
+            if repeats.admit(entry, received):
+                fresh.append(entry)
+        return fresh

@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 
 from ...config.calendars import Calendar
 from ...store.log import PLAYED_KINDS, Entry
+from . import withdrawals
 from .commons import Commons
 from .facts import report_changes
 from .group import Group
 from .output import Output, collect_notes
 from .playing import Player
-from .rebuilding import Rebuilder, changes_the_past
+from .rebuilding import Rebuilder, Withdrawer, changes_the_past
 from .setup import changed_combiners, plan_of
 from .state import Stream, TrackName
 from .timeline import DUSK, Placed, place
@@ -34,10 +35,15 @@ def apply(
     batch = _Batch(group, head, read_log, executor)
     if changed := {n: c for n, own in streams.items() if (c := batch.set_up(group[n], own))}:
         batch.play(batch.rebuilders(changed, "settings"), apart=True)
+    if head.kind == "withdrawal":  # then so is the whole batch
+        batch.withdraw(streams)
     batch.take_events(streams)
     for entry in entries:
         if entry.kind in ("refit", "adopt"):
             _decide_refits(batch.player(group[entry.stream]), entry)
+        elif entry.kind == "floor":
+            stream, batch.outputs[entry.stream].pruned = group[entry.stream], True
+            stream.book.forget(min(n for n in (entry.ordinal, stream.needs_from) if n is not None))
     for name in streams.keys() | batch.outputs.keys():
         stream, output = group[name], batch.outputs[name]
         collect_notes(stream, output, batch.player(stream).time)
@@ -73,7 +79,7 @@ class _Batch:
                 stream.plan = plan_of(entry.content)
         if stream.settings is old or not stream.seq:
             return []
-        self.outputs[stream.name].combiners = stream.settings.combiners
+        self.outputs[stream.name].reset = True
         if removed := set(old.combiners) - set(stream.settings.combiners):
             self.group.commons.withdraw(stream.commons)
             stream.forget(removed)
@@ -104,13 +110,24 @@ class _Batch:
             early = any(player.first_issue < group.commons.known for player in sharing)
             self.play(players | self.rebuilders(redone, "observation"), early or bool(redone))
 
+    def withdraw(self, streams: Mapping[str, Sequence[Entry]]) -> None:
+        players = {}
+        for name, (standing, withdrawn) in self._sifted([*streams]).items():
+            stream = self.group[name]
+            players[name] = player = Withdrawer.of(
+                self.player(stream), standing, stream.settings.combiners, "withdrawal"
+            )
+            player.named = {entry.ordinal for entry in streams[name]}
+            news = (pair for pair in withdrawn if pair[1].batch == self.head.batch)
+            player.output.rows += [("withdrawals", row) for row in withdrawals.rows(stream, news)]
+        self.play(players, apart=True)
+
     def rebuilders(
         self, combiners: Mapping[str, Sequence[str]], cause: str, whole: bool = False
     ) -> dict[str, Player]:
         """For these streams' combiners. If `whole`, also for what the other streams share."""
-        entries = self.read_log(self.head.seq, None if whole else [*combiners]) if combiners else []
         made = {}
-        for name, own in _by_stream(e for e in entries if e.kind in PLAYED_KINDS).items():
+        for name, (own, _) in self._sifted(None if whole else [*combiners]).items():
             stream = self.group[name]
             if wanted := combiners.get(name, stream.plan.sharing):
                 made[name] = Rebuilder.of(self.player(stream), own, wanted, cause)
@@ -142,6 +159,15 @@ class _Batch:
         for player in ordered:
             player.end(group.commons)
 
+    def _sifted(self, names: Sequence[str] | None) -> dict[str, withdrawals.Sifted]:
+        """The events so far of some streams, or of all."""
+        entries = self.read_log(self.head.seq, names) if names != [] else []
+        streams = _by_stream(e for e in entries if e.kind in (*PLAYED_KINDS, "withdrawal"))
+        return {
+            name: withdrawals.sift([e for e in own if e.ordinal >= self.group[name].book.floor])
+            for name, own in streams.items()
+        }
+
     def _pool(self, streams: Iterable[Stream], commons: Commons) -> None:
         for stream in streams:
             if not stream.is_alone:
@@ -156,7 +182,8 @@ def _by_stream(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
 
 
 def _placed(stream: Stream, entries: Iterable[Entry]) -> list[Placed]:
-    if not (events := [entry for entry in entries if entry.kind in PLAYED_KINDS]):
+    events = [e for e in entries if e.kind in PLAYED_KINDS and e.ordinal >= stream.book.floor]
+    if not events:
         return []
     ordinals = [entry.ordinal for entry in events]
     if max(ordinals) - min(ordinals) < 100 * len(ordinals):

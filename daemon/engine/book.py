@@ -4,14 +4,17 @@ from collections.abc import Callable
 
 from .records import Record
 
-_EVERY_PERIOD = (-(2**62), 2**62)
+_FAR = 2**62
 
 
 class Book:
     """A stream's records. Those of the last checkpoint are fetched when they are needed."""
 
-    def __init__(self, fetch: Callable[[int, int], dict[int, str]], last: int | None) -> None:
+    def __init__(
+        self, fetch: Callable[[int, int], dict[int, str]], last: int | None, floor: int = -_FAR
+    ) -> None:
         self.last = last  # the highest period that the checkpoint holds
+        self.floor = floor  # the periods before it are forgotten
         self.touched: set[int] = set()  # changed since the results were last brought up to date
         self._fetch = fetch
         self._records: dict[int, Record] = {}
@@ -25,7 +28,7 @@ class Book:
 
     def load(self, first: int, last: int) -> None:
         if self.last is not None and first <= self.last:
-            for ordinal, text in self._fetch(first, last).items():
+            for ordinal, text in self._fetch(max(first, self.floor), last).items():
                 if ordinal not in self._records:
                     self._records[ordinal] = Record.loads(text)
 
@@ -35,8 +38,13 @@ class Book:
         return self[ordinal]
 
     def everything(self) -> dict[int, Record]:
-        self.load(*_EVERY_PERIOD)
+        self.load(-_FAR, _FAR)
         return {ordinal: self.edit(ordinal) for ordinal in sorted(self._records)}
+
+    def forget(self, floor: int) -> None:
+        self.floor = max(self.floor, floor)
+        self._records = {n: record for n, record in self._records.items() if n >= self.floor}
+        self._unsaved &= self._records.keys()
 
     def flush(self) -> dict[int, str]:
         """The changed records, for a checkpoint. All are then dropped from memory."""

@@ -12,6 +12,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ...store import Database, checkpoints, log, results
+from ...store.checkpoints import Damaged
 from ...store.results import Progress
 from .admission import Decision
 from .batches import apply
@@ -127,14 +128,25 @@ class Engine:
             last_id = results.append(database, rows, self.last_id)
             results.save_densities(database, {k: v.densities for k, v in outputs.items()})
             results.save_progress(database, progress)
-            for name, output in outputs.items():
-                if output.combiners:
-                    results.set_combiners(database, name, output.combiners)
-            for group in (group for group, _ in done if group):
-                counts = [stream.unsaved for stream in group.unsaved]
-                if counts and sum(counts) >= CHECKPOINT_EVERY * len(counts):
-                    self._save(group)
+            for group, advances in done:
+                if group:
+                    self._settle(group, advances, last_id)
         return last_id
+
+    def _settle(self, group: Group, advances: list[Advance], last_id: int) -> None:
+        """What follows a group's new rows: its latest forecasts, a checkpoint, and pruning."""
+        database, counts = self._database, [stream.unsaved for stream in group.unsaved]
+        for stream in (group[name] for name, output, _ in advances if output.reset):
+            results.reset_latest(database, stream.name, stream.settings.combiners, stream.seen.open)
+        pruned = [group[name] for name, output, _ in advances if output.pruned]
+        if pruned or (counts and sum(counts) >= CHECKPOINT_EVERY * len(counts)):
+            group.last_id = last_id
+            self._save(group)
+        for stream in pruned:
+            checkpoints.forget(database, stream.name, stream.book.floor)
+            log.prune(database, stream.name, stream.book.floor, group.seq)
+        if pruned:
+            checkpoints.keep(database, group.name)
 
     def _save(self, group: Group) -> None:
         for stream in group.unsaved:
@@ -143,29 +155,33 @@ class Engine:
 
     def _load(self, name: str) -> Group:
         """The checkpoint, and then the entries whose results are stored already."""
-        group = Group.restore(name, checkpoints.load_group(self._database, name), self._load_stream)
+        group = Group.restore(self._database, name)
         for _ in replay(self._database, group, self._applied[name], self._executor):
             pass
         return group
 
-    def _load_stream(self, name: str) -> Stream:
-        fetch = partial(checkpoints.records, self._database, name)
-        return Stream.restore(name, checkpoints.load(self._database, name), fetch)
+    def _play(self, group: Group, heads: dict[str, int]) -> tuple[Group, list[Advance]]:
+        totals: dict[str, Output] = defaultdict(Output, {each: Output() for each in heads})
+        for outputs in replay(self._database, group, max(heads.values()), self._executor):
+            for stream, output in outputs.items():
+                totals[stream].extend(output)
+        return group, [Advance(group[stream].name, total) for stream, total in totals.items()]
 
     def _catch_up(self, name: str, group: Group | None, heads: dict[str, int]) -> _Played:
-        totals: dict[str, Output] = defaultdict(Output, {each: Output() for each in heads})
         try:
-            group = group or self._load(name)
-            for outputs in replay(self._database, group, max(heads.values()), self._executor):
-                for stream, output in outputs.items():
-                    totals[stream].extend(output)
-            advances = [Advance(group[stream].name, total) for stream, total in totals.items()]
-        except Exception as failure:
+            try:
+                group, advances = self._play(group or self._load(name), heads)
+            except Damaged as damage:
+                logger.warning("%s, so it is rebuilt from the log", damage, extra={"group": name})
+                with self._lock:
+                    checkpoints.reset(self._database, name)
+                group, advances = self._play(self._load(name), heads)
+        except (Exception, Damaged) as failure:
             about = {"group": name}
             logger.error("%r failed, and will be retried: %s", name, describe(failure), extra=about)
             logger.debug("where it failed", exc_info=True)
             return None, [Advance(stream, Output(), describe(failure)) for stream in heads]
-        for stream, total in totals.items():
+        for stream, total, _ in advances:
             for track, note in (each for each in total.notes if each[1].status == "failed"):
                 about = {"part": note.kind, "method": track.name, "stream": stream}
                 logger.warning(

@@ -21,6 +21,8 @@ from .timeline import Key
 
 _SURE_OF_COUNTS = 8  # whole observations, after which it does not matter what the agents say
 
+FINAL_CAUSES = ("forecast", "withdrawal")  # of the versions that can be final
+
 
 class Occasion(NamedTuple):
     """When and why a version is issued."""
@@ -72,7 +74,7 @@ def issue(
     cause, key, time, history, live, commons = occasion
     if combined.memo is not None:
         time = max(time, commons.known.time)  # another stream's outcome may be the last it used
-        if cause == "forecast":
+        if cause in FINAL_CAUSES:
             stream.book.edit(ordinal).memos[name.label] = basis(holdings), combined.memo
     for row in rows:
         stream.versions += 1
@@ -81,7 +83,7 @@ def issue(
         row |= {"version": stream.versions, "issued_at": time, "live": target.variable in live}
         output.rows.append(("forecasts", row))
         output.densities.setdefault((ordinal, *target), {})[name.name] = content
-        if cause == "forecast":
+        if cause in FINAL_CAUSES:
             made = name.variable is None, basis(holdings), stream.versions, key, history, content
             stream.book.edit(ordinal).versions.append(Version(target, name.name, *made))
 

@@ -22,12 +22,13 @@ class Output:
     rows: list[tuple[str, Row]] = field(default_factory=list)  # with their tables' names
     notes: list[tuple[TrackName, Note]] = field(default_factory=list)
     densities: Densities = field(default_factory=dict)
-    combiners: list[str] | None = None  # those that run, if that has changed
+    reset: bool = False  # whether forecasts that were the latest may be so no longer
+    pruned: bool = False  # whether the stream has forgotten periods
 
     def extend(self, later: "Output") -> None:
         self.rows += later.rows
         self.notes += later.notes
-        self.combiners = later.combiners or self.combiners
+        self.reset, self.pruned = self.reset or later.reset, self.pruned or later.pruned
         for key, newest in later.densities.items():
             self.densities[key] = newest and self.densities.get(key, {}) | newest
 

@@ -10,7 +10,7 @@ from itertools import groupby
 from ...store.log import Entry
 from . import agents
 from .commons import Commons
-from .issuing import Occasion, issue, rehearse
+from .issuing import FINAL_CAUSES, Occasion, issue, rehearse
 from .lessons import lesson, to_learn
 from .output import Output, collect_notes
 from .records import Holdings, Record, Target, basis, fingerprint
@@ -247,7 +247,7 @@ class Player:
     ) -> set[str]:
         """Issue versions, but for a forecast only those that are missing. Returns the variables."""
         stream, record = self.stream, self.stream.book[ordinal]
-        now = None if cause == "forecast" else self.time
+        now = None if cause in FINAL_CAUSES else self.time
         work: dict[tuple[TrackName, str], tuple[list[str], Holdings]] = {}
         for combiner in combiners:
             for target in targets:
@@ -257,7 +257,7 @@ class Player:
                 enough = len(holdings.get(target.variable, ())) >= stream.settings.min_agents
                 if not enough:
                     continue
-                if now is not None or not self.has_version(ordinal, target, combiner, mark):
+                if cause != "forecast" or not self.has_version(ordinal, target, combiner, mark):
                     work.setdefault((name, mark), ([], holdings))[0].append(target.variable)
                 elif combiner in stream.plan.sharing and mark not in record.memos.get(
                     name.label, ()

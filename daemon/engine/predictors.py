@@ -13,6 +13,7 @@ from ...config.names import VALUE
 from ...config.settings import matches
 from ...store.log import Entry, Setup
 from .setup import plan_of
+from .withdrawals import Terms
 
 
 @lru_cache(maxsize=65_536)
@@ -28,7 +29,7 @@ def patterns_of(setup: Setup | None) -> tuple[str, ...]:
 def copies(
     events: Iterable[Entry], context: Iterable[Entry], target: str, setups: Mapping[str, Setup]
 ) -> Iterator[Entry]:
-    """The observations among `events`, as predictors of one stream.
+    """The observations among `events` and their withdrawals, as predictors of one stream.
 
     A copy's `agent` is its source. Its content is the value, the source's period, and when that
     period had ended and had had the last of the forecasts in `context`.
@@ -40,22 +41,26 @@ def copies(
             issued[entry.stream, entry.ordinal].append(entry.stated)
     for entry in events:
         source = entry.stream
-        if entry.kind != "observation" or source == target or not is_among(source, patterns):
+        observed = entry.kind in ("observation", "withdrawal") and not entry.agent
+        if not observed or source == target or not is_among(source, patterns):
             continue
         calendar = _calendar(setups[source].calendar)
         if (ordinal := own.holding(calendar, entry.ordinal)) is None:
             continue
+        copy = entry._replace(stream=target, ordinal=ordinal, agent=source, id=None)
+        if entry.kind == "withdrawal":
+            terms = Terms.of(entry)._replace(kind="predictor", source_period=entry.ordinal)
+            name = terms.variable and _name(source, terms.variable)
+            yield copy._replace(content=terms._replace(variable=name).dumps())
+            continue
         known = max([calendar.end(entry.ordinal), *issued.get((source, entry.ordinal), ())])
         for variable, value in zip(entry.variables, json.loads(entry.content), strict=True):
-            yield entry._replace(
-                stream=target,
-                kind="predictor",
-                content=json.dumps([value, entry.ordinal, known]),
-                ordinal=ordinal,
-                agent=source,
-                variables=(source if variable == VALUE else f"{source}:{variable}",),
-                id=None,
-            )
+            content, name = json.dumps([value, entry.ordinal, known]), _name(source, variable)
+            yield copy._replace(kind="predictor", content=content, variables=(name,))
+
+
+def _name(source: str, variable: str) -> str:
+    return source if variable == VALUE else f"{source}:{variable}"
 
 
 @lru_cache(maxsize=1_024)

@@ -1,4 +1,4 @@
-"""Playing a stream's whole log again, for history that came out of order or for new settings.
+"""Playing a stream's whole log again, for history out of order, new settings or a withdrawal.
 
 Issued forecasts stay as they are. A version stops being final only if it was itself computed from
 history, after the point that has changed, or if it lacks a forecast that now counts.
@@ -35,7 +35,7 @@ def changes_the_past(stream: Stream, item: Placed) -> bool:
 
 @dataclass
 class Rebuilder(Player):
-    cause: str = "observation"  # or "settings", which leaves every scored version final
+    cause: str = "observation"  # any other leaves every scored version final
     since: Key = DUSK  # the first point of the stream's past that has changed
     shared_since: Key = DUSK  # and of its group's
     closing: dict[Slot, Key] = field(default_factory=dict)  # from when a version can be final
@@ -52,7 +52,7 @@ class Rebuilder(Player):
         records = stream.book.everything().values()
         old = {entry.seq: key for record in records for key, entry in record.logged}
         moved = [min(k, old.get(e.seq, k)) for k, e in events if old.get(e.seq) != k]
-        since = DUSK if cause == "settings" else min(moved, default=DUSK)
+        since = min(moved, default=DUSK) if cause == "observation" else DUSK
         scene = stream, player.commons, player.head, player.executor, player.output
         return cls(*scene, combiners, True, events, cause=cause, since=since, resume=player.time)
 
@@ -98,7 +98,7 @@ class Rebuilder(Player):
 
     def close(self, ordinal: int, targets: Sequence[Target]) -> None:
         record, settings = self.stream.book[ordinal], self.stream.settings
-        for target in targets if self.cause == "settings" else ():
+        for target in targets if self.cause != "observation" else ():
             last = {v.combiner: v for v in record.versions if v.target == target}
             record.versions = [v for v in record.versions if v.target != target] + [
                 v._replace(basis=basis(record.holdings(target, v.joint, settings)))
@@ -125,11 +125,15 @@ class Rebuilder(Player):
             (item for item in events if item.entry.kind == "observation"), reverse=True
         )
         releases = {(e.ordinal, name): key for key, e in vintages for name in e.variables}
+        last = max((entry.ordinal for _, entry in vintages), default=DAWN.time)
 
         def stands(key: Key, entry: Entry) -> bool:
             release = releases.get((entry.ordinal, entry.variables[0]))
             counts = key < release if release else entry.agent in self.stream.settings.agents
-            return entry.seq == BUILT_IN and counts and (key < since or not entry.history)
+            founded = origin_of(entry, self.stream.calendar) <= last  # and not on a withdrawn value
+            return (
+                entry.seq == BUILT_IN and counts and founded and (key < since or not entry.history)
+            )
 
         kept = [item for record in records for item in record.forecasts if stands(*item)]
         self.kept = {_author(entry): key for key, entry in kept}
@@ -152,6 +156,36 @@ class Rebuilder(Player):
                 if panel := record.panel(target, self.stream.settings):
                     slot = ordinal, target.horizon
                     self.closing[slot] = min(max(panel).key, self.closing.get(slot, DUSK))
+
+
+@dataclass
+class Withdrawer(Rebuilder):
+    """Learns again without the withdrawn events. It issues nothing until it is back at today."""
+
+    named: set[int] = field(default_factory=set)  # the periods that have lost events
+
+    def has_version(self, ordinal: int, target: Target, combiner: str, holding: str) -> bool:
+        return True
+
+    def end(self, commons: Commons) -> None:
+        stream, self.commons, self.kept = self.stream, commons, {}
+        self.time, self.output.reset = max(self.resume, self.head.received), True
+        self._run_agents(list(stream.tracks), predicted=False)
+        for ordinal, record in stream.book.everything().items():
+            gone = {version.target for version in record.versions} - set(record.targets)
+            record.versions = [each for each in record.versions if each.target not in gone]
+            waiting = [target for target in record.targets if not record.judges(target)]
+            for target in (*gone, *(waiting if ordinal in self.named else ())):
+                self.output.densities[ordinal, target.horizon, target.variable] = {}
+            due = [
+                target
+                for target in waiting
+                if ordinal in self.named
+                or set(self.combiners) - set(record.finals(target, stream.settings))
+            ]
+            self._issue(ordinal, due, self.combiners, "withdrawal")
+        self.refresh("withdrawal", sorted(self._unissued()), self.combiners)
+        collect_notes(stream, self.output, self.time)
 
 
 def _author(forecast: Entry) -> object:

@@ -63,6 +63,13 @@ class Stream:
     def learns_with_group(self) -> bool:
         return bool(self.plan.sharing) and not self.is_alone
 
+    @property
+    def needs_from(self) -> int | None:
+        """The first period that a revision, a refit or a refresh could go back to."""
+        newest = (self.seen.observed, *self.seen.open.values())
+        windows = (track.learned[0] for track in self.tracks.values() if track.learned)
+        return min([*windows, *(n for each in newest for n in each.values())], default=None)
+
     def forget(self, combiners: Collection[str]) -> None:
         self.commons = self.commons.without(combiners)
         self.tracks = {
@@ -118,6 +125,7 @@ class Stream:
             "silent": seen.silent(self.calendar),
             "methods": methods,
             "coverage": self.coverage.summary(self.settings.combiners),
+            "needs_from": self.needs_from,
             "refit_wanted": any(track.wants_refit for track in self.tracks.values()),
         }
 
@@ -134,7 +142,7 @@ class Stream:
             "settings": self.settings.model_dump_json(),
             "calendar": asdict(self.calendar),
             "seen": vars(self.seen),
-            "last_record": self.book.last,
+            "book": (self.book.last, self.book.floor),
             "tracks": tracks,
             "commons": commons,
             "coverage": self.coverage.held,
@@ -154,7 +162,7 @@ class Stream:
         state = json.loads(point.state)
         stream = cls(
             name,
-            Book(fetch, state["last_record"]),
+            Book(fetch, *state["book"]),
             plan=plan_of(state["settings"]),
             commons=Commons.restore(state["commons"], point.arrays),
             coverage=Coverage(state["coverage"]),

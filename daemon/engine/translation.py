@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import lru_cache
 
-from ...config import Event, Forecast, Problem, Settings
+from ...config import Event, Forecast, Posted, Problem, Settings, Withdrawal
 from ...config.calendars import Calendar
 from ...config.joint import JointSpec
 from ...config.names import VALUE
@@ -13,6 +13,7 @@ from ...config.periods import parse_period
 from ...config.settings import StreamSettings
 from ...config.times import to_instant
 from ...store.log import Entry, Setup
+from . import withdrawals
 from .contents import marginal
 from .setup import Plan, plan_of, spell_out
 
@@ -38,13 +39,17 @@ def new_setup(settings: Settings, stream: str, events: list[Event], history: boo
 
 
 def translate(
-    events: Mapping[int, Event], setup: Setup, history: bool
+    events: Mapping[int, Posted], setup: Setup, history: bool
 ) -> tuple[dict[int, Entry], Setup, list[Problem]]:
     """One stream's events, by position: their entries, the setup after them, and any problems."""
     calendar, plan = Calendar(**json.loads(setup.calendar)), plan_of(setup.settings)
     entries, problems, ordinals = {}, [], {}
     for position, event in events.items():
         try:
+            if isinstance(event, Withdrawal):  # which leaves the calendar as it is
+                ordinal = calendar.resolve(parse_period(event.period))
+                entries[position] = withdrawals.entry_of(event, ordinal)
+                continue
             if event.period not in ordinals:
                 period = parse_period(event.period)
                 ordinals[event.period], calendar = (

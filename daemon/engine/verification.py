@@ -1,4 +1,4 @@
-"""Checking that the log, played from its start, gives the results that are stored."""
+"""Checking that the log, played from where it starts, gives the results that are stored."""
 
 import math
 from collections import defaultdict
@@ -8,10 +8,10 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from ...store import Database, results
+from ...store.checkpoints import Damaged
 from ...store.database import Row
 from .engine import replay
 from .group import Group
-from .state import Stream
 from .tracks import describe
 
 
@@ -28,26 +28,28 @@ def verify(database: Database) -> Iterator[Verdict]:
         groups[summary["group"]].append(name)
     with ThreadPoolExecutor(1) as executor:
         for group, names in groups.items():
-            yield from _verify_group(database, Group(group, Stream.blank), names, executor)
+            yield from _verify_group(database, group, names, executor)
 
 
 def _verify_group(
-    database: Database, group: Group, names: list[str], executor: Executor
+    database: Database, name: str, names: list[str], executor: Executor
 ) -> Iterator[Verdict]:
     replayed: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    failed = None
+    failed, after = None, 0
     with database.transaction():  # which keeps the rows as they were when `applied` was read
-        applied = {name: results.applied(database, name) for name in names}
+        applied = max(results.applied(database, each) for each in names)
         try:
-            for outputs in replay(database, group, max(applied.values()), executor):
+            group = Group.restore(database, name, kept=True)
+            after = group.last_id
+            for outputs in replay(database, group, applied, executor):
                 for name, output in outputs.items():
                     for table, row in output.rows:
                         replayed[name][table].append(row)
-        except Exception as failure:
+        except (Exception, Damaged) as failure:
             failed = f"the replay failed: {describe(failure)}"
         verdicts = []
         for name in names:
-            stored = {table: results.written(database, table, name) for table in results.TABLES}
+            stored = {t: results.written(database, t, name, after) for t in results.TABLES}
             problem = failed or next(_differences(stored, replayed[name]), None)
             verdicts.append(Verdict(name, sum(map(len, stored.values())), problem))
     yield from verdicts

@@ -12,17 +12,24 @@ CREATE TABLE raw.log (
 CREATE INDEX log_id ON raw.log (id);
 
 CREATE TABLE raw.streams (
-    stream VARCHAR PRIMARY KEY, calendar VARCHAR, settings VARCHAR, "group" VARCHAR
+    stream VARCHAR PRIMARY KEY, calendar VARCHAR, settings VARCHAR, "group" VARCHAR, floor BIGINT
 );
 CREATE TABLE raw.progress (stream VARCHAR PRIMARY KEY, applied BIGINT, summary VARCHAR);
 CREATE TABLE raw.caught_up AS SELECT 0::BIGINT AS seq;
 
 -- A checkpoint is a group's row here, with its streams' rows of the next two tables.
-CREATE TABLE raw.groups (name VARCHAR PRIMARY KEY, state VARCHAR, arrays BLOB);
-CREATE TABLE raw.checkpoints (stream VARCHAR PRIMARY KEY, state VARCHAR, arrays BLOB);
-CREATE TABLE raw.records (
-    stream VARCHAR, ordinal BIGINT, record VARCHAR, PRIMARY KEY (stream, ordinal)
+CREATE TABLE raw.groups (name VARCHAR PRIMARY KEY, state VARCHAR, arrays BLOB, checksum BIGINT);
+CREATE TABLE raw.checkpoints (
+    stream VARCHAR PRIMARY KEY, state VARCHAR, arrays BLOB, checksum BIGINT
 );
+CREATE TABLE raw.records (
+    stream VARCHAR, ordinal BIGINT, record VARCHAR, checksum BIGINT, PRIMARY KEY (stream, ordinal)
+);
+
+-- The checkpoint behind which a group's log has been pruned.
+CREATE TABLE raw.kept_groups AS FROM raw.groups;
+CREATE TABLE raw.kept_checkpoints AS FROM raw.checkpoints;
+CREATE TABLE raw.kept_records AS FROM raw.records;
 
 -- The newest density of each forecast whose outcome is still to come.
 CREATE TABLE raw.densities (
@@ -47,6 +54,11 @@ CREATE TABLE raw.diagnostics (
         period VARCHAR, variable VARCHAR, figure VARCHAR, agent VARCHAR, other VARCHAR,
         other_variable VARCHAR, value DOUBLE
     )[]
+);
+CREATE TABLE raw.withdrawals (
+    id BIGINT, stream VARCHAR, variable VARCHAR, period VARCHAR, period_start BIGINT, seq BIGINT,
+    kind VARCHAR, horizon INTEGER, agent VARCHAR, density VARCHAR, value DOUBLE,
+    withdrawn_at BIGINT, reason VARCHAR
 );
 
 -- In these four, a row replaces the earlier ones with its stream, variable, period and key.

@@ -1,0 +1,110 @@
+"""Taking back wrong events. They stay in the log, and a replay leaves them out."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from ...config import Withdrawal
+from ...config.times import to_instant
+from ...store.database import Row
+from ...store.log import Entry
+from .output import task
+from .records import value_of
+from .state import Stream
+
+
+class Terms(NamedTuple):
+    """The content of a withdrawal's entry. None matches anything."""
+
+    kind: str
+    horizon: int | None = None
+    variable: str | None = None
+    time: int | None = None
+    reason: str | None = None
+    source_period: int | None = None  # of a predictor
+
+    @classmethod
+    def of(cls, withdrawal: Entry) -> "Terms":
+        return cls(**json.loads(withdrawal.content))
+
+    def dumps(self) -> str:
+        return json.dumps(self._asdict())
+
+
+class Sifted(NamedTuple):
+    standing: list[Entry]
+    withdrawn: list[tuple[Entry, Entry]]  # each with the withdrawal that took it
+
+
+def entry_of(event: Withdrawal, ordinal: int) -> Entry:
+    kind, time = "forecast" if event.agent else "observation", event.issued_at or event.as_of
+    terms = Terms(kind, event.horizon, event.variable, to_instant(time) if time else None, event.reason)
+    entry = Entry(0, 0, event.stream, "withdrawal", 0, False, terms.dumps(), ordinal)
+    return entry._replace(agent=event.agent or "", id=event.id)
+
+
+def named_by(withdrawal: Entry, event: Entry) -> tuple[str, ...]:
+    """The variables of an event that a withdrawal is about."""
+    terms = Terms.of(withdrawal)
+    named = (
+        (event.kind, *_place(event)) == (terms.kind, *_place(withdrawal))
+        and terms.horizon in (None, event.horizon)
+        and terms.time in (None, event.received if event.stated is None else event.stated)
+        and (terms.source_period is None or terms.source_period == json.loads(event.content)[1])
+    )
+    return tuple(name for name in event.variables if named and terms.variable in (None, name))
+
+
+def objection(withdrawal: Entry, period: Sequence[Entry], by_agent: bool) -> str | None:
+    """Why a withdrawal cannot be made, given the events of its period."""
+    kind, standing = Terms.of(withdrawal).kind, sift(period).standing
+    if not any(named_by(withdrawal, event) for event in period):
+        return f"this period has no such {kind} to withdraw"
+    named = {name for event in standing for name in named_by(withdrawal, event)}
+    if by_agent and any(e.kind == "observation" and named & {*e.variables} for e in standing):
+        return "the outcome is known, so an agent's token cannot withdraw this forecast"
+    return None
+
+
+def sift(entries: Sequence[Entry]) -> Sifted:
+    """Apply each withdrawal to the events before it. Entries come and go in the log's order."""
+    later: dict[object, list[Entry]] = defaultdict(list)
+    for entry in (each for each in entries if each.kind == "withdrawal"):
+        later[_place(entry)].append(entry)
+    sifted = Sifted([], [])
+    for entry in entries:
+        if entry.kind == "withdrawal":
+            later[_place(entry)].pop(0)
+            continue
+        for withdrawal in later.get(_place(entry), ()):
+            if named := named_by(withdrawal, entry):
+                sifted.withdrawn.append((_only(entry, named), withdrawal))
+                entry = _only(entry, [name for name in entry.variables if name not in named])
+        if entry.variables:
+            sifted.standing.append(entry)
+    return sifted
+
+
+def rows(stream: Stream, withdrawn: Iterable[tuple[Entry, Entry]]) -> Iterator[Row]:
+    """For the `withdrawals` view."""
+    for entry, withdrawal in withdrawn:
+        row: Row = {"seq": entry.seq, "kind": entry.kind, "withdrawn_at": withdrawal.received}
+        row |= {"reason": Terms.of(withdrawal).reason}
+        for variable in entry.variables if entry.kind != "predictor" else ():
+            said: Row = (
+                {"horizon": entry.horizon, "agent": entry.agent, "density": entry.content}
+                if entry.kind == "forecast"
+                else {"value": value_of(entry, variable)}
+            )
+            yield task(stream, entry.ordinal, variable) | row | said
+
+
+def _place(entry: Entry) -> tuple[str, int, str]:
+    return entry.stream, entry.ordinal, entry.agent
+
+
+def _only(entry: Entry, variables: Sequence[str]) -> Entry:
+    if entry.kind == "observation":
+        entry = entry._replace(content=json.dumps([value_of(entry, name) for name in variables]))
+    return entry._replace(variables=tuple(variables))
