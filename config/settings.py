@@ -111,6 +111,7 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
     threads: int = Field(2, ge=1, le=1_024)
     refit_interval: Duration = timedelta(hours=1)
     idle_after: Duration = timedelta(minutes=10)
+    retention: Duration | None = None
     max_loaded_streams: int = Field(256, ge=1)
     max_metric_streams: int = Field(200, ge=0)
     log_format: Literal["auto", "json", "text"] = "auto"

@@ -10,16 +10,17 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from datetime import UTC
+from datetime import UTC, datetime
 from typing import Self
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from ..config import InputError, Settings
-from ..config.times import now
+from ..config.times import SECOND, now
 from ..store import Database, StoreError, log, published
 from .backlog import Backlog
-from .engine.admission import Admission, Changes, Decision, Receipt, Request
+from .engine import retention
+from .engine.admission import Admission, Decision, Order, Receipt
 from .engine.engine import Engine
 from .engine.setup import plan_of
 from .engine.tracks import describe
@@ -29,10 +30,11 @@ from .metrics import Metrics
 _STREAMS_AT_ONCE = 16  # whose results share one commit
 _PUBLISH_PAUSE = 0.5  # seconds
 _TIDY_INTERVAL = 30  # seconds
+_PRUNE_INTERVAL = 86_400  # seconds, at most
 
 logger = logging.getLogger(__name__)
 
-_Job = tuple[Request | Decision, Future[Receipt]]
+_Job = tuple[Order, Future[Receipt]]
 
 
 class Service:
@@ -66,6 +68,12 @@ class Service:
         tidy_seconds = min(_TIDY_INTERVAL, self.settings.idle_after.total_seconds())
         self._timers.add_job(self._request_refits, "interval", seconds=refit_seconds)
         self._timers.add_job(self._tidy, "interval", seconds=tidy_seconds)
+        if kept := self.settings.retention:
+            seconds, first = kept.total_seconds(), datetime.now(UTC)
+            every = min(seconds / 10, _PRUNE_INTERVAL)
+            self._timers.add_job(
+                self._prune, "interval", [seconds], seconds=max(every, 1), next_run_time=first
+            )
         self._timers.start()
         return self
 
@@ -87,7 +95,7 @@ class Service:
             log.mark_caught_up(self.database, self.backlog.caught_up)
             published.publish(self.database, self.settings.published_path)
 
-    def submit(self, request: Request | Decision) -> Future[Receipt]:
+    def submit(self, request: Order) -> Future[Receipt]:
         """The future resolves once the request is durable."""
         future: Future[Receipt] = Future()
         future.set_running_or_notify_cancel()  # a client that hangs up cancels nothing
@@ -116,7 +124,7 @@ class Service:
             if None in taken:
                 return
 
-    def _answer(self, requests: Sequence[Request | Decision]) -> Sequence[Receipt | Exception]:
+    def _answer(self, requests: Sequence[Order]) -> Sequence[Receipt | Exception]:
         try:
             return self._admit(requests)
         except Exception as failure:
@@ -125,9 +133,7 @@ class Service:
             self._failed("log", failure)
             return [StoreError(f"the events were not stored: {describe(failure)}")] * len(requests)
 
-    def _admit(
-        self, requests: Sequence[Request | Decision | Changes]
-    ) -> list[Receipt | InputError]:
+    def _admit(self, requests: Sequence[Order]) -> list[Receipt | InputError]:
         answers, entries = self.admission.admit(requests, now())
         heads = {entry.stream: entry.seq for entry in entries}
         self.backlog.add(heads, self.admission.seq, [entry.stream for entry in entries])
@@ -174,6 +180,11 @@ class Service:
         for name, (_, summary) in self.engine.progress.copy().items():
             if summary["refit_wanted"] and not summary["error"]:
                 self.submit(Decision(name, "refit"))
+
+    def _prune(self, seconds: float) -> None:
+        known = self.admission.setups.copy(), self.engine.progress.copy()
+        for floors in retention.due(self.database, *known, now() - int(seconds * SECOND)):
+            self.submit(floors)
 
     def _tidy(self) -> None:
         self.backlog.retry()

@@ -12,12 +12,12 @@ from ...config import InputError
 from ...store import StoreError
 from .. import logs
 from ..client import DaemonError
-from . import backtest, check, demo, evaluate, export, query, run, send, status, verify
+from . import backtest, check, demo, evaluate, export, query, run, send, status, verify, withdraw
 from .terminal import warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (
-    *(demo.demo, run.run, send.send, backtest.backtest),
+    *(demo.demo, run.run, send.send, withdraw.withdraw, backtest.backtest),
     *(query.query, evaluate.evaluate, export.export),
     *(status.status, check.check, verify.verify),
 ):

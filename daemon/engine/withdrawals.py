@@ -39,7 +39,9 @@ class Sifted(NamedTuple):
 
 def entry_of(event: Withdrawal, ordinal: int) -> Entry:
     kind, time = "forecast" if event.agent else "observation", event.issued_at or event.as_of
-    terms = Terms(kind, event.horizon, event.variable, to_instant(time) if time else None, event.reason)
+    terms = Terms(
+        kind, event.horizon, event.variable, to_instant(time) if time else None, event.reason
+    )
     entry = Entry(0, 0, event.stream, "withdrawal", 0, False, terms.dumps(), ordinal)
     return entry._replace(agent=event.agent or "", id=event.id)
 

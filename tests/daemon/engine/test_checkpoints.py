@@ -30,7 +30,9 @@ def _prune(rig, cutoff=None):
 
 def _results(rig):
     columns = "stream, period, combiner, version, cause, quantiles"
-    return rig.rows(f"SELECT {columns} FROM forecasts ORDER BY ALL"), rig.rows("FROM scores ORDER BY ALL")
+    return rig.rows(f"SELECT {columns} FROM forecasts ORDER BY ALL"), rig.rows(
+        "FROM scores ORDER BY ALL"
+    )
 
 
 def _go_on(rig):
@@ -93,7 +95,9 @@ def test_a_period_with_a_recent_event_is_kept_with_all_after_it(pair):
     rig, _ = pair
     rig.post(observation(month(3), 3.0, "g/y"))
     _prune(rig, cutoff=rig.now)
-    counts = "SELECT stream, count(DISTINCT ordinal) FROM raw.log WHERE kind = 'forecast' GROUP BY 1"
+    counts = (
+        "SELECT stream, count(DISTINCT ordinal) FROM raw.log WHERE kind = 'forecast' GROUP BY 1"
+    )
     assert dict(rig.rows(counts)) == {"g/x": 25, "g/y": 37}
 
 

@@ -89,7 +89,9 @@ SPLITS = {
     "by stream": lambda events: [[e for e in events if e["stream"] == name] for name in PLACES],
     "outcomes last": lambda events: [[e for e in events if k in e] for k in ("agent", "value")],
     "in order": lambda events: [events[start : start + 63] for start in range(0, len(events), 63)],
-    "shuffled": lambda events: [random.Random(1).sample(events, len(events))[n::3] for n in range(3)],
+    "shuffled": lambda events: [
+        random.Random(1).sample(events, len(events))[n::3] for n in range(3)
+    ],
 }
 
 

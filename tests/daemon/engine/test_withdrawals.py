@@ -26,7 +26,10 @@ def make(make_rig):
     ("wrong", "terms"),
     [
         (forecast("d", NOW, 1e6), {"agent": "d"}),
-        (forecast("a", NOW, 1e6, issued_at="2031-01-01"), {"agent": "a", "issued_at": "2031-01-01"}),
+        (
+            forecast("a", NOW, 1e6, issued_at="2031-01-01"),
+            {"agent": "a", "issued_at": "2031-01-01"},
+        ),
         (forecast("a", "2062-01"), {"agent": "a"}),
         (forecast("a", NOW, horizon=9), {"agent": "a", "horizon": 9}),
         (observation(NOW, 1e6), {}),
@@ -103,7 +106,11 @@ def test_withdrawing_all_that_a_stream_has_leaves_no_latest_forecast(make):
 
 def test_one_variable_may_be_withdrawn_alone(make):
     rig = make(combiners="equal_pool")
-    rig.load(*joint_series(3), joint("a", month(3), {"x": 0, "y": 0}), joint("b", month(3), {"x": 1, "y": 9}))
+    rig.load(
+        *joint_series(3),
+        joint("a", month(3), {"x": 0, "y": 0}),
+        joint("b", month(3), {"x": 1, "y": 9}),
+    )
     rig.post(withdrawal(month(2), variable="x"), withdrawal(month(3), agent="b", variable="y"))
     assert rig.column(f"SELECT variable FROM observations WHERE period = '{month(2)}'") == ["y"]
     assert dict(rig.rows("SELECT variable, n_agents FROM latest_forecasts")) == {"x": 2, "y": 1}
@@ -128,7 +135,9 @@ def test_a_group_unlearns_a_wrong_observation(make):
     rig.post(*(e | {"stream": "flu/old", "period": month(0)} for e in NEXT))
     rig.post(observation(month(0), 1.0, "flu/old"))
     rig.post(withdrawal(month(0), "flu/old"), *debut)
-    assert rig.column("SELECT mean FROM weights WHERE stream = 'flu/new'") == pytest.approx([1 / 3] * 3)
+    assert rig.column("SELECT mean FROM weights WHERE stream = 'flu/new'") == pytest.approx(
+        [1 / 3] * 3
+    )
 
 
 @pytest.mark.parametrize(
