@@ -60,7 +60,7 @@ async def _store_for(agent: str, daemon: Service, events: Sequence[Event]) -> di
     """An agent's events are live whatever it asks, and the answer says how many lost a time."""
     own, positions = await run_in_threadpool(confine, events, agent)
     try:
-        answer = await _store(daemon, admission.Request(own))
+        answer = await _store(daemon, admission.Request(own, by_agent=True))
     except InputError as error:
         raise InputError(
             each if each.position is None else each._replace(position=positions[each.position])
