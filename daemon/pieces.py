@@ -1,7 +1,8 @@
 """Cutting a history into requests that teach what it would have taught as one.
 
 The streams of a group learn from each other, so a group goes whole if it fits, and otherwise in
-the order in which its events became known.
+the order in which its events became known. Its agents' predictors go with it, since each one that
+came later would cost a replay.
 """
 
 import json
@@ -13,6 +14,7 @@ from itertools import groupby
 from ..config import Event, Settings
 from ..config.calendars import Calendar
 from ..config.periods import MONTHS_IN, parse_period
+from .engine.predictors import is_among, patterns_of
 from .engine.repeats import Repeats
 from .engine.timeline import DAWN, place
 from .engine.translation import new_setup, translate
@@ -46,9 +48,7 @@ class History:
 
         The pieces of a group that is cut leave out the events that repeat earlier ones.
         """
-        groups: dict[str, Piece] = defaultdict(list)
-        for position in range(len(self._events)) if piece is None else piece:
-            groups[self._group_of(self._events[position].stream)].append(position)
+        groups = self._groups([*range(len(self._events))] if piece is None else piece)
         whole = [group for group in groups.values() if self.size(group) <= limit]
         pieces = list(self._pack(whole, limit, _EVENTS_AT_ONCE))
         for group in groups.values():
@@ -70,6 +70,19 @@ class History:
                     label = calendar.label(calendar.resolve(periods[i]))
                     events[i] = own[i].model_copy(update={"period": label})
         return list(events.values())
+
+    def _groups(self, piece: Piece) -> dict[str, Piece]:
+        """Each joined with those that hold its predictors."""
+        streams = self._by_stream(piece)
+        keys = {stream: self._group_of(stream) for stream in streams}
+        for stream in streams:
+            if patterns := patterns_of(new_setup(self._settings, stream, [], history=True)):
+                joined = {key for other, key in keys.items() if is_among(other, patterns)}
+                keys |= {other: keys[stream] for other, key in keys.items() if key in joined}
+        groups: dict[str, Piece] = defaultdict(list)
+        for position in piece:
+            groups[keys[self._events[position].stream]].append(position)
+        return groups
 
     def _by_stream(self, piece: Piece) -> dict[str, dict[int, Event]]:
         streams: dict[str, dict[int, Event]] = defaultdict(dict)

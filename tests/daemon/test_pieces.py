@@ -51,6 +51,12 @@ def test_a_group_that_fits_goes_whole():
     assert [{e.stream for e in piece} for piece in pieces] == [{"a/1", "a/2"}, {"b/1", "c"}]
 
 
+def test_predictors_go_with_their_target():
+    raw = [observation(t, 1.0, name) for name in ("x1", "y", "other", "x2") for t in range(1_100)]
+    pieces = _split(raw, 10**6, stream={"y": {"predictor_groups": {"all": "x*"}}})
+    assert [{e.stream for e in piece} for piece in pieces] == [{"x1", "y", "x2"}, {"other"}]
+
+
 def test_a_group_is_cut_between_instants_and_within_the_limit():
     raw = [e for n in range(3) for e in series(8, n, f"g/{n}", timed=True)]
     pieces = _split(raw, 4_000)
