@@ -12,13 +12,26 @@ from ...config import InputError
 from ...store import StoreError
 from .. import logs
 from ..client import DaemonError
-from . import backtest, check, demo, evaluate, export, query, run, send, status, verify, withdraw
+from . import (
+    backtest,
+    check,
+    demo,
+    evaluate,
+    export,
+    query,
+    report,
+    run,
+    send,
+    status,
+    verify,
+    withdraw,
+)
 from .terminal import warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (
     *(demo.demo, run.run, send.send, withdraw.withdraw, backtest.backtest),
-    *(query.query, evaluate.evaluate, export.export),
+    *(query.query, evaluate.evaluate, report.report, export.export),
     *(status.status, check.check, verify.verify),
 ):
     app.command()(_command)

@@ -1,11 +1,9 @@
-"""The dashboard at `/`, and the same charts as one file."""
+"""The dashboard at `/`, and the same charts as one file.
 
-from fastapi import APIRouter
-from fastapi.responses import HTMLResponse
+Python decides what each page holds, as cards (`cards.py`). The scripts in `static/` only draw them.
+"""
 
-router = APIRouter()
+from .document import shell
+from .routes import router
 
-
-def shell(status: int = 200) -> HTMLResponse:
-    """The page, which holds no data. It is also the body of a 401, and then asks for the token."""
-    return HTMLResponse("<!doctype html><title>densecast</title>", status)
+__all__ = ["router", "shell"]

@@ -1,0 +1,81 @@
+"""What a page is made of: tiles, and cards that hold a chart, a table or a remark.
+
+All of it is JSON. The page writes text as text, except inside a chart, where Plotly reads markup:
+every name that goes there passes through `plain`. A colour is the name of a variable in
+`style.css`, with any opacity after a slash.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+Page = dict[str, Any]
+Card = dict[str, Any]
+Trace = dict[str, Any]
+
+_ENTITIES = {ord(sign): f"&#{ord(sign)};" for sign in "&<>%$"}
+
+
+class Column(NamedTuple):
+    label: str
+    form: str = "text"  # or count, number, ratio, percent, health, link
+    help: str = ""
+
+
+def plain(text: object, longest: int = 40) -> str:
+    """Text in which Plotly finds no tag, template or formula. The middle of a long one is cut."""
+    if len(whole := str(text)) > longest:
+        whole = f"{whole[: longest // 2]}…{whole[1 - longest // 2 :]}"
+    return whole.translate(_ENTITIES)
+
+
+def numbers(values: Any) -> list[Any]:
+    """An array as lists, with None for what is not finite."""
+    array = np.asarray(values, float)
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()
+
+
+def number_format(width: float) -> str:
+    """For Python and Plotly alike: enough digits to tell apart values that lie this far apart."""
+    if not 1e-6 < width < 1e12:
+        return ",.6g"
+    return f",.{max(2 - math.floor(math.log10(width)), 0)}f"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def tile(label: str, value: str, detail: str = "") -> dict[str, str]:
+    return {"label": label, "value": value, "detail": detail}
+
+
+def remark(title: str, note: str, code: str = "") -> Card:
+    return {"title": title, "note": note, "code": code}
+
+
+def chart(
+    title: str, note: str, traces: Sequence[Trace], half: bool = False, **layout: Any
+) -> Card:
+    return {"title": title, "note": note, "half": half, "chart": {"data": traces, "layout": layout}}
+
+
+def table(
+    title: str, note: str, columns: Mapping[str, Column], rows: Iterable[Mapping[Any, Any]]
+) -> Card:
+    """`columns` is by the rows' keys. A combiner's row stands out."""
+    listed = [
+        {"cells": [_cell(row[key]) for key in columns], "strong": row.get("role") == "combiner"}
+        for row in rows
+    ]
+    heads = [column._asdict() for column in columns.values()]
+    return {"title": title, "note": note, "table": {"columns": heads, "rows": listed}}
+
+
+def _cell(value: Any) -> Any:
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value

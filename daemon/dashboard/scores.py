@@ -1,0 +1,86 @@
+"""Who has forecast best: the leaderboard, and running sums against a baseline."""
+
+import pandas as pd
+
+from ..evaluation import scores as tables
+from ..leaderboard import leaderboard
+from . import plots
+from .cards import Card, Column, counted, remark, table
+from .plots import Timeline, place_of
+from .series import Series
+
+SCORE_COLUMNS = "variable, horizon, name, role, error, log_score, crps, wis, pit"
+UNSCORED = remark("Nothing is scored yet", "A forecast is scored once its outcome is known.")
+
+_COLUMNS = {
+    "name": Column("Name", "name"),
+    "relative_crps": Column("Relative CRPS", "ratio", "On shared tasks; the average agent has 1"),
+    "relative_wis": Column("Relative WIS", "ratio", "The same for the weighted interval score"),
+    "role": Column("Role"),
+    "forecasts": Column("Forecasts", "count"),
+    "crps": Column("CRPS", "number", "The mean; lower is better"),
+    "rmse": Column("RMSE", "number", "Lower is better"),
+    "log_score": Column("Log score", "number", "The sum; higher is better"),
+    "joint_log_score": Column("Joint log score", "number", "Of all the variables together"),
+    "coverage": Column("90% coverage", "percent", "Outcomes inside the 90% interval"),
+}
+_RUNNING = {"crps": ("CRPS", -1), "log_score": ("log score", 1)}  # with the sign of a gain
+_ROLES = "combiner", "benchmark", "agent"
+
+
+def cards(series: Series) -> list[Card]:
+    if (scores := scored(series)).empty:
+        return [UNSCORED]
+    scope = f"Over {counted(scores['period'].nunique(), 'period')}, at horizon {series.horizon}."
+    board = ranking(scores, scope)
+    cells = (dict(zip(_COLUMNS, row["cells"], strict=False)) for row in board["table"]["rows"])
+    names = [row["name"] for row in sorted(cells, key=lambda row: _ROLES.index(row["role"]))]
+    if len(names) < 2:
+        return [board]
+    default = next((n for n in ("equal_pool", *series.summary["benchmarks"]) if n in names), None)
+    baseline = series.choose("baseline", sorted(names), default or names[-1])
+    sums = tables.cumulative(scores, tables.SERIES, baseline)
+    running = [_running(sums, names, baseline, s) for s in _RUNNING if sums[s].notna().any()]
+    return [*running, board]
+
+
+def scored(series: Series) -> pd.DataFrame:
+    """As `evaluation.scores` takes them. An agent with a combiner's name gains its role."""
+    rows = series.rows("scores", f"stream, {SCORE_COLUMNS}", horizon=series.horizon)
+    twice = (rows.groupby("name")["role"].transform("nunique") > 1) & (rows["role"] != "combiner")
+    nearest = min([*series.latest["horizon"].tolist(), 1])
+    return rows.assign(
+        name=rows["name"].mask(twice, rows["name"] + " (" + rows["role"] + ")"),
+        time=rows["period"].map({period: place_of(period) for period in series.periods}),
+        squared_error=rows["error"] ** 2,
+        steps=series.horizon - nearest + 1,
+    )
+
+
+def ranking(scores: pd.DataFrame, scope: str) -> Card:
+    board = leaderboard(scores)
+    note = f"{scope} Best first. Relative scores compare names on the forecasts that they share."
+    columns = {key: column for key, column in _COLUMNS.items() if key in board}
+    return table("Leaderboard", note, columns, board.to_dict("records"))
+
+
+def _running(sums: pd.DataFrame, names: list[str], baseline: str, score: str) -> Card:
+    """`names` is in the order in which they deserve a colour."""
+    (label, sign), timeline = _RUNNING[score], Timeline(sums["period"])
+    gains = sign * timeline.spread(sums, "name", score).dropna(axis=1, how="all")
+    coloured = [name for name in names if name in gains][: plots.COLOURS]
+    gains = gains[[*coloured, *gains.columns.difference(coloured)]]
+    # One bad miss by an agent can be many times all that parts the others.
+    middling = gains.min().quantile(0.25)
+    seen = plots.clipped(gains.iloc[:, :3], gains.max(), [0, middling])
+    return plots.over_time(
+        f"Cumulative {label}",
+        f"The running gain over {baseline}. A line that rises is doing better.",
+        timeline,
+        plots.lines(timeline.x, gains),
+        half=True,
+        yaxis=seen | {"hoverformat": ",.4~r"},
+        shapes=[plots.rule(0)],
+        showlegend=True,
+        height=360,
+    )
