@@ -1,0 +1,2 @@
+# Compose mounts this in the place of targets.yml.
+- targets: ["densecast:8750"]
