@@ -1,8 +1,8 @@
 """Events from files, DataFrames and request bodies.
 
-`paths` finds the files. One of the `formats` opens each, and gives events or a table. `tables` works
-out which column is which, `values` reads their cells, and one of the `layouts` turns the rows into
-events. `hubs` have a faster reader of their own.
+`paths` finds the files. One of the `formats` opens each, and gives events or a table. `tables`
+works out which column is which, `values` reads their cells, and one of the `layouts` turns the rows
+into events. `hubs` have a faster reader of their own.
 """
 
 from .formats.frames import read_frame

@@ -58,7 +58,7 @@ def last_known(window: Window) -> Ints:
 
 
 def usable(window: Window) -> Ints:
-    """The columns of the variables, and of predictors that have enough values, have moved and are not stale."""
+    """The columns of the variables, and of predictors that are long enough, moving and fresh."""
     fit = (window.known.sum(axis=0) >= LEAST_VALUES) & (np.ptp(window.values, axis=0) > 0)
     fit &= last_known(window) >= window.times[-1] - STALE
     fit[: window.variables] = True
