@@ -81,7 +81,7 @@ def _fan(series: Series, issued: pd.DataFrame) -> Card:
     timeline = Timeline(series.periods)
     outcomes, x = series.outcomes.reindex(timeline.periods), timeline.x
     dots = {"color": "ink", "size": 5 if len(x) < 150 else 3}
-    observed = {"x": x, "y": numbers(outcomes), "name": "outcome", "mode": "markers"}
+    observed: Trace = {"x": x, "y": numbers(outcomes), "name": "outcome", "mode": "markers"}
     observed |= {"marker": dots, "legendrank": 1, "hovertemplate": "%{y:,.10~g}"}
     if issued.empty:
         return plots.over_time("Outcomes", "", timeline, [observed])
@@ -92,7 +92,7 @@ def _fan(series: Series, issued: pd.DataFrame) -> Card:
     )
     medians = timeline.spread(said[said["role"] == "agent"], "agent", "q50")
     if medians.shape[1] <= 3:
-        styles = zip(medians, (1, 2, 3), ("dash", "dot", "dashdot"), strict=False)
+        styles = zip(medians.columns, (1, 2, 3), ("dash", "dot", "dashdot"), strict=False)
         agents = [plots.line(x, medians[a], a, f"series-{n}", 1.2, dash=d) for a, n, d in styles]
     else:
         agents = plots.crowd(x, medians, "agents")
@@ -111,13 +111,14 @@ def _fan(series: Series, issued: pd.DataFrame) -> Card:
 def _bands(x: list[Any], rows: pd.DataFrame, name: str) -> list[Trace]:
     """The 90% and 50% intervals, and last the median. A lone period's interval is a bar."""
     form = number_format(float((rows["q95"] - rows["q05"]).median()))
-    median = plots.line(x, rows["q50"], name, "series-0") | {"legendrank": 2}
+    median: Trace = plots.line(x, rows["q50"], name, "series-0") | {"legendrank": 2}
     median["customdata"] = numbers(rows[["q05", "q95"]])
     median["hovertemplate"] = plots.with_interval("y", form)
     if (lone := plots.alone(rows["q50"])).any():
         above, below = (rows["q95"] - rows["q50"]).where(lone), rows["q50"] - rows["q05"]
-        median["error_y"] = {"array": numbers(above), "arrayminus": numbers(below.where(lone))}
-        median["error_y"] |= {
+        median["error_y"] = {
+            "array": numbers(above),
+            "arrayminus": numbers(below.where(lone)),
             "symmetric": False,
             "color": "series-0/0.4",
             "thickness": 5,

@@ -57,7 +57,7 @@ def place_of(period: str) -> int:
 
 def line(x: Sequence[Any], y: Any, name: str, colour: str, width: float = 2, **style: Any) -> Trace:
     """A point with no neighbour gets a marker, since no line would show it."""
-    trace = {"x": x, "y": numbers(y), "name": plain(name), "mode": "lines"}
+    trace: Trace = {"x": x, "y": numbers(y), "name": plain(name), "mode": "lines"}
     if (lone := alone(y)).any():
         marker = {"color": colour, "size": (lone * (2 * width + 3)).tolist(), "line": {"width": 0}}
         trace |= {"mode": "lines+markers", "marker": marker | {"opacity": 1}}

@@ -60,5 +60,5 @@ def _map(title: str, note: str, timeline: Timeline, values: pd.DataFrame, noun: 
     values = values[values.abs().sum().sort_values(ascending=False, kind="stable").index]
     top = float(pd.Series(values.abs().to_numpy().ravel()).quantile(0.99)) or 1.0
     trace = plots.heatmap(timeline.x, values, f"{noun} %{{z:.3f}}", top)
-    layout = {"xaxis": timeline.axis, "yaxis": plots.names_axis(values.columns)}
-    return chart(title, note, [trace], height=max(60 + 16 * values.shape[1], 240), **layout)
+    height, yaxis = max(60 + 16 * values.shape[1], 240), plots.names_axis(values.columns)
+    return chart(title, note, [trace], height=height, xaxis=timeline.axis, yaxis=yaxis)

@@ -66,7 +66,7 @@ class StreamMetrics(Collector):
             yield _gauge(name, meaning, (*_PLACE, "method"), self._folded(values[key], worst))
 
     def _coverage(self, summaries: _Summaries) -> GaugeMetricFamily:
-        values = {
+        values: _Values = {
             (*_place(stream, each), each["combiner"]): each["covered"] / each["outcomes"]
             for stream, summary in summaries.items()
             for each in summary["coverage"]
@@ -77,7 +77,7 @@ class StreamMetrics(Collector):
 
     def _forecasts(self) -> GaugeMetricFamily:
         rows = queries.latest_summaries(self._database, list(self._shown), self._max_tracks)
-        values = {
+        values: _Values = {
             (*_place(row["stream"], row), row["combiner"], statistic): row[statistic]
             for row in rows
             for statistic in _STATISTICS
