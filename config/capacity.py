@@ -24,5 +24,6 @@ class CapacitySettings(Strict):
     max_pending_bytes: int = Field(128 * 2**20, ge=1)
     # The daemon
     max_backlog: int = Field(1_000_000, ge=1)
+    min_free_bytes: int = Field(64 * 2**20, ge=0)
     max_subscribers: int = Field(256, ge=0)
     stall_timeout: Duration = timedelta(minutes=1)

@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -14,9 +14,11 @@ from .migrations import FORMAT_VERSION, format_version, migrate
 from .views import CREATE_VIEWS
 
 FILE = "store.duckdb"
+JOURNALS = (".wal", ".wal.checkpoint", ".wal.recovery")  # beside a DuckDB file, and part of it
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 _CHUNK = 1_000_000  # characters of JSON, which DuckDB needs many times over to parse
-_MEMORY = "1GB"  # DuckDB would otherwise fill most of the machine's with cached history
+# DuckDB would otherwise fill most of the machine's memory with cached history.
+_LEAN: dict[str, Any] = {"memory_limit": "1GB", "enable_external_file_cache": False}
 
 Row = dict[str, Any]
 
@@ -32,19 +34,22 @@ class StoreBusyError(StoreError):
 
 
 class Database:
-    """Any thread may call any method: each thread gets a connection of its own."""
+    """Any thread may call any method: each thread gets a connection of its own.
+
+    DuckDB gives up on a file whose checkpoint fails, as on a full disk. The store is then `broken`,
+    and every use raises `StoreError` until `reopen` succeeds.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
-        self._local = threading.local()
+        self.broken: str | None = None  # why
+        self._local, self._users, self._gate = threading.local(), 0, threading.Condition()
+        if self.folder in _held:
+            raise _busy(self.folder)
         self._root = _connect(self.folder)
         _held.add(self.folder)
         try:
-            if (version := format_version(self._root)) > FORMAT_VERSION:
-                raise StoreError(
-                    f"{self.folder} has store format {version}, and this release reads up to "
-                    f"{FORMAT_VERSION}; upgrade densecast"
-                )
+            check_format(self.folder, format_version(self._root))
             migrate(self._root)
             self._root.execute(CREATE_VIEWS)
         except BaseException:
@@ -69,27 +74,90 @@ class Database:
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
-        if not hasattr(self._local, "connection"):
-            self._local.connection = self._root.cursor()
+        if self.broken and not getattr(self._local, "depth", 0):
+            raise StoreError(self.broken)
+        if getattr(self._local, "root", None) is not self._root:
+            self._local.root, self._local.connection = self._root, self._root.cursor()
         return self._local.connection
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
-        self.connection.begin()
+    def in_use(self) -> Iterator[None]:
+        """The store is not reopened while any thread is within this. It may be nested."""
+        depth = getattr(self._local, "depth", 0)
+        with self._gate:
+            if self.broken and not depth:
+                raise StoreError(self.broken)
+            self._users += 1
+        self._local.depth = depth + 1
         try:
             yield
-            self.connection.commit()
-        except BaseException:
-            with suppress(duckdb.Error):  # a failed commit has already rolled back
-                self.connection.rollback()
-            raise
+        except duckdb.FatalException as error:
+            cause = str(error).rpartition("error: ")[2].strip('"')
+            self.broken = self.broken or f"the store failed, and is being reopened: {cause}"
+            raise StoreError(self.broken) from error
+        finally:
+            self._local.depth = depth
+            with self._gate:
+                self._users -= 1
+                self._gate.notify_all()
+
+    def reopen(self, reload: Callable[[], None]) -> None:
+        """Mend a broken store.
+
+        The commit that broke it may have lasted, though it raised an error. So `reload` must read
+        afresh whatever its caller remembers of the store, and it runs before anyone else may.
+        """
+        with self._gate:
+            self._gate.wait_for(lambda: not self._users)
+        self._root.close()
+        self._root = _connect(self.folder)
+        self._local.depth = 1
+        try:
+            reload()
+        finally:
+            self._local.depth = 0
+        self.broken = None
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self.in_use():
+            self.connection.begin()
+            try:
+                yield
+                self.connection.commit()
+            except BaseException:
+                with suppress(duckdb.Error):  # a failed commit has already rolled back
+                    self.connection.rollback()
+                raise
+
+    @contextmanager
+    def writing(
+        self, path: Path, name: str, options: str = "READ_WRITE"
+    ) -> Iterator[duckdb.DuckDBPyConnection]:
+        """A connection with a new file attached as `name`. The file ends complete, or absent."""
+        path.unlink(missing_ok=True)
+        remove_journals(path)
+        with self.in_use():
+            try:
+                with self.connection.cursor() as writer:
+                    writer.execute(f"ATTACH {quote(path)} AS {name} ({options})")
+                    yield writer
+                    writer.execute(f"USE store; CHECKPOINT {name}; DETACH {name}")
+            except BaseException:
+                with suppress(duckdb.Error):
+                    self.connection.execute(f"DETACH DATABASE IF EXISTS {name}")
+                path.unlink(missing_ok=True)
+                remove_journals(path)
+                raise
 
     def execute(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
-        return self.connection.execute(sql, parameters).fetchall()
+        with self.in_use():
+            return self.connection.execute(sql, parameters).fetchall()
 
     def rows(self, sql: str, *parameters: object) -> list[Row]:
-        found = self.execute(sql, *parameters)
-        names = [column[0] for column in self.connection.description]
+        with self.in_use():
+            found = self.execute(sql, *parameters)
+            names = [column[0] for column in self.connection.description]
         return [dict(zip(names, row, strict=True)) for row in found]
 
     def insert(self, table: str, rows: Iterable[Row], replace: bool = False) -> None:
@@ -117,6 +185,19 @@ class Database:
             )
 
 
+def check_format(holder: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{holder} has store format {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade densecast"
+        )
+
+
+def remove_journals(path: Path) -> None:
+    for suffix in JOURNALS:
+        path.with_name(path.name + suffix).unlink(missing_ok=True)
+
+
 def quote(text: object) -> str:
     """A string literal, for the statements that take no parameters."""
     return "'" + str(text).replace("'", "''") + "'"
@@ -134,16 +215,17 @@ def _chunks(texts: Iterable[bytes]) -> Iterator[list[bytes]]:
         yield chunk
 
 
-def _connect(folder: Path) -> duckdb.DuckDBPyConnection:
-    busy = StoreBusyError(
+def _busy(folder: Path) -> StoreBusyError:
+    return StoreBusyError(
         f"{folder} is in use by another densecast process; stop it, or choose another --data folder"
     )
-    if folder in _held:
-        raise busy
+
+
+def _connect(folder: Path) -> duckdb.DuckDBPyConnection:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return duckdb.connect(folder / FILE, config=OFFLINE | {"memory_limit": _MEMORY})
+        return duckdb.connect(folder / FILE, config=OFFLINE | _LEAN)
     except (OSError, duckdb.Error) as error:
         if "set lock" in str(error) or "used by another process" in str(error):
-            raise busy from None
+            raise _busy(folder) from None
         raise StoreError(f"cannot open the store in {folder}: {error}") from None

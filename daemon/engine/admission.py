@@ -77,6 +77,11 @@ class Admission:
 
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
+        self.reload()
+
+    def reload(self) -> None:
+        """Forget all that is not in the store."""
+        database = self._database
         self.seq = log.last_seq(database)
         self.setups = log.setups(database)
         self._predicted = {name for name, setup in self.setups.items() if patterns_of(setup)}

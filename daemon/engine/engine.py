@@ -42,8 +42,13 @@ class Engine:
 
     def __init__(self, database: Database, executor: Executor) -> None:
         self._database, self._executor = database, executor
+        self._lock = threading.Lock()  # over the idle groups, and over every write
+        self.reload()
+
+    def reload(self) -> None:
+        """Forget all that is not in the store. No other thread may be using the engine."""
+        database = self._database
         self._idle: dict[str, tuple[Group, float]] = {}  # in memory and not in use, by last use
-        self._lock = threading.Lock()  # over that, and over every write
         self.loaded = 0  # streams in the idle groups
         self.last_id = results.last_id(database)
         self.progress = results.progress(database.connection)

@@ -46,7 +46,7 @@ class Metrics(Collector):
             self.events.labels(kind)
         for reason in ("invalid", "too_large", "unauthorized", "forbidden", "busy", "unavailable"):
             self.refusals.labels(reason)
-        for part in ("log", "results", "checkpoint", "publish", "stream"):
+        for part in ("log", "results", "checkpoint", "publish", "reopen", "stream"):
             self.failures.labels(part, "")
         build = Gauge("densecast_build_info", "The release.", ["version"], registry=self.registry)
         build.labels(version("densecast")).set(1)

@@ -1,13 +1,15 @@
 import shutil
 import subprocess
 import sys
+from subprocess import PIPE
 
 import duckdb
 import pytest
 from feeds import forecast, month, observation, series
 from rigs import Rig
 
-from densecast.store import published
+from densecast.store import history, published, publisher
+from densecast.store.publisher import Publisher
 from densecast.store.views import VIEWS
 
 FORECAST = (
@@ -27,7 +29,7 @@ CONTRACT = {
 @pytest.fixture
 def sealed(tmp_path, monkeypatch):
     """A store with several Parquet files of history, in a folder with an awkward name."""
-    monkeypatch.setattr(published, "SEAL_ROWS", 10)
+    monkeypatch.setattr(history, "SEAL_ROWS", 10)
     rig = Rig(tmp_path / "it's [a] store=1*", combiners="median,equal_pool")
     events = [*series(12), observation(month(0), 5), forecast("a", month(12))]
     for start in range(0, len(events), 24):
@@ -35,6 +37,13 @@ def sealed(tmp_path, monkeypatch):
         published.publish(rig.database)
     yield rig
     rig.close()
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Merged parts go as soon as no lock protects them."""
+    monkeypatch.setattr(publisher, "GRACE", 0)
+    monkeypatch.setattr(publisher, "SETTLE", 0)
 
 
 def _contents(connection):
@@ -93,10 +102,11 @@ def test_history_is_read_from_the_path_that_the_reader_sees(sealed, tmp_path):
         assert _contents(reader) == _contents(sealed.database.connection)
 
 
-def test_lost_history_is_written_again_and_a_stray_file_removed(sealed):
+def test_lost_history_is_written_again_and_a_stray_file_removed(sealed, hasty):
     first, second = sorted(sealed.folder.glob("history/scores/*.parquet"))
-    first.rename(second.with_name("part-999.parquet"))
-    published.restore_history(sealed.database)
+    first.rename(sealed.folder / history.Part("scores", 998, 999).path)
+    first.with_suffix(".new").write_text("cut short")
+    Publisher(sealed.database).compact()
     with published.connect(sealed.folder) as reader:
         assert _contents(reader) == _contents(sealed.database.connection)
     assert sorted(sealed.folder.glob("history/scores/*")) == [first, second]
@@ -111,3 +121,83 @@ def test_what_a_careless_writer_left_behind_does_not_reach_the_next_copy(sealed)
     published.publish(sealed.database)
     with published.connect(sealed.folder) as reader:
         assert reader.execute("SELECT count(*) FROM latest_forecasts").fetchone() == (2,)
+
+
+_READER = """
+import duckdb, sys
+reader = duckdb.connect(sys.argv[1], read_only=True)
+for _ in sys.stdin:
+    print(reader.execute("SELECT count(*), sum(seq) FROM agent_forecasts").fetchall(), flush=True)
+"""
+
+
+def _seal_a_part(rig, keeper, period):
+    rig.post(*(forecast(f"agent {n}", period, stream="t") for n in range(10)))
+    keeper.publish()
+
+
+def _unlisted(rig):
+    return history.on_disk(rig.folder) - set(history.standing(rig.database))
+
+
+def test_small_parts_are_merged_and_then_removed(sealed, hasty):
+    keeper = Publisher(sealed.database)
+    for period in range(20):
+        _seal_a_part(sealed, keeper, period)
+        keeper.compact()
+        with published.connect(sealed.folder) as reader:  # a copy from before the merge
+            assert reader.execute("SELECT count(*) FROM raw.agent_forecasts").fetchone() == (
+                37 + 10 * (period + 1),
+            )
+    keeper.publish()
+    keeper.compact()
+    assert len(list(sealed.folder.glob("history/agent_forecasts/*"))) < history.MERGE_PARTS
+    assert not list(sealed.folder.glob("history/.copies/*"))
+    with published.connect(sealed.folder) as reader:
+        assert _contents(reader) == _contents(sealed.database.connection)
+
+
+def test_merged_parts_stay_for_a_while_even_if_no_lock_shows(sealed, monkeypatch):
+    monkeypatch.setattr(history, "MERGE_PARTS", 4)
+    keeper = Publisher(sealed.database)
+    with published.connect(sealed.folder) as reader:
+        before = _contents(reader)
+        for period in range(8):
+            _seal_a_part(sealed, keeper, period)
+            keeper.compact()
+        assert _unlisted(sealed)
+        assert _contents(reader) == before
+
+
+def test_a_reader_keeps_its_parts_and_no_others_until_it_closes_even_over_a_restart(sealed, hasty):
+    command = [sys.executable, "-c", _READER, sealed.folder / published.FILE]
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True, bufsize=1) as reader:
+
+        def ask():
+            reader.stdin.write("\n")
+            return reader.stdout.readline()
+
+        before, its_parts = ask(), set(history.standing(sealed.database))
+        for period in range(16):
+            keeper = Publisher(sealed.database)
+            _seal_a_part(sealed, keeper, period)
+            if keeper.compact():
+                keeper.publish()
+        keeper.compact()
+        assert set() < _unlisted(sealed) <= its_parts
+        assert ask() == before != ""
+    keeper.compact()
+    assert not _unlisted(sealed)
+
+
+def test_the_number_of_parts_and_of_rewrites_grows_slowly():
+    sizes, written, most = [], 0, 0
+    for _ in range(2_000):
+        sizes.append(100_000)
+        if count := history._mergeable(sizes):
+            sizes[-count:] = [sum(sizes[-count:])]
+            written += sizes[-1]
+        most = max(most, sum(size < history.FULL_BYTES for size in sizes))
+    assert most <= 20
+    assert written <= 4 * sum(sizes)
+    assert max(sizes) <= history.MERGE_PARTS * history.FULL_BYTES
