@@ -138,6 +138,17 @@ def seen_ids(database: Database, ids: Collection[str]) -> set[str]:
     return {row[0] for row in rows}
 
 
+def tallies(database: Database, streams: Collection[str]) -> list[tuple[Any, ...]]:
+    """Each stream with its agents, horizons and variables, and its first and last periods."""
+    sql = f"""
+        SELECT stream, list(DISTINCT agent) FILTER (kind = 'forecast'),
+            list(DISTINCT horizon) FILTER (kind = 'forecast'),
+            flatten(list(DISTINCT variables)), min(ordinal), max(ordinal)
+        FROM raw.log WHERE stream IN ({_NAMES}) AND kind IN ('forecast', 'observation') GROUP BY 1
+    """
+    return database.execute(sql, json.dumps([*streams])) if streams else []
+
+
 def recent_heads(database: Database) -> dict[str, int]:
     """The last seq of each stream that may have entries still to be applied."""
     after = database.execute("FROM raw.caught_up")[0][0]

@@ -12,6 +12,7 @@ from ...config.calendars import Calendar
 from ...store import Database, log
 from ...store.log import EVENT_KINDS, Entry, Kind, Setup
 from .predictors import copies, is_among, patterns_of
+from .quotas import Quotas
 from .repeats import Repeats
 from .setup import plan_of
 from .translation import new_setup, settings_text, translate
@@ -84,6 +85,7 @@ class Admission:
         database = self._database
         self.seq = log.last_seq(database)
         self.setups = log.setups(database)
+        self._quotas = Quotas(database, self._settings, self.setups)
         self._predicted = {name for name, setup in self.setups.items() if patterns_of(setup)}
 
     def admit(
@@ -217,7 +219,7 @@ class Admission:
     ) -> list[Entry]:
         """Leave out repeats. An event of a forgotten period can only be taken for one."""
         ids = log.seen_ids(self._database, {entry.id for entry in entries if entry.id})
-        repeats, fresh = Repeats(logged, ids), []
+        repeats, fresh = Repeats(logged, ids), {}
         for position, entry in enumerate(entries):
             if (floor := setups[entry.stream].floor) is not None and entry.ordinal < floor:
                 continue
@@ -226,5 +228,6 @@ class Admission:
             ):
                 raise InputError([Problem(reason, "period", position)])
             if repeats.admit(entry, received):
-                fresh.append(entry)
-        return fresh
+                fresh[position] = entry
+        self._quotas.claim(fresh, setups)
+        return [*fresh.values()]

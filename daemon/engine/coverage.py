@@ -22,10 +22,10 @@ class Coverage:
             del periods[min(periods, key=int)]
 
     def summary(self, combiners: list[str]) -> list[dict[str, Any]]:
-        tracks = ((*track.split("\t"), periods) for track, periods in sorted(self.held.items()))
+        tracks = ((track.split("\t"), periods) for track, periods in sorted(self.held.items()))
         return [
             {"combiner": combiner, "horizon": int(horizon), "variable": variable}
             | {"outcomes": len(periods), "covered": sum(periods.values())}
-            for combiner, horizon, variable, periods in tracks
+            for (combiner, horizon, variable), periods in tracks
             if combiner in combiners
         ]

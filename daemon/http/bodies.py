@@ -12,7 +12,7 @@ from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
-from ...config import Event, InputError, Problem, Settings, limits, parse_events
+from ...config import InputError, Posted, Problem, Settings, limits, parse_events
 from ..readers import decode_events
 from .refusals import RefusalError
 
@@ -25,7 +25,7 @@ class BodyReader:
         # Decoded JSON can be thirty times its text, so large bodies take turns.
         self._turn = asyncio.Lock()
 
-    async def events(self, request: Request, charge: Callable[[int], None]) -> list[Event]:
+    async def events(self, request: Request, charge: Callable[[int], None]) -> list[Posted]:
         """`charge` is told of the bytes as they come, and may refuse them."""
         encoding = request.headers.get("content-encoding", "").strip().lower()
         if encoding not in ("", "identity", "gzip", "x-gzip"):
@@ -69,7 +69,7 @@ class BodyReader:
             why = f"the body is over {limit} bytes{state} (max_body_bytes); send it in parts"
             raise RefusalError(413, why)
 
-    def _parse(self, body: bytes) -> list[Event]:
+    def _parse(self, body: bytes) -> list[Posted]:
         most = self._settings.max_request_events
         if body.startswith(b"\x1f\x8b"):
             raise InputError("the body is gzip; say so with 'Content-Encoding: gzip'")
@@ -92,7 +92,8 @@ class BodyReader:
 
 def _check_shape(raw: Any) -> None:
     """Validation recurses, and reports on every field, so both are bounded before it."""
-    level, fields = [[raw]], 0
+    level: list[Any] = [[raw]]
+    fields = 0
     for _ in range(limits.NESTING + 1):
         level = [
             child

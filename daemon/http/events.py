@@ -20,6 +20,11 @@ router = APIRouter()
 
 _BACKLOG_PAUSE = 5  # seconds
 _BODY = "#/paths/~1v1~1events/post/requestBody/content/application~1json/schema"
+_EXAMPLE = [
+    {"type": "forecast", "stream": "gdp", "agent": "bridge", "period": "2026Q4"}
+    | {"density": {"kind": "normal", "mean": 0.6, "sd": 0.3}},
+    {"type": "observation", "stream": "gdp", "period": "2026Q4", "value": 0.4},
+]
 
 
 def _request_body() -> dict[str, Any]:
@@ -28,7 +33,7 @@ def _request_body() -> dict[str, Any]:
     return {
         "description": "One event, an array of events, or JSON Lines. It may be gzipped.",
         "required": True,
-        "content": {"application/json": {"schema": schema}},
+        "content": {"application/json": {"schema": schema, "example": _EXAMPLE}},
     }
 
 

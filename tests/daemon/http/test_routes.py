@@ -157,7 +157,7 @@ def test_the_openapi_document_is_whole(daemon):
         node = document
         for key in reference.split("/"):
             node = node[key.replace("~1", "/")]
-        assert node["type"] == "object"
+        assert node["type"] == "object" or node["enum"]
 
 
 def test_draws_are_joint_and_a_scenario_conditions_the_other_variables(daemon):

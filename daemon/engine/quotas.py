@@ -1,0 +1,118 @@
+"""How many streams a store may have, how much each may hold, and how far its periods may leap."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from sys import intern
+from typing import NamedTuple
+
+from ...config import InputError, Problem, Settings
+from ...config.calendars import Calendar
+from ...store import Database, log
+from ...store.log import Entry, Setup
+
+_YEAR = 366 * 86_400  # seconds
+
+_Positioned = dict[int, Entry]
+
+
+class _Tally(NamedTuple):
+    """What a stream's events have named."""
+
+    agents: frozenset[str] = frozenset()
+    horizons: frozenset[int] = frozenset()
+    variables: frozenset[str] = frozenset()
+    ends: tuple[int, ...] = ()  # its first and last periods
+
+
+class Quotas:
+    """A stream's tally is read from the log when the stream first gets an event, and then kept."""
+
+    def __init__(self, database: Database, settings: Settings, logged: Mapping[str, Setup]) -> None:
+        self._database, self._settings, self._logged = database, settings, logged
+        self._tallies: dict[str, _Tally] = {}
+        self._streams = len(logged)
+
+    def claim(self, entries: _Positioned, setups: Mapping[str, Setup]) -> None:
+        """Count a request's new events, by position, or refuse all that pass a limit."""
+        streams: dict[str, _Positioned] = defaultdict(dict)
+        for position, entry in entries.items():
+            if entry.kind != "withdrawal":
+                streams[entry.stream][position] = entry
+        self._load([name for name in streams if name in self._logged and name not in self._tallies])
+        new = [name for name in streams if name not in self._tallies and name not in self._logged]
+        most = self._settings.max_streams
+        problems = [
+            Problem(f"stream {name!r} is one more than {most} (max_streams)", "stream", position)
+            for name in new[max(most - self._streams, 0) :]
+            for position in streams[name]
+        ]
+        grown = {}
+        for name, own in streams.items():
+            before = self._tallies.get(name, _Tally())
+            grown[name] = after = _including(before, own)
+            if after != before:
+                problems += self._crowding(before, after, own)
+                problems += self._leaps(before, own, setups[name])
+        if problems:
+            raise InputError(sorted(problems, key=lambda problem: problem.position or 0))
+        self._tallies |= grown
+        self._streams += len(new)
+
+    def _load(self, streams: list[str]) -> None:
+        for name, agents, horizons, variables, *ends in log.tallies(self._database, streams):
+            names = frozenset(map(intern, agents or ()))
+            self._tallies[name] = _Tally(
+                names, frozenset(horizons or ()), frozenset(variables), tuple(ends)
+            )
+
+    def _crowding(self, before: _Tally, after: _Tally, entries: _Positioned) -> Iterator[Problem]:
+        """The first to come keep their places, and so do all who had one under a higher limit."""
+        for field in ("agent", "horizon", "variable"):
+            most = getattr(self._settings, f"max_{field}s")
+            if len(getattr(after, f"{field}s")) <= most:
+                continue
+            placed = set(getattr(before, f"{field}s"))
+            for position, entry in entries.items():
+                named = entry.variables if field == "variable" else [getattr(entry, field)]
+                if entry.kind != "forecast" and field != "variable":
+                    continue
+                if (new := set(named) - placed) and len(placed) + len(new) > most:
+                    why = f"a stream may have at most {most} {field}s (max_{field}s)"
+                    yield Problem(f"{field} {max(new)!r} is new, and {why}", field, position)
+                else:
+                    placed |= new
+
+    def _leaps(self, before: _Tally, entries: _Positioned, setup: Setup) -> Iterator[Problem]:
+        """Walk out from the stream's periods, or else from the middle of the new ones."""
+        calendar, most = Calendar(**json.loads(setup.calendar)), self._settings.max_gap
+        ordinals = sorted({entry.ordinal for entry in entries.values()})
+        first, last = before.ends or (ordinals[(len(ordinals) - 1) // 2],) * 2
+
+        def reach(path: list[int]) -> int:
+            for near, far in pairwise(path):
+                # Times at odd intervals have a period of one second.
+                soon = calendar.unit == "second" and abs(far - near) <= _YEAR
+                if not soon and calendar.distance(*sorted((near, far))) > most:
+                    return near
+            return path[-1]
+
+        low = reach([first, *(each for each in reversed(ordinals) if each < first)])
+        high = reach([last, *(each for each in ordinals if each > last)])
+        for position, entry in entries.items():
+            if (nearest := min(max(entry.ordinal, low), high)) != entry.ordinal:
+                period, other = calendar.label(entry.ordinal), calendar.label(nearest)
+                why = f"period {period} is over {most} periods from {other}, the nearest (max_gap)"
+                yield Problem(why, "period", position)
+
+
+def _including(tally: _Tally, entries: _Positioned) -> _Tally:
+    forecasts = [entry for entry in entries.values() if entry.kind == "forecast"]
+    ordinals = [*tally.ends, *(entry.ordinal for entry in entries.values())]
+    return _Tally(
+        tally.agents.union(intern(entry.agent) for entry in forecasts),
+        tally.horizons.union(entry.horizon for entry in forecasts),
+        tally.variables.union(*{entry.variables for entry in entries.values()}),
+        (min(ordinals), max(ordinals)),
+    )
