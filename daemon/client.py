@@ -3,10 +3,10 @@
 import json
 import os
 import ssl
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
+from time import sleep
 from typing import Any, Self
 
 import httpx
@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from ..config import InputError, Problem
 from ..config.access import clean_token
+from ..store.files import drafting
 
 DEFAULT_URL = "http://127.0.0.1:8750"
 ADDRESS_FILE = "daemon.url"
@@ -124,9 +125,23 @@ class Client:
     def verify(self) -> list[Row]:
         return self._call("POST", "/v1/verify")
 
+    def backup(self, file: str | Path) -> None:
+        """Download the whole store into one file, which appears only once it is complete."""
+        try:
+            with self._http.stream("POST", "/v1/backup") as response:
+                if not response.is_success:
+                    response.read()
+                    self._answer(response)
+                with drafting(Path(file)) as draft, draft.open("wb") as sink:
+                    sink.writelines(response.iter_bytes())
+        except httpx.HTTPError as error:
+            raise self._unreachable(error) from None
+
     def _call(self, method: str, path: str, body: str | None = None, **parameters: Any) -> Any:
         given = {name: value for name, value in parameters.items() if value is not None}
-        response = self._request(method, path, body, given)
+        return self._answer(self._request(method, path, body, given))
+
+    def _answer(self, response: httpx.Response) -> Any:
         try:
             answer = response.json()
             if response.is_success:
@@ -146,14 +161,17 @@ class Client:
             try:
                 response = self._http.request(method, path, content=body, params=given)
             except httpx.HTTPError as error:
-                hint = "; name its authority with tls_ca" if "CERTIFICATE" in str(error) else ""
-                raise DaemonError(f"cannot reach a daemon at {self.url}: {error}{hint}") from None
+                raise self._unreachable(error) from None
             pause = response.headers.get("retry-after", "")
             if response.status_code not in (429, 503) or not pause.isdecimal():
                 return response
             if (waited := waited + max(float(pause), 1)) > self.patience:
                 return response
-            time.sleep(max(float(pause), 1))
+            sleep(max(float(pause), 1))
+
+    def _unreachable(self, error: httpx.HTTPError) -> DaemonError:
+        hint = "; name its authority with tls_ca" if "CERTIFICATE" in str(error) else ""
+        return DaemonError(f"cannot reach a daemon at {self.url}: {error}{hint}")
 
 
 def address(host: str, port: int, tls: bool = False) -> str:

@@ -18,7 +18,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from ..config import InputError, Settings
 from ..config.times import SECOND, now
-from ..store import Database, StoreError, history, log
+from ..store import Database, StoreError, backups, files, history, log
 from ..store.publisher import Publisher
 from .backlog import Backlog
 from .engine import retention
@@ -63,6 +63,7 @@ class Service:
         self._threads = [threading.Thread(target=loop, daemon=True) for loop in loops]
 
     def __enter__(self) -> Self:
+        files.discard(self.database.folder / backups.STAGED)  # left by a crash
         self._find_backlog()
         self._admit([self.admission.changed_settings()])
         history.repair(self.database)

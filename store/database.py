@@ -10,15 +10,15 @@ from typing import Any, Self
 import duckdb
 from pydantic_core import to_json
 
+from .files import JOURNALS, discard
 from .migrations import FORMAT_VERSION, format_version, migrate
 from .views import CREATE_VIEWS
 
 FILE = "store.duckdb"
-JOURNALS = (".wal", ".wal.checkpoint", ".wal.recovery")  # beside a DuckDB file, and part of it
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 _CHUNK = 1_000_000  # characters of JSON, which DuckDB needs many times over to parse
 # DuckDB would otherwise fill most of the machine's memory with cached history.
-_LEAN: dict[str, Any] = {"memory_limit": "1GB", "enable_external_file_cache": False}
+CONFIG: dict[str, Any] = OFFLINE | {"memory_limit": "1GB", "enable_external_file_cache": False}
 
 Row = dict[str, Any]
 
@@ -45,7 +45,7 @@ class Database:
         self.broken: str | None = None  # why
         self._local, self._users, self._gate = threading.local(), 0, threading.Condition()
         if self.folder in _held:
-            raise _busy(self.folder)
+            raise busy(self.folder)
         self._root = _connect(self.folder)
         _held.add(self.folder)
         try:
@@ -71,6 +71,15 @@ class Database:
     def close(self) -> None:
         self._root.close()
         _held.discard(self.folder)
+
+    @property
+    def size(self) -> int:
+        """In bytes, with what is still in the journal."""
+        total = 0
+        for suffix in ("", *JOURNALS):
+            with suppress(FileNotFoundError):
+                total += (self.folder / (FILE + suffix)).stat().st_size
+        return total
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
@@ -135,8 +144,7 @@ class Database:
         self, path: Path, name: str, options: str = "READ_WRITE"
     ) -> Iterator[duckdb.DuckDBPyConnection]:
         """A connection with a new file attached as `name`. The file ends complete, or absent."""
-        path.unlink(missing_ok=True)
-        remove_journals(path)
+        discard(path)
         with self.in_use():
             try:
                 with self.connection.cursor() as writer:
@@ -146,8 +154,7 @@ class Database:
             except BaseException:
                 with suppress(duckdb.Error):
                     self.connection.execute(f"DETACH DATABASE IF EXISTS {name}")
-                path.unlink(missing_ok=True)
-                remove_journals(path)
+                discard(path)
                 raise
 
     def execute(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
@@ -193,11 +200,6 @@ def check_format(holder: Path, version: int) -> None:
         )
 
 
-def remove_journals(path: Path) -> None:
-    for suffix in JOURNALS:
-        path.with_name(path.name + suffix).unlink(missing_ok=True)
-
-
 def quote(text: object) -> str:
     """A string literal, for the statements that take no parameters."""
     return "'" + str(text).replace("'", "''") + "'"
@@ -215,7 +217,11 @@ def _chunks(texts: Iterable[bytes]) -> Iterator[list[bytes]]:
         yield chunk
 
 
-def _busy(folder: Path) -> StoreBusyError:
+def is_locked_out(error: Exception) -> bool:
+    return "set lock" in str(error) or "used by another process" in str(error)
+
+
+def busy(folder: Path) -> StoreBusyError:
     return StoreBusyError(
         f"{folder} is in use by another densecast process; stop it, or choose another --data folder"
     )
@@ -224,8 +230,8 @@ def _busy(folder: Path) -> StoreBusyError:
 def _connect(folder: Path) -> duckdb.DuckDBPyConnection:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return duckdb.connect(folder / FILE, config=OFFLINE | _LEAN)
+        return duckdb.connect(folder / FILE, config=CONFIG)
     except (OSError, duckdb.Error) as error:
-        if "set lock" in str(error) or "used by another process" in str(error):
-            raise _busy(folder) from None
+        if is_locked_out(error):
+            raise busy(folder) from None
         raise StoreError(f"cannot open the store in {folder}: {error}") from None

@@ -4,12 +4,12 @@ A part never changes. Small parts are merged into a new one; `raw.sealed` lists 
 """
 
 import glob
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from .database import Database, quote
+from .files import drafting
 from .results import TABLES
 
 FOLDER = "history"
@@ -97,12 +97,6 @@ def _mergeable(sizes: Sequence[int]) -> int:
 def _write(database: Database, part: Part, rows: str | None = None) -> None:
     path = database.folder / part.path
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".new")
     rows = rows or f"FROM raw.{part.table} WHERE id BETWEEN {part.first} AND {part.last}"
-    try:
+    with drafting(path) as draft:
         database.execute(f"COPY ({rows}) TO {quote(draft)} ({_OPTIONS})")
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)

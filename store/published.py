@@ -13,7 +13,8 @@ import duckdb
 
 from ..config import InputError
 from . import history
-from .database import OFFLINE, Database, quote, remove_journals
+from .database import OFFLINE, Database, quote
+from .files import remove_journals
 from .history import Part, pattern
 from .results import TABLES
 from .views import CREATE_VIEWS

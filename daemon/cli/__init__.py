@@ -14,12 +14,14 @@ from .. import logs
 from ..client import DaemonError
 from . import (
     backtest,
+    backup,
     check,
     demo,
     evaluate,
     export,
     query,
     report,
+    restore,
     run,
     send,
     status,
@@ -32,7 +34,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for _command in (
     *(demo.demo, run.run, send.send, withdraw.withdraw, backtest.backtest),
     *(query.query, evaluate.evaluate, report.report, export.export),
-    *(status.status, check.check, verify.verify),
+    *(status.status, check.check, verify.verify, backup.backup, restore.restore),
 ):
     app.command()(_command)
 

@@ -1,5 +1,6 @@
 """The application: its routes, behind their gate."""
 
+import asyncio
 from collections.abc import Callable
 from importlib.metadata import version
 
@@ -8,7 +9,7 @@ from fastapi import FastAPI
 from .. import dashboard
 from ..feeds import Feeds
 from ..service import Service
-from . import densities, events, forecasts, health, live
+from . import backup, densities, events, forecasts, health, live
 from .bodies import BodyReader
 from .gate import OPEN_PATHS, Gate
 from .refusals import Refused, answer_errors
@@ -26,7 +27,8 @@ def create_app(service: Service, feeds: Feeds, stopping: Callable[[], bool]) -> 
     app.state.service, app.state.feeds, app.state.stopping = service, feeds, stopping
     app.state.bodies = BodyReader(service.settings)
     app.state.subscribers = live.Subscribers(service.settings.max_subscribers)
-    for module in (events, forecasts, densities, live, health, dashboard):
+    app.state.backup_turn = asyncio.Lock()
+    for module in (events, forecasts, densities, live, health, backup, dashboard):
         app.include_router(module.router)
     app.add_middleware(Gate, settings=service.settings)
     answer_errors(app)

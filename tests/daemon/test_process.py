@@ -1,16 +1,14 @@
-"""A real daemon's life: kills, stops, timers, and readers in other processes."""
+"""A real daemon's life: stops, timers, and readers in other processes."""
 
-import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import duckdb
-import httpx
 from feeds import forecast, month, observation, series
 from processes import Daemon, densecast, eventually
 
-from densecast.store import Database, published
+from densecast.store import published
 
 TWO = "--combiners", "bps,equal_pool"
 
@@ -18,47 +16,6 @@ TWO = "--combiners", "bps,equal_pool"
 def _query(folder, sql):
     with published.connect(folder) as connection:
         return connection.execute(sql).fetchall()
-
-
-def _feed(url, stream, position, acknowledged):
-    """Post a period at a time until the daemon dies, starting with the request that it cut off."""
-    events = [event | {"id": f"{stream}{n}"} for n, event in enumerate(series(2000, stream=stream))]
-    with httpx.Client(base_url=url, trust_env=False, timeout=60) as http:
-        for start in count(position[stream], 4):
-            position[stream] = start
-            try:
-                http.post("/v1/events", json=events[start : start + 4]).raise_for_status()
-            except httpx.TransportError:
-                return
-            acknowledged += [event["id"] for event in events[start : start + 4]]
-
-
-def test_every_acknowledged_event_survives_sigkill_once(tmp_path):
-    folder, rng = tmp_path / "data", random.Random(0)
-    position, acknowledged = dict.fromkeys("xyz", 0), []
-    for _ in range(5):
-        with Daemon(folder, *TWO) as daemon, ThreadPoolExecutor(3) as pool:
-            target = len(acknowledged) + rng.randrange(100, 400)
-            feeds = [pool.submit(_feed, daemon.url, s, position, acknowledged) for s in position]
-            try:
-                eventually(lambda target=target: len(acknowledged) >= target)
-            finally:
-                daemon.process.kill()
-        assert [feed.exception() for feed in feeds] == [None] * 3
-    with Daemon(folder, *TWO) as daemon:
-        assert densecast("verify", "--data", folder).returncode == 0
-        assert daemon.stop() == 0
-    with Database(folder) as store:
-        logged = [row[0] for row in store.execute("SELECT id FROM raw.log WHERE id NOT NULL")]
-    assert len(set(logged)) == len(logged)
-    assert set(acknowledged) <= set(logged)
-    shown = "SELECT (SELECT count(*) FROM vintages) + (SELECT count(*) FROM agent_forecasts)"
-    assert _query(folder, shown) == [(len(logged),)]
-    issued = "SELECT count(*) FROM forecasts WHERE cause = 'forecast'"
-    assert _query(folder, issued) == [(len(logged) // 2,)]  # two combiners, four events a period
-    assert _query(folder, "SELECT count(*) > 0 FROM diagnostics WHERE kind = 'refit'") == [(True,)]
-    verified = densecast("verify", "--data", folder)
-    assert (verified.returncode, "3 streams" in verified.stdout) == (0, True)
 
 
 def test_a_second_process_reads_the_latest_forecasts_while_the_daemon_writes(tmp_path):

@@ -1,0 +1,32 @@
+"""Replacing and removing files, so that none is ever found half written."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+JOURNALS = (".wal", ".wal.checkpoint", ".wal.recovery")  # beside a DuckDB file, and part of it
+
+
+@contextmanager
+def drafting(target: Path) -> Iterator[Path]:
+    """A path to write, which takes the place of `target` once it is complete and on the disk."""
+    draft = target.with_name(f".{target.name}.new")
+    try:
+        discard(draft)
+        yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        discard(draft)
+
+
+def discard(path: Path) -> None:
+    path.unlink(missing_ok=True)
+    remove_journals(path)
+
+
+def remove_journals(path: Path) -> None:
+    for suffix in JOURNALS:
+        path.with_name(path.name + suffix).unlink(missing_ok=True)
