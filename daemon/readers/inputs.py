@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ...config import limits
 from ...config.errors import InputError, Problem
 from ...config.events import Event, parse_event
 from ...config.tables import TableSettings
@@ -50,6 +51,11 @@ class Collector:
             nothing = Problem(f"there are no forecasts or observations in {name}")
             raise InputError([nothing, *self.input.set_aside])
         return self.input
+
+
+def check_cells(count: int, source: str) -> None:
+    if count > limits.CELLS:
+        raise refusal(f"it spans over {limits.CELLS:,} cells; split it", source)
 
 
 def refusal(message: str, source: str) -> InputError:

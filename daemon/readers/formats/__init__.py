@@ -1,14 +1,13 @@
 """The reader for each type of file."""
 
-import gzip
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from ..inputs import Collector, refusal
+from ..inputs import Collector
 from ..tables.table import NoTableError
 from .delimited import read_delimited
 from .json_events import read_json
+from .packed import gunzip
 from .parquet import read_parquet
 from .workbooks import read_workbook
 
@@ -46,11 +45,7 @@ def _read_gzip(path: Path, name: str, collector: Collector) -> None:
         message = f"it is skipped, as its name before .gz ends in none of {', '.join(_READERS)}"
         collector.note(message, name, "not_a_table")
         return
-    try:
-        data = gzip.decompress(path.read_bytes())
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise refusal(f"it cannot be read as gzip: {error}", name) from None
-    _READERS[inner.suffix.lower()](data, name, inner.stem, collector)
+    _READERS[inner.suffix.lower()](gunzip(path, name), name, inner.stem, collector)
 
 
 def _skip_old_workbook(_: Path, name: str, collector: Collector) -> None:

@@ -12,6 +12,7 @@ from ..inputs import Collector, refusal
 from ..layouts import read_table
 from ..tables.columns import column_key
 from .frames import frame_table
+from .packed import check_parquet
 
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _ROWS = "FROM read_parquet(?, hive_partitioning = false)"
@@ -22,6 +23,7 @@ def read_parquet(path: Path, name: str, collector: Collector) -> None:
     pattern = glob.escape(str(path.absolute()))
     try:
         with duckdb.connect(config={**_OFFLINE}) as connection:
+            check_parquet(connection, [path], name)
             frame = connection.execute(_ROWS, [pattern]).df()
             metadata = connection.execute(_PANDAS_METADATA, [pattern]).fetchone()
         for title in frame.select_dtypes("datetimetz"):

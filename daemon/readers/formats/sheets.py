@@ -6,9 +6,10 @@ import warnings
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from ..inputs import refusal
+from ..inputs import check_cells, refusal
 from ..tables.cells import UNSAVED, Cell, to_cell
 from ..tables.headers import Row
+from .packed import check_workbook
 
 _OLD_FORMAT = b"\xd0\xcf\x11\xe0"  # .xls, and any workbook with a password
 _PADDED = re.compile(r"00+")  # the number format that shows 1 as 01
@@ -24,11 +25,12 @@ class Sheet(NamedTuple):
 
 
 def load_sheets(data: bytes, name: str) -> list[Sheet]:
+    check_workbook(data, name)
     sheets = _load(data, name, results=False)
     formulas = [[at for at, x in each._cells.items() if x.data_type == "f"] for each in sheets]
     if any(formulas):
         sheets = _load(data, name, results=True)
-    return [_read_sheet(sheet, places) for sheet, places in zip(sheets, formulas, strict=True)]
+    return [_read_sheet(*each, name) for each in zip(sheets, formulas, strict=True)]
 
 
 def _load(data: bytes, name: str, *, results: bool) -> list[Any]:
@@ -46,7 +48,7 @@ def _load(data: bytes, name: str, *, results: bool) -> list[Any]:
         raise refusal(message, name) from None
 
 
-def _read_sheet(sheet: Any, formulas: list[Place]) -> Sheet:
+def _read_sheet(sheet: Any, formulas: list[Place], name: str) -> Sheet:
     # `iter_rows` would make every cell up to the last that has a style, which can be billions.
     stored = sheet._cells
     cells = {at: cell for at, each in stored.items() if (cell := _read_cell(each)) != ""}
@@ -58,10 +60,9 @@ def _read_sheet(sheet: Any, formulas: list[Place]) -> Sheet:
             cells |= dict.fromkeys(merged.left, cells[corner])
     columns = [column for _, column in cells]
     span = range(min(columns, default=1), max(columns, default=0) + 1)
-    rows: list[Row] = [
-        (row, [cells.get((row, column), "") for column in span])
-        for row in sorted({row for row, _ in cells})
-    ]
+    numbers = sorted({row for row, _ in cells})
+    check_cells(len(numbers) * len(span), name)
+    rows: list[Row] = [(row, [cells.get((row, column), "") for column in span]) for row in numbers]
     are_zero = {cells.get(place) for place in formulas} == {"0"}
     return Sheet(sheet.title, sheet.sheet_state != "visible", rows, are_zero)
 

@@ -1,13 +1,12 @@
 """What the general readers do for a hub: files that are not plain, and dates that are not ISO."""
 
-import gzip
-import zlib
 from collections.abc import Iterable
 from datetime import date, datetime
 from pathlib import Path
 
 from ....config.tables import DateOrder, TableSettings
 from ..formats.delimited import text_table
+from ..formats.packed import gunzip
 from ..formats.sheets import load_sheets
 from ..formats.text import decode_text
 from ..inputs import refusal
@@ -29,11 +28,7 @@ def general_table(path: Path, settings: TableSettings) -> Table:
         raise refusal("no sheet holds a table", name)
     if not ending.removesuffix(".gz").endswith((".csv", ".tsv")):
         raise refusal("this type of file is not read; save it as CSV or Parquet", name)
-    data = path.read_bytes()
-    try:
-        data = gzip.decompress(data) if ending.endswith(".gz") else data
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise refusal(f"it is not whole gzip: {error}", name) from None
+    data = gunzip(path, name) if ending.endswith(".gz") else path.read_bytes()
     return text_table(decode_text(data, name, settings.encoding), name, settings)
 
 

@@ -19,6 +19,7 @@ import pandas as pd
 from ....config.errors import InputError
 from ....config.tables import TableSettings
 from ....store.database import OFFLINE, quote
+from ..formats.packed import check_parquet
 from ..tables.cells import to_text
 from ..tables.columns import column_key
 from ..values.numbers import read_numbers
@@ -120,7 +121,7 @@ class Loader:
     def query_batch(self, paths: Sequence[Path], ask: Callable[[Rows], T]) -> T | None:
         """None means that the files must be taken one by one."""
         opener = self._parquet if _is_parquet(paths[0]) else self._plain_csv
-        with suppress(duckdb.Error, csv.Error, UnicodeError, OSError, UnusableError):
+        with suppress(duckdb.Error, csv.Error, UnicodeError, OSError, InputError, UnusableError):
             if rows := opener(paths, {}):
                 return ask(rows)
         return None
@@ -136,6 +137,7 @@ class Loader:
         return shapes
 
     def _parquet(self, paths: Sequence[Path], added: Mapping[str, str]) -> Rows:
+        check_parquet(self._connection, paths, paths[0].name)
         source = f"read_parquet({_patterns(paths)}, hive_partitioning = false)"
         relation = self._connection.sql(f"FROM {source}")
         return self._rows(source, relation.columns, [str(kind) for kind in relation.types], added)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ....config.tables import TableSettings
+from ..inputs import check_cells
 from ..values.dates import is_dated
 from .cells import Cell, starts_as_number, to_text
 from .columns import COUNTER_NAMES, DATE_NAMES, KEYS, SYNONYMS, mapped_keys
@@ -85,6 +86,7 @@ def build_table(name: str, unit: str, rows: Iterable[Row], header_number: int) -
     # Files that were joined end to end repeat their header.
     body = [row for row in rows[start:] if row[1] != header]
     width = len(header)
+    check_cells(width * len(body), name)
     padded = (
         cells if len(cells) == width else [*cells, *[""] * width][:width] for _, cells in body
     )
