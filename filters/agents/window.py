@@ -13,6 +13,9 @@ Flags = NDArray[np.bool_]
 TARGET = ""
 """The name of a univariate stream's own column."""
 
+_WITNESSES = 3  # rows
+_REACH = 10.0  # in usual changes
+
 
 class Window(NamedTuple):
     """A row for each reading, oldest first. The columns are the variables, then the predictors.
@@ -57,6 +60,16 @@ def extend(window: Window, edge: Edge) -> Window:
     for given in edge:
         window = _append(window, given, 1)
     return window
+
+
+def tame(window: Window) -> Window:
+    """Pull in predictors that lie far outside their range. A new level counts in its third row."""
+    if len(window.times) < 2 * _WITNESSES or window.variables == len(window.names):
+        return window
+    ordered, reach = np.sort(window.values, axis=0), _REACH * units(window).scale
+    reach[: window.variables] = np.inf
+    low, high = ordered[_WITNESSES - 1] - reach, ordered[-_WITNESSES] + reach
+    return window._replace(values=window.values.clip(low, high))
 
 
 def lagged(window: Window, back: Ints) -> tuple[Floats, Flags]:

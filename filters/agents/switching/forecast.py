@@ -7,7 +7,7 @@ from ....config.methods.switching import MsVarSettings
 from ...arrays import Floats
 from ...joint import Joint, JointMixture, JointPoint, JointStudentT, Product
 from ..protocol import Edge
-from ..window import Window, extend
+from ..window import Window, extend, tame
 from .model import Model, compare, infer
 from .paths import Belief, Dynamics, begin, follow
 from .prior import make_prior
@@ -44,7 +44,8 @@ def _mixture(
     state: State, wanted: list[str], steps: int, edge: Edge, settings: MsVarSettings
 ) -> Joint | None:
     frame, names = state.frame, state.frame.names.tolist()
-    window = select(state.window, names)
+    extended = select(tame(extend(state.window, edge)), names)
+    window = select(extended, names, slice(len(state.window.times)))
     rows = min(len(state.filtered), len(window.times))
     complete = np.flatnonzero(window.known[-rows:].all(axis=1))
     back = rows - 1 - complete[-1] if len(complete) else rows - 1  # from the last row to the origin
@@ -52,7 +53,7 @@ def _mixture(
     recent = interpolate(window, frame, window.times[origin] - np.arange(settings.lags)).ravel()
     model, doubts, df = _uncertain(state, np.append(1.0, recent), settings)
     dynamics, belief = begin(model, doubts, recent, state.filtered[-1 - back])
-    path = (_path(extend(window, edge), origin, steps - len(edge)) - frame.centre) / frame.scale
+    path = (_path(extended, origin, steps - len(edge)) - frame.centre) / frame.scale
     try:
         weights, means, covariances = follow(dynamics, belief, path)
         means = means[:, : len(names)]

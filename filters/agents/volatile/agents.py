@@ -9,7 +9,7 @@ from ....config.methods.volatile import DspSettings, RollingSvSettings, TvpVarSv
 from ...densities import Density, Point, StudentMixture
 from ...joint import Joint, JointPoint, JointStudentT, Product
 from ..protocol import Agent, Edge, JointAgent
-from ..window import Window, extend
+from ..window import Window, extend, tame
 from . import forecast
 from .design import Design, plan
 from .forecast import Normals
@@ -22,7 +22,7 @@ _HORSESHOE = (log(1e-5), 3.0)
 
 class _Forecaster(Learner):
     def simulate(self, state: State, steps: int, rng: Generator, edge: Edge) -> Normals:
-        window = extend(state.window, edge)
+        window = tame(extend(state.window, edge))
         return forecast.iterate(state.cloud, state.design, window, len(edge), steps, rng)
 
 
