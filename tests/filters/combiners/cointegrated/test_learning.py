@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cointegrated_designs import leads
+from fan import leads
 from panels import bands, outcomes, rescale, run, simulate
 
 from densecast.config.errors import InputError

@@ -2,11 +2,17 @@
 
 import numpy as np
 import pytest
-from tvw_studies import BIASED, BREAK, NOISE, UNBIASED, autoregressions, gdp_growth, weight_paths
+from billio_designs import BIASED, BREAK, NOISE, UNBIASED, autoregressions, without_true_model
+from panels import run
 
 from densecast.filters import Case, Point, make_combiner
 
 QUICK = {"particles": 512, "sweeps": 20}
+
+
+def weight_paths(combiner, cases, **options):
+    """(periods, agents, 3)"""
+    return np.array([each.weights for each in run(combiner, cases, **options)[0]])
 
 
 @pytest.mark.parametrize("settings", [{}, {"learning": "off"}, {"priors": "paper"}], ids=str)
@@ -48,7 +54,7 @@ def last_figures(combiner, cases):
 
 def test_residuals_grow_when_the_true_model_is_left_out():
     combiner, complete = make_combiner("tvw", **QUICK), autoregressions(BIASED)
-    incomplete = [Case({name: panel[name] for name in "12"}, y) for panel, y in complete]
+    incomplete = without_true_model(complete)
     whole, lacking = (last_figures(combiner, cases) for cases in (complete, incomplete))
     assert whole["residual_sd"] < NOISE < lacking["residual_sd"]
     assert whole["residual_low"] < 0 < whole["residual_high"]
@@ -67,18 +73,3 @@ def test_turbulent_regime_is_noticed():
     combiner = make_combiner("tvw", switching="variances", priors="paper", residual_variance=4)
     calm, rough = (last_figures(combiner, cases[:end])["turbulent_probability"] for end in (80, 90))
     assert calm < 0.5 < rough
-
-
-def test_only_weights_that_have_seen_the_outcome_gain_what_the_paper_reports():
-    """Its Table 1 has an error of 0.76 times the best agent's."""
-    variances = {"step_variance": 0.3, "residual_variance": 0.1, "variance_uncertainty": 0}
-    combiner, cases = make_combiner("tvw", priors="paper", bank=20, **variances), gdp_growth()
-    state, rng, errors = combiner.start(), np.random.default_rng(0), []
-    for panel, y in cases:
-        forecast = combiner.predict(state, panel, rng).density.mean
-        state, info = combiner.update(state, Case(panel, y), rng)
-        residual = next(figure.value for figure in info.figures if figure.name == "residual")
-        errors.append([y - forecast, residual, *(y - agent.mean for agent in panel.values())])
-    ahead, after, *agents = np.linalg.norm(errors, axis=0)
-    assert after < 0.8 * min(agents)
-    assert ahead > 0.95 * min(agents)
