@@ -49,11 +49,10 @@ def _document(contents: dict[str, object], policy: str = "") -> str:
 @cache
 def _policy() -> str:
     # A <script src> cannot send a token, so Plotly is fetched, and then run inline by its hash.
-    # It fills empty <style> elements with rules.
+    # It adds styles of its own, which can fetch nothing under this policy.
     return (
         f"default-src 'none'; script-src '{_hash(_static(*_SCRIPTS).encode())}' '{plotly_hash()}'; "
-        f"style-src '{_hash(_static('style.css').encode())}' '{_hash(b'')}'; "
-        "img-src data: blob:; base-uri 'none'; form-action 'none'"
+        "style-src 'unsafe-inline'; img-src data: blob:; base-uri 'none'; form-action 'none'"
     )
 
 

@@ -1,12 +1,15 @@
-"""The demo: two built-in agents forecast three US series, a quarter at a time.
+"""The demo: three built-in agents forecast three US series, as each quarter comes in.
 
 `us-macro.csv` is in the public domain. It derives from the Bureau of Economic Analysis's and the
 Bureau of Labor Statistics' figures, as FRED gave them in December 2009 and statsmodels ships them.
 """
 
+import os
 import shlex
+import sys
 import threading
 import time
+import webbrowser
 from importlib.resources import as_file, files
 from itertools import groupby
 
@@ -19,14 +22,23 @@ from ..client import Client, DaemonError
 from ..http.server import serve
 from ..readers import read_paths
 
-METHODS = {"agents": "random_walk,dlm", "combiners": "bps,equal_pool,median"}
+METHODS = {
+    "agents": "random_walk,dlm,mean",
+    "combiners": "auto,bps,vecm_ms,equal_pool",
+    "horizons": [1, 2, 3, 4],
+}
 
 _FIRST_LIVE = "1990Q1"
 _SHOWN = "demo/unemployment"
+_CHART = f"/#stream={_SHOWN}"
 _RELEASE_LAG = 30 * DAY
 
 _WELCOME = """\
-densecast is at {url}. Ctrl-C stops it. In another terminal, try:
+densecast is at {url}. Ctrl-C stops it.
+
+The live chart: {url}{chart}
+
+In another terminal, try:
 
   curl {url}/v1/forecasts/latest
   curl -N {url}/v1/forecasts/live
@@ -37,32 +49,42 @@ Learning from 1959-1989. The first run also compiles, which takes about half a m
 """
 
 
-def run_demo(settings: Settings, pace: float) -> None:
+def run_demo(settings: Settings, pace: float, browse: bool) -> None:
     with Database(settings.data) as store:
         if any(not stream.startswith("demo/") for stream in log.setups(store)):
             raise InputError(f"{settings.data} holds other streams; give the demo its own folder")
 
     def start(_: object, url: str) -> None:
-        print(_WELCOME.format(url=url, data=shlex.quote(str(settings.data))), flush=True)
-        threading.Thread(target=_replay, args=(url, pace), daemon=True).start()
+        data = shlex.quote(str(settings.data))
+        print(_WELCOME.format(url=url, chart=_CHART, data=data), flush=True)
+        token = settings.token.get_secret_value() if settings.token else None
+        threading.Thread(target=_replay, args=(url, token, pace, browse), daemon=True).start()
 
     serve(settings, start)
 
 
-def _replay(url: str, pace: float) -> None:
+def _replay(url: str, token: str | None, pace: float, browse: bool) -> None:
     with as_file(files(__package__) / "us-macro.csv") as path:
         events = sorted(map(_released, read_paths([path]).events), key=lambda e: str(e.period))
     try:
-        with Client(url) as client:
+        with Client(url, token) as client:
             client.send([e for e in events if str(e.period) < _FIRST_LIVE], history=True, wait=True)
+            if browse and _has_desktop():  # opening may wait until the browser is closed
+                threading.Thread(target=webbrowser.open, args=[url + _CHART], daemon=True).start()
             for period, group in groupby(events, lambda event: str(event.period)):
                 quarter = list(group)
                 if period >= _FIRST_LIVE and client.send(quarter, wait=True)["accepted"]:
                     _show(client, next(each for each in quarter if each.stream == _SHOWN))
                     time.sleep(pace)
-        print(f"\nThe data end here. densecast is still at {url}.", flush=True)
+        print(f"\nThe data end here. The chart is still at {url}{_CHART}", flush=True)
     except DaemonError as error:
         print(f"\nThe replay has stopped: {error}", flush=True)
+
+
+def _has_desktop() -> bool:
+    """Without one, a text browser would take over the terminal."""
+    windows = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    return sys.stdout.isatty() and (sys.platform in ("darwin", "win32") or bool(windows))
 
 
 def _released(event: Event) -> Event:
@@ -73,6 +95,7 @@ def _released(event: Event) -> Event:
 
 def _show(client: Client, observation: Event) -> None:
     line = "{0.period}: unemployment was {0.value:.1f}%. "
-    line += "For {period}, bps says {q50:.1f}% (90%: {q05:.1f} to {q95:.1f})."
-    for row in client.latest(_SHOWN, "bps"):
-        print(line.format(observation, **row), flush=True)
+    line += "For {period}, auto says {q50:.1f}% (90%: {q05:.1f} to {q95:.1f})."
+    for row in client.latest(_SHOWN, "auto"):
+        if row["horizon"] == 1:
+            print(line.format(observation, **row), flush=True)

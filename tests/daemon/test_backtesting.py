@@ -25,7 +25,9 @@ def test_backtests_agree_to_the_last_bit_on_one_thread_and_on_two(tmp_path):
                 [reader.execute(f"FROM {view} ORDER BY ALL").fetchall() for view in VIEWS]
             )
     assert contents[0] == contents[1]
-    assert all(contents[0])
+    assert [view for view, rows in zip(VIEWS, contents[0], strict=True) if not rows] == [
+        "withdrawals"
+    ]
 
 
 def test_the_leaderboard_starts_where_it_is_told_and_learning_does_not():

@@ -1,6 +1,7 @@
 """The gauges of the streams' state, on a real engine."""
 
 import json
+from collections import Counter
 
 import pytest
 from feeds import forecast, month, observation, series
@@ -108,6 +109,11 @@ def test_senders_cannot_raise_the_number_of_series_past_its_bound(make_rig, monk
         counts.append(len(_samples(metrics)))
     assert counts[0] == counts[1]
     assert sum(bool(s.labels.get("stream")) for s in _samples(metrics)) == 120
+    rest = [s.labels for s in _samples(metrics) if not s.labels.get("stream")]
+    owners = Counter(each.get("method") or each.get("combiner") for each in rest)
+    assert owners.keys() == {"bps", "equal_pool", None}
+    assert owners.pop(None) <= 100
+    assert max(owners.values()) <= 60
     assert _values(metrics, "silent_streams", "agent").keys() == {"a0", "a1", "a2", ""}
 
 

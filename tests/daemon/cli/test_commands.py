@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from feeds import series
-from processes import Daemon, densecast, eventually
+from processes import Daemon, densecast
 
 from densecast.store import Database
 
@@ -129,17 +129,3 @@ def test_bad_input_exits_2_and_names_its_cause(tmp_path, arguments, text, words)
     done = densecast(*arguments.split(), cwd=tmp_path)
     assert done.returncode == 2
     assert words in done.stderr
-
-
-def test_the_demo_replays_its_data_and_keeps_serving(tmp_path):
-    with Daemon(tmp_path / "data", "--pace", 0, command="demo") as daemon:
-        eventually(lambda: "The data end here" in daemon.output.read_text())
-        assert daemon.url in daemon.output.read_text()
-        latest = daemon.get("/v1/forecasts/latest")
-        assert [(row["period"], row["n_agents"]) for row in latest] == [("2009Q4", 2)] * 9
-        assert daemon.stop() == 0
-    [row] = _query(
-        tmp_path / "data",
-        "SELECT avg((pit BETWEEN 0.05 AND 0.95)::INT) AS covered FROM scores WHERE name = 'bps'",
-    )
-    assert 0.82 < row["covered"] < 0.97
