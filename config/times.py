@@ -3,6 +3,7 @@
 import re
 import time
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
@@ -21,6 +22,7 @@ def to_datetime(instant: int) -> datetime:
     return _EPOCH + timedelta(microseconds=instant)
 
 
+@lru_cache(maxsize=1_024)  # a hub has few times, and many events at each
 def to_instant(moment: datetime) -> int:
     """The instant of a datetime, which is in UTC unless it says otherwise."""
     if moment.tzinfo:

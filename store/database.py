@@ -1,6 +1,7 @@
 """The daemon's private DuckDB file, which one process holds at a time."""
 
 import json
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -18,7 +19,8 @@ FILE = "store.duckdb"
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 _CHUNK = 1_000_000  # characters of JSON, which DuckDB needs many times over to parse
 # DuckDB would otherwise fill most of the machine's memory with cached history.
-CONFIG: dict[str, Any] = OFFLINE | {"memory_limit": "1GB", "enable_external_file_cache": False}
+CONFIG: dict[str, Any] = OFFLINE | {"memory_limit": "400MB", "enable_external_file_cache": False}
+CONFIG["threads"] = min(os.cpu_count() or 1, 3)  # each needs a share of that memory
 
 Row = dict[str, Any]
 

@@ -41,7 +41,7 @@ class _Report:
         for name in self._before:
             table, variable, key = name.split("\t")
             self._add(table, variable, key, {"gone": True})
-        record.forget_densities()
+        record.drop_caches()
 
     def _changed(self, table: str, variable: str, key: str, mark: str) -> bool:
         """Note that a row stands. `mark` tells apart all that it could be."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -58,6 +58,7 @@ class Record:
 
     def __post_init__(self) -> None:
         self._densities: dict[object, Density | None] = {}
+        self._standing: dict[Target, dict[str, Placed]] = {}
         self._index()
 
     @property
@@ -92,6 +93,7 @@ class Record:
             lists.get(item.entry.kind, self.predictors).append(item)
         for each in (self.forecasts, self.vintages, self.predictors):
             each.sort()
+        self._standing.clear()
         if len(self.forecasts) > before:
             self._index()
 
@@ -101,6 +103,7 @@ class Record:
             for label in [each for each in labels if each.partition("\t")[0] in combiners]:
                 del labels[label]
         self.forecasts, self.vintages, self.predictors, self.taught = [], [], [], {}
+        self._standing.clear()
         self._index()
 
     def density(self, content: str, variable: str) -> Density:
@@ -117,8 +120,9 @@ class Record:
             self._densities[key] = domain.forward(self.density(content, variable))
         return self._densities[key]
 
-    def forget_densities(self) -> None:
+    def drop_caches(self) -> None:
         self._densities.clear()
+        self._standing.clear()
 
     def forecasts_of(self, target: Target) -> list[Placed]:
         return self._by_target.get(target, [])
@@ -135,8 +139,15 @@ class Record:
         """A forecast that comes after this is late."""
         return next((key for key, _ in self.judges(target)), DUSK)
 
-    def standing(self, target: Target, until: Key = DUSK) -> dict[str, Placed]:
+    def standing(self, target: Target, until: Key = DUSK) -> Mapping[str, Placed]:
         """Each agent's last forecast that is not late, by name."""
+        if until != DUSK:
+            return self._last_by(target, until)
+        if target not in self._standing:
+            self._standing[target] = self._last_by(target, until)
+        return self._standing[target]
+
+    def _last_by(self, target: Target, until: Key) -> dict[str, Placed]:
         cutoff = min(self.cutoff(target), until)
         last = {
             item.entry.agent: item
