@@ -17,7 +17,7 @@ from .views import CREATE_VIEWS
 
 FILE = "store.duckdb"
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
-_CHUNK = 1_000_000  # characters of JSON, which DuckDB needs many times over to parse
+_CHUNK = 2_000_000  # characters of JSON, which DuckDB needs many times over to parse
 # DuckDB would otherwise fill most of the machine's memory with cached history.
 CONFIG: dict[str, Any] = OFFLINE | {"memory_limit": "400MB", "enable_external_file_cache": False}
 CONFIG["threads"] = min(os.cpu_count() or 1, 3)  # each needs a share of that memory
@@ -170,7 +170,7 @@ class Database:
         return [dict(zip(names, row, strict=True)) for row in found]
 
     def insert(self, table: str, rows: Iterable[Row], replace: bool = False) -> None:
-        """Add rows in bulk. They travel as JSON, so the table alone decides the types."""
+        """Add rows in bulk. They travel as JSON Lines, so the table alone decides the types."""
         shape = self._shapes[table]
         blank = dict.fromkeys(shape)
         for chunk in _chunks(
@@ -178,8 +178,9 @@ class Database:
         ):
             self.execute(
                 f"INSERT {'OR REPLACE' * replace} INTO raw.{table} "
-                "SELECT unnest(from_json_strict(?, ?), max_depth := 2)",
-                *(f"[{b','.join(chunk).decode()}]", json.dumps([shape])),
+                "SELECT unnest(from_json_strict(line, ?), max_depth := 1) "
+                "FROM unnest(string_split(?, chr(10))) AS lines(line)",
+                *(json.dumps(shape), b"\n".join(chunk).decode()),
             )
 
     def delete(self, table: str, keys: Sequence[Mapping[str, Any]]) -> None:

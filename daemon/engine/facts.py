@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter, defaultdict
+from math import isfinite
 
 from ...filters.densities import Density
 from ...filters.scores import score_all
@@ -22,8 +23,8 @@ def report_changes(stream: Stream, output: Output) -> None:
 class _Report:
     def __init__(self, stream: Stream, ordinal: int, output: Output) -> None:
         self._stream, self._settings, self._output = stream, stream.settings, output
-        self._record, self._task = stream.book[ordinal], task(stream, ordinal, None)
-        self._ordinal = ordinal
+        self._record, self._ordinal = stream.book[ordinal], ordinal
+        self._task = task(stream, ordinal, None) | {"gone": False}
         self._before, self._record.shown = self._record.shown, {}
         self._observed: dict[int, dict[str, float]] = defaultdict(dict)
         self._said: dict[tuple[int, str, str], dict[str, str]] = defaultdict(dict)
@@ -50,7 +51,8 @@ class _Report:
         return self._before.pop(name, None) != mark
 
     def _add(self, table: str, variable: str, key: str, values: Row) -> None:
-        row = {**self._task, "variable": variable or None, "key": key, "gone": False, **values}
+        row = self._task | values
+        row["variable"], row["key"] = variable or None, key
         self._output.rows.append((table, row))
 
     def _role(self, agent: str) -> str:
@@ -83,12 +85,13 @@ class _Report:
                 key, mark = f"{horizon} {entry.agent} {counts[entry.agent]}", mark + entry.content
                 mark = fingerprint(mark)
             if self._changed("agent_forecasts", variable, key, mark):
-                row = {"seq": entry.seq or None, "horizon": horizon, "agent": entry.agent}
-                row |= {"role": role, "issued_at": time, "late": late, "density": entry.content}
-                news.append((key, row | {"kind": _kind(entry.content)}))
-        densities = [record.density(str(row["density"]), variable) for _, row in news]
-        for (key, row), summary in zip(news, describe_all(densities), strict=True):
-            self._add("agent_forecasts", variable, key, row | summary)
+                news.append((key, entry, role, time, late))
+        densities = [record.density(entry.content, variable) for _, entry, *_ in news]
+        for (key, entry, role, time, late), row in zip(news, describe_all(densities), strict=True):
+            row["seq"], row["horizon"], row["agent"] = entry.seq or None, horizon, entry.agent
+            row["role"], row["issued_at"], row["late"] = role, time, late
+            row["density"], row["kind"] = entry.content, _kind(entry.content)
+            self._add("agent_forecasts", variable, key, row)
         return late_ones
 
     def _results(self, target: Target) -> None:
@@ -120,8 +123,9 @@ class _Report:
             keys, rows, densities = zip(*each, strict=True)
             results = score_all(densities, outcome, settings.levels, own_levels=sent)
             for key, row, scores in zip(keys, rows, results, strict=True):
-                values = dict(zip(scores._fields, map(finite, scores), strict=True))
-                self._add("scores", variable, key, row | values)
+                values = scores if isfinite(sum(scores)) else map(finite, scores)
+                row.update(zip(scores._fields, values, strict=True))
+                self._add("scores", variable, key, row)
                 if row["role"] == "combiner":
                     self._stream.coverage.add(row["name"], target, self._ordinal, scores.pit)
 

@@ -22,7 +22,8 @@ from .timeline import Placed
 
 
 def panel_of(stream: Stream, record: Record, variable: str, items: list[Placed]) -> Panel:
-    domain = stream.plan.domain
+    if (domain := stream.plan.domain).transform == "none":
+        return {entry.agent: record.density(entry.content, variable) for _, entry in items}
     mapped = {e.agent: record.working_density(e.content, variable, domain) for _, e in items}
     return {agent: density for agent, density in mapped.items() if density is not None}
 

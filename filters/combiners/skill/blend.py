@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from ....config.methods.skill import BlendSettings
 from ...arrays import Floats
-from ...densities import Quantiles, quantile_table
+from ...densities import Density, Quantiles
 from ...methods import Info
 from ..groups import GroupCombiner, GroupPrediction, Shared
 from ..ledger import Evidence, Ledger
@@ -81,7 +81,7 @@ class Blend(GroupCombiner[State, Belief]):
     def updates_on(self, panel: Panel) -> bool:
         if len(panel) <= FEW:
             return True
-        return not any(np.ptp(quantile_table([each], [0.05, 0.95])) for each in panel.values())
+        return not any(map(_has_spread, panel.values()))
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         return state._replace(track=state.track.after(*datum)), Info()
@@ -98,12 +98,12 @@ class Blend(GroupCombiner[State, Belief]):
         blend = shares @ (quantiles := np.array(rows))
         stretch = shared.group.stretches.get(horizon, 1.0)
         standard = blend[MIDDLE] + stretch * (blend - blend[MIDDLE])
-        overall = np.zeros((len(panel), 3))
-        for share, each in zip(shares.tolist(), weights, strict=True):
-            overall += share * each
+        stacked = np.empty((len(parts), len(panel), 3))
+        for place, each in enumerate(weights):
+            stacked[place] = each
         return GroupPrediction(
             Quantiles(_LEVELS, table.units.centre + table.units.scale * standard),
-            overall,
+            (shares @ stacked.reshape(len(parts), -1)).reshape(-1, 3),
             np.concatenate([table.units, [stretch], blend[SCORED], quantiles[:, SCORED].ravel()]),
             dict(zip(names, shares.tolist(), strict=True)) if len(names) > 1 else {},
         )
@@ -130,9 +130,9 @@ class Blend(GroupCombiner[State, Belief]):
         if any(member.rule.kind == LEAD for member in self.members):
             evidence.update(_named(LEAD, case.panel, rules.leads(table.quantiles, outcome)))
         for member, own in zip(self.members, issued[1:], strict=False):
-            if member.rule.kind == REGRET:  # a wild agent is asleep
-                awake = np.where(table.usable[:, None], table.quantiles, own)
-                evidence.update(_named(REGRET, case.panel, rules.regrets(awake, own, outcome)))
+            if member.rule.kind == REGRET:
+                each = rules.regrets(table.quantiles, table.usable, own, outcome)
+                evidence.update(_named(REGRET, case.panel, each))
         if len(issued) > 2:
             each = losses(issued, outcome)
             gains = np.minimum(np.maximum(each[0] - each[1:], -1), 1)
@@ -162,6 +162,11 @@ def _standings(record: Record, gains: Floats, discount: float) -> Floats:
     """Each member's gain in standard errors. Members differ little, so the memory is doubled."""
     noise = np.sqrt(record.squares(gains, discount) + _LEAST_NOISE**2)
     return record.total(gains, discount**0.5) / noise
+
+
+def _has_spread(density: Density) -> bool:
+    low, high = density.quantile([0.05, 0.95]).tolist()
+    return bool(low != high)
 
 
 def _named(prefix: str, names: Iterable[str], values: Floats) -> Iterable[tuple[str, float]]:

@@ -4,13 +4,16 @@ Evidence is relative to the others who forecast the same thing. So an absence co
 newcomer, whose score is 0, starts as an average agent.
 """
 
+from math import exp, inf
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...arrays import Floats
+from ...arrays import Floats, kernel
 from .record import Record
-from .table import losses, slopes
+from .table import losses, slope
 
 LEAD, REGRET = "lead:", "regret:"
 BERNSTEIN_RATES = 0.5 ** np.arange(1, 9)
@@ -23,24 +26,49 @@ _PRIOR = 2.0  # periods in which every agent is taken to have been average
 def leads(quantiles: Floats, outcome: float) -> Floats:
     """By how much each agent's CRPS beat the average agent's. A hopeless one is no yardstick."""
     each = losses(quantiles, outcome)
-    middle = sorted(each.tolist())[(len(each) - 1) // 2]
-    lead = np.minimum(np.maximum(middle - each, -_WORST), _WORST)
-    ordinary = [value for value in lead.tolist() if value > -_WORST]
-    return lead - sum(ordinary) / len(ordinary)
+    return _centred(each, median_low(each.tolist()))
 
 
-def regrets(quantiles: Floats, issued: Floats, outcome: float) -> Floats:
+@kernel
+def _centred(each: Floats, middle: float) -> Floats:
+    total, ordinary = 0.0, 0
+    for j in range(len(each)):
+        each[j] = min(max(middle - each[j], -_WORST), _WORST)
+        if each[j] > -_WORST:
+            total, ordinary = total + each[j], ordinary + 1
+    for j in range(len(each)):
+        each[j] -= total / ordinary
+    return each
+
+
+@kernel
+def regrets(table: Floats, usable: NDArray[np.bool_], issued: Floats, outcome: float) -> Floats:
     """How far the loss's tangent at the issued quantiles falls on the way to each agent's.
 
-    They are scaled into [-1, 1] together, which keeps their weighted sum at 0.
+    They are scaled into [-1, 1] together, which keeps their weighted sum at 0. A wild agent is
+    asleep, and gets 0.
     """
-    each = (issued - quantiles) @ slopes(issued, outcome)
-    return each / max(1.0, *map(abs, each.tolist()))
+    each, largest = np.zeros(len(table)), 1.0
+    for j in range(len(table)):
+        for k in range(len(issued) if usable[j] else 0):
+            each[j] += (issued[k] - table[j, k]) * slope(issued[k], outcome, k)
+        largest = max(largest, abs(each[j]))
+    for j in range(len(table)):
+        each[j] /= largest
+    return each
 
 
+@kernel
 def softmax(scores: Floats) -> Floats:
-    weights = np.exp(scores - scores.max())
-    return weights / weights.sum()
+    weights, top, total = np.empty(len(scores)), -inf, 0.0
+    for score in scores:
+        top = max(top, score)
+    for j in range(len(scores)):
+        weights[j] = exp(scores[j] - top)
+        total += weights[j]
+    for j in range(len(scores)):
+        weights[j] /= total
+    return weights
 
 
 class Exponential(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from ...arrays import Floats
+from ...arrays import Floats, kernel
 from ...densities import quantile_table
 from ...densities.base import stand_in_scale
 from ...densities.parametric import student_quantile
@@ -23,6 +23,7 @@ _SPAN = 2 * float(ndtri(0.95))  # of a standard normal's scored levels
 _POINT_DF = 6.0
 _POINT_SHAPE = student_quantile(_POINT_DF, LEVELS)
 _POINT_SHAPE *= _SPAN / np.ptp(_POINT_SHAPE[SCORED])
+_SCORED_SHAPE = _POINT_SHAPE[SCORED]
 _WILD = 20.0  # in scales
 _FARTHEST = 1e6  # in scales
 _MISSES = 24
@@ -82,27 +83,56 @@ def lay_out(panel: Panel, track: Track) -> Table:
 def lay_out_again(panel: Panel, units: Units) -> Table:
     """The same table, at the scored levels only."""
     raw = quantile_table(list(panel.values()), _SCORED_LEVELS)
-    return _table(raw, units, _POINT_SHAPE[SCORED], 0)
+    return _table(raw, units, _SCORED_SHAPE, 0)
 
 
+@kernel
 def losses(quantiles: Floats, outcome: float) -> Floats:
     """Twice the mean pinball loss of each row of quantiles at the scored levels."""
-    return ((quantiles - outcome) * slopes(quantiles, outcome)).sum(axis=-1)
+    each = np.zeros(len(quantiles))
+    for row in range(len(quantiles)):
+        for k in range(len(_SCORED_LEVELS)):
+            each[row] += (quantiles[row, k] - outcome) * slope(quantiles[row, k], outcome, k)
+    return each
 
 
-def slopes(quantiles: Floats, outcome: float) -> Floats:
-    """The gradient of `losses`."""
-    return ((quantiles > outcome) - _SCORED_LEVELS) * (2 / len(SCORED))
+@kernel
+def slope(quantile: float, outcome: float, k: int) -> float:
+    """Of `losses`, in the quantile at the k-th scored level."""
+    return float((quantile > outcome) - _SCORED_LEVELS[k]) * (2 / len(_SCORED_LEVELS))
 
 
 def _table(raw: Floats, units: Units, shape: Floats, first: int) -> Table:
     """`first` is the column of the lowest scored level."""
-    quantiles = units.standard(raw)
-    low, high = quantiles[:, first], quantiles[:, -1 - first]
-    usable = np.maximum(-low, high) <= _WILD * _SPAN / 2
-    if (points := low == high).any():
-        quantiles[points] += units.width * shape
-    return Table(units, quantiles, usable if usable.any() else ~usable)
+    usable = np.empty(len(raw), np.bool_)
+    centre, scale, width = map(float, units)
+    found = _standardise(raw, centre, scale, width, shape, int(first), usable)
+    return Table(units, raw, usable if found else ~usable)
+
+
+@kernel
+def _standardise(
+    rows: Floats,
+    centre: float,
+    scale: float,
+    width: float,
+    shape: Floats,
+    first: int,
+    usable: NDArray[np.bool_],
+) -> bool:
+    """In place. Returns whether any agent is usable."""
+    reach, found = _FARTHEST * scale, False
+    for j in range(len(rows)):
+        row = rows[j]
+        for k in range(len(row)):
+            row[k] = min(max(row[k] - centre, -reach), reach) / scale
+        low, high = row[first], row[-1 - first]
+        usable[j] = max(-low, high) <= _WILD * _SPAN / 2
+        found = found or usable[j]
+        if low == high:
+            for k in range(len(row)):
+                row[k] += width * shape[k]
+    return found
 
 
 def _middle(medians: Floats, anchor: Floats | float) -> float:
