@@ -1,12 +1,12 @@
 """One variable of a stream: what the reader has chosen to see of it, and its rows."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any, TypeVar
 
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
+from ...config.caching import cached_property
 from .plots import place_of
 
 Read = Callable[..., pd.DataFrame]

@@ -131,6 +131,8 @@ class Engine:
         with database.transaction():
             rows = (row for output in outputs.values() for row in output.rows)
             last_id = results.append(database, rows, self.last_id)
+            for output in outputs.values():
+                output.shed()
             results.save_densities(database, {k: v.densities for k, v in outputs.items()})
             results.save_progress(database, progress)
             for group, advances in done:

@@ -32,6 +32,10 @@ class Output:
         for key, newest in later.densities.items():
             self.densities[key] = newest and self.densities.get(key, {}) | newest
 
+    def shed(self) -> None:
+        """Keep only the rows that the metrics count. A hub's others take half a gigabyte."""
+        self.rows = [each for each in self.rows if each[0] == "forecasts" or each[1].get("late")]
+
 
 def task(stream: Stream, ordinal: int, variable: str | None) -> Row:
     period, start = stream.calendar.label(ordinal), stream.calendar.start(ordinal)

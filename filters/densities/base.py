@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from ...config.caching import cached_property
 from ..arrays import Floats
 
 SCORES = np.linspace(-5.0, 5.0, 41)

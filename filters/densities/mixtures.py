@@ -1,13 +1,13 @@
 """Mixtures: of any densities, and of many Student-t's that share their degrees of freedom."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from ...config.caching import cached_property
 from ..arrays import Floats
 from .base import TABLE_LEVELS, Density, floats, invert, weighted_moments
 from .parametric import (

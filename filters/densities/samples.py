@@ -1,12 +1,12 @@
 """Densities made of separate values: samples, and a point forecast."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
+from ...config.caching import cached_property
 from ..arrays import Floats
 from .base import Density, floats, stand_in_scale, stray_log_density, weighted_moments
 from .parametric import Normal

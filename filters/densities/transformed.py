@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit, ndtr
 
+from ...config.caching import cached_property
 from ...config.limits import MAGNITUDE
 from ..arrays import Floats
 from .base import Density, floats, quadrature, stand_in_scale, stray_log_density

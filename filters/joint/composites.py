@@ -1,12 +1,12 @@
 """Densities made of other densities: mixtures, and products of independent blocks."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...config.caching import cached_property
 from ..arrays import Floats
 from ..densities import Density, Mixture
 from ..densities.base import floats

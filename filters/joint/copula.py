@@ -4,13 +4,13 @@ Each variable is a rising function of its score, and the scores are jointly norm
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from ...config.caching import cached_property
 from ...config.limits import MAGNITUDE
 from ..arrays import Floats
 from ..densities import Density, Quantiles, Transformed

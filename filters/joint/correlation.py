@@ -1,10 +1,10 @@
 """Correlation matrices. All linear algebra is done on them, so that units never matter."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
+from ...config.caching import cached_property
 from ..arrays import Floats
 
 _LEAST_EIGENVALUE = 1e-12

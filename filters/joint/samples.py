@@ -1,13 +1,13 @@
 """Densities made of separate rows: joint samples, and a point forecast of several variables."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, ndtri
 
+from ...config.caching import cached_property
 from ...config.limits import MAGNITUDE
 from ..arrays import Floats
 from ..densities import Density, Point, Samples

@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
-from functools import cached_property
 from pathlib import Path
 
+from ....config.caching import cached_property
 from ....config.errors import InputError
 from . import layout
 from .spellings import Spellings

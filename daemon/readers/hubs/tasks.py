@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import date
-from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from ....config.caching import cached_property
 from ....config.errors import InputError, explain
 from ..formats.text import decode_text
 from ..tables.cells import to_cell, to_text

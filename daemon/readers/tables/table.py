@@ -3,9 +3,9 @@
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TypeVar
 
+from ....config.caching import cached_property
 from ....config.errors import InputError, Problem
 from ....config.tables import TableSettings
 from ..inputs import Collector, refusal

@@ -1,9 +1,10 @@
 """The default: a few unlike combiners, weighed by how their issued forecasts turned out."""
 
-from functools import cached_property, partial
+from functools import partial
 
 from numpy.random import Generator
 
+from ....config.caching import cached_property
 from ....config.methods.skill import AutoSettings, TrimmedSettings
 from ...methods import Info
 from ..cointegrated.combiner import Vecm

@@ -5,12 +5,12 @@ forecast = stretch(sum over members m of share[m] form[m](agents' quantiles, wei
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from ....config.caching import cached_property
 from ....config.methods.skill import BlendSettings
 from ...arrays import Floats
 from ...densities import Density, Quantiles
