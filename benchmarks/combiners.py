@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from densecast.daemon import backtest
-from densecast.filters import COMBINERS, JOINT_COMBINERS
+from densecast.filters import COMBINERS, GROUP_COMBINERS, JOINT_COMBINERS
 
 START = "2001-01"
 SERIES = ["stream", "variable"]
@@ -35,7 +35,7 @@ def measure(path: Path, name: str) -> dict[str, float]:
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     for path, names in (
-        (folder / "marginals", COMBINERS),
+        (folder / "marginals", GROUP_COMBINERS | COMBINERS),
         (folder / "joint.jsonl", JOINT_COMBINERS),
     ):
         table = pd.DataFrame({name: measure(path, name) for name in names}).T

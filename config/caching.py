@@ -13,7 +13,8 @@ if TYPE_CHECKING or sys.version_info >= (3, 12):
     from functools import cached_property as cached_property  # noqa: TID251
 else:
 
-    class cached_property(functools.cached_property):  # noqa: TID251
-        def __init__(self, func: object) -> None:
-            super().__init__(func)
-            self.lock = nullcontext()
+    def cached_property(func: object) -> object:
+        """Not a subclass, which pydantic would take for a field."""
+        made = functools.cached_property(func)  # noqa: TID251
+        made.lock = nullcontext()
+        return made

@@ -28,7 +28,7 @@ METHODS = {
     "horizons": [1, 2, 3, 4],
 }
 
-_FIRST_LIVE = "1990Q1"
+_FIRST, _FIRST_LIVE = "1980Q1", "1990Q1"
 _SHOWN = "demo/unemployment"
 _CHART = f"/#stream={_SHOWN}"
 _RELEASE_LAG = 30 * DAY
@@ -45,7 +45,7 @@ In another terminal, try:
   curl {url}/metrics
   densecast query --data {data} "SELECT name, avg(crps) FROM scores GROUP BY ALL"
 
-Learning from 1959-1989. The first run also compiles, which takes about half a minute.
+Learning from the 1980s. The first run also compiles, which takes about a minute.
 """
 
 
@@ -68,7 +68,8 @@ def _replay(url: str, token: str | None, pace: float, browse: bool) -> None:
         events = sorted(map(_released, read_paths([path]).events), key=lambda e: str(e.period))
     try:
         with Client(url, token) as client:
-            client.send([e for e in events if str(e.period) < _FIRST_LIVE], history=True, wait=True)
+            past = [event for event in events if _FIRST <= str(event.period) < _FIRST_LIVE]
+            client.send(past, history=True, wait=True)
             if browse and _has_desktop():  # opening may wait until the browser is closed
                 threading.Thread(target=webbrowser.open, args=[url + _CHART], daemon=True).start()
             for period, group in groupby(events, lambda event: str(event.period)):
