@@ -1,22 +1,31 @@
 """The default: a few unlike combiners, weighed by how their issued forecasts turned out."""
 
 from functools import partial
+from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
 from ....config.caching import cached_property
 from ....config.methods.skill import AutoSettings, TrimmedSettings
 from ...methods import Info
+from ..bps.combiner import Bps
 from ..cointegrated.combiner import Vecm
 from ..groups import Shared
 from ..pools import LEVELS
-from ..protocol import Case, Panel
+from ..protocol import Case, Combiner, Panel
 from . import forms
 from .blend import FEW, Belief, Blend, Member, Part, State
 from .rules import Bernstein, Exponential, Stacked
 from .table import Table
 
 _BAYES, _TRIM = TrimmedSettings().rate, TrimmedSettings().trim
+
+
+class Models(NamedTuple):
+    """The members from the papers, or their states. They sleep if the agents are many."""
+
+    bps: Any
+    vecm: Any
 
 
 class Auto(Blend):
@@ -38,31 +47,41 @@ class Auto(Blend):
 
     @cached_property
     def names(self) -> list[str]:
-        return [*(member.name for member in self.members), "vecm"]
+        return [*(member.name for member in self.members), *Models._fields]
 
     @cached_property
-    def _vecm(self) -> Vecm:
-        return Vecm(particles=128, sweeps=12, window=min(self.settings.window, 60))
+    def _models(self) -> list[Combiner[Any]]:
+        effort = {"particles": 128, "sweeps": 12, "window": min(self.settings.window, 60)}
+        return [*Models(Bps(**effort), Vecm(**effort))]
 
     def start(self) -> State:
-        return State(inner=self._vecm.start())
+        return State(inner=Models(*(model.start() for model in self._models)))
 
     def parts(
         self, state: State, panel: Panel, table: Table, shared: Shared[Belief], rng: Generator
     ) -> list[Part]:
         parts = super().parts(state, panel, table, shared, rng)
-        if len(panel) > FEW:
-            return parts
-        density, weights = self._vecm.predict(state.inner, panel, rng)
-        return [*parts, Part("vecm", 2.0, table.units.standard(density.quantile(LEVELS)), weights)]
+        if len(panel) <= FEW:
+            for name, model, own in zip(Models._fields, self._models, state.inner, strict=True):
+                density, weights = model.predict(own, panel, rng)
+                quantiles = table.units.standard(density.quantile(LEVELS))
+                parts.append(Part(name, 2.0, quantiles, weights))
+        return parts
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         state, info = super().update(state, datum, rng)
         if len(datum.panel) > FEW:
             return state, info
-        inner, info = self._vecm.update(state.inner, datum, rng)
-        return state._replace(inner=inner), info._replace(figures=())
+        pairs = zip(self._models, state.inner, strict=True)
+        return _joined(state, [model.update(own, datum, rng) for model, own in pairs])
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        inner, info = self._vecm.refit(state.inner, rng)
-        return state._replace(inner=inner), info._replace(figures=())
+        pairs = zip(self._models, state.inner, strict=True)
+        return _joined(state, [model.refit(own, rng) for model, own in pairs])
+
+
+def _joined(state: State, moves: list[tuple[Any, Info]]) -> tuple[State, Info]:
+    """The models' new states, and the vitals of the one with the fewest effective draws."""
+    states, infos = zip(*moves, strict=True)
+    worst = min(infos, key=lambda info: info.ess or float("inf"))
+    return state._replace(inner=Models(*states)), worst._replace(figures=())

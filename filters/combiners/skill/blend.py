@@ -72,7 +72,7 @@ class Blend(GroupCombiner[State, Belief]):
 
     @cached_property
     def names(self) -> list[str]:
-        """Of the parts, in order. Only the last can be asleep."""
+        """Of the parts, in order. Only the last few can be asleep."""
         return [member.name for member in self.members]
 
     def start(self) -> State:
