@@ -91,7 +91,7 @@ def streams_page(
         tile("Streams", f"{len(every):,}"),
         tile("In trouble", f"{health.total():,}", which),
         tile("Forecasts received", f"{sum(each['forecasts'] for each in every):,}"),
-        tile("Outcomes received", f"{sum(each['observations'] for each in every):,}"),
+        tile("Observations received", f"{sum(each['observations'] for each in every):,}"),
     ]
     fed = [table("Feeds", "", _FEED_COLUMNS, feeds)] if feeds else []
     return {"tiles": tiles if every else [], "cards": [card, *fed]}

@@ -34,7 +34,10 @@ def stream_page(
 ) -> Page:
     series = Series(read, summary, asked, span=100 if view == View.forecast else 1000)
     cards = _CARDS[view](series)
-    facts = [counted(len(summary["agents"]), "agent"), counted(summary["observations"], "outcome")]
+    facts = [
+        counted(len(summary["agents"]), "agent"),
+        counted(summary["observations"], "observation"),
+    ]
     if summary["late"]:
         facts.append(f"{counted(summary['late'], 'late forecast')}, not used")
     return {

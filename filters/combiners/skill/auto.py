@@ -3,10 +3,12 @@
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
 from ....config.caching import cached_property
 from ....config.methods.skill import AutoSettings, TrimmedSettings
+from ...arrays import Floats
 from ...methods import Info
 from ..bps.combiner import Bps
 from ..cointegrated.combiner import Vecm
@@ -65,7 +67,7 @@ class Auto(Blend):
             for name, model, own in zip(Models._fields, self._models, state.inner, strict=True):
                 density, weights = model.predict(own, panel, rng)
                 quantiles = table.units.standard(density.quantile(LEVELS))
-                parts.append(Part(name, 2.0, quantiles, weights))
+                parts.append(Part(name, 2.0, quantiles, _shares(weights)))
         return parts
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
@@ -78,6 +80,12 @@ class Auto(Blend):
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         pairs = zip(self._models, state.inner, strict=True)
         return _joined(state, [model.refit(own, rng) for model, own in pairs])
+
+
+def _shares(weights: Floats) -> Floats:
+    """A regression's coefficients, with their intervals, as parts of the positive ones' sum."""
+    positive = np.maximum(weights, 1e-12)
+    return np.minimum(positive / positive[:, 0].sum(), 1)
 
 
 def _joined(state: State, moves: list[tuple[Any, Info]]) -> tuple[State, Info]:
