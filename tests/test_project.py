@@ -1,0 +1,37 @@
+"""What the docs and the package's metadata say of the files."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+def test_a_pages_links_and_scripts_exist(page):
+    text = page.read_text()
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+    for path in re.findall(r"\b(?:benchmarks|tests)/[\w/]+(?:\.py)?", text):
+        assert (ROOT / path).exists()
+
+
+def test_every_package_goes_into_the_wheel():
+    setup = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    found = {
+        ".".join(["densecast", *module.parent.relative_to(ROOT).parts])
+        for folder in setup["package-dir"].values()
+        for module in (ROOT / folder).rglob("*.py")
+    }
+    assert set(setup["packages"]) == found
