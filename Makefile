@@ -3,16 +3,23 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := config daemon filters store
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench tools compiled
 
 demo: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/densecast demo
 
-test: $(VENV)/.installed-test $(VENV)/.kernels
-	$(BIN)/pytest -n 2
+test: compiled
+	$(BIN)/pytest -n 2 --dist worksteal
+
+# The tests start many processes, which would otherwise each compile the same code.
+compiled: $(VENV)/.installed-test $(VENV)/.kernels
+	$(BIN)/python -m compileall -q $(PACKAGES)
+	$(BIN)/python -m densecast.daemon.kernels '{}'
+
+tools: $(VENV)/.installed-test $(VENV)/.installed-lint
 
 # mypy does not follow the mapping of folders to packages, so it gets a folder of links.
-lint: $(VENV)/.installed-test $(VENV)/.installed-lint
+lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/hadolint Dockerfile

@@ -28,7 +28,7 @@ METHODS = {
     "horizons": [1, 2, 3, 4],
 }
 
-_FIRST, _FIRST_LIVE = "1980Q1", "1990Q1"
+_FIRST, _FIRST_LIVE = "1990Q1", "1998Q1"
 _SHOWN = "demo/unemployment"
 _CHART = f"/#stream={_SHOWN}"
 _RELEASE_LAG = 30 * DAY
@@ -45,7 +45,7 @@ In another terminal, try:
   curl {url}/metrics
   densecast query --data {data} "SELECT name, avg(crps) FROM scores GROUP BY ALL"
 
-Learning from the 1980s. The first run also compiles, which takes about a minute.
+Learning from 1990-1997. The first run also compiles, which takes about a minute.
 """
 
 

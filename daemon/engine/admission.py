@@ -137,6 +137,7 @@ class Admission:
             draft.add(earlier)
             draft.add(preamble)
             return Receipt(0, 0, draft.seq)
+        self._quotas.check_room(request.events)
         entries, setups = self._translate(request, draft)
         logged = log.events_for(self._database, {(e.stream, e.ordinal) for e in entries})
         logged += [entry for entry in draft.entries if entry.kind in EVENT_KINDS]

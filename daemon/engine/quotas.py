@@ -2,12 +2,12 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from sys import intern
 from typing import NamedTuple
 
-from ...config import InputError, Problem, Settings
+from ...config import InputError, Posted, Problem, Settings
 from ...config.calendars import Calendar
 from ...store import Database, log
 from ...store.log import Entry, Setup
@@ -34,6 +34,20 @@ class Quotas:
         self._tallies: dict[str, _Tally] = {}
         self._streams = len(logged)
 
+    def check_room(self, events: Sequence[Posted]) -> None:
+        """Refuse streams past the limit, before the work of setting them up."""
+        most, new = self._settings.max_streams, dict[str, int]()
+        problems = [
+            Problem(f"stream {name!r} is one more than {most} (max_streams)", "stream", position)
+            for position, event in enumerate(events)
+            if (name := event.stream) not in self._logged
+            and name not in self._tallies
+            and event.type != "withdrawal"
+            and self._streams + new.setdefault(name, len(new)) >= most
+        ]
+        if problems:
+            raise InputError(problems)
+
     def claim(self, entries: _Positioned, setups: Mapping[str, Setup]) -> None:
         """Count a request's new events, by position, or refuse all that pass a limit."""
         streams: dict[str, _Positioned] = defaultdict(dict)
@@ -42,13 +56,7 @@ class Quotas:
                 streams[entry.stream][position] = entry
         self._load([name for name in streams if name in self._logged and name not in self._tallies])
         new = [name for name in streams if name not in self._tallies and name not in self._logged]
-        most = self._settings.max_streams
-        problems = [
-            Problem(f"stream {name!r} is one more than {most} (max_streams)", "stream", position)
-            for name in new[max(most - self._streams, 0) :]
-            for position in streams[name]
-        ]
-        grown = {}
+        grown, problems = {}, list[Problem]()
         for name, own in streams.items():
             before = self._tallies.get(name, _Tally())
             grown[name] = after = _including(before, own)

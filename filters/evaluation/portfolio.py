@@ -8,8 +8,8 @@ Returns are logs, and `wealth` is what one unit becomes in one period.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # which loads each part when it is first used
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.special import logsumexp
 
 from ..arrays import Floats
@@ -56,7 +56,7 @@ class Investor:
             return self.min_weight
         if slope(self.max_weight) >= 0:
             return self.max_weight
-        return float(brentq(slope, self.min_weight, self.max_weight, maxiter=1_000))
+        return float(scipy.optimize.brentq(slope, self.min_weight, self.max_weight, maxiter=1_000))
 
     def wealth(self, weights: ArrayLike, excess: ArrayLike, risk_free: ArrayLike = 0.0) -> Floats:
         """For each period. The first position is free, and ruin leaves 0."""

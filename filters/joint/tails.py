@@ -1,7 +1,7 @@
 """The mass in a density's tails, beyond the point where its CDF rounds to 0 or 1."""
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy  # which loads each part when it is first used
 from scipy.special import logsumexp
 
 from ..arrays import Floats
@@ -64,7 +64,7 @@ def _far_values(density: Density, start: float, log_tails: Floats) -> Floats:
     depths, first = np.unique(depths_at(log_reaches), return_index=True)
     if len(depths) < 2:
         return np.full(len(log_tails), centre + (start - centre) * np.exp(log_reaches[0]))
-    curve = PchipInterpolator(depths, log_reaches[first])
+    curve = scipy.interpolate.PchipInterpolator(depths, log_reaches[first])
     return centre + (start - centre) * np.exp(curve(wanted.clip(depths[0], depths[-1])))
 
 

@@ -1,9 +1,8 @@
 """Predictors grouped by the correlation of their changes. None ever moves to another group."""
 
 import numpy as np
-from scipy.cluster.hierarchy import cut_tree, ward
+import scipy  # which loads each part when it is first used
 from scipy.spatial.distance import squareform
-from scipy.stats import rankdata
 
 from ...arrays import Floats, Ints
 from ..window import Window
@@ -23,7 +22,8 @@ def assign(window: Window, labels: Ints, count: int, after: int) -> Ints:
     labels, likeness = labels.copy(), _likeness(window)
     if not labels.any() and len(waiting) > count:
         distances = squareform(np.sqrt(1 - likeness[np.ix_(waiting, waiting)]), checks=False)
-        labels[waiting] = 1 + cut_tree(ward(distances), n_clusters=[count])[:, 0]
+        tree = scipy.cluster.hierarchy.ward(distances)
+        labels[waiting] = 1 + scipy.cluster.hierarchy.cut_tree(tree, n_clusters=[count])[:, 0]
         return labels
     for column in waiting:
         sizes = np.bincount(labels, minlength=count + 1)[1:]
@@ -36,7 +36,7 @@ def _likeness(window: Window) -> Floats:
     """The size of the rank correlation, so that no outlier, unit or sign matters."""
     both = window.known[1:] & window.known[:-1]
     changes = np.where(both, np.diff(window.values, axis=0), np.nan)
-    ranks = rankdata(changes, axis=0, nan_policy="omit") - (both.sum(axis=0) + 1) / 2
+    ranks = scipy.stats.rankdata(changes, axis=0, nan_policy="omit") - (both.sum(axis=0) + 1) / 2
     ranks = np.nan_to_num(ranks)
     squares = (ranks**2).T @ both  # over the periods that each pair shares
     return np.minimum(np.abs(ranks.T @ ranks) / np.sqrt(np.maximum(squares * squares.T, 1)), 1)

@@ -103,7 +103,7 @@ class Blend(GroupCombiner[State, Belief]):
             stacked[place] = each
         return GroupPrediction(
             Quantiles(_LEVELS, table.units.centre + table.units.scale * standard),
-            (shares @ stacked.reshape(len(parts), -1)).reshape(-1, 3),
+            (shares[:, None, None] * stacked).sum(axis=0),
             np.concatenate([table.units, [stretch], blend[SCORED], quantiles[:, SCORED].ravel()]),
             dict(zip(names, shares.tolist(), strict=True)) if len(names) > 1 else {},
         )
