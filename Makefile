@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := config daemon filters store
 
-.PHONY: demo test lint bench tools compiled
+.PHONY: demo test test-all lint bench tools compiled
 
 demo: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/densecast demo
 
 test: compiled
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-all: compiled
+	$(BIN)/pytest -n 2 --dist worksteal --every-case
 
 # The tests start many processes, which would otherwise each compile the same code.
 compiled: $(VENV)/.installed-test $(VENV)/.kernels

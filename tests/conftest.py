@@ -1,8 +1,26 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
 from rigs import Rig
+
+
+def pytest_addoption(parser):
+    parser.addoption("--every-case", action="store_true", help="also of the tests marked one_in")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Keep every n-th case of a costly grid. An n prime to its sides samples all of them."""
+    if config.getoption("--every-case"):
+        return
+    counts, kept, dropped = Counter(), [], []
+    for item in items:
+        mark, test = item.get_closest_marker("one_in"), item.nodeid.partition("[")[0]
+        (dropped if mark and counts[test] % mark.args[0] else kept).append(item)
+        counts[test] += 1
+    config.hook.pytest_deselected(items=dropped)
+    items[:] = kept
 
 
 @pytest.fixture

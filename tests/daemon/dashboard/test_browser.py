@@ -137,7 +137,8 @@ def test_the_demo_replays_its_data_and_ends_at_a_live_chart(make_tab, tmp_path):
         tab.page.goto(re.search(r"The live chart: (\S+)", daemon.output.read_text())[1])
         expect(tab.page.locator("#tiles")).to_contain_text("Forecast for 2009Q4")
         assert tab.drawn(FAN, "outcome")[-5:] == [9.6, None, None, None, None]
-        assert None not in tab.drawn(FAN, "auto")
+        missing = [n for n, median in enumerate(tab.drawn(FAN, "auto")) if median is None]
+        assert missing == [0, 1]  # an agent needs two observations
         daemon.post(observation("2009Q4", 9.9, "demo/unemployment"))
         expect(tab.page.locator("#tiles")).to_contain_text("Forecast for 2010Q1")
         assert "What auto leans on" in tab.view("Weights")

@@ -158,6 +158,7 @@ def test_forecasts_follow_a_change_of_units(name, factor, shift):
 
 @every_agent
 @pytest.mark.parametrize("steps", [1, 4])
+@pytest.mark.one_in(3)
 def test_forecasts_of_the_simplest_series_are_calibrated(name, steps):
     """On forecasts that do not overlap, whose PITs are independent."""
     y, run = long(name)

@@ -66,6 +66,7 @@ def test_no_call_changes_the_state_or_the_panel_it_is_given(combiner):
 
 
 @pytest.mark.parametrize("stop", [0, 1, 10, 33])
+@pytest.mark.one_in(3)
 def test_stored_state_goes_on_bit_for_bit(combiner, stop):
     cases = simulate(45)
     cases[:12] = [only(case, "12") for case in cases[:12]]
@@ -97,6 +98,7 @@ def test_state_stops_growing(combiner):
 @pytest.mark.parametrize("kinds", [("normal",), ("point",), ("normal", "point")], ids=str)
 @pytest.mark.parametrize(("factor", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e6), (1e6, -1e12)])
 @pytest.mark.parametrize("agents", [2, 3])
+@pytest.mark.one_in(5)
 def test_forecasts_follow_a_change_of_units(combiner, agents, kinds, factor, shift):
     cases = simulate(23, noise=(0.3,) * agents, kinds=kinds)
     moved = [
@@ -161,6 +163,7 @@ def test_periods_and_forecasts_may_be_missing(combiner):
 
 
 @pytest.mark.parametrize("kinds", [*([kind] for kind in KINDS), list(KINDS)], ids="+".join)
+@pytest.mark.one_in(5)
 def test_every_kind_of_density_is_combined(combiner, kinds):
     cases = simulate(50, noise=(0.3,) * max(len(kinds), 3), kinds=kinds)
     # Only a learner can tell how far off points usually are.
@@ -169,6 +172,7 @@ def test_every_kind_of_density_is_combined(combiner, kinds):
 
 @pytest.mark.parametrize("kind", ["normal", "point"])
 @pytest.mark.parametrize("when", [0, 29])
+@pytest.mark.one_in(3)
 def test_outcome_fifty_deviations_out_is_got_over(combiner, when, kind):
     cases = simulate(80, kinds=(kind,))
     cases[when] = Case(cases[when].panel, cases[when].observed + 50)
@@ -193,6 +197,7 @@ SPELLS = pytest.mark.parametrize("periods", [range(70), range(19, 20), range(20,
 @SPELLS
 @pytest.mark.parametrize("factor", [1e3, 1e-3])
 @pytest.mark.parametrize("kind", ["normal", "point"])
+@pytest.mark.one_in(5)
 def test_agent_wrong_by_a_factor_of_1000_is_outvoted_by_four(combiner, kind, factor, periods):
     cases = with_wrong_agent(5, kind, factor, periods)
     assert_sensible(combiner, cases, intervals=learns(combiner))
@@ -201,6 +206,7 @@ def test_agent_wrong_by_a_factor_of_1000_is_outvoted_by_four(combiner, kind, fac
 @SPELLS
 @pytest.mark.parametrize("factor", [1e3, 1e-3])
 @pytest.mark.parametrize("kind", ["normal", "point"])
+@pytest.mark.one_in(5)
 def test_agent_wrong_by_a_factor_of_1000_is_told_from_one_other_by_the_past(
     combiner, kind, factor, periods
 ):
@@ -215,6 +221,7 @@ def test_agent_wrong_by_a_factor_of_1000_is_told_from_one_other_by_the_past(
 
 @pytest.mark.parametrize("agents", [1, 3])
 @pytest.mark.parametrize("kind", ["normal", "point"])
+@pytest.mark.one_in(3)
 def test_period_in_which_every_agent_is_wrong_by_a_factor_of_1000_is_got_over(
     combiner, kind, agents
 ):
@@ -224,6 +231,7 @@ def test_period_in_which_every_agent_is_wrong_by_a_factor_of_1000_is_got_over(
 
 
 @pytest.mark.parametrize("when", [0, 1, 19])
+@pytest.mark.one_in(5)
 def test_absurd_outcome_is_got_over(combiner, when):
     cases = simulate(60)
     cases[when] = Case(cases[when].panel, 1e50)
@@ -232,6 +240,7 @@ def test_absurd_outcome_is_got_over(combiner, when):
 
 @pytest.mark.parametrize("level", [0.0, -5.0, 1e9])
 @pytest.mark.parametrize("sd", [0.0, 1.0])
+@pytest.mark.one_in(5)
 def test_constant_series_is_forecast_as_constant(combiner, level, sd):
     agent = Normal(level, sd) if sd else Point(level)
     predictions, state = run(combiner, [Case({"a": agent, "b": agent}, level)] * 150)

@@ -56,6 +56,7 @@ def test_filter_agrees_with_importance_sampling():
 @pytest.mark.parametrize("priors", [{}, WIDE_PRIORS], ids=["scaled", "paper"])
 @pytest.mark.parametrize("window", [120, 10])
 @pytest.mark.parametrize("joins", [0, 17])
+@pytest.mark.one_in(3)
 def test_filter_and_sampler_give_the_same_forecast(priors, window, joins):
     cases = simulate(25, noise=(0.2, 1.5, 0.7))
     for case in cases[:joins]:
