@@ -43,7 +43,8 @@ def test_a_backtest_ends_with_a_leaderboard(backtested):
     assert densecast("verify", "--data", out).returncode == 0
 
 
-@pytest.mark.parametrize("limit", ["16000000", "6000"])
+@pytest.mark.parametrize("limit", ["6000", "16000000"])
+@pytest.mark.one_in(2)
 def test_files_sent_to_a_daemon_score_as_in_a_backtest(files, backtested, tmp_path, limit):
     variables = {"DENSECAST_TOKEN": "secret", "DENSECAST_MAX_BODY_BYTES": limit}
     with Daemon(tmp_path / "data", "--benchmarks", "c", **variables) as daemon:

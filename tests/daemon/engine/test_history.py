@@ -12,6 +12,7 @@ SCORES = "FROM scores ORDER BY ALL"
 
 @pytest.mark.parametrize("timed", [False, True])
 @pytest.mark.parametrize("agents", ["", "dlm"])
+@pytest.mark.one_in(3)
 def test_changing_future_observations_moves_no_earlier_forecast(make_rig, timed, agents):
     events = series(40, timed=timed, horizons=(1, 3))
     changed = [

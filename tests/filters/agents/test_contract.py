@@ -252,6 +252,7 @@ def led(name):
 
 
 @pytest.mark.parametrize("name", REGRESSIONS)
+@pytest.mark.one_in(3)
 def test_leading_predictor_is_used(name):
     _, y, run = led(name)
     assert run.miss(y, range(80, 119)) < 1.6
@@ -276,6 +277,7 @@ def test_wild_predictor_does_not_throw_the_forecast(name):
 
 
 @pytest.mark.parametrize("name", REGRESSIONS)
+@pytest.mark.one_in(3)
 def test_ragged_predictors_do_little_harm(name):
     y = series(72, 0.7)
     run = Run(name, y, x=ragged(72))

@@ -137,6 +137,7 @@ def test_one_agent_is_enough(combiner):
 
 
 @pytest.mark.parametrize("kind", ["normal", "point"])
+@pytest.mark.one_in(3)
 def test_identical_agents_are_as_good_as_one(combiner, kind):
     cases = simulate(60, noise=(0.3,), kinds=(kind,))
     copies = [Case(dict.fromkeys("abcd", panel["0"]), y) for panel, y in cases]

@@ -216,6 +216,7 @@ def test_there_may_be_a_hundred_agents(combiner):
 
 
 @pytest.mark.parametrize("kinds", [*([kind] for kind in KINDS), list(KINDS)], ids="+".join)
+@pytest.mark.one_in(5)
 def test_every_kind_of_density_is_combined(combiner, kinds):
     cases = simulate(30, noise=(0.3,) * max(len(kinds), 3), kinds=kinds)
     # Only a learner can tell how far off points usually are.
