@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 import duckdb
 import numpy as np
 import pandas as pd
+from daemons import COMMAND
 from scipy.special import ndtri
 
 from densecast.config.settings import HUB_LEVELS
@@ -37,7 +38,7 @@ def walk_wis(series: pd.Series) -> pd.Series:
 
 def measure(series: pd.Series, folder: Path) -> dict[str, float]:
     series.to_csv(folder / "series.csv", index_label="date")
-    command = [Path(sys.executable).with_name("densecast"), "backtest", folder / "series.csv"]
+    command = [*COMMAND, "backtest", folder / "series.csv"]
     command += ["--out", folder, "--agents", AGENTS, "--combiners", "auto"]
     _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
     if status:

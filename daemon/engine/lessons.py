@@ -22,8 +22,7 @@ from .timeline import Placed
 
 
 def panel_of(stream: Stream, record: Record, variable: str, items: list[Placed]) -> Panel:
-    if (domain := stream.plan.domain).transform == "none":
-        return {entry.agent: record.density(entry.content, variable) for _, entry in items}
+    domain = stream.plan.domain
     mapped = {e.agent: record.working_density(e.content, variable, domain) for _, e in items}
     return {agent: density for agent, density in mapped.items() if density is not None}
 

@@ -40,8 +40,7 @@ class Quotas:
         problems = [
             Problem(f"stream {name!r} is one more than {most} (max_streams)", "stream", position)
             for position, event in enumerate(events)
-            if (name := event.stream) not in self._logged
-            and name not in self._tallies
+            if self._is_new(name := event.stream)
             and event.type != "withdrawal"
             and self._streams + new.setdefault(name, len(new)) >= most
         ]
@@ -55,7 +54,6 @@ class Quotas:
             if entry.kind != "withdrawal":
                 streams[entry.stream][position] = entry
         self._load([name for name in streams if name in self._logged and name not in self._tallies])
-        new = [name for name in streams if name not in self._tallies and name not in self._logged]
         grown, problems = {}, list[Problem]()
         for name, own in streams.items():
             before = self._tallies.get(name, _Tally())
@@ -65,8 +63,11 @@ class Quotas:
                 problems += self._leaps(before, own, setups[name])
         if problems:
             raise InputError(sorted(problems, key=lambda problem: problem.position or 0))
+        self._streams += sum(map(self._is_new, streams))
         self._tallies |= grown
-        self._streams += len(new)
+
+    def _is_new(self, stream: str) -> bool:
+        return stream not in self._tallies and stream not in self._logged
 
     def _load(self, streams: list[str]) -> None:
         for name, agents, horizons, variables, *ends in log.tallies(self._database, streams):

@@ -98,12 +98,12 @@ class Blend(GroupCombiner[State, Belief]):
         blend = shares @ (quantiles := np.array(rows))
         stretch = shared.group.stretches.get(horizon, 1.0)
         standard = blend[MIDDLE] + stretch * (blend - blend[MIDDLE])
-        stacked = np.empty((len(parts), len(panel), 3))
-        for place, each in enumerate(weights):
-            stacked[place] = each
+        overall = np.zeros((len(panel), 3))
+        for share, each in zip(shares.tolist(), weights, strict=True):
+            overall += share * each
         return GroupPrediction(
             Quantiles(_LEVELS, table.units.centre + table.units.scale * standard),
-            (shares[:, None, None] * stacked).sum(axis=0),
+            overall,
             np.concatenate([table.units, [stretch], blend[SCORED], quantiles[:, SCORED].ravel()]),
             dict(zip(names, shares.tolist(), strict=True)) if len(names) > 1 else {},
         )
