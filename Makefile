@@ -30,9 +30,8 @@ lint: tools
 	ln -s $(foreach package,$(PACKAGES),"$(CURDIR)/$(package)") "$$links/densecast" && \
 	MYPYPATH="$$links" $(BIN)/mypy -p densecast
 
-bench: $(VENV)/.installed $(VENV)/.kernels
-	$(BIN)/python benchmarks/filter_step.py
-	$(BIN)/python benchmarks/idle_memory.py
+bench: $(VENV)/.installed-dask $(VENV)/.kernels
+	$(BIN)/python benchmarks/speed.py
 
 # Numba notices a change in a kernel's own file, but not in the kernels that it calls.
 $(VENV)/.kernels: $(shell find filters -name '*.py') | $(BIN)/python

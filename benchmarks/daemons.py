@@ -19,10 +19,10 @@ class Running(NamedTuple):
     process: subprocess.Popen[bytes]
     url: str
 
-    def megabytes(self) -> float:
-        """Resident, on Linux."""
-        pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
-        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+    def megabytes(self, field: str = "VmRSS") -> float:
+        """Resident, on Linux. `VmHWM` is the most that it has been."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition(f"{field}:")[2].split()[0]) * 1_024 / 1e6
 
 
 @contextmanager

@@ -3,20 +3,38 @@
 import numpy as np
 
 from .arrays import Floats, Ints, kernel
+from .series import exponential
 
 
+@kernel
 def normalise(log_weights: Floats) -> Floats:
-    """Weights that sum to one. A particle whose weight is not a number gets none."""
-    cleaned = np.where(np.isfinite(log_weights), log_weights, -np.inf)
-    best = cleaned.max()
+    """Weights that sum to one. A particle whose weight is not a finite number gets none."""
+    best, weights = -np.inf, np.empty(len(log_weights))
+    for each in log_weights:
+        if best < each < np.inf:
+            best = each
     if best == -np.inf:
         raise FloatingPointError("no particle has a finite weight")
-    weights = np.exp(cleaned - best)
-    return weights / weights.sum()
+    for n in range(len(weights)):
+        weights[n] = exponential(log_weights[n] - best if log_weights[n] < np.inf else -np.inf)
+    share = 1 / _total(weights, 1)
+    for n in range(len(weights)):
+        weights[n] *= share
+    return weights
 
 
+@kernel
 def effective_size(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights * weights).sum())
+    return _total(weights, 1) ** 2 / _total(weights, 2)
+
+
+@kernel
+def _total(values: Floats, power: int) -> float:
+    """Of the values or their squares, in four sums that need not wait for each other."""
+    a = b = c = d = 0.0
+    for n in range(len(values)):
+        a, b, c, d = b, c, d, a + (values[n] if power == 1 else values[n] * values[n])
+    return a + b + c + d
 
 
 @kernel

@@ -1,12 +1,73 @@
-"""Random generators that depend on what they are for, and not on when they are asked for."""
+"""Random generators that depend on what they are for, and normal draws that cost a nanosecond."""
 
 import hashlib
 import json
+from math import prod
 
 import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+from .arrays import Floats, kernel
+
+_CELLS, _TAIL_CELLS = 2**14, 2**6  # of equal probability: in all, and in each tail
+_QUANTILES = ndtri((np.arange(_TAIL_CELLS, _CELLS - _TAIL_CELLS) + 0.5) / _CELLS).astype(np.float32)
+_TAIL = float(-ndtri(_TAIL_CELLS / _CELLS))
 
 
-def keyed_generator(*key: str | int) -> np.random.Generator:
+def keyed_generator(*key: str | int) -> Generator:
     """The same key always gives the same stream of numbers."""
     digest = hashlib.blake2b(json.dumps(key).encode(), digest_size=16).digest()
     return np.random.default_rng(int.from_bytes(digest))
+
+
+def normals(shape: tuple[int, ...], rng: Generator) -> Floats:
+    """Like `rng.standard_normal`, and much quicker for thousands."""
+    size = prod(shape)
+    values = np.empty(size + -size % 4)
+    fill_normal(values, rng.bit_generator.random_raw() >> 1)
+    return values[:size].reshape(shape)
+
+
+@kernel
+def fill_normal(values: Floats, seed: int) -> None:
+    """Fill a flat array whose length is a multiple of 4. Each call needs a new random `seed`.
+
+    A draw is the middle of one of 16,384 cells of equal probability. Beyond 2.66, where the cells
+    would be wider than 0.005, it is exact.
+    """
+    for n in range(len(values) // 4):
+        bits = _bits(seed, n)
+        for k in range(4):
+            cell = (bits >> np.uint64(16 * k) & np.uint64(_CELLS - 1)) - np.uint64(_TAIL_CELLS)
+            if cell < np.uint64(len(_QUANTILES)):
+                values[np.uint64(4 * n + k)] = _QUANTILES[cell]
+            else:
+                values[4 * n + k] = _beyond(int(np.int64(bits)) + k) * (
+                    1 if cell & np.uint64(1) else -1
+                )
+
+
+@kernel
+def _beyond(seed: int) -> float:
+    """A normal draw above `_TAIL`, by Marsaglia's method."""
+    n = 0
+    while True:
+        x = np.sqrt(_TAIL**2 - 2 * np.log(_uniform(seed, n)))
+        if x * _uniform(seed, n + 1) < _TAIL:
+            return float(x)
+        n += 2
+
+
+@kernel
+def _uniform(seed: int, n: int) -> float:
+    return (float(_bits(seed, n) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def _bits(seed: int, n: int) -> np.uint64:
+    """Output `n` of SplitMix64."""
+    bits = np.uint64(seed) + np.uint64(n + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ bits >> np.uint64(31)

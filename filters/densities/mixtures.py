@@ -8,13 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from ...config.caching import cached_property
-from ..arrays import Floats
+from ..arrays import Floats, kernel
 from .base import TABLE_LEVELS, Density, floats, invert, weighted_moments
-from .parametric import (
+from .parametric import Normal, StudentT, standardise
+from .student import (
     LAST_STUDENT_SCORE,
-    Normal,
-    StudentT,
-    standardise,
+    mixture_quantile,
     student_cdf,
     student_log_density,
     student_quantile,
@@ -91,13 +90,12 @@ class StudentMixture(Density):
 
         They are sorted into 20 bands by location, finer in the tails, and into thirds by scale.
         """
-        size = len(locs)
-        band = np.searchsorted(np.sort(locs)[(_LOCATION_CUTS * size).astype(int)], locs)
-        third = np.searchsorted(np.sort(scales)[[size // 3, 2 * size // 3]], scales)
-        _, cell, counts = np.unique(3 * band + third, return_inverse=True, return_counts=True)
-        means = locs[0] + np.bincount(cell, locs - locs[0]) / counts
-        squares = scales**2 + (locs - means[cell]) ** 2 * max(1 - 2 / df, 0.1)
-        merged = np.sqrt(np.bincount(cell, squares) / counts)
+        size, locs, scales = len(locs), floats(locs), floats(scales)
+        bands = np.sort(locs)[(_LOCATION_CUTS * size).astype(int)]
+        thirds = np.sort(scales)[[size // 3, 2 * size // 3]]
+        cells = _cells(np.array([locs, scales]), bands, thirds, max(1 - 2 / df, 0.1))
+        counts, means, squares = cells[:, cells[0] > 0]
+        merged = np.sqrt(squares / counts)
         return cls(counts / size, means, np.maximum(merged, scales.min()), df)  # squares underflow
 
     def cdf(self, x: ArrayLike) -> Floats:
@@ -105,6 +103,9 @@ class StudentMixture(Density):
 
     def quantile(self, levels: ArrayLike) -> Floats:
         levels = floats(levels)
+        quick = mixture_quantile(self.df, self.weights, self.locs, self.scales, levels.ravel())
+        if (np.diff(quick[np.argsort(levels, axis=None)], prepend=-np.inf) >= 0).all():
+            return quick.reshape(levels.shape)
         ends = self._each_quantile(floats([levels.min(initial=0.5), levels.max(initial=0.5)]))
         return invert(self.cdf, levels, np.union1d(self.knots, [ends.min(), ends.max()]))
 
@@ -145,6 +146,24 @@ class StudentMixture(Density):
         arrays = {"weights": self.weights, "locs": self.locs, "scales": self.scales}
         lists = {name: array.tolist() for name, array in arrays.items()}
         return {"kind": "student_mixture", **lists, "df": self.df}
+
+
+@kernel
+def _cells(parts: Floats, bands: Floats, thirds: Floats, spread_share: float) -> Floats:
+    """For each band and third: the count, the mean location, and the sum of squared scales."""
+    cells, own = np.zeros((3, 3 * len(bands) + 3)), np.zeros(parts.shape[1], np.int64)
+    for row, cuts, stride in ((0, bands, 3), (1, thirds, 1)):
+        for cut in cuts:
+            for n in range(len(own)):
+                own[n] += stride * (parts[row, n] > cut)
+    for n, cell in enumerate(own):
+        cells[0, cell] += 1
+        cells[1, cell] += parts[0, n] - parts[0, 0]
+    for each in range(cells.shape[1]):
+        cells[1, each] = parts[0, 0] + cells[1, each] / cells[0, each]
+    for n, cell in enumerate(own):
+        cells[2, cell] += parts[1, n] ** 2 + (parts[0, n] - cells[1, cell]) ** 2 * spread_share
+    return cells
 
 
 def _pooled_moments(

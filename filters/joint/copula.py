@@ -15,7 +15,7 @@ from ...config.limits import MAGNITUDE
 from ..arrays import Floats
 from ..densities import Density, Quantiles, Transformed
 from ..densities.base import floats
-from ..densities.parametric import student_quantile
+from ..densities.student import student_quantile
 from .base import Joint
 from .correlation import Correlation
 from .radial import draw_log_stretch, log_abs, log_height, log_score_of, log_tail_beyond

@@ -10,7 +10,8 @@ from ...config.limits import MAGNITUDE
 from ..arrays import Floats
 from ..densities import Density, Normal, StudentT
 from ..densities.base import floats
-from ..densities.parametric import LAST_STUDENT_SCORE, standardise
+from ..densities.parametric import standardise
+from ..densities.student import LAST_STUDENT_SCORE
 from .base import Joint
 from .copula import Copula
 from .correlation import Correlation

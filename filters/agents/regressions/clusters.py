@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy  # which loads each part when it is first used
-from scipy.spatial.distance import squareform
 
 from ...arrays import Floats, Ints
 from ..window import Window
@@ -21,7 +20,9 @@ def assign(window: Window, labels: Ints, count: int, after: int) -> Ints:
         return labels
     labels, likeness = labels.copy(), _likeness(window)
     if not labels.any() and len(waiting) > count:
-        distances = squareform(np.sqrt(1 - likeness[np.ix_(waiting, waiting)]), checks=False)
+        distances = scipy.spatial.distance.squareform(
+            np.sqrt(1 - likeness[np.ix_(waiting, waiting)]), checks=False
+        )
         tree = scipy.cluster.hierarchy.ward(distances)
         labels[waiting] = 1 + scipy.cluster.hierarchy.cut_tree(tree, n_clusters=[count])[:, 0]
         return labels

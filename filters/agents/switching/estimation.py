@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 from scipy.special import softmax
 
 from ...arrays import Floats
@@ -96,8 +96,8 @@ def _starts(sample: Sample, prior: Prior) -> Iterator[Fit]:
         yield linear
         return
     errors = (sample.y - sample.x @ linear.model.coefficients[0]) * sample.usable
-    signs = uniform_filter1d(_leading(errors[rows]), 3)
-    sizes = uniform_filter1d(np.sqrt(linear.errors.distances[rows, 0]), 5)
+    signs = scipy.ndimage.uniform_filter1d(_leading(errors[rows]), 3)
+    sizes = scipy.ndimage.uniform_filter1d(np.sqrt(linear.errors.distances[rows, 0]), 5)
     for feature in (sizes, signs, _leading(sample.y[rows])):
         scores = (feature - feature.mean()) / (feature.std() + 1e-9)
         guess = np.full_like(linear.regimes.smoothed, 1 / regimes)

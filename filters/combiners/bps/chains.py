@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from ...arrays import Floats, Ints, kernel
 from ...lanes import LANES, Lanes, load, sqrt, store, where_positive
-from ...series import fill_normal
+from ...randomness import fill_normal
 from .cloud import Cloud
 from .dlm import ABOVE, BELOW, Periods, at, factor_rows, forecast, learn, look_up, pooled
 

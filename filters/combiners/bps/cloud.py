@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from ...arrays import Floats, Ints, kernel
 from ...densities import StudentMixture
 from ...lanes import LANES, empty_rows, load, store
-from ...particles import normalise, resample
-from ...series import fill_normal, logarithm
+from ...particles import effective_size, normalise, resample
+from ...randomness import normals
+from ...series import logarithm
 from .dlm import Periods, factor_rows, forecast, learn, look_up, pooled
 
 
@@ -39,10 +40,8 @@ def update(
     """The next cloud, the latent scores (agents, LANES) of a few of its particles, and the ESS."""
     scores, df = _draw_scores(cloud, period, rng), cloud.df
     blocks, _, _, fits = _advance(cloud.blocks, cloud.parents, df, scores, *period, discounts)
-    weights = normalise(fits)
-    parents, lineage, few = _select(weights, rng.random(), cloud.lineage, scores)
-    moved = Cloud(blocks, parents, lineage, discounts[1] * (df + 1))
-    return moved, few, 1 / float(weights @ weights)
+    parents, lineage, few, ess = _select(fits, rng.random(), cloud.lineage, scores)
+    return Cloud(blocks, parents, lineage, discounts[1] * (df + 1)), few, ess
 
 
 def sample(cloud: Cloud) -> Floats:
@@ -52,16 +51,15 @@ def sample(cloud: Cloud) -> Floats:
 
 
 def _draw_scores(cloud: Cloud, period: Periods, rng: Generator) -> Floats:
-    scores = np.empty((len(cloud.parents) // LANES, period.shares.shape[1], LANES))
-    fill_normal(scores.ravel(), rng.bit_generator.random_raw() >> 1)
-    return scores
+    return normals((len(cloud.parents) // LANES, period.shares.shape[1], LANES), rng)
 
 
 @kernel
 def _select(
-    weights: Floats, offset: float, lineage: Ints, scores: Floats
-) -> tuple[Ints, Ints, Floats]:
-    """The parents, their lineage, and a few of their scores. A survivor keeps its own place."""
+    fits: Floats, offset: float, lineage: Ints, scores: Floats
+) -> tuple[Ints, Ints, Floats, float]:
+    """The parents, their lineage, a few of their scores, and the ESS. Survivors stay in place."""
+    weights = normalise(fits)
     parents, size, few = resample(weights, offset), len(weights), np.empty(scores.shape[1:])
     for n in range(LANES):
         parent = parents[(2 * n + 1) * size // (2 * LANES)]
@@ -78,7 +76,7 @@ def _select(
         parent = place + vacant[place] * (extras[count] - place)
         parents[place], inherited[place] = parent, lineage[np.uint64(parent)]
         count += vacant[place]
-    return parents, inherited, few
+    return parents, inherited, few, effective_size(weights)
 
 
 @kernel

@@ -12,11 +12,12 @@ which is the prior for the coming period. In this form a coefficient that the da
 about can be held near its prior, where a discounted covariance would grow without bound.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, kernel
+from ...arrays import Floats, Ints, kernel
 from ...densities.base import SCORES
 from ...lanes import LANES, Lanes, interpolate, load, store, where_positive
 
@@ -40,7 +41,7 @@ class Periods(NamedTuple):
 @kernel
 def at(row: int, column: int) -> int:
     """Where an element of a lower triangle is packed."""
-    return row * (row + 1) // 2 + column
+    return (row * (row + 1) >> 1) + column
 
 
 def widen(blocks: Floats, known: int, precision: Floats) -> Floats:
@@ -134,9 +135,14 @@ def learn(
 
 def coefficients(block: Floats, size: int) -> tuple[Floats, Floats]:
     """Each model's posterior means, and its variances times df. Both are (LANES, size)."""
-    rows, columns = np.tril_indices(size + 1)
-    full = np.empty((LANES, size + 1, size + 1))
-    full[:, rows, columns] = full[:, columns, rows] = block.T
+    full = block.T[:, _unpacking(size + 1)]
     covariance = np.linalg.inv(full[:, :size, :size] * (1 + 1e-13 * np.eye(size)))
     means = (covariance * full[:, None, size, :size]).sum(axis=2)
     return means, np.abs(np.diagonal(covariance, axis1=1, axis2=2)) * block[-1, :, None]
+
+
+@cache
+def _unpacking(size: int) -> Ints:
+    """Where each element of a symmetric matrix is packed."""
+    low, high = np.sort(np.indices((size, size)), axis=0)
+    return high * (high + 1) // 2 + low

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from ...arrays import Floats, kernel
 from ...lanes import LANES, Lanes, empty_rows, load, sqrt, store, where_positive
-from ...series import fill_normal
+from ...randomness import fill_normal
 from .dlm import at
 
 

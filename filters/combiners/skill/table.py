@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from ...arrays import Floats, kernel
 from ...densities import quantile_table
 from ...densities.base import stand_in_scale
-from ...densities.parametric import student_quantile
+from ...densities.student import student_quantile
 from ..pools import LEVELS
 from ..protocol import Panel
 

@@ -10,6 +10,8 @@ from numpy.random import Generator
 
 from ...arrays import Floats, Ints
 from ...particles import effective_size, normalise, resample
+from ...randomness import normals
+from . import plain
 from .model import Model
 from .parts import Particles, Periods, take
 
@@ -32,6 +34,8 @@ class Step(NamedTuple):
 
 
 def update(model: Model, cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Step]:
+    if plain.suits(model, period):
+        return _update_plain(model, cloud, period, rng)
     old, size, filters = cloud.particles, len(cloud.lineage), model.settings.bank or 1
     draws, each_size = model.draw(1, old, rng), size // filters
     if model.settings.bank:
@@ -51,10 +55,33 @@ def update(model: Model, cloud: Cloud, period: Periods, rng: Generator) -> tuple
     return Cloud(moved, cloud.lineage[parents]), step
 
 
+def _update_plain(
+    model: Model, cloud: Cloud, period: Periods, rng: Generator
+) -> tuple[Cloud, Step]:
+    """The regimes and drifts play no part, so they stay where they are."""
+    s, (old, lineage), shape = model.settings, cloud, cloud.particles.logits.shape
+    size, slots, doubt = shape[0], shape[3], float(s.variance_uncertainty)
+    logits, variances = old.logits.reshape(size, slots), old.variances.reshape(size, -1)
+    seen = period.tables[0, 0], period.lines[0, :, 0], period.tilts.ravel(), period.outcomes.item()
+    fits, residuals = plain.fit(
+        logits, variances, normals((1 + slots, size), rng), *seen, (s.residual_variance, doubt)
+    )
+    weights = normalise(fits)
+    parents = resample(weights, rng.random())
+    logits, variances = plain.pick(logits, parents), plain.pick(variances, parents)
+    chosen = Particles(logits.reshape(shape), old.regimes, variances[:, None], old.drifts)
+    variances = plain.jitter(variances, normals((2, size), rng), _SHRINKAGE)
+    steps, prior = normals((size, slots), rng), (s.step_variance, doubt)
+    logits = plain.walk(logits, variances, steps, period.moving.ravel(), s.persistence, prior)
+    moved = Particles(logits.reshape(shape), old.regimes, variances[:, None], old.drifts)
+    step = Step(chosen, residuals.take(parents)[:, None], effective_size(weights))
+    return Cloud(moved, lineage.take(parents)), step
+
+
 def _jitter(values: Floats, filters: int, rng: Generator) -> Floats:
     """Part the copies that resampling made, keeping each filter's mean and variance."""
     rows = values.reshape(filters, len(values) // filters, *values.shape[1:])
-    noise = rows.std(axis=1, keepdims=True) * rng.standard_normal(rows.shape)
+    noise = rows.std(axis=1, keepdims=True) * normals(rows.shape, rng)
     centres = rows.mean(axis=1, keepdims=True)
     moved = centres + _SHRINKAGE * (rows - centres) + np.sqrt(1 - _SHRINKAGE**2) * noise
     return moved.reshape(values.shape)

@@ -16,11 +16,12 @@ from scipy.special import ndtri
 
 from ....config.methods.tvw import TvwSettings
 from ...arrays import Floats
+from ...randomness import normals
 from . import dynamics, likelihood
 from .parts import RESIDUAL, STEP, TURBULENCE, Draws, Particles, Periods
 from .tables import gamma_table, unit_gammas
 
-_FARTHEST_LOG_VARIANCE = 25.0  # from its prior median; a series at rest would take it to -inf
+FARTHEST_LOG_VARIANCE = 25.0  # from its prior median; a series at rest would take it to -inf
 _USUAL_TURBULENCE = 3.0  # by how many times a turbulent variance exceeds a calm one
 _DRIFT = 0.5  # the prior sd of a regime's drift, in sds of a step
 
@@ -61,7 +62,7 @@ class Model(NamedTuple):
     def draw(self, length: int, start: Particles, rng: Generator) -> Draws:
         (size, variables, _), slots = start.variances.shape, start.logits.shape[3]
         shapes = start.logits.shape, start.regimes.shape, (size, 1 + slots, variables), (size,)
-        return Draws(*(rng.standard_normal((length, *shape)) for shape in shapes))
+        return Draws(*(normals((length, *shape), rng) for shape in shapes))
 
     def walk(self, start: Particles, draws: Draws, periods: Periods) -> Path:
         s = self.settings
@@ -113,7 +114,7 @@ class Model(NamedTuple):
 
     def _factors(self, start: Particles, which: int) -> Floats:
         logs = self.settings.variance_uncertainty * start.variances[:, :, which]
-        return np.exp(np.minimum(np.maximum(logs, -_FARTHEST_LOG_VARIANCE), _FARTHEST_LOG_VARIANCE))
+        return np.exp(np.minimum(np.maximum(logs, -FARTHEST_LOG_VARIANCE), FARTHEST_LOG_VARIANCE))
 
 
 def _by_group(array: Floats) -> Floats:

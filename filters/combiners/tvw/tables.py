@@ -18,7 +18,7 @@ _ROW_SPACING = 0.02  # in 1 / sqrt(shape)
 def locate(score: float) -> tuple[int, float]:
     """A score's cell in a table, and its place there. The end cells go on for ever."""
     place = (score - _FIRST) / _SPACING
-    cell = min(max(int(place), 0), _CELLS - 1)
+    cell = int(np.int32(min(place, _CELLS - 1.0) if place > 0 else 0.0))
     return cell, place - cell
 
 

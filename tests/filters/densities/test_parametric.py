@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from densecast.filters.densities import Normal, StudentT
-from densecast.filters.densities.parametric import student_cdf
+from densecast.filters.densities.student import student_cdf
 
 X = np.array([-40.0, -3.0, 0.0, 1.0, 2.5, 60.0])
 LEVELS = np.array([0.01, 0.3, 0.5, 0.975])

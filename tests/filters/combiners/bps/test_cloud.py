@@ -3,11 +3,11 @@
 from types import SimpleNamespace
 
 import bps_reference as reference
-import filter_step
 import numpy as np
 import pytest
 from panels import run, simulate
 from scipy import stats
+from suite import bps_step, kernels
 
 from densecast.filters import Case, Normal, make_combiner
 from densecast.filters.combiners.bps import cloud
@@ -98,18 +98,18 @@ def test_pits_are_not_uniform_on_data_from_another_model():
 
 @pytest.mark.parametrize("agents", [1, 4, 8])
 def test_kernel_and_benchmark_baseline_compute_the_same_step(agents):
-    start, period = filter_step.problem(agents, 500)
+    start, period = kernels.bps_problem(agents, 500)
     start = start._replace(lineage=np.arange(len(start.parents)))
-    ours, _, ess = cloud.update(start, period, filter_step.DISCOUNTS, np.random.default_rng(1))
+    ours, _, ess = cloud.update(start, period, kernels.DISCOUNTS, np.random.default_rng(1))
     rng = np.random.default_rng(1)
     scores = np.hstack(cloud._draw_scores(start, period, rng))
     replay = SimpleNamespace(standard_normal=scores.reshape, random=rng.random)
-    theirs, their_ess = filter_step.numpy_update(
-        filter_step.as_numpy(start, agents + 1), period, filter_step.DISCOUNTS, replay
+    theirs, their_ess = bps_step.numpy_update(
+        bps_step.as_numpy(start, agents + 1), period, kernels.DISCOUNTS, replay
     )
     order = np.argsort(ours.lineage)
     assert ours.lineage[order].tolist() == theirs.lineage.tolist()
-    moments = filter_step.as_numpy(ours, agents + 1).moments[:, order]
+    moments = bps_step.as_numpy(ours, agents + 1).moments[:, order]
     np.testing.assert_allclose(moments, theirs.moments, rtol=1e-10, atol=1e-10)
     assert (ess, ours.df) == pytest.approx((their_ess, theirs.df))
 

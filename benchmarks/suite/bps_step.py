@@ -1,24 +1,13 @@
-"""Time one step of the BPS particle filter beside the same step in vectorised NumPy.
-
-    python benchmarks/filter_step.py
+"""One step of the BPS particle filter, in vectorised NumPy.
 
 A step draws the agents' latent values, conditions each particle's DLM, weighs and resamples.
 """
 
-from statistics import quantiles
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
-from densecast.filters import Case, StudentT, make_combiner
-from densecast.filters.combiners.bps import cloud
-from densecast.filters.combiners.bps.dlm import Periods
 from densecast.filters.densities.base import SCORES
-
-PARTICLES = 2_000
-DISCOUNTS = 0.99, 0.95
-ROUNDS, STEPS = 60, 20
 
 
 class NumpyCloud(NamedTuple):
@@ -84,46 +73,3 @@ def as_numpy(particles, size):
     rows = np.hstack(particles.blocks)[:, particles.parents]
     order = [i * (i + 1) // 2 + k for k in range(size + 1) for i in range(k, size + 1)]
     return NumpyCloud(np.ascontiguousarray(rows[order]), particles.lineage, particles.df)
-
-
-def problem(agents, particles):
-    """A cloud that has seen 30 periods, and a further period."""
-    rng, bps = np.random.default_rng(0), make_combiner("bps", particles=particles)
-    state = bps.start()
-    for _ in range(30):
-        panel = {str(j): StudentT(rng.normal(0, 0.5), 1.0, 8.0) for j in range(agents)}
-        state, _ = bps.update(state, Case(panel, rng.normal()), rng)
-    return state.cloud, Periods(*(part[-1:] for part in state.chains.window))
-
-
-def microseconds(update, state, period, rng):
-    """The mean time of a step, over a short run in which each step feeds the next."""
-    began = perf_counter()
-    for _ in range(STEPS):
-        state = update(state, period, DISCOUNTS, rng)[0]
-    return (perf_counter() - began) / STEPS * 1e6
-
-
-def summary(values, digits):
-    low, middle, high = (f"{value:.{digits}f}" for value in quantiles(values))
-    return f"{middle} ({low} to {high})"
-
-
-def main():
-    # glibc raises its threshold for returning memory to the largest block freed so far. Without
-    # this, whichever side allocates more would be timed on page faults.
-    np.empty(30_000_000, np.uint8)
-    print(f"Median (quartiles) of {ROUNDS} interleaved rounds of {STEPS} steps")
-    print(f"{'agents':>6}{'particles':>11}{'kernel, us':>22}{'NumPy, us':>22}{'ratio':>20}")
-    for agents in (4, 8):
-        start, period = problem(agents, PARTICLES)
-        sides = (cloud.update, start), (numpy_update, as_numpy(start, agents + 1))
-        rng = np.random.default_rng(1)
-        rounds = [[microseconds(*side, period, rng) for side in sides] for _ in range(ROUNDS + 1)]
-        kernel, numpy = np.array(rounds[1:]).T
-        figures = f"{summary(kernel, 0):>22}{summary(numpy, 0):>22}{summary(numpy / kernel, 1):>20}"
-        print(f"{agents:>6}{len(start.parents):>11}{figures}")
-
-
-if __name__ == "__main__":
-    main()

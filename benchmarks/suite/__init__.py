@@ -1,0 +1,1 @@
+"""The parts of `speed.py`. Each has a `measure` that yields figures."""

@@ -1,0 +1,91 @@
+"""The path of an event through a daemon, beside DuckDB alone on the same disk."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import duckdb
+import numpy as np
+import pandas as pd
+from daemons import period_of
+
+from .figures import Figure, race, ratio, seconds
+from .posting import Poster, fresh_daemon
+
+AGENTS, HISTORY, BATCH = 5, 200, 1_000
+
+
+class Live:
+    """A stream with some history, which then gets its events one by one."""
+
+    def __init__(self, poster: Poster, name: str, history: int) -> None:
+        self._poster, self._name, self._periods = poster, name, count(history)
+        past = [event for period in range(history) for event in period_of(name, period, AGENTS)]
+        poster.post(past, "wait=true&history=true")
+
+    def latency(self, read: bool = False) -> float:
+        """The median over four periods. If `read`, each post is followed by a GET of its result."""
+        times, latest = [], f"/v1/forecasts/latest?stream={self._name}"
+        for _ in range(4):
+            for event in period_of(self._name, next(self._periods), AGENTS):
+                posted = self._poster.post([event])
+                times.append(posted + (self._poster.ask("GET", latest)[1] if read else 0))
+        return median(times)
+
+
+def measure() -> Iterator[Figure]:
+    with _bare_table() as bare:
+        yield from _latency(bare)
+        yield from _ingest(bare)
+
+
+@contextmanager
+def _bare_table() -> Iterator[duckdb.DuckDBPyConnection]:
+    with TemporaryDirectory() as scratch, duckdb.connect(Path(scratch, "bare.duckdb")) as bare:
+        yield bare.execute("CREATE TABLE events (seq BIGINT, event VARCHAR)")
+
+
+def _latency(bare: duckdb.DuckDBPyConnection) -> Iterator[Figure]:
+    row = 1, json.dumps(period_of("short", 0, 1)[0])
+
+    def commit() -> float:
+        insert = "INSERT INTO events VALUES (?, ?)"
+        return median(seconds(lambda: bare.execute(insert, row)) for _ in range(150))
+
+    with fresh_daemon("--combiners", "bps") as poster:
+        short = Live(poster, "short", HISTORY)
+        posts, commits = race(8, short.latency, commit)
+        yield ratio("One event with wait=true / one bare commit", posts, commits)
+        reads, commits = race(3, lambda: short.latency(read=True), commit)
+        yield ratio("  and then reading its forecast", reads, commits)
+    with (
+        fresh_daemon("--combiners", "bps") as one,
+        fresh_daemon("--combiners", "bps") as other,
+    ):
+        sides = Live(one, "long", 10 * HISTORY), Live(other, "short", HISTORY)
+        yield ratio("  with ten times the history", *race(8, *(side.latency for side in sides)))
+
+
+def _ingest(bare: duckdb.DuckDBPyConnection) -> Iterator[Figure]:
+    """Each batch is one period of 100 streams with nine agents, under the default combiners."""
+    periods = count()
+
+    def batches() -> Iterator[list[dict]]:
+        for period in (next(periods) for _ in range(10)):
+            yield [event for n in range(BATCH // 10) for event in period_of(f"s{n}", period, 9)]
+
+    def insert() -> float:
+        frame = pd.DataFrame({"seq": range(BATCH), "event": texts})
+        return seconds(lambda: bare.append("events", frame), 10)
+
+    texts = [json.dumps(event) for event in next(batches())]
+    with fresh_daemon() as poster:
+        posts, inserts = race(
+            10, lambda: np.mean([poster.post(batch, "") for batch in [*batches()]]), insert
+        )
+    yield Figure("Durable ingest in batches of 1,000", BATCH / posts, "events/s")
+    yield ratio("  a batch / one bare insert of it", posts, inserts)

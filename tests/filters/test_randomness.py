@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from densecast.filters.randomness import fill_normal
+
+
+def normals(size, seed):
+    values = np.empty(size)
+    fill_normal(values, seed)
+    return values
+
+
+def test_draws_are_quantiles_at_the_bits_of_splitmix64():
+    bits = np.uint64(7) + np.arange(1, 2_001, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> 27) * np.uint64(0x94D049BB133111EB)
+    expected = stats.norm.ppf(((bits ^ bits >> 31).view(np.uint16) % 2**14 + 0.5) / 2**14)
+    drawn, inner = normals(8_000, 7), np.abs(expected) < stats.norm.isf(2**-8)
+    assert drawn[inner] == pytest.approx(expected[inner], abs=1e-6)
+    assert np.abs(drawn[~inner]).min() > np.abs(drawn[inner]).max()
+
+
+def test_draws_are_normal_out_to_the_tails():
+    edges = np.array([-np.inf, *np.linspace(-4, 4, 33), np.inf])
+    counts, _ = np.histogram(normals(1_000_000, 1), edges)
+    assert stats.chisquare(counts, 1_000_000 * np.diff(stats.norm.cdf(edges))).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_draws_are_uncorrelated_with_their_neighbours_and_with_another_seed(power):
+    z, size = normals(200_004, 1) ** power, 200_000
+    rows = [*(z[lag : lag + size] for lag in range(4)), normals(size, 2) ** power]
+    assert np.corrcoef(rows) == pytest.approx(np.eye(5), abs=6 / np.sqrt(size))
