@@ -26,7 +26,7 @@ MOMENTS = {  # and the function that the daemon is then in
     "anything": "die_within",
     "logging events": "admit",
     "a refit": "refit",
-    "committing results": "_commit",
+    "committing results": "_write_next",
     "a checkpoint": "_save",
     "publishing": "publish",
 }

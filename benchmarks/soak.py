@@ -6,6 +6,7 @@ Each period has 1,000 events: 39 agents on 24 streams of a group under `auto`, a
 ten streams, of which one has `bps` too. A subscriber, an SQL reader and a scraper stay attached.
 Latency is that of a period's request, with its results. The daemon is never restarted: a restart
 is timed on a copy of its folder, as a kill would have left it, up to the next period's results.
+A shared machine's speed drifts, so each time is also given over that of some fixed work beside it.
 """
 
 import shutil
@@ -23,6 +24,7 @@ import duckdb
 import httpx
 import pandas as pd
 from daemons import Running, period_of, running
+from suite.figures import seconds
 
 from densecast.daemon import Client
 
@@ -37,6 +39,10 @@ def post(client: Client, period: int) -> float:
     if answer["accepted"] != len(events) or "failed" in answer:
         raise RuntimeError(f"period {period} was not applied: {answer}")
     return time.perf_counter() - started
+
+
+def fixed_work() -> float:
+    return seconds(lambda: sum(n * n for n in range(200_000)))
 
 
 def subscribe(url: str) -> None:
@@ -54,8 +60,10 @@ def read(url: str, folder: Path, done: threading.Event) -> None:
             reader.execute("FROM latest_forecasts; SELECT max(id) FROM forecasts").fetchall()
 
 
-def restart_seconds(daemon: Running, folder: Path, period: int, *arguments: str) -> float:
-    """The faster of two, while the first daemon stands still."""
+def restart_seconds(
+    daemon: Running, folder: Path, period: int, *arguments: str
+) -> tuple[float, float]:
+    """The faster of two, while the first daemon stands still, and the time of the fixed work."""
     copy, times = folder.with_name("copy"), []
     daemon.process.send_signal(signal.SIGSTOP)
     try:
@@ -64,7 +72,9 @@ def restart_seconds(daemon: Running, folder: Path, period: int, *arguments: str)
             started = time.perf_counter()
             with running(copy, *arguments) as second, Client(second.url) as client:
                 post(client, period)
-                times.append(time.perf_counter() - started)
+                times.append(
+                    (time.perf_counter() - started, median(fixed_work() for _ in range(25)))
+                )
             shutil.rmtree(copy)
     finally:
         daemon.process.send_signal(signal.SIGCONT)
@@ -79,16 +89,17 @@ def soak(folder: Path, periods: int) -> pd.DataFrame:
         with Client(daemon.url) as client:
             for tenth in range(1, 11):
                 own = range((tenth - 1) * size, tenth * size)
-                seconds, megabytes = zip(
-                    *((post(client, period), daemon.megabytes()) for period in own), strict=True
-                )
+                readings = [(post(client, t), fixed_work(), daemon.megabytes()) for t in own]
+                latency, fixed, megabytes = map(median, zip(*readings, strict=True))
                 rows[tenth] = {
-                    "MB": median(megabytes),
-                    "latency": median(seconds),
+                    "MB": megabytes,
+                    "latency": latency,
+                    "latency / fixed": latency / fixed,
                     "files": sum(each.is_file() for each in folder.rglob("*")),
                 }
                 if tenth in (2, 10):
-                    rows[tenth]["restart"] = restart_seconds(daemon, folder, own.stop, *arguments)
+                    restart, fixed = restart_seconds(daemon, folder, own.stop, *arguments)
+                    rows[tenth] |= {"restart": restart, "restart / fixed": restart / fixed}
                 print(f"tenth {tenth}: {rows[tenth]}", file=sys.stderr)
         done.set()
         readers[1].result()

@@ -1,8 +1,10 @@
 """A stream's calendar: which period a spelling means, and when each period starts and ends."""
 
+import json
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date
+from functools import lru_cache
 from math import gcd
 
 import numpy as np
@@ -38,6 +40,14 @@ class Calendar:
             return cls(named or "second")
         days = {period.ordinal for period in periods}
         return cls(_unit_by_spacing(days) if from_spacing and days else "day")
+
+    @staticmethod
+    @lru_cache(maxsize=4_096)
+    def loads(text: str) -> "Calendar":
+        return Calendar(**json.loads(text))
+
+    def dumps(self) -> str:
+        return json.dumps(asdict(self))
 
     @property
     def months(self) -> int:

@@ -33,11 +33,10 @@ def _check_time(value: object) -> datetime:
 
 
 def _check_period(value: object) -> str | int:
-    if isinstance(value, date):
-        value = value.isoformat()
-    value = _whole(value)
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError(f"{value!r:.60} is not a period; it must be text or a whole number")
+    if type(value) is not str and type(value) is not int:
+        value = value.isoformat() if isinstance(value, date) else _whole(value)
+        if isinstance(value, bool) or not isinstance(value, str | int):
+            raise ValueError(f"{value!r:.60} is not a period; it must be text or a whole number")
     parse_period(value)
     return value
 
@@ -81,9 +80,8 @@ class Forecast(_Event):
     @property
     def variables(self) -> list[str] | None:
         """Those that it names, if any."""
-        if isinstance(self.density, JointSpec):
-            return self.density.variables
-        return None if self.variable is None else [self.variable]
+        named: list[str] | None = vars(self.density).get("variables")  # isinstance is slow here
+        return named or (None if self.variable is None else [self.variable])
 
     @model_validator(mode="after")
     def _check(self) -> Self:

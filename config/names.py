@@ -1,6 +1,7 @@
 """Names of streams, agents and variables."""
 
 import re
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -13,6 +14,7 @@ VALUE = "value"
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 
 
+@lru_cache(maxsize=16_384)
 def _check_name(name: str) -> str:
     if not name.strip():
         raise ValueError("a name cannot be empty")

@@ -18,6 +18,7 @@ from .durations import Duration
 from .errors import InputError, Problem, explain
 from .events import Horizon
 from .feeds import FeedSettings
+from .kafka import KafkaSettings
 from .names import Name, Names, distinct, split
 from .tables import TableSettings
 
@@ -109,6 +110,7 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
     data: Path = Path("densecast-data")
     published_path: str | None = None
     threads: int = Field(2, ge=1, le=1_024)
+    dask: str | None = Field(None, min_length=1)
     refit_interval: Duration = timedelta(hours=1)
     idle_after: Duration = timedelta(minutes=10)
     retention: Duration | None = None
@@ -118,6 +120,7 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     tables: TableSettings = TableSettings()
     feed: dict[Name, FeedSettings] = {}
+    kafka: KafkaSettings | None = None
     stream: dict[str, dict[str, Any]] = {}
 
     def for_stream(self, name: str) -> StreamSettings:

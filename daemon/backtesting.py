@@ -1,9 +1,9 @@
 """Backtests: the daemon's own log and engine, fed with history and never looking at the clock."""
 
 import os
-from collections import ChainMap, defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,16 +15,21 @@ import pandas as pd
 from ..config import InputError, Problem, Settings, load_settings
 from ..config.settings import matches
 from ..store import Database, database, log, published
+from ..store.log import Entry
+from .cluster import Workers, workers
 from .engine.admission import Admission, Request
 from .engine.engine import Engine
 from .engine.predictors import is_among, patterns_of
-from .engine.setup import check_methods, plan_of
-from .engine.translation import new_setup
-from .kernels import load_kernels
+from .engine.replaying import Played, play_whole_log
+from .engine.setup import check_methods
+from .engine.translation import Templates
+from .kernels import load_kernels_for
 from .leaderboard import leaderboard, parse_start
 from .readers import Input, read_frame, read_paths
 
 _NEVER = 0  # when a backtest's events were received
+_AHEAD = 3  # groups for each worker
+_HELD_STREAMS = 16  # whose checkpoints share a commit
 _VIEWS = (
     "forecasts",
     "latest_forecasts",
@@ -109,7 +114,8 @@ def select(parts: list[Input], pattern: str | None, settings: Settings) -> Input
     if not (wanted := {name for name in names if pattern is None or matches(name, pattern)}):
         raise InputError(f"no stream matches {pattern!r}")
     if wanted != names:
-        setups = (new_setup(settings, name, [], history=True) for name in wanted)
+        templates = Templates(settings)
+        setups = (templates.new_setup(name, [], history=True) for name in wanted)
         patterns = tuple({each for setup in setups for each in patterns_of(setup)})
         wanted |= {name for name in names if is_among(name, patterns)}
     data = Input([], [], [problem for part in parts for problem in part.set_aside])
@@ -133,30 +139,21 @@ def run(
     _claim(out)
     failed: dict[str, str] = {}
     with TemporaryDirectory(prefix=".backtest-", dir=out) as scratch:
-        with (
-            logged(data, settings, Path(scratch)) as store,
-            ThreadPoolExecutor(settings.threads) as refits,
-            ThreadPoolExecutor(settings.threads) as workers,
-        ):
-
-            def each(*work: Any) -> Iterator[Any]:
-                for result in workers.map(*work):
-                    tick(len(groups))
-                    yield result
-
+        with logged(data, settings, Path(scratch)) as (store, entries), workers(settings) as pool:
             data.events.clear()
             data.sources.clear()
-            groups: dict[str, dict[str, int]] = defaultdict(dict)
-            heads = log.recent_heads(store)
-            for name, setup in sorted(log.setups(store).items()):
-                load_kernels(plan_of(setup.settings).settings)
-                groups[setup.group][name] = heads[name]
-            engine = Engine(store, refits)
-            work, size = list(groups.values()), 2 * settings.threads
-            for first in range(0, len(work), size):
-                due = dict(ChainMap(*work[first : first + size][::-1]))
-                failed |= {name: error for name, _, error in engine.advance(due, each) if error}
-                engine.unload(keep=0)
+            groups: dict[str, list[Entry]] = defaultdict(list)
+            for entry in entries:
+                groups[entry.group].append(entry)
+            entries.clear()
+            engine, count = Engine(store), len(groups)
+            for played in _play_all(groups, pool):
+                failed |= {name: error for name, _, error in engine.accept(played) if error}
+                if engine.loaded > _HELD_STREAMS:
+                    engine.unload(keep=0)
+                tick(count)
+            engine.unload(keep=0)
+            engine.writer.commit()
             published.publish(store, whole=True)
         for name in (database.FILE, published.FILE):
             (out / f"{name}.wal").unlink(missing_ok=True)
@@ -164,14 +161,37 @@ def run(
     return failed
 
 
+def _play_all(groups: dict[str, list[Entry]], pool: Workers) -> Iterator[Played]:
+    """In order of name, and only a few ahead, so that results do not pile up."""
+    running: deque[tuple[str, set[str], Future[Played]]] = deque()
+    names = deque(sorted(groups))
+    while names or running:
+        while names and len(running) < _AHEAD * pool.size:
+            entries = groups.pop(name := names.popleft())
+            streams = {entry.stream for entry in entries}
+            running.append((name, streams, pool.executor.submit(_play, name, entries)))
+        name, streams, future = running.popleft()
+        try:
+            played = future.result()
+        except Exception as failure:  # a cluster could not run it
+            played = Played.failure(name, streams, failure)
+        yield played
+
+
+def _play(group: str, entries: list[Entry]) -> Played:
+    for text in {entry.content for entry in entries if entry.kind == "settings"}:
+        load_kernels_for(text)
+    return play_whole_log(group, entries)
+
+
 @contextmanager
-def logged(data: Input, settings: Settings, folder: Path) -> Iterator[Database]:
-    """A new store whose log holds the input, as history."""
+def logged(data: Input, settings: Settings, folder: Path) -> Iterator[tuple[Database, list[Entry]]]:
+    """A new store whose log holds the input as history, and the entries of that log."""
     with Database(folder) as store:
-        [answer], _ = Admission(store, settings).admit([Request(data.events, True)], _NEVER)
+        [answer], entries = Admission(store, settings).admit([Request(data.events, True)], _NEVER)
         if isinstance(answer, InputError):
             raise answer.at(data.sources)
-        yield store
+        yield store, entries
 
 
 def _claim(out: Path) -> None:

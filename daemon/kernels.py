@@ -7,8 +7,10 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from numba.core import event
 from numpy.random import Generator
 
@@ -16,8 +18,9 @@ from ..config.settings import StreamSettings
 from ..filters import Case, JointCase, JointCombiner, JointNormal, Normal
 from ..filters.agents.protocol import JointAgent, JointReading, Reading
 from ..filters.combiners.groups import Alone, GroupCombiner
+from ..filters.densities import StudentMixture
 from ..filters.randomness import keyed_generator
-from .engine.setup import make_method
+from .engine.setup import make_method, plan_of
 
 _METHODS = {"combiners", "combiner", "agents", "agent", "multivariate"}
 _READINGS = 40  # enough for every agent to leave its fallback
@@ -42,6 +45,12 @@ class _StopCompiling(event.Listener):  # type: ignore[misc]
         pass
 
 
+@lru_cache(maxsize=256)
+def load_kernels_for(text: str) -> None:
+    """For settings as the log holds them."""
+    load_kernels(plan_of(text).settings)
+
+
 def load_kernels(settings: StreamSettings) -> None:
     given = settings.model_dump_json(include=_METHODS)
     if given in _loaded:
@@ -60,6 +69,7 @@ def load_kernels(settings: StreamSettings) -> None:
 def _exercise(settings: StreamSettings) -> None:
     """Call every kernel of each method, with the types that a stream would give it."""
     rng = keyed_generator("start-up")
+    StudentMixture.condense(np.arange(3.0), np.ones(3), 9.0).quantile([0.5])
     for name in settings.combiners:
         with suppress(Exception):  # it is reported when it happens on a stream
             _combine(make_method(settings, "combiner", name), rng)

@@ -5,7 +5,6 @@ the order in which its events became known. Its agents' predictors go with it, s
 came later would cost a replay.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cache
@@ -17,7 +16,7 @@ from ..config.periods import MONTHS_IN, parse_period
 from .engine.predictors import is_among, patterns_of
 from .engine.repeats import Repeats
 from .engine.timeline import DAWN, place
-from .engine.translation import new_setup, translate
+from .engine.translation import Templates, translate
 
 _EVENTS_AT_ONCE = 2_000  # where whole groups share a request
 
@@ -33,7 +32,8 @@ _FIRST: _Rank = (DAWN.time, DAWN, "", 0, 0, 0)
 class History:
     def __init__(self, events: Sequence[Event], settings: Settings, known: Container[str]) -> None:
         """`known` are the streams that the daemon has already."""
-        self._events, self._settings, self._known = events, settings, known
+        self._events, self._known = events, known
+        self._new_setup = Templates(settings).new_setup
         self._sizes = [_size(event) for event in events]
         self._group_of = cache(lambda stream: settings.for_stream(stream).group_of(stream))
         self._ranks: dict[int, _Rank] = {}
@@ -76,7 +76,7 @@ class History:
         streams = self._by_stream(piece)
         keys = {stream: self._group_of(stream) for stream in streams}
         for stream in streams:
-            if patterns := patterns_of(new_setup(self._settings, stream, [], history=True)):
+            if patterns := patterns_of(self._new_setup(stream, [], history=True)):
                 joined = {key for other, key in keys.items() if is_among(other, patterns)}
                 keys |= {other: keys[stream] for other, key in keys.items() if key in joined}
         groups: dict[str, Piece] = defaultdict(list)
@@ -98,9 +98,9 @@ class History:
 
     def _rank(self, stream: str, events: dict[int, Event]) -> None:
         """Place a stream's events as a backtest would. Any that it would refuse come first."""
-        setup = new_setup(self._settings, stream, list(events.values()), history=True)
+        setup = self._new_setup(stream, list(events.values()), history=True)
         entries, setup, _ = translate(events, setup, history=True)
-        self._calendars[stream] = calendar = Calendar(**json.loads(setup.calendar))
+        self._calendars[stream] = calendar = Calendar.loads(setup.calendar)
         self._ranks |= dict.fromkeys(events.keys() - entries.keys(), _FIRST)
         repeats, fresh = Repeats((), set()), []
         for position, entry in entries.items():

@@ -1,209 +1,202 @@
-"""The running daemon: threads that log, apply and publish, and timers.
+"""The running daemon: threads that log, apply, commit and publish, and timers.
 
 Requests wait only for the log. Everything after it can be redone from there.
 """
 
 import logging
-import queue
 import shutil
 import threading
-import time
-from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from collections import deque
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
+from functools import partial
 from typing import Self
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from ..config import InputError, Settings
 from ..config.times import SECOND, now
-from ..store import Database, StoreError, backups, files, history, log
+from ..store import Database, StoreError, backups, files, history, log, published
 from ..store.publisher import Publisher
 from .backlog import Backlog
+from .cluster import workers
 from .engine import retention
-from .engine.admission import Admission, Decision, Order, Receipt, Request
-from .engine.engine import Engine
-from .engine.setup import plan_of
+from .engine.admission import Admission, Decision, Order, Parcel, Receipt, Request
+from .engine.engine import Engine, Work
+from .engine.refits import MOST_HELD, Refits
 from .engine.tracks import describe
-from .kernels import load_kernels
+from .failures import Failures
+from .inbox import Inbox
+from .kernels import load_kernels, load_kernels_for
 from .metrics import Metrics
+from .pacing import Paced
+from .priority import Priority
 
-_STREAMS_AT_ONCE = 16  # whose results share one commit
-_PUBLISH_PAUSE = 0.5  # seconds
 _TIDY_INTERVAL = 30  # seconds
 _MEND_INTERVAL = 1  # seconds
-_REPORT_PAUSE = 60  # seconds before the same failure is logged again
+_REFIT_PACE = 1  # seconds
 _PRUNE_INTERVAL = 86_400  # seconds, at most
 
 logger = logging.getLogger(__name__)
 
-_Job = tuple[Order, Future[Receipt]]
-
 
 class Service:
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.database = Database(settings.data)
-        self._refits = ThreadPoolExecutor(settings.threads, "refit")
-        self.admission = Admission(self.database, settings)
-        self.engine = Engine(self.database, self._refits)
-        self.backlog = Backlog(self.admission.group)
-        self.metrics = Metrics(
-            self.database, self.engine, self.backlog, settings.max_metric_streams
-        )
-        self.ready = False
-        self._publisher = Publisher(self.database, settings.published_path)
-        self._stalled = False  # whether some results could not be committed
-        self._reported: dict[str, tuple[str, float]] = {}  # each part's last failure, and when
-        self._inbox: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
-        self._changed, self._closed = threading.Event(), threading.Event()
+        self.settings, self.ready = settings, False
+        self.backlog, self.priority = Backlog(), Priority()
+        self._inbox = Inbox(self._admit, lambda failure: self._failures.note("log", failure))
+        self.submit = self._inbox.submit
+        with ExitStack() as stack:
+            self.database = database = stack.enter_context(Database(settings.data))
+            self._refits = Refits(*stack.enter_context(workers(settings)), self.submit)
+            self.admission = Admission(database, settings)
+            self.engine = Engine(database, self._refits, self.priority.give_way)
+            self._resources = stack.pop_all()
+        self.metrics = Metrics(database, self.engine, self.backlog, settings.max_metric_streams)
+        self._failures = Failures(self.metrics.failures)
+        self._publisher = Publisher(database, settings.published_path)
+        self._stalled = False  # whether some groups wait for the store to work again
+        self._refits_due: deque[str] = deque()  # streams that the timer has yet to reach
         self._timers = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-        loops = [self._log_loop, self._publish_loop, *[self._apply_loop] * settings.threads]
-        self._threads = [threading.Thread(target=loop, daemon=True) for loop in loops]
+        self._committing = Paced(self.commit)
+        self._publishing = Paced(partial(self._failures.attempt, "publish", self._publish))
+        self._appliers = [
+            threading.Thread(target=self._apply_loop, daemon=True) for _ in range(settings.threads)
+        ]
+        self._threads = self._inbox, self._committing, self._publishing, *self._appliers
 
     def __enter__(self) -> Self:
         files.discard(self.database.folder / backups.STAGED)  # left by a crash
         self._find_backlog()
         self._admit([self.admission.changed_settings()])
         history.repair(self.database)
-        self._publisher.publish()
+        if (self.database.folder / published.FILE).exists():
+            self._publishing.wake()
+        else:
+            self._publisher.publish()
         for thread in self._threads:
             thread.start()
-        refit_seconds = self.settings.refit_interval.total_seconds()
-        tidy_seconds = min(_TIDY_INTERVAL, self.settings.idle_after.total_seconds())
-        self._timers.add_job(self._request_refits, "interval", seconds=refit_seconds)
-        self._timers.add_job(self._tidy, "interval", seconds=tidy_seconds)
-        if kept := self.settings.retention:
-            seconds, first = kept.total_seconds(), datetime.now(UTC)
-            every = min(seconds / 10, _PRUNE_INTERVAL)
-            self._timers.add_job(
-                self._prune, "interval", [seconds], seconds=max(every, 1), next_run_time=first
-            )
-        self._timers.add_job(self._mend, "interval", seconds=_MEND_INTERVAL)
-        self._timers.start()
+        self._start_timers()
         return self
 
     def __exit__(self, *exception: object) -> None:
         """Finish the work in hand. A refit that is still running resumes at a later start."""
         self._timers.shutdown()
-        writer, publisher, *appliers = self._threads
-        self._inbox.put(None)
-        writer.join()
+        self._inbox.close()
         self.backlog.close()
-        for applier in appliers:
+        for applier in self._appliers:
             applier.join()
-        self._closed.set()
-        self._changed.set()
-        publisher.join()
-        self._refits.shutdown(cancel_futures=True)
-        with self.database:
+        self._committing.close()
+        self._publishing.close()
+        self._refits.close()
+        with self._resources:
             self._mend()
             self.engine.unload(keep=0)
-            log.mark_caught_up(self.database, self.backlog.caught_up)
+            self._mark_caught_up()
             self._publisher.publish()
-
-    def submit(self, request: Order) -> Future[Receipt]:
-        """The future resolves once the request is durable."""
-        future: Future[Receipt] = Future()
-        future.set_running_or_notify_cancel()  # a client that hangs up cancels nothing
-        self._inbox.put((request, future))
-        return future
+            self._publisher.close()
 
     @property
     def alive(self) -> bool:
         return all(thread.is_alive() for thread in self._threads)
 
-    def _find_backlog(self) -> None:
-        heads = log.recent_heads(self.database)
-        behind = {name: seq for name, seq in heads.items() if seq > self.engine.applied(name)}
-        self.backlog.add(behind, self.admission.seq)
+    def applied(self, streams: Iterable[str]) -> Future[dict[str, str]]:
+        """Resolves once these streams have caught up, to the errors of any that could not."""
+        return self.backlog.wait(self.admission.groups(streams))
 
-    def _log_loop(self) -> None:
-        """Commit together all the requests that came during the last commit."""
-        while True:
-            taken = [self._inbox.get()]
-            with suppress(queue.Empty):
-                while True:
-                    taken.append(self._inbox.get_nowait())
-            jobs = [job for job in taken if job]
-            for (_, future), answer in zip(
-                jobs, self._answer([job[0] for job in jobs]), strict=True
-            ):
-                if isinstance(answer, Exception):
-                    future.set_exception(answer)
-                else:
-                    future.set_result(answer)
-            if None in taken:
-                return
+    def submit_and_apply(self, request: Request) -> Future[tuple[Receipt, dict[str, str]]]:
+        """Both `submit` and `applied`, without waking the caller in between."""
+        future: Future[tuple[Receipt, dict[str, str]]] = Future()
+        future.set_running_or_notify_cancel()
 
-    def _answer(self, requests: Sequence[Order]) -> Sequence[Receipt | Exception]:
-        try:
-            self._check_room(requests)
-            return self._admit(requests)
-        except Exception as failure:
-            if len(requests) > 1:  # so that one request's failure is its own
-                return [self._answer([request])[0] for request in requests]
-            self._failed("log", failure)
-            why = str(failure) if isinstance(failure, StoreError) else describe(failure)
-            return [StoreError(f"cannot store events now, so send them again: {why}")]
+        def logged(receipt: Future[Receipt]) -> None:
+            if failure := receipt.exception():
+                future.set_exception(failure)
+            else:
+                self.applied(event.stream for event in request.events).add_done_callback(
+                    lambda done: future.set_result((receipt.result(), done.result()))
+                )
 
-    def _check_room(self, requests: Sequence[Order]) -> None:
+        self.submit(request).add_done_callback(logged)
+        return future
+
+    def commit(self) -> bool:
+        """Put in the store the results that are ready. Returns whether that succeeded."""
+        if done := self._failures.attempt("results", self.engine.writer.commit):
+            self._publishing.wake()
+        return done
+
+    def _admit(self, orders: Sequence[Order]) -> list[Receipt | InputError]:
         """The last of the disk is kept for the results of the events that have been accepted."""
         free, least = shutil.disk_usage(self.database.folder).free, self.settings.min_free_bytes
-        if free < least and any(isinstance(request, Request) for request in requests):
+        if free < least and any(isinstance(each, Request | Parcel) for each in orders):
             raise StoreError(f"the disk has less than {least} bytes free (min_free_bytes)")
-
-    def _admit(self, requests: Sequence[Order]) -> list[Receipt | InputError]:
         with self.database.in_use():
-            answers, entries = self.admission.admit(requests, now())
-            heads = {entry.stream: entry.seq for entry in entries}
-            self.backlog.add(heads, self.admission.seq, [entry.stream for entry in entries])
+            answers, entries = self.admission.admit(orders, now())
+            self.backlog.add(entries)
         self.metrics.count_admitted(answers, entries)
         return answers
 
     def _apply_loop(self) -> None:
         load_kernels(self.settings)
         self.ready = self.ready or self.backlog.is_empty
-        while heads := self.backlog.take(_STREAMS_AT_ONCE):
-            self.backlog.finish(heads, self._apply(heads))
+        while work := self.backlog.take():
+            self.backlog.finish(work, self._apply(work))
             self.ready = self.ready or self.backlog.is_empty
-            self._changed.set()
+            self._committing.wake()
+            if self.engine.loaded > self.settings.max_loaded_streams:
+                self._failures.attempt("checkpoint", self._unload)
 
-    def _apply(self, heads: dict[str, int]) -> dict[str, str]:
-        """Returns the error of each stream that failed."""
+    def _apply(self, work: Work) -> str | None:
+        """Returns the error, if the group failed."""
         try:
-            for text in {self.admission.setups[name].settings for name in heads}:
-                load_kernels(plan_of(text).settings)
+            for text in {self.admission.setups[name].settings for name in work.streams}:
+                load_kernels_for(text)
             with self.database.in_use():
-                advances = self.engine.advance(heads)
-                for advance in advances:
-                    self.engine.start_refits(advance.name, self.submit)
-                self.engine.unload(self.settings.max_loaded_streams)
+                advances = self.engine.advance(work)
         except Exception as failure:
-            self._failed("results", failure)
+            self._failures.note("results", failure)
             self._stalled = True
-            return dict.fromkeys(heads, describe(failure))
+            return describe(failure)
         self.metrics.count_applied(advances)
-        return {name: error for name, _, error in advances if error}
+        return advances[0].error
 
-    def _publish_loop(self) -> None:
-        while self._changed.wait() and not self._closed.is_set():
-            self._changed.clear()
-            started = time.perf_counter()
-            try:
-                self._publisher.publish()
-                self.metrics.publish_seconds.observe(time.perf_counter() - started)
-            except Exception as failure:
-                self._failed("publish", failure)
-                self._changed.set()
-                self._closed.wait(2 * _PUBLISH_PAUSE)
-            self._closed.wait(_PUBLISH_PAUSE)
+    def _unload(self, idle_seconds: float = float("inf")) -> None:
+        with self.database.in_use():
+            self.engine.unload(self.settings.max_loaded_streams, idle_seconds)
+
+    def _publish(self) -> None:
+        with self.metrics.publish_seconds.time():
+            self._publisher.publish()
+
+    def _start_timers(self) -> None:
+        settings, every = self.settings, partial(self._timers.add_job, trigger="interval")
+        every(self._find_refits, seconds=settings.refit_interval.total_seconds())
+        every(self._request_refits, seconds=_REFIT_PACE)
+        every(self._tidy, seconds=min(_TIDY_INTERVAL, settings.idle_after.total_seconds()))
+        every(self._mend, seconds=_MEND_INTERVAL)
+        if settings.retention:
+            kept = settings.retention.total_seconds()
+            pause = max(min(kept / 10, _PRUNE_INTERVAL), 1)
+            every(self._prune, args=[kept], seconds=pause, next_run_time=datetime.now(UTC))
+        self._timers.start()
+
+    def _find_refits(self) -> None:
+        if not self._refits_due:
+            self._refits_due.extend(self.engine.progress.copy())
+            self._request_refits()
 
     def _request_refits(self) -> None:
-        for name, (_, summary) in self.engine.progress.copy().items():
-            if summary["refit_wanted"] and not summary["error"]:
-                self.submit(Decision(name, "refit"))
+        """Only as fast as they are done, so that the timer never crowds out events."""
+        room = MOST_HELD // 4 - len(self._refits) - self.backlog.depth
+        with suppress(IndexError):
+            while room > 0:
+                summary = self.engine.progress[name := self._refits_due.popleft()].summary
+                if summary["refit_wanted"] and not summary["error"]:
+                    self.submit(Decision(name, "refit"))
+                    room -= 1
 
     def _prune(self, seconds: float) -> None:
         known = self.admission.setups.copy(), self.engine.progress.copy()
@@ -212,42 +205,35 @@ class Service:
 
     def _tidy(self) -> None:
         self.backlog.retry()
-        try:
-            idle = self.settings.idle_after.total_seconds()
-            with self.database.in_use():
-                self.engine.unload(self.settings.max_loaded_streams, idle)
-            log.mark_caught_up(self.database, self.backlog.caught_up)
-        except Exception as failure:
-            self._failed("checkpoint", failure)
-        try:
-            if self._publisher.compact():
-                self._changed.set()
-        except Exception as failure:
-            self._failed("publish", failure)
+        self._failures.attempt("checkpoint", self._unload, self.settings.idle_after.total_seconds())
+        self._failures.attempt("checkpoint", self._mark_caught_up)
+        self._failures.attempt("publish", self._compact)
+
+    def _compact(self) -> None:
+        if self._publisher.compact():
+            self._publishing.wake()
+
+    def _mark_caught_up(self) -> None:
+        seq = self.backlog.caught_up
+        self.engine.writer.commit()
+        log.mark_caught_up(self.database, seq)
 
     def _mend(self) -> None:
-        """Reopen a store that has failed, and try again for results that it would not take."""
+        """Reopen a store that has failed, and try again for the groups that it held up."""
         if self.database.broken:
-            try:
-                self.database.reopen(self._reload)
-                logger.warning("the store has been reopened")
-                self._changed.set()
-            except Exception as failure:
-                self._failed("reopen", failure)
+            if not self._failures.attempt("reopen", self.database.reopen, self._reload):
                 return
+            logger.warning("the store has been reopened")
+            self._publishing.wake()
         if self._stalled:
             self._stalled = False
             self.backlog.retry()
 
     def _reload(self) -> None:
         self.admission.reload()
-        self.engine.reload()
         self._find_backlog()
 
-    def _failed(self, part: str, failure: Exception) -> None:
-        text, (last, when) = describe(failure), self._reported.get(part, ("", 0.0))
-        if text != last or time.monotonic() - when > _REPORT_PAUSE:
-            self._reported[part] = text, time.monotonic()
-            logger.error("%s failed: %s", part, text, extra={"part": part})
-            logger.debug("where it failed", exc_info=True)
-        self.metrics.failures.labels(part, "").inc()
+    def _find_backlog(self) -> None:
+        batches = log.recent_batches(self.database)
+        behind = [each for each in batches if each.last > self.engine.applied(each.group)]
+        self.backlog.recover(behind, self.admission.seq)

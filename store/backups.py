@@ -9,8 +9,18 @@ import duckdb
 
 from ..config import InputError
 from . import history, published
-from .database import CONFIG, FILE, Database, StoreError, busy, check_format, is_locked_out, quote
-from .files import JOURNALS, drafting
+from .database import (
+    CONFIG,
+    FILE,
+    SMALL_GROUPS,
+    Database,
+    StoreError,
+    busy,
+    check_format,
+    is_locked_out,
+    quote,
+)
+from .files import JOURNALS, discard, drafting
 
 STAGED = ".backup.duckdb"
 """In the data folder, while a daemon is making or sending a backup."""
@@ -20,6 +30,7 @@ _COPY = "BEGIN; COPY FROM DATABASE store TO backup; COMMIT"
 
 def from_open(database: Database, target: Path) -> None:
     """Other threads may go on writing meanwhile."""
+    discard(target)
     try:
         with database.writing(target, "backup") as writer:
             writer.execute(_COPY)
@@ -61,6 +72,7 @@ def _copy(source: Path, target: Path) -> None:
             raise InputError(f"{source} is damaged, or is not a densecast store: {cause}") from None
         check_format(source, version)
         try:
-            connection.execute(f"ATTACH {quote(draft)} AS backup; {_COPY}; CHECKPOINT backup")
+            connection.execute(f"ATTACH {quote(draft)} AS backup ({SMALL_GROUPS})")
+            connection.execute(f"{_COPY}; CHECKPOINT backup")
         except duckdb.Error as error:
             raise StoreError(f"cannot copy {source} to {target}: {error}") from None

@@ -1,67 +1,98 @@
-"""A group's state at one point of the log: JSON, named arrays, and a record for each period.
+"""A group's state at one point of the log: parts of JSON and arrays, and each period's record.
 
-Each row has a checksum. A pruned log starts at a second checkpoint, which is `kept` apart.
+The tables here say where each is among the blobs. A pruned log starts at a second checkpoint, which
+is `kept` apart.
 """
 
-import zlib
-from collections.abc import Mapping
-from typing import NamedTuple
+import json
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import Any, NamedTuple
 
-from .blobs import Arrays, pack, unpack
-from .database import Database
+from . import blobs
+from .arrays import Arrays, pack, unpack
+from .blobs import Address
+from .database import NAMES, Database
 
-_STREAMS = 'stream IN (SELECT stream FROM raw.streams WHERE "group" = ?)'
-_TABLES = {"groups": "name = ?", "checkpoints": _STREAMS, "records": _STREAMS}
+MAIN = ""
+"""The part that is loaded first. As a stream's name, it stands for the group itself."""
+
+_OWN = '"group" = $1'
+_LISTS = "checkpoints", "records"
+
+
+class Part(NamedTuple):
+    state: str  # one line
+    arrays: Arrays
 
 
 class Checkpoint(NamedTuple):
-    state: str
-    arrays: Arrays
+    """All the parts of a stream, with None for one that is stored, and its changed records."""
+
+    parts: Mapping[str, Part | None]
+    records: Mapping[int, str]
 
 
 class Damaged(BaseException):
     """Not an Exception, so that a method that reads a record cannot take it for its own failure."""
 
 
-def save(database: Database, stream: str, point: Checkpoint, records: Mapping[int, str]) -> None:
-    """Call this in a transaction. `records` are those that changed since the last checkpoint."""
-    _save(database, "checkpoints", stream, point)
-    rows = (
-        {"stream": stream, "ordinal": ordinal, "record": text, "checksum": _checksum(text)}
-        for ordinal, text in records.items()
+class Shelf(NamedTuple):
+    """Where the checkpoint of one stream is read."""
+
+    database: Database
+    group: str
+    stream: str = MAIN
+    kept: bool = False
+
+    def part(self, name: str = MAIN) -> Part | None:
+        if not (found := self._read("checkpoints", "part", name, name)):
+            return None
+        state, _, arrays = found[name].partition(b"\n")
+        return Part(state.decode(), unpack(arrays))
+
+    def records(self, first: int, last: int) -> dict[int, str]:
+        return {
+            n: text.decode() for n, text in self._read("records", "ordinal", first, last).items()
+        }
+
+    def _read(self, table: str, key: str, first: Any, last: Any) -> dict[Any, bytes]:
+        rows = self.database.execute(
+            f"SELECT {key}, blob, checksum FROM {_table(table, self.kept)} "
+            f"WHERE {_OWN} AND stream = $2 AND {key} BETWEEN $3 AND $4",
+            *(self.group, self.stream, first, last),
+        )
+        addresses = [Address(*row[1:]) for row in rows]
+        values = blobs.read(self.database, addresses, _table("blobs", self.kept))
+        if None in values:
+            whose = self.stream or self.group
+            raise Damaged(f"the checkpoint of {whose!r} does not match its checksum")
+        return {row[0]: value for row, value in zip(rows, values, strict=True) if value}
+
+
+def save(database: Database, points: Mapping[tuple[str, str], Checkpoint]) -> None:
+    """By group and stream. Call this in a transaction."""
+    if not points:
+        return
+    owners = [({"group": g, "stream": s}, point) for (g, s), point in points.items()]
+    parts = [(o | {"part": k}, v) for o, point in owners for k, v in point.parts.items() if v]
+    records = [(o | {"ordinal": k}, v) for o, point in owners for k, v in point.records.items()]
+    gone = database.delete("checkpoints", [*_outdated(database, points)], "blob")
+    gone += database.delete("records", [key for key, _ in records], "blob")
+    values = chain(
+        (part.state.encode() + b"\n" + pack(part.arrays) for _, part in parts),
+        (text.encode() for _, text in records),
     )
-    database.insert("records", rows, replace=True)
-
-
-def save_group(database: Database, group: str, point: Checkpoint) -> None:
-    """Call this in the transaction that saves the group's streams."""
-    _save(database, "groups", group, point)
-
-
-def load(database: Database, stream: str, kept: bool = False) -> Checkpoint | None:
-    return _load(database, f"{_table('checkpoints', kept)} WHERE stream = ?", stream)
-
-
-def load_group(database: Database, group: str, kept: bool = False) -> Checkpoint | None:
-    return _load(database, f"{_table('groups', kept)} WHERE name = ?", group)
-
-
-def records(
-    database: Database, stream: str, first: int, last: int, kept: bool = False
-) -> dict[int, str]:
-    rows = database.execute(
-        f"SELECT ordinal, record, checksum FROM {_table('records', kept)} "
-        "WHERE stream = ? AND ordinal BETWEEN ? AND ?",
-        *(stream, first, last),
-    )
-    if any(_checksum(text) != checksum for _, text, checksum in rows):
-        raise Damaged(f"a record of {stream!r} does not match its checksum")
-    return {ordinal: text for ordinal, text, _ in rows}
+    addresses = iter(blobs.write(database, values))
+    database.insert("checkpoints", [key | next(addresses)._asdict() for key, _ in parts])
+    database.insert("records", [key | next(addresses)._asdict() for key, _ in records])
+    blobs.delete(database, gone)
 
 
 def forget(database: Database, stream: str, floor: int) -> None:
     """Drop the records of the periods before one."""
-    database.execute("DELETE FROM raw.records WHERE stream = ? AND ordinal < ?", stream, floor)
+    sql = "DELETE FROM raw.records WHERE stream = ? AND ordinal < ? RETURNING blob"
+    blobs.delete(database, [blob for (blob,) in database.execute(sql, stream, floor)])
 
 
 def keep(database: Database, group: str) -> None:
@@ -75,31 +106,30 @@ def reset(database: Database, group: str) -> None:
         _copy(database, group, to_kept=False)
 
 
+def _outdated(
+    database: Database, points: Mapping[tuple[str, str], Checkpoint]
+) -> Iterator[dict[str, int]]:
+    for group, stream, part, blob in database.execute(
+        f'SELECT "group", stream, part, blob FROM raw.checkpoints WHERE "group" IN ({NAMES})',
+        json.dumps([*{group for group, _ in points}]),
+    ):
+        point = points.get((group, stream))
+        if point and (part not in point.parts or point.parts[part]):
+            yield {"blob": blob}
+
+
 def _copy(database: Database, group: str, to_kept: bool) -> None:
-    for name, where in _TABLES.items():
+    def owned(kept: bool) -> str:
+        lists = (f"SELECT blob FROM {_table(n, kept)} WHERE {_OWN}" for n in _LISTS)
+        return f"{_table('blobs', kept)} WHERE id IN ({' UNION ALL '.join(lists)})"
+
+    database.execute(f"DELETE FROM {owned(to_kept)}", group)
+    database.execute(f"INSERT INTO {_table('blobs', to_kept)} FROM {owned(not to_kept)}", group)
+    for name in _LISTS:
         source, target = _table(name, not to_kept), _table(name, to_kept)
-        database.execute(f"DELETE FROM {target} WHERE {where}", group)
-        database.execute(f"INSERT INTO {target} FROM {source} WHERE {where}", group)
+        database.execute(f"DELETE FROM {target} WHERE {_OWN}", group)
+        database.execute(f"INSERT INTO {target} FROM {source} WHERE {_OWN}", group)
 
 
 def _table(name: str, kept: bool) -> str:
     return f"raw.kept_{name}" if kept else f"raw.{name}"
-
-
-def _save(database: Database, table: str, name: str, point: Checkpoint) -> None:
-    blob = pack(point.arrays)
-    sql = f"INSERT OR REPLACE INTO raw.{table} VALUES (?, ?, ?, ?)"
-    database.execute(sql, name, point.state, blob, _checksum(point.state, blob))
-
-
-def _load(database: Database, where: str, name: str) -> Checkpoint | None:
-    if not (found := database.execute(f"SELECT state, arrays, checksum FROM {where}", name)):
-        return None
-    [(state, blob, checksum)] = found
-    if _checksum(state, blob) != checksum:
-        raise Damaged(f"the checkpoint of {name!r} does not match its checksum")
-    return Checkpoint(state, unpack(blob))
-
-
-def _checksum(text: str | None, blob: bytes | None = None) -> int:
-    return zlib.crc32(blob or b"", zlib.crc32((text or "").encode()))

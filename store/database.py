@@ -5,10 +5,12 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
 import duckdb
+from numpy.typing import NDArray
 from pydantic_core import to_json
 
 from .files import JOURNALS, discard
@@ -21,6 +23,10 @@ _CHUNK = 2_000_000  # characters of JSON, which DuckDB needs many times over to 
 # DuckDB would otherwise fill most of the machine's memory with cached history.
 CONFIG: dict[str, Any] = OFFLINE | {"memory_limit": "400MB", "enable_external_file_cache": False}
 CONFIG["threads"] = min(os.cpu_count() or 1, 3)  # each needs a share of that memory
+# DuckDB writes a whole row group again for any change in it. Its default is 122,880 rows.
+SMALL_GROUPS = "ROW_GROUP_SIZE 2048"
+NAMES = "SELECT unnest(?::JSON::VARCHAR[])"
+"""For `IN`, with the names as JSON: DuckDB is slow to take in a list."""
 
 Row = dict[str, Any]
 
@@ -88,7 +94,8 @@ class Database:
         if self.broken and not getattr(self._local, "depth", 0):
             raise StoreError(self.broken)
         if getattr(self._local, "root", None) is not self._root:
-            self._local.root, self._local.connection = self._root, self._root.cursor()
+            self._local.connection = self._root.cursor().execute("USE store")
+            self._local.root = self._root
         return self._local.connection
 
     @contextmanager
@@ -145,12 +152,11 @@ class Database:
     def writing(
         self, path: Path, name: str, options: str = "READ_WRITE"
     ) -> Iterator[duckdb.DuckDBPyConnection]:
-        """A connection with a new file attached as `name`. The file ends complete, or absent."""
-        discard(path)
+        """A connection with a file attached as `name`. The file ends complete, or absent."""
         with self.in_use():
             try:
                 with self.connection.cursor() as writer:
-                    writer.execute(f"ATTACH {quote(path)} AS {name} ({options})")
+                    writer.execute(f"ATTACH {quote(path)} AS {name} ({options}, {SMALL_GROUPS})")
                     yield writer
                     writer.execute(f"USE store; CHECKPOINT {name}; DETACH {name}")
             except BaseException:
@@ -183,16 +189,34 @@ class Database:
                 *(json.dumps(shape), b"\n".join(chunk).decode()),
             )
 
-    def delete(self, table: str, keys: Sequence[Mapping[str, Any]]) -> None:
+    def commit_row(self, table: str, values: Sequence[object]) -> None:
+        """Add one row, outside any transaction, with no time spent on parsing or optimising."""
+        with self.in_use():
+            if getattr(self._local, "bare", (None,))[0] is not self._root:
+                cursor = self._root.cursor().execute("USE store; PRAGMA disable_optimizer")
+                self._local.bare = self._root, cursor
+            self._local.bare[1].execute(_row_statement(table, len(values)), values)
+
+    def insert_columns(
+        self, table: str, columns: Mapping[str, NDArray[Any]], values: str = "*"
+    ) -> None:
+        """Add rows from arrays of numbers, of text or of bytes, which is quicker than `insert`."""
+        with self.in_use():  # DuckDB finds `columns` among this function's variables
+            self.connection.execute(f"INSERT INTO raw.{table} SELECT {values} FROM columns")
+
+    def delete(self, table: str, keys: Sequence[Row], returning: str = "") -> list[Any]:
         """Remove the rows that match any of `keys`, which all name the same columns."""
-        if keys:
-            shape = {column: self._shapes[table][column] for column in keys[0]}
-            self.execute(
-                f"DELETE FROM raw.{table} AS old "
-                "USING (SELECT unnest(from_json_strict(?, ?), max_depth := 2)) AS gone WHERE "
-                + " AND ".join(f"old.{column} = gone.{column}" for column in shape),
-                *(json.dumps(keys), json.dumps([shape])),
-            )
+        if not keys:
+            return []
+        shape = {column: self._shapes[table][column] for column in keys[0]}
+        rows = self.execute(
+            f"DELETE FROM raw.{table} AS old "
+            "USING (SELECT unnest(from_json_strict(?, ?), max_depth := 2)) AS gone WHERE "
+            + " AND ".join(f'old."{column}" = gone."{column}"' for column in shape)
+            + (returning and f" RETURNING old.{returning}"),
+            *(json.dumps(keys), json.dumps([shape])),
+        )
+        return [row[0] for row in rows]
 
 
 def check_format(holder: Path, version: int) -> None:
@@ -206,6 +230,13 @@ def check_format(holder: Path, version: int) -> None:
 def quote(text: object) -> str:
     """A string literal, for the statements that take no parameters."""
     return "'" + str(text).replace("'", "''") + "'"
+
+
+@cache
+def _row_statement(table: str, columns: int) -> duckdb.Statement:
+    with duckdb.connect(config=OFFLINE) as parser:
+        [statement] = parser.extract_statements(f"INSERT INTO raw.{table} SELECT {'?,' * columns}")
+    return statement
 
 
 def _chunks(texts: Iterable[bytes]) -> Iterator[list[bytes]]:
@@ -233,7 +264,9 @@ def busy(folder: Path) -> StoreBusyError:
 def _connect(folder: Path) -> duckdb.DuckDBPyConnection:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return duckdb.connect(folder / FILE, config=CONFIG)
+        spill = {"temp_directory": str(folder / f"{FILE}.tmp")}
+        attach = f"ATTACH {quote(folder / FILE)} AS store (TYPE duckdb, {SMALL_GROUPS}); USE store"
+        return duckdb.connect(config=CONFIG | spill).execute(attach)
     except (OSError, duckdb.Error) as error:
         if is_locked_out(error):
             raise busy(folder) from None

@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from .database import Database
+from .database import Database, Row
 
 State = dict[str, Any]
 
@@ -23,11 +23,14 @@ def said(database: Database, feed: str, items: Collection[str]) -> dict[str, Sta
     return {item: json.loads(state)["said"] for item, state in rows}
 
 
-def save(database: Database, feed: str, states: Mapping[str, tuple[State, State]]) -> None:
-    """Commit each item's place, with what it has said."""
-    rows = [
+def rows(feed: str, states: Mapping[str, tuple[State, State]]) -> list[Row]:
+    """Each item's place, with what it has said."""
+    return [
         {"feed": feed, "item": item, "state": json.dumps({"place": place, "said": sayings})}
         for item, (place, sayings) in states.items()
     ]
+
+
+def save(database: Database, feed: str, states: Mapping[str, tuple[State, State]]) -> None:
     with database.transaction():
-        database.insert("feeds", rows, replace=True)
+        database.insert("feeds", rows(feed, states), replace=True)

@@ -46,14 +46,15 @@ def on_disk(folder: Path) -> set[Part]:
 def seal(database: Database) -> None:
     """Make a part of each table's recent rows, if they are many."""
     sealed = {part.table: part.last for part in standing(database)}
-    for table in TABLES:
-        after = sealed.get(table, 0)
-        size = "count(*)" + " + coalesce(sum(len(figures)), 0) / 5" * (table == "diagnostics")
-        [(count, last)] = database.execute(
-            f"SELECT {size}, max(id) FROM raw.{table} WHERE id > ?", after
-        )
+    weight = {"diagnostics": "+ coalesce(sum(len(figures)), 0) / 5"}
+    sizes = (
+        f"SELECT '{table}', count(*) {weight.get(table, '')}, max(id) FROM raw.{table} "
+        f"WHERE id > {sealed.get(table, 0)}"
+        for table in TABLES
+    )
+    for table, count, last in database.execute(" UNION ALL ".join(sizes)):
         if count >= SEAL_ROWS:
-            _write(database, part := Part(table, after + 1, last))
+            _write(database, part := Part(table, sealed.get(table, 0) + 1, last))
             database.execute("INSERT INTO raw.sealed VALUES (?, ?, ?)", *part)
 
 

@@ -6,8 +6,10 @@ from functools import lru_cache
 from sys import intern
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from ..config.names import VALUE
-from .database import Database
+from .database import NAMES, Database, Row
 
 Kind = Literal[
     "forecast",
@@ -23,7 +25,13 @@ Kind = Literal[
 EVENT_KINDS = ("forecast", "observation", "withdrawal")
 PLAYED_KINDS = ("forecast", "observation", "predictor")
 
-_NAMES = "SELECT unnest(?::JSON::VARCHAR[])"
+_AT_ONCE = 20_000  # entries
+_NO_TIME = -(2**63)
+# Arrays have no NULL and no lists. A name is never empty, and holds no tab.
+_FROM_ARRAYS = f"""* REPLACE (
+    string_split(variables, chr(9)) AS variables, nullif(stated, {_NO_TIME}) AS stated,
+    nullif(id, '') AS id
+)"""
 
 
 class Entry(NamedTuple):
@@ -51,6 +59,16 @@ class Entry(NamedTuple):
         return cls(seq, batch, *said, _shared(tuple(variables)), stated, id, intern(group))
 
 
+class Batch(NamedTuple):
+    """What one request added to the log of one group."""
+
+    group: str
+    first: int  # seqs
+    last: int
+    size: int
+    streams: tuple[str, ...]
+
+
 class Setup(NamedTuple):
     """A stream's newest calendar and settings entries, its group, and its first period kept."""
 
@@ -60,12 +78,32 @@ class Setup(NamedTuple):
     floor: int | None = None
 
 
-def append(database: Database, entries: Sequence[Entry], setups: Mapping[str, Setup]) -> None:
-    """Commit entries, with the setups that they change."""
+def weight(entries: Sequence[Entry]) -> int:
+    """About how many bytes they take in memory."""
+    return sum([len(entry.content) for entry in entries]) + 400 * len(entries)
+
+
+def append(
+    database: Database,
+    entries: Sequence[Entry],
+    setups: Mapping[str, Setup],
+    places: Sequence[Row] = (),
+) -> None:
+    """Commit entries, with the setups that they change, and the places that feeds have reached."""
+    ids = [entry.id for entry in entries if entry.id]
+    if len(entries) == 1 and not (ids or setups or places):
+        database.commit_row("log", entries[0])
+        return
     with database.transaction():
-        database.insert("log", (entry._asdict() for entry in entries))
+        for start in range(0, len(entries), _AT_ONCE):
+            database.insert_columns(
+                "log", _columns(entries[start : start + _AT_ONCE]), _FROM_ARRAYS
+            )
+        if ids:
+            database.insert_columns("ids", {"id": np.array(ids, object)})
         rows = [{"stream": stream, **setup._asdict()} for stream, setup in setups.items()]
         database.insert("streams", rows, replace=True)
+        database.insert("feeds", places, replace=True)
 
 
 def last_seq(database: Database) -> int:
@@ -77,12 +115,15 @@ def last_received(database: Database) -> int:
 
 
 def setups(database: Database) -> dict[str, Setup]:
-    return {row[0]: Setup(*row[1:]) for row in database.execute("FROM raw.streams")}
-
-
-def groups(database: Database, streams: Collection[str]) -> dict[str, str]:
-    sql = f'SELECT stream, "group" FROM raw.streams WHERE stream IN ({_NAMES})'
-    return dict(database.execute(sql, json.dumps([*streams]))) if streams else {}
+    """Streams with the same settings share one copy of them."""
+    rows = database.execute(
+        'SELECT calendar, settings, list((stream, "group", floor)) FROM raw.streams GROUP BY ALL'
+    )
+    return {
+        stream: Setup(calendar, intern(settings), group, floor)
+        for calendar, settings, streams in rows
+        for stream, group, floor in streams
+    }
 
 
 def read(
@@ -90,7 +131,7 @@ def read(
 ) -> list[Entry]:
     """A group's entries after one seq, to the end of the batch that holds another."""
     sql = 'FROM raw.log WHERE "group" = ? AND seq > ? AND batch <= ?'
-    some, names = ("", []) if streams is None else (f"AND stream IN ({_NAMES})", [streams])
+    some, names = ("", []) if streams is None else (f"AND stream IN ({NAMES})", [streams])
     found = database.connection.execute(
         f"{sql} {some} ORDER BY seq", [group, after, until, *map(json.dumps, names)]
     )
@@ -105,7 +146,7 @@ def uncopied(database: Database, sources: Collection[str], target: str) -> list[
             SELECT agent AS source, max(seq) AS copied FROM raw.log
             WHERE stream = ? AND kind = 'predictor' GROUP BY 1
         ) ON stream = source
-        WHERE stream IN ({_NAMES}) AND kind IN {EVENT_KINDS}
+        WHERE stream IN ({NAMES}) AND kind IN {EVENT_KINDS}
             AND seq > coalesce(copied, 0)
         ORDER BY seq
         """,
@@ -116,7 +157,8 @@ def uncopied(database: Database, sources: Collection[str], target: str) -> list[
 
 def events_for(database: Database, periods: Collection[tuple[str, int]]) -> list[Entry]:
     """The events of these streams' periods."""
-    ordinals = [ordinal for _, ordinal in periods]
+    if not (ordinals := [ordinal for _, ordinal in periods]):
+        return []
     rows = database.execute(
         f"""
         FROM raw.log SEMI JOIN (
@@ -125,8 +167,8 @@ def events_for(database: Database, periods: Collection[tuple[str, int]]) -> list
         WHERE ordinal BETWEEN ? AND ? AND kind IN {EVENT_KINDS} ORDER BY seq
         """,
         json.dumps([{"s": stream, "o": ordinal} for stream, ordinal in periods]),
-        min(ordinals, default=0),
-        max(ordinals, default=0),
+        min(ordinals),
+        max(ordinals),
     )
     return [Entry.of(row) for row in rows]
 
@@ -134,7 +176,8 @@ def events_for(database: Database, periods: Collection[tuple[str, int]]) -> list
 def seen_ids(database: Database, ids: Collection[str]) -> set[str]:
     if not ids:
         return set()
-    rows = database.execute(f"SELECT id FROM raw.log WHERE id IN ({_NAMES})", json.dumps([*ids]))
+    sql = "SELECT id FROM raw.ids WHERE id IN ?::JSON::VARCHAR[]"  # a join would not use the index
+    rows = database.execute(sql, json.dumps([*ids]))
     return {row[0] for row in rows}
 
 
@@ -144,17 +187,20 @@ def tallies(database: Database, streams: Collection[str]) -> list[tuple[Any, ...
         SELECT stream, list(DISTINCT agent) FILTER (kind = 'forecast'),
             list(DISTINCT horizon) FILTER (kind = 'forecast'),
             flatten(list(DISTINCT variables)), min(ordinal), max(ordinal)
-        FROM raw.log WHERE stream IN ({_NAMES}) AND kind IN ('forecast', 'observation') GROUP BY 1
+        FROM raw.log WHERE stream IN ({NAMES}) AND kind IN ('forecast', 'observation') GROUP BY 1
     """
     return database.execute(sql, json.dumps([*streams])) if streams else []
 
 
-def recent_heads(database: Database) -> dict[str, int]:
-    """The last seq of each stream that may have entries still to be applied."""
-    after = database.execute("FROM raw.caught_up")[0][0]
-    return dict(
-        database.execute("SELECT stream, max(seq) FROM raw.log WHERE seq > ? GROUP BY 1", after)
+def recent_batches(database: Database) -> list[Batch]:
+    """Those that may still have to be applied, in order."""
+    [(after,)] = database.execute("FROM raw.caught_up")
+    rows = database.execute(
+        'SELECT "group", min(seq) AS first, max(seq), count(*), list(DISTINCT stream) '
+        'FROM raw.log WHERE seq > ? GROUP BY "group", batch ORDER BY first',
+        after,
     )
+    return [Batch._make((*row[:-1], tuple(row[-1]))) for row in rows]
 
 
 def mark_caught_up(database: Database, seq: int) -> None:
@@ -177,12 +223,25 @@ def prune(database: Database, stream: str, floor: int, until: int) -> None:
 
     Call this in the transaction that keeps a checkpoint at that seq.
     """
-    database.execute(
+    ids = database.execute(
         "DELETE FROM raw.log WHERE stream = ? AND seq <= ? AND (kind IN ('refit', 'adopt') "
         "OR ordinal < ? AND kind NOT IN ('calendar', 'settings')) "
-        "AND seq < (SELECT max(seq) FROM raw.log)",  # so that no seq is used twice
+        "AND seq < (SELECT max(seq) FROM raw.log) "  # so that no seq is used twice
+        "RETURNING id",
         *(stream, until, floor),
     )
+    database.delete("ids", [{"id": each} for (each,) in ids if each])
+
+
+def _columns(entries: Sequence[Entry]) -> dict[str, Any]:
+    given = dict(zip(Entry._fields, zip(*entries, strict=True), strict=True))
+    given["variables"] = tuple(map("\t".join, given["variables"]))
+    given["stated"] = tuple(_NO_TIME if time is None else time for time in given["stated"])
+    given["id"] = tuple(each or "" for each in given["id"])
+    return {
+        name: np.array(values, object if isinstance(values[0], str) else None)
+        for name, values in given.items()
+    }
 
 
 @lru_cache(maxsize=1_024)

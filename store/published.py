@@ -6,51 +6,93 @@ that its views read, so the cost of a copy does not grow with history.
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
 from ..config import InputError
 from . import history
 from .database import OFFLINE, Database, quote
-from .files import remove_journals
+from .files import discard, remove_journals
 from .history import Part, pattern
 from .results import TABLES
 from .views import CREATE_VIEWS
 
 FILE = "forecasts.duckdb"
 
+_BY_STREAM = "latest", "progress"  # tables whose rows are replaced
+_TOPS = [("progress", "turn"), *((table, "id") for table in TABLES)]
 
-def publish(
-    database: Database,
-    seen_as: str | None = None,
-    whole: bool = False,
-    before_replacing: Callable[[Path], None] | None = None,
-) -> list[Part]:
-    """Write a new copy, and return the parts that it names.
 
-    `seen_as` is the folder's path for readers. A `whole` copy holds every row itself.
-    """
-    target = database.folder / FILE
+class _Contents(NamedTuple):
+    turn: int
+    ids: dict[str, int]  # the last of each table
+    parts: Sequence[Part]
+
+    def parts_of(self, table: str) -> list[Part]:
+        return [part for part in self.parts if part.table == table]
+
+
+class Draft:
+    """The private file of which each published one is a copy. It is told only what has changed."""
+
+    def __init__(self, database: Database, seen_as: str | None = None) -> None:
+        """`seen_as` is the folder's path for readers."""
+        self._database, self._seen_as = database, seen_as or database.folder
+        self._path = database.folder / f".{FILE}.draft"
+        self._holds: _Contents | None = None
+
+    def update(self, parts: Sequence[Part]) -> Path:
+        """Bring it up to date. Rows that are in none of `parts` go into the file itself."""
+        held, self._holds = self._holds, None  # after a failure it starts afresh
+        if held is None or not self._path.exists():
+            self.discard()
+            held = None
+        with self._database.writing(self._path, "draft", "STORAGE_VERSION 'v1.0.0'") as writer:
+            writer.execute(f"SET VARIABLE densecast_folder = {pattern(self._database.folder)}")
+            writer.execute("USE draft; BEGIN")
+            tops = ", ".join(f"(SELECT coalesce(max({c}), 0) FROM store.raw.{t})" for t, c in _TOPS)
+            [(turn, *ids)] = writer.execute(f"SELECT {tops}").fetchall()
+            wanted = _Contents(turn, dict(zip(TABLES, ids, strict=True)), parts)
+            writer.execute(";".join([*self._script(held, wanted), "COMMIT"]))
+        self._holds = wanted
+        return self._path
+
+    def discard(self) -> None:
+        discard(self._path)
+
+    def _script(self, held: _Contents | None, wanted: _Contents) -> Iterator[str]:
+        if held is None:
+            yield "CREATE SCHEMA raw"
+            yield from (f"CREATE TABLE raw.{t} AS FROM store.raw.{t}" for t in _BY_STREAM)
+        elif wanted.turn > held.turn:
+            changed = f"stream IN (SELECT stream FROM store.raw.progress WHERE turn > {held.turn})"
+            for table in _BY_STREAM:
+                yield f"DELETE FROM raw.{table} WHERE {changed}"
+                yield f"INSERT INTO raw.{table} FROM store.raw.{table} WHERE {changed}"
+        for table in TABLES:
+            if held is None or held.parts_of(table) != wanted.parts_of(table):
+                yield from _copy(table, wanted.parts_of(table), self._seen_as)
+            elif wanted.ids[table] > (last := held.ids[table]):
+                yield f"INSERT INTO raw.recent_{table} FROM store.raw.{table} WHERE id > {last}"
+        if held is None:
+            yield CREATE_VIEWS
+
+
+def publish(database: Database, seen_as: str | None = None, whole: bool = False) -> None:
+    """Write a new copy from nothing. A `whole` copy holds every row itself."""
     if not whole:
         history.seal(database)
     parts = [] if whole else history.standing(database)
-    script = ["CREATE SCHEMA raw", "CREATE TABLE raw.latest AS FROM store.raw.latest"]
-    script += ["CREATE TABLE raw.progress AS FROM store.raw.progress"]
-    for table in TABLES:
-        own = [part for part in parts if part.table == table]
-        script += _copy(table, own, seen_as or database.folder)
-    draft = target.with_name(f".{FILE}.new")
-    with database.writing(draft, "draft", "STORAGE_VERSION 'v1.0.0'") as writer:
-        writer.execute(f"SET VARIABLE densecast_folder = {pattern(database.folder)}")
-        writer.execute(";".join(["USE draft", "BEGIN", *script, CREATE_VIEWS, "COMMIT"]))
-    if before_replacing:
-        before_replacing(target)
+    replace(database.folder / FILE, Draft(database, seen_as).update(parts))
+
+
+def replace(target: Path, copy: Path) -> None:
     # A reader who opened the old copy for writing may have left a journal, which would be replayed.
     remove_journals(target)
-    os.replace(draft, target)
-    return parts
+    os.replace(copy, target)
 
 
 def connect(folder: Path) -> duckdb.DuckDBPyConnection:
@@ -71,6 +113,6 @@ def _copy(table: str, parts: Sequence[Part], folder: Path | str) -> list[str]:
     files = ", ".join(f"{where} || '/{part.path}'" for part in parts)
     sealed = f"UNION ALL BY NAME FROM read_parquet([{files}], hive_partitioning = false)"
     return [
-        f"CREATE TABLE raw.recent_{table} AS FROM store.raw.{table} WHERE id > {last}",
-        f"CREATE VIEW raw.{table} AS FROM raw.recent_{table} {sealed if parts else ''}",
+        f"CREATE OR REPLACE TABLE raw.recent_{table} AS FROM store.raw.{table} WHERE id > {last}",
+        f"CREATE OR REPLACE VIEW raw.{table} AS FROM raw.recent_{table} {sealed if parts else ''}",
     ]

@@ -5,6 +5,7 @@ reads, so a link to each replaced copy shows whether anyone still has it open.
 """
 
 import os
+import shutil
 import sys
 import time
 from contextlib import suppress
@@ -22,7 +23,7 @@ class Publisher:
     """One thread may `publish` while another calls `compact`."""
 
     def __init__(self, database: Database, seen_as: str | None = None) -> None:
-        self._database, self._seen_as = database, seen_as
+        self._database, self._draft = database, published.Draft(database, seen_as)
         self._links = database.folder / history.FOLDER / ".copies"
         self._parts = history.standing(database)  # those that the newest copy names
         self._unused: dict[Part, float] = {}  # since when
@@ -31,7 +32,19 @@ class Publisher:
 
     def publish(self) -> None:
         self._open_copies()
-        self._parts = published.publish(self._database, self._seen_as, before_replacing=self._link)
+        history.seal(self._database)
+        parts, target = history.standing(self._database), self._database.folder / published.FILE
+        copy = target.with_name(f".{target.name}.new")
+        try:
+            shutil.copyfile(self._draft.update(parts), copy)
+            self._link(target)
+            published.replace(target, copy)
+        finally:
+            copy.unlink(missing_ok=True)
+        self._parts = parts
+
+    def close(self) -> None:
+        self._draft.discard()
 
     def compact(self) -> bool:
         """Returns whether parts were merged, which calls for a new copy."""

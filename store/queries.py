@@ -47,6 +47,14 @@ def versions(
     return _select(database, "forecasts", conditions, f"ORDER BY id LIMIT {limit or 'NULL'}")
 
 
+def page(
+    database: Database, after: int, end: int, size: int, *stream_and_combiner: str | None
+) -> tuple[list[Row], int]:
+    """The next versions after an id, and the id to go on from. All up to `end` are committed."""
+    rows = versions(database, *stream_and_combiner, after=after, limit=size)
+    return rows, max(rows[-1]["id"] if rows else after, end if len(rows) < size else after)
+
+
 def _select(
     database: Database, view: str, conditions: Mapping[str, object], rest: str
 ) -> list[Row]:

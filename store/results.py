@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from duckdb import DuckDBPyConnection
+from pydantic_core import from_json
 
-from .database import Database, Row
+from .database import NAMES, Database, Row
 
 TABLES = (
     "forecasts",
@@ -25,6 +26,13 @@ Densities = dict[tuple[int, int, str], dict[str, str]]
 class Progress(NamedTuple):
     applied: int  # the seq of the last entry that the results reflect
     summary: dict[str, Any]
+
+
+class Scope(NamedTuple):
+    """Which of a stream's forecasts can be among the latest."""
+
+    combiners: Sequence[str]  # those that run
+    newest: Mapping[str, Mapping[str, int]]  # by horizon and variable, the last period that stands
 
 
 def last_id(database: Database) -> int:
@@ -47,16 +55,9 @@ def append(database: Database, rows: Iterable[tuple[str, Row]], after: int) -> i
     return last
 
 
-def reset_latest(
-    database: Database,
-    stream: str,
-    combiners: Sequence[str],
-    newest: Mapping[str, Mapping[str, int]],
-) -> None:
-    """Choose a stream's latest forecasts again, among those of the combiners that run.
-
-    `newest` is, by horizon and variable, the last period with forecasts that are not withdrawn.
-    """
+def reset_latest(database: Database, stream: str, scope: Scope) -> None:
+    """Choose a stream's latest forecasts again."""
+    combiners, newest = scope
     database.execute("DELETE FROM raw.latest WHERE stream = ?", stream)
     for horizon, ordinals in newest.items():
         for variable, ordinal in ordinals.items():
@@ -68,15 +69,26 @@ def reset_latest(
 
 
 def _update_latest(database: Database, where: str, *parameters: object) -> None:
-    rank = """row_number() OVER (
-        PARTITION BY stream, variable, horizon, combiner ORDER BY ordinal DESC, id DESC
-    )"""
-    database.execute(
-        f"INSERT INTO raw.latest FROM raw.forecasts WHERE {where} QUALIFY {rank} = 1", *parameters
+    """`where` chooses the forecasts that may be newer than the latest."""
+    key = "stream, variable, horizon, combiner"
+    rows = database.execute(
+        f"""
+        WITH news AS (SELECT id, {key}, ordinal FROM raw.forecasts WHERE {where})
+        SELECT id, old, row_number() OVER (PARTITION BY {key} ORDER BY ordinal DESC, id DESC) = 1
+        FROM (
+            SELECT *, false AS old FROM news UNION ALL
+            SELECT id, {key}, ordinal, true FROM raw.latest SEMI JOIN news USING (stream)
+        )
+        """,
+        *parameters,
     )
-    database.execute(
-        f"DELETE FROM raw.latest WHERE id IN (SELECT id FROM raw.latest QUALIFY {rank} > 1)"
-    )
+    database.delete("latest", [{"id": id} for id, old, newest in rows if old and not newest])
+    if ids := [id for id, old, newest in rows if newest and not old]:
+        database.execute(
+            "INSERT INTO raw.latest FROM raw.forecasts "
+            "WHERE id BETWEEN ? AND ? AND id IN (SELECT unnest(?::JSON::BIGINT[]))",
+            *(min(ids), max(ids), json.dumps(ids)),
+        )
 
 
 def save_densities(database: Database, streams: Mapping[str, Densities]) -> None:
@@ -86,13 +98,10 @@ def save_densities(database: Database, streams: Mapping[str, Densities]) -> None
         for stream, densities in streams.items()
         for key, newest in densities.items()
     ]
+    news = [(key | {"combiner": n}, text) for key, newest in changes for n, text in newest.items()]
     database.delete("densities", [key for key, newest in changes if not newest])
-    rows = [
-        key | {"combiner": combiner, "density": density}
-        for key, newest in changes
-        for combiner, density in newest.items()
-    ]
-    database.insert("densities", rows, replace=True)
+    database.delete("densities", [key for key, _ in news])
+    database.insert("densities", (key | {"density": text} for key, text in news))
 
 
 def open_densities(database: Database, stream: str, ordinal: int) -> list[tuple[Any, ...]]:
@@ -101,18 +110,24 @@ def open_densities(database: Database, stream: str, ordinal: int) -> list[tuple[
     return database.execute(f"{sql} WHERE stream = ? AND ordinal = ? ORDER BY ALL", stream, ordinal)
 
 
-def save_progress(database: Database, streams: Mapping[str, Progress]) -> None:
-    rows = [
-        {"stream": stream, "applied": applied, "summary": json.dumps(summary)}
+def save_progress(database: Database, streams: Mapping[str, Progress], turn: int) -> None:
+    rows = (
+        {"stream": stream, "applied": applied, "summary": json.dumps(summary), "turn": turn}
         for stream, (applied, summary) in streams.items()
-    ]
-    database.insert("progress", rows, replace=True)
+    )
+    database.execute(f"DELETE FROM raw.progress WHERE stream IN ({NAMES})", json.dumps([*streams]))
+    database.insert("progress", rows)
+
+
+def last_turn(database: Database) -> int:
+    """It rises with each commit of results."""
+    return database.execute("SELECT coalesce(max(turn), 0) FROM raw.progress")[0][0]
 
 
 def progress(connection: DuckDBPyConnection) -> dict[str, Progress]:
     """From the store, or from the published file."""
-    rows = connection.execute("FROM raw.progress").fetchall()
-    return {stream: Progress(applied, json.loads(summary)) for stream, applied, summary in rows}
+    rows = connection.execute("SELECT stream, applied, summary FROM raw.progress").fetchall()
+    return {stream: Progress(applied, from_json(summary)) for stream, applied, summary in rows}
 
 
 def applied(database: Database, stream: str) -> int:

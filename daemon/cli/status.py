@@ -50,7 +50,8 @@ def _show_streams(streams: _Rows) -> None:
 def _show_feeds(feeds: _Rows) -> None:
     print_table(_FEED_COLUMNS, ([feed[column] for column in _FEED_COLUMNS] for feed in feeds))
     for feed in feeds:
-        notes = [feed["error"] and f"{feed['error']} (next try at {feed['next_check']})"]
+        retry = f" (next try at {feed['next_check']})" if feed["next_check"] else ""
+        notes = [feed["error"] and feed["error"] + retry]
         if counts := [f"{count} {reason}" for reason, count in feed["set_aside"].items()]:
             notes += [f"set aside: {', '.join(counts)}", *feed["problems"]]
         notes += [f"waiting for {name} to be finished" for name in feed["waiting_for"]]

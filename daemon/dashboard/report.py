@@ -12,7 +12,7 @@ from ...config import InputError
 from ...config.settings import matches
 from ...store import published, results
 from ..health import with_health
-from ..http.context import dumps
+from ..rows import dumps
 from . import overview
 from .cards import Page, counted
 from .document import plotly_script, standalone

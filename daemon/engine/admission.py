@@ -1,21 +1,23 @@
 """Deciding which events enter the log: each must fit its stream, and repeat nothing."""
 
-import json
 from collections import ChainMap, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
 from ...config import InputError, Posted, Problem, Settings, Withdrawal
 from ...config.calendars import Calendar
 from ...store import Database, log
+from ...store.database import Row
 from ...store.log import EVENT_KINDS, Entry, Kind, Setup
 from .predictors import copies, is_among, patterns_of
 from .quotas import Quotas
+from .recent import Period, Recent
 from .repeats import Repeats
 from .setup import plan_of
-from .translation import new_setup, settings_text, translate
+from .translation import Templates, translate
 from .withdrawals import objection
 
 
@@ -45,13 +47,20 @@ class Floors(NamedTuple):
     ordinals: dict[str, int]
 
 
-Order = Request | Decision | Changes | Floors
-
-
 class Receipt(NamedTuple):
     accepted: int
     duplicates: int
     seq: int  # of the log's last entry, once the request was in it
+
+
+class Parcel(NamedTuple):
+    """Requests that are logged in one commit with a feed's place, each unless it is refused."""
+
+    requests: Sequence[Request | InputError]
+    places: Callable[[Sequence[Receipt | InputError]], Sequence[Row]]  # given the answers
+
+
+Order = Request | Parcel | Decision | Changes | Floors
 
 
 @dataclass
@@ -62,15 +71,29 @@ class _Draft:
     received: int
     setups: ChainMap[str, Setup]  # those that it changes, and then all the others
     entries: list[Entry] = field(default_factory=list)
+    places: list[Row] = field(default_factory=list)
+    _periods: dict[Period, list[Entry]] = field(default_factory=dict)
+    _sorted: int = 0  # entries that are in `_periods`
+
+    def events(self) -> dict[Period, list[Entry]]:
+        """Its events so far, by period."""
+        for entry in self.entries[self._sorted :]:
+            if entry.kind in EVENT_KINDS:
+                self._periods.setdefault((entry.stream, entry.ordinal), []).append(entry)
+        self._sorted = len(self.entries)
+        return self._periods
 
     def add(self, entries: Iterable[Entry]) -> None:
         """As one batch, except that withdrawals make batches of their own."""
+        group_of = cache(lambda stream: self.setups[stream].group)
         for _, batch in groupby(entries, lambda entry: entry.kind == "withdrawal"):
-            first = self.seq + 1
-            for entry in batch:
-                self.seq += 1
-                fields = (self.seq, first, *entry[2:4], self.received, *entry[5:-1])
-                self.entries.append(Entry._make((*fields, self.setups[entry.stream].group)))
+            first, received = self.seq + 1, self.received
+            numbered = [
+                Entry._make((seq, first, e.stream, e.kind, received, *e[5:-1], group_of(e.stream)))
+                for seq, e in enumerate(batch, first)
+            ]
+            self.entries += numbered
+            self.seq += len(numbered)
 
 
 class Admission:
@@ -78,6 +101,7 @@ class Admission:
 
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
+        self._templates = Templates(settings)
         self.reload()
 
     def reload(self) -> None:
@@ -86,6 +110,7 @@ class Admission:
         self.seq = log.last_seq(database)
         self.setups = log.setups(database)
         self._quotas = Quotas(database, self._settings, self.setups)
+        self._recent = Recent(database, self._quotas.is_beyond)
         self._predicted = {name for name, setup in self.setups.items() if patterns_of(setup)}
 
     def admit(
@@ -93,14 +118,10 @@ class Admission:
     ) -> tuple[list[Receipt | InputError], list[Entry]]:
         """Commit the good requests together. A bad one gets its error, and leaves no trace."""
         draft = _Draft(self.seq, received, ChainMap({}, self.setups))
-        answers: list[Receipt | InputError] = []
-        for request in requests:
-            try:
-                answers.append(self._add(request, draft))
-            except InputError as error:
-                answers.append(error)
-        if draft.entries:
-            log.append(self._database, draft.entries, draft.setups.maps[0])
+        answers = [self._answer(request, draft) for request in requests]
+        if draft.entries or draft.places:
+            log.append(self._database, draft.entries, draft.setups.maps[0], draft.places)
+        self._recent.note(draft.entries)
         self.seq = draft.seq
         self.setups.update(draft.setups.maps[0])
         return answers, draft.entries
@@ -110,19 +131,35 @@ class Admission:
         changes = {}
         for stream, setup in self.setups.items():
             old = plan_of(setup.settings).settings
-            text = settings_text(self._settings, stream, old)
-            if plan_of(text).settings != old:
+            text = self._templates.text(stream, old.multivariate, old.group)
+            if text != setup.settings and plan_of(text).settings != old:
                 changes[stream] = text
         return Changes(changes)
 
-    def group(self, stream: str) -> str:
-        return self.setups[stream].group
+    def group_of(self, stream: str) -> str:
+        """Also of a stream that is yet to be set up. Any thread may ask."""
+        return (self.setups.get(stream) or self._templates.new_setup(stream, [], False)).group
+
+    def groups(self, streams: Iterable[str]) -> dict[str, str]:
+        return {name: self.setups[name].group for name in streams if name in self.setups}
 
     def calendar(self, stream: str) -> Calendar | None:
         setup = self.setups.get(stream)
-        return Calendar(**json.loads(setup.calendar)) if setup else None
+        return Calendar.loads(setup.calendar) if setup else None
+
+    def _answer(self, request: Order | InputError, draft: _Draft) -> Receipt | InputError:
+        try:
+            return request if isinstance(request, InputError) else self._add(request, draft)
+        except InputError as error:
+            return error
 
     def _add(self, request: Order, draft: _Draft) -> Receipt:
+        if isinstance(request, Parcel):
+            answers = [self._answer(each, draft) for each in request.requests]
+            draft.places += request.places(answers)
+            taken = [each for each in answers if isinstance(each, Receipt)]
+            counts = sum(r.accepted for r in taken), sum(r.duplicates for r in taken)
+            return Receipt(*counts, draft.seq)
         if isinstance(request, Decision):
             draft.add([Entry(0, 0, request.stream, request.kind, 0, False, request.content)])
             return Receipt(0, 0, draft.seq)
@@ -139,8 +176,11 @@ class Admission:
             return Receipt(0, 0, draft.seq)
         self._quotas.check_room(request.events)
         entries, setups = self._translate(request, draft)
-        logged = log.events_for(self._database, {(e.stream, e.ordinal) for e in entries})
-        logged += [entry for entry in draft.entries if entry.kind in EVENT_KINDS]
+        periods = {(entry.stream, entry.ordinal) for entry in entries}
+        self._quotas.load(setups)
+        logged = self._recent.events(periods)
+        if draft.entries:
+            logged += [entry for period in periods for entry in draft.events().get(period, ())]
         fresh = self._news(request, entries, logged, setups, draft.received)
         setups = {stream: setups[stream] for stream in dict.fromkeys(e.stream for e in fresh)}
         preamble, earlier = self._set_up(setups, request.history, draft)
@@ -202,7 +242,7 @@ class Admission:
                         Problem(f"there is no stream {stream!r}", "stream", min(events))
                     )
                     continue
-                setup = new_setup(self._settings, stream, first, request.history)
+                setup = self._templates.new_setup(stream, first, request.history)
             own, setups[stream], found = translate(events, setup, request.history)
             entries.update(own)
             problems += found

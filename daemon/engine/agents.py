@@ -1,6 +1,5 @@
 """Asking the built-in agents for their forecasts."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +7,7 @@ from ...filters import Joint
 from ...filters.densities import Domain
 from ...filters.randomness import keyed_generator
 from ...store.log import Entry
+from .contents import content_of
 from .lessons import edge_of
 from .output import describe
 from .records import BUILT_IN
@@ -47,7 +47,7 @@ def _ask(
                 density = density.map_marginals(lambda _, each: domain.backward(each))
             for variable in (variables := tuple(density.variables)):
                 describe(density.marginal(variable), [])
-        content = json.dumps(density.to_dict(), allow_nan=False)
+        content = content_of(density)
     except Exception as failure:
         track.fail("predict", ordinal, failure)
         return None

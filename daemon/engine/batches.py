@@ -4,7 +4,6 @@ import heapq
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from ...config.calendars import Calendar
@@ -14,7 +13,7 @@ from .commons import Commons
 from .facts import report_changes
 from .group import Group
 from .output import Output, collect_notes
-from .playing import Player
+from .playing import Finished, Player
 from .rebuilding import Rebuilder, Withdrawer, changes_the_past
 from .setup import changed_combiners, plan_of
 from .state import Stream, TrackName
@@ -28,11 +27,11 @@ ReadLog = Callable[[int, Sequence[str] | None], list[Entry]]
 
 
 def apply(
-    group: Group, entries: Sequence[Entry], read_log: ReadLog, executor: Executor
+    group: Group, entries: Sequence[Entry], read_log: ReadLog, finished: Finished | None
 ) -> dict[str, Output]:
     """Returns the output of each stream that the batch has touched."""
     head, streams = entries[-1], _by_stream(entries)
-    batch = _Batch(group, head, read_log, executor)
+    batch = _Batch(group, head, read_log, finished)
     if changed := {n: c for n, own in streams.items() if (c := batch.set_up(group[n], own))}:
         batch.play(batch.rebuilders(changed, "settings"), apart=True)
     if head.kind == "withdrawal":  # then so is the whole batch
@@ -62,11 +61,11 @@ class _Batch:
     group: Group
     head: Entry
     read_log: ReadLog
-    executor: Executor
+    finished: Finished | None
     outputs: dict[str, Output] = field(default_factory=lambda: defaultdict(Output))
 
     def player(self, stream: Stream, events: Sequence[Placed] = ()) -> Player:
-        scene = stream, self.group.commons, self.head, self.executor, self.outputs[stream.name]
+        scene = stream, self.group.commons, self.head, self.finished, self.outputs[stream.name]
         return Player(*scene, stream.settings.combiners, self.head.history, events)
 
     def set_up(self, stream: Stream, entries: Iterable[Entry]) -> list[str]:
@@ -74,7 +73,7 @@ class _Batch:
         old = stream.settings
         for entry in entries:
             if entry.kind == "calendar":
-                stream.calendar = Calendar(**json.loads(entry.content))
+                stream.calendar = Calendar.loads(entry.content)
             elif entry.kind == "settings":
                 stream.plan = plan_of(entry.content)
         if stream.settings is old or not stream.seq:

@@ -1,7 +1,6 @@
 """A stream's records, of which only those in use are in memory."""
 
-from collections.abc import Callable
-
+from ...store.checkpoints import Shelf
 from .records import Record
 
 _FAR = 2**62
@@ -10,13 +9,11 @@ _FAR = 2**62
 class Book:
     """A stream's records. Those of the last checkpoint are fetched when they are needed."""
 
-    def __init__(
-        self, fetch: Callable[[int, int], dict[int, str]], last: int | None, floor: int = -_FAR
-    ) -> None:
+    def __init__(self, shelf: Shelf | None, last: int | None, floor: int = -_FAR) -> None:
         self.last = last  # the highest period that the checkpoint holds
         self.floor = floor  # the periods before it are forgotten
         self.touched: set[int] = set()  # changed since the results were last brought up to date
-        self._fetch = fetch
+        self._shelf = shelf
         self._records: dict[int, Record] = {}
         self._unsaved: set[int] = set()
 
@@ -27,8 +24,8 @@ class Book:
         return self._records[ordinal]
 
     def load(self, first: int, last: int) -> None:
-        if self.last is not None and first <= self.last:
-            for ordinal, text in self._fetch(max(first, self.floor), last).items():
+        if self._shelf and self.last is not None and first <= self.last:
+            for ordinal, text in self._shelf.records(max(first, self.floor), last).items():
                 if ordinal not in self._records:
                     self._records[ordinal] = Record.loads(text)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ...filters import GroupCombiner
 from ...filters.arrays import flatten, unflatten
 from ...filters.combiners.ledger import Evidence, Ledger
-from ...store.blobs import Arrays
+from ...store.arrays import Arrays
 from .timeline import DAWN, Key
 
 

@@ -1,16 +1,23 @@
 """Densities from the JSON in which the log and the records hold them."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
 
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 
 from ...filters import densities, joint
 from ...filters.densities import Density
 from ...filters.joint import Copula, Joint, Product
 
 _CACHED_LENGTH = 50_000
+
+
+def content_of(density: Density | Joint) -> str:
+    """A density that holds a number which is not finite is refused."""
+    content = to_json(spec := density.to_dict()).decode()
+    return json.dumps(spec, allow_nan=False) if "NaN" in content or "Inf" in content else content
 
 
 def parse(content: str) -> Density | Joint:

@@ -3,10 +3,9 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 
-from ...store import Database, checkpoints
-from ...store.checkpoints import Checkpoint
+from ...store import Database
+from ...store.checkpoints import MAIN, Checkpoint, Part, Shelf
 from .commons import Commons
 from .state import Stream
 from .timeline import DAWN
@@ -32,22 +31,27 @@ class Group:
     def unsaved(self) -> list[Stream]:
         return [stream for stream in self.streams.values() if stream.unsaved]
 
-    def checkpoint(self) -> Checkpoint:
-        """It holds only with the checkpoints of its `unsaved` streams."""
+    def checkpoint(self) -> dict[tuple[str, str], Checkpoint]:
+        """Its own, and those of its `unsaved` streams."""
         commons, arrays = self.commons.save()
         counters = {name: getattr(self, name) for name in ("seq", "size", "clock", "last_id")}
-        return Checkpoint(json.dumps({"counters": counters, "commons": commons}), arrays)
+        own = Part(json.dumps({"counters": counters, "commons": commons}), arrays)
+        streams = {(self.name, stream.name): stream.checkpoint() for stream in self.unsaved}
+        return {(self.name, MAIN): Checkpoint({MAIN: own}, {})} | streams
+
+    @classmethod
+    def new(cls, database: Database, name: str) -> "Group":
+        return cls(name, lambda stream: Stream.blank(stream, Shelf(database, name, stream)))
 
     @classmethod
     def restore(cls, database: Database, name: str, kept: bool = False) -> "Group":
         """As at its last checkpoint or, if `kept`, at the start of its log."""
 
         def load(stream: str) -> Stream:
-            fetch = partial(checkpoints.records, database, stream, kept=kept)
-            return Stream.restore(stream, checkpoints.load(database, stream, kept), fetch)
+            return Stream.restore(Shelf(database, name, stream, kept))
 
-        if (point := checkpoints.load_group(database, name, kept)) is None:
-            return cls(name, load)
+        if (point := Shelf(database, name, kept=kept).part()) is None:
+            return cls.new(database, name)
         state = json.loads(point.state)
         commons = Commons.restore(state["commons"], point.arrays)
         return cls(name, load, commons=commons, **state["counters"])

@@ -1,6 +1,5 @@
 """Asking a combiner for a forecast, and making of it what is stored and published."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
@@ -12,6 +11,7 @@ from ...filters.arrays import Floats
 from ...filters.densities import Domain
 from ...filters.randomness import keyed_generator
 from .commons import Commons
+from .contents import content_of
 from .lessons import joint_panel_of, panel_of
 from .output import Output, describe, task
 from .records import Holdings, Target, Version, basis
@@ -57,7 +57,7 @@ def issue(
         if (combined := _combine(stream, ordinal, name, holdings, occasion.commons)) is None:
             return
         density = combined.density
-        content = json.dumps(density.to_dict(), allow_nan=False)
+        content = content_of(density)
         for variable in (each for each in variables if each in combined.weights):
             agents, weights = combined.weights[variable]
             if not np.isfinite(weights).all():

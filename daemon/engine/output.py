@@ -1,20 +1,30 @@
 """What applying the log produces, and the rows that describe a forecast or a step."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ...filters import Density
 from ...filters.densities import moment_table, quantile_table
 from ...store.database import Row
-from ...store.results import Densities
+from ...store.results import Densities, Scope
 from .state import Stream, TrackName
 from .tracks import Note
 
 _MEASURES = "ess", "diversity", "acceptance", "rhat"
 _SUMMARY = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+class Tally(NamedTuple):
+    """What the metrics count of an output."""
+
+    issued: Counter[tuple[str, str]]  # versions, by combiner and cause
+    late: int
+    notes: list[tuple[TrackName, Note]]
 
 
 @dataclass
@@ -24,17 +34,21 @@ class Output:
     densities: Densities = field(default_factory=dict)
     reset: bool = False  # whether forecasts that were the latest may be so no longer
     pruned: bool = False  # whether the stream has forgotten periods
+    scope: Scope | None = None  # of the stream's latest forecasts, in the end
 
     def extend(self, later: "Output") -> None:
         self.rows += later.rows
         self.notes += later.notes
+        self.scope = later.scope or self.scope
         self.reset, self.pruned = self.reset or later.reset, self.pruned or later.pruned
         for key, newest in later.densities.items():
             self.densities[key] = newest and self.densities.get(key, {}) | newest
 
-    def shed(self) -> None:
-        """Keep only the rows that the metrics count. A hub's others take half a gigabyte."""
-        self.rows = [each for each in self.rows if each[0] == "forecasts" or each[1].get("late")]
+    def tally(self) -> Tally:
+        issued = ((row["combiner"], row["cause"]) for to, row in self.rows if to == "forecasts")
+        return Tally(
+            Counter(issued), sum(bool(row.get("late")) for _, row in self.rows), self.notes
+        )
 
 
 def task(stream: Stream, ordinal: int, variable: str | None) -> Row:

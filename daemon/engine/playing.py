@@ -1,8 +1,7 @@
 """The rules of the engine: what each forecast, observation and refit sets in motion."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
@@ -15,11 +14,15 @@ from .lessons import lesson, to_learn
 from .output import Output, collect_notes
 from .records import Holdings, Record, Target, basis, fingerprint
 from .sharing import contribute
-from .state import Stream, TrackName
+from .state import Stream, Ticket, TrackName
 from .timeline import DAWN, DUSK, Key, Placed, moments
+from .tracks import Outcome
 
 Slot = tuple[int, int]
 """A period and a horizon."""
+
+Finished = Callable[[str, Ticket], Outcome | None]
+"""What a stream's refit gave, if it has been run already."""
 
 _Learners = tuple[int | None, str | None, bool]
 """The tracks of a horizon and a variable, with predictors or without.
@@ -35,7 +38,7 @@ class Player:
     stream: Stream
     commons: Commons  # what it sees of its group's learning
     head: Entry  # the batch's last entry
-    executor: Executor
+    finished: Finished | None
     output: Output
     combiners: Sequence[str]
     history: bool
@@ -106,8 +109,10 @@ class Player:
         return (self.history and self.adopt(name)) or adopted
 
     def adopt(self, name: TrackName, error: str | None = None) -> bool:
-        lessons = partial(lesson, self.stream, name)
-        return self.stream.track(name).adopt_refit(self.executor, lessons, error)
+        track, outcome = self.stream.track(name), None
+        if track.refit and self.finished:
+            outcome = self.finished(self.stream.name, Ticket(name, track.refit.ticket))
+        return track.adopt_refit(outcome, partial(lesson, self.stream, name), error)
 
     def wants_version(self, slot: Slot, arrived: Sequence[Placed]) -> bool:
         return True

@@ -34,7 +34,7 @@ def copies(
     A copy's `agent` is its source. Its content is the value, the source's period, and when that
     period had ended and had had the last of the forecasts in `context`.
     """
-    own, patterns = _calendar(setups[target].calendar), patterns_of(setups[target])
+    own, patterns = Calendar.loads(setups[target].calendar), patterns_of(setups[target])
     issued: dict[tuple[str, int], list[int]] = defaultdict(list)
     for entry in context:
         if entry.kind == "forecast" and entry.stated is not None:
@@ -44,7 +44,7 @@ def copies(
         observed = entry.kind in ("observation", "withdrawal") and not entry.agent
         if not observed or source == target or not is_among(source, patterns):
             continue
-        calendar = _calendar(setups[source].calendar)
+        calendar = Calendar.loads(setups[source].calendar)
         if (ordinal := own.holding(calendar, entry.ordinal)) is None:
             continue
         copy = entry._replace(stream=target, ordinal=ordinal, agent=source, id=None)
@@ -61,8 +61,3 @@ def copies(
 
 def _name(source: str, variable: str) -> str:
     return source if variable == VALUE else f"{source}:{variable}"
-
-
-@lru_cache(maxsize=1_024)
-def _calendar(text: str) -> Calendar:
-    return Calendar(**json.loads(text))

@@ -1,11 +1,10 @@
 """How many streams a store may have, how much each may hold, and how far its periods may leap."""
 
-import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from sys import intern
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...config import InputError, Posted, Problem, Settings
 from ...config.calendars import Calendar
@@ -37,6 +36,8 @@ class Quotas:
     def check_room(self, events: Sequence[Posted]) -> None:
         """Refuse streams past the limit, before the work of setting them up."""
         most, new = self._settings.max_streams, dict[str, int]()
+        if self._streams + len(events) <= most:
+            return
         problems = [
             Problem(f"stream {name!r} is one more than {most} (max_streams)", "stream", position)
             for position, event in enumerate(events)
@@ -53,23 +54,30 @@ class Quotas:
         for position, entry in entries.items():
             if entry.kind != "withdrawal":
                 streams[entry.stream][position] = entry
-        self._load([name for name in streams if name in self._logged and name not in self._tallies])
         grown, problems = {}, list[Problem]()
         for name, own in streams.items():
             before = self._tallies.get(name, _Tally())
             grown[name] = after = _including(before, own)
-            if after != before:
+            if after[:-1] != before[:-1]:
                 problems += self._crowding(before, after, own)
+            if after.ends != before.ends and after.ends[1] - after.ends[0] > self._settings.max_gap:
                 problems += self._leaps(before, own, setups[name])
         if problems:
             raise InputError(sorted(problems, key=lambda problem: problem.position or 0))
         self._streams += sum(map(self._is_new, streams))
         self._tallies |= grown
 
+    def is_beyond(self, period: tuple[str, int]) -> bool:
+        """Whether a period is later than all of its stream's."""
+        stream, ordinal = period
+        return stream not in self._tallies or ordinal > self._tallies[stream].ends[-1]
+
     def _is_new(self, stream: str) -> bool:
         return stream not in self._tallies and stream not in self._logged
 
-    def _load(self, streams: list[str]) -> None:
+    def load(self, streams: Iterable[str]) -> None:
+        """Call this before the other methods are asked about these streams."""
+        streams = [name for name in streams if name in self._logged and name not in self._tallies]
         for name, agents, horizons, variables, *ends in log.tallies(self._database, streams):
             names = frozenset(map(intern, agents or ()))
             self._tallies[name] = _Tally(
@@ -95,7 +103,7 @@ class Quotas:
 
     def _leaps(self, before: _Tally, entries: _Positioned, setup: Setup) -> Iterator[Problem]:
         """Walk out from the stream's periods, or else from the middle of the new ones."""
-        calendar, most = Calendar(**json.loads(setup.calendar)), self._settings.max_gap
+        calendar, most = Calendar.loads(setup.calendar), self._settings.max_gap
         ordinals = sorted({entry.ordinal for entry in entries.values()})
         first, last = before.ends or (ordinals[(len(ordinals) - 1) // 2],) * 2
 
@@ -118,10 +126,14 @@ class Quotas:
 
 def _including(tally: _Tally, entries: _Positioned) -> _Tally:
     forecasts = [entry for entry in entries.values() if entry.kind == "forecast"]
-    ordinals = [*tally.ends, *(entry.ordinal for entry in entries.values())]
+    ordinals = [*tally.ends, *[entry.ordinal for entry in entries.values()]]
     return _Tally(
-        tally.agents.union(intern(entry.agent) for entry in forecasts),
-        tally.horizons.union(entry.horizon for entry in forecasts),
-        tally.variables.union(*{entry.variables for entry in entries.values()}),
+        _joined(tally.agents, {intern(entry.agent) for entry in forecasts}),
+        _joined(tally.horizons, {entry.horizon for entry in forecasts}),
+        _joined(tally.variables, {name for entry in entries.values() for name in entry.variables}),
         (min(ordinals), max(ordinals)),
     )
+
+
+def _joined(known: frozenset[Any], named: set[Any]) -> frozenset[Any]:
+    return known if named <= known else known | named

@@ -53,7 +53,7 @@ class Rebuilder(Player):
         old = {entry.seq: key for record in records for key, entry in record.logged}
         moved = [min(k, old.get(e.seq, k)) for k, e in events if old.get(e.seq) != k]
         since = min(moved, default=DUSK) if cause == "observation" else DUSK
-        scene = stream, player.commons, player.head, player.executor, player.output
+        scene = stream, player.commons, player.head, player.finished, player.output
         return cls(*scene, combiners, True, events, cause=cause, since=since, resume=player.time)
 
     def begin(self, commons: Commons) -> None:

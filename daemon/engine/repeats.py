@@ -9,6 +9,7 @@ from .timeline import DAWN
 from .withdrawals import named_by, sift
 
 _Parts = list[tuple[object, object]]
+_NOTHING = DAWN.time, None
 
 
 class Repeats:
@@ -31,6 +32,8 @@ class Repeats:
         parts = _parts(entry)
         if entry.kind == "withdrawal":
             repeated = not any(named_by(entry, e) for e in sift(self.period(entry)).standing)
+        elif parts[0][0] not in self._current and entry.stated is None:
+            repeated = False
         elif entry.stated is not None:
             repeated = all((*part, entry.stated) in self._stated for part in parts)
         else:
@@ -54,19 +57,23 @@ class Repeats:
 
     def _note(self, entry: Entry, parts: _Parts, received: int) -> None:
         for slot, said in parts:
-            self._stated.add((slot, said, entry.stated))
-            time, _ = self._current.get(slot, (DAWN.time, None))
+            time, _ = self._current.get(slot, _NOTHING)
             if entry.stated is None:  # it comes after whatever is there
                 self._current[slot] = time if entry.history else max(time, received), said
-            elif entry.stated >= time:
+                continue
+            self._stated.add((slot, said, entry.stated))
+            if entry.stated >= time:
                 self._current[slot] = entry.stated, said
 
 
 def _parts(entry: Entry) -> _Parts:
     """For each variable, whose say on what this is, and what it says."""
-    slot = entry.stream, entry.kind, entry.ordinal, entry.horizon, entry.agent
+    _, _, stream, kind, _, _, content, ordinal, horizon, agent, variables, *_ = entry
+    if kind == "forecast" and len(variables) == 1:  # as most are
+        return [((stream, kind, ordinal, horizon, agent, variables[0]), content)]
+    slot = stream, kind, ordinal, horizon, agent
     return [
-        ((*slot, name), value_of(entry, name) if entry.kind == "observation" else entry.content)
-        for name in entry.variables
-        if entry.kind != "withdrawal"
+        ((*slot, name), value_of(entry, name) if kind == "observation" else content)
+        for name in variables
+        if kind != "withdrawal"
     ]

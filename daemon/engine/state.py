@@ -1,14 +1,17 @@
 """Everything that the engine holds for one stream, and its checkpoint."""
 
 import json
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from ...config.calendars import Calendar
 from ...config.names import VALUE
 from ...config.settings import StreamSettings
-from ...store.checkpoints import Checkpoint
+from ...store.arrays import Arrays
+from ...store.checkpoints import MAIN, Checkpoint, Damaged, Part, Shelf
+from ...store.results import Scope
 from .book import Book
 from .commons import Commons
 from .coverage import Coverage
@@ -17,8 +20,6 @@ from .seen import Seen
 from .setup import Plan, make_method, plan_of
 from .timeline import Key
 from .tracks import Track
-
-Fetch = Callable[[int, int], dict[int, str]]
 
 
 class TrackName(NamedTuple):
@@ -33,10 +34,18 @@ class TrackName(NamedTuple):
         return f"{self.name}\t{self.horizon}\t{self.variable}"
 
 
+class Ticket(NamedTuple):
+    """Names one of a stream's refits."""
+
+    track: TrackName
+    name: str
+
+
 @dataclass
 class Stream:
     name: str
     book: Book
+    shelf: Shelf | None  # where its checkpoint is
     seq: int = 0  # of the last entry applied
     unsaved: int = 0  # entries that a recovery would have to play
     size: int = 0  # entries applied
@@ -70,6 +79,10 @@ class Stream:
         windows = (track.learned[0] for track in self.tracks.values() if track.learned)
         return min([*windows, *(n for each in newest for n in each.values())], default=None)
 
+    @property
+    def scope(self) -> Scope:
+        return Scope(self.settings.combiners, {h: {**each} for h, each in self.seen.open.items()})
+
     def forget(self, combiners: Collection[str]) -> None:
         self.commons = self.commons.without(combiners)
         self.tracks = {
@@ -83,7 +96,8 @@ class Stream:
             variable = [] if name.variable == VALUE else [name.variable or ""]
             key: tuple[str | int, ...] = self.settings.seed, self.name, str(name.horizon)
             key = *key, name.name, *variable
-            self.tracks[name] = Track(make_method(self.settings, name.role, name.name), key)
+            method = make_method(self.settings, name.role, name.name)
+            self.tracks[name] = Track(method, key, partial(_fetch_anchor, self.shelf, name))
         return self.tracks[name]
 
     def combiner(self, name: str, target: Target) -> TrackName:
@@ -129,14 +143,16 @@ class Stream:
             "refit_wanted": any(track.wants_refit for track in self.tracks.values()),
         }
 
-    def checkpoint(self) -> tuple[Checkpoint, dict[int, str]]:
-        """The state, and the records that have changed since the last checkpoint."""
+    def checkpoint(self) -> Checkpoint:
+        parts: dict[str, Part | None] = {}
         records, tracks = self.book.flush(), []
         commons, arrays = self.commons.save()
         for number, (name, track) in enumerate(self.tracks.items()):
             facts, states = track.save(str(number))
             tracks.append((name, facts))
             arrays |= states
+            for step, anchor in track.shelve().items():
+                parts[_anchor_name(name, step)] = None if anchor is None else Part("", anchor)
         state = {
             "counters": {name: getattr(self, name) for name in ("seq", "size", "versions", "late")},
             "settings": self.settings.model_dump_json(),
@@ -148,21 +164,22 @@ class Stream:
             "coverage": self.coverage.held,
         }
         self.unsaved = 0
-        return Checkpoint(json.dumps(state), arrays), records
+        return Checkpoint(parts | {MAIN: Part(json.dumps(state), arrays)}, records)
 
     @classmethod
-    def blank(cls, name: str) -> "Stream":
-        """A stream with no checkpoint behind it."""
-        return cls.restore(name, None, lambda first, last: {})
+    def blank(cls, name: str, shelf: Shelf | None = None) -> "Stream":
+        """A stream with no checkpoint behind it. Without a shelf, it is of no use after one."""
+        return cls(name, Book(shelf, None), shelf)
 
     @classmethod
-    def restore(cls, name: str, point: Checkpoint | None, fetch: Fetch) -> "Stream":
-        if point is None:
-            return cls(name, Book(fetch, None))
+    def restore(cls, shelf: Shelf) -> "Stream":
+        if (point := shelf.part()) is None:
+            return cls.blank(shelf.stream, shelf)
         state = json.loads(point.state)
         stream = cls(
-            name,
-            Book(fetch, *state["book"]),
+            shelf.stream,
+            Book(shelf, *state["book"]),
+            shelf,
             plan=plan_of(state["settings"]),
             commons=Commons.restore(state["commons"], point.arrays),
             coverage=Coverage(state["coverage"]),
@@ -173,3 +190,13 @@ class Stream:
         for number, (track, facts) in enumerate(state["tracks"]):
             stream.track(TrackName(*track)).restore(facts, point.arrays, str(number))
         return stream
+
+
+def _anchor_name(track: TrackName, step: int) -> str:
+    return json.dumps([*track, step])
+
+
+def _fetch_anchor(shelf: Shelf | None, track: TrackName, step: int) -> Arrays:
+    if not (part := shelf and shelf.part(_anchor_name(track, step))):
+        raise Damaged(f"the checkpoint lacks an earlier state of {track.name}")
+    return part.arrays

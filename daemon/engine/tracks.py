@@ -4,15 +4,15 @@ import math
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from ...config.methods import LearningSettings, RefitSettings
 from ...filters.arrays import flatten, is_finite, unflatten
 from ...filters.methods import Info, Method
 from ...filters.randomness import keyed_generator
-from ...store.blobs import Arrays
+from ...store.arrays import Arrays
 
 _NEAR = 12  # steps between the states that are kept for recent revisions
 
@@ -39,25 +39,24 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-@dataclass
-class Refit:
+class Refit(NamedTuple):
     """A refit of the state as it was after `step` periods."""
 
     step: int
     ordinal: int
     state: Any
     ticket: str  # names it in the log
-    future: Future[Outcome] | None = None
 
 
 @dataclass
 class Track:
     method: Method[Any, Any]
     key: tuple[str | int, ...]  # of its random numbers
+    fetch: Callable[[int], Arrays]  # an anchor of the last checkpoint
     state: Any = None
     steps: int = 0
     learned: list[int] = field(default_factory=list)  # the last periods, as far back as `anchors`
-    anchors: dict[int, Any] = field(default_factory=dict)  # earlier states, by step
+    anchors: dict[int, Any] = field(default_factory=dict)  # earlier states by step, or None
     unrefitted: int = 0  # steps since the last refit
     due: bool = False
     refit: Refit | None = None
@@ -101,21 +100,22 @@ class Track:
         """Whether the next refit is already due, or too much has arrived to roll this one over."""
         return self.refit is not None and (self.due or self.steps - self.refit.step >= _NEAR)
 
-    def start_refit(self, refit: Refit, executor: Executor) -> Future[Outcome]:
-        if refit.future is None:
-            key = (*self.key, refit.ordinal, "refit")
-            refit.future = executor.submit(_run_refit, self.method, refit.state, key)
-        return refit.future
+    def refit_work(self, refit: Refit) -> Callable[[], Outcome]:
+        """A task that needs nothing else, and so can run anywhere."""
+        return partial(_run_refit, self.method, refit.state, (*self.key, refit.ordinal, "refit"))
 
-    def adopt_refit(self, executor: Executor, lessons: Lessons, error: str | None = None) -> bool:
-        """Wait for the refit, and roll it forward. `error` is a failure that the log recorded."""
+    def adopt_refit(self, outcome: Outcome | None, lessons: Lessons, error: str | None) -> bool:
+        """Roll the refit forward, after running it if there is no `outcome` yet.
+
+        `error` is a failure that the log recorded.
+        """
         refit, self.refit = self.refit, None
         if refit is None:
             return False
         try:
             if error is not None:
                 raise RefitError(error)
-            outcome = self.start_refit(refit, executor).result()
+            outcome = outcome or self.refit_work(refit)()
         except Exception as failure:
             self.fail("refit", refit.ordinal, failure)
             return False
@@ -176,7 +176,7 @@ class Track:
             )
             self.refit, self.due = None, True
         start = max((step for step in self.anchors if step <= changed), default=0)
-        again = self._rewind(start, self.anchors[start] if start else self.method.start())
+        again = self._rewind(start, self._anchored(start))
         notes = [self._step(ordinal, lessons) for ordinal in sorted(revised.union(again))]
         info = notes[-1].info if notes[-1] else Info()
         note = Note("refilter", "ok", min(revised), self.steps, info, periods=self.learned[-1:])
@@ -192,6 +192,13 @@ class Track:
         self.anchors = {at: anchor for at, anchor in self.anchors.items() if at < step}
         self._anchor()
         return again
+
+    def _anchored(self, step: int) -> Any:
+        if not step:
+            return self.method.start()
+        if self.anchors[step] is None:
+            return unflatten(self.method.start(), self.fetch(step))
+        return self.anchors[step]
 
     def _anchor(self) -> None:
         """Keep two recent states, and two of which one is at least a window back."""
@@ -209,7 +216,7 @@ class Track:
             self.due |= info.diversity is not None and info.diversity < settings.min_diversity
 
     def save(self, prefix: str) -> tuple[dict[str, Any], Arrays]:
-        states = {str(step): state for step, state in self.anchors.items()} | {"now": self.state}
+        states = {"now": self.state}
         facts = {name: getattr(self, name) for name in _SAVED} | {"anchors": list(self.anchors)}
         if self.refit:
             states["refit"] = self.refit.state
@@ -217,13 +224,18 @@ class Track:
         parts = (flatten(state, f"{prefix}/{name}") for name, state in states.items())
         return facts, {name: array for part in parts for name, array in part.items()}
 
+    def shelve(self) -> dict[int, Arrays | None]:
+        """The anchors, for a checkpoint, with None for those in the last. They leave memory."""
+        anchors, self.anchors = self.anchors, dict.fromkeys(self.anchors)
+        return {step: None if state is None else flatten(state) for step, state in anchors.items()}
+
     def restore(self, facts: dict[str, Any], arrays: Arrays, prefix: str) -> None:
-        def state(name: object) -> Any:
+        def state(name: str) -> Any:
             return unflatten(self.method.start(), arrays, f"{prefix}/{name}")
 
         for name in _SAVED:
             setattr(self, name, facts[name])
-        self.state, self.anchors = state("now"), {step: state(step) for step in facts["anchors"]}
+        self.state, self.anchors = state("now"), dict.fromkeys(facts["anchors"])
         if "refit" in facts:
             step, ordinal, ticket = facts["refit"]
             self.refit = Refit(step, ordinal, state("refit"), ticket)

@@ -1,17 +1,16 @@
 """Events as entries of the log. Each must fit its stream's calendar, variables and domain."""
 
-import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from functools import lru_cache
 
-from ...config import Event, Forecast, Posted, Problem, Settings, Withdrawal
+from ...config import Event, Forecast, Posted, Problem, Settings
 from ...config.calendars import Calendar
 from ...config.joint import JointSpec
 from ...config.names import VALUE
 from ...config.periods import parse_period
-from ...config.settings import StreamSettings
+from ...config.settings import StreamSettings, matches
 from ...config.times import to_instant
+from ...filters.densities import Domain
 from ...store.log import Entry, Setup
 from . import withdrawals
 from .contents import marginal
@@ -20,33 +19,49 @@ from .setup import Plan, plan_of, spell_out
 _ONE_VARIABLE = (VALUE,)
 
 
-def settings_text(settings: Settings, stream: str, first: StreamSettings) -> str:
-    """A stream keeps the group that it was `first` given, and whether it has several variables."""
-    fixed = {"multivariate": first.multivariate, "group": first.group}
-    return _spelled_out(settings.for_stream(stream).model_copy(update=fixed).model_dump_json())
+class Templates:
+    """Streams' settings as the log holds them, worked out once for each set of patterns."""
 
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._own: dict[tuple[str, ...], StreamSettings] = {}
+        self._texts: dict[tuple[object, ...], str] = {}
 
-def new_setup(settings: Settings, stream: str, events: list[Event], history: bool) -> Setup:
-    """What the settings leave open about a stream, its first request decides."""
-    own = settings.for_stream(stream)
-    periods = [*map(parse_period, dict.fromkeys(event.period for event in events))]
-    calendar = (
-        Calendar(own.frequency) if own.frequency else Calendar.infer(periods, from_spacing=history)
-    )
-    several = any(map(_is_multivariate, events)) if own.multivariate is None else own.multivariate
-    text = settings_text(settings, stream, own.model_copy(update={"multivariate": several}))
-    return Setup(json.dumps(asdict(calendar)), text, own.group_of(stream))
+    def text(self, stream: str, multivariate: bool | None, group: str | None) -> str:
+        """A stream keeps its first group, and whether it has several variables."""
+        patterns, own = self._of(stream)
+        if (key := (patterns, multivariate, group)) not in self._texts:
+            fixed = own.model_copy(update={"multivariate": multivariate, "group": group})
+            self._texts[key] = _spelled_out(fixed.model_dump_json())
+        return self._texts[key]
+
+    def new_setup(self, stream: str, events: list[Event], history: bool) -> Setup:
+        """What the settings leave open about a stream, its first request decides."""
+        _, own = self._of(stream)
+        periods = [*map(parse_period, dict.fromkeys(event.period for event in events))]
+        unit = own.frequency or Calendar.infer(periods, from_spacing=history).unit
+        if (several := own.multivariate) is None:
+            several = any(map(_is_multivariate, events))
+        text = self.text(stream, several, own.group)
+        return Setup(Calendar(unit).dumps(), text, own.group_of(stream))
+
+    def _of(self, stream: str) -> tuple[tuple[str, ...], StreamSettings]:
+        patterns = tuple(each for each in self._settings.stream if matches(stream, each))
+        if patterns not in self._own:
+            self._own[patterns] = self._settings.for_stream(stream)
+        return patterns, self._own[patterns]
 
 
 def translate(
     events: Mapping[int, Posted], setup: Setup, history: bool
 ) -> tuple[dict[int, Entry], Setup, list[Problem]]:
     """One stream's events, by position: their entries, the setup after them, and any problems."""
-    calendar, plan = Calendar(**json.loads(setup.calendar)), plan_of(setup.settings)
+    calendar, plan = Calendar.loads(setup.calendar), plan_of(setup.settings)
+    plain = plan.domain == Domain() and not plan.settings.multivariate  # so any value will do
     entries, problems, ordinals = {}, [], {}
     for position, event in events.items():
         try:
-            if isinstance(event, Withdrawal):  # which leaves the calendar as it is
+            if event.type == "withdrawal":  # which leaves the calendar as it is
                 ordinal = calendar.resolve(parse_period(event.period))
                 entries[position] = withdrawals.entry_of(event, ordinal)
                 continue
@@ -60,10 +75,12 @@ def translate(
             problems.append(Problem(f"period {error}", "period", position))
             continue
         entries[position] = entry = _entry(event, ordinals[event.period], history)
-        for problem in _objections(event, entry, plan):
-            problems.append(problem._replace(position=position))
+        if not plain or entry.variables is not _ONE_VARIABLE:
+            problems += [p._replace(position=position) for p in _objections(event, entry, plan)]
     calendar = calendar.including(dict.fromkeys(ordinals.values()))
-    return entries, setup._replace(calendar=json.dumps(asdict(calendar))), problems
+    if calendar is not Calendar.loads(setup.calendar):
+        setup = setup._replace(calendar=calendar.dumps())
+    return entries, setup, problems
 
 
 @lru_cache(maxsize=256)
@@ -77,15 +94,16 @@ def _is_multivariate(event: Event) -> bool:
 
 
 def _entry(event: Event, ordinal: int, history: bool) -> Entry:
-    if isinstance(event, Forecast):
-        content, time = event.density.model_dump_json(exclude_none=True), event.issued_at
+    if event.type == "forecast":
+        dump = event.density.__pydantic_serializer__.to_json
+        content, time = dump(event.density, exclude_none=True).decode(), event.issued_at
         horizon, agent = event.horizon, event.agent
     else:
-        content, time = json.dumps([value + 0.0 for value in event.values.values()]), event.as_of
+        content, time = repr([value + 0.0 for value in event.values.values()]), event.as_of
         horizon, agent = 0, ""
     variables = tuple(event.variables or _ONE_VARIABLE)
-    about = ordinal, horizon, agent, variables, to_instant(time) if time else None, event.id
-    return Entry(0, 0, event.stream, event.type, 0, history, content, *about)
+    about = ordinal, horizon, agent, variables, to_instant(time) if time else None, event.id, ""
+    return Entry._make((0, 0, event.stream, event.type, 0, history, content, *about))
 
 
 def _objections(event: Event, entry: Entry, plan: Plan) -> Iterator[Problem]:

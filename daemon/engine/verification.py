@@ -3,15 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-from ...store import Database, results
+from ...store import Database, log, results
 from ...store.checkpoints import Damaged
 from ...store.database import Row
-from .engine import replay
 from .group import Group
+from .replaying import replay
 from .tracks import describe
 
 
@@ -26,22 +26,19 @@ def verify(database: Database) -> Iterator[Verdict]:
     groups: dict[str, list[str]] = defaultdict(list)
     for name, (_, summary) in sorted(results.progress(database.connection).items()):
         groups[summary["group"]].append(name)
-    with ThreadPoolExecutor(1) as executor:
-        for group, names in groups.items():
-            yield from _verify_group(database, group, names, executor)
+    for group, names in groups.items():
+        yield from _verify_group(database, group, names)
 
 
-def _verify_group(
-    database: Database, name: str, names: list[str], executor: Executor
-) -> Iterator[Verdict]:
+def _verify_group(database: Database, name: str, names: list[str]) -> Iterator[Verdict]:
     replayed: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     failed, after = None, 0
     with database.transaction():  # which keeps the rows as they were when `applied` was read
         applied = max(results.applied(database, each) for each in names)
         try:
             group = Group.restore(database, name, kept=True)
-            after = group.last_id
-            for outputs in replay(database, group, applied, executor):
+            after, read = group.last_id, partial(log.read, database, name)
+            for outputs in replay(group, read(group.seq, applied), partial(read, 0)):
                 for name, output in outputs.items():
                     for table, row in output.rows:
                         replayed[name][table].append(row)

@@ -10,7 +10,7 @@ import httpx
 from ...config import InputError
 from ...config.feeds import FeedSettings
 
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
+VARIABLE = re.compile(r"\$\{(\w+)\}")
 _HEADER = re.compile(r"[\w!#$%&'*+.^`|~-]+\n[\t -~]*", re.ASCII)  # a name, and a value
 _KEY = re.compile(r"key|token|secret|pass|pwd|sig|auth|credential", re.IGNORECASE)
 _SHORTEST = 4  # characters; to hide fewer would only garble a message
@@ -58,7 +58,7 @@ class Address:
             self._secrets.add(value)
             return value
 
-        return _VARIABLE.sub(look_up, template)
+        return VARIABLE.sub(look_up, template)
 
     def _refusal(self, message: str) -> InputError:
         return InputError(f"feed {self._name}: {message}")

@@ -36,7 +36,7 @@ def deliver(
     history = History([events[i] for i in fit], service.settings, set(service.admission.setups))
     busy: set[str] = set()
     for piece in history.split(_PIECE_BYTES):
-        service.backlog.wait(busy).result()  # so that the engine holds one piece at a time
+        service.applied(busy).result()  # so that the engine holds one piece at a time
         if stopping.is_set():
             raise StoppingError
         pending = dict(zip((fit[i] for i in piece), history.events(piece), strict=True))

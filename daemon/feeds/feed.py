@@ -1,10 +1,9 @@
 """One feed: its checks, and its health."""
 
-import logging
 import threading
 import time
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
@@ -19,20 +18,10 @@ from .intake import SELF, Intake
 from .polling import Poller
 from .schedule import next_check
 from .source import FeedError, Source
+from .vitals import Record, Vitals, as_text
 
 _LISTED = 20  # problems, or files that wait
 _SAVE_EVERY = 60  # seconds, while nothing happens
-
-logger = logging.getLogger(__name__)
-
-
-@dataclass
-class Record:
-    """What outlasts a restart. Times are seconds since 1970."""
-
-    last_success: float = 0
-    last_event: float = 0
-    not_before: float = 0  # as the server asked
 
 
 class Feed:
@@ -40,7 +29,6 @@ class Feed:
         self, name: str, settings: FeedSettings, service: Service, stopping: threading.Event
     ) -> None:
         self.name, self._settings, self._database = name, settings, service.database
-        self._log = logging.LoggerAdapter(logger, {"feed": name})
         address = Address(name, settings) if settings.url else None
         self._redact = address.redact if address else str
         tables = settings.tables or service.settings.tables
@@ -54,9 +42,7 @@ class Feed:
             self._shown = str(root)
         self.record, self._saved = Record(**intake.record), 0.0
         self.stale_after = settings.stale_after.total_seconds()
-        self.failures, self._in_a_row = 0, 0
-        self._checked = False
-        self._error: str | None = None
+        self.vitals = Vitals(name, self.record)
         self.due = datetime.fromtimestamp(max(time.time(), self.record.not_before), UTC)
 
     def check(self) -> None:
@@ -64,15 +50,16 @@ class Feed:
         before, waited, started = self._intake.accepted, self._source.waiting, time.thread_time()
         try:
             self._source.check()
-            self._succeed(self._intake.accepted - before)
+            self.vitals.succeed(accepted := self._intake.accepted - before)
+            if accepted:
+                self.vitals.log.info("feed %s added %d events", self.name, accepted)
         except StoppingError:
             return
         except Exception as failure:
             self._fail(failure)
-        self._checked = True
         now, waiting = datetime.now(UTC), bool(self._source.waiting)
         effort = 0 if waited else time.thread_time() - started  # of looking, and not of reading
-        due = next_check(self._settings, now, self._in_a_row, waiting, effort)
+        due = next_check(self._settings, now, self.vitals.in_a_row, waiting, effort)
         self.due = max(due, datetime.fromtimestamp(self.record.not_before, UTC))
         stale = time.time() - _SAVE_EVERY
         if max(self.record.last_event, self.record.not_before, stale) > self._saved:
@@ -83,25 +70,17 @@ class Feed:
         try:
             feeds.save(self._database, self.name, {SELF: (asdict(self.record), {})})
         except Exception as failure:
-            self._log.error("feed %s could not save its record: %s", self.name, describe(failure))
+            why = describe(failure)
+            self.vitals.log.error("feed %s could not save its record: %s", self.name, why)
 
     def health(self) -> dict[str, Any]:
         known, waiting = self._intake.places, self._source.waiting
         places = [known[item] for item in self._source.items if item in known]
         places.sort(key=lambda place: not place.troubled)
         troubled = any(place.troubled for place in places)
-        health = "failed" if self._error else "degraded" if troubled else "ok"
-        return {
-            "feed": self.name,
-            "kind": "url" if self._settings.url else "path",
-            "source": self._shown,
-            "health": health if self._checked else "starting",
-            "error": self._error,
-            "last_success": _text(self.record.last_success),
-            "last_event": _text(self.record.last_event),
-            "next_check": _text(self.due.timestamp()),
-            "failures": self._in_a_row,
-            "events": self._intake.accepted,
+        kind = "url" if self._settings.url else "path"
+        return self.vitals.health(kind, self._shown, self._intake.accepted, troubled) | {
+            "next_check": as_text(self.due.timestamp()),
             "files": len(places),
             "waiting": len(waiting),
             "waiting_for": waiting[:_LISTED],
@@ -109,24 +88,8 @@ class Feed:
             "problems": [problem for place in places for problem in place.problems][:_LISTED],
         }
 
-    def _succeed(self, accepted: int) -> None:
-        if self._error:
-            self._log.info("feed %s works again", self.name)
-        self.record.last_success = time.time()
-        if accepted:
-            self._log.info("feed %s added %d events", self.name, accepted)
-            self.record.last_event = self.record.last_success
-        self._error, self._in_a_row = None, 0
-
     def _fail(self, failure: Exception) -> None:
-        error = self._redact(str(failure) if isinstance(failure, FeedError) else describe(failure))
-        if error != self._error:
-            self._log.warning("feed %s failed, and will be retried: %s", self.name, error)
         if isinstance(failure, FeedError) and failure.retry_after:
             self.record.not_before = time.time() + failure.retry_after
-        self.failures += 1
-        self._error, self._in_a_row = error, self._in_a_row + 1
-
-
-def _text(seconds: float) -> str | None:
-    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds)) if seconds else None
+        cause = str(failure) if isinstance(failure, FeedError) else describe(failure)
+        self.vitals.fail(self._redact(cause))

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from .feed import Feed
 from .intake import REFUSED, UNREADABLE
+from .vitals import Watched
 
 _FAMILIES = (
     (GaugeMetricFamily, "up", "Whether the last check succeeded."),
@@ -20,7 +20,7 @@ _FAMILIES = (
 
 
 class FeedMetrics(Collector):
-    def __init__(self, feeds: Sequence[Feed]) -> None:
+    def __init__(self, feeds: Sequence[Watched]) -> None:
         self._feeds = feeds
 
     def collect(self) -> Iterator[Metric]:
@@ -34,10 +34,10 @@ class FeedMetrics(Collector):
             labels=["feed", "reason"],
         )
         for feed in self._feeds:
-            health, record = feed.health(), feed.record
+            health, record = feed.health(), feed.vitals.record
             values = (
                 *(health["error"] is None, record.last_success, record.last_event),
-                *(feed.stale_after, health["waiting"], feed.failures, health["events"]),
+                *(feed.stale_after, health["waiting"], feed.vitals.failures, health["events"]),
             )
             for family, value in zip(families, values, strict=True):
                 family.add_metric([feed.name], float(value))

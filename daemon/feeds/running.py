@@ -1,8 +1,9 @@
 """Running the feeds. Each check books the next, so a feed's checks never overlap or get lost."""
 
 import threading
+from collections.abc import Sequence
 from datetime import UTC
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -10,12 +11,18 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from ..service import Service
 from .feed import Feed
 from .metrics import FeedMetrics
+from .vitals import Watched
+
+
+class Running(Watched, Protocol):
+    def run(self, stopping: threading.Event) -> None: ...
 
 
 class Feeds:
     """Enter it after the service, and leave it before."""
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, links: Sequence[Running] = ()) -> None:
+        """`links` need no clock: each runs on a thread of its own."""
         self._stopping, self._booking = threading.Event(), threading.Lock()
         self._feeds = [
             Feed(name, settings, service, self._stopping)
@@ -26,12 +33,16 @@ class Feeds:
             executors={"default": ThreadPoolExecutor(len(self._feeds) or 1)},
             job_defaults={"misfire_grace_time": None},
         )
-        service.metrics.registry.register(FeedMetrics(self._feeds))
+        self._threads = [threading.Thread(target=k.run, args=[self._stopping]) for k in links]
+        self._watched: list[Watched] = [*self._feeds, *links]
+        service.metrics.registry.register(FeedMetrics(self._watched))
 
     def __enter__(self) -> Self:
         self._scheduler.start()
         for feed in self._feeds:
             self._book(feed)
+        for thread in self._threads:
+            thread.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -41,9 +52,11 @@ class Feeds:
         self._scheduler.shutdown()
         for feed in self._feeds:
             feed.save()
+        for thread in self._threads:
+            thread.join()
 
     def health(self) -> list[dict[str, Any]]:
-        return [feed.health() for feed in self._feeds]
+        return [feed.health() for feed in self._watched]
 
     def _book(self, feed: Feed) -> None:
         with self._booking:

@@ -11,6 +11,7 @@ from ..feeds import Feeds
 from ..service import Service
 from . import backup, densities, events, forecasts, health, live
 from .bodies import BodyReader
+from .context import READS_RESULTS
 from .gate import OPEN_PATHS, Gate
 from .refusals import Refused, answer_errors
 
@@ -28,8 +29,10 @@ def create_app(service: Service, feeds: Feeds, stopping: Callable[[], bool]) -> 
     app.state.bodies = BodyReader(service.settings)
     app.state.subscribers = live.Subscribers(service.settings.max_subscribers)
     app.state.backup_turn = asyncio.Lock()
-    for module in (events, forecasts, densities, live, health, backup, dashboard):
+    for module in (events, health):
         app.include_router(module.router)
+    for module in (forecasts, densities, live, backup, dashboard):
+        app.include_router(module.router, dependencies=READS_RESULTS)
     app.add_middleware(Gate, settings=service.settings)
     answer_errors(app)
     if service.settings.tokens:

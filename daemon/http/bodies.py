@@ -6,17 +6,17 @@ import zlib
 from collections.abc import Callable
 from contextlib import nullcontext
 from io import BytesIO
-from typing import Any
 
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
-from ...config import InputError, Posted, Problem, Settings, limits, parse_events
-from ..readers import decode_events
+from ...config import InputError, Posted, Settings
+from ..readers import decode_events, validate_events
 from .refusals import RefusalError
 
 _SMALL = 2**16  # bytes
+_TINY = 2**11  # bytes, which are parsed sooner than they could be handed to a thread
 
 
 class BodyReader:
@@ -36,6 +36,8 @@ class BodyReader:
             if packed:
                 size, body = len(body), await run_in_threadpool(self._unpack, body)
                 charge(len(body) - size)
+            if len(body) <= _TINY:
+                return self._parse(body)
             return await run_in_threadpool(self._parse, body)
 
     async def _read(self, request: Request, charge: Callable[[int], None]) -> bytes:
@@ -76,33 +78,4 @@ class BodyReader:
         if len(raw_events := decode_events(body, most + 1)) > most:
             why = f"the body holds over {most} events (max_request_events); send it in parts"
             raise RefusalError(413, why)
-        events, problems = [], []
-        for position, raw in enumerate(raw_events):
-            try:
-                _check_shape(raw)
-                events += parse_events([raw])
-            except InputError as error:
-                problems += [problem._replace(position=position) for problem in error.problems]
-                if len(problems) >= limits.PROBLEMS_LISTED:
-                    break
-        if problems:
-            raise InputError(problems)
-        return events
-
-
-def _check_shape(raw: Any) -> None:
-    """Validation recurses, and reports on every field, so both are bounded before it."""
-    level: list[Any] = [[raw]]
-    fields = 0
-    for _ in range(limits.NESTING + 1):
-        level = [
-            child
-            for each in level
-            for child in (each.values() if isinstance(each, dict) else each)
-            if isinstance(child, (dict, list))
-        ]
-        if not level:
-            return
-        if (fields := fields + sum(len(d) for d in level if isinstance(d, dict))) > limits.FIELDS:
-            raise InputError([Problem(f"an event may have at most {limits.FIELDS} fields")])
-    raise InputError([Problem(f"an event may be nested at most {limits.NESTING} deep")])
+        return validate_events(raw_events)

@@ -1,15 +1,15 @@
 """What the routes share: the service, parameters, and the JSON form of a row."""
 
-import json
-from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 from fastapi.responses import JSONResponse
+from starlette.concurrency import run_in_threadpool
 
 from ...config import InputError, Problem, limits
 from ...config.calendars import Calendar
 from ...config.periods import parse_period
+from ..rows import dumps
 from ..service import Service
 
 
@@ -18,6 +18,16 @@ async def _service(request: Request) -> Service:
 
 
 Daemon = Annotated[Service, Depends(_service)]
+
+
+async def _commit(daemon: Daemon) -> None:
+    if daemon.engine.writer.owed:
+        await run_in_threadpool(daemon.commit)
+
+
+READS_RESULTS = [Depends(_commit)]
+"""A route with these dependencies sees all that an answer to `wait=true` has promised."""
+
 Horizon = Annotated[int | None, Query(ge=-limits.HORIZON, le=limits.HORIZON)]
 
 
@@ -26,10 +36,6 @@ def ordinal_of(calendar: Calendar, period: str) -> int:
         return calendar.resolve(parse_period(period))
     except ValueError as error:
         raise InputError([Problem(f"period: {error}", "period")]) from None
-
-
-def dumps(content: object) -> str:
-    return json.dumps(content, default=lambda time: f"{datetime.isoformat(time)}Z", allow_nan=False)
 
 
 class Rows(JSONResponse):

@@ -2,6 +2,7 @@
 
 from asyncio import wrap_future
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from fastapi import APIRouter, Request
@@ -19,6 +20,7 @@ from .refusals import RefusalError
 router = APIRouter()
 
 _BACKLOG_PAUSE = 5  # seconds
+_LARGE = 2**14  # bytes
 _BODY = "#/paths/~1v1~1events/post/requestBody/content/application~1json/schema"
 _EXAMPLE = [
     {"type": "forecast", "stream": "gdp", "agent": "bridge", "period": "2026Q4"}
@@ -46,26 +48,29 @@ async def post_events(
     if daemon.backlog.depth >= (most := daemon.settings.max_backlog):
         why = f"{most} events are waiting to be applied (max_backlog)"
         raise RefusalError(429, why, _BACKLOG_PAUSE)
-    with caller.allowance.pending() as charge:
+    large = int(request.headers.get("content-length", _LARGE)) >= _LARGE
+    urgency = daemon.priority.awaited if wait else daemon.priority.flood if large else nullcontext
+    with caller.allowance.pending() as charge, urgency():
         events = await request.app.state.bodies.events(request, charge)
         if caller.agent is None:
-            answer = await _store(daemon, admission.Request(events, history))
-        else:
-            answer = await _store_for(caller.agent, daemon, events)
-        if wait and (failed := await wrap_future(daemon.backlog.wait({e.stream for e in events}))):
-            answer["failed"] = failed
-    return answer
+            return await _store(daemon, admission.Request(events, history), wait)
+        return await _store_for(caller.agent, daemon, events, wait)
 
 
-async def _store(daemon: Service, request: admission.Request) -> dict[str, Any]:
-    return (await wrap_future(daemon.submit(request)))._asdict()
+async def _store(daemon: Service, request: admission.Request, wait: bool) -> dict[str, Any]:
+    if not wait:
+        return (await wrap_future(daemon.submit(request)))._asdict()
+    receipt, failed = await wrap_future(daemon.submit_and_apply(request))
+    return receipt._asdict() | ({"failed": failed} if failed else {})
 
 
-async def _store_for(agent: str, daemon: Service, events: Sequence[Event]) -> dict[str, Any]:
+async def _store_for(
+    agent: str, daemon: Service, events: Sequence[Event], wait: bool
+) -> dict[str, Any]:
     """An agent's events are live whatever it asks, and the answer says how many lost a time."""
     own, positions = await run_in_threadpool(confine, events, agent)
     try:
-        answer = await _store(daemon, admission.Request(own, by_agent=True))
+        answer = await _store(daemon, admission.Request(own, by_agent=True), wait)
     except InputError as error:
         raise InputError(
             each if each.position is None else each._replace(position=positions[each.position])

@@ -7,7 +7,7 @@ from prometheus_client.exposition import choose_encoder
 
 from ..engine import verification
 from ..health import with_health
-from .context import Daemon
+from .context import READS_RESULTS, Daemon
 
 router = APIRouter()
 
@@ -39,13 +39,13 @@ def feeds(request: Request) -> list[dict[str, Any]]:
     return request.app.state.feeds.health()
 
 
-@router.post("/v1/verify")
+@router.post("/v1/verify", dependencies=READS_RESULTS)
 def verify(daemon: Daemon) -> list[dict[str, Any]]:
     """Replay the log, and compare with the stored results. This takes as long as a backtest."""
     return [verdict._asdict() for verdict in verification.verify(daemon.database)]
 
 
-@router.get("/metrics", response_class=Response)
+@router.get("/metrics", response_class=Response, dependencies=READS_RESULTS)
 def metrics(request: Request, daemon: Daemon) -> Response:
     encode, content_type = choose_encoder(request.headers.get("accept", ""))
     return Response(encode(daemon.metrics.registry), headers={"Content-Type": content_type})

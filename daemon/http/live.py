@@ -10,7 +10,8 @@ from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from ...store import queries
-from .context import Daemon, dumps
+from ..rows import dumps
+from .context import Daemon
 from .refusals import RefusalError
 
 router = APIRouter()
@@ -50,9 +51,8 @@ async def live(
     """Each subscriber reads from the store at its own pace, so a slow one holds up nobody."""
 
     def page(after: int, end: int) -> tuple[str, int]:
-        rows = queries.versions(daemon.database, stream, combiner, after=after, limit=_PAGE)
-        text = "".join(f"id: {row['id']}\ndata: {dumps(row)}\n\n" for row in rows)
-        return text, max(rows[-1]["id"] if rows else 0, end if len(rows) < _PAGE else 0)
+        rows, end = queries.page(daemon.database, after, end, _PAGE, stream, combiner)
+        return "".join(f"id: {row['id']}\ndata: {dumps(row)}\n\n" for row in rows), end
 
     async def events(after: int) -> AsyncIterator[str]:
         spoke = 0.0
@@ -60,14 +60,14 @@ async def live(
             if time.monotonic() - spoke > _KEEP_ALIVE or not spoke:
                 spoke = time.monotonic()
                 yield ": waiting for forecasts\n\n"
-            if (end := daemon.engine.last_id) <= after:
+            if (end := daemon.engine.writer.last_id) <= after:
                 await asyncio.sleep(_POLL)
                 continue
             async with subscribers.turn:
                 text, after = await run_in_threadpool(page, after, end)
             yield text
 
-    now = daemon.engine.last_id
+    now = daemon.engine.writer.last_id
     start = now if last_event_id is None else min(last_event_id, now)
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
     return StreamingResponse(events(start), media_type="text/event-stream", headers=headers)

@@ -1,6 +1,7 @@
 """Serving until a signal says to stop."""
 
 import asyncio
+import gc
 import signal
 import socket
 import time
@@ -10,6 +11,7 @@ import uvicorn
 from prometheus_client import disable_created_metrics
 
 from ...config import Settings
+from .. import kafka
 from ..client import ADDRESS_FILE, DaemonError, address
 from ..feeds import Feeds
 from ..service import Service
@@ -27,7 +29,7 @@ def serve(settings: Settings, on_start: Callable[[Service, str], None]) -> None:
         check_certificate(settings.tls_cert, settings.tls_key)
     disable_created_metrics()  # type: ignore[no-untyped-call]
     service = Service(settings)
-    feeds = Feeds(service)
+    feeds = Feeds(service, kafka.links(service))
     app = create_app(service, feeds, lambda: server.should_exit)
     config = uvicorn.Config(
         app,
@@ -49,6 +51,7 @@ def serve(settings: Settings, on_start: Callable[[Service, str], None]) -> None:
         note.with_suffix(".new").write_text(url + "\n")
         note.with_suffix(".new").replace(note)
         on_start(service, url)
+        gc.freeze()  # what start-up has made is not looked through again
         server.run([listener])
         note.unlink(missing_ok=True)
 

@@ -55,19 +55,18 @@ class Metrics(Collector):
         self.registry.register(StreamMetrics(database, engine, max_streams))
 
     def count_admitted(self, answers: Iterable[Receipt | InputError], entries: list[Entry]) -> None:
+        kinds: list[str] = [entry.kind for entry in entries]
         for kind in EVENT_KINDS:
-            self.events.labels(kind).inc(sum(entry.kind == kind for entry in entries))
+            self.events.labels(kind).inc(kinds.count(kind))
         self.duplicates.inc(sum(each.duplicates for each in answers if isinstance(each, Receipt)))
 
     def count_applied(self, advances: Iterable[Advance]) -> None:
-        for _, output, error in advances:
+        for _, (issued, late, notes), error in advances:
             self.failures.labels("stream", "").inc(bool(error))
-            for table, row in output.rows:
-                if table == "forecasts":
-                    self.issued.labels(row["combiner"], row["cause"]).inc()
-                elif table == "agent_forecasts" and row.get("late"):
-                    self.late.inc()
-            for track, note in output.notes:
+            self.late.inc(late)
+            for labels, count in issued.items():
+                self.issued.labels(*labels).inc(count)
+            for track, note in notes:
                 self._count_note(track.name, note)
 
     def _count_note(self, method: str, note: Note) -> None:

@@ -9,5 +9,6 @@ from .formats.frames import read_frame
 from .formats.json_text import decode_events
 from .inputs import Input
 from .paths import find_files, read_paths
+from .posted import validate_events
 
-__all__ = ["Input", "decode_events", "find_files", "read_frame", "read_paths"]
+__all__ = ["Input", "decode_events", "find_files", "read_frame", "read_paths", "validate_events"]

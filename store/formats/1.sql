@@ -9,32 +9,34 @@ CREATE TABLE raw.log (
     ordinal BIGINT, horizon INTEGER, agent VARCHAR, variables VARCHAR[], stated BIGINT, id VARCHAR,
     "group" VARCHAR NOT NULL
 );
-CREATE INDEX log_id ON raw.log (id);
+-- The log's ids again, since an index on the log itself would slow every commit.
+CREATE TABLE raw.ids (id VARCHAR PRIMARY KEY);
 
 CREATE TABLE raw.streams (
     stream VARCHAR PRIMARY KEY, calendar VARCHAR, settings VARCHAR, "group" VARCHAR, floor BIGINT
 );
-CREATE TABLE raw.progress (stream VARCHAR PRIMARY KEY, applied BIGINT, summary VARCHAR);
+-- `turn` numbers the commits of results, so that a publisher can tell what has changed.
+CREATE TABLE raw.progress (stream VARCHAR, applied BIGINT, summary VARCHAR, turn BIGINT);
 CREATE TABLE raw.caught_up AS SELECT 0::BIGINT AS seq;
 
--- A checkpoint is a group's row here, with its streams' rows of the next two tables.
-CREATE TABLE raw.groups (name VARCHAR PRIMARY KEY, state VARCHAR, arrays BLOB, checksum BIGINT);
+-- A checkpoint is a group's rows in the next two tables, with the blobs that they name.
 CREATE TABLE raw.checkpoints (
-    stream VARCHAR PRIMARY KEY, state VARCHAR, arrays BLOB, checksum BIGINT
+    "group" VARCHAR, stream VARCHAR, part VARCHAR, blob BIGINT, checksum BIGINT
 );
 CREATE TABLE raw.records (
-    stream VARCHAR, ordinal BIGINT, record VARCHAR, checksum BIGINT, PRIMARY KEY (stream, ordinal)
+    "group" VARCHAR, stream VARCHAR, ordinal BIGINT, blob BIGINT, checksum BIGINT
 );
+CREATE TABLE raw.blobs (id BIGINT, start BIGINT, piece BLOB USING COMPRESSION uncompressed);
 
 -- The checkpoint behind which a group's log has been pruned.
-CREATE TABLE raw.kept_groups AS FROM raw.groups;
 CREATE TABLE raw.kept_checkpoints AS FROM raw.checkpoints;
 CREATE TABLE raw.kept_records AS FROM raw.records;
+CREATE TABLE raw.kept_blobs (id BIGINT, start BIGINT, piece BLOB USING COMPRESSION uncompressed);
 
 -- The newest density of each forecast whose outcome is still to come.
 CREATE TABLE raw.densities (
     stream VARCHAR, ordinal BIGINT, horizon INTEGER, variable VARCHAR, combiner VARCHAR,
-    density VARCHAR, PRIMARY KEY (stream, ordinal, horizon, variable, combiner)
+    density VARCHAR
 );
 
 -- Results are only ever appended.

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from feeds import forecast, month, series
+from feeds import forecast, frames, month
 
 from densecast.config import InputError
 from densecast.daemon import backtest
@@ -9,17 +9,10 @@ from densecast.store import published
 from densecast.store.views import VIEWS
 
 
-def _frames(*streams, length=26):
-    events = [e for seed, name in enumerate(streams) for e in series(length, seed, name)]
-    table = pd.json_normalize(events).rename(columns=lambda name: name.removeprefix("density."))
-    forecasts = table[table.type == "forecast"][["stream", "agent", "period", "mean", "sd"]]
-    return forecasts, table[table.type == "observation"][["stream", "period", "value"]]
-
-
 def test_backtests_agree_to_the_last_bit_on_one_thread_and_on_two(tmp_path):
     contents = []
     for threads in (1, 2):
-        backtest(*_frames(*"abcde"), out=tmp_path, threads=threads, agents=["dlm"])
+        backtest(*frames(*"abcde"), out=tmp_path, threads=threads, agents=["dlm"])
         with published.connect(tmp_path) as reader:
             contents.append(
                 [reader.execute(f"FROM {view} ORDER BY ALL").fetchall() for view in VIEWS]
@@ -31,7 +24,7 @@ def test_backtests_agree_to_the_last_bit_on_one_thread_and_on_two(tmp_path):
 
 
 def test_the_leaderboard_starts_where_it_is_told_and_learning_does_not():
-    forecasts, observations = _frames("us/a", "eu/b", length=60)
+    forecasts, observations = frames("us/a", "eu/b", length=60)
     late = backtest(forecasts=forecasts, observations=observations, start="2002", streams="us/*")
     whole = backtest(forecasts, observations)
     pd.testing.assert_frame_equal(
@@ -47,7 +40,7 @@ def test_the_leaderboard_starts_where_it_is_told_and_learning_does_not():
 
 
 def test_a_row_that_does_not_fit_is_named_and_the_last_results_stay(tmp_path):
-    forecasts, observations = _frames("a", length=3)
+    forecasts, observations = frames("a", length=3)
     backtest(forecasts, observations, out=tmp_path)
     before = (tmp_path / published.FILE).read_bytes()
     with pytest.raises(InputError, match="observations row 2: value is -1; the log1p"):
@@ -62,7 +55,7 @@ def test_a_backtest_never_replaces_a_daemons_store(rig):
     rig.post(forecast("a", 1))
     rig.close()
     with pytest.raises(InputError, match="holds a daemon's store"):
-        backtest(*_frames("a", length=2), out=rig.folder)
+        backtest(*frames("a", length=2), out=rig.folder)
 
 
 def test_bps_beats_the_equal_pool_on_the_us_macro_agents(datasets):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from densecast.store import Database, StoreBusyError, StoreError, checkpoints, log
-from densecast.store.checkpoints import Checkpoint
+from densecast.store.checkpoints import MAIN, Checkpoint, Part, Shelf
 from densecast.store.migrations import FORMAT_VERSION, STEPS, format_version, migrate
 
 
@@ -65,9 +65,24 @@ def test_floats_are_stored_to_the_last_bit(tmp_path):
 def test_a_checkpoint_holds_named_arrays_and_never_a_pickle(tmp_path):
     arrays = {"0/now.mean": np.arange(6.0).reshape(2, 3), "0/now.agents": np.array(["a", "é"])}
     with Database(tmp_path) as database:
-        checkpoints.save(database, "s", Checkpoint("{}", arrays), {1: "old", 2: "two"})
-        checkpoints.save(database, "s", Checkpoint("{}", arrays), {1: "new"})
-        np.testing.assert_equal(checkpoints.load(database, "s").arrays, arrays)
-        assert checkpoints.records(database, "s", 0, 9) == {1: "new", 2: "two"}
-        with pytest.raises(ValueError, match="allow_pickle"):
-            checkpoints.save(database, "s", Checkpoint("{}", {"x": np.array([{}])}), {})
+        _save(database, {MAIN: Part("{}", arrays)}, {})
+        np.testing.assert_equal(Shelf(database, "g/", "g/s").part().arrays, arrays)
+        with pytest.raises(ValueError, match="x holds objects"):
+            _save(database, {MAIN: Part("{}", {"x": np.array([{}])})}, {})
+
+
+def test_a_checkpoint_replaces_only_what_has_changed_and_leaves_no_blob_behind(tmp_path):
+    old, new = (Part(name, {"x": np.arange(9_000.0) + len(name)}) for name in ("older", "new"))
+    with Database(tmp_path) as database:
+        _save(database, {MAIN: old, "stays": old, "goes": old}, {1: "old", 2: "two" * 9_000})
+        _save(database, {MAIN: new, "stays": None}, {1: "new"})
+        shelf = Shelf(database, "g/", "g/s")
+        np.testing.assert_equal([*map(shelf.part, (MAIN, "stays", "goes"))], [new, old, None])
+        assert shelf.records(0, 9) == {1: "new", 2: "two" * 9_000}
+        checkpoints.forget(database, "g/s", 2)
+        assert database.execute("SELECT count(DISTINCT id) FROM raw.blobs") == [(3,)]
+
+
+def _save(database, parts, records):
+    with database.transaction():
+        checkpoints.save(database, {("g/", "g/s"): Checkpoint(parts, records)})

@@ -1,6 +1,7 @@
 """Events for tests."""
 
 import numpy as np
+import pandas as pd
 
 
 def forecast(agent, period, mean=0.0, sd=1.0, stream="s", **fields):
@@ -33,6 +34,14 @@ def series(length, seed=0, stream="s", timed=False, horizons=(1,)):
         released = {"as_of": f"{month(t + 1)}-05"} if timed else {}
         events.append(observation(month(t), signal[t] + 0.5 * rng.normal(), stream, **released))
     return events
+
+
+def frames(*streams, length=26):
+    """The forecasts and the observations of a `series` for each stream."""
+    events = [e for seed, name in enumerate(streams) for e in series(length, seed, name)]
+    table = pd.json_normalize(events).rename(columns=lambda name: name.removeprefix("density."))
+    forecasts = table[table.type == "forecast"][["stream", "agent", "period", "mean", "sd"]]
+    return forecasts, table[table.type == "observation"][["stream", "period", "value"]]
 
 
 def joint(agent, period, means, correlation=0.8, stream="s", **fields):

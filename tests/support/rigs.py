@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from densecast.config import InputError, load_settings, parse_events
 from densecast.config.times import SECOND, parse_time, to_instant
 from densecast.daemon.engine.admission import Admission, Request
-from densecast.daemon.engine.engine import Engine
+from densecast.daemon.engine.engine import Engine, Work
+from densecast.daemon.engine.refits import Refits
 from densecast.daemon.engine.verification import verify
 from densecast.store import Database
 
@@ -16,18 +17,17 @@ QUICK = {"particles": 128, "sweeps": 4}
 class Rig:
     def __init__(self, folder, **settings):
         self.folder, self.now = folder, to_instant(parse_time("2030-01-01T00:00:00"))
-        self.finished = queue.SimpleQueue()
         self._open(settings)
 
     def _open(self, settings):
-        self.given = settings
+        self.given, self.finished = settings, queue.SimpleQueue()
         combiner = settings.get("combiner", {})
         combiner = combiner | {"bps": QUICK | combiner.get("bps", {})}
         chosen = {"combiners": "bps,equal_pool"} | settings | {"combiner": combiner}
         self.settings = load_settings(None, {}, **chosen)
         self.database, self.executor = Database(self.folder), ThreadPoolExecutor(1)
         self.admission = Admission(self.database, self.settings)
-        self.engine = Engine(self.database, self.executor)
+        self.engine = Engine(self.database, Refits(self.executor, 1, self.finished.put))
         if (changes := self.admission.changed_settings()).settings:
             self.submit(changes)
 
@@ -46,9 +46,17 @@ class Rig:
         [answer], entries = self.admission.admit([request], self.now)
         if isinstance(answer, InputError):
             raise answer
-        advances = self.engine.advance({entry.stream: entry.seq for entry in entries})
+        groups = self.admission.groups(entry.stream for entry in entries)
+        advances = []
+        for group in dict.fromkeys(groups.values()):
+            streams = [name for name in groups if groups[name] == group]
+            advances += self.engine.advance(Work(group, streams, entries[-1].seq))
+        self.commit()
         self.errors = {name: error for name, _, error in advances if error}
         return answer
+
+    def commit(self):
+        self.engine.writer.commit()
 
     def post(self, *events):
         return self.submit(Request(parse_events(events)))
@@ -56,15 +64,15 @@ class Rig:
     def load(self, *events):
         return self.submit(Request(parse_events(events), history=True))
 
-    def finish_refit(self, stream="s"):
-        """Run the refit that a stream has asked for, and return the entry that would adopt it."""
-        self.engine.start_refits(stream, self.finished.put)
+    def finish_refit(self):
+        """Wait for the next refit to end, and return the entry that would adopt it."""
         return self.finished.get(timeout=120)
 
     def stream(self, name="s"):
         """A stream's state, loaded if need be."""
-        self.engine.advance({name: self.engine.applied(name)})
-        return self.engine._idle[self.admission.group(name)][0][name]
+        group = self.admission.setups[name].group
+        self.engine.advance(Work(group, [name], 0))
+        return self.engine._idle[group][0][name]
 
     def rows(self, sql):
         return self.database.execute(sql)

@@ -3,7 +3,10 @@
 import json
 import re
 import sys
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+from pydantic_core import from_json
 
 from ....config.errors import InputError, Problem
 from .text import unify_lines
@@ -31,6 +34,8 @@ def decode_events(body: bytes, most: int = sys.maxsize) -> list[Any]:
 
     Lines, and faults, are looked for only among the first `most` values.
     """
+    with suppress(ValueError):  # this is quicker, and what follows explains any fault
+        return whole if isinstance(whole := from_json(body), list) else [whole]
     try:
         text = unify_lines(body.decode())
     except UnicodeDecodeError as error:

@@ -37,10 +37,10 @@ def test_a_repeated_event_is_a_no_op(make_rig, events, accepted):
 
 def test_history_sent_again_after_a_restart_changes_nothing(rig):
     first = rig.load(*series(10))
-    rows = rig.engine.last_id
+    rows = rig.engine.writer.last_id
     rig.restart()
     assert rig.load(*series(10)) == (0, first.accepted, first.seq)
-    assert rig.engine.last_id == rows
+    assert rig.engine.writer.last_id == rows
 
 
 def test_requests_that_share_a_commit_stand_or_fall_alone(rig):

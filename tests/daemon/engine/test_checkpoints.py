@@ -9,11 +9,12 @@ from densecast.store import Database
 
 SHORT = {"bps": {"window": 6, "refit_every": 4}, "skill_pool": {"window": 6}}
 STREAMS = "g/x", "g/y"
+OF = "WHERE id IN (SELECT blob FROM raw.{})".format
 DAMAGE = [
-    "UPDATE raw.checkpoints SET arrays = arrays[:1000] WHERE stream = 'g/y'",
-    "UPDATE raw.checkpoints SET state = replace(state, '\"steps\": ', '\"steps\": 1')",
-    "UPDATE raw.groups SET arrays = NULL",
-    "UPDATE raw.records SET record = replace(record, '0', '1')",
+    f"""DELETE FROM raw.blobs {OF("checkpoints WHERE stream = 'g/y'")} AND start > 0""",
+    f"""UPDATE raw.blobs SET piece = piece[2:] {OF("checkpoints WHERE part <> ''")}""",
+    f"""UPDATE raw.blobs SET piece = NULL {OF("checkpoints WHERE stream = ''")}""",
+    f"""UPDATE raw.blobs SET piece = piece || ' ' {OF("records")}""",
 ]
 
 
@@ -73,7 +74,7 @@ def test_damage_to_the_kept_checkpoint_too_is_named(pair):
     rig, _ = pair
     _prune(rig)
     rig.restart()
-    rig.rows("UPDATE raw.groups SET arrays = NULL; UPDATE raw.kept_groups SET arrays = NULL")
+    rig.rows("DELETE FROM raw.blobs; DELETE FROM raw.kept_blobs")
     rig.post(observation(month(40), 0.0, "g/y"))
     assert "the checkpoint of 'g/' does not match its checksum" in rig.errors["g/y"]
     assert len(rig.problems()) == len(STREAMS)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from feeds import forecast, month, observation, series
 
-from densecast.daemon.engine import engine
+from densecast.daemon.engine import engine, replaying
 from densecast.filters import COMBINERS
 from densecast.filters.combiners.bps import Bps
 
@@ -38,7 +38,7 @@ def test_an_idle_stream_leaves_memory_and_comes_back(rig):
 
 def test_a_checkpoint_does_not_grow_with_history(make_rig):
     rig = make_rig(combiner={"bps": {"window": 12}})
-    size = "SELECT len(state) + octet_length(arrays) FROM raw.checkpoints"
+    size = "SELECT sum(octet_length(piece)) FROM raw.blobs SEMI JOIN raw.checkpoints ON id = blob"
     rig.load(*series(120)[:240])
     early = rig.one(size)
     rig.load(*series(120)[240:])
@@ -84,7 +84,7 @@ def test_a_combiner_that_fails_goes_on_from_its_last_good_state(make_rig, monkey
 
 def test_a_stream_that_fails_stops_no_other_and_loses_nothing(rig, monkeypatch):
     rig.post(forecast("a", 1))
-    working = engine.apply
+    working = replaying.apply
 
     def failing(stream, *rest):
         output = working(stream, *rest)
@@ -92,7 +92,7 @@ def test_a_stream_that_fails_stops_no_other_and_loses_nothing(rig, monkeypatch):
             raise MemoryError("full")
         return output
 
-    monkeypatch.setattr(engine, "apply", failing)
+    monkeypatch.setattr(replaying, "apply", failing)
     rig.post(forecast("b", 1), forecast("a", 1, stream="t"))
     assert (
         rig.errors == {"s": "MemoryError: full"} == {"s": rig.engine.progress["s"].summary["error"]}
@@ -114,7 +114,11 @@ def test_new_settings_rebuild_that_combiner_and_touch_nothing_else(make_rig):
     )
     rig.post(*events)
     fresh.load(*events)
-    finals, scores, last = rig.finals(), rig.rows("FROM scores ORDER BY ALL"), rig.engine.last_id
+    finals, scores, last = (
+        rig.finals(),
+        rig.rows("FROM scores ORDER BY ALL"),
+        rig.engine.writer.last_id,
+    )
     state = rig.stream().tracks["combiner", "twin", 1, "value"].state.cloud.blocks
     rig.restart(combiner=slower)
     latest = "SELECT quantiles FROM latest_forecasts WHERE combiner = 'bps'"

@@ -9,7 +9,6 @@ from guarded import TOKENS, Capped, bearing
 from processes import eventually
 
 from densecast.config import Settings
-from densecast.daemon.backlog import Backlog
 from densecast.daemon.http.allowance import Allowance
 from densecast.daemon.http.refusals import RefusalError
 
@@ -128,15 +127,3 @@ def test_the_rate_allows_a_burst_and_then_what_time_has_earned():
         with pytest.raises(RefusalError) as caught:
             allowance.spend()
         assert caught.value.headers == {"Retry-After": pause}
-
-
-def test_a_failed_stream_does_not_keep_the_backlog_deep():
-    backlog = Backlog()
-    backlog.add({"a": 2, "b": 3}, 3, ["a", "a", "b"])
-    heads = backlog.take(1)
-    assert backlog.depth == 1
-    backlog.finish(heads, {"a": "broken"})
-    backlog.add({"a": 4}, 4, ["a"])
-    assert backlog.depth == 2
-    backlog.take(2)
-    assert backlog.depth == 0

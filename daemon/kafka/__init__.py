@@ -1,0 +1,21 @@
+"""Events in from a Kafka topic, and forecasts out to another.
+
+The store says how far each has got, and Kafka's own offsets only follow it. After any failure a
+`link` connects afresh, and goes on from there.
+"""
+
+from ..service import Service
+from .broker import Broker
+from .inbound import Inbound
+from .link import Link
+from .outbound import Outbound
+
+__all__ = ["Link", "links"]
+
+
+def links(service: Service) -> list[Link]:
+    if (settings := service.settings.kafka) is None:
+        return []
+    broker = Broker(settings)
+    topics = (Inbound, settings.events), (Outbound, settings.forecasts)
+    return [kind(topic, broker, service) for kind, topic in topics if topic]

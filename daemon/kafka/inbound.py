@@ -1,0 +1,132 @@
+"""Events from a topic. Each message is taken as the body of one request would be."""
+
+import threading
+import zlib
+from collections.abc import Sequence
+
+from ...config import InputError, limits
+from ...store import feeds
+from ...store.database import Row
+from ..engine.admission import Parcel, Receipt, Request
+from ..feeds.source import FeedError
+from ..readers import decode_events, validate_events
+from .broker import Message, Reader
+from .link import Link, key_of, logger
+from .outlet import Ends, Letter, Outlet, outlet
+
+_AT_ONCE = 500  # messages
+_LONGEST_COPY = 900_000  # bytes of a message in its dead letter, as brokers take 1 MB by default
+_LONGEST_REASON = 2_000  # characters
+
+_Refusal = tuple[str, str | None, str | None, str]
+"""A dead letter as JSON holds it: its name, its key and value in Latin-1, and the reason."""
+
+
+class Inbound(Link):
+    """A message's place is committed with its events, and so is its dead letter if it is bad."""
+
+    def _serve(self, stopping: threading.Event) -> None:
+        service, places = self._service, self._places()
+        refusals, ends = (places.get("", {}).get(key) for key in ("refusals", "ends"))
+        topic, unsent = self._broker.settings.dead_letter_topic, {r[0] for r in refusals or ()}
+        with (
+            outlet(self._broker, topic, ends, unsent) as dead,
+            self._broker.reader(self._topic) as reader,
+        ):
+            self._bury(refusals or [], dead)
+            offsets = {each: self._resume(reader, each, places) for each in self._owned(reader)}
+            reader.start(offsets)
+            reader.commit(offsets)
+            while not stopping.is_set():
+                if service.backlog.depth >= service.settings.max_backlog:
+                    stopping.wait(0.1)
+                elif messages := reader.take(_AT_ONCE):
+                    self._bury(self._store(messages, dead.ends), dead)
+                    reader.commit({each.partition(): each.offset() + 1 for each in messages})
+                self.vitals.succeed()
+
+    def _owned(self, reader: Reader) -> list[int]:
+        found, wanted = reader.partitions(), self._broker.settings.partitions
+        if missing := set(wanted) - set(found):
+            raise FeedError(f"the topic {self._topic} has no partition {min(missing)}")
+        return wanted or found
+
+    def _resume(self, reader: Reader, partition: int, places: dict[str, feeds.State]) -> int:
+        """After the last message stored, unless the partition no longer holds that one there."""
+        (low, high), place = reader.span(partition), places.get(str(partition))
+        if place is None:
+            return low
+        last, where = place["offset"], f"partition {partition} of {self._topic}"
+        if last < low:
+            if lost := low - last - 1:
+                logger.error("%d messages expired from %s before they were read", lost, where)
+            return low
+        marks = map(_mark, reader.between(partition, last, last + 1))
+        if last >= high or any(mark != place["mark"] for mark in marks):
+            logger.warning("%s has been replaced, so it is read from its start", where)
+            return low
+        return last + 1
+
+    def _store(self, messages: Sequence[Message], ends: Ends) -> list[_Refusal]:
+        refusals: list[_Refusal] = []
+
+        def places(answers: Sequence[Receipt | InputError]) -> list[Row]:
+            pairs = zip(messages, answers, strict=True)
+            refusals[:] = [_refusal(m, why) for m, why in pairs if isinstance(why, InputError)]
+            last = {str(each.partition()): each for each in messages}
+            states = {n: {"offset": each.offset(), "mark": _mark(each)} for n, each in last.items()}
+            states[""] = self._own({"refusals": refusals, "ends": ends})
+            return feeds.rows(self.name, {item: (state, {}) for item, state in states.items()})
+
+        receipt = self._service.submit(Parcel([*map(self._request, messages)], places)).result()
+        self._count += receipt.accepted
+        self.vitals.succeed(receipt.accepted)
+        return refusals
+
+    def _request(self, message: Message) -> Request | InputError:
+        settings, body = self._service.settings, message.value() or b""
+        try:
+            if len(body) > settings.max_body_bytes:
+                raise InputError(f"it is over {settings.max_body_bytes} bytes (max_body_bytes)")
+            most = settings.max_request_events
+            if len(raw_events := decode_events(body, most + 1)) > most:
+                raise InputError(f"it holds over {most} events (max_request_events)")
+            events = validate_events(raw_events)
+            if self._broker.settings.partitions:  # or else a group could be split among daemons
+                for stream in {event.stream for event in events}:
+                    if message.key() != (key := key_of(self._service.admission.group_of(stream))):
+                        raise InputError(f"its key must be {key.decode()!r}, for {stream!r}")
+        except InputError as error:
+            return error
+        return Request(events, dict(message.headers() or ()).get("history") == b"true")
+
+    def _bury(self, refusals: Sequence[_Refusal], dead: Outlet) -> None:
+        if not refusals:
+            return
+        dead.send(
+            Letter(name, _bytes(key), _bytes(value), {"densecast-reason": reason})
+            for name, key, value, reason in refusals
+        )
+        self._save(ends=dead.ends)
+        self._refused += len(refusals)
+        news = [f"{name}: {reason}" for name, _, _, reason in refusals]
+        self._problems = [*self._problems, *news][-limits.PROBLEMS_SHOWN :]
+        logger.warning("%d messages of %s went to its dead letters", len(refusals), self._topic)
+
+
+def _mark(message: Message) -> str:
+    return f"{message.timestamp()[1]}-{zlib.crc32(message.value() or b''):08x}"
+
+
+def _refusal(message: Message, error: InputError) -> _Refusal:
+    name = f"{message.topic()}/{message.partition()}/{message.offset()}/{_mark(message)}"
+    reason = str(error)[:_LONGEST_REASON].encode(errors="replace").decode()
+    return name, _text(message.key()), _text(message.value()), reason
+
+
+def _text(data: bytes | None) -> str | None:
+    return None if data is None else data[:_LONGEST_COPY].decode("latin-1")
+
+
+def _bytes(text: str | None) -> bytes | None:
+    return None if text is None else text.encode("latin-1")

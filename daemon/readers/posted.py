@@ -1,0 +1,56 @@
+"""Validating the events of a request, at a cost that is bounded whatever they hold."""
+
+from contextlib import suppress
+from typing import Any
+
+from pydantic import ValidationError
+
+from ...config import InputError, Posted, Problem, limits, parse_events
+from ...config.events import EVENT
+
+_FEW_FIELDS = 16
+_validate = EVENT.validator.validate_python
+
+
+def validate_events(raw_events: list[Any]) -> list[Posted]:
+    if all(map(_is_flat, raw_events)):
+        with suppress(ValidationError):
+            return [*map(_validate, raw_events)]
+    events, problems = [], []
+    for position, raw in enumerate(raw_events):
+        try:
+            _check_shape(raw)
+            events += parse_events([raw])
+        except InputError as error:
+            problems += [problem._replace(position=position) for problem in error.problems]
+            if len(problems) >= limits.PROBLEMS_LISTED:
+                break
+    if problems:
+        raise InputError(problems)
+    return events
+
+
+def _is_flat(raw: Any) -> bool:
+    """Whether validation will not recurse, and will find few fields, whatever they hold."""
+    if type(raw) is not dict or len(raw) > _FEW_FIELDS:
+        return False
+    inner = raw.get("density" if raw.get("type") == "forecast" else "value")
+    return type(inner) is not dict or (len(inner) <= _FEW_FIELDS and "components" not in inner)
+
+
+def _check_shape(raw: Any) -> None:
+    """Validation recurses, and reports on every field, so both are bounded before it."""
+    level: list[Any] = [[raw]]
+    fields = 0
+    for _ in range(limits.NESTING + 1):
+        level = [
+            child
+            for each in level
+            for child in (each.values() if isinstance(each, dict) else each)
+            if isinstance(child, (dict, list))
+        ]
+        if not level:
+            return
+        if (fields := fields + sum(len(d) for d in level if isinstance(d, dict))) > limits.FIELDS:
+            raise InputError([Problem(f"an event may have at most {limits.FIELDS} fields")])
+    raise InputError([Problem(f"an event may be nested at most {limits.NESTING} deep")])

@@ -1,0 +1,69 @@
+"""Results that are committed a little after they are worked out."""
+
+from contextlib import contextmanager
+
+import pytest
+from feeds import forecast, series
+
+from densecast.daemon.engine import recent
+
+COUNT = "SELECT count(*) FROM forecasts"
+
+
+@contextmanager
+def _deferred(rig, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(rig, "commit", lambda: None)
+        yield
+
+
+def test_results_that_a_crash_takes_are_given_again_by_the_log(make_rig, monkeypatch):
+    steady, crashed = make_rig(), make_rig()
+    for rig in (steady, crashed):
+        rig.post(*series(3)[:8])
+    steady.post(*series(3)[8:])
+    with _deferred(crashed, monkeypatch):
+        crashed.post(*series(3)[8:])
+    assert crashed.engine.writer.owed
+    assert crashed.one(COUNT) < steady.one(COUNT)
+    crashed.restart(checkpoint=False)
+    for rig in (steady, crashed):
+        rig.post(forecast("a", "2001-01"))
+    assert crashed.rows("FROM forecasts ORDER BY id") == steady.rows("FROM forecasts ORDER BY id")
+
+
+def test_a_checkpoint_never_gets_ahead_of_the_results(rig, monkeypatch):
+    with _deferred(rig, monkeypatch):
+        rig.post(forecast("a", 1))
+    rig.restart(checkpoint=True)
+    assert rig.one(COUNT) == 2
+
+
+@pytest.mark.parametrize("lasts", [False, True])
+def test_a_commit_that_raises_is_made_once_whether_it_lasted_or_not(rig, monkeypatch, lasts):
+    real = rig.database.transaction
+
+    @contextmanager
+    def failing():
+        with real():
+            yield
+            if not lasts:
+                raise OSError("full")
+        raise OSError("full")
+
+    with _deferred(rig, monkeypatch):
+        rig.post(forecast("a", 1))
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="full"):  # noqa: PT012
+        patch.setattr(rig.database, "transaction", failing)
+        rig.commit()
+    assert rig.one(COUNT) == 2 * lasts
+    rig.post(forecast("b", 1))
+    assert rig.column("SELECT n_agents FROM forecasts ORDER BY id") == [1, 1, 2, 2]
+    assert (rig.engine.writer.owed, rig.problems()) == (False, [])
+
+
+@pytest.mark.parametrize("held", [0, 2_000, 10**6])
+def test_a_repeat_is_known_whether_or_not_its_period_is_in_memory(make_rig, monkeypatch, held):
+    monkeypatch.setattr(recent, "_HELD_BYTES", held)
+    rig, events = make_rig(combiners="median"), series(3)
+    assert [rig.post(event).accepted for event in events * 2] == [1] * 12 + [0] * 12
