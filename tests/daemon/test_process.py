@@ -46,7 +46,10 @@ def test_a_second_process_reads_the_latest_forecasts_while_the_daemon_writes(tmp
 
 
 def test_sigterm_finishes_the_work_in_hand_even_with_a_subscriber(tmp_path):
-    with Daemon(tmp_path / "data", *TWO) as daemon, daemon.http.stream("GET", "/v1/forecasts/live"):
+    with (
+        Daemon(tmp_path / "data", *TWO, installed=True) as daemon,
+        daemon.http.stream("GET", "/v1/forecasts/live"),
+    ):
         assert daemon.post(*series(60), wait=False).json()["accepted"] == 240
         assert daemon.stop() == 0
     assert _query(tmp_path / "data", "SELECT count(*) FROM final_forecasts") == [(120,)]

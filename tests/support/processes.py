@@ -1,10 +1,17 @@
-"""Real densecast processes, on 127.0.0.1."""
+"""Real densecast processes, on 127.0.0.1.
 
+Most are forked from one that has done its imports, which saves seconds each. One that is
+`installed` starts as a user's does.
+"""
+
+import multiprocessing
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import httpx
 
@@ -16,15 +23,49 @@ def environment(**extra):
     return {k: v for k, v in os.environ.items() if not k.startswith("DENSECAST_")} | extra
 
 
-def densecast(*arguments, cwd=None, **variables):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        cwd=cwd,
-        env=environment(**variables),
-        timeout=2 * PATIENCE,
-    )
+class _Forked:
+    """As much of a `Popen` as the tests use."""
+
+    def __init__(self, *arguments):
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(["preloaded"])
+        self._process = process = context.Process(target=_main, args=arguments)
+        with patch.dict(os.environ, PYTHONPATH=str(Path(__file__).parent)):
+            process.start()
+        self.pid, self.kill, self.terminate = process.pid, process.kill, process.terminate
+
+    def poll(self):
+        return self._process.exitcode
+
+    def wait(self, timeout=None):
+        self._process.join(timeout)
+        assert self.poll() is not None, "the process did not end"
+        return self.poll()
+
+
+def _main(*arguments):
+    sys.modules["preloaded"].main(*arguments)
+
+
+def _start(arguments, variables, cwd, stdout, stderr, installed):
+    arguments, variables = [*map(str, arguments)], environment(**variables)
+    if not installed:
+        return _Forked(arguments, variables, cwd or Path.cwd(), stdout, stderr)
+    with stdout.open("a") as out, stderr.open("a") as err:
+        return subprocess.Popen(
+            [*COMMAND, *arguments], stdout=out, stderr=err, cwd=cwd, env=variables
+        )
+
+
+def densecast(*arguments, cwd=None, installed=False, **variables):
+    with TemporaryDirectory() as scratch:
+        outputs = Path(scratch, "out"), Path(scratch, "err")
+        process = _start(arguments, variables, cwd, *outputs, installed)
+        try:
+            code = process.wait(2 * PATIENCE)
+        finally:
+            process.kill()
+        done = subprocess.CompletedProcess(arguments, code, *(each.read_text() for each in outputs))
     assert "Traceback" not in done.stderr
     return done
 
@@ -38,16 +79,13 @@ def eventually(condition):
 
 
 class Daemon:
-    def __init__(self, folder, *arguments, command="run", verify=True, **variables):
+    def __init__(
+        self, folder, *arguments, command="run", verify=True, installed=False, **variables
+    ):
         self.folder, self.output = folder, folder.with_suffix(".out")
         (folder / "daemon.url").unlink(missing_ok=True)
-        with self.output.open("a") as output:
-            self.process = subprocess.Popen(
-                [*COMMAND, command, "--data", str(folder), "--port", "0", *map(str, arguments)],
-                stdout=output,
-                stderr=output,
-                env=environment(**variables),
-            )
+        arguments = command, "--data", folder, "--port", "0", *arguments
+        self.process = _start(arguments, variables, None, self.output, self.output, installed)
         try:
             eventually(lambda: self.process.poll() is not None or (folder / "daemon.url").exists())
             assert self.process.poll() is None, self.output.read_text()

@@ -131,7 +131,7 @@ def test_the_report_opens_offline_with_the_daemons_numbers(daemon, make_tab, tmp
 
 
 def test_the_demo_replays_its_data_and_ends_at_a_live_chart(make_tab, tmp_path):
-    with Daemon(tmp_path / "data", "--pace", 0, command="demo") as daemon:
+    with Daemon(tmp_path / "data", "--pace", 0, command="demo", installed=True) as daemon:
         eventually(lambda: "The data end here" in daemon.output.read_text())
         tab = make_tab(daemon.url)
         tab.page.goto(re.search(r"The live chart: (\S+)", daemon.output.read_text())[1])
