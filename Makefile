@@ -21,14 +21,15 @@ compiled: $(VENV)/.installed-test $(VENV)/.kernels
 
 tools: $(VENV)/.installed-test $(VENV)/.installed-lint
 
-# mypy does not follow the mapping of folders to packages, so it gets a folder of links.
+# mypy and lint-imports do not follow the mapping of folders to packages, so they get a folder of links.
 lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/hadolint Dockerfile
 	links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && mkdir "$$links/densecast" && \
 	ln -s $(foreach package,$(PACKAGES),"$(CURDIR)/$(package)") "$$links/densecast" && \
-	MYPYPATH="$$links" $(BIN)/mypy -p densecast
+	MYPYPATH="$$links" $(BIN)/mypy -p densecast && touch "$$links/densecast/__init__.py" && \
+	PYTHONPATH="$$links" $(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.installed-dask $(VENV)/.kernels
 	$(BIN)/python benchmarks/speed.py

@@ -28,6 +28,7 @@ from .combiners import (
 )
 from .densities import Density, Histogram, Mixture, Normal, Point, Quantiles, Samples, StudentT
 from .joint import Copula, Joint, JointMixture, JointNormal, JointPoint, JointSamples, JointStudentT
+from .methods import Info
 from .scores import Scores, score
 
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "Density",
     "GroupCombiner",
     "Histogram",
+    "Info",
     "Joint",
     "JointAgent",
     "JointCase",

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from pydantic import ValidationError
 
 from ..config.errors import InputError, Problem, explain
-from ..config.methods import MethodSettings
+from ..config.methods import LearningSettings, MethodSettings
 
 State = TypeVar("State")
 Datum = TypeVar("Datum")
@@ -41,8 +41,8 @@ class Info(NamedTuple):
 class Method(ABC, Generic[State, Datum]):
     """A learner made of pure functions. Its state is named tuples of arrays and numbers."""
 
-    settings: MethodSettings = MethodSettings()
-    """On the class, the defaults."""
+    settings: MethodSettings = LearningSettings()
+    """On the class, the defaults. The engine calls `update` only under `LearningSettings`."""
 
     def __init__(self, **options: Any) -> None:
         self.settings = type(self.settings).model_validate(options)

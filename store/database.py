@@ -109,7 +109,9 @@ class Database:
         self._local.depth = depth + 1
         try:
             yield
-        except duckdb.FatalException as error:
+        except (duckdb.FatalException, duckdb.IOException) as error:
+            if self._answers():
+                raise
             cause = str(error).rpartition("error: ")[2].strip('"')
             self.broken = self.broken or f"the store failed, and is being reopened: {cause}"
             raise StoreError(self.broken) from error
@@ -118,6 +120,13 @@ class Database:
             with self._gate:
                 self._users -= 1
                 self._gate.notify_all()
+
+    def _answers(self) -> bool:
+        try:
+            with self._root.cursor() as probe:
+                return bool(probe.execute("FROM store.format").fetchall())
+        except duckdb.Error:
+            return False
 
     def reopen(self, reload: Callable[[], None]) -> None:
         """Mend a broken store.

@@ -40,6 +40,7 @@ def progress_bar() -> progress.Progress:
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
         console=Console(stderr=True),
+        disable=not sys.stderr.isatty(),
     )
 
 

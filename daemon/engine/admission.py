@@ -2,19 +2,17 @@
 
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cache
-from itertools import groupby
 from typing import NamedTuple
 
 from ...config import InputError, Posted, Problem, Settings, Withdrawal
 from ...config.calendars import Calendar
 from ...store import Database, log
 from ...store.database import Row
-from ...store.log import EVENT_KINDS, Entry, Kind, Setup
+from ...store.log import Entry, Kind, Setup
+from .draft import Draft
 from .predictors import copies, is_among, patterns_of
 from .quotas import Quotas
-from .recent import Period, Recent
+from .recent import Recent
 from .repeats import Repeats
 from .setup import plan_of
 from .translation import Templates, translate
@@ -63,39 +61,6 @@ class Parcel(NamedTuple):
 Order = Request | Parcel | Decision | Changes | Floors
 
 
-@dataclass
-class _Draft:
-    """What the next commit will hold."""
-
-    seq: int
-    received: int
-    setups: ChainMap[str, Setup]  # those that it changes, and then all the others
-    entries: list[Entry] = field(default_factory=list)
-    places: list[Row] = field(default_factory=list)
-    _periods: dict[Period, list[Entry]] = field(default_factory=dict)
-    _sorted: int = 0  # entries that are in `_periods`
-
-    def events(self) -> dict[Period, list[Entry]]:
-        """Its events so far, by period."""
-        for entry in self.entries[self._sorted :]:
-            if entry.kind in EVENT_KINDS:
-                self._periods.setdefault((entry.stream, entry.ordinal), []).append(entry)
-        self._sorted = len(self.entries)
-        return self._periods
-
-    def add(self, entries: Iterable[Entry]) -> None:
-        """As one batch, except that withdrawals make batches of their own."""
-        group_of = cache(lambda stream: self.setups[stream].group)
-        for _, batch in groupby(entries, lambda entry: entry.kind == "withdrawal"):
-            first, received = self.seq + 1, self.received
-            numbered = [
-                Entry._make((seq, first, e.stream, e.kind, received, *e[5:-1], group_of(e.stream)))
-                for seq, e in enumerate(batch, first)
-            ]
-            self.entries += numbered
-            self.seq += len(numbered)
-
-
 class Admission:
     """The log's only writer. One thread calls it at a time."""
 
@@ -117,7 +82,7 @@ class Admission:
         self, requests: Sequence[Order], received: int
     ) -> tuple[list[Receipt | InputError], list[Entry]]:
         """Commit the good requests together. A bad one gets its error, and leaves no trace."""
-        draft = _Draft(self.seq, received, ChainMap({}, self.setups))
+        draft = Draft(self.seq, received, ChainMap({}, self.setups))
         answers = [self._answer(request, draft) for request in requests]
         if draft.entries or draft.places:
             log.append(self._database, draft.entries, draft.setups.maps[0], draft.places)
@@ -147,13 +112,13 @@ class Admission:
         setup = self.setups.get(stream)
         return Calendar.loads(setup.calendar) if setup else None
 
-    def _answer(self, request: Order | InputError, draft: _Draft) -> Receipt | InputError:
+    def _answer(self, request: Order | InputError, draft: Draft) -> Receipt | InputError:
         try:
             return request if isinstance(request, InputError) else self._add(request, draft)
         except InputError as error:
             return error
 
-    def _add(self, request: Order, draft: _Draft) -> Receipt:
+    def _add(self, request: Order, draft: Draft) -> Receipt:
         if isinstance(request, Parcel):
             answers = [self._answer(each, draft) for each in request.requests]
             draft.places += request.places(answers)
@@ -181,7 +146,7 @@ class Admission:
         logged = self._recent.events(periods)
         if draft.entries:
             logged += [entry for period in periods for entry in draft.events().get(period, ())]
-        fresh = self._news(request, entries, logged, setups, draft.received)
+        fresh = self._news(request, entries, logged, setups, draft)
         setups = {stream: setups[stream] for stream in dict.fromkeys(e.stream for e in fresh)}
         preamble, earlier = self._set_up(setups, request.history, draft)
         preamble += earlier
@@ -199,7 +164,7 @@ class Admission:
         return Receipt(len(fresh), len(entries) - len(fresh), draft.seq)
 
     def _set_up(
-        self, setups: dict[str, Setup], history: bool, draft: _Draft
+        self, setups: dict[str, Setup], history: bool, draft: Draft
     ) -> tuple[list[Entry], list[Entry]]:
         """The entries that change streams' setups, and the past of any new predictors."""
         preamble, earlier = [], []
@@ -216,7 +181,7 @@ class Admission:
                 earlier += self._past_predictors(stream, draft)
         return preamble, earlier
 
-    def _past_predictors(self, target: str, draft: _Draft) -> list[Entry]:
+    def _past_predictors(self, target: str, draft: Draft) -> list[Entry]:
         """Copies of the observations that a stream's predictors have, and it lacks."""
         patterns = patterns_of(draft.setups[target])
         sources = {name for name in draft.setups if name != target and is_among(name, patterns)}
@@ -229,7 +194,7 @@ class Admission:
             for copy in copies(events, events, target, draft.setups)
         ]
 
-    def _translate(self, request: Request, draft: _Draft) -> tuple[list[Entry], dict[str, Setup]]:
+    def _translate(self, request: Request, draft: Draft) -> tuple[list[Entry], dict[str, Setup]]:
         """The request's events as entries, and the setups that their streams would then have."""
         streams: dict[str, dict[int, Posted]] = defaultdict(dict)
         for position, event in enumerate(request.events):
@@ -256,11 +221,11 @@ class Admission:
         entries: list[Entry],
         logged: list[Entry],
         setups: dict[str, Setup],
-        received: int,
+        draft: Draft,
     ) -> list[Entry]:
         """Leave out repeats. An event of a forgotten period can only be taken for one."""
-        ids = log.seen_ids(self._database, {entry.id for entry in entries if entry.id})
-        repeats, fresh = Repeats(logged, ids), {}
+        ids = {entry.id for entry in entries if entry.id}
+        repeats, fresh = Repeats(logged, log.seen_ids(self._database, ids) | ids & draft.ids), {}
         for position, entry in enumerate(entries):
             if (floor := setups[entry.stream].floor) is not None and entry.ordinal < floor:
                 continue
@@ -268,7 +233,7 @@ class Admission:
                 reason := objection(entry, repeats.period(entry), request.by_agent)
             ):
                 raise InputError([Problem(reason, "period", position)])
-            if repeats.admit(entry, received):
+            if repeats.admit(entry, draft.received):
                 fresh[position] = entry
         self._quotas.claim(fresh, setups)
         return [*fresh.values()]

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from inspect import isabstract
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -10,7 +12,15 @@ from pydantic import ValidationError
 from ...config.errors import InputError, Problem
 from ...config.methods import DirectSettings, PredictorSettings, Usage
 from ...config.settings import Settings, StreamSettings, locate
-from ...filters import AGENTS, COMBINERS, GROUP_COMBINERS, JOINT_AGENTS, JOINT_COMBINERS
+from ...filters import (
+    AGENTS,
+    COMBINERS,
+    GROUP_COMBINERS,
+    JOINT_AGENTS,
+    JOINT_COMBINERS,
+    Agent,
+    Combiner,
+)
 from ...filters.densities import Domain
 from ...filters.methods import Method, bad_options, build
 
@@ -64,6 +74,9 @@ def make_method(settings: StreamSettings, role: str, name: str) -> Method[Any, A
     registry: Any = JOINT_COMBINERS if joint else GROUP_COMBINERS | COMBINERS
     if role == "agent":
         registry = JOINT_AGENTS if joint else AGENTS
+    if ":" in (path := str(options.get("method", name))):
+        registry = {path: _imported(role, name, path)}
+    if role == "agent":
         kind = build(role, registry, name, options).settings
         if isinstance(kind, DirectSettings):
             options.setdefault("steps", sorted({max(each, 1) for each in settings.horizons}) or [1])
@@ -95,6 +108,20 @@ def check_methods(settings: Settings, path: Path | None = None) -> None:
     problems = dict.fromkeys(locate(problem, path) for problem in _method_problems(settings))
     if problems:
         raise InputError(problems)
+
+
+def _imported(role: str, name: str, path: str) -> type:
+    """A user's own method, named as `module:Class`."""
+    base = Agent if role == "agent" else Combiner
+    try:
+        found = resolve_name(path)
+    except (ImportError, AttributeError, ValueError) as error:
+        why = f"cannot import {path} ({error}); install its module, or set PYTHONPATH"
+    else:
+        if isinstance(found, type) and issubclass(found, base) and not isabstract(found):
+            return found
+        why = f"{path} must be a subclass of {base.__name__} with start, update and predict"
+    raise InputError([Problem(f"for {role} {name}, {why}", f"{role}.{name}.method")])
 
 
 def _methods(settings: StreamSettings) -> list[tuple[str, str]]:

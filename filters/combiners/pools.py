@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
 
+from ...config.methods import MethodSettings
 from ...config.settings import HUB_LEVELS
 from ..densities import Density, Mixture, Quantiles
 from ..joint import Copula, Joint, JointMixture, Product
@@ -25,6 +26,8 @@ LEVELS = np.concatenate([_TAIL_LEVELS, HUB_LEVELS, 1 - _TAIL_LEVELS[::-1]])
 
 
 class _Pool(Combiner[tuple[()]]):
+    settings = MethodSettings()
+
     def start(self) -> tuple[()]:
         return ()
 
@@ -45,6 +48,8 @@ class JointEqualPool(JointCombiner[tuple[()]]):
     A variable that an agent lacks is filled in, independently, by the pool of those that have it.
     So each marginal is the equal pool of the agents that cover it.
     """
+
+    settings = MethodSettings()
 
     def start(self) -> tuple[()]:
         return ()

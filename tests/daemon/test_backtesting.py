@@ -81,3 +81,17 @@ def test_joint_bps_matches_the_published_accuracy_on_the_us_macro_agents(dataset
     joint = bps.log_score[bps.variable.isna()]
     assert len(joint) == 180
     assert joint.sum() >= -350
+
+
+@pytest.mark.parametrize(
+    ("path", "words"),
+    [
+        ("no_such_module:Mine", "set PYTHONPATH"),
+        ("json:Missing", "cannot import json:Missing"),
+        ("json:JSONDecoder", "must be a subclass of Combiner"),
+        ("densecast.filters:Combiner", "with start, update and predict"),
+    ],
+)
+def test_a_method_of_ones_own_that_cannot_be_used_is_named(path, words):
+    with pytest.raises(InputError, match=words):
+        backtest(*frames("a", length=2), combiners=["mine"], combiner={"mine": {"method": path}})

@@ -2,7 +2,7 @@ import duckdb
 import numpy as np
 import pytest
 
-from densecast.store import Database, StoreBusyError, StoreError, checkpoints, log
+from densecast.store import Database, StoreBusyError, StoreError, blobs, checkpoints, log
 from densecast.store.checkpoints import MAIN, Checkpoint, Part, Shelf
 from densecast.store.migrations import FORMAT_VERSION, STEPS, format_version, migrate
 
@@ -86,3 +86,27 @@ def test_a_checkpoint_replaces_only_what_has_changed_and_leaves_no_blob_behind(t
 def _save(database, parts, records):
     with database.transaction():
         checkpoints.save(database, {("g/", "g/s"): Checkpoint(parts, records)})
+
+
+def test_a_store_whose_own_checkpoint_fails_is_reopened_with_the_commit_that_lasted(tmp_path):
+    resource, rng = pytest.importorskip("resource"), np.random.default_rng(0)
+
+    def write(size):
+        with database.transaction():
+            blobs.write(database, [rng.bytes(size)])
+
+    with Database(tmp_path) as database:
+        write(3_000_000)
+        database.execute("CHECKPOINT; SET wal_autocheckpoint = '500KB'")
+        limits, full = resource.getrlimit(resource.RLIMIT_FSIZE), database.size
+        resource.setrlimit(resource.RLIMIT_FSIZE, (full, limits[1]))
+        try:
+            with pytest.raises(StoreError, match="being reopened"):
+                write(900_000)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        with pytest.raises(StoreError, match="being reopened"):
+            write(1)
+        database.reopen(lambda: None)
+        write(1)
+        assert database.execute("SELECT count(DISTINCT id) FROM raw.blobs") == [(3,)]

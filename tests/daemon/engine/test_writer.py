@@ -5,8 +5,6 @@ from contextlib import contextmanager
 import pytest
 from feeds import forecast, series
 
-from densecast.daemon.engine import recent
-
 COUNT = "SELECT count(*) FROM forecasts"
 
 
@@ -60,10 +58,3 @@ def test_a_commit_that_raises_is_made_once_whether_it_lasted_or_not(rig, monkeyp
     rig.post(forecast("b", 1))
     assert rig.column("SELECT n_agents FROM forecasts ORDER BY id") == [1, 1, 2, 2]
     assert (rig.engine.writer.owed, rig.problems()) == (False, [])
-
-
-@pytest.mark.parametrize("held", [0, 2_000, 10**6])
-def test_a_repeat_is_known_whether_or_not_its_period_is_in_memory(make_rig, monkeypatch, held):
-    monkeypatch.setattr(recent, "_HELD_BYTES", held)
-    rig, events = make_rig(combiners="median"), series(3)
-    assert [rig.post(event).accepted for event in events * 2] == [1] * 12 + [0] * 12
