@@ -8,16 +8,24 @@ PACKAGES := config daemon filters store
 demo: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/densecast demo
 
-test: compiled
+test: $(VENV)/.installed-test
+	$(MAKE) --jobs 2 compiled
 	$(BIN)/pytest -n 2 --dist worksteal
 
-test-all: compiled
+test-all: $(VENV)/.installed-test
+	$(MAKE) --jobs 2 compiled
 	$(BIN)/pytest -n 2 --dist worksteal --every-case
 
 # The tests start many processes, which would otherwise each compile the same code.
-compiled: $(VENV)/.installed-test $(VENV)/.kernels
+compiled: $(VENV)/.compiled-one $(VENV)/.compiled-several
 	$(BIN)/python -m compileall -q $(PACKAGES)
-	$(BIN)/python -m densecast.daemon.kernels '{}'
+
+METHODS_one := {"combiners": "auto,bps,tvw,vecm_ms,ims"}
+METHODS_several := {"multivariate": true, "combiners": "bps", "agents": "dlm,tvp_var_sv,ms_var,msdsp"}
+
+$(VENV)/.compiled-%: $(VENV)/.installed-test $(VENV)/.kernels
+	$(BIN)/python -m densecast.daemon.kernels '$(METHODS_$*)'
+	touch $@
 
 tools: $(VENV)/.installed-test $(VENV)/.installed-lint
 

@@ -35,6 +35,7 @@ from .pacing import Paced
 from .priority import Priority
 
 _TIDY_INTERVAL = 30  # seconds
+_TRIM_INTERVAL = 5  # seconds
 _MEND_INTERVAL = 1  # seconds
 _REFIT_PACE = 1  # seconds
 _PRUNE_INTERVAL = 86_400  # seconds, at most
@@ -176,6 +177,9 @@ class Service:
         every(self._find_refits, seconds=settings.refit_interval.total_seconds())
         every(self._request_refits, seconds=_REFIT_PACE)
         every(self._tidy, seconds=min(_TIDY_INTERVAL, settings.idle_after.total_seconds()))
+        every(
+            self._failures.attempt, args=["checkpoint", self.database.trim], seconds=_TRIM_INTERVAL
+        )
         every(self._mend, seconds=_MEND_INTERVAL)
         if settings.retention:
             kept = settings.retention.total_seconds()

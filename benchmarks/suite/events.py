@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -9,7 +10,6 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import duckdb
-import numpy as np
 import pandas as pd
 from daemons import period_of
 
@@ -74,18 +74,30 @@ def _ingest(bare: duckdb.DuckDBPyConnection) -> Iterator[Figure]:
     """Each batch is one period of 100 streams with nine agents, under the default combiners."""
     periods = count()
 
-    def batches() -> Iterator[list[dict]]:
-        for period in (next(periods) for _ in range(10)):
-            yield [event for n in range(BATCH // 10) for event in period_of(f"s{n}", period, 9)]
+    def batch(prefix: str, period: int) -> bytes:
+        streams = (period_of(f"{prefix}{n}", period, 9) for n in range(BATCH // 10))
+        return json.dumps([event for own in streams for event in own]).encode()
+
+    def send(*senders: Poster) -> float:
+        """The mean time for each of ten batches."""
+        own = [next(periods) for _ in range(10 // len(senders))]
+        bodies = [[batch(f"s{n}-", period) for period in own] for n in range(len(senders))]
+        with ThreadPoolExecutor() as pool:
+            return seconds(lambda: [*pool.map(_send_all, senders, bodies)]) / 10
 
     def insert() -> float:
-        frame = pd.DataFrame({"seq": range(BATCH), "event": texts})
         return seconds(lambda: bare.append("events", frame), 10)
 
-    texts = [json.dumps(event) for event in next(batches())]
-    with fresh_daemon() as poster:
-        posts, inserts = race(
-            10, lambda: np.mean([poster.post(batch, "") for batch in [*batches()]]), insert
-        )
-    yield Figure("Durable ingest in batches of 1,000", BATCH / posts, "events/s")
-    yield ratio("  a batch / one bare insert of it", posts, inserts)
+    frame = pd.DataFrame({"seq": range(BATCH), "event": map(json.dumps, json.loads(batch("s", 0)))})
+    with fresh_daemon() as one:
+        other = Poster(one.daemon)
+        alone, together, inserts = race(8, lambda: send(one), lambda: send(one, other), insert)
+    yield Figure("Durable ingest in batches of 1,000, one sender", BATCH / alone, "events/s")
+    yield Figure("  two senders", BATCH / together, "events/s")
+    yield ratio("  one sender's batch / a bare insert of it", alone, inserts)
+
+
+def _send_all(poster: Poster, bodies: list[bytes]) -> None:
+    for body in bodies:
+        if (answer := poster.ask("POST", "/v1/events", body)[0]).get("accepted") != BATCH:
+            raise RuntimeError(f"the events were not taken: {answer}")

@@ -93,20 +93,36 @@ def test_a_store_whose_own_checkpoint_fails_is_reopened_with_the_commit_that_las
 
     def write(size):
         with database.transaction():
-            blobs.write(database, [rng.bytes(size)])
+            return blobs.write(database, [rng.bytes(size)])
 
     with Database(tmp_path) as database:
-        write(3_000_000)
+        for _ in range(3):
+            write(3_000_000)
         database.execute("CHECKPOINT; SET wal_autocheckpoint = '500KB'")
         limits, full = resource.getrlimit(resource.RLIMIT_FSIZE), database.size
         resource.setrlimit(resource.RLIMIT_FSIZE, (full, limits[1]))
+        written = []
         try:
             with pytest.raises(StoreError, match="being reopened"):
-                write(900_000)
+                written.extend(write(200_000) for _ in range(60))
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         with pytest.raises(StoreError, match="being reopened"):
             write(1)
         database.reopen(lambda: None)
         write(1)
-        assert database.execute("SELECT count(DISTINCT id) FROM raw.blobs") == [(3,)]
+        assert database.execute("SELECT count(DISTINCT id) FROM raw.blobs") == [(len(written) + 5,)]
+
+
+def test_trimming_empties_the_cache_and_leaves_the_limit_as_it_was(tmp_path, monkeypatch):
+    monkeypatch.setattr("densecast.store.database._CACHE", 8_000_000)
+    use = "SELECT sum(memory_usage_bytes), current_setting('memory_limit') FROM duckdb_memory()"
+    with Database(tmp_path) as database:
+        with database.transaction():
+            addresses = blobs.write(database, [bytes(30_000_000)])
+        database.execute("CHECKPOINT")
+        blobs.read(database, addresses, "raw.blobs")
+        [(before, limit)] = database.execute(use)
+        database.trim()
+        [(after, same)] = database.execute(use)
+    assert (after < before / 2, same) == (True, limit)
