@@ -24,6 +24,7 @@ _CHUNK = 2_000_000  # characters of JSON, which DuckDB needs many times over to 
 CONFIG: dict[str, Any] = OFFLINE | {"memory_limit": "400MB", "enable_external_file_cache": False}
 CONFIG["threads"] = min(os.cpu_count() or 1, 3)  # each needs a share of that memory
 _CACHE = 80_000_000  # bytes that `trim` leaves, which is also room for the queries of that moment
+_BLOCKS = "BASE_TABLE", "OVERFLOW_STRINGS"  # the tags of that cache
 # DuckDB writes a whole row group again for any change in it. Its default is 122,880 rows.
 SMALL_GROUPS = "ROW_GROUP_SIZE 2048"
 NAMES = "SELECT unnest(?::JSON::VARCHAR[])"
@@ -125,9 +126,8 @@ class Database:
     def trim(self) -> None:
         """Give back most of DuckDB's cache, which would otherwise creep up to its limit."""
         [(cached, rest)] = self.execute(
-            "SELECT sum(bytes) FILTER (blocks), sum(bytes) FILTER (NOT blocks) FROM ("
-            "SELECT memory_usage_bytes AS bytes, tag IN ('BASE_TABLE', 'OVERFLOW_STRINGS') AS blocks "
-            "FROM duckdb_memory())"
+            f"SELECT sum(memory_usage_bytes) FILTER (tag IN {_BLOCKS}), "
+            f"sum(memory_usage_bytes) FILTER (tag NOT IN {_BLOCKS}) FROM duckdb_memory()"
         )
         if cached > _CACHE and rest < _CACHE:
             lower, usual = f"{rest + _CACHE}B", CONFIG["memory_limit"]
