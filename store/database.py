@@ -25,8 +25,9 @@ CONFIG: dict[str, Any] = OFFLINE | {"memory_limit": "400MB", "enable_external_fi
 CONFIG["threads"] = min(os.cpu_count() or 1, 3)  # each needs a share of that memory
 _CACHE = 80_000_000  # bytes that `trim` leaves, which is also room for the queries of that moment
 _BLOCKS = "BASE_TABLE", "OVERFLOW_STRINGS"  # the tags of that cache
-# DuckDB writes a whole row group again for any change in it. Its default is 122,880 rows.
-SMALL_GROUPS = "ROW_GROUP_SIZE 2048"
+# DuckDB writes a whole row group again for any change in it, so its default of 122,880 is too many.
+# But it keeps about 20 kB in memory for each group that it has used.
+SMALL_GROUPS = "ROW_GROUP_SIZE 8192"
 NAMES = "SELECT unnest(?::JSON::VARCHAR[])"
 """For `IN`, with the names as JSON: DuckDB is slow to take in a list."""
 

@@ -7,6 +7,8 @@ from tempfile import TemporaryDirectory
 
 from daemons import running
 
+from densecast.daemon.demo import METHODS
+
 from .figures import Figure
 from .streams import start_up
 
@@ -17,6 +19,9 @@ def measure() -> Iterator[Figure]:
     with TemporaryDirectory() as scratch:
         folder, cache = Path(scratch, "data"), {"NUMBA_CACHE_DIR": f"{scratch}/kernels"}
         yield Figure("First start, which compiles", [start_up(folder, **cache)], "s")
+        demo = {f"DENSECAST_{key.upper()}": METHODS[key] for key in ("agents", "combiners")}
+        taken = start_up(Path(scratch, "demo"), NUMBA_CACHE_DIR=f"{scratch}/others", **demo)
+        yield Figure("  with the demo's methods", [taken], "s")
         yield Figure("A later start", [start_up(folder, **cache) for _ in range(3)], "s")
         with running(folder, **cache) as daemon:
             time.sleep(_SETTLE)
