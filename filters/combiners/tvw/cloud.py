@@ -81,7 +81,7 @@ def _update_plain(
 def _jitter(values: Floats, filters: int, rng: Generator) -> Floats:
     """Part the copies that resampling made, keeping each filter's mean and variance."""
     rows = values.reshape(filters, len(values) // filters, *values.shape[1:])
-    noise = rows.std(axis=1, keepdims=True) * normals(rows.shape, rng)
+    noise = rows.std(axis=1, keepdims=True) * rng.standard_normal(rows.shape)
     centres = rows.mean(axis=1, keepdims=True)
     moved = centres + _SHRINKAGE * (rows - centres) + np.sqrt(1 - _SHRINKAGE**2) * noise
     return moved.reshape(values.shape)

@@ -16,7 +16,6 @@ from scipy.special import ndtri
 
 from ....config.methods.tvw import TvwSettings
 from ...arrays import Floats
-from ...randomness import normals
 from . import dynamics, likelihood
 from .parts import RESIDUAL, STEP, TURBULENCE, Draws, Particles, Periods
 from .tables import gamma_table, unit_gammas
@@ -62,7 +61,7 @@ class Model(NamedTuple):
     def draw(self, length: int, start: Particles, rng: Generator) -> Draws:
         (size, variables, _), slots = start.variances.shape, start.logits.shape[3]
         shapes = start.logits.shape, start.regimes.shape, (size, 1 + slots, variables), (size,)
-        return Draws(*(normals((length, *shape), rng) for shape in shapes))
+        return Draws(*(rng.standard_normal((length, *shape)) for shape in shapes))
 
     def walk(self, start: Particles, draws: Draws, periods: Periods) -> Path:
         s = self.settings

@@ -54,15 +54,34 @@ def test_filter_agrees_with_importance_sampling():
 
 
 @pytest.mark.parametrize("priors", [{}, WIDE_PRIORS], ids=["scaled", "paper"])
-@pytest.mark.parametrize("window", [120, 10])
-@pytest.mark.parametrize("joins", [0, 17])
-@pytest.mark.one_in(3)
+@pytest.mark.parametrize(("window", "joins"), [(120, 0), (10, 0), (120, 17)])
 def test_filter_and_sampler_give_the_same_forecast(priors, window, joins):
     cases = simulate(25, noise=(0.2, 1.5, 0.7))
     for case in cases[:joins]:
         del case.panel["2"]
     filtered = last_cdfs(cases, 0, particles=2_048, **priors)
     assert distance(filtered, last_cdfs(cases, 6, window=window, **priors)) < LIMIT
+
+
+@pytest.mark.parametrize("priors", [{}, WIDE_PRIORS], ids=["scaled", "paper"])
+def test_a_rolling_refit_with_a_late_agent_is_the_filter_from_each_chains_prior(priors):
+    """The draws before the window are fixed, so the whole filter is not quite its target."""
+    bps, differences = make_combiner("bps", window=10, particles=256, **priors), []
+    *cases, last = simulate(25, noise=(0.2, 1.5, 0.7))
+    for case in cases[:17]:
+        del case.panel["2"]
+    for seed in range(REPEATS):
+        state, rng = run(bps, cases, refit_every=6, seed=seed)[1], np.random.default_rng(seed)
+        (base, df, window, _), states = state.chains, [bps.refit(state, rng)[0]]
+        for lane in range(LANES):
+            own = cloud.Cloud(base[None], np.full(256, lane), np.arange(256), df)
+            for t in range(10):
+                period = type(window)(*(part[t : t + 1] for part in window))
+                own = cloud.update(own, period, bps._discounts, rng)[0]
+            states.append(state._replace(cloud=own))
+        cdfs = [bps.predict(each, last.panel, rng).density.cdf(grid(last)) for each in states]
+        differences.append(cdfs[0] - np.mean(cdfs[1:], axis=0))
+    assert np.abs(stats.ttest_1samp(differences, 0).statistic).max() < LIMIT
 
 
 def test_comparison_of_filter_and_sampler_fails_when_their_models_differ():

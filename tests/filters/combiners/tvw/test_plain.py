@@ -41,9 +41,9 @@ def test_the_walk_is_the_models(scene):
     np.testing.assert_allclose(found, expected, atol=1e-11)
 
 
-def test_the_jitter_is_the_general_one(scene, monkeypatch):
+def test_the_jitter_is_the_general_one(scene):
     variances = scene[1].variances[:, 0]
     noise = np.random.default_rng(1).normal(size=variances.shape)
-    monkeypatch.setattr(cloud, "normals", lambda shape, _: noise.reshape(shape))
     found = plain.jitter(variances, noise.T[:2].copy(), cloud._SHRINKAGE)
-    np.testing.assert_allclose(found[:, :2], cloud._jitter(variances, 1, None)[:, :2], atol=1e-12)
+    expected = cloud._jitter(variances, 1, np.random.default_rng(1))
+    np.testing.assert_allclose(found[:, :2], expected[:, :2], atol=1e-12)

@@ -158,7 +158,10 @@ def test_refit_forecasts_as_the_filter_does(settings):
 
 
 def test_refit_keeps_the_weights_learned_before_its_window():
-    """In the window the agents agree, so it says nothing of their weights."""
+    """In the window the agents agree, so the refit must give back its prior.
+
+    That is a normal summary of the filter, whose own posterior is skewed.
+    """
     apart, alike = ({"a": Normal(0, 1), "b": Normal(bias, 1)} for bias in (4, 0))
     cases = [Case(apart, 0.0)] * 40 + [Case(alike, 0.0)] * 3
     combiner = make_combiner("tvw", **reference.PLAIN | {"persistence": 1}, window=2, sweeps=400)
@@ -166,8 +169,14 @@ def test_refit_keeps_the_weights_learned_before_its_window():
     refitted, info = combiner.refit(state, rng)
     filtered, sampled = (combiner.predict(s, alike, rng).weights[0, 0] for s in (state, refitted))
     assert filtered > 0.9
+    summary, s = (state.window.means, state.window.variances), combiner.settings
+    (mean, variance), steps = (each.logits[0, 0, 0] for each in summary), summary[0].variances
+    score = rng.normal(steps[0, 0, 1], np.sqrt(summary[1].variances[0, 0, 1]), 200_000)
+    spread = variance.sum() + 4 * s.step_variance * np.exp(s.variance_uncertainty * score)
+    expected = np.mean(1 / (1 + np.exp(rng.normal(mean[1] - mean[0], np.sqrt(spread)))))
     sd = np.sqrt(filtered * (1 - filtered))  # the most for a weight with this mean
-    assert sampled == pytest.approx(filtered, abs=4 * sd / np.sqrt(info.ess))
+    assert sampled == pytest.approx(expected, abs=4 * sd / np.sqrt(info.ess))
+    assert sampled > 0.9
 
 
 @pytest.mark.parametrize(
