@@ -32,7 +32,7 @@ class Link(ABC):
                 self._serve(stopping)
             except Exception as failure:
                 self.vitals.fail(str(failure) if type(failure) is FeedError else describe(failure))
-                stopping.wait(min(2**self.vitals.in_a_row / 4, _LONGEST_PAUSE))
+                stopping.wait(min(2**self.vitals.in_a_row, 4 * _LONGEST_PAUSE) / 4)
 
     def health(self) -> dict[str, Any]:
         source = f"{self._broker.settings.brokers}/{self._topic}"

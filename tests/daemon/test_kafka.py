@@ -3,6 +3,7 @@
 import json
 import sys
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import duckdb
 import pytest
@@ -12,6 +13,8 @@ from processes import Daemon, eventually
 
 from densecast.config import InputError, load_settings
 from densecast.config.kafka import KafkaSettings
+from densecast.daemon.feeds.vitals import Record, Vitals
+from densecast.daemon.kafka import Link
 from densecast.daemon.kafka import broker as clients
 from densecast.daemon.kafka.outlet import Letter, outlet
 
@@ -167,3 +170,10 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "confluent_kafka", None)
     with pytest.raises(InputError, match=r"pip install 'densecast\[kafka\]'"):
         clients.Broker(KafkaSettings(brokers="127.0.0.1:1", events="events"))
+
+
+def test_a_link_keeps_trying_through_a_long_outage():
+    pauses = []
+    link = SimpleNamespace(vitals=Vitals("kafka:a", Record()), _serve=lambda _: 1 / 0)
+    Link.run(link, SimpleNamespace(is_set=lambda: len(pauses) == 2_000, wait=pauses.append))
+    assert (pauses[:2], pauses[-1]) == ([0.5, 1], 10)
