@@ -39,14 +39,16 @@ class Priority:
         finally:
             self._waiters -= 1
 
+    @property
+    def _flooded(self) -> bool:
+        return bool(self._floods) or time.monotonic() <= self._ebbed + _GAP
+
     def give_way(self) -> None:
         """Pause during a flood, but never for so long that results stop coming."""
-        if not self._floods and time.monotonic() > self._ebbed + _GAP:
+        if not self._flooded:
             return
         worked = time.thread_time() - getattr(self._local, "resumed", 0.0)
         until = time.monotonic() + min(_YIELD * worked, _LONGEST_PAUSE)
-        while not self._waiters and (now := time.monotonic()) < until:
-            if not self._floods and now > self._ebbed + _GAP:
-                break
+        while self._flooded and not self._waiters and time.monotonic() < until:
             time.sleep(_GAP)
         self._local.resumed = time.thread_time()

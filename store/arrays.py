@@ -1,6 +1,6 @@
 """Named arrays as bytes: a line of JSON that describes them, and their values. Never a pickle.
 
-NumPy's .npz format takes a hundred times as long over the many small arrays of a state.
+NumPy's .npz format makes a zip entry of each array, and a state has many small ones.
 """
 
 import json

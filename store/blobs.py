@@ -4,7 +4,6 @@ DuckDB writes a whole row group again when one of its rows changes, and reads a 
 find one. So a value is cut into small rows, which are only ever appended or deleted.
 """
 
-import json
 import zlib
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
@@ -50,9 +49,7 @@ def read(database: Database, addresses: Sequence[Address], table: str) -> list[b
 
 
 def delete(database: Database, numbers: Collection[int]) -> None:
-    if numbers:
-        sql = "DELETE FROM raw.blobs WHERE id IN (SELECT unnest(?::JSON::BIGINT[]))"
-        database.execute(sql, json.dumps([*numbers]))
+    database.delete("blobs", [{"id": number} for number in numbers])
 
 
 def _append(database: Database, rows: Sequence[tuple[int, int, bytes]]) -> None:

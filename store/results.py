@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from duckdb import DuckDBPyConnection
 from pydantic_core import from_json
 
-from .database import NAMES, Database, Row
+from .database import Database, Row
 
 TABLES = (
     "forecasts",
@@ -115,7 +115,7 @@ def save_progress(database: Database, streams: Mapping[str, Progress], turn: int
         {"stream": stream, "applied": applied, "summary": json.dumps(summary), "turn": turn}
         for stream, (applied, summary) in streams.items()
     )
-    database.execute(f"DELETE FROM raw.progress WHERE stream IN ({NAMES})", json.dumps([*streams]))
+    database.delete("progress", [{"stream": stream} for stream in streams])
     database.insert("progress", rows)
 
 

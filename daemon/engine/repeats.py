@@ -32,12 +32,10 @@ class Repeats:
         parts = _parts(entry)
         if entry.kind == "withdrawal":
             repeated = not any(named_by(entry, e) for e in sift(self.period(entry)).standing)
-        elif parts[0][0] not in self._current and entry.stated is None:
-            repeated = False
         elif entry.stated is not None:
             repeated = all((*part, entry.stated) in self._stated for part in parts)
         else:
-            unchanged = (self._current.get(slot, (0, None))[1] == said for slot, said in parts)
+            unchanged = (self._current.get(slot, _NOTHING)[1] == said for slot, said in parts)
             repeated = entry.id is None and all(unchanged)
         if repeated or entry.id in self._ids:
             return False
