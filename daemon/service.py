@@ -20,6 +20,7 @@ from ..config import InputError, Settings
 from ..config.times import SECOND, now
 from ..store import Database, StoreError, backups, files, history, log, published
 from ..store.publisher import Publisher
+from . import heap
 from .backlog import Backlog
 from .cluster import workers
 from .engine import retention
@@ -177,9 +178,7 @@ class Service:
         every(self._find_refits, seconds=settings.refit_interval.total_seconds())
         every(self._request_refits, seconds=_REFIT_PACE)
         every(self._tidy, seconds=min(_TIDY_INTERVAL, settings.idle_after.total_seconds()))
-        every(
-            self._failures.attempt, args=["checkpoint", self.database.trim], seconds=_TRIM_INTERVAL
-        )
+        every(self._trim, seconds=_TRIM_INTERVAL)
         every(self._mend, seconds=_MEND_INTERVAL)
         if settings.retention:
             kept = settings.retention.total_seconds()
@@ -212,6 +211,10 @@ class Service:
         self._failures.attempt("checkpoint", self._unload, self.settings.idle_after.total_seconds())
         self._failures.attempt("checkpoint", self._mark_caught_up)
         self._failures.attempt("publish", self._compact)
+
+    def _trim(self) -> None:
+        self._failures.attempt("checkpoint", self.database.trim)
+        heap.release()
 
     def _compact(self) -> None:
         if self._publisher.compact():
