@@ -3,18 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := config daemon filters store
 
-.PHONY: demo test test-all lint bench tools compiled
+.PHONY: demo test test-slow test-all lint bench tools compiled
 
 demo: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/densecast demo
 
-test: $(VENV)/.installed-test
-	$(MAKE) --jobs 2 compiled
-	$(BIN)/pytest -n 2 --dist worksteal
+test: CHOICE := -m 'not slow'
+test-slow: CHOICE := -m slow
+test-all: CHOICE := --every-case
 
-test-all: $(VENV)/.installed-test
+test test-slow test-all: $(VENV)/.installed-test
 	$(MAKE) --jobs 2 compiled
-	$(BIN)/pytest -n 2 --dist worksteal --every-case
+	$(BIN)/pytest -n 2 --dist worksteal $(CHOICE)
 
 # The tests start many processes, which would otherwise each compile the same code.
 compiled: $(VENV)/.compiled-one $(VENV)/.compiled-several

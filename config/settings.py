@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from datetime import timedelta
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -143,6 +144,11 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
 
 def matches(stream: str, pattern: str) -> bool:
     return stream == pattern or fnmatchcase(stream, pattern)
+
+
+@lru_cache(maxsize=65_536)
+def is_among(stream: str, patterns: tuple[str, ...]) -> bool:
+    return any(matches(stream, pattern) for pattern in patterns)
 
 
 def load_settings(

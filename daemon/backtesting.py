@@ -13,18 +13,20 @@ from typing import Any
 import pandas as pd
 
 from ..config import InputError, Problem, Settings, load_settings
-from ..config.settings import matches
+from ..config.settings import is_among, matches
 from ..store import Database, database, log, published
 from ..store.log import Entry
+from .admission.admission import Admission
+from .admission.orders import Request
+from .admission.predictors import patterns_of
+from .admission.translation import Templates
 from .cluster import Workers, workers
-from .engine.admission import Admission, Request
 from .engine.engine import Engine
-from .engine.predictors import is_among, patterns_of
 from .engine.replaying import Played, play_whole_log
 from .engine.setup import check_methods
-from .engine.translation import Templates
+from .evaluation.ranking import leaderboard
+from .evaluation.spans import parse_bound
 from .kernels import load_kernels_for
-from .leaderboard import leaderboard, parse_start
 from .readers import Input, read_frame, read_paths
 
 _NEVER = 0  # when a backtest's events were received
@@ -83,7 +85,7 @@ def backtest(
     path = None if config is None else Path(config)
     chosen = load_settings(path, **settings)
     check_methods(chosen, path)
-    first = parse_start(start)
+    first = parse_bound("start", start)
     named = {"forecasts": forecasts, "observations": observations}
     frames = {f"table {n}": each for n, each in enumerate(inputs, 1)} | named
     parts = [

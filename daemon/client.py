@@ -13,7 +13,7 @@ import httpx
 from pydantic import BaseModel
 
 from ..config import InputError, Problem
-from ..config.access import clean_token
+from ..config.access import clean_token, is_loopback
 from ..store.files import drafting
 
 DEFAULT_URL = "http://127.0.0.1:8750"
@@ -57,7 +57,7 @@ class Client:
                 headers=_bearing(token) if token else {},
                 verify=_trusting(ca) if ca else True,
                 timeout=httpx.Timeout(timeout, connect=10),
-                trust_env=httpx.URL(self.url).host not in ("127.0.0.1", "::1", "localhost"),
+                trust_env=not is_loopback(httpx.URL(self.url).host),
             )
         except httpx.InvalidURL as error:
             raise InputError(f"{url!r} is not a URL: {error}") from None

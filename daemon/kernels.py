@@ -15,11 +15,12 @@ from numba.core import event
 from numpy.random import Generator
 
 from ..config.settings import StreamSettings
-from ..filters import Case, JointCase, JointCombiner, JointNormal, Normal
+from ..filters import Case, JointCase, JointCombiner, JointNormal, Normal, Quantiles
 from ..filters.agents.protocol import JointAgent, JointReading, Reading
 from ..filters.combiners.groups import Alone, GroupCombiner
 from ..filters.densities import StudentMixture
 from ..filters.randomness import keyed_generator
+from ..filters.scores import score_all
 from .engine.setup import make_method, plan_of
 
 _METHODS = {"combiners", "combiner", "agents", "agent", "multivariate"}
@@ -70,6 +71,7 @@ def _exercise(settings: StreamSettings) -> None:
     """Call every kernel of each method, with the types that a stream would give it."""
     rng = keyed_generator("start-up")
     StudentMixture.condense(np.arange(3.0), np.ones(3), 9.0).quantile([0.5])
+    score_all([Quantiles([0.25, 0.75], [0.0, 1.0])], 0.0)
     for name in settings.combiners:
         with suppress(Exception):  # it is reported when it happens on a stream
             _combine(make_method(settings, "combiner", name), rng)

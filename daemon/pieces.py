@@ -13,10 +13,11 @@ from itertools import groupby
 from ..config import Event, Settings
 from ..config.calendars import Calendar
 from ..config.periods import MONTHS_IN, parse_period
-from .engine.predictors import is_among, patterns_of
-from .engine.repeats import Repeats
+from ..config.settings import is_among
+from .admission.predictors import patterns_of
+from .admission.repeats import Repeats
+from .admission.translation import Templates, translate
 from .engine.timeline import DAWN, place
-from .engine.translation import Templates, translate
 
 _EVENTS_AT_ONCE = 2_000  # where whole groups share a request
 

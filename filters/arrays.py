@@ -1,6 +1,6 @@
 """Array types, the compiler settings of every kernel, and state as named arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ Ints = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _State = TypeVar("_State")
+_Tree = TypeVar("_Tree", bound=tuple[Any, ...])
 
 
 def kernel(function: _Function) -> _Function:
@@ -20,6 +21,34 @@ def kernel(function: _Function) -> _Function:
     Division follows NumPy, since a check for zero would stop loops from vectorising.
     """
     return njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})(function)
+
+
+def each(function: Callable[..., Any], first: _Tree, *others: _Tree) -> _Tree:
+    """Apply a function array by array, to named tuples of one type that may be nested."""
+    return type(first)(
+        *[
+            each(function, *parts) if isinstance(parts[0], tuple) else function(*parts)
+            for parts in zip(first, *others, strict=True)
+        ]
+    )
+
+
+def take(tree: _Tree, index: Any) -> _Tree:
+    """The same part of each array."""
+    parts = [take(part, index) if isinstance(part, tuple) else part[index] for part in tree]
+    return type(tree)(*parts)
+
+
+def join(trees: Sequence[_Tree], axis: int = 0) -> _Tree:
+    """Each array of several, end to end."""
+    return each(lambda *parts: np.concatenate(parts, axis), *trees)
+
+
+def overlay(fresh: Floats, old: Floats) -> Floats:
+    """A copy of `fresh`, with the smaller `old` in its first corner."""
+    both = fresh.copy()
+    both[tuple(map(slice, old.shape))] = old
+    return both
 
 
 def flatten(state: Any, prefix: str = "") -> dict[str, NDArray[Any]]:

@@ -1,3 +1,4 @@
+import gc
 import os
 from collections import Counter
 from pathlib import Path
@@ -21,6 +22,10 @@ def pytest_collection_modifyitems(config, items):
         counts[test] += 1
     config.hook.pytest_deselected(items=dropped)
     items[:] = kept
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or else every full collection would look through all the modules and tests
 
 
 @pytest.fixture

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from densecast.filters import Case, JointCase, JointNormal, StudentT, make_combiner
+from densecast.filters.arrays import take
 from densecast.filters.combiners import JOINT_COMBINERS
 from densecast.filters.combiners.bps import chains, cloud
 from densecast.filters.combiners.bps.dlm import Periods
 from densecast.filters.combiners.joint_bps import chains as joint_chains
 from densecast.filters.combiners.tvw import cloud as tvw_cloud
 from densecast.filters.combiners.tvw.model import Model
-from densecast.filters.combiners.tvw.parts import take
 from densecast.filters.densities.base import SCORES
 from densecast.filters.lanes import LANES
 

@@ -17,19 +17,22 @@ def backtest(
     combiners: options.Combiners = None,
     benchmarks: options.Benchmarks = None,
     agents: options.Agents = None,
-    streams: Annotated[str | None, Option(metavar="PATTERN", help="Such as 'us/*'.")] = None,
+    horizons: options.Horizons = None,
+    streams: options.Streams = None,
     start: Annotated[str | None, Option(metavar="PERIOD", help="First period to rank.")] = None,
     seed: Annotated[int | None, Option(help="Of the random numbers.", show_default="0")] = None,
     threads: Annotated[int | None, Option(help="Changes no result.", show_default="2")] = None,
 ) -> None:
     """Replay files in the order in which they became known, and rank the results."""
     from ..backtesting import run, select
-    from ..leaderboard import leaderboard, parse_start
+    from ..evaluation.ranking import leaderboard
+    from ..evaluation.spans import parse_bound
     from ..readers import read_paths
 
     methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
+    methods["horizons"] = horizons
     settings = options.checked_settings(config, seed=seed, threads=threads, **methods)
-    first = parse_start(start)
+    first = parse_bound("start", start)
     data = select([read_paths(paths, settings.tables)], streams, settings)
     report_set_aside(data.set_aside)
     known = {getattr(event, "agent", None) for event in data.events} | set(settings.agents)

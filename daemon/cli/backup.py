@@ -15,9 +15,10 @@ def backup(
     data: options.Data = None,
     url: options.Url = None,
     config: options.Config = None,
+    tls_ca: options.Authority = None,
 ) -> None:
     """Copy the whole store into one file. The daemon may be running."""
-    settings = load_settings(config, data=data)
+    settings = load_settings(config, data=data, tls_ca=tls_ca)
     if file.exists():
         raise InputError(f"{file} exists; give the backup a new name")
     if not file.parent.is_dir():

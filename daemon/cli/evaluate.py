@@ -45,7 +45,7 @@ def evaluate(
     table: Annotated[Table, Argument(help="What to print.")] = Table.leaderboard,
     data: options.Data = None,
     config: options.Config = None,
-    streams: Annotated[str | None, Option(metavar="PATTERN", help="Such as 'us/*'.")] = None,
+    streams: options.Streams = None,
     horizons: Annotated[str | None, Option(metavar="A,B", help="Such as 0,1.")] = None,
     start: Annotated[str | None, Option(metavar="PERIOD", help="The first period.")] = None,
     end: Annotated[str | None, Option(metavar="PERIOD", help="The last period.")] = None,

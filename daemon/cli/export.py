@@ -44,7 +44,7 @@ def export(
         str | None, Option(metavar="NAME", help="Whose forecasts.", show_default="auto")
     ] = None,
     round: Annotated[str, Option(metavar="DATE", help="A date, latest or all.")] = "latest",
-    streams: Annotated[str | None, Option(metavar="PATTERN", help="Such as 'us/*'.")] = None,
+    streams: options.Streams = None,
 ) -> None:
     """Write a combiner's forecasts as a hub submission, or as CSV, Parquet or JSON Lines."""
     from .. import exports

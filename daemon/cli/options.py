@@ -26,6 +26,12 @@ Combiners = Annotated[
     Option(metavar="A,B", help="Combiners to publish.", show_default="auto,bps,equal_pool"),
 ]
 Agents = Annotated[str | None, Option(metavar="A,B", help="Built-in agents to add to each stream.")]
+Horizons = Annotated[
+    str | None, Option(metavar="A,B", help="That built-in agents forecast.", show_default="1")
+]
+Streams = Annotated[
+    str | None, Option(metavar="PATTERN", help="Only the streams that match, such as 'us/*'.")
+]
 Benchmarks = Annotated[str | None, Option(metavar="A,B", help="Agents to score but not combine.")]
 
 

@@ -14,7 +14,7 @@ def report(
     data: options.Data = None,
     config: options.Config = None,
     out: Annotated[Path, Option(metavar="FILE", help="The file to write.")] = Path("report.html"),
-    streams: Annotated[str | None, Option(metavar="PATTERN", help="Such as 'us/*'.")] = None,
+    streams: options.Streams = None,
     limit: Annotated[int, Option(min=1, help="The most streams to chart.")] = 20,
 ) -> None:
     """Write the dashboard's charts as one HTML file, from a backtest or a daemon's folder."""

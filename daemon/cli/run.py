@@ -22,6 +22,7 @@ def run(
     ] = None,
     combiners: options.Combiners = None,
     agents: options.Agents = None,
+    horizons: options.Horizons = None,
     benchmarks: options.Benchmarks = None,
     watch: Annotated[
         list[Path] | None,
@@ -32,6 +33,7 @@ def run(
     from ..http.server import serve
 
     methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
+    methods["horizons"] = horizons
     where = {"host": host, "port": port, "allow_anonymous": allow_anonymous}
     settings = options.checked_settings(config, data=data, **where, **methods)
     settings = _with_feeds(settings, config.parent if config else Path(), watch or [])

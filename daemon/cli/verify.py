@@ -8,11 +8,13 @@ from . import options
 from .terminal import progress_bar, warn
 
 
-def verify(data: options.Data = None, config: options.Config = None) -> None:
+def verify(
+    data: options.Data = None, config: options.Config = None, tls_ca: options.Authority = None
+) -> None:
     """Replay the log, and check that it gives the stored results. The daemon may be running."""
     from ..engine import verification
 
-    settings = load_settings(config, data=data)
+    settings = load_settings(config, data=data, tls_ca=tls_ca)
     if not (settings.data / database.FILE).is_file():
         raise InputError(f"there is no store in {settings.data}; name its folder with --data")
     with progress_bar() as bar:

@@ -21,11 +21,12 @@ def withdraw(
     reason: Annotated[_Text, Option(help="Kept in the withdrawals view.")] = None,
     url: options.Url = None,
     config: options.Config = None,
+    tls_ca: options.Authority = None,
 ) -> None:
     """Take back a wrong forecast or observation from a running daemon. What was issued stays."""
     event: dict[str, object] = {"type": "withdrawal", "stream": stream, "period": period}
     event |= {"agent": agent, "horizon": horizon, "variable": variable, "reason": reason}
     event |= {"issued_at": issued_at, "as_of": as_of}
-    with options.client(load_settings(config), url) as client:
+    with options.client(load_settings(config, tls_ca=tls_ca), url) as client:
         answer = client.send(event, wait=True)
     print("Withdrawn." if answer["accepted"] else "Nothing was left to withdraw.")

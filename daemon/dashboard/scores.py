@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..evaluation import scores as tables
-from ..leaderboard import leaderboard
+from ..evaluation.ranking import leaderboard
 from . import plots
 from .cards import Card, Column, counted, remark, table
 from .plots import Timeline, place_of

@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import cast
 
 from ...config import limits
+from ...config.settings import is_among
 from ...filters import (
     Case,
     Density,
@@ -15,7 +16,6 @@ from ...filters import (
     Reading,
 )
 from .contents import assemble
-from .predictors import is_among
 from .records import Holdings, Record
 from .state import Stream, TrackName
 from .timeline import Placed

@@ -11,7 +11,6 @@ from concurrent.futures import Executor, Future
 from functools import partial
 from typing import NamedTuple
 
-from .admission import Decision
 from .state import Stream, Ticket
 from .tracks import Outcome, describe
 
@@ -28,9 +27,9 @@ class Refits:
     """Groups take turns, so that one with many refits keeps no other waiting for long."""
 
     def __init__(
-        self, executor: Executor, at_once: int, finished: Callable[[Decision], object]
+        self, executor: Executor, at_once: int, finished: Callable[[str, str], object]
     ) -> None:
-        """`finished` gets the entry that the log needs for each refit that ends."""
+        """`finished` gets the stream of each refit that ends, and what the log must say of it."""
         self._executor, self._room, self._finished = executor, at_once, finished
         self._lock = threading.Lock()
         self._held: dict[tuple[str, Ticket], Outcome | None] = {}
@@ -100,4 +99,4 @@ class Refits:
             self._held[job[:2]] = outcome
         track, ticket = job.ticket
         detail = {"track": track, "ticket": ticket, "error": failure and describe(failure)}
-        self._finished(Decision(job.stream, "adopt", json.dumps(detail)))
+        self._finished(job.stream, json.dumps(detail))

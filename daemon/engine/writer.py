@@ -5,7 +5,7 @@ before its commit, so whoever reads the store calls `commit` first if one is `ow
 """
 
 import threading
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -36,8 +36,7 @@ class Writer:
         self.owed = False
         self._adding = threading.Lock()
         self._open = _Turn(results.last_turn(database) + 1)
-        self._closed: deque[_Turn] = deque()  # being committed, or to be tried again
-        self._failing = False
+        self._failed: _Turn | None = None  # to be tried again
 
     def add(self, outputs: Mapping[str, Output], progress: Mapping[str, Progress]) -> None:
         """Take over the outputs' rows."""
@@ -52,37 +51,40 @@ class Writer:
 
     def keep_up(self) -> None:
         """Commit if much is waiting, or if the last try failed, so that results never pile up."""
-        if self._failing or self._open.rows >= _MANY:
+        if self._failed or self._open.rows >= _MANY:
             self.commit()
 
     def commit(self) -> None:
         with self.lock:
-            try:
-                if self._closed:
-                    self._write_next()
-                with self._adding:
-                    if self._open.progress:
-                        self._closed.append(self._open)
-                        self._open = _Turn(self._open.number + 1)
-                if self._closed:
-                    self._write_next()
-            finally:
-                self._failing = bool(self._closed)
+            if self._failed:
+                self._retry(self._failed)
+            with self._adding:
+                turn = self._open
+                self._open = _Turn(turn.number + bool(turn.progress))
+            if turn.progress:
+                try:
+                    self._write(turn)
+                except BaseException:
+                    self._failed = turn
+                    raise
             with self._adding:
                 self.owed &= bool(self._open.progress)
 
-    def _write_next(self) -> None:
-        database, turn = self._database, self._closed[0]
-        if self._failing and results.last_turn(database) == turn.number:
-            self.last_id = results.last_id(database)  # its commit raised an error, and yet lasted
+    def _retry(self, turn: _Turn) -> None:
+        if results.last_turn(self._database) == turn.number:
+            self.last_id = results.last_id(self._database)  # its commit raised, and yet lasted
         else:
-            with database.transaction():
-                rows = (row for output in turn.outputs.values() for row in output.rows)
-                last_id = results.append(database, rows, self.last_id)
-                results.save_densities(database, {k: v.densities for k, v in turn.outputs.items()})
-                results.save_progress(database, turn.progress, turn.number)
-                for name, output in turn.outputs.items():
-                    if output.reset and output.scope:
-                        results.reset_latest(database, name, output.scope)
-            self.last_id = last_id
-        self._closed.popleft()
+            self._write(turn)
+        self._failed = None
+
+    def _write(self, turn: _Turn) -> None:
+        database = self._database
+        with database.transaction():
+            rows = (row for output in turn.outputs.values() for row in output.rows)
+            last_id = results.append(database, rows, self.last_id)
+            results.save_densities(database, {k: v.densities for k, v in turn.outputs.items()})
+            results.save_progress(database, turn.progress, turn.number)
+            for name, output in turn.outputs.items():
+                if output.reset and output.scope:
+                    results.reset_latest(database, name, output.scope)
+        self.last_id = last_id

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ...config import InputError
 from ...filters.evaluation import Investor
-from ..leaderboard import leaderboard
-from ..spans import parse_bound, ranks
 from . import forecasts, scores
+from .ranking import leaderboard
 from .source import Source
+from .spans import parse_bound, ranks
 
 if TYPE_CHECKING:
     from ..backtesting import Backtest

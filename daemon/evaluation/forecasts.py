@@ -13,10 +13,10 @@ from ...filters import densities, joint
 from ...filters import evaluation as statistics
 from ...filters.densities import Density, Quantiles
 from ...filters.evaluation import Investor
-from ..leaderboard import WHO
-from ..spans import periods_of, ranks
+from .ranking import WHO
 from .scores import SERIES, beside
 from .source import Source
+from .spans import periods_of, ranks
 
 _KEY = [*SERIES, *WHO, "period"]
 _PASSIVE = {"bonds": 0.0, "mixed": 0.5, "stocks": 1.0}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...filters import evaluation as statistics
 from ...filters.arrays import Floats
-from ..leaderboard import WHO, is_baseline
+from .ranking import WHO, is_baseline
 
 SERIES = ["stream", "variable", "horizon"]
 SCORES = ["log_score", "crps", "wis", "squared_error"]

@@ -11,7 +11,7 @@ from ...config import InputError
 from ...config.periods import Period
 from ...config.settings import matches
 from ...store import published
-from ..spans import comparable, periods_of, within
+from .spans import comparable, periods_of, within
 
 if TYPE_CHECKING:
     from ..backtesting import Backtest

@@ -1,10 +1,8 @@
-"""Writing rows to a file that is never seen half written."""
+"""Rows as CSV or Parquet."""
 
 import csv
-import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -16,18 +14,6 @@ from ...store.database import OFFLINE, quote
 Rows = Iterable[Sequence[object]]
 
 _FORMULA = re.compile(r"[=@]|[-+](?![\d.]+$)")
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A hidden file to write to, which then takes the place of `path`."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.new")
-    try:
-        yield draft
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_csv(file: TextIO, header: Sequence[str], rows: Rows) -> None:

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from ...config.errors import InputError
 from ...config.tables import TableSettings
+from ...store.files import drafting
 from ..readers.hubs import layout
 from ..readers.hubs.streams import OUTPUT_COLUMNS, PERIOD_COLUMNS, ROUND_COLUMNS
 from ..readers.hubs.submissions import LABELS
 from ..readers.hubs.tables import Loader
 from ..readers.hubs.tally import UnusableError
 from ..readers.hubs.tasks import Tasks, load_file_formats, load_tasks, spell
-from .files import replacing, write_csv, write_parquet
+from .files import write_csv, write_parquet
 from .outputs import Row, output_rows
 from .rounds import Version
 from .tasks import Cells, RefusedError, free_task, listed_task
@@ -78,7 +79,8 @@ def _count(notes: Counter[str], note: str) -> None:
 def _write(path: Path, forecasts: list[tuple[Cells, list[Row]]], tasks: Tasks) -> None:
     ids = list(dict.fromkeys(title for cells, _ in forecasts for title in cells))
     rows = [(*map(cells.get, ids), *row) for cells, own in forecasts for row in own]
-    with replacing(path) as draft:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with drafting(path) as draft:
         if path.suffix == ".csv":
             with draft.open("w", encoding="utf-8", newline="") as file:
                 header = [*ids, *OUTPUT_COLUMNS]

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ...config.names import VALUE
-from .files import Rows, replacing, write_csv, write_parquet
+from ...store.files import drafting
+from .files import Rows, write_csv, write_parquet
 from .rounds import Version
 
 _TYPES = {"horizon": "INTEGER", "quantile": "DOUBLE", "value": "DOUBLE"}
@@ -18,7 +19,8 @@ def write_table(versions: Sequence[Version], agent: str, form: str, path: Path |
     if path is None:
         _write_text(versions, agent, form, sys.stdout)
         return
-    with replacing(path) as draft:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with drafting(path) as draft:
         if form == "parquet":
             header, rows = _table(versions, agent)
             write_parquet(draft, {name: _TYPES.get(name, "VARCHAR") for name in header}, rows)

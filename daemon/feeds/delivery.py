@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable, Sequence
 
 from ...config import Event, InputError, Problem
-from ..engine.admission import Request
+from ..admission.orders import Request
 from ..pieces import History
-from ..service import Service
+from ..service.service import Service
 
 _PIECE_BYTES = 16 * 2**20
 

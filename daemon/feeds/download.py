@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import httpx
 
+from ...config.access import is_loopback
 from ...config.feeds import FeedSettings
 from .address import Address
 from .delivery import StoppingError
@@ -25,7 +26,6 @@ _GLANCE = 0.1  # seconds between looks at whether the daemon is stopping
 _LONGEST_WAIT = 86_400  # seconds that a server may ask for
 _REDIRECTS = 10
 _GZIP = b"\x1f\x8b"
-_LOCAL = ("127.0.0.1", "::1", "localhost")
 
 
 class Download(NamedTuple):
@@ -72,7 +72,7 @@ async def _get(address: Address, conditions: Mapping[str, str], limit: int) -> D
     async with httpx.AsyncClient(
         headers={"User-Agent": f"densecast/{version('densecast')}", "Accept-Encoding": "gzip"},
         timeout=httpx.Timeout(None, connect=_CONNECT),
-        trust_env=address.url.host not in _LOCAL,
+        trust_env=not is_loopback(address.url.host),
     ) as client:
         url = address.url
         for _ in range(_REDIRECTS):

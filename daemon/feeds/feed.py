@@ -10,7 +10,7 @@ from typing import Any
 from ...config.feeds import FeedSettings
 from ...store import feeds
 from ..engine.tracks import describe
-from ..service import Service
+from ..service.service import Service
 from .address import Address
 from .delivery import StoppingError
 from .folder import Folder

@@ -11,9 +11,10 @@ from typing import NamedTuple
 from ...config import Event, Problem
 from ...config.tables import TableSettings
 from ...store import feeds
-from ..service import Service
+from ..engine.records import fingerprint
+from ..service.service import Service
 from .delivery import deliver
-from .news import News, Said, fingerprint
+from .news import News, Said
 from .reading import count_of, read_apart_from_bad
 
 SELF = ""

@@ -7,10 +7,10 @@ a feed remembers what each file has said without a time, and passes on only what
 
 from collections import defaultdict
 from collections.abc import Container, Mapping
-from hashlib import blake2b
 
 from ...config import Event, Forecast
 from ...config.periods import parse_period
+from ..engine.records import fingerprint
 
 _ABSENT_KEPT = 100_000  # slots that a file no longer holds, in case they come back
 
@@ -46,10 +46,6 @@ class News:
         }
         absent = [item for item in self._before.items() if item[0] not in now]
         return dict(absent[-_ABSENT_KEPT:]) | now
-
-
-def fingerprint(*parts: object) -> str:
-    return blake2b(repr(parts).encode(), digest_size=8).hexdigest()
 
 
 def _marks(event: Event) -> tuple[str, str] | None:

@@ -8,11 +8,11 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
 from ...config.feeds import FeedSettings
+from ..engine.records import fingerprint
 from ..readers.formats import FORMATS
 from .address import Address
 from .download import Download, download, http_time
 from .intake import UNREADABLE, Arrival, Intake
-from .news import fingerprint
 from .source import FeedError
 from .writers import DELIMITED, ends_a_line
 

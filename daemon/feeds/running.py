@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from ..service import Service
+from ..service.service import Service
 from .feed import Feed
 from .metrics import FeedMetrics
 from .vitals import Watched

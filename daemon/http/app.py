@@ -8,7 +8,7 @@ from fastapi import FastAPI
 
 from .. import dashboard
 from ..feeds import Feeds
-from ..service import Service
+from ..service.service import Service
 from . import backup, densities, events, forecasts, health, live
 from .bodies import BodyReader
 from .context import READS_RESULTS

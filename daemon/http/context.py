@@ -10,7 +10,7 @@ from ...config import InputError, Problem, limits
 from ...config.calendars import Calendar
 from ...config.periods import parse_period
 from ..rows import dumps
-from ..service import Service
+from ..service.service import Service
 
 
 async def _service(request: Request) -> Service:

@@ -10,8 +10,8 @@ from starlette.concurrency import run_in_threadpool
 
 from ...config import Event, InputError
 from ...config.events import EVENT
-from ..engine import admission
-from ..service import Service
+from ..admission import orders
+from ..service.service import Service
 from .agent_posts import confine
 from .callers import Caller
 from .context import Daemon
@@ -53,11 +53,11 @@ async def post_events(
     with caller.allowance.pending() as charge, urgency():
         events = await request.app.state.bodies.events(request, charge)
         if caller.agent is None:
-            return await _store(daemon, admission.Request(events, history), wait)
+            return await _store(daemon, orders.Request(events, history), wait)
         return await _store_for(caller.agent, daemon, events, wait)
 
 
-async def _store(daemon: Service, request: admission.Request, wait: bool) -> dict[str, Any]:
+async def _store(daemon: Service, request: orders.Request, wait: bool) -> dict[str, Any]:
     if not wait:
         return (await wrap_future(daemon.submit(request)))._asdict()
     receipt, failed = await wrap_future(daemon.submit_and_apply(request))
@@ -70,7 +70,7 @@ async def _store_for(
     """An agent's events are live whatever it asks, and the answer says how many lost a time."""
     own, positions = await run_in_threadpool(confine, events, agent)
     try:
-        answer = await _store(daemon, admission.Request(own, by_agent=True), wait)
+        answer = await _store(daemon, orders.Request(own, by_agent=True), wait)
     except InputError as error:
         raise InputError(
             each if each.position is None else each._replace(position=positions[each.position])

@@ -11,10 +11,11 @@ import uvicorn
 from prometheus_client import disable_created_metrics
 
 from ...config import Settings
+from ...store.files import drafting
 from .. import kafka
 from ..client import ADDRESS_FILE, DaemonError, address
 from ..feeds import Feeds
-from ..service import Service
+from ..service.service import Service
 from .app import create_app
 from .tls import check_certificate
 
@@ -48,8 +49,8 @@ def serve(settings: Settings, on_start: Callable[[Service, str], None]) -> None:
     with _listen(settings.host, settings.port) as listener, service, feeds:
         url = address(settings.host, listener.getsockname()[1], tls=bool(settings.tls_cert))
         note = service.database.folder / ADDRESS_FILE
-        note.with_suffix(".new").write_text(url + "\n")
-        note.with_suffix(".new").replace(note)
+        with drafting(note) as draft:
+            draft.write_text(url + "\n")
         on_start(service, url)
         gc.freeze()  # what start-up has made is not looked through again
         server.run([listener])

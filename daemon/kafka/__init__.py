@@ -4,7 +4,7 @@ The store says how far each has got, and Kafka's own offsets only follow it. Aft
 `link` connects afresh, and goes on from there.
 """
 
-from ..service import Service
+from ..service.service import Service
 from .broker import Broker
 from .inbound import Inbound
 from .link import Link

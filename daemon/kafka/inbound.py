@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ...config import InputError, limits
 from ...store import feeds
 from ...store.database import Row
-from ..engine.admission import Parcel, Receipt, Request
+from ..admission.orders import Parcel, Receipt, Request
 from ..feeds.source import FeedError
 from ..readers import decode_events, validate_events
 from .broker import Message, Reader

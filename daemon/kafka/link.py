@@ -10,7 +10,7 @@ from ...store import feeds
 from ..engine.tracks import describe
 from ..feeds.source import FeedError
 from ..feeds.vitals import Record, Vitals
-from ..service import Service
+from ..service.service import Service
 from .broker import Broker
 
 _LONGEST_PAUSE = 10  # seconds between tries

@@ -4,7 +4,7 @@ import threading
 
 from ...store import queries
 from ..rows import dumps
-from ..service import Service
+from ..service.service import Service
 from .broker import Broker
 from .link import Link, key_of
 from .outlet import Letter, outlet

@@ -14,8 +14,8 @@ from ...config import InputError
 from ...store import Database
 from ...store.database import FILE
 from ...store.log import EVENT_KINDS, Entry
-from ..backlog import Backlog
-from ..engine.admission import Receipt
+from ..admission.orders import Receipt
+from ..engine.backlog import Backlog
 from ..engine.engine import Advance, Engine
 from ..engine.tracks import Note
 from .streams import StreamMetrics

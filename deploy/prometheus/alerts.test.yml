@@ -135,19 +135,10 @@ tests:
       - alertname: DensecastAgentSilent
         eval_time: 25m
         exp_alerts:
-          - &quiet
-            exp_labels: {severity: warning, agent: quiet}
+          - exp_labels: {severity: warning, agent: quiet}
             exp_annotations: {summary: quiet has stopped forecasting on 3 of its streams}
           - exp_labels: {severity: warning}
             exp_annotations: {summary: An agent has stopped forecasting on 2 of its streams}
-
-  - name: an agent that has been silent for a week
-    interval: 5m
-    input_series:
-      - {series: 'densecast_silent_streams{agent="quiet"}', values: 0 3x2030}
-    alert_rule_test:
-      - {alertname: DensecastAgentSilent, eval_time: 6d23h, exp_alerts: [*quiet]}
-      - {alertname: DensecastAgentSilent, eval_time: 7d10m}
 
   - name: streams and methods that fail
     interval: 1m

@@ -28,16 +28,16 @@ class Ledger(NamedTuple):
         shape = len(periods), len(names)
         return cls(np.array(periods, np.int64), np.array(names, str), np.reshape(sums, shape))
 
-    def plus(self, other: "Ledger", window: int, sign: float = 1.0) -> "Ledger":
+    def plus(self, other: "Ledger", window: int) -> "Ledger":
         """Keep the last `window` periods, and the names that they mention."""
         periods, names = (
             np.union1d(self.periods, other.periods),
             np.union1d(self.names, other.names),
         )
         sums = np.zeros((len(periods), len(names)))
-        for part, factor in ((self, 1.0), (other, sign)):
+        for part in (self, other):
             places = np.ix_(periods.searchsorted(part.periods), names.searchsorted(part.names))
-            sums[places] += factor * part.sums
+            sums[places] += part.sums
         rows = np.flatnonzero((np.abs(sums) > _ROUNDING).any(axis=1))[-window:]
         columns = np.flatnonzero((np.abs(sums[rows]) > _ROUNDING).any(axis=0))
         return Ledger(periods[rows], names[columns], sums[np.ix_(rows, columns)])

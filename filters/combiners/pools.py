@@ -39,7 +39,7 @@ class EqualPool(_Pool):
     """The mean of the agents' densities."""
 
     def predict(self, state: tuple[()], panel: Panel, rng: Generator) -> Prediction:
-        return Prediction(Mixture(list(panel.values())), np.full((len(panel), 3), 1 / len(panel)))
+        return Prediction.certain(Mixture([*panel.values()]), np.full(len(panel), 1 / len(panel)))
 
 
 class JointEqualPool(JointCombiner[tuple[()]]):
@@ -87,4 +87,4 @@ class Median(_Pool):
         low, high = np.sort(quantiles, axis=0)[[(len(panel) - 1) // 2, len(panel) // 2]]
         middle = (quantiles == low) | (quantiles == high)
         shares = (middle / middle.sum(axis=0)).mean(axis=1)
-        return Prediction(Quantiles(LEVELS, (low + high) / 2), np.repeat(shares[:, None], 3, 1))
+        return Prediction.certain(Quantiles(LEVELS, (low + high) / 2), shares)

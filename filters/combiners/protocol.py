@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats
@@ -25,6 +26,11 @@ class Case(NamedTuple):
 class Prediction(NamedTuple):
     density: Density
     weights: Floats  # (agents, 3) in the panel's order: mean, 5% and 95% quantiles
+
+    @classmethod
+    def certain(cls, density: Density, weights: Floats) -> "Prediction":
+        """With one weight for each agent, which has no interval."""
+        return cls(density, np.column_stack([weights] * 3))
 
 
 class Combiner(Method[State, Case]):

@@ -13,6 +13,9 @@ from ..arrays import Floats
 
 SCORES = np.linspace(-5.0, 5.0, 41)
 """The normal scores at which `Density.table` holds quantiles."""
+BELOW, MIDDLE, ABOVE = (int(place) for place in np.searchsorted(SCORES, [-1.0, 0.0, 1.0]))
+"""The places there of the median, and of one sd to each side."""
+
 TABLE_LEVELS: Floats = ndtr(SCORES)
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(3)

@@ -98,6 +98,10 @@ class StudentMixture(Density):
         merged = np.sqrt(squares / counts)
         return cls(counts / size, means, np.maximum(merged, scales.min()), df)  # squares underflow
 
+    def rescaled(self, centre: float, unit: float) -> "StudentMixture":
+        """The density of centre + unit * x."""
+        return StudentMixture(self.weights, centre + unit * self.locs, unit * self.scales, self.df)
+
     def cdf(self, x: ArrayLike) -> Floats:
         return np.minimum((student_cdf(self.df, self._z(x)) * self.weights).sum(axis=-1), 1.0)
 

@@ -70,6 +70,7 @@ PIECES = ["2015", "0000", "9999", "1", "4", "12", "31", "53", "Q", "M", "W", "De
 
 @seeded
 @given(st.lists(st.sampled_from([*PIECES, *"-/:. +"]), max_size=6).map("".join) | st.text())
+@pytest.mark.slow
 def test_any_text_is_refused_or_has_a_canonical_spelling_that_means_the_same(text):
     try:
         period = parse_period(text)

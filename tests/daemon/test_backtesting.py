@@ -9,6 +9,7 @@ from densecast.store import published
 from densecast.store.views import VIEWS
 
 
+@pytest.mark.slow
 def test_backtests_agree_to_the_last_bit_on_one_thread_and_on_two(tmp_path):
     contents = []
     for threads in (1, 2):
@@ -23,6 +24,7 @@ def test_backtests_agree_to_the_last_bit_on_one_thread_and_on_two(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_leaderboard_starts_where_it_is_told_and_learning_does_not():
     forecasts, observations = frames("us/a", "eu/b", length=60)
     late = backtest(forecasts=forecasts, observations=observations, start="2002", streams="us/*")

@@ -15,6 +15,8 @@ from densecast.daemon import DaemonError, backtest, cluster
 from densecast.store import published
 from densecast.store.views import VIEWS
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"combiners": "bps,skill_pool", "agents": "dlm"}
 
 

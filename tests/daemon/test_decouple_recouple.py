@@ -12,6 +12,8 @@ from densecast.config import load_settings
 from densecast.config.settings import matches
 from densecast.daemon import backtest
 
+pytestmark = pytest.mark.slow
+
 CONFIG = Path(__file__).parents[2] / "docs" / "decouple-recouple.toml"
 SERIES = ("INDPRO", "PAYEMS", "HOUST", "RETAILx", "M2SL", "GS10", "OILPRICEx", "S&P 500")
 

@@ -22,6 +22,7 @@ def _query(folder, sql):
         return connection.execute(sql).fetchall()
 
 
+@pytest.mark.slow
 def test_a_kill_at_each_kind_of_moment_loses_and_doubles_nothing(tmp_path):
     acknowledged = faults.kill_repeatedly(tmp_path / "data", len(faults.MOMENTS))
     assert acknowledged.keys() == set(faults.STREAMS)
@@ -64,6 +65,7 @@ def test_the_last_of_the_disk_is_not_given_to_new_events(tmp_path):
     assert not (tmp_path / "copy").exists()
 
 
+@pytest.mark.slow
 def test_a_backup_under_load_restores_to_a_daemon_that_carries_on(tmp_path):
     folder, backup, restored = tmp_path / "data", tmp_path / "backup.duckdb", tmp_path / "restored"
 

@@ -18,6 +18,8 @@ from densecast.daemon.kafka import Link
 from densecast.daemon.kafka import broker as clients
 from densecast.daemon.kafka.outlet import Letter, outlet
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def broker():

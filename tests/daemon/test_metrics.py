@@ -8,8 +8,8 @@ from feeds import forecast, month, observation, series
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
-from densecast.daemon.backlog import Backlog
-from densecast.daemon.engine.admission import Decision
+from densecast.daemon.admission.orders import Decision
+from densecast.daemon.engine.backlog import Backlog
 from densecast.daemon.metrics import Metrics, streams
 from densecast.store import results
 

@@ -8,7 +8,7 @@ from feeds import forecast, observation, series
 from rigs import Rig
 
 from densecast.config import Settings, parse_events
-from densecast.daemon.engine.admission import Request
+from densecast.daemon.admission.orders import Request
 from densecast.daemon.pieces import History
 
 VERSIONS = """
@@ -24,6 +24,7 @@ def _split(raw, limit, **settings):
 
 @pytest.mark.parametrize("timed", [False, True])
 @pytest.mark.parametrize("day", ["", "-01"])
+@pytest.mark.slow
 def test_pieces_issue_the_versions_that_one_request_does(tmp_path, timed, day):
     horizons = (1, 2) if timed else (1,)
     raw = [e for n in (0, 1) for e in series(6, n, f"g/{n}", timed, horizons)]

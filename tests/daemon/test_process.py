@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import duckdb
+import pytest
 from feeds import forecast, month, observation, series
 from processes import Daemon, densecast, eventually
 
@@ -45,6 +46,7 @@ def test_a_second_process_reads_the_latest_forecasts_while_the_daemon_writes(tmp
         eventually(lambda: writer.result() in read())
 
 
+@pytest.mark.slow
 def test_sigterm_finishes_the_work_in_hand_even_with_a_subscriber(tmp_path):
     with (
         Daemon(tmp_path / "data", *TWO, installed=True) as daemon,

@@ -16,6 +16,8 @@ from processes import Daemon, eventually
 from programs import program
 from prometheus_client.parser import text_string_to_metric_families
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 FILES = ROOT / "deploy" / "prometheus"
 DASHBOARD = json.loads((ROOT / "deploy/grafana/dashboards/densecast.json").read_text())
@@ -139,7 +141,7 @@ def test_promtool_passes_the_config_and_its_rules():
 
 
 def test_every_alert_has_a_passing_unit_test_and_a_row_in_the_manual():
-    _promtool("test", "rules", "alerts.test.yml")
+    _promtool("test", "rules", "alerts.test.yml", "alerts.week.test.yml")
     tests = yaml.safe_load((FILES / "alerts.test.yml").read_text())["tests"]
     cases = [case for test in tests for case in test["alert_rule_test"]]
     assert {case["alertname"] for case in cases if case.get("exp_alerts")} == set(RULES)

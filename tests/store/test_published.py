@@ -140,6 +140,7 @@ def _unlisted(rig):
     return history.on_disk(rig.folder) - set(history.standing(rig.database))
 
 
+@pytest.mark.slow
 def test_small_parts_are_merged_and_then_removed(sealed, hasty):
     keeper = Publisher(sealed.database)
     for period in range(20):

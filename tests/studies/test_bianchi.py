@@ -8,6 +8,8 @@ from bianchi_strategies import DEFAULTS, PAPER, Exercise
 
 from densecast.daemon import backtest
 
+pytestmark = pytest.mark.slow
+
 EQUITY = "D12 E12 b/m tbl AAA BAA lty ntis Rfree infl ltr corpr svar CRSP_SPvw"
 
 

@@ -8,6 +8,8 @@ import pytest
 
 from densecast.filters import JointCase, JointStudentT
 
+pytestmark = pytest.mark.slow
+
 VARIABLES = mcalinn.VARIABLES
 
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from densecast.filters.combiners.cointegrated import chains, correction, simplex, volatility
-from densecast.filters.combiners.cointegrated.model import Parameters, Periods, take
+from densecast.filters import volatility
+from densecast.filters.arrays import take
+from densecast.filters.combiners.cointegrated import chains, correction, simplex
+from densecast.filters.combiners.cointegrated.model import Parameters, Periods
 
 DF = volatility.PRIOR_DF
 

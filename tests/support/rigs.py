@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from densecast.config import InputError, load_settings, parse_events
 from densecast.config.times import SECOND, parse_time, to_instant
-from densecast.daemon.engine.admission import Admission, Request
+from densecast.daemon.admission.admission import Admission
+from densecast.daemon.admission.orders import Decision, Request
 from densecast.daemon.engine.engine import Engine, Work
 from densecast.daemon.engine.refits import Refits
 from densecast.daemon.engine.verification import verify
@@ -27,9 +28,12 @@ class Rig:
         self.settings = load_settings(None, {}, **chosen)
         self.database, self.executor = Database(self.folder), ThreadPoolExecutor(1)
         self.admission = Admission(self.database, self.settings)
-        self.engine = Engine(self.database, Refits(self.executor, 1, self.finished.put))
+        self.engine = Engine(self.database, Refits(self.executor, 1, self._adopt))
         if (changes := self.admission.changed_settings()).settings:
             self.submit(changes)
+
+    def _adopt(self, stream, refit):
+        self.finished.put(Decision(stream, "adopt", refit))
 
     def close(self, checkpoint=True):
         if checkpoint:

@@ -8,13 +8,14 @@ from typing import Any
 import duckdb
 import pandas as pd
 
+from ....store.database import OFFLINE
 from ..inputs import Collector, refusal
 from ..layouts import read_table
 from ..tables.columns import column_key
 from .frames import frame_table
 from .packed import check_parquet
 
-_OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+_OFFLINE = OFFLINE | {"autoload_known_extensions": False}
 _ROWS = "FROM read_parquet(?, hive_partitioning = false)"
 _PANDAS_METADATA = "SELECT value FROM parquet_kv_metadata(?) WHERE key = 'pandas'"
 
@@ -22,7 +23,7 @@ _PANDAS_METADATA = "SELECT value FROM parquet_kv_metadata(?) WHERE key = 'pandas
 def read_parquet(path: Path, name: str, collector: Collector) -> None:
     pattern = glob.escape(str(path.absolute()))
     try:
-        with duckdb.connect(config={**_OFFLINE}) as connection:
+        with duckdb.connect(config=_OFFLINE) as connection:
             check_parquet(connection, [path], name)
             frame = connection.execute(_ROWS, [pattern]).df()
             metadata = connection.execute(_PANDAS_METADATA, [pattern]).fetchone()

@@ -35,10 +35,7 @@ class _Univariate(_Forecaster, Agent[State]):
             return Point(centre)
         means, roots = self.simulate(state, steps, rng, edge)
         scales = np.linalg.norm(roots[:, 0], axis=1) * np.sqrt(1 - 2 / _DF)
-        merged = StudentMixture.condense(means[:, 0], scales, _DF)
-        return StudentMixture(
-            merged.weights, centre + scale * merged.locs, scale * merged.scales, _DF
-        )
+        return StudentMixture.condense(means[:, 0], scales, _DF).rescaled(centre, scale)
 
 
 class _Var(_Forecaster):

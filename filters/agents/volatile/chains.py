@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats
-from ...combiners.cointegrated import volatility
-from ...combiners.cointegrated.regimes import draw_regimes
+from ... import volatility
+from ...arrays import Floats, take
+from ...regimes import draw_regimes
 from ..window import Flags
 from . import kalman, model, shrinkage
 from .cloud import Cloud, draw_stretches
 from .kalman import Moments
-from .model import Law, Parameters, Path, Rows, take
+from .model import Law, Parameters, Path, Rows
 
 _ROWS, _LAST = np.s_[:, 1:], np.s_[:, -1:]
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, Ints
-from ...combiners.cointegrated.regimes import choose
+from ...arrays import Floats, Ints, join, take
 from ...particles import effective_size, normalise, resample
+from ...regimes import choose
 from . import kalman, model
 from .kalman import Moments
-from .model import Law, Parameters, Path, Rows, take
+from .model import Law, Parameters, Path, Rows
 
 
 class Cloud(NamedTuple):
@@ -55,7 +55,7 @@ def trace(cloud: Cloud, law: Law, rows: Rows, rng: Generator) -> tuple[Cloud, Pa
     line = np.arange(len(cloud.now.logs))
     for t in range(len(families), 0, -1):
         periods[t], line = take(periods[t], line), families[t - 1][line]
-    return cloud, model.join([take(periods[0], line), *periods[1:]], axis=1), line
+    return cloud, join([take(periods[0], line), *periods[1:]], axis=1), line
 
 
 def draw_stretches(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, take
 from ..window import Window, lagged
 from . import model
 from .cloud import Cloud
@@ -84,7 +84,7 @@ def _futures(
     half = np.arange(max(_DRAWS // 2, particles)) % particles
     chosen = (half[:, None] + particles * equations).ravel()
     roots = np.linalg.cholesky(cloud.moments.covariance + 1e-10 * np.eye(terms))[chosen]
-    parameters, now = model.take(cloud.parameters, chosen), model.take(cloud.now, chosen)
+    parameters, now = take(cloud.parameters, chosen), take(cloud.now, chosen)
     signs = np.array([1.0, -1.0])[:, None, None]
     noise = np.vecdot(roots, rng.standard_normal((len(chosen), 1, terms)))
     coefficients = cloud.moments.mean[chosen] + signs * noise

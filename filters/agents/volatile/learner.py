@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ....config.methods.volatile import VolatileSettings
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, take
 from ...methods import Info, Method
 from ...particles import diversity
 from ..protocol import JointReading, Reading
@@ -16,7 +16,7 @@ from . import cloud, refit
 from .chains import Chains
 from .cloud import Cloud
 from .design import Design, rows
-from .model import Law, take
+from .model import Law
 
 _PARTICLES = (32, 128)  # for each equation, unless the settings say
 _COVARIANCES = 20_000  # how many numbers they may take up within that range

@@ -10,13 +10,13 @@ Arrays begin with an axis of draws: those of the first equation, then those of t
 """
 
 from math import log
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from ... import volatility
 from ...arrays import Floats
-from ...combiners.cointegrated import volatility
 from ..window import Flags
 
 COEFFICIENT_VARIANCE = 0.25  # at the window's start
@@ -29,8 +29,6 @@ STRETCHES: Floats = np.array([9.0**k for k in range(6)])
 _RARE = [0.01 / 27**k for k in range(5)]
 OUTLIER_CHANCES = (1 - sum(_RARE), *_RARE)
 _LOG_DRIFT_RANGE = (-30.0, log(COEFFICIENT_VARIANCE))  # no break is wider than the prior
-
-_Tree = TypeVar("_Tree", bound=tuple[Any, ...])
 
 
 class Law(NamedTuple):
@@ -63,19 +61,6 @@ class Path(NamedTuple):
     stretches: Floats  # (draws, periods)
     deviations: Floats  # (draws, periods, terms)
     on: Flags  # (draws, periods, terms)
-
-
-def take(tree: _Tree, index: Any) -> _Tree:
-    """The same part of each array in nested named tuples."""
-    parts = (take(part, index) if isinstance(part, tuple) else part[index] for part in tree)
-    return type(tree)(*parts)
-
-
-def join(trees: list[_Tree], axis: int) -> _Tree:
-    """Nested named tuples of arrays, end to end."""
-    fields = (list(parts) for parts in zip(*trees, strict=True))
-    joined = (join(f, axis) if isinstance(f[0], tuple) else np.concatenate(f, axis) for f in fields)
-    return type(trees[0])(*joined)
 
 
 def spread(rows: Rows, draws: int) -> Rows:

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, join, take
 from ...convergence import convergence
 from ...methods import Info
 from .chains import Chains, ends, sweep
 from .cloud import Cloud, trace
-from .model import Law, Rows, join, spread, take
+from .model import Law, Rows, spread
 
 _MOST_KEPT = 64  # sweeps whose draws become particles
 

@@ -18,7 +18,7 @@ from ...methods import Info
 from ...particles import normalise
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster, Seen
-from .evidence import Dressed, dress
+from ..standard.dressing import Dressed, dress
 
 
 class State(NamedTuple):
@@ -36,7 +36,7 @@ class LearnedPool(Combiner[State]):
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
         state, seen, dressed = self._see(state, panel)
         weights = normalise(np.where(dressed.usable, state.log_weights[seen.agents], -np.inf))
-        return Prediction(Mixture(dressed.densities, weights), np.repeat(weights[:, None], 3, 1))
+        return Prediction.certain(Mixture(dressed.densities, weights), weights)
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         state, seen, dressed = self._see(state, datum.panel, datum.observed)

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.random import Generator
 
 from ...arrays import Floats, Ints, kernel
+from ...densities.base import ABOVE, BELOW
 from ...lanes import LANES, Lanes, load, sqrt, store, where_positive
 from ...randomness import fill_normal
 from .cloud import Cloud
-from .dlm import ABOVE, BELOW, Periods, at, factor_rows, forecast, learn, look_up, pooled
+from .dlm import Periods, at, factor_rows, forecast, learn, look_up, pooled
 
 
 class Chains(NamedTuple):

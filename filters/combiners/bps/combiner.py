@@ -14,7 +14,6 @@ from scipy.special import stdtrit
 
 from ....config.methods.bps import BpsSettings
 from ...arrays import Floats
-from ...densities import StudentMixture
 from ...densities.base import SCORES
 from ...lanes import LANES
 from ...methods import Figure, Info
@@ -52,14 +51,13 @@ class Bps(Combiner[State]):
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
         state = self._admit(state, panel, rng)
         seen = self._see(state, panel)
-        period, centre, unit = self._period(seen, 0.0), seen.frame.centre, seen.frame.unit
+        period = self._period(seen, 0.0)
         z = cloud.predict(state.cloud, period, rng)
-        density = StudentMixture(z.weights, centre + unit * z.locs, unit * z.scales, z.df)
         means, squares = dlm.coefficients(cloud.sample(state.cloud), period.floors.shape[1])
         scale = np.sqrt(squares.mean(axis=0) / z.df + means.var(axis=0))[1:, None]
         band = scale * stdtrit(z.df, [0.5, 0.05, 0.95])
         weights = (period.shares[0] + means.mean(axis=0)[1:])[:, None] + band
-        return Prediction(density, seen.by_agent(weights))
+        return Prediction(z.rescaled(seen.frame.centre, seen.frame.unit), seen.by_agent(weights))
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         state = self._admit(state, datum.panel, rng)

@@ -23,7 +23,6 @@ from ...lanes import LANES, Lanes, interpolate, load, store, where_positive
 
 _LOWEST, _STEP = float(SCORES[0]), float(SCORES[1] - SCORES[0])
 _LAST = len(SCORES) - 1 - 1e-9  # just inside a table's last cell
-BELOW, MIDDLE, ABOVE = (int(place) for place in np.searchsorted(SCORES, [-1.0, 0.0, 1.0]))
 
 PRIOR_KEPT = {"scaled": 0.1, "paper": 1e-12}
 """The share of a coefficient's prior precision that discounting never takes away."""

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats
 from ...convergence import convergence
+from ...densities.base import ABOVE, BELOW, MIDDLE
 from ...methods import Figure
 from ..standard import Seen
-from .dlm import ABOVE, BELOW, MIDDLE
 
 _MOST_CROSSED = 36  # latent draws, past which pairs across variables are too many to report
 

@@ -8,15 +8,16 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ....config.methods.cointegrated import RegressionSettings
-from ...arrays import Floats, Ints
+from ... import volatility
+from ...arrays import Floats, Ints, join, take
 from ...convergence import convergence
 from ...methods import Info
-from . import kalman, volatility
+from ...regimes import draw_regimes, redraw_stretch
+from . import kalman
 from .cloud import Cloud, populate
 from .kalman import Moments
-from .model import Evidence, Law, Parameters, Periods, Step, join, take
+from .model import Evidence, Law, Parameters, Periods, Step
 from .parameters import draw_intercept_drift, draw_parameters, gather
-from .regimes import draw_regimes, redraw_stretch
 
 CHAINS = 8
 _MEMORY = 0.95  # of evidence from before the window. Its paths are frozen, so it overstates itself.

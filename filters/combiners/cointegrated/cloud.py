@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, Ints
+from ... import volatility
+from ...arrays import Floats, Ints, take
 from ...particles import effective_size, normalise, resample
-from . import kalman, volatility
+from ...regimes import choose
+from . import kalman
 from .kalman import Moments
-from .model import Parameters, Periods, take
-from .regimes import choose
+from .model import Parameters, Periods
 
 
 class Cloud(NamedTuple):

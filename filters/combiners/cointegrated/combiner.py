@@ -52,13 +52,10 @@ class Regression(Combiner[State]):
         reading = self._read(state, law, panel)
         moved, errors, variances = cloud.propose(state.cloud, reading.ahead, rng)
         z = StudentMixture.condense(-errors, np.sqrt(variances * (1 - 2 / _DF)), _DF)
-        locs, scales = reading.average + reading.unit * z.locs, reading.unit * z.scales
         weights = _weights(state.cloud._replace(regimes=moved.regimes), reading, rng)
         if not len(state.chains.window.levels):
             weights[:, 0] = reading.seen.shares  # the prior's mean, free of Monte Carlo error
-        return Prediction(
-            StudentMixture(z.weights, locs, scales, _DF), reading.seen.by_agent(weights)
-        )
+        return Prediction(z.rescaled(reading.average, reading.unit), reading.seen.by_agent(weights))
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         state, law = self._admit(state, datum.panel, rng)

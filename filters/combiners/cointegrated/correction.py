@@ -12,11 +12,11 @@ import numpy as np
 from numpy.random import Generator
 
 from ....config.methods.cointegrated import VecmSettings
+from ... import volatility
 from ...arrays import Floats, Ints
 from ...methods import Figure
-from . import volatility
+from ...volatility import PRIOR_DF
 from .model import Evidence, Law, Parameters, Periods, dirichlet
-from .volatility import PRIOR_DF
 
 STAYS, LEAVES = 9.0, 1.0  # prior counts of a regime's transitions
 AIM_VARIANCE = {"scaled": 0.05, "paper": 1.0}

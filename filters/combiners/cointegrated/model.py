@@ -9,15 +9,13 @@ an AR(1). The state is the intercept and any weights that drift. Given s and h, 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from ...arrays import Floats, Ints
 from ...methods import Figure
-
-_Arrays = TypeVar("_Arrays", bound=tuple[Any, ...])
 
 
 class Parameters(NamedTuple):
@@ -97,15 +95,6 @@ class Law(ABC):
     @abstractmethod
     def figures(self, draws: Parameters, owners: Ints, regimes: Ints, gain: float) -> list[Figure]:
         """What particles say, given each one's draw and regime. See `origin` for the gain."""
-
-
-def take(arrays: _Arrays, index: Any) -> _Arrays:
-    """The same rows of each array in a named tuple."""
-    return type(arrays)(*(array[index] for array in arrays))
-
-
-def join(parts: Sequence[_Arrays]) -> _Arrays:
-    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def by_regime(values: Floats, regimes: Ints) -> Floats:

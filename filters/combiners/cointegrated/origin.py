@@ -7,18 +7,17 @@ multiplied by a gain, which falls below 1 once heights pass the usual error. The
 near 0, since the first few periods say little about either the origin or the usual error.
 """
 
-from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
-from ...densities.base import SCORES
+from ...densities.base import ABOVE, BELOW, MIDDLE
 from ..protocol import Panel
 from ..standard import Seen
+from ..standard.units import positive_median
 from .model import Periods
 
-_ONE_SD = np.searchsorted(SCORES, [-1.0, 1.0])
 _REACH = 1.5  # in usual errors: the typical height up to which the gain is 1
 _SETTLING = 10  # periods in which the gain reaches half of its value
 _LEAP = 2.0  # in typical heights: the most that one period's height counts for
@@ -84,13 +83,13 @@ def _points(seen: Seen, panel: Panel) -> Floats:
     quantiles = seen.frame.draws(seen.tables) * seen.frame.unit
     means = np.array([each.mean for each in panel.values()], float) - seen.frame.consensus
     bounded = np.clip(means, quantiles[:, 0], quantiles[:, -1])
-    return np.where(np.isnan(means), quantiles[:, len(SCORES) // 2], bounded)
+    return np.where(np.isnan(means), quantiles[:, MIDDLE], bounded)
 
 
 def _stated_spread(seen: Seen) -> float:
     """The middle one among the agents that state any, as a normal's sd, or 0."""
-    spreads = np.diff(seen.tables[seen.frame.usable][:, _ONE_SD]) / 2
-    return median_low(spreads[spreads > 0].tolist() or [0.0])
+    spreads = np.diff(seen.tables[seen.frame.usable][:, [BELOW, ABOVE]]) / 2
+    return positive_median(spreads)
 
 
 def _count(origin: Origin, average: float, height: float, reach: float) -> Origin:

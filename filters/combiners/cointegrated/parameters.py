@@ -4,10 +4,10 @@ import numpy as np
 from numpy.random import Generator
 
 from ....config.methods.cointegrated import RegressionSettings
+from ... import volatility
 from ...arrays import Floats, Ints
-from . import volatility
+from ...regimes import tally
 from .model import Evidence, Law, Parameters, Periods
-from .regimes import tally
 
 
 def gather(law: Law, periods: Periods, regimes: Ints, logs: Floats, states: Floats) -> Evidence:

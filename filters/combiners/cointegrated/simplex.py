@@ -9,9 +9,9 @@ import numpy as np
 from numpy.random import Generator
 
 from ....config.methods.cointegrated import ImsSettings
+from ... import volatility
 from ...arrays import Floats, Ints, kernel
 from ...methods import Figure
-from . import volatility
 from .model import Evidence, Law, Parameters, Periods, dirichlet
 
 LIKENESS = VARIETY = 15.0  # the paper's alpha and gamma

@@ -17,7 +17,7 @@ from scipy.special import ndtri
 from ....config.methods.bps import JointBpsSettings
 from ...arrays import Floats
 from ...densities import StudentMixture
-from ...densities.base import SCORES
+from ...densities.base import ABOVE, BELOW, MIDDLE, SCORES
 from ...joint import Copula
 from ...lanes import LANES
 from ...methods import Figure, Info
@@ -26,8 +26,8 @@ from ..bps import dlm, figures
 from ..bps.triangles import mean_and_deviation
 from ..protocol import JointCase, JointCombiner, JointPanel, JointPrediction
 from ..standard import Seen
+from ..standard.rosters import Rosters
 from . import chains, cloud, growth, scales
-from .rosters import Rosters
 from .sur import Dynamics, Periods
 
 _NOISE_DF = {"scaled": 10.0, "paper": 1e30}
@@ -83,8 +83,7 @@ class JointBps(JointCombiner[State]):
         places = sorted(seen, key=variables.__getitem__)
         for r in places:
             z = StudentMixture.condense(means[:, r], np.sqrt(matrices[:, r, r]), df)
-            centre, unit = seen[r].frame.centre, seen[r].frame.unit
-            marginals.append(StudentMixture(z.weights, centre + unit * z.locs, unit * z.scales, df))
+            marginals.append(z.rescaled(seen[r].frame.centre, seen[r].frame.unit))
             weights[variables[r]] = seen[r].by_agent(bands[r])
         correlation = _correlation(total[np.ix_(places, places)])
         return JointPrediction(Copula(list(weights), marginals, correlation, df), weights)
@@ -134,7 +133,8 @@ class JointBps(JointCombiner[State]):
         return 1 / np.array([[s.intercept_variance, *[s.weight_variance] * slots]] * variables)
 
     def _admit(self, state: State, panel: JointPanel, rng: Generator) -> State:
-        rosters, s = state.rosters.admit(panel), self.settings
+        covered = (variable for joint in panel.values() for variable in joint.variables)
+        rosters, s = state.rosters.admit(covered, panel), self.settings
         _, known, width = state.chains.window.floors.shape
         size = len(rosters.variables)
         affordable = max(_MOST_COEFFICIENTS // size - 1, width - 1, 1)
@@ -186,9 +186,9 @@ class JointBps(JointCombiner[State]):
         theta, tables = means.mean(axis=1).reshape(period.floors.shape[1:]), period.tables[0]
         weights, sds = (
             period.shares[0] + theta[:, 1:],
-            tables[..., dlm.ABOVE] - tables[..., dlm.BELOW],
+            tables[..., ABOVE] - tables[..., BELOW],
         )
-        errors = period.outcomes[0] - theta[:, 0] - (weights * tables[..., dlm.MIDDLE]).sum(axis=1)
+        errors = period.outcomes[0] - theta[:, 0] - (weights * tables[..., MIDDLE]).sum(axis=1)
         supplied = ((weights * sds / 2) ** 2).sum(axis=1)
         moved = scales.update(state.scales, errors, supplied, self.settings.residual_variance)
         return np.where(period.observed.T, moved, state.scales)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, overlay
 from ...lanes import LANES
 from .chains import Chains
 from .cloud import Beliefs, Latent
@@ -29,30 +29,24 @@ def widen_chains(
     (length, known, slots), identity = window.shares.shape, np.eye(variables)
     each, pairs = (length, variables), (length, variables, variables)
     window = Periods(
-        _over(window.tables, np.zeros((*each, width - 1, window.tables.shape[3]))),
-        _over(window.shares, np.zeros((*each, width - 1))),
-        _over(window.copulas, np.broadcast_to(identity, (length, width - 1, *identity.shape))),
-        _over(window.shapes, np.broadcast_to(identity, pairs)),
-        _over(window.unshapes, np.broadcast_to(identity, pairs)),
-        _over(window.floors, np.broadcast_to((1 - delta) * prior, (*each, width))),
-        _over(window.observed, np.zeros(each)),
-        _over(window.outcomes, np.zeros(each)),
+        overlay(np.zeros((*each, width - 1, window.tables.shape[3])), window.tables),
+        overlay(np.zeros((*each, width - 1)), window.shares),
+        overlay(np.broadcast_to(identity, (length, width - 1, *identity.shape)), window.copulas),
+        overlay(np.broadcast_to(identity, pairs), window.shapes),
+        overlay(np.broadcast_to(identity, pairs), window.unshapes),
+        overlay(np.broadcast_to((1 - delta) * prior, (*each, width)), window.floors),
+        overlay(np.zeros(each), window.observed),
+        overlay(np.zeros(each), window.outcomes),
     )
     fresh = rng.standard_normal((length, width - 1, variables, LANES))
-    scores = _over(latent.scores.reshape(length, slots, known, LANES), fresh)
+    scores = overlay(fresh, latent.scores.reshape(length, slots, known, LANES))
     latent = Latent(
         scores.reshape(length, (width - 1) * variables, LANES),
         _embed(latent.noise, np.arange(known), np.full(variables, residual)),
-        _over(latent.shocks, rng.normal(0, np.sqrt(residual), (*each, LANES))),
+        overlay(rng.normal(0, np.sqrt(residual), (*each, LANES)), latent.shocks),
         latent.mixing,
     )
     return Chains(widen_beliefs(base, (known, 1 + slots), prior, residual), window, latent)
-
-
-def _over(old: Floats, background: Floats) -> Floats:
-    wider = background.copy()
-    wider[tuple(map(slice, old.shape))] = old
-    return wider
 
 
 def _embed(packed: Floats, places: Ints, diagonal: Floats) -> Floats:

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.random import Generator
 
 from ...arrays import Floats, kernel
+from ...densities.base import ABOVE, BELOW, MIDDLE
 from ...lanes import LANES, Lanes, load, store
-from ..bps.dlm import ABOVE, BELOW, MIDDLE, at, look_up
+from ..bps.dlm import at, look_up
 from ..bps.triangles import add, cholesky, dot, normals, solve, solve_transposed
 
 

@@ -13,6 +13,7 @@ from ...densities.base import stand_in_scale
 from ...densities.student import student_quantile
 from ..pools import LEVELS
 from ..protocol import Panel
+from ..standard.units import positive_median
 
 SCORED = np.searchsorted(LEVELS, np.arange(0.05, 1, 0.1) - 1e-9)
 """The places in `LEVELS` of the ten on which forecasts are judged: the midpoint rule for CRPS."""
@@ -73,8 +74,8 @@ def lay_out(panel: Panel, track: Track) -> Table:
     centre = _middle(medians, track.last)
     distances = np.abs(medians - centre)
     error, apart = track.error(), median_low(distances.tolist())
-    stated = _usual(spreads[spreads * _WILD > error]) or _usual(spreads)
-    width = error or stated or _usual(distances) or stand_in_scale(centre)
+    stated = positive_median(spreads[spreads * _WILD > error]) or positive_median(spreads)
+    width = error or stated or positive_median(distances) or stand_in_scale(centre)
     spread = stated if spreads.all() else width
     scale = max(spread, apart, 1e-15 * abs(centre), 1e-120)
     return _table(raw, Units(centre, scale, width / scale), _POINT_SHAPE, SCORED[0])
@@ -143,8 +144,3 @@ def _middle(medians: Floats, anchor: Floats | float) -> float:
     if not np.size(anchor):
         return float(halfway)
     return float(low if anchor < halfway else high)
-
-
-def _usual(values: Floats) -> float:
-    """The low median of the values above 0, or 0 if there are none."""
-    return float(median_low(values[values > 0].tolist() or [0.0]))

@@ -1,5 +1,6 @@
 """The agents that a combiner has met, and the slots in which it holds their weights."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,8 +43,8 @@ class Roster(NamedTuple):
     names: NDArray[np.str_] = np.array([], str)  # in order of first appearance
     record: units.Record = units.Record()
 
-    def admit(self, panel: Panel) -> "Roster":
-        newcomers = sorted(panel.keys() - set(self.names.tolist()))
+    def admit(self, agents: Iterable[str]) -> "Roster":
+        newcomers = sorted({*agents} - set(self.names.tolist()))
         if not newcomers:
             return self
         past = self.record

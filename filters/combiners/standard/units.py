@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints
-from ...densities.base import SCORES, stand_in_scale
+from ...densities.base import ABOVE, BELOW, MIDDLE, stand_in_scale
 from . import bias
 
-_LOW, _MIDDLE, _HIGH = np.searchsorted(SCORES, [-1.0, 0.0, 1.0])
 _MEMORY = 0.95  # discount on past errors
 _MEAN_ERROR = np.sqrt(2 / np.pi)  # of a standard normal
 _WILD_AGENT = 20.0  # in usual errors from the consensus
@@ -42,7 +41,7 @@ class Frame(NamedTuple):
     outcomes: tuple[float, float] = (-np.inf, np.inf)  # to which an outcome is clipped
 
     def draws(self, tables: Floats) -> Floats:
-        medians, reach = tables[:, _MIDDLE, None], _LONGEST_TAIL * self.usual
+        medians, reach = tables[:, MIDDLE, None], _LONGEST_TAIL * self.usual
         bounded = np.minimum(np.maximum(tables, medians - reach), medians + reach)
         return (bounded - self.consensus) / self.unit * self.usable[:, None]
 
@@ -52,7 +51,7 @@ class Frame(NamedTuple):
 
 def frame(record: Record, tables: Floats, agents: Ints) -> Frame:
     """The units for a panel's quantile tables. `agents` are their places in the record."""
-    medians, stated, errors = tables[:, _MIDDLE], _stated(tables), record.errors[agents]
+    medians, stated, errors = tables[:, MIDDLE], _stated(tables), record.errors[agents]
     middle = _middle(record, medians, errors)
     distance = np.abs(medians - middle)
     typical = sorted(distance.tolist())[(len(distance) - 1) // 2]
@@ -73,7 +72,7 @@ def frame(record: Record, tables: Floats, agents: Ints) -> Frame:
 
 def prime(record: Record, tables: Floats, agents: Ints, observed: float) -> Record:
     """With no past, the first outcome gives point forecasts a scale and shows who is wild."""
-    errors, miss = record.errors.copy(), np.abs(observed - tables[:, _MIDDLE]) / _MEAN_ERROR
+    errors, miss = record.errors.copy(), np.abs(observed - tables[:, MIDDLE]) / _MEAN_ERROR
     errors[agents] = np.where(_stated(tables) > 0, 0.0, miss)
     return record._replace(errors=errors, last=np.array([observed], float))
 
@@ -81,12 +80,12 @@ def prime(record: Record, tables: Floats, agents: Ints, observed: float) -> Reco
 def remember(record: Record, units: Frame, tables: Floats, agents: Ints, observed: float) -> Record:
     """One large miss counts for little. The second of two running counts in full."""
     errors, counts = record.errors.copy(), record.counts.copy()
-    corrected = tables[:, _MIDDLE] + (units.centre - units.consensus)
+    corrected = tables[:, MIDDLE] + (units.centre - units.consensus)
     past, miss = errors[agents], np.abs(observed - corrected) / _MEAN_ERROR
     bound = np.maximum(_WILD_OUTCOME * np.where(past > 0, past, units.usual), record.miss)
     counts[agents] = _MEMORY * counts[agents] + 1
     errors[agents] = past + (np.minimum(miss, bound) - past) / counts[agents]
-    reach = _low_median(bound)
+    reach = positive_median(bound)
     believed = min(max(units.clip(observed), units.centre - reach), units.centre + reach)
     shared = bias.update(record.shared, units.consensus, units.usual, believed)
     return Record(errors, counts, shared, np.array([observed], float), float(miss.min()))
@@ -94,7 +93,7 @@ def remember(record: Record, units: Frame, tables: Floats, agents: Ints, observe
 
 def _stated(tables: Floats) -> Floats:
     """Each agent's spread, as a normal's sd."""
-    return (tables[:, _HIGH] - tables[:, _LOW]) / 2
+    return (tables[:, ABOVE] - tables[:, BELOW]) / 2
 
 
 def _middle(record: Record, medians: Floats, errors: Floats) -> float:
@@ -110,13 +109,13 @@ def _scales(
     middle: float, distance: Floats, typical: float, stated: Floats, errors: Floats
 ) -> tuple[float, float]:
     """The panel's spread, and the size of an ordinary error."""
-    spread = _low_median(np.where(stated > 0, stated, errors)) or _low_median(distance)
+    spread = positive_median(np.where(stated > 0, stated, errors)) or positive_median(distance)
     least = _LEAST_SHARE * max(min(errors[errors > 0].tolist(), default=0.0), typical)
     spread = max(spread or stand_in_scale(middle), least, 1e-15 * abs(middle), 1e-120)
-    return spread, max(spread, _low_median(errors))
+    return spread, max(spread, positive_median(errors))
 
 
-def _low_median(values: Floats) -> float:
-    """Of the values above 0, or 0 if there are none."""
+def positive_median(values: Floats) -> float:
+    """The low median of the values above 0, or 0 if there are none."""
     ordered = sorted(values[values > 0].tolist())
     return ordered[(len(ordered) - 1) // 2] if ordered else 0.0

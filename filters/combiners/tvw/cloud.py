@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, take
 from ...particles import effective_size, normalise, resample
 from ...randomness import normals
 from . import plain
 from .model import Model
-from .parts import Particles, Periods, take
+from .parts import Particles, Periods
 
 _SHRINKAGE = 0.995  # Liu and West's `a`, at a discount of 0.99
 

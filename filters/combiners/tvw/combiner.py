@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ....config.methods.tvw import TvwSettings
+from ...arrays import each, overlay, take
 from ...convergence import convergence
 from ...joint import Copula
 from ...methods import Datum, Info, Method
@@ -24,7 +25,7 @@ from ..protocol import (
 from . import cloud, reports, sampler, window
 from .memory import Memory
 from .model import Model
-from .parts import Particles, Periods, each, overlay, take
+from .parts import Particles, Periods
 from .reading import Forecasts, Reading
 
 _CHAINS = 8

@@ -4,8 +4,7 @@ There are L variables, and K slots that hold the agents. The weights form G grou
 shared, or else L), each over M source variables (L across variables, or else 1) and the K slots.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from ...arrays import Floats
 
@@ -41,21 +40,3 @@ class Draws(NamedTuple):
     switches: Floats  # (n, 1 + G): and the regimes
     scores: Floats  # (n, 1 + K, L): of the residual and of each slot's draw
     tails: Floats  # (n,): of the scale that makes the residual a Student-t
-
-
-_Parts = TypeVar("_Parts", Periods, Particles, Draws)
-
-
-def each(function: Callable[..., Floats], first: _Parts, *others: _Parts) -> _Parts:
-    """Apply a function field by field."""
-    return type(first)(*map(function, first, *others))
-
-
-def take(parts: _Parts, index: Any) -> _Parts:
-    return each(lambda array: array[index], parts)
-
-
-def overlay(fresh: Floats, old: Floats) -> Floats:
-    """Write `old` over the first corner of the larger `fresh`."""
-    fresh[tuple(map(slice, old.shape))] = old
-    return fresh

@@ -6,22 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ....config.methods.tvw import TvwSettings
-from ...arrays import Floats
-from ...densities.base import SCORES
+from ...arrays import Floats, each
+from ...densities.base import ABOVE, BELOW, MIDDLE, SCORES
 from ...joint import Joint
 from ...joint.correlation import Correlation
-from ..averaging.evidence import Dressed, dress
 from ..protocol import Panel
 from ..standard import Seen
+from ..standard.dressing import Dressed, dress
 from .dynamics import FARTHEST_LOGIT
 from .memory import Memory
-from .parts import Periods, each
+from .parts import Periods
 
 _MASSES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 _BORROWED = 0.2  # across variables, the weight that starts on the other variables' forecasts
 _STATED_PERIODS = 20.0  # how many errors the agents' stated correlation is worth
 _LARGEST_ERROR = 3.0  # in usual errors, when the correlation is learned
-_LOW, _MIDDLE, _HIGH = np.searchsorted(SCORES, [-1.0, 0.0, 1.0])
 _HEAVY = 1.02  # an sd this many times a normal's with the same central 68% marks heavy tails
 
 
@@ -47,7 +46,8 @@ class Reading:
         settings: TvwSettings,
     ) -> None:
         self.memory, self.settings = memory, settings
-        self.names: list[str] = memory.variables.tolist()
+        self.names: list[str] = memory.rosters.variables.tolist()
+        self._rosters = memory.rosters.apart()
         self.size, self.slots = memory.losses.shape[1:]
         self.views = {
             v: self._view(v, forecasts.panels[name], observed.get(name))
@@ -64,18 +64,21 @@ class Reading:
         self.period = each(lambda part: part[None], self._period(forecasts.joints))
 
     def remember(self) -> Memory:
-        records, losses, errors = {}, np.zeros((self.size, self.slots)), np.zeros(self.size)
+        losses, errors = np.zeros((self.size, self.slots)), np.zeros(self.size)
         for v, y in self.observed.items():
             scaled, seen, _ = self.views[v]
-            records[v] = self.memory.roster(v).remember(scaled, y).record
             by_slot = seen.members @ self._losses(v)
             losses[v] = (by_slot - seen.shares @ by_slot) * (seen.shares > 0)
             errors[v] = (y - scaled.frame.centre) / scaled.frame.usual
-        return self.memory.remember(records, losses, errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR))
+        rosters = self.memory.rosters.remember(
+            {v: view.scaled for v, view in self.views.items()},
+            {self.names[v]: y for v, y in self.observed.items()},
+        )
+        return self.memory.remember(rosters, losses, errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR))
 
     def _view(self, v: int, panel: Panel, observed: float | None) -> View:
         """The shared bias is left in: the weights are to say which agent is free of it."""
-        roster, guarded = self.memory.roster(v), self.settings.priors == "scaled"
+        roster, guarded = self._rosters[v], self.settings.priors == "scaled"
         scaled = roster.see(panel, self.slots, observed, debiased=False)
         seen = scaled if guarded else roster.see(panel, self.slots, scaled=False)
         return View(scaled, seen, dress(panel, roster, scaled, guarded=guarded))
@@ -129,7 +132,7 @@ class Reading:
         """A slot's correlation is its agents' mean. The residual's is learned from theirs."""
         if self.size == 1:
             return np.ones((1 + self.slots, 1, 1))
-        identity, agents = np.eye(self.size), self.memory.names.tolist()
+        identity, agents = np.eye(self.size), self.memory.rosters.names.tolist()
         sums, counts = np.zeros((self.slots, self.size, self.size)), np.zeros((self.slots, 1, 1))
         for agent, joint in joints.items():
             slot, places = agents.index(agent) % self.slots, map(self.names.index, joint.variables)
@@ -152,11 +155,11 @@ def _lines(tables: Floats, outcomes: Floats, observed: Floats) -> tuple[Floats, 
     """
     means = tables @ _MASSES
     sds = np.sqrt((tables - means[:, :, None]) ** 2 @ _MASSES / (SCORES**2 @ _MASSES))
-    central = (tables[:, :, _HIGH] - tables[:, :, _LOW]) / 2
+    central = (tables[:, :, ABOVE] - tables[:, :, BELOW]) / 2
     for v, k in np.argwhere((sds > _HEAVY * central) & (central * observed[:, None] > 0)):
         table = tables[v, k]
         score = np.interp(outcomes[v], table, SCORES)
-        score = np.copysign(max(abs(score), SCORES[_MIDDLE + 1]), score)
-        means[v, k] = table[_MIDDLE]
-        sds[v, k] = (np.interp(score, SCORES, table) - table[_MIDDLE]) / score
+        score = np.copysign(max(abs(score), SCORES[MIDDLE + 1]), score)
+        means[v, k] = table[MIDDLE]
+        sds[v, k] = (np.interp(score, SCORES, table) - table[MIDDLE]) / score
     return means, sds

@@ -54,8 +54,9 @@ def _band(weights: Floats) -> Floats:
 
 
 def _condense(locations: Floats, scales: Floats, df: float, seen: Seen) -> Density:
-    z, unit = StudentMixture.condense(locations, scales, df), seen.frame.unit
-    return StudentMixture(z.weights, seen.frame.centre + unit * z.locs, unit * z.scales, df)
+    return StudentMixture.condense(locations, scales, df).rescaled(
+        seen.frame.centre, seen.frame.unit
+    )
 
 
 def figures(model: Model, step: Step, reading: Reading) -> list[Figure]:

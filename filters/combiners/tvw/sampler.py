@@ -13,9 +13,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ...arrays import Floats
+from ...arrays import Floats, each, take
 from .model import Model
-from .parts import RESIDUAL, STEP, TURBULENCE, Draws, Particles, each, take
+from .parts import RESIDUAL, STEP, TURBULENCE, Draws, Particles
 from .window import Window
 
 _WANTED_ACCEPTANCE = 0.3

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats
+from ...arrays import Floats, each, join, overlay, take
 from .model import Model
-from .parts import Draws, Particles, Periods, each, overlay, take
+from .parts import Draws, Particles, Periods
 
 _KEPT = 0.95  # the correlation of a constant with itself a window earlier
 _FARTHEST = 4.0  # in sds: of a constant's mean from its prior, and of a chain from the filter
@@ -61,11 +61,11 @@ def extend(
     """Add a period, before which the filter had the particles `known`. The oldest may go."""
     means, variances = _summarise(known)
     longer = Window(
-        each(_join, conform(window.periods, period), period),
-        each(_join, window.means, means),
-        each(_join, window.variances, variances),
+        join([conform(window.periods, period), period]),
+        join([window.means, means]),
+        join([window.variances, variances]),
         window.start,
-        each(_join, window.draws, model.draw(1, window.start, rng)),
+        join([window.draws, model.draw(1, window.start, rng)]),
     )
     return (
         _drop_oldest(model, longer) if len(longer.draws.tails) > model.settings.window else longer
@@ -102,7 +102,3 @@ def _drop_oldest(model: Model, window: Window) -> Window:
 
 def _centre(logits: Floats) -> Floats:
     return logits - logits.mean(axis=(2, 3), keepdims=True)
-
-
-def _join(old: Floats, new: Floats) -> Floats:
-    return np.concatenate([old, new])

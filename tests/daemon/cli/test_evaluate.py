@@ -41,6 +41,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("table", Table)
+@pytest.mark.slow
 def test_every_table_prints_in_every_format_and_names_stay_text(folder, table):
     arguments = table, "--streams", STREAM, *NEEDS.get(table, [])
     rows = json.loads(

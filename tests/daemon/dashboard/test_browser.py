@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 from processes import Daemon, densecast, eventually
 from tabs import FAN, VIEWS
 
+pytestmark = pytest.mark.slow
+
 POOLS = "--combiners", "equal_pool,median"
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "color_scheme": "dark"}
 ODD_STREAM = "<i>x</i></script><!-- &view=a#b+c%20 '\" $script " + "long" * 20

@@ -4,7 +4,7 @@ import pytest
 from feeds import forecast, month, observation, series
 from processes import Daemon, densecast, eventually
 
-from densecast.daemon.engine import retention
+from densecast.daemon.admission import retention
 from densecast.store import Database
 
 SHORT = {"bps": {"window": 6, "refit_every": 4}, "skill_pool": {"window": 6}}
@@ -53,6 +53,7 @@ def pair(make_rig):
 @pytest.mark.parametrize("pruned", [False, True])
 @pytest.mark.parametrize("damage", DAMAGE)
 @pytest.mark.one_in(5)
+@pytest.mark.slow
 def test_a_damaged_checkpoint_is_rebuilt_from_the_log(pair, damage, pruned, caplog):
     damaged, sound = pair
     if pruned:
@@ -80,6 +81,7 @@ def test_damage_to_the_kept_checkpoint_too_is_named(pair):
     assert len(rig.problems()) == len(STREAMS)
 
 
+@pytest.mark.slow
 def test_pruning_shrinks_the_log_and_changes_no_result(pair):
     pruned, whole = pair
     _prune(pruned)
@@ -110,6 +112,7 @@ def test_history_that_is_sent_again_after_pruning_is_a_repeat(pair):
     assert rig.load(*_events(0, 40)).accepted == 0
 
 
+@pytest.mark.slow
 def test_a_pruned_stream_is_rebuilt_from_what_it_has_kept(pair):
     rig, _ = pair
     finals = rig.finals("combiner = 'bps'")

@@ -17,6 +17,7 @@ def _moved(event, scale, shift):
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e6)])
+@pytest.mark.slow
 def test_a_change_of_units_changes_the_forecasts_by_just_that(make_rig, scale, shift):
     plain, moved = make_rig(agents="dlm"), make_rig(agents="dlm")
     plain.load(*series(30))

@@ -97,6 +97,7 @@ SPLITS = {
 
 @pytest.mark.parametrize("split", SPLITS)
 @pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_a_groups_history_in_pieces_teaches_what_it_would_have_in_order(make, split):
     whole, pieces = make(combiners="auto"), make(combiners="auto")
     whole.load(*_events(8))
@@ -121,6 +122,7 @@ def test_a_revision_replaces_what_the_first_vintage_taught(make):
 
 
 @pytest.mark.parametrize("checkpoint", [True, False])
+@pytest.mark.slow
 def test_a_restart_changes_none_of_a_groups_results(make, monkeypatch, checkpoint):
     monkeypatch.setattr(engine, "CHECKPOINT_EVERY", 20)
     events = [*_events(7), observation(month(3), 1, "flu/y"), *_debut("flu/x", 7)]

@@ -62,6 +62,7 @@ SPLITS = {
 @pytest.mark.parametrize("timed", [False, True])
 @pytest.mark.parametrize("split", SPLITS)
 @pytest.mark.one_in(5)
+@pytest.mark.slow
 def test_history_in_pieces_teaches_what_it_would_have_in_order(make_rig, split, timed):
     events = series(26, timed=timed, horizons=(1, 2))
     whole, pieces = make_rig(agents="random_walk"), make_rig(agents="random_walk")

@@ -14,7 +14,7 @@ class Bench:
 
     def __init__(self):
         self.running, self.ended = [], []
-        self.refits = Refits(self, 1, self.ended.append)
+        self.refits = Refits(self, 1, lambda *ended: self.ended.append(ended))
 
     def submit(self, work):
         self.running.append(Future())
@@ -28,7 +28,7 @@ class Bench:
     def drain(self):
         while self.running:
             self.running.pop().set_result("outcome")
-        return [decision.stream for decision in self.ended]
+        return [stream for stream, _ in self.ended]
 
 
 def test_a_group_with_many_refits_takes_turns_with_the_others():
@@ -62,7 +62,7 @@ def test_a_failure_is_reported_and_the_next_refit_still_runs():
         bench.ask(name, 1)
     bench.running.pop().set_exception(OSError("no cluster"))
     bench.drain()
-    assert [json.loads(each.content)["error"] for each in bench.ended] == [
+    assert [json.loads(detail)["error"] for _, detail in bench.ended] == [
         "OSError: no cluster",
         None,
     ]

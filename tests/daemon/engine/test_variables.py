@@ -78,6 +78,7 @@ def test_a_combiner_for_one_variable_runs_on_each_as_on_a_stream_of_its_own(make
     assert np.array(several.column(sql)) == pytest.approx(np.array(alone.column(sql)))
 
 
+@pytest.mark.slow
 def test_history_of_several_variables_may_come_in_any_order(make_rig):
     events = [e for e in joint_series(15) if "agent" in e] + [
         observation(e["period"], value, variable=name)

@@ -5,7 +5,7 @@ from feeds import forecast, joint, joint_series, month, observation, series
 from processes import Daemon, densecast
 
 from densecast.config import InputError, parse_events
-from densecast.daemon.engine.admission import Request
+from densecast.daemon.admission.orders import Request
 
 LENGTH = 14
 NOW = month(LENGTH)
@@ -38,6 +38,7 @@ def make(make_rig):
     ],
 )
 @pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_a_stream_goes_on_as_if_the_wrong_event_had_never_come(make, wrong, terms):
     mended, clean = make(agents="random_walk"), make(agents="random_walk")
     for rig in (mended, clean):

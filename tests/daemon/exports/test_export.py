@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 from densecast.config import InputError
 from densecast.daemon import backtest
+from densecast.daemon.admission.orders import Request
 from densecast.daemon.cli import app
-from densecast.daemon.engine.admission import Request
 from densecast.daemon.readers import read_paths
 from densecast.store import published
 

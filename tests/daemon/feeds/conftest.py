@@ -7,7 +7,7 @@ import pytest
 from densecast.config import load_settings
 from densecast.config.feeds import FeedSettings
 from densecast.daemon.feeds.feed import Feed
-from densecast.daemon.service import Service
+from densecast.daemon.service.service import Service
 
 AT_ONCE = 1e-6  # seconds
 

@@ -8,7 +8,7 @@ import pytest
 from feeds import forecast, observation
 
 from densecast.config import parse_events
-from densecast.daemon.engine.admission import Request
+from densecast.daemon.admission.orders import Request
 from densecast.daemon.feeds import delivery, intake
 
 

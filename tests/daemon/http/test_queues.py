@@ -80,6 +80,7 @@ def _subscribed(daemon):
     return connection if connection.recv(12) == b"HTTP/1.1 200" else connection.close()
 
 
+@pytest.mark.slow
 def test_a_subscriber_that_reads_nothing_holds_up_nobody(tight):
     """Each round is 8 MB, which is more than the buffers on its way can hold."""
     with eventually(lambda: _subscribed(tight)):

@@ -6,9 +6,12 @@ import sys
 from pathlib import Path
 
 import feeds
+import pytest
 from feeds import forecast, joint, observation
 from guarded import Capped
 from processes import PATIENCE, environment
+
+pytestmark = pytest.mark.slow
 
 
 def test_no_generated_request_gets_a_server_error_or_an_undocumented_answer(tmp_path):

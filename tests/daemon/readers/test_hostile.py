@@ -24,6 +24,8 @@ from processes import COMMAND, PATIENCE
 from densecast.config import InputError, load_settings
 from densecast.daemon.readers import read_paths
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 80))
 WIDE = "date,gdp,cpi\nTransform:,5,6\n1/31/2020,1.5,.\n2/29/2020,2,3\n3/31/2020,4,5\n"
 LONG = "stream;agent;period;quantile;value\ns;a;Q4 2015;0,1;1\ns;a;Q4 2015;0,9;1.234,5\n"

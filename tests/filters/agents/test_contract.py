@@ -159,6 +159,7 @@ def test_forecasts_follow_a_change_of_units(name, factor, shift):
 @every_agent
 @pytest.mark.parametrize("steps", [1, 4])
 @pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_forecasts_of_the_simplest_series_are_calibrated(name, steps):
     """On forecasts that do not overlap, whose PITs are independent."""
     y, run = long(name)
@@ -170,6 +171,7 @@ def test_forecasts_of_the_simplest_series_are_calibrated(name, steps):
 
 
 @every_agent
+@pytest.mark.slow
 def test_state_stops_growing(name):
     states = long(name)[1].states
     sizes = [sum(each.nbytes for each in flatten(states[t]).values()) for t in (179, 299)]
@@ -224,6 +226,7 @@ def test_constant_series_is_forecast_as_constant(name, level):
 
 
 @pytest.mark.parametrize("name", FOLLOWERS)
+@pytest.mark.slow
 def test_series_may_rest_for_longer_than_the_window_and_move_again(name):
     y = series(70, 1.0)
     run = Run(name, [*y[:30], *[y[29]] * 70, *y[30:]], window=50)
@@ -259,6 +262,7 @@ def test_leading_predictor_is_used(name):
 
 
 @pytest.mark.parametrize("name", REGRESSIONS)
+@pytest.mark.slow
 def test_predictor_that_is_published_late_or_vanishes_leaves_a_fair_forecast(name):
     _, y, run = led(name)
     blind = Run(name, y, state=run.states[89], since=90)

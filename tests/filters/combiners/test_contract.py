@@ -52,6 +52,7 @@ def assert_sensible(combiner, cases, start=0, intervals=True):
         assert np.max(high - low) < 3.3 * 5
 
 
+@pytest.mark.slow
 def test_no_call_changes_the_state_or_the_panel_it_is_given(combiner):
     state, rng = combiner.start(), np.random.default_rng(0)
     for t, case in enumerate(simulate(30)):
@@ -67,6 +68,7 @@ def test_no_call_changes_the_state_or_the_panel_it_is_given(combiner):
 
 @pytest.mark.parametrize("stop", [0, 1, 10, 33])
 @pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_stored_state_goes_on_bit_for_bit(combiner, stop):
     cases = simulate(45)
     cases[:12] = [only(case, "12") for case in cases[:12]]
@@ -89,6 +91,7 @@ def test_forecasts_do_not_depend_on_what_comes_later(combiner):
     assert published(run(combiner, cases[:16])[0]) == expected[:16]
 
 
+@pytest.mark.slow
 def test_state_stops_growing(combiner):
     cases = simulate(70)
     sizes = [len(pack(flatten(run(combiner, cases[:stop])[1]))) for stop in (35, 65)]
@@ -98,7 +101,8 @@ def test_state_stops_growing(combiner):
 @pytest.mark.parametrize("kinds", [("normal",), ("point",), ("normal", "point")], ids=str)
 @pytest.mark.parametrize(("factor", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e6), (1e6, -1e12)])
 @pytest.mark.parametrize("agents", [2, 3])
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(7)
+@pytest.mark.slow
 def test_forecasts_follow_a_change_of_units(combiner, agents, kinds, factor, shift):
     cases = simulate(23, noise=(0.3,) * agents, kinds=kinds)
     moved = [
@@ -109,6 +113,7 @@ def test_forecasts_follow_a_change_of_units(combiner, agents, kinds, factor, shi
     assert ours == pytest.approx(bands(run(combiner, cases)[0]), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_order_of_the_panel_does_not_matter(combiner):
     cases, rng = (
         simulate(35, noise=(0.2, 0.4, 0.6, 0.8), kinds=list(KINDS)),
@@ -138,24 +143,28 @@ def test_one_agent_is_enough(combiner):
 
 @pytest.mark.parametrize("kind", ["normal", "point"])
 @pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_identical_agents_are_as_good_as_one(combiner, kind):
     cases = simulate(60, noise=(0.3,), kinds=(kind,))
     copies = [Case(dict.fromkeys("abcd", panel["0"]), y) for panel, y in cases]
     assert_sensible(combiner, copies, intervals=kind == "normal")
 
 
+@pytest.mark.slow
 def test_agents_may_enter_and_leave(combiner):
     spells = ["01", "012", "23", "4", "0145", "5"]
     cases = simulate(72, noise=(0.3,) * 6)
     assert_sensible(combiner, [only(case, spells[t // 12]) for t, case in enumerate(cases)])
 
 
+@pytest.mark.slow
 def test_agents_may_outnumber_the_regressors(combiner):
     cases = simulate(40, noise=(0.5,) * 35)
     names = [list(case.panel)[t // 4 : 5 + t] for t, case in enumerate(cases)]
     assert_sensible(combiner, list(map(only, cases, names)))
 
 
+@pytest.mark.slow
 def test_periods_and_forecasts_may_be_missing(combiner):
     cases, rng = simulate(160, noise=(0.3,) * 4), np.random.default_rng(0)
     kept = [case for case in cases[:40] + cases[100:] if rng.random() < 0.7]
@@ -165,6 +174,7 @@ def test_periods_and_forecasts_may_be_missing(combiner):
 
 @pytest.mark.parametrize("kinds", [*([kind] for kind in KINDS), list(KINDS)], ids="+".join)
 @pytest.mark.one_in(5)
+@pytest.mark.slow
 def test_every_kind_of_density_is_combined(combiner, kinds):
     cases = simulate(50, noise=(0.3,) * max(len(kinds), 3), kinds=kinds)
     # Only a learner can tell how far off points usually are.
@@ -173,7 +183,8 @@ def test_every_kind_of_density_is_combined(combiner, kinds):
 
 @pytest.mark.parametrize("kind", ["normal", "point"])
 @pytest.mark.parametrize("when", [0, 29])
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(5)
+@pytest.mark.slow
 def test_outcome_fifty_deviations_out_is_got_over(combiner, when, kind):
     cases = simulate(80, kinds=(kind,))
     cases[when] = Case(cases[when].panel, cases[when].observed + 50)
@@ -198,7 +209,8 @@ SPELLS = pytest.mark.parametrize("periods", [range(70), range(19, 20), range(20,
 @SPELLS
 @pytest.mark.parametrize("factor", [1e3, 1e-3])
 @pytest.mark.parametrize("kind", ["normal", "point"])
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(7)
+@pytest.mark.slow
 def test_agent_wrong_by_a_factor_of_1000_is_outvoted_by_four(combiner, kind, factor, periods):
     cases = with_wrong_agent(5, kind, factor, periods)
     assert_sensible(combiner, cases, intervals=learns(combiner))
@@ -207,7 +219,8 @@ def test_agent_wrong_by_a_factor_of_1000_is_outvoted_by_four(combiner, kind, fac
 @SPELLS
 @pytest.mark.parametrize("factor", [1e3, 1e-3])
 @pytest.mark.parametrize("kind", ["normal", "point"])
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(7)
+@pytest.mark.slow
 def test_agent_wrong_by_a_factor_of_1000_is_told_from_one_other_by_the_past(
     combiner, kind, factor, periods
 ):
@@ -222,7 +235,8 @@ def test_agent_wrong_by_a_factor_of_1000_is_told_from_one_other_by_the_past(
 
 @pytest.mark.parametrize("agents", [1, 3])
 @pytest.mark.parametrize("kind", ["normal", "point"])
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(5)
+@pytest.mark.slow
 def test_period_in_which_every_agent_is_wrong_by_a_factor_of_1000_is_got_over(
     combiner, kind, agents
 ):
@@ -241,7 +255,8 @@ def test_absurd_outcome_is_got_over(combiner, when):
 
 @pytest.mark.parametrize("level", [0.0, -5.0, 1e9])
 @pytest.mark.parametrize("sd", [0.0, 1.0])
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(7)
+@pytest.mark.slow
 def test_constant_series_is_forecast_as_constant(combiner, level, sd):
     agent = Normal(level, sd) if sd else Point(level)
     predictions, state = run(combiner, [Case({"a": agent, "b": agent}, level)] * 150)

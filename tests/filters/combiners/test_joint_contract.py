@@ -84,6 +84,7 @@ def test_no_call_changes_the_state_or_the_panel_it_is_given(combiner):
 
 
 @pytest.mark.parametrize("stop", [0, 1, 10, 23])
+@pytest.mark.slow
 def test_stored_state_goes_on_bit_for_bit(combiner, stop):
     cases = growing(32)
     expected, end = run(combiner, cases)
@@ -202,6 +203,7 @@ def test_agents_may_cover_different_variables(combiner, covers):
 
 
 @pytest.mark.parametrize("chances", [(0.6, 0.6, 0.6), (1, 1, 0)], ids=str)
+@pytest.mark.slow
 def test_outcomes_may_be_missing(combiner, chances):
     cases, rng = simulate(70), np.random.default_rng(0)
     known = [np.array(list("abc"))[rng.random(3) < chances].tolist() or ["a"] for _ in cases]

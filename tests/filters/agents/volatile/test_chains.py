@@ -6,7 +6,8 @@ from scipy import stats
 
 from densecast.filters.agents.volatile import chains, cloud, kalman, model, refit, shrinkage
 from densecast.filters.agents.volatile.chains import Chains
-from densecast.filters.agents.volatile.model import Law, Rows, take
+from densecast.filters.agents.volatile.model import Law, Rows
+from densecast.filters.arrays import join, take
 
 COUNT, LENGTH, TERMS, ROUNDS, SWEEPS = 2_000, 7, 2, 3, 8
 LEVEL = 0.001
@@ -31,7 +32,7 @@ def draw_world(law, count, rng):
     for _ in range(LENGTH):
         stretches = rng.choice(model.STRETCHES[: len(law.chances)], (count, 1), p=law.chances)
         periods.append(model.step(parameters, periods[-1], rng)._replace(stretches=stretches))
-    return Chains(parameters, model.join(periods, axis=1))
+    return Chains(parameters, join(periods, axis=1))
 
 
 def system(world, rows):

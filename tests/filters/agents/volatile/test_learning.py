@@ -7,6 +7,8 @@ from scipy import signal, stats
 
 from densecast.filters import JointReading, Reading, make_agent, make_joint_agent
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["tvp_var_sv", "rolling_sv", "dsp", "msdsp"]
 
 

@@ -90,6 +90,7 @@ def test_comparison_with_gibbs_fails_when_a_conditional_is_wrong(fault):
 @pytest.mark.parametrize(
     "kinds", [("normal", "normal"), ("histogram", "student_t"), ("mixture", "samples")], ids=str
 )
+@pytest.mark.slow
 def test_sampler_agrees_with_importance_sampling_without_discounts(kinds):
     assert distance(by_sampler(FIXED, kinds), by_importance(FIXED, kinds)) < LIMIT
 

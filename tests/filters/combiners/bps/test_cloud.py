@@ -55,6 +55,7 @@ def test_filter_agrees_with_importance_sampling():
 
 @pytest.mark.parametrize("priors", [{}, WIDE_PRIORS], ids=["scaled", "paper"])
 @pytest.mark.parametrize(("window", "joins"), [(120, 0), (10, 0), (120, 17)])
+@pytest.mark.slow
 def test_filter_and_sampler_give_the_same_forecast(priors, window, joins):
     cases = simulate(25, noise=(0.2, 1.5, 0.7))
     for case in cases[:joins]:
@@ -107,6 +108,7 @@ def uniformity(truth, used):
     return min(stats.kstest(pits, "uniform").pvalue, stats.binomtest(tails, len(pits), 0.1).pvalue)
 
 
+@pytest.mark.slow
 def test_pits_are_uniform_on_data_from_the_model():
     assert uniformity(WIDE_PRIORS, WIDE_PRIORS) > 1e-3
 

@@ -9,6 +9,8 @@ from scipy import stats
 
 from densecast.filters import Case, Normal, Point, make_combiner
 
+pytestmark = pytest.mark.slow
+
 BPS = make_combiner("bps", particles=512, sweeps=18, window=60)
 
 

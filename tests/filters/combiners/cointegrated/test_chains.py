@@ -5,8 +5,8 @@ import pytest
 from cointegrated_model import as_chains, draw_periods, draw_world, observe, signal
 from scipy import stats
 
-from densecast.filters import make_combiner
-from densecast.filters.combiners.cointegrated import chains, correction, kalman, simplex, volatility
+from densecast.filters import make_combiner, volatility
+from densecast.filters.combiners.cointegrated import chains, correction, kalman, simplex
 from densecast.filters.combiners.cointegrated.correction import Correction
 
 COUNT, LENGTH, ROUNDS = 3_000, 8, 15
@@ -67,6 +67,7 @@ def geweke(model):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_sweeps_keep_the_joint_distribution(model):
     assert geweke(model) > LEVEL
 
@@ -82,6 +83,7 @@ def test_sweeps_keep_the_joint_distribution(model):
     ],
     ids=["regimes", "aim", "volatility", "popularity", "blends"],
 )
+@pytest.mark.slow
 def test_wrong_conditional_is_caught(monkeypatch, model, owner, name, spoil):
     right = getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *given: spoil(right(*given)))

@@ -6,8 +6,8 @@ from cointegrated_model import draw_periods, draw_world, observe
 from scipy import special, stats
 
 from densecast.filters import make_combiner
+from densecast.filters.arrays import take
 from densecast.filters.combiners.cointegrated import chains, cloud, kalman
-from densecast.filters.combiners.cointegrated.model import take
 
 DRIFT = {"intercept_drift": 0.02, "weight_variance": 4.0, "weight_drift": 0.3}
 MODELS = {"ssm": DRIFT, "vecm_ms_mu": DRIFT, "ims": {"regimes": 4, "stickiness": 30.0}}

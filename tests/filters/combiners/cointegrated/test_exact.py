@@ -6,10 +6,10 @@ from cointegrated_model import draw_periods, draw_world, observe
 from scipy import stats
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
-from densecast.filters import make_combiner
-from densecast.filters.combiners.cointegrated import chains, kalman, volatility
+from densecast.filters import make_combiner, volatility
+from densecast.filters.arrays import take
+from densecast.filters.combiners.cointegrated import chains, kalman
 from densecast.filters.combiners.cointegrated.correction import half_life
-from densecast.filters.combiners.cointegrated.model import take
 
 
 @pytest.fixture(params=["ssm", "vecm_ms_mu", "ims"])

@@ -10,6 +10,8 @@ from densecast.filters import Case, Mixture, Normal, Point, StudentT, make_combi
 from densecast.filters.combiners.cointegrated import COMBINERS
 from densecast.filters.densities import from_dict
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"particles": 128, "sweeps": 8}
 SERIES = {
     "steady": lambda t, z: 3_000 * np.sin(t / 4) + 500 * z,

@@ -103,6 +103,7 @@ def gap(window=60, **options):
 
 
 @pytest.mark.parametrize("window", [60, 8])
+@pytest.mark.slow
 def test_filter_and_sampler_give_the_same_forecast(window):
     assert gap(window) < 6
 
@@ -136,10 +137,12 @@ def uniformity(residual):
     return min(stats.kstest(pits, "uniform").pvalue, stats.binomtest(tails, len(pits), 0.1).pvalue)
 
 
+@pytest.mark.slow
 def test_pits_are_uniform_on_data_from_the_model():
     assert uniformity(0.5) > 1e-3
 
 
+@pytest.mark.slow
 def test_pits_are_not_uniform_on_data_from_another_model():
     assert uniformity(3.0) < 1e-3
 
@@ -155,6 +158,7 @@ def test_pits_are_not_uniform_on_data_from_another_model():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_most_of_what_a_shared_fault_costs_is_won_back(fault):
     cases = simulate(150, **fault)
     sound = simulate(150, correlation=fault.get("correlation", 0.5))

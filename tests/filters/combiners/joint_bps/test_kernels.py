@@ -120,21 +120,25 @@ def by_importance(name):
 
 
 @pytest.mark.parametrize("name", ["fixed", "skewed"])
+@pytest.mark.slow
 def test_sampler_agrees_with_importance_sampling_without_discounts(name):
     assert distance(by_sampler(name), by_importance(name)) < LIMIT
 
 
 @pytest.mark.parametrize("fault", ["variance", "mixing", "copula"])
+@pytest.mark.slow
 def test_comparison_with_importance_sampling_fails_when_a_conditional_is_wrong(fault):
     assert distance(by_gibbs("fixed", fault), by_importance("fixed")) > LIMIT
 
 
 @pytest.mark.parametrize("name", ["fixed", "drifting"])
+@pytest.mark.slow
 def test_sampler_agrees_with_a_plain_gibbs_sampler(name):
     assert distance(by_sampler(name), by_gibbs(name)) < LIMIT
 
 
 @pytest.mark.parametrize("fault", ["smoothing", "volatility"])
+@pytest.mark.slow
 def test_comparison_with_gibbs_fails_when_a_backward_step_is_wrong(fault):
     assert distance(by_sampler("drifting"), by_gibbs("drifting", fault)) > LIMIT
 

@@ -8,6 +8,8 @@ from densecast.config.settings import HUB_LEVELS
 from densecast.filters import GROUP_COMBINERS, Case, Normal, Point, Quantiles, make_combiner
 from densecast.filters.arrays import is_finite
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=GROUP_COMBINERS)
 def combiner(request):

@@ -11,6 +11,8 @@ from densecast.filters.combiners.ledger import Ledger
 from densecast.filters.combiners.skill import rules
 from densecast.filters.combiners.skill.record import Record
 
+pytestmark = pytest.mark.slow
+
 
 def crps(name, cases, **settings):
     predictions, _ = run(make_combiner(name, **settings), cases, refit_every=24)

@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.special import expit
 
 from densecast.filters import Case, Normal, Point, StudentT, make_combiner
+from densecast.filters.arrays import take
 from densecast.filters.combiners.tvw import dynamics, likelihood
-from densecast.filters.combiners.tvw.parts import take
 from densecast.filters.combiners.tvw.tables import gamma_table, unit_gammas
 from densecast.filters.densities.base import SCORES
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from densecast.filters import Case, Normal, Point, StudentT, make_combiner
+from densecast.filters.arrays import take
 from densecast.filters.combiners.tvw import cloud, plain
 from densecast.filters.combiners.tvw.model import Model
-from densecast.filters.combiners.tvw.parts import take
 
 
 @pytest.fixture(params=[0.3, 9.0])

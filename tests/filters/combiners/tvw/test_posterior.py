@@ -7,9 +7,9 @@ from panels import bands, run, simulate
 from scipy import stats
 
 from densecast.filters import Case, Normal, make_combiner
+from densecast.filters.arrays import each
 from densecast.filters.combiners.tvw import sampler
 from densecast.filters.combiners.tvw.model import Model
-from densecast.filters.combiners.tvw.parts import each
 
 VARIANTS = [
     {},
@@ -122,10 +122,12 @@ GEWEKE_LIMIT = stats.t.isf(1e-5, 29)  # for some 40 figures, each with 30 batche
     ids=str,
 )
 @pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_sampler_keeps_the_joint_distribution(settings):
     assert geweke_error(settings) < GEWEKE_LIMIT
 
 
+@pytest.mark.slow
 def test_both_checks_catch_a_sampler_that_counts_the_prior_twice(monkeypatch):
     propose = sampler.Chains._propose
 
@@ -182,6 +184,7 @@ def test_refit_keeps_the_weights_learned_before_its_window():
 @pytest.mark.parametrize(
     "settings", [{}, {"errors": "student_t", "dynamics": "dirichlet", "switching": "both"}], ids=str
 )
+@pytest.mark.slow
 def test_pits_are_uniform_on_data_from_the_model(settings):
     combiner = make_combiner("tvw", **reference.PLAIN, **settings, particles=256, sweeps=15)
     panel, s = {"a": reference.skewed(-2, 1), "b": Normal(2, 0.3)}, combiner.settings

@@ -7,6 +7,8 @@ from panels import run
 
 from densecast.filters import Case, Point, make_combiner
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"particles": 512, "sweeps": 20}
 
 

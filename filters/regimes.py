@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, Ints, kernel
+from .arrays import Floats, Ints, kernel
 
 _LONGEST_STRETCH = 16
 

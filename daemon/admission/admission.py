@@ -1,64 +1,22 @@
 """Deciding which events enter the log: each must fit its stream, and repeat nothing."""
 
 from collections import ChainMap, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 from ...config import InputError, Posted, Problem, Settings, Withdrawal
 from ...config.calendars import Calendar
+from ...config.settings import is_among
 from ...store import Database, log
-from ...store.database import Row
 from ...store.log import Entry, Kind, Setup
+from ..engine.setup import plan_of
+from ..engine.withdrawals import objection
 from .draft import Draft
-from .predictors import copies, is_among, patterns_of
+from .orders import Changes, Decision, Floors, Order, Parcel, Receipt, Request
+from .predictors import copies, patterns_of
 from .quotas import Quotas
 from .recent import Recent
 from .repeats import Repeats
-from .setup import plan_of
 from .translation import Templates, translate
-from .withdrawals import objection
-
-
-class Request(NamedTuple):
-    events: Sequence[Posted]
-    history: bool = False
-    by_agent: bool = False  # if so, it may not withdraw what has been scored
-
-
-class Decision(NamedTuple):
-    """An entry that the daemon makes itself."""
-
-    stream: str
-    kind: Kind
-    content: str = "{}"
-
-
-class Changes(NamedTuple):
-    """Streams' new settings. They are logged together, so that a group is rebuilt as one."""
-
-    settings: dict[str, str]
-
-
-class Floors(NamedTuple):
-    """For some streams of a group, the period before which each is to forget its events."""
-
-    ordinals: dict[str, int]
-
-
-class Receipt(NamedTuple):
-    accepted: int
-    duplicates: int
-    seq: int  # of the log's last entry, once the request was in it
-
-
-class Parcel(NamedTuple):
-    """Requests that are logged in one commit with a feed's place, each unless it is refused."""
-
-    requests: Sequence[Request | InputError]
-    places: Callable[[Sequence[Receipt | InputError]], Sequence[Row]]  # given the answers
-
-
-Order = Request | Parcel | Decision | Changes | Floors
 
 
 class Admission:

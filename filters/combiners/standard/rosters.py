@@ -1,39 +1,30 @@
 """A `Roster` for each variable. All list the same agents, so an agent has one slot throughout."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats
-from ..bps.dlm import ABOVE, BELOW
+from ...arrays import Floats, each, take
+from ...densities.base import ABOVE, BELOW
 from ..protocol import JointPanel
-from ..standard import Roster, Seen
-from ..standard.units import Record
-
-
-def _leafwise(function: Callable[..., Any], *trees: Any) -> Any:
-    if not isinstance(trees[0], tuple):
-        return function(*trees)
-    return type(trees[0])(*(_leafwise(function, *parts) for parts in zip(*trees, strict=True)))
+from .roster import Roster, Seen
+from .units import Record
 
 
 class Rosters(NamedTuple):
     variables: NDArray[np.str_] = np.array([], str)  # in order of first appearance
     names: NDArray[np.str_] = np.array([], str)
-    records: Record = _leafwise(lambda _: np.zeros(0), Record())  # stacked by variable
+    records: Record = each(lambda _: np.zeros(0), Record())  # stacked by variable
     primed: NDArray[np.bool_] = np.zeros(0, bool)  # whether a record's `last` is real
 
-    def admit(self, panel: JointPanel) -> "Rosters":
-        covered = {variable for joint in panel.values() for variable in joint.variables}
-        new = sorted(covered - set(self.variables.tolist()))
-        if not new and panel.keys() <= set(self.names.tolist()):
+    def admit(self, variables: Iterable[str], agents: Collection[str]) -> "Rosters":
+        new = sorted({*variables} - {*self.variables.tolist()})
+        if not new and {*agents} <= {*self.names.tolist()}:
             return self
-        # Only the names of a panel count here.
-        names: Any = dict.fromkeys(panel)
         blank = Roster(self.names, Record(np.zeros(len(self.names)), np.zeros(len(self.names))))
-        rosters = [roster.admit(names) for roster in self._each() + [blank] * len(new)]
+        rosters = [roster.admit(agents) for roster in self.apart() + [blank] * len(new)]
         return _stack(np.append(self.variables, np.array(new, str)), rosters)
 
     def see(
@@ -41,15 +32,15 @@ class Rosters(NamedTuple):
     ) -> dict[int, Seen]:
         """By place among the variables, for each that some agent covers."""
         seen = {}
-        for r, (v, roster) in enumerate(zip(self.variables.tolist(), self._each(), strict=True)):
+        for r, (v, roster) in enumerate(zip(self.variables.tolist(), self.apart(), strict=True)):
             if own := {
-                name: each.marginal(v) for name, each in panel.items() if v in each.variables
+                name: said.marginal(v) for name, said in panel.items() if v in said.variables
             }:
                 seen[r] = roster.see(own, slots, observed.get(v), scaled=scaled)
         return seen
 
     def remember(self, seen: Mapping[int, Seen], observed: Mapping[str, float]) -> "Rosters":
-        rosters = self._each()
+        rosters = self.apart()
         for r, variable in enumerate(self.variables.tolist()):
             if variable in observed:
                 rosters[r] = rosters[r].remember(seen[r], observed[variable])
@@ -64,10 +55,8 @@ class Rosters(NamedTuple):
         """
         size, places = len(self.variables), {v: r for r, v in enumerate(self.variables.tolist())}
         counts = np.zeros((len(self.names), size))
-        for r, each in seen.items():
-            counts[each.agents, r] = each.frame.usable & (
-                each.tables[:, ABOVE] > each.tables[:, BELOW]
-            )
+        for r, (agents, tables, frame, _) in seen.items():
+            counts[agents, r] = frame.usable & (tables[:, ABOVE] > tables[:, BELOW])
         sums = np.zeros((slots + 1, size, size))
         for agent, name in enumerate(self.names.tolist()):
             if name in panel:
@@ -79,16 +68,16 @@ class Rosters(NamedTuple):
         means = np.where(np.eye(size), 1.0, (1 - 1e-9) * sums / (sds[:, None] * sds[..., None]))
         return means[:-1], means[-1]
 
-    def _each(self) -> list[Roster]:
+    def apart(self) -> list[Roster]:
         rosters = []
         for r, primed in enumerate(self.primed):
-            record = _leafwise(lambda leaf, r=r: leaf[r], self.records)
+            record = take(self.records, r)
             rosters.append(Roster(self.names, record._replace(last=record.last[: int(primed)])))
         return rosters
 
 
 def _stack(variables: NDArray[np.str_], rosters: list[Roster]) -> Rosters:
-    records = [each.record._replace(last=np.resize(each.record.last, 1)) for each in rosters]
-    primed = np.array([len(each.record.last) > 0 for each in rosters])
-    stacked = _leafwise(lambda *leaves: np.array(leaves), *records)
+    records = [record._replace(last=np.resize(record.last, 1)) for _, record in rosters]
+    primed = np.array([len(record.last) > 0 for _, record in rosters])
+    stacked = each(lambda *leaves: np.array(leaves), *records)
     return Rosters(variables, rosters[0].names, stacked, primed)

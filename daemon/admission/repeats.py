@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from ...store.log import Entry
-from .records import value_of
-from .timeline import DAWN
-from .withdrawals import named_by, sift
+from ..engine.records import value_of
+from ..engine.timeline import DAWN
+from ..engine.withdrawals import named_by, sift
 
 _Parts = list[tuple[object, object]]
 _NOTHING = DAWN.time, None

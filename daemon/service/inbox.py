@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 
-from ..store import StoreError
-from .engine.admission import Order, Receipt
-from .engine.tracks import describe
+from ...store import StoreError
+from ..admission.orders import Order, Receipt
+from ..engine.tracks import describe
 
 _Admit = Callable[[Sequence[Order]], Sequence[Receipt | Exception]]
 

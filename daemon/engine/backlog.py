@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple
 
-from ..store.log import Batch, Entry, weight
-from .engine.engine import Work
+from ...store.log import Batch, Entry, weight
+from .engine import Work
 
 _ENTRIES_AT_ONCE = 1_000  # of one group, unless a single batch has more
 _HELD_BYTES = 64 * 2**20  # of entries that wait in memory; any others are read from the log

@@ -12,9 +12,9 @@ from ...config.settings import StreamSettings, matches
 from ...config.times import to_instant
 from ...filters.densities import Domain
 from ...store.log import Entry, Setup
-from . import withdrawals
-from .contents import marginal
-from .setup import Plan, plan_of, spell_out
+from ..engine import withdrawals
+from ..engine.contents import marginal
+from ..engine.setup import Plan, plan_of, spell_out
 
 _ONE_VARIABLE = (VALUE,)
 

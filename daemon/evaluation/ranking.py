@@ -2,16 +2,12 @@
 
 import pandas as pd
 
-from ..config import InputError
-from ..config.periods import Period
-from ..filters.evaluation import coverage, relative_skill
-from .spans import parse_bound, within
+from ...config import InputError
+from ...config.periods import Period
+from ...filters.evaluation import coverage, relative_skill
+from .spans import within
 
 WHO = ["name", "role"]
-
-
-def parse_start(start: str | int | None) -> Period | None:
-    return parse_bound("start", start)
 
 
 def leaderboard(

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from densecast.config import InputError
-from densecast.daemon.leaderboard import leaderboard, parse_start
+from densecast.daemon.evaluation.ranking import leaderboard
+from densecast.daemon.evaluation.spans import parse_bound
 
 
 def scores(*rows):
@@ -64,11 +65,11 @@ def test_start_applies_to_the_periods_that_it_fits(start, kept):
     rows = scores(
         ("quarter", "q", 1, 1.0), ("int", "i", 1, 1.0, {"period": "10", "period_start": None})
     )
-    assert sorted(leaderboard(rows, parse_start(start)).name) == kept.split()
+    assert sorted(leaderboard(rows, parse_bound("start", start)).name) == kept.split()
 
 
 def test_no_scores_make_an_empty_board():
-    assert leaderboard(scores(("a", "s", 1, 1.0)), parse_start("2030")).empty
+    assert leaderboard(scores(("a", "s", 1, 1.0)), parse_bound("start", "2030")).empty
 
 
 def test_baseline_must_name_one_forecaster():

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ...store import Database, log
 from ...store.log import Setup
 from ...store.results import Progress
-from .admission import Floors
+from .orders import Floors
 
 
 def due(

@@ -6,19 +6,13 @@ A stream's own entries are then all that its replay needs.
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
 
 from ...config.calendars import Calendar
 from ...config.names import VALUE
-from ...config.settings import matches
+from ...config.settings import is_among
 from ...store.log import Entry, Setup
-from .setup import plan_of
-from .withdrawals import Terms
-
-
-@lru_cache(maxsize=65_536)
-def is_among(source: str, patterns: tuple[str, ...]) -> bool:
-    return any(matches(source, pattern) for pattern in patterns)
+from ..engine.setup import plan_of
+from ..engine.withdrawals import Terms
 
 
 def patterns_of(setup: Setup | None) -> tuple[str, ...]:

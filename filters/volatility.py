@@ -9,7 +9,7 @@ of a squared normal, and a Metropolis step removes that approximation.
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, kernel
+from .arrays import Floats, kernel
 from .regimes import choose
 
 MIXTURE = np.array(

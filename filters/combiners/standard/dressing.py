@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ...densities import Density, StudentT
 from ..protocol import Panel
-from ..standard import Roster, Seen
+from . import Roster, Seen
 
 _PRIOR_ERRORS = 2.0  # how many of a point agent's own errors the panel's usual error is worth
 _PRIOR_DF = 4.0

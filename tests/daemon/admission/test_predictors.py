@@ -37,6 +37,7 @@ def make(make_rig):
 
 
 @pytest.mark.parametrize("agent", ["dlm", "lasso", "var", "ms_var", "rolling_sv"])
+@pytest.mark.slow
 def test_an_agent_gains_from_a_leading_indicator(make, agent):
     rig = make({"s": {"agents": agent, "predictors": "lead"}})
     own, lead = _tables()
@@ -63,6 +64,7 @@ def test_a_predictor_counts_only_from_its_release(make):
 
 @pytest.mark.parametrize("order", [(0, 1), (1, 0)])
 @pytest.mark.parametrize("timed", [False, True])
+@pytest.mark.slow
 def test_predictors_may_be_loaded_before_or_after_their_target(make, order, timed):
     whole, pieces, tables = make(), make(), _tables(30, timed)
     whole.load(*tables[0], *tables[1])

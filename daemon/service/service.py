@@ -1,4 +1,4 @@
-"""The running daemon: threads that log, apply, commit and publish, and timers.
+"""The threads that log, apply, commit and publish, and the timers.
 
 Requests wait only for the log. Everything after it can be redone from there.
 """
@@ -16,22 +16,23 @@ from typing import Self
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from ..config import InputError, Settings
-from ..config.times import SECOND, now
-from ..store import Database, StoreError, backups, files, history, log, published
-from ..store.publisher import Publisher
+from ...config import InputError, Settings
+from ...config.times import SECOND, now
+from ...store import Database, StoreError, backups, files, history, log, published
+from ...store.publisher import Publisher
+from ..admission import retention
+from ..admission.admission import Admission
+from ..admission.orders import Decision, Order, Parcel, Receipt, Request
+from ..cluster import workers
+from ..engine.backlog import Backlog
+from ..engine.engine import Engine, Work
+from ..engine.refits import MOST_HELD, Refits
+from ..engine.tracks import describe
+from ..kernels import load_kernels, load_kernels_for
+from ..metrics import Metrics
 from . import heap
-from .backlog import Backlog
-from .cluster import workers
-from .engine import retention
-from .engine.admission import Admission, Decision, Order, Parcel, Receipt, Request
-from .engine.engine import Engine, Work
-from .engine.refits import MOST_HELD, Refits
-from .engine.tracks import describe
 from .failures import Failures
 from .inbox import Inbox
-from .kernels import load_kernels, load_kernels_for
-from .metrics import Metrics
 from .pacing import Paced
 from .priority import Priority
 
@@ -52,7 +53,7 @@ class Service:
         self.submit = self._inbox.submit
         with ExitStack() as stack:
             self.database = database = stack.enter_context(Database(settings.data))
-            self._refits = Refits(*stack.enter_context(workers(settings)), self.submit)
+            self._refits = Refits(*stack.enter_context(workers(settings)), self._adopt)
             self.admission = Admission(database, settings)
             self.engine = Engine(database, self._refits, self.priority.give_way)
             self._resources = stack.pop_all()
@@ -140,6 +141,9 @@ class Service:
             self.backlog.add(entries)
         self.metrics.count_admitted(answers, entries)
         return answers
+
+    def _adopt(self, stream: str, refit: str) -> None:
+        self.submit(Decision(stream, "adopt", refit))
 
     def _apply_loop(self) -> None:
         load_kernels(self.settings)

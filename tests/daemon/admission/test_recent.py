@@ -4,8 +4,8 @@ import pytest
 from feeds import forecast, series
 
 from densecast.config import parse_events
-from densecast.daemon.engine import recent
-from densecast.daemon.engine.admission import Request
+from densecast.daemon.admission import recent
+from densecast.daemon.admission.orders import Request
 
 
 @pytest.mark.parametrize("held", [0, 2_000, 10**6])

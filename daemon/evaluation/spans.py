@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..config import InputError
-from ..config.calendars import Calendar
-from ..config.periods import Period, parse_period
+from ...config import InputError
+from ...config.calendars import Calendar
+from ...config.periods import Period, parse_period
 
 _WHOLE_NUMBERS = "integer", "year"
 

@@ -2,8 +2,8 @@ from itertools import count
 
 import pytest
 
-from densecast.daemon import backlog as module
-from densecast.daemon.backlog import Backlog
+from densecast.daemon.engine import backlog as module
+from densecast.daemon.engine.backlog import Backlog
 from densecast.store.log import Batch, Entry
 
 

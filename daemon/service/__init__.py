@@ -1,0 +1,1 @@
+"""The running daemon: its threads and timers, and how they share the process."""
