@@ -3,6 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := config daemon filters store
 
+# Python then compiles only the modules that are imported, which is a small share of those installed.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slow test-all lint bench tools compiled
 
 demo: $(VENV)/.installed $(VENV)/.kernels
@@ -18,7 +22,6 @@ test test-slow test-all: $(VENV)/.installed-test
 
 # The tests start many processes, which would otherwise each compile the same code.
 compiled: $(VENV)/.compiled-one $(VENV)/.compiled-several
-	$(BIN)/python -m compileall -q $(PACKAGES)
 
 METHODS_one := {"combiners": "auto,bps,tvw,vecm_ms,ims"}
 METHODS_several := {"multivariate": true, "combiners": "bps", "agents": "dlm,tvp_var_sv,ms_var,msdsp"}
@@ -51,9 +54,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(INSTALL) '.[$*]'
 	touch $@

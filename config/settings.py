@@ -124,6 +124,13 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
     kafka: KafkaSettings | None = None
     stream: dict[str, dict[str, Any]] = {}
 
+    def about(self, single_stream: str | None) -> Self:
+        """With that added to `tables`, whose other settings stay."""
+        if single_stream is None:
+            return self
+        tables = self.tables.model_dump() | {"single_stream": single_stream}
+        return self.model_copy(update={"tables": load_settings(None, {}, tables=tables).tables})
+
     def for_stream(self, name: str) -> StreamSettings:
         """The defaults, overridden by each `[stream."pattern"]` that matches, in order."""
         values = {field: getattr(self, field) for field in StreamSettings.model_fields}

@@ -49,6 +49,7 @@ class TableSettings(Strict):
 
     columns: dict[str, Annotated[str, AfterValidator(_check_column)]] = {}  # theirs to ours
     stream: Name | None = None  # of a table with no such column
+    single_stream: Name | None = None  # the same, and what every wide table is about
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -29,6 +29,9 @@ from .evaluation.spans import parse_bound
 from .kernels import load_kernels_for
 from .readers import Input, read_frame, read_paths
 
+Table: TypeAlias = "pd.DataFrame | pd.Series[Any]"
+
+_TABLES = pd.DataFrame, pd.Series
 _NEVER = 0  # when a backtest's events were received
 _AHEAD = 3  # groups for each worker
 _HELD_STREAMS = 16  # whose checkpoints share a commit
@@ -68,32 +71,33 @@ class Backtest:
 
 
 def backtest(
-    *inputs: pd.DataFrame | str | os.PathLike[str],
-    forecasts: pd.DataFrame | None = None,
-    observations: pd.DataFrame | None = None,
+    *inputs: "Table | str | os.PathLike[str]",
+    forecasts: "Table | None" = None,
+    observations: "Table | None" = None,
     out: str | os.PathLike[str] | None = None,
     config: str | os.PathLike[str] | None = None,
+    single_stream: str | None = None,
     streams: str | None = None,
     start: str | int | None = None,
     **settings: Any,
 ) -> Backtest:
-    """Replay tables of forecasts and observations, given as DataFrames, files or folders.
+    """Replay tables of forecasts and observations, given as DataFrames, Series, files or folders.
 
     Any setting may be a keyword, as in `combiners=["bps"]`. `streams` is a pattern of the names to
     keep, `start` the leaderboard's first period, and `out` a folder to keep the results in.
     """
     path = None if config is None else Path(config)
-    chosen = load_settings(path, **settings)
+    try:
+        chosen = load_settings(path, **settings).about(single_stream)
+    except InputError as error:  # a keyword is not a flag
+        problems = (p._replace(source=p.source and p.source.lstrip("-")) for p in error.problems)
+        raise InputError(problems) from None
     check_methods(chosen, path)
     first = parse_bound("start", start)
     named = {"forecasts": forecasts, "observations": observations}
     frames = {f"table {n}": each for n, each in enumerate(inputs, 1)} | named
-    parts = [
-        read_frame(f, name, chosen.tables)
-        for name, f in frames.items()
-        if isinstance(f, pd.DataFrame)
-    ]
-    if paths := [Path(each) for each in inputs if not isinstance(each, pd.DataFrame)]:
+    parts = [_read(f, name, chosen) for name, f in frames.items() if isinstance(f, _TABLES)]
+    if paths := [Path(each) for each in inputs if not isinstance(each, _TABLES)]:
         parts.append(read_paths(paths, chosen.tables))
     data = select(parts, streams, chosen)
     with TemporaryDirectory() as scratch:
@@ -107,6 +111,14 @@ def backtest(
         set_aside=data.set_aside,
         failed=failed,
     )
+
+
+def _read(table: Table, name: str, settings: Settings) -> Input:
+    data = read_frame(pd.DataFrame(table), name, settings.tables)
+    if name == "forecasts" and all(event.type != "forecast" for event in data.events):
+        advice = 'give single_stream="NAME" if each column is an agent'
+        raise InputError(f"forecasts has no column named agent; add one, or {advice}")
+    return data
 
 
 def select(parts: list[Input], pattern: str | None, settings: Settings) -> Input:

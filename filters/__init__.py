@@ -26,6 +26,7 @@ from .combiners import (
     make_combiner,
     make_joint_combiner,
 )
+from .combiners.sequence import combine
 from .densities import Density, Histogram, Mixture, Normal, Point, Quantiles, Samples, StudentT
 from .joint import Copula, Joint, JointMixture, JointNormal, JointPoint, JointSamples, JointStudentT
 from .methods import Info
@@ -67,6 +68,7 @@ __all__ = [
     "Samples",
     "Scores",
     "StudentT",
+    "combine",
     "make_agent",
     "make_combiner",
     "make_joint_agent",

@@ -1,5 +1,6 @@
 """`densecast backtest`"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ from typer import Exit, Option
 
 from ...store import published
 from . import options
-from .terminal import print_table, progress_bar, report_set_aside, warn
+from .terminal import print_table, progress_bar, report_set_aside, report_unpaired, warn
 
 
 def backtest(
@@ -18,6 +19,7 @@ def backtest(
     benchmarks: options.Benchmarks = None,
     agents: options.Agents = None,
     horizons: options.Horizons = None,
+    single_stream: options.SingleStream = None,
     streams: options.Streams = None,
     start: Annotated[str | None, Option(metavar="PERIOD", help="First period to rank.")] = None,
     seed: Annotated[int | None, Option(help="Of the random numbers.", show_default="0")] = None,
@@ -33,8 +35,9 @@ def backtest(
     methods["horizons"] = horizons
     settings = options.checked_settings(config, seed=seed, threads=threads, **methods)
     first = parse_bound("start", start)
-    data = select([read_paths(paths, settings.tables)], streams, settings)
+    data = select([read_paths(paths, settings.about(single_stream).tables)], streams, settings)
     report_set_aside(data.set_aside)
+    report_unpaired(data.events, settings)
     known = {getattr(event, "agent", None) for event in data.events} | set(settings.agents)
     for name in set(settings.benchmarks) - known:
         warn(f"warning: no agent is called {name!r}, so there is no such benchmark")
@@ -46,7 +49,8 @@ def backtest(
         [(late,)] = connection.execute("SELECT count(*) FROM agent_forecasts WHERE late").fetchall()
     if late:
         warn(f"{late} forecasts were issued after their outcome, and were not used")
-    print(f"The results are in {out / published.FILE}.\n")
+    charts = f"densecast report --data {shlex.quote(str(out))}"
+    print(f"The results are in {out / published.FILE}. For charts, run: {charts}\n")
     if table.empty:
         print("Nothing was scored: no period in range has both a forecast and an observation.")
     else:

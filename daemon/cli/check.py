@@ -8,7 +8,7 @@ from typer import Argument
 
 from ...config import InputError
 from . import options
-from .terminal import report_set_aside
+from .terminal import report_set_aside, report_unpaired
 
 
 def check(
@@ -16,6 +16,7 @@ def check(
         list[Path] | None, Argument(metavar="[PATH]...", help="Input files, or a .toml config.")
     ] = None,
     config: options.Config = None,
+    single_stream: options.SingleStream = None,
 ) -> None:
     """Validate a config and input files, and store nothing."""
     configs = [path for path in paths or () if path.suffix.lower() == ".toml"]
@@ -31,8 +32,9 @@ def check(
         from ..backtesting import logged
         from ..readers import read_paths
 
-        data = read_paths(inputs, settings.tables)
+        data = read_paths(inputs, settings.about(single_stream).tables)
         report_set_aside(data.set_aside)
+        report_unpaired(data.events, settings)
         with TemporaryDirectory() as scratch, logged(data, settings, Path(scratch)):
             forecasts = sum(event.type == "forecast" for event in data.events)
             print(

@@ -32,6 +32,14 @@ Horizons = Annotated[
 Streams = Annotated[
     str | None, Option(metavar="PATTERN", help="Only the streams that match, such as 'us/*'.")
 ]
+SingleStream = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="The files are all about this stream: one column of numbers is its outcomes, "
+        "and several are its agents.",
+    ),
+]
 Benchmarks = Annotated[str | None, Option(metavar="A,B", help="Agents to score but not combine.")]
 
 

@@ -28,6 +28,7 @@ def run(
         list[Path] | None,
         Option(metavar="PATH", help="A folder or file to read as it changes. May be repeated."),
     ] = None,
+    single_stream: options.SingleStream = None,
 ) -> None:
     """Run the daemon until it is told to stop."""
     from ..http.server import serve
@@ -36,6 +37,7 @@ def run(
     methods["horizons"] = horizons
     where = {"host": host, "port": port, "allow_anonymous": allow_anonymous}
     settings = options.checked_settings(config, data=data, **where, **methods)
+    settings = settings.about(single_stream)
     settings = _with_feeds(settings, config.parent if config else Path(), watch or [])
     logs.configure_daemon(settings)
     if settings.allow_anonymous and not (settings.tokens or is_loopback(settings.host)):

@@ -14,13 +14,14 @@ def send(
     paths: options.Paths,
     url: options.Url = None,
     config: options.Config = None,
+    single_stream: options.SingleStream = None,
     tls_ca: options.Authority = None,
 ) -> None:
     """Send files to a running daemon as history, and wait until its forecasts reflect them."""
     from ..pieces import History
     from ..readers import read_paths
 
-    settings = load_settings(config, tls_ca=tls_ca)
+    settings = load_settings(config, tls_ca=tls_ca).about(single_stream)
     data = read_paths(paths, settings.tables)
     report_set_aside(data.set_aside)
     accepted, restamped, limit = 0, 0, settings.max_body_bytes

@@ -9,9 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ...config import limits
+from ...config import Event, Settings, limits
 from ...config.errors import Problem
 
+_KINDS = "forecast", "observation"
 _UNLIMITED = 100_000  # columns, so that output to a pipe is never cut or wrapped
 
 
@@ -29,7 +30,25 @@ def report_set_aside(problems: list[Problem]) -> None:
             f"{firsts[k]}" + f"; and {n - 1} more like it" * (n > 1) for k, n in counts.items()
         ]
     if problems:
-        warn("\n".join([f"set aside ({len(problems)}):", *lines]))
+        warn("\n".join([f"set aside or noted ({len(problems)}):", *lines]))
+
+
+def report_unpaired(events: Sequence[Event], settings: Settings) -> None:
+    """Input in which no forecast meets an outcome is valid, but seldom what was meant."""
+    forecast, observed = ({e.stream for e in events if e.type == kind} for kind in _KINDS)
+    if not observed or forecast & observed:
+        return
+    if any(settings.for_stream(name).with_group_agents().agents for name in observed):
+        return
+    found = f"forecasts of {_some(forecast)}" if forecast else "no forecasts"
+    warn(
+        f"warning: there are observations of {_some(observed)}, and {found}. If the files are all "
+        "about one thing, give --single-stream NAME. To forecast from the data, give --agents."
+    )
+
+
+def _some(names: set[str]) -> str:
+    return ", ".join(map(repr, sorted(names)[:4])) + ", ..." * (len(names) > 4)
 
 
 def progress_bar() -> progress.Progress:

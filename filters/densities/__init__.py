@@ -29,7 +29,7 @@ __all__ = [
 ]
 
 _KINDS: dict[str, Callable[..., Density]] = {
-    "normal": lambda mean, sd: Normal(mean, sd),
+    "normal": Normal,
     "student_t": StudentT,
     "samples": Samples,
     "quantiles": Quantiles,

@@ -16,10 +16,15 @@ _FARTHEST = 1e100  # in scales; keeps the square of a distance finite
 _LAST_SCORE = 40.0  # past the normal score of any level but 0 and 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Normal(Density):
     loc: float
     scale: float
+
+    def __init__(self, mean: float, sd: float) -> None:
+        if not sd > 0:
+            raise ValueError(f"sd is {sd}; it must be above 0")
+        vars(self).update(loc=mean, scale=sd)
 
     def cdf(self, x: ArrayLike) -> Floats:
         return ndtr(standardise(x, self.loc, self.scale))

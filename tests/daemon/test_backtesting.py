@@ -60,6 +60,7 @@ def test_a_backtest_never_replaces_a_daemons_store(rig):
         backtest(*frames("a", length=2), out=rig.folder)
 
 
+@pytest.mark.slow
 def test_bps_beats_the_equal_pool_on_the_us_macro_agents(datasets):
     result = backtest(datasets / "us-macro-agents" / "marginals", combiners=["bps"])
     scores = result.scores.query("period >= '2001'")
@@ -73,6 +74,7 @@ def test_bps_beats_the_equal_pool_on_the_us_macro_agents(datasets):
     assert 0.86 <= finals.observed.between(finals.q05, finals.q95).mean() <= 0.94
 
 
+@pytest.mark.slow
 def test_joint_bps_matches_the_published_accuracy_on_the_us_macro_agents(datasets):
     """The MSFEs are those of McAlinn et al.'s Table 1."""
     table = {"inflation": 0.0130, "wage": 0.1063, "unemployment": 0.0207}
@@ -97,3 +99,16 @@ def test_joint_bps_matches_the_published_accuracy_on_the_us_macro_agents(dataset
 def test_a_method_of_ones_own_that_cannot_be_used_is_named(path, words):
     with pytest.raises(InputError, match=words):
         backtest(*frames("a", length=2), combiners=["mine"], combiner={"mine": {"method": path}})
+
+
+def test_a_frame_of_agents_and_a_series_of_outcomes_are_about_a_single_stream():
+    quarters = pd.period_range("2020Q1", periods=3, freq="Q")
+    agents = pd.DataFrame({"a": [1.0, 2, 3], "b": [3.0, 4, 5]}, quarters)
+    given = {"forecasts": agents, "observations": pd.Series([2.5, 3.5], quarters[:2])}
+    with pytest.raises(InputError, match='give single_stream="NAME"'):
+        backtest(**given)
+    with pytest.raises(InputError, match=r"^particles: particles is not a known field"):
+        backtest(**given, particles=5)
+    result = backtest(**given, single_stream="gdp", combiners=["equal_pool"])
+    pooled = result.scores.query("role == 'combiner'")
+    assert pooled[["stream", "error"]].to_numpy().tolist() == [["gdp", 0.5]] * 2

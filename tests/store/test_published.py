@@ -170,6 +170,7 @@ def test_merged_parts_stay_for_a_while_even_if_no_lock_shows(sealed, monkeypatch
         assert _contents(reader) == before
 
 
+@pytest.mark.slow
 def test_a_reader_keeps_its_parts_and_no_others_until_it_closes_even_over_a_restart(sealed, hasty):
     command = [sys.executable, "-c", _READER, sealed.folder / published.FILE]
     with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True, bufsize=1) as reader:

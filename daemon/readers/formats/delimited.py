@@ -40,7 +40,9 @@ def _needs_no_code_page(data: bytes, name: str, subject: str, settings: TableSet
     names = {
         each for x in events for each in (x.stream, getattr(x, "agent", ""), *(x.variables or ()))
     }
-    return all(each.isascii() for each in names - {subject, settings.stream})
+    return all(
+        each.isascii() for each in names - {subject, settings.stream, settings.single_stream}
+    )
 
 
 def _read_text(text: str, name: str, subject: str, collector: Collector) -> None:

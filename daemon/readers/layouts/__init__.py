@@ -11,7 +11,7 @@ from ..values.dates import is_dated
 from .drafts import Draft, add_drafts
 from .forecasts import read_forecasts
 from .observations import read_long
-from .panels import read_panel
+from .panels import is_side_by_side, read_panel
 from .records import list_columns, misnamed
 from .wide import read_wide
 
@@ -40,6 +40,8 @@ def read_table(table: Table, collector: Collector) -> list[Draft]:
             + misnamed("period"),
             table.name,
         )
+    if table.settings.single_stream and is_side_by_side(table):
+        layout = read_panel
     drafts = list(layout(trim_margins(table)))
     if not table.rows:
         table.note("there are no rows under the header", "empty_file")

@@ -14,7 +14,7 @@ Names = Sequence[str | None]
 
 def read_long(table: Table) -> Iterator[Draft]:
     require(table, ("period", "value"), "observations")
-    if "stream" not in table.keys and not table.settings.stream:
+    if "stream" not in table.keys and not (table.settings.stream or table.settings.single_stream):
         # pandas' `melt` gives this name to what were a wide table's columns.
         table = replace(table, roles=["stream" if x == "variable" else x for x in table.keys])
     streams = read_streams(table, may_be_unnamed=table.subject is not None)

@@ -1,10 +1,12 @@
-"""Point forecasts side by side: a column for each agent, beside a column of outcomes."""
+"""Point forecasts side by side: a column for each agent, and perhaps one of outcomes."""
 
 import re
 from collections.abc import Iterator
 
-from ....config.tables import advise
+from ....config.tables import COLUMNS, advise
 from ..inputs import refusal
+from ..tables.cells import holds_words
+from ..tables.columns import PART_NAMES
 from ..tables.table import Table
 from ..values.dates import read_periods, read_times
 from ..values.numbers import read_numbers
@@ -18,6 +20,7 @@ from .records import (
     require,
     whole_horizon,
 )
+from .wide import is_part_of_a_year
 
 _KNOWN = ("stream", "variable", "period", "horizon", "issued_at", "as_of", "actual")
 _NOT_A_FORECAST = re.compile(
@@ -26,8 +29,17 @@ _NOT_A_FORECAST = re.compile(
 )
 
 
+def is_side_by_side(table: Table) -> bool:
+    """Of a table about one stream: whether its columns are agents, though none holds outcomes."""
+    if set(table.keys) & {*COLUMNS} - {"period", "horizon", "issued_at"}:
+        return False
+    columns = [x for x in table.others(_KNOWN) if not holds_words(table.distinct(x))]
+    titles = [table.title(x) for x in columns if table.keys[x] not in ("", *PART_NAMES)]
+    return len(titles) > 1 and not any(map(is_part_of_a_year, titles))
+
+
 def read_panel(table: Table) -> Iterator[Draft]:
-    require(table, ("period", "actual"), "forecasts beside their outcome")
+    require(table, ("period",), "forecasts side by side")
     agents = _agent_columns(table)
     streams = read_streams(table, may_be_unnamed=True)
     variables = read_variables(table, streams)

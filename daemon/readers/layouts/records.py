@@ -33,11 +33,11 @@ def read_streams(table: Table, *, may_be_unnamed: bool) -> list[str | None]:
     """Each row's stream: from its column, the `stream` setting, or the name of the file."""
     if "stream" in table.keys:
         return table.names("stream")
-    name, advice = table.settings.stream, advise('stream = "NAME"')
+    name, advice = table.settings.stream or table.settings.single_stream, advise('stream = "NAME"')
     if name is None and not may_be_unnamed:
         raise refusal(
             f"there is no column named stream among {list_columns(table)}; if the table is about "
-            f"one stream, {advice}; {misnamed('stream')}",
+            f"one stream, give --single-stream NAME, or {advice}; {misnamed('stream')}",
             table.name,
         )
     if name is None:

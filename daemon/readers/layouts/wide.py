@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ....config.periods import parse_period
 from ....config.tables import advise
+from ..inputs import refusal
 from ..tables.table import Table
 from ..values.dates import is_period, read_periods
 from ..values.numbers import read_numbers
@@ -18,12 +19,17 @@ def read_wide(table: Table) -> Iterator[Draft]:
     periods = read_periods(table, table.find("period"))
     columns = dict(zip(streams.values(), read_numbers(table, list(streams)), strict=True))
     _refuse_repeats(table, periods, list(columns.values()))
-    parts = [title for title in columns if _is_part_of_a_year(title)]
+    parts = [title for title in columns if is_part_of_a_year(title)]
     if len(parts) in (4, 12) and all(parse_period(x).unit == "year" for x in periods if x):
         if ignored := ", ".join(title for title in columns if title not in parts):
             table.note(f"these columns are ignored: {ignored}", "ignored_columns")
         return _by_part(table, periods, {title: columns[title] for title in parts})
-    return _by_stream(table, periods, columns | apply_codes(table, codes, periods, columns))
+    columns |= apply_codes(table, codes, periods, columns)
+    if name := table.settings.single_stream:
+        if len(columns) > 1:
+            raise refusal(f"it has several columns of numbers; keep that of {name}", table.name)
+        columns = dict(zip([name], columns.values(), strict=False))
+    return _by_stream(table, periods, columns)
 
 
 def _by_stream(table: Table, periods: list[str | None], columns: Columns) -> Iterator[Draft]:
@@ -36,7 +42,7 @@ def _by_stream(table: Table, periods: list[str | None], columns: Columns) -> Ite
                     yield Draft({**raw, "value": value}, (row,), title)
 
 
-def _is_part_of_a_year(title: str) -> bool:
+def is_part_of_a_year(title: str) -> bool:
     spelled = f"2000 {title}"
     return is_period(spelled) and parse_period(spelled).unit in ("quarter", "month")
 

@@ -47,6 +47,7 @@ def test_an_agent_gains_from_a_leading_indicator(make, agent):
 
 
 @pytest.mark.parametrize("timed", [False, True])
+@pytest.mark.slow
 def test_a_predictors_future_moves_no_earlier_forecast(make, timed):
     (own, lead), one, other = _tables(timed=timed), make(), make()
     one.load(*own, *lead)
@@ -74,6 +75,7 @@ def test_predictors_may_be_loaded_before_or_after_their_target(make, order, time
     assert not pieces.problems()
 
 
+@pytest.mark.slow
 def test_a_live_predictor_revises_the_open_forecast(make):
     rig, whole, (own, lead) = make(), make(), _tables()
     news = observation(month(LENGTH - 1), 2.0, "lead")
@@ -87,6 +89,7 @@ def test_a_live_predictor_revises_the_open_forecast(make):
     assert not rig.problems()
 
 
+@pytest.mark.slow
 def test_naming_predictors_later_brings_in_their_past(make):
     changed, fresh, (own, lead) = make({"s": {"agents": "dlm"}}), make(), _tables()
     for rig in (changed, fresh):
@@ -122,6 +125,7 @@ def test_a_missing_predictor_stops_nothing(make):
     ("groups", "agents"),
     [({"good": "lead", "idle": "noise"}, ["good", "idle"]), (2, ["cluster_1", "cluster_2"])],
 )
+@pytest.mark.slow
 def test_each_group_of_predictors_becomes_an_agent(make, groups, agents):
     rig = make({"s": {"predictor_groups": groups}}, agent={"dlm": {"cluster_after": 12}})
     own, lead = _tables()

@@ -9,6 +9,7 @@ from densecast.daemon.admission.orders import Request
 
 
 @pytest.mark.parametrize("held", [0, 2_000, 10**6])
+@pytest.mark.slow
 def test_a_repeat_is_known_whether_or_not_its_period_is_in_memory(make_rig, monkeypatch, held):
     monkeypatch.setattr(recent, "_HELD_BYTES", held)
     rig, events = make_rig(combiners="median"), series(3)

@@ -65,6 +65,17 @@ def test_files_sent_to_a_daemon_score_as_in_a_backtest(files, backtested, tmp_pa
     assert (gone.returncode, "cannot reach" in gone.stderr) == (1, True)
 
 
+def test_a_sheet_of_forecasters_meets_a_download_once_the_warning_is_followed(tmp_path):
+    (tmp_path / "ours.csv").write_text("quarter,staff,bridge\n2024Q1,1,2\n2024Q2,2,4\n")
+    (tmp_path / "fred.csv").write_text("observation_date,A191RL\n2024-01-01,1.6\n")
+    command = "backtest", "ours.csv", "fred.csv", "--out", "out", "--combiners", "equal_pool"
+    assert "and no forecasts. If the files" in densecast(*command, cwd=tmp_path).stderr
+    done = densecast(*command, "--single-stream", "gdp", cwd=tmp_path)
+    assert (done.returncode, "warning" in done.stderr) == (0, False)
+    latest = _query(tmp_path / "out", "SELECT stream, period, mean FROM latest_forecasts")
+    assert latest == [{"stream": "gdp", "period": "2024Q2", "mean": 3}]
+
+
 def test_query_prints_each_format_from_a_folder_that_has_moved(backtested, tmp_path):
     moved = shutil.copytree(backtested[0], tmp_path / "moved")
     sql = """

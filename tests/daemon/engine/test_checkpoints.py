@@ -71,6 +71,7 @@ def test_a_damaged_checkpoint_is_rebuilt_from_the_log(pair, damage, pruned, capl
     assert damaged.problems() == []
 
 
+@pytest.mark.slow
 def test_damage_to_the_kept_checkpoint_too_is_named(pair):
     rig, _ = pair
     _prune(rig)
@@ -95,6 +96,7 @@ def test_pruning_shrinks_the_log_and_changes_no_result(pair):
     assert pruned.problems() == []
 
 
+@pytest.mark.slow
 def test_a_period_with_a_recent_event_is_kept_with_all_after_it(pair):
     rig, _ = pair
     rig.post(observation(month(3), 3.0, "g/y"))
@@ -105,6 +107,7 @@ def test_a_period_with_a_recent_event_is_kept_with_all_after_it(pair):
     assert dict(rig.rows(counts)) == {"g/x": 25, "g/y": 37}
 
 
+@pytest.mark.slow
 def test_history_that_is_sent_again_after_pruning_is_a_repeat(pair):
     rig, _ = pair
     _prune(rig)
@@ -126,6 +129,7 @@ def test_a_pruned_stream_is_rebuilt_from_what_it_has_kept(pair):
     assert rig.problems() == []
 
 
+@pytest.mark.slow
 def test_verify_notices_a_wrong_row_after_the_kept_checkpoint(pair):
     rig, _ = pair
     _prune(rig)

@@ -12,6 +12,7 @@ EVERYTHING = ("forecasts", "final_forecasts", "scores", "weights", "diagnostics"
 
 
 @pytest.mark.parametrize("checkpoint", [True, False])
+@pytest.mark.slow
 def test_a_restart_changes_no_result(make_rig, monkeypatch, checkpoint):
     monkeypatch.setattr(engine, "CHECKPOINT_EVERY", 50)
     events = [*series(30), observation(month(20), 1), *series(34, seed=1)[120:]]

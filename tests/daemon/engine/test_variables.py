@@ -106,6 +106,7 @@ def test_history_of_several_variables_may_come_in_any_order(make_rig):
     assert pieces.problems() == []
 
 
+@pytest.mark.slow
 def test_a_joint_combiner_learns_the_same_from_variables_that_come_apart(make_rig):
     together, apart = (
         make_rig(combiners="bps", combiner={"bps": {"min_diversity": 0}}) for _ in "12"

@@ -241,6 +241,7 @@ def test_a_table_names_variables_only_where_there_are_several(tmp_path, form):
     assert found == [("one", None), ("two", "x"), ("two", "y")]
 
 
+@pytest.mark.slow
 def test_a_live_round_takes_what_came_by_its_end_and_nothing_later(make_rig, hub, tmp_path):
     rig = make_rig(combiners=["bma"], agents=["random_walk"])
 

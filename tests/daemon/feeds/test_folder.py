@@ -12,6 +12,7 @@ from densecast.daemon.admission.orders import Request
 from densecast.daemon.feeds import delivery, intake
 
 
+@pytest.mark.slow
 def test_a_growing_file_adds_only_what_is_new_across_restarts(bench):
     rows = ["s,1,10", "s,1,11", "s,2,20", "s,1,10", "s,3,30"]
     for count in range(1, len(rows) + 1):

@@ -27,6 +27,7 @@ def _feeds(daemon):
     return {feed["feed"]: feed for feed in daemon.get("/v1/feeds")}
 
 
+@pytest.mark.slow
 def test_feeds_run_show_their_health_and_keep_their_place_through_a_kill(tmp_path):
     (tmp_path / "inbox").mkdir()
     outcomes = "stream,period,value\ngdp,2025Q1,1\ngdp,2025Q1,2\ngdp,2025Q2,0\n"

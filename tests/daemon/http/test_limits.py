@@ -86,6 +86,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_a_request_past_a_limit_is_refused_by_name_and_leaves_no_trace(plain, case):
     make, status, cause = CASES[case]
     body = make()

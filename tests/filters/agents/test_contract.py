@@ -97,6 +97,7 @@ def long(name):
 
 
 @every_agent
+@pytest.mark.slow
 def test_agent_abstains_at_first_and_is_sensible_as_soon_as_it_speaks(name):
     run, y = ordinary(name), series(40, 0.7)
     assert run.agent.predict(run.agent.start(), 1, np.random.default_rng(0)) is None
@@ -144,6 +145,7 @@ def test_density_is_small_and_survives_json(name, steps):
 
 @every_agent
 @pytest.mark.parametrize(("factor", "shift"), [(1e90, 0), (1e-6, 0), (1, 1e6)])
+@pytest.mark.slow
 def test_forecasts_follow_a_change_of_units(name, factor, shift):
     """Adding 1e6 rounds the data by 1e-10, which an iterative fit may magnify."""
     x, z = {"x": series(40, 0.5, seed=1) / factor - shift}, series(40, 0.5, seed=9) * 1e3 + shift
@@ -179,6 +181,7 @@ def test_state_stops_growing(name):
 
 
 @every_agent
+@pytest.mark.slow
 def test_agent_recovers_from_a_collapse_and_rebound(name):
     y = series(300) if name == "mean" else series(300, 1.0)
     y[200:203] += [-15, -60, -25]
@@ -192,6 +195,7 @@ def test_agent_recovers_from_a_collapse_and_rebound(name):
 
 
 @pytest.mark.parametrize("name", FOLLOWERS)
+@pytest.mark.slow
 def test_agent_follows_a_trending_level(name):
     """A random walk misses by sqrt(2), and the true model by 1."""
     y = 500 + np.cumsum(1 + series(80))
@@ -201,6 +205,7 @@ def test_agent_follows_a_trending_level(name):
 
 
 @pytest.mark.parametrize("name", FOLLOWERS)
+@pytest.mark.slow
 def test_gaps_do_not_inflate_the_spread(name):
     y, rng = series(1_000, 1.0), np.random.default_rng(1)
     times = np.cumsum(rng.choice([1, 2, 30], 90, p=[0.75, 0.15, 0.1]))

@@ -227,6 +227,7 @@ def test_every_kind_of_density_is_combined(combiner, kinds):
 
 @pytest.mark.parametrize("when", [0, 19])
 @pytest.mark.parametrize("size", [50, 1e50])
+@pytest.mark.slow
 def test_absurd_outcome_of_one_variable_is_got_over(combiner, when, size):
     cases = simulate(45)
     cases[when].observed["b"] += size

@@ -22,6 +22,27 @@ def test_each_column_beside_the_outcome_is_an_agent(read):
     assert "point forecasts: ARIMA, model" in notes(found)
 
 
+def test_several_columns_about_a_single_stream_are_agents_and_one_is_its_outcome(read):
+    sheet = read("Quarter,Staff,Bridge,Notes", "2024Q1,1,2,ok", "2024Q2,3,,", single_stream="gdp")
+    assert points(sheet) == [
+        ("gdp", "Staff", "2024Q1", 1),
+        ("gdp", "Bridge", "2024Q1", 2),
+        ("gdp", "Staff", "2024Q2", 3),
+    ]
+    assert observations(sheet) == []
+    download = read("observation_date,A191RL,note", "2024-01-01,1.6,first", single_stream="gdp")
+    assert (points(download), observations(download)) == ([], [("gdp", "2024-01-01", 1.6)])
+    rows = read("date,model,forecast", "2015,a,1", single_stream="gdp")
+    assert points(rows) == [("gdp", "a", "2015", 1)]
+
+
+def test_a_single_streams_quarters_are_not_taken_for_agents(read):
+    found = read("year,Q1,Q2,Q3,Q4", "2015,1,2,3,4", single_stream="gdp")
+    assert observations(found) == [("gdp", f"2015Q{n}", n) for n in (1, 2, 3, 4)]
+    with pytest.raises(InputError, match="several columns of numbers; keep that of gdp"):
+        read("year,Q1,Q2", "2015,1,2", single_stream="gdp")
+
+
 def test_streams_and_horizons_may_have_columns(read):
     found = read("series,period,h,y,ar", "a,7,1,5,4", "a,7,2,5,3", columns={"y": "actual"})
     assert [event.horizon for event in found.events[:2]] == [1, 2]

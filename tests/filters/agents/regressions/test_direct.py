@@ -111,6 +111,7 @@ def test_pca_takes_as_many_components_as_the_target_needs():
 
 @pytest.mark.parametrize("name", DIRECT)
 @pytest.mark.parametrize("steps", [1, 3])
+@pytest.mark.slow
 def test_forecasts_of_a_regression_are_calibrated(name, steps):
     x, agent = noise(600, 4), make_agent(name, **({"steps": [steps]} if name == "lasso" else {}))
     y = signal.lfilter([1], [1, -0.6], noise(600, seed=2) + np.roll(x[:, 0], 1))

@@ -153,6 +153,7 @@ def test_bad_lags_are_refused_by_name(lags):
 
 
 @pytest.mark.parametrize("name", AUTHORS)
+@pytest.mark.slow
 def test_paper_settings_rebuild_the_agents_of_mcalinn_et_al(datasets, name):
     folder = datasets / "us-macro-agents"
     agent = make_joint_agent("tvp_var", lags=AUTHORS[name], priors="paper")

@@ -68,6 +68,7 @@ def test_one_regime_without_a_prior_is_least_squares():
 
 @pytest.mark.parametrize("weighting", ["standard", "unrestricted", "restricted"])
 @pytest.mark.parametrize("steps", [1, 4])
+@pytest.mark.slow
 def test_forecasts_of_its_own_model_are_calibrated(one, weighting, steps):
     (y, _, after), agent = one, make_agent("ms_var", weighting=weighting)
     origins = range(100, len(y) - steps, max(steps, 2))

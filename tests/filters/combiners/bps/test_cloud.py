@@ -113,6 +113,7 @@ def test_pits_are_uniform_on_data_from_the_model():
     assert uniformity(WIDE_PRIORS, WIDE_PRIORS) > 1e-3
 
 
+@pytest.mark.slow
 def test_pits_are_not_uniform_on_data_from_another_model():
     assert uniformity(WIDE_PRIORS | {"residual_variance": 1.5}, WIDE_PRIORS) < 1e-3
 

@@ -33,6 +33,7 @@ def make_joint(**settings):
 
 
 @VARIANTS
+@pytest.mark.slow
 def test_variant_copes_with_a_changing_panel_and_an_absurd_outcome(settings):
     cases = simulate(70, noise=(0.3,) * 14, kinds=list(KINDS))
     cases = [
