@@ -26,7 +26,7 @@ MOMENTS = {  # and the function that the daemon is then in
     "anything": "die_within",
     "logging events": "admit",
     "a refit": "refit",
-    "committing results": "_write_next",
+    "committing results": "_write_turn",
     "a checkpoint": "_save",
     "publishing": "publish",
 }

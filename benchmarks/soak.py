@@ -4,9 +4,9 @@ Usage: python benchmarks/soak.py [PERIODS]
 
 Each period has 1,000 events: 39 agents on 24 streams of a group under `auto`, and three agents on
 ten streams, of which one has `bps` too. A subscriber, an SQL reader and a scraper stay attached.
-Latency is that of a period's request, with its results. The daemon is never restarted: a restart
-is timed on a copy of its folder, as a kill would have left it, up to the next period's results.
-A shared machine's speed drifts, so each time is also given over that of some fixed work beside it.
+Latency is that of a period's request, with its results. A shared machine's speed drifts, so it is
+also given over the time of some fixed work beside it. The daemon is never restarted: its folder is
+copied as a kill would have left it, and in the end the two copies take turns to be started.
 """
 
 import shutil
@@ -29,6 +29,7 @@ from suite.figures import seconds
 from densecast.daemon import Client
 
 STREAMS = {f"hub/{n}": 39 for n in range(24)} | {f"small{n}": 3 for n in range(10)}
+RESTARTS = 5
 CONFIG = 'combiners = ["auto"]\n[stream.small0]\ncombiners = ["auto", "bps"]\n'
 
 
@@ -60,30 +61,29 @@ def read(url: str, folder: Path, done: threading.Event) -> None:
             reader.execute("FROM latest_forecasts; SELECT max(id) FROM forecasts").fetchall()
 
 
-def restart_seconds(
-    daemon: Running, folder: Path, period: int, *arguments: str
-) -> tuple[float, float]:
-    """The faster of two, while the first daemon stands still, and the time of the fixed work."""
-    copy, times = folder.with_name("copy"), []
+def copy_as_if_killed(daemon: Running, folder: Path, copy: Path) -> None:
     daemon.process.send_signal(signal.SIGSTOP)
     try:
-        for _ in range(2):
-            shutil.copytree(folder, copy)
-            started = time.perf_counter()
-            with running(copy, *arguments) as second, Client(second.url) as client:
-                post(client, period)
-                times.append(
-                    (time.perf_counter() - started, median(fixed_work() for _ in range(25)))
-                )
-            shutil.rmtree(copy)
+        shutil.copytree(folder, copy)
     finally:
         daemon.process.send_signal(signal.SIGCONT)
-    return min(times)
+
+
+def restart_seconds(copy: Path, period: int, *arguments: str) -> float:
+    """Up to the next period's results."""
+    folder = shutil.copytree(copy, copy.with_name("restarted"))
+    started = time.perf_counter()
+    with running(folder, *arguments) as daemon, Client(daemon.url) as client:
+        post(client, period)
+        taken = time.perf_counter() - started
+    shutil.rmtree(folder)
+    return taken
 
 
 def soak(folder: Path, periods: int) -> pd.DataFrame:
     (config := folder.with_suffix(".toml")).write_text(CONFIG)
     arguments, done, rows, size = ("--config", str(config)), threading.Event(), {}, periods // 10
+    copies = {tenth: folder.with_name(f"tenth{tenth}") for tenth in (2, 10)}
     with ThreadPoolExecutor() as pool, running(folder, *arguments) as daemon:
         readers = pool.submit(subscribe, daemon.url), pool.submit(read, daemon.url, folder, done)
         with Client(daemon.url) as client:
@@ -97,14 +97,17 @@ def soak(folder: Path, periods: int) -> pd.DataFrame:
                     "latency / fixed": latency / fixed,
                     "files": sum(each.is_file() for each in folder.rglob("*")),
                 }
-                if tenth in (2, 10):
-                    restart, fixed = restart_seconds(daemon, folder, own.stop, *arguments)
-                    rows[tenth] |= {"restart": restart, "restart / fixed": restart / fixed}
+                if tenth in copies:
+                    copy_as_if_killed(daemon, folder, copies[tenth])
                 print(f"tenth {tenth}: {rows[tenth]}", file=sys.stderr)
         done.set()
         readers[1].result()
     readers[0].result()
-    table = pd.DataFrame(rows).T
+    restarts = [
+        {tenth: restart_seconds(copy, tenth * size, *arguments) for tenth, copy in copies.items()}
+        for _ in range(RESTARTS)
+    ]
+    table = pd.DataFrame(rows).T.assign(restart=pd.DataFrame(restarts).median())
     table.loc["last / second"] = table.loc[10] / table.loc[2]
     return table
 

@@ -63,7 +63,7 @@ class Writer:
                 self._open = _Turn(turn.number + bool(turn.progress))
             if turn.progress:
                 try:
-                    self._write(turn)
+                    self._write_turn(turn)
                 except BaseException:
                     self._failed = turn
                     raise
@@ -74,10 +74,10 @@ class Writer:
         if results.last_turn(self._database) == turn.number:
             self.last_id = results.last_id(self._database)  # its commit raised, and yet lasted
         else:
-            self._write(turn)
+            self._write_turn(turn)
         self._failed = None
 
-    def _write(self, turn: _Turn) -> None:
+    def _write_turn(self, turn: _Turn) -> None:
         database = self._database
         with database.transaction():
             rows = (row for output in turn.outputs.values() for row in output.rows)
