@@ -202,3 +202,13 @@ def test_pits_are_uniform_on_data_from_the_model(settings):
         pits += [float(each.density.cdf(y)) for each, y in zip(predictions, ys, strict=True)]
     assert stats.kstest(pits, "uniform").pvalue > 1e-3
     assert np.var(stats.norm.ppf(pits)) == pytest.approx(1, abs=4 * np.sqrt(2 / len(pits)))
+
+
+@pytest.mark.parametrize("size", [0.2, 0.7])
+def test_a_short_proposal_keeps_the_prior(size):
+    """Tuning takes the moves of the tests above to size 1, which is a fresh draw."""
+    combiner, state = reference.short_run()
+    rng = np.random.default_rng(0)
+    chains = sampler.Chains(Model(combiner.settings), state.window, rng)
+    moved = chains._stir(rng.normal(3, 2, DRAWS), size, 3.0, 2.0)
+    assert stats.kstest(moved, stats.norm(3, 2).cdf).pvalue > 0.001
