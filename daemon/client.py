@@ -146,6 +146,9 @@ class Client:
             answer = response.json()
             if response.is_success:
                 return answer
+            if response.status_code == 401:
+                why = "the token is missing or wrong; set DENSECAST_TOKEN"
+                raise DaemonError(f"{self.url} refused: {why}", 401)
             if response.status_code == 422:
                 problems = [Problem(**problem) for problem in answer["problems"]]
             else:

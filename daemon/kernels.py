@@ -3,6 +3,7 @@
 The compiler never gives back its memory, 130 MB or more, so it runs in a process of its own.
 """
 
+import logging
 import subprocess
 import sys
 import threading
@@ -25,6 +26,8 @@ from .engine.setup import make_method, plan_of
 
 _METHODS = {"combiners", "combiner", "agents", "agent", "multivariate"}
 _READINGS = 40  # enough for every agent to leave its fallback
+
+logger = logging.getLogger(__name__)
 
 _loaded: set[str] = set()
 _loading = threading.Lock()
@@ -61,6 +64,7 @@ def load_kernels(settings: StreamSettings) -> None:
             with event.install_listener("numba:compile", _StopCompiling()):
                 _exercise(settings)
         except _NotCached:
+            logger.info("compiling the methods, once; this takes about a minute")
             with suppress(OSError):  # then they are compiled here
                 subprocess.run([sys.executable, "-P", "-m", __name__, given], capture_output=True)
             _exercise(settings)

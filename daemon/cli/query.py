@@ -14,6 +14,7 @@ from typer import Argument, Option
 
 from ...config import InputError, load_settings
 from ...store import published
+from ...store.views import VIEWS
 from . import options
 from .terminal import print_table
 
@@ -42,6 +43,8 @@ def query(
                 for n, kind in enumerate(result.types, 1)
             ]
             names, rows = result.columns, result.project(", ".join(columns)).fetchall()
+        except duckdb.CatalogException as error:
+            raise InputError(f"{error}\nThe views are {', '.join(VIEWS)}.") from None
         except duckdb.Error as error:
             raise InputError(str(error)) from None
     if format == "table":
