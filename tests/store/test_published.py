@@ -158,6 +158,7 @@ def test_small_parts_are_merged_and_then_removed(sealed, hasty):
         assert _contents(reader) == _contents(sealed.database.connection)
 
 
+@pytest.mark.slow
 def test_merged_parts_stay_for_a_while_even_if_no_lock_shows(sealed, monkeypatch):
     monkeypatch.setattr(history, "MERGE_PARTS", 4)
     keeper = Publisher(sealed.database)

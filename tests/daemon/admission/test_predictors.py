@@ -56,6 +56,7 @@ def test_a_predictors_future_moves_no_earlier_forecast(make, timed):
     assert _said(one, f"period = '{month(41)}'") != _said(other, f"period = '{month(41)}'")
 
 
+@pytest.mark.slow
 def test_a_predictor_counts_only_from_its_release(make):
     """Published after the outcome that it would have foretold, it is of no use."""
     rig, (own, lead) = make(), _tables(timed=True)
@@ -100,6 +101,7 @@ def test_naming_predictors_later_brings_in_their_past(make):
     assert not changed.problems()
 
 
+@pytest.mark.slow
 def test_a_monthly_predictor_nowcasts_a_quarterly_stream(make):
     rng, rig = np.random.default_rng(0), make()
     months = rng.normal(size=(60, 3))
@@ -135,6 +137,7 @@ def test_each_group_of_predictors_becomes_an_agent(make, groups, agents):
     assert good < 0.5 * idle
 
 
+@pytest.mark.slow
 def test_a_var_forecasts_the_variables_of_a_stream_jointly(make):
     rig, (own, lead) = make({"s": {"agents": "var,random_walk"}}), _tables()
     pairs = zip(own, lead, strict=True)

@@ -22,6 +22,7 @@ def _refused(rig, *events):
         ("variable", lambda n, period: observation(period, {f"v{n}": 1})),
     ],
 )
+@pytest.mark.slow
 def test_the_first_to_come_keep_their_places_across_restarts(make_rig, field, event):
     rig = make_rig(combiners="equal_pool", **{f"max_{field}s": 2})
     rig.post(event(1, 1))

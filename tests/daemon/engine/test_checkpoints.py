@@ -138,6 +138,7 @@ def test_verify_notices_a_wrong_row_after_the_kept_checkpoint(pair):
     assert len(rig.problems()) == 1
 
 
+@pytest.mark.slow
 def test_a_daemon_prunes_by_its_setting(tmp_path):
     folder = tmp_path / "data"
     with Daemon(folder, "--combiners", "equal_pool", DENSECAST_RETENTION="1s") as daemon:

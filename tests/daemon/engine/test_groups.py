@@ -68,6 +68,7 @@ def test_no_stream_sees_the_future_of_another(make):
     assert one.finals(next_round) != other.finals(next_round)
 
 
+@pytest.mark.slow
 def test_a_stream_that_arrives_late_with_its_past_sees_no_future(make, monkeypatch):
     """In a group too large to replay, it learns its past alone, and then joins the others."""
     monkeypatch.setattr(batches, "_WORTH_TIMES", 0)
@@ -137,6 +138,7 @@ def test_a_restart_changes_none_of_a_groups_results(make, monkeypatch, checkpoin
     assert not restarted.problems()
 
 
+@pytest.mark.slow
 def test_new_settings_rebuild_what_the_group_has_learned(make):
     sharper = {"skill_pool": {"rate": 4.0}}
     changed, fresh = make(), make(combiner=sharper)

@@ -37,6 +37,7 @@ def test_an_idle_stream_leaves_memory_and_comes_back(rig):
     assert rig.column("SELECT n_agents FROM latest_forecasts WHERE stream = 's'") == [2, 2]
 
 
+@pytest.mark.slow
 def test_a_checkpoint_does_not_grow_with_history(make_rig):
     rig = make_rig(combiner={"bps": {"window": 12}})
     size = "SELECT sum(octet_length(piece)) FROM raw.blobs SEMI JOIN raw.checkpoints ON id = blob"

@@ -54,6 +54,7 @@ def test_a_batch_of_revisions_refilters_once_and_redoes_no_refit(make_rig):
     ]
 
 
+@pytest.mark.slow
 def test_an_observation_that_comes_late_is_learned_in_its_place(make_rig):
     late, punctual = make_rig(combiner=NO_REFITS), make_rig(combiner=NO_REFITS)
     events = series(50)
@@ -80,6 +81,7 @@ def test_a_vintage_delivered_out_of_order_is_not_the_newest(rig):
     assert rig.one("SELECT value FROM observations") == 2
 
 
+@pytest.mark.slow
 def test_a_built_in_agent_forecasts_from_revised_data(make_rig):
     revised, direct = make_rig(agents="dlm"), make_rig(agents="dlm")
     events = [event for event in series(20) if "value" in event]

@@ -119,6 +119,7 @@ def test_one_variable_may_be_withdrawn_alone(make):
     assert rig.problems() == []
 
 
+@pytest.mark.slow
 def test_a_withdrawn_observation_leaves_the_streams_that_it_predicts(make):
     settings = {"combiners": "equal_pool", "stream": {"s": {"agents": "dlm", "predictors": "x"}}}
     mended, clean = make(**settings), make(**settings)

@@ -234,6 +234,7 @@ def test_months_go_to_a_hub_as_dates_and_integers_do_not(tmp_path):
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet", "jsonl"])
+@pytest.mark.slow
 def test_a_table_names_variables_only_where_there_are_several(tmp_path, form):
     events = [point("one", "2025", 5), *(point("two", "2025", 5, variable=x) for x in "xy")]
     export(replay(tmp_path, events), "--out", tmp_path / f"x.{form}")

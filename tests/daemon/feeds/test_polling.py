@@ -63,6 +63,7 @@ def test_a_file_fetched_in_the_second_of_its_change_is_fetched_again(bench, serv
         ("/", answer(json.dumps(observation(1, 10)), content_type="application/x-ndjson"), {}),
     ],
 )
+@pytest.mark.slow
 def test_the_format_comes_from_the_setting_the_url_or_the_headers(
     bench, server, at, response, feed
 ):

@@ -73,6 +73,7 @@ def _submit(hub, model, centre):
     (folder / f"2025-01-04-{model}.csv").write_text("\n".join([f"{header},value", *rows, ""]))
 
 
+@pytest.mark.slow
 def test_a_rounds_files_dropped_into_a_watched_hub_yield_forecasts(tmp_path):
     hub = tmp_path / "hub"
     hub.mkdir()

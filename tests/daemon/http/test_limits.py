@@ -97,6 +97,7 @@ def test_a_request_past_a_limit_is_refused_by_name_and_leaves_no_trace(plain, ca
     assert not [each for each in plain.get("/v1/streams") if each["stream"].startswith("refused")]
 
 
+@pytest.mark.slow
 def test_what_is_just_within_the_limits_is_accepted(plain):
     name, samples = "n" * limits.NAME_LENGTH, {"kind": "samples", "values": [0, 2] * 500_000}
     events = [

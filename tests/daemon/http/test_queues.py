@@ -98,6 +98,7 @@ def test_a_subscriber_that_reads_nothing_holds_up_nobody(tight):
             assert connection.recv(12) == b"HTTP/1.1 408"
 
 
+@pytest.mark.slow
 def test_a_deep_backlog_refuses_everyone_and_a_high_rate_only_its_token(tmp_path):
     (config := tmp_path / "config.toml").write_text(f"""
         max_backlog = 2

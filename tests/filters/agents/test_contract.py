@@ -261,6 +261,7 @@ def led(name):
 
 @pytest.mark.parametrize("name", REGRESSIONS)
 @pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_leading_predictor_is_used(name):
     _, y, run = led(name)
     assert run.miss(y, range(80, 119)) < 1.6
@@ -277,6 +278,7 @@ def test_predictor_that_is_published_late_or_vanishes_leaves_a_fair_forecast(nam
 
 
 @pytest.mark.parametrize("name", REGRESSIONS)
+@pytest.mark.slow
 def test_wild_predictor_does_not_throw_the_forecast(name):
     x, y, run = led(name)
     x = np.where(np.arange(120) == 100, 1e4, x)
@@ -313,6 +315,7 @@ def test_joint_form_learns_the_correlation(name):
 
 @pytest.mark.parametrize("name", JOINT)
 @pytest.mark.parametrize("kind", ["late", "gone", "holed", "flat", "same"])
+@pytest.mark.slow
 def test_one_awkward_variable_does_not_spoil_another(name, kind):
     y = series(60, 0.7)
     run = Run(name, y, z=(ragged(60) | {"same": y})[kind])

@@ -247,6 +247,7 @@ def test_period_in_which_every_agent_is_wrong_by_a_factor_of_1000_is_got_over(
 
 @pytest.mark.parametrize("when", [0, 1, 19])
 @pytest.mark.one_in(5)
+@pytest.mark.slow
 def test_absurd_outcome_is_got_over(combiner, when):
     cases = simulate(60)
     cases[when] = Case(cases[when].panel, 1e50)

@@ -118,6 +118,7 @@ def test_forecast_survives_being_written_out(combiner):
 
 
 @pytest.mark.parametrize("kinds", [("normal",), ("point",), ("normal", "point")], ids=str)
+@pytest.mark.slow
 def test_forecasts_follow_a_change_of_units_in_each_variable(combiner, kinds):
     factors, shifts = {"a": 3e6, "b": 1e-6, "c": 1.0}, {"a": 1e9, "b": 0.0, "c": -1e5}
     cases = simulate(23, kinds=kinds)
@@ -197,6 +198,7 @@ def test_variables_may_enter_and_leave(combiner):
 @pytest.mark.parametrize(
     "covers", [("a", "b", "c"), ("ab", "bc", "ca"), ("abc", "a", "a")], ids=str
 )
+@pytest.mark.slow
 def test_agents_may_cover_different_variables(combiner, covers):
     covers = dict(zip("012", covers, strict=True))
     assert_sensible(combiner, [only(case, covers) for case in simulate(40)])
@@ -219,6 +221,7 @@ def test_there_may_be_a_hundred_agents(combiner):
 
 @pytest.mark.parametrize("kinds", [*([kind] for kind in KINDS), list(KINDS)], ids="+".join)
 @pytest.mark.one_in(5)
+@pytest.mark.slow
 def test_every_kind_of_density_is_combined(combiner, kinds):
     cases = simulate(30, noise=(0.3,) * max(len(kinds), 3), kinds=kinds)
     # Only a learner can tell how far off points usually are.
@@ -235,6 +238,7 @@ def test_absurd_outcome_of_one_variable_is_got_over(combiner, when, size):
 
 
 @pytest.mark.parametrize("periods", [range(35), range(19, 20)], ids=str)
+@pytest.mark.slow
 def test_agent_wrong_by_a_factor_of_1000_in_one_variable_is_outvoted(combiner, periods):
     cases = simulate(35, noise=(0.3,) * 5)
     for t in periods:

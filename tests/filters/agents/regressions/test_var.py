@@ -92,6 +92,7 @@ def test_paper_settings_give_the_matrix_normal_filter():
 
 @pytest.mark.parametrize("name", ["var", "tvp_var"])
 @pytest.mark.parametrize("steps", [1, 3])
+@pytest.mark.slow
 def test_forecasts_of_a_var_are_calibrated_jointly(name, steps):
     y, agent = simulate(600), make_joint_agent(name)
     after, pits = states(agent, readings(y)), []

@@ -83,6 +83,7 @@ def test_sampler_agrees_with_a_plain_gibbs_sampler(discounts):
 
 
 @pytest.mark.parametrize("fault", ["variance", "coefficients", "smoothing", "latent"])
+@pytest.mark.slow
 def test_comparison_with_gibbs_fails_when_a_conditional_is_wrong(fault):
     assert distance(by_sampler(DRIFTING), by_gibbs(DRIFTING, fault)) > LIMIT
 
@@ -101,5 +102,6 @@ def test_sampler_is_within_monte_carlo_error_of_importance_sampling_at_the_paper
 
 
 @pytest.mark.parametrize("fault", ["variance", "coefficients", "latent"])
+@pytest.mark.slow
 def test_comparison_with_importance_sampling_fails_when_a_conditional_is_wrong(fault):
     assert distance(by_gibbs(FIXED, fault), by_importance(FIXED)) > LIMIT

@@ -65,6 +65,7 @@ def test_filter_and_sampler_give_the_same_forecast(priors, window, joins):
 
 
 @pytest.mark.parametrize("priors", [{}, WIDE_PRIORS], ids=["scaled", "paper"])
+@pytest.mark.slow
 def test_a_rolling_refit_with_a_late_agent_is_the_filter_from_each_chains_prior(priors):
     """The draws before the window are fixed, so the whole filter is not quite its target."""
     bps, differences = make_combiner("bps", window=10, particles=256, **priors), []

@@ -49,6 +49,7 @@ def test_variant_copes_with_a_changing_panel_and_an_absurd_outcome(settings):
 
 
 @VARIANTS
+@pytest.mark.slow
 def test_forecasts_follow_a_huge_change_of_units(settings):
     cases = simulate(30, kinds=("normal", "point"))
     combiner = make_combiner("tvw", **SMALL, **settings)
@@ -137,6 +138,7 @@ def test_variable_borrows_from_forecasts_of_another_that_foretell_it():
 
 
 @pytest.mark.parametrize("errors", ["normal", "student_t", "experts"])
+@pytest.mark.slow
 def test_correlation_comes_from_the_agents_and_then_from_the_errors(errors):
     cases = pairs(80, stated=-0.5)
     for case in cases:  # two copies of one agent, which is good at both variables
@@ -162,6 +164,7 @@ def test_each_variable_may_have_its_own_units(sharing):
 
 
 @SHARINGS
+@pytest.mark.slow
 def test_variables_may_join_late_go_missing_and_be_left_out_by_an_agent(sharing):
     covered = [
         {"a": "y"},
