@@ -34,19 +34,31 @@ def apply_all(
     """Apply the batches that are new to a group, and yield the output of each."""
     for first, batch in groupby(entries, lambda entry: entry.batch):
         if first > group.seq:
-            yield _Batch(group, list(batch), read_log, finished).apply()
+            yield from apply_together([Batch(group, list(batch), read_log, finished)])
+
+
+def apply_together(batches: Sequence["Batch"]) -> list[Output]:
+    """Apply a batch to each of several groups, and play their live events side by side."""
+    rounds.play(*[batch.begin() for batch in batches])
+    return [batch.finish() for batch in batches]
 
 
 @dataclass
-class _Batch:
+class Batch:
+    """What one request has added to the log of a group."""
+
     group: Group
     entries: Sequence[Entry]
     read_log: ReadLog
     finished: Finished | None
     output: Output = field(default_factory=Output)
 
-    def apply(self) -> Output:
-        group, head, streams = self.group, self.entries[-1], _by_stream(self.entries)
+    def __post_init__(self) -> None:
+        self._streams = _by_stream(self.entries)
+
+    def begin(self) -> list[Turn]:
+        """Apply settings, withdrawals and history. Returns the live turns, to be played next."""
+        group, head, streams = self.group, self.entries[-1], self._streams
         self.output.streams.update(streams)
         if changed := {n: c for n, own in streams.items() if (c := self._set_up(group[n], own))}:
             whole = head.kind == "calendar" and _unlearn_together(
@@ -55,7 +67,16 @@ class _Batch:
             self._play(self._replays(changed, "settings", whole), apart=True)
         if head.kind == "withdrawal":  # then so is the whole batch
             self._withdraw(streams)
-        self._take_events(streams)
+        placed = {name: _placed(group[name], streams[name]) for name in sorted(streams)}
+        turns = {name: self._turn(group[name], own) for name, own in placed.items() if own}
+        if not head.history:
+            return [*turns.values()]
+        self._take_history(turns)
+        return []
+
+    def finish(self) -> Output:
+        """Carry out the daemon's own decisions, and report all that has changed."""
+        group, head, streams = self.group, self.entries[-1], self._streams
         for entry in self.entries:
             if entry.kind in ("refit", "adopt"):
                 _decide_refits(self._turn(group[entry.stream]), entry)
@@ -116,13 +137,8 @@ class _Batch:
                 self.group.evidence.pool(stream.evidence)
         return sorted(changed_combiners(old, stream.settings))
 
-    def _take_events(self, streams: Mapping[str, Sequence[Entry]]) -> None:
+    def _take_history(self, turns: dict[str, Turn]) -> None:
         group = self.group
-        placed = {name: _placed(group[name], entries) for name, entries in streams.items()}
-        turns = {name: self._turn(group[name], own) for name, own in placed.items() if own}
-        if not self.entries[-1].history:
-            self._play(turns, apart=False)
-            return
         redone = {
             name: turn.combiners
             for name, turn in turns.items()

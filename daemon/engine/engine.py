@@ -12,7 +12,7 @@ from ...store.checkpoints import Damaged
 from ...store.entries import Entry
 from ...store.results import Progress, Scope
 from ...store.schema import baselines
-from .batches import apply_all
+from .batches import Batch, ReadLog, apply_all, apply_together
 from .failures import describe
 from .methods.refits import Refits
 from .results.output import Output
@@ -63,6 +63,9 @@ class Played(NamedTuple):
         return cls(group, Output(streams=set(streams)), {}, {}, describe(cause))
 
 
+CaughtUp = tuple[Group, Played]
+
+
 def play_whole_log(name: str, entries: Sequence[Entry]) -> tuple[Played, Checkpoints]:
     """Play a group from its start. This needs no store, so it can run on another machine."""
 
@@ -82,6 +85,7 @@ class Engine:
 
     def __init__(self, database: Database, refits: Refits | None = None) -> None:
         self._database, self._refits = database, refits
+        self._finished = None if refits is None else refits.outcome
         self.writer = Writer(database)
         self.progress = results.progress(database.connection)
         self.loaded = 0  # streams in the idle groups
@@ -96,11 +100,31 @@ class Engine:
     def applied(self, group: str) -> int:
         return self._applied.get(group, 0)
 
-    def advance(self, work: Work) -> Played:
+    def play_together(self, works: Sequence[Work]) -> list[CaughtUp]:
+        """Play several groups' last batches side by side. Each result is then for `advance`.
+
+        If this raises an error, the groups have left memory, and `advance` can play each alone.
+        """
+        batches, outputs = [], []
+        for name, _, _, entries in works:
+            assert entries
+            group = self._take(name) or self._load(name)
+            last = [entry for entry in entries if entry.batch == entries[-1].batch]
+            outputs.append([*self._apply(group, 0, entries[: -len(last)])])
+            if last[0].batch <= group.seq:
+                raise ValueError("the batch has been applied already")
+            batches.append(Batch(group, last, self._reader(name), self._finished))
+        played = zip(works, batches, outputs, apply_together(batches), strict=True)
+        return [
+            (batch.group, Played.of(batch.group, work.streams, [*earlier, output]))
+            for work, batch, earlier, output in played
+        ]
+
+    def advance(self, work: Work, caught_up: CaughtUp | None = None) -> Played:
         """A group that fails is dropped from memory, to start again from its last good state."""
         self.writer.keep_up()
         try:
-            group, played = self._catch_up(work)
+            group, played = caught_up or self._catch_up(work)
         except (Exception, Damaged) as failure:
             played = Played.failure(work.group, work.streams, failure)
             self.accept(played)
@@ -207,7 +231,7 @@ class Engine:
                 if pruned:
                     checkpoints.keep(database, groups[0].name)
 
-    def _catch_up(self, work: Work) -> tuple[Group, Played]:
+    def _catch_up(self, work: Work) -> CaughtUp:
         """A damaged checkpoint gives way to the kept one, and that to the whole log."""
         name, database = work.group, self._database
         remedies: list[Callable[[Database, str], None]] = [checkpoints.reset, checkpoints.discard]
@@ -235,12 +259,13 @@ class Engine:
             pass
         return group
 
-    def _apply(self, group: Group, until: int, entries: Sequence[Entry] | None) -> Iterator[Output]:
-        read = partial(log.read, self._database, group.name)
+    def _apply(self, group: Group, until: int, entries: Iterable[Entry] | None) -> Iterator[Output]:
         if entries is None:
-            entries = read(group.seq, until) if until > group.seq else []
-        finished = None if self._refits is None else self._refits.outcome
-        return apply_all(group, entries, partial(read, 0), finished)
+            entries = log.scan(self._database, group.name, group.seq, until) if until > group.seq else []
+        return apply_all(group, entries, self._reader(group.name), self._finished)
+
+    def _reader(self, group: str) -> ReadLog:
+        return partial(log.read, self._database, group, 0)
 
 
 def _log_failures(played: Played) -> None:

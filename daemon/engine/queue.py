@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Future
+from itertools import islice
 from math import inf
 from operator import itemgetter
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from ...store.log import Batch
 from .engine import Work
 
 _EVENTS_AT_ONCE = 1_000  # of one group, unless a single batch has more
+_GROUPS_TOGETHER, _EVENTS_TOGETHER = 32, 2_000  # that one thread plays side by side
 _PATIENCE = 0.1  # seconds
 _HELD_BYTES = 64 * 2**20  # of entries that wait in memory; any others are read from the log
 
@@ -133,6 +135,18 @@ class Backlog:
                 return work
             return None
 
+    def take_alongside(self, work: Work) -> list[Work]:
+        """Take the next groups too, as long as they wait for the same live request as this one."""
+        works: list[Work] = []
+        with self._changed:
+            request, events = self._live_request(work.group), 0
+            for group in [*islice(self._ready, _GROUPS_TOGETHER - 1)] if request else ():
+                events += sum(due.batch.size for due in self._due[group])
+                if self._live_request(group) != request or events > _EVENTS_TOGETHER:
+                    break
+                works.append(self._take(group))
+        return works
+
     def finish(self, work: Work, error: str | None = None) -> None:
         with self._changed:
             del self._taken[group := work.group]
@@ -213,6 +227,17 @@ class Backlog:
             for group in list(self._waiters):
                 self._release(group)
             self._changed.notify_all()
+
+    def _live_request(self, group: str) -> int | None:
+        """A sound group's last batch, if all that it has waiting is live, in memory, and one turn."""
+        due = self._due[group]
+        if group in self._faults or group in self._paused or len(due) > _EVENTS_AT_ONCE:
+            return None
+        is_light = sum(each.batch.size for each in due) <= _EVENTS_AT_ONCE and all(
+            each.entries and not each.entries[-1].history and each.entries[-1].kind != "withdrawal"
+            for each in due
+        )
+        return due[-1].batch.first if is_light else None
 
     def _count(self, due: _Due, events: int) -> None:
         self.depth += events

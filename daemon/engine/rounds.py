@@ -8,7 +8,7 @@ of learning ends before anyone forecasts from it, so no stream sees another's fu
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from .methods import agents, learning
@@ -37,11 +37,12 @@ class Step(NamedTuple):
     is_idle: bool = False  # of a refresh: whether every latest forecast will have its outcome
 
 
-def play(turns: Sequence[Turn]) -> None:
-    for turn in turns:
+def play(*groups: Sequence[Turn]) -> None:
+    """Play each group's turns. Groups share calls of the methods, which changes no result."""
+    for turn in chain.from_iterable(groups):
         turn.events = set_aside(turn.stream, turn.events)
         turn.stream.periods.recent.add(turn.events, turn.stream.seen)
-    for steps in _rounds(turns):
+    for steps in _side_by_side([*map(_rounds, groups)]):
         if steps[0].phase == Phase.LEARN:
             _learn(steps)
             continue
@@ -84,6 +85,19 @@ def take_forecasts(arrivals: Sequence[tuple[Turn, Sequence[Placed]]]) -> None:
                 if horizon in turn.stale and stream.seen.latest(horizon) == {ordinal: issued}:
                     turn.stale.discard(horizon)
     issue(orders)
+
+
+def _side_by_side(groups: Sequence[Iterator[list[Step]]]) -> Iterator[list[Step]]:
+    """Join the next rounds of all the groups that have reached the same phase."""
+    waiting = {rounds: steps for rounds in groups if (steps := next(rounds, None))}
+    while waiting:
+        phase = next(iter(waiting.values()))[0].phase
+        joined = [rounds for rounds, steps in waiting.items() if steps[0].phase == phase]
+        yield [step for rounds in joined for step in waiting[rounds]]
+        for rounds in joined:
+            waiting[rounds] = next(rounds, [])
+            if not waiting[rounds]:
+                del waiting[rounds]
 
 
 def _rounds(turns: Sequence[Turn]) -> Iterator[list[Step]]:

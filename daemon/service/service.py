@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from functools import partial
+from itertools import zip_longest
 from typing import Self
 
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -19,10 +20,11 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from ...config import InputError, Settings
 from ...config.times import SECOND, now
 from ...store import Database, StoreError, backups, files, log
+from ...store.checkpoints import Damaged
 from ...store.publishing import history, published
 from ...store.publishing.publisher import Publisher
 from ...store.results import Progress
-from ..engine.engine import Engine, Work
+from ..engine.engine import CaughtUp, Engine, Work
 from ..engine.failures import describe
 from ..engine.methods.refits import MOST_HELD, Refits
 from ..engine.methods.retired import retire
@@ -245,19 +247,32 @@ class Service:
         load_kernels(self.settings)
         self.ready = self.ready or self.backlog.is_empty
         while work := self.backlog.take():
-            self.backlog.finish(work, self._apply(work))
+            works = [work, *self.backlog.take_alongside(work)]
+            for each, caught_up in zip_longest(works, self._play_together(works)):
+                self.backlog.finish(each, self._apply(each, caught_up))
             self.ready = self.ready or self.backlog.is_empty
             self._committing.wake()
             if self.engine.loaded > self.settings.max_loaded_streams:
                 self._unload(self.settings.max_loaded_streams)
 
-    def _apply(self, work: Work) -> str | None:
+    def _play_together(self, works: Sequence[Work]) -> list[CaughtUp]:
+        """After a failure each group is played alone, which shows whose it is."""
+        if len(works) > 1 and not self.engine.writer.failing:
+            with suppress(Exception, Damaged), self.database.in_use():
+                self._load_kernels(name for work in works for name in work.streams)
+                return self.engine.play_together(works)
+        return []
+
+    def _load_kernels(self, streams: Iterable[str]) -> None:
+        for text in {self.admission.setups[name].settings for name in streams}:
+            load_kernels_for(text)
+
+    def _apply(self, work: Work, caught_up: CaughtUp | None) -> str | None:
         """Returns the error, if the group failed."""
         try:
-            for text in {self.admission.setups[name].settings for name in work.streams}:
-                load_kernels_for(text)
+            self._load_kernels(work.streams)
             with self.database.in_use():
-                played = self.engine.advance(work)
+                played = self.engine.advance(work, caught_up)
         except Exception as failure:
             uncommitted = self.engine.writer.failing or self.database.broken
             self._failures.note("results" if uncommitted else "checkpoint", failure, work.group)

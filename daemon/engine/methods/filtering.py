@@ -134,7 +134,7 @@ def _advance(runs: Sequence[Run]) -> dict[Track, list[_Step]]:
             end = track.steps + len(ordinals)
             stop = min((at for at in track.snapshot_steps(end) if at > track.steps), default=end)
             legs.append(Run(turn, track, ordinals[: stop - track.steps]))
-            alike[track.method].append(legs[-1])
+            alike[track.kind].append(legs[-1])
         for own in alike.values():
             _update(own, steps)
         runs = _rest(runs, legs)

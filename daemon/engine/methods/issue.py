@@ -103,7 +103,7 @@ def issue(orders: Sequence[Order]) -> None:
     """Carry out a round's orders, with one call for each method. A failure stops no other order."""
     alike: dict[object, list[Order]] = defaultdict(list)
     for order in orders:
-        alike[order.track.method, order.turn.stream.plan].append(order)
+        alike[order.track.kind, order.turn.stream.plan].append(order)
     done: dict[Order, tuple[_Combined, list[Any]]] = {}
     for own in alike.values():
         for _, results in isolated(own, _combine, _fail):

@@ -81,7 +81,7 @@ def take_back_evidence(turn: Turn, tasks: Sequence[tuple[int, Target]]) -> None:
         for track in _tracks(turn, (*target, False)):
             if track.label in period.given and (case := case_of(stream, period, target)):
                 given = Case(case.panel, period.given.pop(track.label))
-                alike[track.method].append(_Outcome(turn, track, ordinal, period, given))
+                alike[track.kind].append(_Outcome(turn, track, ordinal, period, given))
     for outcomes in alike.values():
         names, rows = _evidence(outcomes)
         _enter(outcomes, EvidenceTable(names, -rows))
@@ -184,7 +184,7 @@ def _contribute(outcomes: Sequence[_Outcome]) -> None:
     """Enter each period's evidence, in place of what an earlier vintage gave."""
     alike: dict[object, list[_Outcome]] = defaultdict(list)
     for outcome in outcomes:
-        alike[outcome.track.method].append(outcome)
+        alike[outcome.track.kind].append(outcome)
     for own in alike.values():
         for done, table in isolated(own, _evidence, _fail):
             _enter(done, table)

@@ -74,7 +74,7 @@ def start_afresh(
     """For a saved state that could not be restored. Only a user's own code may be the cause."""
     if not is_own(settings, name.role, name.name) or (old := tracks.get(name)) is None:
         raise failure
-    tracks[name] = track = Track(name, old.method, old.key, old.notes, old.method.start())
+    tracks[name] = track = Track(name, old.method, old.kind, old.key, old.notes, old.method.start())
     track.errors["restore"] = (
         f"its saved state does not fit its code ({describe(failure)}), so it has started afresh; "
         "give it a new name to rebuild it from the log"

@@ -144,7 +144,12 @@ class Stream:
             named = [] if variable == VALUE else [variable or ""]
             key: tuple[str | int, ...] = self.settings.seed, self.name, str(horizon), name, *named
             found = Track(
-                TrackName(role, name, horizon, variable), method, key, self.notes, method.start()
+                name=TrackName(role, name, horizon, variable),
+                method=method,
+                kind=(self.plan, role, name, type(method)),
+                key=key,
+                notes=self.notes,
+                state=method.start(),
             )
             self.tracks[found.name] = found
         return found

@@ -58,6 +58,7 @@ class Refitted(NamedTuple):
 class Track:
     name: TrackName
     method: Method[Any, Any]
+    kind: object  # the same for tracks whose methods are interchangeable, even in other groups
     key: tuple[str | int, ...]  # of its random numbers
     notes: list[Note]  # which the stream's tracks share
     state: Any
