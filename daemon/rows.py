@@ -3,6 +3,8 @@
 import json
 from datetime import datetime
 
+_ENCODER = json.JSONEncoder(default=lambda time: f"{datetime.isoformat(time)}Z", allow_nan=False)
+
 
 def dumps(content: object) -> str:
-    return json.dumps(content, default=lambda time: f"{datetime.isoformat(time)}Z", allow_nan=False)
+    return _ENCODER.encode(content)

@@ -153,7 +153,8 @@ class Database:
             self._local.depth = depth
             with self._gate:
                 self._users -= 1
-                self._gate.notify_all()
+                if self.broken:
+                    self._gate.notify_all()
 
     def trim(self) -> None:
         """Give back most of DuckDB's cache, which would otherwise creep up to its limit."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 from math import isfinite
+from typing import Any
 
 from ..config.times import to_datetime
 from .database import Database, Row
@@ -47,11 +48,15 @@ def as_in_view(row_id: int, row: ForecastRow) -> Row:
         "live": row.live,
         "n_agents": len(row.agents),
         **{name: x if x is not None and isfinite(x) else None for name, x in figures.items()},
-        "levels": [*map(float, row.levels)],
-        "quantiles": [*map(float, row.quantiles)],
+        "levels": _floats(row.levels),
+        "quantiles": _floats(row.quantiles),
         "version": row.version,
         "id": row_id,
     }
+
+
+def _floats(values: Any) -> list[float]:
+    return values if isinstance(values, list) else values.tolist()
 
 
 def latest_summaries(database: Database, streams: list[str], limit: int) -> list[Row]:

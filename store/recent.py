@@ -17,6 +17,9 @@ from pydantic_core import from_json, to_json
 from .errors import StoreError
 from .files import RECENT, sync_folder
 
+# Each write is then durable by itself, so it need not wait for the GIL again before a sync.
+_SYNCED: int = getattr(os, "O_DSYNC", 0)
+
 LogRow = Sequence[Any]
 """It starts with its seq and its batch, and ends with a blob."""
 
@@ -45,7 +48,8 @@ class RecentRows:
             file = self._file or self._open()
             if file.write(line) != len(line):
                 raise OSError("the disk took only part of the write")
-            os.fsync(file.fileno())
+            if not _SYNCED:
+                os.fsync(file.fileno())
         except OSError as error:
             with suppress(OSError):
                 os.truncate(self._path, self.size)
@@ -83,10 +87,14 @@ class RecentRows:
                 self._path.unlink()
 
     def _open(self) -> BinaryIO:
-        self._file = self._path.open("ab", buffering=0)
+        self._file = open(self._path, "ab", buffering=0, opener=_open_synced)  # noqa: SIM115
         self._file.truncate(self.size)
         sync_folder(self._path.parent)
         return self._file
+
+
+def _open_synced(path: str, flags: int) -> int:
+    return os.open(path, flags | _SYNCED, 0o666)
 
 
 def _line(text: bytes) -> bytes:

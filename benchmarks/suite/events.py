@@ -29,9 +29,9 @@ class Live:
         poster.post(past, "wait=true&history=true")
 
     def latency(self, read: bool = False) -> float:
-        """The median over four periods. If `read`, each post is followed by a GET of its result."""
+        """The median over 20 periods. If `read`, each post is followed by a GET of its result."""
         times, latest = [], f"/v1/forecasts/latest?stream={self._name}"
-        for _ in range(4):
+        for _ in range(20):
             for event in period_of(self._name, next(self._periods), AGENTS):
                 posted = self._poster.post([event])
                 times.append(posted + (self._poster.ask("GET", latest)[1] if read else 0))

@@ -183,7 +183,7 @@ def _one_event(sides: list[Side], scratch: Path) -> Iterator[Figure]:
         bare = stack.enter_context(bare_table())
         posters = [stack.enter_context(side.daemon("--combiners", "bps")) for side in sides]
         reads = [partial(Live(poster, "short", HISTORY).latency, read=True) for poster in posters]
-        commits, *times = race(5, partial(bare_commit, bare), *reads)
+        commits, *times = race(9, partial(bare_commit, bare), *reads)
     for side, own in zip(sides, times, strict=True):
         yield ratio(f"One event and a GET / one bare commit: {side.name}", own, commits)
 

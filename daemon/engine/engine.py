@@ -35,6 +35,7 @@ class Work(NamedTuple):
     streams: Collection[str]
     until: int
     entries: Sequence[Entry] | None = None  # all of them, or else they are read from the log
+    is_logged: Callable[[], bool] = lambda: True  # waits, if they are still being made durable
 
 
 class Played(NamedTuple):
@@ -100,36 +101,42 @@ class Engine:
     def applied(self, group: str) -> int:
         return self._applied.get(group, 0)
 
-    def play_together(self, works: Sequence[Work]) -> list[CaughtUp]:
-        """Play several groups' last batches side by side. Each result is then for `advance`.
+    def play_together(self, works: Sequence[Work], request: int) -> list[CaughtUp]:
+        """Catch several groups up, and play one batch that all of them have side by side.
 
-        If this raises an error, the groups have left memory, and `advance` can play each alone.
+        Each result is then for `advance`. If this raises an error, the groups have left memory,
+        and `advance` can play each alone.
         """
         batches, outputs = [], []
-        for name, _, _, entries in works:
-            assert entries
-            group = self._take(name) or self._load(name)
-            last = [entry for entry in entries if entry.batch == entries[-1].batch]
-            outputs.append([*self._apply(group, 0, entries[: -len(last)])])
-            if last[0].batch <= group.seq:
+        for work in works:
+            group, entries = self._take(work.group) or self._load(work.group), work.entries or ()
+            outputs.append([*self._apply(group, 0, [e for e in entries if e.batch < request])])
+            if request <= group.seq:
                 raise ValueError("the batch has been applied already")
-            batches.append(Batch(group, last, self._reader(name), self._finished))
-        played = zip(works, batches, outputs, apply_together(batches), strict=True)
-        return [
-            (batch.group, Played.of(batch.group, work.streams, [*earlier, output]))
-            for work, batch, earlier, output in played
-        ]
+            own = [entry for entry in entries if entry.batch == request]
+            batches.append(Batch(group, own, self._reader(group.name), self._finished))
+        caught_up = []
+        for work, batch, earlier, output in zip(
+            works, batches, outputs, apply_together(batches), strict=True
+        ):
+            later = self._apply(batch.group, 0, work.entries)
+            played = Played.of(batch.group, work.streams, [*earlier, output, *later])
+            caught_up.append((batch.group, played))
+        return caught_up
 
     def advance(self, work: Work, caught_up: CaughtUp | None = None) -> Played:
         """A group that fails is dropped from memory, to start again from its last good state."""
         self.writer.keep_up()
+        group: Group | None
         try:
             group, played = caught_up or self._catch_up(work)
         except (Exception, Damaged) as failure:
-            played = Played.failure(work.group, work.streams, failure)
-            self.accept(played)
-            return played
+            group, played = None, Played.failure(work.group, work.streams, failure)
+        if not work.is_logged():
+            return Played(work.group, Output(), {}, {}, "its events could not be stored")
         self.accept(played)
+        if group is None:
+            return played
         if self._refits is not None:
             for name in played.progress:
                 self._refits.follow(group.name, group[name])
@@ -261,7 +268,9 @@ class Engine:
 
     def _apply(self, group: Group, until: int, entries: Iterable[Entry] | None) -> Iterator[Output]:
         if entries is None:
-            entries = log.scan(self._database, group.name, group.seq, until) if until > group.seq else []
+            entries = (
+                log.scan(self._database, group.name, group.seq, until) if until > group.seq else []
+            )
         return apply_all(group, entries, self._reader(group.name), self._finished)
 
     def _reader(self, group: str) -> ReadLog:

@@ -4,7 +4,7 @@ import threading
 import time
 from bisect import bisect_left
 from collections import defaultdict, deque
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from itertools import islice
 from math import inf
@@ -17,10 +17,27 @@ from .engine import Work
 
 _EVENTS_AT_ONCE = 1_000  # of one group, unless a single batch has more
 _GROUPS_TOGETHER, _EVENTS_TOGETHER = 32, 2_000  # that one thread plays side by side
+_PLAIN = "forecast", "observation"  # which, if live, are played without a look at the log
 _PATIENCE = 0.1  # seconds
 _HELD_BYTES = 64 * 2**20  # of entries that wait in memory; any others are read from the log
 
 STOPPING = "the daemon is stopping, and will apply these events at its next start"
+
+
+Accounts = Sequence[tuple[int, str]]
+"""Each order's last seq, and the account under which its events wait."""
+
+
+class _Logging:
+    """A write to the log that may not have ended."""
+
+    def __init__(self) -> None:
+        self.ended, self.succeeded = threading.Lock(), False
+        self.ended.acquire()
+
+    def wait(self) -> bool:
+        with self.ended:
+            return self.succeeded
 
 
 class _Due(NamedTuple):
@@ -53,6 +70,7 @@ class Backlog:
         self._waiting: dict[tuple[str, str | None], int] = {}  # `depth`, by account and group
         self._paused: set[str] = set()
         self._held = 0
+        self._logging: _Logging | None = None  # the last write that was not waited for
         self._closed = self._halted = False
         self.end = 0  # the last seq that it knows of
         self.depth = 0  # events that no one has begun to apply
@@ -90,8 +108,8 @@ class Backlog:
             failed = [(list(self._due[group]), error) for group, error in self._faults.items()]
         return {name: error for due, error in failed for each in due for name in each.batch.streams}
 
-    def add(self, entries: Iterable[Entry], accounts: Sequence[tuple[int, str]] = ()) -> None:
-        """Note entries that have just been logged. `accounts` has each order's last seq."""
+    def add(self, entries: Iterable[Entry], accounts: Accounts = ()) -> None:
+        """Note entries that have just been logged."""
         batches: dict[tuple[str, int], list[Entry]] = defaultdict(list)
         for entry in entries:
             batches[entry.group, entry.batch].append(entry)
@@ -105,6 +123,33 @@ class Backlog:
                 account = accounts[place][1] if place < len(accounts) else ""
                 self._append(_Due(batch, time.monotonic(), account, *held))
             self._changed.notify()
+
+    def log_and_add(
+        self, write: Callable[[], None], entries: Sequence[Entry], accounts: Accounts = ()
+    ) -> None:
+        """Have `write` make entries durable, and note them.
+
+        An idle engine starts on plain live events while the disk works. It keeps their results
+        back until they are durable, and forgets them if that fails.
+        """
+        is_plain = all(each.kind in _PLAIN and not each.history for each in entries)
+        if self._due or self._paused or not is_plain or weight(entries) > _HELD_BYTES:
+            write()
+            self.add(entries, accounts)
+            return
+        end, logging = self.end, _Logging()
+        self._logging = logging
+        try:
+            self.add(entries, accounts)
+            write()
+            logging.succeeded = True
+        finally:
+            logging.ended.release()
+            if not logging.succeeded:
+                groups = {entry.group for entry in entries}
+                self.pause(groups, None)
+                self.end, self._logging = end, None
+                self.resume(groups, ())
 
     def recover(self, batches: Iterable[Batch], end: int) -> None:
         """Note what the log holds beyond all that has been noted. `end` is its last seq."""
@@ -135,17 +180,21 @@ class Backlog:
                 return work
             return None
 
-    def take_alongside(self, work: Work) -> list[Work]:
-        """Take the next groups too, as long as they wait for the same live request as this one."""
-        works: list[Work] = []
+    def take_alongside(self, work: Work) -> tuple[list[Work], int]:
+        """Take the next groups too, as long as they wait for the same live request as this one.
+
+        Returns all their work, and that request's batch.
+        """
+        works, events = [work], 0
         with self._changed:
-            request, events = self._live_request(work.group), 0
-            for group in [*islice(self._ready, _GROUPS_TOGETHER - 1)] if request else ():
+            request = self._live_request(work.group) if self._ready else 0
+            is_taken = 0 < request <= work.until  # and has not come since
+            for group in [*islice(self._ready, _GROUPS_TOGETHER - 1)] if is_taken else ():
                 events += sum(due.batch.size for due in self._due[group])
                 if self._live_request(group) != request or events > _EVENTS_TOGETHER:
                     break
                 works.append(self._take(group))
-        return works
+        return works, request
 
     def finish(self, work: Work, error: str | None = None) -> None:
         with self._changed:
@@ -192,7 +241,7 @@ class Backlog:
             self._closed = True
             self._changed.notify_all()
 
-    def pause(self, groups: Collection[str], seconds: float) -> None:
+    def pause(self, groups: Collection[str], seconds: float | None) -> None:
         """Keep some groups from being taken, or raise `TimeoutError` if one stays in use."""
         with self._changed:
             self._paused.update(groups)
@@ -228,16 +277,16 @@ class Backlog:
                 self._release(group)
             self._changed.notify_all()
 
-    def _live_request(self, group: str) -> int | None:
-        """A sound group's last batch, if all that it has waiting is live, in memory, and one turn."""
+    def _live_request(self, group: str) -> int:
+        """A sound group's largest batch, if all that waits is little, live and in memory; or 0."""
         due = self._due[group]
         if group in self._faults or group in self._paused or len(due) > _EVENTS_AT_ONCE:
-            return None
+            return 0
         is_light = sum(each.batch.size for each in due) <= _EVENTS_AT_ONCE and all(
             each.entries and not each.entries[-1].history and each.entries[-1].kind != "withdrawal"
             for each in due
         )
-        return due[-1].batch.first if is_light else None
+        return max(due, key=lambda each: each.batch.size).batch.first if is_light else 0
 
     def _count(self, due: _Due, events: int) -> None:
         self.depth += events
@@ -274,7 +323,8 @@ class Backlog:
         streams = {stream: None for due in turn for stream in due.batch.streams}
         if not all(due.entries for due in turn):
             return Work(group, streams, until)
-        return Work(group, streams, until, [e for due in turn for e in due.entries or ()])
+        work = Work(group, streams, until, [e for due in turn for e in due.entries or ()])
+        return work._replace(is_logged=self._logging.wait) if self._logging else work
 
     def _release(self, group: str) -> None:
         due = self._due.get(group)

@@ -2,11 +2,11 @@
 
 import asyncio
 from collections.abc import Callable
-from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from starlette.types import ASGIApp
 
 from .. import dashboard
 from ..feeds import Feeds
@@ -15,11 +15,11 @@ from . import backup, densities, events, forecasts, health, live, streams
 from .bodies import BodyReader
 from .context import READS_RESULTS, Rows
 from .gate import OPEN_PATHS, Gate
-from .lean import LeanRoute
+from .lean import Endpoint, LeanRoutes
 from .refusals import Refused, answer_errors
 
 
-def create_app(service: Service, feeds: Feeds, stopping: Callable[[], bool]) -> FastAPI:
+def create_app(service: Service, feeds: Feeds, stopping: Callable[[], bool]) -> ASGIApp:
     app = FastAPI(
         title="densecast",
         version=version("densecast"),
@@ -32,29 +32,28 @@ def create_app(service: Service, feeds: Feeds, stopping: Callable[[], bool]) -> 
     app.state.bodies = BodyReader(service.settings)
     app.state.subscribers = live.Subscribers(service.settings.max_subscribers)
     app.state.backup_turn = asyncio.Lock()
-    _add_busiest_routes(app)
+    busiest = _add_busiest_routes(app)
     for module in (health, forecasts, streams):
         app.include_router(module.router)
     for module in (densities, live, backup, dashboard):
         app.include_router(module.router, dependencies=READS_RESULTS)
-    app.add_middleware(Gate, settings=service.settings)
     answer_errors(app)
     if service.settings.tokens:
         _document_token(app)
-    return app
+    return Gate(LeanRoutes(app, busiest), app, service.settings)
 
 
-def _add_busiest_routes(app: FastAPI) -> None:
-    """They come first, and outside any included router, where they are found soonest."""
-    add = partial(app.router.add_api_route, route_class_override=LeanRoute)
-    add(
-        "/v1/events",
+def _add_busiest_routes(app: FastAPI) -> dict[tuple[str, str], Endpoint]:
+    posted, latest = "/v1/events", "/v1/forecasts/latest"
+    app.add_api_route(
+        posted,
         events.post_events,
         methods=["POST"],
         response_model=dict[str, Any],
         openapi_extra={"requestBody": events.request_body()},
     )
-    add("/v1/forecasts/latest", forecasts.latest, response_class=Rows)
+    app.add_api_route(latest, forecasts.latest, response_class=Rows)
+    return {("POST", posted): events.post_events, ("GET", latest): forecasts.latest}
 
 
 def _document_token(app: FastAPI) -> None:

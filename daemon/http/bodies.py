@@ -9,7 +9,6 @@ from io import BytesIO
 
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect
 
 from ...config import InputError, Posted, Settings
 from ..readers import decode_events, validate_events
@@ -42,18 +41,19 @@ class BodyReader:
 
     async def _read(self, request: Request, charge: Callable[[int], None]) -> bytes:
         self._check_size(int(request.headers.get("content-length", 0)))
-        body, chunks = bytearray(), request.stream()
+        body, has_more = bytearray(), True
         patience = self._settings.stall_timeout.total_seconds()
         try:
-            while True:
+            while has_more:
                 async with asyncio.timeout(patience):
-                    if (chunk := await anext(chunks, None)) is None:
-                        return bytes(body)
+                    message = await request.receive()
+                if message["type"] == "http.disconnect":
+                    raise RefusalError(400, "the body was cut short")
+                chunk, has_more = message.get("body", b""), message.get("more_body", False)
                 self._check_size(len(body) + len(chunk))
                 charge(len(chunk))
                 body += chunk
-        except ClientDisconnect:
-            raise RefusalError(400, "the body was cut short") from None
+            return bytes(body)
         except TimeoutError:
             why = f"no more of the body came for {patience:g} seconds (stall_timeout)"
             raise RefusalError(408, why) from None

@@ -1,7 +1,8 @@
 """Events in."""
 
-from asyncio import wrap_future
+from asyncio import Future, get_running_loop, wrap_future
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from fastapi import Request
@@ -10,7 +11,8 @@ from starlette.concurrency import run_in_threadpool
 from ...config import Event, InputError
 from ...config.events import EVENT
 from ..ingest import orders
-from ..service.service import Service
+from ..service.inbox import resolve
+from ..service.service import Applied, Service
 from . import backlog
 from .agent_posts import confine
 from .callers import Caller
@@ -52,7 +54,15 @@ async def post_events(request: Request, wait: bool = False, history: bool = Fals
 async def _store(daemon: Service, request: orders.Request, wait: bool) -> dict[str, Any]:
     if not wait:
         return (await wrap_future(daemon.submit(request))).answer()
-    receipt, failed = await wrap_future(daemon.submit_and_apply(request))
+    loop = get_running_loop()
+    applied: Future[Applied] = loop.create_future()
+
+    def wake(outcome: Applied | Exception) -> None:
+        with suppress(RuntimeError):  # the server has stopped
+            loop.call_soon_threadsafe(resolve, applied, outcome)
+
+    daemon.submit_and_apply(request, wake)
+    receipt, failed = await applied
     return receipt.answer() | ({"failed": failed} if failed else {})
 
 

@@ -1,6 +1,6 @@
 """What every request passes before its route: its origin, its token, and its rate."""
 
-from fastapi import Request
+from fastapi import FastAPI, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ...config import Settings
@@ -16,7 +16,9 @@ _ALWAYS = {b"x-content-type-options": b"nosniff", b"cross-origin-resource-policy
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+    def __init__(self, app: ASGIApp, owner: FastAPI, settings: Settings) -> None:
+        """`owner` becomes each request's `app`, even if the request never gets that far."""
+        self._owner = owner
         self._app, self._settings, self._callers = app, settings, Callers(settings)
         self._anonymous = not settings.tokens
 
@@ -27,6 +29,7 @@ class Gate:
                 message["headers"] = [*others, *_ALWAYS.items()]
             await send(message)
 
+        scope["app"] = self._owner
         guarded = scope["type"] == "http" and scope["path"] not in OPEN_PATHS
         if scope.get("path") == "/readyz":
             request = Request(scope)

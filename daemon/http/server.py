@@ -45,6 +45,7 @@ def serve(settings: Settings, on_start: Callable[[Service, str], None]) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
+        interface="asgi3",
         ws="none",
         ssl_certfile=settings.tls_cert,
         ssl_keyfile=settings.tls_key,

@@ -1,7 +1,7 @@
 """Deciding which events enter the log: each must fit its stream, and repeat nothing."""
 
 import logging
-from collections import ChainMap, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ...config import InputError, Problem, Settings
@@ -13,7 +13,7 @@ from ...store.log import Setup
 from ..engine.methods.plan import plan_of
 from ..engine.withdrawals import objection
 from .batch import EventBatch
-from .draft import Draft
+from .draft import Draft, Setups
 from .duplicates import Duplicates
 from .lateness import split_overtaken
 from .limits import Limits
@@ -51,17 +51,20 @@ class Admission:
     ) -> tuple[list[Receipt | InputError], list[Entry]]:
         """Commit the good requests together. A bad one gets its error, and leaves no trace."""
         answers, draft = self.consider(requests, received)
+        self.commit(draft)
+        return answers, draft.entries
+
+    def commit(self, draft: Draft) -> None:
         draft.write(self._database)
         self._recent.note(draft.entries)
         self.seq = draft.seq
         self.setups.update(draft.setups.maps[0])
-        return answers, draft.entries
 
     def consider(
         self, requests: Sequence[Order], received: int
     ) -> tuple[list[Receipt | InputError], Draft]:
-        """What `admit` would answer and commit. For a backtest, which asks only once."""
-        draft = Draft(self.seq, received, ChainMap({}, self.setups))
+        """What `admit` would answer and commit. Nothing more may be considered before `commit`."""
+        draft = Draft(self.seq, received, Setups({}, self.setups))
         return [self._answer(request, draft) for request in requests], draft
 
     def changed_settings(self) -> Changes:

@@ -14,11 +14,18 @@ from ...store.log import Setup
 from .logged_events import StreamPeriod
 
 
+class Setups(ChainMap[str, Setup]):
+    """The setups that a draft changes, and then all the others. `ChainMap` is slow to miss."""
+
+    def __contains__(self, stream: object) -> bool:
+        return stream in self.maps[-1] or stream in self.maps[0]
+
+
 @dataclass
 class Draft:
     seq: int  # of its last event
     received: int
-    setups: ChainMap[str, Setup]  # those that it changes, and then all the others
+    setups: ChainMap[str, Setup]
     entries: list[Entry] = field(default_factory=list)
     places: list[FeedRow] = field(default_factory=list)
     ids: set[str] = field(default_factory=set)
@@ -46,10 +53,8 @@ class Draft:
         """
         numbered = [(seq, each.forecasts, each) for seq, each in enumerate(before, self.seq + 1)]
         given = chain.from_iterable(each.forecasts.seqs or (each.seq,) for each in events)
-        positions = np.fromiter(given, np.int64)
-        ranks = np.bincount(positions).cumsum()[positions]
-        seqs = iter((self.seq + len(numbered) + ranks).tolist())
-        first = self.seq + len(numbered) + len(ranks) + 1
+        ranks = _ranks([*given], self.seq + len(numbered) + 1)
+        seqs, first = iter(ranks), self.seq + len(numbered) + len(ranks) + 1
         for entry in events:
             forecasts = agents, own, shapes, numbers = entry.forecasts
             new = tuple(islice(seqs, entry.events))
@@ -72,3 +77,11 @@ class Draft:
                 )
                 self.seq = seq
         self.ids.update([entry.id for entry in events if entry.id])
+
+
+def _ranks(positions: list[int], first: int) -> list[int]:
+    """Number some distinct positions in their order, from `first` on."""
+    if len(positions) < 2:
+        return [first] * len(positions)
+    given = np.array(positions, np.int64)
+    return (first - 1 + np.bincount(given).cumsum()[given]).tolist()

@@ -15,7 +15,6 @@ from ...config.names import VALUE
 from ...config.packing import NumberRows, from_numbers
 from ...config.periods import Unit, parse_period
 from ...config.settings import StreamSettings, matches
-from ...filters.densities import Domain
 from ...store.entries import Entry, Forecasts
 from ...store.log import Setup
 from ..engine import withdrawals
@@ -155,7 +154,7 @@ def _add_entries(
     """Add one stream's entries, and its problems."""
     entries, _, problems = translation
     plan = plan_of(setup.settings)
-    plain = plan.domain == Domain() and not plan.settings.multivariate  # so any value will do
+    plain = plan.is_plain and not plan.settings.multivariate  # so any value will do
     for group in groups:
         first = group[0]
         model, period = batch.models[first], batch.periods[first]

@@ -48,8 +48,7 @@ class Metrics(Collector):
         self.refit_seconds = timer("refit_seconds", "Time taken by a refit.", ["method"])
         self.publish_seconds = timer("publish_seconds", "Time taken to write forecasts.duckdb.")
         # A series that starts at 0 lets Prometheus see its first rise.
-        for kind in EVENT_KINDS:
-            self.events.labels(kind)
+        self._events_of = {kind: self.events.labels(kind) for kind in EVENT_KINDS}
         for reason in ("invalid", "too_large", "unauthorized", "forbidden", "busy", "unavailable"):
             self.refusals.labels(reason)
         for part in ("log", "results", "checkpoint", "publish", "reopen", "stream"):
@@ -63,14 +62,16 @@ class Metrics(Collector):
         )
 
     def count_admitted(self, answers: Iterable[Receipt | InputError], entries: list[Entry]) -> None:
-        for kind in EVENT_KINDS:
-            self.events.labels(kind).inc(sum(each.events for each in entries if each.kind == kind))
-        self.duplicates.inc(sum(each.duplicates for each in answers if isinstance(each, Receipt)))
+        for kind in {each.kind for each in entries} & self._events_of.keys():
+            self._events_of[kind].inc(sum([each.events for each in entries if each.kind == kind]))
+        if count := sum([each.duplicates for each in answers if isinstance(each, Receipt)]):
+            self.duplicates.inc(count)
 
     def count_applied(self, played: Played) -> None:
         if played.error:
             self.failures.labels("stream", "").inc(len(played.output.streams))
-        self.late.inc(played.output.late)
+        if played.output.late:
+            self.late.inc(played.output.late)
         for labels, count in played.output.issued().items():
             self.issued.labels(*labels).inc(count)
         for _, note in played.output.notes:

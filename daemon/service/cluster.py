@@ -1,9 +1,11 @@
 """Where self-contained work runs: on threads, on processes, or on a Dask cluster."""
 
 import gc
+import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
 from ...config import Settings
@@ -20,9 +22,10 @@ class Workers(NamedTuple):
 
 
 @contextmanager
-def workers(settings: Settings) -> Iterator[Workers]:
+def workers(settings: Settings, prepare: Callable[[], None] | None = None) -> Iterator[Workers]:
+    """`prepare` is called on each thread of this process that is to work."""
     with ExitStack() as stack:
-        pool = ThreadPoolExecutor(settings.threads, "worker")
+        pool = ThreadPoolExecutor(settings.threads, "worker", prepare)
         stack.callback(pool.shutdown, cancel_futures=True)
         if settings.dask is None:
             yield Workers(pool, lambda: settings.threads)
@@ -56,6 +59,13 @@ def processes(count: int) -> Iterator[Workers]:
         yield Workers(pool, lambda: count)
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def give_way() -> None:
+    """Let this thread wait for a core while others need one. Only Linux can tell them apart."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(10)
 
 
 def _prepare() -> None:

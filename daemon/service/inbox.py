@@ -5,25 +5,38 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 from ...store import StoreError
 from ..engine.failures import describe
 from ..ingest.orders import Order, Receipt
 
 _Admit = Callable[[Sequence[Order]], Sequence[Receipt | Exception]]
+_Then = Callable[[Receipt | Exception], None]
+
+
+def resolve(future: Any, outcome: object) -> None:
+    """Give a future its result or its error, unless it was cancelled. It may be asyncio's."""
+    if not future.done():
+        (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
 
 
 class Inbox(threading.Thread):
     def __init__(self, admit: _Admit, failed: Callable[[Exception], None]) -> None:
         super().__init__(daemon=True)
         self._admit, self._failed = admit, failed
-        self._jobs: queue.SimpleQueue[tuple[Order, Future[Receipt]] | None] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[tuple[Order, _Then] | None] = queue.SimpleQueue()
+
+    def put(self, order: Order, then: _Then) -> None:
+        """`then` is called on this thread, once the order is durable or has been refused."""
+        self._jobs.put((order, then))
 
     def submit(self, order: Order) -> Future[Receipt]:
         """The future resolves once the order is durable."""
         future: Future[Receipt] = Future()
         future.set_running_or_notify_cancel()  # a client that hangs up cancels nothing
-        self._jobs.put((order, future))
+        self.put(order, partial(resolve, future))
         return future
 
     def close(self) -> None:
@@ -38,11 +51,8 @@ class Inbox(threading.Thread):
                     taken.append(self._jobs.get_nowait())
             jobs = [job for job in taken if job]
             answers = self._answer([order for order, _ in jobs]) if jobs else []
-            for (_, future), answer in zip(jobs, answers, strict=True):
-                if isinstance(answer, Exception):
-                    future.set_exception(answer)
-                else:
-                    future.set_result(answer)
+            for (_, then), answer in zip(jobs, answers, strict=True):
+                then(answer)
             if None in taken:
                 return
 

@@ -1,4 +1,4 @@
-"""Work that is done at once on a quiet daemon, and gathered up on a busy one."""
+"""Work that is done soon on a quiet daemon, and gathered up on a busy one."""
 
 import threading
 import time
@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 _REST = 20  # the pause after the work, as a multiple of its length
 _LONGEST_REST = 0.6  # seconds
+_LULL, _LONGEST_DELAY = 0.01, 0.3  # seconds
 
 
 class Paced(threading.Thread):
@@ -24,7 +25,8 @@ class Paced(threading.Thread):
 
     def wake(self) -> None:
         self._asked = self._asked or time.monotonic()
-        self._due.set()
+        if not self._due.is_set():
+            self._due.set()
 
     def close(self) -> None:
         self._closed.set()
@@ -33,7 +35,7 @@ class Paced(threading.Thread):
 
     def run(self) -> None:
         while not self._closed.is_set() and self._due.wait() and not self._closed.is_set():
-            self._due.clear()
+            self._await_lull()
             self._begun, self._asked = self._begun or self._asked, None
             started = time.perf_counter()
             if self._work():
@@ -42,3 +44,10 @@ class Paced(threading.Thread):
             else:
                 self._due.set()
                 self._closed.wait(2 * _LONGEST_REST)
+
+    def _await_lull(self) -> None:
+        """Let a sender get its answer, and read the result, before taking the GIL from it."""
+        while self._due.is_set():
+            self._due.clear()
+            if self.overdue > _LONGEST_DELAY or self._closed.wait(_LULL):
+                return

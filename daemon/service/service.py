@@ -7,7 +7,7 @@ import logging
 import shutil
 import threading
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
@@ -36,7 +36,7 @@ from ..ingest.batch import EventBatch
 from ..ingest.orders import Changes, Decision, Floors, Order, Parcel, Receipt, Request
 from ..metrics import Metrics, TroubleMetrics
 from . import heap
-from .cluster import workers
+from .cluster import give_way, workers
 from .editing import Editor
 from .failures import Failures
 from .inbox import Inbox
@@ -51,6 +51,9 @@ _PRUNE_INTERVAL = 86_400  # seconds, at most
 _BEHIND = 10  # seconds for which an event may wait to be applied, before that is trouble
 _OVERDUE = 30  # seconds for which results may wait to be committed, or published
 
+Applied = tuple[Receipt, dict[str, str]]
+"""With the error of each stream that failed."""
+
 logger = logging.getLogger(__name__)
 
 
@@ -62,7 +65,7 @@ class Service:
         self.submit = self._inbox.submit
         with ExitStack() as stack:
             self.database = database = stack.enter_context(Database(settings.data))
-            self.workers = stack.enter_context(workers(settings))
+            self.workers = stack.enter_context(workers(settings, give_way))
             self._refits = Refits(self.workers.executor, self.workers.size(), self._adopt)
             self.admission = Admission(database, settings)
             self._changes = self.admission.changed_settings()
@@ -168,22 +171,20 @@ class Service:
         """Resolves once these streams have caught up, to the errors of any that could not."""
         return self.backlog.wait(self.admission.groups(streams))
 
-    def submit_and_apply(self, request: Request) -> Future[tuple[Receipt, dict[str, str]]]:
+    def submit_and_apply(
+        self, request: Request, then: Callable[[Applied | Exception], object]
+    ) -> None:
         """Both `submit` and `applied`, without waking the caller in between."""
-        future: Future[tuple[Receipt, dict[str, str]]] = Future()
-        future.set_running_or_notify_cancel()
         batch = EventBatch.of(request.events)
 
-        def logged(receipt: Future[Receipt]) -> None:
-            if failure := receipt.exception():
-                future.set_exception(failure)
+        def logged(answer: Receipt | Exception) -> None:
+            if isinstance(answer, Exception):
+                then(answer)
             else:
-                self.applied(set(batch.streams)).add_done_callback(
-                    lambda done: future.set_result((receipt.result(), done.result()))
-                )
+                applied = self.applied(set(batch.streams))
+                applied.add_done_callback(lambda _: then((answer, applied.result())))
 
-        self.submit(request._replace(events=batch)).add_done_callback(logged)
-        return future
+        self._inbox.put(request._replace(events=batch), logged)
 
     def commit(self) -> bool:
         """Put in the store the results that are ready. Returns whether that succeeded."""
@@ -219,13 +220,14 @@ class Service:
         with self.log_lock, self.database.in_use():
             if self.editor.count:
                 orders = [*map(self._still_due, orders)]
-            answers, entries = self.admission.admit(orders, now())
+            answers, draft = self.admission.consider(orders, now())
+            entries = draft.entries
             accounts = [
                 (answer.seq, order.account if isinstance(order, Request) else "")
                 for order, answer in zip(orders, answers, strict=True)
                 if isinstance(answer, Receipt)
             ]
-            self.backlog.add(entries, accounts)
+            self.backlog.log_and_add(partial(self.admission.commit, draft), entries, accounts)
         if entries and are_events:
             self._failures.clear("log")
         self.metrics.count_admitted(answers, entries)
@@ -247,20 +249,20 @@ class Service:
         load_kernels(self.settings)
         self.ready = self.ready or self.backlog.is_empty
         while work := self.backlog.take():
-            works = [work, *self.backlog.take_alongside(work)]
-            for each, caught_up in zip_longest(works, self._play_together(works)):
+            works, request = self.backlog.take_alongside(work)
+            for each, caught_up in zip_longest(works, self._play_together(works, request)):
                 self.backlog.finish(each, self._apply(each, caught_up))
             self.ready = self.ready or self.backlog.is_empty
             self._committing.wake()
             if self.engine.loaded > self.settings.max_loaded_streams:
                 self._unload(self.settings.max_loaded_streams)
 
-    def _play_together(self, works: Sequence[Work]) -> list[CaughtUp]:
+    def _play_together(self, works: Sequence[Work], request: int) -> list[CaughtUp]:
         """After a failure each group is played alone, which shows whose it is."""
         if len(works) > 1 and not self.engine.writer.failing:
             with suppress(Exception, Damaged), self.database.in_use():
                 self._load_kernels(name for work in works for name in work.streams)
-                return self.engine.play_together(works)
+                return self.engine.play_together(works, request)
         return []
 
     def _load_kernels(self, streams: Iterable[str]) -> None:

@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config.packing import NumberRows
-from ..arrays import Floats
+from ..arrays import Floats, exact_kernel
 from .base import NO_LEVELS, Density
 from .columns import PackedDensities, shape_and_numbers
 from .forms import Form, form_of
+from .mixtures import Pooled
 
 _MOST_ROWS = 256  # in one pass, so that their curves stay in the processor's cache
 
@@ -29,6 +31,21 @@ def quantile_table(densities: Sequence[Density], levels: ArrayLike) -> Floats:
 def moment_table(densities: Sequence[Density]) -> Floats:
     """Means and variances, (densities, 2), with NaN for one that does not exist."""
     return _summaries(densities, NO_LEVELS, True)
+
+
+@exact_kernel
+def for_publishing(table: Floats) -> bool:
+    """In a `summary_table`, make the variances sds, and keep the quantiles from falling.
+
+    Returns whether all the quantiles are finite.
+    """
+    faults = 0
+    for row in table:
+        row[1] = np.sqrt(row[1])
+        for k in range(2, len(row)):
+            row[k] = np.maximum(row[max(k - 1, 2)], row[k])
+            faults += not abs(row[k]) < np.inf
+    return faults == 0
 
 
 def by_form(densities: Sequence[Density]) -> Iterator[tuple[Any, Form | None, bytes]]:
@@ -70,7 +87,9 @@ def _columns(densities: Sequence[Density]) -> tuple[Sequence[str], NumberRows]:
 def _summaries(densities: Sequence[Density], levels: Floats, moments: bool) -> Floats:
     first = 2 * moments
     table = np.empty((len(densities), first + len(levels)))
-    for places, form, numbers in by_form(densities):
+    are_pools = type(densities) is list and all(isinstance(each, Pooled) for each in densities)
+    alone = zip(range(len(table)), repeat(None), repeat(b""))
+    for places, form, numbers in alone if are_pools else by_form(densities):
         if form:
             table[places] = form.summaries(numbers, levels, moments)
             continue

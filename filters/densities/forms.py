@@ -74,7 +74,9 @@ class _ScalarRows:
         if self._width == 3 and len(levels):
             scores = np.array([student_quantile(df, levels) for df in rows[:, 2].tolist()])
         else:
-            scores = normal_quantile(levels)[None]
+            scores = (_normal_scores if len(levels) <= 200 else _normal_scores.__wrapped__)(
+                levels.tobytes()
+            )
         out = np.empty((len(rows), 2 * moments + len(levels)))
         _scalar_summaries(rows, scores, out)
         return out
@@ -83,6 +85,11 @@ class _ScalarRows:
         out = np.zeros((len(observed), SCORE_COLUMNS))
         _scalar_scores(np.frombuffer(numbers).reshape(-1, self._width), observed, out)
         return out
+
+
+@lru_cache(maxsize=64)
+def _normal_scores(levels: bytes) -> Floats:
+    return normal_quantile(np.frombuffer(levels))[None]
 
 
 _stand_in_scale, _stray_log_density = kernel(stand_in_scale), kernel(stray_log_density)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from math import inf, isfinite
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from ...config.caching import cached_property
-from ..arrays import Floats, kernel
+from ..arrays import Floats, Ints, kernel
 from . import pooling
 from .base import NO_LEVELS, SCORES, TABLE_LEVELS, Density, floats, invert, pit_step
 from .curves import Curves
@@ -21,6 +22,7 @@ from .student import LAST_STUDENT_SCORE, log_peak, student_quantile, tail_table
 
 _KNOT_BUDGET = 100_000  # knots times components, which is what a pass over the knots costs
 _MIN_KNOTS = 1_000
+_CACHED_LEVELS = 200
 _LOCATION_CUTS = ndtr(np.linspace(-2.75, 2.75, 19))
 _CURVED = Quantiles, Histogram, Point
 _NO_LINES = np.empty(0), np.empty(0), np.zeros(1, np.int64), np.empty((0, 3)), np.empty(0)
@@ -60,7 +62,8 @@ class Pooled(Density):
 
     def _solve(self, levels: Floats, lines: pooling.Lines) -> Floats:
         at = levels.flatten()
-        found = pooling.quantiles(self._parts.bells, lines, at, ndtri(at), at.argsort())
+        scores = (_scores if len(at) <= _CACHED_LEVELS else _scores.__wrapped__)(at.tobytes())
+        found = pooling.quantiles(self._parts.bells, lines, at, *scores)
         return found.reshape(levels.shape)
 
     def log_density(self, x: ArrayLike) -> Floats:
@@ -266,6 +269,13 @@ class StudentMixture(Pooled):
         arrays = {"weights": self.weights, "locs": self.locs, "scales": self.scales}
         lists = {name: array.tolist() for name, array in arrays.items()}
         return {"kind": "student_mixture", **lists, "df": self.df}
+
+
+@lru_cache(maxsize=64)
+def _scores(levels: bytes) -> tuple[Floats, Ints]:
+    """The normal scores of some levels, and the order that sorts them."""
+    at = np.frombuffer(levels)
+    return ndtri(at), at.argsort()
 
 
 @kernel

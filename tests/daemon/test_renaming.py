@@ -43,9 +43,8 @@ class Running:
         self.edit = self.service.editor.edit
 
     def post(self, *events, history=False):
-        receipt, failed = self.service.submit_and_apply(
-            Request(parse_events(events), history)
-        ).result()
+        receipt = self.service.submit(Request(parse_events(events), history)).result()
+        failed = self.service.applied({event["stream"] for event in events}).result()
         self.service.commit()
         return failed or receipt.accepted
 

@@ -100,13 +100,15 @@ def test_a_transaction_that_rolls_back_loses_none(tmp_path):
 
 
 def test_a_row_that_could_not_be_synced_leaves_no_trace(tmp_path, monkeypatch):
-    def fail(descriptor):
+    def fail(line):
+        real(line)
         raise OSError(28, "No space left on device")
 
     with Database(tmp_path / "live") as database:
         add(database, 1)
         with monkeypatch.context() as patch:
-            patch.setattr(os, "fsync", fail)
+            real = database._recent._file.write
+            patch.setattr(database._recent._file, "write", fail)
             with pytest.raises(StoreError, match="No space left"):
                 add(database, 2)
         crashed = shutil.copytree(tmp_path / "live", tmp_path / "crashed")

@@ -10,9 +10,10 @@ import numpy as np
 
 from ....config.packing import Packed
 from ....filters import Density, GroupCombiner, Joint
-from ....filters.arrays import Floats
+from ....filters.arrays import Floats, is_finite
 from ....filters.combiners.groups import GroupPrediction, Shared
 from ....filters.densities import quantile_table, summary_table
+from ....filters.densities.batches import for_publishing
 from ....filters.randomness import KeyedGenerators, keyed_generator
 from ....store.schema.tables import ForecastRow
 from ..failures import isolated
@@ -116,10 +117,7 @@ def issue(orders: Sequence[Order]) -> None:
 def solve(densities: Sequence[Density], levels: Floats) -> Floats:
     """Return each density's mean, sd and quantiles. Raises an error if a quantile is not finite."""
     table = summary_table(densities, levels)
-    variances, quantiles = table[:, 1], table[:, 2:]
-    np.sqrt(variances, out=variances)
-    np.maximum.accumulate(quantiles, axis=1, out=quantiles)
-    if not np.isfinite(quantiles).all():
+    if not for_publishing(table):
         raise FloatingPointError("the forecast's quantiles are not finite")
     return table
 
@@ -147,7 +145,7 @@ def _combine(orders: Sequence[Order]) -> dict[Order, tuple[_Combined, list[Any]]
     parts = [part for each in combined.values() for part in each.parts.values()]
     if any(part.weights.shape != (len(part.agents), 3) for part in parts):
         raise ValueError("the weights must have a row for each agent, and three columns")
-    if parts and not np.isfinite(np.concatenate([part.weights for part in parts])).all():
+    if parts and not is_finite(np.concatenate([part.weights for part in parts])):
         raise FloatingPointError("the weights are not finite")
     figures: Any = iter(())
     if parts:
@@ -176,7 +174,7 @@ def _predict(orders: Sequence[Order]) -> dict[Order, _Combined]:
     predictions: list[GroupPrediction] = method.predict_many(*given, rngs)
     if learns_with_group:
         shares = [share for each in predictions for share in each.members.values()]
-        if not np.isfinite(np.concatenate([shares, *(each.memo for each in predictions)])).all():
+        if not is_finite(np.concatenate([shares, *(each.memo for each in predictions)])):
             raise FloatingPointError("the members' forecasts are not finite")
     said = [(order, variable) for order in panels for variable in order.holdings]
     densities = _published(said, [each.density for each in predictions])

@@ -5,16 +5,18 @@ figures of all a batch's forecasts are then worked out together.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
+from types import NoneType
 from typing import Any
 
-import numpy as np
 from pydantic_core import from_json
 
 from ....config.packing import unpack, whole_json
 from ....filters.densities import summary_table
+from ....filters.densities.batches import for_publishing
+from ....filters.methods import Figure
 from ....store.entries import Entry
 from ....store.schema.tables import TABLES, DiagnosticRow, ForecastSetRow, WithdrawalRow
 from ..methods.densities import Said, all_marginals
@@ -47,11 +49,7 @@ def report_notes(stream: Stream, time: int, output: Output) -> None:
     for note in stream.notes:
         (role, name, horizon, variable), info = note.track, note.info
         labels = [stream.date(ordinal)[0] for ordinal in note.periods] if info.figures else []
-        figures = [
-            (labels[back], *map(_text, (own or variable, figure, agent, other, of)), _number(value))
-            for figure, value, agent, other, own, back, of in info.figures
-            if back < len(labels)
-        ]
+        figures = _figure_rows(info.figures, labels, variable) if info.figures else []
         output.rows["diagnostics"].append(
             DiagnosticRow(
                 *(stream.name, variable, stream.date(note.ordinal)[0], horizon, name, role, time),
@@ -123,8 +121,7 @@ class _Report:
         if self._forecasts:
             rows, parts = zip(*self._forecasts, strict=True)
             table = summary_table(all_marginals(parts), SUMMARY_LEVELS)
-            table[:, 1] = np.sqrt(table[:, 1])
-            table[:, 2:] = np.maximum.accumulate(table[:, 2:], axis=1)
+            for_publishing(table)
             spans = pairwise(accumulate((len(shapes) for shapes, _, _ in parts), initial=0))
             self._output.rows["forecast_sets"] += [
                 ForecastSetRow._make((*row, *table[start:end].T))
@@ -194,6 +191,21 @@ class _Report:
         if head:
             self._judged.append(judged)
         return judged
+
+
+def _figure_rows(
+    figures: Sequence[Figure], periods: Sequence[str], variable: str | None
+) -> list[tuple[Any, ...]]:
+    """`periods` are the labels of those that were learned last, newest first."""
+    rows = [
+        (periods[back], own or variable, figure, agent, other, of, value)
+        for figure, value, agent, other, own, back, of in figures
+        if back < len(periods)
+    ]
+    *texts, values = [*zip(*rows, strict=True)] or [()]
+    if {*map(type, chain(*texts))} <= {str, NoneType} and {*map(type, values)} <= {float}:
+        return rows
+    return [(*map(_text, row[:-1]), _number(row[-1])) for row in rows]
 
 
 def _text(value: object) -> str | None:

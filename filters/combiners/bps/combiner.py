@@ -136,10 +136,7 @@ class Bps(Combiner[State]):
         regression, posterior = summaries.last_period(
             blocks, parents, discounts, *draws, tables, shares, outcomes, state.frames[-1:]
         )
-        return [
-            *figures.name_coefficients("", labels, shares[None], *regression),
-            *figures.name_latent(labels, *posterior),
-        ]
+        return figures.name_step(labels.slots, shares[0], regression, posterior)
 
 
 def _labels(state: State) -> figures.Labels:

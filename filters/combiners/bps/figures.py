@@ -1,8 +1,9 @@
 """What a synthesis reports about its coefficients and its latent agents."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from ...methods import Figure
 from ..standard import Seen
 
 _MOST_CROSSED = 36  # latent draws, past which pairs across variables are too many to report
+_figure = partial(tuple.__new__, Figure)  # from all its fields, with no call in Python
 
 
 class Labels(NamedTuple):
@@ -109,6 +111,35 @@ def name_latent(
             if r != s:
                 pair = labels.slots[j], labels.slots[k], labels.variables[r], 0, labels.variables[s]
                 yield Figure("cross_correlation", float(correlations[r, j, s, k]), *pair)
+
+
+def name_step(
+    slots: Sequence[str], shares: Floats, regression: tuple[Floats, ...], posterior: tuple[Any, ...]
+) -> list[Figure]:
+    """`name_coefficients` and `name_latent`, for one period of one variable."""
+    divergence, correlations, explained, latent = posterior
+    places, names, *labels = _step_layout(tuple(slots), (shares > 0).tobytes(), latent.tobytes())
+    numbers = np.concatenate([max(divergence, 0.0), *regression, correlations, explained], None)
+    return [*map(_figure, zip(names, numbers[places].tolist(), *labels, strict=True))]
+
+
+@lru_cache(maxsize=256)
+def _step_layout(slots: tuple[str, ...], used: bytes, latent: bytes) -> tuple[Any, ...]:
+    """Where each figure's value is among a step's numbers, and then its other fields as columns.
+
+    It names the numbers' places, once for all the steps that have the same agents.
+    """
+    labels, size = Labels([None], slots), len(slots)
+    places = np.arange(2.0 + size * (size + 2))
+    _, intercept, weights, correlations, explained = np.split(places, [1, 2, 2 + size, -size])
+    shares = np.frombuffer(used, bool).astype(float)[None, None]
+    moments = correlations.reshape(1, size, 1, size), explained[None]
+    names, found, *fields = zip(
+        *name_coefficients("", labels, shares, intercept[None], weights[None, None]),
+        *name_latent(labels, 0.0, *moments, np.frombuffer(latent, bool)[None]),
+        strict=True,
+    )
+    return np.array(found, int), names, *fields
 
 
 def _plain(array: Floats) -> Floats:
