@@ -34,7 +34,8 @@ OLD_CLIENTS = "STORAGE_VERSION 'v1.0.0'"
 # A backtest only appends. Rows that go to the file at once leave their memory to the next ones.
 SCRATCH = f"ROW_GROUP_SIZE {ROWS_AT_ONCE}, RECOVERY_MODE no_wal_writes, {OLD_CLIENTS}"
 _SCRATCH_CONFIG = CONFIG | {"threads": 1, "write_buffer_row_group_count": 1}
-_SCRATCH_CONFIG["disabled_compression_methods"] = "alprd,fsst"  # which are slow, and save little
+# ALP-RD is slow, and saves little. DuckDB ignores the setting if it is given on connecting.
+_QUICK_COMPRESSION = "SET disabled_compression_methods = 'alprd'"
 _INDEX_BYTES = """
     SELECT estimated_size * (SELECT 64 + 2 * avg(strlen(id)) FROM (FROM raw.ids LIMIT 1000))
     FROM duckdb_tables() WHERE database_name = 'store' AND table_name = 'ids'
@@ -381,7 +382,9 @@ def _connect(folder: Path, durable: bool) -> duckdb.DuckDBPyConnection:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         spill = {"temp_directory": str(folder / f"{FILE}.tmp")}
-        return _attach(duckdb.connect(config=config | spill), folder, durable)
+        return _attach(
+            duckdb.connect(config=config | spill).execute(_QUICK_COMPRESSION), folder, durable
+        )
     except (OSError, duckdb.Error) as error:
         raise _unopened(folder, error) from None
 

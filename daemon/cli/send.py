@@ -47,6 +47,9 @@ def send(
                 continue
             accepted += answer["accepted"]
             restamped += answer.get("restamped", 0)
+            for stray in answer.get("strays", ()):
+                source = data.sources[piece[stray["position"]]]
+                warn(f"warning: {source}: {stray['reason']}, so it is kept as a stray")
             failed |= answer.get("failed", {})
             bar.update(task, completed=len(data.events) - sum(map(len, pending)))
     print(f"{accepted} events accepted, {len(data.events) - accepted} duplicates")

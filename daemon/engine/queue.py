@@ -18,7 +18,7 @@ from .engine import Work
 _EVENTS_AT_ONCE = 1_000  # of one group, unless a single batch has more
 _GROUPS_TOGETHER, _EVENTS_TOGETHER = 32, 2_000  # that one thread plays side by side
 _PLAIN = "forecast", "observation"  # which, if live, are played without a look at the log
-_PATIENCE = 0.1  # seconds
+_PATIENCE, _LONG_TURN = 0.1, 0.3  # seconds
 _HELD_BYTES = 64 * 2**20  # of entries that wait in memory; any others are read from the log
 
 STOPPING = "the daemon is stopping, and will apply these events at its next start"
@@ -70,6 +70,7 @@ class Backlog:
         self._waiting: dict[tuple[str, str | None], int] = {}  # `depth`, by account and group
         self._paused: set[str] = set()
         self._held = 0
+        self._last_turn = inf  # when `take` last gave out work
         self._logging: _Logging | None = None  # the last write that was not waited for
         self._closed = self._halted = False
         self.end = 0  # the last seq that it knows of
@@ -174,11 +175,22 @@ class Backlog:
                 if (group := next(iter(self._ready))) in self._paused:
                     del self._ready[group]
                     continue
-                work = self._take(group)
+                work, self._last_turn = self._take(group), time.monotonic()
                 if self._ready:
                     self._changed.notify()
                 return work
             return None
+
+    def take_light(self) -> Work | None:
+        """Take the first group that has only a little live work, if `take` is being kept busy.
+
+        One more thread asks for this, so that long replays hold up no live stream.
+        """
+        with self._changed:
+            if self._halted or time.monotonic() - self._last_turn < _LONG_TURN:
+                return None
+            group = next(filter(self._live_request, self._ready), None)
+            return None if group is None else self._take(group)
 
     def take_alongside(self, work: Work) -> tuple[list[Work], int]:
         """Take the next groups too, as long as they wait for the same live request as this one.

@@ -95,7 +95,7 @@ class Feed:
         if notice := self._shared_stream():
             troubled, counts["shared_stream"], problems = True, 1, [notice, *problems]
         kind = "url" if self._settings.url else "path"
-        return self.vitals.health(kind, self._shown, self._intake.accepted, troubled) | {
+        health = self.vitals.health(kind, self._shown, self._intake.accepted, troubled) | {
             "next_check": as_text(self.due.timestamp()),
             "files": len(places),
             "waiting": len(waiting),
@@ -103,6 +103,7 @@ class Feed:
             "set_aside": dict(counts),
             "problems": problems[:_LISTED],
         }
+        return self.vitals.judge_silence(health, self.stale_after)
 
     def _shared_stream(self) -> str | None:
         naming = self._naming

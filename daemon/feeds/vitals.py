@@ -22,7 +22,7 @@ class Vitals:
         self.name, self.record = name, record
         self.log = logging.LoggerAdapter(logger, {"feed": name})
         self.failures = self.in_a_row = 0
-        self._checked = False
+        self._checked, self._started = False, time.time()
         self._error: str | None = None
 
     def succeed(self, events: int = 0) -> None:
@@ -59,6 +59,15 @@ class Vitals:
             "set_aside": {},
             "problems": [],
         }
+
+    def judge_silence(self, health: dict[str, Any], stale_after: float) -> dict[str, Any]:
+        """Degrade the `health` of a feed that has added nothing for too long, as its alert does."""
+        since = self.record.last_event or self._started
+        if time.time() - since <= stale_after:
+            return health
+        problems = [f"it has added no event since {as_text(since)} (stale_after)"]
+        state = "degraded" if health["health"] == "ok" else health["health"]
+        return health | {"health": state, "problems": problems + health["problems"]}
 
 
 class Watched(Protocol):

@@ -17,16 +17,22 @@ router = APIRouter(prefix="/v1/forecasts", default_response_class=Rows)
 async def latest(request: Request, stream: str | None = None, combiner: str | None = None) -> Rows:
     """The newest version for the newest period of each stream, horizon and combiner."""
     daemon: Service = request.app.state.service
-    if stream and (held := daemon.engine.writer.latest(stream)) is not None:
-        return Rows([row for row in held if not combiner or row["combiner"] == combiner])
-    return await run_in_threadpool(_stored_latest, daemon, stream or None, combiner or None)
+    held = _held_latest(daemon, stream, combiner)
+    return held or await run_in_threadpool(_stored_latest, daemon, stream or None, combiner or None)
+
+
+def _held_latest(daemon: Service, stream: str | None, combiner: str | None) -> Rows | None:
+    if not stream or (held := daemon.engine.writer.latest(stream)) is None:
+        return None
+    return Rows([row for row in held if not combiner or row["combiner"] == combiner])
 
 
 def _stored_latest(daemon: Service, stream: str | None, combiner: str | None) -> Rows:
     """A stream that has been asked for once is served from memory afterwards."""
     if (not daemon.engine.writer.owed or daemon.commit()) and stream in daemon.admission.setups:
         daemon.engine.writer.watch(str(stream))
-    return Rows(queries.latest(daemon.database, stream, combiner))
+    held = _held_latest(daemon, stream, combiner)
+    return held or Rows(queries.latest(daemon.database, stream, combiner))
 
 
 @router.get("", dependencies=READS_RESULTS)

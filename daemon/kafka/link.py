@@ -37,10 +37,11 @@ class Link(ABC):
 
     def health(self) -> dict[str, Any]:
         source = f"{self._broker.settings.brokers}/{self._topic}"
-        return self.vitals.health("kafka", source, self._count) | {
+        health = self.vitals.health("kafka", source, self._count) | {
             "set_aside": {"refused": self._refused} if self._refused else {},
             "problems": self._problems,
         }
+        return self.vitals.judge_silence(health, self.stale_after)
 
     @abstractmethod
     def _serve(self, stopping: threading.Event) -> None:

@@ -46,6 +46,7 @@ from .pacing import Paced
 _TIDY_INTERVAL = 30  # seconds
 _TRIM_INTERVAL = 5  # seconds
 _MEND_INTERVAL = 1  # seconds
+_SPARE_INTERVAL = 0.1  # seconds
 _REFIT_PACE = 1  # seconds
 _PRUNE_INTERVAL = 86_400  # seconds, at most
 _BEHIND = 10  # seconds for which an event may wait to be applied, before that is trouble
@@ -89,7 +90,15 @@ class Service:
         self._appliers = [
             threading.Thread(target=self._apply_loop, daemon=True) for _ in range(settings.threads)
         ]
-        self._threads = self._inbox, self._committing, self._publishing, *self._appliers
+        self._spare = threading.Thread(target=self._spare_loop, daemon=True)
+        self._drained = threading.Event()
+        self._threads = (
+            self._inbox,
+            self._committing,
+            self._publishing,
+            *self._appliers,
+            self._spare,
+        )
 
     def __enter__(self) -> Self:
         files.discard(self.database.folder / backups.STAGED)  # left by a crash
@@ -115,6 +124,8 @@ class Service:
         self.backlog.close()
         for applier in self._appliers:
             applier.join()
+        self._drained.set()
+        self._spare.join()
         self._committing.close()
         self._publishing.close()
         self._refits.close()
@@ -252,10 +263,19 @@ class Service:
             works, request = self.backlog.take_alongside(work)
             for each, caught_up in zip_longest(works, self._play_together(works, request)):
                 self.backlog.finish(each, self._apply(each, caught_up))
-            self.ready = self.ready or self.backlog.is_empty
-            self._committing.wake()
-            if self.engine.loaded > self.settings.max_loaded_streams:
-                self._unload(self.settings.max_loaded_streams)
+            self._end_turn()
+
+    def _spare_loop(self) -> None:
+        while not self._drained.wait(_SPARE_INTERVAL):
+            while work := self.backlog.take_light():
+                self.backlog.finish(work, self._apply(work, None))
+                self._end_turn()
+
+    def _end_turn(self) -> None:
+        self.ready = self.ready or self.backlog.is_empty
+        self._committing.wake()
+        if self.engine.loaded > self.settings.max_loaded_streams:
+            self._unload(self.settings.max_loaded_streams)
 
     def _play_together(self, works: Sequence[Work], request: int) -> list[CaughtUp]:
         """After a failure each group is played alone, which shows whose it is."""

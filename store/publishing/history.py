@@ -24,6 +24,7 @@ FULL_BYTES = 16 * 2**20  # a part of this size is merged no further
 _GROWTH = 4  # a merge multiplies a part's size by at least this, so a row is rewritten few times
 _OPTIONS = "FORMAT parquet, COMPRESSION zstd, ROW_GROUP_SIZE 4096"
 _MAGIC = b"PAR1"  # at both ends of a Parquet file
+_LONG_TEXTS = "message", "density", "reason"
 _WEIGHTS = {  # SQL for how many rows one counts as
     "diagnostics": "1 + len(figures) / 5",
     "forecast_sets": "len(agents)",
@@ -66,7 +67,7 @@ def seal(database: Database) -> None:
     sealed = {part.table: part.last for part in standing(database)}
     sizes = (
         f"SELECT '{table}', max(id), sum({_WEIGHTS.get(table, 1)}) >= {SEAL_ROWS} "
-        f"OR sum({padding.size(database.types(table))}) FILTER (stream NOTNULL) >= {SEAL_BYTES} "
+        f"OR sum({_size(database.types(table))}) FILTER (stream NOTNULL) >= {SEAL_BYTES} "
         f"OR count(*) - count(stream) >= {_SEAL_PADDING} "
         f"FROM raw.{table} WHERE id > {sealed.get(table, 0)}"
         for table in TABLES
@@ -113,6 +114,12 @@ def merge(database: Database) -> bool:
 def pattern(path: Path | str) -> str:
     """A path as a literal for `read_parquet`, which would take `*` or `[` in it for a wildcard."""
     return quote(glob.escape(str(path)))
+
+
+def _size(types: padding.Types) -> str:
+    """`padding.size`, less the short columns, which would take longer to plan than to add up."""
+    long = {name: kind for name, kind in types.items() if kind.id == "list" or name in _LONG_TEXTS}
+    return f"{10 * (len(types) - len(long))} + {padding.size(long) or 0}"
 
 
 def _mergeable(sizes: Sequence[int]) -> int:

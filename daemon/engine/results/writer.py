@@ -88,7 +88,8 @@ class Writer:
     def watch(self, stream: str) -> None:
         """Read a stream's latest forecasts from the store, and keep them up to date from now on."""
         with self.lock:
-            self.commit()
+            if self._failed or stream in self._open.resets:
+                self.commit()
             held: _Latest = {}
             for row_id, row in queries.latest_rows(self._database, stream):
                 _keep_newest(held, row_id, row)

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ....filters import GroupCombiner
@@ -23,12 +22,7 @@ class Account(NamedTuple):
 
     @property
     def pooled(self) -> "Account":
-        return _pooled(self)
-
-
-@lru_cache(maxsize=256)
-def _pooled(account: Account) -> Account:
-    return account._replace(variable=None)
+        return Account(*self[:-1], None)
 
 
 @dataclass(eq=False)

@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 from itertools import compress
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ..tables.cells import is_missing
 from .general import Days, read_days
 from .layout import round_in_name
 from .outputs import INTERVAL, Output, pack_outputs
+from .runs import fetch_runs
 from .streams import OUTPUT_COLUMNS, PERIOD_COLUMNS, ROUND_COLUMNS, TIME_COLUMNS, UNNAMED_TARGET
 from .tables import Lists, Loader, Rows
 from .tally import UnusableError
@@ -158,19 +159,10 @@ def _fetch(tasks: Tasks, rows: Rows) -> Groups:
     skipped = (*outputs, *TIME_COLUMNS, *LABELS, *dated)
     id_keys = sorted(key for key in rows.columns if key not in skipped)
     keys = [kind, *filter(None, dated), *id_keys]
-    binned = f"lower(trim({rows.text(kind)})) = 'pmf'"
-    files, *cells, numbers, labels, values = rows.fetch(
-        [
-            rows.file,
-            *map(rows.text, keys),
-            f"list({rows.number(label, lenient=True)})",
-            f"coalesce(list({rows.text(label)}) FILTER ({binned}), [])"
-            if rows.columns[label][1] == "VARCHAR"
-            else "0",
-            f"list({rows.number(value)})",
-        ],
-        f"GROUP BY {rows.file}, " + ", ".join(rows.columns[key][0] for key in keys),
-    )
+    if found := fetch_runs(rows, keys, [label, value]):
+        (files, *cells, numbers, values), labels = found, None
+    else:
+        files, *cells, numbers, labels, values = _group(rows, keys, outputs)
     count = len(files)
     columns: dict[str | None, Coded[str]] = {None: Coded([""], np.zeros(count, np.int64))}
     columns |= zip(keys, cells, strict=True)
@@ -183,6 +175,23 @@ def _fetch(tasks: Tasks, rows: Rows) -> Groups:
         numbers=numbers,
         labels=labels if isinstance(labels, Lists) else None,
         values=Lists(values.runs, values.items + 0.0),  # rounding leaves many a -0.0
+    )
+
+
+def _group(rows: Rows, keys: Sequence[str], outputs: tuple[str, str, str]) -> list[Any]:
+    kind, label, value = outputs
+    binned = f"lower(trim({rows.text(kind)})) = 'pmf'"
+    return rows.fetch(
+        [
+            rows.file,
+            *map(rows.text, keys),
+            f"list({rows.number(label, lenient=True)})",
+            f"coalesce(list({rows.text(label)}) FILTER ({binned}), [])"
+            if rows.columns[label][1] == "VARCHAR"
+            else "0",
+            f"list({rows.number(value)})",
+        ],
+        f"GROUP BY {rows.file}, " + ", ".join(rows.columns[key][0] for key in keys),
     )
 
 

@@ -54,6 +54,7 @@ class Rows(NamedTuple):
     source: str
     columns: dict[str, tuple[str, str]]  # by key: the column in SQL, and its type
     file: str  # SQL for the number of the file that a row is from
+    parquet: Sequence[Path] = ()  # the files, if they are a batch of small ones in that format
 
     def text(self, key: str) -> str:
         column, kind = self.columns[key]
@@ -135,12 +136,15 @@ class Loader:
         opener = self._parquet if _is_parquet(paths[0]) else self._plain_csv
         with suppress(duckdb.Error, csv.Error, UnicodeError, OSError, InputError, UnusableError):
             if rows := opener(paths, {}):
-                return ask(rows)
+                return ask(rows._replace(parquet=paths if _is_parquet(paths[0]) else ()))
         return None
 
     def _parquet(self, paths: Sequence[Path], added: Mapping[str, str]) -> Rows:
-        source = f"read_parquet({file_patterns(paths)}, hive_partitioning = false)"
-        relation = self._connection.sql(f"FROM {source}")
+        source, first = (
+            f"read_parquet({file_patterns(some)}, hive_partitioning = false)"
+            for some in (paths, paths[:1])
+        )
+        relation = self._connection.sql(f"FROM {first}")
         return self._rows(source, relation.columns, [str(kind) for kind in relation.types], added)
 
     def _plain_csv(self, paths: Sequence[Path], added: Mapping[str, str]) -> Rows | None:

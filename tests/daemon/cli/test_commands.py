@@ -141,3 +141,12 @@ def test_bad_input_exits_2_and_names_its_cause(tmp_path, arguments, text, words)
     done = densecast(*arguments.split(), cwd=tmp_path)
     assert done.returncode == 2
     assert words in done.stderr
+
+
+def test_send_names_each_stray_with_its_line(tmp_path):
+    rows = "x,2001-01,1,2001-02-01\nx,2001-02,1,2062-03-01\n"
+    (tmp_path / "x.csv").write_text(f"stream,period,value,as_of\n{rows}")
+    with Daemon(tmp_path / "data", "--combiners", "equal_pool") as daemon:
+        done = densecast("send", "x.csv", "--url", daemon.url, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (0, "2 events accepted, 0 duplicates\n")
+    assert "x.csv line 3: as_of 2062-03-01 of the observation of 2001-02 is in the" in done.stderr

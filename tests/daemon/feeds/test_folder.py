@@ -202,3 +202,16 @@ def test_a_feed_reads_by_its_own_table_settings_and_again_when_they_change(bench
     for own in (None, {"stream": "y"}):
         bench.start({"tables": {"stream": "x"}}, tables=own).settle()
     assert bench.logged("stream") == ["x", "y"]
+
+
+def test_a_feed_that_adds_nothing_for_its_stale_after_is_degraded_until_it_does(bench):
+    bench.write("a.csv", "s,1,1")
+    assert bench.start(stale_after="1h").settle()["health"] == "ok"
+    bench.feed.record.last_event -= 3_601
+    health = bench.check()
+    assert health["health"] == "degraded"
+    assert health["problems"] == [
+        f"it has added no event since {health['last_event']} (stale_after)"
+    ]
+    bench.write("b.csv", "s,2,1")
+    assert (bench.settle()["health"], bench.check()["problems"]) == ("ok", [])

@@ -1,6 +1,7 @@
 """Submissions: their output types, their task ids, and what is set aside."""
 
 import gzip
+import random
 from datetime import UTC, datetime
 
 import pytest
@@ -21,6 +22,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from densecast.config import InputError
+from densecast.daemon.readers.hubs import submissions
 from densecast.daemon.readers.hubs.streams import stream_name, task_ids
 
 
@@ -311,3 +313,36 @@ def test_a_hub_may_count_its_horizons_from_another_day(hub):
     data = hub.read()
     assert [each.agent for each in data.events] == [*"aabb"]
     assert counts(data) == {"shifted_horizon": 4, "wrong_horizon": 2}
+
+
+def _shuffled(table):
+    return random.Random(0).sample(table, len(table))
+
+
+@pytest.mark.parametrize(
+    ("change", "in_runs"),
+    [
+        (lambda table: table, True),
+        (lambda table: table[::-1], True),
+        (lambda table: [table[0] | {"value": None}, *table[1:]], True),
+        (lambda table: [table[0] | {"value": 9}, *table[1:]], True),
+        (lambda table: [*table[1:], table[0]], False),
+        (lambda table: [*table, *table[:5]], False),
+        (lambda table: [table[0] | {"horizon": None}, *table[1:]], False),
+        (_shuffled, False),
+    ],
+)
+def test_parquet_read_by_its_runs_gives_what_grouping_does(hub, monkeypatch, change, in_runs):
+    for start in (ROUND, after(ROUND, 7), after(ROUND, 14)):
+        tasks = [(horizon, place) for horizon in (-1, 2) for place in ("US", "01", "Zoë")]
+        table = [row for h, place in tasks for row in rows(start=start, horizon=h, location=place)]
+        path = hub.submit(change(table), start=start)
+        to_parquet(path, columns="* REPLACE (value::DOUBLE AS value)")
+    found, real = [], submissions.fetch_runs
+    monkeypatch.setattr(submissions, "fetch_runs", lambda *a: found.append(real(*a)) or found[-1])
+    quick = hub.read()
+    assert any(found) == in_runs
+    monkeypatch.setattr(submissions, "fetch_runs", lambda *_: None)
+    grouped = hub.read()
+    assert (quick.events, quick.set_aside) == (grouped.events, grouped.set_aside)
+    assert quick.events or quick.set_aside
