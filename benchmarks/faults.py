@@ -25,7 +25,7 @@ from densecast.store.publishing import published
 
 MOMENTS = {  # and the function that the daemon is then in
     "anything": "die_within",
-    "logging events": "Admission.admit",
+    "logging events": "Admission.commit",
     "a refit": "Bps.refit",
     "committing results": "Writer._write",
     "a checkpoint": "Engine._save",

@@ -7,6 +7,7 @@ The shape is the density's JSON without the numbers that differ from one forecas
 
 Forecasts of one shape are therefore rows of one table, which a kernel takes whole. Any density may
 also be held as its whole JSON with no numbers, and mixtures, histograms and joint densities are.
+Only a combiner's pool is packed as its components' shapes, their `sizes`, and all their numbers.
 """
 
 import json
@@ -154,6 +155,10 @@ def _filled(spec: dict[str, Any], numbers: list[float]) -> dict[str, Any]:
         return spec | dict(zip(SCALARS[kind], numbers, strict=True))
     if kind == "transformed":
         return spec | {"inner": _filled(spec["inner"], numbers)}
+    if kind == "mixture":
+        spans = pairwise(accumulate(spec.pop("sizes"), initial=0))
+        pairs = zip(spec["components"], spans, strict=True)
+        return spec | {"components": [_filled(each, numbers[a:b]) for each, (a, b) in pairs]}
     if kind == "student_mixture":
         size = len(numbers) // 3
         weights, locs, scales = (numbers[n * size : (n + 1) * size] for n in range(3))

@@ -16,6 +16,9 @@ mean the end of the present week, in any time zone."""
 RECENT = 12
 """How many periods show the gaps that are usual for a stream."""
 
+HORIZONS = 52
+"""The most periods that one submission can make strays of."""
+
 _FAR = 10  # times the longest of those gaps
 
 
@@ -30,6 +33,14 @@ def reach(ordinals: Sequence[int]) -> float:
     return _FAR * max(gaps, default=float("inf"))
 
 
+def beyond_reach(ordinals: Sequence[int]) -> Sequence[int]:
+    """The last of these periods, from the latest that is out of reach of those before it."""
+    for first in range(len(ordinals) - 1, max(len(ordinals) - HORIZONS - 1, 0), -1):
+        if ordinals[first] - ordinals[first - 1] > reach(ordinals[max(first - RECENT, 0) : first]):
+            return ordinals[first:]
+    return ()
+
+
 def far_periods(ordinals: Sequence[int]) -> Sequence[int]:
     """The last one or two of these periods, if each is out of reach. Three are a new spacing."""
     for count in (2, 1):
@@ -41,25 +52,28 @@ def far_periods(ordinals: Sequence[int]) -> Sequence[int]:
 
 
 @lru_cache(maxsize=16)  # the streams of a hub have the same periods
-def fitted(calendar: Calendar, ordinals: tuple[int, ...]) -> tuple[Calendar, tuple[int, ...]]:
+def fitted(
+    calendar: Calendar, ordinals: tuple[int, ...], heeds_patterns: bool = True
+) -> tuple[Calendar, tuple[int, ...]]:
     """Return the calendar of these periods alone, which are in order, and the dates off it.
 
     A gap that has occurred twice establishes a spacing. Dates off it change it once they are a
     pattern too: when two are in neighbouring periods, or a gap between them has occurred twice.
+    Without `heeds_patterns`, they never change it.
     """
     if calendar.unit not in ("day", "second"):
         return calendar, ()
     blank = Calendar(calendar.unit)
-    usual = _established(blank, ordinals)
+    usual = _established(blank, ordinals, heeds_patterns)
     places = [at for at, each in enumerate(ordinals) if not usual.fits(each)] if usual else []
     off = tuple(ordinals[at] for at in places)
     crowded = any(later - earlier <= 2 for earlier, later in pairwise(places))
-    if not usual or crowded or _repeated_gap(off):
+    if not usual or (heeds_patterns and (crowded or _repeated_gap(off))):
         return blank.including(ordinals), ()
     return usual, off
 
 
-def _established(blank: Calendar, ordinals: Sequence[int]) -> Calendar | None:
+def _established(blank: Calendar, ordinals: Sequence[int], heeds_patterns: bool) -> Calendar | None:
     """The calendar of the dates that the commonest gap parts."""
     if not (gap := _repeated_gap(ordinals)):
         return None
@@ -69,6 +83,9 @@ def _established(blank: Calendar, ordinals: Sequence[int]) -> Calendar | None:
         weekends = sum(b - a == 3 and day_of(b).weekday() == 0 for a, b in pairs)
         working = (each for each in regular if day_of(each).weekday() < 5)
         return blank.including(working) if weekends > 1 else None
+    if not heeds_patterns and (blank.unit == "second" or gap < 28):  # months differ in length
+        [(phase, _)] = Counter(each % gap for each in regular).most_common(1)
+        regular = [each for each in regular if each % gap == phase]
     return blank.including(regular)
 
 

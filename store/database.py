@@ -23,6 +23,7 @@ FILE = "store.duckdb"
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 # DuckDB would otherwise fill most of the machine's memory with cached history.
 CONFIG: dict[str, Any] = OFFLINE | {"memory_limit": "400MB", "enable_external_file_cache": False}
+CONFIG["checkpoint_threshold"] = "32MB"  # each checkpoint writes every table's last rows again
 CONFIG["threads"] = min(os.cpu_count() or 1, 3)  # each needs a share of that memory
 _CACHE = 80_000_000  # bytes that `trim` leaves, which is also room for the queries of that moment
 _RECENT_BYTES = 2**20  # of the log, that may wait outside DuckDB

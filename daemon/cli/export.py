@@ -55,6 +55,8 @@ def export(
     with published.connect(settings.data) as connection:
         combiner = exports.choose_combiner(connection, combiner)
         versions = exports.round_versions(connection, combiner, round, streams)
+    if mended := sum(each.issued_at.date() > each.round for each in versions):
+        warn(f"note: {mended} forecasts were issued after their round, to leave out withdrawn ones")
     if form not in (Format.hub, Format.hub_parquet):
         exports.write_table(versions, model or combiner, form, out)
         if out:

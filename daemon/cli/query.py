@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 import sys
 from datetime import date, datetime
 from decimal import Decimal
@@ -13,6 +14,7 @@ import duckdb
 from typer import Argument, Option
 
 from ...config import InputError, load_settings
+from ...store import StoreError
 from ...store.publishing import published
 from ...store.schema.views import VIEWS
 from . import options
@@ -46,6 +48,9 @@ def query(
         except duckdb.CatalogException as error:
             raise InputError(f"{error}\nThe views are {', '.join(VIEWS)}.") from None
         except duckdb.Error as error:
+            if re.search(r"history[/\\]\w+[/\\]part-\d+-\d+\.parquet", str(error)):
+                hint = "A daemon on this folder writes a damaged file again within 30 seconds."
+                raise StoreError(f"{error}\n{hint}") from None
             raise InputError(str(error)) from None
     if format == "table":
         print_table(names, rows)

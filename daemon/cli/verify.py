@@ -43,4 +43,5 @@ def verify(
     rows = sum(verdict.rows for verdict in verdicts)
     print(f"The log gives the stored results: {rows} rows in {len(verdicts)} streams.")
     if older := sum(verdict.older for verdict in verdicts):
-        print(f"Another {older} rows from before an upgrade match their checksum.")
+        cause = "an upgrade, a rename or a removal"
+        print(f"Another {older} rows from before {cause} match their checksum.")

@@ -139,6 +139,9 @@ class Batch:
 
     def _take_history(self, turns: dict[str, Turn]) -> None:
         group = self.group
+        for turn in turns.values():  # so that a stray takes no stream back
+            turn.events = strays.set_aside(turn.stream, turn.events)
+        turns = {name: turn for name, turn in turns.items() if turn.events}
         redone = {
             name: turn.combiners
             for name, turn in turns.items()

@@ -18,6 +18,7 @@ from .engine import Work
 _EVENTS_AT_ONCE = 1_000  # of one group, unless a single batch has more
 _GROUPS_TOGETHER, _EVENTS_TOGETHER = 32, 2_000  # that one thread plays side by side
 _PLAIN = "forecast", "observation"  # which, if live, are played without a look at the log
+_REPLAYING = "withdrawal", "calendar", "settings"  # a batch that ends in one may start a replay
 _PATIENCE, _LONG_TURN = 0.1, 0.3  # seconds
 _HELD_BYTES = 64 * 2**20  # of entries that wait in memory; any others are read from the log
 
@@ -189,8 +190,11 @@ class Backlog:
         with self._changed:
             if self._halted or time.monotonic() - self._last_turn < _LONG_TURN:
                 return None
-            group = next(filter(self._live_request, self._ready), None)
-            return None if group is None else self._take(group)
+            if (group := next(filter(self._live_request, self._ready), None)) is None:
+                return None
+            work = self._take(group)
+            self._taken[group] = -inf  # so that `take` does not wait its turn
+            return work
 
     def take_alongside(self, work: Work) -> tuple[list[Work], int]:
         """Take the next groups too, as long as they wait for the same live request as this one.
@@ -295,7 +299,9 @@ class Backlog:
         if group in self._faults or group in self._paused or len(due) > _EVENTS_AT_ONCE:
             return 0
         is_light = sum(each.batch.size for each in due) <= _EVENTS_AT_ONCE and all(
-            each.entries and not each.entries[-1].history and each.entries[-1].kind != "withdrawal"
+            each.entries
+            and not each.entries[-1].history
+            and each.entries[-1].kind not in _REPLAYING
             for each in due
         )
         return max(due, key=lambda each: each.batch.size).batch.first if is_light else 0

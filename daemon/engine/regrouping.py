@@ -47,6 +47,8 @@ def carry_out(edit: Edit, database: Database, engine: Engine, also: Callable[[],
     groups = engine.hand_over(edit.groups, saved=not ends or edit.name is not None)
     if groups and edit.group != edit.new_group:
         _move(edit, groups)
+    elif edit.name is not None and edit.stream in (clocks := groups[edit.group].clocks):
+        clocks[edit.name] = clocks.pop(edit.stream)
     if ends and edit.group != edit.new_group:
         groups.pop(edit.group, None)
     with engine.writer.lock:

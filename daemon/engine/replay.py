@@ -63,7 +63,8 @@ def seal_records(played: Mapping[Turn, Iterable[Period]]) -> None:
             ]
     sealed = frozenset(rounds)
     for turn in played:
-        turn.sealed = sealed
+        if turn.stream.size:  # a newcomer has no part in those rounds yet
+            turn.sealed = sealed
 
 
 def drop_stale_versions(

@@ -31,13 +31,22 @@ _ROUNDS = f"""
     )
 """
 
+# For each forecast that was withdrawn while its task was open, the first version that lacks it.
+_MENDED = f"""
+    SELECT stream, min(version) AS version, true AS is_mended
+    FROM forecasts JOIN withdrawals USING ({_TASK})
+    WHERE combiner = $combiner AND cause = 'withdrawal' AND issued_at >= withdrawn_at
+    GROUP BY {_TASK}, withdrawn_at
+"""
+
 # An outcome that is dated on the round's own day comes after the round's forecasts, though at the
 # same instant, and so does any version that it set off.
 _VERSIONS = f"""
     SELECT round, stream, variable, period, period_start::DATE, horizon, issued_at, mean, q50,
         levels, quantiles
     FROM forecasts JOIN ({_ROUNDS}) USING ({_TASK})
-    WHERE combiner = $combiner AND issued_at::DATE <= round AND NOT (
+        LEFT JOIN ({_MENDED}) USING (stream, version)
+    WHERE combiner = $combiner AND (is_mended OR issued_at::DATE <= round) AND NOT (
         cause != 'forecast' AND issued_at = round + TIME '23:59:59.999999'
         AND issued_at IN (SELECT as_of FROM vintages)
     )

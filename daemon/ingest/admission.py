@@ -38,13 +38,17 @@ class Admission:
 
     def reload(self) -> None:
         """Forget all that is not in the store."""
+        self.seq = log.last_seq(self._database)
+        self.setups = log.setups(self._database)
+        self._predicted = {name for name, setup in self.setups.items() if patterns_of(setup)}
+        self._forget_streams()
+
+    def _forget_streams(self) -> None:
+        """These take note of events as they are considered, and read the log again when asked."""
         database = self._database
-        self.seq = log.last_seq(database)
-        self.setups = log.setups(database)
         self._limits = Limits(database, self._settings, self.setups)
         self._survey = Survey(database, self.setups)
         self._recent = LoggedEvents(database, self._limits.is_beyond)
-        self._predicted = {name for name, setup in self.setups.items() if patterns_of(setup)}
 
     def admit(
         self, requests: Sequence[Order], received: int
@@ -55,7 +59,11 @@ class Admission:
         return answers, draft.entries
 
     def commit(self, draft: Draft) -> None:
-        draft.write(self._database)
+        try:
+            draft.write(self._database)
+        except BaseException:
+            self._forget_streams()
+            raise
         self._recent.note(draft.entries)
         self.seq = draft.seq
         self.setups.update(draft.setups.maps[0])
@@ -65,7 +73,11 @@ class Admission:
     ) -> tuple[list[Receipt | InputError], Draft]:
         """What `admit` would answer and commit. Nothing more may be considered before `commit`."""
         draft = Draft(self.seq, received, Setups({}, self.setups))
-        return [self._answer(request, draft) for request in requests], draft
+        try:
+            return [self._answer(request, draft) for request in requests], draft
+        except BaseException:
+            self._forget_streams()
+            raise
 
     def changed_settings(self) -> Changes:
         """For each stream whose settings are not those that the log last gave it.

@@ -11,7 +11,7 @@ from itertools import chain, pairwise
 
 from ...config.caching import cached_property
 from ...config.calendars import Calendar
-from ...config.strays import RECENT, far_periods, fitted, is_ahead, reach
+from ...config.strays import HORIZONS, RECENT, beyond_reach, far_periods, fitted, is_ahead, reach
 from ...store import Database, log, standing
 from ...store.entries import EVENT_KINDS, Entry
 from ...store.log import Setup
@@ -146,16 +146,26 @@ def _calendar_of(
     ordinals: Sequence[int], widened: Calendar, before: Calendar, events: Standing, received: int
 ) -> Calendar:
     """`widened` is the calendar `before`, with all of a request's periods taken in."""
+
+    def fit(periods: tuple[int, ...]) -> tuple[Calendar, tuple[int, ...]]:
+        usual, off = fitted(widened, periods, heeds_patterns=False)
+        if len(off) < 2 or (len(off) <= HORIZONS and _is_one_submission(events.events(off), usual)):
+            return usual, off
+        return fitted(widened, periods)
+
     far = far_periods(ordinals)
+    if not far and (last := beyond_reach(ordinals)):
+        usual, _ = fit(tuple(ordinals[: -len(last)]))
+        far = last if _is_one_submission(events.events(last), usual) else ()
     rest = tuple(ordinals[: len(ordinals) - len(far)])
-    calendar, off = fitted(widened, rest)
+    calendar, off = fit(rest)
     strays = []
     for ordinal in far:
         own = events.events([ordinal])
         if _is_lone(own) and not _is_expected(own, calendar, rest, received):
             strays.append(ordinal)
     if len(strays) < len(far):
-        calendar, off = fitted(widened, tuple(n for n in ordinals if n not in strays))
+        calendar, off = fit(tuple(n for n in ordinals if n not in strays))
     strays += [ordinal for ordinal in off if _is_lone(events.events([ordinal]))]
     # The log gets no entry for a difference that means nothing.
     same = (each for each in (widened, before) if each.spacing == calendar.spacing)
@@ -165,6 +175,13 @@ def _calendar_of(
 def _is_lone(events: Sequence[Entry]) -> bool:
     """Whether a period has only one agent's forecasts, or only observations."""
     return len({agent for entry in events for agent in entry.forecasts.agents or [""]}) == 1
+
+
+def _is_one_submission(events: Sequence[Entry], calendar: Calendar) -> bool:
+    """Whether they are one agent's forecasts from one origin, which cannot bear each other out."""
+    origins = {calendar.shift(entry.ordinal, -entry.horizon) for entry in events}
+    is_spread = len({e.horizon for e in events}) == len({e.ordinal for e in events})
+    return len(origins) == 1 and is_spread and _is_lone(events) and events[0].kind == "forecast"
 
 
 def _is_expected(

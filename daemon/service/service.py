@@ -12,7 +12,6 @@ from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from functools import partial
-from itertools import zip_longest
 from typing import Self
 
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -20,15 +19,14 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from ...config import InputError, Settings
 from ...config.times import SECOND, now
 from ...store import Database, StoreError, backups, files, log
-from ...store.checkpoints import Damaged
 from ...store.publishing import history, published
 from ...store.publishing.publisher import Publisher
 from ...store.results import Progress
-from ..engine.engine import CaughtUp, Engine, Work
-from ..engine.failures import describe
+from ..engine.engine import Engine
 from ..engine.methods.refits import MOST_HELD, Refits
 from ..engine.methods.retired import retire
 from ..engine.queue import Backlog
+from ..engine.state.stream import new_stream
 from ..health import Trouble
 from ..ingest import retention
 from ..ingest.admission import Admission
@@ -36,17 +34,16 @@ from ..ingest.batch import EventBatch
 from ..ingest.orders import Changes, Decision, Floors, Order, Parcel, Receipt, Request
 from ..metrics import Metrics, TroubleMetrics
 from . import heap
+from .appliers import Appliers
 from .cluster import give_way, workers
 from .editing import Editor
 from .failures import Failures
 from .inbox import Inbox
-from .kernels import load_kernels, load_kernels_for
 from .pacing import Paced
 
 _TIDY_INTERVAL = 30  # seconds
 _TRIM_INTERVAL = 5  # seconds
 _MEND_INTERVAL = 1  # seconds
-_SPARE_INTERVAL = 0.1  # seconds
 _REFIT_PACE = 1  # seconds
 _PRUNE_INTERVAL = 86_400  # seconds, at most
 _BEHIND = 10  # seconds for which an event may wait to be applied, before that is trouble
@@ -62,7 +59,7 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.ready = settings, False
         self.backlog = Backlog()
-        self._inbox = Inbox(self._admit, lambda failure: self._failures.note("log", failure))
+        self._inbox = Inbox(self._admit, lambda failure: self.failures.note("log", failure))
         self.submit = self._inbox.submit
         with ExitStack() as stack:
             self.database = database = stack.enter_context(Database(settings.data))
@@ -77,28 +74,17 @@ class Service:
             database, self.engine, self.backlog, settings.max_metric_streams, self.progress
         )
         self.metrics.registry.register(TroubleMetrics(self.troubles))
-        self._failures = Failures(self.metrics.failures)
+        self.failures = Failures(self.metrics.failures)
         self._publisher = Publisher(database, settings.published_path)
-        self._stalled = False  # whether some groups wait for the store to work again
         self.log_lock, self.publish_lock = threading.RLock(), threading.Lock()
         self.editor = Editor(self)
         self._closing, self._closed = threading.Lock(), False
         self._refits_due: deque[str] = deque()  # streams that the timer has yet to reach
         self._timers = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-        self._committing = Paced(self.commit)
+        self.committing = Paced(self.commit)
         self._publishing = Paced(self.publish)
-        self._appliers = [
-            threading.Thread(target=self._apply_loop, daemon=True) for _ in range(settings.threads)
-        ]
-        self._spare = threading.Thread(target=self._spare_loop, daemon=True)
-        self._drained = threading.Event()
-        self._threads = (
-            self._inbox,
-            self._committing,
-            self._publishing,
-            *self._appliers,
-            self._spare,
-        )
+        self._appliers = Appliers(self)
+        self._threads = self._inbox, self.committing, self._publishing, *self._appliers.threads
 
     def __enter__(self) -> Self:
         files.discard(self.database.folder / backups.STAGED)  # left by a crash
@@ -121,12 +107,8 @@ class Service:
         """
         self._timers.shutdown()
         self._inbox.close()
-        self.backlog.close()
-        for applier in self._appliers:
-            applier.join()
-        self._drained.set()
-        self._spare.join()
-        self._committing.close()
+        self._appliers.close()
+        self.committing.close()
         self._publishing.close()
         self._refits.close()
         with self._closing, self._resources:
@@ -134,8 +116,8 @@ class Service:
             self._mend()
             self.commit()
             self.publish()
-            self._unload(keep=0)
-            self._failures.attempt("checkpoint", self._mark_caught_up)
+            self._appliers.unload(keep=0)
+            self.failures.attempt("checkpoint", self._mark_caught_up)
             self._publisher.close()
 
     def halt(self) -> None:
@@ -144,7 +126,7 @@ class Service:
         with self._closing:
             if not self._closed:
                 self.commit()
-                self._unload(keep=0)
+                self._appliers.unload(keep=0)
 
     @property
     def alive(self) -> bool:
@@ -152,8 +134,8 @@ class Service:
 
     def troubles(self) -> dict[str, Trouble]:
         """By part, the work that keeps failing or is overdue."""
-        troubles = self._failures.troubles()
-        for part, paced in (("results", self._committing), ("publish", self._publishing)):
+        troubles = self.failures.troubles()
+        for part, paced in (("results", self.committing), ("publish", self._publishing)):
             if (seconds := paced.overdue) > _OVERDUE:
                 troubles.setdefault(part, Trouble(part, f"it has taken over {_OVERDUE} s", seconds))
         seconds = max(self.backlog.waits().values(), default=0)
@@ -171,6 +153,10 @@ class Service:
         errors = self.backlog.errors()
         unread = [str(troubles[p]) for p in ("reopen", "results", "publish") if p in troubles]
         behind = {group for group, seconds in self.backlog.waits().items() if seconds > _BEHIND}
+        for name, setup in self.admission.setups.copy().items() if behind else ():
+            if name not in progress and setup.group in behind:
+                blank = new_stream(name, {}).summary() | {"group": setup.group, "error": None}
+                progress[name] = Progress(0, blank)
         for name, (applied, summary) in progress.items() if errors or unread or behind else ():
             late = f"its group is over {_BEHIND} s behind the log" * (summary["group"] in behind)
             known = {"error": summary["error"] or errors.get(name)}
@@ -199,13 +185,13 @@ class Service:
 
     def commit(self) -> bool:
         """Put in the store the results that are ready. Returns whether that succeeded."""
-        if done := self._failures.attempt("results", self.engine.writer.commit):
+        if done := self.failures.attempt("results", self.engine.writer.commit):
             self._publishing.wake()
         return done
 
     def publish(self) -> bool:
         """Publish what has been committed. Returns whether that succeeded."""
-        return self._failures.attempt("publish", self._publish)
+        return self.failures.attempt("publish", self._publish)
 
     def publish_afresh(self) -> None:
         """Have the next copy made from nothing. Hold `publish_lock` until the store has changed."""
@@ -216,11 +202,11 @@ class Service:
         """Log any new settings of groups that have been edited, and forget their failures."""
         self._admit([changes])
         for group in groups:
-            self._clear(group)
+            self.forget_failures(group)
 
-    def _clear(self, group: str) -> None:
-        self._failures.clear("results", group)
-        self._failures.clear("checkpoint", group)
+    def forget_failures(self, group: str) -> None:
+        self.failures.clear("results", group)
+        self.failures.clear("checkpoint", group)
 
     def _admit(self, orders: Sequence[Order]) -> list[Receipt | InputError]:
         """The last of the disk is kept for the results of the events that have been accepted."""
@@ -240,7 +226,7 @@ class Service:
             ]
             self.backlog.log_and_add(partial(self.admission.commit, draft), entries, accounts)
         if entries and are_events:
-            self._failures.clear("log")
+            self.failures.clear("log")
         self.metrics.count_admitted(answers, entries)
         return answers
 
@@ -255,66 +241,6 @@ class Service:
 
     def _adopt(self, stream: str, refit: str) -> None:
         self.submit(Decision(stream, "adopt", refit))
-
-    def _apply_loop(self) -> None:
-        load_kernels(self.settings)
-        self.ready = self.ready or self.backlog.is_empty
-        while work := self.backlog.take():
-            works, request = self.backlog.take_alongside(work)
-            for each, caught_up in zip_longest(works, self._play_together(works, request)):
-                self.backlog.finish(each, self._apply(each, caught_up))
-            self._end_turn()
-
-    def _spare_loop(self) -> None:
-        while not self._drained.wait(_SPARE_INTERVAL):
-            while work := self.backlog.take_light():
-                self.backlog.finish(work, self._apply(work, None))
-                self._end_turn()
-
-    def _end_turn(self) -> None:
-        self.ready = self.ready or self.backlog.is_empty
-        self._committing.wake()
-        if self.engine.loaded > self.settings.max_loaded_streams:
-            self._unload(self.settings.max_loaded_streams)
-
-    def _play_together(self, works: Sequence[Work], request: int) -> list[CaughtUp]:
-        """After a failure each group is played alone, which shows whose it is."""
-        if len(works) > 1 and not self.engine.writer.failing:
-            with suppress(Exception, Damaged), self.database.in_use():
-                self._load_kernels(name for work in works for name in work.streams)
-                return self.engine.play_together(works, request)
-        return []
-
-    def _load_kernels(self, streams: Iterable[str]) -> None:
-        for text in {self.admission.setups[name].settings for name in streams}:
-            load_kernels_for(text)
-
-    def _apply(self, work: Work, caught_up: CaughtUp | None) -> str | None:
-        """Returns the error, if the group failed."""
-        try:
-            self._load_kernels(work.streams)
-            with self.database.in_use():
-                played = self.engine.advance(work, caught_up)
-        except Exception as failure:
-            uncommitted = self.engine.writer.failing or self.database.broken
-            self._failures.note("results" if uncommitted else "checkpoint", failure, work.group)
-            self._stalled = True
-            return describe(failure)
-        self._clear(work.group)
-        self.metrics.count_applied(played)
-        return played.error
-
-    def _unload(self, keep: int, idle_seconds: float = float("inf")) -> None:
-        """A group leaves memory even if its checkpoint fails, so only another's can mend that."""
-        loaded = self.engine.loaded
-        try:
-            with self.database.in_use():
-                self.engine.unload(keep, idle_seconds)
-        except Exception as failure:
-            self._failures.note("checkpoint", failure)
-        else:
-            if self.engine.loaded < loaded:
-                self._failures.clear("checkpoint")
 
     def _publish(self) -> None:
         with self.publish_lock, self.metrics.publish_seconds.time():
@@ -355,12 +281,14 @@ class Service:
 
     def _tidy(self) -> None:
         self.backlog.retry()
-        self._unload(self.settings.max_loaded_streams, self.settings.idle_after.total_seconds())
-        self._failures.attempt("checkpoint", self._mark_caught_up)
-        self._failures.attempt("publish", self._compact)
+        self._appliers.unload(
+            self.settings.max_loaded_streams, self.settings.idle_after.total_seconds()
+        )
+        self.failures.attempt("checkpoint", self._mark_caught_up)
+        self.failures.attempt("publish", self._compact)
 
     def _trim(self) -> None:
-        self._failures.attempt("checkpoint", self.database.trim)
+        self.failures.attempt("checkpoint", self.database.trim)
         heap.release()
 
     def _compact(self) -> None:
@@ -376,13 +304,13 @@ class Service:
     def _mend(self) -> None:
         """Reopen a store that has failed, and try again for the groups that it held up."""
         if self.database.broken:
-            if not self._failures.attempt("reopen", self.database.reopen, self._reload):
+            if not self.failures.attempt("reopen", self.database.reopen, self._reload):
                 return
             logger.warning("the store has been reopened")
             self._publishing.wake()
-        self._failures.attempt("results", self.editor.mend)
-        if self._stalled:
-            self._stalled = False
+        self.failures.attempt("results", self.editor.mend)
+        if self._appliers.stalled:
+            self._appliers.stalled = False
             self.backlog.retry()
 
     def _reload(self) -> None:

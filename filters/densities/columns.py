@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import chain
+from itertools import accumulate, chain, pairwise
 from struct import Struct
 from typing import Any
 
@@ -17,13 +17,14 @@ from ...config.packing import (
     require_finite,
     transformed_shape,
     unpack,
+    whole_json,
 )
 from .base import Density
 from .kinds import from_dict
-from .mixtures import StudentMixture
+from .mixtures import Mixture, StudentMixture
 from .parametric import Normal, StudentT
 from .piecewise import Quantiles, layout_of
-from .samples import Point
+from .samples import Point, Samples
 from .transformed import Domain, Transformed
 
 _ONE, _TWO, _THREE = Struct("d"), Struct("2d"), Struct("3d")
@@ -35,6 +36,22 @@ def pack_density(density: Density) -> Packed:
     """What `pack` makes of `to_dict`. Raises ValueError if it holds a number that is not finite."""
     shape, numbers = shape_and_numbers(density)
     return Packed(shape, require_finite(numbers)) if numbers else pack(density.to_dict())
+
+
+def pack_pool(pool: Mixture) -> Packed:
+    """As `pack_density`, but a pool of the usual kinds keeps its numbers out of its JSON."""
+    shapes, numbers = zip(*map(_component, pool.components), strict=True)
+    if not all(numbers):
+        return pack_density(pool)
+    rest = whole_json({"weights": pool.given.tolist(), "sizes": [len(n) // 8 for n in numbers]})
+    shape = f'{{"kind":"mixture","components":[{",".join(shapes)}],{rest[1:]}'
+    return Packed(shape, require_finite(b"".join(numbers)))
+
+
+def _component(density: Density) -> tuple[str, bytes]:
+    if type(density) is Samples and density.has_unit_weights:
+        return bare_shape("samples"), density.values.tobytes()
+    return shape_and_numbers(density)
 
 
 def unpack_density(shape: str, numbers: bytes) -> Density:
@@ -86,6 +103,12 @@ def _maker_of(spec: dict[str, Any]) -> Callable[[bytes], Density]:
             return lambda numbers: Point(*_ONE.unpack(numbers))
         case "student_mixture":
             return _student_mixture
+        case "samples":
+            return lambda numbers: Samples(np.frombuffer(numbers))
+        case "mixture":
+            spans = pairwise(accumulate((8 * size for size in spec["sizes"]), initial=0))
+            parts = [*zip(map(_maker_of, spec["components"]), spans, strict=True)]
+            return lambda n: Mixture([make(n[a:b]) for make, (a, b) in parts], spec["weights"])
     return lambda numbers: from_dict(unpack(bare_shape(spec["kind"]), numbers))
 
 

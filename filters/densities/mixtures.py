@@ -122,19 +122,19 @@ class Pooled(Density):
 class Mixture(Pooled):
     def __init__(self, components: Sequence[Density], weights: ArrayLike | None = None) -> None:
         if weights is None:
-            self.components, self._given = list(components), np.ones(len(components))
-            self.weights = self._given / len(components)
+            self.components, self.given = list(components), np.ones(len(components))
+            self.weights = self.given / len(components)
             return
         given = floats(weights)
         self.weights = given / given.sum()
         if len(given) == len(components) and all(weight > 0 for weight in self.weights.tolist()):
-            self.components, self._given = list(components), given.copy()
+            self.components, self.given = list(components), given.copy()
             return
         kept = self.weights > 0
         pairs = zip(components, kept.tolist(), strict=True)
         self.components = [part for part, keep in pairs if keep]
-        self._given = given[kept]
-        self.weights = self._given / self._given.sum()
+        self.given = given[kept]
+        self.weights = self.given / self.given.sum()
 
     def _leaves(self, share: float) -> Iterator[tuple[float, Any]]:
         """Each component and its weight, with the mixtures among them opened."""
@@ -212,7 +212,7 @@ class Mixture(Pooled):
 
     def to_dict(self) -> dict[str, Any]:
         components = [part.to_dict() for part in self.components]
-        return {"kind": "mixture", "weights": self._given.tolist(), "components": components}
+        return {"kind": "mixture", "weights": self.given.tolist(), "components": components}
 
 
 class StudentMixture(Pooled):

@@ -28,6 +28,10 @@ class Samples(Density):
         self._below = np.append(0.0, running / running[-1])
         self.stated_minimum = float(self.values[0])
 
+    @property
+    def has_unit_weights(self) -> bool:
+        return bool((self._given == 1).all())
+
     def cdf(self, x: ArrayLike) -> Floats:
         return self._below[np.searchsorted(self.values, floats(x), side="right")]
 

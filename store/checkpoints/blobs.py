@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from ..database import Database
 
-_PIECE = 4_000  # bytes; from 4,096 on, DuckDB holds a value apart from its row
-_AT_ONCE = 2_000  # pieces
+_PIECE = 1_000  # bytes, so that a row group is 8 MB
+_AT_ONCE = 8_000  # pieces
 
 
 class Address(NamedTuple):

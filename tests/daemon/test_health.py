@@ -9,11 +9,12 @@ from feeds import forecast
 from processes import Daemon, densecast, eventually
 from prometheus_client import Counter
 
-from densecast.config import load_settings
+from densecast.config import load_settings, parse_events
 from densecast.daemon.cli import status
 from densecast.daemon.engine import engine
 from densecast.daemon.feeds import Feeds
 from densecast.daemon.http.app import create_app
+from densecast.daemon.ingest.orders import Request
 from densecast.daemon.service import failures, service
 from densecast.daemon.service.failures import Failures
 from densecast.store import checkpoints, log, results
@@ -89,6 +90,9 @@ def test_a_group_that_is_behind_is_shown(running, monkeypatch):
         running.post(2, wait=False)
         eventually(lambda: "backlog" in running.get("/readyz").text)
         assert "behind the log" in running.get("/v1/streams").json()[0]["stale"]
+        running.service.submit(Request(parse_events([forecast("a", 1, stream="new")]))).result()
+        eventually(lambda: running.get("/v1/streams").json()[0]["stream"] == "new")
+        assert running.get("/v1/streams").json()[0]["health"] == "degraded"
     finally:
         released.set()
     eventually(lambda: running.get("/readyz").is_success)

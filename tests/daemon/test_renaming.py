@@ -320,3 +320,18 @@ def test_the_commands_need_the_full_token_and_outlast_a_kill(tmp_path):
     with Daemon(daemon.folder, "--combiners=equal_pool") as daemon:
         assert [row["stream"] for row in daemon.get("/v1/forecasts/latest")] == ["h/x"]
         assert [each["problem"] for each in daemon.http.post("/v1/verify").json()] == [None]
+
+
+def test_a_stream_renamed_within_its_group_goes_back_with_it(start):
+    means = []
+    for name in ("g/old", "g/y"):
+        daemon = start(name[2:], combiners="skill_pool")
+        daemon.post(*series(40, 1, "g/x", True), *series(40, 2, "g/old", True), history=True)
+        if name != "g/old":
+            daemon.edit("g/old", name)
+        daemon.post({"type": "withdrawal", "stream": "g/x", "period": month(30)})
+        when = {"stream": "g/x", "issued_at": f"{month(40)}-15"}
+        daemon.post(*(forecast(agent, month(40), n, **when) for n, agent in enumerate("abc")))
+        assert set(daemon.service.progress()) == {"g/x", name}
+        means.append(daemon.means("g/x"))
+    assert means[0] == pytest.approx(means[1], abs=1e-9)

@@ -149,7 +149,7 @@ def test_verify_passes_on_the_folder_as_it_is(folder):
     verdict = _verify(folder)
     assert verdict.returncode == 0, verdict.stderr
     assert "was upgraded from format 1" in verdict.stderr
-    assert re.search(r" [1-9]\d+ rows from before an upgrade match", verdict.stdout)
+    assert re.search(r" [1-9]\d+ rows from before an upgrade.* match", verdict.stdout)
     assert not _verify(folder).stderr
 
 

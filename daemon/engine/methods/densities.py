@@ -7,8 +7,8 @@ from itertools import chain
 
 from ....config.packing import NumberRows, Packed, unpack, whole_json
 from ....filters import densities, joint
-from ....filters.densities import Density
-from ....filters.densities.columns import PackedDensities, pack_density, unpack_density
+from ....filters.densities import Density, Mixture
+from ....filters.densities.columns import PackedDensities, pack_density, pack_pool, unpack_density
 from ....filters.joint import Copula, Joint, Product
 
 _CACHED_LENGTH = 50_000
@@ -21,7 +21,7 @@ def packed(density: Density | Joint) -> Packed:
     """Raises ValueError if it holds a number that is not finite."""
     if isinstance(density, Joint):
         return Packed(whole_json(density.to_dict()))
-    return pack_density(density)
+    return pack_pool(density) if type(density) is Mixture else pack_density(density)
 
 
 def parse(shape: str, numbers: bytes) -> Density | Joint:

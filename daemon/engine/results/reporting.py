@@ -108,6 +108,8 @@ class _Report:
         stream.late += len(late) - period.late
         period.late = len(late)
         for table, variable, key in self._before:
+            if table == "score_sets" and variable is not None:
+                stream.forget_coverage(Target(int(key), variable), ordinal)
             label, start = stream.date(ordinal)
             self._output.rows[table].append(
                 TABLES[table](stream.name, label, key, True, variable, start)

@@ -174,6 +174,14 @@ class Stream:
         if len(periods) > COVERAGE_WINDOW:
             del periods[min(periods)]
 
+    def forget_coverage(self, target: Target, ordinal: int) -> None:
+        """For a task that is no longer scored."""
+        for label, periods in [*self.coverage.items()]:
+            if label.partition("\t")[2] == f"{target.horizon}\t{target.variable}":
+                periods.pop(ordinal, None)
+                if not periods:
+                    del self.coverage[label]
+
     def summary(self) -> dict[str, Any]:
         """What `/v1/streams` and `status` show. An agent is silent after two missed outcomes."""
         seen, settings, calendar = self.seen, self.settings, self.calendar

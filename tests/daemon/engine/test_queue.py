@@ -93,3 +93,15 @@ def test_recovery_adds_only_what_is_not_yet_known(backlog):
     backlog.post("a")
     backlog.recover([Batch("a", 1, 1, 1, ("a",)), Batch("a", 2, 3, 2, ("a",))], 3)
     assert (backlog.depth, backlog.take().until) == (3, 3)
+
+
+def test_the_spare_thread_neither_delays_the_others_nor_takes_what_may_replay(backlog, monkeypatch):
+    backlog.post("a")
+    backlog.finish(backlog.take())
+    monkeypatch.setattr(module, "_LONG_TURN", 0)
+    monkeypatch.setattr(module, "_PATIENCE", 3_600)
+    backlog.add([Entry(9, 9, "b", "settings", 0, False, "{}", group="b")])
+    backlog.post("c")
+    assert backlog.take_light().group == "c"
+    monkeypatch.setattr(backlog._changed, "wait", lambda _: pytest.fail("it waited"))
+    assert backlog.take().group == "b"

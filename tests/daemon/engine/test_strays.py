@@ -10,6 +10,7 @@ from feeds import forecast, month, observation, series
 from densecast.config import InputError
 from densecast.config.times import SECOND
 from densecast.daemon.exports.rounds import round_versions
+from densecast.store import StoreError, log
 
 LATEST = "SELECT period, horizon, n_agents, mean, issued_at FROM latest_forecasts ORDER BY ALL"
 
@@ -38,8 +39,8 @@ def summary(rig, stream="s"):
     return rig.engine.progress[stream].summary
 
 
-def exported(rig):
-    versions = round_versions(rig.database.connection, rig.settings.combiners[0], "latest")
+def exported(rig, wanted="latest"):
+    versions = round_versions(rig.database.connection, rig.settings.combiners[0], wanted)
     return [(str(each.round), each.stream, each.period, each.mean) for each in versions]
 
 
@@ -345,3 +346,86 @@ def test_after_any_wrong_event_is_withdrawn_the_forecasts_are_a_twins(make, seed
     assert later[0][0] == later[1][0] != []
     assert later[0][1] == pytest.approx(later[1][1], rel=1e-9)
     assert summary(rig, "g/a") == summary(twin, "g/a")
+
+
+@pytest.mark.parametrize("length", [20, 100])
+@pytest.mark.parametrize("with_news", [False, True])
+def test_a_stray_in_the_past_takes_no_stream_back(make, length, with_news):
+    rig = make()
+    rig.load(*weeks(0, length))
+    news = weeks(length, length + 1) if with_news else []
+    assert rig.load(
+        observation(saturday(length - 9, -1), 3, as_of=saturday(length - 9)), *news
+    ).strays
+    assert rig.one("SELECT count(*) FROM forecasts") == length + with_news
+    assert rig.one("SELECT count(*) FROM vintages") == length + with_news + 1
+    assert rig.problems() == []
+
+
+def _fail_to_log(rig, monkeypatch, event):
+    def refuse(*_):
+        raise StoreError("the disk is full")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(log, "append", refuse)
+        with pytest.raises(StoreError):
+            rig.post(event)
+
+
+def test_a_second_source_bears_a_stray_out_when_it_is_sent_again(make, monkeypatch):
+    rig = make()
+    rig.post(*series(14))
+    assert rig.post(forecast("a", month(60))).strays
+    _fail_to_log(rig, monkeypatch, forecast("b", month(60)))
+    assert not rig.post(forecast("b", month(60))).strays
+    assert rig.rows("SELECT period, n_agents FROM latest_forecasts") == [(month(60), 2)]
+
+
+def test_a_withdrawal_that_was_not_stored_does_not_free_the_name(make, monkeypatch):
+    rig = make()
+    rig.post(only := forecast("a", month(0)))
+    _fail_to_log(rig, monkeypatch, withdrawal(only))
+    with pytest.raises(InputError, match="period"):
+        rig.post(forecast("a", 7))
+
+
+@pytest.mark.parametrize("length", [5, 20])
+@pytest.mark.parametrize("weeks_on", [0, 1_900])
+@pytest.mark.parametrize("days", [0, -1])
+def test_one_submission_of_several_horizons_does_not_bear_itself_out(make, length, weeks_on, days):
+    rig = make()
+    rig.load(*weeks(0, length))
+    before, first = rig.rows(LATEST), length + weeks_on
+    frequency = summary(rig)["frequency"]
+    wrong = [forecast("a", saturday(first + h, days), 99, horizon=h) for h in range(4)]
+    is_wrong = bool(weeks_on or days)
+    assert len(rig.post(*wrong).strays) == 4 * is_wrong
+    assert (rig.rows(LATEST) == before) == is_wrong
+    rig.post(*weeks(length, length + 1))
+    assert summary(rig)["frequency"] == frequency
+    assert len(summary(rig).get("strays", ())) == 4 * is_wrong
+    assert rig.problems() == []
+
+
+def test_an_export_leaves_out_a_forecast_that_was_withdrawn_before_its_outcome(make):
+    rig = make()
+    wrong = forecast("c", saturday(3), 900, issued_at=saturday(3, -3))
+    rig.load(*weeks(0, 4), wrong)
+    assert exported(rig)[-1][-1] > 300
+    rig.post(withdrawal(wrong))
+    mended = exported(rig)
+    assert mended[-1] == (saturday(3, -3), "s", saturday(3), 3.5)
+    rig.post(observation(saturday(3), 3))
+    rig.post(withdrawal(forecast("b", saturday(3))))
+    assert exported(rig) == mended
+
+
+def test_a_stream_that_joins_a_group_with_records_has_its_own_rounds(make):
+    rig = make(combiners="skill_pool")
+    for week in range(5):
+        rig.load(*weeks(week, week + 1, "g/a"))
+    before = exported(rig, "all")
+    rig.load(*weeks(0, 5, "g/b"))
+    after = exported(rig, "all")
+    assert [row for row in after if row[1] == "g/a"] == before
+    assert [row[0] for row in after if row[1] == "g/b"] == [row[0] for row in before]

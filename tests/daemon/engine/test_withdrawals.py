@@ -175,3 +175,11 @@ def test_the_command_withdraws_from_a_running_daemon(tmp_path):
         assert (done.returncode, done.stdout) == (0, "Withdrawn.\n")
         [latest] = daemon.get("/v1/forecasts/latest")
         assert (latest["cause"], latest["n_agents"]) == ("withdrawal", 2)
+
+
+def test_a_withdrawn_outcome_no_longer_counts_toward_coverage(make):
+    rig = make(combiners="equal_pool")
+    rig.post(forecast("a", 1), observation(1, 0), forecast("a", 2), observation(2, 99))
+    rig.post(withdrawal(2))
+    [coverage] = rig.engine.progress["s"].summary["coverage"]
+    assert (coverage["outcomes"], coverage["covered"]) == (1, 1)
