@@ -40,7 +40,7 @@ def test_body_is_an_object_an_array_or_lines(text, count):
         (b" \n", [0], "empty"),
         (b'{"a":\n\n{}\n{oops}\n', [0, 2], "not valid JSON"),
         (b'[{}, {}, {"a": }]', [2], "not valid JSON"),
-        (b'{\n"a": 1,\n}', [0], "line 3"),
+        (b'{\n"a": 1,\n2}', [0], "line 3"),
         (b'{}\n{"a": "\xff"}', [1], "not UTF-8"),
         (b"[" * 100_000, [0], "nested too deeply"),
         (b'{"a": ' + b"1" * 5000 + b"}", [0], "too many digits"),
