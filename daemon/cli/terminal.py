@@ -60,7 +60,7 @@ def progress_bar() -> progress.Progress:
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
-        console=Console(stderr=True),
+        console=Console(stderr=True, quiet=not sys.stderr.isatty()),  # or Rich 13 adds a line
         disable=not sys.stderr.isatty(),
     )
 
