@@ -64,7 +64,7 @@ def _densecast(
 
 def main() -> None:
     """Exit 0 on success, 2 on bad input or usage, and 1 on any other failure."""
-    gc.set_threshold(50_000)  # a replay makes many rows and few cycles
+    gc.set_threshold(200_000)  # a replay makes many rows and few cycles
     heap.reuse()
     atexit.register(gc.freeze)  # or Python spends a quarter of a second on a last collection
     debug = bool(os.environ.get("DENSECAST_DEBUG"))

@@ -47,6 +47,7 @@ class Metrics(Collector):
         self.step_seconds = timer("step_seconds", "Time taken by a filter step.", ["method"])
         self.refit_seconds = timer("refit_seconds", "Time taken by a refit.", ["method"])
         self.publish_seconds = timer("publish_seconds", "Time taken to write forecasts.duckdb.")
+        self._timers: dict[tuple[Histogram, str], Histogram] = {}  # by method, as `labels` is slow
         # A series that starts at 0 lets Prometheus see its first rise.
         self._events_of = {kind: self.events.labels(kind) for kind in EVENT_KINDS}
         for reason in ("invalid", "too_large", "unauthorized", "forbidden", "busy", "unavailable"):
@@ -85,7 +86,9 @@ class Metrics(Collector):
             self.failures.labels(note.kind, method).inc()
         if note.seconds is not None:
             timer = self.refit_seconds if note.kind == "refit" else self.step_seconds
-            timer.labels(method).observe(note.seconds)
+            if (timer, method) not in self._timers:
+                self._timers[timer, method] = timer.labels(method)
+            self._timers[timer, method].observe(note.seconds)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         for name, meaning, value in self._readings():

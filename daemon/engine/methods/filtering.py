@@ -132,7 +132,8 @@ def _advance(runs: Sequence[Run]) -> dict[Track, list[_Step]]:
         alike: dict[object, list[Run]] = defaultdict(list)
         for turn, track, ordinals in runs:
             end = track.steps + len(ordinals)
-            stop = min((at for at in track.snapshot_steps(end) if at > track.steps), default=end)
+            stops = track.snapshot_steps(end) if len(ordinals) > 1 else ()
+            stop = min([end, *(at for at in stops if at > track.steps)])
             legs.append(Run(turn, track, ordinals[: stop - track.steps]))
             alike[track.kind].append(legs[-1])
         for own in alike.values():

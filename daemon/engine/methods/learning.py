@@ -173,7 +173,7 @@ def _run(turn: Turn, track: Track, ordinals: list[int], outcomes: list[_Outcome]
         own = [_Outcome(turn, track, n, stream.periods[n], case) for n, case in cases if case]
         outcomes += own
         ordinals = [each.ordinal for each in own if method.updates_on(each.case.panel)]
-    if getattr(method.settings, "skip_overlaps", False):
+    if track.skips_overlaps:
         # Errors less than a horizon apart share their shocks, which misleads some methods.
         stride = max(track.name.horizon or 1, 1)
         ordinals = [each for each in ordinals if stream.calendar.distance(0, each) % stride == 0]

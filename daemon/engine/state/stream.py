@@ -188,9 +188,17 @@ class Stream:
         last = max(seen.observed.values(), default=None)
         cutoff = MIN_KEY.time if last is None else calendar.shift(last, -3)
         methods = [
-            {**name._asdict(), "steps": t.steps, "failures": t.failures, "errors": {**t.errors}}
-            | {"vitals": {**t.vitals}}
-            for name, t in self.tracks.items()
+            {
+                "role": role,
+                "name": name,
+                "horizon": horizon,
+                "variable": variable,
+                "steps": track.steps,
+                "failures": track.failures,
+                "errors": {**track.errors},
+                "vitals": {**track.vitals},
+            }
+            for (role, name, horizon, variable), track in self.tracks.items()
         ]
         covered = ((label.split("\t"), held) for label, held in sorted(self.coverage.items()))
         coverage = [
@@ -202,7 +210,7 @@ class Stream:
         strays = sentences(self) if calendar.strays or self.misdated else []
         return {
             "frequency": calendar.frequency,
-            "last_observed": None if last is None else calendar.label(last),
+            "last_observed": None if last is None else _date(calendar, last)[0],
             "variables": sorted(set(seen.observed).union(*seen.open.values())),
             "forecasts": seen.forecasts,
             "observations": seen.observations,

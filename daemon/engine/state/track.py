@@ -76,6 +76,7 @@ class Track:
         self.label = "\t".join(map(str, self.name[1:]))  # names a combiner's track in a period
         self.window: int = getattr(self.method.settings, "window", 1)
         settings = self.method.settings
+        self.skips_overlaps: bool = getattr(settings, "skip_overlaps", False)
         self.refitting = settings if isinstance(settings, RefitSettings) else None
 
     def note(self, kind: str, status: str, ordinal: int, message: str) -> None:

@@ -101,8 +101,8 @@ class Bps(Combiner[State]):
         added = len(prior) - known
         floors = np.tile((1 - self.settings.state_discount) * prior[known:], (length, 1))
         window = old.window._replace(
-            tables=np.pad(old.window.tables, [(0, 0), (0, added), (0, 0)]),
-            shares=np.pad(old.window.shares, [(0, 0), (0, added)]),
+            tables=np.hstack([old.window.tables, np.zeros((length, added, len(SCORES)))]),
+            shares=np.hstack([old.window.shares, np.zeros((length, added))]),
             floors=np.hstack([old.window.floors, floors]),
         )
         scores = np.hstack([old.scores, rng.standard_normal((length, added, LANES))])

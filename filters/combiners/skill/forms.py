@@ -45,7 +45,11 @@ def rising(quantiles: Floats) -> Order:
     width = N_LEVELS
     while width < size:
         for first in range(0, size, 2 * width):
-            _merge(keys, order, np.uint64(first), np.uint64(width), merged_keys, merged_order)
+            if first + width < size:
+                _merge(keys, order, np.uint64(first), np.uint64(width), merged_keys, merged_order)
+                continue
+            for place in range(first, size):  # this run has no partner
+                merged_keys[place], merged_order[place] = keys[place], order[place]
         keys, merged_keys = merged_keys, keys
         order, merged_order = merged_order, order
         width *= 2

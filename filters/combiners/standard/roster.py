@@ -37,11 +37,11 @@ class Roster(NamedTuple):
     record: units.Record = units.Record()
 
     def admit(self, agents: Iterable[str]) -> "Roster":
-        newcomers = sorted({*agents} - set(self.names.tolist()))
+        newcomers = sorted({*agents}.difference(self.names.tolist()))
         if not newcomers:
             return self
         past = self.record
-        errors, counts = (np.pad(each, (0, len(newcomers))) for each in (past.errors, past.counts))
+        errors, counts = (np.append(each, [0.0] * len(newcomers)) for each in past[:2])
         return Roster(np.append(self.names, newcomers), past._replace(errors=errors, counts=counts))
 
     def see(
