@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import date, timedelta
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from pathlib import Path
@@ -19,6 +19,7 @@ from .durations import Duration
 from .errors import InputError, Problem, explain
 from .events import Horizon
 from .feeds import FeedSettings
+from .hubs import HubRules
 from .kafka import KafkaSettings
 from .names import Name, Names, distinct, split
 from .tables import TableSettings
@@ -55,6 +56,9 @@ class StreamSettings(Strict):
     combiners: Names = Field(["auto", "bps", "equal_pool"], min_length=1)
     agents: Names = []
     benchmarks: Names = []
+    leave_out: dict[date, Names] = {}  # agents, by the day of their forecasts
+    designated_only: bool = False
+    hub: HubRules | None = None
     horizons: Horizons = [1]
     predictors: Names = []
     predictor_groups: Annotated[int, Field(ge=0, le=50)] | dict[Name, Names] = 0
@@ -87,6 +91,13 @@ class StreamSettings(Strict):
         base = self.agent.get("dlm", {}) | {"method": "dlm"}
         agent = self.agent | {n: base | own | self.agent.get(n, {}) for n, own in tables.items()}
         return self.model_copy(update={"agents": distinct([*self.agents, *tables]), "agent": agent})
+
+    def in_hub(self, rules: HubRules | None) -> Self:
+        """With what a hub says, unless `hub` has been set by hand."""
+        if (rules := self.hub or rules) is None:
+            return self
+        benchmarks = distinct([*self.benchmarks, *rules.undesignated * self.designated_only])
+        return self.model_copy(update={"hub": rules, "benchmarks": benchmarks})
 
     def group_of(self, stream: str) -> str:
         """A group's name ends in `/`. A stream that is alone has a group of its own name."""

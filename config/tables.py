@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from .densities import Strict
 from .names import Name
@@ -10,6 +10,7 @@ from .names import Name
 COLUMNS = (
     *("stream", "variable", "agent", "period", "horizon", "issued_at", "as_of", "value", "actual"),
     *("mean", "sd", "loc", "scale", "df", "quantile", "sample", "lower", "upper", "probability"),
+    "point",
 )
 IGNORE = "ignore"
 
@@ -50,6 +51,15 @@ class TableSettings(Strict):
     columns: dict[str, Annotated[str, AfterValidator(_check_column)]] = {}  # theirs to ours
     stream: Name | None = None  # of a table with no such column
     single_stream: Name | None = None  # the same, and what every wide table is about
+    agent: Name | None = None  # of forecasts with no such column
+    interval: float | None = Field(
+        default=None, ge=1, lt=100
+    )  # in percent, where columns do not say
+    vintages: Literal["whole", "changes"] | None = None  # what each `as_of` of a table holds
+    truth: str | None = Field(
+        default=None, min_length=1
+    )  # part of the path of a hub's target files
+    layouts_off: Annotated[list[str], BeforeValidator(_listed)] = []
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None

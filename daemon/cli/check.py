@@ -19,7 +19,7 @@ def check(
     config: options.Config = None,
     single_stream: options.SingleStream = None,
 ) -> None:
-    """Validate a config and input files, and store nothing."""
+    """Validate a config and input files, show how each file is read, and store nothing."""
     configs = [path for path in paths or () if path.suffix.lower() == ".toml"]
     inputs = [path for path in paths or () if path not in configs]
     configs += [config] if config else []
@@ -31,9 +31,11 @@ def check(
         print(f"{path} is valid.")
     if inputs:
         from ..backtesting.running import admitted
-        from ..readers import read_path_columns
+        from ..readers.explaining import explain
+        from ..readers.paths import read_and_explain
 
-        data = read_path_columns(inputs, settings.about(single_stream).tables)
+        data, readings = read_and_explain(inputs, settings.about(single_stream).tables)
+        print(*explain(data.batch, readings), sep="\n")
         report_set_aside(data.set_aside)
         report_unpaired(data.batch, settings)
         with TemporaryDirectory() as scratch, Database(Path(scratch), durable=False) as store:

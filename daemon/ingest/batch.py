@@ -1,7 +1,7 @@
 """Validated events as columns: the form in which files, requests and Kafka reach the log."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime
 from functools import cache, lru_cache
 from typing import Any, Self, TypeVar
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from ...config import Forecast, Observation, Posted
 from ...config.densities import Normal, Point, Quantiles, Samples, StudentT
 from ...config.events import EVENT
+from ...config.hubs import HubRules
 from ...config.packing import Packed, from_numbers, pack, to_numbers, unpack
 from ...config.times import to_datetime, to_instant
 
@@ -45,12 +46,14 @@ class EventBatch:
     shapes: list[str] = field(default_factory=list)  # see config.packing; empty but for forecasts
     numbers: list[bytes] = field(default_factory=list)  # of the density, or the observed values
     models: list[Posted | None] = field(default_factory=list)  # of events that were added as such
+    hub: dict[str, HubRules] = field(default_factory=dict, compare=False)  # not a column
 
     @classmethod
-    def of(cls, events: "Iterable[Posted] | Self") -> Self:
+    def of(cls, events: "Iterable[Posted] | Self", hub: Mapping[str, HubRules] = {}) -> Self:
         if isinstance(events, EventBatch):
+            events.hub |= hub
             return events
-        batch = cls()
+        batch = cls(hub=dict(hub))
         for event in events:
             batch.add(event)
         return batch
@@ -134,10 +137,12 @@ class EventBatch:
     def extend(self, other: "EventBatch") -> None:
         for own, more in zip(self._columns, other._columns, strict=True):
             own += more
+        self.hub |= other.hub
 
     def take(self, positions: Sequence[int]) -> "EventBatch":
         """The events at these positions."""
-        return EventBatch(*([*map(column.__getitem__, positions)] for column in self._columns))
+        columns: list[Any] = [[*map(column.__getitem__, positions)] for column in self._columns]
+        return replace(EventBatch(*columns), hub=self.hub)
 
     def clear(self) -> None:
         for column in self._columns:
@@ -169,7 +174,7 @@ class EventBatch:
 
     @property
     def _columns(self) -> list[list[Any]]:
-        return [getattr(self, column.name) for column in fields(self)]
+        return [getattr(self, column.name) for column in fields(self) if column.name != "hub"]
 
 
 def pack_density(density: BaseModel) -> Packed:

@@ -1,10 +1,11 @@
 """Events from files, DataFrames and request bodies.
 
 `paths` finds the files. One of the `formats` opens each, and gives events or a table. `tables`
-works out which column is which, `values` reads their cells, and one of the `layouts` turns the rows
-into events. `hubs` have a faster reader of their own. Both validate whole columns with `masks`, and
-give pydantic only the events that are wrong or unusual. The result is `Columns`; `read_paths` and
-`read_frame` go on to make a model of each event.
+works out which column is which, and `values` reads their cells. Any of the `layouts` that
+recognises the table reshapes it, and `plain` turns its rows into events. `hubs` have a faster
+reader of their own. Both validate whole columns with `masks`, and give pydantic only the events
+that are wrong or unusual. The result is `Columns`; `read_paths` and `read_frame` go on to make a
+model of each event.
 """
 
 from .formats.frames import read_frame, read_frame_columns

@@ -1,6 +1,7 @@
 """What a reader returns, and how it is put together."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from ...config import limits
@@ -47,6 +48,14 @@ def _share_numbers(values: list[float], shared: dict[float, float]) -> None:
     values[:] = [value and shared.setdefault(value, value) for value in values]
 
 
+class Reading(NamedTuple):
+    """How one table or hub was read."""
+
+    source: str
+    layouts: list[str]  # in words
+    events: range  # their places in the batch
+
+
 class Collector:
     """Gathers events and problems, so that one error can list everything that is wrong."""
 
@@ -56,6 +65,8 @@ class Collector:
         self.sources: list[str] = []
         self.set_aside: list[Problem] = []
         self.problems: list[Problem] = []
+        self.readings: list[Reading] = []
+        self.path: Path | None = None  # of the file that is being read
 
     def add(
         self, raw: Any, source: str, reword: Callable[[Problem], Problem] | None = None
@@ -75,6 +86,18 @@ class Collector:
 
     def note(self, message: str, source: str, kind: str) -> None:
         self.set_aside.append(Problem(message, source=source, kind=kind))
+
+    def absorb(self, other: "Collector", prefix: str) -> None:
+        """Add all that another has gathered, with `prefix` before each of its sources."""
+        start = len(self.batch)
+        self.batch.extend(other.batch)
+        self.sources += [prefix + source for source in other.sources]
+        for own, theirs in ((self.set_aside, other.set_aside), (self.problems, other.problems)):
+            own += [each._replace(source=prefix + (each.source or "")) for each in theirs]
+        self.readings += [
+            Reading(prefix + source, layouts, range(start + events.start, start + events.stop))
+            for source, layouts, events in other.readings
+        ]
 
     def finish(self, name: str) -> Columns:
         if self.problems:

@@ -5,13 +5,16 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from ...config.errors import InputError, Problem
+from ...config.hubs import HubRules
 from ...config.tables import TableSettings
 from . import hubs
 from .formats import FORMATS
-from .inputs import Collector, Columns, Input
+from .formats.packed import unzip
+from .inputs import Collector, Columns, Input, Reading
 
 
 class _File(NamedTuple):
@@ -24,20 +27,17 @@ def read_path_columns(paths: Iterable[Path], tables: TableSettings | None = None
 
     What is wrong in a hub is set aside instead, since its files come from many teams.
     """
-    roots = [Path(path) for path in paths]
-    collector = Collector(tables)
-    by_hub: dict[Path | None, list[Path]] = {}
-    for (path, hub), name in _name_files(roots, collector.problems).items():
-        if hub or hubs.is_submission(path, collector.tables):
-            by_hub.setdefault(hub, []).append(_absolute(path))
-        else:
-            _read_file(path, name, collector)
-    for hub, files in by_hub.items():
-        try:
-            hubs.read_hub(hub, files, collector)
-        except OSError as error:
-            collector.problems.append(_unreadable(error, str(error.filename or hub)))
-    return collector.finish(", ".join(map(str, roots)) or "an empty list of paths")
+    return read_and_explain(paths, tables)[0]
+
+
+def read_and_explain(
+    paths: Iterable[Path], tables: TableSettings | None = None
+) -> tuple[Columns, list[Reading]]:
+    """What `read_path_columns` reads, and how it took each file."""
+    roots, collector = [Path(path) for path in paths], Collector(tables)
+    _read_roots(roots, collector)
+    name = ", ".join(map(str, roots)) or "an empty list of paths"
+    return collector.finish(name), collector.readings
 
 
 def read_paths(paths: Iterable[Path], tables: TableSettings | None = None) -> Input:
@@ -45,21 +45,63 @@ def read_paths(paths: Iterable[Path], tables: TableSettings | None = None) -> In
     return Input.of(read_path_columns(paths, tables))
 
 
+def read_with_rules(
+    paths: Iterable[Path], tables: TableSettings | None = None
+) -> tuple[Input, dict[str, HubRules]]:
+    """What `read_paths` reads, and what any hubs among the paths say of their targets."""
+    columns = read_path_columns(paths, tables)
+    return Input.of(columns), columns.batch.hub
+
+
 def find_files(folder: Path) -> list[Path]:
     """The files that reading this folder would use, each as a path under it."""
     return [file.path for file in _walk(Path(folder), set())]
 
 
+def _read_roots(roots: list[Path], collector: Collector) -> None:
+    by_hub: dict[Path | None, list[Path]] = {}
+    for (path, hub), name in _name_files(roots, collector.problems).items():
+        if hub or hubs.is_submission(path, collector.tables):
+            by_hub.setdefault(hub, []).append(_absolute(path))
+        else:
+            _read_file(path, name, collector)
+    for hub, files in by_hub.items():
+        first = len(collector.batch)
+        try:
+            hubs.read_hub(hub, files, collector)
+        except OSError as error:
+            collector.problems.append(_unreadable(error, str(error.filename or hub)))
+        kind = f"{len(files)} file(s) of a forecast hub"
+        events = range(first, len(collector.batch))
+        collector.readings.append(Reading((hub or files[0]).name, [kind], events))
+
+
 def _read_file(path: Path, name: str, collector: Collector) -> None:
+    collector.path, first, tables = path, len(collector.batch), len(collector.readings)
     try:
         if path.stat().st_size:
-            FORMATS[path.suffix.lower()](path, name, collector)
+            _FORMATS[path.suffix.lower()](path, name, collector)
         else:
             collector.note("the file is empty", name, "empty_file")
     except InputError as error:
         collector.problems += error.problems
     except OSError as error:
         collector.problems.append(_unreadable(error, name))
+    if len(collector.readings) == tables and len(collector.batch) > first:
+        collector.readings.append(Reading(name, ["events"], range(first, len(collector.batch))))
+
+
+def _read_zip(path: Path, name: str, collector: Collector) -> None:
+    """It is read as the folder that it unpacks to."""
+    with TemporaryDirectory() as scratch:
+        folder, inner = Path(scratch, path.stem), Collector(collector.tables)
+        for skipped in unzip(path, name, folder):
+            inner.note("a zip file inside another is skipped", skipped, "not_a_table")
+        _read_roots([folder], inner)
+    collector.absorb(inner, f"{name} file ")
+
+
+_FORMATS = FORMATS | {".zip": _read_zip}
 
 
 def _name_files(roots: list[Path], problems: list[Problem]) -> dict[_File, str]:
@@ -71,10 +113,10 @@ def _name_files(roots: list[Path], problems: list[Problem]) -> dict[_File, str]:
             root.stat()
             if root.is_dir():
                 names |= {f: "/".join(hubs.parts_within(root, f.path)) for f in _walk(root, seen)}
-            elif root.suffix.lower() in FORMATS or hubs.hub_of(root):
+            elif root.suffix.lower() in _FORMATS or hubs.hub_of(root):
                 names |= dict.fromkeys(_walk(root, seen), root.name)
             else:
-                message = f"this type of file is not read; use one of {', '.join(FORMATS)}"
+                message = f"this type of file is not read; use one of {', '.join(_FORMATS)}"
                 problems.append(Problem(message, source=str(root)))
         except OSError as error:
             problems.append(_unreadable(error, str(error.filename or root)))
@@ -90,7 +132,7 @@ def _walk(path: Path, seen: set[str]) -> Iterator[_File]:
             folder, name = os.path.split(os.path.realpath(file) if file.is_symlink() else file)
             if _is_new(os.path.join(real_folder(folder), name), seen):
                 yield _File(file if path == whole else path / file.relative_to(whole), hub)
-    elif is_folder or path.suffix.lower() in FORMATS:
+    elif is_folder or path.suffix.lower() in _FORMATS:
         path.stat()  # a broken link is an error, and not an absent file
         if not _is_new(os.path.realpath(path), seen):
             return

@@ -159,7 +159,7 @@ class Histogram(Piecewise):
     """Uniform within each bin. An open end is an exponential tail.
 
     A tail continues the height of the bin beside it, with a mean length of at least half that
-    bin's width and at most the span of the closed bins.
+    bin's width and at most its whole width.
     """
 
     def __init__(self, edges: Sequence[float | None], probabilities: ArrayLike) -> None:
@@ -173,7 +173,7 @@ class Histogram(Piecewise):
         def tail(mass: float, beside: int) -> float:
             width = np.diff(values)[beside]
             length = width * mass / max(np.diff(levels)[beside], 1e-12)
-            return float(np.clip(length, width / 2, values[-1] - values[0])) if mass else 0.0
+            return float(np.clip(length, width / 2, width)) if mass else 0.0
 
         self._curve = Curves(
             floats([[values[0], *values, values[-1]]]),

@@ -24,3 +24,19 @@ def points(found):
 
 def notes(found):
     return "\n".join(map(str, found.set_aside))
+
+
+def vintages(found):
+    events = [event for event in found.events if event.type == "observation"]
+    return [(e.stream, e.period, e.as_of and str(e.as_of.date()), e.value) for e in events]
+
+
+def densities(found):
+    """Each forecast's density as a dict without its kind, by stream, agent, period and horizon."""
+    events = [event for event in found.events if event.type == "forecast"]
+    said = {
+        (e.stream, e.agent, e.period, e.horizon): e.density.model_dump(exclude={"kind"})
+        for e in events
+    }
+    assert len(said) == len(events)
+    return said

@@ -9,7 +9,7 @@ from .delimited import read_delimited
 from .json_events import read_json
 from .packed import gunzip
 from .parquet import read_parquet
-from .workbooks import read_workbook
+from .workbooks import OLD_FORMAT, read_workbook
 
 # Takes a file's bytes, its name in messages, and the name of a stream that nothing else names.
 Reader = Callable[[bytes, str, str, Collector], None]
@@ -23,6 +23,17 @@ def _read_txt(data: bytes, name: str, subject: str, collector: Collector) -> Non
         error.set_aside(collector)
 
 
+def _read_xls(data: bytes, name: str, subject: str, collector: Collector) -> None:
+    """Web sites give this name to text tables and web pages too."""
+    try:
+        is_workbook = data.startswith((OLD_FORMAT, b"PK"))
+        if not is_workbook and data.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
+            raise NoTableError("it is a web page and not a workbook; save it as .xlsx", name)
+        (read_workbook if is_workbook else read_delimited)(data, name, subject, collector)
+    except NoTableError as error:
+        error.set_aside(collector)
+
+
 _READERS: dict[str, Reader] = {
     ".csv": read_delimited,
     ".tsv": read_delimited,
@@ -32,6 +43,7 @@ _READERS: dict[str, Reader] = {
     ".ndjson": read_json,
     ".xlsx": read_workbook,
     ".xlsm": read_workbook,
+    ".xls": _read_xls,
 }
 
 
@@ -48,13 +60,8 @@ def _read_gzip(path: Path, name: str, collector: Collector) -> None:
     _READERS[inner.suffix.lower()](gunzip(path, name), name, inner.stem, collector)
 
 
-def _skip_old_workbook(_: Path, name: str, collector: Collector) -> None:
-    collector.note("an .xls workbook is not read; save it as .xlsx or CSV", name, "not_a_table")
-
-
 FORMATS: dict[str, Callable[[Path, str, Collector], None]] = {
     **dict.fromkeys(_READERS, _read_file),
     ".parquet": read_parquet,
     ".gz": _read_gzip,
-    ".xls": _skip_old_workbook,
 }

@@ -63,7 +63,7 @@ def text_table(text: str, name: str, settings: TableSettings) -> Table:
         table = build_table(name, "line", rows, header_line)
         table.separator = separator
         _check_widths(table, dict(rows))
-    table.settings = settings
+    table.settings, table.grid = settings, lambda: _split(text, separator, name)
     return table
 
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 from xml.etree.ElementTree import iterparse
-from zipfile import ZipFile
+from zipfile import BadZipFile, ZipFile
 
 from duckdb import DuckDBPyConnection
 
@@ -32,6 +32,24 @@ def gunzip(path: Path, name: str) -> bytes:
             return file.read()
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise refusal(f"it cannot be read as gzip: {error}", name) from None
+
+
+def unzip(path: Path, name: str, folder: Path) -> list[str]:
+    """Unpack a zip file into a new folder. Returns the zip files in it, which are left out."""
+    folder.mkdir()
+    try:
+        with ZipFile(path) as archive:
+            parts = archive.infolist()
+            if len(parts) > limits.PACKED_FILES:
+                raise refusal(f"it holds over {limits.PACKED_FILES:,} files; split it", name)
+            # zipfile stops at the size that a file states, and keeps its path inside the folder.
+            _check_bytes(sum(part.file_size for part in parts), name)
+            nested = [part.filename for part in parts if part.filename.lower().endswith(".zip")]
+            archive.extractall(folder, [part for part in parts if part.filename not in nested])
+            return nested
+    except (BadZipFile, EOFError, RuntimeError, ValueError, zlib.error) as error:
+        cause = "it has a password" if "password" in str(error) else str(error)
+        raise refusal(f"it cannot be read as a zip file: {cause}", name) from None
 
 
 def check_parquet(connection: DuckDBPyConnection, paths: Sequence[Path], name: str) -> None:

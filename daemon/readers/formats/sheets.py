@@ -1,4 +1,4 @@
-"""The cells of a workbook's sheets, as openpyxl finds them."""
+"""The cells of an .xlsx workbook's sheets, as openpyxl finds them."""
 
 import io
 import re
@@ -11,7 +11,6 @@ from ..tables.cells import UNSAVED, Cell, to_cell
 from ..tables.headers import Row
 from .packed import check_workbook
 
-_OLD_FORMAT = b"\xd0\xcf\x11\xe0"  # .xls, and any workbook with a password
 _PADDED = re.compile(r"00+")  # the number format that shows 1 as 01
 
 Place = tuple[int, int]  # row and column, from 1
@@ -36,9 +35,6 @@ def load_sheets(data: bytes, name: str) -> list[Sheet]:
 def _load(data: bytes, name: str, *, results: bool) -> list[Any]:
     from openpyxl import load_workbook  # slow to import, and most runs need none
 
-    if data.startswith(_OLD_FORMAT):
-        message = "it is an old .xls workbook or has a password; save it as plain .xlsx or CSV"
-        raise refusal(message, name)
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and other decoration
             return load_workbook(io.BytesIO(data), data_only=results, keep_links=False).worksheets
@@ -73,6 +69,11 @@ def _read_cell(cell: Any) -> Cell:
         return value.strip()
     if type(value) is int and _PADDED.fullmatch(cell.number_format):
         return str(value).zfill(len(cell.number_format))
-    if isinstance(value, datetime) and value.year < 9999:  # a fraction of a day misses by a little
-        return (value + timedelta(milliseconds=500)).replace(microsecond=0)
+    if isinstance(value, datetime) and value.year < 9999:
+        return to_the_second(value)
     return to_cell(value)
+
+
+def to_the_second(moment: datetime) -> datetime:
+    """A workbook keeps a time as a fraction of a day, which misses it by a little."""
+    return (moment + timedelta(milliseconds=500)).replace(microsecond=0)

@@ -1,4 +1,4 @@
-"""xlsx workbooks: which sheets hold tables."""
+"""Workbooks: which sheets hold tables."""
 
 from collections.abc import Hashable
 
@@ -7,18 +7,20 @@ from ....config.periods import parse_period
 from ....config.tables import TableSettings, advise
 from ..inputs import Collector, refusal
 from ..layouts import read_table
-from ..layouts.drafts import Drafts
+from ..plain.drafts import Drafts
 from ..tables.headers import HEADER_WITHIN, best_header, build_table, holds_data
 from ..tables.table import NoTableError
+from .old_sheets import load_old_sheets
 from .sheets import Sheet, load_sheets
 
+OLD_FORMAT = b"\xd0\xcf\x11\xe0"  # how .xls starts, and any workbook with a password
 _IDENTITY = ("type", "stream", "variable", "agent", "horizon", "issued_at", "as_of")
 
 Claims = dict[Hashable, tuple[str, object]]  # for each event, its first sheet and its content
 
 
 def read_workbook(data: bytes, name: str, subject: str, collector: Collector) -> None:
-    sheets = load_sheets(data, name)
+    sheets = (load_old_sheets if data.startswith(OLD_FORMAT) else load_sheets)(data, name)
     shown = [sheet for sheet in sheets if sheet.rows and not sheet.is_hidden]
     with_data = [sheet for sheet in shown if any(holds_data(x) for _, x in sheet.rows)] or shown
     chosen = _named_sheets(sheets, name, collector.tables) or with_data
@@ -73,7 +75,7 @@ def _read_sheet(sheet: Sheet, name: str, stream: str, collector: Collector) -> l
     if best is None:
         raise NoTableError("no header was found; a table has two columns or more", source)
     table = build_table(source, "row", sheet.rows, best[1])
-    table.subject = stream
+    table.subject, table.grid = stream, lambda: sheet.rows
     if sheet.formulas_are_zero:
         message = "every formula's saved result is 0; if that is wrong, save the workbook in Excel"
         table.note(message, "zero_formulas")

@@ -1,70 +1,105 @@
-"""Which kind of table a header announces."""
+"""Tables as other people's tools and institutions write them.
 
-from collections.abc import Callable, Iterator
+Each module here is one layout, and has a `LAYOUT`: it recognises a table, and reshapes it towards
+one of the `plain` tables. To add a layout, add a module. Several may apply in turn: a library's
+cross-validation frame gets its horizons from one, and its intervals are unfolded by another.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from enum import IntEnum
+from functools import cache
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import NamedTuple
 
-from ..inputs import Collector
+from ....config.errors import InputError, Problem
+from ....config.tables import advise
+from ..inputs import Collector, Reading, refusal
+from ..plain import plain_kind
+from ..plain.drafts import Drafts, add_drafts
 from ..tables.margins import trim_margins
 from ..tables.roles import assign_roles, has_density
 from ..tables.table import NoTableError, Table
-from ..values.dates import is_dated
-from .drafts import Drafts, add_drafts
-from .forecasts import read_forecasts
-from .observations import read_long
-from .panels import is_side_by_side, read_panel
-from .records import list_columns, misnamed
-from .wide import read_wide
-
-Layout = Callable[[Table], Iterator[Drafts]]
 
 _SERIES_NAMES = frozenset(("stream", "series", "variable", "id", "name", "fred", "mnemonic"))
 _DESCRIPTIONS = frozenset(("tcode", "transform", "group", "description", "units", "frequency"))
 
 
+class Stage(IntEnum):
+    """What a layout settles. Each stage may count on those before it."""
+
+    SOURCE = 0  # a whole table, as one institution or library writes it
+    DENSITIES = 1
+    STREAMS = 2
+    TIMES = 3
+
+
+class Layout(NamedTuple):
+    title: str  # as `check` shows it
+    stage: Stage
+    recognises: Callable[[Table], object]  # true if it does; it must leave the table as it is
+    reshape: Callable[[Table], Table]
+
+
+@cache
+def layouts() -> Mapping[str, Layout]:
+    """By the name of its module, in the order in which they are tried."""
+    names = sorted(module.name for module in iter_modules(__path__))
+    found: dict[str, Layout] = {name: import_module(f".{name}", __name__).LAYOUT for name in names}
+    return dict(sorted(found.items(), key=lambda item: item[1].stage))
+
+
 def read_table(table: Table, collector: Collector) -> list[Drafts]:
     """Add a table's events, problems and notes to the collector."""
-    table = assign_roles(replace(table, settings=collector.tables))
-    keys = set(table.keys)
-    if _describes_series(keys):
+    table = assign_roles(replace(table, settings=collector.tables, path=collector.path))
+    if _describes_series(set(table.keys)):
         message = "it describes series and holds no forecasts or observations, so it is skipped"
         collector.note(message, table.name, "description")
         return []
-    if "period" not in keys and sum(map(is_dated, table.header)) > 1:
-        message = "its periods run along the header; transpose it, so that each has a row"
-        raise NoTableError(message, table.name)
-    layout = _layout(keys)
-    if layout is read_wide and "period" not in keys:
-        raise NoTableError(
-            f"the header ({list_columns(table)}) fits no table; forecasts need stream, agent and "
-            "period, and observations need stream, period and value, or a first column of dates; "
-            + misnamed("period"),
-            table.name,
-        )
-    if table.settings.single_stream and is_side_by_side(table):
-        layout = read_panel
-    drafts = list(layout(trim_margins(table)))
-    if not table.rows:
+    table, used, faults = trim_margins(table), [], len(collector.problems)
+    try:
+        for name, layout in _switched_on(table):
+            if table.rows and "period" in table.keys and layout.recognises(table):
+                used.append(name)
+                table = layout.reshape(table)
+        kind = plain_kind(table)
+        drafts = list(kind.read(table))
+    except InputError as error:
+        if isinstance(error, NoTableError):
+            raise
+        raise InputError([*error.problems, *_way_out(table, used)]) from None
+    if not table.rows and not table.earlier_problems:
         table.note("there are no rows under the header", "empty_file")
     for note in table.notes:
         collector.note(note.message, str(note.source), note.kind)
+    first = len(collector.batch)
     add_drafts(table, drafts, collector)
+    if len(collector.problems) > faults:
+        collector.problems += _way_out(table, used)
+    titles = [layouts()[name].title for name in used] or [kind.title]
+    collector.readings.append(Reading(table.name, titles, range(first, len(collector.batch))))
     return drafts
+
+
+def _switched_on(table: Table) -> Iterator[tuple[str, Layout]]:
+    off = table.settings.layouts_off
+    if unknown := sorted(set(off) - layouts().keys()):
+        message = f"layouts_off names {unknown[0]!r}; choose from {', '.join(sorted(layouts()))}"
+        raise refusal(message, "[tables]")
+    return ((name, layout) for name, layout in layouts().items() if name not in off)
+
+
+def _way_out(table: Table, used: list[str]) -> list[Problem]:
+    """A table that was refused may only have looked like a layout."""
+    if not used or layouts()[used[0]].stage > Stage.DENSITIES:
+        return []
+    advice = advise(f'layouts_off = ["{used[0]}"]')
+    message = f"it was read as {layouts()[used[0]].title}; if it is not that, {advice}"
+    return [Problem(message, source=table.name)]
 
 
 def _describes_series(keys: set[str]) -> bool:
     """Whether this is a list of series, such as FRED-MD's appendix of codes and groups."""
     has_events = keys & {"period", "agent", "value", "actual"} or has_density(keys)
     return bool(keys & _SERIES_NAMES and keys & _DESCRIPTIONS and not has_events)
-
-
-def _layout(keys: set[str]) -> Layout:
-    """Any column of a layout selects it, so that a missing one is reported and not worked round."""
-    if keys & {"agent", "quantile", "sample"} or has_density(keys):
-        return read_forecasts
-    if "actual" in keys and not keys >= {"stream", "value"}:
-        return read_panel
-    if keys & {"horizon", "issued_at"}:
-        return read_forecasts
-    if keys & {"stream", "value", "as_of", "variable"}:
-        return read_long
-    return read_wide

@@ -11,7 +11,7 @@ PART_NAMES = frozenset(("year", "quarter", "month", "week", "day"))
 DATE_NAMES = frozenset(
     (
         *("period", "time_period", "date", "dates", "sasdate", "observation_date", "ds", "datum"),
-        *("time", "datetime", "timestamp", "year_month", "week_ending"),
+        *("time", "datetime", "timestamp", "year_month", "week_ending", "period_start_date"),
         *("yyyyq", "yyyymm", "yyyymmdd", *PART_NAMES, *TARGET_NAMES),
     )
 )
@@ -19,15 +19,15 @@ COUNTER_NAMES = frozenset(("t", "step"))
 
 FORECAST_NAMES = ("forecast", "prediction", "predicted", "point_forecast", "point", "yhat")
 SYNONYMS = {  # the first that a table has is taken
-    "stream": ("series", "series_id", "series_name", "unique_id"),
-    "agent": ("model", "model_id", "model_name", "forecaster", "method", "team"),
+    "stream": ("series", "series_id", "series_name", "unique_id", "item_id"),
+    "agent": ("model", "model_id", "model_name", "forecaster", "method", "team", "_model"),
     "actual": (
         *("actuals", "observed", "observation", "outcome", "outturn", "truth", "true_value"),
         *("realised", "realized", "realisation", "realization", "y_true", "actual_value"),
     ),
     "value": ("obs_value",),
     "horizon": ("h", "steps_ahead"),
-    "issued_at": ("forecast_date", "issue_date", "issued"),
+    "issued_at": ("forecast_date", "issue_date", "issued", "origin_date", "forecast_origin"),
     "as_of": ("vintage", "vintage_date", "release_date"),
     "mean": ("mu",),
     "sd": ("std", "stdev", "stddev", "std_dev", "standard_deviation", "sigma"),

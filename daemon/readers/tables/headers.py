@@ -8,11 +8,10 @@ from ..inputs import check_cells
 from ..values.dates import is_dated
 from .cells import Cell, starts_as_number, to_text
 from .columns import COUNTER_NAMES, DATE_NAMES, KEYS, SYNONYMS, mapped_keys
+from .table import Row as Row
 from .table import Table
 
 HEADER_WITHIN = 100  # rows
-
-Row = tuple[int, Sequence[Cell]]  # its number in the file, and its cells
 
 _OURS = {name: ours for ours, names in SYNONYMS.items() for name in names}
 _OURS |= dict.fromkeys(DATE_NAMES, "period")

@@ -40,13 +40,19 @@ def has_density(keys: set[str]) -> bool:
     return any(columns <= keys for columns in _DENSITIES)
 
 
+def holds_forecasts(keys: set[str]) -> bool:
+    """Whether a table has a column that only forecasts have."""
+    return bool(keys & {"agent", "quantile", "sample", "horizon", "issued_at"}) or has_density(keys)
+
+
 def _with_synonyms(table: Table) -> list[str]:
     """In a wide table of observations, `h` or `sigma` is a stream like any other."""
     keys = list(table.keys)
     for ours, names in SYNONYMS.items():
         if (column := _first_named(keys, ours, names)) is not None and _suits(table, column, ours):
             keys[column] = ours
-    if "agent" in keys and "value" not in keys and not has_density(set(keys)):
+    is_forecast = table.settings.agent or {"agent", "quantile", "sample"} & set(keys)
+    if is_forecast and "value" not in keys and not has_density(set(keys)):
         ours = "mean" if "sd" in keys else "value"
         if (column := _first_named(keys, ours, FORECAST_NAMES)) is not None:
             keys[column] = ours

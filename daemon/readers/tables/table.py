@@ -1,18 +1,30 @@
 """A table of cells, whatever held it, and the problems found in its rows."""
 
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
 from typing import TypeVar
 
 from ....config.caching import cached_property
 from ....config.errors import InputError, Problem
 from ....config.tables import TableSettings
 from ..inputs import Collector, refusal
-from .cells import Cell, Foreign, to_text
+from .cells import Cell, Foreign, is_missing, starts_as_number, to_text
 from .columns import column_key
 
 T = TypeVar("T")
+
+Row = tuple[int, Sequence[Cell]]  # its number in the file, and its cells
+
+
+class RowError(ValueError):
+    """A row that does not fit with the others of its forecast, such as its `twin`."""
+
+    def __init__(self, row: int, column: str, message: str, twin: int | None = None) -> None:
+        super().__init__(message)
+        self.row, self.column, self.twin = row, column, twin
 
 
 class NoTableError(InputError):
@@ -44,6 +56,11 @@ class Table:
     settings: TableSettings = field(default_factory=TableSettings)
     subject: str | None = None  # its file or sheet, which names a stream that nothing else does
     roles: list[str] | None = None  # the columns' keys, where the header alone does not give them
+    path: Path | None = None
+    grid: Callable[[], Iterable[Row]] | None = None  # all the rows of its file or sheet
+    vintage: datetime | None = None  # when its observations became known, if no column says
+    written: list[str] | None = None  # its first header, once it has been reshaped
+    earlier_problems: list[Problem] = field(default_factory=list)  # of rows that are gone
 
     @cached_property
     def keys(self) -> list[str]:
@@ -56,6 +73,18 @@ class Table:
             return list(range(len(self.numbers)))
         by_row = enumerate(zip(*self.columns, strict=True))
         return [row for row, cells in by_row if cells.count("") < len(cells)]
+
+    @property
+    def is_reshaped(self) -> bool:
+        return self.written is not None
+
+    def sound_rows(self) -> list[int]:
+        return [row for row in self.rows if row not in self.problems]
+
+    def all_rows(self) -> Iterable[Row]:
+        """With the header, and any titles and other tables around it."""
+        body = zip(self.numbers, zip(*self.columns, strict=True), strict=True)
+        return self.grid() if self.grid else [(0, self.header), *body]
 
     def place(self, row: int) -> str:
         return f"{self.unit} {self.numbers[row]}"
@@ -89,6 +118,48 @@ class Table:
         columns = [blank if x in dropped else cells for x, cells in enumerate(self.columns)]
         roles = ["" if column in dropped else key for column, key in enumerate(self.keys)]
         return replace(self, columns=columns, roles=roles)
+
+    def with_columns(
+        self,
+        added: Mapping[str, Sequence[Cell]],
+        *,
+        without: Collection[int] = (),
+        rows: Sequence[int] | None = None,
+    ) -> "Table":
+        """This table reshaped. Added columns go by their keys, and replace any with those keys.
+
+        `rows` gives the old row behind each new one. Blank rows and those with problems are lost.
+        """
+        sound = set(self.sound_rows())
+        rows = range(len(self.numbers)) if rows is None else rows
+        places = [place for place, row in enumerate(rows) if row in sound]
+        old = [rows[place] for place in places]
+        kept = [x for x, key in enumerate(self.keys) if x not in without and key not in added]
+        problems = [problem for own in self.problems.values() for problem in own]
+        return replace(
+            self,
+            numbers=[self.numbers[row] for row in old],
+            header=[*(self.header[column] for column in kept), *added],
+            roles=[*(self.keys[column] for column in kept), *added],
+            columns=[
+                *([*map(self.columns[column].__getitem__, old)] for column in kept),
+                *([*map(cells.__getitem__, places)] for cells in added.values()),
+            ],
+            problems={},
+            earlier_problems=self.earlier_problems + problems,
+            written=self.written or self.header,
+        )
+
+    def named(self, *keys: str) -> list[int]:
+        """The positions of the columns that have these names, in the order of the names."""
+        return [column for key in keys for column, own in enumerate(self.keys) if own == key]
+
+    def is_titled(self, *titles: str) -> bool:
+        """Whether the header itself has all these, whatever their columns were taken for."""
+        return set(map(column_key, titles)) <= set(map(column_key, self.written or self.header))
+
+    def holds_numbers(self, column: int) -> bool:
+        return all(is_missing(cell) or starts_as_number(cell) for cell in self.distinct(column))
 
     def find(self, key: str) -> int | None:
         """The position of the column with this name."""

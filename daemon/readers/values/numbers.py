@@ -26,7 +26,9 @@ _DECORATED = re.compile(r"\W*\d[\d., ]*\W*")  # 5%, $5, (5) or 5-
 Marks = set[str]
 
 
-def read_numbers(table: Table, columns: Sequence[int | None]) -> list[list[float | None]]:
+def read_numbers(
+    table: Table, columns: Sequence[int | None], *, are_shares: bool = False
+) -> list[list[float | None]]:
     """Read columns together: where its own column leaves 1,234 open, the others may settle it."""
     cells = [() if column is None else table.columns[column] for column in columns]
     plain = list(map(_read_plain, cells))
@@ -40,7 +42,9 @@ def read_numbers(table: Table, columns: Sequence[int | None]) -> list[list[float
         is_share = column is not None and table.keys[column] in ("quantile", "probability")
         read = partial(_read, marks=own or everywhere, table=table)
         if not (found and _takes_points(read)):
-            found = table.convert(column, partial(_read_share, read) if is_share else read)
+            found = table.convert(
+                column, partial(_read_share, read) if is_share or are_shares else read
+            )
         numbers.append(found)
     return numbers
 

@@ -108,6 +108,20 @@ def test_check_counts_good_input(files, tmp_path):
     assert "180 forecasts and 60 observations in 2 streams" in done.stdout
 
 
+def test_check_shows_how_it_read_a_file(tmp_path):
+    (tmp_path / "v.csv").write_text("date,GDP_20210429,GDP_20210527\n2021Q1,101,101.2")
+    (tmp_path / "f.csv").write_text("series,date,p10,p90\nGDP,2021Q2,99,104")
+    assert densecast("check", tmp_path).stdout.splitlines()[:7] == [
+        "f.csv: quantiles or intervals as columns",
+        "  1 forecast(s) of 'GDP', by 'f'",
+        "    'f' forecast 'GDP' for 2021Q2 at horizon 1: 2 quantiles, from 99 at 10% to 104 at 90%",
+        "v.csv: a matrix with a column for each vintage",
+        "  2 observation(s) of 'GDP'",
+        "    'GDP' for 2021Q1 was 101, as known on 2021-04-29",
+        "    'GDP' for 2021Q1 was 101.2, as known on 2021-05-27",
+    ]
+
+
 @pytest.mark.parametrize(
     ("arguments", "text", "words"),
     [

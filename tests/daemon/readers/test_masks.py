@@ -73,7 +73,7 @@ def assert_packed_as_models(batch):
     afresh = [parse_event(event.model_dump()) for event in events]
     assert events == afresh
     added = EventBatch.of(afresh)
-    assert vars(added) | {"models": None} == vars(batch) | {"models": None}
+    assert vars(added) | {"models": None} == vars(batch) | {"models": None, "hub": {}}
 
 
 def test_a_table_makes_models_only_of_unusual_rows_and_keeps_its_order(tmp_path):

@@ -38,8 +38,8 @@ def test_files_that_hold_no_table_are_noted_and_the_rest_is_read(tmp_path):
     ("name", "content", "message"),
     [
         ("a.csv.gz", gzip.compress(TABLE)[:-9], "cannot be read as gzip"),
-        ("a.xls", b"x", "save it as .xlsx"),
-        ("a.xlsx", b"\xd0\xcf\x11\xe0...", "old .xls workbook or has a password"),
+        ("a.xls", b"<html>", "save it as .xlsx"),
+        ("a.xlsx", b"\xd0\xcf\x11\xe0...", "damaged .xls workbook or has a password"),
         ("a.xlsx", TABLE, "damaged or is not an xlsx workbook"),
     ],
     ids=["gzip", "xls", "renamed xls", "renamed text"],

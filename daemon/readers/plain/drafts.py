@@ -66,6 +66,7 @@ def add_drafts(table: Table, parts: Iterable[Drafts], collector: Collector) -> N
         _add_plain(table, drafts, slice(done, None), collector)
     found = collector.problems[start:]
     found += [problem for problems in table.problems.values() for problem in problems]
+    found += table.earlier_problems
     collector.problems[start:] = sorted(found, key=_row_number)
 
 

@@ -8,9 +8,12 @@ import numpy as np
 
 from ....config import limits
 from ....config.periods import Period, parse_period
+from ....config.tables import advise
 from ..inputs import refusal
 from ..masks import Ints, PackedColumn, Runs, all_pass, first_places
-from ..tables.table import Table
+from ..tables.cells import is_missing
+from ..tables.description import describe
+from ..tables.table import RowError, Table
 from ..values.dates import read_periods, read_times
 from ..values.numbers import read_numbers
 from .drafts import Draft, Drafts, Forecasts, pick
@@ -18,7 +21,6 @@ from .observations import read_outcomes
 from .records import (
     Extras,
     list_columns,
-    misnamed,
     note_doubtful_dates,
     read_labels,
     read_streams,
@@ -26,7 +28,7 @@ from .records import (
     require,
     whole_horizon,
 )
-from .shapes import JOINT_SAMPLES, SHAPES, Columns, RowError, Shape
+from .shapes import JOINT_SAMPLES, SHAPES, Columns, Shape
 
 _KNOWN = ("stream", "agent", "period", "horizon", "issued_at")
 
@@ -106,21 +108,37 @@ class _Grouping:
 
 
 def read_forecasts(table: Table) -> Iterator[Drafts]:
-    require(table, ("agent", "period"), "forecasts")
+    require(table, ("period",) if table.settings.agent else ("agent", "period"), "forecasts")
     shapes = [shape for shape in SHAPES if set(shape.columns) <= set(table.keys)]
     if not shapes:
         raise refusal(
             f"a table of forecasts needs the columns {_choices(SHAPES)}, "
-            f"and this one has {list_columns(table)}; {misnamed('value')}",
+            f"and this one has {list_columns(table)}; {describe(table)}; if one column holds the "
+            "whole of each forecast, as a point, " + advise('columns = { "its name" = "value" }'),
             table.name,
         )
     parameters = list(dict.fromkeys(key for shape in shapes for key in shape.columns))
     outcome = ("actual", "as_of") if "actual" in table.keys else ()
-    extras = Extras(table, (*_KNOWN, *outcome, *parameters))
+    anchor = ["point"] if "probability" in parameters else []
+    extras = Extras(table, (*_KNOWN, *outcome, *parameters, *anchor))
     note_doubtful_dates(table)
-    cells = _read_columns(table, parameters)
-    yield _draft(table, cells, _Grouping(table, cells, shapes, parameters), extras)
+    if table.is_reshaped and not {"horizon", "issued_at"} & set(table.keys):
+        table.note("it gives no horizons or times, so each forecast is at horizon 1", "horizons")
+    answered = _without_bare_outcomes(table, parameters)
+    cells = _read_columns(table, answered, parameters + anchor)
+    yield _draft(table, cells, _Grouping(answered, cells, shapes, parameters), extras)
     yield from read_outcomes(table, *(cells[x] for x in ("stream", "variable", "period", "actual")))
+
+
+def _without_bare_outcomes(table: Table, parameters: list[str]) -> Table:
+    """With the rows left blank that have no agent and no density, and so at most an outcome."""
+    if "actual" not in table.keys and not table.is_reshaped:
+        return table
+    rows = table.rows
+    for column in table.named("agent", *parameters):
+        cells, blank = table.columns[column], set(filter(is_missing, table.distinct(column)))
+        rows = [row for row in rows if cells[row] in blank] if blank else []
+    return table.without_rows(rows) if rows else table
 
 
 def _draft(table: Table, cells: Columns, grouping: _Grouping, extras: Extras) -> Drafts:
@@ -133,7 +151,8 @@ def _draft(table: Table, cells: Columns, grouping: _Grouping, extras: Extras) ->
         try:
             drafted[leader] = _draft_one(cells, grouping.group(leader))
         except RowError as error:
-            table.refuse(error.row, str(error), error.column)
+            if error.twin is None or extras.are_alike(error.row, error.twin):
+                table.refuse(error.row, str(error), error.column)
             kept[leader] = False
     rows = np.flatnonzero(kept).tolist()
 
@@ -159,11 +178,13 @@ def _draft_one(cells: Columns, group: _Group) -> Draft:
     return Draft(raw, rows, shape.titles)
 
 
-def _read_columns(table: Table, parameters: list[str]) -> Columns:
+def _read_columns(table: Table, answered: Table, parameters: list[str]) -> Columns:
     cells: dict[str, Sequence[Any]] = {
         # Named after its file, a stream of forecasts would never meet another file's outcomes.
         "stream": read_streams(table, may_be_unnamed="actual" in table.keys),
-        "agent": table.names("agent"),
+        "agent": answered.names("agent")
+        if "agent" in table.keys
+        else [table.settings.agent] * len(table.numbers),
         "period": read_periods(table, table.find("period")),
         "issued_at": read_times(table, "issued_at"),
         "sample": read_labels(table, "sample"),

@@ -1,15 +1,19 @@
 """Long tables of observations: a row for each stream, variable, period and vintage."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from math import nan
 from typing import Any, NamedTuple
 
+from ....config.tables import advise
 from ..tables.table import Table
 from ..values.dates import read_periods, read_times
 from ..values.numbers import read_numbers
 from .drafts import Draft, Drafts, pick
 from .records import Extras, read_streams, read_variables, require
+from .transforms import Value, note_transformed, note_uncoded, transform_vintages
 
 Names = Sequence[str | None]
 
@@ -38,12 +42,52 @@ def read_long(table: Table) -> Iterator[Drafts]:
     variables = read_variables(table, streams)
     periods = read_periods(table, table.find("period"))
     values = read_numbers(table, [table.find("value")])[0]
-    cells = _Cells(streams, variables, periods, read_times(table, "as_of"), values)
+    times = [time or table.vintage for time in read_times(table, "as_of")]
+    cells = _Cells(streams, variables, periods, times, values)
     rows = extras.admit(_filled_rows(table, cells), cells.key)
     if "stream" not in table.keys:
         # Where no column names the streams, a period's second row is seldom a revision.
         rows = _once(table, cells, rows, "value")
-    yield _drafts(cells, rows, "value")
+    yield from _transformed(table, cells, rows)
+
+
+def _transformed(table: Table, cells: _Cells, rows: list[int]) -> Iterator[Drafts]:
+    """A stream or variable that has a transform code comes after the others."""
+    given = table.settings.transform_codes
+    codes = given if isinstance(given, dict) else {}
+    note_uncoded(table, {*cells.streams, *cells.variables}, codes)
+    coded: dict[tuple[str | None, str | None, int], list[Value]] = defaultdict(list)
+    plain = [] if codes else rows
+    for row in rows if codes else ():
+        own: list[Any] = [column[row] for column in cells]
+        stream, variable, period, time, value = own
+        if code := codes.get(variable or stream) or codes.get(stream):
+            coded[stream, variable, code].append(Value(row, period, time, value))
+        else:
+            plain.append(row)
+    if table.settings.vintages == "changes":  # where an empty value has left its series
+        for row in (row for row in table.sound_rows() if cells.values[row] is None):
+            own = [column[row] for column in cells]
+            if code := codes.get(own[1] or own[0]) or codes.get(own[0]):
+                coded[own[0], own[1], code].append(Value(row, own[2], own[3], nan))
+    yield _drafts(cells, plain, "value")
+    lost = 0
+    for (stream, variable, code), series in coded.items():
+        found, dropped = transform_vintages(table, series, code)
+        lost += dropped
+        if found:
+            places, periods, times, values = map(list, zip(*found, strict=True))
+            columns: list[Any] = [[stream] * len(found), [variable] * len(found), periods, times]
+            yield observation_drafts(places, [*columns, values], ["value"] * len(found))
+    if coded:
+        advice = "; only if no vintage repeats what it leaves unchanged, " + advise(
+            'vintages = "changes"'
+        )
+        # A table that repeats a value is of whole vintages.
+        said = [(*key, x.period, x.value) for key, series in coded.items() for x in series]
+        is_open = lost and table.settings.vintages is None and len(set(cells.times)) > 1
+        is_open = is_open and len(set(said)) == len(said)
+        note_transformed(table, len(coded), lost, advice if is_open else "")
 
 
 def read_outcomes(
@@ -51,7 +95,10 @@ def read_outcomes(
 ) -> Iterator[Drafts]:
     """The `actual` column beside forecasts, which repeats an outcome on each of its rows."""
     if (column := table.find("actual")) is not None:
-        title = table.title(column)
+        title, codes = table.title(column), table.settings.transform_codes
+        if isinstance(codes, dict) and codes.keys() & set(streams):
+            message = f"{title} and the forecasts beside it are not transformed by transform_codes"
+            table.note(message, "code_row")
         cells = _Cells(streams, variables, periods, read_times(table, "as_of"), values)
         yield _drafts(cells, _once(table, cells, _filled_rows(table, cells), title), title)
 

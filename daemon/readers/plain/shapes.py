@@ -1,6 +1,5 @@
 """The sets of columns that describe a density, and how rows of them become one."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
@@ -9,17 +8,11 @@ import numpy as np
 
 from ....config.packing import SCALARS
 from ..masks import Floats, Ints, PackedColumn, Runs, pack_quantiles, pack_samples, pack_scalars
+from ..tables.table import RowError
+from .histograms import histogram
 
 Columns = Mapping[str, Sequence[Any]]  # numbers or None; `sample` and `variable` hold text
 Density = dict[str, Any]
-
-
-class RowError(ValueError):
-    """A row that does not fit with the other rows of its forecast."""
-
-    def __init__(self, row: int, column: str, message: str) -> None:
-        super().__init__(message)
-        self.row, self.column = row, column
 
 
 class Shape(NamedTuple):
@@ -93,36 +86,11 @@ def _joint_samples(cells: Columns, rows: list[int]) -> Density:
     return {"variables": variables, "values": list(map(list, zip(*columns, strict=True)))}
 
 
-def _histogram(cells: Columns, rows: list[int]) -> Density:
-    lower = {row: _or(cells["lower"][row], -math.inf) for row in rows}
-    upper = {row: _or(cells["upper"][row], math.inf) for row in rows}
-    for row in rows:
-        if lower[row] >= upper[row]:
-            message = f"upper is {upper[row]:.12g}; it must be above lower, {lower[row]:.12g}"
-            raise RowError(row, "upper", message)
-    rows.sort(key=lower.__getitem__)
-    for below, row in pairwise(rows):
-        # Ends that were computed, such as 0.1 + 0.2 and 0.3, differ by rounding.
-        width = min(upper[below] - lower[below], upper[row] - lower[row])
-        slack = 1e-9 * width if math.isfinite(width) else 0
-        if not math.isclose(upper[below], lower[row], rel_tol=1e-14, abs_tol=slack):
-            message = f"lower is {lower[row]:.12g}, but the bin below ends at {upper[below]:.12g}"
-            raise RowError(row, "lower", f"{message}; bins must join up")
-    edges = [*(lower[row] for row in rows), upper[rows[-1]]]
-    return {
-        "edges": [edge if math.isfinite(edge) else None for edge in edges],
-        "probabilities": [cells["probability"][row] for row in rows],
-    }
-
-
-def _or(end: float | None, unbounded: float) -> float:
-    return unbounded if end is None else end
-
-
 def _refuse_repeats(cells: Columns, column: str, rows: list[int]) -> None:
     for earlier, row in pairwise(rows):
         if cells[column][row] == cells[column][earlier]:
-            raise RowError(row, column, f"{column} {cells[column][row]} is twice in one forecast")
+            message = f"{column} {cells[column][row]} is twice in one forecast"
+            raise RowError(row, column, message, twin=earlier)
 
 
 SHAPES = (
@@ -136,7 +104,7 @@ SHAPES = (
     Shape(
         "histogram",
         ("lower", "upper", "probability"),
-        _histogram,
+        histogram,
         {"edges": "lower or upper", "probabilities": "probability"},
         optional=frozenset(("lower", "upper")),
     ),

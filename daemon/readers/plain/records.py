@@ -10,6 +10,7 @@ from ....config.tables import advise
 from ..inputs import refusal
 from ..tables.cells import holds_words, is_missing, to_text
 from ..tables.columns import PART_NAMES, TARGET_NAMES, column_key, mapped_keys
+from ..tables.description import describe
 from ..tables.table import Table
 
 
@@ -17,7 +18,9 @@ def require(table: Table, keys: Sequence[str], kind: str) -> None:
     if missing := [key for key in keys if key not in table.keys]:
         raise refusal(
             f"there is no column named {' or '.join(missing)}; a table of {kind} needs "
-            f"{', '.join(keys)}, and this one has {list_columns(table)}; {misnamed(missing[0])}",
+            f"{', '.join(keys)}, and this one has {list_columns(table)}; {describe(table)}; "
+            + ("if all are one agent's, " + advise('agent = "NAME"') + "; ") * ("agent" in missing)
+            + misnamed(missing[0]),
             table.name,
         )
 
@@ -27,7 +30,7 @@ def misnamed(key: str) -> str:
 
 
 def list_columns(table: Table) -> str:
-    titles = [table.title(column) for column in range(len(table.header))]
+    titles = table.written or [table.title(column) for column in range(len(table.header))]
     return ", ".join(titles[:12]) + (", ..." if titles[12:] else "") or "no columns"
 
 
@@ -46,6 +49,15 @@ def read_streams(table: Table, *, may_be_unnamed: bool) -> list[str | None]:
         name = table.subject or table.name
         table.note(f"the stream is named {name!r}; for another name, {advice}", "stream_name")
     return [name] * len(table.numbers)
+
+
+def default_agent(table: Table) -> str:
+    """The agent of a table that names none: from the `agent` setting, or the name of the file."""
+    if table.settings.agent:
+        return table.settings.agent
+    name, advice = table.subject or table.name, advise('agent = "NAME"')
+    table.note(f"the agent is named {name!r}; for another name, {advice}", "agent_name")
+    return name
 
 
 def number_columns(table: Table, known: Iterable[str]) -> dict[int, str]:
@@ -95,7 +107,7 @@ def note_doubtful_dates(table: Table) -> None:
     is_clear = (
         stated or "issued_at" in table.keys or column_key(table.header[column]) in TARGET_NAMES
     )
-    if "horizon" in table.keys and not is_clear:
+    if "horizon" in table.keys and not is_clear and not table.is_reshaped:
         message = f"{table.title(column)} is read as the period forecast, and not as the origin"
         table.note(message, "layout")
 
@@ -139,11 +151,15 @@ class Extras:
         return [row for row in rows if self._admits(row, key(row))] if self._named else rows
 
     def _admits(self, row: int, key: Hashable) -> bool:
-        table, first = self._table, self._first.setdefault(key, row)
+        return self.are_alike(row, self._first.setdefault(key, row))
+
+    def are_alike(self, row: int, first: int) -> bool:
+        """Whether two rows agree in the ignored columns. If they do not, `row` is refused."""
+        table = self._table
         for column in self._named:
             if table.columns[column][row] != table.columns[column][first]:
                 title = table.title(column)
-                advice = advise(f'columns = {{ "{title}" = "stream" }}')
+                advice = advise(f"columns = {{ {self._naming(column)} }}")
                 table.refuse(
                     row,
                     f"only {title}, which is not a known column, tells this from "
@@ -153,3 +169,14 @@ class Extras:
                 )
                 return False
         return True
+
+    def _naming(self, column: int) -> str:
+        """The setting that names streams by the ignored columns of text that vary.
+
+        One of numbers is likelier to be a result than a key, so it is named only if there is none.
+        """
+        table = self._table
+        varying = [x for x in self._named if len(table.distinct(x) - {""}) > 1 or x == column]
+        keys = [x for x in varying if not table.holds_numbers(x)] or [column]
+        keys[:0] = [x for x in table.named("stream") if column_key(table.header[x]) != "stream"]
+        return ", ".join(f'"{table.title(x)}" = "stream"' for x in keys)

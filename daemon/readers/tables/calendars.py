@@ -1,0 +1,42 @@
+"""The calendars of a table's streams, for layouts that must count periods."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from math import ceil
+
+from ....config.calendars import Calendar
+from ....config.periods import parse_period
+from ....config.times import DAY, SECOND
+from ..inputs import refusal
+from .cells import Cell
+from .table import Table
+
+
+def calendar_of(table: Table, spellings: Iterable[str]) -> tuple[Calendar, dict[str, int]]:
+    """The calendar that some periods make, and each one's ordinal in it."""
+    parsed = {spelling: parse_period(spelling) for spelling in spellings}
+    calendar = Calendar.infer(list(parsed.values()), from_spacing=True)
+    try:
+        ordinals = {spelling: calendar.resolve(period) for spelling, period in parsed.items()}
+    except ValueError as error:
+        raise refusal(str(error), table.name) from None
+    return calendar.including(sorted(ordinals.values())), ordinals
+
+
+def rows_by(table: Table, *keys: str) -> list[list[int]]:
+    """The rows that have no problem, gathered by their cells in whichever of these it has."""
+    columns: list[Sequence[Cell]] = [table.columns[x] for x in table.named(*keys)]
+    groups: dict[tuple[Cell, ...], list[int]] = defaultdict(list)
+    for row in table.sound_rows():
+        groups[tuple([cells[row] for cells in columns])].append(row)
+    return list(groups.values())
+
+
+def steps_ahead(instant: int, ordinal: int, calendar: Calendar) -> int:
+    """A month, quarter or year is at 0 while it lasts. Otherwise a part of a step counts as one."""
+    if calendar.months:
+        return calendar.distance(calendar.holding(Calendar("day"), instant // DAY) or 0, ordinal)
+    if calendar.unit == "day" and calendar.step == 1:
+        return calendar.distance(instant // DAY, ordinal)
+    start = instant // (DAY if calendar.unit == "day" else SECOND)
+    return ceil((ordinal - start) / max(calendar.step, 1))
