@@ -82,11 +82,20 @@ class Client:
         *,
         history: bool = False,
         wait: bool = False,
+        hub: Mapping[str, Any] | None = None,
     ) -> Row:
-        """Post one event or several, and return `accepted`, `duplicates` and `seq`."""
+        """Post one event or several, and return `accepted`, `duplicates` and `seq`.
+
+        `hub` gives, for each target, the `levels`, `lower` and `upper` that its hub has set.
+        """
         listed = [events] if isinstance(events, Mapping | BaseModel) else list(events)
         body = json.dumps(listed, default=_plain)
-        return self._call("POST", "/v1/events", body, history=history, wait=wait)
+        rules = json.dumps(hub, default=_plain, separators=(",", ":")) if hub else None
+        return self._call("POST", "/v1/events", body, history=history, wait=wait, hub=rules)
+
+    def issued(self, stream: str) -> list[Row]:
+        """The whole density of each of a stream's versions that may be final, packed."""
+        return self._call("GET", "/v1/forecasts/issued", stream=stream)
 
     def latest(self, stream: str | None = None, combiner: str | None = None) -> list[Row]:
         return self._call("GET", "/v1/forecasts/latest", stream=stream, combiner=combiner)

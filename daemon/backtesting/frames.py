@@ -1,7 +1,8 @@
 """A backtest from Python: DataFrames or files in, and DataFrames out."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
@@ -11,6 +12,7 @@ import pandas as pd
 from ...config import InputError, Problem, Settings, load_settings
 from ...store.publishing import published
 from ..engine.methods.plan import check_methods
+from ..engine.state.issued import Issued, read_issued
 from ..evaluation.ranking import leaderboard
 from ..evaluation.spans import parse_bound
 from ..readers import Columns, read_frame_columns, read_path_columns
@@ -52,6 +54,7 @@ class Backtest:
     leaderboard: pd.DataFrame
     set_aside: list[Problem]
     failed: dict[str, str]  # the error of each stream that could not be replayed
+    issued: Mapping[str, Issued] = field(default_factory=dict, repr=False)  # whole densities
 
 
 def backtest(
@@ -89,11 +92,13 @@ def backtest(
         failed = run(data, chosen, folder)
         with published.connect(folder) as connection:
             views = {name: connection.sql(f"FROM {name} ORDER BY ALL").df() for name in _VIEWS}
+        issued = read_issued(folder, views["forecasts"]["stream"].unique().tolist())
     return Backtest(
         **views,
         leaderboard=leaderboard(views["scores"], first),
         set_aside=data.set_aside,
         failed=failed,
+        issued=issued or {},
     )
 
 

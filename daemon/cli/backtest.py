@@ -12,6 +12,10 @@ from . import options
 from .terminal import print_table, progress_bar, report_set_aside, report_unpaired, warn
 
 _LATE = "SELECT sum(len(agents)) FROM raw.forecast_sets WHERE late"  # a backtest replaces no row
+_FAILED = """
+    SELECT name, count(*), arg_min(stream, id), arg_min(period, id), arg_min(message, id)
+    FROM diagnostics WHERE status = 'failed' AND kind = 'predict' GROUP BY name ORDER BY name
+"""
 
 
 def backtest(
@@ -55,6 +59,11 @@ def backtest(
     with published.connect(out) as connection:
         table = read_leaderboard(connection, first)
         [(late,)] = connection.execute(_LATE).fetchall()
+        failures = connection.execute(_FAILED).fetchall()
+    for name, count, stream, period, why in failures:
+        warn(
+            f"warning: {name} gave no forecast {count} time(s), as of {stream} for {period}: {why}"
+        )
     if late:
         warn(f"{late} forecasts were issued after their outcome, and were not used")
     charts = f"densecast report --data {shlex.quote(str(out))}"

@@ -3,6 +3,7 @@
 import csv
 import json
 import sys
+import warnings
 from collections.abc import Callable
 from enum import StrEnum
 from inspect import Parameter, signature
@@ -19,6 +20,10 @@ from .terminal import print_table, warn
 if TYPE_CHECKING:
     import pandas as pd
 
+_PEAKS = (
+    "note: probability is that of a peak in the series as it is given, so on growth rates it is "
+    "high when a boom slows; two_negative is that of this period and the last both being below 0"
+)
 _INVESTING = "For positions and portfolio"
 
 
@@ -84,11 +89,15 @@ def evaluate(
     given |= _given(above=above, below=below, percent=percent, per_year=per_year)
     given |= _given(risk_free=risk_free and _number_or_name(risk_free))
     _check(table, method, given)
-    folder, chosen = load_settings(config, data=data).data, _whole_numbers(horizons)
-    results = Evaluation(
-        folder, streams=streams, horizons=chosen, start=start, end=end, steps=steps
-    )
-    rows = method(results, **given)
+    settings, chosen = load_settings(config, data=data), _whole_numbers(horizons)
+    scope: dict[str, Any] = {"streams": streams, "horizons": chosen, "start": start, "end": end}
+    results = Evaluation(settings.data, steps=steps, settings=settings, **scope)
+    with warnings.catch_warnings(record=True) as caught:
+        rows = method(results, **given)
+    for each in caught:
+        warn(f"warning: {each.message}")
+    if table == Table.recessions:
+        warn(_PEAKS)
     if rows.empty:
         warn("no rows: nothing in these streams, horizons and periods has what this table needs")
     _print(rows, format)

@@ -45,9 +45,13 @@ def export(
     ] = None,
     round: Annotated[str, Option(metavar="DATE", help="A date, latest or all.")] = "latest",
     streams: options.Streams = None,
+    partial: Annotated[
+        bool, Option("--partial", help="Write a submission that lacks what the hub requires.")
+    ] = False,
 ) -> None:
     """Write a combiner's forecasts as a hub submission, or as CSV, Parquet or JSON Lines."""
     from .. import exports
+    from ..evaluation.issued import fetch_issued
     from ..readers import hubs
 
     form = _format(format, out, hub)
@@ -55,6 +59,10 @@ def export(
     with published.connect(settings.data) as connection:
         combiner = exports.choose_combiner(connection, combiner)
         versions = exports.round_versions(connection, combiner, round, streams)
+        look = exports.review(connection, combiner, versions, settings, round == "latest")
+    unread = exports.set_aside_in(hub, versions[-1].round, settings.tables) if hub else []
+    for line in [*look.lines, *unread, *(f"warning: {each}" for each in look.warnings)]:
+        warn(line)
     if mended := sum(each.issued_at.date() > each.round for each in versions):
         warn(f"note: {mended} forecasts were issued after their round, to leave out withdrawn ones")
     if form not in (Format.hub, Format.hub_parquet):
@@ -65,7 +73,15 @@ def export(
     folder, model = out or hub or Path(), exports.model_id(model, combiner)
     hub = hub or (folder if (folder / hubs.TASKS_FILE).is_file() or hubs.is_hub(folder) else None)
     parquet = form == Format.hub_parquet
-    written, remarks = exports.write_submissions(versions, model, folder, hub, parquet)
+    written, remarks = exports.write_submissions(
+        versions,
+        model,
+        folder,
+        hub,
+        parquet,
+        partial=partial,
+        fetch=lambda names: fetch_issued(settings.data, names, settings) if names else {},
+    )
     for path, count in written.items():
         print(f"{path}: {count} forecasts by {combiner}")
     for remark in remarks:

@@ -19,10 +19,10 @@ def send(
 ) -> None:
     """Send files to a running daemon as history, and wait until its forecasts reflect them."""
     from ..ingest.request_splitting import History
-    from ..readers import read_paths
+    from ..readers.paths import read_with_rules
 
     settings = load_settings(config, tls_ca=tls_ca).about(single_stream)
-    data = read_paths(paths, settings.tables)
+    data, hub = read_with_rules(paths, settings.tables)
     report_set_aside(data.set_aside)
     accepted, restamped, limit = 0, 0, settings.max_body_bytes
     failed: dict[str, str] = {}
@@ -34,7 +34,7 @@ def send(
         while pending:
             piece = pending.popleft()
             try:
-                answer = client.send(history.events(piece), history=True, wait=True)
+                answer = client.send(history.events(piece), history=True, wait=True, hub=hub)
             except InputError as error:
                 raise error.at([data.sources[position] for position in piece]) from None
             except DaemonError as error:

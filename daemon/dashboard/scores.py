@@ -60,6 +60,8 @@ def scored(series: Series) -> pd.DataFrame:
 def ranking(scores: pd.DataFrame, scope: str) -> Card:
     board = leaderboard(scores)
     note = f"{scope} Best first. Relative scores compare names on the forecasts that they share."
+    if unranked := int((~board["ranked"]).sum()):
+        note += f" The last {counted(unranked, 'name')} had too few forecasts to be ranked."
     columns = {key: column for key, column in _COLUMNS.items() if key in board}
     return table("Leaderboard", note, columns, board.to_dict("records"))
 

@@ -169,12 +169,17 @@ class Engine:
         if self.loaded > keep:
             keep -= keep // 8  # so that several share a commit
         while leaving := self._choose_leavers(keep, time.monotonic() - idle_seconds):
-            try:
-                self._save([group for group in leaving if group.unsaved])
-            finally:
-                with self._moved:
-                    self._leaving -= {group.name for group in leaving}
-                    self._moved.notify_all()
+            self._see_off(leaving)
+
+    def put_away(self, name: str) -> None:
+        """Checkpoint and drop one group, if it is idle and has changed."""
+        with self._moved:
+            group, _ = self._idle.get(name, (None, 0))
+            if group is None or not group.unsaved:
+                return
+            self._take(name)
+            self._leaving.add(name)
+        self._see_off([group])
 
     def hand_over(self, names: Sequence[str], saved: bool) -> dict[str, Group]:
         """Take groups that are not in use out of memory. If `saved`, checkpoint and return them."""
@@ -199,6 +204,14 @@ class Engine:
             own = {name: each for name, each in stored.items() if each.summary["group"] == group}
             self.progress.update(own)
             self._applied[group] = max((each.applied for each in own.values()), default=0)
+
+    def _see_off(self, leaving: Sequence[Group]) -> None:
+        try:
+            self._save([group for group in leaving if group.unsaved])
+        finally:
+            with self._moved:
+                self._leaving -= {group.name for group in leaving}
+                self._moved.notify_all()
 
     def _choose_leavers(self, keep: int, cutoff: float) -> list[Group]:
         leaving: list[Group] = []

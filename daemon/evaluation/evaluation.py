@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ...config import InputError
+from ...config import InputError, Settings
 from ...filters.evaluation import Investor
 from . import forecasts, scores
 from .ranking import leaderboard
@@ -29,7 +29,8 @@ class Evaluation:
 
     `streams` is a pattern, and `start` and `end` are both included. `steps` is how many periods
     ahead the forecasts really look, if their horizons do not say. Tables have a row for each
-    stream, variable, horizon and name; with `pooled`, for each horizon and name.
+    stream, variable, horizon and name; with `pooled`, for each horizon and name. `settings` give
+    the token of a daemon that is running on the folder.
     """
 
     def __init__(
@@ -41,12 +42,13 @@ class Evaluation:
         start: str | int | None = None,
         end: str | int | None = None,
         steps: int | None = None,
+        settings: Settings | None = None,
     ) -> None:
         if steps is not None and steps < 1:
             raise InputError(f"steps is {steps}; it must be at least 1")
         place = Path(results) if isinstance(results, str | os.PathLike) else results
         bounds = parse_bound("start", start), parse_bound("end", end)
-        self._source = Source(place, streams, horizons, *bounds)
+        self._source = Source(place, streams, horizons, *bounds, settings)
         rows = self._source.whole("scores")
         nearest = rows.groupby("stream")["horizon"].transform("min").clip(upper=1)
         rows = self._source.chosen(rows.assign(steps=steps or rows["horizon"] - nearest + 1))
@@ -87,7 +89,10 @@ class Evaluation:
         return forecasts.probabilities(self._forecasts(), above, below)
 
     def recessions(self) -> pd.DataFrame:
-        """The rule of Billio et al., on streams of growth rates."""
+        """On streams of growth rates: the chances of a peak in growth, and of two negative periods.
+
+        `probability` is the rule of Billio et al., which finds peaks in whatever it is given.
+        """
         return forecasts.recessions(self._forecasts(), self._source.whole("vintages"))
 
     def positions(

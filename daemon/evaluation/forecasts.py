@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from typing import Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from ...filters import densities, joint
 from ...filters import evaluation as statistics
 from ...filters.densities import Density, Quantiles
 from ...filters.evaluation import Investor
+from ..engine.methods.densities import marginal
 from .ranking import WHO
 from .scores import SERIES, beside
 from .source import Source
@@ -25,7 +27,16 @@ _PASSIVE = {"bonds": 0.0, "mixed": 0.5, "stocks": 1.0}
 def final_forecasts(source: Source, scores: pd.DataFrame) -> pd.DataFrame:
     """Those that are scored, or that would be, in time order, with any outcome as `observed`."""
     combined = source.whole("final_forecasts").rename(columns={"combiner": "name"})
-    parts = [combined.assign(role="combiner")]
+    issued = source.issued(combined["stream"].unique().tolist())
+    versions = zip(combined["stream"], combined["version"], strict=True)
+    whole = pd.Series([issued.get(s, {}).get(v) for s, v in versions], combined.index, object)
+    if missing := int(source.chosen(combined[whole.isna()]).shape[0]):
+        warn(
+            f"the whole densities of {missing} combined forecasts could not be read from the store "
+            "or its daemon, so they are rebuilt from their quantiles, and are rough in the tails",
+            stacklevel=4,
+        )
+    parts = [combined.assign(role="combiner", packed=whole)]
     if source.has("agent_forecasts"):
         sent = source.whole("agent_forecasts").rename(columns={"agent": "name"})
         sent = sent[~sent["late"]].sort_values(["issued_at", "seq"])
@@ -65,11 +76,13 @@ def recessions(forecasts: pd.DataFrame, vintages: pd.DataFrame) -> pd.DataFrame:
         values = released.get((row.stream, row.variable, label), [])
         return next((each.value for each in values[::-1] if each.as_of <= row.issued_at), np.nan)
 
-    chances = [
-        statistics.recession_probability([known(row, back) for back in (4, 3, 2, 1)], density)
-        for row, density in zip(forecasts.itertuples(), _densities(forecasts), strict=True)
-    ]
-    return forecasts[_KEY].assign(probability=chances).dropna(ignore_index=True)
+    peaks, slumps = [], []
+    for row, density in zip(forecasts.itertuples(), _densities(forecasts), strict=True):
+        past = [known(row, back) for back in (4, 3, 2, 1)]
+        peaks.append(statistics.recession_probability(past, density))
+        slumps.append(statistics.probability(density, below=0.0) * (past[-1] < 0))
+    table = forecasts[_KEY].assign(probability=peaks, two_negative=slumps)
+    return table.dropna(ignore_index=True)
 
 
 def positions(
@@ -120,10 +133,12 @@ def portfolio(
 
 
 def _densities(forecasts: pd.DataFrame) -> Iterator[Density]:
-    """An agent's as it was sent, and a combiner's from its published quantiles."""
+    """Each as it was sent or issued. Failing that, a combiner's is made from its quantiles."""
     row: Any
     for row in forecasts.itertuples():
-        if row.role == "combiner":
+        if row.role == "combiner" and row.packed:
+            yield marginal(row.packed.shape, row.packed.numbers, row.variable)
+        elif row.role == "combiner":
             yield Quantiles(row.levels, row.quantiles)
         elif "variables" in (spec := json.loads(row.density)):
             yield joint.from_dict(spec).marginal(row.variable)

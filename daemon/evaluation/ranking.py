@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 WHO = ["name", "role"]
 
 _NUMBERS = ("log_score", "crps", "wis", "error", "pit")
+# To be ranked, a name needs this share of the most forecasts that any has, and more than a few.
+_SHARE, _FEW = 0.1, 10
 
 
 class _Scores(NamedTuple):
@@ -48,7 +50,8 @@ def leaderboard(
 
     The relative scores compare each pair of names on the tasks that they share, and are 1 for the
     baseline, or else for the average agent. In `relative_crps` each stream and variable counts the
-    same, whatever its units. `relative_wis` pools them as they are, as the hubs do.
+    same, whatever its units. `relative_wis` pools them as they are, as the hubs do. A name
+    with too few forecasts to be `ranked` comes last, and moves no other's scores.
     """
     import pandas as pd
 
@@ -125,12 +128,19 @@ def _rank(scores: _Scores, baseline: str | None) -> dict[str, np.ndarray]:
     tasks = _paired(_paired(series, scores.periods), scores.horizons)
     unit = is_agent if baseline is None else np.arange(len(who)) == places[_find(who, baseline)]
     totals = _totals(scores.crps, is_agent[names], series, tasks)
+    counts = np.bincount(names)
+    is_ranked = counts >= max(counts.max(initial=0) * _SHARE, min(_FEW, counts.max(initial=0) / 2))
+    is_rival = is_ranked | (unit if baseline else False)
+    unit = unit & is_rival if (unit & is_rival).any() else unit
+    crps, wis = (
+        relative_skill(tasks, names, x, is_rival) for x in (scores.crps / totals, scores.wis)
+    )
     table: dict[str, np.ndarray] = {
         "name": np.array([name for name, _ in who], object),
         "role": np.array([role for _, role in who], object),
-        "forecasts": np.bincount(names),
-        "relative_crps": _relative(relative_skill(tasks, names, scores.crps / totals), unit),
-        "relative_wis": _relative(relative_skill(tasks, names, scores.wis), unit),
+        "forecasts": counts,
+        "relative_crps": _relative(crps, unit),
+        "relative_wis": _relative(wis, unit),
         "log_score": _sums(names, scores.log_score),
     }
     if len(joint.who):
@@ -142,7 +152,8 @@ def _rank(scores: _Scores, baseline: str | None) -> dict[str, np.ndarray]:
     table["rmse"] = np.sqrt(_means(names, scores.error**2))
     pits = np.split(scores.pit[np.argsort(names)], np.cumsum(table["forecasts"]))[:-1]
     table["coverage"] = np.array(list(map(coverage, pits)))
-    order = np.lexsort((table["crps"], table["relative_crps"]))
+    table["ranked"] = is_ranked
+    order = np.lexsort((table["crps"], table["relative_crps"], ~is_ranked))
     return {title: column[order] for title, column in table.items()}
 
 

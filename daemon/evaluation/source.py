@@ -1,16 +1,18 @@
 """The chosen rows of a backtest's result, or of the file that a backtest or a daemon publishes."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ...config import InputError
+from ...config import InputError, Settings
 from ...config.periods import Period
 from ...config.settings import matches
 from ...store.publishing import published
+from ..engine.state.issued import Issued
+from .issued import fetch_issued
 from .spans import comparable, periods_of, within
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ class Source:
     horizons: Collection[int] | None = None
     start: Period | None = None
     end: Period | None = None
+    settings: Settings | None = None  # for reaching a daemon that holds the store
 
     def has(self, view: str) -> bool:
         return isinstance(self.results, Path) or hasattr(self.results, view)
@@ -41,6 +44,12 @@ class Source:
             names = connection.sql(f"SELECT DISTINCT stream FROM {view}").df()["stream"]
             query = f"FROM {view} WHERE stream IN (SELECT unnest(?::VARCHAR[]))"
             return connection.execute(query, [self._matching(names)]).df()
+
+    def issued(self, streams: Collection[str]) -> Mapping[str, Issued]:
+        """The whole densities of some streams' versions, as far as they can be had."""
+        if not isinstance(self.results, Path):
+            return self.results.issued
+        return fetch_issued(self.results, streams, self.settings)
 
     def chosen(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Those at the chosen horizons and periods."""

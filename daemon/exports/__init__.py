@@ -1,6 +1,7 @@
 """A combiner's published forecasts as files: a hub's submissions, or densecast's own tables."""
 
 from .hubs import model_id, write_submissions
+from .review import review, set_aside_in
 from .rounds import Version, choose_combiner, round_versions
 from .tables import write_table
 
@@ -8,7 +9,9 @@ __all__ = [
     "Version",
     "choose_combiner",
     "model_id",
+    "review",
     "round_versions",
+    "set_aside_in",
     "write_submissions",
     "write_table",
 ]

@@ -2,28 +2,29 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from datetime import date
-from functools import partial
 from pathlib import Path
 
 from ...config.errors import InputError
 from ...config.tables import TableSettings
 from ...store.files import drafting
+from ..engine.methods.densities import marginal
+from ..engine.state.issued import Issued
 from ..readers.hubs import layout
 from ..readers.hubs.streams import OUTPUT_COLUMNS, PERIOD_COLUMNS, ROUND_COLUMNS
 from ..readers.hubs.submissions import LABELS
 from ..readers.hubs.tables import Loader
 from ..readers.hubs.tally import UnusableError
-from ..readers.hubs.tasks import Tasks, load_file_formats, load_tasks, spell
+from ..readers.hubs.tasks import OutputType, Tasks, load_file_formats, load_tasks
 from .files import write_csv, write_parquet
-from .outputs import Row, output_rows
+from .outputs import Row, Wanted, output_rows, sample_count
 from .rounds import Version
-from .tasks import Cells, RefusedError, free_task, listed_task
+from .tasks import Cells, RefusedError, Task, free_task, lacking, listed_task
 
 _FOLDER = layout.SUBMISSION_FOLDERS[0]
-_ABBREVIATION = "A-Za-z0-9_+"
+_ABBREVIATION = "A-Za-z0-9_"  # a hub's schema allows + too, but its check of file names does not
 _TYPES = dict.fromkeys((*ROUND_COLUMNS, *PERIOD_COLUMNS), "DATE") | {"horizon": "INTEGER"}
 _MODELS_ASKED = 9
 
@@ -33,47 +34,93 @@ def model_id(given: str | None, combiner: str) -> str:
         return "densecast-" + re.sub(f"[^{_ABBREVIATION}]", "_", combiner)
     if not re.fullmatch(f"[{_ABBREVIATION}]+-[{_ABBREVIATION}]+", given):
         raise InputError(
-            f"--model is {given!r:.60}; write TEAM-MODEL, each of letters, digits, _ and +"
+            f"--model is {given!r:.60}; write TEAM-MODEL, each of letters, digits and _"
         )
     return given
 
 
 def write_submissions(
-    versions: Sequence[Version], model: str, out: Path, hub: Path | None, parquet: bool = False
+    versions: Sequence[Version],
+    model: str,
+    out: Path,
+    hub: Path | None,
+    parquet: bool = False,
+    *,
+    partial: bool = False,
+    fetch: Callable[[set[str]], Mapping[str, Issued]] = lambda _: {},
 ) -> tuple[dict[Path, int], list[str]]:
-    """Returns each file's number of forecasts, and what the user should know of them."""
+    """Returns each file's number of forecasts, and what the user should know of them.
+
+    Nothing is written if a file would break `tasks.json`, unless it may be `partial`. `fetch` gives
+    some streams' whole densities.
+    """
     tasks = load_tasks(hub) if hub else Tasks()
     if hub and not (tasks.rounds or (hub / _FOLDER).is_dir()):
         raise InputError(f"{hub} is not a hubverse hub: it has no {_FOLDER}/ and no tasks.json")
     columns = _usual_columns(hub) if hub and not tasks.rounds else []
     notes: Counter[str] = Counter()
-    rounds: dict[date, list[tuple[Cells, list[Row]]]] = defaultdict(list)
+    taken: list[tuple[Version, Task]] = []
     for version in versions:
         try:
             task = listed_task(version, tasks) if tasks.rounds else free_task(version, columns)
+            taken.append((version, task))
         except RefusedError as error:
             notes[f"were left out, since the hub does not take their {error}"] += 1
-            continue
-        if rows := output_rows(version, task.types, partial(_count, notes)):
-            rounds[version.round].append((task.cells, rows))
-        else:
-            notes["were left out, since the hub takes no quantile, median or mean for them"] += 1
+    rounds, faults = _rows(taken, fetch, notes)
     remarks = [f"{count} forecast(s) {what}" for what, count in notes.items()]
     if not rounds:
-        raise InputError("\n".join(["there is nothing to submit:", *remarks]))
+        raise InputError("\n".join(["there is nothing to submit:", *remarks, *faults]))
+    for day, forecasts in rounds.items():
+        faults += lacking([task for task, _ in forecasts], tasks, day)
+    if faults and not partial:
+        head = "nothing is written, as it would break tasks.json; --partial writes it anyway"
+        raise InputError("\n".join([head, *faults, *remarks]))
     formats = load_file_formats(hub, tasks) if hub else []
     suffix = "parquet" if parquet or ("parquet" in formats and "csv" not in formats) else "csv"
     written = {}
     for day, forecasts in rounds.items():
         path = out / _FOLDER / model / f"{day}-{model}.{suffix}"
-        _write(path, forecasts, tasks)
+        _write(path, [(task.cells, rows) for task, rows in forecasts], tasks)
         written[path] = len(forecasts)
-        remarks += _lacking([cells for cells, _ in forecasts], tasks, day)
-    return written, remarks
+    return written, remarks + faults
 
 
-def _count(notes: Counter[str], note: str) -> None:
-    notes[note] += 1
+def _rows(
+    taken: Sequence[tuple[Version, Task]],
+    fetch: Callable[[set[str]], Mapping[str, Issued]],
+    notes: Counter[str],
+) -> tuple[dict[date, list[tuple[Task, list[Row]]]], list[str]]:
+    """Each round's rows, and the required output types that could not be given."""
+    issued = fetch({version.stream for version, task in taken if _needs_density(task)})
+    rounds: dict[date, list[tuple[Task, list[Row]]]] = defaultdict(list)
+    firsts: dict[tuple[object, ...], int] = {}  # the first sample of each set of joined tasks
+    following: Counter[date] = Counter()
+    faults: Counter[str] = Counter()
+    for version, task in taken:
+        rules = task.types.get("sample", OutputType())
+        joined = rules.output_type_id_params.get("compound_taskid_set") or task.cells
+        if (
+            key := (version.round, *map(id, task.listed), *map(task.cells.get, joined))
+        ) not in firsts:
+            firsts[key] = following[version.round] + 1
+            following[version.round] += sample_count(rules)
+        elif "sample" in task.types and rules.is_wanted:
+            notes["have samples that are joined to another task's by rank"] += 1
+        packed = issued.get(version.stream, {}).get(version.number)
+        density = marginal(*packed, version.variable) if packed else None
+        wanted = Wanted(version, density, firsts[key], lambda note: notes.update([note]))
+        rows, missing = output_rows(wanted, task.types)
+        faults.update(missing)
+        if rows:
+            rounds[version.round].append((task, rows))
+        else:
+            notes["were left out, since the hub takes no output type that they have"] += 1
+    return rounds, [f"{n} forecast(s) lack the required {what}" for what, n in faults.items()]
+
+
+def _needs_density(task: Task) -> bool:
+    asked = (task.types[name] for name in task.types.keys() & {"sample", "cdf", "pmf"})
+    return any(each.is_wanted or "quantile" not in task.types for each in asked)
 
 
 def _write(path: Path, forecasts: list[tuple[Cells, list[Row]]], tasks: Tasks) -> None:
@@ -101,7 +148,7 @@ def _id_type(title: str, tasks: Tasks) -> str:
     kinds = {type(value) for choices in listed for value in choices.given}
     if kinds and str not in kinds:
         return "DOUBLE" if float in kinds else "INTEGER"
-    return _TYPES.get(title, "VARCHAR")
+    return _TYPES.get(tasks.key(title), "VARCHAR")
 
 
 def _output_types(tasks: Tasks) -> tuple[str, str]:
@@ -109,24 +156,6 @@ def _output_types(tasks: Tasks) -> tuple[str, str]:
     is_text = tasks.output_type_id_datatype == "character" or any(t.has_text_ids for t in types)
     is_whole = types and all(each.value.type == "integer" for each in types)
     return "VARCHAR" if is_text else "DOUBLE", "INTEGER" if is_whole else "DOUBLE"
-
-
-def _lacking(forecasts: Iterable[Cells], tasks: Tasks, day: date) -> Iterator[str]:
-    """The values that the round requires of a task id, and that no forecast has."""
-    present = {pair for cells in forecasts for pair in cells.items()}
-    for task in tasks.of_round(day):
-        required = {title: choices.required or [] for title, choices in task.task_ids.items()}
-        target = task.task_ids.get("target")
-        if (
-            target
-            and not target.required
-            and not any(("target", t) in present for t in target.allowed)
-        ):
-            continue
-        for title, values in required.items():
-            absent = [spell(value) for value in values if (title, spell(value)) not in present]
-            if absent and title not in (*ROUND_COLUMNS, *PERIOD_COLUMNS):
-                yield f"the hub requires {title} {', '.join(absent)}, and {day} has no forecast"
 
 
 def _usual_columns(hub: Path) -> list[str]:

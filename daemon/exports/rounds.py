@@ -12,7 +12,7 @@ _TASK = "stream, variable, period, horizon"
 
 # A round is a bare date, which is stored as its day's last instant. Each agent votes with the last
 # that it stated. Built-in agents forecast whenever data come, so they count only on their own.
-_ROUNDS = f"""
+ROUNDS = f"""
     WITH sent AS (
         SELECT {_TASK}, agent, issued_at::DATE AS day,
             issued_at::TIME = TIME '23:59:59.999999' AS bare,
@@ -43,8 +43,8 @@ _MENDED = f"""
 # same instant, and so does any version that it set off.
 _VERSIONS = f"""
     SELECT round, stream, variable, period, period_start::DATE, horizon, issued_at, mean, q50,
-        levels, quantiles
-    FROM forecasts JOIN ({_ROUNDS}) USING ({_TASK})
+        levels, quantiles, version
+    FROM forecasts JOIN ({ROUNDS}) USING ({_TASK})
         LEFT JOIN ({_MENDED}) USING (stream, version)
     WHERE combiner = $combiner AND (is_mended OR issued_at::DATE <= round) AND NOT (
         cause != 'forecast' AND issued_at = round + TIME '23:59:59.999999'
@@ -67,6 +67,7 @@ class Version(NamedTuple):
     median: float
     levels: list[float]
     quantiles: list[float]
+    number: int = 0
 
 
 def choose_combiner(connection: DuckDBPyConnection, wanted: str | None) -> str:

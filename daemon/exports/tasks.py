@@ -1,6 +1,8 @@
 """A forecast as one of a hub's tasks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from itertools import product
 from typing import NamedTuple
 
 from ...config.calendars import Calendar
@@ -9,7 +11,7 @@ from ...config.names import VALUE
 from ...config.periods import day_of, parse_period
 from ...config.times import DAY
 from ..readers.hubs.streams import PERIOD_COLUMNS, ROUND_COLUMNS, task_ids
-from ..readers.hubs.tasks import ModelTask, OutputType, Round, Tasks
+from ..readers.hubs.tasks import ModelTask, OutputType, Round, Tasks, spell
 from ..readers.tables.columns import column_key
 from .rounds import Version
 
@@ -21,6 +23,7 @@ Cells = dict[str, str | None]
 class Task(NamedTuple):
     cells: Cells  # by column, in the hub's order
     types: Mapping[str, OutputType]
+    listed: tuple[ModelTask, ...] = ()  # those of the hub's that take it
 
 
 class RefusedError(Exception):
@@ -37,22 +40,51 @@ def free_task(version: Version, columns: Iterable[str]) -> Task:
 
 
 def listed_task(version: Version, tasks: Tasks) -> Task:
-    """The first of the hub's model tasks that takes the forecast's task ids."""
-    refusals = []
+    """With the output types of all the model tasks that take it, in the first round that does."""
+    refusals: list[list[str]] = []
     for each in tasks.rounds:
         if each.round_id_from_variable or each.round_id == version.round.isoformat():
-            for task in each.model_tasks:
-                cells, wrong = _match(version, each, task)
-                if not wrong:
-                    return Task(cells, task.output_type)
-                refusals.append(wrong)
+            matches = [(task, *_match(version, each, task, tasks)) for task in each.model_tasks]
+            if taken := [(task, cells) for task, cells, wrong in matches if not wrong]:
+                types = {k: x for task, _ in taken[::-1] for k, x in task.output_type.items()}
+                return Task(taken[0][1], types, tuple(task for task, _ in taken))
+            refusals += [wrong for _, _, wrong in matches]
     nearest = min(refusals, key=lambda wrong: ("target" in wrong, len(wrong)), default=None)
     raise RefusedError(next(iter(nearest)) if nearest else "round")
 
 
-def _match(version: Version, round_: Round, task: ModelTask) -> tuple[Cells, list[str]]:
+def lacking(written: Sequence[Task], tasks: Tasks, day: date) -> Iterator[str]:
+    """What a round requires and these tasks lack. Each optional value needs all required ones."""
+    for listed in tasks.of_round(day):
+        timed = (*ROUND_COLUMNS, *_DATE_COLUMNS, *tasks.round_columns)
+        ids = {title: x for title, x in listed.task_ids.items() if tasks.key(title) not in timed}
+        required = [
+            [spell(v) for v in each.required or () if v is not None] for each in ids.values()
+        ]
+        present = {
+            tuple(map(each.cells.get, ids))
+            for each in written
+            if id(listed) in map(id, each.listed)
+        }
+        is_optional = any(each.allowed and not each.required for each in ids.values())
+        seeds = present or ([] if is_optional or not ids else [(None,) * len(ids)])
+        needed = {
+            each
+            for seed in seeds
+            for each in product(
+                *({*own, cell} - {None} or {None} for own, cell in zip(required, seed, strict=True))
+            )
+        }
+        if absent := sorted(needed - present, key=str):
+            first = ", ".join(f"{k} {v}" for k, v in zip(ids, absent[0], strict=True) if v)
+            yield f"{day} lacks {len(absent)} task(s) that the hub requires, such as {first}"
+
+
+def _match(
+    version: Version, round_: Round, task: ModelTask, tasks: Tasks
+) -> tuple[Cells, list[str]]:
     """The task's cells, and the columns whose values it does not take."""
-    allowed = {column_key(title): choices.allowed for title, choices in task.task_ids.items()}
+    allowed = {tasks.key(title): choices.allowed for title, choices in task.task_ids.items()}
     own = _cells(version, [day for key in _DATE_COLUMNS for day in allowed.get(key, ())])
     if round_.round_id_from_variable:
         own[column_key(round_.round_id)] = version.round.isoformat()

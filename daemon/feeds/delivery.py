@@ -1,9 +1,11 @@
 """Storing a feed's events as history, but for those that their streams refuse."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from ...config import Event, InputError, Problem
+from ...config.hubs import HubRules
+from ..ingest.batch import EventBatch
 from ..ingest.orders import Request
 from ..ingest.request_splitting import History
 from ..service.service import Service
@@ -21,6 +23,7 @@ def deliver(
     stopping: threading.Event,
     count: Callable[[int], None],
     first_load: bool,
+    hub: Mapping[str, HubRules] = {},
 ) -> dict[int, Problem]:
     """Returns, once the rest are durable, why each refused event was refused, by position.
 
@@ -44,7 +47,9 @@ def deliver(
         pending = dict(zip((fit[i] for i in piece), history.events(piece), strict=True))
         busy = {event.stream for event in pending.values()}
         while pending:
-            request = Request([*pending.values()], history=True, found=not first_load)
+            request = Request(
+                EventBatch.of(pending.values(), hub), history=True, found=not first_load
+            )
             try:
                 count(service.submit(request).result().accepted)
                 break

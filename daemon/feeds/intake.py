@@ -110,7 +110,7 @@ class Intake:
         sources: list[str] = []
         held: dict[Path | None, dict[int, Event]] = defaultdict(dict)
         problems: dict[Path | None, list[Problem]] = defaultdict(list)
-        for data, origin in readings:
+        for data, origin, _ in readings:
             for position, source in enumerate(data.sources, len(events)):
                 held[origin(source)][position] = data.events[position - len(events)]
             for problem in data.set_aside:
@@ -126,9 +126,10 @@ class Intake:
         }
         fresh = sorted(position for each in news.values() for position in each.positions)
         first_load = not self.has_loaded or all(each.held_back for each in changed.values())
+        hub = {target: rules for each in readings for target, rules in each.hub.items()}
         with self._service.editor.delivering() as names:
             sent = [names.followed(events[i]) for i in fresh]
-            faults = deliver(sent, self._service, self._stopping, self._count, first_load)
+            faults = deliver(sent, self._service, self._stopping, self._count, first_load, hub)
         refused = {fresh[i]: problem for i, problem in faults.items()}
         for path, arrival in changed.items():
             found = [problem._replace(kind=UNREADABLE) for problem in bad.get(path, ())]

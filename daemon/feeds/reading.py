@@ -2,14 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from ...config import InputError, Problem
+from ...config.hubs import HubRules
 from ...config.tables import TableSettings
 from ..engine.failures import describe
-from ..readers import Input, read_paths
+from ..readers import Input
+from ..readers.paths import read_with_rules
 
 UNNAMED = "stream_name"
 """The kind of note that a table gets when its stream is named after its file."""
@@ -39,6 +41,7 @@ class Origins:
 class Reading(NamedTuple):
     data: Input
     origin: Origins
+    hub: Mapping[str, HubRules] = {}
 
     def renamed(self, stem: str, stream: str) -> "Reading":
         """With another name for the stream that took its file's, if one did."""
@@ -67,7 +70,8 @@ def read_apart_from_bad(files: Collection[Path], tables: TableSettings) -> _Outc
         return [], {}
     origin = Origins(files)
     try:
-        return _without_bad(Reading(read_paths(files, tables), origin), files, tables)
+        data, hub = read_with_rules(files, tables)
+        return _without_bad(Reading(data, origin, hub), files, tables)
     except InputError as error:
         problems = error.problems
     except Exception as failure:
@@ -90,11 +94,11 @@ def read_apart_from_bad(files: Collection[Path], tables: TableSettings) -> _Outc
 
 def _without_bad(reading: Reading, files: Collection[Path], tables: TableSettings) -> _Outcome:
     """A hub sets its bad files aside, and names only the first. The rest gave no events either."""
-    data, origin = reading
+    data, origin, _ = reading
     tallies = [p for p in data.set_aside if p.kind == _BAD_IN_HUB and origin(p.source)]
     bad = {file: [p] for p in tallies if (file := origin(p.source))}
     if sum(map(count_of, tallies)) > len(bad):
         known = {*bad, *map(origin, set(data.sources))}
         bad |= read_apart_from_bad([file for file in files if file not in known], tables)[1]
     others = [problem for problem in data.set_aside if problem not in tallies]
-    return [Reading(data._replace(set_aside=others), origin)], bad
+    return [reading._replace(data=data._replace(set_aside=others))], bad

@@ -1,7 +1,9 @@
 """Draws, quantiles and probabilities from an open forecast, under a scenario if one is given."""
 
+from base64 import b64encode
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -16,6 +18,7 @@ from ...filters.randomness import keyed_generator
 from ...store import results
 from ...store.database import Row
 from ..engine.methods.densities import assemble, parse
+from ..engine.state.issued import issued_densities
 from .context import Daemon, Horizon, Rows, ordinal_of
 
 router = APIRouter()
@@ -74,6 +77,18 @@ def density(
         kind = "joint forecast with those variables" if scenario else "such forecast"
         raise HTTPException(404, f"no {kind} of {stream!r} for {about['period']} is still open")
     return Rows(rows)
+
+
+@router.get("/v1/forecasts/issued", response_class=Rows)
+def issued(daemon: Daemon, stream: str) -> Rows:
+    """The whole density of each version that may be final, packed as the store keeps it."""
+    if (group := daemon.admission.groups([stream]).get(stream)) is None:
+        raise HTTPException(404, f"there is no stream called {stream!r}")
+    daemon.failures.attempt("checkpoint", partial(daemon.engine.put_away, group))
+    with daemon.database.transaction():
+        found = issued_densities(daemon.database, stream)
+    packed = ((version, shape, b64encode(numbers)) for version, (shape, numbers) in found.items())
+    return Rows([{"version": v, "shape": s, "numbers": n.decode()} for v, s, n in packed])
 
 
 def _open(

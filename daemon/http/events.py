@@ -6,11 +6,15 @@ from contextlib import suppress
 from typing import Any
 
 from fastapi import Request
+from pydantic import TypeAdapter, ValidationError
 from starlette.concurrency import run_in_threadpool
 
-from ...config import Event, InputError
+from ...config import Event, InputError, Problem
+from ...config.errors import explain
 from ...config.events import EVENT
+from ...config.hubs import HubRules
 from ..ingest import orders
+from ..ingest.batch import EventBatch
 from ..service.inbox import resolve
 from ..service.service import Applied, Service
 from . import backlog
@@ -37,8 +41,13 @@ def request_body() -> dict[str, Any]:
     }
 
 
-async def post_events(request: Request, wait: bool = False, history: bool = False) -> Rows:
-    """Answers once the events are durable or, with `wait`, once the forecasts reflect them."""
+async def post_events(
+    request: Request, wait: bool = False, history: bool = False, hub: str | None = None
+) -> Rows:
+    """Answers once the events are durable or, with `wait`, once the forecasts reflect them.
+
+    `hub` is JSON: for each target, the `levels`, `lower` and `upper` that its hub has set.
+    """
     daemon: Service = request.app.state.service
     caller: Caller = request.state.caller
     backlog.check_size(daemon, caller, int(request.headers.get("content-length", 0)))
@@ -46,9 +55,18 @@ async def post_events(request: Request, wait: bool = False, history: bool = Fals
         events = await request.app.state.bodies.events(request, charge)
         account = backlog.account_for(daemon, caller, events)
         if caller.agent is None:
+            if hub:
+                events = await run_in_threadpool(EventBatch.of, events, _hub_rules(hub))
             order = orders.Request(events, history, account=account)
             return Rows(await _store(daemon, order, wait))
         return Rows(await _store_for(caller.agent, daemon, events, wait, account))
+
+
+def _hub_rules(text: str) -> dict[str, HubRules]:
+    try:
+        return TypeAdapter(dict[str, HubRules]).validate_json(text)
+    except ValidationError as error:
+        raise InputError(Problem(f"in hub, {x.message}", "hub") for x in explain(error)) from None
 
 
 async def _store(daemon: Service, request: orders.Request, wait: bool) -> dict[str, Any]:

@@ -89,7 +89,7 @@ class Admission:
             for setting in self._templates.conflicts(stream, setup):
                 conflicts[setting].append(stream)
             old = plan_of(setup.settings).settings
-            text = self._templates.text(stream, old.multivariate, old.group)
+            text = self._templates.text(stream, old.multivariate, old.group, old.hub)
             if text != setup.settings and plan_of(text).settings != old:
                 changes[stream] = text
         for setting, streams in conflicts.items():

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ...config import Problem, Settings, Withdrawal
 from ...config.calendars import Calendar
+from ...config.hubs import HubRules, rules_of
 from ...config.joint import JointSpec
 from ...config.names import VALUE
 from ...config.packing import NumberRows, from_numbers
@@ -43,13 +44,21 @@ class Templates:
         self._own: dict[tuple[str, ...], StreamSettings] = {}
         self._texts: dict[tuple[object, ...], str] = {}
 
-    def text(self, stream: str, multivariate: bool | None, group: str | None) -> str:
-        """A stream keeps its first group, and whether it has several variables."""
+    def text(
+        self, stream: str, multivariate: bool | None, group: str | None, hub: HubRules | None = None
+    ) -> str:
+        """A stream keeps its first group, whether it has several variables, and its hub's rules."""
         patterns, own = self._of(stream)
-        if (key := (patterns, multivariate, group)) not in self._texts:
+        if (key := (patterns, multivariate, group, hub and repr(hub))) not in self._texts:
             fixed = own.model_copy(update={"multivariate": multivariate, "group": group})
-            self._texts[key] = _spelled_out(fixed.model_dump_json())
+            self._texts[key] = _spelled_out(fixed.in_hub(hub).model_dump_json())
         return self._texts[key]
+
+    def in_hub(self, stream: str, setup: Setup, rules: HubRules | None) -> Setup:
+        old = plan_of(setup.settings).settings
+        if rules in (None, old.hub):
+            return setup
+        return setup._replace(settings=self.text(stream, old.multivariate, old.group, rules))
 
     def new_setup(
         self,
@@ -110,6 +119,8 @@ def translate(
             setup = templates.new_setup(
                 stream, periods, multivariate=several, history=history, old=setup
             )
+        if batch.hub:
+            setup = templates.in_hub(stream, setup, rules_of(stream, batch.hub))
         ordinals, calendar = _resolved(setup.calendar, periods)
         translation.setups[stream] = setup._replace(calendar=calendar)
         _add_entries(translation, batch, groups, ordinals, setup, history)

@@ -51,12 +51,15 @@ def sign_ratio(predicted: ArrayLike, observed: ArrayLike) -> float:
     return float(hits.mean()) if len(hits) else np.nan
 
 
-def relative_skill(tasks: ArrayLike, names: ArrayLike, losses: ArrayLike) -> Floats:
+def relative_skill(
+    tasks: ArrayLike, names: ArrayLike, losses: ArrayLike, rivals: ArrayLike | None = None
+) -> Floats:
     """Each name's geometric mean, over all names, of the ratio of their losses on shared tasks.
 
     Row i says that name number `names[i]` lost `losses[i]` on task number `tasks[i]`. Of WIS,
     this is the hubs' pairwise relative WIS. A pair is left out if either lost nothing on the tasks
     that they share. A name that never lost has 0, and one that meets no other has NaN.
+    `rivals` says, for each name, whether the others are compared with it; by default all are.
     """
     tasks, names, losses = np.asarray(tasks, int), np.asarray(names, int), floats(losses)
     if (losses < 0).any():
@@ -73,8 +76,11 @@ def relative_skill(tasks: ArrayLike, names: ArrayLike, losses: ArrayLike) -> Flo
     inverse = totals.T.copy()
     inverse.data = 1 / inverse.data
     ratios = totals.multiply(inverse).tocoo()
-    met = np.bincount(ratios.row, minlength=count)
-    skill = np.exp(np.bincount(ratios.row, np.log(ratios.data), count) / np.maximum(met, 1))
+    is_rival = np.ones(count, bool) if rivals is None else np.asarray(rivals, bool)
+    kept = is_rival[ratios.col] | (ratios.row == ratios.col)
+    met = np.bincount(ratios.row[kept], minlength=count)
+    logs = np.bincount(ratios.row[kept], np.log(ratios.data[kept]), count)
+    skill = np.exp(logs / np.maximum(met, 1))
     skill[met < min(count, 2)] = np.nan
     skill[(met == 0) & (np.bincount(names, minlength=count) > 0)] = 0
     return floats(skill)

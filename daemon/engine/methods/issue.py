@@ -26,6 +26,7 @@ from .inputs import joint_panel_of, panel_of
 
 FINAL_CAUSES = ("forecast", "withdrawal")  # of the versions that can be final
 
+_ENDS = [1e-6, 1 - 1e-6]
 _SURE_OF_COUNTS = 8  # whole observations, after which it does not matter what the agents say
 
 
@@ -232,15 +233,18 @@ def _shared(turn: Turn, track: Track) -> Shared[Any]:
 def _published(said: Sequence[tuple[Order, str]], working: list[Density]) -> list[Density]:
     """Return forecasts of some variables in their streams' own units, for orders of one plan.
 
-    One of counts gets a lower bound of 0, if it has any mass to speak of below that.
+    A hub's bounds, and the 0 below counts, are put on one that has any mass to speak of beyond.
     """
     plan = said[0][0].turn.stream.plan
     densities = working if plan.is_plain else [*map(plan.domain.backward, working)]
-    if counts := [place for place, each in enumerate(said) if _is_of_counts(*each)]:
-        lowest = quantile_table([working[place] for place in counts], [1e-6])[:, 0].tolist()
-        bounded, densities = replace(plan.domain, lower=0.0), list(densities)
-        for place, value in zip(counts, lowest, strict=True):
-            if value <= 0:
+    has_limits = plan.limits is not plan.domain
+    counts = {place for place, each in enumerate(said) if _is_of_counts(*each)}
+    if places := range(len(said)) if has_limits else sorted(counts):
+        ends = quantile_table([densities[place] for place in places], _ENDS).tolist()
+        densities, of_counts = list(densities), replace(plan.limits, lower=0.0)
+        for place, (lowest, highest) in zip(places, ends, strict=True):
+            bounded = of_counts if place in counts else plan.limits
+            if lowest <= bounded.bounds[0] or highest >= bounded.bounds[1]:
                 densities[place] = bounded.backward(working[place])
     return densities
 

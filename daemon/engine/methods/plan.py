@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from inspect import isabstract
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ....config.errors import InputError, Problem
+from ....config.hubs import HubRules
 from ....config.methods import DirectSettings, PredictorSettings, Usage
 from ....config.settings import Settings, StreamSettings, locate
 from ....filters import (
@@ -27,7 +29,7 @@ from ....filters.densities import Domain
 from ....filters.methods import Method, bad_options, build
 
 _SHAPE_LEARNING = {
-    *("agents", "agent", "horizons", "benchmarks", "max_age", "min_agents"),
+    *("agents", "agent", "horizons", "benchmarks", "leave_out", "max_age", "min_agents"),
     *("transform", "lower", "upper", "outcome", "seed"),
 }
 
@@ -43,7 +45,8 @@ class Plan:
         self.settings = settings
         self.domain = Domain(settings.transform, settings.lower, settings.upper)
         self.is_plain = self.domain == Domain()
-        lower, upper = self.domain.bounds
+        self.limits = _within(self.domain, settings.hub)  # of what is published
+        lower, upper = self.limits.bounds
         self.infers_counts = settings.infer_counts and lower == -np.inf and upper > 0
         self.usages = {name: usage_of(settings, "combiner", name) for name in settings.combiners}
         # The role and name of each method that takes all variables at once.
@@ -54,12 +57,25 @@ class Plan:
             name: settings.agent.get(name, {}).get("predictors") for name in settings.agents
         }
         self.predictors = {name: tuple(each) for name, each in patterns.items() if each}
-        self.levels = np.array(settings.levels, float)
-        self.scoring_mark = zlib.crc32(repr((settings.levels, settings.benchmarks)).encode())
+        hub = settings.hub or HubRules()
+        scored = hub.levels or settings.levels
+        self.levels, self.scored = np.union1d(settings.levels, scored), np.array(scored, float)
+        self.scored_places = self.levels.searchsorted(self.scored)
+        self.scoring_mark = zlib.crc32(repr((scored, settings.benchmarks)).encode())
         # The levels at which a version is solved, and its columns in the table that `solve` gives.
         self.solved = np.union1d(self.levels, SUMMARY_LEVELS)
         self.level_columns = 2 + self.solved.searchsorted(self.levels)
         self.summary_columns = np.append([0, 1], 2 + self.solved.searchsorted(SUMMARY_LEVELS))
+
+
+def _within(domain: Domain, hub: HubRules | None) -> Domain:
+    """The domain with a hub's bounds, where they narrow it and leave something of it."""
+    lower, upper = domain.bounds
+    if hub and hub.lower is not None and lower < hub.lower < upper:
+        domain = replace(domain, lower=hub.lower)
+    if hub and hub.upper is not None and lower < hub.upper < upper:
+        domain = replace(domain, upper=hub.upper)
+    return domain
 
 
 @lru_cache(maxsize=256)

@@ -1,4 +1,7 @@
-"""Scoring the agents and combiners of many tasks at once."""
+"""Scoring the agents and combiners of many tasks at once.
+
+A WIS depends on its levels, so every name on a stream is scored at the same ones.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -80,20 +83,9 @@ def joint_score_row(head: tuple[Any, ...], tasks: Sequence[Judged]) -> ScoreSetR
 
 
 def _agents_scores(tasks: Sequence[Judged], plan: Plan) -> list[Floats]:
-    """Quantiles that were sent are judged at their own levels, and a built-in agent's are not."""
     parts = [(*task.forecasts[2:], task.target.variable) for task in tasks]
     densities, observed = all_marginals(parts), _repeated(tasks, parts)
-    table = score_table(densities, observed, plan.levels, own_levels=True)
-    if not all(all(task.forecasts.seqs) for task in tasks):
-        seqs = (seq for task in tasks for seq in task.forecasts.seqs)
-        made = [
-            place
-            for place, seq in enumerate(seqs)
-            if not seq and densities[place].stated_levels is not None
-        ]
-        own = [densities[place] for place in made]
-        table[made] = score_table(own, observed[made], plan.levels, own_levels=False)
-    return _split(table, parts)
+    return _split(score_table(densities, observed, plan.scored, own_levels=False), parts)
 
 
 def _combiners_scores(tasks: Sequence[Judged], plan: Plan) -> list[Floats]:
@@ -108,9 +100,9 @@ def _combiners_scores(tasks: Sequence[Judged], plan: Plan) -> list[Floats]:
     issued = [
         _quantiles(each, task.target.variable, plan) for task in tasks for each in task.finals
     ]
-    quantiles = np.array(issued).reshape(len(issued), len(plan.levels))
+    quantiles = np.array(issued).reshape(len(issued), len(plan.levels))[:, plan.scored_places]
     densities, observed = all_marginals(parts), _repeated(tasks, parts)
-    return _split(issued_score_table(densities, observed, plan.levels, quantiles), parts)
+    return _split(issued_score_table(densities, observed, plan.scored, quantiles), parts)
 
 
 def _quantiles(version: Version, variable: str, plan: Plan) -> Floats:

@@ -11,7 +11,7 @@ from pydantic_core import from_json
 from ....config.calendars import Calendar
 from ....config.packing import Packed
 from ....config.settings import StreamSettings
-from ....config.times import SECOND
+from ....config.times import SECOND, to_datetime
 from ....filters import Case, Panel
 from ....filters.arrays import Floats
 from ....store.entries import Forecasts
@@ -107,6 +107,11 @@ class Task:
         for name in settings.benchmarks:
             if name in lineup.forecasts.agents:
                 lineup = lineup.without(lineup.forecasts.agents.index(name))
+        if lineup and settings.leave_out:
+            days = (to_datetime(source.time).date() for source in lineup.sources)
+            named = enumerate(zip(lineup.forecasts.agents, days, strict=True))
+            left_out = settings.leave_out.get
+            lineup = lineup.take([n for n, (agent, day) in named if agent not in left_out(day, ())])
         if lineup and settings.max_age is not None:
             times = [source.time for source in lineup.sources]
             oldest = (

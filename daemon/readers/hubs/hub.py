@@ -41,7 +41,11 @@ class Hub:
         try:
             self.tasks = load_tasks(root) if root else self.tasks
         except InputError as error:
-            self.tally.add("bad_config", FILE, error.problems[0].message)
+            self.tally.add(
+                "bad_config", error.problems[0].source or FILE, error.problems[0].message
+            )
+        loader.aliases = self.tasks.aliases
+        self._levels: dict[str, Counter[tuple[float, ...]]] = defaultdict(Counter)  # by target
         self.ids: set[Ids] = set()  # of the numeric forecasts seen
         self.datings: dict[str, list[Dating]] = defaultdict(list)  # by target: each file's own
         self._conventions: dict[str, Convention | None] = {}
@@ -57,7 +61,7 @@ class Hub:
 
     def model(self, path: Path) -> str | None:
         if not self.root:
-            return named[1] if (named := layout.name_parts(path)) else None
+            return layout.loose_names(path)[1]
         parts = layout.parts_within(self.root, path)
         return parts[1].removeprefix("model_id=") if len(parts) == 3 else None
 
@@ -69,7 +73,17 @@ class Hub:
     @cached_property
     def scenarios(self) -> set[Ids]:
         """The task ids that no outcome can have. Ask only once the submissions have been read."""
-        return {tuple(pair for pair in ids if "scenario" in pair[0]) for ids in self.ids}
+        unit = set(map(self.tasks.key, self.tasks.target_data.observable_unit))
+
+        def is_shared(key: str) -> bool:
+            return key not in {*unit, "target"} if unit else "scenario" in key
+
+        return {tuple(pair for pair in ids if is_shared(pair[0])) for ids in self.ids}
+
+    def usual_levels(self, target: str) -> tuple[float, ...]:
+        """The quantile levels that most of the files that were surveyed have."""
+        counts = self._levels[target]
+        return max(counts, key=lambda levels: (counts[levels], len(levels), levels), default=())
 
     def unit(self, target: str, own: Iterable[Dating]) -> str | None:
         """Of a target's horizons, where its files give only those or only dates."""
@@ -128,6 +142,8 @@ class Hub:
                     for cell in file.ids.values[code]:
                         rows[cell] += int(sizes[code])
         self.spellings.learn(sorted(rows, key=lambda cell: (-rows[cell], cell)))
+        if not self.tasks.rounds:
+            self.spellings.learn_defaults(self.ids)
 
     def _note(self, file: Submission) -> None:
         dated = file.datings.spread(lambda x: bool(x.period) or x.horizon is not None, bool)
@@ -136,3 +152,9 @@ class Hub:
         targets = file.ids.map(lambda ids: dict(ids)["target"])
         for target, dating in together([targets, file.datings], len(targets)).present():
             self.datings[target].append(dating)
+        groups = file.groups
+        are_quantiles = groups.types.spread("quantile".__eq__, bool)[file.places]
+        for code, target in enumerate(targets.values):
+            if len(own := file.places[are_quantiles & (targets.codes == code)]):
+                levels = groups.numbers.items[groups.numbers.runs.rows(own[0])]
+                self._levels[target][tuple(np.unique(levels[np.isfinite(levels)]).tolist())] += 1

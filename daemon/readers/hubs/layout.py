@@ -53,13 +53,14 @@ def submission_files(root: Path) -> list[Path]:
 
 
 def target_files(root: Path) -> list[Path]:
-    """Standard files, and others at the top. An older hub may keep a folder for each source."""
+    """Standard files, and others at the top. A hub may instead keep a folder for each source."""
     modern, older = (root / name for name in TARGET_FOLDERS)
     found = [
         path
         for path in _tables(modern, set())
         if path.parent == modern or target_kind(root, path) != OWN_DESIGN
     ]
+    found = found or [path for path in _tables(modern, set()) if path.parent.parent == modern]
     truths = [path for path in _tables(older, set()) if path.name.lower().startswith("truth")]
     top = [path for path in truths if path.parent == older]
     return found + (top or [path for path in truths if path.parent.parent == older])
@@ -90,6 +91,21 @@ def name_parts(path: Path) -> tuple[date, str] | None:
         return (date.fromisoformat(found[1]), found[2]) if found else None
     except ValueError:
         return None
+
+
+def loose_names(path: Path) -> tuple[str | None, str | None]:
+    """The target and the model of a submission outside any hub, as far as its path gives them.
+
+    Nowcast hubs keep `source/disease/model/<round>-source-disease-model.csv`, with no column of
+    targets.
+    """
+    if not (named := name_parts(path)):
+        return None, None
+    folders = [each.name for each in Path(os.path.abspath(path)).parents]
+    for depth in range(2, len(folders)):
+        if "-".join(folders[:depth][::-1]) == named[1]:
+            return "-".join(folders[1:depth][::-1]), folders[0]
+    return None, named[1]
 
 
 def round_in_name(path: Path) -> date | None:

@@ -12,6 +12,7 @@ import numpy as np
 from ....config.errors import InputError
 from ....config.events import parse_event
 from ....config.names import is_name
+from ....config.tables import advise
 from ....config.times import to_instant
 from ...coded import Coded
 from ..inputs import Collector
@@ -124,6 +125,8 @@ def _sources(hub: Hub, root: Path, wanted: Collection[Path]) -> list[_Source]:
     targets = seen | {metadata.name for metadata in listed}
     unnamed = [path for path, file in files.items() if "target" not in file.columns]
     own = {files[path].name: path for path in unnamed if kinds[path] == layout.OWN_DESIGN}
+    passed = _passed_over(hub, own, targets)
+    own = {name: path for name, path in own.items() if name not in passed}
     about: dict[Path, list[str]] = defaultdict(list)
     for target, name in sorted(match_targets(own, targets).items()):
         about[own[name]].append(target)
@@ -136,12 +139,33 @@ def _sources(hub: Hub, root: Path, wanted: Collection[Path]) -> list[_Source]:
     for path, file in hub.target_files.items():
         if path in wanted and file.fault:
             hub.tally.add(file.fault.reason, file.name, file.fault.detail)
-        elif path in wanted and path in unnamed and path not in about:
-            hub.tally.add("unknown_target", file.name)
+        elif path in wanted and path in unnamed and path not in about and file.name not in passed:
+            rivals = [name for name in own if targets and _are_rivals(name, file.name, targets)]
+            if len(rivals) > 1:
+                source = Path(rivals[0]).parent.name if "/" in rivals[0].partition("/")[2] else None
+                advice = advise(f'truth = "{source or Path(rivals[0]).name}"')
+                hub.tally.add("rival_truths", file.name, f"{' and '.join(rivals)}; {advice}")
+            else:
+                hub.tally.add("unknown_target", file.name)
     usable = [path for path in files if path not in unnamed or path in about]
     return [
         _Source(path, kinds[path], about[path]) for path in sorted(usable, key=kinds.__getitem__)
     ]
+
+
+def _passed_over(hub: Hub, names: Collection[str], targets: Collection[str]) -> set[str]:
+    """The rivals of the files that the `truth` setting chooses."""
+    truth = hub.loader.settings.truth
+    chosen = {name for name in names if truth and truth in name}
+    if truth and names and not chosen:
+        hub.tally.add("no_such_truth", min(names), repr(truth))
+    others = set(names) - chosen
+    return {name for name in others if any(_are_rivals(name, x, targets) for x in chosen)}
+
+
+def _are_rivals(one: str, other: str, targets: Collection[str]) -> bool:
+    """Whether each file, if it were alone, would be taken for the same target."""
+    return bool(match_targets([one], targets).keys() & match_targets([other], targets).keys())
 
 
 def _read(hub: Hub, source: _Source, reported: bool) -> dict[Ids, _Series]:

@@ -15,6 +15,7 @@ from . import layout
 from .forecasts import ForecastReader
 from .hub import Hub
 from .observations import read_observations
+from .rules import rules_by_target
 from .streams import task_ids
 from .submissions import output_columns
 from .tables import Loader
@@ -29,6 +30,8 @@ def read_hub(root: Path | None, paths: Sequence[Path], collector: Collector) -> 
         hub = Hub(root, paths, loader)
         ForecastReader(hub, own).read([path for path in paths if path not in targets])
         _respell(hub, own.batch)
+        named = {task_ids(stream)["target"] for stream in set(own.batch.streams)}
+        own.batch.hub = rules_by_target(hub, sorted(named | {dict(x)["target"] for x in hub.ids}))
         if root and targets:
             forecasts = len(own.batch)
             read_observations(hub, root, targets, _backcasts(hub, own.batch), own)

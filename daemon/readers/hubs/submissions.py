@@ -20,7 +20,7 @@ from ...coded import Coded, together
 from ..masks import Ints, Mask, PackedColumn
 from ..tables.cells import is_missing
 from .general import Days, read_days
-from .layout import round_in_name
+from .layout import loose_names, round_in_name
 from .outputs import INTERVAL, Output, pack_outputs
 from .runs import fetch_runs
 from .streams import OUTPUT_COLUMNS, PERIOD_COLUMNS, ROUND_COLUMNS, TIME_COLUMNS, UNNAMED_TARGET
@@ -135,7 +135,11 @@ def output_columns(keys: Iterable[str]) -> tuple[str, str, str] | None:
     known = set(keys)
     if known >= set(OUTPUT_COLUMNS):
         return OUTPUT_COLUMNS
-    return OLDER_OUTPUT_COLUMNS if known >= {*OLDER_OUTPUT_COLUMNS, "target"} else None
+    is_nowcast = known >= {"target_end_date", "location"} and known.isdisjoint(
+        ("agent", *LABELS[:5])
+    )
+    is_older = known >= set(OLDER_OUTPUT_COLUMNS) and ("target" in known or is_nowcast)
+    return OLDER_OUTPUT_COLUMNS if is_older else None
 
 
 def clean_id(key: str, cell: str) -> str | None:
@@ -200,6 +204,8 @@ def _submission(
 ) -> Submission:
     named, keys = round_in_name(path), _known_ids(groups, places, tasks)
     only = next(iter(tasks.targets)) if len(tasks.targets) == 1 else UNNAMED_TARGET
+    if "target" not in groups.id_keys and not tasks.rounds:
+        only = loose_names(path)[0] or only
     whens = groups.when.take(places).map(tuple)
     days = read_days((cell for when in whens.values for cell in when[::2]), "a date", order, named)
     if (blank := groups.is_blank[places]).any():

@@ -87,6 +87,7 @@ class Rows(NamedTuple):
 class Loader:
     def __init__(self, settings: TableSettings) -> None:
         self.settings = settings
+        self.aliases: Mapping[str, str] = {}  # our names for some columns
         # One thread keeps rows in order, and most files are too small to share out.
         self._connection = duckdb.connect(config={**OFFLINE, "threads": 1})
         self._connection.execute("SET TimeZone = 'UTC'; SET enable_external_file_cache = false")
@@ -198,6 +199,9 @@ class Loader:
         for key, value in added.items():
             value = "" if value == "__HIVE_DEFAULT_PARTITION__" else value
             columns.setdefault(key, (f"{quote(value)}::VARCHAR", "VARCHAR"))
+        for theirs, ours in self.aliases.items():
+            if theirs in columns and ours not in columns:
+                columns[ours] = columns.pop(theirs)
         names = ", ".join(f"c{place}" for place in range(len(titles)))
         return Rows(self._connection, f"{source} AS file({names})", columns, "file_index")
 

@@ -1,4 +1,4 @@
-"""What `hub-config/tasks.json` says, as far as reading and exporting need it."""
+"""What `tasks.json` and `target-data.json` say, as far as reading and exporting need it."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -12,7 +12,7 @@ from ....config.errors import InputError, explain
 from ..formats.text import decode_text
 from ..tables.cells import to_cell, to_text
 from ..tables.columns import column_key
-from .streams import UNNAMED_TARGET
+from .streams import PERIOD_COLUMNS, TIME_COLUMNS, UNNAMED_TARGET
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -69,9 +69,13 @@ class TargetMetadata(BaseModel):
     @property
     def name(self) -> str:
         """The first part of its streams' names."""
-        if self.target_keys:
-            return str(self.target_keys.get("target", UNNAMED_TARGET))
-        return self.target_id
+        return spell(self.target_keys[self.column]) if self.target_keys else self.target_id
+
+    @property
+    def column(self) -> str:
+        """The task id that holds its name. Of several keys, the others are ids like any other."""
+        keys = self.target_keys or {}
+        return "target" if "target" in keys else next(iter(keys), "target")
 
     @property
     def is_categorical(self) -> bool:
@@ -91,9 +95,39 @@ class Round(BaseModel):
     model_tasks: list[ModelTask]
 
 
+class TargetData(BaseModel):
+    observable_unit: list[str] = []  # the columns that tell one outcome from another
+    date_col: str | None = None
+
+
 class Tasks(BaseModel):
     rounds: list[Round] = []
     output_type_id_datatype: str | None = None
+    target_data: TargetData = TargetData()
+
+    @cached_property
+    def aliases(self) -> dict[str, str]:
+        """Our names for the hub's own columns of targets and of their dates."""
+        titles = {title for task in self.model_tasks for title in task.task_ids}
+        keys = {column_key(each.column) for each in self.targets.values()}
+        found = {} if "target" in titles or len(keys) != 1 else {keys.pop(): "target"}
+        dates = column_key(self.target_data.date_col or "date")
+        if dates not in (*TIME_COLUMNS, "date", *self.round_columns):
+            found[dates] = PERIOD_COLUMNS[0]
+        return found
+
+    def key(self, title: str) -> str:
+        return self.aliases.get(column_key(title), column_key(title))
+
+    def output_types(self, target: str) -> dict[str, OutputType]:
+        """Those of a target's tasks. A later round's replace an earlier one's."""
+        found: dict[str, OutputType] = {}
+        for task in self.model_tasks:
+            names = [each.name for each in task.target_metadata]
+            names += task.task_ids["target"].allowed if "target" in task.task_ids else []
+            if target in (names or [UNNAMED_TARGET]):
+                found |= task.output_type
+        return found
 
     @property
     def model_tasks(self) -> list[ModelTask]:
@@ -101,7 +135,7 @@ class Tasks(BaseModel):
 
     @cached_property
     def columns(self) -> set[str]:
-        return {column_key(title) for task in self.model_tasks for title in task.task_ids}
+        return {self.key(title) for task in self.model_tasks for title in task.task_ids}
 
     @cached_property
     def targets(self) -> dict[str, TargetMetadata]:
@@ -123,7 +157,7 @@ class Tasks(BaseModel):
         found: dict[str, set[str]] = {}
         for task in self.model_tasks:
             for title, choices in task.task_ids.items():
-                found.setdefault(column_key(title), set()).update(choices.allowed)
+                found.setdefault(self.key(title), set()).update(choices.allowed)
         return found
 
 
@@ -132,7 +166,8 @@ class _Admin(BaseModel):
 
 
 def load_tasks(root: Path) -> Tasks:
-    return _load(Tasks, root, FILE)
+    described = _load(TargetData, root, "hub-config/target-data.json")
+    return _load(Tasks, root, FILE).model_copy(update={"target_data": described})
 
 
 def load_file_formats(root: Path, tasks: Tasks) -> list[str]:

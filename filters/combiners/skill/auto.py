@@ -1,6 +1,7 @@
 """The default: a few unlike combiners, weighed by how their issued forecasts turned out."""
 
 from collections.abc import Mapping, Sequence
+from math import log
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,23 @@ from ....config.caching import cached_property
 from ....config.methods.skill import AutoSettings, TrimmedSettings
 from ...arrays import Floats, unflatten
 from ...methods import Info
-from ..panels import PanelTable
+from ..panels import PanelTable, quantiles_of
+from ..pools import LEVELS
 from ..protocol import Case
+from .belief import Digest
 from .blend import Blend, State
 from .models import Models
 from .recipe import BERNSTEIN, EXPONENTIAL, FEW, MEAN, MODEL, POOL, STACKED, TRIMMED, Member
-from .table import N_LEVELS, Track
+from .table import MIDDLE, N_LEVELS, SCORED, Track
 
 _BAYES, _TRIM = TrimmedSettings().rate, TrimmedSettings().trim
+_FAR = 10.0  # in an agent's sds, and in the usual misses of the middle agent
+_DISCREDITED = log(1_000)  # so that Bayes' rule gives it a thousandth of the best agent's weight
+_FEW_MISSES = 3
+
+
+class AbstentionError(Exception):
+    """A combiner declines to forecast from the agents that it has."""
 
 
 class Auto(Blend):
@@ -51,6 +61,28 @@ class Auto(Blend):
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
         track = unflatten(Track(), arrays, f"{prefix}.track")
         return State(track, self._models.restore(arrays, f"{prefix}.inner"))
+
+    def vouch(self, track: Track, panel: PanelTable, centre: float, digest: Digest) -> None:
+        """Abstain if all the agents are discredited, and all are far from the last outcome.
+
+        Either alone is ordinary: good agents can foresee a jump, and poor ones be near enough.
+        """
+        if track.anchor is None or len(misses := sorted(track.misses.tolist())) < _FEW_MISSES:
+            return
+        anchor, usual = track.anchor, misses[len(misses) // 2]
+        if abs(centre - anchor) <= _FAR * usual or not usual:
+            return
+        [table] = quantiles_of([panel], LEVELS)
+        spreads = (table[:, SCORED[-1]] - table[:, SCORED[0]]) / 3.29  # as a normal's sd
+        is_far = np.abs(table[:, MIDDLE] - anchor) > _FAR * np.maximum(spreads, usual)
+        judge = self.names.index("skill_pool")
+        deficits = digest.scores[:, judge].max() - digest.scores_of(tuple(panel))[:, judge]
+        has_record = np.array([agent in digest.columns.agents for agent in panel])
+        if (is_far & has_record & (deficits > _DISCREDITED)).all():
+            raise AbstentionError(
+                f"the only agents left ({', '.join(panel)}) have been far worse than others, "
+                f"and say about {centre:.4g} after an outcome of {anchor:.4g}"
+            )
 
     def model_forecasts(
         self, states: Sequence[State], panels: Sequence[PanelTable], rngs: Sequence[Generator]

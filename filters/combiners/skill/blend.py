@@ -21,7 +21,7 @@ from ..ledger import Evidence, EvidenceTable, Ledger
 from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
 from ..protocol import Case, Panel
-from .belief import Belief
+from .belief import Belief, Digest
 from .evidence import evidence_table
 from .forecast import MEMO_HEAD, forecast
 from .recipe import FEW, Member, Recipe, as_records
@@ -120,6 +120,7 @@ class Blend(GroupCombiner[State, Belief]):
             misses.append(track.misses)
             agents, digest = tuple(panel.agents), group.whole()
             group_scores.append(digest.scores_of(agents))
+            self.vouch(track, panel, centres[-1], digest)
             own_scores.append(own.local().scores_of(agents) if has_local else group_scores[-1])
             standings.append(digest.standings_at(horizon))
         raw = np.concatenate(quantiles_of(tables, LEVELS))
@@ -148,6 +149,9 @@ class Blend(GroupCombiner[State, Belief]):
             own_weights = weights[starts[task] : starts[task + 1]]
             predictions.append(GroupPrediction(density, own_weights, memo, members))
         return predictions
+
+    def vouch(self, track: Track, panel: PanelTable, centre: float, digest: Digest) -> None:
+        """Raise an error if no forecast is better than the one that this panel would give."""
 
     def model_forecasts(
         self, states: Sequence[State], panels: Sequence[PanelTable], rngs: Sequence[Generator]

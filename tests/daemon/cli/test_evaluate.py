@@ -1,6 +1,7 @@
 import csv
 import json
 
+import pandas as pd
 import pytest
 from feeds import series
 from processes import Daemon, eventually
@@ -10,6 +11,7 @@ from typer.testing import CliRunner
 from densecast.config import InputError
 from densecast.daemon import Client, backtest
 from densecast.daemon.cli.evaluate import Table, evaluate
+from densecast.daemon.evaluation import Evaluation
 
 NAMES = {"a": "=1+1", "b": "[red]", "c": 'a"b\\c'}
 STREAM = "'; drop table x"
@@ -91,3 +93,48 @@ def test_a_running_daemon_is_evaluated_as_its_backtest_is(folder, tmp_path):
         assert eventually(
             lambda: (tmp_path / "forecasts.duckdb").exists() and run(tmp_path).stdout == expected
         )
+
+
+def histogram(agent, edges, probabilities):
+    density = {"kind": "histogram", "edges": edges, "probabilities": probabilities}
+    return {"type": "forecast", "stream": "s", "agent": agent, "period": 1, "density": density}
+
+
+TAILS = [histogram("a", [2, 3, 3.5], [1, 0]), histogram("b", [2, 3, 8], [0.96, 0.04])]
+
+
+def chance_above_three(folder):
+    done = run(folder, "probabilities", "--above", "3", "--format", "json")
+    [row] = [row for row in json.loads(done.stdout) if row["role"] == "combiner"]
+    return row["probability"], done.stderr
+
+
+def test_probabilities_come_from_the_density_and_say_when_they_cannot(tmp_path):
+    (tmp_path / "e.jsonl").write_text("\n".join(map(json.dumps, TAILS)))
+    result = backtest(tmp_path / "e.jsonl", out=tmp_path, combiners=["equal_pool"])
+    assert chance_above_three(tmp_path) == (pytest.approx(0.02), "")
+    chances = Evaluation(result).probabilities(above=3)["probability"]
+    assert chances.tolist() == pytest.approx([0, 0.04, 0.02])
+    (tmp_path / "store.duckdb").unlink()
+    assert "rebuilt from their quantiles" in chance_above_three(tmp_path)[1]
+
+
+def test_running_daemon_gives_its_densities(tmp_path):
+    with Daemon(tmp_path, "--combiners", "equal_pool") as daemon, Client(daemon.url) as client:
+        client.send(TAILS, wait=True)
+        eventually(lambda: "equal_pool" in run(tmp_path, "probabilities", "--above", "3").stdout)
+        assert chance_above_three(tmp_path) == (pytest.approx(0.02), "")
+
+
+def test_recessions_say_what_they_find_and_give_two_negative_periods(tmp_path):
+    past = {"boom": [2, 2.5, 4, 3.5], "slump": [1, 0.5, -1, -3]}
+    outcomes = pd.DataFrame(past, pd.period_range("2020Q1", periods=4, freq="Q"))
+    said = {"stream": [*past], "agent": "a", "period": "2021Q1", "mean": [3, -2], "sd": 0.2}
+    backtest(pd.DataFrame(said), outcomes, out=tmp_path, combiners=["equal_pool"])
+    done = run(tmp_path, "recessions", "--format", "json")
+    rows = {
+        (r["stream"], round(r["probability"]), round(r["two_negative"]))
+        for r in json.loads(done.stdout)
+    }
+    assert rows == {("boom", 1, 0), ("slump", 0, 1)}
+    assert "a peak in the series as it is given" in done.stderr

@@ -9,6 +9,8 @@ from released_outputs import RECORDING, SEEDS, VIEWS, differences, fingerprint, 
 from scenarios import KINDS, scenario
 
 from densecast.daemon.engine import batches
+from densecast.daemon.engine.results import scoring
+from densecast.filters.scores import score_table
 
 
 @pytest.fixture(scope="module")
@@ -20,6 +22,8 @@ def recorded():
 def test_a_history_gives_what_the_release_gave(make_rig, recorded, seed, monkeypatch):
     # The release replayed only a withdrawal's own stream, as a large group still does.
     monkeypatch.setattr(batches, "_unlearn_together", lambda *_: False)
+    # It also took an agent's WIS at the agent's own levels.
+    monkeypatch.setattr(scoring, "score_table", lambda *given, own_levels: score_table(*given))
     history = scenario(seed)
     assert fingerprint(history) == recorded[seed]["scenario"], "the recording is of other events"
     rig = make_rig(**history.settings)

@@ -47,6 +47,13 @@ def test_relative_crps_is_free_of_each_streams_units_and_relative_wis_is_not():
     assert list(board.relative_wis) == pytest.approx([1.2, 0.8])
 
 
+def test_name_with_a_handful_of_forecasts_comes_last_and_moves_no_other():
+    many = [(name, "s", h, loss + h % 3) for h in range(100) for name, loss in (("a", 1), ("b", 2))]
+    board = leaderboard(scores(*many, ("lucky", "s", 0, 0.01)))
+    assert (list(board.name), list(board.ranked)) == (["a", "b", "lucky"], [True, True, False])
+    assert list(board.relative_crps[:2]) == pytest.approx(leaderboard(scores(*many)).relative_crps)
+
+
 def test_joint_scores_are_kept_apart():
     joint = {"variable": None, "crps": None, "wis": None, "error": None, "pit": None}
     [row] = leaderboard(scores(("a", "s", 1, 1.0), ("a", "s", 1, 5.0, joint))).itertuples()

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from datetime import date
 
 import duckdb
@@ -123,6 +124,7 @@ def test_a_round_and_streams_may_be_chosen_and_csv_is_printed(results):
         (["--combiner", "tvw"], "choose from bma"),
         (["--streams", "x*"], "no stream matches"),
         (["--out", "hub", "--model", "../x-y"], "write TEAM-MODEL"),
+        (["--out", "hub", "--model", "x-a+b"], "write TEAM-MODEL"),
         (["--format", "parquet"], "name the file"),
         (["--format", "hub", "--out", "x.csv"], "must be a folder"),
         (["--format", "jsonl", "--out", "x.csv"], "would be read as csv"),
@@ -147,7 +149,7 @@ def test_a_hubs_tasks_decide_columns_levels_and_values(results, hub):
     }
     places = {"required": ["US", "02"]}
     hub.configure(model_task(types, location=places, target_end_date=None, horizon=[1], age={}))
-    done = export(results, "--hub", hub.root, "--model", "our-mix")
+    done = export(results, "--hub", hub.root, "--model", "our-mix", "--partial")
     found = table(hub.root / "model-output" / "our-mix" / f"{ROUND}-our-mix.csv")
     task = {
         "reference_date": ROUND,
@@ -172,7 +174,9 @@ def test_a_hubs_tasks_decide_columns_levels_and_values(results, hub):
     ("task", "message"),
     [
         (model_task(reference_date=["2030-01-05"]), "does not take their reference_date"),
-        (model_task({"pmf": {"is_required": True}}), "takes no quantile, median or mean"),
+        (model_task({"pmf": {"is_required": True}}), "lack the required pmf"),
+        (model_task(location={"required": ["US", "02"]}), "lacks 2 task.*location 02"),
+        (model_task(horizon={"required": [0, 1, 2]}), "lacks 2 task.*horizon 2"),
         (model_task({"quantile": {"output_type_id": {"required": [0.001]}}}), r"levels = \[0.001"),
     ],
 )
@@ -181,6 +185,42 @@ def test_no_submission_is_written_that_the_hub_could_not_take(results, hub, task
     with pytest.raises(InputError, match=message):
         export(results, "--hub", hub.root)
     assert not list(hub.root.glob("model-output/*"))
+
+
+def written(results, hub, output_type, **task):
+    hub.configure(model_task(output_type, **task))
+    done = export(results, "--hub", hub.root)
+    [path] = hub.root.glob(f"model-output/{MODEL}/*")
+    return table(path), done.stderr
+
+
+@pytest.mark.parametrize(("joined", "labels"), [(None, 40), (["reference_date", "location"], 20)])
+def test_required_samples_are_written_and_numbered_by_the_tasks_that_they_join(
+    results, hub, joined, labels
+):
+    sizes = {"min_samples_per_task": 10, "max_samples_per_task": 10, "compound_taskid_set": joined}
+    found, _ = written(
+        results, hub, {"sample": {"output_type_id_params": sizes, "is_required": True}}
+    )
+    assert (len(found), len({row["output_type_id"] for row in found})) == (40, labels)
+    known = dict(zip(*stored(results)[f"{TARGET}/01", ROUND, 0], strict=True))
+    values = [float(row["value"]) for row in found[:10]]
+    assert values == pytest.approx([known[round(0.05 + n / 10, 2)] for n in range(10)])
+
+
+def test_required_cdf_and_pmf_agree_with_the_quantiles(results, hub):
+    known = dict(zip(*stored(results)[f"{TARGET}/01", ROUND, 0], strict=True))
+    low, high = known[0.25], known[0.9]
+    bins = [f"[{high},Inf)", f"[-Inf,{low})", f"[{low},{high})"]
+    types = {"cdf": {"output_type_id": {"required": [high, low]}}}
+    found, _ = written(results, hub, types | {"pmf": {"output_type_id": {"required": bins}}})
+    assert [row["output_type_id"] for row in found[2:5]] == [*bins[1:], bins[0]]
+    assert [float(row["value"]) for row in found[:5]] == pytest.approx([0.25, 0.9, 0.25, 0.65, 0.1])
+
+
+def test_a_team_whose_file_was_set_aside_is_named_with_the_cause(results, hub):
+    hub.submit(rows({0.1: 5, 0.9: 1}), "c-m")
+    assert re.search("c-m.csv: 1 forecast: the quantiles cross", written(results, hub, None)[1])
 
 
 def test_a_hub_that_takes_only_parquet_gets_it_with_its_types(results, hub):

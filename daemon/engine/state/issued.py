@@ -1,0 +1,55 @@
+"""The whole densities of a stream's versions, of which the published file has only quantiles.
+
+A period's checkpoint keeps those of its versions that may be final.
+"""
+
+from base64 import b64decode
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, cast
+
+import duckdb
+from pydantic_core import from_json
+
+from ....config.packing import Packed
+from ....store import Database
+from ....store.checkpoints import CheckpointReader, Damaged
+from ....store.database import FILE, OFFLINE
+
+Issued = dict[int, Packed]
+"""By the version's number."""
+
+_ALL = -(2**62), 2**62
+
+
+def issued_densities(database: Database, stream: str) -> Issued:
+    """As of the stream's last checkpoint. A period that format 1 saved gives none."""
+    found = {}
+    for (group,) in database.execute('SELECT "group" FROM raw.streams WHERE stream = ?', stream):
+        for text in CheckpointReader(database, group, stream).records(*_ALL).values():
+            saved = from_json(text)
+            for each in saved["versions"] if "keys" in saved else ():
+                shape = saved["shapes"][each["shape"]]
+                found[each["number"]] = Packed(shape, b64decode(each["numbers"]))
+    return found
+
+
+def read_issued(folder: Path, streams: list[str]) -> dict[str, Issued] | None:
+    """From a store that is left as it is. None if there is none, or a daemon holds it."""
+    with (
+        suppress(duckdb.Error, Damaged),
+        duckdb.connect(folder / FILE, read_only=True, config=OFFLINE) as connection,
+    ):
+        database = cast(Database, _Reader(connection))
+        return {stream: issued_densities(database, stream) for stream in streams}
+    return None
+
+
+class _Reader:
+    """As much of a `Database` as reading a checkpoint takes."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._connection = connection
+
+    def execute(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+        return self._connection.execute(sql, parameters).fetchall()

@@ -1,0 +1,221 @@
+"""A look at a round before it is published: who is in it, who is not, and what is doubtful."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import date
+from itertools import pairwise
+from math import sqrt
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from duckdb import DuckDBPyConnection
+
+from ...config import Settings
+from ...config.errors import InputError
+from ...config.tables import TableSettings
+from ..readers import read_path_columns
+from ..readers.hubs import layout
+from .rounds import ROUNDS, Version
+
+_NO_LOSS = "poorer_output", "categorical", "no_period", "shifted_horizon", "undesignated"
+_FEW = 3  # agents
+_DISCREDITED = 3.0  # times the combiner's CRPS, on the tasks that they share
+_EVIDENCE = 3  # tasks
+_FAR = 5.0  # times a large recent change
+_RECENT = 26  # periods
+
+_TASK = "stream, variable, period, horizon"
+_SENT = f"""
+    SELECT {_TASK}, round, agent, bool_or(role = 'benchmark'), bool_and(late), min(issued_at::DATE)
+    FROM agent_forecasts JOIN ({ROUNDS}) USING ({_TASK}) GROUP BY ALL
+"""
+_WITHDRAWN = f"SELECT DISTINCT {_TASK}, agent FROM withdrawals WHERE kind = 'forecast'"
+_WEIGHTS = """
+    SELECT stream, version, agents, [w[1] for w in weights] FROM raw.forecasts
+    WHERE (stream, version) IN (SELECT (unnest($streams), unnest($versions)))
+"""
+_RECORDS = f"""
+    SELECT theirs.name FROM scores AS theirs JOIN scores AS ours USING ({_TASK})
+    WHERE list_contains($streams, stream) AND theirs.role = 'agent' AND ours.role = 'combiner'
+        AND ours.name = $combiner AND ours.crps > 0
+        AND coalesce(ours.period_start::DATE <= $day, true)
+    GROUP BY ALL HAVING count(*) >= {_EVIDENCE} AND median(theirs.crps / ours.crps) > {_DISCREDITED}
+"""
+_OUTCOMES = f"""
+    SELECT stream, variable, list(value ORDER BY place DESC)[:{_RECENT}] FROM (
+        SELECT stream, variable, arg_max(value, vintage) AS value,
+            coalesce(epoch(period_start), try_cast(period AS DOUBLE)) AS place
+        FROM vintages WHERE list_contains($streams, stream) AND as_of::DATE <= $day GROUP BY ALL
+    ) GROUP BY ALL
+"""
+
+_Task = tuple[str, str, str, int]
+
+
+class Review(NamedTuple):
+    lines: list[str]
+    warnings: list[str]
+
+
+def review(
+    connection: DuckDBPyConnection,
+    combiner: str,
+    versions: Sequence[Version],
+    settings: Settings,
+    is_latest: bool,
+) -> Review:
+    """Of the last round among these versions. Refuses one that holds an agent it should not."""
+    day = versions[-1].round
+    own = {_task(each): each for each in versions if each.round == day}
+    streams = sorted({each.stream for each in versions})
+    keys = {
+        "streams": [x.stream for x in own.values()],
+        "versions": [x.number for x in own.values()],
+    }
+    rows = connection.execute(_WEIGHTS, keys).fetchall()
+    weights = {(stream, n): dict(zip(agents, w, strict=True)) for stream, n, agents, w in rows}
+    panels = {task: weights[each.stream, each.number] for task, each in own.items()}
+    sent = connection.execute(_SENT, {"streams": streams}).fetchall()
+    left_out = {name: settings.for_stream(name).leave_out for name in streams}
+    idle = _check_left_out(left_out, [row for row in sent if row[4] == day], panels, day)
+    withdrawn = connection.execute(_WITHDRAWN).fetchall()
+    dropped: dict[str, Counter[str]] = defaultdict(Counter)
+    for *about, own_round, agent, is_benchmark, is_late, first in sent:
+        task = tuple(about)
+        if own_round == day and agent not in panels.get(task, ()):
+            is_named = agent in left_out[task[0]].get(first, ())
+            why = _why(is_benchmark, is_late, first > day, is_named, task in panels)
+            dropped[why][agent] += 1
+    for *about, agent in withdrawn:
+        if agent not in panels.get(tuple(about), [agent]):
+            dropped["withdrawn"][agent] += 1
+    used = Counter(agent for panel in panels.values() for agent in panel)
+    before = max((row[4] for row in sent if row[4] < day), default=None)
+    absent = {row[5] for row in sent if row[4] == before and not row[6]}
+    if absent := absent.difference(used, *dropped.values()):
+        dropped[f"in the round of {before}, but sent nothing usable now"].update(
+            dict.fromkeys(absent, 0)
+        )
+    title = f"Round {day}" if versions[-1].first_day else "The last round"
+    lines = [f"{title} combines {len(used)} agent(s): {_listed(used, len(own))}"]
+    lines += [f"  Not used, {why}: {_listed(who, len(own))}" for why, who in dropped.items()]
+    unanswered = {row[:4] for row in sent if row[4] == day and not (row[6] or row[7])} - own.keys()
+    warnings = [*idle, *_doubts(connection, combiner, own, panels, day)]
+    if unanswered:
+        warnings.append(f"{combiner} gave no forecast for {_tasks(sorted(unanswered))}")
+    if is_latest and (last := max((row[4] for row in sent if not row[6]), default=day)) > day:
+        warnings.append(
+            f"agents have sent the round of {last}, but {combiner} gave no forecast in it"
+        )
+    return Review(lines, warnings)
+
+
+def _check_left_out(
+    left_out: Mapping[str, Mapping[date, list[str]]],
+    sent: Sequence[tuple[Any, ...]],
+    panels: Mapping[_Task, Collection[str]],
+    day: date,
+) -> list[str]:
+    """Refuse a round that holds an agent named for it. Returns warnings of idle names."""
+    for stream, variable, period, horizon, _, agent, _, _, first in sent:
+        days = [each for each in (first, day) if agent in left_out[stream].get(each, ())]
+        if days and agent in panels.get((stream, variable, period, horizon), ()):
+            cause = "these results were made without that setting"
+            if first not in days:
+                cause = f"its forecast is dated {first}; name that day instead"
+            raise InputError(
+                f"leave_out names {agent} for {days[0]}, but {cause}; "
+                "run the backtest again, or restart the daemon, with the config"
+            )
+    named = {agent for own in left_out.values() for agent in own.get(day, ())}
+    unknown = sorted(named - {row[5] for row in sent})
+    return [f"leave_out names {agent}, which sent nothing for {day}" for agent in unknown]
+
+
+def set_aside_in(hub: Path, day: date, tables: TableSettings) -> list[str]:
+    """What of a round's submissions cannot be used, and so never reached the store."""
+    root = hub.absolute()
+    if not (paths := [x for x in layout.submission_files(root) if layout.round_in_name(x) == day]):
+        return []
+    try:
+        problems = read_path_columns(paths, tables).set_aside
+    except InputError as error:
+        problems = error.problems[1:]
+    return [f"  Not used, {each}" for each in problems if each.kind not in _NO_LOSS]
+
+
+def _why(
+    is_benchmark: bool, is_late: bool, is_after: bool, is_named: bool, is_answered: bool
+) -> str:
+    reasons = {
+        "as a benchmark": is_benchmark,
+        "by leave_out": is_named,
+        "as the outcome was known": is_late,
+        "as issued after the round": is_after,
+        "where there is no combined forecast": not is_answered,
+    }
+    otherwise = "as older than max_age, outside the stream's transform, or received too late"
+    return next((reason for reason, holds in reasons.items() if holds), otherwise)
+
+
+def _doubts(
+    connection: DuckDBPyConnection,
+    combiner: str,
+    versions: dict[_Task, Version],
+    panels: dict[_Task, dict[str, float]],
+    day: date,
+) -> Iterator[str]:
+    if few := [task for task, panel in panels.items() if len(panel) < _FEW]:
+        yield f"fewer than {_FEW} agents are behind {_tasks(few)}"
+    known = {"streams": sorted({task[0] for task in versions}), "day": day}
+    bad = {
+        name for (name,) in connection.execute(_RECORDS, known | {"combiner": combiner}).fetchall()
+    }
+    leaning = [
+        task
+        for task, panel in panels.items()
+        if 2 * sum(abs(panel[x]) for x in bad & panel.keys()) > sum(map(abs, panel.values()))
+    ]
+    if leaning:
+        who = Counter(agent for task in leaning for agent in panels[task] if agent in bad)
+        yield (
+            f"{_tasks(leaning)} rest mostly on agents whose CRPS has been over {_DISCREDITED:g} "
+            f"times that of {combiner}: {_listed(who, len(leaning))}"
+        )
+    outcomes = {(s, v): past for s, v, past in connection.execute(_OUTCOMES, known).fetchall()}
+    far = [task for task, each in versions.items() if _is_far(each, outcomes.get(task[:2], []))]
+    if far:
+        median, last = versions[far[0]].median, outcomes[far[0][:2]][0]
+        yield (
+            f"{_tasks(far)} lie far from the last outcome: "
+            f"the median is {median:.4g}, and that was {last:.4g}"
+        )
+
+
+def _is_far(version: Version, past: list[float]) -> bool:
+    """`past` is newest first. Changes add up as a random walk's do.
+
+    The largest tenth of them are left out, so that one shock does not excuse all that follows.
+    """
+    if len(past) < 3:
+        return False
+    changes = sorted(abs(a - b) for a, b in pairwise(past))
+    large = changes[-1 - max(len(changes) // 10, len(changes) > 3)]
+    reach = _FAR * large * sqrt(max(version.horizon, 0) + 1)
+    is_other_unit = min(past) > 0 and not min(past) / 10 < version.median < 10 * max(past)
+    return is_other_unit or (large > 0 and abs(version.median - past[0]) > reach)
+
+
+def _task(version: Version) -> _Task:
+    return version.stream, version.variable, version.period, version.horizon
+
+
+def _tasks(tasks: Sequence[_Task]) -> str:
+    stream, _, period, _ = tasks[0]
+    return f"{len(tasks)} task(s) (such as {stream} for {period})"
+
+
+def _listed(counts: Counter[str], whole: int) -> str:
+    """With the number of tasks of any that does not have them all."""
+    names = [x + f" ({n} of {whole})" * (0 < n < whole) for x, n in sorted(counts.items())]
+    return ", ".join(names)
