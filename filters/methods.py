@@ -1,7 +1,7 @@
 """What combiners and built-in agents have in common: settings, state, and a step for each datum."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from numpy.random import Generator
@@ -27,6 +27,27 @@ class Figure(NamedTuple):
     variable: str | None = None  # given only by a method of several variables
     back: int = 0  # how many learned periods before the last it is about
     other_variable: str | None = None  # the second agent's, if it differs
+
+
+class FigureColumns(Sequence[Figure]):
+    """Figures as a column for each field, which a step can report without making each one."""
+
+    __slots__ = ("columns",)
+
+    def __init__(self, *columns: Sequence[Any]) -> None:
+        self.columns = columns
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def __getitem__(self, place: Any) -> Any:
+        return [*self][place]
+
+    def __iter__(self) -> Iterator[Figure]:
+        return map(Figure, *self.columns)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and [*self] == [*other]
 
 
 class Info(NamedTuple):

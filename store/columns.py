@@ -4,7 +4,7 @@ The arrays are built from buffers, because `pyarrow.array` would import pandas, 
 than a small backtest spends on all its writing.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -21,11 +21,27 @@ _BATCH_ROWS = 256  # DuckDB copies a batch whole, and reuses the memory only of 
 _NUMBERS = {"bigint": np.int64, "integer": np.int32, "boolean": np.bool_, "double": np.float64}
 
 
+class Structs:
+    """One row's list of structs, as a column for each field."""
+
+    __slots__ = ("fields",)
+
+    def __init__(self, *fields: Sequence[Any]) -> None:
+        self.fields = fields
+
+    def __len__(self) -> int:
+        return len(self.fields[0])
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*self.fields, strict=True)
+
+
 def to_table(columns: Sequence[Column], types: Mapping[str, DuckDBPyType]) -> pa.Table:
     """Convert a column for each of a DuckDB table's `types`.
 
     None becomes NULL, and so does a number that is not finite. An item of a list column may be a
-    sequence, an array, or `NumberRows` for lists of lists. An item of a struct column is a tuple.
+    sequence, an array, or `NumberRows` for lists of lists. A struct is a tuple, and a list of them
+    may be `Structs`.
     """
     arrays = [_array(column, kind) for column, kind in zip(columns, types.values(), strict=True)]
     table = pa.Table.from_arrays(arrays, names=list(types))
@@ -47,9 +63,13 @@ def _array(values: Column, kind: DuckDBPyType) -> pa.Array:
         return pa.LargeListArray.from_arrays(
             _numbers(offsets, np.int64), _array(items, children[0][1])
         )
-    fields = zip(*values, strict=True) if len(values) else [()] * len(children)
+    fields = _fields(values) if len(values) else [()] * len(children)
     arrays = [_array(field, child) for field, (_, child) in zip(fields, children, strict=True)]
     return pa.StructArray.from_arrays(arrays, [name for name, _ in children])
+
+
+def _fields(structs: Any) -> Sequence[Column]:
+    return structs.fields if type(structs) is Structs else [*zip(*structs, strict=True)]
 
 
 def _numbers(values: Column, dtype: Any, valid: NDArray[np.bool_] | None = None) -> pa.Array:
@@ -105,7 +125,7 @@ def _offsets(values: Column) -> NDArray[np.int64]:
     return np.fromiter(chain((0,), map(len, values)), np.int64, len(values) + 1).cumsum()
 
 
-def _flattened(lists: Column) -> tuple[NDArray[np.int64], Column]:
+def _flattened(lists: Column) -> tuple[NDArray[np.int64], Any]:
     """Return where each list starts, and all their items end to end."""
     if isinstance(lists, np.ndarray):
         return np.arange(len(lists) + 1) * lists.shape[1], lists.ravel()
@@ -114,6 +134,9 @@ def _flattened(lists: Column) -> tuple[NDArray[np.int64], Column]:
     first = next(filter(len, lists), None)
     if isinstance(first, NumberRows):
         return _offsets(lists), NumberRows.join(lists)
+    if isinstance(first, Structs):
+        fields = zip(*map(_fields, filter(len, lists)), strict=True)
+        return _offsets(lists), Structs(*([*chain.from_iterable(each)] for each in fields))
     if isinstance(first, np.ndarray):
         return _offsets(lists), np.concatenate([*filter(len, lists)])
     return _offsets(lists), [*chain.from_iterable(lists)]

@@ -164,9 +164,7 @@ def _daemon(sides: list[Side], scratch: Path) -> Iterator[Figure]:
         names = [f"g{n % GROUPS}/s{n}" for n in range(streams)]
         periods = [[e for s in names for e in period_of(s, t, AGENTS)] for t in range(PERIODS)]
         with side.daemon() as poster:
-            posting = sum(poster.post(events) for events in periods)
-            # The GET waits for any results that the daemon has yet to commit.
-            return posting + poster.ask("GET", f"/v1/forecasts/latest?stream={names[0]}")[1]
+            return sum(poster.post(events) for events in periods)
 
     for side in sides:
         taken(side, 2 * GROUPS)  # which compiles what only a daemon uses

@@ -123,9 +123,7 @@ class DiagnosticRow(NamedTuple):
     acceptance: float | None
     rhat: float | None
     message: str | None
-    figures: Sequence[
-        tuple[Any, ...]
-    ]  # period, variable, figure, agent, other, its variable, value
+    figures: Any  # structs of period, variable, figure, agent, other, its variable and value
 
 
 class WithdrawalRow(NamedTuple):

@@ -16,7 +16,8 @@ from pydantic_core import from_json
 from ....config.packing import unpack, whole_json
 from ....filters.densities import summary_table
 from ....filters.densities.batches import for_publishing
-from ....filters.methods import Figure
+from ....filters.methods import Figure, FigureColumns
+from ....store.columns import Structs
 from ....store.entries import Entry
 from ....store.schema.tables import TABLES, DiagnosticRow, ForecastSetRow, WithdrawalRow
 from ..methods.densities import Said, all_marginals
@@ -197,8 +198,15 @@ class _Report:
 
 def _figure_rows(
     figures: Sequence[Figure], periods: Sequence[str], variable: str | None
-) -> list[tuple[Any, ...]]:
+) -> Structs | list[tuple[Any, ...]]:
     """`periods` are the labels of those that were learned last, newest first."""
+    if type(figures) is FigureColumns and periods:
+        names, numbers, agents, others, variables, backs, theirs = figures.columns
+        if not any(backs) and not any(variables):
+            count = len(names)
+            return Structs(
+                [periods[0]] * count, [variable] * count, names, agents, others, theirs, numbers
+            )
     rows = [
         (periods[back], own or variable, figure, agent, other, of, value)
         for figure, value, agent, other, own, back, of in figures

@@ -5,6 +5,7 @@ and moves each period's draws by a Metropolis step. The draws are held as normal
 every kind of agent has the same prior, N(0, 1).
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,10 +53,14 @@ def run(
     chains = chains._replace(scores=chains.scores.copy())
     ends, df, acceptance, theta, trace = _sweep(chains, sweeps, discounts, rng)
     kept, picks = spread(sweeps, particles)
-    cloud, trace = Cloud(ends[kept], picks, np.arange(particles), df), trace[burn_in(sweeps) :]
+    cloud, trace = (
+        Cloud(ends[kept], picks.copy(), np.arange(particles), df),
+        trace[burn_in(sweeps) :],
+    )
     return Run(chains, cloud, acceptance, theta.mean(axis=2) / len(trace), trace.swapaxes(1, 2))
 
 
+@lru_cache(maxsize=16)
 def spread(sweeps: int, particles: int) -> tuple[Ints, Ints]:
     """The sweeps whose blocks become the particles, and each particle's place among them."""
     first = burn_in(sweeps)

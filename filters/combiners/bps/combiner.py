@@ -6,6 +6,7 @@ The coefficients and the noise's variance drift, by discounting. The weights are
 departures from an equal share, so that agents can come and go.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...arrays import Floats
 from ...densities.base import SCORES
 from ...densities.student import student_quantile
 from ...lanes import LANES
-from ...methods import Figure, Info
+from ...methods import FigureColumns, Info, require_finite
 from ...particles import diversity
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster, Seen
@@ -31,6 +32,15 @@ class State(NamedTuple):
     cloud: cloud.Cloud
     chains: chains.Chains
     frames: Floats  # (periods, 1, 3): the units of the window's periods
+
+
+class _Move(NamedTuple):
+    """What a step of the filter gives."""
+
+    cloud: cloud.Cloud
+    scores: Floats  # (agents, LANES): the latent scores of a few particles
+    ess: float
+    diversity: float
 
 
 class Bps(Combiner[State]):
@@ -50,23 +60,78 @@ class Bps(Combiner[State]):
         )
 
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
-        state = self._admit(state, panel, rng)
-        seen = self._see(state, panel)
-        z = cloud.predict(state.cloud, seen.draws, seen.shares, rng)
-        blocks, parents, _, df = state.cloud
-        band = student_quantile(df, _BAND)
-        weights = summaries.weights(blocks, parents, df, seen.shares, seen.members, band)
-        return Prediction(z.rescaled(seen.frame.centre, seen.frame.unit), weights)
+        return self._predict([state], [panel], [rng])[0]
+
+    def predict_many(
+        self, states: Sequence[State], panels: Sequence[Panel], rngs: Sequence[Generator]
+    ) -> list[Prediction]:
+        if type(self).predict is not Bps.predict:  # a subclass's own
+            return super().predict_many(states, panels, rngs)
+        return self._predict(states, panels, [*rngs])
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
-        state = self._admit(state, datum.panel, rng)
-        seen = self._see(state, datum.panel, datum.observed)
-        period = self._period(seen, datum.observed)
+        return self._update([state], [datum], [rng])[0]
+
+    def update_many(
+        self,
+        states: Sequence[State],
+        runs: Sequence[Sequence[Case]],
+        rngs: Sequence[Sequence[Generator]],
+    ) -> list[tuple[State, list[Info]]]:
+        if type(self).update is not Bps.update or any(len(run) != 1 for run in runs):
+            return super().update_many(states, runs, rngs)
+        steps = self._update(states, [run[0] for run in runs], [own[0] for own in rngs])
+        for state, _ in steps:
+            require_finite((state.roster, state.chains, state.frames))
+        return [(state, [info]) for state, info in steps]
+
+    # The next two take each stage for all their streams at once. A cloud is large enough to push
+    # everything else out of the processor's cache, and the stages around it are then much slower.
+
+    def _predict(
+        self, states: Sequence[State], panels: Sequence[Panel], rngs: Sequence[Generator]
+    ) -> list[Prediction]:
+        states = [*map(self._admit, states, panels, rngs)]
+        seens = [*map(self._see, states, panels)]
+        standard = [
+            cloud.predict(state.cloud, seen.draws, seen.shares, rng)
+            for state, seen, rng in zip(states, seens, rngs, strict=True)
+        ]
+        predictions = []
+        for state, seen, z in zip(states, seens, standard, strict=True):
+            blocks, parents, _, df = state.cloud
+            band = student_quantile(df, _BAND)
+            weights = summaries.weights(blocks, parents, df, seen.shares, seen.members, band)
+            predictions.append(Prediction(z.rescaled(seen.frame.centre, seen.frame.unit), weights))
+        return predictions
+
+    def _update(
+        self, states: Sequence[State], cases: Sequence[Case], rngs: Sequence[Generator]
+    ) -> list[tuple[State, Info]]:
+        panels, outcomes = [case.panel for case in cases], [case.observed for case in cases]
+        states = [*map(self._admit, states, panels, rngs)]
+        seens = [*map(self._see, states, panels, outcomes)]
+        periods = [*map(self._period, seens, outcomes)]
+        moves = [*map(self._move, states, periods, rngs)]
+        states = [*map(self._extend, states, seens, outcomes, periods, moves)]
+        reports = map(self._figures, states, periods, rngs)
+        return [
+            (state, Info(move.ess, move.diversity, figures=report))
+            for state, move, report in zip(states, moves, reports, strict=True)
+        ]
+
+    def _move(self, state: State, period: Periods, rng: Generator) -> _Move:
         moved, scores, ess = cloud.update(state.cloud, period, self._discounts, rng)
-        longer = chains.extend(state.chains, period, scores, self.settings.window, self._discounts)
-        frames = np.concatenate([state.frames, [[figures.units(seen)]]])[-self.settings.window :]
-        state = State(state.roster.remember(seen, datum.observed), moved, longer, frames)
-        return state, Info(ess, diversity(moved.lineage), figures=self._figures(state, period, rng))
+        require_finite(moved.blocks)
+        return _Move(moved, scores, ess, diversity(moved.lineage))
+
+    def _extend(
+        self, state: State, seen: Seen, observed: float, period: Periods, move: _Move
+    ) -> State:
+        window = self.settings.window
+        longer = chains.extend(state.chains, period, move.scores, window, self._discounts)
+        frames = np.concatenate([state.frames, [[figures.units(seen)]]])[-window:]
+        return State(state.roster.remember(seen, observed), move.cloud, longer, frames)
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         if not len(state.frames):
@@ -127,7 +192,7 @@ class Bps(Combiner[State]):
         outcomes = np.array([seen.outcome(observed)], float)
         return Periods(seen.draws[None], shares[None], np.array([floors]), outcomes)
 
-    def _figures(self, state: State, period: Periods, rng: Generator) -> list[Figure]:
+    def _figures(self, state: State, period: Periods, rng: Generator) -> FigureColumns:
         (blocks, parents, _, df), labels, discounts = state.cloud, _labels(state), self._discounts
         tables, shares, floors, outcomes = period
         before = rng.bit_generator.state

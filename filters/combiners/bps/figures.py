@@ -1,7 +1,7 @@
 """What a synthesis reports about its coefficients and its latent agents."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from ...arrays import Floats, kernel
 from ...convergence import convergence
 from ...densities.base import ABOVE, BELOW, MIDDLE
-from ...methods import Figure
+from ...methods import Figure, FigureColumns
 from ..standard import Seen
 
 _MOST_CROSSED = 36  # latent draws, past which pairs across variables are too many to report
-_figure = partial(tuple.__new__, Figure)  # from all its fields, with no call in Python
 
 
 class Labels(NamedTuple):
@@ -115,12 +114,12 @@ def name_latent(
 
 def name_step(
     slots: Sequence[str], shares: Floats, regression: tuple[Floats, ...], posterior: tuple[Any, ...]
-) -> list[Figure]:
+) -> FigureColumns:
     """`name_coefficients` and `name_latent`, for one period of one variable."""
     divergence, correlations, explained, latent = posterior
     places, names, *labels = _step_layout(tuple(slots), (shares > 0).tobytes(), latent.tobytes())
     numbers = np.concatenate([max(divergence, 0.0), *regression, correlations, explained], None)
-    return [*map(_figure, zip(names, numbers[places].tolist(), *labels, strict=True))]
+    return FigureColumns(names, numbers[places].tolist(), *labels)
 
 
 @lru_cache(maxsize=256)
