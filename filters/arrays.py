@@ -101,13 +101,13 @@ def is_finite(state: Any) -> bool:
                 return False
         elif (array := np.asarray(part)).dtype.kind == "f":
             plain = array.itemsize == 8 and array.flags.carray  # of the kernel's one type
-            if not (_all_finite(array.ravel()) if plain else np.isfinite(array).all()):
+            if not (all_finite(array.ravel()) if plain else np.isfinite(array).all()):
                 return False
     return True
 
 
 @kernel
-def _all_finite(values: Floats) -> bool:
+def all_finite(values: Floats) -> bool:
     faults = 0  # counted, since a loop that may leave early does not vectorise
     for n in range(len(values)):
         faults += not abs(values[n]) < np.inf

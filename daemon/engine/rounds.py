@@ -6,18 +6,20 @@ of learning ends before anyone forecasts from it, so no stream sees another's fu
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from enum import IntEnum
 from itertools import chain, groupby
 from typing import NamedTuple
 
 from .methods import agents, learning
-from .methods.issue import Order, issue, orders_for, refresh_orders
+from .methods.filtering import Run, teach
+from .methods.issue import Order, issue, orders_for, refresh_orders, work_out
 from .ordering import MIN_KEY, Key, Placed, moments
 from .results.reporting import report_notes
-from .state.track import TrackName
 from .strays import set_aside
 from .turn import Turn
+
+_TAUGHT_AT_ONCE = 96  # tracks, each of which holds two states meanwhile
 
 
 class Phase(IntEnum):
@@ -38,18 +40,33 @@ class Step(NamedTuple):
 
 
 def play(*groups: Sequence[Turn]) -> None:
-    """Play each group's turns. Groups share calls of the methods, which changes no result."""
-    for turn in chain.from_iterable(groups):
-        turn.events = set_aside(turn.stream, turn.events)
-        turn.stream.periods.recent.add(turn.events, turn.stream.seen)
-    for steps in _side_by_side([*map(_rounds, groups)]):
+    """Play each group's turns. Groups share calls of the methods, which changes no result.
+
+    A request may give each stream's forecasts and then its outcome, which makes two rounds for
+    each stream of a group. What concerns one stream alone need not wait for that order: its first
+    forecasts are worked out before the rounds, and its last filter steps after them, all at once.
+    """
+    plans: dict[Turn, list[Step]] = {}
+    for turns in groups:
+        for turn in turns:
+            turn.events = set_aside(turn.stream, turn.events)
+            turn.stream.periods.recent.add(turn.events, turn.stream.seen)
+        plans |= {turn: [*_steps(turn, is_alone=len(turns) == 1)] for turn in turns}
+    shared = [plans[turn] for turns in groups if len(turns) > 1 for turn in turns if plans[turn]]
+    opened = _open([own[0] for own in shared if own[0].phase == Phase.FORECAST])
+    closing = {id(step) for step in map(_closing_step, shared)}
+    put_off: dict[Turn, tuple[int, list[Run]]] = {}  # with the time of the step
+    for steps in _side_by_side([_rounds([plans[turn] for turn in turns]) for turns in groups]):
         if steps[0].phase == Phase.LEARN:
-            _learn(steps)
+            put_off |= _learn(steps, {step.turn for step in steps if id(step) in closing})
             continue
         for step in steps:
             step.turn.move_to(step.items)
         if steps[0].phase == Phase.FORECAST:
-            take_forecasts([(step.turn, step.items) for step in steps])
+            orders = (
+                opened.pop(s.turn) if s.turn in opened else _take(s.turn, s.items) for s in steps
+            )
+            issue([*chain.from_iterable(orders)])
         else:  # a replay refreshes the latest forecasts once, at its end
             current = [step.turn for step in steps if step.turn.cause is None]
             issue(
@@ -57,34 +74,57 @@ def play(*groups: Sequence[Turn]) -> None:
             )
         for step in steps:
             report_notes(step.turn.stream, step.turn.time, step.turn.output)
+    runs = [run for _, own in put_off.values() for run in own]
+    for first in range(0, len(runs), _TAUGHT_AT_ONCE):
+        teach(runs[first : first + _TAUGHT_AT_ONCE])
+    for turn, (time, _) in put_off.items():
+        report_notes(turn.stream, time, turn.output)
+
+
+def _open(steps: Sequence[Step]) -> dict[Turn, list[Order]]:
+    """Take in some streams' first forecasts, and work out the orders that need no group."""
+    opened = {step.turn: _take(step.turn, step.items) for step in steps}
+    orders = chain.from_iterable(opened.values())
+    work_out([each for each in orders if each.track.name.name not in each.turn.stream.plan.sharing])
+    return opened
+
+
+def _closing_step(steps: Sequence[Step]) -> Step | None:
+    """A stream's last step of learning, if nothing in its turn uses what that learns."""
+    last = next((step for step in reversed(steps) if not step.is_idle), None)
+    is_unused = last and last.phase == Phase.LEARN and not last.turn.stream.settings.agents
+    return last if is_unused else None
 
 
 def take_forecasts(arrivals: Sequence[tuple[Turn, Sequence[Placed]]]) -> None:
     """Take in each stream's forecasts, and issue a version of each task that they are for."""
+    issue([order for turn, items in arrivals for order in _take(turn, items)])
+
+
+def _take(turn: Turn, items: Sequence[Placed]) -> list[Order]:
     orders: list[Order] = []
-    for turn, items in arrivals:
-        stream = turn.stream
-        slots: dict[tuple[int, int], list[Placed]] = defaultdict(list)
-        for item in items:
-            stream.seen.add_forecasts(item.entry, stream.calendar)
-            slots[item.entry.ordinal, item.entry.horizon].append(item)
-        for (ordinal, horizon), arrived in sorted(slots.items()):
-            period = stream.periods.edit(ordinal)
-            period.add(arrived)
-            targets = [
-                target
-                for target, task in period.tasks.items()
-                if target.horizon == horizon and not task.judges and task.eligible(stream.settings)
-            ]
-            stream.seen.add_open(ordinal, targets)
-            closing = turn.closing.get((ordinal, horizon), MIN_KEY)
-            if max(arrived).key >= closing or any(e.batch == turn.head.batch for _, e in arrived):
-                own = orders_for(turn, ordinal, targets, turn.combiners, "forecast")
-                orders += own
-                issued = {variable for order in own for variable in order.variables}
-                if horizon in turn.stale and stream.seen.latest(horizon) == {ordinal: issued}:
-                    turn.stale.discard(horizon)
-    issue(orders)
+    stream = turn.stream
+    slots: dict[tuple[int, int], list[Placed]] = defaultdict(list)
+    for item in items:
+        stream.seen.add_forecasts(item.entry, stream.calendar)
+        slots[item.entry.ordinal, item.entry.horizon].append(item)
+    for (ordinal, horizon), arrived in sorted(slots.items()):
+        period = stream.periods.edit(ordinal)
+        period.add(arrived)
+        targets = [
+            target
+            for target, task in period.tasks.items()
+            if target.horizon == horizon and not task.judges and task.eligible(stream.settings)
+        ]
+        stream.seen.add_open(ordinal, targets)
+        closing = turn.closing.get((ordinal, horizon), MIN_KEY)
+        if max(arrived).key >= closing or any(e.batch == turn.head.batch for _, e in arrived):
+            own = orders_for(turn, ordinal, targets, turn.combiners, "forecast")
+            orders += own
+            issued = {variable for order in own for variable in order.variables}
+            if horizon in turn.stale and stream.seen.latest(horizon) == {ordinal: issued}:
+                turn.stale.discard(horizon)
+    return orders
 
 
 def _side_by_side(groups: Sequence[Iterator[list[Step]]]) -> Iterator[list[Step]]:
@@ -100,12 +140,12 @@ def _side_by_side(groups: Sequence[Iterator[list[Step]]]) -> Iterator[list[Step]
                 del waiting[rounds]
 
 
-def _rounds(turns: Sequence[Turn]) -> Iterator[list[Step]]:
+def _rounds(plans: Sequence[Sequence[Step]]) -> Iterator[list[Step]]:
     """Each stream's steps keep their order, though a live event's key may be before the last's."""
     ranked = []
-    for number, turn in enumerate(turns):
+    for number, plan in enumerate(plans):
         rank = MIN_KEY, Phase.LEARN
-        for place, step in enumerate(_steps(turn, is_alone=len(turns) == 1)):
+        for place, step in enumerate(plan):
             rank = max(rank, step[:2])
             ranked.append((rank, number, place, step))
     ranked.sort()
@@ -174,8 +214,11 @@ def _steps(turn: Turn, is_alone: bool) -> Iterator[Step]:
         yield Step(max(moment).key.next(), Phase.REFRESH, turn, moment, is_idle=is_idle)
 
 
-def _learn(steps: Sequence[Step]) -> None:
-    """Take in each stream's observations, teach its methods, and then ask its built-in agents."""
+def _learn(steps: Sequence[Step], later: Collection[Turn]) -> dict[Turn, tuple[int, list[Run]]]:
+    """Take in each stream's observations, teach its methods, and then ask its built-in agents.
+
+    Returns the time and the filter steps of the turns that are to take them `later`.
+    """
     ordinals = {}
     for _, _, turn, items, ending, _ in steps:
         stream = turn.stream
@@ -188,10 +231,12 @@ def _learn(steps: Sequence[Step]) -> None:
         stream.seen.newest = max(stream.seen.newest, max(items).key)
         turn.move_to(ending)
         ordinals[turn] = sorted({entry.ordinal for _, entry in items})
-    taught: dict[Turn, list[TrackName]] = learning.learn(ordinals)
+    runs = learning.learn(ordinals, later)
     arrivals = []
     for turn, own_ordinals in ordinals.items():
         if turn.stream.settings.agents:
             predicted = any(turn.stream.periods[each].predictors for each in own_ordinals)
-            arrivals.append((turn, agents.forecasts(turn, taught[turn], predicted)))
+            taught = [run.track.name for run in runs[turn]]
+            arrivals.append((turn, agents.forecasts(turn, taught, predicted)))
     take_forecasts(arrivals)
+    return {turn: (turn.time, runs[turn]) for turn in ordinals if turn in later}

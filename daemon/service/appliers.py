@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
+from ...filters import sharing
 from ...store.checkpoints import Damaged
 from ..engine.engine import CaughtUp, Work
 from ..engine.failures import describe
@@ -23,6 +25,7 @@ class Appliers:
     def __init__(self, service: "Service") -> None:
         self._service, self._backlog, self._engine = service, service.backlog, service.engine
         self._drained = threading.Event()
+        self._helper = ThreadPoolExecutor(1, "helper") if service.settings.threads > 1 else None
         loops = [self._loop] * service.settings.threads + [self._spare_loop]
         self.threads = [threading.Thread(target=loop, daemon=True) for loop in loops]
         self.stalled = False  # whether some groups wait for the store to work again
@@ -35,6 +38,8 @@ class Appliers:
             thread.join()
         self._drained.set()
         spare.join()
+        if self._helper:
+            self._helper.shutdown()
 
     def unload(self, keep: int, idle_seconds: float = float("inf")) -> None:
         """A group leaves memory even if its checkpoint fails, so only another's can mend that."""
@@ -50,6 +55,7 @@ class Appliers:
 
     def _loop(self) -> None:
         load_kernels(self._service.settings)
+        sharing.helper.set(self._helper)
         if self._backlog.is_empty:
             self._service.ready = True
         while work := self._backlog.take():

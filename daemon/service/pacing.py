@@ -5,15 +5,18 @@ import time
 from collections.abc import Callable
 
 _REST = 20  # the pause after the work, as a multiple of its length
-_LONGEST_REST = 0.6  # seconds
-_LULL, _LONGEST_DELAY = 0.01, 0.3  # seconds
+_LULL, _LONGEST_DELAY, _RETRY = 0.01, 0.3, 1.2  # seconds
 
 
 class Paced(threading.Thread):
-    def __init__(self, work: Callable[[], bool]) -> None:
-        """`work` returns whether it succeeded. If not, it is tried again."""
+    def __init__(self, work: Callable[[], bool], patience: float) -> None:
+        """`work` returns whether it succeeded. If not, it is tried again.
+
+        It rests no longer than until work has been wanted for `patience` seconds.
+        """
         super().__init__(daemon=True)
         self._work, self._due, self._closed = work, threading.Event(), threading.Event()
+        self._patience = patience
         self._asked: float | None = None  # when it was first woken for work that has not begun
         self._begun: float | None = None  # and for the work in hand
 
@@ -23,8 +26,9 @@ class Paced(threading.Thread):
         since = self._begun or self._asked
         return time.monotonic() - since if since else 0
 
-    def wake(self) -> None:
-        self._asked = self._asked or time.monotonic()
+    def wake(self, waited: float = 0) -> None:
+        """`waited` is for how long the work has been on its way here."""
+        self._asked = self._asked or time.monotonic() - waited
         if not self._due.is_set():
             self._due.set()
 
@@ -34,16 +38,19 @@ class Paced(threading.Thread):
         self.join()
 
     def run(self) -> None:
-        while not self._closed.is_set() and self._due.wait() and not self._closed.is_set():
+        rested = 0.0  # when its pause ends
+        while not self._closed.is_set() and self._due.wait():
+            if self._closed.wait(min(rested - time.monotonic(), self._patience - self.overdue)):
+                return
             self._await_lull()
             self._begun, self._asked = self._begun or self._asked, None
-            started = time.perf_counter()
+            started = time.monotonic()
             if self._work():
-                self._begun = None
-                self._closed.wait(min(_REST * (time.perf_counter() - started), _LONGEST_REST))
+                self._begun, ended = None, time.monotonic()
+                rested = ended + _REST * (ended - started)
             else:
                 self._due.set()
-                self._closed.wait(2 * _LONGEST_REST)
+                self._closed.wait(_RETRY)
 
     def _await_lull(self) -> None:
         """Let a sender get its answer, and read the result, before taking the GIL from it."""

@@ -46,6 +46,8 @@ _TRIM_INTERVAL = 5  # seconds
 _MEND_INTERVAL = 1  # seconds
 _REFIT_PACE = 1  # seconds
 _PRUNE_INTERVAL = 86_400  # seconds, at most
+# Seconds from a result to the start of each, which leaves them time to end within two.
+_COMMIT_BY, _PUBLISH_BY = 0.7, 0.9
 _BEHIND = 10  # seconds for which an event may wait to be applied, before that is trouble
 _OVERDUE = 30  # seconds for which results may wait to be committed, or published
 
@@ -81,8 +83,8 @@ class Service:
         self._closing, self._closed = threading.Lock(), False
         self._refits_due: deque[str] = deque()  # streams that the timer has yet to reach
         self._timers = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-        self.committing = Paced(self.commit)
-        self._publishing = Paced(self.publish)
+        self.committing = Paced(self.commit, _COMMIT_BY)
+        self._publishing = Paced(self.publish, _PUBLISH_BY)
         self._appliers = Appliers(self)
         self._threads = self._inbox, self.committing, self._publishing, *self._appliers.threads
 
@@ -186,7 +188,7 @@ class Service:
     def commit(self) -> bool:
         """Put in the store the results that are ready. Returns whether that succeeded."""
         if done := self.failures.attempt("results", self.engine.writer.commit):
-            self._publishing.wake()
+            self._publishing.wake(min(self.committing.overdue, _PUBLISH_BY))
         return done
 
     def publish(self) -> bool:

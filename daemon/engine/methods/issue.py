@@ -56,6 +56,8 @@ class Order:
     basis: str
     cause: str
     variables: list[str]  # that get a version; none if only the memo is wanted
+    is_tried: bool = False
+    result: tuple[_Combined, list[Any]] | None = None  # with the figures of each part
 
 
 def orders_for(
@@ -102,17 +104,23 @@ def refresh_orders(
 
 
 def issue(orders: Sequence[Order]) -> None:
-    """Carry out a round's orders, with one call for each method. A failure stops no other order."""
+    """Carry out a round's orders."""
+    work_out([order for order in orders if not order.is_tried])
+    for order in orders:
+        if order.result:
+            _record(order, *order.result)
+
+
+def work_out(orders: Sequence[Order]) -> None:
+    """Give orders their results, with one call for each method. A failure stops no other order."""
     alike: dict[object, list[Order]] = defaultdict(list)
     for order in orders:
         alike[order.track.kind, order.turn.stream.plan].append(order)
-    done: dict[Order, tuple[_Combined, list[Any]]] = {}
+        order.is_tried = True
     for own in alike.values():
         for _, results in isolated(own, _combine, _fail):
-            done |= results
-    for order in orders:
-        if order in done:
-            _record(order, *done[order])
+            for order, result in results.items():
+                order.result = result
 
 
 def solve(densities: Sequence[Density], levels: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Teaching the methods a round's outcomes: their own states, and their group's evidence."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..ordering import Key
 from ..state.evidence import Account, Evidence
 from ..state.period import Period, Target, basis, fingerprint
 from ..state.stream import Stream
-from ..state.track import Track, TrackName
+from ..state.track import Track
 from ..turn import Turn
 from .filtering import Run, teach
 from .inputs import case_of, lessons
@@ -38,8 +38,13 @@ class _Outcome(NamedTuple):
     case: Case
 
 
-def learn(ordinals: Mapping[Turn, Sequence[int]]) -> dict[Turn, list[TrackName]]:
-    """Learn from the periods that have new vintages or predictors. Returns the tracks taught."""
+def learn(
+    ordinals: Mapping[Turn, Sequence[int]], later: Collection[Turn] = ()
+) -> dict[Turn, list[Run]]:
+    """Learn from the periods that have new vintages or predictors. Returns each turn's runs.
+
+    Those of the turns that are `later` are left for the caller to `teach`.
+    """
     changed: dict[Turn, dict[_Learners, list[int]]] = {turn: defaultdict(list) for turn in ordinals}
     closed = []
     for turn, own in ordinals.items():
@@ -58,18 +63,15 @@ def learn(ordinals: Mapping[Turn, Sequence[int]]) -> dict[Turn, list[TrackName]]
                     period.taught[learners] = mark
                     changed[turn][learners].append(ordinal)
     _close(closed)
-    runs: list[Run] = []
+    runs: dict[Turn, list[Run]] = {turn: [] for turn in ordinals}
     outcomes: list[_Outcome] = []
     for turn, own_changes in changed.items():
         for learners, periods in own_changes.items():
             for track in _tracks(turn, learners):
-                runs.append(_run(turn, track, periods, outcomes))
-    teach(runs)
+                runs[turn].append(_run(turn, track, periods, outcomes))
+    teach([run for turn, own in runs.items() if turn not in later for run in own])
     _contribute(outcomes)
-    taught: dict[Turn, list[TrackName]] = defaultdict(list)
-    for run in runs:
-        taught[run.turn].append(run.track.name)
-    return taught
+    return runs
 
 
 def take_back_evidence(turn: Turn, tasks: Sequence[tuple[int, Target]]) -> None:

@@ -16,7 +16,7 @@ from ....store.results import OpenDensities, Progress, Scope
 from ....store.schema.tables import ForecastRow
 from .output import Output, add_densities
 
-_MANY = 5_000  # rows, which are committed without delay
+_MANY = 20_000  # rows, which are committed without delay
 _HEAVY = 2**25  # bytes, likewise
 _WATCHED = 1_000  # streams whose latest forecasts are held in memory
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Ints, kernel
+from ...arrays import Floats, Ints, all_finite, kernel, long_kernel
 from ...densities import StudentMixture
 from ...lanes import LANES, empty_rows, load, sqrt, store
 from ...particles import effective_size, normalise, resample
-from ...randomness import normals
+from ...randomness import fill_normal
 from ...series import logarithm
 from .dlm import Periods, factor_rows, forecast, learn, look_up, pooled
 
@@ -26,19 +26,21 @@ class Cloud(NamedTuple):
 
 def predict(cloud: Cloud, tables: Floats, shares: Floats, rng: Generator) -> StudentMixture:
     """The outcome's density. Opposite pairs of draws take most of the noise out of its mean."""
-    scores = _draw_scores(cloud, len(shares), rng)
-    locations, scales = _forecasts(cloud.blocks, cloud.parents, cloud.df, scores, tables, shares)
+    locations, scales = _forecasts(
+        cloud.blocks, cloud.parents, cloud.df, _seed(rng), tables, shares
+    )
     return StudentMixture.condense(locations, scales, cloud.df)
 
 
 def update(
     cloud: Cloud, period: Periods, discounts: tuple[float, float], rng: Generator
 ) -> tuple[Cloud, Floats, float]:
-    """The next cloud, the latent scores (agents, LANES) of a few of its particles, and the ESS."""
-    scores, df = _draw_scores(cloud, period.shares.shape[1], rng), cloud.df
-    blocks, fits = _advance(cloud.blocks, cloud.parents, df, scores, *period, discounts)
-    parents, lineage, few, ess = _select(fits, rng.random(), cloud.lineage, scores)
-    return Cloud(blocks, parents, lineage, discounts[1] * (df + 1)), few, ess
+    """The next cloud, the latent scores (agents, LANES) of a few of its particles, and the ESS.
+
+    The ESS is NaN if the cloud is no longer finite.
+    """
+    blocks, parents, lineage, few, ess = _step(*cloud, _seed(rng), rng.random(), *period, discounts)
+    return Cloud(blocks, parents, lineage, discounts[1] * (cloud.df + 1)), few, ess
 
 
 def sample(cloud: Cloud) -> Floats:
@@ -46,8 +48,35 @@ def sample(cloud: Cloud) -> Floats:
     return sample_block(cloud.blocks, cloud.parents)
 
 
-def _draw_scores(cloud: Cloud, agents: int, rng: Generator) -> Floats:
-    return normals((len(cloud.parents) // LANES, agents, LANES), rng)
+def _seed(rng: Generator) -> int:
+    return int(rng.bit_generator.random_raw() >> 1)
+
+
+@kernel
+def _draw_scores(particles: int, agents: int, seed: int) -> Floats:
+    values = np.empty(particles * agents)
+    fill_normal(values, seed)
+    return values.reshape(particles // LANES, agents, LANES)
+
+
+@long_kernel
+def _step(
+    old: Floats,
+    parents: Ints,
+    lineage: Ints,
+    df: float,
+    seed: int,
+    offset: float,
+    tables: Floats,
+    shares: Floats,
+    floors: Floats,
+    outcomes: Floats,
+    discounts: tuple[float, float],
+) -> tuple[Floats, Ints, Ints, Floats, float]:
+    scores = _draw_scores(len(parents), shares.shape[1], seed)
+    blocks, fits = _advance(old, parents, df, scores, tables, shares, floors, outcomes, discounts)
+    parents, lineage, few, ess = _select(fits, offset, lineage, scores)
+    return blocks, parents, lineage, few, ess if all_finite(blocks.ravel()) else np.nan
 
 
 @kernel
@@ -61,11 +90,12 @@ def sample_block(blocks: Floats, parents: Ints) -> Floats:
     return block
 
 
-@kernel
+@long_kernel
 def _forecasts(
-    old: Floats, parents: Ints, df: float, scores: Floats, tables: Floats, shares: Floats
+    old: Floats, parents: Ints, df: float, seed: int, tables: Floats, shares: Floats
 ) -> tuple[Floats, Floats]:
     """Each particle's location and scale. Every other score is replaced by its pair's opposite."""
+    scores = _draw_scores(len(parents), len(shares), seed)
     count, packed, size = len(scores), old.shape[1], len(shares) + 1
     locations, scales = empty_rows(count), empty_rows(count)
     block, factor, design = empty_rows(packed), empty_rows(factor_rows(size)), empty_rows(size)

@@ -19,6 +19,7 @@ from ...densities.student import student_quantile
 from ...lanes import LANES
 from ...methods import FigureColumns, Info, require_finite
 from ...particles import diversity
+from ...sharing import shared_map
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster, Seen
 from . import chains, cloud, dlm, figures, summaries
@@ -93,10 +94,8 @@ class Bps(Combiner[State]):
     ) -> list[Prediction]:
         states = [*map(self._admit, states, panels, rngs)]
         seens = [*map(self._see, states, panels)]
-        standard = [
-            cloud.predict(state.cloud, seen.draws, seen.shares, rng)
-            for state, seen, rng in zip(states, seens, rngs, strict=True)
-        ]
+        draws, shares = [seen.draws for seen in seens], [seen.shares for seen in seens]
+        standard = shared_map(cloud.predict, [state.cloud for state in states], draws, shares, rngs)
         predictions = []
         for state, seen, z in zip(states, seens, standard, strict=True):
             blocks, parents, _, df = state.cloud
@@ -112,7 +111,7 @@ class Bps(Combiner[State]):
         states = [*map(self._admit, states, panels, rngs)]
         seens = [*map(self._see, states, panels, outcomes)]
         periods = [*map(self._period, seens, outcomes)]
-        moves = [*map(self._move, states, periods, rngs)]
+        moves = shared_map(self._move, states, periods, rngs)
         states = [*map(self._extend, states, seens, outcomes, periods, moves)]
         reports = map(self._figures, states, periods, rngs)
         return [
@@ -122,7 +121,7 @@ class Bps(Combiner[State]):
 
     def _move(self, state: State, period: Periods, rng: Generator) -> _Move:
         moved, scores, ess = cloud.update(state.cloud, period, self._discounts, rng)
-        require_finite(moved.blocks)
+        require_finite(ess)
         return _Move(moved, scores, ess, diversity(moved.lineage))
 
     def _extend(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from daemons import period_of
 from feeds import forecast, month, observation
 
 from densecast.filters import COMBINERS, GROUP_COMBINERS, Combiner, GroupCombiner, Info, Normal
@@ -115,3 +116,18 @@ def test_a_group_method_with_no_forms_for_a_round_learns_from_all_that_it_can(ma
     rig.post(observation(month(0), 2.5, "g/a"), *_forecasts(1))
     assert _latest(rig) == [103.0] * 3
     assert _failures(rig) == [("g/b", "evidence", month(0))]
+
+
+def test_request_of_each_streams_forecasts_and_outcome_gives_what_one_by_one_gives(make_rig):
+    together, singly = (make_rig(combiners="auto,bps,equal_pool") for _ in range(2))
+    for period in range(4):
+        parts = [period_of(f"g/s{n}", period, 3) for n in range(3)]
+        together.post(*(event for part in parts for event in part))
+        for part in parts:
+            singly.post(*part)
+    for sql in (
+        "SELECT stream, period, combiner, version, quantiles FROM forecasts ORDER BY ALL",
+        "SELECT stream, period, name, kind, step, ess FROM diagnostics ORDER BY ALL",
+    ):
+        assert together.rows(sql) == singly.rows(sql)
+    assert together.problems() == []

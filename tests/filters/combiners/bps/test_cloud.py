@@ -125,7 +125,9 @@ def test_kernel_and_benchmark_baseline_compute_the_same_step(agents):
     start = start._replace(lineage=np.arange(len(start.parents)))
     ours, _, ess = cloud.update(start, period, kernels.DISCOUNTS, np.random.default_rng(1))
     rng = np.random.default_rng(1)
-    scores = np.hstack(cloud._draw_scores(start, period.shares.shape[1], rng))
+    scores = np.hstack(
+        cloud._draw_scores(len(start.parents), period.shares.shape[1], cloud._seed(rng))
+    )
     replay = SimpleNamespace(standard_normal=scores.reshape, random=rng.random)
     theirs, their_ess = bps_step.numpy_update(
         bps_step.as_numpy(start, agents + 1), period, kernels.DISCOUNTS, replay
