@@ -1,7 +1,6 @@
 """The default: a few unlike combiners, weighed by how their issued forecasts turned out."""
 
 from collections.abc import Mapping, Sequence
-from math import log
 from typing import Any
 
 import numpy as np
@@ -19,11 +18,12 @@ from .belief import Digest
 from .blend import Blend, State
 from .models import Models
 from .recipe import BERNSTEIN, EXPONENTIAL, FEW, MEAN, MODEL, POOL, STACKED, TRIMMED, Member
+from .rules import APART
 from .table import MIDDLE, N_LEVELS, SCORED, Track
 
 _BAYES, _TRIM = TrimmedSettings().rate, TrimmedSettings().trim
 _FAR = 10.0  # in an agent's sds, and in the usual misses of the middle agent
-_DISCREDITED = log(1_000)  # so that Bayes' rule gives it a thousandth of the best agent's weight
+_DISCREDITED = 2.0  # in the panel's scales, by which its mean CRPS trails the best agent's
 _FEW_MISSES = 3
 
 
@@ -75,10 +75,10 @@ class Auto(Blend):
         [table] = quantiles_of([panel], LEVELS)
         spreads = (table[:, SCORED[-1]] - table[:, SCORED[0]]) / 3.29  # as a normal's sd
         is_far = np.abs(table[:, MIDDLE] - anchor) > _FAR * np.maximum(spreads, usual)
-        judge = self.names.index("skill_pool")
+        judge = self.names.index("stacked_pool")  # whose scores are the mean leads over `APART`
         deficits = digest.scores[:, judge].max() - digest.scores_of(tuple(panel))[:, judge]
         has_record = np.array([agent in digest.columns.agents for agent in panel])
-        if (is_far & has_record & (deficits > _DISCREDITED)).all():
+        if (is_far & has_record & (deficits * APART > _DISCREDITED)).all():
             raise AbstentionError(
                 f"the only agents left ({', '.join(panel)}) have been far worse than others, "
                 f"and say about {centre:.4g} after an outcome of {anchor:.4g}"

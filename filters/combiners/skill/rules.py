@@ -24,7 +24,7 @@ BERNSTEIN_RATES = 0.5 ** np.arange(1, 9)
 
 _RATE_PRIORS = BERNSTEIN_RATES / BERNSTEIN_RATES.sum()
 _WORST = 4.0  # in scales: the most by which one outcome sets an agent apart from the middle one
-_APART = 0.6  # in scales: the Cramer distance between two agents, as in a large hub
+APART = 0.6  # in scales: the Cramer distance between two agents, as in a large hub
 _PRIOR = 2.0  # periods in which every agent is taken to have been average
 
 
@@ -85,7 +85,7 @@ def stacked_scores(record: Record, sums: Floats, first: int, past: int, discount
 
     Its weights are linear in the mean lead down to 0, so it keeps a handful of the best.
     """
-    rate = 1 / (periods(record, discount) + _PRIOR) / _APART
+    rate = 1 / (periods(record, discount) + _PRIOR) / APART
     return exponential_scores(record, sums, first, past, discount, rate)
 
 

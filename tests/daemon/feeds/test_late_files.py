@@ -56,7 +56,8 @@ class Season:
     def exports(self, rounds):
         self.rows("SELECT 1")
         found = round_versions(self.bench.service.database.connection, "skill_pool", "all")
-        return [each for each in found if str(each.round) < after(ROUND, 7 * rounds)]
+        written = (each._replace(number=0) for each in found)  # no file holds a version's number
+        return [each for each in written if str(each.round) < after(ROUND, 7 * rounds)]
 
     def scored_finals(self):
         key = "stream, period, horizon"

@@ -51,8 +51,8 @@ def test_closed_histogram_agrees_with_scipy_once_normalised():
 
 @pytest.mark.parametrize(
     ("probabilities", "length"),
-    [([0.3, 0.4, 0.3], 0.75), ([0.3, 0.69, 0.01], 0.5), ([0.5, 0, 0.5], 3)],
-    ids=["continues the height", "at least half a bin", "at most the span"],
+    [([0.3, 0.4, 0.3], 0.75), ([0.3, 0.69, 0.01], 0.5), ([0.5, 0, 0.5], 1)],
+    ids=["continues the height", "at least half a bin", "at most a bin"],
 )
 def test_open_bin_is_an_exponential_tail(probabilities, length):
     density = Histogram([0, 2, 3, None], probabilities)
