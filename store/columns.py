@@ -48,7 +48,15 @@ def to_table(columns: Sequence[Column], types: Mapping[str, DuckDBPyType]) -> pa
     return pa.Table.from_batches(table.to_batches(_BATCH_ROWS), table.schema)
 
 
+def cut_bytes(whole: bytes, offsets: NDArray[np.int64]) -> Any:
+    """A column of blobs, each from one offset to the next, with no copy."""
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(whole)]
+    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+
+
 def _array(values: Column, kind: DuckDBPyType) -> pa.Array:
+    if isinstance(values, pa.Array):
+        return values
     if kind.id in _NUMBERS:
         return _numbers(values, _NUMBERS[kind.id])
     if kind.id == "varchar":

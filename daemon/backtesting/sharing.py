@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 
 from ...config import Settings
 from ...store.entries import Entry
@@ -18,7 +18,7 @@ from ..service.kernels import load_kernels_for
 WORTH_PROCESSES = 6.0
 """Seconds of work still to do, which is a few times what a process takes to start."""
 
-_LEAST_PACE = 2e-5  # seconds for an event: about the least that any method takes
+_USUAL_PACE = 1e-4  # seconds for an event: a fifth of what the default combiners take
 _AHEAD = 3  # groups for each worker
 
 Groups = dict[str, list[Entry]]
@@ -27,26 +27,33 @@ Groups = dict[str, list[Entry]]
 def play_all(groups: Groups, settings: Settings) -> Iterator[tuple[Played, Checkpoints]]:
     """Play and remove each group, in order of name.
 
-    They are played here until their pace shows that the rest would repay starting processes.
+    Unless the job is plainly large, they are played here until their pace shows that the rest would
+    repay starting processes.
     """
     names = deque(sorted(groups))
     left = sum(map(_events, groups.values()))
     played, seconds = 0, 0.0
     texts = _settings_of(entry for entries in groups.values() for entry in entries)
-    for text in texts if settings.dask is None else ():
-        load_kernels_for(text)  # so that they are compiled once, and no part of the pace
-    while names and settings.dask is None:
-        pace = seconds / played if played else _LEAST_PACE
-        if min(len(names), settings.threads) > 1 and left * pace > WORTH_PROCESSES:
-            break
-        entries, started = groups.pop(names[0]), time.perf_counter()
-        result = play_whole_log(names.popleft(), entries)
-        seconds += time.perf_counter() - started
-        played += _events(entries)
-        left -= _events(entries)
-        yield result
-    if names:
-        with _workers_for(texts, settings) as pool:
+    may_share = min(len(names), settings.threads) > 1
+    with ExitStack() as stack:
+        pool = None
+        if may_share and settings.dask is None and left * _USUAL_PACE > WORTH_PROCESSES:
+            pool = stack.enter_context(_workers_for(texts, settings))
+            pool.executor.submit(_events, [])  # so that they do their imports meanwhile
+        for text in texts if settings.dask is None else ():
+            load_kernels_for(text)  # so that they are compiled once, and no part of the pace
+        while names and settings.dask is None and not pool:
+            pace = seconds / played if played else 0
+            if may_share and len(names) > 1 and left * pace > WORTH_PROCESSES:
+                break
+            entries, started = groups.pop(names[0]), time.perf_counter()
+            result = _play(names.popleft(), entries)
+            seconds += time.perf_counter() - started
+            played += _events(entries)
+            left -= _events(entries)
+            yield result
+        if names:
+            pool = pool or stack.enter_context(_workers_for(texts, settings))
             yield from _play_on(pool, names, groups)
 
 
@@ -79,7 +86,7 @@ def _play(group: str, entries: list[Entry]) -> tuple[Played, Checkpoints]:
         load_kernels_for(text)
     played, points = play_whole_log(group, entries)
     played.output.notes = [each for each in played.output.notes if each[1].status == "failed"]
-    return played, points
+    return played, {owner: point.encoded() for owner, point in points.items()}
 
 
 def _can_travel(text: str) -> bool:

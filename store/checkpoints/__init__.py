@@ -26,12 +26,21 @@ class Part(NamedTuple):
     state: str  # one line
     arrays: Arrays
 
+    def __bytes__(self) -> bytes:
+        return self.state.encode() + b"\n" + pack(self.arrays)
+
 
 class Checkpoint(NamedTuple):
     """All the parts of a stream, with None for one that is stored, and its changed records."""
 
-    parts: Mapping[str, Part | None]
+    parts: Mapping[str, Part | bytes | None]
     records: Mapping[int, bytes]
+
+    def encoded(self) -> "Checkpoint":
+        """With its parts as they are stored, which are quicker to pass between processes."""
+        return self._replace(
+            parts={name: each and bytes(each) for name, each in self.parts.items()}
+        )
 
 
 class Damaged(BaseException):
@@ -84,7 +93,7 @@ def save(database: Database, points: Mapping[tuple[str, str], Checkpoint]) -> No
         "records", ["group", "stream", "ordinal"], [key for key, _ in records], "blob"
     )
     values = chain(
-        (part.state.encode() + b"\n" + pack(part.arrays) for _, part in parts),
+        (bytes(part) for _, part in parts),
         (compress(text) for _, text in records),
     )
     addresses = iter(blobs.write(database, values))

@@ -8,10 +8,12 @@ import zlib
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..database import Database
 
 _PIECE = 1_000  # bytes, so that a row group is 8 MB
-_AT_ONCE = 8_000  # pieces
+_AT_ONCE = 8_000_000  # bytes
 
 
 class Address(NamedTuple):
@@ -23,15 +25,29 @@ def write(database: Database, values: Iterable[bytes]) -> list[Address]:
     """Call this in a transaction, on one thread at a time."""
     tops = "(SELECT max(id) FROM raw.blobs), (SELECT max(id) FROM raw.kept_blobs)"
     [(last,)] = database.execute(f"SELECT greatest(0, {tops})")
-    addresses, rows = [], list[tuple[int, int, bytes]]()
+    addresses, waiting, size = [], dict[int, bytes](), 0
     for number, value in enumerate(values, last + 1):
         addresses.append(Address(number, zlib.crc32(value)))
-        rows += [(number, at, value[at : at + _PIECE]) for at in range(0, len(value), _PIECE)]
-        if len(rows) >= _AT_ONCE:
-            database.add_rows("blobs", rows)
-            rows = []
-    database.add_rows("blobs", rows)
+        waiting[number] = value
+        if (size := size + len(value)) >= _AT_ONCE:
+            _add(database, waiting)
+            waiting, size = {}, 0
+    _add(database, waiting)
     return addresses
+
+
+def _add(database: Database, values: dict[int, bytes]) -> None:
+    """The pieces are only marked off, in one buffer."""
+    from ..columns import cut_bytes  # a command that only reads need not wait for pyarrow
+
+    starts = [np.arange(0, len(value), _PIECE) for value in values.values()]
+    if counts := [*map(len, starts)]:
+        bases = np.cumsum([0, *map(len, values.values())])
+        offsets = np.append(np.concatenate(starts) + bases[:-1].repeat(counts), bases[-1])
+        pieces = cut_bytes(b"".join(values.values()), offsets)
+        database.add_columns(
+            "blobs", [np.repeat([*values], counts), np.concatenate(starts), pieces]
+        )
 
 
 def read(database: Database, addresses: Sequence[Address], table: str) -> list[bytes | None]:
