@@ -9,14 +9,14 @@ _LULL, _LONGEST_DELAY, _RETRY = 0.01, 0.3, 1.2  # seconds
 
 
 class Paced(threading.Thread):
-    def __init__(self, work: Callable[[], bool], patience: float) -> None:
+    def __init__(self, work: Callable[[], bool], deadline: float) -> None:
         """`work` returns whether it succeeded. If not, it is tried again.
 
-        It rests no longer than until work has been wanted for `patience` seconds.
+        It cuts its rest short to be done within `deadline` seconds of being wanted.
         """
         super().__init__(daemon=True)
         self._work, self._due, self._closed = work, threading.Event(), threading.Event()
-        self._patience = patience
+        self._deadline = deadline
         self._asked: float | None = None  # when it was first woken for work that has not begun
         self._begun: float | None = None  # and for the work in hand
 
@@ -38,16 +38,17 @@ class Paced(threading.Thread):
         self.join()
 
     def run(self) -> None:
-        rested = 0.0  # when its pause ends
+        rested = taken = 0.0  # when its pause ends, and how long the last work took
         while not self._closed.is_set() and self._due.wait():
-            if self._closed.wait(min(rested - time.monotonic(), self._patience - self.overdue)):
+            patience = max(self._deadline - 2 * taken, 0.6 * self._deadline)
+            if self._closed.wait(min(rested - time.monotonic(), patience - self.overdue)):
                 return
             self._await_lull()
             self._begun, self._asked = self._begun or self._asked, None
             started = time.monotonic()
             if self._work():
-                self._begun, ended = None, time.monotonic()
-                rested = ended + _REST * (ended - started)
+                self._begun, taken = None, time.monotonic() - started
+                rested = started + (1 + _REST) * taken
             else:
                 self._due.set()
                 self._closed.wait(_RETRY)

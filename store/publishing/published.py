@@ -26,7 +26,7 @@ FILE = "forecasts.duckdb"
 
 _PAUSES = 0.01, 0.04, 0.15, 0.3  # seconds between tries to replace a file that is open
 _IN_USE = 5, 32  # Windows' ERROR_ACCESS_DENIED and ERROR_SHARING_VIOLATION
-_SLACK = 4 * 2**20  # bytes by which a draft may outgrow twice its first size
+_SLACK = 2 * 2**20  # bytes by which a draft may outgrow twice its first size
 # Small blocks make a small file to copy. A crash discards the draft, so it needs no journal.
 _DRAFT = f"{OLD_CLIENTS}, BLOCK_SIZE 16384, RECOVERY_MODE no_wal_writes"
 _BY_STREAM = "latest", "progress"  # tables whose rows are replaced
