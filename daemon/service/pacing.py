@@ -40,7 +40,7 @@ class Paced(threading.Thread):
     def run(self) -> None:
         rested = taken = 0.0  # when its pause ends, and how long the last work took
         while not self._closed.is_set() and self._due.wait():
-            patience = max(self._deadline - 2 * taken, 0.4 * self._deadline)
+            patience = max(self._deadline - 2 * taken, self._deadline / 2)
             if self._closed.wait(min(rested - time.monotonic(), patience - self.overdue)):
                 return
             self._await_lull()

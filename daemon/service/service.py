@@ -46,9 +46,7 @@ _TRIM_INTERVAL = 5  # seconds
 _MEND_INTERVAL = 1  # seconds
 _REFIT_PACE = 1  # seconds
 _PRUNE_INTERVAL = 86_400  # seconds, at most
-# Seconds after a result, so that SQL has it within two. Each commit leads to a publish, which
-# copies a file, so under load it is the commits that wait.
-_COMMIT_BY, _PUBLISH_BY = 1.3, 1.5
+_COMMIT_BY, _PUBLISH_BY = 1.0, 1.5  # seconds after a result, so that SQL has it within two
 _BEHIND = 10  # seconds for which an event may wait to be applied, before that is trouble
 _OVERDUE = 30  # seconds for which results may wait to be committed, or published
 
