@@ -38,12 +38,17 @@ def recognises(table: Table) -> bool:
     if not titles or all(map(_UNREAD.fullmatch, titles)):
         return bool(titles and is_named)
     runs = _runs(table)
-    is_whole = sum(map(len, runs.values())) == len(titles)
+    is_whole = not any(map(table.holds_numbers, _rest(table, runs)))
     has_run = any(
         0 in own and len(own) > 1 for name, own in runs.items() if not name.endswith(ANNUAL)
     )
-    is_theirs = any(name.upper() in _VARIABLES or name.endswith(ANNUAL) for name in runs)
-    return is_whole and has_run and bool(is_named or is_theirs)
+    is_sure = any(
+        name.upper() in _VARIABLES or re.search(rf"(mean|median)_{name}_", table.name, re.I)
+        for name, own in runs.items()
+        if len(own) > 1
+    )
+    is_likely = is_named or any(name.endswith(ANNUAL) for name in runs)
+    return has_run and (is_sure or bool(is_whole and is_likely))
 
 
 def reshape(table: Table) -> Table:
@@ -75,6 +80,8 @@ def reshape(table: Table) -> Table:
                     rows.append(row)
                     cells.append((names[name], agents[row], str(period), str(step), issued, value))
     note_issue_days(table)
+    if rest := _rest(table, runs):
+        table.note(f"these columns are not read: {', '.join(map(table.title, rest))}", "layout")
     keys = "stream", "agent", "period", "horizon", "issued_at", "value"
     added = {key: [each[place] for each in cells] for place, key in enumerate(keys)}
     return table.with_columns(added, without=range(len(table.header)), rows=rows)
@@ -89,7 +96,17 @@ def _runs(table: Table) -> dict[str, Columns]:
                 runs[found["name"]][int(found["step"]) - 2] = column
             else:
                 runs[found["name"] + ANNUAL]["abcd".index(found["step"].lower())] = column
-    return runs
+    return {  # `Spread` is not year D of a stream named `Sprea`
+        name: own
+        for name, own in runs.items()
+        if len(own) > 1 or not name.endswith(ANNUAL) or name.removesuffix(ANNUAL) in runs
+    }
+
+
+def _rest(table: Table, runs: dict[str, Columns]) -> list[int]:
+    """The columns that are not the survey's own, such as a user's remarks."""
+    used = {column for own in runs.values() for column in own.values()}
+    return [column for column in table.others(_KNOWN) if column not in used]
 
 
 def _stream_names(table: Table, names: list[str]) -> dict[str, str]:

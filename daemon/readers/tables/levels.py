@@ -1,6 +1,7 @@
 """The quantile level that a column's title stands for: `0.1`, `p10`, `q025` or `Model-hi-90`."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -22,7 +23,10 @@ def _patterns(*ends: str) -> list[re.Pattern[str]]:
     return [re.compile(_MODEL + end, re.I) for end in ends]
 
 
-_SHARES = _patterns(r"(?P<mark>(?:q|ql|x|quantile)[-_ ]?)?(?P<number>0?[.,]\d*[1-9]\d*)")
+_SHARES = _patterns(
+    r"(?P<mark>(?:q|ql|x|quantile)[-_ ]?)?"
+    r"(?P<number>0?[.,]\d*[1-9]\d*|[1-9](?:[.,]\d+)?e-0?[1-9])"
+)
 _PERCENTS = _patterns(
     rf"(?:q|p|pct|quantile|percentile)[-_ ]?{_NUMBER}%?",
     rf"{_NUMBER}(?: ?%|(?:st|nd|rd|th)(?:[-_ ]percentile)?)",
@@ -42,7 +46,7 @@ def levels_by_model(table: Table, columns: Iterable[int]) -> dict[str, Levels]:
     ends: dict[tuple[str, float | None], dict[bool, int]] = defaultdict(dict)
     medians = {}
     for column in columns:
-        title = table.title(column)
+        title = unicodedata.normalize("NFKC", table.title(column))
         if found := _match(_ENDS, title):
             cover = _number(found["number"]) if found["number"] else table.settings.interval
             ends[_name(found), cover][found["side"][0] in "lL"] = column

@@ -130,3 +130,20 @@ def test_philadelphia_probabilities_are_not_taken_for_paths(read, titles):
 )
 def test_numbered_streams_are_not_a_survey(read, header):
     assert len(observations(read(header, "2021,1,1,2,3"))) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "rest"),
+    [
+        ("mean_OUT_level.csv", "year,quarter,out1,out2,out3", ""),
+        ("mean_OUT_level.csv", "YEAR,QUARTER,OUT1,OUT2,OUT3,Remarks", ",checked"),
+        ("mean_OUT_level.csv", "YEAR,QUARTER,OUT1,OUT2,OUT3,Spread", ",0.5"),
+        ("mine.csv", "Year,Quarter,RGDP1,RGDP2,RGDP3,Spread", ",0.5"),
+        ("mine.csv", "YEAR,QUARTER,ID,OUT1,OUT2,OUT3,Remarks", ",4,checked"),
+    ],
+)
+def test_a_philadelphia_file_that_its_user_has_edited_is_still_forecasts(read, name, header, rest):
+    found = read(header, "2021,1,1,2,3" + rest, name=name)
+    assert not observations(found)
+    assert [key[2:] for key in densities(found)] == [("2020Q4", -1), ("2021Q1", 0), ("2021Q2", 1)]
+    assert (f"not read: {header.split(',')[-1]}" in str(notes(found))) == bool(rest)
