@@ -19,7 +19,10 @@ class Capped(Daemon):
     """On Linux it runs out of memory, or is killed, if a limit fails to protect it."""
 
     def __init__(self, folder, *arguments, **variables):
-        super().__init__(folder, "--combiners=equal_pool", *arguments, **variables)
+        # Arrow's own allocator reserves a gigabyte on first use, which the cap would count as used.
+        # The choice is read on import, so this daemon cannot be a forked one.
+        variables = {"ARROW_DEFAULT_MEMORY_POOL": "system"} | variables
+        super().__init__(folder, "--combiners=equal_pool", *arguments, installed=True, **variables)
         if hasattr(resource, "prlimit"):
             status = Path(f"/proc/{self.process.pid}/status").read_text()
             memory = int(re.search(r"VmData:\s*(\d+)", status)[1]) * 1024 + _MEMORY
