@@ -72,6 +72,7 @@ class StreamSettings(Strict):
     outcome: Annotated[Literal["latest", "first"] | int, BeforeValidator(_outcome)] = "latest"
     min_agents: int = Field(1, ge=1)
     max_age: Duration | None = None
+    by_lead: bool = True
     levels: Levels = list(HUB_LEVELS)
     seed: int = Field(0, ge=0)
     combiner: dict[Name, dict[str, Any]] = {}

@@ -128,6 +128,7 @@ def resume_without(
         waiting = [target for target, task in period.tasks.items() if not task.judges]
         for target in gone:
             del period.versions[target]
+            period.early.pop(target, None)
         for versions in (period.versions.get(target, []) for target in waiting):
             versions[:] = [each._replace(is_record=False) for each in versions]  # with no outcome
         for horizon, variable in (*gone, *(waiting if ordinal in named else ())):

@@ -27,7 +27,7 @@ CREATE TABLE raw.score_sets (
     period_start BIGINT, horizon INTEGER, observed DOUBLE, names VARCHAR[], roles VARCHAR[],
     errors DOUBLE[], log_scores DOUBLE[], crps DOUBLE[], wis DOUBLE[], pits DOUBLE[]
 );
-DELETE FROM raw.sealed WHERE name IN ('agent_forecasts', 'scores');
+DELETE FROM raw.sealed WHERE name IN ('forecasts', 'agent_forecasts', 'scores');
 
 -- What each stream had got to when the numerics last changed. A replay cannot give the results up
 -- to `last_id` again, so they have a checksum, and `verify` replays only what came after them.
@@ -40,3 +40,23 @@ DELETE FROM raw.kept_blobs;
 INSERT INTO raw.kept_checkpoints FROM raw.checkpoints;
 INSERT INTO raw.kept_records FROM raw.records;
 INSERT INTO raw.kept_blobs FROM raw.blobs;
+
+-- `said` and `learned` are what `news.py` reads. A version from format 1 has none of the three.
+ALTER TABLE raw.forecasts ADD COLUMN period_end BIGINT;
+ALTER TABLE raw.forecasts ADD COLUMN said BIGINT[];
+ALTER TABLE raw.forecasts ADD COLUMN learned BIGINT;
+ALTER TABLE raw.latest ADD COLUMN period_end BIGINT;
+ALTER TABLE raw.latest ADD COLUMN said BIGINT[];
+ALTER TABLE raw.latest ADD COLUMN learned BIGINT;
+
+CREATE TABLE raw.early_scores (
+    id BIGINT, stream VARCHAR, period VARCHAR, key VARCHAR, gone BOOLEAN, variable VARCHAR,
+    period_start BIGINT, observed DOUBLE, versions BIGINT[],
+    errors DOUBLE[], log_scores DOUBLE[], crps DOUBLE[], wis DOUBLE[], pits DOUBLE[]
+);
+
+CREATE TABLE raw.agent_news (
+    id BIGINT, stream VARCHAR, variable VARCHAR, period VARCHAR, before BIGINT, after BIGINT,
+    kinds VARCHAR[], sources VARCHAR[], source_periods VARCHAR[],
+    actuals DOUBLE[], expecteds DOUBLE[], impacts DOUBLE[]
+);

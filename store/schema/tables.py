@@ -37,6 +37,9 @@ class ForecastRow(NamedTuple):
     weights: Numbers  # (agents, 3)
     members: Sequence[str]
     shares: Numbers
+    period_end: int | None  # the first instant after the period
+    said: Sequence[int]  # which forecast of each agent it holds, as in `ForecastSetRow.seqs`
+    learned: int  # a mark that changes whenever its combiner learns
 
 
 class FinalRow(NamedTuple):
@@ -60,6 +63,24 @@ class ScoreSetRow(NamedTuple):
     observed: float | None = None
     names: Sequence[str] = ()
     roles: Sequence[str] = ()
+    errors: Numbers = ()
+    log_scores: Numbers = ()
+    crps: Numbers = ()
+    wis: Numbers = ()
+    pits: Numbers = ()
+
+
+class EarlyScoresRow(NamedTuple):
+    """The scores of a task's versions that came before the final ones."""
+
+    stream: str
+    period: str
+    key: str
+    gone: bool
+    variable: str | None
+    period_start: int | None
+    observed: float | None = None
+    versions: Sequence[int] = ()
     errors: Numbers = ()
     log_scores: Numbers = ()
     crps: Numbers = ()
@@ -92,7 +113,7 @@ class ForecastSetRow(NamedTuple):
     horizon: int | None = None
     issued_at: int | None = None
     late: bool | None = None
-    seqs: Sequence[int] = ()  # 0 for a built-in agent
+    seqs: Sequence[int] = ()  # for a built-in agent, a negative digest of what it said
     agents: Sequence[str] = ()
     roles: Sequence[str] = ()
     kinds: Sequence[str] = ()  # one for all, or one for each
@@ -105,6 +126,22 @@ class ForecastSetRow(NamedTuple):
     q50: Numbers = ()
     q75: Numbers = ()
     q95: Numbers = ()
+
+
+class AgentNewsRow(NamedTuple):
+    """Why a built-in agent's forecast of a period differs from its last one, at any horizon."""
+
+    stream: str
+    variable: str
+    period: str
+    before: int  # the two forecasts, as in `ForecastSetRow.seqs`
+    after: int
+    kinds: Sequence[str]  # release, revision or learning
+    sources: Sequence[str]  # a predictor's stream or, for learning, the agent
+    source_periods: Sequence[str | None]
+    actuals: Numbers
+    expecteds: Numbers  # of a revision, the value that it replaces
+    impacts: Numbers  # they sum to the change in the agent's mean
 
 
 class DiagnosticRow(NamedTuple):
@@ -145,8 +182,10 @@ TABLES: dict[str, Any] = {
     "forecasts": ForecastRow,
     "finals": FinalRow,
     "score_sets": ScoreSetRow,
+    "early_scores": EarlyScoresRow,
     "vintages": VintageRow,
     "forecast_sets": ForecastSetRow,
+    "agent_news": AgentNewsRow,
     "diagnostics": DiagnosticRow,
     "withdrawals": WithdrawalRow,
 }

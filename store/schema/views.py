@@ -3,6 +3,8 @@
 A row of results with no stream is padding (see `store/padding.py`). It is also `gone`.
 """
 
+from . import news
+
 _TASK = "stream, variable, period, make_timestamp(period_start) AS period_start"
 _SUMMARY = "mean, sd, q05, q25, q50, q75, q95"
 _FORECAST = f"""
@@ -31,16 +33,55 @@ def _standing(table: str) -> str:
 
 _FINAL = f"raw.forecasts SEMI JOIN {_standing('finals')} AS finals USING (stream, version)"
 
+# A refresh of an old horizon's forecast is newer by its number, but not by what it holds.
+_OPEN = f"""
+    SELECT {_FORECAST}, id FROM raw.forecasts SEMI JOIN (
+        SELECT stream, variable, ordinal, combiner, arg_max(horizon, version) AS horizon
+        FROM raw.forecasts AS issued
+        SEMI JOIN (
+            SELECT * FROM {_standing("finals")} AS finals
+            ANTI JOIN {_standing("vintages")} AS vintages USING (stream, variable, period)
+        ) AS waiting USING (stream, version)
+        SEMI JOIN raw.latest ON issued.stream = latest.stream AND issued.combiner = latest.combiner
+            AND issued.variable = latest.variable AND issued.ordinal <= latest.ordinal
+        GROUP BY ALL
+    ) AS newest USING (stream, variable, ordinal, combiner, horizon)
+    QUALIFY 1 =
+        row_number() OVER (PARTITION BY stream, variable, period, combiner ORDER BY version DESC)
+"""
+_SCORES = """
+    observed, unnest(errors) AS error, unnest(log_scores) AS log_score, unnest(crps) AS crps,
+    unnest(wis) AS wis, unnest(pits) AS pit
+"""
+_VERSION_SCORES = f"""
+    SELECT {_TASK}, horizon, combiner AS name, 'combiner' AS role, observed, error, log_score, crps,
+        wis, pit, version, (period_end - issued_at) / 86400e6 AS lead_days,
+        make_timestamp(issued_at) AS issued_at
+    FROM raw.forecasts JOIN (
+        SELECT stream, version, observed, error, log_score, crps, wis, pit, true AS is_final
+        FROM (
+            SELECT stream, variable, period, horizon || ' ' || unnest(names) AS key,
+                unnest(roles) AS role, {_SCORES}
+            FROM {_standing("score_sets")}
+        ) AS scored JOIN {_standing("finals")} AS finals USING (stream, variable, period, key)
+        WHERE role = 'combiner'
+        UNION ALL
+        SELECT stream, unnest(versions), {_SCORES}, false FROM {_standing("early_scores")}
+    ) AS scored USING (stream, version)
+    WHERE is_final OR cause = 'forecast'
+"""
+
 VIEWS = {
     "forecasts": f"SELECT {_FORECAST}, id FROM raw.forecasts",
     "latest_forecasts": f"SELECT {_FORECAST}, id FROM raw.latest",
     "final_forecasts": f"SELECT {_FORECAST}, id FROM {_FINAL}",
+    "open_forecasts": _OPEN,
+    "news": news.query(),
     "scores": f"""
-        SELECT {_TASK}, horizon, unnest(names) AS name, unnest(roles) AS role, observed,
-            unnest(errors) AS error, unnest(log_scores) AS log_score, unnest(crps) AS crps,
-            unnest(wis) AS wis, unnest(pits) AS pit
+        SELECT {_TASK}, horizon, unnest(names) AS name, unnest(roles) AS role, {_SCORES}
         FROM {_standing("score_sets")}
     """,
+    "version_scores": _VERSION_SCORES,
     "weights": f"""
         SELECT {_TASK}, horizon, combiner, agent, w[1] AS mean, w[2] AS q05, w[3] AS q95
         FROM (SELECT *, unnest(agents) AS agent, unnest(weights) AS w FROM {_FINAL})
@@ -59,7 +100,7 @@ VIEWS = {
     """,
     "agent_forecasts": f"""
         SELECT {_TASK}, horizon, agent, role, make_timestamp(issued_at) AS issued_at, late, kind,
-            {_SUMMARY}, {_DENSITY} AS density, nullif(seq, 0) AS seq
+            {_SUMMARY}, {_DENSITY} AS density, CASE WHEN seq > 0 THEN seq END AS seq
         FROM (
             SELECT *, kinds[least(place, len(kinds))] AS kind,
                 shapes[least(place, len(shapes))] AS shape

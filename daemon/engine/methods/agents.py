@@ -14,9 +14,9 @@ from ..state.period import BUILT_IN, Target
 from ..state.stream import Stream
 from ..state.track import Track, TrackName
 from ..turn import Turn, author
-from .inputs import edge_of
 from .issue import solve
 from .plan import SUMMARY_LEVELS
+from .readings import edge_of
 
 
 def forecasts(turn: Turn, taught: Collection[TrackName], predicted: bool) -> list[Placed]:

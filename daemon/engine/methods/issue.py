@@ -1,5 +1,6 @@
 """Issuing versions: which are due, asking the combiners for them, and what is kept of each."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ....config.methods import LearningSettings
 from ....config.packing import Packed
 from ....filters import Density, GroupCombiner, Joint
 from ....filters.arrays import Floats, is_finite
@@ -15,10 +17,12 @@ from ....filters.combiners.groups import GroupPrediction, Shared
 from ....filters.densities import quantile_table, summary_table
 from ....filters.densities.batches import for_publishing
 from ....filters.randomness import KeyedGenerators, keyed_generator
+from ....store.entries import Forecasts
 from ....store.schema.tables import ForecastRow
 from ..failures import isolated
 from ..ordering import MIN_KEY
-from ..state.period import Holdings, Period, Target, Version, basis
+from ..state.period import Holdings, Period, Target, Version, basis, references
+from ..state.stream import period_end
 from ..state.track import Track
 from ..turn import Turn
 from .densities import marginals, packed
@@ -321,6 +325,9 @@ def _record(order: Order, combined: _Combined, figures: list[Any]) -> None:
             weights=part.weights,
             members=tuple(combined.members),
             shares=tuple(combined.members.values()),
+            period_end=None if start is None else period_end(stream.calendar, ordinal),
+            said=_held(order.holdings[variable].forecasts, part.agents),
+            learned=_learned(order),
         )
         turn.output.add_version(row, combined.density)
         if cause in FINAL_CAUSES:
@@ -336,6 +343,25 @@ def _record(order: Order, combined: _Combined, figures: list[Any]) -> None:
                 solved=(levels, quantiles),
             )
             period.versions.setdefault(target, []).append(version)
+
+
+def _held(forecasts: Forecasts, agents: Sequence[str]) -> Sequence[int]:
+    """A transform may have left some of the forecasts out."""
+    said = references(forecasts)
+    if len(said) == len(agents) and tuple(agents) == tuple(forecasts.agents):
+        return said
+    by_agent = dict(zip(forecasts.agents, said, strict=True))
+    return [by_agent[agent] for agent in agents]
+
+
+def _learned(order: Order) -> int:
+    """A mark that differs between two versions if their combiner learned in between."""
+    turn, track = order.turn, order.track
+    if not isinstance(track.method.settings, LearningSettings):
+        return 0
+    shared = turn.evidence.known.time if track.name.name in turn.stream.plan.sharing else 0
+    mark = track.name.horizon, turn.stream.seen.observations, _source(order).unrefitted, shared
+    return zlib.crc32(b"%d %d %d %d" % mark)
 
 
 def _is_live(turn: Turn, period: Period, ordinal: int, target: Target) -> bool:

@@ -133,23 +133,24 @@ def _marks(stream: Stream, period: Period) -> dict[_Learners, str]:
 
 
 def _close(closed: Sequence[tuple[Turn, int, list[Target]]]) -> None:
-    """These targets have their first outcomes, so keep only their final versions."""
+    """These targets have their first outcomes, so set their final versions apart."""
     orders: list[Order] = []
     for turn, ordinal, targets in closed:
         period, settings = turn.stream.periods[ordinal], turn.stream.settings
         for target in targets if turn.cause in ("settings", "withdrawal") else ():
             last = {version.combiner: version for version in period.versions.get(target, ())}
-            period.versions[target] = [  # which stay final, whatever they hold
+            finals = [  # whatever they hold
                 each._replace(basis=basis(period.holdings(target, each.joint, settings)))
                 for each in last.values()
             ]
+            period.settle(target, finals)
         orders += orders_for(turn, ordinal, targets, turn.combiners, "forecast")
     issue(orders)
     for turn, ordinal, targets in closed:
         period = turn.stream.periods[ordinal]
         for target in targets:
             finals = period.finals(target, turn.stream.settings).values()
-            period.versions[target] = sorted(finals, key=lambda version: version.number)
+            period.settle(target, sorted(finals, key=lambda version: version.number))
             turn.output.densities[turn.stream.name, ordinal, *target] = {}
 
 

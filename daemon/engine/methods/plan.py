@@ -30,7 +30,7 @@ from ....filters.methods import Method, bad_options, build
 
 _SHAPE_LEARNING = {
     *("agents", "agent", "horizons", "benchmarks", "leave_out", "max_age", "min_agents"),
-    *("transform", "lower", "upper", "outcome", "seed"),
+    *("transform", "lower", "upper", "outcome", "seed", "by_lead"),
 }
 
 
@@ -66,6 +66,12 @@ class Plan:
         self.solved = np.union1d(self.levels, SUMMARY_LEVELS)
         self.level_columns = 2 + self.solved.searchsorted(self.levels)
         self.summary_columns = np.append([0, 1], 2 + self.solved.searchsorted(SUMMARY_LEVELS))
+
+    def working_value(self, value: float | None) -> float | None:
+        """A value can be older than the stream's transform and bounds, and so outside them."""
+        if value is None or self.is_plain:
+            return value
+        return None if self.domain.objection(value) else self.domain.forward_value(value)
 
 
 def _within(domain: Domain, hub: HubRules | None) -> Domain:

@@ -22,11 +22,11 @@ from ....store.entries import Entry
 from ....store.schema.tables import TABLES, DiagnosticRow, ForecastSetRow, WithdrawalRow
 from ..methods.densities import Said, all_marginals
 from ..methods.plan import SUMMARY_LEVELS
-from ..state.period import Period, Target, Task, fingerprint
+from ..state.period import Period, Target, Task, fingerprint, references
 from ..state.stream import Stream
 from ..withdrawals import Terms
 from .output import Output
-from .scoring import Judged, joint_score_row, roles_of, score_rows
+from .scoring import Judged, early_score_rows, joint_score_row, roles_of, score_rows
 
 _AT_ONCE = 2_000  # rows whose figures are worked out together
 
@@ -88,6 +88,7 @@ class _Report:
         self._output = output
         self._forecasts: list[tuple[tuple[Any, ...], Said]] = []  # rows, less figures
         self._judged: list[Judged] = []
+        self._early: list[Judged] = []
 
     def add(self, stream: Stream, ordinal: int) -> None:
         self._stream, self._ordinal = stream, ordinal
@@ -116,7 +117,7 @@ class _Report:
                 TABLES[table](stream.name, label, key, True, variable, start)
             )
         period.drop_caches()
-        if len(self._forecasts) + len(self._judged) >= _AT_ONCE:
+        if len(self._forecasts) + len(self._judged) + len(self._early) >= _AT_ONCE:
             self.finish()
 
     def finish(self) -> None:
@@ -132,7 +133,9 @@ class _Report:
             ]
         if self._judged:
             self._output.rows["score_sets"] += score_rows(self._judged)
-        self._forecasts, self._judged = [], []
+        if self._early:
+            self._output.rows["early_scores"] += early_score_rows(self._early)
+        self._forecasts, self._judged, self._early = [], [], []
 
     def _changed(self, table: str, variable: str | None, key: str, mark: str) -> tuple[Any, ...]:
         """Note that a row stands. If its mark is new, return its first columns."""
@@ -170,8 +173,8 @@ class _Report:
                 key, mark = f"{horizon} {agents[0]} {counts[agents[0]]}", fingerprint(mark, shapes)
             if head := self._changed("forecast_sets", variable, key, mark):
                 own = shapes[:1] if shapes.count(shapes[0]) == len(shapes) else shapes
-                row = *head, horizon, time, late, seqs, agents, roles_of(agents, benchmarks)
-                row = *row, [*map(_kind, own)], own, numbers
+                row = *head, horizon, time, late, references(entry.forecasts), agents
+                row = *row, roles_of(agents, benchmarks), [*map(_kind, own)], own, numbers
                 self._forecasts.append((row, (shapes, numbers, variable)))
                 self._output.late += late * len(agents)
 
@@ -193,6 +196,10 @@ class _Report:
         judged = Judged(head, stream, self._ordinal, target, outcome, standing.forecasts, finals)
         if head:
             self._judged.append(judged)
+        if early := period.early.get(target):
+            mark = fingerprint([each.number for each in early], outcome, stream.plan.scoring_mark)
+            if head := self._changed("early_scores", variable, str(horizon), mark):
+                self._early.append(judged._replace(head=head, finals=early))
         return judged
 
 

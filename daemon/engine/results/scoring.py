@@ -15,7 +15,7 @@ from ....config.packing import Packed
 from ....filters.arrays import Floats
 from ....filters.scores import issued_score_table, score_table
 from ....store.entries import Forecasts
-from ....store.schema.tables import ScoreSetRow
+from ....store.schema.tables import EarlyScoresRow, ScoreSetRow
 from ..methods.densities import Said, all_marginals, assemble, marginal
 from ..methods.issue import solve
 from ..methods.plan import Plan
@@ -51,11 +51,8 @@ def roles_of(agents: Sequence[str], benchmarks: Collection[str]) -> list[str]:
 
 
 def score_rows(tasks: Sequence[Judged]) -> list[ScoreSetRow]:
-    plans: dict[Plan, list[Judged]] = defaultdict(list)
-    for task in tasks:
-        plans[task.stream.plan].append(task)
     rows = []
-    for plan, own in plans.items():
+    for plan, own in _by_plan(tasks).items():
         agents, combiners = _agents_scores(own, plan), _combiners_scores(own, plan)
         for task, first, second in zip(own, agents, combiners, strict=True):
             for version, pit in zip(task.finals, second[:, -1].tolist(), strict=True):
@@ -63,6 +60,15 @@ def score_rows(tasks: Sequence[Judged]) -> list[ScoreSetRow]:
             about = *task.head, task.target.horizon, task.outcome, *task.names
             rows.append(ScoreSetRow._make((*about, *np.concatenate([first, second]).T)))
     return rows
+
+
+def early_score_rows(tasks: Sequence[Judged]) -> list[EarlyScoresRow]:
+    """For tasks that have their earlier versions in the place of `finals`."""
+    return [
+        EarlyScoresRow(*task.head, task.outcome, [each.number for each in task.finals], *table.T)
+        for plan, own in _by_plan(tasks).items()
+        for task, table in zip(own, _combiners_scores(own, plan), strict=True)
+    ]
 
 
 def joint_score_row(head: tuple[Any, ...], tasks: Sequence[Judged]) -> ScoreSetRow:
@@ -80,6 +86,13 @@ def joint_score_row(head: tuple[Any, ...], tasks: Sequence[Judged]) -> ScoreSetR
     columns = unknown, scores, unknown, unknown, unknown
     about = *head, tasks[0].target.horizon, None, names, roles
     return ScoreSetRow._make((*about, *map(np.array, columns)))
+
+
+def _by_plan(tasks: Sequence[Judged]) -> dict[Plan, list[Judged]]:
+    plans: dict[Plan, list[Judged]] = defaultdict(list)
+    for task in tasks:
+        plans[task.stream.plan].append(task)
+    return plans
 
 
 def _agents_scores(tasks: Sequence[Judged], plan: Plan) -> list[Floats]:

@@ -228,7 +228,9 @@ def _save_period(period: Period) -> bytes:
             "shape": shapes.setdefault(version.density.shape, len(shapes)),
             "numbers": b64encode(version.density.numbers),
         }
-        for target, own in period.versions.items()
+        | ({"early": True} if held is period.early else {})
+        for held in (period.versions, period.early)
+        for target, own in held.items()
         for version in own
     ]
     built_in = [
@@ -289,7 +291,8 @@ def _load_period(
         # Format 1 does not say which were live, so all its scored versions stay final.
         named |= {"live": each.get("live", True), "is_record": each.get("is_record", False)}
         version = Version(key=Key(*each["key"]), density=density, **named)
-        period.versions.setdefault(Target(*each["target"]), []).append(version)
+        held = period.early if "early" in each else period.versions
+        held.setdefault(Target(*each["target"]), []).append(version)
     return period
 
 

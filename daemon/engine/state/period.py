@@ -73,6 +73,15 @@ class Lineup:
         ]
 
 
+def references(forecasts: Forecasts) -> Sequence[int]:
+    """How the results name each forecast: by its seq, or by a digest if its agent is built in."""
+    agents, seqs, shapes, _ = forecasts
+    if all(seqs):
+        return seqs
+    said = zip(seqs, agents, shapes, strict=True)
+    return [seq or -1 - int(fingerprint(agent, shape), 16) // 2 for seq, agent, shape in said]
+
+
 Holdings = dict[str, Lineup]
 """By variable, the agents' forecasts that go into a version or teach a method."""
 
@@ -168,6 +177,7 @@ class Period:
     vintages: list[Placed] = field(default_factory=list)  # in order of key
     predictors: list[Placed] = field(default_factory=list)
     versions: dict[Target, list[Version]] = field(default_factory=dict)
+    early: dict[Target, list[Version]] = field(default_factory=dict)  # not final, but scored
     # By horizon, variable and use of predictors: a mark of what those tracks last learned from it.
     taught: dict[tuple[int | None, str | None, bool], str] = field(default_factory=dict)
     # For each track that learns with the group: its final version's basis and memo, and the
@@ -233,6 +243,13 @@ class Period:
             for label in [each for each in labels if each.partition("\t")[0] in combiners]:
                 del labels[label]
         self.tasks, self.vintages, self.predictors, self.taught = {}, [], [], {}
+
+    def settle(self, target: Target, finals: list[Version]) -> None:
+        """Make all of a target's other versions early ones."""
+        versions, self.versions[target] = self.versions.get(target, []), finals
+        if len(versions) > len(finals):
+            kept = {each.number for each in finals}
+            self.early.setdefault(target, []).extend(v for v in versions if v.number not in kept)
 
     def drop_caches(self) -> None:
         for task in self.tasks.values():

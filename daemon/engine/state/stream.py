@@ -231,6 +231,12 @@ def _date(calendar: Calendar, ordinal: int) -> tuple[str, int | None]:
     return calendar.label(ordinal), calendar.start(ordinal)
 
 
+@lru_cache(maxsize=1_024)
+def period_end(calendar: Calendar, ordinal: int) -> int:
+    """The first instant after a period."""
+    return calendar.end(ordinal) + 1
+
+
 def new_stream(name: str, methods: Methods) -> Stream:
     """A stream with no store behind it, which is of no use after a checkpoint."""
     return Stream(name, PeriodCache(lambda *_: {}, None), lambda *_: {}, methods)
