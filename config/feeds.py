@@ -3,7 +3,6 @@
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, ByteSize, Field, model_validator
 
@@ -11,6 +10,7 @@ from .cron import parse_cron
 from .densities import Strict
 from .durations import Duration
 from .tables import TableSettings
+from .zones import Zone
 
 _ONLY_FOR = {
     "path": {"settle", "patience", "ignore"},
@@ -21,14 +21,6 @@ _ONLY_FOR = {
 def _check_cron(expression: str) -> str:
     parse_cron(expression)
     return expression
-
-
-def _check_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone; write one like Europe/Paris") from None
-    return name
 
 
 def _check_url(url: str) -> str:
@@ -57,7 +49,7 @@ class FeedSettings(Strict):
     url: Annotated[str, AfterValidator(_check_url)] | None = Field(default=None, repr=False)
     every: Duration | None = None
     cron: Annotated[str, AfterValidator(_check_cron)] | None = None
-    timezone: Annotated[str, AfterValidator(_check_zone)] = "UTC"
+    timezone: Zone = "UTC"
     max_backoff: Duration | None = None
     stale_after: Duration = timedelta(days=100)  # long enough for quarterly data
     tables: TableSettings | None = None

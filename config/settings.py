@@ -23,6 +23,7 @@ from .hubs import HubRules
 from .kafka import KafkaSettings
 from .names import Name, Names, distinct, split
 from .tables import TableSettings
+from .zones import TimeOfDay, Zone
 
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
 
@@ -65,6 +66,8 @@ class StreamSettings(Strict):
     group: Name | None = None
     frequency: Literal["integer", "year", "quarter", "month", "day", "second"] | None = None
     multivariate: bool | None = None
+    timezone: Zone | None = None  # of times that state none, and of days
+    day_ahead: TimeOfDay | None = None  # when forecasts without a time were issued
     transform: TransformName = "none"
     lower: Number | None = Field(None, strict=False)
     upper: Number | None = Field(None, strict=False)
