@@ -100,6 +100,27 @@ class Client:
     def latest(self, stream: str | None = None, combiner: str | None = None) -> list[Row]:
         return self._call("GET", "/v1/forecasts/latest", stream=stream, combiner=combiner)
 
+    def open(self, stream: str | None = None, combiner: str | None = None) -> list[Row]:
+        """The newest version, at any horizon, of each period that has no outcome yet."""
+        return self._call("GET", "/v1/forecasts/open", stream=stream, combiner=combiner)
+
+    def explain(
+        self,
+        stream: str,
+        period: str | int | None = None,
+        *,
+        since: str | date | None = None,
+        until: str | date | None = None,
+        combiner: str | None = None,
+        variable: str | None = None,
+    ) -> list[Row]:
+        """For each variable, a forecast's move and its `parts`, largest first.
+
+        By default it is `auto`'s move for the first open period, from its first version to now.
+        """
+        which = {"stream": stream, "period": period, "combiner": combiner, "variable": variable}
+        return self._call("GET", "/v1/forecasts/explain", None, since=since, until=until, **which)
+
     def forecasts(
         self, stream: str, period: str | int | None = None, as_of: str | date | None = None
     ) -> list[Row]:

@@ -3,11 +3,38 @@
 from collections.abc import Mapping
 from datetime import datetime
 from math import isfinite
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
+
+import duckdb
 
 from ..config.times import to_datetime
-from .database import Database, Row
+from .database import FILE, OFFLINE, Database, Row
 from .schema.tables import ForecastRow
+from .schema.views import narrowed
+
+
+def connect_store(folder: Path) -> duckdb.DuckDBPyConnection:
+    """Open a store and leave it as it is. Raises `duckdb.Error` while a daemon holds it."""
+    return duckdb.connect(folder / FILE, read_only=True, config=OFFLINE)
+
+
+def reader(connection: duckdb.DuckDBPyConnection) -> Database:
+    """As much of a `Database` as asking questions takes."""
+    return cast(Database, _Reader(connection))
+
+
+class _Reader:
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._connection = connection
+
+    def execute(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+        return self._connection.execute(sql, parameters).fetchall()
+
+    def rows(self, sql: str, *parameters: object) -> list[Row]:
+        found = self.execute(sql, *parameters)
+        names = [column[0] for column in self._connection.description]
+        return [dict(zip(names, row, strict=True)) for row in found]
 
 
 def latest(database: Database, stream: str | None = None, combiner: str | None = None) -> list[Row]:
@@ -17,6 +44,18 @@ def latest(database: Database, stream: str | None = None, combiner: str | None =
         {"stream = ?": stream, "combiner = ?": combiner},
         "ORDER BY stream, variable, horizon, combiner",
     )
+
+
+def open_forecasts(
+    database: Database, stream: str | None = None, combiner: str | None = None
+) -> list[Row]:
+    """The rows of `open_forecasts`, with each curve's periods in order."""
+    sql = f"""
+        FROM ({narrowed("open_forecasts", "$1::VARCHAR IS NULL OR stream = $1")})
+        WHERE $2::VARCHAR IS NULL OR combiner = $2
+        ORDER BY stream, variable, combiner, period_start, try_cast(period AS BIGINT)
+    """
+    return database.rows(sql, stream, combiner)
 
 
 def latest_rows(database: Database, stream: str) -> list[tuple[int, ForecastRow]]:

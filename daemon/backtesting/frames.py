@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
@@ -10,11 +11,15 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ...config import InputError, Problem, Settings, load_settings
+from ...store import log, queries
+from ...store.log import Setup
 from ...store.publishing import published
 from ..engine.methods.plan import check_methods
 from ..engine.state.issued import Issued, read_issued
 from ..evaluation.ranking import leaderboard
 from ..evaluation.spans import parse_bound
+from ..outlook.frames import frame_results
+from ..outlook.news import explain, flatten
 from ..readers import Columns, read_frame_columns, read_path_columns
 from .running import run, select
 
@@ -33,6 +38,9 @@ _VIEWS = (
     "agent_forecasts",
     "diagnostics",
     "figures",
+    "open_forecasts",
+    "news",
+    "version_scores",
 )
 
 
@@ -55,6 +63,28 @@ class Backtest:
     set_aside: list[Problem]
     failed: dict[str, str]  # the error of each stream that could not be replayed
     issued: Mapping[str, Issued] = field(default_factory=dict, repr=False)  # whole densities
+    open_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    news: pd.DataFrame = field(default_factory=pd.DataFrame)
+    version_scores: pd.DataFrame = field(default_factory=pd.DataFrame)
+    setups: Mapping[str, Setup] = field(default_factory=dict, repr=False)  # calendars and settings
+
+    def explain(
+        self,
+        stream: str,
+        period: str | int | None = None,
+        *,
+        since: str | date | None = None,
+        until: str | date | None = None,
+        combiner: str | None = None,
+        variable: str | None = None,
+    ) -> pd.DataFrame:
+        """The parts of a forecast's move, largest first, as `densecast explain` gives them."""
+        with frame_results(self, stream) as results:
+            moves = explain(
+                results, period, since=since, until=until, combiner=combiner, variable=variable
+            )
+        columns, rows = flatten(moves)
+        return pd.DataFrame(rows, columns=columns)
 
 
 def backtest(
@@ -93,12 +123,15 @@ def backtest(
         with published.connect(folder) as connection:
             views = {name: connection.sql(f"FROM {name} ORDER BY ALL").df() for name in _VIEWS}
         issued = read_issued(folder, views["forecasts"]["stream"].unique().tolist())
+        with queries.connect_store(folder) as connection:
+            setups = log.setups(queries.reader(connection))
     return Backtest(
         **views,
         leaderboard=leaderboard(views["scores"], first),
         set_aside=data.set_aside,
         failed=failed,
         issued=issued or {},
+        setups=setups,
     )
 
 

@@ -22,6 +22,7 @@ from . import (
     check,
     demo,
     evaluate,
+    explain,
     export,
     query,
     report,
@@ -38,7 +39,7 @@ from .terminal import warn
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (
     *(demo.demo, run.run, send.send, withdraw.withdraw, backtest.backtest),
-    *(query.query, evaluate.evaluate, report.report, export.export),
+    *(query.query, explain.explain, evaluate.evaluate, report.report, export.export),
     *(status.status, check.check, verify.verify, backup.backup, restore.restore),
     *(streams.rename, streams.delete),
 ):

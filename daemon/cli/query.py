@@ -5,6 +5,7 @@ import json
 import math
 import re
 import sys
+from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
@@ -52,6 +53,10 @@ def query(
                 hint = "A daemon on this folder writes a damaged file again within 30 seconds."
                 raise StoreError(f"{error}\n{hint}") from None
             raise InputError(str(error)) from None
+    print_rows(names, rows, format)
+
+
+def print_rows(names: Sequence[str], rows: Sequence[Sequence[object]], format: Format) -> None:
     if format == "table":
         print_table(names, rows)
     elif format == "csv":
@@ -60,7 +65,7 @@ def query(
         print(json.dumps([dict(zip(names, _plain_list(row), strict=True)) for row in rows]))
 
 
-def _plain_list(values: tuple[object, ...] | list[object]) -> list[object]:
+def _plain_list(values: Sequence[object]) -> list[object]:
     return [_plain(value) for value in values]
 
 

@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 from .. import dashboard
 from ..feeds import Feeds
 from ..service.service import Service
-from . import backup, densities, events, forecasts, health, live, streams
+from . import backup, densities, events, forecasts, health, live, outlook, streams
 from .bodies import BodyReader
 from .context import READS_RESULTS, Rows
 from .gate import OPEN_PATHS, Gate
@@ -35,7 +35,7 @@ def create_app(service: Service, feeds: Feeds, stopping: Callable[[], bool]) -> 
     busiest = _add_busiest_routes(app)
     for module in (health, forecasts, streams):
         app.include_router(module.router)
-    for module in (densities, live, backup, dashboard):
+    for module in (densities, outlook, live, backup, dashboard):
         app.include_router(module.router, dependencies=READS_RESULTS)
     answer_errors(app)
     if service.settings.tokens:

@@ -4,7 +4,7 @@ from base64 import b64encode
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Query
@@ -19,6 +19,7 @@ from ...store import results
 from ...store.database import Row
 from ..engine.methods.densities import assemble, parse
 from ..engine.state.issued import issued_densities
+from ..outlook.results import StreamResults, current
 from .context import Daemon, Horizon, Rows, ordinal_of
 
 router = APIRouter()
@@ -56,9 +57,12 @@ def density(
     ordinal, rows = ordinal_of(calendar, period), []
     about = {"stream": stream, "period": calendar.label(ordinal)}
     size = draws or (0 if levels or values else _DEFAULT_DRAWS)
+    with daemon.database.transaction():
+        stored = results.open_densities(daemon.database, stream, ordinal)
+        issues = _issues(StreamResults(daemon.database, stream), about["period"], stored, variable)
     found = [
         (ahead, name, joint)
-        for ahead, name, joint in _open(daemon, stream, ordinal, scenario)
+        for ahead, name, joint in _open(stored, scenario)
         if horizon in (None, ahead)
         and combiner in (None, name)
         and variable in (None, *joint.variables)
@@ -72,7 +76,9 @@ def density(
         single = variable or (VALUE if joint.variables == (VALUE,) else None)
         row = _evaluate(joint.marginal(single) if single else joint, size, levels, values, rng)
         row |= {"variable": single} if single else {"variables": joint.variables}
-        rows.append(about | {"horizon": ahead, "combiner": name} | row)
+        rows.append(
+            about | {"horizon": ahead, "combiner": name} | issues.get((ahead, name), {}) | row
+        )
     if not rows:
         kind = "joint forecast with those variables" if scenario else "such forecast"
         raise HTTPException(404, f"no {kind} of {stream!r} for {about['period']} is still open")
@@ -91,14 +97,31 @@ def issued(daemon: Daemon, stream: str) -> Rows:
     return Rows([{"version": v, "shape": s, "numbers": n.decode()} for v, s, n in packed])
 
 
+def _issues(
+    results: StreamResults, period: str, stored: list[tuple[Any, ...]], variable: str | None
+) -> dict[tuple[int, str], Row]:
+    """By horizon and combiner: when a density was issued, and whether it is the current one."""
+    slots = {row[:3] for row in stored if variable in (None, row[2])}
+    columns = "horizon, combiner, variable, version, cause, issued_at"
+    versions = defaultdict(list)
+    for row in results.select("forecasts", columns, "ORDER BY version", period=period):
+        if (row["horizon"], row["combiner"], row["variable"]) in slots:
+            versions[row["combiner"]].append(row)
+    issues = {}
+    for combiner, own in versions.items():
+        newest = current(own)["horizon"]
+        for row in own:
+            issue = {"issued_at": row["issued_at"], "version": row["version"]}
+            issues[row["horizon"], combiner] = issue | {"current": row["horizon"] == newest}
+    return issues
+
+
 def _open(
-    daemon: Daemon, stream: str, ordinal: int, scenario: dict[str, float]
+    stored: list[tuple[Any, ...]], scenario: dict[str, float]
 ) -> Iterator[tuple[int, str, Joint]]:
     """A combiner that runs variable by variable has nothing to say about a scenario."""
     forecasts: dict[tuple[int, str], dict[str, Packed]] = defaultdict(dict)
-    for horizon, combiner, variable, shape, numbers in results.open_densities(
-        daemon.database, stream, ordinal
-    ):
+    for horizon, combiner, variable, shape, numbers in stored:
         forecasts[horizon, combiner][variable] = Packed(shape, numbers)
     for (horizon, combiner), contents in forecasts.items():
         rest = sorted(contents.keys() - scenario.keys())

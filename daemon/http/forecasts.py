@@ -1,13 +1,11 @@
 """Forecasts out."""
 
-import re
-
 from fastapi import APIRouter, Request
 from starlette.concurrency import run_in_threadpool
 
-from ...config import InputError, Problem
-from ...config.times import parse_time
 from ...store import queries
+from ..outlook.news import moment
+from ..outlook.results import zone_in
 from ..service.service import Service
 from .context import READS_RESULTS, Daemon, Horizon, Rows, ordinal_of
 
@@ -35,6 +33,12 @@ def _stored_latest(daemon: Service, stream: str | None, combiner: str | None) ->
     return held or Rows(queries.latest(daemon.database, stream, combiner))
 
 
+@router.get("/open", dependencies=READS_RESULTS)
+def open_curve(daemon: Daemon, stream: str | None = None, combiner: str | None = None) -> Rows:
+    """The newest version, at any horizon, of each period that has no outcome yet."""
+    return Rows(queries.open_forecasts(daemon.database, stream or None, combiner or None))
+
+
 @router.get("", dependencies=READS_RESULTS)
 def versions(
     daemon: Daemon,
@@ -46,11 +50,7 @@ def versions(
 ) -> Rows:
     """The versions that had been issued by a given time, oldest first."""
     calendar = daemon.admission.calendar(stream)
-    try:
-        # A "+" that the client did not escape arrives as a space.
-        until = as_of and parse_time(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", as_of))
-    except ValueError as error:
-        raise InputError([Problem(f"as_of: {error}", "as_of")]) from None
+    until = moment("as_of", as_of, zone_in(daemon.admission.setups.get(stream)))
     if calendar is None:
         return Rows([])
     label = calendar.label(ordinal_of(calendar, period)) if period else None
@@ -60,6 +60,6 @@ def versions(
         combiner or None,
         period=label,
         horizon=horizon,
-        as_of=until.replace(tzinfo=None) if until else None,
+        as_of=until,
     )
     return Rows(found)

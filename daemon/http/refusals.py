@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from ...config import InputError, Problem, limits
 from ...config.errors import summarise
 from ...store import StoreError
+from ..outlook.results import NotFoundError
 from .context import Rows
 
 _REASONS = {
@@ -62,6 +63,10 @@ def answer_errors(app: FastAPI) -> None:
     @app.exception_handler(InputError)
     def refuse_input(request: Request, error: InputError) -> Response:
         return refuse(request, RefusalError(422, error.problems))
+
+    @app.exception_handler(NotFoundError)
+    def say_not_found(request: Request, error: NotFoundError) -> Response:
+        return Rows({"detail": str(error)}, 404)
 
     @app.exception_handler(RequestValidationError)
     def refuse_parameter(request: Request, error: RequestValidationError) -> Response:

@@ -3,6 +3,8 @@
 A row of results with no stream is padding (see `store/padding.py`). It is also `gone`.
 """
 
+import re
+
 from . import news
 
 _TASK = "stream, variable, period, make_timestamp(period_start) AS period_start"
@@ -33,21 +35,28 @@ def _standing(table: str) -> str:
 
 _FINAL = f"raw.forecasts SEMI JOIN {_standing('finals')} AS finals USING (stream, version)"
 
-# A refresh of an old horizon's forecast is newer by its number, but not by what it holds.
+# A refresh of an old horizon's forecast is newer by its number, but not by what it holds. So the
+# horizon that counts is the one that agents forecast last or, on a tie, the shortest.
 _OPEN = f"""
     SELECT {_FORECAST}, id FROM raw.forecasts SEMI JOIN (
-        SELECT stream, variable, ordinal, combiner, arg_max(horizon, version) AS horizon
-        FROM raw.forecasts AS issued
-        SEMI JOIN (
-            SELECT * FROM {_standing("finals")} AS finals
-            ANTI JOIN {_standing("vintages")} AS vintages USING (stream, variable, period)
-        ) AS waiting USING (stream, version)
-        SEMI JOIN raw.latest ON issued.stream = latest.stream AND issued.combiner = latest.combiner
-            AND issued.variable = latest.variable AND issued.ordinal <= latest.ordinal
-        GROUP BY ALL
-    ) AS newest USING (stream, variable, ordinal, combiner, horizon)
-    QUALIFY 1 =
-        row_number() OVER (PARTITION BY stream, variable, period, combiner ORDER BY version DESC)
+        SELECT id FROM (
+            SELECT id, stream, variable, period, combiner, horizon, version,
+                max(CASE WHEN cause = 'forecast' THEN issued_at END)
+                    OVER (PARTITION BY stream, variable, period, combiner, horizon) AS informed
+            FROM (SELECT *, horizon || ' ' || combiner AS key FROM raw.forecasts) AS issued
+            SEMI JOIN (
+                SELECT * FROM {_standing("finals")} AS finals
+                ANTI JOIN {_standing("vintages")} AS vintages USING (stream, variable, period)
+            ) AS waiting USING (stream, variable, period, key)
+            SEMI JOIN raw.latest AS latest ON issued.stream = latest.stream
+                AND issued.combiner = latest.combiner AND issued.variable = latest.variable
+                AND issued.ordinal <= latest.ordinal
+        )
+        QUALIFY 1 = row_number() OVER (
+            PARTITION BY stream, variable, period, combiner
+            ORDER BY informed DESC NULLS LAST, horizon, version DESC
+        )
+    ) AS newest USING (id)
 """
 _SCORES = """
     observed, unnest(errors) AS error, unnest(log_scores) AS log_score, unnest(crps) AS crps,
@@ -134,3 +143,12 @@ VIEWS = {
 }
 
 CREATE_VIEWS = ";".join(f"CREATE OR REPLACE VIEW {name} AS {sql}" for name, sql in VIEWS.items())
+
+
+def narrowed(view: str, where: str) -> str:
+    """A view's query, with a condition on each table that it reads.
+
+    DuckDB does not carry a condition across every join, and would read all of the other streams.
+    `where` may name `stream` and `variable` and, except for `open_forecasts`, `period`.
+    """
+    return re.sub(r"raw\.\w+", lambda table: f"(FROM {table[0]} WHERE {where})", VIEWS[view])

@@ -6,15 +6,13 @@ A period's checkpoint keeps those of its versions that may be final.
 from base64 import b64decode
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, cast
 
 import duckdb
 from pydantic_core import from_json
 
 from ....config.packing import Packed
-from ....store import Database
+from ....store import Database, queries
 from ....store.checkpoints import CheckpointReader, Damaged
-from ....store.database import FILE, OFFLINE
 
 Issued = dict[int, Packed]
 """By the version's number."""
@@ -36,20 +34,7 @@ def issued_densities(database: Database, stream: str) -> Issued:
 
 def read_issued(folder: Path, streams: list[str]) -> dict[str, Issued] | None:
     """From a store that is left as it is. None if there is none, or a daemon holds it."""
-    with (
-        suppress(duckdb.Error, Damaged),
-        duckdb.connect(folder / FILE, read_only=True, config=OFFLINE) as connection,
-    ):
-        database = cast(Database, _Reader(connection))
+    with suppress(duckdb.Error, Damaged), queries.connect_store(folder) as connection:
+        database = queries.reader(connection)
         return {stream: issued_densities(database, stream) for stream in streams}
     return None
-
-
-class _Reader:
-    """As much of a `Database` as reading a checkpoint takes."""
-
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self._connection = connection
-
-    def execute(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
-        return self._connection.execute(sql, parameters).fetchall()
