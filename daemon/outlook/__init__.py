@@ -2,5 +2,5 @@
 
 The routes, the commands and a backtest's result all ask through `results.StreamResults`. `news`
 explains a move, and needs nothing but SQL. `paths` draws the open periods together, with the
-evidence that `dependence` gathers, and `aggregates` sums them up over the periods that `spans` lists.
+evidence that `dependence` gathers, and `aggregates` sums them up over one of the `spans`.
 """
