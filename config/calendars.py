@@ -11,6 +11,7 @@ import numpy as np
 
 from .periods import MONTHS_IN, Period, Unit, day_number, day_of
 from .times import DAY, SECOND
+from .zones import last_instant, local_period, local_time
 
 _WEEKEND = 3  # days by which a business day can miss a period's start or end
 _LAST_SECOND = 200 * 10**9  # some 6,000 years from 1970
@@ -29,6 +30,7 @@ class Calendar:
     month_end: bool = True  # every date ends a month
     weekdays: bool = True  # no date falls on a weekend
     strays: tuple[int, ...] = ()  # periods that are off it or far beyond the rest, in order
+    zone: str | None = None  # of its days, and of periods that state none
 
     def __post_init__(self) -> None:
         if type(self.strays) is not tuple:  # as JSON gives it
@@ -52,7 +54,9 @@ class Calendar:
         return Calendar(**json.loads(text))
 
     def dumps(self) -> str:
-        return json.dumps({k: value for k, value in asdict(self).items() if value != ()})
+        return json.dumps(
+            {k: v for k, v in asdict(self).items() if v or k not in ("strays", "zone")}
+        )
 
     @property
     def months(self) -> int:
@@ -130,6 +134,10 @@ class Calendar:
             return day_of(ordinal).weekday() < 5
         return (ordinal - self.anchor) % self.step == 0
 
+    def read(self, spelling: str | int) -> Period:
+        """A period in this calendar's zone, or a ValueError if the clocks skip or repeat it."""
+        return local_period(spelling, self.zone, self.unit)
+
     def resolve(self, period: Period) -> int:
         """The ordinal of the stream's period that a spelling means."""
         unit, ordinal = period
@@ -177,12 +185,14 @@ class Calendar:
         if self.unit == other.unit and not (self.spaced and other.spaced):
             return ordinal
         day, step, anchor = other.end(ordinal) // DAY, max(self.step, 1), self.anchor or 0
+        if self.zone and other.unit == "second":
+            day = day_number(local_time(other.end(ordinal), self.zone).date())
         if self.months:
             block = _month(day) // self.months
             return self._date_in(block) if self.unit == "day" else block
         if self.unit == "day":  # a week is dated by its end, and a time of day by its start
             return day + (anchor - day) % step
-        second = other.end(ordinal) // SECOND
+        second = other.local_end(ordinal) // SECOND
         return second - (second - anchor) % step
 
     def label(self, ordinal: int) -> str:
@@ -230,6 +240,11 @@ class Calendar:
         if self.unit == "second":
             return (ordinal + max(self.step, 1)) * SECOND - 1
         return min(max(ordinal, -_LAST_SECOND // 10), _LAST_SECOND) * SECOND
+
+    def local_end(self, ordinal: int) -> int:
+        """When a period is over. `start` and `end` take days as in UTC, so that they keep dates."""
+        zone = None if self.unit in ("second", "integer") else self.zone
+        return last_instant(self.end(ordinal), zone)
 
     def _first_month(self, ordinal: int) -> int:
         block = _month(ordinal) // self.months if self.unit == "day" else ordinal

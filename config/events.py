@@ -9,6 +9,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    PlainSerializer,
     Tag,
     TypeAdapter,
     ValidationError,
@@ -21,7 +22,7 @@ from .errors import InputError, Problem, explain
 from .joint import JointDensitySpec, JointSpec, stated_variables
 from .names import VALUE, Name
 from .periods import parse_period
-from .times import parse_time
+from .times import NO_ZONE, parse_time, spell_time
 
 
 def _whole(value: object) -> object:
@@ -30,7 +31,9 @@ def _whole(value: object) -> object:
 
 def _check_time(value: object) -> datetime:
     """A time that has been read already is kept, so that events can share it."""
-    return value if type(value) is datetime and value.tzinfo is UTC else parse_time(value)
+    if type(value) is datetime and (value.tzinfo is UTC or value.tzinfo is NO_ZONE):
+        return value
+    return parse_time(value)
 
 
 def _check_period(value: object) -> str | int:
@@ -49,7 +52,9 @@ def _number_as_text(value: object) -> object:
 _ONE, _SEVERAL = "one variable", "several variables"
 
 Spelling = Annotated[str | int, BeforeValidator(_check_period)]
-Time = Annotated[datetime, BeforeValidator(_check_time)]
+Time = Annotated[
+    datetime, BeforeValidator(_check_time), PlainSerializer(spell_time, when_used="json")
+]
 Horizon = Annotated[int, Field(strict=True, ge=-limits.HORIZON, le=limits.HORIZON)]
 AnyDensity = Annotated[
     Annotated[DensitySpec, Tag(_ONE)] | Annotated[JointDensitySpec, Tag(_SEVERAL)],

@@ -146,6 +146,11 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
         tables = self.tables.model_dump() | {"single_stream": single_stream}
         return self.model_copy(update={"tables": load_settings(None, {}, tables=tables).tables})
 
+    def zone_of(self, stream: str) -> str | None:
+        """The `timezone` that `for_stream` would give, at less cost."""
+        tables = (own for pattern, own in self.stream.items() if matches(stream, pattern))
+        return [self.timezone, *(own["timezone"] for own in tables if "timezone" in own)][-1]
+
     def for_stream(self, name: str) -> StreamSettings:
         """The defaults, overridden by each `[stream."pattern"]` that matches, in order."""
         values = {field: getattr(self, field) for field in StreamSettings.model_fields}

@@ -2,16 +2,23 @@
 
 import re
 import time
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 
+NO_ZONE = timezone(timedelta(0), "no zone")
+"""The `tzinfo` of a time that stated none. It is UTC, unless the time's stream has a `timezone`."""
+
 _EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 _BARE_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}|\d{4}-?W\d\d-?\d")
 _WEEK = re.compile(r"(\d{4})-?(W\d\d)")
+
+
+class Zoneless(int):
+    """A time that stated no zone, as the instant that it would be in UTC."""
 
 
 def now() -> int:
@@ -31,6 +38,21 @@ def to_instant(moment: datetime) -> int:
     return (moment - _EPOCH) // _MICROSECOND
 
 
+def to_stated(moment: datetime) -> int:
+    """The same for an event's time, whose lack of a zone must not be forgotten."""
+    return Zoneless(to_instant(moment)) if moment.tzinfo is NO_ZONE else to_instant(moment)
+
+
+def to_moment(stated: int) -> datetime:
+    """The reverse of `to_stated`."""
+    return to_datetime(stated).replace(tzinfo=NO_ZONE if isinstance(stated, Zoneless) else UTC)
+
+
+def spell_time(moment: datetime) -> str:
+    """A time from `parse_time`, as text that it reads in the same way."""
+    return moment.replace(tzinfo=None).isoformat() + ("" if moment.tzinfo is NO_ZONE else "Z")
+
+
 def parse_time(value: object) -> datetime:
     """Read an ISO 8601 time. A bare date means the end of that day, and a week its end."""
     text = value.isoformat() if isinstance(value, date) else value
@@ -41,7 +63,8 @@ def parse_time(value: object) -> datetime:
                 text = f"{week[1]}-{week[2]}-7"
             if _BARE_DATE.fullmatch(text):
                 text = f"{date.fromisoformat(text)}T23:59:59.999999"
-            return to_datetime(to_instant(datetime.fromisoformat(text))).replace(tzinfo=UTC)
+            moment = datetime.fromisoformat(text)
+            return to_datetime(to_instant(moment)).replace(tzinfo=UTC if moment.tzinfo else NO_ZONE)
     except (ValueError, OverflowError):
         pass
     raise ValueError(f"{value!r:.60} is not a time; write 2026-11-03 or 2026-11-03T09:00:00Z")

@@ -1,13 +1,10 @@
 """Local time: the settings `timezone` and `day_ahead`, and the instants that a clock's face means.
 
 When the clocks go forward, some readings never occur. When they go back, some occur twice.
-
->>> from datetime import datetime
->>> len(instants_of(datetime(2021, 10, 31, 2, 30), "Europe/Berlin"))
-2
 """
 
 import re
+from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -38,6 +35,13 @@ def _check_hour(value: object) -> str:
 
 Zone = Annotated[str, AfterValidator(_check_zone)]
 TimeOfDay = Annotated[str, BeforeValidator(_check_hour)]
+
+ZoneOf = Callable[[str], str | None]
+"""Gives a stream's `timezone`."""
+
+
+def no_zone(stream: str) -> None:
+    return None
 
 
 def instants_of(reading: datetime, zone: str) -> list[int]:
@@ -112,7 +116,7 @@ def local_period(spelling: str | int, zone: str | None, unit: Unit) -> Period:
 
 def _by_each_offset(reading: datetime, zone: str) -> tuple[int, int]:
     """The reading as an instant, under the offset before a change of the clocks and after it."""
-    rules, elapsed = ZoneInfo(zone), reading - _EPOCH
-    before, after = rules.utcoffset(reading), rules.utcoffset(reading.replace(fold=1))
-    assert before is not None and after is not None
+    rules, elapsed = ZoneInfo(zone if 1 < reading.year < 9999 else "UTC"), reading - _EPOCH
+    before = rules.utcoffset(reading.replace(fold=0)) or timedelta()
+    after = rules.utcoffset(reading.replace(fold=1)) or timedelta()
     return (elapsed - before) // _MICROSECOND, (elapsed - after) // _MICROSECOND

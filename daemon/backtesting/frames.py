@@ -1,6 +1,7 @@
 """A backtest from Python: DataFrames or files in, and DataFrames out."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -21,7 +22,7 @@ from ..evaluation.spans import parse_bound
 from ..outlook.frames import frame_results
 from ..outlook.news import explain, flatten
 from ..readers import Columns, read_frame_columns, read_path_columns
-from .running import run, select
+from .running import look_ahead, run, select
 
 Table: TypeAlias = "pd.DataFrame | pd.Series[Any]"
 
@@ -115,8 +116,12 @@ def backtest(
     frames = {f"table {n}": each for n, each in enumerate(inputs, 1)} | named
     parts = [_read(f, name, chosen) for name, f in frames.items() if isinstance(f, _TABLES)]
     if paths := [Path(each) for each in inputs if not isinstance(each, _TABLES)]:
-        parts.append(read_path_columns(paths, chosen.tables))
+        parts.append(read_path_columns(paths, chosen.tables, chosen.zone_of))
     data = select(parts, streams, chosen)
+    for caution in look_ahead(data.batch, chosen) + [
+        str(note) for note in data.set_aside if note.kind.startswith("clock_change")
+    ]:
+        warnings.warn(caution, stacklevel=2)
     with TemporaryDirectory() as scratch:
         folder = Path(out or scratch)
         failed = run(data, chosen, folder)
@@ -136,7 +141,7 @@ def backtest(
 
 
 def _read(table: Table, name: str, settings: Settings) -> Columns:
-    data = read_frame_columns(pd.DataFrame(table), name, settings.tables)
+    data = read_frame_columns(pd.DataFrame(table), name, settings.tables, settings.zone_of)
     if name == "forecasts" and "forecast" not in data.batch.types:
         advice = 'give single_stream="NAME" if each column is an agent'
         raise InputError(f"forecasts has no column named agent; add one, or {advice}")

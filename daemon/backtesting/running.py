@@ -10,7 +10,9 @@ from tempfile import TemporaryDirectory, TemporaryFile
 from typing import IO
 
 from ...config import InputError, Settings
+from ...config.periods import parse_period
 from ...config.settings import is_among, matches
+from ...config.times import DAY, SECOND
 from ...store import Database, checkpoints, database
 from ...store.entries import Entry
 from ...store.files import remove_journals
@@ -49,6 +51,40 @@ def select(parts: list[Columns], pattern: str | None, settings: Settings) -> Col
     wanted |= {name for name in names if is_among(name, patterns)}
     kept = [position for position, name in enumerate(batch.streams) if name in wanted]
     return Columns(batch.take(kept), [sources[position] for position in kept], set_aside)
+
+
+def look_ahead(batch: EventBatch, settings: Settings) -> list[str]:
+    """Warnings about streams of several periods a day, whose forecasts may see too much."""
+    timed = {x for x in set(batch.periods) if ":" in str(x) and parse_period(x).unit == "second"}
+    if not timed:
+        return []
+    seconds = defaultdict(set)
+    for stream, period in set(zip(batch.streams, batch.periods, strict=True)):
+        if period in timed:
+            seconds[stream].add(parse_period(period).ordinal)
+    own = {
+        stream: settings.for_stream(stream)
+        for stream, times in sorted(seconds.items())
+        if len({time * SECOND // DAY for time in times}) < len(times)
+    }
+    events = zip(batch.streams, batch.types, batch.times, batch.horizons, strict=True)
+    untimed = {s for s, kind, time, h in events if time is None and h <= 1 and kind == "forecast"}
+    cautions = {
+        "the forecasts of {} have no times, so each period learns from the one before it, which "
+        "a forecast made a day ahead could not have seen; if they were made on the day before, "
+        "set day_ahead to the hour, as in --day-ahead 09:00": [
+            stream for stream, each in own.items() if stream in untimed and not each.day_ahead
+        ],
+        "the built-in agents of {} forecast after each period, whatever day_ahead says, so their "
+        "combination is not a day-ahead forecast": [
+            stream for stream, each in own.items() if each.day_ahead and each.agents
+        ],
+    }
+    return [
+        text.format(repr(names[0]) + f" and {len(names) - 1} more" * (len(names) > 1))
+        for text, names in cautions.items()
+        if names
+    ]
 
 
 def run(

@@ -33,23 +33,27 @@ def backtest(
     threads: Annotated[
         int | None, Option(help="Cores to use. Changes no result.", show_default="2")
     ] = None,
+    timezone: options.Timezone = None,
+    day_ahead: options.DayAhead = None,
 ) -> None:
     """Replay files in the order in which they became known, and rank the results."""
     gc.set_threshold(5_000_000)  # it keeps nearly all that it makes, and makes few cycles
-    from ..backtesting.running import run, select
+    from ..backtesting.running import look_ahead, run, select
     from ..evaluation.ranking import read_leaderboard
     from ..evaluation.spans import parse_bound
     from ..readers import read_path_columns
 
     methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
     methods["horizons"] = horizons
-    settings = options.checked_settings(config, seed=seed, threads=threads, **methods)
+    local = {"timezone": timezone, "day_ahead": day_ahead}
+    settings = options.checked_settings(config, seed=seed, threads=threads, **methods, **local)
     first = parse_bound("start", start)
-    data = select(
-        [read_path_columns(paths, settings.about(single_stream).tables)], streams, settings
-    )
+    tables = settings.about(single_stream).tables
+    data = select([read_path_columns(paths, tables, settings.zone_of)], streams, settings)
     report_set_aside(data.set_aside)
     report_unpaired(data.batch, settings)
+    for caution in look_ahead(data.batch, settings):
+        warn(f"warning: {caution}")
     known = {*data.batch.agents, *settings.agents}
     for name in set(settings.benchmarks) - known:
         warn(f"warning: no agent is called {name!r}, so there is no such benchmark")

@@ -9,7 +9,7 @@ from typer import Argument
 from ...config import InputError
 from ...store import Database
 from . import options
-from .terminal import report_set_aside, report_unpaired
+from .terminal import report_set_aside, report_unpaired, warn
 
 
 def check(
@@ -18,6 +18,8 @@ def check(
     ] = None,
     config: options.Config = None,
     single_stream: options.SingleStream = None,
+    timezone: options.Timezone = None,
+    day_ahead: options.DayAhead = None,
 ) -> None:
     """Validate a config and input files, show how each file is read, and store nothing."""
     configs = [path for path in paths or () if path.suffix.lower() == ".toml"]
@@ -25,19 +27,24 @@ def check(
     configs += [config] if config else []
     if not configs and not inputs:
         raise InputError("name a config file, or input files, to check")
-    settings = options.checked_settings(None)
+    local = {"timezone": timezone, "day_ahead": day_ahead}
+    settings = options.checked_settings(None, **local)
     for path in configs:
-        settings = options.checked_settings(path)
+        settings = options.checked_settings(path, **local)
         print(f"{path} is valid.")
     if inputs:
-        from ..backtesting.running import admitted
+        from ..backtesting.running import admitted, look_ahead
         from ..readers.explaining import explain
+        from ..readers.inputs import localised
         from ..readers.paths import read_and_explain
 
-        data, readings = read_and_explain(inputs, settings.about(single_stream).tables)
-        print(*explain(data.batch, readings), sep="\n")
+        tables = settings.about(single_stream).tables
+        data, readings = read_and_explain(inputs, tables, settings.zone_of)
+        print(*explain(localised(data, settings).batch, readings), sep="\n")
         report_set_aside(data.set_aside)
         report_unpaired(data.batch, settings)
+        for caution in look_ahead(data.batch, settings):
+            warn(f"warning: {caution}")
         with TemporaryDirectory() as scratch, Database(Path(scratch), durable=False) as store:
             admitted(data, settings, store)
             forecasts = data.batch.types.count("forecast")

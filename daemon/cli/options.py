@@ -40,6 +40,14 @@ SingleStream = Annotated[
         "and several are its agents.",
     ),
 ]
+Timezone = Annotated[
+    str | None,
+    Option(metavar="ZONE", help="Of times that state none, and of days.", show_default="UTC"),
+]
+DayAhead = Annotated[
+    str | None,
+    Option(metavar="HH:MM", help="Forecasts without a time were issued then, on the day before."),
+]
 Benchmarks = Annotated[str | None, Option(metavar="A,B", help="Agents to score but not combine.")]
 
 

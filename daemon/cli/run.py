@@ -29,6 +29,8 @@ def run(
         Option(metavar="PATH", help="A folder or file to read as it changes. May be repeated."),
     ] = None,
     single_stream: options.SingleStream = None,
+    timezone: options.Timezone = None,
+    day_ahead: options.DayAhead = None,
 ) -> None:
     """Run the daemon until it is told to stop."""
     from ..http.server import serve
@@ -36,7 +38,8 @@ def run(
     methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
     methods["horizons"] = horizons
     where = {"host": host, "port": port, "allow_anonymous": allow_anonymous}
-    settings = options.checked_settings(config, data=data, **where, **methods)
+    local = {"timezone": timezone, "day_ahead": day_ahead}
+    settings = options.checked_settings(config, data=data, **where, **methods, **local)
     settings = settings.about(single_stream)
     settings = _with_feeds(settings, config.parent if config else Path(), watch or [])
     logs.configure_daemon(settings)

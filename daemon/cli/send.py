@@ -16,13 +16,19 @@ def send(
     config: options.Config = None,
     single_stream: options.SingleStream = None,
     tls_ca: options.Authority = None,
+    timezone: options.Timezone = None,
+    day_ahead: options.DayAhead = None,
 ) -> None:
     """Send files to a running daemon as history, and wait until its forecasts reflect them."""
     from ..ingest.request_splitting import History
-    from ..readers.paths import read_with_rules
+    from ..readers import Input, read_path_columns
+    from ..readers.inputs import localised
 
-    settings = load_settings(config, tls_ca=tls_ca).about(single_stream)
-    data, hub = read_with_rules(paths, settings.tables)
+    settings = load_settings(config, tls_ca=tls_ca, timezone=timezone, day_ahead=day_ahead)
+    settings = settings.about(single_stream)
+    columns = localised(read_path_columns(paths, settings.tables, settings.zone_of), settings)
+    data, hub = Input.of(columns), columns.batch.hub
+    del columns  # which would double the memory that the events take
     report_set_aside(data.set_aside)
     accepted, restamped, limit = 0, 0, settings.max_body_bytes
     failed: dict[str, str] = {}

@@ -169,7 +169,7 @@ def _place_predictors(
 def _period_ends(entries: Sequence[Entry], calendar: Calendar) -> Callable[[int], int]:
     """An integer period has no date, but outlasts every forecast that could not have used it."""
     if calendar.unit != "integer":
-        return calendar.end
+        return calendar.local_end if calendar.zone else calendar.end
     timed = sorted(
         (origin_of(entry, calendar), time)
         for entry in entries

@@ -100,7 +100,10 @@ class Intake:
             if self._is_read(item) and self.places[item].digest == digest
         }
         changed = {path: each for path, each in files.items() if each.item not in states}
-        readings, bad = read_apart_from_bad(list(changed), self._tables)
+        renamed = {path.stem: each.stream for path, each in changed.items() if each.stream}
+        readings, bad = read_apart_from_bad(
+            list(changed), self._tables, lambda x: self._service.settings.zone_of(renamed.get(x, x))
+        )
         if not all(map(intact, changed)):
             return
         for path, arrival in changed.items():

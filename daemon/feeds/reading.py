@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ...config import InputError, Problem
 from ...config.hubs import HubRules
 from ...config.tables import TableSettings
+from ...config.zones import ZoneOf
 from ..engine.failures import describe
 from ..readers import Input
 from ..readers.paths import read_with_rules
@@ -64,20 +65,22 @@ def count_of(problem: Problem) -> int:
     return int(found[1]) if (found := _TALLY.match(problem.message)) else 1
 
 
-def read_apart_from_bad(files: Collection[Path], tables: TableSettings) -> _Outcome:
+def read_apart_from_bad(
+    files: Collection[Path], tables: TableSettings, zone_of: ZoneOf
+) -> _Outcome:
     """What the good files hold, and the problems of each bad one."""
     if not files:
         return [], {}
     origin = Origins(files)
     try:
-        data, hub = read_with_rules(files, tables)
-        return _without_bad(Reading(data, origin, hub), files, tables)
+        data, hub = read_with_rules(files, tables, zone_of)
+        return _without_bad(Reading(data, origin, hub), files, tables, zone_of)
     except InputError as error:
         problems = error.problems
     except Exception as failure:
         problems = [Problem(f"it cannot be read: {describe(failure)}")]
     if problems[0].message.startswith(_NOTHING):
-        return _without_bad(Reading(Input([], [], problems[1:]), origin), files, tables)
+        return _without_bad(Reading(Input([], [], problems[1:]), origin), files, tables, zone_of)
     bad: dict[Path, list[Problem]] = defaultdict(list)
     for problem in problems:
         if file := origin(problem.source):
@@ -86,19 +89,23 @@ def read_apart_from_bad(files: Collection[Path], tables: TableSettings) -> _Outc
     halves = [rest] if bad else [rest[: len(rest) // 2], rest[len(rest) // 2 :]]
     readings = []
     for half in halves:
-        good, more = read_apart_from_bad(half, tables)
+        good, more = read_apart_from_bad(half, tables, zone_of)
         readings += good
         bad |= more
     return readings, bad
 
 
-def _without_bad(reading: Reading, files: Collection[Path], tables: TableSettings) -> _Outcome:
+def _without_bad(
+    reading: Reading, files: Collection[Path], tables: TableSettings, zone_of: ZoneOf
+) -> _Outcome:
     """A hub sets its bad files aside, and names only the first. The rest gave no events either."""
     data, origin, _ = reading
     tallies = [p for p in data.set_aside if p.kind == _BAD_IN_HUB and origin(p.source)]
     bad = {file: [p] for p in tallies if (file := origin(p.source))}
     if sum(map(count_of, tallies)) > len(bad):
         known = {*bad, *map(origin, set(data.sources))}
-        bad |= read_apart_from_bad([file for file in files if file not in known], tables)[1]
+        bad |= read_apart_from_bad([file for file in files if file not in known], tables, zone_of)[
+            1
+        ]
     others = [problem for problem in data.set_aside if problem not in tallies]
     return [reading._replace(data=data._replace(set_aside=others))], bad

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from math import inf
 
 from ...config import InputError, Problem, Settings
 from ...config.calendars import Calendar
@@ -17,6 +18,7 @@ from .draft import Draft, Setups
 from .duplicates import Duplicates
 from .lateness import split_overtaken
 from .limits import Limits
+from .local_time import with_times_in_utc
 from .logged_events import LoggedEvents
 from .orders import Changes, Decision, Floors, Order, Parcel, Receipt, Request
 from .predictors import copies, patterns_of, withdrawn
@@ -146,6 +148,9 @@ class Admission:
     def _add_events(self, request: Request, draft: Draft) -> Receipt:
         batch = EventBatch.of(request.events)
         self._limits.check_room(batch)
+        # `day_ahead` neither postdates a live forecast, nor backdates one under an agent's token.
+        latest = -inf if request.by_agent else inf if request.history else draft.received
+        batch = with_times_in_utc(batch, self._templates.settings_of, latest)
         self._survey.load(set(batch.streams))
         entries, setups, problems = translate(
             batch, request.history, self._templates, draft.setups.get, self._survey.is_vacant

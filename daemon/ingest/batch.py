@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import cache, lru_cache
 from typing import Any, Self, TypeVar
 
@@ -13,7 +13,7 @@ from ...config.densities import Normal, Point, Quantiles, Samples, StudentT
 from ...config.events import EVENT
 from ...config.hubs import HubRules
 from ...config.packing import Packed, from_numbers, pack, to_numbers, unpack
-from ...config.times import to_datetime, to_instant
+from ...config.times import to_moment, to_stated
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -78,7 +78,7 @@ class EventBatch:
         self.periods.append(event.period)
         self.horizons.append(horizon)
         self.agents.append(agent)
-        self.times.append(to_instant(time) if time else None)
+        self.times.append(to_stated(time) if time else None)
         self.ids.append(event.id)
         self.variables.append(tuple(variables) if variables else None)
         self.shapes.append(shape)
@@ -210,6 +210,6 @@ def _shared_levels(shape: str) -> list[float]:
     return levels
 
 
-@lru_cache(maxsize=1_024)
+@lru_cache(maxsize=1_024, typed=True)
 def _moment(instant: int | None) -> datetime | None:
-    return None if instant is None else to_datetime(instant).replace(tzinfo=UTC)
+    return None if instant is None else to_moment(instant)

@@ -7,16 +7,18 @@ came later would cost a replay.
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import groupby
 
-from ...config import Event, Settings
+from ...config import Event, InputError, Settings
 from ...config.calendars import Calendar
 from ...config.periods import MONTHS_IN, parse_period
 from ...config.settings import is_among
 from ..engine.ordering import MIN_KEY, place
 from .batch import EventBatch
 from .duplicates import Duplicates
+from .local_time import with_times_in_utc
 from .predictors import patterns_of
 from .translation import Templates, translate
 
@@ -69,7 +71,7 @@ class History:
             shown = Calendar.infer(periods.values(), from_spacing=True)
             if shown.unit != calendar.unit and calendar.unit in (*MONTHS_IN, "second"):
                 for i in (i for i in own if self._ranks[i] != _FIRST):
-                    label = calendar.label(calendar.resolve(periods[i]))
+                    label = calendar.label(calendar.resolve(calendar.read(own[i].period)))
                     events[i] = own[i].model_copy(update={"period": label})
         return list(events.values())
 
@@ -101,6 +103,8 @@ class History:
     def _rank(self, stream: str, events: dict[int, Event]) -> None:
         """Place a stream's events as a backtest would. Any that it would refuse come first."""
         positions, batch = list(events), EventBatch.of(events.values())
+        with suppress(InputError):  # which the daemon will raise too
+            batch = with_times_in_utc(batch, self._templates.settings_of)
         entries, setups, problems = translate(batch, True, self._templates, lambda _: None)
         self._calendars[stream] = calendar = Calendar.loads(setups[stream].calendar)
         for problem in problems:

@@ -110,6 +110,7 @@ class Survey:
             if setup.floor is not None and len(ordinals) < RECENT:  # too few are kept to show it
                 rest = (each for each in ordinals if each not in chosen.strays)
                 chosen = replace(before.including(rest), strays=chosen.strays)
+            chosen = replace(chosen, zone=calendar.zone)
             if chosen != calendar:
                 setups[name] = setup._replace(calendar=chosen.dumps())
             self._remember(name, ordinals, chosen)

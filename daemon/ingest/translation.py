@@ -5,6 +5,7 @@ Until a request is admitted, the seq of each of its events is the event's positi
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -87,6 +88,18 @@ class Templates:
         if own.multivariate not in (None, bool(plan_of(setup.settings).settings.multivariate)):
             yield f"multivariate = {str(own.multivariate).lower()}"
 
+    def settings_of(self, stream: str) -> StreamSettings:
+        return self._of(stream)[1]
+
+    def in_zone(self, stream: str, setup: Setup) -> Setup:
+        """With its `timezone` in its calendar. A hub's days are those of UTC."""
+        zone, calendar = self.settings_of(stream).timezone, Calendar.loads(setup.calendar)
+        if zone and plan_of(setup.settings).settings.hub:
+            zone = None
+        if zone == calendar.zone:
+            return setup
+        return setup._replace(calendar=replace(calendar, zone=zone).dumps())
+
     def _of(self, stream: str) -> tuple[tuple[str, ...], StreamSettings]:
         patterns = tuple(each for each in self._settings.stream if matches(stream, each))
         if patterns not in self._own:
@@ -121,6 +134,7 @@ def translate(
             )
         if batch.hub:
             setup = templates.in_hub(stream, setup, rules_of(stream, batch.hub))
+        setup = templates.in_zone(stream, setup)
         ordinals, calendar = _resolved(setup.calendar, periods)
         translation.setups[stream] = setup._replace(calendar=calendar)
         _add_entries(translation, batch, groups, ordinals, setup, history)
@@ -185,7 +199,8 @@ def _add_entries(
 
 def _entries(batch: EventBatch, group: Positions, ordinal: int, history: bool) -> Iterator[Entry]:
     first = group[0]
-    stream, horizon, stated = batch.streams[first], batch.horizons[first], batch.times[first]
+    stream, horizon, time = batch.streams[first], batch.horizons[first], batch.times[first]
+    stated = time and int(time)  # if it is still `Zoneless`, it is in UTC
     variables = batch.variables[first] or _ONE_VARIABLE
     about = ordinal, horizon, "", variables, stated, batch.ids[first], ""
     if batch.types[first] == "observation":
@@ -220,7 +235,7 @@ def _resolved(text: str, periods: tuple[str | int, ...]) -> tuple[dict[str | int
     ordinals: dict[str | int, int | str] = {}
     for spelling in periods:
         try:
-            period = parse_period(spelling)
+            period = calendar.read(spelling)
             ordinal = calendar.resolve(period)
             calendar = calendar.dated_by(period)
             ordinals[spelling] = ordinal
@@ -232,7 +247,7 @@ def _resolved(text: str, periods: tuple[str | int, ...]) -> tuple[dict[str | int
 
 def _ordinal_of(calendar: Calendar, spelling: str | int) -> int | str:
     try:
-        return calendar.resolve(parse_period(spelling))
+        return calendar.resolve(calendar.read(spelling))
     except ValueError as error:
         return f"period {error}"
 

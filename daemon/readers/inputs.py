@@ -1,15 +1,18 @@
 """What a reader returns, and how it is put together."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
-from ...config import limits
+from ...config import Settings, limits
 from ...config.densities import Quantiles
 from ...config.errors import InputError, Problem
 from ...config.events import Event, parse_event
 from ...config.tables import TableSettings
+from ...config.zones import ZoneOf, no_zone
 from ..ingest.batch import EventBatch
+from ..ingest.local_time import in_utc
 
 _SHARED_NUMBERS = 200_000
 
@@ -59,8 +62,8 @@ class Reading(NamedTuple):
 class Collector:
     """Gathers events and problems, so that one error can list everything that is wrong."""
 
-    def __init__(self, tables: TableSettings | None = None) -> None:
-        self.tables = tables or TableSettings()
+    def __init__(self, tables: TableSettings | None = None, zone_of: ZoneOf = no_zone) -> None:
+        self.tables, self.zone_of = tables or TableSettings(), zone_of
         self.batch = EventBatch()
         self.sources: list[str] = []
         self.set_aside: list[Problem] = []
@@ -106,6 +109,14 @@ class Collector:
             nothing = Problem(f"there are no forecasts or observations in {name}")
             raise InputError([nothing, *self.set_aside])
         return Columns(self.batch, self.sources, self.set_aside)
+
+
+def localised(data: Columns, settings: Settings) -> Columns:
+    """With the periods and times that `timezone` and `day_ahead` give them, in UTC."""
+    try:
+        return data._replace(batch=in_utc(data.batch, cache(settings.for_stream)))
+    except InputError as error:
+        raise error.at(data.sources) from None
 
 
 def check_cells(count: int, source: str) -> None:

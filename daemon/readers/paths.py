@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ...config.errors import InputError, Problem
 from ...config.hubs import HubRules
 from ...config.tables import TableSettings
+from ...config.zones import ZoneOf, no_zone
 from . import hubs
 from .formats import FORMATS
 from .formats.packed import unzip
@@ -22,34 +23,39 @@ class _File(NamedTuple):
     hub: Path | None = None
 
 
-def read_path_columns(paths: Iterable[Path], tables: TableSettings | None = None) -> Columns:
+def read_path_columns(
+    paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
+) -> Columns:
     """Read files and folders, or raise one InputError that lists every problem in them.
 
-    What is wrong in a hub is set aside instead, since its files come from many teams.
+    What is wrong in a hub is set aside instead, since its files come from many teams. `zone_of`
+    gives the `timezone` of a stream, by which a table's times of day are read.
     """
-    return read_and_explain(paths, tables)[0]
+    return read_and_explain(paths, tables, zone_of)[0]
 
 
 def read_and_explain(
-    paths: Iterable[Path], tables: TableSettings | None = None
+    paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
 ) -> tuple[Columns, list[Reading]]:
     """What `read_path_columns` reads, and how it took each file."""
-    roots, collector = [Path(path) for path in paths], Collector(tables)
+    roots, collector = [Path(path) for path in paths], Collector(tables, zone_of)
     _read_roots(roots, collector)
     name = ", ".join(map(str, roots)) or "an empty list of paths"
     return collector.finish(name), collector.readings
 
 
-def read_paths(paths: Iterable[Path], tables: TableSettings | None = None) -> Input:
+def read_paths(
+    paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
+) -> Input:
     """What `read_path_columns` reads, with a model for each event."""
-    return Input.of(read_path_columns(paths, tables))
+    return Input.of(read_path_columns(paths, tables, zone_of))
 
 
 def read_with_rules(
-    paths: Iterable[Path], tables: TableSettings | None = None
+    paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
 ) -> tuple[Input, dict[str, HubRules]]:
     """What `read_paths` reads, and what any hubs among the paths say of their targets."""
-    columns = read_path_columns(paths, tables)
+    columns = read_path_columns(paths, tables, zone_of)
     return Input.of(columns), columns.batch.hub
 
 
@@ -94,7 +100,7 @@ def _read_file(path: Path, name: str, collector: Collector) -> None:
 def _read_zip(path: Path, name: str, collector: Collector) -> None:
     """It is read as the folder that it unpacks to."""
     with TemporaryDirectory() as scratch:
-        folder, inner = Path(scratch, path.stem), Collector(collector.tables)
+        folder, inner = Path(scratch, path.stem), Collector(collector.tables, collector.zone_of)
         for skipped in unzip(path, name, folder):
             inner.note("a zip file inside another is skipped", skipped, "not_a_table")
         _read_roots([folder], inner)

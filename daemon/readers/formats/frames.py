@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ....config.tables import TableSettings
+from ....config.zones import ZoneOf, no_zone
 from ..inputs import Collector, Columns, Input, refusal
 from ..layouts import read_table
 from ..tables.cells import Cell, to_cell
@@ -20,10 +21,10 @@ def read_frame(frame: "pd.DataFrame", name: str, tables: TableSettings | None = 
 
 
 def read_frame_columns(
-    frame: "pd.DataFrame", name: str, tables: TableSettings | None = None
+    frame: "pd.DataFrame", name: str, tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
 ) -> Columns:
     """Read a DataFrame as a table. Messages call it `name`, and count its rows from 1."""
-    collector = Collector(tables)
+    collector = Collector(tables, zone_of)
     read_table(frame_table(frame, name), collector)
     return collector.finish(name)
 

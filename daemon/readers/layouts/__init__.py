@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from ....config.errors import InputError, Problem
 from ....config.tables import advise
+from ..clock_changes import localise
 from ..inputs import Collector, Reading, refusal
 from ..plain import plain_kind
 from ..plain.drafts import Drafts, add_drafts
@@ -59,10 +60,13 @@ def read_table(table: Table, collector: Collector) -> list[Drafts]:
         return []
     table, used, faults = trim_margins(table), [], len(collector.problems)
     try:
-        for name, layout in _switched_on(table):
-            if table.rows and "period" in table.keys and layout.recognises(table):
-                used.append(name)
-                table = layout.reshape(table)
+        for stage in Stage:
+            if stage is Stage.TIMES and table.rows and "period" in table.keys:
+                table = localise(table, collector.zone_of)
+            for name, layout in _switched_on(table, stage):
+                if table.rows and "period" in table.keys and layout.recognises(table):
+                    used.append(name)
+                    table = layout.reshape(table)
         kind = plain_kind(table)
         drafts = list(kind.read(table))
     except InputError as error:
@@ -82,12 +86,12 @@ def read_table(table: Table, collector: Collector) -> list[Drafts]:
     return drafts
 
 
-def _switched_on(table: Table) -> Iterator[tuple[str, Layout]]:
+def _switched_on(table: Table, stage: Stage) -> Iterator[tuple[str, Layout]]:
     off = table.settings.layouts_off
     if unknown := sorted(set(off) - layouts().keys()):
         message = f"layouts_off names {unknown[0]!r}; choose from {', '.join(sorted(layouts()))}"
         raise refusal(message, "[tables]")
-    return ((name, layout) for name, layout in layouts().items() if name not in off)
+    return ((name, x) for name, x in layouts().items() if x.stage is stage and name not in off)
 
 
 def _way_out(table: Table, used: list[str]) -> list[Problem]:

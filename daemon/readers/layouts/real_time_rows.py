@@ -7,6 +7,7 @@ That says nothing of when the values became known, so it is not taken for a vint
 from dataclasses import replace
 from datetime import timedelta
 
+from ....config.times import spell_time
 from ..tables.calendars import rows_by
 from ..tables.cells import Cell
 from ..tables.table import Table
@@ -64,7 +65,7 @@ def _ended(table: Table) -> dict[int, Cell]:
         if last is not None and times[last].year < 9999:
             ended[last] = times[last] + timedelta(1)
     latest = max(filter(None, ends), default=None)  # which is only the day of the request
-    return {row: time.isoformat() for row, time in ended.items() if ends[row] != latest}
+    return {row: spell_time(time) for row, time in ended.items() if ends[row] != latest}
 
 
 def _series(table: Table) -> list[int]:

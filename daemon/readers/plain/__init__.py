@@ -18,6 +18,8 @@ from .panels import is_side_by_side, read_panel
 from .records import list_columns, misnamed
 from .wide import read_wide
 
+__all__ = ["plain_kind", "read_long", "read_wide"]
+
 
 class Plain(NamedTuple):
     title: str

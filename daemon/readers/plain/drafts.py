@@ -9,7 +9,7 @@ import numpy as np
 
 from ....config.errors import Problem
 from ....config.names import is_name
-from ....config.times import to_instant
+from ....config.times import to_stated
 from ..inputs import Collector
 from ..masks import Mask, PackedColumn, all_pass, is_horizon, is_number
 from ..tables.table import Table
@@ -85,8 +85,9 @@ def _add_plain(table: Table, drafts: Drafts, span: slice, collector: Collector) 
     if not (rows := drafts.rows[span]):
         return
     streams, periods, content = drafts.streams[span], drafts.periods[span], drafts.content
-    instants = {time: to_instant(time) if time else None for time in set(drafts.times[span])}
-    times = [instants[time] for time in drafts.times[span]]
+    distinct = {id(time): time for time in drafts.times[span]}  # == ignores the lack of a zone
+    instants = {key: to_stated(time) if time else None for key, time in distinct.items()}
+    times = [instants[id(time)] for time in drafts.times[span]]
     if isinstance(content, Forecasts):
         collector.batch.add_forecasts(
             streams=streams,

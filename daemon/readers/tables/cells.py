@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timezone
 from decimal import Decimal
 from typing import TYPE_CHECKING, NamedTuple
 from uuid import UUID
@@ -60,7 +60,7 @@ def to_cell(value: object) -> Cell:
     if isinstance(value, np.floating | Decimal):
         return to_cell(float(str(value)))
     if type(value) is datetime:
-        return value
+        return _with_offset(value)
     return _rarer_cell(value)
 
 
@@ -72,14 +72,21 @@ def _rarer_cell(value: object) -> Cell:
     if isinstance(value, np.datetime64):
         return to_cell(pd.Timestamp(value))
     if isinstance(value, pd.Timestamp):
-        return value.to_pydatetime(warn=False) if 1 <= value.year <= 9999 else Foreign(str(value))
+        is_valid = 1 <= value.year <= 9999
+        return _with_offset(value.to_pydatetime(warn=False)) if is_valid else Foreign(str(value))
     if isinstance(value, datetime):
-        return value
+        return _with_offset(value)
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, pd.Period):
         return _spell_period(value)
     return Foreign(f"{value!r:.60}")
+
+
+def _with_offset(moment: datetime) -> datetime:
+    """Within one zone, Python takes the two passes of a repeated hour for equal."""
+    offset = moment.utcoffset()
+    return moment if offset is None else moment.replace(tzinfo=timezone(offset))
 
 
 def to_text(cell: Cell) -> str:
