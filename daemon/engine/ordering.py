@@ -150,7 +150,7 @@ def _place_predictors(
         if entry.ordinal not in held:
             earlier = (each for _, each in known(entry.ordinal) if each.kind == "predictor")
             held[entry.ordinal] = {(e.variables, json.loads(e.content)[1]) for e in earlier}
-        _, period, time = json.loads(entry.content)
+        _, period, time, *_ = json.loads(entry.content)
         if not end and is_ahead(time, entry.received):
             time = entry.received
         if is_ahead(entry.stated, entry.received):

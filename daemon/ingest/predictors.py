@@ -6,6 +6,8 @@ A stream's own entries are then all that its replay needs.
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import astuple
+from functools import lru_cache
 
 from ...config.calendars import Calendar
 from ...config.names import VALUE
@@ -28,7 +30,8 @@ def copies(
     """The observations among `events` and their withdrawals, as predictors of one stream.
 
     A copy's `agent` is its source. Its content is the value, the source's period, and when that
-    period had ended and had had the last of the forecasts in `context`.
+    period had ended and had had the last of the forecasts in `context`. Then comes the
+    source's calendar, if its periods are not the stream's.
     """
     own, patterns = Calendar.loads(setups[target].calendar), patterns_of(setups[target])
     issued: dict[tuple[str, int], list[int]] = defaultdict(list)
@@ -50,8 +53,9 @@ def copies(
             yield copy._replace(content=terms._replace(variable=name).dumps())
             continue
         known = max([calendar.end(entry.ordinal), *issued.get((source, entry.ordinal), ())])
+        rest = entry.ordinal, known, *_described(calendar, own)
         for variable, value in zip(entry.variables, json.loads(entry.content), strict=True):
-            content, name = json.dumps([value, entry.ordinal, known]), _name(source, variable)
+            content, name = json.dumps([value, *rest]), _name(source, variable)
             yield copy._replace(kind="predictor", content=content, variables=(name,))
 
 
@@ -63,6 +67,13 @@ def withdrawn(logged: Iterable[Entry]) -> list[Entry]:
         Entry(0, 0, stream, "withdrawal", 0, False, terms, ordinal, agent=source)
         for stream, ordinal, source in sorted(held)
     ]
+
+
+@lru_cache(maxsize=1_024)
+def _described(source: Calendar, own: Calendar) -> tuple[tuple[object, ...], ...]:
+    if source.spacing == own.spacing or (source.unit == own.unit and not own.spaced):
+        return ()
+    return (astuple(source)[: 7 if source.unit in ("day", "second") else 1],)
 
 
 def _name(source: str, variable: str) -> str:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..methods import build
-from . import regressions, switching, volatile
+from . import nowcasting, regressions, switching, volatile
 from .mean import Mean
 from .protocol import Agent, Edge, JointAgent, JointReading, Reading
 from .random_walk import RandomWalk
@@ -28,6 +28,7 @@ AGENTS: dict[str, type[Agent[Any]]] = {
     **regressions.AGENTS,
     **switching.AGENTS,
     **volatile.AGENTS,
+    **nowcasting.AGENTS,
 }
 JOINT_AGENTS: dict[str, type[JointAgent[Any]]] = {
     **regressions.JOINT_AGENTS,

@@ -3,16 +3,21 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.random import Generator
+from numpy.typing import NDArray
 
+from ..arrays import flatten
 from ..densities import Density
 from ..joint import Joint
-from ..methods import Method, State
+from ..methods import Datum, Method, State
 
 Values = Mapping[str, float]
-"""One period's values, by name. One that is not known is left out, and any may start late."""
+"""One period's values, by name. One that is not known is left out, and any may start late.
+
+Where some are of a higher frequency than the stream, this is a `parts.Predictors`.
+"""
 
 _NONE: Values = MappingProxyType({})
 
@@ -29,7 +34,14 @@ class Reading(NamedTuple):
     season: int = 0  # periods in the calendar's natural cycle, or 0 if it has none
 
 
-class Agent(Method[State, Reading]):
+class _Forecaster(Method[State, Datum]):
+    def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
+        """A window that was saved without its `subperiods` starts them afresh."""
+        fresh = {k: v for k, v in flatten(self.start(), prefix).items() if ".subperiods." in k}
+        return super().restore({**fresh, **arrays}, prefix)
+
+
+class Agent(_Forecaster[State, Reading]):
     @abstractmethod
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
         """The density `steps` periods after the last reading, or None with too little history."""
@@ -44,7 +56,7 @@ class JointReading(NamedTuple):
     season: int = 0
 
 
-class JointAgent(Method[State, JointReading]):
+class JointAgent(_Forecaster[State, JointReading]):
     """The form that an agent takes on a multivariate stream, if it has one."""
 
     @abstractmethod

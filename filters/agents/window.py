@@ -6,12 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
+from .parts import PartTable, Predictors, finished, settled, table_of, unfinished
 from .protocol import Edge, JointReading, Reading, Values
 
 Flags = NDArray[np.bool_]
 
 TARGET = ""
 """The name of a univariate stream's own column."""
+
+SO_FAR = " (so far)"
+"""Ends the name of a column that `with_parts` adds."""
 
 _WITNESSES = 3  # rows
 _REACH = 10.0  # in usual changes
@@ -29,6 +33,7 @@ class Window(NamedTuple):
     times: Ints = np.zeros(0, np.int64)  # (rows,): periods since the first reading ever
     values: Floats = np.zeros((0, 0))  # (rows, columns)
     known: Flags = np.zeros((0, 0), np.bool_)  # (rows, columns)
+    subperiods: PartTable = PartTable()  # of the predictors of a higher frequency
 
 
 class Units(NamedTuple):
@@ -45,19 +50,56 @@ class Units(NamedTuple):
 def record(window: Window, datum: Reading | JointReading, size: int) -> Window:
     """Add a row, and keep the last `size`. A predictor with no value left in them is dropped."""
     own = {TARGET: datum.value} if isinstance(datum, Reading) else datum.values
-    given, names = {**datum.predictors, **own}, window.names.tolist()
+    given, names = {**settled(datum.predictors, window.subperiods), **own}, window.names.tolist()
     variables = sorted({*names[: window.variables], *own})
     recent = window.known[max(len(window.times) + 1 - size, 0) :].any(axis=0)
     wanted = variables + sorted({*window.names[recent].tolist(), *given} - {*variables})
     if wanted != names:
         window = _rearrange(window, wanted, given)
-    times, values, known = _append(window, given, datum.gap)[2:]
-    return Window(window.names, len(variables), times[-size:], values[-size:], known[-size:])
+    times, values, known = _append(window, given, datum.gap)[2:5]
+    times, values, known = times[-size:], values[-size:], known[-size:]
+    parts = window.subperiods
+    if isinstance(datum.predictors, Predictors):
+        parts = parts.since(times[0]).adding([(times[-1], datum.predictors.finer)])
+    return Window(window.names, len(variables), times, values, known, parts)
+
+
+def with_parts(window: Window, edge: Edge) -> tuple[Window, Edge]:
+    """Add a column for each predictor whose last period has only begun: the mean of the same
+    share of every period. A regression then learns how much, say, one month says of its quarter.
+    """
+    if not (waiting := unfinished(edge)) or not len(window.times):
+        return window, edge
+    rows, names = len(window.times), np.array(sorted(waiting), np.str_)
+    times = np.append(window.times, window.times[-1] + 1 + np.arange(len(edge)))
+    later = [*zip(times[rows:], map(table_of, edge), strict=True)]
+    parts = window.subperiods.since(times[0]).adding(later)
+    shares = np.array([(waiting[n][1][0].start, waiting[n][1][-1].end) for n in names.tolist()])
+    columns, middles = parts.places_in(names), (parts.starts + parts.ends) / 2
+    chosen = (columns >= 0) & (shares[columns, 0] < middles) & (middles < shares[columns, 1])
+    cells = (times.searchsorted(parts.times) * len(names) + columns)[chosen]
+    counts, sums = (
+        np.bincount(cells, each, len(times) * len(names)).reshape(len(times), -1)
+        for each in (None, parts.values[chosen])
+    )
+    known, means = counts > 0, sums / np.maximum(counts, 1)
+    latest = np.maximum.accumulate(np.where(known, np.arange(len(times))[:, None], 0))
+    means = np.take_along_axis(means, np.maximum(latest, known.argmax(axis=0)), axis=0)
+    names = np.strings.add(names, SO_FAR)
+    wider = window._replace(
+        names=np.append(window.names, names),
+        values=np.hstack([window.values, means[:rows]]),
+        known=np.hstack([window.known, known[:rows]]),
+    )
+    return wider, [
+        {**values, **dict(zip(names[seen].tolist(), own[seen].tolist(), strict=True))}
+        for values, own, seen in zip(finished(edge), means[rows:], known[rows:], strict=True)
+    ]
 
 
 def extend(window: Window, edge: Edge) -> Window:
     """With a row for each period of the edge. Names that the window lacks are ignored."""
-    for given in edge:
+    for given in finished(edge):
         window = _append(window, given, 1)
     return window
 

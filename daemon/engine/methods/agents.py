@@ -7,6 +7,7 @@ import numpy as np
 
 from ....config.packing import whole_json
 from ....filters import Joint
+from ....filters.agents.nowcasting import Nowcaster
 from ....filters.randomness import keyed_generator
 from ....store.entries import Entry, Forecasts
 from ..ordering import MIN_KEY, Placed
@@ -17,6 +18,8 @@ from ..turn import Turn, author
 from .issue import solve
 from .plan import SUMMARY_LEVELS
 from .readings import edge_of
+
+_FURTHEST_EDGE = 12  # periods; a nowcaster also learns of a period from those after it
 
 
 def forecasts(turn: Turn, taught: Collection[TrackName], predicted: bool) -> list[Placed]:
@@ -65,7 +68,8 @@ def _predict(
     agent: Any = track.method
     plan = stream.plan
     rng = keyed_generator(*track.key, stream.calendar.shift(origin, steps), steps)
-    density = agent.predict(track.state, steps, rng, edge_of(stream, track.name, origin, steps))
+    reach = max(steps, _FURTHEST_EDGE) if isinstance(agent, Nowcaster) else steps
+    density = agent.predict(track.state, steps, rng, edge_of(stream, track.name, origin, reach))
     if density is None:
         return None
     if not isinstance(density, Joint):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ....config.methods import LearningSettings
+from ....filters.agents.nowcasting import Nowcaster
 from ....filters.methods import Info
 from ....filters.randomness import KeyedGenerators
 from ..failures import LoggedError
@@ -44,7 +45,9 @@ def teach(runs: Sequence[Run]) -> None:
             ordinals = [each for each in ordinals if each >= track.learned[-track.window]]
         if old := [each for each in ordinals if track.learned and each <= track.learned[-1]]:
             firsts[track] = old[0]
-            again = track.rewind_before(old[0], turn.stream.fetch_snapshot)
+            latest, again = track.state, track.rewind_before(old[0], turn.stream.fetch_snapshot)
+            if isinstance(track.method, Nowcaster):
+                track.state = track.method.rewound(track.state, latest)
             revised.append(Run(turn, track, sorted({*old, *again})))
         fresh.append(Run(turn, track, ordinals[len(old) :]))
     for track, steps in _advance(revised).items():
@@ -69,11 +72,15 @@ def teach(runs: Sequence[Run]) -> None:
 def refit(turn: Turn, track: Track) -> bool:
     """Ask for a refit if one is due. Returns whether one was adopted.
 
-    History waits for its refits. A live stream goes on, and the log says when to adopt each.
+    History waits for its refits. A live stream goes on, and the log says when to adopt each,
+    but for a nowcaster's first, without which it could not use its indicators at all.
     """
-    adopted = track.overdue and adopt(turn, track)
+    adopted, waits = track.overdue and adopt(turn, track), turn.history
+    if isinstance(method := track.method, Nowcaster) and method.needs_refit(track.state):
+        track.due |= track.refit is None
+        waits |= not method.is_fitted(track.state)
     track.request_refit(turn.head.seq)
-    return (turn.history and adopt(turn, track)) or adopted
+    return (waits and adopt(turn, track)) or adopted
 
 
 def adopt(turn: Turn, track: Track, error: str | None = None) -> bool:

@@ -11,13 +11,14 @@ from ....filters.combiners.ledger import EvidenceTable
 from ..failures import isolated
 from ..ordering import Key
 from ..state.evidence import Account, Evidence
-from ..state.period import Period, Target, basis, fingerprint
+from ..state.period import Period, Target, basis
 from ..state.stream import Stream
 from ..state.track import Track
 from ..turn import Turn
 from .filtering import Run, teach
 from .inputs import case_of, lessons
 from .issue import Order, issue, orders_for
+from .readings import predictor_mark
 
 _Learners = tuple[int | None, str | None, bool]
 """The tracks of a horizon and a variable, with predictors or without.
@@ -121,7 +122,7 @@ def _marks(stream: Stream, period: Period) -> dict[_Learners, str]:
             readings[None] = repr(sorted(values.items()))
         marks = {(None, name, False): mark for name, mark in readings.items()}
         if stream.plan.predictors:
-            known = fingerprint(period.predictor_values)
+            known = predictor_mark(period)
             marks |= {(None, name, True): mark + known for name, mark in readings.items()}
     for (horizon, variable), task in period.tasks.items():
         outcome = task.outcome(variable, settings, stream.calendar)

@@ -1,9 +1,22 @@
 """What a built-in agent is given: a stream's values and its predictors, on the working scale."""
 
+from collections import defaultdict
+from contextlib import suppress
+from functools import lru_cache
+
+from ....config.calendars import Calendar
+from ....config.periods import day_of
 from ....config.settings import is_among
+from ....config.times import DAY, SECOND
 from ....filters import JointReading, Reading
+from ....filters.agents.parts import Part, Predictors
+from ....filters.agents.protocol import Values
+from ..state.period import Copies, Period, fingerprint
 from ..state.stream import Stream
 from ..state.track import TrackName
+
+_MONTHS = Calendar("month")
+_MOST_PARTS = 10_000  # in a period; a predictor that is finer still is only averaged
 
 
 def reading_of(
@@ -18,15 +31,104 @@ def reading_of(
     return Reading(values[name.variable], *rest) if name.variable in values else None
 
 
-def _predictors(stream: Stream, name: TrackName, ordinal: int) -> dict[str, float]:
-    patterns = stream.plan.predictors.get(name.name)
-    known = stream.periods[ordinal].predictor_values if patterns else {}
-    return {each: value for (source, each), value in known.items() if is_among(source, patterns)}
-
-
-def edge_of(stream: Stream, name: TrackName, origin: int, steps: int) -> list[dict[str, float]]:
+def edge_of(stream: Stream, name: TrackName, origin: int, steps: int) -> list[Values]:
     """What is known of an agent's predictors after its last period, up to `steps` ahead."""
     if name.name not in stream.plan.predictors or stream.seen.predicted is None:
         return []
     ahead = range(1, min(stream.calendar.distance(origin, stream.seen.predicted), steps) + 1)
     return [_predictors(stream, name, stream.calendar.shift(origin, each)) for each in ahead]
+
+
+def predictor_mark(period: Period) -> str:
+    """It changes when the period's predictors do. Checkpoints hold it."""
+    values = ((name, own.values) for name, own in period.copies.items())
+    return fingerprint({name: own if len(own) > 1 else sum(own.values()) for name, own in values})
+
+
+def source_of(stream: Stream, ordinal: int, name: str, start: float) -> tuple[str, str | None]:
+    """The stream of a predictor, and its own label for the part of a period that begins so."""
+    for (source, each), own in stream.periods[ordinal].copies.items():
+        if each == name:
+            calendar = _calendar_of(stream.calendar, ordinal, own)
+            spans = _spans(stream.calendar, ordinal, calendar)
+            found = min(own.values, key=lambda n: abs(spans.get(n, (0, 1))[0] - start))
+            return source, calendar.label(found)
+    return name, None
+
+
+def _predictors(stream: Stream, name: TrackName, ordinal: int) -> Values:
+    if not (patterns := stream.plan.predictors.get(name.name)):
+        return {}
+    period, key = stream.periods[ordinal], (patterns, stream.calendar)
+    if key not in period.readings:
+        period.readings[key] = _read(period, ordinal, stream.calendar, patterns)
+    found = period.readings[key]
+    return found if isinstance(found, Predictors) else {**found}
+
+
+def _read(period: Period, ordinal: int, calendar: Calendar, patterns: tuple[str, ...]) -> Values:
+    values, parts = {}, {}
+    for (source, name), own in period.copies.items():
+        if not is_among(source, patterns):
+            continue
+        values[name] = sum(own.values.values()) / len(own.values)
+        spans = _spans(calendar, ordinal, _calendar_of(calendar, ordinal, own))
+        if spans and own.values.keys() <= spans.keys():
+            parts[name] = [Part(*spans[n], value) for n, value in sorted(own.values.items())]
+    return Predictors(values, parts, calendar.months) if parts else values
+
+
+def _calendar_of(calendar: Calendar, ordinal: int, own: Copies) -> Calendar:
+    """A predictor's calendar. Copies of format 1 do not name it, but their ordinals tell."""
+    if own.calendar:
+        return _calendar(*own.calendar)
+    if [*own.values] == [ordinal]:
+        return calendar
+    for unit in ("year", "quarter", "month", "day", "second"):
+        with suppress(ValueError, OverflowError):
+            guess = Calendar(unit).including(sorted(own.values))
+            if all(calendar.holding(guess, each) == ordinal for each in own.values):
+                return guess
+    return calendar
+
+
+_calendar = lru_cache(maxsize=1_024)(Calendar)
+
+
+@lru_cache(maxsize=4_096)
+def _spans(calendar: Calendar, ordinal: int, source: Calendar) -> dict[int, tuple[float, float]]:
+    """Where each of a source's periods lies in one of the stream's, if the source is faster.
+
+    The stream's period runs from 0 to 1. Each of its months has the same share of that, which is
+    divided among the source's periods that end in it.
+    """
+    if source.spacing == calendar.spacing or not (source.spaced and calendar.spaced):
+        return {}
+    start, end = calendar.start(ordinal) or 0, calendar.end(ordinal)
+    if source.months:
+        if not 0 < source.months < calendar.months:
+            return {}
+        inside = [source.holding(_MONTHS, n) for n in range(_month(start), _month(end) + 1)]
+        blocks = [sorted({n for n in inside if n is not None})]
+    else:
+        by_month: dict[int, list[int]] = defaultdict(list)
+        per_unit, stride = DAY if source.unit == "day" else SECOND, source.step
+        first = start // per_unit - stride
+        candidates = range(
+            first + ((source.anchor or 0) - first) % stride, end // per_unit + 1, stride
+        )
+        for each in candidates if len(candidates) <= _MOST_PARTS else ():
+            if start <= (last := source.end(each)) <= end and source.fits(each):
+                by_month[_month(last) if calendar.months else 0].append(each)
+        blocks = [*by_month.values()]
+    spans = {
+        each: ((n + k / len(block)) / len(blocks), (n + (k + 1) / len(block)) / len(blocks))
+        for n, block in enumerate(blocks)
+        for k, each in enumerate(block)
+    }
+    return spans if len(spans) > 1 else {}
+
+
+def _month(time: int) -> int:
+    day = day_of(time // DAY)
+    return 12 * day.year + day.month - 1

@@ -2,9 +2,9 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
@@ -171,6 +171,13 @@ class Task:
         return Lineup(Forecasts.of(rows), sources)
 
 
+class Copies(NamedTuple):
+    """The newest vintages of those of a predictor's periods that end in one of the stream's."""
+
+    values: dict[int, float]  # by its own ordinals
+    calendar: list[Any]  # the fields of its own, if that differs from the stream's
+
+
 @dataclass(slots=True)
 class Period:
     tasks: dict[Target, Task] = field(default_factory=dict)  # in order of target
@@ -187,6 +194,9 @@ class Period:
     # By table, variable and key: a mark of each row of results that stands.
     shown: dict[tuple[str, str | None, str], str] = field(default_factory=dict)
     late: int = 0  # how many of its forecasts the results show as late
+    # What has been worked out from its predictors, while it is in memory.
+    _copies: dict[tuple[str, str], Copies] | None = None
+    readings: dict[object, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def forecasts(self) -> list[Placed]:
@@ -204,13 +214,17 @@ class Period:
         return {name: entry.value(name) for name, entry in newest.items()}
 
     @property
-    def predictor_values(self) -> dict[tuple[str, str], float]:
-        """By source and name. One of a higher frequency is the mean of what is known of it."""
-        parts: dict[tuple[str, str], dict[int, float]] = defaultdict(dict)
-        for _, entry in self.predictors:
-            value, period, _ = from_json(entry.content)
-            parts[entry.agent, entry.variables[0]][period] = value
-        return {name: sum(each.values()) / len(each) for name, each in sorted(parts.items())}
+    def copies(self) -> dict[tuple[str, str], Copies]:
+        """The predictors, by source and name."""
+        if self._copies is None:
+            found: dict[tuple[str, str], Copies] = {}
+            for _, entry in self.predictors:
+                value, period, _, *calendar = from_json(entry.content)
+                own = found.setdefault((entry.agent, entry.variables[0]), Copies({}, []))
+                own.values[period] = value
+                own.calendar[:] = calendar[0] if calendar else own.calendar
+            self._copies = dict(sorted(found.items()))
+        return self._copies
 
     def add(self, items: Iterable[Placed]) -> None:
         grown: dict[Target, Task] = {}
@@ -218,6 +232,8 @@ class Period:
             entry = item.entry
             if entry.kind != "forecast":
                 (self.vintages if entry.kind == "observation" else self.predictors).append(item)
+                if entry.kind == "predictor":
+                    self._copies, self.readings = None, {}
                 continue
             for variable in entry.variables:
                 target = Target(entry.horizon, variable)
@@ -243,6 +259,7 @@ class Period:
             for label in [each for each in labels if each.partition("\t")[0] in combiners]:
                 del labels[label]
         self.tasks, self.vintages, self.predictors, self.taught = {}, [], [], {}
+        self._copies, self.readings = None, {}
 
     def settle(self, target: Target, finals: list[Version]) -> None:
         """Make all of a target's other versions early ones."""

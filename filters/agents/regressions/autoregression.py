@@ -14,7 +14,7 @@ from ...joint import Copula, Joint, JointStudentT, Product
 from ..protocol import Edge
 from ..random_walk import walk
 from ..spread import Spread, spread
-from ..window import Flags, Window, extend, lagged
+from ..window import Flags, Window, extend, lagged, with_parts
 from .discount import faded, fit, paper_variance
 from .paths import Dynamics, project
 from .standard import (
@@ -48,6 +48,7 @@ def forecast(model: Model, window: Window, steps: int, edge: Edge) -> Joint | No
     """Of the variables. One that the VAR cannot take is an independent random walk."""
     if len(window.times) < 2:
         return None
+    window, edge = with_parts(window, edge)
     model = model._replace(paper=model.paper and not too_large(extend(window, edge)))
     columns, names = modelled(model, window), window.names.tolist()
     parts, target = [], window.times[-1] + steps

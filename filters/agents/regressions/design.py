@@ -9,9 +9,10 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...densities import Density
+from ..parts import Predictors
 from ..protocol import Edge
 from ..spread import Spread, spread, trust, typical
-from ..window import Window, extend, median
+from ..window import Window, extend, median, with_parts
 from .standard import (
     MOMENTUM,
     between,
@@ -40,6 +41,7 @@ class Design(NamedTuple):
     steps: int
     origin: float  # the forecast in the stream's units is origin + scale * y
     scale: float
+    is_nowcast: bool = False  # whether a faster predictor has reached the period
 
     def density(self, mean: float, doubt: float, errors: Floats, discount: float) -> Density:
         """`doubt` is the variance of `mean`, over the noise's."""
@@ -59,6 +61,8 @@ def design(
     window: Window, steps: int, lags: int, edge: Edge = (), spare: int = 0, raw: bool = False
 ) -> Design:
     """With no usable predictor, `others` holds `spare` further changes in y."""
+    is_nowcast = any(isinstance(values, Predictors) for values in edge[steps - 1 : steps])
+    window, edge = with_parts(window, edge[:steps])
     window = select(window, usable(window))
     times, (units, values, calm) = window.times, standardise(window, raw)
     starts = np.flatnonzero(np.isin(times + steps, times))
@@ -74,12 +78,12 @@ def design(
     prior = (PRIOR_SD / np.maximum(np.arange(lags + 1) - 1, 1)) ** 2
     prior[0] += drift_variance(y, trusted)
     if len(window.names) > 1:
-        others = _predictors(window, origins, edge[:steps], raw)
+        others = _predictors(window, origins, edge, raw)
     else:
         others = history[:, max(lags, 1) :].clip(-_CLIP, _CLIP)
     own = np.hstack([np.ones((len(origins), 1)), history[:, :lags]])
     origin = units.centre[0] + units.scale[0] * anchor[-1]
-    return Design(y, trusted, own, prior, others, steps, origin, units.scale[0])
+    return Design(y, trusted, own, prior, others, steps, origin, units.scale[0], is_nowcast)
 
 
 def _predictors(window: Window, origins: Ints, edge: Edge, raw: bool) -> Floats:

@@ -13,17 +13,33 @@ from .discount import fit
 from .standard import remark, select
 
 SPARE_LAGS = 12  # that `lasso` and `pca` choose among when they have no predictor
+_LOOSENINGS = 2.0 ** np.arange(17)
 
 
 def regress(table: Design, others: Floats, discount: float, variance_discount: float) -> Density:
     """On the series' own past and on `others`, which share one coefficient's prior variance."""
     x, count = np.hstack([table.own, others]), others.shape[1]
     prior = np.append(table.prior, np.full(count, PRIOR_SD**2 / max(count, 1)))
+    if table.is_nowcast:
+        prior *= _loosening(x[:-1] * np.sqrt(prior), table.y, table.trusted)
     mean, covariance, errors = fit(
         x[:-1], table.y[:, None], table.trusted, prior, discount, table.steps
     )
     doubt = x[-1] @ covariance @ x[-1]
     return table.density(x[-1] @ mean[:, 0], doubt, errors[:, 0], variance_discount)
+
+
+def _loosening(x: Floats, y: Floats, weights: Floats) -> float:
+    """The factor on a prior of variance 1 that has the most evidence.
+
+    The prior is in units of the noise, of which a period's own months may leave next to nothing.
+    """
+    weighted = x.T * weights
+    sizes, axes = np.linalg.eigh(weighted @ x)
+    gains, along = _LOOSENINGS[:, None] * sizes.clip(0), axes.T @ (weighted @ y)
+    left = weights @ y**2 - (_LOOSENINGS[:, None] / (1 + gains)) @ along**2
+    losses = weights.sum() * np.log(np.maximum(left, 1e-12)) + np.log1p(gains).sum(axis=1)
+    return float(_LOOSENINGS[losses.argmin()])
 
 
 def unready(window: Window, steps: int) -> bool:

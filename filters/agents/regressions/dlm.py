@@ -63,7 +63,8 @@ class Dlm(Agent[State]):
         if self.settings.cluster is None:
             return state.window
         members = np.flatnonzero(state.clusters == self.settings.cluster[0])
-        return select(state.window, np.append(0, members))
+        window, parts = select(state.window, np.append(0, members)), state.window.subperiods
+        return window._replace(subperiods=parts.among(window.names))
 
     def _as_in_paper(self, table: Design) -> Density:
         delta, beta = self.settings.state_discount, self.settings.variance_discount

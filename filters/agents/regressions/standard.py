@@ -1,5 +1,6 @@
 """A window as the regressions see it: free of units, with its wild periods marked."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +86,11 @@ def remark(window: Window) -> str | None:
     own = standardise(select(window, np.arange(window.variables)))
     if own.calm[-1].min() < 1:
         return "the last change is wild, so it counts for little and widens the forecast"
-    if len(unused := np.delete(window.names, usable(window))):
-        names = ", ".join(unused[:5]) + (f" and {len(unused) - 5} more" if len(unused) > 5 else "")
-        return f"leaves out predictors that are new, constant or silent: {names}"
+    never_whole = np.setdiff1d(window.subperiods.names, window.names)
+    if len(unused := [*np.delete(window.names, usable(window)), *never_whole]):
+        return f"leaves out predictors that are new, constant or silent: {listed(unused)}"
     return None
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

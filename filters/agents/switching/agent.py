@@ -8,6 +8,7 @@ from ....config.methods.switching import MsVarSettings
 from ...densities import Density
 from ...joint import Joint
 from ...methods import Info, Method
+from ..parts import finished
 from ..protocol import Agent, Edge, JointAgent, JointReading, Reading
 from ..window import TARGET
 from . import figures
@@ -36,10 +37,10 @@ class _Learner(Method[State, _Reading]):
 
 class MsVar(_Learner[Reading], Agent[State]):
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
-        joint = forecast(state, steps, edge, self.settings)
+        joint = forecast(state, steps, finished(edge), self.settings)
         return None if joint is None else joint.marginal(TARGET)
 
 
 class JointMsVar(_Learner[JointReading], JointAgent[State]):
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
-        return forecast(state, steps, edge, self.settings)
+        return forecast(state, steps, finished(edge), self.settings)

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from ....config.methods.volatile import DspSettings, RollingSvSettings, TvpVarSvSettings
 from ...densities import Density, Point, StudentMixture
 from ...joint import Joint, JointPoint, JointStudentT, Product
+from ..parts import finished
 from ..protocol import Agent, Edge, JointAgent
 from ..window import Window, extend, tame
 from . import forecast
@@ -93,7 +94,9 @@ class Dsp(_Univariate):
     def simulate(self, state: State, steps: int, rng: Generator, edge: Edge) -> Normals:
         """Directly, unless the edge holds every predictor that iterating would need."""
         design, predictors = state.design, {*state.window.names[1:].tolist()}
-        covered = sum(predictors <= {*period} for period in edge[: steps - 1]) == steps - 1
+        covered = (
+            sum(predictors <= {*period} for period in finished(edge)[: steps - 1]) == steps - 1
+        )
         if covered or steps not in design.steps or len(state.window.times) <= 2 * steps:
             return super().simulate(state, steps, rng, edge)
         equation = design.steps.tolist().index(steps)

@@ -10,6 +10,7 @@ from ....config.methods.volatile import VolatileSettings
 from ...arrays import Floats, Ints, take
 from ...methods import Info, Method
 from ...particles import diversity
+from ..parts import only
 from ..protocol import JointReading, Reading
 from ..window import Window, record
 from . import cloud, refit
@@ -114,9 +115,9 @@ class Learner(Method[State, Reading | JointReading]):
     def _admit(self, window: Window, datum: Reading | JointReading) -> Reading | JointReading:
         """Without the predictors for which there is no room. The first to come stay."""
         held = window.names[window.variables :].tolist()
-        names = (held + sorted({*datum.predictors} - {*held}))[: self.settings.max_predictors]
-        kept = {name: datum.predictors[name] for name in names if name in datum.predictors}
-        return datum._replace(predictors=kept)
+        given = datum.predictors
+        names = (held + sorted({*given} - {*held}))[: self.settings.max_predictors]
+        return datum._replace(predictors=only(given, [name for name in names if name in given]))
 
     def _remark(
         self, state: State, datum: Reading | JointReading, admitted: Reading | JointReading

@@ -1,0 +1,165 @@
+"""What `dfm` and `bridge` share: the data that they keep, when they refit, and their fall-back."""
+
+from abc import abstractmethod
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from ....config.methods.nowcasting import NowcastSettings
+from ....config.settings import is_among
+from ...densities import Density
+from ...methods import Info
+from ..parts import PartTable, table_of
+from ..protocol import Agent, Edge, Reading
+from ..random_walk import idle
+from ..regressions.autoregression import Model, forecast
+from ..regressions.standard import STALE, listed
+from ..spread import Spread
+from ..window import TARGET, Window, record
+from .panel import LEAST_VALUES, Frame, Panel, lay_out, measure
+
+Parameters = TypeVar("Parameters")
+
+_LEAST_PERIODS = 12  # of the target, for a model with indicators
+_OUTGROWN = 1.5  # times the periods of the last fit
+_FALL_BACK = Model(np.array([1, 2]), 1.0, 0.97)
+
+
+class Fit(NamedTuple):
+    parameters: Any
+    frame: Frame = Frame()
+    offered: NDArray[np.str_] = np.zeros(0, np.str_)  # the columns that it could choose from
+    periods: int = 0  # of the target
+
+
+class State(NamedTuple):
+    fit: Fit
+    own: Window = Window()  # the target alone
+    known: PartTable = PartTable()  # the target and the indicators
+    usable: NDArray[np.str_] = np.zeros(0, np.str_)  # the target, then by name; or none
+
+
+class Projection(NamedTuple):
+    """A forecast in standard units, as `Spread.around` takes it."""
+
+    mean: float
+    noise: Spread
+    stretch: float
+    doubt: float
+
+
+class Nowcaster(Agent[State], Generic[Parameters]):
+    """A step only records its period. All estimation is in `refit`.
+
+    Indicators are revised at almost every release, which takes the agent back to an earlier state
+    and would lose each refit soon after it. So the engine asks `rewound` for that state.
+    """
+
+    settings: NowcastSettings
+    unfitted: Parameters
+
+    @abstractmethod
+    def estimate(self, panel: Panel, frame: Frame, last: Parameters | None) -> Parameters:
+        """`last` is the previous estimate, if it was for the same columns."""
+
+    @abstractmethod
+    def project(self, fit: Fit, panel: Panel, origin: int, steps: int) -> Projection | None:
+        """The target's standard value `steps` periods after the row `origin`.
+
+        If it is differenced, the sum of its values until then.
+        """
+
+    def start(self) -> State:
+        return State(Fit(self.unfitted))
+
+    def update(self, state: State, datum: Reading, rng: Generator) -> tuple[State, Info]:
+        own = record(state.own, Reading(datum.value, datum.gap), self.settings.window)
+        now = int(own.times[-1])
+        new = [(now, table_of({TARGET: datum.value})), (now, table_of(datum.predictors))]
+        known = state.known.since(now + 1 - self.settings.window).adding(new)
+        state = State(state.fit, own, known, _usable(known))
+        return state, Info(remark=self._remark(state))
+
+    def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
+        known, fit = state.known, Fit(self.unfitted, Frame(), state.usable, len(state.own.times))
+        if len(state.usable):
+            first, last = known.times[[0, -1]].tolist()
+            frame = measure(known, state.usable, last)
+            if len(frame.names) > 1:
+                alike = frame.outline == state.fit.frame.outline
+                panel = lay_out(known, frame, first, last)
+                found = self.estimate(panel, frame, state.fit.parameters if alike else None)
+                fit = fit._replace(parameters=found, frame=frame)
+        state = state._replace(fit=fit)
+        return state, Info(remark=self._remark(state))
+
+    def needs_refit(self, state: State) -> bool:
+        """Whether indicators have come or gone since the last, or history has grown by half."""
+        outgrown = len(state.usable) > 0 and len(state.own.times) >= _OUTGROWN * state.fit.periods
+        return outgrown or not np.array_equal(state.usable, state.fit.offered)
+
+    def rewound(self, earlier: State, latest: State) -> State:
+        """An earlier state to take in revisions from, with the latest parameters."""
+        return earlier._replace(fit=latest.fit)
+
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
+        if self.is_fitted(state):
+            frame, known = state.fit.frame, with_edge(state, edge)
+            first, now = int(known.times[0]), int(state.own.times[-1])
+            panel = lay_out(known, frame, first, now + max(steps, len(edge)))
+            origin = (now + 1 - first) * frame.slots - 1
+            if found := self.project(state.fit, panel, origin, steps):
+                centre = baseline(state, steps) + frame.scale[0] * found.mean
+                return found.noise.around(centre, frame.scale[0] * found.stretch, found.doubt)
+        whole = forecast(_FALL_BACK, state.own, steps, ())
+        return None if whole is None else whole.marginal(TARGET)
+
+    def is_fitted(self, state: State) -> bool:
+        return bool(len(state.usable) and len(state.fit.frame.names))
+
+    def _remark(self, state: State) -> str | None:
+        if reason := idle(state.own):
+            return reason
+        names, frame = state.known.names[1:].tolist(), state.fit.frame
+        sources = {*names, *(name.rpartition(":")[0] for name in names)}
+        patterns = self.settings.predictors
+        absent = [each for each in patterns if not any(is_among(s, (each,)) for s in sources)]
+        remarks = [f"has no values of the predictors {listed(absent)}"] if absent else []
+        if not self.is_fitted(state):
+            remarks.append(
+                f"an autoregression, until it has been fitted to {_LEAST_PERIODS} periods with an "
+                "indicator" + (f" (of {listed(sorted(names))})" if names else "")
+            )
+            return "; ".join(remarks)
+        if unused := sorted({*names} - ({*frame.names.tolist()} & {*state.usable.tolist()})):
+            why = "short, constant, silent or too slow"
+            remarks.append(f"leaves out predictors that are {why}: {listed(unused)}")
+        if trending := [name or "the target" for name in frame.names[frame.differenced].tolist()]:
+            remarks.append(f"uses the changes of series that trend: {listed(trending)}")
+        return "; ".join(remarks) or None
+
+
+def with_edge(state: State, edge: Edge) -> PartTable:
+    now = int(state.own.times[-1])
+    return state.known.adding([(now + n, table_of(values)) for n, values in enumerate(edge, 1)])
+
+
+def baseline(state: State, steps: int) -> float:
+    """The forecast that stands for a standard value of 0."""
+    frame = state.fit.frame
+    if frame.differenced[0]:
+        return float(state.own.values[-1, 0] + steps * frame.centre[0])
+    return float(frame.centre[0])
+
+
+def _usable(known: PartTable) -> NDArray[np.str_]:
+    """The columns that are long enough, have moved and are fresh; none without an indicator."""
+    size, columns = len(known.names), known.columns
+    lengths, last = np.bincount(columns, known.ends - known.starts, size), np.zeros(size, np.int64)
+    np.maximum.at(last, columns, np.arange(len(columns)))
+    moved = np.bincount(columns, known.values != known.values[last][columns], size) > 0
+    fit = moved & (lengths > LEAST_VALUES - 0.01) & (known.times[last] >= known.times[-1] - STALE)
+    is_enough = fit[0] and lengths[0] >= _LEAST_PERIODS and fit[1:].any()
+    return np.sort(known.names[fit & is_enough])

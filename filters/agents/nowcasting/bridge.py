@@ -1,0 +1,166 @@
+"""`bridge`: fill each indicator's missing months, sum them to the period, and regress.
+
+    target[t] = a drifting level + phi * target[t - 1] + slopes . the indicators' sums + noise
+
+The spread is that of the errors that it would have made in each past period, had it known only
+as much of each indicator as it does now. So it holds the error of the filling too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....config.methods.nowcasting import BridgeSettings
+from ...arrays import Floats, Ints
+from ..spread import spread, trust, typical
+from .agent import Fit, Nowcaster, Projection
+from .panel import LEAST_VALUES, Frame, Panel, shapes, shifted, variance_factor
+
+_ORDER = 6  # of an indicator's autoregression, in slots
+_PENALTIES = 2.0 ** np.arange(-14, 13, 0.5)  # of the ridge, on regressors of variance 1
+_OWN_LAG = 2.0  # the prior sd of phi, over that of a slope
+
+
+class Equations(NamedTuple):
+    fills: Floats = np.zeros((0, 0))  # (lags, indicators): their autoregressions, oldest first
+    noises: Floats = np.zeros(0)  # (indicators,): the variances of those
+    weights: Floats = np.zeros((0, 0))  # (depth, indicators): of each slot, oldest first
+    own_lag: float = 0.0
+    optimism: float = 0.0  # what fitting has taken off the mean squared error
+
+
+class Bridge(Nowcaster[Equations]):
+    settings: BridgeSettings = BridgeSettings()
+    unfitted = Equations()
+
+    def estimate(self, panel: Panel, frame: Frame, last: Equations | None) -> Equations:
+        """A ridge regression. The evidence chooses its penalty, and one or both of the `shapes`."""
+        slots, x = frame.slots, panel.values[:, 1:]
+        ends = np.arange(slots - 1, len(x), slots)
+        y, factor = panel.values[ends, 0], variance_factor(panel.crisis, slots)[ends]
+        known, y = ~np.isnan(y), np.nan_to_num(y)
+        weights = known / factor
+        fills, noises = _autoregressions(panel, max(_ORDER, slots))
+        draft = Equations(fills, noises, np.zeros((frame.depth, x.shape[1])))
+        history = _filled(draft, panel, ends, 0)[-frame.depth :]
+        ways = _ways(frame)
+        sums = np.einsum("wdn,dtn->twn", ways, history)
+        sizes = np.sqrt(np.tensordot(weights, sums**2, 1) / weights.sum()) + 1e-9
+        found = []
+        for chosen in ([0], [1], [0, 1]):
+            own = (sums / sizes)[:, chosen].reshape(len(y), -1)
+            table = np.column_stack([y, _OWN_LAG * shifted(y, 1, 0.0), own])
+            # Less the level so far, which leaves rows whose noises are independent.
+            table -= shifted(self._levels(table, weights), 1, 0.0)
+            evidence, slopes, optimism = _ridge((table * np.sqrt(weights)[:, None])[known])
+            each = slopes[1:].reshape(len(chosen), -1) / sizes[chosen]
+            total = np.einsum("wdn,wn->dn", ways[chosen], each)
+            phi = float(np.clip(_OWN_LAG * slopes[0], -1, 1))
+            found.append(
+                (evidence - (chosen != [0]), Equations(fills, noises, total, phi, optimism))
+            )
+        return max(found, key=lambda each: each[0])[1]
+
+    def project(self, fit: Fit, panel: Panel, origin: int, steps: int) -> Projection | None:
+        model, frame, slots = fit.parameters, fit.frame, fit.frame.slots
+        ends, depth = np.arange(slots - 1, origin + 1, slots), len(model.weights)
+        known = ~np.isnan(panel.values[ends, 0])
+        y, actual = np.nan_to_num(panel.values[ends, 0]), panel.standard[ends, 0]
+        if len(ends) < steps + LEAST_VALUES:
+            return None
+        factors = variance_factor(panel.crisis, slots)
+        paths = _filled(model, panel, ends, steps * slots)
+        stops = len(paths) - slots * np.arange(steps, -1, -1)
+        signals = [np.einsum("dn,dtn->t", model.weights, paths[n - depth : n]) for n in stops]
+        left = y - signals[0] - model.own_lag * shifted(y, 1, 0.0)
+        levels = self._levels(left[:, None], known / factors[ends])[:, 0]
+        latest, forecasts, outcomes = y, 0.0 * y, 0.0 * y
+        for step in range(1, steps + 1):
+            latest = levels + model.own_lag * latest + signals[step]
+            if frame.differenced[0] or step == steps:
+                forecasts, outcomes = (
+                    forecasts + latest,
+                    outcomes + shifted(actual[::-1], step)[::-1],
+                )
+        sds = np.sqrt(factors[ends + steps * slots])
+        errors = (outcomes - forecasts) / sds
+        if len(errors := errors[~np.isnan(errors)][:, None]) < LEAST_VALUES:
+            return None
+        terms = steps if frame.differenced[0] else 1
+        noise = spread(errors, typical(errors), self.settings.variance_discount, overlap=terms)
+        doubt = terms * model.optimism / max(noise.tame[0, 0], 1e-300)
+        return Projection(forecasts[-1], noise, sds[-1], doubt)
+
+    def _levels(self, values: Floats, weights: Floats) -> Floats:
+        """The discounted mean of each column up to each row, which starts from 0."""
+        rising = (1 + self.settings.drift) ** np.arange(len(weights)) * weights
+        return np.cumsum(rising[:, None] * values, axis=0) / (np.cumsum(rising)[:, None] + 1)
+
+
+def _ways(frame: Frame) -> Floats:
+    """The `shapes` of each indicator, oldest slot first: (2, depth, indicators)."""
+    slots, depth, spans = frame.slots, frame.depth, frame.spans[1:]
+    ways = np.repeat(shapes(slots, depth)[:, ::-1, None], len(spans), axis=2)
+    back = np.arange(depth)[::-1, None]
+    ways[:, :, spans >= slots] = (back < spans)[:, spans >= slots]  # the latest value
+    if slots == 1:
+        ways[1] = (back >= spans) & (back < 2 * spans)
+    return ways
+
+
+def _tame(values: Floats, crisis: Floats) -> Floats:
+    """What carries over to later slots: no more of a crisis than would be usual in calm times."""
+    return values / np.sqrt(crisis)
+
+
+def _autoregressions(panel: Panel, order: int) -> tuple[Floats, Floats]:
+    """By Yule and Walker's equations, so that each is stationary. Later lags are shrunk more."""
+    known = ~np.isnan(panel.values[:, 1:])
+    x = _tame(np.nan_to_num(panel.values[:, 1:]), panel.crisis[:, None])
+    products = np.array([(x * shifted(x, back, 0.0)).sum(axis=0) for back in range(order + 1)]).T
+    lags = np.arange(1, order + 1)
+    gram = products[:, abs(lags[:, None] - lags)] + np.diag(4.0 * lags**2)
+    slopes = np.linalg.solve(gram, products[:, 1:, None])[..., 0]
+    noises = (products[:, 0] - (slopes * products[:, 1:]).sum(axis=1)) / known.sum(axis=0)
+    return slopes.T[::-1].copy(), noises
+
+
+def _filled(model: Equations, panel: Panel, ends: Ints, ahead: int) -> Floats:
+    """The indicators' slots up to `ahead` after each of some rows: (slots, ends, indicators).
+
+    About each row, an indicator is known only as far as it is about the last.
+    """
+    x, order = panel.values[:, 1:], len(model.fills)
+    known = ~np.isnan(x)
+    reach = len(x) - 1 - known[::-1].argmax(axis=0) - ends[-1]
+    offsets = np.arange(1 - order - 2 * len(model.weights), ahead + 1)
+    rows = offsets[:, None] + ends
+    paths = np.where(known, x, 0.0)[rows.clip(0)] * (rows >= 0)[:, :, None]
+    paths *= (offsets[:, None] <= reach)[:, None]
+    crisis = panel.crisis[rows.clip(0)][:, :, None]
+    tame = _tame(paths, crisis)
+    for place in np.flatnonzero(offsets > max(reach.min(), offsets[order])).tolist():
+        guess = np.einsum("ln,ltn->tn", model.fills, tame[place - order : place])
+        for row, column, readings, doubt in panel.begun:
+            if row == rows[place, -1]:
+                noise, own = model.noises[column - 1], guess[:, column - 1]
+                own += np.nan_to_num(readings[rows[place]] - own) * noise / (noise + doubt)
+        missing = offsets[place] > reach
+        paths[place] += missing * guess
+        tame[place] += missing * guess
+    return paths
+
+
+def _ridge(table: Floats) -> tuple[float, Floats, float]:
+    """Of the first column on the rest: the log evidence, the slopes, and the fit's optimism."""
+    y, x = table[:, 0], table[:, 1:]
+    left, sizes, right = np.linalg.svd(x, full_matrices=False)
+    along, shares = left.T @ y, sizes**2 / (sizes**2 + _PENALTIES[:, None])
+    squares = np.maximum(y @ y - shares @ along**2, 1e-12)
+    evidence = (np.log1p(-shares).sum(axis=1) - len(y) * np.log(squares)) / 2
+    best = int(evidence.argmax())
+    errors = y - left @ (shares[best] * along)
+    apart = errors / np.maximum(1 - left**2 @ shares[best], 1e-6)  # with its own row left out
+    calm = trust(apart / typical(apart[:, None]))
+    slopes = right.T @ (along * sizes / (sizes**2 + _PENALTIES[best]))
+    return float(evidence[best]), slopes, float(calm @ (apart**2 - errors**2) / calm.sum())

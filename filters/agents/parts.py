@@ -1,0 +1,162 @@
+"""Predictors of a higher frequency than their stream: the months of a quarter, say, or its weeks.
+
+A period's value is the mean of its parts. While some are still to come, the mean of the rest is
+another quantity, and an agent that took it for the whole would be far too sure.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.caching import cached_property
+from ..arrays import Floats, Ints
+from .protocol import Edge, Values
+
+MOST = 0.75  # of a period: this much stands for all of it, once no more is awaited
+SLACK = 1e-9
+_HABIT = 4  # periods that show how many parts a predictor has
+_MANY = 14  # parts, from which on holes among them are taken for holidays
+
+
+class Part(NamedTuple):
+    """One of a predictor's own periods. The stream's period runs from 0 to 1."""
+
+    start: float
+    end: float
+    value: float
+
+
+class Predictors(dict[str, float]):
+    """One period's predictors. One that has `parts` appears as the mean of those that are known.
+
+    >>> Predictors({"rate": 4.0}, {"orders": [Part(0, 1 / 3, 1.0), Part(1 / 3, 2 / 3, 2.0)]}, 3)
+    {'rate': 4.0, 'orders': 1.5}
+    """
+
+    def __init__(self, values: Values, parts: Mapping[str, Sequence[Part]], months: int) -> None:
+        """Each predictor's parts are in order. `months` is the period's length, or else 0."""
+        means = {name: sum(part.value for part in own) / len(own) for name, own in parts.items()}
+        super().__init__({**values, **means})
+        self.parts, self.months = parts, months
+
+    @cached_property
+    def whole(self) -> Values:
+        """Without those of which too much is missing."""
+        parts = self.parts
+        return {name: x for name, x in self.items() if name not in parts or _is_whole(parts[name])}
+
+    @cached_property
+    def table(self) -> "PartTable":
+        """All of them, at time 0. One without parts is a single part."""
+        own = {name: value for name, value in self.items() if name not in self.parts}
+        return self.finer.adding([(0, table_of(own))]) if own else self.finer
+
+    @cached_property
+    def finer(self) -> "PartTable":
+        """Only those that have parts."""
+        return _tabulate(self.parts, self.months)
+
+
+class PartTable(NamedTuple):
+    """The parts of many periods, in the order of those periods."""
+
+    names: NDArray[np.str_] = np.zeros(0, np.str_)
+    months: int = 0  # in a period, or 0 if it is not made of months
+    times: Ints = np.zeros(0, np.int64)  # (parts,): the period of each
+    columns: Ints = np.zeros(0, np.int64)  # (parts,): its place in `names`
+    starts: Floats = np.zeros(0)
+    ends: Floats = np.zeros(0)
+    values: Floats = np.zeros(0)
+
+    def take(self, chosen: slice | NDArray[np.bool_]) -> "PartTable":
+        fields: list[Any] = [each[chosen] for each in self[2:]]
+        return PartTable(self.names, self.months, *fields)
+
+    def since(self, time: int) -> "PartTable":
+        return self.take(slice(self.times.searchsorted(time), None))
+
+    def adding(self, periods: Sequence[tuple[int, "PartTable"]]) -> "PartTable":
+        """With the tables of some later periods, each at its time."""
+        places = {name: place for place, name in enumerate(self.names.tolist())}
+        pieces, months = [self[2:]], self.months
+        for time, new in periods:
+            moved = [places.setdefault(name, len(places)) for name in new.names.tolist()]
+            pieces.append((new.times + time, np.array(moved, np.int64)[new.columns], *new[4:]))
+            months = new.months or months
+        names = self.names if len(places) == len(self.names) else np.array([*places], np.str_)
+        return PartTable(names, months, *map(np.concatenate, zip(*pieces, strict=True)))
+
+    def among(self, names: NDArray[np.str_]) -> "PartTable":
+        places = self.places_in(names)
+        return self._replace(names=names, columns=places).take(places >= 0)
+
+    def places_in(self, names: NDArray[np.str_]) -> Ints:
+        """Each part's place among some names, or -1."""
+        places = {name: place for place, name in enumerate(names.tolist())}
+        own = [places.get(name, -1) for name in self.names.tolist()]
+        return np.array(own, np.int64)[self.columns]
+
+
+def table_of(values: Values) -> PartTable:
+    if isinstance(values, Predictors):
+        return values.table
+    return _tabulate({name: [Part(0.0, 1.0, x)] for name, x in values.items()}, 0)
+
+
+def only(values: Values, names: Sequence[str]) -> Values:
+    kept = {name: values[name] for name in names}
+    if not isinstance(values, Predictors):
+        return kept
+    return Predictors(kept, {n: values.parts[n] for n in names if n in values.parts}, values.months)
+
+
+def settled(values: Values, earlier: PartTable) -> Values:
+    """A past period's predictors, without those of which more is missing than usual."""
+    if not isinstance(values, Predictors):
+        return values
+    found, names = {**values.whole}, earlier.names.tolist()
+    for name in (values.keys() - found.keys()).intersection(names):
+        times = earlier.times[earlier.columns == names.index(name)]
+        counts = np.unique(times, return_counts=True)[1]
+        if len(counts) >= _HABIT and len(values.parts[name]) >= np.median(counts):
+            found[name] = values[name]
+    return found
+
+
+def unfinished(periods: Edge) -> dict[str, tuple[int, Sequence[Part]]]:
+    """The predictors whose last period among these is known only in part, with its place."""
+    last: dict[str, tuple[int, Sequence[Part]]] = {}
+    for place, values in enumerate(periods):
+        parts = values.parts if isinstance(values, Predictors) else {}
+        last |= {name: (place, parts.get(name, ())) for name in values}
+    return {
+        name: (place, own)
+        for name, (place, own) in last.items()
+        if own and (own[-1].end < 1 - SLACK or not _is_whole(own))
+    }
+
+
+def finished(edge: Edge) -> Edge:
+    """The edge, with only the periods that each predictor has finished."""
+    if not any(isinstance(values, Predictors) for values in edge):
+        return edge
+    waiting = {(place, name) for name, (place, _) in unfinished(edge).items()}
+    return [
+        {k: v for k, v in getattr(values, "whole", values).items() if (place, k) not in waiting}
+        for place, values in enumerate(edge)
+    ]
+
+
+def _tabulate(parts: Mapping[str, Sequence[Part]], months: int) -> PartTable:
+    columns = np.repeat(np.arange(len(parts)), [len(own) for own in parts.values()])
+    numbers = np.array([number for own in parts.values() for part in own for number in part], float)
+    names, fields = np.array([*parts], np.str_), numbers.reshape(-1, 3).T
+    return PartTable(names, months, 0 * columns, columns, *fields)
+
+
+def _is_whole(parts: Sequence[Part]) -> bool:
+    if (parts[0].end - parts[0].start) * _MANY <= 1:
+        return parts[-1].end - parts[0].start > MOST - SLACK
+    return sum(part.end - part.start for part in parts) > MOST - SLACK
