@@ -59,6 +59,9 @@ def evaluate(
         str | None, Option(help="To compare: crps, wis, log_score or squared_error.")
     ] = None,
     pooled: Annotated[bool, Option("--pooled", help="Join the streams.")] = False,
+    by: Annotated[
+        str | None, Option(metavar="lead", help="Judge every version, by its time to go.")
+    ] = None,
     steps: Annotated[int | None, Option(help="Periods over which errors overlap.")] = None,
     bins: Annotated[int | None, Option(help="Of the PIT histogram.", show_default="10")] = None,
     above: Annotated[float | None, Option(help="An event's lower threshold.")] = None,
@@ -86,7 +89,7 @@ def evaluate(
         raise InputError(str(error)) from None
     method = getattr(Evaluation, table.name)
     given = _given(baseline=baseline, score=score, pooled=pooled, bins=bins, investor=investor)
-    given |= _given(above=above, below=below, percent=percent, per_year=per_year)
+    given |= _given(above=above, below=below, percent=percent, per_year=per_year, by=by)
     given |= _given(risk_free=risk_free and _number_or_name(risk_free))
     _check(table, method, given)
     settings, chosen = load_settings(config, data=data), _whole_numbers(horizons)

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from .methods import agents, learning
 from .methods.filtering import Run, teach
-from .methods.issue import Order, issue, orders_for, refresh_orders, work_out
+from .methods.issue import issue, orders_for, refresh_orders, work_out
+from .methods.predicting import Order
 from .ordering import MIN_KEY, Key, Placed, moments
 from .results.reporting import report_notes
 from .strays import set_aside

@@ -5,13 +5,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
 from ...config import InputError, Settings
 from ...filters.evaluation import Investor
-from . import forecasts, scores
+from . import forecasts, leads, scores
 from .ranking import leaderboard
 from .source import Source
 from .spans import parse_bound, ranks
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from ..backtesting.frames import Backtest
 
 __all__ = ["Evaluation", "Investor"]
+
+By = Literal["lead"] | None
 
 _LONG_ONLY = Investor()
 
@@ -30,7 +32,8 @@ class Evaluation:
     `streams` is a pattern, and `start` and `end` are both included. `steps` is how many periods
     ahead the forecasts really look, if their horizons do not say. Tables have a row for each
     stream, variable, horizon and name; with `pooled`, for each horizon and name. `settings` give
-    the token of a daemon that is running on the folder.
+    the token of a daemon that is running on the folder. A table `by="lead"` judges every version of
+    each combiner, and not only the final ones.
     """
 
     def __init__(
@@ -56,12 +59,16 @@ class Evaluation:
         # Sums must not depend on the order in which DuckDB's threads deliver rows.
         self._scores = rows.sort_values([*scores.SERIES, "name", "role", "time"], ignore_index=True)
 
-    def leaderboard(self, baseline: str | None = None) -> pd.DataFrame:
+    def leaderboard(self, baseline: str | None = None, by: By = None) -> pd.DataFrame:
+        if by is not None:
+            if baseline is not None:
+                raise InputError("a leaderboard by lead takes no baseline")
+            return leads.summary(*self._versions(by))
         return leaderboard(self._scores, baseline=baseline)
 
-    def accuracy(self, pooled: bool = False) -> pd.DataFrame:
+    def accuracy(self, pooled: bool = False, by: By = None) -> pd.DataFrame:
         """Mean scores, the MSFE and RMSE, and the share of signs that were forecast."""
-        return scores.accuracy(*self._grouped(pooled))
+        return scores.accuracy(*self._grouped(pooled, by))
 
     def compare(self, baseline: str, score: str = "crps", pooled: bool = False) -> pd.DataFrame:
         """Each name against the baseline on the tasks that they share, with tests."""
@@ -73,14 +80,14 @@ class Evaluation:
         """For each period, the running sums of a name's scores less the baseline's."""
         return scores.cumulative(*self._grouped(pooled), baseline)
 
-    def calibration(self, pooled: bool = False) -> pd.DataFrame:
+    def calibration(self, pooled: bool = False, by: By = None) -> pd.DataFrame:
         """The coverage of central intervals, and the Berkowitz test."""
-        return scores.calibration(*self._grouped(pooled))
+        return scores.calibration(*self._grouped(pooled, by))
 
-    def pit_histogram(self, bins: int = 10, pooled: bool = False) -> pd.DataFrame:
+    def pit_histogram(self, bins: int = 10, pooled: bool = False, by: By = None) -> pd.DataFrame:
         if bins < 1:
             raise InputError(f"bins is {bins}; it must be at least 1")
-        return scores.pit_histogram(*self._grouped(pooled), bins)
+        return scores.pit_histogram(*self._grouped(pooled, by), bins)
 
     def probabilities(self, above: float = -inf, below: float = inf) -> pd.DataFrame:
         """What each forecast gave to an outcome strictly between the two, open periods included."""
@@ -119,7 +126,19 @@ class Evaluation:
         held = self.positions(investor, risk_free, percent)
         return forecasts.portfolio(held, investor, baseline, per_year)
 
-    def _grouped(self, pooled: bool) -> tuple[pd.DataFrame, list[str]]:
+    def _versions(self, by: str) -> tuple[pd.DataFrame, str]:
+        if by != "lead":
+            raise InputError(f"by is {by!r}; it can only be 'lead'")
+        rows = self._source.chosen(self._source.whole("version_scores"))
+        if len(rows) and rows["lead_days"].isna().all():
+            raise InputError("these forecasts have no leads, since their periods have no dates")
+        rows = rows.assign(squared_error=rows["error"] ** 2)
+        return leads.with_leads(rows.sort_values(["stream", "version"]))
+
+    def _grouped(self, pooled: bool, by: By = None) -> tuple[pd.DataFrame, list[str]]:
+        if by is not None:
+            rows, lead = self._versions(by)
+            return rows, [lead] if pooled else [*scores.SERIES, lead]
         if pooled:
             return self._scores.dropna(subset="variable"), ["horizon"]
         return self._scores, scores.SERIES

@@ -57,6 +57,18 @@ class GroupCombiner(Method[State, Case], Generic[State, Belief]):
         """Whether `update` has anything to learn from such a panel."""
         return False
 
+    def learns_by_lead(self, panel: Panel) -> bool:
+        """Whether a period's earlier panels give evidence too. It then needs the next two."""
+        return False
+
+    def first_guess(self, state: State, panel: Panel) -> tuple[float, float]:
+        """The median and sd that a panel suggests. What that sd lacks is `PanelTable.extra`."""
+        raise NotImplementedError
+
+    def believe_at_lead(self, ledger: Ledger, by_gap: Mapping[int, Ledger]) -> Belief:
+        """`by_gap` has the evidence of other panels, by how many steps earlier they were."""
+        return self.believe(ledger)
+
     def predict_many(
         self,
         states: Sequence[State],

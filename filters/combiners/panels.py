@@ -1,6 +1,7 @@
 """The panel that the engine gives a method: a mapping by agent that is also a table."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 
 from ..arrays import Floats
 from ..densities import Density, quantile_table
@@ -13,16 +14,26 @@ class PanelTable(Mapping[str, Density]):
     A method that looks agents up gets density objects. One that asks for `quantiles` needs none.
     """
 
-    __slots__ = ("_places", "agents", "densities", "tables")
+    __slots__ = ("_places", "agents", "densities", "extra", "freshness", "tables")
 
     def __init__(self, agents: Sequence[str], densities: Sequence[Density]) -> None:
         self.agents, self.densities = agents, densities
         self.tables: dict[object, Floats] = {}  # what has been worked out, by what was asked
         self._places: dict[str, int] = {}
+        self.freshness: Floats | None = None  # what each keeps of its weight, if any is stale
+        self.extra = 0.0  # the sd that forecasts have lacked at this panel's lead
 
     @classmethod
     def of(cls, panel: Mapping[str, Density]) -> "PanelTable":
         return panel if type(panel) is PanelTable else cls(tuple(panel), list(panel.values()))
+
+    def lacking(self, extra: float) -> "PanelTable":
+        """The same panel, and its tables, with another `extra`."""
+        if extra == self.extra:
+            return self
+        other = copy(self)
+        other.extra = extra
+        return other
 
     def __len__(self) -> int:
         return len(self.agents)

@@ -44,6 +44,13 @@ class Combiner(Method[State, Case]):
         """All the forecasts of a round. No result may depend on the others."""
         return [self.predict(*task) for task in zip(states, panels, rngs, strict=True)]
 
+    def learns_by_lead(self, panel: Panel) -> bool:
+        """Whether the spread that it gives such a panel is one that it has learned.
+
+        If so, the engine widens its early forecasts by as much as they have lacked (`leads.py`).
+        """
+        return False
+
 
 JointPanel = Mapping[str, Joint]
 """Each agent's forecast of several variables. Agents need not cover the same ones."""
@@ -66,3 +73,7 @@ class JointCombiner(Method[State, JointCase]):
 
     @abstractmethod
     def predict(self, state: State, panel: JointPanel, rng: Generator) -> JointPrediction: ...
+
+    def learns_by_lead(self, panel: Panel) -> bool:
+        """As for a `Combiner`, given one variable's panel."""
+        return False

@@ -6,40 +6,44 @@ from typing import Any, cast
 
 from ....config import limits
 from ....config.packing import Packed
-from ....filters import Case, Density, JointCase, JointPanel, Panel
+from ....filters import Case, Density, JointCase, JointPanel
 from ....filters.combiners.panels import PanelTable
 from ..state.period import Holdings, Lineup, Period, Target
 from ..state.stream import Stream
 from ..state.track import TrackName
 from .densities import assemble, marginals
-from .plan import Plan
+from .leads import freshness_of
 from .readings import reading_of
 
 
-def panel_of(lineup: Lineup, variable: str, plan: Plan) -> Panel:
+def panel_of(lineup: Lineup, variable: str, stream: Stream) -> PanelTable:
     """A forecast is left out if none of it can be put on the working scale."""
     if lineup.panel is None:
-        agents, _, shapes, numbers = lineup.forecasts
-        lineup.panel = PanelTable(agents, marginals(shapes, numbers, variable))
+        plan, (agents, _, shapes, numbers) = stream.plan, lineup.forecasts
+        panel = PanelTable(agents, marginals(shapes, numbers, variable))
         if plan.domain.transform != "none":
-            mapped = {agent: plan.domain.forward(each) for agent, each in lineup.panel.items()}
-            lineup.panel = PanelTable.of(
-                {a: each for a, each in mapped.items() if each is not None}
-            )
+            mapped = {agent: plan.domain.forward(each) for agent, each in panel.items()}
+            panel = PanelTable.of({a: each for a, each in mapped.items() if each is not None})
+        lineup.panel = panel
+        if panel and plan.settings.by_lead:
+            if len(panel) < len(lineup):
+                lineup = lineup.take([n for n, agent in enumerate(agents) if agent in panel])
+            panel.freshness = freshness_of(lineup, stream.calendar)
+        return panel
     return lineup.panel
 
 
-def joint_panel_of(holdings: Holdings, plan: Plan) -> JointPanel:
+def joint_panel_of(holdings: Holdings, stream: Stream) -> JointPanel:
     if len(holdings) > limits.JOINT_VARIABLES:
         raise ValueError(
             f"{len(holdings)} variables are too many to combine jointly; the limit is "
             f"{limits.JOINT_VARIABLES}, so set by_variable = true for this combiner"
         )
-    domain = plan.domain
+    domain = stream.plan.domain
     said: dict[str, dict[str, Packed]] = defaultdict(dict)
     for variable, lineup in holdings.items():
         for agent, _, shape, numbers in zip(*lineup.forecasts, strict=True):
-            if domain.transform == "none" or agent in panel_of(lineup, variable, plan):
+            if domain.transform == "none" or agent in panel_of(lineup, variable, stream):
                 said[agent][variable] = Packed(shape, numbers)
     panel = {agent: assemble(each) for agent, each in sorted(said.items())}
     if domain.transform == "none":
@@ -71,7 +75,7 @@ def case_of(stream: Stream, period: Period, target: Target) -> Case | None:
         plan = stream.plan
         value = plan.working_value(task.outcome(target.variable, plan.settings, stream.calendar))
         if value is not None and (
-            panel := panel_of(task.eligible(plan.settings), target.variable, plan)
+            panel := panel_of(task.eligible(plan.settings), target.variable, stream)
         ):
             task.case = Case(panel, value)
     return task.case
@@ -83,4 +87,4 @@ def _joint_case(stream: Stream, period: Period, horizon: int) -> JointCase | Non
         if target.horizon == horizon and (case := case_of(stream, period, target)):
             observed[target.variable] = case.observed
             holdings[target.variable] = task.eligible(stream.settings)
-    return JointCase(joint_panel_of(holdings, stream.plan), observed) if observed else None
+    return JointCase(joint_panel_of(holdings, stream), observed) if observed else None

@@ -3,8 +3,9 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,23 +14,29 @@ from ....config.methods import LearningSettings
 from ....config.packing import Packed
 from ....filters import Density, GroupCombiner, Joint
 from ....filters.arrays import Floats, is_finite
-from ....filters.combiners.groups import GroupPrediction, Shared
+from ....filters.combiners.groups import GroupPrediction
 from ....filters.densities import quantile_table, summary_table
 from ....filters.densities.batches import for_publishing
-from ....filters.randomness import KeyedGenerators, keyed_generator
 from ....store.entries import Forecasts
 from ....store.schema.tables import ForecastRow
 from ..failures import isolated
 from ..ordering import MIN_KEY
-from ..state.period import Holdings, Period, Target, Version, basis, references
+from ..state.period import Period, Target, Version, basis, references
 from ..state.stream import period_end
 from ..state.track import Track
 from ..turn import Turn
 from .densities import marginals, packed
-from .inputs import joint_panel_of, panel_of
+from .inputs import panel_of
+from .predicting import Order, source_of, working_forecasts
 
 FINAL_CAUSES = ("forecast", "withdrawal")  # of the versions that can be final
 
+STALE_NOTE = (
+    "stale forecasts, from {}: auto gives them little or no weight, but the other combiners count "
+    "them in full; set max_age to drop them"
+)
+
+_STALE = 0.1  # of its weight: a forecast that keeps less gets a note
 _ENDS = [1e-6, 1 - 1e-6]
 _SURE_OF_COUNTS = 8  # whole observations, after which it does not matter what the agents say
 
@@ -47,21 +54,6 @@ class _Combined(NamedTuple):
     parts: dict[str, _Part]
     memo: Floats | None = None  # of a combiner that learns with its group
     members: Mapping[str, float] = {}
-
-
-@dataclass(eq=False, slots=True)
-class Order:
-    """One forecast that a combiner is to make."""
-
-    turn: Turn
-    ordinal: int
-    track: Track
-    holdings: Holdings
-    basis: str
-    cause: str
-    variables: list[str]  # that get a version; none if only the memo is wanted
-    is_tried: bool = False
-    result: tuple[_Combined, list[Any]] | None = None  # with the figures of each part
 
 
 def orders_for(
@@ -169,32 +161,18 @@ def _combine(orders: Sequence[Order]) -> dict[Order, tuple[_Combined, list[Any]]
 
 
 def _predict(orders: Sequence[Order]) -> dict[Order, _Combined]:
-    method: Any = orders[0].track.method
-    plan, panels = orders[0].turn.stream.plan, {}
-    for order in orders:
-        [(variable, lineup)] = order.holdings.items()
-        if panel := panel_of(lineup, variable, plan):
-            panels[order] = panel
-    if not panels:
+    if not (made := working_forecasts(orders)):
         return {}
-    tracks = [_source(order) for order in panels]
-    given: list[Any] = [[track.state for track in tracks], list(panels.values())]
-    if learns_with_group := isinstance(method, GroupCombiner):
-        given.append(
-            [_shared(order.turn, track) for order, track in zip(panels, tracks, strict=True)]
-        )
-    rngs = KeyedGenerators([(*order.track.key, order.ordinal, "predict") for order in panels])
-    predictions: list[GroupPrediction] = method.predict_many(*given, rngs)
+    predictions: list[GroupPrediction] = [prediction for _, prediction in made.values()]
+    learns_with_group = isinstance(orders[0].track.method, GroupCombiner)
     if learns_with_group:
         shares = [share for each in predictions for share in each.members.values()]
         if not is_finite(np.concatenate([shares, *(each.memo for each in predictions)])):
             raise FloatingPointError("the members' forecasts are not finite")
-    said = [(order, variable) for order in panels for variable in order.holdings]
+    said = [(order, variable) for order in made for variable in order.holdings]
     densities = _published(said, [each.density for each in predictions])
     combined = {}
-    for (order, panel), prediction, density in zip(
-        panels.items(), predictions, densities, strict=True
-    ):
+    for (order, (panel, prediction)), density in zip(made.items(), densities, strict=True):
         part = _Part(tuple(panel), np.asarray(prediction.weights, float), density)
         shared = prediction[2:] if learns_with_group else ()
         combined[order] = _Combined(packed(density), dict.fromkeys(order.variables, part), *shared)
@@ -202,14 +180,9 @@ def _predict(orders: Sequence[Order]) -> dict[Order, _Combined]:
 
 
 def _predict_jointly(orders: Sequence[Order]) -> dict[Order, _Combined]:
-    method: Any = orders[0].track.method
     combined = {}
-    for order in orders:
-        if not (panel := joint_panel_of(order.holdings, order.turn.stream.plan)):
-            continue
-        rng = keyed_generator(*order.track.key, order.ordinal, "predict")
-        density: Joint
-        density, weights = method.predict(_source(order).state, panel, rng)
+    density: Joint
+    for order, (panel, (density, weights)) in working_forecasts(orders).items():
         working = {variable: density.marginal(variable) for variable in density.variables}
         published = _published([(order, name) for name in working], [*working.values()])
         if any(new is not old for new, old in zip(published, working.values(), strict=True)):
@@ -225,21 +198,6 @@ def _predict_jointly(orders: Sequence[Order]) -> dict[Order, _Combined]:
         }
         combined[order] = _Combined(packed(density), parts)
     return combined
-
-
-def _source(order: Order) -> Track:
-    """The track whose state makes the forecast."""
-    stream, (role, name, _, variable) = order.turn.stream, order.track.name
-    is_direct = stream.plan.usages[name].projection == "direct"
-    return stream.track(role, name, 1, variable) if is_direct else order.track
-
-
-def _shared(turn: Turn, track: Track) -> Shared[Any]:
-    method: Any = track.method
-    stream, account = turn.stream, turn.stream.account(track)
-    own = stream.evidence.belief(account, method)
-    group = own if stream.is_alone else turn.evidence.belief(account.pooled, method)
-    return Shared(group, own, cast(int, track.name.horizon))
 
 
 def _published(said: Sequence[tuple[Order, str]], working: list[Density]) -> list[Density]:
@@ -285,6 +243,8 @@ def _record(order: Order, combined: _Combined, figures: list[Any]) -> None:
     period = stream.periods.edit(ordinal) if cause in FINAL_CAUSES else stream.periods[ordinal]
     if order.variables:
         track.succeed("predict")
+        if cause == "forecast" and combiner == stream.settings.combiners[0]:
+            _note_stale(order)
     if combined.memo is not None:
         time = max(
             time, turn.evidence.known.time
@@ -345,6 +305,15 @@ def _record(order: Order, combined: _Combined, figures: list[Any]) -> None:
             period.versions.setdefault(target, []).append(version)
 
 
+def _note_stale(order: Order) -> None:
+    stream = order.turn.stream
+    for variable in order.variables if stream.settings.max_age is None else ():
+        panel = panel_of(order.holdings[variable], variable, stream)
+        if panel.freshness is not None and panel.freshness.min() < _STALE:
+            stale = ", ".join(compress(panel, panel.freshness < _STALE))
+            order.track.note("predict", "ok", order.ordinal, STALE_NOTE.format(stale))
+
+
 def _held(forecasts: Forecasts, agents: Sequence[str]) -> Sequence[int]:
     """A transform may have left some of the forecasts out."""
     said = references(forecasts)
@@ -360,8 +329,8 @@ def _learned(order: Order) -> int:
     if not isinstance(track.method.settings, LearningSettings):
         return 0
     shared = turn.evidence.known.time if track.name.name in turn.stream.plan.sharing else 0
-    mark = track.name.horizon, turn.stream.seen.observations, _source(order).unrefitted, shared
-    return zlib.crc32(b"%d %d %d %d" % mark)
+    mark = track.name.horizon, turn.stream.seen.observations, source_of(order).unrefitted, shared
+    return zlib.crc32(b"%r %d %d %d" % mark)
 
 
 def _is_live(turn: Turn, period: Period, ordinal: int, target: Target) -> bool:

@@ -7,17 +7,22 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ....filters import Case, GroupCombiner
+from ....filters.arrays import Floats
+from ....filters.combiners.leads import Misses
 from ....filters.combiners.ledger import EvidenceTable
 from ..failures import isolated
-from ..ordering import Key
+from ..ordering import MAX_KEY, Key
 from ..state.evidence import Account, Evidence
 from ..state.period import Period, Target, basis
 from ..state.stream import Stream
 from ..state.track import Track
 from ..turn import Turn
 from .filtering import Run, teach
+from .hindsight import early_case, note_misses, try_panels
 from .inputs import case_of, lessons
-from .issue import Order, issue, orders_for
+from .issue import issue, orders_for
+from .leads import lead_label
+from .predicting import Order
 from .readings import predictor_mark
 
 _Learners = tuple[int | None, str | None, bool]
@@ -30,13 +35,15 @@ _NO_MEMO = "", np.zeros(0)
 
 
 class _Outcome(NamedTuple):
-    """A period that has evidence to give, for a combiner that learns with its group."""
+    """A panel that has evidence to give, for a combiner that learns with its group."""
 
     turn: Turn
     track: Track
     ordinal: int
     period: Period
     case: Case
+    memo: Floats
+    step: int | None  # as in `Account`
 
 
 def learn(
@@ -64,6 +71,10 @@ def learn(
                     period.taught[learners] = mark
                     changed[turn][learners].append(ordinal)
     _close(closed)
+    for turn, own in ordinals.items():
+        for ordinal in own:
+            if turn.stream.periods[ordinal].trials:
+                note_misses(turn.stream, ordinal)
     runs: dict[Turn, list[Run]] = {turn: [] for turn in ordinals}
     outcomes: list[_Outcome] = []
     for turn, own_changes in changed.items():
@@ -84,12 +95,15 @@ def take_back_evidence(turn: Turn, tasks: Sequence[tuple[int, Target]]) -> None:
         for track in _tracks(turn, (*target, False)):
             if track.label in period.given and (case := case_of(stream, period, target)):
                 given = Case(case.panel, period.given.pop(track.label))
-                alike[track.kind].append(_Outcome(turn, track, ordinal, period, given))
+                alike[track.kind] += _outcomes(turn, track, ordinal, given)
+        for label in (lead_label(combiner, *target) for combiner in turn.combiners):
+            if period.trials.pop(label, None):
+                stream.misses[label] = stream.misses.get(label, Misses()).replacing(ordinal, [])
     for outcomes in alike.values():
         names, rows = _evidence(outcomes)
         _enter(outcomes, EvidenceTable(names, -rows))
         for each in outcomes:
-            del each.period.given[each.track.label]
+            each.period.given.pop(each.track.label, None)
 
 
 def unlearn(turn: Turn, tasks: Sequence[tuple[int, Target]], ordinals: Sequence[int]) -> None:
@@ -147,10 +161,11 @@ def _close(closed: Sequence[tuple[Turn, int, list[Target]]]) -> None:
             period.settle(target, finals)
         orders += orders_for(turn, ordinal, targets, turn.combiners, "forecast")
     issue(orders)
+    try_panels(closed)
     for turn, ordinal, targets in closed:
         period = turn.stream.periods[ordinal]
         for target in targets:
-            finals = period.finals(target, turn.stream.settings).values()
+            finals = [*period.finals(target, turn.stream.settings).values()]
             period.settle(target, sorted(finals, key=lambda version: version.number))
             turn.output.densities[turn.stream.name, ordinal, *target] = {}
 
@@ -174,14 +189,31 @@ def _run(turn: Turn, track: Track, ordinals: list[int], outcomes: list[_Outcome]
     stream, method = turn.stream, track.method
     if isinstance(method, GroupCombiner):
         cases = zip(ordinals, lessons(stream, track.name, ordinals, None), strict=True)
-        own = [_Outcome(turn, track, n, stream.periods[n], case) for n, case in cases if case]
-        outcomes += own
-        ordinals = [each.ordinal for each in own if method.updates_on(each.case.panel)]
+        ordinals = []
+        for ordinal, case in cases:
+            if case:
+                outcomes += _outcomes(turn, track, ordinal, case)
+                ordinals += [ordinal] * method.updates_on(case.panel)
     if track.skips_overlaps:
         # Errors less than a horizon apart share their shocks, which misleads some methods.
         stride = max(track.name.horizon or 1, 1)
         ordinals = [each for each in ordinals if stream.calendar.distance(0, each) % stride == 0]
     return Run(turn, track, ordinals)
+
+
+def _outcomes(turn: Turn, track: Track, ordinal: int, case: Case) -> list[_Outcome]:
+    """The last panel is judged by its final version, and any earlier ones by their trials."""
+    period, (_, _, horizon, variable) = turn.stream.periods[ordinal], track.name
+    outcomes, step = [], None
+    for trial in period.trials.get(track.label, ()):
+        if trial.until == MAX_KEY:
+            step = trial.step
+        else:
+            target = Target(cast(int, horizon), cast(str, variable))
+            early = early_case(turn.stream, period, target, trial, case.observed)
+            outcomes.append(_Outcome(turn, track, ordinal, period, early, trial.memo, trial.step))
+    memo = period.memos.get(track.label, _NO_MEMO)[1]
+    return [*outcomes, _Outcome(turn, track, ordinal, period, case, memo, step)]
 
 
 def _contribute(outcomes: Sequence[_Outcome]) -> None:
@@ -200,13 +232,13 @@ def _fail(outcome: _Outcome, failure: Exception) -> None:
 
 def _evidence(outcomes: Sequence[_Outcome]) -> EvidenceTable:
     cases = [each.case for each in outcomes]
-    memos = [each.period.memos.get(each.track.label, _NO_MEMO)[1] for each in outcomes]
+    memos = [each.memo for each in outcomes]
     horizons = [cast(int, each.track.name.horizon) for each in outcomes]
     revised = [
         place for place, each in enumerate(outcomes) if each.track.label in each.period.given
     ]
     for place in revised:
-        _, track, _, period, case = outcomes[place]
+        _, track, _, period, case, _, _ = outcomes[place]
         cases.append(Case(case.panel, period.given[track.label]))
         memos.append(memos[place])
         horizons.append(horizons[place])
@@ -220,16 +252,16 @@ def _evidence(outcomes: Sequence[_Outcome]) -> EvidenceTable:
 
 
 def _enter(outcomes: Sequence[_Outcome], table: EvidenceTable) -> None:
-    tracks: dict[Track, list[int]] = defaultdict(list)
-    for place, (_, track, _, period, case) in enumerate(outcomes):
+    tracks: dict[tuple[Track, int | None], list[int]] = defaultdict(list)
+    for place, (_, track, _, period, case, _, step) in enumerate(outcomes):
         period.given[track.label] = case.observed
-        tracks[track].append(place)
+        tracks[track, step].append(place)
     ledgers: dict[tuple[Evidence, Account], list[int]] = defaultdict(list)
     accounts: dict[tuple[Turn, Account], list[int]] = defaultdict(list)
-    for track, places in tracks.items():
+    for (track, step), places in tracks.items():
         track.succeed("evidence")
         turn = outcomes[places[0]].turn
-        accounts[turn, turn.stream.account(track)] += places
+        accounts[turn, turn.stream.account(track, step)] += places
     for (turn, account), places in accounts.items():
         stream = turn.stream
         known = turn.key if turn.history else min(turn.key, Key(turn.head.received, 2))

@@ -65,7 +65,7 @@ def score_rows(tasks: Sequence[Judged]) -> list[ScoreSetRow]:
 def early_score_rows(tasks: Sequence[Judged]) -> list[EarlyScoresRow]:
     """For tasks that have their earlier versions in the place of `finals`."""
     return [
-        EarlyScoresRow(*task.head, task.outcome, [each.number for each in task.finals], *table.T)
+        EarlyScoresRow._make((*task.head, task.outcome, [v.number for v in task.finals], *table.T))
         for plan, own in _by_plan(tasks).items()
         for task, table in zip(own, _combiners_scores(own, plan), strict=True)
     ]

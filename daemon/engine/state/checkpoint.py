@@ -16,7 +16,8 @@ from pydantic_core import from_json, to_json
 
 from ....config.calendars import Calendar
 from ....config.packing import Packed
-from ....filters.arrays import flatten, unflatten
+from ....filters.arrays import Floats, flatten, unflatten
+from ....filters.combiners.leads import Misses
 from ....filters.combiners.ledger import Ledger
 from ....store import Database, log
 from ....store.checkpoints import MAIN, Checkpoint, CheckpointReader, Damaged, Part
@@ -29,7 +30,7 @@ from ..withdrawals import sift
 from . import format_1
 from .evidence import Account, Evidence
 from .group import Group
-from .period import BUILT_IN, Period, Target, Version
+from .period import BUILT_IN, Period, Target, Trial, Version
 from .period_cache import PeriodCache
 from .recent_periods import RecentPeriods, last_periods
 from .stream import EventsSeen, Methods, Stream
@@ -101,6 +102,10 @@ class _SavedStream:
             evidence=_load_evidence(state["commons"], point.arrays),
             coverage={label: _by_number(held) for label, held in state["coverage"].items()},
             calendar=Calendar(**state["calendar"]),
+            misses={
+                label: Misses(point.arrays[f"misses/{number}"])
+                for number, label in enumerate(state.get("misses", ()))
+            },
             misdated=state.get("misdated", []),
             seen=EventsSeen(
                 newest=Key(*seen["newest"]),
@@ -141,6 +146,7 @@ def _save(stream: Stream) -> Checkpoint:
     parts: dict[str, Part | None] = {}
     periods = {n: _save_period(period) for n, period in stream.periods.flush(stream.seq).items()}
     evidence, arrays = _save_evidence(stream.evidence)
+    arrays |= {f"misses/{n}": each.table for n, each in enumerate(stream.misses.values())}
     tracks = []
     for number, (name, track) in enumerate(stream.tracks.items()):
         facts = _fields(track, _TRACK) | {"anchors": list(track.snapshots)}
@@ -163,6 +169,7 @@ def _save(stream: Stream) -> Checkpoint:
         "tracks": tracks,
         "commons": evidence,
         "coverage": stream.coverage,
+        "misses": list(stream.misses),
     }
     stream.unsaved = 0
     return Checkpoint(parts | {MAIN: Part(json.dumps(state), arrays)}, periods)
@@ -255,6 +262,10 @@ def _save_period(period: Period) -> bytes:
             "taught": list(period.taught.items()),
             "memos": {k: (basis, b64encode(m.tobytes())) for k, (basis, m) in period.memos.items()},
             "given": period.given,
+            "trials": {
+                label: [(*each[:-1], b64encode(each.memo.tobytes())) for each in own]
+                for label, own in period.trials.items()
+            },
             "shown": list(period.shown.items()),
             "late": period.late,
         }
@@ -266,9 +277,10 @@ def _load_period(
 ) -> Period:
     period = Period(
         taught={tuple(learners): mark for learners, mark in saved["taught"]},
-        memos={
-            k: (basis, np.frombuffer(b64decode(m)).copy())
-            for k, (basis, m) in saved["memos"].items()
+        memos={k: (basis, _numbers(m)) for k, (basis, m) in saved["memos"].items()},
+        trials={
+            label: [Trial._make((Key(*until), *rest, _numbers(m))) for until, *rest, m in own]
+            for label, own in saved.get("trials", {}).items()
         },
         given=saved["given"],
         shown={tuple(row): mark for row, mark in saved["shown"]},
@@ -294,6 +306,10 @@ def _load_period(
         held = period.early if "early" in each else period.versions
         held.setdefault(Target(*each["target"]), []).append(version)
     return period
+
+
+def _numbers(text: str) -> Floats:
+    return np.frombuffer(b64decode(text)).copy()
 
 
 def _fields(holder: object, names: tuple[str, ...]) -> dict[str, Any]:

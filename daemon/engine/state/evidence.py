@@ -19,17 +19,21 @@ class Account(NamedTuple):
     window: int
     unit: str
     variable: str | None  # in a group's ledger, all variables count together
+    step: int | None = None  # the lead of its panels, for the tasks that had them at several
 
     @property
     def pooled(self) -> "Account":
-        return Account(*self[:-1], None)
+        return Account(*self[:-2], None, self.step)
 
 
 @dataclass(eq=False)
 class Evidence:
     ledgers: dict[Account, Ledger] = field(default_factory=dict)
     known: Key = MIN_KEY  # when the last of it became known
-    _beliefs: dict[tuple[Account, object], Any] = field(default_factory=dict)
+    _beliefs: dict[tuple[Account, object, int | None], Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.has_leads = any(account.step is not None for account in self.ledgers)
 
     def ledger(self, account: Account) -> Ledger:
         return self.ledgers.get(account, _EMPTY)
@@ -37,11 +41,22 @@ class Evidence:
     def enter(self, account: Account, ledger: Ledger) -> None:
         """Replace an account's ledger."""
         self.ledgers[account] = ledger
+        self.has_leads |= account.step is not None
         self._beliefs.clear()
 
-    def belief(self, account: Account, method: GroupCombiner[Any, Any]) -> Any:
-        if (key := (account, method)) not in self._beliefs:
-            self._beliefs[key] = method.believe(self.ledger(account))
+    def belief(self, account: Account, method: GroupCombiner[Any, Any], step: int | None) -> Any:
+        """For a forecast at some lead."""
+        if (key := (account, method, step)) not in self._beliefs:
+            by_gap = {
+                other.step - step: ledger
+                for other, ledger in self.ledgers.items()
+                if step is not None and other.step is not None and other[:-1] == account[:-1]
+                if len(ledger.periods)
+            }
+            ledger = self.ledger(account)
+            self._beliefs[key] = (
+                method.believe_at_lead(ledger, by_gap) if by_gap else method.believe(ledger)
+            )
         return self._beliefs[key]
 
     def pool(self, other: "Evidence") -> None:

@@ -12,8 +12,9 @@ from ....config.calendars import Calendar
 from ....config.packing import Packed
 from ....config.settings import StreamSettings
 from ....config.times import SECOND, to_datetime
-from ....filters import Case, Panel
+from ....filters import Case
 from ....filters.arrays import Floats
+from ....filters.combiners.panels import PanelTable
 from ....store.entries import Forecasts
 from ..ordering import MAX_KEY, Key, Placed
 
@@ -42,14 +43,26 @@ class Version(NamedTuple):
     is_record: bool = False  # if so, it stays final whichever forecasts count
 
 
+class Trial(NamedTuple):
+    """What a combiner made of one of a task's panels, when the task got its outcome."""
+
+    until: Key  # the panel is as it stood then. The last one has `MAX_KEY`.
+    step: int  # its lead
+    median: float
+    sd: float
+    unit: float  # these are as in `filters.combiners.leads.Miss`
+    memo: Floats  # of a combiner that learns with its group
+
+
 @dataclass(slots=True)
 class Lineup:
     """One forecast of a target from each of some agents."""
 
     forecasts: Forecasts
     sources: Sequence[Placed]  # the entry that each came in
+    revisers: Collection[str] = ()  # the agents whose forecast has replaced an earlier one
     basis: str | None = None  # these two are worked out when they are first needed
-    panel: Panel | None = None
+    panel: PanelTable | None = None
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -57,11 +70,12 @@ class Lineup:
     def take(self, places: Sequence[int]) -> "Lineup":
         if len(places) == len(self):
             return self
-        return Lineup(self.forecasts.take(places), [self.sources[place] for place in places])
+        sources = [self.sources[place] for place in places]
+        return Lineup(self.forecasts.take(places), sources, self.revisers)
 
     def without(self, place: int) -> "Lineup":
         sources = [*self.sources[:place], *self.sources[place + 1 :]]
-        return Lineup(self.forecasts.without(place), sources)
+        return Lineup(self.forecasts.without(place), sources, self.revisers)
 
     def identities(self) -> list[object]:
         """What tells each forecast from any other: its seq, or all that a built-in agent said."""
@@ -168,7 +182,10 @@ class Task:
             for forecast in zip(*item.entry.forecasts, strict=True)
         }
         rows, sources = zip(*(last[agent] for agent in sorted(last)), strict=True)
-        return Lineup(Forecasts.of(rows), sources)
+        revisers: Collection[str] = ()
+        if len(last) < sum(len(item.entry.forecasts.agents) for item in items):
+            revisers = {a for i in items for a in i.entry.forecasts.agents if last[a][1] is not i}
+        return Lineup(Forecasts.of(rows), sources, revisers)
 
 
 class Copies(NamedTuple):
@@ -191,6 +208,8 @@ class Period:
     # outcome whose evidence is in the ledgers.
     memos: dict[str, tuple[str, Floats]] = field(default_factory=dict)
     given: dict[str, float] = field(default_factory=dict)
+    # By combiner, horizon and variable, if the task had earlier panels.
+    trials: dict[str, list[Trial]] = field(default_factory=dict)
     # By table, variable and key: a mark of each row of results that stands.
     shown: dict[tuple[str, str | None, str], str] = field(default_factory=dict)
     late: int = 0  # how many of its forecasts the results show as late
@@ -255,7 +274,7 @@ class Period:
 
     def clear(self, combiners: Collection[str]) -> None:
         """Forget the events, which are to be played again for these combiners."""
-        for labels in (self.memos, self.given):
+        for labels in (self.memos, self.given, self.trials):
             for label in [each for each in labels if each.partition("\t")[0] in combiners]:
                 del labels[label]
         self.tasks, self.vintages, self.predictors, self.taught = {}, [], [], {}

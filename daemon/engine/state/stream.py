@@ -8,6 +8,7 @@ from typing import Any
 from ....config.calendars import Calendar
 from ....config.names import VALUE
 from ....config.settings import StreamSettings
+from ....filters.combiners.leads import Misses
 from ....filters.methods import Method
 from ....store.checkpoints.arrays import Arrays
 from ....store.entries import Entry
@@ -92,6 +93,7 @@ class Stream:
     tracks: dict[TrackName, Track] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)  # that are yet to be reported
     evidence: Evidence = field(default_factory=Evidence)  # its own part of the group's
+    misses: dict[str, Misses] = field(default_factory=dict)  # by lead, keyed as `Period.trials`
     # By a combiner's track and by period: whether the central 90% interval held the outcome.
     coverage: dict[str, dict[int, bool]] = field(default_factory=dict)
     misdated: list[int] = field(default_factory=list)  # periods that have had a time in the future
@@ -131,6 +133,7 @@ class Stream:
 
     def forget(self, combiners: Collection[str]) -> None:
         self.evidence = self.evidence.without(combiners)
+        self.misses = {k: v for k, v in self.misses.items() if k.split("\t")[0] not in combiners}
         self.tracks = {
             name: track
             for name, track in self.tracks.items()
@@ -161,11 +164,11 @@ class Stream:
             self.methods[self.plan, role, name] = make_method(self.settings, role, name)
         return self.methods[self.plan, role, name]
 
-    def account(self, track: Track) -> Account:
+    def account(self, track: Track, step: int | None = None) -> Account:
         """Of a combiner that learns with its group."""
         _, name, _, variable = track.name
         method = self.plan.usages[name].method
-        return Account(name, method, track.window, self.calendar.unit, variable)
+        return Account(name, method, track.window, self.calendar.unit, variable, step)
 
     def note_coverage(self, combiner: str, target: Target, ordinal: int, pit: float) -> None:
         """A period that is scored again replaces what it gave before."""

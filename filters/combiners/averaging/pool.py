@@ -16,6 +16,9 @@ from ...arrays import Floats, Ints
 from ...densities import Mixture
 from ...methods import Info
 from ...particles import normalise
+from ..leads import spreads
+from ..panels import PanelTable
+from ..pools import LEVELS
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster, Seen
 from ..standard.dressing import Dressed, dress
@@ -29,6 +32,10 @@ class State(NamedTuple):
 
 class LearnedPool(Combiner[State]):
     settings: PoolSettings
+
+    def learns_by_lead(self, panel: Panel) -> bool:
+        """It supplies only the spread of a point."""
+        return not spreads(PanelTable.of(panel).quantiles(LEVELS)).all()
 
     def start(self) -> State:
         return State()

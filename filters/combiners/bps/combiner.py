@@ -47,6 +47,9 @@ class _Move(NamedTuple):
 class Bps(Combiner[State]):
     settings: BpsSettings = BpsSettings()
 
+    def learns_by_lead(self, panel: Panel) -> bool:
+        return True
+
     def start(self) -> State:
         df, particles = self.settings.prior_df, np.arange(self._particles)
         squares = np.full((1, LANES), df * self.settings.residual_variance)

@@ -42,6 +42,9 @@ class Regression(Combiner[State]):
     def law(self, agents: int) -> Law:
         """For a roster of this many agents."""
 
+    def learns_by_lead(self, panel: Panel) -> bool:
+        return True
+
     def start(self) -> State:
         one = chains.begin(self.law(1), self.settings, 1)
         first = one.start.moments, one.regimes[0], one.logs[0]

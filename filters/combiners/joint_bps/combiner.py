@@ -24,7 +24,7 @@ from ...methods import Figure, Info
 from ...particles import diversity
 from ..bps import dlm, figures
 from ..bps.triangles import mean_and_deviation
-from ..protocol import JointCase, JointCombiner, JointPanel, JointPrediction
+from ..protocol import JointCase, JointCombiner, JointPanel, JointPrediction, Panel
 from ..standard import Seen
 from ..standard.rosters import Rosters
 from . import chains, cloud, growth, scales
@@ -47,6 +47,9 @@ class State(NamedTuple):
 
 class JointBps(JointCombiner[State]):
     settings: JointBpsSettings = JointBpsSettings()
+
+    def learns_by_lead(self, panel: Panel) -> bool:
+        return True
 
     def start(self) -> State:
         base = cloud.Beliefs(np.ones((1, LANES)), np.zeros((0, LANES)), self.settings.prior_df)

@@ -11,15 +11,19 @@ from ....config.caching import cached_property
 from ....config.methods.skill import AutoSettings, TrimmedSettings
 from ...arrays import Floats, unflatten
 from ...methods import Info
+from ..groups import GroupPrediction, Shared
+from ..leads import widen
+from ..ledger import EvidenceTable
 from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
-from ..protocol import Case
-from .belief import Digest
+from ..protocol import Case, Panel
+from . import staleness
+from .belief import Belief, Digest
 from .blend import Blend, State
 from .models import Models
 from .recipe import BERNSTEIN, EXPONENTIAL, FEW, MEAN, MODEL, POOL, STACKED, TRIMMED, Member
 from .rules import APART
-from .table import MIDDLE, N_LEVELS, SCORED, Track
+from .table import MIDDLE, N_LEVELS, SCORED, Outline, Track
 
 _BAYES, _TRIM = TrimmedSettings().rate, TrimmedSettings().trim
 _FAR = 10.0  # in an agent's sds, and in the usual misses of the middle agent
@@ -62,6 +66,45 @@ class Auto(Blend):
         track = unflatten(Track(), arrays, f"{prefix}.track")
         return State(track, self._models.restore(arrays, f"{prefix}.inner"))
 
+    def predict_many(
+        self,
+        states: Sequence[State],
+        panels: Sequence[Panel],
+        shared: Sequence[Shared[Belief]],
+        rngs: Sequence[Generator],
+    ) -> list[GroupPrediction]:
+        """A forecast that is wholly stale takes no part, and has a weight of 0."""
+        tables = [PanelTable.of(panel) for panel in panels]
+        stale = {n: staleness.usable(p) for n, p in enumerate(tables) if p.freshness is not None}
+        for task, (part, _) in stale.items():
+            tables[task] = part.lacking(tables[task].extra)
+        predictions = super().predict_many(states, tables, shared, rngs)
+        for task, (_, places) in stale.items():
+            weights = np.zeros((len(panels[task]), 3))
+            weights[places] = predictions[task].weights
+            predictions[task] = predictions[task]._replace(weights=weights)
+        return predictions
+
+    def evidence_many(
+        self, cases: Sequence[Case], memos: Sequence[Floats], horizons: Sequence[int]
+    ) -> EvidenceTable:
+        return super().evidence_many([*map(staleness.usable_case, cases)], memos, horizons)
+
+    def first_guess(self, state: State, panel: Panel) -> tuple[float, float]:
+        return super().first_guess(state, staleness.as_learned(Case(panel, 0.0)).panel)
+
+    def centre(self, track: Track, panel: PanelTable, outline: Outline) -> float:
+        """Stale forecasts must not make a fresh one look wild."""
+        is_fresh = panel.freshness is None
+        return outline.middle(track.anchor) if is_fresh else staleness.fresh_middle(panel)
+
+    def freshness(self, panels: Sequence[PanelTable], starts: Sequence[int]) -> Floats:
+        kept = np.ones(starts[-1])
+        for panel, first in zip(panels, starts, strict=False):
+            if panel.freshness is not None:
+                kept[first : first + len(panel)] = panel.freshness
+        return kept
+
     def vouch(self, track: Track, panel: PanelTable, centre: float, digest: Digest) -> None:
         """Abstain if all the agents are discredited, and all are far from the last outcome.
 
@@ -93,9 +136,12 @@ class Auto(Blend):
             return np.empty((0, models, N_LEVELS)), np.empty((0, models, 3))
         quantiles, weights = self._models.predict_many(
             [states[task].inner for task in tasks],
-            [panels[task] for task in tasks],
+            [staleness.filled_in(panels[task]) for task in tasks],
             _some(rngs, tasks),
         )
+        for own, task in zip(quantiles, tasks, strict=True):
+            if panels[task].extra:
+                own[:] = widen(own, panels[task].extra)
         return np.ascontiguousarray(quantiles), np.ascontiguousarray(weights)
 
     def update_many(
@@ -104,6 +150,7 @@ class Auto(Blend):
         runs: Sequence[Sequence[Case]],
         rngs: Sequence[Sequence[Generator]],
     ) -> list[tuple[State, list[Info]]]:
+        runs = [[*map(staleness.as_learned, run)] for run in runs]
         results = super().update_many(states, runs, rngs)
         steps = [[t for t, case in enumerate(run) if len(case.panel) <= FEW] for run in runs]
         tasks = [task for task, own in enumerate(steps) if own]

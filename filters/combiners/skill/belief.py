@@ -1,5 +1,6 @@
 """What a ledger says of the agents, the members and the spread."""
 
+from collections.abc import Mapping
 from math import sqrt
 from typing import NamedTuple
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from ....config.methods.skill import BlendSettings
 from ...arrays import Floats, Ints, kernel
+from ..leads import nearness
 from ..ledger import Ledger
 from . import calibration, rules
-from .columns import COUNT_AT, GAINS_AT, RATIO_AT, Columns, agent_rows, columns_of
+from .columns import COUNT_AT, GAINS_AT, RATIO_AT, Columns, agent_rows, columns_of, names_at
 from .recipe import BERNSTEIN, NO_RULE, STACKED, Recipe
 from .record import periods, record_of, squares, steps_between, totals
 
@@ -37,8 +39,17 @@ class Belief:
     """
 
     def __init__(
-        self, ledger: Ledger, members: tuple[str, ...], recipe: Recipe, settings: BlendSettings
+        self,
+        ledger: Ledger,
+        members: tuple[str, ...],
+        recipe: Recipe,
+        settings: BlendSettings,
+        by_gap: Mapping[int, Ledger] = {},
     ) -> None:
+        """`by_gap` has the ledgers of panels of known leads, by their steps from this one."""
+        self._parts = [(0, ledger), *sorted(by_gap.items())] if by_gap else []
+        for gap, other in self._parts[1:]:
+            ledger = ledger.plus(other._replace(sums=nearness(gap) * other.sums), settings.window)
         self._ledger = ledger
         self._members = members
         self._recipe = recipe
@@ -73,7 +84,23 @@ class Belief:
             self._settings.discount,
             self._settings.recalibrate,
         )
+        if self._parts and self._settings.recalibrate and not only_local:
+            for horizon, row in columns.horizons.items():
+                standings[row, -1] = self._stretch_at_lead(horizon)
         return Digest(columns, scores, standings)
+
+    def _stretch_at_lead(self, horizon: str) -> float:
+        """Unlike weights, spreads can differ tenfold between leads, so they are not averaged."""
+        (count, ratio), found = names_at(horizon, ()), []
+        known = self._ledger.periods[self._ledger.column(count) > 0]
+        for gap, ledger in self._parts:
+            counts = ledger.column(count)
+            if (judged := counts > 0.5).any():
+                ages = len(known) - known.searchsorted(ledger.periods[judged], "right")
+                weights = self._settings.discount**ages
+                ratios = ledger.column(ratio)[judged] / counts[judged]
+                found.append((gap, weights @ ratios, weights.sum()))
+        return calibration.stretch_at_lead(*np.array(found).T) if found else 1.0
 
 
 @kernel

@@ -4,7 +4,7 @@ Each form for one task calls the form for a round.
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from ...arrays import Floats
 from ...densities import Quantiles
 from ...methods import Info
 from ..groups import GroupCombiner, GroupPrediction, Shared
+from ..leads import spreads, widen
 from ..ledger import Evidence, EvidenceTable, Ledger
 from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
@@ -25,7 +26,7 @@ from .belief import Belief, Digest
 from .evidence import evidence_table
 from .forecast import MEMO_HEAD, forecast
 from .recipe import FEW, Member, Recipe, as_records
-from .table import N_LEVELS, N_SCORED, Outline, Track, outlines_of
+from .table import N_LEVELS, N_SCORED, Outline, Track, outlines_of, usual_error
 
 _NO_TRACK, _NO_INFO = Track(), Info()
 
@@ -59,6 +60,18 @@ class Blend(GroupCombiner[State, Belief]):
 
     def believe(self, ledger: Ledger) -> Belief:
         return Belief(ledger, self.names, self._records, self.settings)
+
+    def believe_at_lead(self, ledger: Ledger, by_gap: Mapping[int, Ledger]) -> Belief:
+        return Belief(ledger, self.names, self._records, self.settings, by_gap)
+
+    def learns_by_lead(self, panel: Panel) -> bool:
+        return True
+
+    def first_guess(self, state: State, panel: Panel) -> tuple[float, float]:
+        table = PanelTable.of(panel)
+        stated = spreads(table.quantiles(LEVELS))
+        sd = float(np.median(stated)) if stated.all() else usual_error(state.track.misses)
+        return outlines_of([table])[0].middle(None), sd
 
     def updates_on(self, panel: Panel) -> bool:
         table = PanelTable.of(panel)
@@ -116,8 +129,10 @@ class Blend(GroupCombiner[State, Belief]):
         tasks = zip(states, tables, outlines_of(tables), shared, strict=True)
         for state, panel, outline, (group, own, horizon) in tasks:
             track = state.track if self.updates_on(panel) else _NO_TRACK
-            centres.append(outline.middle(track.anchor))
-            misses.append(track.misses)
+            centres.append(self.centre(track, panel, outline))
+            misses.append(
+                np.hypot([usual_error(track.misses)], panel.extra) if panel.extra else track.misses
+            )
             agents, digest = tuple(panel.agents), group.whole()
             group_scores.append(digest.scores_of(agents))
             self.vouch(track, panel, centres[-1], digest)
@@ -127,6 +142,10 @@ class Blend(GroupCombiner[State, Belief]):
         if np.isnan(raw).any():
             raise FloatingPointError("an agent's quantiles are not numbers")
         starts = [0, *accumulate(map(len, group_scores))]
+        for panel, first, past in zip(tables, starts, starts[1:], strict=False):
+            if panel.extra:  # a point gets its width from the misses
+                rows = first + np.flatnonzero(spreads(raw[first:past]))
+                raw[rows] = widen(raw[rows], panel.extra)
         quantiles, weights, memos, shares, sizes = forecast(
             self._records,
             raw,
@@ -136,6 +155,7 @@ class Blend(GroupCombiner[State, Belief]):
             np.array([0, *accumulate(map(len, misses))], np.int64),
             np.concatenate(group_scores),
             np.concatenate(own_scores),
+            self.freshness(tables, starts),
             np.array(standings),
             *self.model_forecasts(states, tables, rngs),
         )
@@ -149,6 +169,14 @@ class Blend(GroupCombiner[State, Belief]):
             own_weights = weights[starts[task] : starts[task + 1]]
             predictions.append(GroupPrediction(density, own_weights, memo, members))
         return predictions
+
+    def centre(self, track: Track, panel: PanelTable, outline: Outline) -> float:
+        """The origin of a panel's standard units."""
+        return outline.middle(track.anchor)
+
+    def freshness(self, panels: Sequence[PanelTable], starts: Sequence[int]) -> Floats:
+        """What each agent keeps of its weight, with the panels end to end."""
+        return np.ones(starts[-1])
 
     def vouch(self, track: Track, panel: PanelTable, centre: float, digest: Digest) -> None:
         """Raise an error if no forecast is better than the one that this panel would give."""

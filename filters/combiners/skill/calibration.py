@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, kernel
+from ..leads import borrow
 from ..pools import LEVELS
 from .table import N_SCORED, SCORED
 
@@ -40,6 +41,17 @@ def ratio(unstretched: Floats, stretch: float, outcome: float) -> float:
 @kernel
 def stretch(total: float, periods: float) -> float:
     """The stretch, from the discounted sum of the periods' mean ratios and their number."""
-    fault = log((total + _PRIOR) / (periods + _PRIOR))
+    return _mended(log((total + _PRIOR) / (periods + _PRIOR)), periods)
+
+
+def stretch_at_lead(gaps: Floats, totals: Floats, periods: Floats) -> float:
+    """The same, from the sums of panels at several leads, each some steps from this one."""
+    faults = np.log((totals + _PRIOR) / (periods + _PRIOR))
+    shares, count = borrow(gaps, periods, faults)
+    return _mended(float(shares @ faults), count)
+
+
+@kernel
+def _mended(fault: float, periods: float) -> float:
     t_squared = fault**2 * periods / _VARIANCE
     return exp(fault * t_squared / (t_squared + _DOUBT**2))

@@ -24,6 +24,7 @@ from .table import (
 )
 
 _ROUNDING = 1e-13  # as a share of the centre, which the way back from standard units adds
+_FLOOR = 0.1  # of an equal weight: any fresh forecast's claim on what the stale ones lose
 
 MEMO_HEAD = len(Units._fields) + 1
 """A memo holds the units and the stretch. Then come the scored quantiles, in standard units, of
@@ -40,16 +41,17 @@ def forecast(
     miss_starts: Ints,
     group_scores: Floats,
     own_scores: Floats,
+    freshness: Floats,
     standings: Floats,
     model_quantiles: Floats,
     model_weights: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Ints]:
     """Blend each task's panel.
 
-    The tasks' agents lie end to end in `raw`, (rows, levels), and in the scores, (rows, members).
-    Task n has the rows from `starts[n]` up to `starts[n + 1]`, and its track's misses lie likewise.
-    `standings` has a row of `Digest.standings` for each task. The models' forecasts are as
-    `Models.predict_many` gives them, for the tasks with few agents.
+    The tasks' agents lie end to end in `raw`, (rows, levels), in the scores, (rows, members), and
+    in `freshness`. Task n has the rows from `starts[n]` up to `starts[n + 1]`, and its track's
+    misses lie likewise. `standings` has a row of `Digest.standings` for each task. The models'
+    forecasts are as `Models.predict_many` gives them, for the tasks with few agents.
 
     Returns the quantiles (tasks, levels), the agents' weights (rows, 3), the memos and the members'
     shares (a row for each task), and how many members took part in each task.
@@ -72,7 +74,8 @@ def forecast(
 
         rows = np.empty((size, N_LEVELS))
         group, own, overall = group_scores[first:past], own_scores[first:past], weights[first:past]
-        _run_members(recipe, table, usable, group, own, shares, rows, overall)
+        fresh = freshness[first:past]
+        _run_members(recipe, table, usable, group, own, fresh, shares, rows, overall)
         if size > len(recipe) - models:
             coefficients = model_weights[model_row : model_row + len(table)]
             _add_models(model_quantiles[model_task], coefficients, units, shares, rows, overall)
@@ -100,6 +103,7 @@ def _run_members(
     usable: Flags,
     group_scores: Floats,
     own_scores: Floats,
+    freshness: Floats,
     shares: Floats,
     rows: Floats,
     overall: Floats,
@@ -115,6 +119,7 @@ def _run_members(
             score = own_scores[j, m] if member["local"] else group_scores[j, m]
             scores[j] = score if usable[j] else -inf
         weights = rules.project(scores) if member["rule"] == STACKED else rules.softmax(scores)
+        _fade(weights, freshness, usable)
         if member["form"] != MEAN and not len(order):
             order = forms.rising(table)
         if member["form"] == POOL:
@@ -130,6 +135,18 @@ def _run_members(
         for j in range(len(table)):
             for k in range(3):
                 overall[j, k] += shares[m] * weights[j]
+
+
+@kernel
+def _fade(weights: Floats, freshness: Floats, usable: Flags) -> None:
+    """Pass the weight that stale forecasts lose to the fresh ones, even if those had none."""
+    lost = total = 0.0
+    for j in range(len(weights)):
+        lost += weights[j] * (1 - freshness[j])
+        total += (weights[j] + _FLOOR / len(weights)) * freshness[j] * usable[j]
+    for j in range(len(weights) if lost else 0):
+        claim = (weights[j] + _FLOOR / len(weights)) * freshness[j] * usable[j]
+        weights[j] = weights[j] * freshness[j] + lost * claim / total
 
 
 @kernel

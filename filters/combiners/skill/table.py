@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ...arrays import Floats, kernel
 from ...densities.base import stand_in_scale
-from ...densities.student import student_quantile
+from ..leads import HEAVY_TAILED
 from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
 
@@ -24,9 +24,6 @@ Flags = NDArray[np.bool_]
 _LOW, _HIGH = int(SCORED[0]), int(SCORED[-1])
 _SCORED_LEVELS = LEVELS[SCORED]
 _SPAN = 2 * float(ndtri(0.95))  # of a standard normal's scored levels
-_POINT_DF = 6.0
-_POINT_SHAPE = student_quantile(_POINT_DF, LEVELS)
-_POINT_SHAPE *= _SPAN / np.ptp(_POINT_SHAPE[SCORED])
 _WILD = 20.0  # in scales
 _FARTHEST = 1e6  # in scales
 _MISSES = 24
@@ -104,7 +101,7 @@ def units_of(raw: Floats, centre: float, misses: Floats) -> Units:
         spreads[j] = (raw[j, _HIGH] - raw[j, _LOW]) / _SPAN
         distances[j] = abs(raw[j, MIDDLE] - centre)
         has_point = has_point or spreads[j] == 0
-    error = _error(misses)
+    error = usual_error(misses)
     stated = _median_above(spreads, error / _WILD) or _median_above(spreads, 0.0)
     width = error or stated or _median_above(distances, 0.0) or _stand_in_scale(centre)
     spread = width if has_point else stated
@@ -134,7 +131,7 @@ def standardise(raw: Floats, units: Units) -> tuple[Floats, Flags]:
         found = found or usable[j]
         if low == high:
             for i in range(N_LEVELS):
-                table[j, i] += units.width * _POINT_SHAPE[i]
+                table[j, i] += units.width * HEAVY_TAILED[i]
     for j in range(len(raw)):
         usable[j] = usable[j] or not found
     return table, usable
@@ -200,7 +197,7 @@ def _median_above(values: Floats, bound: float) -> float:
 
 
 @kernel
-def _error(misses: Floats) -> float:
+def usual_error(misses: Floats) -> float:
     """The root mean square miss, in which an outlier counts for little. 0 if there is none."""
     usual = _median_above(misses, 0.0)
     if usual == 0:

@@ -41,6 +41,9 @@ class State(NamedTuple):
 class _Tvw(Method[State, Datum], Generic[Datum]):
     settings: TvwSettings = TvwSettings()
 
+    def learns_by_lead(self, panel: Panel) -> bool:
+        return True
+
     def start(self) -> State:
         model, rng = Model(self.settings), np.random.default_rng(0)
         particles = cloud.Cloud(model.prior(self._size, 0, 0, rng), np.arange(self._size))

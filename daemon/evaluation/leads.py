@@ -1,0 +1,42 @@
+"""The scores of every version, grouped by how long before its period's end it was issued."""
+
+import numpy as np
+import pandas as pd
+
+from ...filters.evaluation import coverage
+from .ranking import WHO
+
+_UNITS = {"months": 45, "weeks": 21, "days": 3}  # each is used if some lead has more days than this
+
+
+def with_leads(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Add a column of whole leads to rows of `version_scores`, and return its name too.
+
+    Months are the calendar's, so the versions of a quarter's first month all have a lead of 2.
+    """
+    rows = rows.dropna(subset="lead_days")
+    days = rows["lead_days"]
+    unit = next((name for name, least in _UNITS.items() if days.abs().max() > least), "hours")
+    if unit == "months":
+        issued = rows["issued_at"]
+        last = issued + pd.to_timedelta(days, "D") - pd.Timedelta(seconds=1)
+        leads = 12 * (last.dt.year - issued.dt.year) + last.dt.month - issued.dt.month
+    else:
+        leads = np.floor(days * {"weeks": 1 / 7, "days": 1, "hours": 24}[unit] + 1e-9)
+    return rows.assign(**{f"lead_{unit}": leads.astype(int)}), f"lead_{unit}"
+
+
+def summary(rows: pd.DataFrame, lead: str) -> pd.DataFrame:
+    """A row for each lead and name: the longest lead first, and then the best CRPS."""
+    table = rows.groupby([lead, *WHO]).agg(
+        forecasts=("pit", "size"),
+        log_score=("log_score", "sum"),
+        crps=("crps", "mean"),
+        wis=("wis", "mean"),
+        rmse=("squared_error", "mean"),
+        coverage=("pit", coverage),
+    )
+    table["rmse"] **= 0.5
+    return table.reset_index().sort_values(
+        [lead, "crps"], ascending=[False, True], ignore_index=True
+    )

@@ -1,0 +1,165 @@
+"""Lead, which is the time from a forecast to its period's end: what it does to spread and weight.
+
+Leads are compared in *steps*: 6 asinh(lead in periods). Near a period's end a step is a sixth of a
+period, or half a month of a quarter. Far from it, a step is a sixth of the lead itself.
+
+A combiner learns from each period's last panel. Earlier panels know less, so it is also tried on
+those once the outcome is in. Where it has missed by more than it expected, later forecasts at that
+lead get the missing variance, as if from independent news that is still to come.
+"""
+
+from math import asinh, exp, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri, stdtrit
+
+from ..arrays import Floats
+from ..densities import Density, Quantiles
+from ..densities.student import student_quantile
+from .pools import LEVELS
+
+_STEPS = 6  # to a period, near its end
+_DRIFT = 0.15  # by how much the log of a spread may differ from one step to the next
+_NOISE = 0.5  # the variance of the log of a root mean square of n normal errors, times n
+_DOUBT = 2.0  # in standard errors: a fault of this size is half mended
+_DISCOUNT, _REMEMBERED = 0.97, 60  # periods
+_KEPT = 90  # periods, so that as many are left to remember when the newest are taken back
+_WORST = 5.0  # in median misses
+_NEGLIGIBLE = 1.02  # a ratio of spreads
+_PATIENCE = 1.5  # steps by which a forecast may lag revised ones, and keep 1/e of its weight
+_GRACE = 4.0  # steps by which it may lag one that is no revision, and lose nothing
+
+_Z95 = float(ndtri(0.95))
+LOW, MIDDLE, HIGH = LEVELS.searchsorted(np.array([0.05, 0.5, 0.95]) - 1e-9).tolist()
+HEAVY_TAILED = student_quantile(6.0, LEVELS)
+"""The quantiles at `LEVELS` of an error whose size has to be estimated, in units of `spreads`."""
+HEAVY_TAILED *= 2 * _Z95 / (HEAVY_TAILED[HIGH] - HEAVY_TAILED[LOW])
+
+
+def in_steps(periods: float) -> float:
+    return _STEPS * asinh(periods)
+
+
+def spreads(quantiles: Floats) -> Floats:
+    """The sd of the normal with the same 90% interval, for each row of quantiles at `LEVELS`."""
+    return (quantiles[..., HIGH] - quantiles[..., LOW]) / (2 * _Z95)
+
+
+class Miss(NamedTuple):
+    """How one panel of one period turned out."""
+
+    period: int
+    step: int
+    is_last: bool  # the combiner has learned from this panel, so its spread is its own affair
+    miss: float  # the median's distance from the outcome
+    sd: float  # the spread that the combiner gave
+    unit: float  # the spread that the agents gave, or 0 if any gave a point
+
+
+class Misses:
+    """A combiner's recent misses at each lead, on one stream and horizon. It is never changed."""
+
+    def __init__(self, table: ArrayLike = ()) -> None:
+        self.table: Floats = np.reshape(np.asarray(table, float), (-1, len(Miss._fields)))
+        self._extras: dict[tuple[int, bool], float] = {}
+
+    def replacing(self, period: int, misses: list[Miss]) -> "Misses":
+        table = np.vstack([self.table[self.table[:, 0] != period], Misses(misses).table])
+        table = table[table[:, 0].argsort(kind="stable")]
+        return Misses(table[_ages(table) < _KEPT])
+
+    def extra(self, step: int, unit: float) -> float:
+        """The sd to add, in quadrature, to a forecast from a panel with this lead and `unit`."""
+        is_relative = bool(unit > 0 and self.table[:, -1].all())
+        if (step, is_relative) not in self._extras:
+            self._extras[step, is_relative] = self._extra(step, is_relative)
+        return self._extras[step, is_relative] * (unit if is_relative else 1.0)
+
+    def _extra(self, step: int, is_relative: bool) -> float:
+        ages = _ages(self.table)
+        _, steps, lasts, misses, sds, units = self.table[ages < _REMEMBERED].T
+        weights = _DISCOUNT ** ages[ages < _REMEMBERED]
+        if is_relative:
+            misses, sds = misses / units, sds / units
+        found = []
+        for own, is_last in sorted({*zip(steps.tolist(), lasts.tolist(), strict=True)}):
+            rows = (steps == own) & (lasts == is_last)
+            if miss := _typical(misses[rows], weights[rows]):
+                sd = miss if is_last else max(_typical(sds[rows], weights[rows]), miss / 1e3)
+                found.append((own - step, weights[rows].sum(), log(miss), log(sd)))
+        if not found:
+            return 0.0
+        gaps, counts, log_misses, log_sds = np.array(found).T
+        shares, count = borrow(gaps, counts, log_misses)
+        ratio = mended(shares @ (log_misses - log_sds), count)
+        if ratio < _NEGLIGIBLE:
+            return 0.0
+        caution = stdtrit(count + 1, 0.95) / _Z95  # as the misses are few
+        return float(caution * exp(shares @ log_sds) * sqrt(ratio**2 - 1))
+
+
+def borrow(gaps: Floats, counts: Floats, logs: Floats) -> tuple[Floats, float]:
+    """Weigh the logs of spreads that were measured `gaps` steps away, each over `counts` periods.
+
+    A neighbour that plainly differs from the step's own measurement counts for little, since one
+    release can cut a spread tenfold. Returns the shares, and how many periods they are worth.
+    """
+    variances, own = _NOISE / counts + (_DRIFT * gaps) ** 2, gaps == 0
+    if own.any():
+        variances += ~own * (logs - np.average(logs[own], weights=counts[own])) ** 2
+    total = (1 / variances).sum()
+    return 1 / variances / total, float(min(_NOISE * total, counts.max()))
+
+
+def mended(fault: float, periods: float) -> float:
+    """The factor for a spread whose log seems `fault` too small. Chance alone moves it little."""
+    t_squared = fault**2 * periods / _NOISE
+    return exp(fault * t_squared / (t_squared + _DOUBT**2))
+
+
+def nearness(gap: int) -> float:
+    """How much the agents' record at one lead counts for their weights `gap` steps away."""
+    return 1 / (1 + gap**2 / 2)
+
+
+def widen(quantiles: Floats, extra: float) -> Floats:
+    """Add independent noise, roughly, to each row of quantiles at `LEVELS`."""
+    middle = quantiles[..., MIDDLE, None]
+    return middle + np.sign(HEAVY_TAILED) * np.hypot(quantiles - middle, extra * HEAVY_TAILED)
+
+
+def widened(density: Density, extra: float) -> Density:
+    """The same for a density, whose mean stays as it was."""
+    if not extra:
+        return density
+    quantiles = widen(density.quantile(LEVELS), extra)
+    old, new = density.mean, Quantiles(LEVELS, quantiles).mean
+    return Quantiles(LEVELS, quantiles + (0.0 if old is None or new is None else old - new))
+
+
+def freshness(steps: Floats, is_revision: NDArray[np.bool_]) -> Floats:
+    """The share of its weight that each forecast keeps, given the leads of them all.
+
+    That others have revised since is a sign of news which it has missed. Forecasts that merely
+    come in over some days, as to a hub, are all fresh.
+    """
+    lags = np.maximum(steps[:, None] - steps, 0.0)
+    behind = lags**2 @ is_revision / max(len(steps) - 1, 1)
+    far_behind = np.maximum(lags.max(axis=1) - _GRACE, 0.0) ** 2
+    return np.exp(-np.maximum(behind, far_behind) / _PATIENCE**2)
+
+
+def _ages(table: Floats) -> Floats:
+    """How many of a table's periods come after each row's."""
+    periods, places = np.unique(table[:, 0], return_inverse=True)
+    return (len(periods) - 1 - places).astype(float)
+
+
+def _typical(sizes: Floats, weights: Floats) -> float:
+    """The root mean square, in which an outlier counts for little."""
+    if not sizes.any():
+        return 0.0
+    usual = np.median(sizes[sizes > 0])
+    return float(usual * sqrt(np.average(np.minimum(sizes / usual, _WORST) ** 2, weights=weights)))
