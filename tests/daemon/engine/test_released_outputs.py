@@ -26,7 +26,7 @@ def test_a_history_gives_what_the_release_gave(make_rig, recorded, seed, monkeyp
     monkeypatch.setattr(scoring, "score_table", lambda *given, own_levels: score_table(*given))
     history = scenario(seed)
     assert fingerprint(history) == recorded[seed]["scenario"], "the recording is of other events"
-    rig = make_rig(**history.settings)
+    rig = make_rig(**history.settings, by_lead=False)  # which the release did not learn
     found = list(differences(history.name, recorded[seed]["tables"], play(history, rig)))
     assert not found, "\n".join([f"{len(found)} differences, the first being:", *found[:15]])
     assert rig.problems() == []
