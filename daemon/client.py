@@ -151,6 +151,66 @@ class Client:
         path = "/v1/forecasts/density"
         return self._call("GET", path, None, variable=variable, given=scenario, **which, **what)
 
+    def paths(
+        self,
+        stream: str,
+        span: str | int | None = None,
+        *,
+        combiner: str | None = None,
+        variable: str | None = None,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> list[Row]:
+        """A row for each combiner and variable: the open `periods`, and joint `draws` over them.
+
+        A `span` is a period such as `2026` or `2026-03-01`, or a range such as `2026Q2..2027Q1`.
+        """
+        which = {"stream": stream, "span": span, "combiner": combiner, "variable": variable}
+        return self._call("GET", "/v1/forecasts/paths", None, draws=draws, seed=seed, **which)
+
+    def aggregate(
+        self,
+        stream: str,
+        span: str | int | None = None,
+        statistic: str = "mean",
+        *,
+        values: str | None = None,
+        above: float | None = None,
+        below: float | None = None,
+        quantiles: Sequence[float] = (),
+        combiner: str | None = None,
+        variable: str | None = None,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> list[Row]:
+        """A span's `sum`, `mean`, `min`, `max`, `growth` or `average_growth`, for each combiner.
+
+        Observed periods are filled in. Growth is in percent, and must be told what the stream's
+        `values` are, such as `annualised`. `above` and `below` add a `probability`.
+        """
+        which = {"stream": stream, "span": span, "combiner": combiner, "variable": variable}
+        what = {"statistic": statistic, "values": values, "quantiles": list(quantiles)}
+        rest = {"above": above, "below": below, "draws": draws, "seed": seed}
+        return self._call("GET", "/v1/forecasts/aggregate", None, **which, **what, **rest)
+
+    def probability(
+        self,
+        stream: str,
+        span: str | int | None = None,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        running: int = 1,
+        combiner: str | None = None,
+        variable: str | None = None,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> list[Row]:
+        """For each combiner, the chance of values within bounds for `running` periods of a span."""
+        which = {"stream": stream, "span": span, "combiner": combiner, "variable": variable}
+        what = {"above": above, "below": below, "running": running, "draws": draws, "seed": seed}
+        return self._call("GET", "/v1/forecasts/probability", None, **which, **what)
+
     def health(self) -> Row:
         """The daemon's own `health`, its `troubles`, and its `backlog` of events."""
         return self._call("GET", "/v1/health")

@@ -8,10 +8,15 @@ from typing import Any, cast
 
 import duckdb
 
+from ..config.packing import Packed
 from ..config.times import to_datetime
+from .compression import expand
 from .database import FILE, OFFLINE, Database, Row
 from .schema.tables import ForecastRow
 from .schema.views import narrowed
+
+Densities = dict[tuple[int, int, str], Packed]
+"""By ordinal, horizon and variable."""
 
 
 def connect_store(folder: Path) -> duckdb.DuckDBPyConnection:
@@ -56,6 +61,21 @@ def open_forecasts(
         ORDER BY stream, variable, combiner, period_start, try_cast(period AS BIGINT)
     """
     return database.rows(sql, stream, combiner)
+
+
+def open_densities(
+    database: Database, where: str = "true", *parameters: object
+) -> dict[tuple[str, str], Densities]:
+    """By stream and combiner, those that `results.save_densities` has stored."""
+    found: dict[tuple[str, str], Densities] = {}
+    for stream, combiner, ordinal, horizon, variable, shape, numbers in database.execute(
+        "SELECT stream, combiner, ordinal, horizon, variable, density, numbers FROM raw.densities "
+        f"WHERE density IS NOT NULL AND {where}",
+        *parameters,
+    ):
+        packed = Packed(shape, numbers) if shape else Packed(expand(numbers).decode())
+        found.setdefault((stream, combiner), {})[ordinal, horizon, variable] = packed
+    return found
 
 
 def latest_rows(database: Database, stream: str) -> list[tuple[int, ForecastRow]]:

@@ -15,12 +15,13 @@ from ...config import InputError, Problem, Settings, load_settings
 from ...store import log, queries
 from ...store.log import Setup
 from ...store.publishing import published
+from ...store.queries import Densities
 from ..engine.methods.plan import check_methods
 from ..engine.state.issued import Issued, read_issued
 from ..evaluation.ranking import leaderboard
 from ..evaluation.spans import parse_bound
+from ..outlook import aggregates, news, paths
 from ..outlook.frames import frame_results
-from ..outlook.news import explain, flatten
 from ..readers import Columns, read_frame_columns, read_path_columns
 from .running import look_ahead, run, select
 
@@ -68,6 +69,7 @@ class Backtest:
     news: pd.DataFrame = field(default_factory=pd.DataFrame)
     version_scores: pd.DataFrame = field(default_factory=pd.DataFrame)
     setups: Mapping[str, Setup] = field(default_factory=dict, repr=False)  # calendars and settings
+    open_densities: Mapping[tuple[str, str], Densities] = field(default_factory=dict, repr=False)
 
     def explain(
         self,
@@ -81,11 +83,29 @@ class Backtest:
     ) -> pd.DataFrame:
         """The parts of a forecast's move, largest first, as `densecast explain` gives them."""
         with frame_results(self, stream) as results:
-            moves = explain(
+            moves = news.explain(
                 results, period, since=since, until=until, combiner=combiner, variable=variable
             )
-        columns, rows = flatten(moves)
+        columns, rows = news.flatten(moves)
         return pd.DataFrame(rows, columns=columns)
+
+    def paths(self, stream: str, span: str | int | None = None, **asked: Any) -> pd.DataFrame:
+        """Paths over the open periods, a row for each draw of each. See `Client.paths`."""
+        with frame_results(self, stream) as results:
+            columns, rows = paths.flatten(paths.paths(results, span, **asked))
+        return pd.DataFrame(rows, columns=columns)
+
+    def aggregate(
+        self, stream: str, span: str | int | None = None, statistic: str = "mean", **asked: Any
+    ) -> pd.DataFrame:
+        """A sum, a mean or growth over a span, a row for each combiner. See `Client.aggregate`."""
+        with frame_results(self, stream) as results:
+            return pd.DataFrame(aggregates.aggregate(results, span, statistic, **asked))
+
+    def probability(self, stream: str, span: str | int | None = None, **asked: Any) -> pd.DataFrame:
+        """The chance of a run of values, a row for each combiner. See `Client.probability`."""
+        with frame_results(self, stream) as results:
+            return pd.DataFrame(aggregates.probability(results, span, **asked))
 
 
 def backtest(
@@ -115,8 +135,8 @@ def backtest(
     named = {"forecasts": forecasts, "observations": observations}
     frames = {f"table {n}": each for n, each in enumerate(inputs, 1)} | named
     parts = [_read(f, name, chosen) for name, f in frames.items() if isinstance(f, _TABLES)]
-    if paths := [Path(each) for each in inputs if not isinstance(each, _TABLES)]:
-        parts.append(read_path_columns(paths, chosen.tables, chosen.zone_of))
+    if files := [Path(each) for each in inputs if not isinstance(each, _TABLES)]:
+        parts.append(read_path_columns(files, chosen.tables, chosen.zone_of))
     data = select(parts, streams, chosen)
     for caution in look_ahead(data.batch, chosen) + [
         str(note) for note in data.set_aside if note.kind.startswith("clock_change")
@@ -129,7 +149,8 @@ def backtest(
             views = {name: connection.sql(f"FROM {name} ORDER BY ALL").df() for name in _VIEWS}
         issued = read_issued(folder, views["forecasts"]["stream"].unique().tolist())
         with queries.connect_store(folder) as connection:
-            setups = log.setups(queries.reader(connection))
+            store = queries.reader(connection)
+            setups, densities = log.setups(store), queries.open_densities(store)
     return Backtest(
         **views,
         leaderboard=leaderboard(views["scores"], first),
@@ -137,6 +158,7 @@ def backtest(
         failed=failed,
         issued=issued or {},
         setups=setups,
+        open_densities=densities,
     )
 
 

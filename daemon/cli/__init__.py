@@ -24,6 +24,7 @@ from . import (
     evaluate,
     explain,
     export,
+    paths,
     query,
     report,
     restore,
@@ -40,6 +41,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for _command in (
     *(demo.demo, run.run, send.send, withdraw.withdraw, backtest.backtest),
     *(query.query, explain.explain, evaluate.evaluate, report.report, export.export),
+    *(paths.paths, paths.aggregate, paths.probability),
     *(status.status, check.check, verify.verify, backup.backup, restore.restore),
     *(streams.rename, streams.delete),
 ):

@@ -81,6 +81,7 @@ def export(
         parquet,
         partial=partial,
         fetch=lambda names: fetch_issued(settings.data, names, settings) if names else {},
+        dependence=lambda curves: exports.correlations(settings.data, combiner, curves),
     )
     for path, count in written.items():
         print(f"{path}: {count} forecasts by {combiner}")

@@ -3,11 +3,13 @@
 from .hubs import model_id, write_submissions
 from .review import review, set_aside_in
 from .rounds import Version, choose_combiner, round_versions
+from .samples import correlations
 from .tables import write_table
 
 __all__ = [
     "Version",
     "choose_combiner",
+    "correlations",
     "model_id",
     "review",
     "round_versions",

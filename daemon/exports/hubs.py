@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from ...config.errors import InputError
+from ...config.periods import parse_period
 from ...config.tables import TableSettings
 from ...store.files import drafting
 from ..engine.methods.densities import marginal
@@ -21,6 +22,7 @@ from ..readers.hubs.tasks import OutputType, Tasks, load_file_formats, load_task
 from .files import write_csv, write_parquet
 from .outputs import Row, Wanted, output_rows, sample_count
 from .rounds import Version
+from .samples import Dependence, sample_ranks
 from .tasks import Cells, RefusedError, Task, free_task, lacking, listed_task
 
 _FOLDER = layout.SUBMISSION_FOLDERS[0]
@@ -48,11 +50,12 @@ def write_submissions(
     *,
     partial: bool = False,
     fetch: Callable[[set[str]], Mapping[str, Issued]] = lambda _: {},
+    dependence: Dependence | None = None,
 ) -> tuple[dict[Path, int], list[str]]:
     """Returns each file's number of forecasts, and what the user should know of them.
 
     Nothing is written if a file would break `tasks.json`, unless it may be `partial`. `fetch` gives
-    some streams' whole densities.
+    some streams' whole densities. Without `dependence`, samples are joined by rank.
     """
     tasks = load_tasks(hub) if hub else Tasks()
     if hub and not (tasks.rounds or (hub / _FOLDER).is_dir()):
@@ -66,7 +69,7 @@ def write_submissions(
             taken.append((version, task))
         except RefusedError as error:
             notes[f"were left out, since the hub does not take their {error}"] += 1
-    rounds, faults = _rows(taken, fetch, notes)
+    rounds, faults = _rows(taken, fetch, dependence, notes)
     remarks = [f"{count} forecast(s) {what}" for what, count in notes.items()]
     if not rounds:
         raise InputError("\n".join(["there is nothing to submit:", *remarks, *faults]))
@@ -88,27 +91,18 @@ def write_submissions(
 def _rows(
     taken: Sequence[tuple[Version, Task]],
     fetch: Callable[[set[str]], Mapping[str, Issued]],
+    dependence: Dependence | None,
     notes: Counter[str],
 ) -> tuple[dict[date, list[tuple[Task, list[Row]]]], list[str]]:
     """Each round's rows, and the required output types that could not be given."""
     issued = fetch({version.stream for version, task in taken if _needs_density(task)})
     rounds: dict[date, list[tuple[Task, list[Row]]]] = defaultdict(list)
-    firsts: dict[tuple[object, ...], int] = {}  # the first sample of each set of joined tasks
-    following: Counter[date] = Counter()
     faults: Counter[str] = Counter()
-    for version, task in taken:
-        rules = task.types.get("sample", OutputType())
-        joined = rules.output_type_id_params.get("compound_taskid_set") or task.cells
-        if (
-            key := (version.round, *map(id, task.listed), *map(task.cells.get, joined))
-        ) not in firsts:
-            firsts[key] = following[version.round] + 1
-            following[version.round] += sample_count(rules)
-        elif "sample" in task.types and rules.is_wanted:
-            notes["have samples that are joined to another task's by rank"] += 1
+    samples = _joined_samples(taken, dependence, notes)
+    for (version, task), (first, ranks) in zip(taken, samples, strict=True):
         packed = issued.get(version.stream, {}).get(version.number)
         density = marginal(*packed, version.variable) if packed else None
-        wanted = Wanted(version, density, firsts[key], lambda note: notes.update([note]))
+        wanted = Wanted(version, density, first, lambda note: notes.update([note]), ranks)
         rows, missing = output_rows(wanted, task.types)
         faults.update(missing)
         if rows:
@@ -116,6 +110,43 @@ def _rows(
         else:
             notes["were left out, since the hub takes no output type that they have"] += 1
     return rounds, [f"{n} forecast(s) lack the required {what}" for what, n in faults.items()]
+
+
+def _joined_samples(
+    taken: Sequence[tuple[Version, Task]], dependence: Dependence | None, notes: Counter[str]
+) -> list[tuple[int, Sequence[int]]]:
+    """For each task, the number of its first sample, and the ranks of its samples."""
+    sets: dict[tuple[object, ...], list[int]] = defaultdict(list)  # the places of joined tasks
+    for place, (version, task) in enumerate(taken):
+        rules = task.types.get("sample", OutputType())
+        joined = rules.output_type_id_params.get("compound_taskid_set") or task.cells
+        sets[version.round, *map(id, task.listed), *map(task.cells.get, joined)].append(place)
+    following: Counter[date] = Counter()
+    firsts: dict[int, int] = {}
+    curves: list[list[int]] = []
+    for places in sets.values():
+        version, task = taken[places[0]]
+        firsts |= dict.fromkeys(places, following[version.round] + 1)
+        following[version.round] += sample_count(task.types.get("sample", OutputType()))
+        if "sample" in task.types and _needs_density(task):
+            own = defaultdict(list)
+            for place in sorted(places, key=lambda place: _order(taken[place][0])):
+                each = taken[place][0]
+                own[(each.stream, each.variable) if dependence else place].append(place)
+            curves += [curve for curve in own.values() if len(curve) > 1]
+            if others := len(places) - len(next(iter(own.values()))):
+                notes["have samples that are joined to another task's by rank"] += others
+    ranks: dict[int, Sequence[int]] = {}
+    if dependence and curves:
+        versions = [[taken[place][0] for place in curve] for curve in curves]
+        for curve, said, matrix in zip(curves, versions, dependence(versions), strict=True):
+            count = sample_count(taken[curve[0]][1].types["sample"])
+            ranks |= zip(curve, sample_ranks(said, matrix, count), strict=True)
+    return [(firsts[place], ranks.get(place, ())) for place in range(len(taken))]
+
+
+def _order(version: Version) -> tuple[int, int]:
+    return parse_period(version.period).ordinal, version.horizon
 
 
 def _needs_density(task: Task) -> bool:

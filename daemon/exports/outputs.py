@@ -1,6 +1,6 @@
 """A forecast as the output types that a hub asks for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ class Wanted(NamedTuple):
     density: Density | None  # if it could be had whole
     first_sample: int  # tasks that share it are joined sample by sample
     note: Note
+    ranks: Sequence[int] = ()  # of its samples, if they are not to rise
 
     def whole(self) -> Density:
         if self.density is None:
@@ -102,7 +103,9 @@ def _mean(wanted: Wanted, _: OutputType) -> Values:
 def _samples(wanted: Wanted, rules: OutputType) -> Values:
     """Evenly spaced quantiles, which stand for the density with no sampling error."""
     count = sample_count(rules)
-    values = wanted.whole().quantile((np.arange(count) + 0.5) / count).tolist()
+    values = (
+        wanted.whole().quantile((np.array(wanted.ranks or range(count)) + 0.5) / count).tolist()
+    )
     labels = range(wanted.first_sample, wanted.first_sample + count)
     return [(str(label), value) for label, value in zip(labels, values, strict=True)]
 

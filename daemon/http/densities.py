@@ -46,8 +46,8 @@ def density(
 ) -> Rows:
     """A row for each horizon and combiner. With nothing else asked for, it has 1,000 draws."""
     levels, values, scenario = (
-        _numbers("quantiles", quantiles),
-        _numbers("cdf", cdf),
+        numbers_in("quantiles", quantiles),
+        numbers_in("cdf", cdf),
         _scenario(given),
     )
     if not all(0 < level < 1 for level in levels):
@@ -155,13 +155,13 @@ def _evaluate(
 def _scenario(given: list[str] | None) -> dict[str, float]:
     scenario = {}
     for name, _, value in (pair.rpartition(":") for pair in given or ()):
-        if not name or len(numbers := _numbers("given", [value])) != 1:
+        if not name or len(numbers := numbers_in("given", [value])) != 1:
             raise _refusal("given", "must be variable:value, once for each variable")
         scenario[name] = numbers[0]
     return scenario
 
 
-def _numbers(name: str, given: list[str] | None) -> list[float]:
+def numbers_in(name: str, given: list[str] | None) -> list[float]:
     try:
         numbers = [float(part) for text in given or () for part in text.split(",") if part.strip()]
         if all(abs(number) <= limits.MAGNITUDE for number in numbers):

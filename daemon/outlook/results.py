@@ -3,11 +3,14 @@
 import json
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from typing import Self
 
 from ...config import InputError, Problem
+from ...config.calendars import Calendar
 from ...store import Database
 from ...store.database import Row
 from ...store.log import Setup
+from ...store.queries import Densities, open_densities
 from ...store.schema.views import narrowed
 
 _NAMES_SHOWN = 8
@@ -22,6 +25,25 @@ class StreamResults:
 
     def __init__(self, database: Database, stream: str, zone: str | None = None) -> None:
         self.database, self.stream, self.zone = database, stream, zone
+        self.calendar: Calendar | None = None  # which the published file lacks
+
+    @classmethod
+    def of(cls, database: Database, stream: str, setup: Setup | None) -> Self:
+        """From a store, with the stream's setup if there is such a stream."""
+        results = cls(database, stream, zone_in(setup))
+        results.calendar = Calendar.loads(setup.calendar) if setup else None
+        return results
+
+    def known_calendar(self) -> Calendar:
+        if self.calendar is None:
+            raise NotFoundError(f"there is no stream called {self.stream!r}")
+        return self.calendar
+
+    def densities(self, combiner: str, first: int, last: int) -> Densities:
+        """A combiner's open densities, at least from one ordinal to another."""
+        where = "stream = ? AND combiner = ? AND ordinal BETWEEN ? AND ?"
+        found = open_densities(self.database, where, self.stream, combiner, first, last)
+        return found.get((self.stream, combiner), {})
 
     def select(self, view: str, columns: str, rest: str = "", **equal: object) -> list[Row]:
         """The rows whose columns have the values in `equal`. None stands for any value.

@@ -6,6 +6,8 @@ import re
 from datetime import date
 
 import duckdb
+import numpy as np
+import pandas as pd
 import pytest
 from hub_files import ROUND, TARGET, HubFolder, after, forecasts, model_task, outcome, rows
 from typer.testing import CliRunner
@@ -206,6 +208,22 @@ def test_required_samples_are_written_and_numbered_by_the_tasks_that_they_join(
     known = dict(zip(*stored(results)[f"{TARGET}/01", ROUND, 0], strict=True))
     values = [float(row["value"]) for row in found[:10]]
     assert values == pytest.approx([known[round(0.05 + n / 10, 2)] for n in range(10)])
+
+
+def test_samples_that_are_joined_across_horizons_are_paths(tmp_path):
+    hub = HubFolder(tmp_path / "hub")
+    submit(hub, ROUND, "a-m", 20)
+    backtest(hub.root, combiners=["bma"], out=tmp_path / "out")
+    sizes = {"min_samples_per_task": 1000, "compound_taskid_set": ["location"]}
+    types = {"sample": {"output_type_id_params": sizes, "is_required": True}}
+    found, remarks = written(tmp_path / "out", hub, types)
+    table = pd.DataFrame(found).query("location == 'US'").astype({"value": float})
+    paths = table.pivot(index="output_type_id", columns="horizon", values="value")
+    walk = 6 / np.pi * np.arcsin(0.5**0.5 / 2)  # the rank correlation of its first two steps
+    assert paths.corr("spearman").iloc[0, 1] == pytest.approx(walk, abs=0.03)
+    known = dict(zip(*stored(tmp_path / "out")[f"{TARGET}/US", after(ROUND, 7), 1], strict=True))
+    assert paths["1"].quantile([0.1, 0.9]).tolist() == pytest.approx([known[0.1], known[0.9]], 0.01)
+    assert "by rank" not in remarks
 
 
 def test_required_cdf_and_pmf_agree_with_the_quantiles(results, hub):

@@ -1,0 +1,21 @@
+"""Joint draws over several periods, from a forecast of each.
+
+The forecasts stay as they are, and a Gaussian copula ties them together. `dependence` estimates its
+correlations, `drawing` draws from it, and `summaries` turns paths into sums, growth and runs.
+
+    correlation = error_correlation(periods=[1, 2], origins=[0, 0], errors=past_errors)
+    scores = correlate(rng.standard_normal((1000, 2)), correlation)
+    paths = draw_paths([Normal(0.5, 0.3), Normal(0.4, 0.4)], scores, rng)
+"""
+
+from .dependence import error_correlation, standard_errors, with_sample_paths
+from .drawing import correlate, draw_paths, ranks
+
+__all__ = [
+    "correlate",
+    "draw_paths",
+    "error_correlation",
+    "ranks",
+    "standard_errors",
+    "with_sample_paths",
+]
