@@ -54,9 +54,9 @@ def paths(
     chosen: Curves = defaultdict(dict)
     for name in choose("combiner", combiner, curves, stream) if curves else ():
         for each in choose("variable", variable, curves[name], stream):
-            own = {n: p for n, p in curves[name][each].items() if within is None or n in within}
-            if own:
-                chosen[name][each] = own
+            kept = {n: p for n, p in curves[name][each].items() if within is None or n in within}
+            if kept:
+                chosen[name][each] = kept
     if not chosen:
         raise NotFoundError(f"no forecast of {stream!r}{f' in {span}' * bool(within)} is open")
     check_size(size, [len(points) for own in chosen.values() for points in own.values()])
