@@ -13,10 +13,11 @@ class NowcastSettings(PredictorSettings, RefitSettings):
 
 
 class DfmSettings(NowcastSettings):
-    refit_every: int = Field(default=8, ge=0)
+    refit_every: int = Field(default=2, ge=0)
     factors: int = Field(default=2, ge=1, le=10)
-    lags: int = Field(default=2, ge=1, le=12)  # of the factors' VAR
-    iterations: int = Field(default=5, ge=1, le=1_000)  # of EM, at most, in a warm-started refit
+    lags: int = Field(default=3, ge=1, le=12)  # of the factors' VAR
+    iterations: int = Field(default=2, ge=1, le=1_000)  # of EM, at most, in a warm-started refit
+    least_noise: float = Field(default=0.5, ge=0, le=1)  # as a share of an indicator's variance
 
 
 class BridgeSettings(NowcastSettings):

@@ -17,13 +17,34 @@ from .agent import Fit, Nowcaster, Projection
 from .panel import LEAST_VALUES, Frame, Panel, shapes, shifted, variance_factor
 
 _ORDER = 6  # of an indicator's autoregression, in slots
+_OWN_SD, _COMMON_SD = 0.2, 0.5  # the prior sds of its first lags; the k-th's are these over k
+_RECENT = 3  # slots
 _PENALTIES = 2.0 ** np.arange(-14, 13, 0.5)  # of the ridge, on regressors of variance 1
 _OWN_LAG = 2.0  # the prior sd of phi, over that of a slope
 
 
+class Fills(NamedTuple):
+    """Each indicator's regression on its own past, and on that of the common component.
+
+    It also takes the size of the component's recent mean, whatever its sign. So a slump may last
+    longer than a boom.
+    """
+
+    axis: Floats = np.zeros(0)  # (indicators,): their weights in the component
+    own: Floats = np.zeros((0, 0))  # (lags, indicators), oldest first
+    common: Floats = np.zeros((0, 0))  # (lags + 1, indicators), with the size last
+    usual_size: float = 0.0
+    noises: Floats = np.zeros(0)  # (indicators,): variances
+
+    def forecast(self, past: Floats) -> Floats:
+        """From (lags, cases, indicators) to (cases, indicators)."""
+        common = _with_size((past @ self.axis).T)
+        common[:, -1] -= self.usual_size
+        return np.einsum("ln,ltn->tn", self.own, past) + common @ self.common
+
+
 class Equations(NamedTuple):
-    fills: Floats = np.zeros((0, 0))  # (lags, indicators): their autoregressions, oldest first
-    noises: Floats = np.zeros(0)  # (indicators,): the variances of those
+    fills: Fills = Fills()
     weights: Floats = np.zeros((0, 0))  # (depth, indicators): of each slot, oldest first
     own_lag: float = 0.0
     optimism: float = 0.0  # what fitting has taken off the mean squared error
@@ -40,8 +61,8 @@ class Bridge(Nowcaster[Equations]):
         y, factor = panel.values[ends, 0], variance_factor(panel.crisis, slots)[ends]
         known, y = ~np.isnan(y), np.nan_to_num(y)
         weights = known / factor
-        fills, noises = _autoregressions(panel, max(_ORDER, slots))
-        draft = Equations(fills, noises, np.zeros((frame.depth, x.shape[1])))
+        fills = _autoregressions(panel, max(_ORDER, slots))
+        draft = Equations(fills, np.zeros((frame.depth, x.shape[1])))
         history = _filled(draft, panel, ends, 0)[-frame.depth :]
         ways = _ways(frame)
         sums = np.einsum("wdn,dtn->twn", ways, history)
@@ -56,9 +77,7 @@ class Bridge(Nowcaster[Equations]):
             each = slopes[1:].reshape(len(chosen), -1) / sizes[chosen]
             total = np.einsum("wdn,wn->dn", ways[chosen], each)
             phi = float(np.clip(_OWN_LAG * slopes[0], -1, 1))
-            found.append(
-                (evidence - (chosen != [0]), Equations(fills, noises, total, phi, optimism))
-            )
+            found.append((evidence - (chosen != [0]), Equations(fills, total, phi, optimism)))
         return max(found, key=lambda each: each[0])[1]
 
     def project(self, fit: Fit, panel: Panel, origin: int, steps: int) -> Projection | None:
@@ -113,16 +132,25 @@ def _tame(values: Floats, crisis: Floats) -> Floats:
     return values / np.sqrt(crisis)
 
 
-def _autoregressions(panel: Panel, order: int) -> tuple[Floats, Floats]:
-    """By Yule and Walker's equations, so that each is stationary. Later lags are shrunk more."""
+def _with_size(common: Floats) -> Floats:
+    return np.column_stack([common, np.abs(common[:, -_RECENT:].sum(axis=1)) / _RECENT])
+
+
+def _autoregressions(panel: Panel, order: int) -> Fills:
+    """The common component is the indicators' first principal one."""
     known = ~np.isnan(panel.values[:, 1:])
     x = _tame(np.nan_to_num(panel.values[:, 1:]), panel.crisis[:, None])
-    products = np.array([(x * shifted(x, back, 0.0)).sum(axis=0) for back in range(order + 1)]).T
-    lags = np.arange(1, order + 1)
-    gram = products[:, abs(lags[:, None] - lags)] + np.diag(4.0 * lags**2)
-    slopes = np.linalg.solve(gram, products[:, 1:, None])[..., 0]
-    noises = (products[:, 0] - (slopes * products[:, 1:]).sum(axis=1)) / known.sum(axis=0)
-    return slopes.T[::-1].copy(), noises
+    sizes, axes = np.linalg.eigh(x.T @ x / len(x))
+    axis, lags = axes[:, -1] / np.sqrt(sizes[-1]), np.arange(order, 0, -1)
+    own = np.stack([shifted(x, back, 0.0) for back in lags]).T  # (indicators, rows, lags)
+    common = _with_size(np.tensordot(axis, own, 1))
+    common[:, -1] -= (usual := float(common[:, -1].mean()))
+    past = np.concatenate([own, np.broadcast_to(common, (len(own), *common.shape))], axis=2)
+    past *= known.T[:, :, None]
+    prior = np.concatenate([_OWN_SD / lags, _COMMON_SD / lags, [_OWN_SD]])
+    slopes = np.linalg.solve(past.mT @ past + np.diag(prior**-2), past.mT @ x.T[:, :, None])
+    noises = ((x.T - (past @ slopes)[..., 0]) ** 2).sum(axis=1) / known.sum(axis=0)
+    return Fills(axis, slopes[:, :order, 0].T, slopes[:, order:, 0].T, usual, noises)
 
 
 def _filled(model: Equations, panel: Panel, ends: Ints, ahead: int) -> Floats:
@@ -130,7 +158,7 @@ def _filled(model: Equations, panel: Panel, ends: Ints, ahead: int) -> Floats:
 
     About each row, an indicator is known only as far as it is about the last.
     """
-    x, order = panel.values[:, 1:], len(model.fills)
+    x, order = panel.values[:, 1:], len(model.fills.own)
     known = ~np.isnan(x)
     reach = len(x) - 1 - known[::-1].argmax(axis=0) - ends[-1]
     offsets = np.arange(1 - order - 2 * len(model.weights), ahead + 1)
@@ -140,10 +168,10 @@ def _filled(model: Equations, panel: Panel, ends: Ints, ahead: int) -> Floats:
     crisis = panel.crisis[rows.clip(0)][:, :, None]
     tame = _tame(paths, crisis)
     for place in np.flatnonzero(offsets > max(reach.min(), offsets[order])).tolist():
-        guess = np.einsum("ln,ltn->tn", model.fills, tame[place - order : place])
+        guess = model.fills.forecast(tame[place - order : place])
         for row, column, readings, doubt in panel.begun:
             if row == rows[place, -1]:
-                noise, own = model.noises[column - 1], guess[:, column - 1]
+                noise, own = model.fills.noises[column - 1], guess[:, column - 1]
                 own += np.nan_to_num(readings[rows[place]] - own) * noise / (noise + doubt)
         missing = offsets[place] > reach
         paths[place] += missing * guess

@@ -14,11 +14,10 @@ from .factors import WILD, Factors, Layout, cells, state_space
 from .kalman import run_filter, smooth
 from .panel import Frame, Panel, shapes, shifted, variance_factor
 
-_COLD = 4  # times the iterations of a warm start
+_COLD = 10  # times the iterations of a warm start
 _TOLERANCE = 1e-4  # of the log likelihood of a value
 _LARGEST_ROOT, _MOST_PERSISTENCE = 0.98, 0.95
 _LEAST_VARIANCE = 1e-4
-_LEAST_SHARE = 0.2  # of its variance that is an indicator's own, so that no twins become a factor
 _PRIOR_ROWS = 10.0  # behind a persistence of 0
 
 
@@ -75,7 +74,8 @@ def _maximise(
     )
     for column in np.flatnonzero(~fast).tolist():
         loadings[column], variances[column] = _slow(panel, frame, moments, column)
-    least = np.append(0.0, np.full(width - 1, _LEAST_SHARE * (1 - count / (width - 1))))
+    # Without a floor, near twins such as output and capacity use would become a factor.
+    least = np.append(0.0, np.full(width - 1, settings.least_noise * (1 - count / (width - 1))))
     variances = np.maximum(variances, np.maximum(least, _LEAST_VARIANCE))
     drift = settings.drift**2 * variances[0] / frame.slots
     errors = panel.values[:, 0] - moments.f @ np.append(loadings[0], 1.0)

@@ -12,7 +12,7 @@ from ...densities import Density
 from ..parts import Predictors
 from ..protocol import Edge
 from ..spread import Spread, spread, trust, typical
-from ..window import Window, extend, median, with_parts
+from ..window import SO_FAR, Window, extend, median, with_parts
 from .standard import (
     MOMENTUM,
     between,
@@ -41,7 +41,12 @@ class Design(NamedTuple):
     steps: int
     origin: float  # the forecast in the stream's units is origin + scale * y
     scale: float
-    is_nowcast: bool = False  # whether a faster predictor has reached the period
+    is_nowcast: bool = False  # whether a faster predictor is ahead of the series
+
+    def about_mean(self) -> "Design":
+        """The same regression, with a prior that the series has no memory rather than all."""
+        level = self.own[:, 1:2].sum(axis=1)  # 0 if it has no lags
+        return self._replace(y=self.y + level[:-1], origin=self.origin - self.scale * level[-1])
 
     def density(self, mean: float, doubt: float, errors: Floats, discount: float) -> Density:
         """`doubt` is the variance of `mean`, over the noise's."""
@@ -61,7 +66,7 @@ def design(
     window: Window, steps: int, lags: int, edge: Edge = (), spare: int = 0, raw: bool = False
 ) -> Design:
     """With no usable predictor, `others` holds `spare` further changes in y."""
-    is_nowcast = any(isinstance(values, Predictors) for values in edge[steps - 1 : steps])
+    is_nowcast = any(isinstance(values, Predictors) for values in edge[:steps])
     window, edge = with_parts(window, edge[:steps])
     window = select(window, usable(window))
     times, (units, values, calm) = window.times, standardise(window, raw)
@@ -78,7 +83,7 @@ def design(
     prior = (PRIOR_SD / np.maximum(np.arange(lags + 1) - 1, 1)) ** 2
     prior[0] += drift_variance(y, trusted)
     if len(window.names) > 1:
-        others = _predictors(window, origins, edge, raw)
+        others = _predictors(window, origins, edge, raw, steps if is_nowcast else None)
     else:
         others = history[:, max(lags, 1) :].clip(-_CLIP, _CLIP)
     own = np.hstack([np.ones((len(origins), 1)), history[:, :lags]])
@@ -86,16 +91,21 @@ def design(
     return Design(y, trusted, own, prior, others, steps, origin, units.scale[0], is_nowcast)
 
 
-def _predictors(window: Window, origins: Ints, edge: Edge, raw: bool) -> Floats:
+def _predictors(window: Window, origins: Ints, edge: Edge, raw: bool, steps: int | None) -> Floats:
     """Each predictor, lagged at every origin by as much as it is behind at the last.
 
     One that is ahead enters a second time, led by as much. A persistent one adds its change.
+    In a nowcast, `steps` ahead, the first stays only beside the whole period that is forecast.
     """
     now, window = window.times[-1], extend(window, edge)
     offsets, values = last_known(window)[1:] - now, window.values[:, 1:]
     ahead = np.flatnonzero(offsets > 0)
     columns = np.append(np.arange(len(offsets)), ahead)
     wanted = origins[:, None] + np.append(np.minimum(offsets, 0), offsets[ahead])
+    if steps is not None:  # what lies far behind a nowcast would only dilute the rest
+        begun = np.strings.endswith(window.names[1:], SO_FAR)
+        kept = np.append((offsets <= 0) | ((offsets == steps) & ~begun), np.ones(len(ahead), bool))
+        columns, wanted = columns[kept], wanted[:, kept]
     rows = rows_at(window.times, wanted)
     if raw:
         return values[rows, columns]

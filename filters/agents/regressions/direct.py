@@ -21,7 +21,12 @@ def regress(table: Design, others: Floats, discount: float, variance_discount: f
     x, count = np.hstack([table.own, others]), others.shape[1]
     prior = np.append(table.prior, np.full(count, PRIOR_SD**2 / max(count, 1)))
     if table.is_nowcast:
-        prior *= _loosening(x[:-1] * np.sqrt(prior), table.y, table.trusted)
+        scaled, tables = x[:-1] * np.sqrt(prior), (table, table.about_mean())
+        _, factor, table = min(
+            ((*_loosening(scaled, each.y, each.trusted), each) for each in tables),
+            key=lambda found: found[0],
+        )
+        prior *= factor
     mean, covariance, errors = fit(
         x[:-1], table.y[:, None], table.trusted, prior, discount, table.steps
     )
@@ -29,8 +34,8 @@ def regress(table: Design, others: Floats, discount: float, variance_discount: f
     return table.density(x[-1] @ mean[:, 0], doubt, errors[:, 0], variance_discount)
 
 
-def _loosening(x: Floats, y: Floats, weights: Floats) -> float:
-    """The factor on a prior of variance 1 that has the most evidence.
+def _loosening(x: Floats, y: Floats, weights: Floats) -> tuple[float, float]:
+    """The least loss of evidence with a factor on a prior of variance 1, and that factor.
 
     The prior is in units of the noise, of which a period's own months may leave next to nothing.
     """
@@ -39,7 +44,7 @@ def _loosening(x: Floats, y: Floats, weights: Floats) -> float:
     gains, along = _LOOSENINGS[:, None] * sizes.clip(0), axes.T @ (weighted @ y)
     left = weights @ y**2 - (_LOOSENINGS[:, None] / (1 + gains)) @ along**2
     losses = weights.sum() * np.log(np.maximum(left, 1e-12)) + np.log1p(gains).sum(axis=1)
-    return float(_LOOSENINGS[losses.argmin()])
+    return float(losses.min()), float(_LOOSENINGS[losses.argmin()])
 
 
 def unready(window: Window, steps: int) -> bool:
