@@ -1,5 +1,6 @@
 """Where the daemon fetches events by itself."""
 
+import re
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -12,9 +13,14 @@ from .durations import Duration
 from .tables import TableSettings
 from .zones import Zone
 
-_ONLY_FOR = {
-    "path": {"settle", "patience", "ignore"},
-    "url": {"format", "headers", "timeout", "max_bytes"},
+Measure = Literal["level", "change", "growth", "annualised_growth", "yearly_growth", "log_growth"]
+
+_SERVICES = "fred", "ecb", "eurostat", "sdmx"
+_REQUESTS = {"headers", "timeout", "max_bytes"}
+_OPTIONS = {  # those that not every kind of feed takes
+    "path": {"tables", "settle", "patience", "ignore"},
+    "url": {"tables", "format", *_REQUESTS},
+    **{service: {"service", "measure", "since", *_REQUESTS} for service in _SERVICES},
 }
 
 
@@ -23,10 +29,29 @@ def _check_cron(expression: str) -> str:
     return expression
 
 
-def _check_url(url: str) -> str:
+def check_address(url: str) -> str:
     if not url.lower().startswith(("http://", "https://", "${")):
-        raise ValueError("it must start with http:// or https://; for a file, set path")
+        raise ValueError("it must start with http:// or https://")
     return url
+
+
+def _check_url(url: str) -> str:
+    try:
+        return check_address(url)
+    except ValueError as error:
+        raise ValueError(f"{error}; for a file, set path") from None
+
+
+def _check_id(series: str) -> str:
+    if not re.fullmatch(r"[\w-]+", series, re.ASCII):
+        raise ValueError("it must be the id of a series, such as GDPC1")
+    return series
+
+
+def _check_key(series: str) -> str:
+    if not re.fullmatch(r"\w[\w@,.-]*[./][\w@$.+-]*[\w@$][.]*", series, re.ASCII):
+        raise ValueError("it must be a dataflow and a series' key, such as EXR/M.USD.EUR.SP00.A")
+    return series
 
 
 def _check_path(path: object) -> object:
@@ -42,11 +67,23 @@ def _check_headers(headers: object) -> object:
     return headers
 
 
+Headers = Annotated[dict[str, str], BeforeValidator(_check_headers)]
+SeriesKey = Annotated[str, AfterValidator(_check_key)]
+
+
 class FeedSettings(Strict):
-    """A watched `path` or a polled `url`. `${NAME}` in a URL or header is from the environment."""
+    """A watched `path`, a polled `url`, or a series by its name at a service, such as `fred`.
+
+    `${NAME}` in a URL or header is from the environment.
+    """
 
     path: Annotated[Path, BeforeValidator(_check_path)] | None = None
     url: Annotated[str, AfterValidator(_check_url)] | None = Field(default=None, repr=False)
+    fred: Annotated[str, AfterValidator(_check_id)] | None = None
+    ecb: SeriesKey | None = None
+    eurostat: SeriesKey | None = None
+    sdmx: SeriesKey | None = None
+
     every: Duration | None = None
     cron: Annotated[str, AfterValidator(_check_cron)] | None = None
     timezone: Zone = "UTC"
@@ -59,11 +96,23 @@ class FeedSettings(Strict):
     ignore: list[str] = []
 
     format: Literal["csv", "tsv", "json", "jsonl", "parquet", "xlsx"] | None = None
-    headers: Annotated[dict[str, str], BeforeValidator(_check_headers)] = Field(
-        default={}, repr=False
-    )
+    headers: Headers = Field(default={}, repr=False)
     timeout: Duration = timedelta(minutes=1)
     max_bytes: ByteSize = Field(default=ByteSize(64 * 2**20), gt=0)
+
+    service: Annotated[str, AfterValidator(check_address)] | None = Field(default=None, repr=False)
+    measure: Measure = "level"
+    since: int | None = Field(default=None, ge=1776, le=9000)  # the first year
+
+    @property
+    def kind(self) -> str:
+        """The setting that says what it reads."""
+        return next(kind for kind in _OPTIONS if getattr(self, kind))
+
+    @property
+    def series(self) -> str:
+        """Its name at its service, or nothing for a path or a URL."""
+        return getattr(self, self.kind) if self.kind in _SERVICES else ""
 
     @property
     def interval(self) -> timedelta:
@@ -80,13 +129,17 @@ class FeedSettings(Strict):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.path is None) == (self.url is None):
-            raise ValueError("a feed needs either a path or a url")
+        if sum(getattr(self, kind) is not None for kind in _OPTIONS) != 1:
+            names = ", ".join(_SERVICES)
+            raise ValueError(f"a feed needs either a path or a url, or else one of {names}")
+        if self.sdmx and not self.service:
+            raise ValueError("sdmx needs service, the part of its address before /data/")
         if self.every and self.cron:
             raise ValueError("set every or cron, but not both")
         if "timezone" in self.model_fields_set and not self.cron:
             raise ValueError("timezone is only for a feed with a cron expression")
-        other = "url" if self.path else "path"
-        if misplaced := sorted(self.model_fields_set & _ONLY_FOR[other]):
-            raise ValueError(f"{misplaced[0]} is only for a feed with a {other}")
+        for name in sorted(self.model_fields_set - _OPTIONS[self.kind]):
+            if kinds := [kind for kind, options in _OPTIONS.items() if name in options]:
+                wording = (f"a {kind}" if kind in ("path", "url") else kind for kind in kinds)
+                raise ValueError(f"{name} is only for a feed with {' or '.join(wording)}")
         return self

@@ -23,6 +23,7 @@ from .hubs import HubRules
 from .kafka import KafkaSettings
 from .names import Name, Names, distinct, split
 from .tables import TableSettings
+from .webhooks import WebhookSettings
 from .zones import TimeOfDay, Zone
 
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
@@ -137,6 +138,7 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
     tables: TableSettings = TableSettings()
     feed: dict[Name, FeedSettings] = {}
     kafka: KafkaSettings | None = None
+    webhook: dict[Name, WebhookSettings] = {}
     stream: dict[str, dict[str, Any]] = {}
 
     def about(self, single_stream: str | None) -> Self:
@@ -207,9 +209,19 @@ def load_settings(
     try:
         for pattern in settings.stream:
             settings.for_stream(pattern)
+        _check_webhooks(settings)
     except InputError as error:
         raise InputError(locate(problem, path) for problem in error.problems) from None
     return settings
+
+
+def _check_webhooks(settings: Settings) -> None:
+    """One that waits for a combiner which no stream publishes would be silent for ever."""
+    owns = [settings, *map(settings.for_stream, settings.stream)] if settings.webhook else []
+    for name, webhook in settings.webhook.items():
+        if unknown := set(webhook.combiners).difference(*(own.combiners for own in owns)):
+            message = f"webhook {name} names {min(unknown)!r}, which is not among the combiners"
+            raise InputError([Problem(message, f"webhook.{name}.combiners")])
 
 
 def locate(problem: Problem, path: Path | None) -> Problem:

@@ -16,6 +16,7 @@ from densecast.config.capacity import CapacitySettings
 from densecast.config.feeds import FeedSettings
 from densecast.config.kafka import KafkaSettings
 from densecast.config.tables import TableSettings
+from densecast.config.webhooks import WebhookSettings
 from densecast.daemon.cli import app
 from densecast.daemon.engine.methods.plan import check_methods
 from densecast.filters import AGENTS, COMBINERS, GROUP_COMBINERS
@@ -106,6 +107,7 @@ def test_every_setting_command_method_and_field_is_named():
     assert not _unnamed(FeedSettings.model_fields, "feeds")
     assert not _unnamed(TableSettings.model_fields, "files")
     assert not _unnamed(KafkaSettings.model_fields, "kafka")
+    assert not _unnamed(WebhookSettings.model_fields, "webhooks")
     assert not _unnamed(get_command(app).commands, "commands")
     assert not _unnamed(COMBINERS | GROUP_COMBINERS, "methods")
     assert not _unnamed(AGENTS, "agents")

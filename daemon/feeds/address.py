@@ -1,16 +1,15 @@
-"""A feed's URL and headers, whose secrets come from the environment and are never shown."""
+"""The URL and headers of a feed or a webhook, whose secrets are never shown."""
 
 import os
 import re
 from base64 import b64encode
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import PurePosixPath
 from urllib.parse import quote, quote_plus
 
 import httpx
 
 from ...config import InputError
-from ...config.feeds import FeedSettings
 from ..readers.formats import FORMATS
 
 VARIABLE = re.compile(r"\$\{(\w+)\}")
@@ -22,20 +21,20 @@ _SHORTEST_KEY = 8  # characters of a value in the query that may be a key, whate
 
 
 class Address:
-    def __init__(self, name: str, settings: FeedSettings) -> None:
-        self._name, self._secrets = name, set[str]()
-        template = settings.url or ""
+    def __init__(self, owner: str, template: str, headers: Mapping[str, str]) -> None:
+        """`owner` starts each error, as in "feed gdp"."""
+        self._owner, self.template, self._secrets = owner, template, set[str]()
         self.shown = re.sub(r"(?<=//)[^/?#]*@", "", template).split("?")[0].split("#")[0]
         file = PurePosixPath(self.shown.removesuffix(".gz"))
         is_plain = bool(re.fullmatch(r"\w[\w.-]{0,99}", file.stem, re.ASCII))
         self.stem = file.stem if is_plain else "download"
         self.names_a_file = is_plain and file.suffix.lower() in FORMATS
-        self.headers = {key: self._fill(value).strip() for key, value in settings.headers.items()}
+        self.headers = {key: self.fill(value).strip() for key, value in headers.items()}
         for key, value in self.headers.items():
             if not _HEADER.fullmatch(f"{key}\n{value}"):
                 raise self._refusal(f"the header {key!r} holds a character that HTTP forbids")
         try:
-            self.url = httpx.URL(self._fill(template))
+            self.url = httpx.URL(self.fill(template))
         except httpx.InvalidURL:
             self.url = httpx.URL()
         if self.url.scheme not in ("http", "https") or not self.url.host:
@@ -58,7 +57,9 @@ class Address:
         values = [value for _, value in self.url.params.multi_items()]
         return hide([*self._secrets, *(x for x in values if len(x) >= _SHORTEST_KEY)], text)
 
-    def _fill(self, template: str) -> str:
+    def fill(self, template: str) -> str:
+        """The text with each `${NAME}` from the environment. Those values are secrets from now."""
+
         def look_up(found: re.Match[str]) -> str:
             if not (value := os.environ.get(found[1], "").strip()):
                 raise self._refusal(f"the environment variable {found[1]} is not set")
@@ -68,7 +69,7 @@ class Address:
         return VARIABLE.sub(look_up, template)
 
     def _refusal(self, message: str) -> InputError:
-        return InputError(f"feed {self._name}: {message}")
+        return InputError(f"{self._owner}: {message}")
 
 
 def hide(secrets: Iterable[str], text: str) -> str:

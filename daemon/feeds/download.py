@@ -1,4 +1,4 @@
-"""One GET, bounded in time and size."""
+"""One GET or POST, bounded in time and size."""
 
 import asyncio
 import gzip
@@ -7,11 +7,11 @@ import threading
 import time
 import zlib
 from calendar import timegm
-from collections.abc import Mapping
+from collections.abc import Coroutine, Mapping
 from contextlib import aclosing, suppress
 from email.utils import parsedate
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import httpx
 
@@ -21,6 +21,8 @@ from .address import Address
 from .delivery import StoppingError
 from .explanations import explanation
 from .source import FeedError
+
+T = TypeVar("T")
 
 _CONNECT = 10  # seconds
 _GLANCE = 0.1  # seconds between looks at whether the daemon is stopping
@@ -48,11 +50,37 @@ def download(
 
     Returns None if the server says that nothing has changed.
     """
-    seconds = settings.timeout.total_seconds()
+    request = _get(address, url, conditions, settings.max_bytes)
+    return _within(settings.timeout.total_seconds(), request, stopping)
 
-    # httpx times each read alone, so only a task that can be cancelled bounds a slow drip.
-    async def bounded() -> Download | None:
-        task = asyncio.create_task(_get(address, url, conditions, settings.max_bytes))
+
+def post(
+    address: Address,
+    body: bytes,
+    headers: Mapping[str, str],
+    seconds: float,
+    stopping: threading.Event,
+) -> None:
+    """Send JSON. Any answer but a success raises a FeedError, and so does a redirect."""
+
+    async def send() -> None:
+        own = httpx.Headers({"Content-Type": "application/json"})
+        own.update({**address.headers, **headers})
+        async with (
+            _client(address) as client,
+            client.stream("POST", address.url, content=body, headers=own) as response,
+        ):
+            if not response.is_success:
+                raise await _refusal(response, address)
+
+    _within(seconds, send(), stopping)
+
+
+def _within(seconds: float, request: Coroutine[None, None, T], stopping: threading.Event) -> T:
+    """httpx times each read alone, so only a task that can be cancelled bounds a slow drip."""
+
+    async def bounded() -> T:
+        task = asyncio.create_task(request)
         async with asyncio.timeout(seconds):
             while not (await asyncio.wait([task], timeout=_GLANCE))[0]:
                 if stopping.is_set():
@@ -75,14 +103,18 @@ def http_time(text: str) -> float | None:
         return None
 
 
-async def _get(
-    address: Address, url: httpx.URL, conditions: Mapping[str, str], limit: int
-) -> Download | None:
-    async with httpx.AsyncClient(
+def _client(address: Address) -> httpx.AsyncClient:
+    return httpx.AsyncClient(
         headers={"User-Agent": f"densecast/{version('densecast')}", "Accept-Encoding": "gzip"},
         timeout=httpx.Timeout(None, connect=_CONNECT),
         trust_env=not is_loopback(address.url.host),
-    ) as client:
+    )
+
+
+async def _get(
+    address: Address, url: httpx.URL, conditions: Mapping[str, str], limit: int
+) -> Download | None:
+    async with _client(address) as client:
         for _ in range(_REDIRECTS):
             home = (url.host, url.port) == (address.url.host, address.url.port)
             headers = httpx.Headers({**(address.headers if home else {}), **conditions}, "latin-1")

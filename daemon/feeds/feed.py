@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ...config.feeds import FeedSettings
+from ...config.tables import TableSettings
 from ...store import feeds
 from ..engine.failures import describe
 from ..service.service import Service
@@ -19,6 +20,8 @@ from .naming import Naming
 from .polling import Poller
 from .reading import NAMING
 from .schedule import next_check
+from .series import Series
+from .services import request_for
 from .source import FeedError, Source
 from .vitals import Record, Vitals, as_text
 
@@ -36,12 +39,18 @@ class Feed:
         naming: Naming | None = None,
     ) -> None:
         self.name, self._settings, self._database = name, settings, service.database
-        address = Address(name, settings) if settings.url else None
+        url, headers = (
+            request_for(settings) if settings.series else (settings.url, settings.headers)
+        )
+        address = Address(f"feed {name}", url, headers) if url else None
         self._redact = address.redact if address else str
-        tables = settings.tables or service.settings.tables
+        tables = TableSettings() if settings.series else settings.tables or service.settings.tables
         self._intake = intake = Intake(name, tables, service, stopping, self._redact)
         self._source: Source
-        if address:
+        if address and settings.series:
+            self._source = Series(address, settings, intake, stopping, name)
+            self._shown = settings.series
+        elif address:
             stream = naming.stream if naming else address.stem
             self._source = Poller(address, settings, intake, stopping, stream)
             self._shown = address.shown
@@ -94,7 +103,7 @@ class Feed:
         problems = [problem for place in places for problem in place.problems]
         if notice := self._shared_stream():
             troubled, counts["shared_stream"], problems = True, 1, [notice, *problems]
-        kind = "url" if self._settings.url else "path"
+        kind = self._settings.kind
         health = self.vitals.health(kind, self._shown, self._intake.accepted, troubled) | {
             "next_check": as_text(self.due.timestamp()),
             "files": len(places),

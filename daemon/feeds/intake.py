@@ -3,8 +3,9 @@
 import logging
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,6 +52,8 @@ class Arrival(NamedTuple):
     heir_of: str | None = None  # the item that it was before it was renamed
     stream: str | None = None  # of a table that names none, in place of the file's name
     held_back: bool = False  # from the feed's first load, as it was still being written
+    notes: Sequence[Problem] = ()  # for its health
+    dates_news: bool = False  # whether, after the first load, observations are known when found
 
 
 def printable(text: str) -> str:
@@ -81,6 +84,11 @@ class Intake:
     def has_loaded(self) -> bool:
         """Whether the feed's first load is behind it."""
         return any(place.loaded for place in self.places.values())
+
+    def has_stream(self, name: str) -> bool:
+        """Whether the log has the stream that the feed knows by this name."""
+        service = self._service
+        return service.editor.names.renamed.get(name, name) in service.admission.setups
 
     def version(self, item: str) -> list[str] | None:
         """The version of an item that need not be read again."""
@@ -131,7 +139,10 @@ class Intake:
         first_load = not self.has_loaded or all(each.held_back for each in changed.values())
         hub = {target: rules for each in readings for target, rules in each.hub.items()}
         with self._service.editor.delivering() as names:
-            sent = [names.followed(events[i]) for i in fresh]
+            sent = [events[i] for i in fresh]
+            if not first_load and any(each.dates_news for each in changed.values()):
+                sent = self._dated(sent)
+            sent = [*map(names.followed, sent)]
             faults = deliver(sent, self._service, self._stopping, self._count, first_load, hub)
         refused = {fresh[i]: problem for i, problem in faults.items()}
         for path, arrival in changed.items():
@@ -140,7 +151,7 @@ class Intake:
                 refused[i]._replace(source=sources[i], kind=REFUSED)
                 for i in sorted(held[path].keys() & refused.keys())
             ]
-            place = self._place(arrival, found + problems[path])
+            place = self._place(arrival, [*found, *problems[path], *arrival.notes])
             earlier = self.places.get(arrival.item)
             if held[path].keys() <= refused.keys() and not (earlier and earlier.loaded):
                 place = replace(place, loaded=False)
@@ -148,6 +159,16 @@ class Intake:
         if events:
             self._due |= {i for i, place in self.places.items() if _UNMATCHED in place.set_aside}
         self._note(states)
+
+    def _dated(self, events: list[Event]) -> list[Event]:
+        """A stream that has been deleted comes back as history."""
+        found = {"as_of": datetime.now(UTC)}
+        return [
+            event.model_copy(update=found)
+            if event.type == "observation" and not event.as_of and self.has_stream(event.stream)
+            else event
+            for event in events
+        ]
 
     def _is_read(self, item: str) -> bool:
         """Under today's settings, and since the last deletion of a stream."""

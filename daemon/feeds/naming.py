@@ -26,7 +26,11 @@ class Naming(NamedTuple):
 def name_streams(service: Service) -> dict[str, Naming]:
     """For each polled feed whose settings name no stream."""
     settings = service.settings
-    addresses = {name: Address(name, feed) for name, feed in settings.feed.items() if feed.url}
+    addresses = {
+        name: Address(f"feed {name}", feed.url, feed.headers)
+        for name, feed in settings.feed.items()
+        if feed.url
+    }
     stored = feeds.places(service.database, _CHOICES)
     held = {}
     for name, address in addresses.items():

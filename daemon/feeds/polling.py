@@ -19,7 +19,7 @@ from .pages import with_later_pages
 from .source import FeedError
 from .writers import DELIMITED, ends_a_line
 
-_ITEM = "url"
+ITEM = "url"
 _CONDITIONS = ("If-None-Match", "If-Modified-Since")
 _CONTENT_TYPES = {  # by how the type ends
     "csv": ".csv",
@@ -44,18 +44,18 @@ class Poller:
     ) -> None:
         """`stream` is that of a table which names none."""
         self._address, self._settings, self._stream = address, settings, stream
-        self._intake, self._stopping = intake, stopping
+        self._intake, self._stopping, self._url = intake, stopping, address.url
         self._request = fingerprint(settings.url, settings.format, stream)
-        self.items: list[str] = [_ITEM]
+        self.items: list[str] = [ITEM]
         self.waiting: list[str] = []
 
     def check(self) -> None:
-        request, *validators = self._intake.version(_ITEM) or [""]
+        request, *validators = self._intake.version(ITEM) or [""]
         known = zip(_CONDITIONS, validators, strict=False) if request == self._request else ()
-        url = self._address.url
+        url = self._url
         if answer := self._download(url, {name: value for name, value in known if value}):
             self._take(with_later_pages(answer, url, self._download, self._settings.max_bytes))
-        place = self._intake.places[_ITEM]
+        place = self._intake.places[ITEM]
         if UNREADABLE in place.set_aside:
             raise FeedError(place.problems[0])
 
@@ -66,18 +66,25 @@ class Poller:
 
     def _take(self, answer: Download) -> None:
         name = self._file_name(answer)
-        # Without a stated length, a broken connection looks like the end of the answer.
-        framed = "content-length" in answer.headers or "transfer-encoding" in answer.headers
-        if name.endswith(DELIMITED) and not framed and not ends_a_line(answer.body):
-            again = self._download(self._address.url)
-            if again is None or again.body != answer.body:
-                raise FeedError("the answer stops in the middle of a line, and seems cut short")
+        if name.endswith(DELIMITED):
+            self._confirm_whole(answer)
         digest = fingerprint(name, self._stream, sha256(answer.body).hexdigest())
         with TemporaryDirectory(prefix="densecast-feed-") as scratch:
             path = Path(scratch, name)
             path.write_bytes(answer.body)
-            version = [self._request, *_validators(answer)]
-            self._intake.take({path: Arrival(_ITEM, version, digest, stream=self._stream)})
+            arrival = Arrival(ITEM, self._version(answer), digest, stream=self._stream)
+            self._intake.take({path: arrival})
+
+    def _confirm_whole(self, answer: Download) -> None:
+        """Without a stated length, a broken connection looks like the end of the answer."""
+        framed = "content-length" in answer.headers or "transfer-encoding" in answer.headers
+        if not framed and not ends_a_line(answer.body):
+            again = self._download(self._url)
+            if again is None or again.body != answer.body:
+                raise FeedError("the answer stops in the middle of a line, and seems cut short")
+
+    def _version(self, answer: Download) -> list[str]:
+        return [self._request, *_validators(answer)]
 
     def _file_name(self, answer: Download) -> str:
         if re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html)", answer.body[:200].lower()):

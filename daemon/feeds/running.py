@@ -35,6 +35,7 @@ class Feeds:
             executors={"default": ThreadPoolExecutor(len(self._feeds) or 1)},
             job_defaults={"misfire_grace_time": None},
         )
+        self._links = links
         self._threads = [threading.Thread(target=k.run, args=[self._stopping]) for k in links]
         self._watched: list[Watched] = [*self._feeds, *links]
         service.metrics.registry.register(FeedMetrics(self._watched))
@@ -59,6 +60,11 @@ class Feeds:
 
     def health(self) -> list[dict[str, Any]]:
         return [feed.health() for feed in self._watched]
+
+    def errors(self, kind: str) -> dict[str, str]:
+        """By name, why each link of one kind is failing."""
+        healths = (link.health() for link in self._links if link.name.startswith(f"{kind}:"))
+        return {health["feed"]: health["error"] for health in healths if health["error"]}
 
     def _book(self, feed: Feed) -> None:
         with self._booking:

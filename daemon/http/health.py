@@ -32,11 +32,13 @@ async def ready(request: Request, daemon: Daemon) -> dict[str, str]:
 
 
 @router.get("/v1/health")
-async def health(daemon: Daemon) -> dict[str, Any]:
+async def health(request: Request, daemon: Daemon) -> dict[str, Any]:
     """What is wrong with the daemon's own work, and how many events wait to be applied."""
     troubles = [each._asdict() | {"message": str(each)} for each in daemon.troubles().values()]
-    state = "degraded" if troubles else "ok" if daemon.ready else "starting"
-    return {"health": state, "troubles": troubles, "backlog": daemon.backlog.depth}
+    down = request.app.state.feeds.errors("webhook")  # which leave the daemon ready
+    state = "degraded" if troubles or down else "ok" if daemon.ready else "starting"
+    answer = {"health": state, "troubles": troubles, "backlog": daemon.backlog.depth}
+    return answer | ({"webhooks": down} if down else {})
 
 
 @router.get("/v1/streams")
@@ -47,7 +49,7 @@ def streams(daemon: Daemon) -> list[dict[str, Any]]:
 
 @router.get("/v1/feeds")
 def feeds(request: Request) -> list[dict[str, Any]]:
-    """Watched folders and polled URLs, with their health."""
+    """Feeds, Kafka topics and webhooks, with their health."""
     return request.app.state.feeds.health()
 
 

@@ -13,7 +13,7 @@ from prometheus_client import disable_created_metrics
 
 from ...config import Settings
 from ...store.files import drafting
-from .. import kafka
+from .. import kafka, webhooks
 from ..client import ADDRESS_FILE, DaemonError, address
 from ..feeds import Feeds
 from ..service import cluster_health
@@ -38,7 +38,9 @@ def serve(settings: Settings, on_start: Callable[[Service, str], None]) -> None:
     service = Service(settings)
     note = service.database.folder / ADDRESS_FILE
     countdown.halt, countdown.tidy = service.halt, lambda: note.unlink(missing_ok=True)
-    feeds = Feeds(service, [*kafka.links(service), *cluster_health.links(service)])
+    feeds = Feeds(
+        service, [*kafka.links(service), *webhooks.links(service), *cluster_health.links(service)]
+    )
     app = create_app(service, feeds, lambda: countdown.begun)
     config = uvicorn.Config(
         app,

@@ -1,5 +1,6 @@
 """Events from a topic. Each message is taken as the body of one request would be."""
 
+import logging
 import threading
 import zlib
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from ..ingest.orders import Parcel, Receipt, Request
 from ..readers import decode_events, validate_events
 from ..service.service import Service
 from .broker import Broker, Message, Offsets, Reader
-from .link import Link, key_of, logger
+from .link import Link, key_of
 from .merging import Merge
 from .outlet import Ends, Letter, Outlet, outlet
 from .splits import Splits
@@ -22,6 +23,8 @@ _LONGEST_COPY = 900_000  # bytes of a message in its dead letter, as brokers tak
 _LONGEST_REASON = 2_000  # characters
 _LOOK_EVERY = 60  # seconds between looks at other daemons' partitions
 _LOOK_BACK = 100  # messages of each
+
+logger = logging.getLogger(__name__)
 
 _Refusal = tuple[str, str | None, str | None, str]
 """A dead letter as JSON holds it: its name, its key and value in Latin-1, and the reason."""

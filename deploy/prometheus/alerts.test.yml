@@ -141,6 +141,21 @@ tests:
           - exp_labels: {severity: warning, feed: broken}
             exp_annotations: {summary: Checks of the feed broken fail}
 
+  - name: a webhook that stays down
+    interval: 1m
+    input_series:
+      - {series: 'densecast_feed_up{feed="webhook:down"}', values: 0x30}
+      - {series: 'densecast_feed_up{feed="webhook:back"}', values: 0x5 1x25}
+      - {series: 'densecast_feed_up{feed="gdp"}', values: 0x15 1x15}
+    alert_rule_test:
+      - {alertname: DensecastWebhookFailing, eval_time: 9m}
+      - alertname: DensecastWebhookFailing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, feed: "webhook:down"}
+            exp_annotations: {summary: "Forecasts are waiting, as posts to webhook:down fail"}
+      - {alertname: DensecastFeedFailing, eval_time: 30m}
+
   - name: feeds that add nothing, each against its own limit
     interval: 1m
     input_series:

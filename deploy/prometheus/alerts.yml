@@ -54,11 +54,18 @@ groups:
   - name: densecast-inputs
     rules:
       - alert: DensecastFeedFailing
-        expr: densecast_feed_up == 0
+        expr: densecast_feed_up{feed!~"webhook:.*"} == 0
         for: 30m
         labels: {severity: warning}
         annotations:
           summary: Checks of the feed {{ $labels.feed }} fail
+
+      - alert: DensecastWebhookFailing
+        expr: densecast_feed_up{feed=~"webhook:.*"} == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Forecasts are waiting, as posts to {{ $labels.feed }} fail
 
       - alert: DensecastFeedDegraded
         expr: densecast_feed_degraded == 1

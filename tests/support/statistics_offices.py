@@ -1,6 +1,7 @@
-"""Answers for a `Server`, in the forms that FRED's and Eurostat's web services give them."""
+"""Answers for a `Server`, in the forms that FRED, Eurostat and the ECB give them."""
 
 import json
+from datetime import date, timedelta
 from urllib.parse import parse_qsl, urlsplit
 
 from servers import answer
@@ -25,8 +26,8 @@ def fred(series, most=100_000):
         body |= {"count": len(rows), "offset": offset, "limit": limit}
         body["observations"] = [
             {"realtime_start": (*vintage, TODAY)[0], "realtime_end": TODAY}
-            | {"date": date, "value": str(value)}
-            for date, value, *vintage in rows[offset : offset + limit]
+            | {"date": day, "value": str(value)}
+            for day, value, *vintage in rows[offset : offset + limit]
         ]
         text = json.dumps(body)
         tag = f'"{hash(text)}"'
@@ -35,6 +36,41 @@ def fred(series, most=100_000):
         return answer(text, content_type="application/json; charset=UTF-8", etag=tag)(handler)
 
     return respond
+
+
+def alfred(vintages, refusal=None):
+    """The same route for one series, from its whole vintages: by day, each date's value.
+
+    Asked for a span of real time, it gives a row for as long as each value stood, or `refusal`.
+    """
+
+    def respond(handler):
+        asked = dict(parse_qsl(urlsplit(handler.path).query))
+        if asked["api_key"] != KEY or (refusal and "realtime_start" in asked):
+            why = refusal or f"Bad Request.  The key {asked['api_key']} is not registered."
+            return answer(json.dumps({"error_code": 400, "error_message": why}), 400)(handler)
+        spans = vintages if "realtime_start" in asked else {TODAY: vintages[max(vintages)]}
+        rows, standing = [], {}
+        for day, values in sorted(spans.items()):
+            for period in [x for x, row in standing.items() if row["value"] != str(values.get(x))]:
+                standing.pop(period)["realtime_end"] = str(date.fromisoformat(day) - timedelta(1))
+            for period in values.keys() - standing.keys():
+                row = {"realtime_start": day, "realtime_end": asked.get("realtime_end", TODAY)}
+                standing[period] = row | {"date": period, "value": str(values[period])}
+                rows.append(standing[period])
+        rows.sort(key=lambda row: row["date"])
+        offset = int(asked.get("offset", 0))
+        body = {"count": len(rows), "offset": offset, "observations": rows[offset : offset + 4]}
+        return answer(json.dumps(body), content_type="application/json")(handler)
+
+    return respond
+
+
+def ecb(*rows):
+    """`format=csvdata&includeHistory=true`. A row is its columns from `TIME_PERIOD` on."""
+    lines = ["KEY,FREQ,REF_AREA,TIME_PERIOD,OBS_VALUE,ACTION,VALID_FROM,VALID_TO"]
+    lines += [f"MNA.Q.I9,Q,I9,{row}" for row in rows]
+    return answer("\r\n".join(lines) + "\r\n", content_type="text/csv")
 
 
 def eurostat(values):

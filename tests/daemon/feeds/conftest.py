@@ -22,7 +22,8 @@ class Bench:
         self.stop()
         given = {"data": self.folder / "store", "combiners": "equal_pool"} | (settings or {})
         self.service = Service(load_settings(None, {}, **given)).__enter__()
-        feed = feed if "url" in feed else {"path": self.folder, "settle": AT_ONCE} | feed
+        if not feed.keys() & {"url", "service"}:
+            feed = {"path": self.folder, "settle": AT_ONCE} | feed
         self.stopping = threading.Event()
         self.feed = Feed("f", FeedSettings(**feed), self.service, self.stopping)
         return self

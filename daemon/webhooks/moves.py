@@ -1,0 +1,76 @@
+"""Which versions a webhook posts, and what it says of them."""
+
+from collections.abc import Mapping, Sequence
+
+from ...config.times import DAY
+from ...store import Database
+from ...store.database import Row
+from ..engine.state.period import fingerprint
+from ..outlook.results import StreamResults, current
+
+PAGE = 1_000  # versions
+_PERIODS = 100  # of a stream's history, which is as many quarters of an hour as a day can have
+
+_CANDIDATES = f"""
+    FROM forecasts WHERE id > $1 AND id <= $2 AND id IN (
+        SELECT id FROM raw.forecasts
+        WHERE id > $1 AND id <= $2
+            AND (stream, combiner) IN (SELECT (unnest($4::VARCHAR[]), unnest($5::VARCHAR[])))
+        WINDOW curve AS (PARTITION BY stream, variable, combiner)
+        QUALIFY live AND (issued_at >= $3 - {DAY} OR (
+            version = max(version) OVER (PARTITION BY stream, variable, combiner, period, horizon)
+            AND issued_at > max(issued_at) OVER curve - {DAY}
+            AND dense_rank() OVER (curve ORDER BY ordinal DESC) <= {_PERIODS}
+        ))
+    ) ORDER BY id LIMIT {PAGE}
+"""
+_NEWS = """
+    kind, source, source_period, arg_min(expected, version) AS expected,
+    arg_max(actual, version) AS actual, sum(change) AS change
+"""
+
+
+def candidates(
+    database: Database, wanted: Sequence[tuple[str, str]], after: int, end: int, caught_up: int
+) -> list[Row]:
+    """The next versions of some streams' combiners, between two ids, that came before outcomes.
+
+    A version is history if it is dated over a day before the webhook last `caught_up`. Of history,
+    only the state in which it leaves the newest periods is worth telling.
+    """
+    streams, combiners = ([pair[place] for pair in wanted] for place in (0, 1))
+    return database.rows(_CANDIDATES, after, end, caught_up, streams, combiners) if wanted else []
+
+
+def versions_by_id(database: Database, ids: Sequence[int]) -> Mapping[int, Row]:
+    sql = "FROM forecasts WHERE id >= ? AND id IN (SELECT unnest(?::BIGINT[]))"
+    return {row["id"]: row for row in database.rows(sql, min(ids), ids)} if ids else {}
+
+
+def subject_of(version: Row) -> str:
+    """A name for all the versions that are compared with each other."""
+    return fingerprint(*(version[key] for key in ("stream", "variable", "period", "combiner")))
+
+
+def move_of(database: Database, version: Row, previous: Row | None, least: float) -> Row | None:
+    """What to post, unless a version is within `least` of the `previous` one that was posted."""
+    change = None if previous is None else _centre(version) - _centre(previous)
+    if change is not None and abs(change) <= least:
+        return None
+    results = StreamResults(database, version["stream"])
+    which = {key: version[key] for key in ("variable", "period", "combiner")}
+    so_far = f"AND version <= {version['version']}"
+    columns = "version, horizon, cause, issued_at"
+    issued = results.select("forecasts", columns, f"{so_far} ORDER BY version", **which)
+    if not issued or current(issued)["version"] != version["version"]:
+        return None  # its stream has been deleted, or it is at a horizon that has been overtaken
+    news = []
+    if previous:
+        ranked = "GROUP BY ALL ORDER BY abs(sum(change)) DESC, kind, source, source_period"
+        rest = f"{so_far} AND version > {previous['version']} {ranked}"
+        news = results.select("news", _NEWS, rest, **which)
+    return {"forecast": version, "previous": previous, "change": change, "news": news}
+
+
+def _centre(version: Row) -> float:
+    return version["q50"] if version["mean"] is None else version["mean"]
