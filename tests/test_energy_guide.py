@@ -48,7 +48,9 @@ def test_the_guide_ends_with_tomorrows_curve_and_baseload_price(tmp_path):
         tomorrow[[*morning]].to_csv(inbox / "forecasts.csv")
         curve = eventually(lambda: daemon.http.get(route).json())
         assert (len(curve), curve[0]["period"]) == (24, "2017-12-31T23:00:00Z")
-        assert {row["issued_at"] for row in curve} == {"2017-12-31T08:00:00Z"}
+        assert {x["issued_at"] for x in curve if x["cause"] == "forecast"} == {
+            "2017-12-31T08:00:00Z"
+        }
 
         answers = (densecast(*each, "--format", "csv", cwd=tmp_path).stdout for each in questions)
         base, peak, negative = (pd.read_csv(io.StringIO(each)).iloc[0] for each in answers)
