@@ -1,7 +1,6 @@
 """`densecast explain`"""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import datetime
 from math import floor, fsum, log10
 from typing import Annotated
@@ -9,16 +8,15 @@ from typing import Annotated
 import duckdb
 from typer import Argument, Option
 
-from ...config import InputError, Settings, load_settings
+from ...config import InputError, load_settings
 from ...config.names import VALUE
 from ...config.times import to_instant
 from ...config.zones import local_time
-from ...store import log, queries
+from ...store import queries
 from ...store.database import Row
 from ...store.publishing import published
-from ...store.results import progress
 from ..outlook import news
-from ..outlook.results import StreamResults, zone_in
+from ..outlook.results import StreamResults, stream_zones
 from ..rows import dumps
 from . import options
 from .query import Format, print_rows
@@ -53,7 +51,7 @@ def explain(
     """Say why a forecast moved: the agents, releases, revisions and learning, largest first."""
     settings = load_settings(config, data=data)
     with published.connect(settings.data) as connection:
-        zone = _zone(connection, settings, stream)
+        zone = stream_zones(connection, settings).get(stream)
         results = StreamResults(queries.reader(connection), stream, zone)
         try:
             moves = news.explain(
@@ -72,15 +70,6 @@ def explain(
         for place, move in enumerate(moves):
             print("\n" * bool(place), end="")
             _tell(move, top, zone)
-
-
-def _zone(connection: duckdb.DuckDBPyConnection, settings: Settings, stream: str) -> str | None:
-    """The stream's own if it can be had, and else what the settings say."""
-    if (state := progress(connection).get(stream)) and "timezone" in state.summary:
-        return state.summary["timezone"]
-    with suppress(duckdb.Error), queries.connect_store(settings.data) as store:
-        return zone_in(log.setups(queries.reader(store)).get(stream))
-    return settings.for_stream(stream).timezone
 
 
 def _tell(move: Row, top: int, zone: str | None) -> None:

@@ -8,6 +8,7 @@ from typer import Option
 
 from ...config import InputError, load_settings
 from ...store.publishing import published
+from ..outlook.results import stream_zones
 from . import options
 from .terminal import warn
 
@@ -58,12 +59,13 @@ def export(
     settings = load_settings(config, data=data)
     with published.connect(settings.data) as connection:
         combiner = exports.choose_combiner(connection, combiner)
-        versions = exports.round_versions(connection, combiner, round, streams)
+        zones = stream_zones(connection, settings)
+        versions = exports.round_versions(connection, combiner, round, streams, zones)
         look = exports.review(connection, combiner, versions, settings, round == "latest")
     unread = exports.set_aside_in(hub, versions[-1].round, settings.tables) if hub else []
     for line in [*look.lines, *unread, *(f"warning: {each}" for each in look.warnings)]:
         warn(line)
-    if mended := sum(each.issued_at.date() > each.round for each in versions):
+    if mended := sum(each.issued_at > exports.round_end(each, zones) for each in versions):
         warn(f"note: {mended} forecasts were issued after their round, to leave out withdrawn ones")
     if form not in (Format.hub, Format.hub_parquet):
         exports.write_table(versions, model or combiner, form, out)
@@ -81,7 +83,7 @@ def export(
         parquet,
         partial=partial,
         fetch=lambda names: fetch_issued(settings.data, names, settings) if names else {},
-        dependence=lambda curves: exports.correlations(settings.data, combiner, curves),
+        dependence=lambda curves: exports.correlations(settings.data, combiner, curves, zones),
     )
     for path, count in written.items():
         print(f"{path}: {count} forecasts by {combiner}")

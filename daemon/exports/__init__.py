@@ -2,7 +2,7 @@
 
 from .hubs import model_id, write_submissions
 from .review import review, set_aside_in
-from .rounds import Version, choose_combiner, round_versions
+from .rounds import Version, choose_combiner, round_end, round_versions
 from .samples import correlations
 from .tables import write_table
 
@@ -12,6 +12,7 @@ __all__ = [
     "correlations",
     "model_id",
     "review",
+    "round_end",
     "round_versions",
     "set_aside_in",
     "write_submissions",

@@ -1,14 +1,23 @@
 """Which round each task belongs to, and which version of its forecast stood when that ended."""
 
-from datetime import date, datetime
+from collections.abc import Mapping
+from datetime import date, datetime, time
 from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection
 
 from ...config.errors import InputError
 from ...config.settings import matches
+from ...config.times import to_datetime, to_instant
+from ...config.zones import last_instant
 
 _TASK = "stream, variable, period, horizon"
+_TIMES = {
+    "forecasts": "issued_at",
+    "agent_forecasts": "issued_at",
+    "vintages": "as_of",
+    "withdrawals": "withdrawn_at",
+}
 
 # A round is a bare date, which is stored as its day's last instant. Each agent votes with the last
 # that it stated. Built-in agents forecast whenever data come, so they count only on their own.
@@ -42,7 +51,7 @@ _MENDED = f"""
 # An outcome that is dated on the round's own day comes after the round's forecasts, though at the
 # same instant, and so does any version that it set off.
 _VERSIONS = f"""
-    SELECT round, stream, variable, period, period_start::DATE, horizon, issued_at, mean, q50,
+    SELECT round, stream, variable, period, period_start::DATE, horizon, {{issued_at}}, mean, q50,
         levels, quantiles, version
     FROM forecasts JOIN ({ROUNDS}) USING ({_TASK})
         LEFT JOIN ({_MENDED}) USING (stream, version)
@@ -84,15 +93,25 @@ def choose_combiner(connection: DuckDBPyConnection, wanted: str | None) -> str:
 
 
 def round_versions(
-    connection: DuckDBPyConnection, combiner: str, wanted: str, pattern: str | None = None
+    connection: DuckDBPyConnection,
+    combiner: str,
+    wanted: str,
+    pattern: str | None = None,
+    zones: Mapping[str, str] = {},
 ) -> list[Version]:
-    """One for each task of a round. `wanted` is its date, `latest` or `all`."""
+    """One for each task of a round. `wanted` is its date, `latest` or `all`.
+
+    Rounds are days in their streams' `zones`. The connection's views keep to local time afterwards.
+    """
     day = None if wanted in ("latest", "all") else _parse_round(wanted)
     query = "SELECT DISTINCT stream FROM forecasts WHERE combiner = ?"
     streams = [name for (name,) in connection.execute(query, [combiner]).fetchall()]
     if pattern and not (streams := [name for name in streams if matches(name, pattern)]):
         raise InputError(f"no stream matches {pattern!r}")
-    found = connection.execute(_VERSIONS, {"streams": streams, "combiner": combiner}).fetchall()
+    if zones:
+        _use_local_time(connection, zones)
+    query = _VERSIONS.format(issued_at="instant" if zones else "issued_at")
+    found = connection.execute(query, {"streams": streams, "combiner": combiner}).fetchall()
     versions = list(map(Version._make, found))
     if not versions:
         raise InputError(f"{combiner} has no forecast that was issued by the end of its round")
@@ -103,6 +122,26 @@ def round_versions(
         near = sorted(sorted(rounds, key=lambda each: abs(each - day))[:3])
         raise InputError(f"there is no round on {day}; the nearest: {', '.join(map(str, near))}")
     return [version for version in versions if version.round == day]
+
+
+def round_end(version: Version, zones: Mapping[str, str]) -> datetime:
+    """Its round's last instant, in UTC."""
+    reading = to_instant(datetime.combine(version.round, time.max))
+    return to_datetime(last_instant(reading, zones.get(version.stream)))
+
+
+def _use_local_time(connection: DuckDBPyConnection, zones: Mapping[str, str]) -> None:
+    """Hide some of the published views behind ones whose times are local. `instant` is in UTC."""
+    table = "CREATE OR REPLACE TEMP TABLE zones AS SELECT unnest(?) AS stream, unnest(?) AS zone"
+    connection.execute(table, [[*zones], [*zones.values()]])
+    for view, column in _TIMES.items():
+        connection.execute(f"""
+            CREATE OR REPLACE TEMP VIEW {view} AS
+            SELECT own.* REPLACE (
+                timezone(coalesce(zone, 'UTC'), timezone('UTC', {column})) AS {column}
+            ), {column} AS instant
+            FROM published.main.{view} AS own LEFT JOIN zones USING (stream)
+        """)
 
 
 def _parse_round(text: str) -> date:

@@ -1,8 +1,7 @@
 """The order of the samples that a hub joins across tasks, so that each number names a path."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from datetime import datetime, time
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from ...store import queries
 from ...store.publishing import published
 from ..outlook.dependence import Evidence, Point
 from ..outlook.results import StreamResults
-from .rounds import Version
+from .rounds import Version, round_end
 
 Curve = Sequence[Version]
 """One round's forecasts of one variable of a stream, in the order of their periods."""
@@ -28,7 +27,9 @@ class _PublishedResults(StreamResults):
         return f"FROM {view}"  # as a file of any format has it
 
 
-def correlations(folder: Path, combiner: str, curves: Sequence[Curve]) -> list[Floats]:
+def correlations(
+    folder: Path, combiner: str, curves: Sequence[Curve], zones: Mapping[str, str] = {}
+) -> list[Floats]:
     """Those of the paths, from what was known when each curve's round ended."""
     places = defaultdict(list)
     for place, curve in enumerate(curves):
@@ -41,8 +42,7 @@ def correlations(folder: Path, combiner: str, curves: Sequence[Curve]) -> list[F
             evidence = Evidence(results, combiner, variable, periods, whole=True)
             for place in own:
                 points = [Point(v.period, v.horizon, v.number, v.issued_at) for v in curves[place]]
-                end = datetime.combine(curves[place][0].round, time.max)
-                found[place] = evidence.correlation(points, end)
+                found[place] = evidence.correlation(points, round_end(curves[place][0], zones))
     return [found[place] for place in range(len(curves))]
 
 

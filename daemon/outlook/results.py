@@ -2,15 +2,19 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Self
 
-from ...config import InputError, Problem
+import duckdb
+
+from ...config import InputError, Problem, Settings
 from ...config.calendars import Calendar
 from ...store import Database
 from ...store.database import Row
-from ...store.log import Setup
-from ...store.queries import Densities, open_densities
+from ...store.log import Setup, setups
+from ...store.queries import Densities, connect_store, open_densities, reader
+from ...store.results import progress
 from ...store.schema.views import narrowed
 
 _NAMES_SHOWN = 8
@@ -66,6 +70,17 @@ class StreamResults:
 
 def zone_in(setup: Setup | None) -> str | None:
     return json.loads(setup.settings).get("timezone") if setup else None
+
+
+def stream_zones(published: duckdb.DuckDBPyConnection, settings: Settings) -> dict[str, str]:
+    """For each stream of a published file that has a zone: its own, or else what `settings` say."""
+    summaries = {stream: each.summary for stream, each in progress(published).items()}
+    own = {stream: each["timezone"] for stream, each in summaries.items() if "timezone" in each}
+    if len(own) < len(summaries):
+        with suppress(duckdb.Error), connect_store(settings.data) as store:
+            own = {stream: zone_in(setup) for stream, setup in setups(reader(store)).items()}
+    zones = ((s, own[s] if s in own else settings.zone_of(s)) for s in summaries)
+    return {stream: zone for stream, zone in zones if zone}
 
 
 def choose(field: str, wanted: str | None, names: Iterable[str], stream: str) -> list[str]:

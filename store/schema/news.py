@@ -11,11 +11,14 @@ an equal pool these add up exactly. What they leave over is `learning` if the co
 meanwhile. If it has not, only the agents can be the cause, and they share it by their parts' sizes.
 """
 
+# The id is enough, but with the rest DuckDB can apply a reader's condition before it reads.
+_KEY = "id, stream, variable, period"
+
 
 def query(where: str = "true") -> str:
     """`where` may name `stream`, `variable` and `period`. It is applied before anything is read."""
     return f"""
-    WITH versions AS (
+    WITH versions AS NOT MATERIALIZED (
         SELECT * FROM (
             SELECT id, stream, variable, period, period_start, horizon, combiner, version,
                 issued_at, agents, said, weights, coalesce(mean, q50) AS centre,
@@ -42,12 +45,12 @@ def query(where: str = "true") -> str:
     ), changed AS (
         SELECT *, sum(CASE WHEN before NOTNULL THEN weight END) OVER own
             / nullif(sum(CASE WHEN after NOTNULL THEN old_weight END) OVER own, 0) AS factor
-        FROM sides WINDOW own AS (PARTITION BY id) QUALIFY after IS DISTINCT FROM before
+        FROM sides WINDOW own AS (PARTITION BY {_KEY}) QUALIFY after IS DISTINCT FROM before
     ), told AS (
         SELECT * FROM raw.agent_news WHERE {where}
         QUALIFY id = max(id) OVER (PARTITION BY stream, variable, period, before, after)
     ), moves AS (
-        SELECT changed.id, changed.agent, weight,
+        SELECT changed.id, changed.stream, changed.variable, changed.period, changed.agent, weight,
             unnest(coalesce(kinds, ['agent'])) AS kind,
             unnest(coalesce(sources, [changed.agent])) AS source,
             unnest(source_periods) AS source_period,
@@ -61,26 +64,27 @@ def query(where: str = "true") -> str:
         LEFT JOIN centres AS older ON {_same("older")} AND older.said = changed.before
         LEFT JOIN told ON {_same("told")}
             AND told.before = changed.before AND told.after = changed.after
-    ), parts AS (
+    ), parts AS NOT MATERIALIZED (
         SELECT *, sum(direct) OVER own AS total,
             coalesce(abs(direct) / nullif(sum(abs(direct)) OVER own, 0), 1 / count(*) OVER own)
                 AS share
         FROM (SELECT *, coalesce(weight * impact, whole, 0) AS direct FROM moves)
-        WINDOW own AS (PARTITION BY id)
+        WINDOW own AS (PARTITION BY {_KEY})
     ), changes AS (
-        SELECT id, kind, source, source_period, agent, actual, expected, weight,
+        SELECT {_KEY}, kind, source, source_period, agent, actual, expected, weight,
             direct + CASE WHEN has_learned THEN 0 ELSE share * (centre - old_centre - total) END
                 AS change
-        FROM parts JOIN versions USING (id)
+        FROM parts JOIN versions USING ({_KEY})
         UNION ALL BY NAME
-        SELECT id, 'learning' AS kind, centre - old_centre - coalesce(total, 0) AS change
-        FROM versions LEFT JOIN (SELECT id, max(total) AS total FROM parts GROUP BY id) USING (id)
+        SELECT {_KEY}, 'learning' AS kind, centre - old_centre - coalesce(total, 0) AS change
+        FROM versions
+        LEFT JOIN (SELECT {_KEY}, max(total) AS total FROM parts GROUP BY ALL) USING ({_KEY})
         WHERE has_learned OR total IS NULL
     )
     SELECT stream, variable, period, make_timestamp(period_start) AS period_start, horizon,
         combiner, version, make_timestamp(issued_at) AS issued_at, kind, source, change,
         source_period, actual, expected, agent, weight
-    FROM changes JOIN versions USING (id)
+    FROM changes JOIN versions USING ({_KEY})
     """
 
 

@@ -13,4 +13,5 @@ def before_call(context, case, kwargs):
     if _rng.random() < 0.7:
         for fields in (each for each in (case.query, *body) if isinstance(each, dict)):
             real = {"stream": _rng.choice(["one", "several"]), "period": _rng.choice([2, 3])}
+            real |= {"span": _rng.choice(["2..3", "1..3"]), "combiner": "auto"}
             fields.update({name: real[name] for name in real if name in fields})

@@ -210,6 +210,19 @@ def test_required_samples_are_written_and_numbered_by_the_tasks_that_they_join(
     assert values == pytest.approx([known[round(0.05 + n / 10, 2)] for n in range(10)])
 
 
+@pytest.mark.parametrize("zone", ["America/New_York", "Pacific/Auckland"])
+def test_a_round_is_a_day_in_its_streams_zone(tmp_path, zone):
+    times = {"a": "2026-01-03T00:30", "b": "2026-01-03", "c": "2026-01-04T00:30"}
+    said = pd.DataFrame({"agent": [*times], "issued_at": [*times.values()], "mean": [1, 3, 11]})
+    said = said.assign(stream="s", period="2026-01-10", sd=1)
+    result = backtest(said, combiners=["equal_pool"], timezone=zone, out=tmp_path)
+    done = export(tmp_path, "--round", "2026-01-03", "--format", "jsonl")
+    event = json.loads(done.stdout)
+    assert event["density"]["values"][11] == pytest.approx(2)
+    assert event["issued_at"] == f"{result.forecasts['issued_at'].sort_values().iloc[1]:%FT%T.%fZ}"
+    assert "after their round" not in done.stderr
+
+
 def test_samples_that_are_joined_across_horizons_are_paths(tmp_path):
     hub = HubFolder(tmp_path / "hub")
     submit(hub, ROUND, "a-m", 20)
