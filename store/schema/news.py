@@ -47,16 +47,19 @@ def query(where: str = "true") -> str:
             / nullif(sum(CASE WHEN after NOTNULL THEN old_weight END) OVER own, 0) AS factor
         FROM sides WINDOW own AS (PARTITION BY {_KEY}) QUALIFY after IS DISTINCT FROM before
     ), told AS (
-        SELECT * FROM raw.agent_news WHERE {where}
-        QUALIFY id = max(id) OVER (PARTITION BY stream, variable, period, before, after)
+        SELECT stream, variable, period, before, after, unnest(kinds) AS kind,
+            unnest(sources) AS source, unnest(source_periods) AS source_period,
+            unnest(actuals) AS actual, unnest(expecteds) AS expected, unnest(impacts) AS impact
+        FROM (
+            SELECT * FROM raw.agent_news WHERE {where}
+            QUALIFY id = max(id) OVER (PARTITION BY stream, variable, period, before, after)
+        )
     ), moves AS (
         SELECT changed.id, changed.stream, changed.variable, changed.period, changed.agent, weight,
-            unnest(coalesce(kinds, ['agent'])) AS kind,
-            unnest(coalesce(sources, [changed.agent])) AS source,
-            unnest(source_periods) AS source_period,
-            unnest(coalesce(actuals, [newer.centre])) AS actual,
-            unnest(coalesce(expecteds, [older.centre])) AS expected,
-            unnest(impacts) AS impact,
+            coalesce(told.kind, 'agent') AS kind, coalesce(told.source, changed.agent) AS source,
+            source_period, impact,
+            CASE WHEN told.kind IS NULL THEN newer.centre ELSE told.actual END AS actual,
+            CASE WHEN told.kind IS NULL THEN older.centre ELSE told.expected END AS expected,
             CASE WHEN changed.after IS NULL THEN -factor * old_weight * (older.centre - old_centre)
                 ELSE weight * (newer.centre - coalesce(older.centre, old_centre)) END AS whole
         FROM changed
