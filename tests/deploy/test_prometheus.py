@@ -15,6 +15,7 @@ from feeds import forecast, series
 from processes import Daemon, eventually
 from programs import program
 from prometheus_client.parser import text_string_to_metric_families
+from servers import Server, answer
 
 pytestmark = pytest.mark.slow
 
@@ -35,6 +36,9 @@ refit_every = 4
 path = "inbox"
 [feed.lost]
 path = "nowhere"
+[webhook.desk]
+url = "${HOOK}"
+secret = "whsec_AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA"
 """
 
 
@@ -47,14 +51,15 @@ def _promtool(*arguments, **options):
 
 @pytest.fixture(scope="module")
 def daemon(tmp_path_factory):
-    """It has something for every panel: refits, a silent agent, a bad file and a failing feed."""
+    """It has something for every panel: refits, a silent agent, a bad file and failing feeds."""
     folder = tmp_path_factory.mktemp("daemon")
     (folder / "inbox").mkdir()
     (folder / "inbox" / "good.csv").write_text("stream,period,value\nz,2001,1\n")
     (folder / "inbox" / "bad.csv").write_text("nothing,useful\n1,2\n")
     (folder / "c.toml").write_text(CONFIG)
     tokens = {"DENSECAST_TOKEN": "master", "DENSECAST_READ_TOKEN": "reader"}
-    with Daemon(folder / "data", "--config", folder / "c.toml", **tokens) as daemon:
+    run = folder / "data", "--config", folder / "c.toml"
+    with Server(answer(status=503)) as hook, Daemon(*run, HOOK=hook.url, **tokens) as daemon:
         daemon.http.headers["Authorization"] = "Bearer master"
         assert daemon.post(forecast("quiet", "2000-01"), *series(24), history=True).is_success
         eventually(lambda: daemon.get("/v1/feeds")[0]["set_aside"])

@@ -82,6 +82,15 @@ def test_events_come_in_forecasts_go_out_and_bad_messages_get_a_reason(broker, s
     assert daemon.stop() == 0
 
 
+def test_a_message_is_read_in_its_streams_local_time(broker, start):
+    broker.send(forecast("a", "2021-07-01 13:00"), forecast("a", "2021-10-31 02:00"))
+    daemon = start(DENSECAST_TIMEZONE="Europe/Berlin", DENSECAST_DAY_AHEAD="09:00")
+    [row] = eventually(lambda: daemon.get("/v1/forecasts", stream="s"))
+    assert (row["period"], row["issued_at"]) == ("2021-07-01T11:00:00Z", "2021-06-30T07:00:00Z")
+    [letter] = eventually(lambda: broker.read("events.dead"))
+    assert b"occurs twice" in dict(letter.headers())["densecast-reason"]
+
+
 def test_no_offset_is_committed_until_its_event_is_durable(broker, start):
     broker.send(*_revisions(range(3)))
     full = start(DENSECAST_MIN_FREE_BYTES=str(2**60))
