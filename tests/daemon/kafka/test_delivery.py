@@ -186,5 +186,6 @@ def test_a_missing_extra_is_named(monkeypatch):
 def test_a_link_keeps_trying_through_a_long_outage():
     pauses = []
     link = SimpleNamespace(vitals=Vitals("kafka:a", Record()), _serve=lambda _: 1 / 0)
+    link.longest_pause, link._redact = Link.longest_pause, str
     Link.run(link, SimpleNamespace(is_set=lambda: len(pauses) == 2_000, wait=pauses.append))
     assert (pauses[:2], pauses[-1]) == ([0.5, 1], 10)
