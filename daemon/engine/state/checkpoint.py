@@ -21,7 +21,7 @@ from ....filters.combiners.leads import Misses
 from ....filters.combiners.ledger import Ledger
 from ....store import Database, log
 from ....store.checkpoints import MAIN, Checkpoint, CheckpointReader, Damaged, Part
-from ....store.checkpoints.arrays import Arrays
+from ....store.checkpoints.arrays import Arrays, pack, unpack
 from ....store.entries import Entry, Forecasts
 from ..methods import retired
 from ..methods.plan import plan_of
@@ -30,7 +30,7 @@ from ..withdrawals import sift
 from . import format_1
 from .evidence import Account, Evidence
 from .group import Group
-from .period import BUILT_IN, Period, Target, Trial, Version
+from .period import BUILT_IN, Period, Target, Told, Trial, Version
 from .period_cache import PeriodCache
 from .recent_periods import RecentPeriods, last_periods
 from .stream import EventsSeen, Methods, Stream
@@ -253,6 +253,7 @@ def _save_period(period: Period) -> bytes:
         for key, entry in forecasts
         if entry.seq == BUILT_IN
     ]
+    told = {k: (*each[:2], b64encode(pack(each.outlook))) for k, each in period.told.items()}
     return to_json(
         {
             "keys": [(entry.seq, *key) for key, entry in events if entry.seq != BUILT_IN],
@@ -269,6 +270,7 @@ def _save_period(period: Period) -> bytes:
             "shown": list(period.shown.items()),
             "late": period.late,
         }
+        | ({"told": told} if told else {})
     )
 
 
@@ -285,6 +287,10 @@ def _load_period(
         given=saved["given"],
         shown={tuple(row): mark for row, mark in saved["shown"]},
         late=saved["late"],
+        told={
+            label: Told(reference, centre, unpack(b64decode(outlook)))
+            for label, (reference, centre, outlook) in saved.get("told", {}).items()
+        },
     )
     items = [Placed(Key(*key), entries[seq]) for seq, *key in saved["keys"]]
     for each in saved["built_in"]:

@@ -15,6 +15,7 @@ from ....config.times import SECOND, to_datetime
 from ....filters import Case
 from ....filters.arrays import Floats
 from ....filters.combiners.panels import PanelTable
+from ....store.checkpoints.arrays import Arrays
 from ....store.entries import Forecasts
 from ..ordering import MAX_KEY, Key, Placed
 
@@ -188,6 +189,14 @@ class Task:
         return Lineup(Forecasts.of(rows), sources, revisers)
 
 
+class Told(NamedTuple):
+    """A built-in agent's last forecast of an open period, with all that it rests on."""
+
+    reference: int
+    centre: float  # its published mean or, if it has none, its median
+    outlook: Arrays
+
+
 class Copies(NamedTuple):
     """The newest vintages of those of a predictor's periods that end in one of the stream's."""
 
@@ -213,6 +222,7 @@ class Period:
     # By table, variable and key: a mark of each row of results that stands.
     shown: dict[tuple[str, str | None, str], str] = field(default_factory=dict)
     late: int = 0  # how many of its forecasts the results show as late
+    told: dict[str, Told] = field(default_factory=dict)  # by track
     # What has been worked out from its predictors, while it is in memory.
     _copies: dict[tuple[str, str], Copies] | None = None
     readings: dict[object, Mapping[str, float]] = field(default_factory=dict)

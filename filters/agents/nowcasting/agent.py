@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ....config.methods.nowcasting import NowcastSettings
 from ....config.settings import is_among
+from ...arrays import Floats, each
 from ...densities import Density
 from ...methods import Info
 from ..parts import PartTable, table_of
@@ -20,7 +21,7 @@ from ..spread import Spread
 from ..window import TARGET, Window, record
 from .panel import LEAST_VALUES, Frame, Panel, lay_out, measure
 
-Parameters = TypeVar("Parameters")
+Parameters = TypeVar("Parameters", bound=tuple[Any, ...])
 
 _LEAST_PERIODS = 12  # of the target, for a model with indicators
 _OUTGROWN = 1.5  # times the periods of the last fit
@@ -50,6 +51,24 @@ class Projection(NamedTuple):
     doubt: float
 
 
+class Outlook(NamedTuple):
+    """All that a forecast rests on."""
+
+    fit: Fit
+    known: PartTable  # with the edge
+    now: int  # the period of the target's last value
+    steps: int
+    mean: float
+
+
+class Impacts(NamedTuple):
+    """For each cell of a panel, in standard units."""
+
+    revisions: Floats
+    releases: Floats
+    expected: Floats  # the value that was expected of a release
+
+
 class Nowcaster(Agent[State], Generic[Parameters]):
     """A step only records its period. All estimation is in `refit`.
 
@@ -59,6 +78,7 @@ class Nowcaster(Agent[State], Generic[Parameters]):
 
     settings: NowcastSettings
     unfitted: Parameters
+    tells_news = False
 
     @abstractmethod
     def estimate(self, panel: Panel, frame: Frame, last: Parameters | None) -> Parameters:
@@ -91,7 +111,7 @@ class Nowcaster(Agent[State], Generic[Parameters]):
                 alike = frame.outline == state.fit.frame.outline
                 panel = lay_out(known, frame, first, last)
                 found = self.estimate(panel, frame, state.fit.parameters if alike else None)
-                fit = fit._replace(parameters=found, frame=frame)
+                fit = fit._replace(parameters=each(_contiguous, found), frame=frame)
         state = state._replace(fit=fit)
         return state, Info(remark=self._remark(state))
 
@@ -105,16 +125,39 @@ class Nowcaster(Agent[State], Generic[Parameters]):
         return earlier._replace(fit=latest.fit)
 
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
+        return self.forecast(state, steps, edge)[1]
+
+    def forecast(
+        self, state: State, steps: int, edge: Edge
+    ) -> tuple[Outlook | None, Density | None]:
+        """The density, and what it rests on unless it is the fall-back's."""
         if self.is_fitted(state):
-            frame, known = state.fit.frame, with_edge(state, edge)
-            first, now = int(known.times[0]), int(state.own.times[-1])
-            panel = lay_out(known, frame, first, now + max(steps, len(edge)))
-            origin = (now + 1 - first) * frame.slots - 1
-            if found := self.project(state.fit, panel, origin, steps):
-                centre = baseline(state, steps) + frame.scale[0] * found.mean
-                return found.noise.around(centre, frame.scale[0] * found.stretch, found.doubt)
+            now = int(state.own.times[-1])
+            known = state.known.adding([(now + n, table_of(x)) for n, x in enumerate(edge, 1)])
+            if found := self.look(state.fit, known, now, steps):
+                return found
         whole = forecast(_FALL_BACK, state.own, steps, ())
-        return None if whole is None else whole.marginal(TARGET)
+        return None, None if whole is None else whole.marginal(TARGET)
+
+    def look(
+        self, fit: Fit, known: PartTable, now: int, steps: int
+    ) -> tuple[Outlook, Density] | None:
+        """The forecast of the period `steps` after `now`, in which the target was last observed."""
+        frame, (first, last) = fit.frame, known.times[[0, -1]].tolist()
+        panel = lay_out(known, frame, first, max(now + steps, last))
+        origin = (now + 1 - first) * frame.slots - 1
+        if (found := self.project(fit, panel, origin, steps)) is None:
+            return None
+        base = panel.raw[origin, 0] + (steps - 1) * frame.centre[0] if frame.differenced[0] else 0
+        mean = float(base + frame.centre[0] + frame.scale[0] * found.mean)
+        density = found.noise.around(mean, frame.scale[0] * found.stretch, found.doubt)
+        return Outlook(fit, known, now, steps, mean), density
+
+    def impacts(
+        self, fit: Fit, old: Panel, revised: Panel, new: Panel, origin: int, steps: int
+    ) -> Impacts:
+        """If it `tells_news`: what takes `project`'s mean from each panel to the next."""
+        raise NotImplementedError
 
     def is_fitted(self, state: State) -> bool:
         return bool(len(state.usable) and len(state.fit.frame.names))
@@ -125,7 +168,7 @@ class Nowcaster(Agent[State], Generic[Parameters]):
         names, frame = state.known.names[1:].tolist(), state.fit.frame
         sources = {*names, *(name.rpartition(":")[0] for name in names)}
         patterns = self.settings.predictors
-        absent = [each for each in patterns if not any(is_among(s, (each,)) for s in sources)]
+        absent = [one for one in patterns if not any(is_among(s, (one,)) for s in sources)]
         remarks = [f"has no values of the predictors {listed(absent)}"] if absent else []
         if not self.is_fitted(state):
             remarks.append(
@@ -141,17 +184,9 @@ class Nowcaster(Agent[State], Generic[Parameters]):
         return "; ".join(remarks) or None
 
 
-def with_edge(state: State, edge: Edge) -> PartTable:
-    now = int(state.own.times[-1])
-    return state.known.adding([(now + n, table_of(values)) for n, values in enumerate(edge, 1)])
-
-
-def baseline(state: State, steps: int) -> float:
-    """The forecast that stands for a standard value of 0."""
-    frame = state.fit.frame
-    if frame.differenced[0]:
-        return float(state.own.values[-1, 0] + steps * frame.centre[0])
-    return float(frame.centre[0])
+def _contiguous(field: Any) -> Any:
+    """As a checkpoint would restore it, since the order of a sum's terms follows an array's."""
+    return np.ascontiguousarray(field) if isinstance(field, np.ndarray) else field
 
 
 def _usable(known: PartTable) -> NDArray[np.str_]:

@@ -11,7 +11,7 @@ import numpy as np
 from ....config.methods.nowcasting import DfmSettings
 from ...arrays import Floats
 from .factors import WILD, Factors, Layout, cells, state_space
-from .kalman import run_filter, smooth
+from .kalman import run_filter, smooth_covariances, smooth_means
 from .panel import Frame, Panel, shapes, shifted, variance_factor
 
 _COLD = 10  # times the iterations of a warm start
@@ -39,10 +39,11 @@ def estimate(panel: Panel, frame: Frame, settings: DfmSettings, model: Factors |
         if abs(filtered.log_likelihood - best) < _TOLERANCE * len(data.rows):
             break
         best, (g, f, _) = filtered.log_likelihood, Layout.of(model, frame)
-        means, covariances = smooth(system, data, filtered)
-        squares = covariances + means[:, :, None] * means[:, None]
-        own = np.append(np.arange(f.start, f.stop), -2)
-        moments = Moments(squares[:, g, g].mean(axis=0), means[:, own], squares[:, own][:, :, own])
+        wanted, own = np.append(np.arange(f.stop), -2), slice(f.start, None)
+        means = smooth_means(system, data, filtered)[:, wanted]
+        squares = smooth_covariances(system, data, filtered, wanted)
+        squares += means[:, :, None] * means[:, None]
+        moments = Moments(squares[:, g, g].mean(axis=0), means[:, own], squares[:, own, own].copy())
         model = _maximise(panel, frame, settings, moments, model.persistence)
     return model
 

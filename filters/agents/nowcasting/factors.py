@@ -87,29 +87,35 @@ def readings(panel: Panel) -> Floats:
     return values
 
 
-def cells(model: Factors, frame: Frame, panel: Panel, tallies: Ints | None = None) -> Cells:
-    """The target comes last in its row. `tallies` are rows of the target to add to the total."""
-    values, depth, crisis = readings(panel), frame.depth, panel.crisis
+def cells(
+    model: Factors, frame: Frame, panel: Panel, first: int = 0, tallies: Ints | None = None
+) -> Cells:
+    """From a row on, which counts as 0. `tallies` are rows of the target to add to the total.
+
+    In each row the target comes after the indicators, so its error is what they do not explain.
+    """
+    depth, width, lead_in = frame.depth, len(frame.names), min(first, frame.depth)
+    panel = panel.rows(first - lead_in)
+    values, crisis = readings(panel), panel.crisis
     known = ~np.isnan(values)
     latest = np.maximum.accumulate(np.where(known, np.arange(len(known))[:, None], -depth))
+    wanted = np.zeros((len(known), width + 1), np.bool_)
+    wanted[lead_in:, :width] = known[lead_in:, ::-1]
     if tallies is not None:
-        known[tallies, 0] = True
-    rows, columns = np.nonzero(known[:, ::-1])
-    columns = len(frame.names) - 1 - columns
+        wanted[tallies - first + lead_in, width] = True
+    rows, places = np.nonzero(wanted)
+    columns, is_tally = np.maximum(width - 1 - places, 0), places == width
     earlier = np.where(rows > 0, latest[rows - 1, columns], -depth)
     back = rows - earlier
-    back *= (back < depth) & (columns > 0) & (crisis[earlier.clip(0)] < WILD)
+    back *= (back < depth) & (columns > 0) & (crisis[np.maximum(earlier, 0)] < WILD)
     powers = model.persistence[:, None] ** np.arange(depth) * (np.arange(depth) > 0)
     kinds, earlier = columns * depth + back, rows - back
-    carries, noises = powers.ravel()[kinds], np.zeros(known.shape)
-    for span in set(frame.spans.tolist()):
-        noises[:, frame.spans == span] = variance_factor(crisis, span)[:, None]
-    noises *= model.variances
-    noises[:, 0] = 0.0
-    if tallies is not None:
-        values[tallies, 0], noises[tallies, 0] = 0.0, TALLY
-    variances = noises[rows, columns] * (1 - carries**2)
+    carries = powers.ravel()[kinds]
+    noises = model.variances[columns] * (columns > 0) * (1 - carries**2)
+    for span in set(frame.spans.tolist()) if crisis.max() > 1 else ():
+        noises *= np.where(frame.spans[columns] == span, variance_factor(crisis, span)[rows], 1)
     for row, column, _, doubt in panel.begun:
-        variances[(rows == row) & (columns == column)] += doubt * crisis[row]
+        noises[(rows == row) & (columns == column)] += doubt * crisis[row]
     taken = values[rows, columns] - carries * values[earlier, columns]
-    return Cells(Data(rows.copy(), kinds, taken, variances), columns, carries, earlier)
+    taken[is_tally], noises[is_tally] = 0.0, TALLY
+    return Cells(Data(rows - lead_in, kinds, taken, noises), columns, carries, earlier - lead_in)

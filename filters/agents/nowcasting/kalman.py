@@ -47,40 +47,49 @@ class Filtered(NamedTuple):
         return float(-terms.sum() / 2)
 
 
-def run_filter(system: System, data: Data, crisis: Floats) -> Filtered:
-    """`crisis` is 1 or more for each row."""
+def run_filter(
+    system: System,
+    data: Data,
+    crisis: Floats,
+    mean: Floats | None = None,
+    covariance: Floats | None = None,
+) -> Filtered:
+    """`crisis` is 1 or more for each row. The state before the first is the system's by default."""
     rows, size, count = len(crisis), len(system.start), len(data.rows)
     means, covariances = np.zeros((rows + 1, size)), np.zeros((rows + 1, size, size))
     found = Filtered(means, covariances, np.zeros(count), np.ones(count), np.zeros((count, size)))
-    _filter(*system, *data, crisis, *found)
+    means[-1] = 0.0 if mean is None else mean
+    covariances[-1] = system.start if covariance is None else covariance
+    _filter(*system[:3], system.designs, *data, crisis, *found)
     return found
 
 
-def smooth(system: System, data: Data, filtered: Filtered) -> tuple[Floats, Floats]:
-    """Each row's mean and covariance given all the data, which may have no tallies."""
-    means, covariances = filtered.means[:-1], filtered.covariances[:-1]
-    pulls, informations = np.zeros(means.shape), np.zeros(covariances.shape)
-    _pull_back(system.transition, system.designs, data.rows, data.kinds, data.noises,
-               filtered.errors / filtered.variances, filtered.gains, pulls, 0.0)  # fmt: skip
-    _inform_back(system.transition, system.designs, data.rows, data.kinds,
-                 filtered.variances, filtered.gains, informations)  # fmt: skip
-    moved = means + np.einsum("tij,tj->ti", covariances, pulls)
-    return moved, covariances - covariances @ informations @ covariances
-
-
 def smooth_means(system: System, data: Data, filtered: Filtered) -> Floats:
-    pulls, scaled = np.zeros(filtered.means[:-1].shape), filtered.errors / filtered.variances
-    _pull_back(system.transition, system.designs, data.rows, data.kinds, data.noises,
-               scaled, filtered.gains, pulls, 0.0)  # fmt: skip
+    """Each row's mean given all the data."""
+    pulls = _pulls(system, data, filtered, filtered.errors / filtered.variances, 0.0)
     return filtered.means[:-1] + np.einsum("tij,tj->ti", filtered.covariances[:-1], pulls)
+
+
+def smooth_covariances(system: System, data: Data, filtered: Filtered, wanted: Ints) -> Floats:
+    """Each row's covariance of some states, given all the data, which may have no tallies."""
+    informations = np.zeros(filtered.covariances[:-1].shape)
+    model, steps = (system.transition, system.designs), (filtered.variances, filtered.gains)
+    _inform_back(*model, data.rows, data.kinds, *steps, informations)
+    prior = filtered.covariances[:-1, wanted]
+    return prior[:, :, wanted] - prior @ informations @ prior.mT
 
 
 def weights(system: System, data: Data, filtered: Filtered) -> Floats:
     """How far the total's mean moves with each value."""
-    pulls, found = np.zeros(filtered.means[:-1].shape), np.zeros(len(data.rows))
-    _pull_back(system.transition, system.designs, data.rows, data.kinds, data.noises,
-               found, filtered.gains, pulls, 1.0)  # fmt: skip
+    found = np.zeros(len(data.rows))
+    _pulls(system, data, filtered, found, 1.0)
     return -found
+
+
+def _pulls(system: System, data: Data, filtered: Filtered, scaled: Floats, total: float) -> Floats:
+    pulls, model = np.zeros(filtered.means[:-1].shape), (system.transition, system.designs)
+    _pull_back(*model, data.rows, data.kinds, data.noises, scaled, filtered.gains, pulls, total)
+    return pulls
 
 
 @long_kernel
@@ -88,7 +97,6 @@ def _filter(
     transition: Floats,
     shocks: Floats,
     wild_shocks: Floats,
-    start: Floats,
     designs: Floats,
     rows: Ints,
     kinds: Ints,
@@ -101,9 +109,13 @@ def _filter(
     variances: Floats,
     gains: Floats,
 ) -> None:
-    """Fill the last five. a and p are the state's mean and covariance. Zeros are skipped."""
-    size, n = len(start), 0
-    a, p, half, pz = np.zeros(size), start.copy(), np.zeros((size, size)), np.zeros(size)
+    """Fill the last five, starting from the last row of `means` and `covariances`.
+
+    a and p are the state's mean and covariance. The matrices' many zeros are skipped.
+    """
+    size, n = len(transition), 0
+    a, p = means[-1].copy(), covariances[-1].copy()
+    half, pz = np.zeros((size, size)), np.zeros(size)
     for t in range(len(crisis)):
         half[:] = 0.0
         for i in range(size):

@@ -58,10 +58,22 @@ class Begun(NamedTuple):
 class Panel(NamedTuple):
     first: int  # the period of the first row
     raw: Floats  # (rows, columns): NaN where nothing is known
+    bases: Floats  # (rows, columns): the raw values that a standard value of 0 stands for
     standard: Floats  # (rows, columns): NaN also where a slot has only begun
     values: Floats  # the same, with outliers cut
     crisis: Floats  # (rows,): the factor on all variances, which is 1 in calm times
     begun: list[Begun]
+
+    def rows(self, start: int, stop: int | None = None) -> "Panel":
+        """Some of its rows. `first` stays as it is."""
+        rows = range(len(self.raw))[start:stop]
+        begun = [
+            Begun(row - start, column, readings[start:stop], doubt)
+            for row, column, readings, doubt in self.begun
+            if row in rows
+        ]
+        raw, bases, standard, values, crisis = (each[start:stop] for each in self[1:6])
+        return Panel(self.first, raw, bases, standard, values, crisis, begun)
 
 
 def shapes(span: int, depth: int) -> Floats:
@@ -141,12 +153,12 @@ def lay_out(parts: PartTable, frame: Frame, first: int, last: int) -> Panel:
         if both.sum() >= LEAST_VALUES and not np.isnan(readings[row]):
             readings = readings.clip(-2 * reach[:, column], 2 * reach[:, column])
             begun += _calibrate(row, column, readings, values[:, column], both)
-    return Panel(first, raw, standard, values, crisis, begun)
+    return Panel(first, raw, bases, standard, values, crisis, begun)
 
 
-def slots_of(parts: PartTable, slots: int, first: int) -> Ints:
-    """The row in which each part ends."""
-    return (parts.times - first) * slots + (parts.ends * slots - SLACK).astype(np.int64)
+def slot_of(periods: Ints | int, ends: Floats | float, slots: int) -> Ints:
+    """The row in which each part ends, given its period's place in the panel."""
+    return periods * slots + np.asarray(ends * slots - SLACK).astype(np.int64)
 
 
 def _grid(
@@ -155,7 +167,7 @@ def _grid(
     """Each slot's mean. Also the row and column of each slot that has only begun, with the means
     of the same share of every slot."""
     size, width = (last + 1 - first) * slots, len(names)
-    columns, rows = parts.places_in(names), slots_of(parts, slots, first)
+    columns, rows = parts.places_in(names), slot_of(parts.times - first, parts.ends, slots)
     if not (inside := (columns >= 0) & (rows >= 0) & (rows < size)).all():
         parts, columns, rows = parts.take(inside), columns[inside], rows[inside]
     raw, early = np.full((size, width), np.nan), []

@@ -1,0 +1,62 @@
+"""Recording why a built-in agent has revised its forecast of a period, if it can tell.
+
+Each open period keeps the outlook behind the agent's last forecast of it, so that the next can be
+compared with that, after a restart too.
+"""
+
+import math
+from typing import Any
+
+from ....filters import Point
+from ....filters.agents.nowcasting import Nowcaster, news
+from ....filters.agents.nowcasting.agent import Outlook
+from ....filters.arrays import flatten, unflatten
+from ....store.entries import Entry
+from ....store.schema.tables import AgentNewsRow
+from ..state.period import Told, references
+from ..state.stream import Stream
+from ..state.track import Track
+from ..turn import Turn
+from .readings import source_of
+
+
+def tell(
+    turn: Turn, track: Track, entry: Entry, outlook: Outlook, centre: float, last: Entry | None
+) -> None:
+    """`centre` is the published mean of the forecast, which replaces `last` if that is given."""
+    stream, period = turn.stream, turn.stream.periods.edit(entry.ordinal)
+    [after], told = references(entry.forecasts), period.told.get(track.label)
+    period.told[track.label] = Told(after, centre, flatten(outlook))
+    if not (last and told and [told.reference] == references(last.forecasts) != [after]):
+        return
+    agent: Nowcaster[Any] = track.method  # type: ignore[assignment]
+    old = unflatten(outlook, told.outlook)
+    if (items := news.explain(agent, old, outlook)) is None:
+        return
+    # On a transformed stream, the working scale's move is stretched to the published one.
+    moved = outlook.mean - old.mean
+    slope = (_published(stream, outlook.mean) - _published(stream, old.mean)) / (moved or math.inf)
+    impacts = news.share_out([slope * item.impact for item in items], centre - told.centre)
+    causes = [_describe(stream, track, entry.ordinal, item) for item in items]
+    kinds, sources, labels, actuals, expecteds = zip(*causes, strict=True)
+    about = stream.name, entry.variables[0], stream.date(entry.ordinal)[0], told.reference, after
+    turn.output.rows["agent_news"].append(
+        AgentNewsRow(*about, kinds, sources, labels, actuals, expecteds, impacts.tolist())
+    )
+
+
+def _describe(stream: Stream, track: Track, target: int, item: news.Item) -> tuple[Any, ...]:
+    if item.kind == "learning":
+        return item.kind, track.name.name, None, None, None
+    ordinal = stream.calendar.shift(target, -item.back)
+    numbers = [None if math.isnan(x) else x for x in (item.actual, item.expected)]
+    if item.name:
+        return item.kind, *source_of(stream, ordinal, item.name, item.start), *numbers
+    own = [None if x is None else _published(stream, x) for x in numbers]
+    return item.kind, stream.name, stream.date(ordinal)[0], *own
+
+
+def _published(stream: Stream, value: float) -> float:
+    if stream.plan.is_plain:
+        return value
+    return float(stream.plan.domain.backward(Point(value)).quantile([0.5])[0])
