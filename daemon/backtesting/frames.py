@@ -23,7 +23,7 @@ from ..evaluation.spans import parse_bound
 from ..outlook import aggregates, news, paths
 from ..outlook.frames import frame_results
 from ..readers import Columns, read_frame_columns, read_path_columns
-from .running import look_ahead, run, select
+from .running import look_ahead, predictor_notes, run, select
 
 Table: TypeAlias = "pd.DataFrame | pd.Series[Any]"
 
@@ -147,6 +147,8 @@ def backtest(
         failed = run(data, chosen, folder)
         with published.connect(folder) as connection:
             views = {name: connection.sql(f"FROM {name} ORDER BY ALL").df() for name in _VIEWS}
+            for note in predictor_notes(connection):
+                warnings.warn(note, stacklevel=2)
         issued = read_issued(folder, views["forecasts"]["stream"].unique().tolist())
         with queries.connect_store(folder) as connection:
             store = queries.reader(connection)

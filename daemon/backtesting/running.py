@@ -9,6 +9,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import IO
 
+from duckdb import DuckDBPyConnection
+
 from ...config import InputError, Settings
 from ...config.periods import parse_period
 from ...config.settings import is_among, matches
@@ -17,6 +19,7 @@ from ...store import Database, checkpoints, database
 from ...store.entries import Entry
 from ...store.files import remove_journals
 from ...store.publishing import published
+from ...store.results import progress
 from ..engine.engine import Engine
 from ..engine.state.checkpoint import Checkpoints
 from ..ingest.admission import Admission
@@ -112,6 +115,16 @@ def run(
             remove_journals(out / name)
             os.replace(scratch / name, out / name)
     return failed
+
+
+def predictor_notes(connection: DuckDBPyConnection) -> list[str]:
+    """What the built-in agents were doing without at the end, once for all the streams alike."""
+    streams: dict[str, list[str]] = defaultdict(list)
+    for name, (_, summary) in sorted(progress(connection).items()):
+        for note in summary.get("notes", ()):
+            streams[note].append(name)
+    more = {note: f" and {len(own) - 1} more" * (len(own) > 1) for note, own in streams.items()}
+    return [f"{own[0]}{more[note]}: {note}" for note, own in streams.items()]
 
 
 def admitted(data: Columns, settings: Settings, store: Database) -> Draft:

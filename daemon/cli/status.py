@@ -42,7 +42,7 @@ def _show_streams(streams: _Rows) -> None:
     print_table(_COLUMNS, ([row[column] for column in _COLUMNS] for row in rows))
     for stream in streams:
         own = stream | {"stale": None}  # the daemon's troubles stand once, above the table
-        for fault in filter(None, [stream["error"], *faults_of(own)]):
+        for fault in filter(None, [stream["error"], *faults_of(own), *stream.get("notes", ())]):
             print(f"{stream['stream']}: {fault}")
 
 

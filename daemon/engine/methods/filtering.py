@@ -100,6 +100,8 @@ def adopt(turn: Turn, track: Track, error: str | None = None) -> bool:
     track.succeed("refit")
     track.measure(refit_ess=info.ess, rhat=info.rhat, diversity=info.diversity)
     track.unrefitted = track.steps - asked.step
+    if isinstance(track.method, Nowcaster):
+        track.remark = info.remark
     again = track.rewind(asked.step, state)
     note = Note(track.name, "refit", "ok", asked.ordinal, asked.step, info, None, seconds)
     note = note._replace(periods=track.learned[::-1])
@@ -177,6 +179,7 @@ def _update(runs: Sequence[Run], steps: dict[Track, list[_Step]]) -> None:
         track.advance(ordinals, state)
         if infos:
             track.succeed("step")
+            track.remark = infos[-1].remark
             track.measure(ess=infos[-1].ess, diversity=infos[-1].diversity)
 
 

@@ -110,6 +110,7 @@ class _SavedStream:
             seen=EventsSeen(
                 newest=Key(*seen["newest"]),
                 open=_by_number(seen["open"]),
+                sources=seen.get("sources", None if seen["predicted"] is not None else []),
                 **{field: seen[field] for field in _SEEN},
             ),
             **state["counters"],
@@ -150,6 +151,7 @@ def _save(stream: Stream) -> Checkpoint:
     tracks = []
     for number, (name, track) in enumerate(stream.tracks.items()):
         facts = _fields(track, _TRACK) | {"anchors": list(track.snapshots)}
+        facts |= {"remark": str(track.remark)} if track.remark else {}
         arrays |= flatten(track.state, f"{number}/now")
         if track.refit:
             facts["refit"] = track.refit.step, track.refit.ordinal, track.refit.ticket
@@ -163,7 +165,7 @@ def _save(stream: Stream) -> Checkpoint:
         "settings": stream.settings.model_dump_json(),
         "calendar": asdict(stream.calendar),
         "misdated": stream.misdated,
-        "seen": _fields(stream.seen, ("newest", "open", *_SEEN)),
+        "seen": _fields(stream.seen, ("newest", "open", "sources", *_SEEN)),
         "book": (stream.periods.last, stream.periods.floor),
         "recent": _save_recent(stream.periods.recent),
         "tracks": tracks,
@@ -191,6 +193,7 @@ def _load_recent(state: Mapping[str, Any], stream: Stream) -> RecentPeriods:
 def _load_track(track: Track, facts: Mapping[str, Any], arrays: Arrays, prefix: str) -> None:
     for field in _TRACK:
         setattr(track, field, facts[field])
+    track.remark = facts.get("remark")
     track.state = track.method.restore(arrays, f"{prefix}/now")
     track.snapshots = dict.fromkeys(facts["anchors"])
     if not track.refitting:  # though it may have been when it was saved

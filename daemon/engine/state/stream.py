@@ -1,5 +1,6 @@
 """Everything that the engine holds for one stream."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -7,7 +8,8 @@ from typing import Any
 
 from ....config.calendars import Calendar
 from ....config.names import VALUE
-from ....config.settings import StreamSettings
+from ....config.settings import StreamSettings, matches
+from ....filters.agents.nowcasting import Nowcaster
 from ....filters.combiners.leads import Misses
 from ....filters.methods import Method
 from ....store.checkpoints.arrays import Arrays
@@ -35,6 +37,7 @@ class EventsSeen:
     newest: Key = MIN_KEY
     awaited: int | None = None  # the last period that a forecast without a time follows
     predicted: int | None = None  # the last period that has a predictor
+    sources: list[str] | None = field(default_factory=list)  # of predictors; None if not recorded
     forecasts: int = 0
     observations: int = 0
     origins: dict[str, int] = field(default_factory=dict)  # the last that each agent forecast from
@@ -68,6 +71,8 @@ class EventsSeen:
         if entry.kind == "predictor":
             last = entry.ordinal if self.predicted is None else self.predicted
             self.predicted = max(last, entry.ordinal)
+            if self.sources is not None and entry.agent not in self.sources:
+                self.sources.append(entry.agent)
             return
         self.observations += 1
         for variable in entry.variables:
@@ -211,6 +216,7 @@ class Stream:
             if combiner in settings.combiners
         ]
         strays = sentences(self) if calendar.strays or self.misdated else []
+        extras = {"strays": strays, "notes": self._predictor_notes()}
         return {
             "frequency": calendar.frequency,
             "last_observed": None if last is None else _date(calendar, last)[0],
@@ -226,7 +232,24 @@ class Stream:
             "coverage": coverage,
             "needs_from": self.needs_from,
             "refit_wanted": any(track.wants_refit for track in self.tracks.values()),
-        } | ({"strays": strays} if strays else {})
+        } | {name: own for name, own in extras.items() if own}
+
+    def _predictor_notes(self) -> list[str]:
+        """What the agents that have predictors are doing without, as things stand."""
+        seen, patterns, remarks = self.seen, self.plan.predictors, defaultdict(list)
+        tracks = [t for n, t in self.tracks.items() if n.role == "agent" and n.name in patterns]
+        for track in (each for each in tracks if each.remark):
+            remarks[track.remark].append(track.name.name)
+        notes = [f"{', '.join(dict.fromkeys(own))}: {remark}" for remark, own in remarks.items()]
+        for pattern in dict.fromkeys(sum(patterns.values(), ())) if tracks else ():
+            if seen.sources is not None and not any(matches(s, pattern) for s in seen.sources):
+                notes.append(f"the predictor {pattern!r} has no values, and is left out")
+        if seen.predicted is not None and any(isinstance(t.method, Nowcaster) for t in tracks):
+            ahead = self.calendar.distance(max(seen.observed.values()), seen.predicted)
+            if ahead > max([1, *self.settings.horizons]):
+                label = _date(self.calendar, seen.predicted)[0]
+                notes.append(f"predictors reach {label}; add {ahead} to horizons to forecast it")
+        return notes
 
 
 @lru_cache(maxsize=1_024)  # the streams of a group have the same periods

@@ -71,6 +71,7 @@ class Track:
     failures: int = 0
     errors: dict[str, str] = field(default_factory=dict)  # of each kind of work, until it succeeds
     vitals: dict[str, float] = field(default_factory=dict)  # of the last step and refit
+    remark: str | None = None  # of the last of those
 
     def __post_init__(self) -> None:
         self.label = "\t".join(map(str, self.name[1:]))  # names a combiner's track in a period

@@ -8,7 +8,6 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ....config.methods.nowcasting import NowcastSettings
-from ....config.settings import is_among
 from ...arrays import Floats, each
 from ...densities import Density
 from ...methods import Info
@@ -165,17 +164,13 @@ class Nowcaster(Agent[State], Generic[Parameters]):
     def _remark(self, state: State) -> str | None:
         if reason := idle(state.own):
             return reason
-        names, frame = state.known.names[1:].tolist(), state.fit.frame
-        sources = {*names, *(name.rpartition(":")[0] for name in names)}
-        patterns = self.settings.predictors
-        absent = [one for one in patterns if not any(is_among(s, (one,)) for s in sources)]
-        remarks = [f"has no values of the predictors {listed(absent)}"] if absent else []
+        names, frame, remarks = state.known.names[1:].tolist(), state.fit.frame, []
         if not self.is_fitted(state):
-            remarks.append(
-                f"an autoregression, until it has been fitted to {_LEAST_PERIODS} periods with an "
-                "indicator" + (f" (of {listed(sorted(names))})" if names else "")
+            among = f" among {listed(sorted(names))}" if names else ""
+            return (
+                f"an autoregression, until it has {_LEAST_PERIODS} periods, and an indicator"
+                f"{among} that has {LEAST_VALUES} and moves"
             )
-            return "; ".join(remarks)
         if unused := sorted({*names} - ({*frame.names.tolist()} & {*state.usable.tolist()})):
             why = "short, constant, silent or too slow"
             remarks.append(f"leaves out predictors that are {why}: {listed(unused)}")

@@ -142,7 +142,7 @@ def _autoregressions(panel: Panel, order: int) -> Fills:
     x = _tame(np.nan_to_num(panel.values[:, 1:]), panel.crisis[:, None])
     sizes, axes = np.linalg.eigh(x.T @ x / len(x))
     axis, lags = axes[:, -1] / np.sqrt(sizes[-1]), np.arange(order, 0, -1)
-    own = np.stack([shifted(x, back, 0.0) for back in lags]).T  # (indicators, rows, lags)
+    own = np.stack([shifted(x, back, 0.0) for back in lags.tolist()]).T  # (indicators, rows, lags)
     common = _with_size(np.tensordot(axis, own, 1))
     common[:, -1] -= (usual := float(common[:, -1].mean()))
     past = np.concatenate([own, np.broadcast_to(common, (len(own), *common.shape))], axis=2)

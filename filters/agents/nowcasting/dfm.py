@@ -24,7 +24,7 @@ class Head(NamedTuple):
     values: Floats = np.zeros((0, 0))  # theirs, with 0 for those that are missing
     mean: Floats = np.zeros(0)
     covariance: Floats = np.zeros((0, 0))
-    errors: Floats = np.zeros(0)  # the target's, in sds
+    errors: Floats = np.zeros(0)  # see `Pass`
 
 
 class Model(NamedTuple):
@@ -39,7 +39,7 @@ class Pass(NamedTuple):
     first: int
     cells: Cells
     filtered: Filtered
-    errors: Floats  # all the target's, in sds
+    errors: Floats  # of all the target's forecasts from one slot before, in sds
 
 
 class Dfm(Nowcaster[Model]):
@@ -76,7 +76,7 @@ class Dfm(Nowcaster[Model]):
         states = smooth_means(model.system, before.cells.data, before.filtered)
         data, columns, carries, earlier = after.cells
         rows, known = data.rows + after.first, readings(revised)
-        begun = {(row, column): doubt for row, column, _, doubt in revised.begun}
+        begun, doubts = ({one[:2]: one.doubt for one in each.begun} for each in (revised, new))
         for n in np.flatnonzero(
             (known[rows, columns] != values[rows, columns]) & (data.noises >= 0)
         ):
@@ -85,7 +85,8 @@ class Dfm(Nowcaster[Model]):
             expected += carries[n] * (values[last] - surprises[last])
             if cell in begun:  # its first weeks have shown some of its own noise
                 noise = model.factors.variances[columns[n]] * (1 - carries[n] ** 2)
-                expected += (known[cell] - expected) * noise / (noise + begun[cell])
+                shared = noise + doubts.get(cell, 0.0)
+                expected += (known[cell] - expected) * shared / (noise + begun[cell])
             surprises[cell] = values[cell] - expected
         releases = _weights(model, after, values.shape) * surprises
         return Impacts(revisions, releases, values - surprises)
@@ -118,12 +119,10 @@ def run(model: Model, frame: Frame, panel: Panel, tallies: Ints) -> Pass:
     filtered = run_filter(
         model.system, found.data, panel.crisis[first:], head.mean, head.covariance
     )
-    own = (found.columns == 0) & (found.data.noises >= 0)
-    rows = found.data.rows[own] + first
-    errors = filtered.errors[own] + panel.standard[rows, 0] - panel.values[rows, 0]
-    return Pass(
-        first, found, filtered, np.append(head.errors, errors / filtered.variances[own] ** 0.5)
-    )
+    rows, design = np.flatnonzero(~np.isnan(panel.values[first:, 0])), model.system.designs[0]
+    errors = panel.standard[rows + first, 0] - filtered.means[rows] @ design
+    errors /= np.sqrt(filtered.covariances[rows] @ design @ design)
+    return Pass(first, found, filtered, np.append(head.errors, errors))
 
 
 def _tallies(frame: Frame, origin: int, steps: int) -> Ints:

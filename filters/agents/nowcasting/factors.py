@@ -90,21 +90,18 @@ def readings(panel: Panel) -> Floats:
 def cells(
     model: Factors, frame: Frame, panel: Panel, first: int = 0, tallies: Ints | None = None
 ) -> Cells:
-    """From a row on, which counts as 0. `tallies` are rows of the target to add to the total.
-
-    In each row the target comes after the indicators, so its error is what they do not explain.
-    """
+    """From a row on, which counts as 0. `tallies` are rows of the target to add to the total."""
     depth, width, lead_in = frame.depth, len(frame.names), min(first, frame.depth)
     panel = panel.rows(first - lead_in)
     values, crisis = readings(panel), panel.crisis
     known = ~np.isnan(values)
     latest = np.maximum.accumulate(np.where(known, np.arange(len(known))[:, None], -depth))
     wanted = np.zeros((len(known), width + 1), np.bool_)
-    wanted[lead_in:, :width] = known[lead_in:, ::-1]
+    wanted[lead_in:, :width] = known[lead_in:]
     if tallies is not None:
         wanted[tallies - first + lead_in, width] = True
     rows, places = np.nonzero(wanted)
-    columns, is_tally = np.maximum(width - 1 - places, 0), places == width
+    columns, is_tally = places % width, places == width
     earlier = np.where(rows > 0, latest[rows - 1, columns], -depth)
     back = rows - earlier
     back *= (back < depth) & (columns > 0) & (crisis[np.maximum(earlier, 0)] < WILD)

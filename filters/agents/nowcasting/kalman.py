@@ -60,7 +60,9 @@ def run_filter(
     found = Filtered(means, covariances, np.zeros(count), np.ones(count), np.zeros((count, size)))
     means[-1] = 0.0 if mean is None else mean
     covariances[-1] = system.start if covariance is None else covariance
-    _filter(*system[:3], system.designs, *data, crisis, *found)
+    _filter(
+        system.transition, system.shocks, system.wild_shocks, system.designs, *data, crisis, *found
+    )
     return found
 
 

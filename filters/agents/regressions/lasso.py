@@ -65,10 +65,13 @@ class Lasso(Agent[State]):
         table = design(state.window, steps, self.settings.lags, edge, SPARE_LAGS)
         nearest = np.argmin(np.abs(state.steps - steps))
         problem = pose(table, table.trusted)
-        slopes = problem.solve(state.multiples[nearest])
+        if table.is_nowcast:  # which is not the regression that the refit has tried
+            slopes, tried = _by_bic(problem, table.trusted), 1.0
+        else:
+            slopes, tried = problem.solve(state.multiples[nearest]), state.optimism[nearest]
         errors = problem.y - problem.x @ slopes
         used = (np.count_nonzero(slopes) + table.own.shape[1]) / len(table.y)
-        optimism = max(state.optimism[nearest], 1 / max(1 - used, 0.25) ** 2)
+        optimism = max(tried, 1 / max(1 - used, 0.25) ** 2)
         fair = errors[:-1] * np.sqrt(optimism)
         return table.density(-errors[-1], problem.doubt, fair, self.settings.variance_discount)
 
@@ -93,6 +96,19 @@ def pose(table: Design, weights: Floats) -> Problem:
     unit = np.sqrt(max(moments[0, 0], 0) * 2 * np.log(x.shape[1] + 1) / len(table.y))
     gram, doubt = moments[1:, 1:].copy(), own[-1] @ covariance @ own[-1]
     return Problem(left[:, 0], left[:, 1:], gram, moments[0, 1:], float(unit), float(doubt))
+
+
+def _by_bic(problem: Problem, weights: Floats) -> Floats:
+    """The slopes with the least BIC, among those that use at most a quarter of the rows."""
+    rows, best, slopes = weights.sum(), (np.inf, 0 * problem.products), None
+    for multiple in _MULTIPLES:
+        slopes = problem.solve(multiple, slopes)
+        if (used := np.count_nonzero(slopes)) > rows / 4:
+            break
+        squares = weights @ (problem.y - problem.x @ slopes)[:-1] ** 2
+        found = rows * np.log(squares + 1e-12) + used * np.log(rows), slopes
+        best = min(best, found, key=lambda each: each[0])
+    return best[1]
 
 
 def _cross_validate(table: Design, count: int) -> tuple[float, float]:
