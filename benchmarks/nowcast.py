@@ -18,12 +18,12 @@ from tempfile import TemporaryDirectory
 import duckdb
 import pandas as pd
 
-from densecast.config import load_settings
-from densecast.config.events import parse_events
+from densecast.config import load_settings, parse_events
 from densecast.daemon import backtest
 from densecast.daemon.engine.engine import Engine, Work
 from densecast.daemon.engine.methods.refits import Refits
-from densecast.daemon.ingest.admission import Admission, Request
+from densecast.daemon.ingest.admission import Admission
+from densecast.daemon.ingest.orders import Request
 from densecast.store import Database
 
 GDP = {"agents": ["dfm", "bridge", "dlm"], "predictors": ["*"], "horizons": [0, 2]}
@@ -64,7 +64,7 @@ def split(folder):
 
 
 def our_seconds(history, releases, out, **settings):
-    """From a release in the log to the combined forecasts of both open quarters, with their news."""
+    """From a release in the log to the combined forecasts of both open quarters, and its news."""
     with Database(out, durable=False) as store, ThreadPoolExecutor(1) as executor:
         admission = Admission(store, load_settings(None, {}, **settings))
         engine, seconds = Engine(store, Refits(executor, 1, lambda *_: None)), []
@@ -106,14 +106,12 @@ def peer_seconds(history, releases):
 
 def main(folder):
     with TemporaryDirectory() as scratch:
-        started, wall = time.process_time(), time.perf_counter()
+        started = time.perf_counter()
         table = accuracy(folder, Path(scratch, "backtest"))
-        spent = time.process_time() - started, time.perf_counter() - wall
+        spent = time.perf_counter() - started
         table["of_peer"] = table.rmse.div(table.rmse["peer"], level="month")
         print(table.unstack().round(2).to_string())
-        print(
-            "\nThe backtest took {:.0f} s of the processor, and {:.0f} s in all.\n".format(*spent)
-        )
+        print(f"\nThe backtest took {spent:.0f} s.\n")
         data = split(folder)
         peer = peer_seconds(*data)
         print(f"statsmodels applies a release in {1e3 * peer:.0f} ms.")
