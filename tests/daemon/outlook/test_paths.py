@@ -85,14 +85,14 @@ def test_the_paths_correlations_are_near_the_true_ones(pool, decay, how):
 @pytest.mark.parametrize("decay", [1, 0.6, 0])
 def test_intervals_for_four_period_sums_cover_as_they_should(pool, decay):
     """Each round's correlations come from what was known then, and its outcomes from later."""
-    values, events = autoregression(decay, 1200)
+    values, events = autoregression(decay, 355)  # which end before the rig's clock
     pool.load(*events)
     curves = {}
     for *point, mean, sd in pool.rows(
         "SELECT period, horizon, version, issued_at, mean, sd FROM final_forecasts ORDER BY period"
     ):
         curves.setdefault(point[-1], []).append((Point(*point), mean, sd))
-    periods = [month(t) for t in range(1, 1204)]
+    periods = [month(t) for t in range(1, 359)]
     evidence, hits = Evidence(results(pool), "equal_pool", "value", periods, whole=True), []
     for t, time in enumerate(sorted(curves)[:-4]):
         points, means, sds = zip(*curves[time], strict=True)
