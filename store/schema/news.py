@@ -35,17 +35,19 @@ def query(where: str = "true") -> str:
                 unnest(q50) AS q50
             FROM raw.forecast_sets WHERE {where}
         ) GROUP BY ALL
-    ), sides AS (
-        SELECT id, stream, variable, period, old_centre, agent,
+    ), changed AS (
+        SELECT {_KEY}, old_centre, factor, agent,
             said[list_position(agents, agent)] AS after,
             old_said[list_position(old_agents, agent)] AS before,
             weights[list_position(agents, agent)][1] AS weight,
             old_weights[list_position(old_agents, agent)][1] AS old_weight
-        FROM (SELECT *, unnest(list_distinct(agents || old_agents)) AS agent FROM versions)
-    ), changed AS (
-        SELECT *, sum(CASE WHEN before NOTNULL THEN weight END) OVER own
-            / nullif(sum(CASE WHEN after NOTNULL THEN old_weight END) OVER own, 0) AS factor
-        FROM sides WINDOW own AS (PARTITION BY {_KEY}) QUALIFY after IS DISTINCT FROM before
+        FROM (
+            SELECT *, unnest(list_distinct(agents || old_agents)) AS agent FROM (
+                SELECT *, {_kept("weights", "agents", "old_agents")}
+                    / nullif({_kept("old_weights", "old_agents", "agents")}, 0) AS factor
+                FROM versions
+            )
+        ) WHERE after IS DISTINCT FROM before
     ), told AS (
         SELECT stream, variable, period, before, after, unnest(kinds) AS kind,
             unnest(sources) AS source, unnest(source_periods) AS source_period,
@@ -67,28 +69,36 @@ def query(where: str = "true") -> str:
         LEFT JOIN centres AS older ON {_same("older")} AND older.said = changed.before
         LEFT JOIN told ON {_same("told")}
             AND told.before = changed.before AND told.after = changed.after
-    ), parts AS NOT MATERIALIZED (
-        SELECT *, sum(direct) OVER own AS total,
-            coalesce(abs(direct) / nullif(sum(abs(direct)) OVER own, 0), 1 / count(*) OVER own)
-                AS share
-        FROM (SELECT *, coalesce(weight * impact, whole, 0) AS direct FROM moves)
-        WINDOW own AS (PARTITION BY {_KEY})
-    ), changes AS (
-        SELECT {_KEY}, kind, source, source_period, agent, actual, expected, weight,
-            direct + CASE WHEN has_learned THEN 0 ELSE share * (centre - old_centre - total) END
-                AS change
-        FROM parts JOIN versions USING ({_KEY})
-        UNION ALL BY NAME
-        SELECT {_KEY}, 'learning' AS kind, centre - old_centre - coalesce(total, 0) AS change
-        FROM versions
-        LEFT JOIN (SELECT {_KEY}, max(total) AS total FROM parts GROUP BY ALL) USING ({_KEY})
-        WHERE has_learned OR total IS NULL
+    ), listed AS (
+        SELECT {_KEY}, list(direct) AS directs,
+            list(struct_pack(kind, source, source_period, agent, actual, expected, weight, direct))
+                AS parts
+        FROM (SELECT *, coalesce(weight * impact, whole, 0) AS direct FROM moves) GROUP BY ALL
+    ), summed AS (
+        -- Sums are taken in order, so that they agree to the last bit on any number of threads.
+        SELECT {_KEY}, period_start, horizon, combiner, version, issued_at, has_learned, parts,
+            len(directs) AS count,
+            centre - old_centre - coalesce(list_sum(list_sort(directs)), 0) AS rest,
+            list_sum(list_sort([abs(x) for x in directs])) AS size
+        FROM versions LEFT JOIN listed USING ({_KEY})
     )
     SELECT stream, variable, period, make_timestamp(period_start) AS period_start, horizon,
-        combiner, version, make_timestamp(issued_at) AS issued_at, kind, source, change,
-        source_period, actual, expected, agent, weight
-    FROM changes JOIN versions USING ({_KEY})
+        combiner, version, make_timestamp(issued_at) AS issued_at,
+        coalesce(part.kind, 'learning') AS kind, part.source AS source,
+        CASE WHEN part.kind IS NULL THEN rest WHEN has_learned THEN part.direct
+            ELSE part.direct + rest * coalesce(abs(part.direct) / nullif(size, 0), 1 / count)
+        END AS change,
+        part.source_period AS source_period, part.actual AS actual, part.expected AS expected,
+        part.agent AS agent, part.weight AS weight
+    FROM (SELECT * EXCLUDE (parts), unnest(list_append(parts, NULL)) AS part FROM summed)
+    WHERE part.kind NOTNULL OR has_learned OR count IS NULL
     """
+
+
+def _kept(weights: str, agents: str, others: str) -> str:
+    """The weight in one version of the agents that the other holds too."""
+    both = f"for n in range(1, len({agents}) + 1) if list_contains({others}, {agents}[n])"
+    return f"list_sum([{weights}[n][1] {both}])"
 
 
 def _same(other: str) -> str:
