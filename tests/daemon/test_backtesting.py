@@ -40,8 +40,7 @@ def test_backtests_agree_to_the_last_bit_in_one_process_and_in_two(tmp_path, poo
     assert pools == ["processes"]
     assert contents[0] == contents[1]
     assert [view for view, rows in zip(VIEWS, contents[0], strict=True) if not rows] == [
-        "news",
-        "withdrawals",
+        "withdrawals"
     ]
 
 
