@@ -62,20 +62,29 @@ def on_disk(folder: Path) -> set[Part]:
     }
 
 
-def seal(database: Database) -> None:
-    """Make a part of each table's recent rows, if they are many or large."""
+def seal(database: Database, copied: Mapping[str, int] | None = None) -> dict[str, int]:
+    """Make a part of each table's recent rows, if they are many or large, or often copied.
+
+    Each publish writes the recent rows again. `copied` has the bytes that this has cost so far, by
+    table, and they count towards `SEAL_BYTES`. Returns what to pass the next time.
+    """
     sealed = {part.table: part.last for part in standing(database)}
     sizes = (
-        f"SELECT '{table}', max(id), sum({_WEIGHTS.get(table, 1)}) >= {SEAL_ROWS} "
-        f"OR sum({_size(database.types(table))}) FILTER (stream NOTNULL) >= {SEAL_BYTES} "
+        f"SELECT '{table}', max(id), sum({_size(database.types(table))}) FILTER (stream NOTNULL), "
+        f"sum({_WEIGHTS.get(table, 1)}) >= {SEAL_ROWS} "
         f"OR count(*) - count(stream) >= {_SEAL_PADDING} "
         f"FROM raw.{table} WHERE id > {sealed.get(table, 0)}"
         for table in TABLES
     )
-    for table, last, is_due in database.execute(" UNION ALL ".join(sizes)):
-        if is_due:
+    costs = {}
+    for table, last, size, are_many in database.execute(" UNION ALL ".join(sizes)):
+        cost = size + (copied or {}).get(table, 0) if size else 0
+        if are_many or cost >= SEAL_BYTES:
             write(database, part := Part(table, sealed.get(table, 0) + 1, last))
             database.execute("INSERT INTO raw.sealed VALUES (?, ?, ?)", *part)
+        elif sealed:  # until then the file stands alone, which is worth its copies
+            costs[table] = cost
+    return costs
 
 
 def repair(database: Database, known: Mapping[Part, Stamp] | None = None) -> dict[Part, Stamp]:

@@ -28,6 +28,7 @@ class Publisher:
         self._links = database.folder / history.FOLDER / ".copies"
         self._parts = history.standing(database)  # those that the newest copy names
         self._unused: dict[Part, float] = {}  # since when
+        self._copied: dict[str, int] = {}
         self._known: dict[Part, Stamp] = {}
         self._target = database.folder / published.FILE
         self._written = stamp(self._target)
@@ -36,7 +37,7 @@ class Publisher:
 
     def publish(self) -> None:
         self._open_copies()
-        history.seal(self._database)
+        self._copied = history.seal(self._database, self._copied)
         parts, target = history.standing(self._database), self._target
         copy = target.with_name(f".{target.name}.new")
         try:

@@ -107,6 +107,25 @@ def test_parts_of_large_rows_are_merged(tmp_path):
         assert [*audit.problems(store)] == []
 
 
+def _recent_sets(store):
+    with published.connect(store.folder) as reader:
+        assert reader.execute(TOTAL).fetchall() == store.execute(TOTAL)
+        return reader.execute("SELECT count(stream) FROM raw.recent_forecast_sets").fetchone()[0]
+
+
+def test_a_row_is_sealed_once_its_copies_add_up_unless_the_file_stands_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(history, "SEAL_BYTES", 400_000)  # two and a half rows
+    with Database(tmp_path) as store:
+        keeper, recent = Publisher(store), []
+        for periods in ([0], [], [], [], [1, 2], [3], [], [], [4], []):
+            if periods:
+                _fill(store, periods)
+            keeper.publish()
+            recent.append(_recent_sets(store))
+        assert recent == [1, 1, 1, 1, 0, 1, 1, 0, 1, 1]
+        assert len(history.standing(store)) == 2
+
+
 def test_a_few_large_results_are_committed_without_delay(tmp_path):
     with Database(tmp_path) as store:
         writer, output = Writer(store), Output()
