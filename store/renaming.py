@@ -2,7 +2,7 @@
 
 import json
 
-from .checkpoints import blobs
+from . import checkpoints
 from .database import Database
 from .entries import Entry, to_row
 from .schema.baselines import LAST_ID
@@ -17,9 +17,7 @@ def delete(database: Database, stream: str) -> None:
     database.execute(
         f"DELETE FROM raw.ids WHERE id IN (SELECT id FROM raw.log WHERE {_OWN})", stream
     )
-    for table in ("checkpoints", "records"):
-        held = database.execute(f"SELECT blob FROM raw.{table} WHERE {_OWN}", stream)
-        blobs.delete(database, [blob for (blob,) in held])
+    checkpoints.delete(database, stream)
     for table in _tables(database):
         key = "seq" if table == "log" else "id" if table in TABLES else None
         rows = f"{key} IN (SELECT {key} FROM raw.{table} WHERE {_OWN})" if key else _OWN

@@ -5,8 +5,7 @@ is `kept` apart.
 """
 
 import json
-from collections.abc import Iterator, Mapping
-from itertools import chain
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..compression import compress, expand
@@ -19,7 +18,7 @@ MAIN = ""
 """The part that is loaded first. As a stream's name, it stands for the group itself."""
 
 _OWN = '"group" = $1'
-_LISTS = "checkpoints", "records"
+_LISTS = {"checkpoints": blobs.STATES, "records": blobs.RECORDS}  # with their blobs' tables
 
 
 class Part(NamedTuple):
@@ -71,7 +70,7 @@ class CheckpointReader(NamedTuple):
             *(self.group, self.stream, first, last),
         )
         addresses = [Address(*row[1:]) for row in rows]
-        values = blobs.read(self.database, addresses, _table("blobs", self.kept))
+        values = blobs.read(self.database, addresses, _blobs(table, self.kept))
         if None in values:
             whose = self.stream or self.group
             raise Damaged(f"the checkpoint of {whose!r} does not match its checksum")
@@ -89,23 +88,21 @@ def save(database: Database, points: Mapping[tuple[str, str], Checkpoint]) -> No
         ((*owner, k), v) for owner, point in points.items() for k, v in point.records.items()
     ]
     gone = database.remove("checkpoints", ["blob"], [*_outdated(database, points)], "blob")
-    gone += database.remove(
-        "records", ["group", "stream", "ordinal"], [key for key, _ in records], "blob"
-    )
-    values = chain(
-        (bytes(part) for _, part in parts),
-        (compress(text) for _, text in records),
-    )
-    addresses = iter(blobs.write(database, values))
-    database.add_rows("checkpoints", [(*key, *next(addresses)) for key, _ in parts])
-    database.add_rows("records", [(*key, *next(addresses)) for key, _ in records])
-    blobs.delete(database, gone)
+    _replace(database, "checkpoints", gone, parts, bytes)
+    keys = [key for key, _ in records]
+    gone = database.remove("records", ["group", "stream", "ordinal"], keys, "blob")
+    _replace(database, "records", gone, records, compress)
 
 
 def forget(database: Database, stream: str, floor: int) -> None:
     """Drop the records of the periods before one."""
-    sql = "DELETE FROM raw.records WHERE stream = ? AND ordinal < ? RETURNING blob"
-    blobs.delete(database, [blob for (blob,) in database.execute(sql, stream, floor)])
+    _remove(database, "records", "stream = ? AND ordinal < ?", stream, floor)
+
+
+def delete(database: Database, stream: str) -> None:
+    """Remove a stream from its group's checkpoint, but not from the kept one."""
+    for name in _LISTS:
+        _remove(database, name, "stream = ?", stream)
 
 
 def keep(database: Database, group: str) -> None:
@@ -143,24 +140,48 @@ def _outdated(
             yield (blob,)
 
 
+def _replace(
+    database: Database,
+    name: str,
+    gone: Sequence[int],
+    news: Sequence[tuple[tuple[Any, ...], Any]],
+    encode: Callable[[Any], bytes],
+) -> None:
+    """Add keys and values to one of the lists, and delete the blobs that it has lost."""
+    if news:
+        addresses = blobs.write(database, (encode(value) for _, value in news), _LISTS[name])
+        rows = [(*key, *address) for (key, _), address in zip(news, addresses, strict=True)]
+        database.add_rows(name, rows)
+    blobs.delete(database, gone, _LISTS[name])
+
+
+def _remove(database: Database, name: str, where: str, *parameters: object) -> None:
+    gone = database.execute(f"DELETE FROM raw.{name} WHERE {where} RETURNING blob", *parameters)
+    blobs.delete(database, [blob for (blob,) in gone], _LISTS[name])
+
+
 def _copy(database: Database, group: str, to_kept: bool) -> None:
     _delete(database, group, to_kept)
-    database.execute(f"INSERT INTO {_table('blobs', to_kept)} FROM {_owned(not to_kept)}", group)
     for name in _LISTS:
+        owned = _owned(name, not to_kept)
+        database.execute(f"INSERT INTO {_blobs(name, to_kept)} FROM {owned}", group)
         source, target = _table(name, not to_kept), _table(name, to_kept)
         database.execute(f"INSERT INTO {target} FROM {source} WHERE {_OWN}", group)
 
 
 def _delete(database: Database, group: str, kept: bool) -> None:
-    database.execute(f"DELETE FROM {_owned(kept)}", group)
     for name in _LISTS:
+        database.execute(f"DELETE FROM {_owned(name, kept)}", group)
         database.execute(f"DELETE FROM {_table(name, kept)} WHERE {_OWN}", group)
 
 
-def _owned(kept: bool) -> str:
-    """SQL for a group's blobs."""
-    lists = (f"SELECT blob FROM {_table(name, kept)} WHERE {_OWN}" for name in _LISTS)
-    return f"{_table('blobs', kept)} WHERE id IN ({' UNION ALL '.join(lists)})"
+def _owned(name: str, kept: bool) -> str:
+    """SQL for the blobs that one of the lists names for a group."""
+    return f"{_blobs(name, kept)} WHERE id IN (SELECT blob FROM {_table(name, kept)} WHERE {_OWN})"
+
+
+def _blobs(name: str, kept: bool) -> str:
+    return f"raw.{blobs.KEPT if kept else _LISTS[name]}"
 
 
 def _table(name: str, kept: bool) -> str:

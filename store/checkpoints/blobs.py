@@ -2,6 +2,9 @@
 
 DuckDB writes a whole row group again when one of its rows changes, and reads a whole vector to
 find one. So a value is cut into small rows, which are only ever appended or deleted.
+
+It also writes again what is left of row groups that have lost rows. So the records of periods,
+which stay, have a table apart from the states, which are soon replaced.
 """
 
 import zlib
@@ -12,7 +15,10 @@ import numpy as np
 
 from ..database import Database
 
-_PIECE = 1_000  # bytes, so that a row group is 8 MB
+STATES, RECORDS, KEPT = "blobs", "record_blobs", "kept_blobs"
+"""The tables, in the schema `raw`. The last holds copies from both of the others."""
+
+_PIECE = 500  # bytes, so that a row group is 4 MB
 _AT_ONCE = 8_000_000  # bytes
 
 
@@ -21,22 +27,22 @@ class Address(NamedTuple):
     checksum: int
 
 
-def write(database: Database, values: Iterable[bytes]) -> list[Address]:
+def write(database: Database, values: Iterable[bytes], table: str = STATES) -> list[Address]:
     """Call this in a transaction, on one thread at a time."""
-    tops = "(SELECT max(id) FROM raw.blobs), (SELECT max(id) FROM raw.kept_blobs)"
+    tops = ", ".join(f"(SELECT max(id) FROM raw.{each})" for each in (STATES, RECORDS, KEPT))
     [(last,)] = database.execute(f"SELECT greatest(0, {tops})")
     addresses, waiting, size = [], dict[int, bytes](), 0
     for number, value in enumerate(values, last + 1):
         addresses.append(Address(number, zlib.crc32(value)))
         waiting[number] = value
         if (size := size + len(value)) >= _AT_ONCE:
-            _add(database, waiting)
+            _add(database, waiting, table)
             waiting, size = {}, 0
-    _add(database, waiting)
+    _add(database, waiting, table)
     return addresses
 
 
-def _add(database: Database, values: dict[int, bytes]) -> None:
+def _add(database: Database, values: dict[int, bytes], table: str) -> None:
     """The pieces are only marked off, in one buffer."""
     from ..columns import cut_bytes  # a command that only reads need not wait for pyarrow
 
@@ -45,9 +51,7 @@ def _add(database: Database, values: dict[int, bytes]) -> None:
         bases = np.cumsum([0, *map(len, values.values())])
         offsets = np.append(np.concatenate(starts) + bases[:-1].repeat(counts), bases[-1])
         pieces = cut_bytes(b"".join(values.values()), offsets)
-        database.add_columns(
-            "blobs", [np.repeat([*values], counts), np.concatenate(starts), pieces]
-        )
+        database.add_columns(table, [np.repeat([*values], counts), np.concatenate(starts), pieces])
 
 
 def read(database: Database, addresses: Sequence[Address], table: str) -> list[bytes | None]:
@@ -61,5 +65,5 @@ def read(database: Database, addresses: Sequence[Address], table: str) -> list[b
     return [value if zlib.crc32(value) == checksum else None for value, checksum in values]
 
 
-def delete(database: Database, numbers: Collection[int]) -> None:
-    database.remove("blobs", ["id"], [(number,) for number in numbers])
+def delete(database: Database, numbers: Collection[int], table: str = STATES) -> None:
+    database.remove(table, ["id"], [(number,) for number in numbers])

@@ -41,6 +41,11 @@ INSERT INTO raw.kept_checkpoints FROM raw.checkpoints;
 INSERT INTO raw.kept_records FROM raw.records;
 INSERT INTO raw.kept_blobs FROM raw.blobs;
 
+-- The blobs of records get a table of their own (see `checkpoints/blobs.py`).
+CREATE TABLE raw.record_blobs (id BIGINT, start BIGINT, piece BLOB USING COMPRESSION uncompressed);
+INSERT INTO raw.record_blobs FROM raw.blobs WHERE id IN (SELECT blob FROM raw.records);
+DELETE FROM raw.blobs WHERE id IN (SELECT blob FROM raw.records);
+
 -- `said` and `learned` are what `news.py` reads. A version from format 1 has none of the three.
 ALTER TABLE raw.forecasts ADD COLUMN period_end BIGINT;
 ALTER TABLE raw.forecasts ADD COLUMN said BIGINT[];

@@ -99,7 +99,30 @@ def test_a_checkpoint_replaces_only_what_has_changed_and_leaves_no_blob_behind(t
         np.testing.assert_equal([*map(shelf.part, (MAIN, "stays", "goes"))], [new, old, None])
         assert shelf.records(0, 9) == {1: b"new", 2: b"two" * 9_000}
         checkpoints.forget(database, "g/s", 2)
-        assert database.execute("SELECT count(DISTINCT id) FROM raw.blobs") == [(3,)]
+        assert _blob_counts(database) == [(2, 1)]
+
+
+def test_a_kept_checkpoint_brings_each_blob_back_to_its_table(tmp_path):
+    part = Part("{}", {"x": np.arange(900.0)})
+    with Database(tmp_path) as database:
+        _save(database, {MAIN: part}, {1: b"one", 2: b"two"})
+        with database.transaction():
+            checkpoints.keep(database, "g/")
+            checkpoints.delete(database, "g/s")
+        assert _blob_counts(database) == [(0, 0)]
+        _save(database, {MAIN: Part("later", {})}, {1: b"later"})
+        assert CheckpointReader(database, "g/", "g/s", kept=True).records(1, 1) == {1: b"one"}
+        checkpoints.reset(database, "g/")
+        reader = CheckpointReader(database, "g/", "g/s")
+        np.testing.assert_equal(reader.part(), part)
+        assert reader.records(0, 9) == {1: b"one", 2: b"two"}
+        assert _blob_counts(database) == [(1, 2)]
+
+
+def _blob_counts(database):
+    """Of states, and of records."""
+    counts = (f"(SELECT count(DISTINCT id) FROM raw.{t})" for t in (blobs.STATES, blobs.RECORDS))
+    return database.execute(f"SELECT {', '.join(counts)}")
 
 
 def _save(database, parts, records):

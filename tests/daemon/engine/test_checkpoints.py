@@ -14,7 +14,7 @@ DAMAGE = [
     f"""DELETE FROM raw.blobs {OF("checkpoints WHERE stream = 'g/y'")} AND start > 0""",
     f"""UPDATE raw.blobs SET piece = piece[2:] {OF("checkpoints WHERE part <> ''")}""",
     f"""UPDATE raw.blobs SET piece = NULL {OF("checkpoints WHERE stream = ''")}""",
-    f"""UPDATE raw.blobs SET piece = piece || ' ' {OF("records")}""",
+    f"""UPDATE raw.record_blobs SET piece = piece || ' ' {OF("records")}""",
 ]
 
 
