@@ -33,8 +33,9 @@ def draws(folder: Path, given: argparse.Namespace) -> list[str]:
     """Post forecasts that are samples, and return the targets that were missed."""
     posted, largest, peaks = 0.0, 0.0, []
     flags = "--combiners", given.combiners
-    print("period  posted MB  written MB  peak memory MB  published MB")
+    print("period  posted MB  written MB  peak memory MB  published MB  seconds")
     with running(folder, *flags) as daemon, httpx.Client(timeout=600, trust_env=False) as client:
+        start = time.monotonic()  # publishing goes by the clock, so a slow run writes more
         for period in range(given.periods):
             for stream in range(given.streams):
                 for events in _requests(stream, period, given.agents, given.draws):
@@ -49,7 +50,8 @@ def draws(folder: Path, given: argparse.Namespace) -> list[str]:
             peaks.append(daemon.megabytes("VmHWM"))
             if (period + 1) % max(given.periods // 10, 1) == 0:
                 figures = f"{posted:10.0f} {_written(daemon):11.0f} {peaks[-1]:15.0f}"
-                print(f"{period + 1:6} {figures} {largest:13.1f}", flush=True)
+                seconds = time.monotonic() - start
+                print(f"{period + 1:6} {figures} {largest:13.1f} {seconds:8.0f}", flush=True)
         lag = _lag(folder, given.streams * given.periods)
         writes = _written(daemon) / posted
     print(f"Writes were {writes:.1f} times the input. SQL was current after {lag:.1f} s.")
