@@ -10,7 +10,7 @@ from typing import Any
 from ....filters import Point
 from ....filters.agents.nowcasting import Nowcaster, news
 from ....filters.agents.nowcasting.agent import Outlook
-from ....filters.arrays import flatten, unflatten
+from ....filters.arrays import unflatten
 from ....store.entries import Entry
 from ....store.schema.tables import AgentNewsRow
 from ..state.period import Told, references
@@ -26,11 +26,11 @@ def tell(
     """`centre` is the published mean of the forecast, which replaces `last` if that is given."""
     stream, period = turn.stream, turn.stream.periods.edit(entry.ordinal)
     [after], told = references(entry.forecasts), period.told.get(track.label)
-    period.told[track.label] = Told(after, centre, flatten(outlook))
+    period.told[track.label] = Told(after, centre, outlook)
     if not (last and told and [told.reference] == references(last.forecasts) != [after]):
         return
     agent: Nowcaster[Any] = track.method  # type: ignore[assignment]
-    old = unflatten(outlook, told.outlook)
+    old = unflatten(outlook, told.outlook) if isinstance(told.outlook, dict) else told.outlook
     if (items := news.explain(agent, old, outlook)) is None:
         return
     # On a transformed stream, the working scale's move is stretched to the published one.

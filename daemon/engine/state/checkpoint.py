@@ -256,7 +256,10 @@ def _save_period(period: Period) -> bytes:
         for key, entry in forecasts
         if entry.seq == BUILT_IN
     ]
-    told = {k: (*each[:2], b64encode(pack(each.outlook))) for k, each in period.told.items()}
+    told = {
+        label: (reference, centre, b64encode(pack(own if isinstance(own, dict) else flatten(own))))
+        for label, (reference, centre, own) in period.told.items()
+    }
     return to_json(
         {
             "keys": [(entry.seq, *key) for key, entry in events if entry.seq != BUILT_IN],

@@ -13,6 +13,7 @@ from ....config.packing import Packed
 from ....config.settings import StreamSettings
 from ....config.times import SECOND, to_datetime
 from ....filters import Case
+from ....filters.agents.nowcasting.agent import Outlook
 from ....filters.arrays import Floats
 from ....filters.combiners.panels import PanelTable
 from ....store.checkpoints.arrays import Arrays
@@ -194,7 +195,7 @@ class Told(NamedTuple):
 
     reference: int
     centre: float  # its published mean or, if it has none, its median
-    outlook: Arrays
+    outlook: Outlook | Arrays  # the second from a checkpoint
 
 
 class Copies(NamedTuple):
