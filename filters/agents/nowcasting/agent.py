@@ -32,6 +32,7 @@ class Fit(NamedTuple):
     frame: Frame = Frame()
     offered: NDArray[np.str_] = np.zeros(0, np.str_)  # the columns that it could choose from
     periods: int = 0  # of the target
+    time: int = 0  # of its last period
 
 
 class State(NamedTuple):
@@ -102,7 +103,8 @@ class Nowcaster(Agent[State], Generic[Parameters]):
         return state, Info(remark=self._remark(state))
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        known, fit = state.known, Fit(self.unfitted, Frame(), state.usable, len(state.own.times))
+        known, times = state.known, state.own.times
+        fit = Fit(self.unfitted, Frame(), state.usable, len(times), int(times.max(initial=0)))
         if len(state.usable):
             first, last = known.times[[0, -1]].tolist()
             frame = measure(known, state.usable, last)
@@ -115,9 +117,18 @@ class Nowcaster(Agent[State], Generic[Parameters]):
         return state, Info(remark=self._remark(state))
 
     def needs_refit(self, state: State) -> bool:
-        """Whether indicators have come or gone since the last, or history has grown by half."""
-        outgrown = len(state.usable) > 0 and len(state.own.times) >= _OUTGROWN * state.fit.periods
-        return outgrown or not np.array_equal(state.usable, state.fit.offered)
+        """Whether indicators have come or gone, history has grown by half, or the fit is old.
+
+        `refit_every` counts slots here, so that a quarterly target is refitted as often as a
+        monthly one.
+        """
+        fit, times = state.fit, state.own.times
+        if not np.array_equal(state.usable, fit.offered):
+            return True
+        if not len(state.usable):
+            return False
+        age = (times[-1] - fit.time) * fit.frame.slots
+        return bool(len(times) >= _OUTGROWN * fit.periods or 0 < self.settings.refit_every <= age)
 
     def rewound(self, earlier: State, latest: State) -> State:
         """An earlier state to take in revisions from, with the latest parameters."""

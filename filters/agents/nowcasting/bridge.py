@@ -6,41 +6,39 @@ The spread is that of the errors that it would have made in each past period, ha
 as much of each indicator as it does now. So it holds the error of the filling too.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ....config.methods.nowcasting import BridgeSettings
+from ....config.methods.nowcasting import NowcastSettings
 from ...arrays import Floats, Ints
+from ..regressions.direct import correlated_prior
 from ..spread import spread, trust, typical
 from .agent import Fit, Nowcaster, Projection
 from .panel import LEAST_VALUES, Frame, Panel, shapes, shifted, variance_factor
 
 _ORDER = 6  # of an indicator's autoregression, in slots
 _OWN_SD, _COMMON_SD = 0.2, 0.5  # the prior sds of its first lags; the k-th's are these over k
+_COMPONENTS, _MEAN_SD = 12, 0.1  # and the prior sd of the slope on the mean of each
 _RECENT = 3  # slots
 _PENALTIES = 2.0 ** np.arange(-14, 13, 0.5)  # of the ridge, on regressors of variance 1
-_OWN_LAG = 2.0  # the prior sd of phi, over that of a slope
+_MEMORIES = 0.5, 5.0  # prior sds of phi, over that of a slope
 
 
 class Fills(NamedTuple):
-    """Each indicator's regression on its own past, and on that of the common component.
+    """Each indicator's regression on its own past, and on the `_shared` past of them all."""
 
-    It also takes the size of the component's recent mean, whatever its sign. So a slump may last
-    longer than a boom.
-    """
-
-    axis: Floats = np.zeros(0)  # (indicators,): their weights in the component
+    axes: Floats = np.zeros((0, 0))  # (indicators, components): the first principal ones
+    centre: Floats = np.zeros(0)  # (terms,): of the shared past
     own: Floats = np.zeros((0, 0))  # (lags, indicators), oldest first
-    common: Floats = np.zeros((0, 0))  # (lags + 1, indicators), with the size last
-    usual_size: float = 0.0
+    shared: Floats = np.zeros((0, 0))  # (terms, indicators)
     noises: Floats = np.zeros(0)  # (indicators,): variances
 
     def forecast(self, past: Floats) -> Floats:
         """From (lags, cases, indicators) to (cases, indicators)."""
-        common = _with_size((past @ self.axis).T)
-        common[:, -1] -= self.usual_size
-        return np.einsum("ln,ltn->tn", self.own, past) + common @ self.common
+        shared = _shared(past, self.axes) - self.centre
+        return np.einsum("ln,ltn->tn", self.own, past) + shared @ self.shared
 
 
 class Equations(NamedTuple):
@@ -51,11 +49,11 @@ class Equations(NamedTuple):
 
 
 class Bridge(Nowcaster[Equations]):
-    settings: BridgeSettings = BridgeSettings()
+    settings: NowcastSettings = NowcastSettings()
     unfitted = Equations()
 
     def estimate(self, panel: Panel, frame: Frame, last: Equations | None) -> Equations:
-        """A ridge regression. The evidence chooses its penalty, and one or both of the `shapes`."""
+        """A ridge regression. The evidence chooses its priors, and one or both of the `shapes`."""
         slots, x = frame.slots, panel.values[:, 1:]
         ends = np.arange(slots - 1, len(x), slots)
         y, factor = panel.values[ends, 0], variance_factor(panel.crisis, slots)[ends]
@@ -68,16 +66,18 @@ class Bridge(Nowcaster[Equations]):
         sums = np.einsum("wdn,dtn->twn", ways, history)
         sizes = np.sqrt(np.tensordot(weights, sums**2, 1) / weights.sum()) + 1e-9
         found = []
-        for chosen in ([0], [1], [0, 1]):
+        for chosen, memory in product(([0], [1], [0, 1]), _MEMORIES):
             own = (sums / sizes)[:, chosen].reshape(len(y), -1)
-            table = np.column_stack([y, _OWN_LAG * shifted(y, 1, 0.0), own])
+            root = correlated_prior(own, weights)
+            table = np.column_stack([y, memory * shifted(y, 1, 0.0), own @ root])
             # Less the level so far, which leaves rows whose noises are independent.
             table -= shifted(self._levels(table, weights), 1, 0.0)
             evidence, slopes, optimism = _ridge((table * np.sqrt(weights)[:, None])[known])
-            each = slopes[1:].reshape(len(chosen), -1) / sizes[chosen]
+            each = (root @ slopes[1:]).reshape(len(chosen), -1) / sizes[chosen]
             total = np.einsum("wdn,wn->dn", ways[chosen], each)
-            phi = float(np.clip(_OWN_LAG * slopes[0], -1, 1))
-            found.append((evidence - (chosen != [0]), Equations(fills, total, phi, optimism)))
+            phi = float(np.clip(memory * slopes[0], -1, 1))
+            evidence -= (chosen != [0]) + (memory != _MEMORIES[0])  # the first must be beaten
+            found.append((evidence, Equations(fills, total, phi, optimism)))
         return max(found, key=lambda each: each[0])[1]
 
     def project(self, fit: Fit, panel: Panel, origin: int, steps: int) -> Projection | None:
@@ -132,25 +132,32 @@ def _tame(values: Floats, crisis: Floats) -> Floats:
     return values / np.sqrt(crisis)
 
 
-def _with_size(common: Floats) -> Floats:
-    return np.column_stack([common, np.abs(common[:, -_RECENT:].sum(axis=1)) / _RECENT])
+def _shared(past: Floats, axes: Floats) -> Floats:
+    """The first component's lags, the size of its recent mean, and each component's mean.
+
+    The size lets a slump last longer than a boom.
+    """
+    first = past @ axes[:, 0]
+    size = np.abs(first[-_RECENT:].sum(axis=0)) / _RECENT
+    return np.column_stack([first.T, size, past.sum(axis=0) @ axes / len(past)])
 
 
 def _autoregressions(panel: Panel, order: int) -> Fills:
-    """The common component is the indicators' first principal one."""
     known = ~np.isnan(panel.values[:, 1:])
     x = _tame(np.nan_to_num(panel.values[:, 1:]), panel.crisis[:, None])
     sizes, axes = np.linalg.eigh(x.T @ x / len(x))
-    axis, lags = axes[:, -1] / np.sqrt(sizes[-1]), np.arange(order, 0, -1)
-    own = np.stack([shifted(x, back, 0.0) for back in lags.tolist()]).T  # (indicators, rows, lags)
-    common = _with_size(np.tensordot(axis, own, 1))
-    common[:, -1] -= (usual := float(common[:, -1].mean()))
-    past = np.concatenate([own, np.broadcast_to(common, (len(own), *common.shape))], axis=2)
-    past *= known.T[:, :, None]
-    prior = np.concatenate([_OWN_SD / lags, _COMMON_SD / lags, [_OWN_SD]])
-    slopes = np.linalg.solve(past.mT @ past + np.diag(prior**-2), past.mT @ x.T[:, :, None])
+    axes, lags = axes[:, ::-1][:, :_COMPONENTS], np.arange(order, 0, -1)
+    axes[:, 0] /= np.sqrt(sizes[-1])
+    own = np.stack([shifted(x, back, 0.0) for back in lags.tolist()])
+    shared = _shared(own, axes)
+    centre = shared.mean(axis=0)
+    shared = np.broadcast_to(shared - centre, (x.shape[1], *shared.shape))
+    past = np.concatenate([own.T, shared], axis=2) * known.T[:, :, None]
+    sds = _OWN_SD / lags, _COMMON_SD / lags, [_OWN_SD], np.full(axes.shape[1], _MEAN_SD)
+    gram = past.mT @ past + np.diag(np.concatenate(sds) ** -2)
+    slopes = np.linalg.solve(gram, past.mT @ x.T[:, :, None])
     noises = ((x.T - (past @ slopes)[..., 0]) ** 2).sum(axis=1) / known.sum(axis=0)
-    return Fills(axis, slopes[:, :order, 0].T, slopes[:, order:, 0].T, usual, noises)
+    return Fills(axes, centre, slopes[:, :order, 0].T, slopes[:, order:, 0].T, noises)
 
 
 def _filled(model: Equations, panel: Panel, ends: Ints, ahead: int) -> Floats:

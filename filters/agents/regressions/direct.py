@@ -13,14 +13,18 @@ from .discount import fit
 from .standard import remark, select
 
 SPARE_LAGS = 12  # that `lasso` and `pca` choose among when they have no predictor
+_OWN_CHANGES = 0.05  # what is left of their prior variance beside fresher news
 _LOOSENINGS = 2.0 ** np.arange(17)
 
 
 def regress(table: Design, others: Floats, discount: float, variance_discount: float) -> Density:
     """On the series' own past and on `others`, which share one coefficient's prior variance."""
+    if table.is_nowcast and others.size:
+        others = others @ correlated_prior(others[:-1], table.trusted)
     x, count = np.hstack([table.own, others]), others.shape[1]
     prior = np.append(table.prior, np.full(count, PRIOR_SD**2 / max(count, 1)))
     if table.is_nowcast:
+        prior[2 : table.own.shape[1]] *= _OWN_CHANGES
         scaled, tables = x[:-1] * np.sqrt(prior), (table, table.about_mean())
         _, factor, table = min(
             ((*_loosening(scaled, each.y, each.trusted), each) for each in tables),
@@ -32,6 +36,15 @@ def regress(table: Design, others: Floats, discount: float, variance_discount: f
     )
     doubt = x[-1] @ covariance @ x[-1]
     return table.density(x[-1] @ mean[:, 0], doubt, errors[:, 0], variance_discount)
+
+
+def correlated_prior(x: Floats, weights: Floats) -> Floats:
+    """The root of a prior covariance of the slopes on x, by which x is to be multiplied.
+
+    It expects more of what the columns have in common than of what sets one apart.
+    """
+    sizes, axes = np.linalg.eigh(x.T * weights @ x)
+    return axes * np.sqrt(sizes.clip(0) / max(sizes.mean(), 1e-300))
 
 
 def _loosening(x: Floats, y: Floats, weights: Floats) -> tuple[float, float]:
