@@ -27,7 +27,7 @@ from .standard import (
 PRIOR_SD = 0.5  # of a coefficient on a standard regressor, in sds of the noise
 _LEAST_ROWS = 8
 _PERSISTENT = 2.0  # a column's sd over that of its changes, at an autocorrelation of 0.875
-_CLIP = 5.0  # in robust sds
+_CLIP, _NOWCAST_CLIP = 5.0, 8.0  # in robust sds; a nowcast extrapolates less, so believes more
 
 
 class Design(NamedTuple):
@@ -115,4 +115,5 @@ def _predictors(window: Window, origins: Ints, edge: Edge, raw: bool, steps: int
     wide, narrow = typical(levels * known), typical(changes)
     slow = (wide > _PERSISTENT * narrow)[columns]
     parts = (levels / wide)[rows, columns], (changes / narrow)[rows[:, slow], columns[slow]]
-    return np.hstack(parts).clip(-_CLIP, _CLIP)
+    reach = _CLIP if steps is None else _NOWCAST_CLIP
+    return np.hstack(parts).clip(-reach, reach)
