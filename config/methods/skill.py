@@ -18,13 +18,8 @@ class TrimmedSettings(SkillSettings):
     trim: float = Field(default=0.2, ge=0, lt=0.5)  # of the weight, at each end
 
 
-class _ModelSettings(LearningSettings):
-    """Of `auto`'s two models. They need no refit, but configs and logs may state when to do one."""
-
-    refit_every: int = Field(default=24, ge=0)  # has no effect
-    min_diversity: float = Field(default=0.0, ge=0, le=1)  # has no effect
-    skip_overlaps: bool = False  # at horizon h, they learn from every h-th period only
-
-
-class AutoSettings(BlendSettings, _ModelSettings):
-    pass
+class AutoSettings(BlendSettings):
+    regression: bool = True
+    refit_every: int = Field(default=24, ge=0)  # has no effect, but configs and logs may state it
+    min_diversity: float = Field(default=0.0, ge=0, le=1)  # likewise
+    skip_overlaps: bool = False  # at horizon h, a stream's own state takes every h-th period only

@@ -118,6 +118,7 @@ def _take(turn: Turn, items: Sequence[Placed]) -> list[Order]:
             if target.horizon == horizon and not task.judges and task.eligible(stream.settings)
         ]
         stream.seen.add_open(ordinal, targets)
+        stream.note_lags(period, ordinal, targets)
         closing = turn.closing.get((ordinal, horizon), MIN_KEY)
         if max(arrived).key >= closing or any(e.batch == turn.head.batch for _, e in arrived):
             own = orders_for(turn, ordinal, targets, turn.combiners, "forecast")

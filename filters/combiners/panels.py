@@ -2,10 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
+from typing import NamedTuple
 
 from ..arrays import Floats
 from ..densities import Density, quantile_table
 from ..densities.columns import PackedDensities
+
+
+class Place(NamedTuple):
+    """Where a panel's period lies in its stream. Periods are numbered one after another."""
+
+    period: int
+    origin: int  # the last that had been observed when the panel's newest forecast came
+    season: int  # periods in a cycle of the calendar, or 0
+    is_alone: bool  # whether the stream has no group to learn from
 
 
 class PanelTable(Mapping[str, Density]):
@@ -14,13 +24,14 @@ class PanelTable(Mapping[str, Density]):
     A method that looks agents up gets density objects. One that asks for `quantiles` needs none.
     """
 
-    __slots__ = ("_places", "agents", "densities", "extra", "freshness", "tables")
+    __slots__ = ("_places", "agents", "densities", "extra", "freshness", "place", "tables")
 
     def __init__(self, agents: Sequence[str], densities: Sequence[Density]) -> None:
         self.agents, self.densities = agents, densities
         self.tables: dict[object, Floats] = {}  # what has been worked out, by what was asked
         self._places: dict[str, int] = {}
         self.freshness: Floats | None = None  # what each keeps of its weight, if any is stale
+        self.place: Place | None = None  # if not known, its period follows the last one learned
         self.extra = 0.0  # the sd that forecasts have lacked at this panel's lead
 
     @classmethod

@@ -25,6 +25,9 @@ def panel_of(lineup: Lineup, variable: str, stream: Stream) -> PanelTable:
             mapped = {agent: plan.domain.forward(each) for agent, each in panel.items()}
             panel = PanelTable.of({a: each for a, each in mapped.items() if each is not None})
         lineup.panel = panel
+        if lineup.sources:
+            entry = lineup.sources[0].entry
+            panel.place = stream.place(entry.ordinal, Target(entry.horizon, variable))
         if panel and plan.settings.by_lead:
             if len(panel) < len(lineup):
                 lineup = lineup.take([n for n, agent in enumerate(agents) if agent in panel])

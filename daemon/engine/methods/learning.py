@@ -251,6 +251,12 @@ def _evidence(outcomes: Sequence[_Outcome]) -> EvidenceTable:
     return EvidenceTable(names, rows[: len(outcomes)])
 
 
+def _round(outcome: _Outcome) -> int:
+    _, _, horizon, variable = outcome.track.name
+    target = Target(cast(int, horizon), cast(str, variable))
+    return outcome.turn.stream.round_of(outcome.period, outcome.ordinal, target)
+
+
 def _enter(outcomes: Sequence[_Outcome], table: EvidenceTable) -> None:
     tracks: dict[tuple[Track, int | None], list[int]] = defaultdict(list)
     for place, (_, track, _, period, case, _, step) in enumerate(outcomes):
@@ -269,7 +275,7 @@ def _enter(outcomes: Sequence[_Outcome], table: EvidenceTable) -> None:
         for holder in holders[: 1 if stream.is_alone else 2]:
             ledgers[holder] += places
             holder[0].known = max(holder[0].known, known)
-    ordinals = np.array([each.ordinal for each in outcomes])
+    ordinals = np.array([*map(_round, outcomes)])
     for (evidence, account), places in ledgers.items():
         own = EvidenceTable(table.names, table.rows[places])
         evidence.enter(

@@ -269,6 +269,7 @@ def _save_period(period: Period) -> bytes:
             "taught": list(period.taught.items()),
             "memos": {k: (basis, b64encode(m.tobytes())) for k, (basis, m) in period.memos.items()},
             "given": period.given,
+            "lags": [(*target, lag) for target, lag in period.lags.items()],
             "trials": {
                 label: [(*each[:-1], b64encode(each.memo.tobytes())) for each in own]
                 for label, own in period.trials.items()
@@ -291,6 +292,7 @@ def _load_period(
             for label, own in saved.get("trials", {}).items()
         },
         given=saved["given"],
+        lags={Target(horizon, variable): lag for horizon, variable, lag in saved.get("lags", ())},
         shown={tuple(row): mark for row, mark in saved["shown"]},
         late=saved["late"],
         told={

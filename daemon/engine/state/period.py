@@ -20,6 +20,7 @@ from ....store.checkpoints.arrays import Arrays
 from ....store.entries import Forecasts
 from ..ordering import MAX_KEY, Key, Placed
 
+UNOBSERVED = 10**6  # the lag of a forecast that came before any observation
 BUILT_IN = 0  # the seq of a built-in agent's forecast, which is not in the log
 
 
@@ -218,6 +219,8 @@ class Period:
     # outcome whose evidence is in the ledgers.
     memos: dict[str, tuple[str, Floats]] = field(default_factory=dict)
     given: dict[str, float] = field(default_factory=dict)
+    # How far it was, if over 1, beyond the last period observed when a target was last forecast.
+    lags: dict[Target, int] = field(default_factory=dict)
     # By combiner, horizon and variable, if the task had earlier panels.
     trials: dict[str, list[Trial]] = field(default_factory=dict)
     # By table, variable and key: a mark of each row of results that stands.

@@ -11,6 +11,7 @@ from ....config.names import VALUE
 from ....config.settings import StreamSettings, matches
 from ....filters.agents.nowcasting import Nowcaster
 from ....filters.combiners.leads import Misses
+from ....filters.combiners.panels import Place
 from ....filters.methods import Method
 from ....store.checkpoints.arrays import Arrays
 from ....store.entries import Entry
@@ -20,7 +21,7 @@ from ..methods.retired import StandIn
 from ..ordering import MIN_KEY, Key, origin_of, stated_time
 from ..strays import sentences
 from .evidence import Account, Evidence
-from .period import BUILT_IN, Target
+from .period import BUILT_IN, UNOBSERVED, Period, Target
 from .period_cache import PeriodCache
 from .track import Note, Track, TrackName
 
@@ -175,6 +176,31 @@ class Stream:
         method = self.plan.usages[name].method
         return Account(name, method, track.window, self.calendar.unit, variable, step)
 
+    def note_lags(self, period: Period, ordinal: int, targets: Iterable[Target]) -> None:
+        """For some targets that have just been forecast."""
+        for target in targets:
+            last = self.seen.observed.get(target.variable)
+            lag = UNOBSERVED if last is None else _distance(self.calendar, last, ordinal)
+            if lag > 1:
+                period.lags[target] = lag
+            elif period.lags:
+                period.lags.pop(target, None)
+
+    def place(self, ordinal: int, target: Target) -> Place:
+        number, season = _number(self.calendar, ordinal)
+        lag = self.periods[ordinal].lags.get(target, 1)
+        return Place(number, number - lag, season, self.is_alone)
+
+    def round_of(self, period: Period, ordinal: int, target: Target) -> int:
+        """The period of a ledger in which a task's evidence belongs.
+
+        Hours that are forecast together err together, so they count as one outcome.
+        """
+        if self.calendar.unit != "second":
+            return ordinal
+        lag, step = period.lags.get(target, 1), self.calendar.step
+        return ordinal - ordinal % 86_400 if lag == UNOBSERVED else ordinal - (lag - 1) * step
+
     def note_coverage(self, combiner: str, target: Target, ordinal: int, pit: float) -> None:
         """A period that is scored again replaces what it gave before."""
         periods = self.coverage.setdefault(f"{combiner}\t{target.horizon}\t{target.variable}", {})
@@ -261,6 +287,14 @@ def _date(calendar: Calendar, ordinal: int) -> tuple[str, int | None]:
 def period_end(calendar: Calendar, ordinal: int) -> int:
     """The first instant after a period."""
     return calendar.end(ordinal) + 1
+
+
+_distance = lru_cache(maxsize=1_024)(Calendar.distance)
+
+
+@lru_cache(maxsize=1_024)
+def _number(calendar: Calendar, ordinal: int) -> tuple[int, int]:
+    return calendar.distance(0, ordinal), calendar.season
 
 
 def new_stream(name: str, methods: Methods) -> Stream:

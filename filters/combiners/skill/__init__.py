@@ -2,6 +2,8 @@
 
 Each is a `Blend` (blend.py) with its own recipe of members (auto.py, singles.py). A member
 (recipe.py) weighs the agents by a rule (rules.py), and joins their quantiles in a form (forms.py).
+`auto` also has a model of its own (regression.py).
+
 A blend has three steps, and each is one compiled call:
 
 1. forecast.py makes a round's forecasts, from each panel in standard units (table.py).

@@ -1,13 +1,13 @@
 """The default: a few unlike combiners, weighed by how their issued forecasts turned out."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ....config.caching import cached_property
 from ....config.methods.skill import AutoSettings, TrimmedSettings
 from ...arrays import Floats, unflatten
 from ...methods import Info
@@ -17,18 +17,21 @@ from ..ledger import EvidenceTable
 from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
 from ..protocol import Case, Panel
-from . import staleness
+from . import regression, staleness
 from .belief import Belief, Digest
 from .blend import Blend, State
-from .models import Models
-from .recipe import BERNSTEIN, EXPONENTIAL, FEW, MEAN, MODEL, POOL, STACKED, TRIMMED, Member
+from .forecast import MEMO_HEAD
+from .recipe import BERNSTEIN, EXPONENTIAL, MEAN, MODEL, POOL, STACKED, TRIMMED, Member
+from .regression import Regression
 from .rules import APART
-from .table import MIDDLE, N_LEVELS, SCORED, Outline, Track
+from .table import MIDDLE, N_SCORED, SCORED, Flags, Outline, Track
 
 _BAYES, _TRIM = TrimmedSettings().rate, TrimmedSettings().trim
 _FAR = 10.0  # in an agent's sds, and in the usual misses of the middle agent
 _DISCREDITED = 2.0  # in the panel's scales, by which its mean CRPS trails the best agent's
 _FEW_MISSES = 3
+# Store format 1 had two other models after the pools, and its open forecasts may yet be judged.
+_POOLS_MEMO, _FORMAT_1_MEMO = MEMO_HEAD + 9 * N_SCORED, MEMO_HEAD + 11 * N_SCORED
 
 
 class AbstentionError(Exception):
@@ -36,7 +39,7 @@ class AbstentionError(Exception):
 
 
 class Auto(Blend):
-    """Eight pools, and the papers' two models, which sleep if the agents are many."""
+    """Eight pools, which learn across a group, and a regression on each stream's own past."""
 
     settings: AutoSettings = AutoSettings()
 
@@ -52,19 +55,17 @@ class Auto(Blend):
             Member("recent_mean", MEAN, EXPONENTIAL, short, rate=2 * _BAYES),
             Member("local_mean", MEAN, EXPONENTIAL, long, rate=_BAYES / 4, local=True),
             Member("boa", MEAN, BERNSTEIN, long),
-            *(Member(name, MODEL, prior=2.0) for name in self._models.names),
+            *[Member("regression", MODEL, prior=4.0)] * self.settings.regression,
         ]
 
-    @cached_property
-    def _models(self) -> Models:
-        return Models(self.settings.window)
-
     def start(self) -> State:
-        return State(inner=self._models.start())
+        return State(inner=Regression())
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
-        track = unflatten(Track(), arrays, f"{prefix}.track")
-        return State(track, self._models.restore(arrays, f"{prefix}.inner"))
+        """Store format 1 holds other models. The stream is then rebuilt, as its settings differ."""
+        if f"{prefix}.inner.totals" in arrays:
+            return super().restore(arrays, prefix)
+        return State(unflatten(Track(), arrays, f"{prefix}.track"), Regression())
 
     def predict_many(
         self,
@@ -88,6 +89,7 @@ class Auto(Blend):
     def evidence_many(
         self, cases: Sequence[Case], memos: Sequence[Floats], horizons: Sequence[int]
     ) -> EvidenceTable:
+        memos = [each[:_POOLS_MEMO] if len(each) == _FORMAT_1_MEMO else each for each in memos]
         return super().evidence_many([*map(staleness.usable_case, cases)], memos, horizons)
 
     def first_guess(self, state: State, panel: Panel) -> tuple[float, float]:
@@ -128,21 +130,18 @@ class Auto(Blend):
             )
 
     def model_forecasts(
-        self, states: Sequence[State], panels: Sequence[PanelTable], rngs: Sequence[Generator]
-    ) -> tuple[Floats, Floats]:
-        tasks = [task for task, panel in enumerate(panels) if len(panel) <= FEW]
-        if not tasks:
-            models = len(self._models.names)
-            return np.empty((0, models, N_LEVELS)), np.empty((0, models, 3))
-        quantiles, weights = self._models.predict_many(
-            [states[task].inner for task in tasks],
-            [staleness.filled_in(panels[task]) for task in tasks],
-            _some(rngs, tasks),
+        self, states: Sequence[State], panels: Sequence[PanelTable]
+    ) -> tuple[Flags, Floats, Floats]:
+        has_model = [self.settings.regression and self.updates_on(panel) for panel in panels]
+        given = [*compress(panels, has_model)]
+        quantiles, weights = regression.predict_many(
+            [state.inner for state in compress(states, has_model)],
+            [*map(staleness.filled_in, given)],
         )
-        for own, task in zip(quantiles, tasks, strict=True):
-            if panels[task].extra:
-                own[:] = widen(own, panels[task].extra)
-        return np.ascontiguousarray(quantiles), np.ascontiguousarray(weights)
+        for own, panel in zip(quantiles, given, strict=True):
+            if panel.extra:
+                own[:] = widen(own, panel.extra)
+        return np.array(has_model), quantiles, weights
 
     def update_many(
         self,
@@ -152,41 +151,9 @@ class Auto(Blend):
     ) -> list[tuple[State, list[Info]]]:
         runs = [[*map(staleness.as_learned, run)] for run in runs]
         results = super().update_many(states, runs, rngs)
-        steps = [[t for t, case in enumerate(run) if len(case.panel) <= FEW] for run in runs]
-        tasks = [task for task, own in enumerate(steps) if own]
-        if not tasks:
+        if not self.settings.regression:
             return results
-        moves = self._models.update_many(
-            [states[task].inner for task in tasks],
-            [_some(runs[task], steps[task]) for task in tasks],
-            [_some(rngs[task], steps[task]) for task in tasks],
-        )
-        for task, (inner, model_infos) in zip(tasks, moves, strict=True):
-            state, infos = results[task]
-            for t, info in zip(steps[task], model_infos, strict=True):
-                infos[t] = info
-            results[task] = State(state.track, inner), infos
-        return results
-
-    def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        inner, info = self._models.refit(state.inner, rng)
-        return State(state.track, inner), info
-
-
-def _some(items: Sequence[Any], places: list[int]) -> Sequence[Any]:
-    """The items at some rising places. None is fetched yet, since generators are made on demand."""
-    return items if len(places) == len(items) else _Selection(items, places)
-
-
-class _Selection(Sequence[Any]):
-    def __init__(self, items: Sequence[Any], places: list[int]) -> None:
-        self._items = items
-        self._places = places
-
-    def __len__(self) -> int:
-        return len(self._places)
-
-    def __getitem__(self, place: Any) -> Any:
-        if isinstance(place, slice):
-            return _Selection(self._items, self._places[place])
-        return self._items[self._places[place]]
+        return [
+            (State(state.track, regression.update(state.inner, run)), infos)
+            for (state, infos), run in zip(results, runs, strict=True)
+        ]

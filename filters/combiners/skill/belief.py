@@ -1,19 +1,19 @@
 """What a ledger says of the agents, the members and the spread."""
 
 from collections.abc import Mapping
-from math import sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from ....config.methods.skill import BlendSettings
+from ....config.methods.skill import AutoSettings, BlendSettings
 from ...arrays import Floats, Ints, kernel
 from ..leads import nearness
 from ..ledger import Ledger
 from . import calibration, rules
 from .columns import COUNT_AT, GAINS_AT, RATIO_AT, Columns, agent_rows, columns_of, names_at
 from .recipe import BERNSTEIN, NO_RULE, STACKED, Recipe
-from .record import periods, record_of, squares, steps_between, totals
+from .record import Record, overlap_of, periods, record_of, squares, steps_between, totals
 
 _LEAST_NOISE = 0.1  # in scales: about one period's difference between two members
 
@@ -79,6 +79,7 @@ class Belief:
             columns.owners,
             len(columns.agents),
             columns.at_horizons,
+            columns.lengths * isinstance(self._settings, AutoSettings),  # the pools ignore overlaps
             self._recipe,
             only_local,
             self._settings.discount,
@@ -113,6 +114,7 @@ def _digest(
     owners: Ints,
     agents: int,
     at_horizons: Ints,
+    lengths: Floats,
     recipe: Recipe,
     only_local: bool,
     discount: float,
@@ -120,7 +122,11 @@ def _digest(
 ) -> tuple[Floats, Floats]:
     """The two tables of a `Digest`, from a ledger's arrays and its `Columns`."""
     steps = steps_between(ordinals)
-    record = record_of(steps, sums, count)
+    overlaps, least = np.empty(len(lengths)), inf
+    for row, columns in enumerate(at_horizons):
+        overlaps[row] = overlap_of(sums, columns[COUNT_AT], columns[RATIO_AT], lengths[row])
+        least = min(least, overlaps[row])
+    record = record_of(steps, sums, count, least if len(lengths) else 1.0)
     scores = np.zeros((agents + 1, len(recipe)))
     for m in range(len(recipe)):
         member = recipe[m]
@@ -141,20 +147,20 @@ def _digest(
     for row in range(len(standings)):
         standings[row, len(recipe)] = 1.0
     for row in range(0 if only_local else len(at_horizons)):
-        _judge_horizon(steps, sums, at_horizons[row], discount, recalibrate, standings[row])
+        own = record_of(steps, sums, at_horizons[row, COUNT_AT], overlaps[row])
+        _judge_horizon(own, sums, at_horizons[row], discount, recalibrate, standings[row])
     return scores, standings
 
 
 @kernel
 def _judge_horizon(
-    steps: Floats, sums: Floats, columns: Ints, discount: float, recalibrate: bool, out: Floats
+    record: Record, sums: Floats, columns: Ints, discount: float, recalibrate: bool, out: Floats
 ) -> None:
     """Fill one row of `Digest.standings`.
 
     A member's log weight is its gain in standard errors. Members differ little, so the memory is
     doubled.
     """
-    record = record_of(steps, sums, columns[COUNT_AT])
     first, past = sums.shape[1], np.int64(0).item()  # a literal 0 would compile the callees twice
     for column in columns[GAINS_AT:]:
         if column >= 0:

@@ -26,14 +26,14 @@ from .belief import Belief, Digest
 from .evidence import evidence_table
 from .forecast import MEMO_HEAD, forecast
 from .recipe import FEW, Member, Recipe, as_records
-from .table import N_LEVELS, N_SCORED, Outline, Track, outlines_of, usual_error
+from .table import N_LEVELS, N_SCORED, Flags, Outline, Track, outlines_of, usual_error
 
 _NO_TRACK, _NO_INFO = Track(), Info()
 
 
 class State(NamedTuple):
     track: Track = Track()
-    inner: Any = ()  # of the members that are models
+    inner: Any = ()  # of the member that is a model
 
 
 class Blend(GroupCombiner[State, Belief]):
@@ -41,7 +41,7 @@ class Blend(GroupCombiner[State, Belief]):
 
     @abstractmethod
     def recipe(self) -> list[Member]:
-        """The members, with any models last. At most one may have Bernstein's rule."""
+        """The members, with any model last. At most one may have Bernstein's rule."""
 
     @cached_property
     def members(self) -> tuple[Member, ...]:
@@ -75,7 +75,7 @@ class Blend(GroupCombiner[State, Belief]):
 
     def updates_on(self, panel: Panel) -> bool:
         table = PanelTable.of(panel)
-        if len(table.agents) <= FEW:
+        if len(table.agents) <= FEW or not table.place or table.place.is_alone:
             return True
         outline: Any = table.tables.get(Outline) or outlines_of([table])[0]
         return not outline.has_spread
@@ -157,7 +157,7 @@ class Blend(GroupCombiner[State, Belief]):
             np.concatenate(own_scores),
             self.freshness(tables, starts),
             np.array(standings),
-            *self.model_forecasts(states, tables, rngs),
+            *self.model_forecasts(states, tables),
         )
         predictions, names = [], self.names
         densities = Quantiles.of_rows(LEVELS, quantiles)
@@ -182,7 +182,7 @@ class Blend(GroupCombiner[State, Belief]):
         """Raise an error if no forecast is better than the one that this panel would give."""
 
     def model_forecasts(
-        self, states: Sequence[State], panels: Sequence[PanelTable], rngs: Sequence[Generator]
-    ) -> tuple[Floats, Floats]:
-        """What `Models.predict_many` gives for the tasks with few agents, if there are models."""
-        return np.empty((0, 0, N_LEVELS)), np.empty((0, 0, 3))
+        self, states: Sequence[State], panels: Sequence[PanelTable]
+    ) -> tuple[Flags, Floats, Floats]:
+        """Which tasks a model takes part in, and what `regression.predict_many` gives for those."""
+        return np.zeros(len(panels), np.bool_), np.empty((0, N_LEVELS)), np.empty((0, 3))

@@ -40,6 +40,7 @@ class Columns:
 
         horizons = _under(f"{COUNT}:", names)[1]
         self.horizons = {horizon: row for row, horizon in enumerate(horizons)}
+        self.lengths = np.array(horizons, float)
         rows = [[places.get(name, -1) for name in names_at(h, members)] for h in horizons]
         self.at_horizons: Ints = np.array(rows, np.int64).reshape(-1, GAINS_AT + len(members))
 

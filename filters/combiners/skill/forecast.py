@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, kernel
 from . import forms, rules
-from .recipe import FEW, MEAN, MODEL, POOL, STACKED, TRIMMED, Recipe
+from .recipe import MEAN, MODEL, POOL, STACKED, TRIMMED, Recipe
 from .table import (
     MIDDLE,
     N_LEVELS,
@@ -43,6 +43,7 @@ def forecast(
     own_scores: Floats,
     freshness: Floats,
     standings: Floats,
+    has_model: Flags,
     model_quantiles: Floats,
     model_weights: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Ints]:
@@ -50,13 +51,13 @@ def forecast(
 
     The tasks' agents lie end to end in `raw`, (rows, levels), in the scores, (rows, members), and
     in `freshness`. Task n has the rows from `starts[n]` up to `starts[n + 1]`, and its track's
-    misses lie likewise. `standings` has a row of `Digest.standings` for each task. The models'
-    forecasts are as `Models.predict_many` gives them, for the tasks with few agents.
+    misses lie likewise. `standings` has a row of `Digest.standings` for each task. The model's
+    forecasts are as `regression.predict_many` gives them, for the tasks that `has_model`.
 
     Returns the quantiles (tasks, levels), the agents' weights (rows, 3), the memos and the members'
     shares (a row for each task), and how many members took part in each task.
     """
-    tasks, models = len(centres), model_quantiles.shape[1]
+    tasks, pools = len(centres), len(recipe) - (recipe[-1]["form"] == MODEL)
     quantiles, weights = np.empty((tasks, N_LEVELS)), np.zeros((len(raw), 3))
     memos = np.zeros((tasks, MEMO_HEAD + N_SCORED * (1 + len(recipe))))
     all_shares, sizes = np.zeros((tasks, len(recipe))), np.empty(tasks, np.int64)
@@ -66,7 +67,7 @@ def forecast(
         own_misses = misses[miss_starts[task] : miss_starts[task + 1]]
         units = units_of(raw[first:past], centres[task], own_misses)
         table, usable = standardise(raw[first:past], units)
-        size = len(recipe) if len(table) <= FEW else len(recipe) - models
+        size = pools + has_model[task]
         shares = np.empty(size)
         for m in range(size):
             shares[m] = log(recipe[m]["prior"]) + standings[task, m]
@@ -76,9 +77,9 @@ def forecast(
         group, own, overall = group_scores[first:past], own_scores[first:past], weights[first:past]
         fresh = freshness[first:past]
         _run_members(recipe, table, usable, group, own, fresh, shares, rows, overall)
-        if size > len(recipe) - models:
+        if has_model[task]:
             coefficients = model_weights[model_row : model_row + len(table)]
-            _add_models(model_quantiles[model_task], coefficients, units, shares, rows, overall)
+            _add_model(model_quantiles[model_task], coefficients, units, shares, rows, overall)
             model_task += 1
             model_row += len(table)
 
@@ -150,7 +151,7 @@ def _fade(weights: Floats, freshness: Floats, usable: Flags) -> None:
 
 
 @kernel
-def _add_models(
+def _add_model(
     quantiles: Floats,
     coefficients: Floats,
     units: Units,
@@ -158,21 +159,19 @@ def _add_models(
     rows: Floats,
     overall: Floats,
 ) -> None:
-    """The same for the models, which have the last rows.
+    """The same for the model, which has the last row.
 
-    A regression's coefficients, with their intervals, count as parts of the positive ones' sum.
+    Its coefficients, with their intervals, count as parts of the positive ones' sum.
     """
-    for model in range(len(quantiles)):
-        m = len(rows) - len(quantiles) + model
-        for i in range(N_LEVELS):
-            rows[m, i] = standard(quantiles[model, i], units)
-        total = 0.0
-        for j in range(len(overall)):
-            total += clip(coefficients[j, model, 0], 1e-12, inf)
-        for j in range(len(overall)):
-            for k in range(3):
-                part = clip(coefficients[j, model, k], 1e-12, inf) / total
-                overall[j, k] += shares[m] * clip(part, 0.0, 1.0)
+    for i in range(N_LEVELS):
+        rows[-1, i] = standard(quantiles[i], units)
+    total = 0.0
+    for j in range(len(overall)):
+        total += clip(coefficients[j, 0], 1e-12, inf)
+    for j in range(len(overall)):
+        for k in range(3):
+            part = clip(coefficients[j, k], 1e-12, inf) / total
+            overall[j, k] += shares[-1] * clip(part, 0.0, 1.0)
 
 
 @kernel

@@ -12,7 +12,7 @@ NO_RULE, EXPONENTIAL, STACKED, BERNSTEIN = range(4)
 """The rules."""
 
 FEW = 12
-"""The most agents for which a model takes part. With more, a stream keeps no state of its own,
+"""The most agents that a model weighs. With more, a stream in a group keeps no state of its own,
 unless they all give points."""
 
 
@@ -28,7 +28,7 @@ class Member(NamedTuple):
 
 
 Recipe = NDArray[np.void]
-"""A record for each member, with all its fields but the name. Models come last."""
+"""A record for each member, with all its fields but the name. A model comes last."""
 
 _RECORD = np.dtype(list(Member.__annotations__.items())[1:], align=True)
 

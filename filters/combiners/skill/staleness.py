@@ -30,6 +30,7 @@ def usable(panel: PanelTable) -> Usable:
         part = PanelTable.of(
             {agent: panel[agent] for agent in compress(panel, panel.freshness >= SPENT)}
         )
+        part.place = panel.place
         if panel.freshness[places].min() < 1:
             part.freshness = panel.freshness[places]
         kept[Usable] = Usable(part, places)
@@ -73,4 +74,6 @@ def filled_in(panel: PanelTable) -> PanelTable:
         old if share == 1 else Quantiles(LEVELS, row)
         for old, share, row in zip(panel.densities, panel.freshness, rows, strict=True)
     ]
-    return PanelTable(panel.agents, densities)
+    filled = PanelTable(panel.agents, densities)
+    filled.place = panel.place
+    return filled

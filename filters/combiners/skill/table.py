@@ -102,8 +102,8 @@ def units_of(raw: Floats, centre: float, misses: Floats) -> Units:
         distances[j] = abs(raw[j, MIDDLE] - centre)
         has_point = has_point or spreads[j] == 0
     error = usual_error(misses)
-    stated = _median_above(spreads, error / _WILD) or _median_above(spreads, 0.0)
-    width = error or stated or _median_above(distances, 0.0) or _stand_in_scale(centre)
+    stated = median_above(spreads, error / _WILD) or median_above(spreads, 0.0)
+    width = error or stated or median_above(distances, 0.0) or _stand_in_scale(centre)
     spread = width if has_point else stated
     scale = max(spread, median_low(distances), 1e-15 * abs(centre), 1e-120)
     return Units(centre, scale, width / scale)
@@ -165,11 +165,11 @@ def clip(value: float, low: float, high: float) -> float:
 @kernel
 def median_low(values: Floats) -> float:
     """The median, or the lower of two in the middle."""
-    return _median_above(values, -np.inf)
+    return median_above(values, -np.inf)
 
 
 @kernel
-def _median_above(values: Floats, bound: float) -> float:
+def median_above(values: Floats, bound: float) -> float:
     """The low median of the values above a bound, by Hoare's selection. It is 0 if none is."""
     chosen, size = np.empty(len(values)), 0
     for value in values:
@@ -199,7 +199,7 @@ def _median_above(values: Floats, bound: float) -> float:
 @kernel
 def usual_error(misses: Floats) -> float:
     """The root mean square miss, in which an outlier counts for little. 0 if there is none."""
-    usual = _median_above(misses, 0.0)
+    usual = median_above(misses, 0.0)
     if usual == 0:
         return 0.0
     total = 0.0
