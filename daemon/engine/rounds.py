@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from .methods import agents, learning
 from .methods.filtering import Run, teach
+from .methods.hindsight import try_passing_panels
 from .methods.issue import issue, orders_for, refresh_orders, work_out
 from .methods.predicting import Order
 from .ordering import MIN_KEY, Key, Placed, moments
@@ -111,6 +112,8 @@ def _take(turn: Turn, items: Sequence[Placed]) -> list[Order]:
         slots[item.entry.ordinal, item.entry.horizon].append(item)
     for (ordinal, horizon), arrived in sorted(slots.items()):
         period = stream.periods.edit(ordinal)
+        if period.tasks or period.trials:
+            try_passing_panels(turn, period, arrived)
         period.add(arrived)
         targets = [
             target

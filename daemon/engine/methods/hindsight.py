@@ -1,48 +1,45 @@
 """Trying the combiners on a period's earlier panels, so that they learn by lead.
 
-This is done when the first outcome comes, before anyone has learned from it. It does not use the
-versions that were issued, since a replay issues only the last, and has to learn the same.
+A panel is tried when a forecast at a shorter lead is about to replace it, and judged by the
+period's outcome. The versions that were issued would not do, since a replay issues only the last,
+and has to learn the same.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ....filters import Case, GroupCombiner
 from ....filters.combiners.leads import MIDDLE, Miss, Misses, spreads
+from ....filters.combiners.panels import PanelTable
 from ....filters.combiners.pools import LEVELS
-from ..failures import isolated
-from ..ordering import MAX_KEY, Key
+from ..ordering import Key, Placed
 from ..state.period import Period, Target, Trial
 from ..state.stream import Stream
 from ..turn import Turn
 from .inputs import case_of, panel_of
-from .leads import early_moments, lead_label, step_of, unit_of
+from .leads import early_trials, lead_label, passed_moments, step_of, unit_of
 from .predicting import Order, working_forecasts
 
 
-def try_panels(closed: Sequence[tuple[Turn, int, list[Target]]]) -> None:
-    """Fill `Period.trials` for some targets that have their first outcomes."""
-    wanted: dict[Order, Key] = {}
-    for turn, ordinal, targets in closed:
-        period = turn.stream.periods[ordinal]
-        for target in targets:
+def try_passing_panels(turn: Turn, period: Period, arrived: Sequence[Placed]) -> None:
+    """Call this before a period takes in some forecasts, which are of one horizon."""
+    newest = max(arrived)
+    ordinal, horizon = newest.entry.ordinal, newest.entry.horizon
+    for variable in dict.fromkeys(name for _, entry in arrived for name in entry.variables):
+        target = Target(horizon, variable)
+        if (task := period.tasks.get(target)) is None:  # it may have had trials before a replay
             for combiner in turn.combiners if period.trials else ():
                 period.trials.pop(lead_label(combiner, *target), None)
-            if moments := early_moments(turn.stream, period.tasks[target]):
-                for until in (*moments, MAX_KEY):
-                    wanted |= dict.fromkeys(_orders(turn, ordinal, target, until), until)
-    alike: dict[object, list[Order]] = defaultdict(list)
-    for order in wanted:
-        alike[order.track.kind, order.turn.stream.plan].append(order)
-    for own in alike.values():  # a panel that a combiner fails on, or declines, teaches nothing
-        for _, results in isolated(own, _try, lambda *_: None):
-            for order, trial in results.items():
-                name, trials = order.track.name, order.turn.stream.periods[order.ordinal].trials
-                label = lead_label(name.name, name.horizon, order.variables[0])
-                trials.setdefault(label, []).append(trial._replace(until=wanted[order]))
+        elif not task.judges and (moments := passed_moments(turn.stream, task, newest)):
+            until = moments[len(moments) // 2]
+            for order in _orders(turn, ordinal, target, until):
+                trials = period.trials.setdefault(lead_label(order.track.name.name, *target), [])
+                trials[:] = [each for each in trials if each.until < moments[0]]
+                with suppress(Exception):  # a panel that it fails on, or declines, teaches nothing
+                    trials.append(_try(order, until))
 
 
 def note_misses(stream: Stream, ordinal: int) -> None:
@@ -50,13 +47,20 @@ def note_misses(stream: Stream, ordinal: int) -> None:
     period = stream.periods[ordinal]
     for label, trials in period.trials.items():
         _, horizon, variable = label.split("\t")
-        case = case_of(stream, period, Target(int(horizon), variable))
-        misses = [
-            Miss(ordinal, t.step, t.until == MAX_KEY, abs(case.observed - t.median), t.sd, t.unit)
-            for t in trials
-            if case
-        ]
-        stream.misses[label] = stream.misses.get(label, Misses()).replacing(ordinal, misses)
+        if not (case := case_of(stream, period, target := Target(int(horizon), variable))):
+            continue
+        task, panel = period.tasks[target], PanelTable.of(case.panel)
+        if early := early_trials(stream, task, trials):
+            step = step_of(task.eligible(stream.settings), stream.calendar) or 0
+            miss = abs(case.observed - float(np.median(panel.quantiles(LEVELS)[:, MIDDLE])))
+            misses = [
+                Miss(
+                    ordinal, each.step, False, abs(case.observed - each.median), each.sd, each.unit
+                )
+                for each in early
+            ]
+            misses.append(Miss(ordinal, step, True, miss, miss, unit_of(panel)))
+            stream.misses[label] = stream.misses.get(label, Misses()).replacing(ordinal, misses)
 
 
 def early_case(stream: Stream, period: Period, target: Target, trial: Trial, value: float) -> Case:
@@ -82,21 +86,18 @@ def _orders(turn: Turn, ordinal: int, target: Target, until: Key) -> Iterable[Or
         yield Order(turn, ordinal, track, holdings, "", "trial", [variable])
 
 
-def _try(orders: Sequence[Order]) -> dict[Order, Trial]:
-    trials = {}
-    for order, (_, prediction) in working_forecasts(orders).items():
-        stream, method, [variable] = order.turn.stream, order.track.method, order.variables
-        lineup = order.holdings[variable]
-        panel = panel_of(lineup, variable, stream)
-        if isinstance(method, GroupCombiner):
-            (median, sd), memo = method.first_guess(order.track.state, panel), prediction.memo
-        else:
-            density = prediction.density
-            density = density.marginal(variable) if order.track.name.variable is None else density
-            quantiles, memo = density.quantile(LEVELS), np.zeros(0)
-            median, sd = float(quantiles[MIDDLE]), float(spreads(quantiles))
-        if not np.isfinite([median, sd, *memo]).all():
-            raise FloatingPointError("the forecast is not finite")
-        step = step_of(lineup, stream.calendar) or 0
-        trials[order] = Trial(MAX_KEY, step, median, sd, unit_of(panel), memo)
-    return trials
+def _try(order: Order, until: Key) -> Trial:
+    [(_, prediction)] = working_forecasts([order]).values()
+    stream, method, [variable] = order.turn.stream, order.track.method, order.variables
+    lineup = order.holdings[variable]
+    panel = panel_of(lineup, variable, stream)
+    if isinstance(method, GroupCombiner):
+        (median, sd), memo = method.first_guess(order.track.state, panel), prediction.memo
+    else:
+        density = prediction.density
+        density = density.marginal(variable) if order.track.name.variable is None else density
+        quantiles, memo = density.quantile(LEVELS), np.zeros(0)
+        median, sd = float(quantiles[MIDDLE]), float(spreads(quantiles))
+    if not np.isfinite([median, sd, *memo]).all():
+        raise FloatingPointError("the forecast is not finite")
+    return Trial(until, step_of(lineup, stream.calendar) or 0, median, sd, unit_of(panel), memo)

@@ -1,6 +1,7 @@
-"""When a task's forecasts were made: a panel's lead, which are stale, and the earlier panels."""
+"""When a task's forecasts were made: their leads, which are stale, and which panels are early."""
 
-from collections import defaultdict
+from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from ....filters.combiners import leads
 from ....filters.combiners.panels import PanelTable
 from ....filters.combiners.pools import LEVELS
 from ..ordering import Key, Placed, stated_time
-from ..state.period import Lineup, Task
+from ..state.period import Lineup, Task, Trial
 from ..state.stream import Stream, period_end
 
 _APART = 4  # steps before the last panel, from which one is early although nobody has revised
 _FRESH = 0.99
+_LONG_AFTER = leads.in_steps(-2)  # a receipt later than this says nothing of when it was made
 
 
 def step_of(lineup: Lineup, calendar: Calendar) -> int | None:
@@ -36,27 +38,34 @@ def freshness_of(lineup: Lineup, calendar: Calendar) -> Floats | None:
         return None
     by_time = {time: _in_steps(each, calendar) for time, each in times.items()}
     steps = np.array([by_time[each.time] for each in lineup.sources])
+    timed = np.array([_is_timed(each, by_time[each.time]) for each in lineup.sources])
     is_revision = np.array([agent in lineup.revisers for agent in lineup.forecasts.agents])
-    kept = leads.freshness(steps, is_revision)
-    if kept.min() < _FRESH:
-        kept[[not each.entry.seq or _is_untimed(each) for each in lineup.sources]] = 1.0
+    kept = np.ones(len(steps))
+    if timed.any():
+        kept[timed] = leads.freshness(steps[timed], is_revision[timed])
+        kept[[not each.entry.seq for each in lineup.sources]] = 1.0
     return kept if kept.min() < _FRESH else None
 
 
-def early_moments(stream: Stream, task: Task) -> list[Key]:
-    """For each lead before the last panel's, a moment at which the task had a new panel."""
-    settings, calendar = stream.settings, stream.calendar
-    if len(task.entries) < 2 or not settings.by_lead or not _has_dates(calendar):
+def passed_moments(stream: Stream, task: Task, arrival: Placed) -> list[Key]:
+    """When the task got each panel at its present lead, if a new forecast ends that lead."""
+    calendar, last = stream.calendar, task.entries[-1]
+    if last.time >= arrival.time or not stream.settings.by_lead or not _has_dates(calendar):
         return []
-    if not (last := task.eligible(settings)):
+    step, new = round(_in_steps(last, calendar)), _in_steps(arrival, calendar)
+    if step == round(new) or not _is_timed(arrival, new):
         return []
-    newest = max(last.sources)
-    moments = {each.time: each for each in task.entries if each.time < newest.time}
-    by_step: dict[int, list[Key]] = defaultdict(list)
-    for each in moments.values():
-        by_step[round(_in_steps(each, calendar))].append(each.key)
-    end, least = round(_in_steps(newest, calendar)), 1 if last.revisers else _APART
-    return [keys[len(keys) // 2] for step, keys in by_step.items() if step >= end + least]
+    own = takewhile(lambda each: round(_in_steps(each, calendar)) == step, reversed(task.entries))
+    timed = sorted(each for each in own if _is_timed(each, step))
+    return sorted({each.time: each.key for each in timed}.values())
+
+
+def early_trials(stream: Stream, task: Task, trials: Sequence[Trial]) -> list[Trial]:
+    """Those that were well before the task's last panel."""
+    last = task.eligible(stream.settings)
+    if not last or (step := step_of(last, stream.calendar)) is None:
+        return []
+    return [each for each in trials if each.step >= step + (1 if last.revisers else _APART)]
 
 
 def unit_of(panel: PanelTable) -> float:
@@ -87,5 +96,7 @@ def _in_steps(item: Placed, calendar: Calendar) -> float:
     return leads.in_steps((end - item.time) / (end - (calendar.start(ordinal) or 0)))
 
 
-def _is_untimed(item: Placed) -> bool:
-    return item.entry.history and stated_time(item.entry) is None
+def _is_timed(item: Placed, steps: float) -> bool:
+    entry = item.entry
+    is_stamped = not entry.history or not entry.seq
+    return stated_time(entry) is not None or (is_stamped and steps > _LONG_AFTER)

@@ -8,20 +8,19 @@ import numpy as np
 
 from ....filters import Case, GroupCombiner
 from ....filters.arrays import Floats
-from ....filters.combiners.leads import Misses
 from ....filters.combiners.ledger import EvidenceTable
 from ..failures import isolated
-from ..ordering import MAX_KEY, Key
+from ..ordering import Key
 from ..state.evidence import Account, Evidence
 from ..state.period import Period, Target, basis
 from ..state.stream import Stream
 from ..state.track import Track
 from ..turn import Turn
 from .filtering import Run, teach
-from .hindsight import early_case, note_misses, try_panels
+from .hindsight import early_case, note_misses
 from .inputs import case_of, lessons
 from .issue import issue, orders_for
-from .leads import lead_label
+from .leads import early_trials, lead_label, step_of
 from .predicting import Order
 from .readings import predictor_mark
 
@@ -97,8 +96,8 @@ def take_back_evidence(turn: Turn, tasks: Sequence[tuple[int, Target]]) -> None:
                 given = Case(case.panel, period.given.pop(track.label))
                 alike[track.kind] += _outcomes(turn, track, ordinal, given)
         for label in (lead_label(combiner, *target) for combiner in turn.combiners):
-            if period.trials.pop(label, None):
-                stream.misses[label] = stream.misses.get(label, Misses()).replacing(ordinal, [])
+            if label in stream.misses:
+                stream.misses[label] = stream.misses[label].replacing(ordinal, [])
     for outcomes in alike.values():
         names, rows = _evidence(outcomes)
         _enter(outcomes, EvidenceTable(names, -rows))
@@ -161,7 +160,6 @@ def _close(closed: Sequence[tuple[Turn, int, list[Target]]]) -> None:
             period.settle(target, finals)
         orders += orders_for(turn, ordinal, targets, turn.combiners, "forecast")
     issue(orders)
-    try_panels(closed)
     for turn, ordinal, targets in closed:
         period = turn.stream.periods[ordinal]
         for target in targets:
@@ -204,14 +202,13 @@ def _run(turn: Turn, track: Track, ordinals: list[int], outcomes: list[_Outcome]
 def _outcomes(turn: Turn, track: Track, ordinal: int, case: Case) -> list[_Outcome]:
     """The last panel is judged by its final version, and any earlier ones by their trials."""
     period, (_, _, horizon, variable) = turn.stream.periods[ordinal], track.name
-    outcomes, step = [], None
-    for trial in period.trials.get(track.label, ()):
-        if trial.until == MAX_KEY:
-            step = trial.step
-        else:
-            target = Target(cast(int, horizon), cast(str, variable))
-            early = early_case(turn.stream, period, target, trial, case.observed)
+    outcomes, step, stream = [], None, turn.stream
+    if trials := period.trials.get(track.label):
+        task = period.tasks[target := Target(cast(int, horizon), cast(str, variable))]
+        for trial in early_trials(stream, task, trials):
+            early = early_case(stream, period, target, trial, case.observed)
             outcomes.append(_Outcome(turn, track, ordinal, period, early, trial.memo, trial.step))
+        step = step_of(task.eligible(stream.settings), stream.calendar) if outcomes else None
     memo = period.memos.get(track.label, _NO_MEMO)[1]
     return [*outcomes, _Outcome(turn, track, ordinal, period, case, memo, step)]
 

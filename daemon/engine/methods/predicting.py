@@ -107,5 +107,7 @@ def _shared(order: Order, track: Track) -> Shared[Any]:
         step = step_of(next(iter(order.holdings.values())), stream.calendar)
     account = stream.account(track)
     own = stream.evidence.belief(account, method, step)
-    group = own if stream.is_alone else turn.evidence.belief(account.pooled, method, step)
+    # What a group has learned by the time of a trial depends on how its events were batched.
+    is_alone = stream.is_alone or order.cause == "trial"
+    group = own if is_alone else turn.evidence.belief(account.pooled, method, step)
     return Shared(group, own, cast(int, track.name.horizon))

@@ -47,9 +47,9 @@ class Version(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """What a combiner made of one of a task's panels, when the task got its outcome."""
+    """What a combiner made of one of a task's earlier panels."""
 
-    until: Key  # the panel is as it stood then. The last one has `MAX_KEY`.
+    until: Key  # the panel is as it stood then
     step: int  # its lead
     median: float
     sd: float

@@ -207,6 +207,23 @@ def test_a_forecast_fades_as_the_others_revise(rigs):
     assert 0.6 < medians[3] < 0.99
 
 
+def test_a_forecast_without_a_time_for_a_period_long_past_makes_no_other_stale(rigs):
+    rig = rigs(combiners="auto")
+    rig.post(forecast("a", "2020Q1", 0, issued_at="2020-01-05"), forecast("b", "2020Q1", 1))
+    assert rig.one("SELECT q50 FROM latest_forecasts") == pytest.approx(0.5, abs=0.01)
+
+
+def test_built_in_agents_teach_by_lead_too(rigs):
+    rig, events = rigs(combiners="auto", stream={"s": {"agents": "dlm", "predictors": "x"}}), []
+    for n, quarter in enumerate(pd.period_range("2000Q1", periods=8, freq="Q")):
+        months = pd.period_range(quarter.start_time, periods=3, freq="M")
+        events += [observation(str(each), np.sin(n + each.month), "x") for each in months]
+        events.append(observation(str(quarter), np.cos(n)))
+    rig.load(*events)
+    [misses] = rig.stream().misses.values()
+    assert len({*misses.table[:, 1]}) >= 3
+
+
 def test_files_that_reach_a_hub_over_some_days_are_all_fresh(rigs):
     results = []
     for days in (["06", "07", "08"], ["08"] * 3):

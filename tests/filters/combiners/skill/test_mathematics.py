@@ -9,9 +9,9 @@ from scipy import special, stats
 from densecast.filters import GROUP_COMBINERS, Case, Normal, Point
 from densecast.filters.combiners.groups import Shared
 from densecast.filters.combiners.ledger import Ledger
+from densecast.filters.combiners.panels import PanelTable, Place
 from densecast.filters.combiners.pools import LEVELS
-from densecast.filters.combiners.skill import recipe
-from densecast.filters.combiners.skill.models import Models
+from densecast.filters.combiners.skill import recipe, regression
 
 SCORED = np.isin(LEVELS.round(9), np.arange(0.05, 1, 0.1).round(9))
 SPAN = 2 * special.ndtri(0.95)
@@ -155,6 +155,8 @@ def test_forecasts_and_evidence_follow_the_mathematics(name, settings, points, s
         [0, 0, 7, 7, 7, 14, 28, 28, 35, 700, 707], [1, -1] * 6, strict=False
     ):
         panel, observed = some_agents(rng, sizes, points), 3 + 2 * rng.normal()
+        panel = PanelTable.of(panel)
+        panel.place = Place(period, period - 1, 0, is_alone=False)
         raw = np.array([each.quantile(LEVELS) for each in panel.values()])
         tracked = len(panel) <= 12 or points == 1
         centre, scale, width = units(raw, *((last, misses) if tracked else (None, [])))
@@ -164,11 +166,11 @@ def test_forecasts_and_evidence_follow_the_mathematics(name, settings, points, s
             form(each, table, agent_weights(each, own if each.local else group, panel, usable))
             for each in members
         ]
-        if name == "auto" and len(panel) <= 12:
-            members, rngs = method.members, [np.random.default_rng(period)]
-            [quantiles], coefficients = Models(120).predict_many([state.inner], [panel], rngs)
-            for row, each in zip(quantiles, np.maximum(coefficients[..., 0].T, 1e-12), strict=True):
-                parts.append(((row - centre) / scale, each / each.sum()))
+        if name == "auto" and tracked:
+            members = method.members
+            [row], coefficients = regression.predict_many([state.inner], [panel])
+            each = np.maximum(coefficients[:, 0], 1e-12)
+            parts.append(((row - centre) / scale, each / each.sum()))
         rows, weights = map(np.array, zip(*parts, strict=True))
         stretch, shares = stretch_and_shares(method, members, group, horizon)
         blend = shares @ rows
