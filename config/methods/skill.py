@@ -19,7 +19,6 @@ class TrimmedSettings(SkillSettings):
 
 
 class AutoSettings(BlendSettings):
-    regression: bool = True
     refit_every: int = Field(default=24, ge=0)  # has no effect, but configs and logs may state it
     min_diversity: float = Field(default=0.0, ge=0, le=1)  # likewise
     skip_overlaps: bool = False  # at horizon h, a stream's own state takes every h-th period only

@@ -8,7 +8,6 @@ from starlette.concurrency import run_in_threadpool
 
 from ...config import InputError, Problem, limits
 from ...config.calendars import Calendar
-from ...config.periods import parse_period
 from ..rows import dumps
 from ..service.service import Service
 
@@ -33,7 +32,7 @@ Horizon = Annotated[int | None, Query(ge=-limits.HORIZON, le=limits.HORIZON)]
 
 def ordinal_of(calendar: Calendar, period: str) -> int:
     try:
-        return calendar.resolve(parse_period(period))
+        return calendar.resolve(calendar.read(period))
     except ValueError as error:
         raise InputError([Problem(f"period: {error}", "period")]) from None
 

@@ -52,7 +52,7 @@ def copies(
             name = terms.variable and _name(source, terms.variable)
             yield copy._replace(content=terms._replace(variable=name).dumps())
             continue
-        known = max([calendar.end(entry.ordinal), *issued.get((source, entry.ordinal), ())])
+        known = max([calendar.local_end(entry.ordinal), *issued.get((source, entry.ordinal), ())])
         rest = entry.ordinal, known, *_described(calendar, own)
         for variable, value in zip(entry.variables, json.loads(entry.content), strict=True):
             content, name = json.dumps([value, *rest]), _name(source, variable)

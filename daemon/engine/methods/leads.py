@@ -1,6 +1,7 @@
 """When a task's forecasts were made: their leads, which are stale, and which panels are early."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import takewhile
 
 import numpy as np
@@ -92,8 +93,12 @@ def _has_dates(calendar: Calendar) -> bool:
 
 def _in_steps(item: Placed, calendar: Calendar) -> float:
     ordinal = item.entry.ordinal
-    end = period_end(calendar, ordinal)
-    return leads.in_steps((end - item.time) / (end - (calendar.start(ordinal) or 0)))
+    return leads.in_steps((period_end(calendar, ordinal) - item.time) / _length(calendar, ordinal))
+
+
+@lru_cache(maxsize=1_024)
+def _length(calendar: Calendar, ordinal: int) -> int:
+    return calendar.end(ordinal) + 1 - (calendar.start(ordinal) or 0)
 
 
 def _is_timed(item: Placed, steps: float) -> bool:

@@ -157,7 +157,7 @@ class Task:
         elif isinstance(choice, int) and calendar.unit == "integer":
             judges = judges[: choice + 1]  # integer periods have no dates, so count revisions
         elif isinstance(choice, int):
-            deadline = calendar.end(calendar.shift(judges[0].entry.ordinal, choice))
+            deadline = calendar.local_end(calendar.shift(judges[0].entry.ordinal, choice))
             judges = [vintage for vintage in judges if vintage.time <= deadline] or judges[:1]
         return judges[-1].entry.value(variable)
 

@@ -286,7 +286,7 @@ def _date(calendar: Calendar, ordinal: int) -> tuple[str, int | None]:
 @lru_cache(maxsize=1_024)
 def period_end(calendar: Calendar, ordinal: int) -> int:
     """The first instant after a period."""
-    return calendar.end(ordinal) + 1
+    return calendar.local_end(ordinal) + 1
 
 
 _distance = lru_cache(maxsize=1_024)(Calendar.distance)

@@ -17,7 +17,7 @@ from ..ledger import EvidenceTable
 from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
 from ..protocol import Case, Panel
-from . import regression, staleness
+from . import format_1, regression, staleness
 from .belief import Belief, Digest
 from .blend import Blend, State
 from .forecast import MEMO_HEAD
@@ -55,17 +55,17 @@ class Auto(Blend):
             Member("recent_mean", MEAN, EXPONENTIAL, short, rate=2 * _BAYES),
             Member("local_mean", MEAN, EXPONENTIAL, long, rate=_BAYES / 4, local=True),
             Member("boa", MEAN, BERNSTEIN, long),
-            *[Member("regression", MODEL, prior=4.0)] * self.settings.regression,
+            Member("regression", MODEL, prior=4.0),
         ]
 
     def start(self) -> State:
         return State(inner=Regression())
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
-        """Store format 1 holds other models. The stream is then rebuilt, as its settings differ."""
         if f"{prefix}.inner.totals" in arrays:
             return super().restore(arrays, prefix)
-        return State(unflatten(Track(), arrays, f"{prefix}.track"), Regression())
+        track = unflatten(Track(), arrays, f"{prefix}.track")
+        return State(track, format_1.regression_from(arrays, f"{prefix}.inner.bps"))
 
     def predict_many(
         self,
@@ -132,7 +132,7 @@ class Auto(Blend):
     def model_forecasts(
         self, states: Sequence[State], panels: Sequence[PanelTable]
     ) -> tuple[Flags, Floats, Floats]:
-        has_model = [self.settings.regression and self.updates_on(panel) for panel in panels]
+        has_model = [*map(self.updates_on, panels)]
         given = [*compress(panels, has_model)]
         quantiles, weights = regression.predict_many(
             [state.inner for state in compress(states, has_model)],
@@ -151,8 +151,6 @@ class Auto(Blend):
     ) -> list[tuple[State, list[Info]]]:
         runs = [[*map(staleness.as_learned, run)] for run in runs]
         results = super().update_many(states, runs, rngs)
-        if not self.settings.regression:
-            return results
         return [
             (State(state.track, regression.update(state.inner, run)), infos)
             for (state, infos), run in zip(results, runs, strict=True)

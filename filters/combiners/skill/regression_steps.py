@@ -47,7 +47,7 @@ _MOST_ROWS = 256
 _NEVER = -1e18  # the period of the row from before all outcomes
 
 TERMS, _SIGNALS = 6, len(_BETA)  # of x, less the gaps; and of z
-# A row holds these, then beta, and then theta.
+# A row holds these, then beta, and then theta. Its errors are in units of their periods' levels.
 _PERIOD, _OUTCOMES, _LAST, _ERROR, _ERRORS, _RECENT, _LATELY, _LEVEL, _APART, _STATED = range(10)
 _BETA_AT = 10
 THETA_AT = _BETA_AT + _SIGNALS
@@ -73,6 +73,27 @@ def start() -> tuple[Floats, Floats, Floats]:
     return totals, np.zeros((TERMS, PRODUCTS_AT + TERMS)), rows
 
 
+def resume(
+    weights: Floats, bias: float, level: float, last: float, outcomes: float
+) -> tuple[Floats, Floats, Floats]:
+    """The same three, as if some outcomes had taught these things.
+
+    `weights` are departures from equal shares, `level` is the mean miss, and `last` the outcome.
+    """
+    totals, sums, rows = start()
+    sums, rows = np.pad(sums, (0, len(weights))), np.pad(rows, [(0, 0), (0, len(weights))])
+    rows[0, [_OUTCOMES, _LAST, _APART]] = outcomes, last, log(level / 2)
+    rows[0, [_RECENT, _LATELY, _LEVEL]] = level
+    rows[0, THETA_AT], rows[0, THETA_AT + TERMS :] = bias / level, weights
+    totals[[_STEPS, _LAG]] = outcomes, 1.0
+    taught = np.r_[0, TERMS : len(sums)]
+    variances = np.where(taught, _GAP_VARIANCE, _TERM_VARIANCE)
+    sums[taught, PRODUCTS_AT + taught] = outcomes
+    sums[taught, _TARGET] = (outcomes + 1 / variances) * rows[0, THETA_AT + taught]
+    sums[taught, _DOUBT] = 1 / (outcomes + 1 / variances)
+    return totals, sums, rows
+
+
 @kernel
 def forecast(
     totals: Floats,
@@ -92,7 +113,7 @@ def forecast(
     row = rows[-1]
     period = row[_PERIOD] + 1 if isnan(period) else period
     x, z, usable = np.zeros(len(sums)), np.zeros(_SIGNALS), np.empty(len(table), np.bool_)
-    mean, level, _, _ = _read(totals, row, seasons, table, slots, period, x, z, usable)
+    mean, level, _, _ = _read(totals, row, seasons, table, slots, period, np.nan, x, z, usable)
     centre = mean + _dot(row[THETA_AT:], x)
     spread = level * exp(_dot(row[_BETA_AT:], z)) * sqrt(1 + 1 / (row[_OUTCOMES] + 1))
     for i in range(N_LEVELS):
@@ -173,7 +194,9 @@ def _step(
 ) -> None:
     """Bring the row `now` up to date. `then` stood when the period was forecast."""
     x, z, usable = np.zeros(len(sums)), np.zeros(_SIGNALS), np.empty(len(table), np.bool_)
-    mean, level, stated, apart = _read(totals, then, seasons, table, slots, period, x, z, usable)
+    mean, level, stated, apart = _read(
+        totals, then, seasons, table, slots, period, outcome, x, z, usable
+    )
     error = outcome - mean
     residual = error - _dot(then[THETA_AT:], x)
     is_first = not now[_OUTCOMES]
@@ -192,7 +215,7 @@ def _step(
 
     if stated:
         totals[_FIRST_STATED], totals[_LAST_STATED] = totals[_FIRST_STATED] or stated, stated
-    base = totals[_LAST_STATED] / totals[_FIRST_STATED] if totals[_FIRST_STATED] else 1.0
+    base = _base(totals, stated)
     # One far miss counts for little. The second of two running counts in full.
     miss = abs(residual) if totals[_WAS_FAR] else min(abs(residual), _OUTLIER * spread)
     totals[_WAS_FAR] = abs(residual) > _OUTLIER * spread
@@ -203,15 +226,15 @@ def _step(
     now[_LEVEL] = clip(now[_LEVEL], now[_LATELY] / _OUTLIER, now[_LATELY] * _OUTLIER)
     rate = max(weight / _LONG, 1 / steps)
     now[_APART] += rate * (log(apart + 0.1 * level) - log(base) - now[_APART])
-    now[_STATED] += rate * (log(base) - now[_STATED])
-    now[_ERROR] = clip(error, -_OUTLIER * spread, _OUTLIER * spread)
+    now[_STATED] += rate * clip(log(base) - now[_STATED], -3.0, 3.0)
+    now[_ERROR] = clip(error / level, -_OUTLIER * spread / level, _OUTLIER * spread / level)
     now[_ERRORS] += (now[_ERROR] - now[_ERRORS]) * weight / _FEW
     now[_PERIOD], now[_LAST], now[_OUTCOMES] = period, outcome, now[_OUTCOMES] + weight
     if len(seasons):
         own = seasons[int(period) % len(seasons)]
         own[0] = _SEASON_DISCOUNT * own[0] + 1
         own[1] = _SEASON_DISCOUNT * own[1] + min(miss / base / max(now[_LATELY], 1e-300), _OUTLIER)
-        own[2] = _SEASON_DISCOUNT * own[2] + now[_ERROR] / level
+        own[2] = _SEASON_DISCOUNT * own[2] + now[_ERROR]
         own[3], own[4] = period, now[_ERROR]
 
 
@@ -223,6 +246,7 @@ def _read(
     table: Floats,
     slots: Ints,
     period: float,
+    outcome: float,
     x: Floats,
     z: Floats,
     usable: Flags,
@@ -230,7 +254,8 @@ def _read(
     """Fill x, z, and which agents are not wildly off.
 
     Returns their mean, the usual miss of such a panel, their stated mean miss (0 if all give
-    points), and their mean distance from their mean.
+    points), and their mean distance from their mean. Only with no past does the `outcome`, if it is
+    not NaN, serve to show who is wild.
     """
     count, has_past = len(table), row[_OUTCOMES] > 0
     medians, spreads, distances = np.empty(count), np.empty(count), np.empty(count)
@@ -240,23 +265,28 @@ def _read(
         distances[j] = -medians[j]
     low, high = median_above(medians, -np.inf), -median_above(distances, -np.inf)
     middle = (low + high) / 2
-    if has_past:  # of two in the middle, the one nearer the last outcome
-        middle = low if row[_LAST] < middle else high
+    anchor = row[_LAST] if has_past else outcome
+    if not isnan(anchor):  # of two in the middle, the one nearer the last outcome
+        middle = low if anchor < middle else high
+    usual = 0.0 if isnan(anchor) else abs(anchor - middle)
+    if has_past:
+        usual = row[_LEVEL] * _base(totals, 0.0)
     for j in range(count):
         distances[j] = abs(medians[j] - middle)
-    stated = median_above(spreads, 0.0)
-    first = totals[_FIRST_STATED] or stated
-    base = (stated or totals[_LAST_STATED]) / first if first else 1.0
-    level = base * row[_LEVEL] if has_past else stated
-    level = level or median_above(distances, 0.0) or _stand_in_scale(middle)
-    level = max(level, 1e-15 * abs(middle), 1e-120)
-
-    reach = _WILD * max(level, stated, median_above(distances, -1.0))
+        usual = usual if distances[j] else max(usual, spreads[j])
+    reach = _WILD * max(usual, median_above(distances, -1.0))
     kept, total, apart = 0, 0.0, 0.0
     for j in range(count):
         usable[j] = distances[j] <= reach
         kept += usable[j]
         total += (medians[j] - middle) * usable[j]
+        spreads[j] *= usable[j]
+        distances[j] *= usable[j]
+    stated = median_above(spreads, 0.0)
+    base = _base(totals, stated)
+    level = base * row[_LEVEL] if has_past else stated
+    level = level or median_above(distances, 0.0) or _stand_in_scale(middle)
+    level = max(level, 1e-15 * abs(middle), 1e-120)
     mean = middle + total / kept
     for j in range(count):
         if usable[j]:
@@ -266,7 +296,7 @@ def _read(
     x[0] = level
     if has_past:
         change = mean - row[_LAST]
-        x[1], x[2] = row[_ERROR] / max(period - row[_PERIOD], 1.0), row[_ERRORS]
+        x[1], x[2] = level * row[_ERROR] / max(period - row[_PERIOD], 1.0), level * row[_ERRORS]
         x[3] = change / np.hypot(1.0, change / (3 * level))
         z[0] = 0.3
         z[1], z[2] = _log_ratio(base * row[_RECENT], level), _log_ratio(base * row[_LATELY], level)
@@ -274,9 +304,16 @@ def _read(
         z[5] = clip(log(base) - row[_STATED], -3.0, 3.0)
     if has_past and len(seasons):
         cycles, misses, errors, last, error = seasons[int(period) % len(seasons)]
-        x[5] = error if last == period - len(seasons) and last <= row[_PERIOD] else 0.0
+        x[5] = level * error if last == period - len(seasons) and last <= row[_PERIOD] else 0.0
         x[4], z[3] = level * errors / (cycles + 2), _log_ratio(misses + 2, cycles + 2)
     return mean, level, stated, apart
+
+
+@kernel
+def _base(totals: Floats, stated: float) -> float:
+    """The spread that the agents state, or last stated, over the first that they did."""
+    first = totals[_FIRST_STATED]
+    return float((stated or totals[_LAST_STATED]) / first) if first else 1.0
 
 
 @kernel

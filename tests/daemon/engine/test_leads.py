@@ -215,7 +215,7 @@ def test_a_forecast_without_a_time_for_a_period_long_past_makes_no_other_stale(r
 
 def test_built_in_agents_teach_by_lead_too(rigs):
     rig, events = rigs(combiners="auto", stream={"s": {"agents": "dlm", "predictors": "x"}}), []
-    for n, quarter in enumerate(pd.period_range("2000Q1", periods=8, freq="Q")):
+    for n, quarter in enumerate(pd.period_range("2000Q1", periods=24, freq="Q")):
         months = pd.period_range(quarter.start_time, periods=3, freq="M")
         events += [observation(str(each), np.sin(n + each.month), "x") for each in months]
         events.append(observation(str(quarter), np.cos(n)))

@@ -128,7 +128,7 @@ def test_what_a_kernel_could_not_read_is_refused(method):
     shared, rng = Shared(belief, belief, 1), keyed_generator(0)
     memo = method.predict(method.start(), case.panel, shared, rng).memo
     with pytest.raises(ValueError, match="not one of this combiner's"):
-        method.evidence(case, memo[:-10], 1)
+        method.evidence(case, memo[:-5], 1)
     with pytest.raises(ValueError, match="no agents"):
         method.evidence(Case({}, 0.0), memo, 1)
     with pytest.raises(ValueError, match="no agents"):

@@ -1,0 +1,48 @@
+"""`auto`'s regression, from the particles of the `bps` model that store format 1 has in its place.
+
+It takes over the weights, the shared bias and the size of the errors, as if from `_WORTH` outcomes.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Floats, unflatten
+from ..standard import Roster
+from . import regression_steps
+from .regression import Regression
+
+_WORTH = 20.0
+
+
+def regression_from(arrays: Mapping[str, NDArray[Any]], prefix: str) -> Regression:
+    names, record = unflatten(Roster(), arrays, f"{prefix}.roster")
+    if not len(record.last) or not (errors := record.errors[record.errors > 0]).size:
+        return Regression()
+    weights = _weights(arrays[f"{prefix}.cloud.blocks"], arrays[f"{prefix}.cloud.parents"])
+    if len(weights) != len(names):  # some agents shared a weight
+        names, weights = names[:0], weights[:0]
+    level, outcomes = (
+        float(np.median(errors)) * np.sqrt(2 / np.pi),
+        min(record.counts.max(), _WORTH),
+    )
+    bias, last = record.shared.constant, record.last.item()
+    return Regression(names, *regression_steps.resume(weights, bias, level, last, outcomes))
+
+
+def _weights(blocks: Floats, parents: NDArray[np.int64]) -> Floats:
+    """The mean departure of each from an equal share.
+
+    A particle is a packed triangle: the precision of its intercept and weights, and then a row of
+    that times their mean.
+    """
+    lanes, size = blocks.shape[2], int(np.sqrt(2 * blocks.shape[1])) - 1
+    rows, columns = np.tril_indices(size + 1)
+    full = np.empty((len(parents), size + 1, size + 1))
+    full[:, rows, columns] = full[:, columns, rows] = blocks[parents // lanes, :, parents % lanes]
+    # Collinear agents can leave a precision singular to rounding.
+    precisions = full[:, :size, :size] * (1 + 1e-13 * np.eye(size))
+    means: Floats = np.linalg.solve(precisions, full[:, :size, size:]).mean(axis=0)
+    return means[1:, 0]
