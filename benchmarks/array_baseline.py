@@ -7,7 +7,7 @@ vintage as it appears, scores every agent, and writes OUT/forecasts.duckdb. ENSE
 model that is scored but not combined. The hub has one target, and weekly quantiles in Parquet.
 
 It uses nothing of densecast, and does less: it validates nothing, keeps no log or checkpoint,
-refreshes no version, works on the hubs' 23 levels, and has no `bps` or `vecm` for small panels.
+refreshes no version, works on the hubs' 23 levels, and has no regression for small panels.
 """
 
 import sys

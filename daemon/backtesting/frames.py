@@ -9,13 +9,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
 
+import duckdb
 import pandas as pd
 
 from ...config import InputError, Problem, Settings, load_settings
+from ...config.caching import cached_property
 from ...store import log, queries
+from ...store.database import OFFLINE
 from ...store.log import Setup
 from ...store.publishing import published
 from ...store.queries import Densities
+from ...store.schema.news import SOURCES, query
 from ..engine.methods.plan import check_methods
 from ..engine.state.issued import Issued, read_issued
 from ..evaluation.ranking import leaderboard
@@ -23,7 +27,7 @@ from ..evaluation.spans import parse_bound
 from ..outlook import aggregates, news, paths
 from ..outlook.frames import frame_results
 from ..readers import Columns, read_frame_columns, read_path_columns
-from .running import look_ahead, predictor_notes, run, select
+from .running import closing_notes, look_ahead, run, select
 
 Table: TypeAlias = "pd.DataFrame | pd.Series[Any]"
 
@@ -41,7 +45,6 @@ _VIEWS = (
     "diagnostics",
     "figures",
     "open_forecasts",
-    "news",
     "version_scores",
 )
 
@@ -66,10 +69,20 @@ class Backtest:
     failed: dict[str, str]  # the error of each stream that could not be replayed
     issued: Mapping[str, Issued] = field(default_factory=dict, repr=False)  # whole densities
     open_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    news: pd.DataFrame = field(default_factory=pd.DataFrame)
     version_scores: pd.DataFrame = field(default_factory=pd.DataFrame)
     setups: Mapping[str, Setup] = field(default_factory=dict, repr=False)  # calendars and settings
     open_densities: Mapping[tuple[str, str], Densities] = field(default_factory=dict, repr=False)
+    news_sources: Mapping[str, Any] = field(default_factory=dict, repr=False)  # Arrow tables
+
+    @cached_property
+    def news(self) -> pd.DataFrame:
+        """It is worked out when it is first asked for, since a hub's has millions of rows."""
+        with duckdb.connect(config=OFFLINE) as connection:
+            connection.execute("CREATE SCHEMA raw")
+            for name, table in self.news_sources.items():
+                connection.register(name, table)
+                connection.execute(f"CREATE VIEW raw.{name} AS FROM temp.{name}")
+            return connection.sql(f"FROM ({query()}) ORDER BY ALL").df()
 
     def explain(
         self,
@@ -147,7 +160,11 @@ def backtest(
         failed = run(data, chosen, folder)
         with published.connect(folder) as connection:
             views = {name: connection.sql(f"FROM {name} ORDER BY ALL").df() for name in _VIEWS}
-            for note in predictor_notes(connection):
+            sources = {
+                name: connection.sql(f"SELECT {columns} FROM raw.{name}").to_arrow_table()
+                for name, columns in SOURCES.items()
+            }
+            for note in closing_notes(connection):
                 warnings.warn(note, stacklevel=2)
         issued = read_issued(folder, views["forecasts"]["stream"].unique().tolist())
         with queries.connect_store(folder) as connection:
@@ -160,6 +177,7 @@ def backtest(
         failed=failed,
         issued=issued or {},
         setups=setups,
+        news_sources=sources,
         open_densities=densities,
     )
 

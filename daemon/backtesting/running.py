@@ -21,6 +21,7 @@ from ...store.files import remove_journals
 from ...store.publishing import published
 from ...store.results import progress
 from ..engine.engine import Engine
+from ..engine.methods.issue import STALE_NOTE
 from ..engine.state.checkpoint import Checkpoints
 from ..ingest.admission import Admission
 from ..ingest.batch import EventBatch
@@ -31,6 +32,10 @@ from ..ingest.translation import Templates
 from ..readers import Columns
 from .sharing import play_all
 
+_STALE = """
+    SELECT stream, period, message, count(DISTINCT (stream, period)) OVER () FROM diagnostics
+    WHERE kind = 'predict' AND starts_with(message, ?) ORDER BY stream, id LIMIT 1
+"""
 _NEVER = 0  # when a backtest's events were received
 _HELD_STREAMS = 32  # whose checkpoints share a commit
 
@@ -117,14 +122,22 @@ def run(
     return failed
 
 
-def predictor_notes(connection: DuckDBPyConnection) -> list[str]:
-    """What the built-in agents were doing without at the end, once for all the streams alike."""
+def closing_notes(connection: DuckDBPyConnection) -> list[str]:
+    """What the built-in agents were doing without at the end, and whether forecasts went stale.
+
+    Each note is given once, for all the streams alike.
+    """
     streams: dict[str, list[str]] = defaultdict(list)
     for name, (_, summary) in sorted(progress(connection).items()):
         for note in summary.get("notes", ()):
             streams[note].append(name)
     more = {note: f" and {len(own) - 1} more" * (len(own) > 1) for note, own in streams.items()}
-    return [f"{own[0]}{more[note]}: {note}" for note, own in streams.items()]
+    notes = [f"{own[0]}{more[note]}: {note}" for note, own in streams.items()]
+    for stream, period, note, count in connection.execute(
+        _STALE, [STALE_NOTE.partition("{")[0]]
+    ).fetchall():
+        notes.append(f"{stream} {period}{f' and {count - 1} more' * (count > 1)}: {note}")
+    return notes
 
 
 def admitted(data: Columns, settings: Settings, store: Database) -> Draft:

@@ -38,7 +38,7 @@ def backtest(
 ) -> None:
     """Replay files in the order in which they became known, and rank the results."""
     gc.set_threshold(5_000_000)  # it keeps nearly all that it makes, and makes few cycles
-    from ..backtesting.running import look_ahead, predictor_notes, run, select
+    from ..backtesting.running import closing_notes, look_ahead, run, select
     from ..evaluation.ranking import read_leaderboard
     from ..evaluation.spans import parse_bound
     from ..readers import read_path_columns
@@ -64,7 +64,7 @@ def backtest(
         table = read_leaderboard(connection, first)
         [(late,)] = connection.execute(_LATE).fetchall()
         failures = connection.execute(_FAILED).fetchall()
-        notes = predictor_notes(connection)
+        notes = closing_notes(connection)
     for note in notes:
         warn(f"note: {note}")
     for name, count, stream, period, why in failures:

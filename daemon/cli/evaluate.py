@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _PEAKS = (
     "note: probability is that of a peak in the series as it is given, so on growth rates it is "
-    "high when a boom slows; two_negative is that of this period and the last both being below 0"
+    "high when a boom slows; two_negative is that of this period and the last both being below 0. "
+    "For the periods ahead, run: densecast probability STREAM --below 0 --running 2"
 )
 _INVESTING = "For positions and portfolio"
 

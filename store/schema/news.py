@@ -14,6 +14,13 @@ meanwhile. If it has not, only the agents can be the cause, and they share it by
 # The id is enough, but with the rest DuckDB can apply a reader's condition before it reads.
 _KEY = "id, stream, variable, period"
 
+SOURCES = {
+    "forecasts": "* EXCLUDE (levels, quantiles, members, shares)",
+    "forecast_sets": "stream, variable, period, seqs, means, q50",
+    "agent_news": "*",
+}
+"""The tables that the query reads, with enough of their columns."""
+
 
 def query(where: str = "true") -> str:
     """`where` may name `stream`, `variable` and `period`. It is applied before anything is read."""

@@ -245,6 +245,7 @@ class Stream:
         extras = {"strays": strays, "notes": self._predictor_notes()}
         return {
             "frequency": calendar.frequency,
+            "timezone": settings.timezone,
             "last_observed": None if last is None else _date(calendar, last)[0],
             "variables": sorted(set(seen.observed).union(*seen.open.values())),
             "forecasts": seen.forecasts,

@@ -7,7 +7,7 @@ from feeds import forecast, joint, observation
 from rigs import Rig
 
 from densecast.config import InputError
-from densecast.daemon import Evaluation
+from densecast.daemon import Evaluation, backtest
 from densecast.store.publishing import published
 
 EARLY, MIDDLE, LATE = 10, 55, 100  # days from a quarter's start
@@ -194,6 +194,15 @@ def test_auto_drops_answers_from_a_round_long_ago(rigs, stale):
     note = rig.one("SELECT message FROM diagnostics WHERE message NOT NULL")
     assert "old0" in note
     assert "max_age" in note
+
+
+def test_a_backtest_warns_of_stale_forecasts_unless_max_age_is_set(recwarn):
+    said = pd.DataFrame({"agent": ["a", "b"], "issued_at": ["2021-02-01", "2022-11-01"]})
+    said = said.assign(stream="s", period="2022", mean=1.0, sd=1.0)
+    backtest(said, combiners="equal_pool", max_age="90d")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="s 2022: stale forecasts, from a: .* max_age"):
+        backtest(said, combiners="equal_pool")
 
 
 def test_a_forecast_fades_as_the_others_revise(rigs):
