@@ -21,6 +21,8 @@ def regress(table: Design, others: Floats, discount: float, variance_discount: f
     """On the series' own past and on `others`, which share one coefficient's prior variance."""
     if table.is_nowcast and others.size:
         others = others @ correlated_prior(others[:-1], table.trusted)
+        size = np.abs(others[:, -1]) / 2  # of what they share most, as slumps differ from booms
+        others = np.column_stack([others, size - size[:-1].mean()])
     x, count = np.hstack([table.own, others]), others.shape[1]
     prior = np.append(table.prior, np.full(count, PRIOR_SD**2 / max(count, 1)))
     if table.is_nowcast:
@@ -41,7 +43,8 @@ def regress(table: Design, others: Floats, discount: float, variance_discount: f
 def correlated_prior(x: Floats, weights: Floats) -> Floats:
     """The root of a prior covariance of the slopes on x, by which x is to be multiplied.
 
-    It expects more of what the columns have in common than of what sets one apart.
+    It expects more of what the columns have in common than of what sets one apart. The
+    product's columns are principal components, with the largest last.
     """
     sizes, axes = np.linalg.eigh(x.T * weights @ x)
     return axes * np.sqrt(sizes.clip(0) / max(sizes.mean(), 1e-300))
