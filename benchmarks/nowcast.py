@@ -16,6 +16,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import duckdb
+import numpy as np
 import pandas as pd
 
 from densecast.config import load_settings, parse_events
@@ -24,6 +25,8 @@ from densecast.daemon.engine.engine import Engine, Work
 from densecast.daemon.engine.methods.refits import Refits
 from densecast.daemon.ingest.admission import Admission
 from densecast.daemon.ingest.orders import Request
+from densecast.filters import Reading, make_agent
+from densecast.filters.agents.parts import Part, Predictors
 from densecast.store import Database
 
 GDP = {"agents": ["dfm", "bridge", "dlm"], "predictors": ["*"], "horizons": [0, 2]}
@@ -79,18 +82,44 @@ def our_seconds(history, releases, out, **settings):
     return median(seconds[1:])
 
 
+def agent_seconds(history, releases):
+    """For `dfm` alone to nowcast from each release, without the engine, the news or a combiner."""
+    agent, rng, seconds = make_agent("dfm"), np.random.default_rng(0), []
+    known = tables(history)
+    gdp, state = known["endog_quarterly"].gdp, agent.start()
+    for quarter, value in gdp.items():
+        state, _ = agent.update(state, Reading(value, 1, months_of(known, quarter)), rng)
+    state, _ = agent.refit(state, rng)
+    for n in range(len(releases)):
+        known = tables(pd.concat([history, releases[: n + 1]]))
+        edge, started = [months_of(known, gdp.index[-1] + 1)], time.thread_time()
+        for steps in (1, 2):
+            agent.predict(state, steps, rng, edge)
+        seconds.append(time.thread_time() - started)
+    return median(seconds)
+
+
+def months_of(known, quarter):
+    rows = known["endog"][known["endog"].index.asfreq("Q") == quarter]
+    parts = {
+        name: [Part(k / 3, (k + 1) / 3, x) for k, x in enumerate(own) if not np.isnan(x)]
+        for name, own in rows.items()
+    }
+    return Predictors({}, {name: own for name, own in parts.items() if own}, 3)
+
+
+def tables(rows):
+    """The newest vintage, as statsmodels takes it."""
+    newest = rows.groupby(["stream", "period"]).value.last()
+    monthly, gdp = newest.drop("gdp").unstack(0), newest["gdp"].to_frame("gdp")
+    monthly.index = pd.PeriodIndex(monthly.index, freq="M")
+    gdp.index = pd.PeriodIndex(gdp.index, freq="Q")
+    return {"endog": monthly.sort_index(), "endog_quarterly": gdp}
+
+
 def peer_seconds(history, releases):
     """To apply a release to a fitted model with one factor and two lags, and forecast."""
     from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
-
-    def tables(rows):
-        newest = rows.groupby(["stream", "period"]).value.last()
-        monthly, gdp = newest.drop("gdp").unstack(0), newest["gdp"].to_frame("gdp")
-        monthly.index, gdp.index = (
-            pd.PeriodIndex(monthly.index, freq="M"),
-            pd.PeriodIndex(gdp.index, freq="Q"),
-        )
-        return {"endog": monthly, "endog_quarterly": gdp}
 
     with warnings.catch_warnings(action="ignore"):  # that so short a fit has not converged
         fitted = DynamicFactorMQ(**tables(history), factors=1, factor_orders=2).fit(
@@ -115,6 +144,8 @@ def main(folder):
         data = split(folder)
         peer = peer_seconds(*data)
         print(f"statsmodels applies a release in {1e3 * peer:.0f} ms.")
+        alone = agent_seconds(*data)
+        print(f"dfm alone: {1e3 * alone:.1f} ms, {peer / alone:.0f} times as fast")
         for agents, combiner in [
             ("dfm", "equal_pool"),
             ("dfm", "auto"),
@@ -124,7 +155,9 @@ def main(folder):
             ours = our_seconds(
                 *data, Path(scratch, agents + combiner), combiners=combiner, stream=own
             )
-            print(f"{combiner} over {agents}: {1e3 * ours:.1f} ms, {peer / ours:.0f} times as fast")
+            print(
+                f"The engine, with {combiner} over {agents}: {1e3 * ours:.1f} ms, {peer / ours:.0f} times as fast"
+            )
 
 
 if __name__ == "__main__":

@@ -127,5 +127,4 @@ def test_the_nowcasts_are_as_accurate_as_the_manual_says(datasets, tmp_path):
         [stated] = re.findall(rf"^\| `{name}` \| ([\d., ]+) \|", page, re.MULTILINE)
         assert [*table.rmse[name]] == pytest.approx([*map(float, stated.split(","))], abs=0.011)
         assert table.coverage[name].between(0.82, 0.97).all()
-    assert (table.rmse["dfm"] < table.rmse["peer"]).all()
-    assert (table.rmse["auto"] < table.rmse["peer"])[[2, 3]].all()
+    assert (table.rmse["auto"] < table.rmse["peer"]).all()

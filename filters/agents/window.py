@@ -64,17 +64,23 @@ def record(window: Window, datum: Reading | JointReading, size: int) -> Window:
     return Window(window.names, len(variables), times, values, known, parts)
 
 
-def with_parts(window: Window, edge: Edge) -> tuple[Window, Edge]:
+def with_parts(window: Window, edge: Edge, ends: bool = False) -> tuple[Window, Edge]:
     """Add a column for each predictor whose last period has only begun: the mean of the same
     share of every period. A regression then learns how much, say, one month says of its quarter.
+
+    With `ends`, each that has finished the edge gets a column for the last two thirds of every
+    period, which is what carries over into the next period's growth.
     """
-    if not (waiting := unfinished(edge)) or not len(window.times):
+    waiting = {name: own for name, (_, own) in unfinished(edge).items()}
+    for name, own in getattr(edge[-1], "parts", {}).items() if edge and ends else ():
+        waiting.setdefault(name, [part for part in own if part.start + part.end > 2 / 3])
+    if not waiting or not len(window.times):
         return window, edge
     rows, names = len(window.times), np.array(sorted(waiting), np.str_)
     times = np.append(window.times, window.times[-1] + 1 + np.arange(len(edge)))
     later = [*zip(times[rows:], map(table_of, edge), strict=True)]
     parts = window.subperiods.since(times[0]).adding(later)
-    shares = np.array([(waiting[n][1][0].start, waiting[n][1][-1].end) for n in names.tolist()])
+    shares = np.array([(waiting[n][0].start, waiting[n][-1].end) for n in names.tolist()])
     columns, middles = parts.places_in(names), (parts.starts + parts.ends) / 2
     chosen = (columns >= 0) & (shares[columns, 0] < middles) & (middles < shares[columns, 1])
     cells = (times.searchsorted(parts.times) * len(names) + columns)[chosen]

@@ -67,7 +67,7 @@ def design(
 ) -> Design:
     """With no usable predictor, `others` holds `spare` further changes in y."""
     is_nowcast = any(isinstance(values, Predictors) for values in edge[:steps])
-    window, edge = with_parts(window, edge[:steps])
+    window, edge = with_parts(window, edge[:steps], ends=len(edge) < steps)
     window = select(window, usable(window))
     times, (units, values, calm) = window.times, standardise(window, raw)
     starts = np.flatnonzero(np.isin(times + steps, times))
