@@ -155,9 +155,8 @@ def main(folder):
             ours = our_seconds(
                 *data, Path(scratch, agents + combiner), combiners=combiner, stream=own
             )
-            print(
-                f"The engine, with {combiner} over {agents}: {1e3 * ours:.1f} ms, {peer / ours:.0f} times as fast"
-            )
+            speed = f"{1e3 * ours:.1f} ms, {peer / ours:.0f} times as fast"
+            print(f"The engine, with {combiner} over {agents}: {speed}")
 
 
 if __name__ == "__main__":
