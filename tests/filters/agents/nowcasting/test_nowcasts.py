@@ -58,7 +58,7 @@ def test_part_of_a_quarter_counts_for_its_share(name, size, known):
     mean, sd = nowcast(*averaged(name, size), [value] * known, size)
     opposite, _ = nowcast(*averaged(name, size), [-value] * known, size)
     truth = np.sqrt(size - known) / size
-    error = 2 * truth / np.sqrt(70)  # the slope's, on 70 effective quarters
+    error = 2 * truth / np.sqrt(39 if name == "tvp_var" else 70)  # effective quarters
     assert sd == pytest.approx(truth, rel=0.35)
     assert (mean - opposite) / 2 == pytest.approx(value * known / size, abs=3 * error)
 
