@@ -23,6 +23,7 @@ from .general import Days, read_days
 from .layout import loose_names, round_in_name
 from .outputs import INTERVAL, Output, pack_outputs
 from .runs import fetch_runs
+from .samples import align_samples
 from .streams import OUTPUT_COLUMNS, PERIOD_COLUMNS, ROUND_COLUMNS, TIME_COLUMNS, UNNAMED_TARGET
 from .tables import Lists, Loader, Rows
 from .tally import UnusableError
@@ -58,7 +59,7 @@ class Groups:
     when: Coded[tuple[str, ...]]  # those of the round, the horizon and the target date
     written_types: Coded[str]
     numbers: Lists  # the output type ids, which are NaN where they are not numbers
-    labels: Lists | None  # the same as text, for a pmf whose ids are text
+    labels: Lists | None  # the same as text, for a pmf or samples whose ids are text
     values: Lists
     _ids: dict[object, tuple[Coded[Ids], Coded[int | None]]] = field(default_factory=dict)
 
@@ -170,7 +171,7 @@ def _fetch(tasks: Tasks, rows: Rows) -> Groups:
     count = len(files)
     columns: dict[str | None, Coded[str]] = {None: Coded([""], np.zeros(count, np.int64))}
     columns |= zip(keys, cells, strict=True)
-    return Groups(
+    groups = Groups(
         id_keys=id_keys,
         files=files,
         what=together([columns[key] for key in id_keys], count),
@@ -180,17 +181,22 @@ def _fetch(tasks: Tasks, rows: Rows) -> Groups:
         labels=labels if isinstance(labels, Lists) else None,
         values=Lists(values.runs, values.items + 0.0),  # rounding leaves many a -0.0
     )
+    sampled = np.flatnonzero(groups.types.spread(lambda each: each == "sample", bool)).tolist()
+    sampled.sort(key=groups.when.at)
+    curves = {n: (files[n], groups.what.codes[n], groups.when.at(n)[0]) for n in sampled}
+    align_samples(curves, groups.numbers, groups.labels, groups.values)
+    return groups
 
 
 def _group(rows: Rows, keys: Sequence[str], outputs: tuple[str, str, str]) -> list[Any]:
     kind, label, value = outputs
-    binned = f"lower(trim({rows.text(kind)})) = 'pmf'"
+    named = f"lower(trim({rows.text(kind)})) IN ('pmf', 'sample')"
     return rows.fetch(
         [
             rows.file,
             *map(rows.text, keys),
             f"list({rows.number(label, lenient=True)})",
-            f"coalesce(list({rows.text(label)}) FILTER ({binned}), [])"
+            f"coalesce(list({rows.text(label)}) FILTER ({named}), [])"
             if rows.columns[label][1] == "VARCHAR"
             else "0",
             f"list({rows.number(value)})",

@@ -98,6 +98,41 @@ def test_a_bad_task_is_set_aside_and_the_rest_of_its_file_is_read(hub, bad, reas
     assert detail in data.set_aside[0].message
 
 
+def samples_read(hub, outputs, columns=None):
+    """`outputs` has the samples of each horizon."""
+    tables = (rows(each, "sample", horizon=horizon) for horizon, each in enumerate(outputs))
+    table = [row for each in tables for row in each]
+    for start in (ROUND, after(ROUND, 7)):  # two files, so that they are read together
+        moved = {"reference_date": start}
+        own = [r | moved | {"target_end_date": after(start, 7 * r["horizon"])} for r in table]
+        path = hub.submit(own, start=start)
+        if columns:
+            to_parquet(path, columns=columns)
+    found = [list(each.density.values) for each in hub.read().events]
+    assert found[: len(outputs)] == found[len(outputs) :]
+    return found[: len(outputs)]
+
+
+@pytest.mark.parametrize(
+    ("prefix", "columns"),
+    [
+        ("s", None),
+        ("", None),
+        ("", "*"),
+        ("", "* REPLACE (output_type_id::DOUBLE AS output_type_id, value::DOUBLE AS value)"),
+    ],
+)
+def test_samples_with_one_id_are_one_path_whatever_the_order_of_rows(hub, prefix, columns):
+    orders = [2, 3, 1], [1, 2, 3], [3, 2, 1]
+    outputs = [{f"{prefix}{n}": 10 * h + n for n in order} for h, order in enumerate(orders)]
+    assert samples_read(hub, outputs, columns) == [[2, 3, 1], [12, 13, 11], [22, 23, 21]]
+
+
+def test_samples_whose_ids_differ_between_horizons_are_sorted_as_they_are_no_paths(hub):
+    outputs = [{"a": 2, "b": 3, "c": 1}, {"d": 6, "e": 4, "f": 5}]
+    assert samples_read(hub, outputs) == [[1, 2, 3], [4, 5, 6]]
+
+
 def test_the_richest_valid_output_is_used_and_the_others_are_counted(hub):
     poorer = {"mean": {"NA": 3}, "sample": dict(enumerate(range(9)))}
     hub.submit(
