@@ -26,14 +26,13 @@ from .predicting import Order, working_forecasts
 
 def try_passing_panels(turn: Turn, period: Period, arrived: Sequence[Placed]) -> None:
     """Call this before a period takes in some forecasts, which are of one horizon."""
-    newest = max(arrived)
-    ordinal, horizon = newest.entry.ordinal, newest.entry.horizon
+    ordinal, horizon = arrived[0].entry.ordinal, arrived[0].entry.horizon
     for variable in dict.fromkeys(name for _, entry in arrived for name in entry.variables):
         target = Target(horizon, variable)
         if (task := period.tasks.get(target)) is None:  # it may have had trials before a replay
             for combiner in turn.combiners if period.trials else ():
                 period.trials.pop(lead_label(combiner, *target), None)
-        elif not task.judges and (moments := passed_moments(turn.stream, task, newest)):
+        elif not task.judges and (moments := passed_moments(turn.stream, task, arrived)):
             until = moments[len(moments) // 2]
             for order in _orders(turn, ordinal, target, until):
                 trials = period.trials.setdefault(lead_label(order.track.name.name, *target), [])

@@ -1,12 +1,14 @@
 """When a task's forecasts were made: their leads, which are stale, and which panels are early."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import takewhile
 
 import numpy as np
 
 from ....config.calendars import Calendar
+from ....config.settings import StreamSettings
+from ....config.times import to_datetime
 from ....filters.arrays import Floats
 from ....filters.combiners import leads
 from ....filters.combiners.panels import PanelTable
@@ -48,16 +50,20 @@ def freshness_of(lineup: Lineup, calendar: Calendar) -> Floats | None:
     return kept if kept.min() < _FRESH else None
 
 
-def passed_moments(stream: Stream, task: Task, arrival: Placed) -> list[Key]:
-    """When the task got each panel at its present lead, if a new forecast ends that lead."""
-    calendar, last = stream.calendar, task.entries[-1]
-    if last.time >= arrival.time or not stream.settings.by_lead or not _has_dates(calendar):
+def passed_moments(stream: Stream, task: Task, arrived: Sequence[Placed]) -> list[Key]:
+    """When the task got each panel at its present lead, if new forecasts end that lead."""
+    calendar, is_combined = stream.calendar, partial(_is_combined, stream.settings)
+    if not stream.settings.by_lead or not _has_dates(calendar):
+        return []
+    earlier = filter(is_combined, reversed(task.entries))
+    last, arrival = next(earlier, None), max(filter(is_combined, arrived), default=None)
+    if last is None or arrival is None or last.time >= arrival.time:
         return []
     step, new = round(_in_steps(last, calendar)), _in_steps(arrival, calendar)
     if step == round(new) or not _is_timed(arrival, new):
         return []
-    own = takewhile(lambda each: round(_in_steps(each, calendar)) == step, reversed(task.entries))
-    timed = sorted(each for each in own if _is_timed(each, step))
+    own = takewhile(lambda each: round(_in_steps(each, calendar)) == step, earlier)
+    timed = sorted(each for each in (last, *own) if _is_timed(each, step))
     return sorted({each.time: each.key for each in timed}.values())
 
 
@@ -85,6 +91,13 @@ def extra_spread(stream: Stream, label: str, lineup: Lineup, panel: PanelTable) 
 
 def lead_label(combiner: str, horizon: int | None, variable: str) -> str:
     return f"{combiner}\t{horizon}\t{variable}"
+
+
+def _is_combined(settings: StreamSettings, item: Placed) -> bool:
+    """Whether any of an entry's forecasts is neither a benchmark's nor left out."""
+    unused = settings.leave_out.get(to_datetime(item.time).date(), ()) if settings.leave_out else ()
+    agents = item.entry.forecasts.agents
+    return any(agent not in settings.benchmarks and agent not in unused for agent in agents)
 
 
 def _has_dates(calendar: Calendar) -> bool:

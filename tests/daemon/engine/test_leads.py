@@ -180,6 +180,18 @@ def test_every_way_to_the_same_history_learns_the_same(rigs, way, stream):
     assert rig.problems() == []
 
 
+@pytest.mark.parametrize("how", ["benchmarks", "leave_out"])
+def test_a_forecast_that_is_not_combined_changes_nothing_that_is_learned_by_lead(rigs, how):
+    quarters = pd.period_range("1980Q1", periods=8, freq="Q")
+    days = [(q, (q.start_time + pd.Timedelta(days=n)).date()) for q in quarters for n in (30, 110)]
+    others = [forecast("z", str(q), horizon=0, issued_at=str(day)) for q, day in days]
+    unused = ["z"] if how == "benchmarks" else {day: ["z"] for _, day in days}
+    twin, rig = (rigs(combiners="bma", stream={"s": {how: unused}}) for _ in range(2))
+    twin.load(*nowcasts(8))
+    rig.load(*nowcasts(8), *others)
+    assert ask(rig) == pytest.approx(ask(twin), rel=1e-9)
+
+
 @pytest.mark.parametrize("stale", [1, 4])
 def test_auto_drops_answers_from_a_round_long_ago(rigs, stale):
     rig = rigs(combiners="auto,equal_pool")
