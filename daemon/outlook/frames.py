@@ -22,8 +22,8 @@ class _FrameResults(StreamResults):
         return self.backtest.open_densities.get((self.stream, combiner), {})
 
     def _rows(self, view: str, where: str) -> str | None:
-        frame = getattr(self.backtest, view)
-        if frame.empty:  # whose columns have no types
+        frame = None if view == "withdrawals" else getattr(self.backtest, view)  # it keeps none
+        if frame is None or frame.empty:  # whose columns have no types
             return None
         self.connection.register(view, frame)
         return f"FROM {view}"

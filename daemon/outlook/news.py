@@ -121,11 +121,12 @@ def _move(
     versions = results.select("forecasts", columns, "ORDER BY version", **which)
     versions = [each for each in versions if until is None or each["issued_at"] <= until]
     earliest = min(each["issued_at"] for each in versions)
-    standing = [each for each in versions if since and each["issued_at"] <= since]
+    ends = _withdrawn_horizons(results, which)
+    standing = _standing(versions, ends, since) if since else []
     first = (
         current(standing) if standing else next(v for v in versions if v["issued_at"] == earliest)
     )
-    last = current(versions)
+    last = current(_standing(versions, ends, until or datetime.max))
     # History that came late has later numbers, so the way from one to the other may lead back.
     low, high = sorted((first["version"], last["version"]))
     between = f"AND version > {low} AND version <= {high} ORDER BY version, kind, source, agent"
@@ -155,6 +156,23 @@ def _move(
         "versions": [first["version"], last["version"]],
         "parts": sorted(parts, key=lambda part: -abs(part["change"])),
     }
+
+
+def _withdrawn_horizons(results: StreamResults, which: dict[str, str]) -> dict[int, datetime]:
+    """When each horizon that has no combined forecast any more lost its last agent's."""
+    task = {"variable": which["variable"], "period": which["period"]}
+    rest = "AND kind = 'forecast' ORDER BY withdrawn_at"
+    gone = results.select("withdrawals", "horizon, withdrawn_at", rest, **task)
+    finals = results.select("final_forecasts", "horizon", **which) if gone else []
+    kept = {row["horizon"] for row in finals}
+    return {row["horizon"]: row["withdrawn_at"] for row in gone if row["horizon"] not in kept}
+
+
+def _standing(versions: Sequence[Row], ends: dict[int, datetime], time: datetime) -> list[Row]:
+    """Those that had been issued by a time, at the horizons that remained then, if any did."""
+    issued = [each for each in versions if each["issued_at"] <= time]
+    ended = {horizon for horizon, end in ends.items() if end <= time}
+    return [each for each in issued if each["horizon"] not in ended] or issued
 
 
 def _part(rows: Sequence[Row]) -> Row:

@@ -104,6 +104,20 @@ def test_a_withdrawal_at_an_old_horizon_does_not_make_it_current(pool):
     assert (pool.column("SELECT mean FROM open_forecasts"), moved(pool)["after"]) == ([4], 4)
 
 
+def test_a_horizon_whose_forecasts_are_all_withdrawn_stands_only_until_then(pool):
+    pool.post(forecast("a", "2026Q4", 1, horizon=2, issued_at="2026-06-01"))
+    pool.post(forecast("a", "2026Q4", 2, horizon=1, issued_at="2026-09-01"))
+    pool.post({"type": "withdrawal", "stream": "s", "period": "2026Q4", "agent": "a", "horizon": 1})
+    assert pool.column("SELECT mean FROM open_forecasts") == [1]
+    assert [moved(pool, until=at)["after"] for at in (None, "2026-10-01", "2031-01-01")] == [
+        1,
+        2,
+        1,
+    ]
+    assert parts(moved(pool, since="2026-10-01")) == [("a", 2, 1, -1)]
+    assert parts(moved(pool, since="2031-01-01")) == []
+
+
 def test_a_release_that_two_agents_read_is_one_part(pool):
     pool.post(forecast("a", 1, 0), forecast("b", 1, 0))
     pool.post(forecast("a", 1, 1), forecast("b", 1, 3))
