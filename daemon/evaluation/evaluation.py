@@ -1,6 +1,7 @@
 """How good the forecasts of a backtest or a live store were, as DataFrames."""
 
 import os
+import warnings
 from collections.abc import Collection
 from dataclasses import replace
 from math import inf
@@ -132,6 +133,15 @@ class Evaluation:
         rows = self._source.chosen(self._source.whole("version_scores"))
         if len(rows) and rows["lead_days"].isna().all():
             raise InputError("these forecasts have no leads, since their periods have no dates")
+        if (rows["lead_days"] < 0).any():
+            is_replayed = leads.replayed(rows, self._source.whole("vintages"))
+            if count := is_replayed.sum():
+                warnings.warn(
+                    f"{count} versions are left out, since they were not made in real time: they "
+                    "came with their outcomes, long after their periods, as a snapshot's past does",
+                    stacklevel=3,
+                )
+            rows = rows[~is_replayed]
         rows = rows.assign(squared_error=rows["error"] ** 2)
         return leads.with_leads(rows.sort_values(["stream", "version"]))
 

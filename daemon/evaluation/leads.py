@@ -7,6 +7,20 @@ from ...filters.evaluation import coverage
 from .ranking import WHO
 
 _UNITS = {"months": 45, "weeks": 21, "days": 3}  # each is used if some lead has more days than this
+_LATE_PERIODS = 2  # a release may take this long, and come on the day of the last nowcast
+
+
+def replayed(rows: pd.DataFrame, vintages: pd.DataFrame) -> "pd.Series[bool]":
+    """Which rows of `version_scores` were issued long after their period, and its outcome, were in.
+
+    A snapshot's past is forecast on the snapshot's day, which gives each period a lead of its own.
+    """
+    keys = ["stream", "variable", "period"]
+    first = vintages.groupby(keys)["as_of"].min()
+    is_known = rows.join(first, on=keys)["as_of"] <= rows["issued_at"]
+    lead = pd.to_timedelta(rows["lead_days"], "D")
+    length = rows["issued_at"] + lead - rows["period_start"]
+    return is_known & (lead < -_LATE_PERIODS * length) & (rows["horizon"] >= 0)
 
 
 def with_leads(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:

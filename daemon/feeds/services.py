@@ -5,7 +5,7 @@ import io
 import json
 import re
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from urllib.parse import urlencode
 
 from ...config.feeds import FeedSettings
@@ -62,10 +62,15 @@ def read_answer(kind: str, body: bytes, has_vintages: bool) -> list[Release]:
 def _from_fred(body: bytes, has_vintages: bool) -> Iterator[Release]:
     """A row stands from `realtime_start` to `realtime_end`, both included."""
     for row in json.loads(body)["observations"]:
-        start = parse_time(row["realtime_start"]) if has_vintages else None
+        start = _end_of(row["realtime_start"]) if has_vintages else None
         yield Release(row["date"], start, _number(row["value"]))
         if has_vintages and (end := date.fromisoformat(row["realtime_end"])) < date.max:
-            yield Release(row["date"], parse_time(end + timedelta(1)), None)
+            yield Release(row["date"], _end_of(end + timedelta(1)), None)
+
+
+def _end_of(day: date | str) -> datetime:
+    """In UTC, since the stream's own day may end before America's releases are out."""
+    return parse_time(day).replace(tzinfo=UTC)
 
 
 def _from_sdmx(body: bytes) -> Iterator[Release]:

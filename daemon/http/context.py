@@ -1,5 +1,6 @@
 """What the routes share: the service, parameters, and the JSON form of a row."""
 
+import re
 from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
@@ -30,9 +31,14 @@ READS_RESULTS = [Depends(_commit)]
 Horizon = Annotated[int | None, Query(ge=-limits.HORIZON, le=limits.HORIZON)]
 
 
+def with_plus(times: str) -> str:
+    """Restore the "+" of an offset, which arrives as a space if the client did not escape it."""
+    return re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)(?=$|\.\.)", r"\1+\2", times)
+
+
 def ordinal_of(calendar: Calendar, period: str) -> int:
     try:
-        return calendar.resolve(calendar.read(period))
+        return calendar.resolve(calendar.read(with_plus(period)))
     except ValueError as error:
         raise InputError([Problem(f"period: {error}", "period")]) from None
 

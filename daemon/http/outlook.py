@@ -1,19 +1,46 @@
 """Why a stream's forecast moved, and what its open periods add up to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
+from inspect import signature
 from typing import Annotated, Any
+from urllib.parse import urlencode
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.routing import APIRoute
 
-from ...config import limits
+from ...config import InputError, Problem, limits
 from ...store.database import Row
 from ..outlook import aggregates, news, paths
 from ..outlook.choices import Statistic, Values
 from ..outlook.results import StreamResults
-from .context import Daemon, Rows
+from .context import Daemon, Rows, with_plus
 from .densities import Numbers, numbers_in
 
-router = APIRouter(prefix="/v1/forecasts", default_response_class=Rows)
+
+class Question(APIRoute):
+    """A route that refuses a parameter that it lacks, and takes an empty one as left out.
+
+    To ignore a misspelt `span` or `statistic` would give a fair-looking answer to another question.
+    """
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        known = [name for name in signature(self.endpoint).parameters if name != "daemon"]
+
+        async def handle_checked(request: Request) -> Response:
+            given = [(name, text) for name, text in request.query_params.multi_items() if text]
+            for name, _ in given:
+                if name not in known:
+                    why = f"there is no parameter {name!r:.60}; choose from {', '.join(known)}"
+                    raise InputError([Problem(why, name[:60])])
+            query = [(k, with_plus(x) if k in ("period", "span") else x) for k, x in given]
+            scope = {**request.scope, "query_string": urlencode(query).encode()}
+            return await handle(Request(scope, request.receive))
+
+        return handle_checked
+
+
+router = APIRouter(prefix="/v1/forecasts", default_response_class=Rows, route_class=Question)
 
 Time = Annotated[str | None, Query(description="A time, or a date for the end of that day.")]
 Span = Annotated[str | None, Query(description="Such as 2026, 2026-03-01 or 2026Q2..2027Q1.")]
@@ -92,8 +119,8 @@ def probability(
 
 
 def _answer(question: Callable[..., list[Row]], daemon: Daemon, stream: str, **asked: Any) -> Rows:
-    """From one state of the store. A parameter that is empty counts as left out."""
+    """From one state of the store."""
     results = StreamResults.of(daemon.database, stream, daemon.admission.setups.get(stream))
     with daemon.database.transaction():
-        rows = question(results, **{name: x for name, x in asked.items() if x != ""})
+        rows = question(results, **asked)
     return Rows(rows)

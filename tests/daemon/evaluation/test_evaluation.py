@@ -186,3 +186,27 @@ def test_portfolio_follows_each_forecast_and_is_priced_against_the_baseline(tmp_
 )
 def test_an_empty_choice_gives_an_empty_table(result, folder, chosen, table):
     assert getattr(Evaluation(folder, **chosen), table)().empty
+
+
+def test_by_lead_leaves_out_the_past_that_one_snapshot_replays(tmp_path):
+    values = np.random.default_rng(0).normal(size=26)
+    days = ["2002-01-10"] * 24 + ["2002-02-10", "2002-03-10"]
+    events = [
+        observation(str(pd.Period("2000-01") + n), values[n], as_of=day)
+        for n, day in enumerate(days)
+    ]
+    results = Evaluation(replay(tmp_path, events, agents=["mean"]))
+    with pytest.warns(UserWarning, match=r"\d+ versions are left out.*outcomes"):
+        table = results.leaderboard(by="lead")
+    assert table.lead_weeks.tolist() == [3, 2, -2, -6]  # January, February, December, November
+
+
+@pytest.mark.parametrize(("horizon", "known"), [(0, "2000-09-10"), (-5, "2000-02-10")])
+def test_by_lead_keeps_late_forecasts_of_slow_outcomes_and_backcasts(tmp_path, horizon, known):
+    events = [
+        observation("2000-01", 1, as_of=known),
+        forecast("a", "2000-01", horizon=horizon, issued_at="2000-06-10"),
+        observation("2000-01", 2, as_of="2000-10-10"),
+    ]
+    table = Evaluation(replay(tmp_path, events)).leaderboard(by="lead")
+    assert table.lead_months.tolist() == [-5]

@@ -86,6 +86,14 @@ def test_fred_gives_every_vintage_once_even_across_a_restart(bench, server):
     ]
 
 
+def test_a_zone_in_the_east_does_not_make_freds_vintages_known_sooner(bench, server):
+    server.answers = [alfred({"2024-07-25": {Q1: 100, Q2: 101}})]
+    bench.start({"timezone": "Asia/Tokyo"}, fred="GDPC1", service=server.url).check()
+    _vintages(bench)
+    known = bench.service.database.execute("SELECT DISTINCT as_of::VARCHAR FROM vintages")
+    assert known == [("2024-07-25 23:59:59.999999",)]
+
+
 def test_growth_is_within_each_vintage(bench, server):
     server.answers = [alfred(GDP)]
     bench.start(fred="GDPC1", service=server.url, measure="growth").check()
