@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from ...config import InputError
+from ...config import InputError, Settings
 from ...store import Database
 from . import options
 from .terminal import report_set_aside, report_unpaired, warn
@@ -31,6 +31,7 @@ def check(
     settings = options.checked_settings(None, **local)
     for path in configs:
         settings = options.checked_settings(path, **local)
+        _check_secrets(settings)
         print(f"{path} is valid.")
     if inputs:
         from ..backtesting.running import admitted, look_ahead
@@ -52,3 +53,15 @@ def check(
                 f"The input is valid: {forecasts} forecasts and {len(data.batch) - forecasts} "
                 f"observations in {len(set(data.batch.streams))} streams."
             )
+
+
+def _check_secrets(settings: Settings) -> None:
+    """One that comes from the environment may be set only where the daemon runs."""
+    for name, webhook in settings.webhook.items():
+        if "${" not in (secret := webhook.secret.get_secret_value()):
+            from ..webhooks.signing import key_of
+
+            try:
+                key_of(secret)
+            except ValueError as error:
+                raise InputError(f"webhook {name}: {error}") from None

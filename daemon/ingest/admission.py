@@ -2,12 +2,12 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 
 from ...config import InputError, Problem, Settings
 from ...config.calendars import Calendar
-from ...config.settings import is_among
+from ...config.settings import StreamSettings, is_among
 from ...store import Database, log
 from ...store.entries import Entry, Kind
 from ...store.log import Setup
@@ -84,9 +84,9 @@ class Admission:
     def changed_settings(self) -> Changes:
         """For each stream whose settings are not those that the log last gave it.
 
-        It warns of the settings that cannot apply.
+        It warns of the settings that cannot apply, and of those that time later events otherwise.
         """
-        changes, conflicts = {}, defaultdict(list)
+        changes, conflicts, retimed = {}, defaultdict(list), defaultdict(list)
         for stream, setup in self.setups.items():
             for setting in self._templates.conflicts(stream, setup):
                 conflicts[setting].append(stream)
@@ -94,14 +94,23 @@ class Admission:
             text = self._templates.text(stream, old.multivariate, old.group, old.hub)
             if text != setup.settings and plan_of(text).settings != old:
                 changes[stream] = text
+                for change in _retimings(old, plan_of(text).settings):
+                    retimed[change].append(stream)
+        for change, streams in retimed.items():
+            logger.warning(
+                "%s, for %s, so later events will be timed otherwise than the stored ones; "
+                "if that is not meant, start again with the same config as before",
+                change,
+                _first_of(streams),
+            )
         for setting, streams in conflicts.items():
             self._survey.load(streams)
-            if held := sorted(n for n in streams if not self._survey.is_vacant(n, self.setups[n])):
+            if held := [n for n in streams if not self._survey.is_vacant(n, self.setups[n])]:
                 logger.warning(
                     "%s does not apply to %s, whose events have set it otherwise; "
                     "withdraw them all, or use a new name",
                     setting,
-                    repr(held[0]) + (f" and {len(held) - 1} more" if held[1:] else ""),
+                    _first_of(held),
                 )
         return Changes(changes)
 
@@ -273,3 +282,13 @@ def _moves_strays(old: Setup | None, new: Setup) -> bool:
     if old is None or old.calendar == new.calendar:
         return False
     return Calendar.loads(old.calendar).strays != Calendar.loads(new.calendar).strays
+
+
+def _retimings(old: StreamSettings, new: StreamSettings) -> Iterator[str]:
+    for name in ("timezone", "day_ahead"):
+        if (before := getattr(old, name)) != (after := getattr(new, name)):
+            yield f"{name} was {before or 'unset'}, and is now {after or 'unset'}"
+
+
+def _first_of(streams: Sequence[str]) -> str:
+    return repr(min(streams)) + (f" and {len(streams) - 1} more" if streams[1:] else "")

@@ -127,6 +127,24 @@ def test_the_log_replays_the_same_under_later_settings(make_rig, period):
     assert (rig.finals()[:4], rig.problems()) == (before, [])
 
 
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"timezone": None}, "timezone was Europe/Berlin, and is now unset, for 's'"),
+        ({"timezone": "Asia/Tokyo"}, "timezone was Europe/Berlin, and is now Asia/Tokyo, for 's'"),
+        ({"day_ahead": None}, "day_ahead was 09:00, and is now unset, for 's'"),
+    ],
+)
+def test_a_start_warns_if_later_events_will_be_timed_otherwise(make_rig, caplog, change, words):
+    rig = make_rig(**BERLIN, day_ahead="09:00")
+    rig.load(forecast("a", "2021-03-01 12:00"))
+    rig.restart(combiners="median")
+    assert not caplog.messages
+    rig.restart(**change)
+    [message] = caplog.messages
+    assert message.startswith(words)
+
+
 def test_an_event_that_is_sent_on_still_states_no_zone():
     times = "2021-06-30T09:00:00", "2021-06-30T09:00:00Z"
     events = parse_events(observation("2021", 1, as_of=time) for time in times)

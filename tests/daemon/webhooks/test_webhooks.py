@@ -218,3 +218,13 @@ def test_one_that_is_down_shows_everywhere_and_resumes_after_a_kill(receiver, tm
     with Daemon(*run, **secrets) as daemon:
         eventually(lambda: daemon.get("/v1/feeds")[0]["events"])
     assert _means(json.loads(each.body)["data"] for each in receiver.requests) == [1]
+
+
+@pytest.mark.parametrize(("secret", "status"), [("hunter2", 2), (SECRET, 0), ("${LATER}", 0)])
+def test_check_refuses_a_secret_that_would_stop_the_daemon(tmp_path, secret, status):
+    config = tmp_path / "densecast.toml"
+    config.write_text(f'[webhook.desk]\nurl = "http://127.0.0.1/"\nsecret = "{secret}"\n')
+    checked = densecast("check", config)
+    assert checked.returncode == status
+    assert ("webhook desk: secret must be whsec_" in checked.stderr) == bool(status)
+    assert secret not in checked.stderr + checked.stdout
