@@ -19,7 +19,7 @@ from .methods import agents
 from .methods.issue import issue, orders_for, refresh_orders
 from .ordering import MAX_KEY, MIN_KEY, Key, Placed, origin_of, stated_time
 from .rounds import take_forecasts
-from .state.period import BUILT_IN, Period
+from .state.period import BUILT_IN, Period, basis
 from .state.recent_periods import RecentPeriods
 from .state.stream import EventsSeen, Stream
 from .turn import Turn, author
@@ -110,6 +110,8 @@ def resume(turn: Turn, time: int, played_apart: bool) -> None:
         if len(turn.combiners) == len(stream.settings.combiners):  # its agents may be new
             _ask_agents(turn)
         turn.stale |= _unissued(turn)
+    else:
+        _restore_newest(turn)
     if played_apart and stream.learns_with_group:
         sharing = [name for name in turn.combiners if name in stream.plan.sharing]
         issue(refresh_orders(turn, cause, stream.seen.open.keys() - turn.stale, sharing))
@@ -140,6 +142,25 @@ def resume_without(
         ]
         issue(orders_for(turn, ordinal, due, turn.combiners, "withdrawal"))
     issue(refresh_orders(turn, "withdrawal", _unissued(turn), turn.combiners))
+
+
+def _restore_newest(turn: Turn) -> None:
+    """Refresh each open task whose last version is now one for a forecast from earlier on."""
+    stream, batch = turn.stream, turn.head.batch
+    late = {e.ordinal for _, e in turn.events if e.kind == "forecast" and e.batch == batch}
+    for ordinal in sorted(late):
+        period = stream.periods[ordinal]
+        for target in (target for target, task in period.tasks.items() if not task.judges):
+            if target.horizon in turn.stale and ordinal in stream.seen.latest(target.horizon):
+                continue  # it is about to be refreshed anyway
+            last = {each.combiner: each for each in period.versions.get(target, ())}
+            behind = [
+                name
+                for name in turn.combiners
+                if (own := last.get(name))
+                and own.basis != basis(period.holdings(target, own.joint, stream.settings))
+            ]
+            issue(orders_for(turn, ordinal, [target], behind, "observation"))
 
 
 def _ask_agents(turn: Turn) -> None:

@@ -112,16 +112,18 @@ def _take(turn: Turn, items: Sequence[Placed]) -> list[Order]:
         slots[item.entry.ordinal, item.entry.horizon].append(item)
     for (ordinal, horizon), arrived in sorted(slots.items()):
         period = stream.periods.edit(ordinal)
-        if period.tasks or period.trials:
-            try_passing_panels(turn, period, arrived)
-        period.add(arrived)
+        # A live request may hold several leads, which a replay would play one by one.
+        for moment in moments(arrived, merged=True) if len(arrived) > 1 else [arrived]:
+            if period.tasks or period.trials:
+                try_passing_panels(turn, period, moment)
+            period.add(moment)
         targets = [
             target
             for target, task in period.tasks.items()
             if target.horizon == horizon and not task.judges and task.eligible(stream.settings)
         ]
         stream.seen.add_open(ordinal, targets)
-        stream.note_lags(period, ordinal, targets)
+        stream.note_lags(period, ordinal, targets, arrived)
         closing = turn.closing.get((ordinal, horizon), MIN_KEY)
         if max(arrived).key >= closing or any(e.batch == turn.head.batch for _, e in arrived):
             own = orders_for(turn, ordinal, targets, turn.combiners, "forecast")

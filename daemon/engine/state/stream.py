@@ -18,7 +18,7 @@ from ....store.entries import Entry
 from ....store.results import Scope
 from ..methods.plan import Plan, make_method, plan_of
 from ..methods.retired import StandIn
-from ..ordering import MIN_KEY, Key, origin_of, stated_time
+from ..ordering import MIN_KEY, Key, Placed, origin_of, stated_time
 from ..strays import sentences
 from .evidence import Account, Evidence
 from .period import BUILT_IN, UNOBSERVED, Period, Target
@@ -176,9 +176,14 @@ class Stream:
         method = self.plan.usages[name].method
         return Account(name, method, track.window, self.calendar.unit, variable, step)
 
-    def note_lags(self, period: Period, ordinal: int, targets: Iterable[Target]) -> None:
-        """For some targets that have just been forecast."""
+    def note_lags(
+        self, period: Period, ordinal: int, targets: Iterable[Target], arrived: Iterable[Placed]
+    ) -> None:
+        """For those of some targets whose panels hold any of the forecasts that have arrived."""
+        new = {*map(id, arrived)}
         for target in targets:
+            if new.isdisjoint(map(id, period.tasks[target].eligible(self.settings).sources)):
+                continue
             last = self.seen.observed.get(target.variable)
             lag = UNOBSERVED if last is None else _distance(self.calendar, last, ordinal)
             if lag > 1:

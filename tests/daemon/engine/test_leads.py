@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from feeds import forecast, joint, observation
+from feeds import forecast, joint, month, observation, series
 from rigs import Rig
 
 from densecast.config import InputError
@@ -190,6 +190,24 @@ def test_a_forecast_that_is_not_combined_changes_nothing_that_is_learned_by_lead
     twin.load(*nowcasts(8))
     rig.load(*nowcasts(8), *others)
     assert ask(rig) == pytest.approx(ask(twin), rel=1e-9)
+
+
+def test_a_request_that_holds_several_leads_teaches_each(rigs):
+    twin, rig, events = rigs(combiners="bma"), rigs(combiners="bma"), nowcasts(8)
+    twin.load(*events)
+    for first in range(0, len(events), 7):
+        rig.post(*events[first : first + 7])
+    assert ask(rig) == pytest.approx(ask(twin), rel=1e-9)
+
+
+def test_a_benchmark_that_comes_later_does_not_change_what_the_agents_knew(rigs):
+    twin, rig = (rigs(combiners="auto", benchmarks=["z"]) for _ in range(2))
+    events = series(12, timed=True, horizons=(3,))
+    later = [forecast("z", month(t), horizon=3, issued_at=f"{month(t)}-20") for t in range(2, 12)]
+    twin.load(*events)
+    rig.load(*events, *later)
+    newest = "SELECT quantiles FROM latest_forecasts"
+    assert rig.one(newest) == twin.one(newest)
 
 
 @pytest.mark.parametrize("stale", [1, 4])

@@ -116,6 +116,21 @@ def test_the_open_curve_has_the_freshest_version_of_each_period_that_awaits_its_
     assert rig.rows("SELECT period, combiner FROM open_forecasts") == [("2022", "median")]
 
 
+@pytest.mark.parametrize("past", [0, 1, 70])
+def test_an_older_forecast_that_comes_as_history_does_not_become_the_open_one(rig, past):
+    rig = rig(combiners="equal_pool")
+    if past:
+        rig.load(*series(past, timed=True))
+    rig.post(
+        *(forecast("a", period, 5, issued_at="2010-03-01") for period in ("2010-04", "2010-05"))
+    )
+    for period in ("2010-04", "2010-05"):
+        rig.load(forecast("a", period, -9, issued_at="2010-02-01"))
+        assert rig.column("SELECT mean FROM open_forecasts") == [5, 5]
+        assert rig.one("SELECT mean FROM latest_forecasts") == 5
+    assert rig.problems() == []
+
+
 def test_every_version_is_scored_at_its_lead_and_follows_a_revision(rig):
     rig = rig(combiners="equal_pool")
     said = {"2020-01-01T00:00": 0, "2020-03-02T00:00": 1, "2020-04-11T12:00": 2}
