@@ -15,6 +15,6 @@ def test_auto_beats_the_flusight_ensemble_by_the_stated_margin(datasets, tmp_pat
     assert done.returncode == 0, done.stderr
     both_seasons = flusight.accuracy(str(hub), tmp_path).iloc[-1]
     assert both_seasons.tasks == both_seasons.answered == 11_850
-    assert both_seasons.wis_ratio == pytest.approx(0.927, abs=0.001)
-    assert both_seasons.coverage == pytest.approx(0.881, abs=0.001)
+    assert both_seasons.wis_ratio == pytest.approx(0.926, abs=0.001)
+    assert both_seasons.coverage == pytest.approx(0.878, abs=0.001)
     assert both_seasons.their_coverage == pytest.approx(0.828, abs=0.001)

@@ -40,6 +40,8 @@ class GroupCombiner(Method[State, Case], Generic[State, Belief]):
     """
 
     settings: LearningSettings = LearningSettings()
+    counts_rounds = False
+    """Whether hours that were forecast together share one period of its ledgers."""
 
     @abstractmethod
     def evidence(self, case: Case, memo: Floats, horizon: int) -> Evidence:

@@ -249,6 +249,9 @@ def _evidence(outcomes: Sequence[_Outcome]) -> EvidenceTable:
 
 
 def _round(outcome: _Outcome) -> int:
+    method: Any = outcome.track.method
+    if not method.counts_rounds or outcome.turn.stream.calendar.unit != "second":
+        return outcome.ordinal
     _, _, horizon, variable = outcome.track.name
     target = Target(cast(int, horizon), cast(str, variable))
     return outcome.turn.stream.round_of(outcome.period, outcome.ordinal, target)

@@ -197,12 +197,10 @@ class Stream:
         return Place(number, number - lag, season, self.is_alone)
 
     def round_of(self, period: Period, ordinal: int, target: Target) -> int:
-        """The period of a ledger in which a task's evidence belongs.
+        """The period of a ledger in which the evidence of a time of day belongs.
 
         Hours that are forecast together err together, so they count as one outcome.
         """
-        if self.calendar.unit != "second":
-            return ordinal
         lag, step = period.lags.get(target, 1), self.calendar.step
         return ordinal - ordinal % 86_400 if lag == UNOBSERVED else ordinal - (lag - 1) * step
 

@@ -42,6 +42,7 @@ class Auto(Blend):
     """Eight pools, which learn across a group, and a regression on each stream's own past."""
 
     settings: AutoSettings = AutoSettings()
+    counts_rounds = True
 
     def recipe(self) -> list[Member]:
         usual = self.settings.discount
