@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeVar
 
 import duckdb
 import flusight
-import pandas as pd
+from arena import fields
 from daemons import COMMAND, period_of
 
 from . import meter
@@ -141,18 +141,7 @@ def _day_ahead(sides: list[Side], scratch: Path) -> Iterator[Figure]:
 
 
 def _write_prices(folder: Path) -> Path:
-    """German prices. On the day before, eight models forecast at 09:00, and 13:00 brings them."""
-    source = _dataset("day-ahead") / "Forecasts_DE_DNN_LEAR_ensembles.csv"
-    table = pd.read_csv(source, index_col=0, parse_dates=True, nrows=24 * DAYS)
-    day_before, spelling = table.index.normalize() - pd.Timedelta(days=1), "%Y-%m-%dT%H:%M:%SZ"
-    issued, released = ((day_before + pd.Timedelta(hours=n)).strftime(spelling) for n in (9, 13))
-    hours = pd.DataFrame({"stream": "price", "period": table.index.strftime(spelling)})
-    prices = hours.assign(value=table.pop("Real price").to_numpy(), as_of=released)
-    forecasts = pd.concat(
-        hours.assign(agent=model, issued_at=issued, value=table[model].to_numpy())
-        for model in table
-        if "Ensemble" not in model
-    )
+    forecasts, prices = fields.prices("DE", _dataset(""), DAYS)
     folder.mkdir()
     forecasts.to_csv(folder / "forecasts.csv", index=False)
     prices.to_csv(folder / "prices.csv", index=False)
