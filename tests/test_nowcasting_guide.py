@@ -63,7 +63,12 @@ def test_the_guide_ends_with_a_nowcast_its_reasons_and_the_years_growth(tmp_path
     older.to_csv(folder / "2016-12-15.csv")
 
     done = [densecast(*each, cwd=tmp_path) for each in before]
-    assert [(each.returncode, "warning" in each.stderr) for each in done] == [(0, False)] * 3
+    assert [(each.returncode, each.stderr.count("warning")) for each in done] == [
+        (0, 0),
+        (0, 0),
+        (0, 1),
+    ]
+    assert "they were not made in real time" in done[2].stderr  # the one snapshot's past
     assert re.search(r"dfm +agent ", done[1].stdout)
 
     flags = {flag: tmp_path / path for flag, path in zip(run[1::2], run[2::2], strict=True)}
