@@ -7,6 +7,9 @@ from typing import NamedTuple
 from ..arrays import Floats
 from ..densities import Density, quantile_table
 from ..densities.columns import PackedDensities
+from ..joint import Joint
+
+UNOBSERVED = 10**6  # how far a period lies from its origin, if nothing had been observed
 
 
 class Place(NamedTuple):
@@ -60,6 +63,23 @@ class PanelTable(Mapping[str, Density]):
     def quantiles(self, levels: Floats) -> Floats:
         """(agents, levels). The table is shared, so it must not be changed."""
         return quantiles_of([self], levels)[0]
+
+
+class JointPanelTable(dict[str, Joint]):
+    """Each agent's joint density, and where their period lies."""
+
+    place: Place | None = None
+
+
+def steps_ahead(panel: object) -> int:
+    """How many periods lay between the last known outcome and the one that a panel forecasts.
+
+    Forecasts h steps ahead share h - 1 shocks with the next, so each says less than a whole
+    outcome. A horizon is only a label, and is not asked. A plain mapping is one step ahead.
+    """
+    place: Place | None = getattr(panel, "place", None)
+    steps = place.period - place.origin if place else 1
+    return steps if 1 < steps < UNOBSERVED else 1
 
 
 def quantiles_of(panels: Sequence[PanelTable], levels: Floats) -> list[Floats]:

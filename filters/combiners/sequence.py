@@ -1,5 +1,6 @@
 """A combiner run over arrays, one period after another."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..densities import Normal, Point
 from ..densities.base import floats
 from ..randomness import keyed_generator
+from .panels import PanelTable, Place
 from .protocol import Case, Combiner, Prediction
 
 
@@ -17,8 +19,9 @@ def combine(
     sds: ArrayLike,
     observed: ArrayLike,
     seed: int = 0,
+    steps: int = 1,
 ) -> list[Prediction]:
-    """Each period's forecast, from the outcomes before it.
+    """Each period's forecast, from the outcomes that are at least `steps` periods older.
 
     `means` is (periods, agents), and `sds` broadcasts to it; an sd of 0 makes a point forecast. NaN
     marks an outcome that is not known, or an agent that is absent and so has no row of weights.
@@ -27,7 +30,10 @@ def combine(
     if means.ndim != 2 or observed.shape != means.shape[:1]:
         shapes = f"means has shape {means.shape}, and observed {observed.shape}"
         raise ValueError(f"{shapes}; give (periods, agents) and (periods,)")
+    if steps < 1:
+        raise ValueError(f"steps is {steps}; it must be at least 1")
     state, predictions, learned = combiner.start(), [], 0
+    awaited: deque[Case] = deque()
     rows = zip(means.tolist(), np.broadcast_to(sds, means.shape).tolist(), strict=True)
     for t, (centres, spreads) in enumerate(rows):
         panel = {
@@ -37,10 +43,13 @@ def combine(
         }
         if not panel:
             raise ValueError(f"row {t} of means has no forecast; leave that period out")
+        table = PanelTable.of(panel)
+        table.place = Place(t, t - steps, season=0, is_alone=True) if steps > 1 else None
         rng = keyed_generator(seed, t)
-        predictions.append(combiner.predict(state, panel, rng))
-        if not np.isnan(observed[t]):
-            state, learned = combiner.update(state, Case(panel, observed[t]), rng)[0], learned + 1
+        predictions.append(combiner.predict(state, table, rng))
+        awaited.append(Case(table, observed[t]))
+        if len(awaited) == steps and not np.isnan((case := awaited.popleft()).observed):
+            state, learned = combiner.update(state, case, rng)[0], learned + 1
             if (every := getattr(combiner.settings, "refit_every", 0)) and learned % every == 0:
                 state, _ = combiner.refit(state, rng)
     return predictions

@@ -7,7 +7,7 @@ from typing import Any, cast
 from ....config import limits
 from ....config.packing import Packed
 from ....filters import Case, Density, JointCase, JointPanel
-from ....filters.combiners.panels import PanelTable
+from ....filters.combiners.panels import JointPanelTable, PanelTable, steps_ahead
 from ..state.period import Holdings, Lineup, Period, Target
 from ..state.stream import Stream
 from ..state.track import TrackName
@@ -48,13 +48,14 @@ def joint_panel_of(holdings: Holdings, stream: Stream) -> JointPanel:
         for agent, _, shape, numbers in zip(*lineup.forecasts, strict=True):
             if domain.transform == "none" or agent in panel_of(lineup, variable, stream):
                 said[agent][variable] = Packed(shape, numbers)
-    panel = {agent: assemble(each) for agent, each in sorted(said.items())}
-    if domain.transform == "none":
-        return panel
-    return {
-        agent: density.map_marginals(lambda _, each: cast(Density, domain.forward(each)))
-        for agent, density in panel.items()
-    }
+    panel = JointPanelTable((agent, assemble(each)) for agent, each in sorted(said.items()))
+    if domain.transform != "none":
+        for agent, joint in panel.items():
+            panel[agent] = joint.map_marginals(lambda _, each: cast(Density, domain.forward(each)))
+    by_variable = [panel_of(lineup, variable, stream) for variable, lineup in holdings.items()]
+    if by_variable:
+        panel.place = max(by_variable, key=steps_ahead).place
+    return panel
 
 
 def lessons(

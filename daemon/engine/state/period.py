@@ -20,7 +20,6 @@ from ....store.checkpoints.arrays import Arrays
 from ....store.entries import Forecasts
 from ..ordering import MAX_KEY, Key, Placed
 
-UNOBSERVED = 10**6  # the lag of a forecast that came before any observation
 BUILT_IN = 0  # the seq of a built-in agent's forecast, which is not in the log
 
 

@@ -11,7 +11,7 @@ from ....config.names import VALUE
 from ....config.settings import StreamSettings, matches
 from ....filters.agents.nowcasting import Nowcaster
 from ....filters.combiners.leads import Misses
-from ....filters.combiners.panels import Place
+from ....filters.combiners.panels import UNOBSERVED, Place
 from ....filters.methods import Method
 from ....store.checkpoints.arrays import Arrays
 from ....store.entries import Entry
@@ -21,7 +21,7 @@ from ..methods.retired import StandIn
 from ..ordering import MIN_KEY, Key, Placed, origin_of, stated_time
 from ..strays import sentences
 from .evidence import Account, Evidence
-from .period import BUILT_IN, UNOBSERVED, Period, Target
+from .period import BUILT_IN, Period, Target
 from .period_cache import PeriodCache
 from .track import Note, Track, TrackName
 

@@ -32,3 +32,12 @@ def test_bad_arrays_are_refused_by_name():
         combine(pool, [[1], [np.nan]], 1, [1, 2])
     with pytest.raises(ValueError, match="sd is -1"):
         Normal(mean=0, sd=-1)
+
+
+def test_forecast_several_steps_ahead_knows_no_later_outcome():
+    rng = np.random.default_rng(0)
+    means, y = rng.normal(size=(12, 2)), rng.normal(size=12)
+    changed = np.where(np.arange(12) < 5, y, 9)
+    first, other = (combine(make_combiner("bma"), means, 1, each, steps=3) for each in (y, changed))
+    same = [np.array_equal(a.weights, b.weights) for a, b in zip(first, other, strict=True)]
+    assert same == [True] * 8 + [False] * 4
