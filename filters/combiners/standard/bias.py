@@ -5,7 +5,8 @@
 where the level is the consensus against its own past, so b catches a shared over-reaction. Most
 panels have neither fault, and estimating a fault that is not there costs accuracy. So the four
 models with and without a and b are averaged by their posterior probabilities, under conjugate
-priors that are worth one observation.
+priors that are worth one observation. Errors h steps ahead run together, and a run is not a bias:
+each of them counts for 1 / h of an observation.
 
 The kernels take a `Bias` as the first `SIZE` numbers of an array: its fields, end to end.
 """
@@ -37,17 +38,19 @@ def correction(bias: Floats, consensus: float, scale: float) -> float:
 
 
 @kernel
-def update(bias: Floats, consensus: float, scale: float, observed: float) -> None:
-    """Learn from one outcome, in place."""
+def update(bias: Floats, consensus: float, scale: float, observed: float, steps: int) -> None:
+    """Learn, in place, from one outcome that was forecast `steps` ahead."""
     row = (1.0, _level(bias, consensus, scale), observed - consensus)
+    # A drifting level under `steps` times the noise is best followed with this much more memory.
+    memory = _MEMORY ** (1 / np.sqrt(steps))
     for i in range(3):
         for j in range(3):
-            bias[3 * i + j] = _MEMORY * bias[3 * i + j] + row[i] * row[j]
+            bias[3 * i + j] = memory * bias[3 * i + j] + row[i] * row[j] / steps
     count, levels, errors = bias[0], bias[1], bias[2]
     level_squares, products, error_squares = bias[4], bias[5], bias[8]
-    gap = consensus - bias[_MEAN]
-    bias[_MEAN] += gap / count
-    bias[_VARIANCE] = (1 - 1 / count) * (bias[_VARIANCE] + gap * gap / count)
+    gap, gain = consensus - bias[_MEAN], min(1 / (steps * count), 1.0)
+    bias[_MEAN] += gain * gap
+    bias[_VARIANCE] = (1 - gain) * (bias[_VARIANCE] + gain * gap * gap)
 
     total, constant, slope = 1.0, 0.0, 0.0  # the model with neither fault has odds of 1
     for has_a, has_b in ((1, 0), (0, 1), (1, 1)):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints
 from ...densities.base import TABLE_LEVELS
-from ..panels import PanelTable
+from ..panels import PanelTable, steps_ahead
 from ..protocol import Panel
 from . import units
 
@@ -22,6 +22,7 @@ class Seen(NamedTuple):
     draws: Floats  # (slots, scores): each slot's mean quantiles in standard units; 0 if it is empty
     shares: Floats  # (slots,): the weights that give the agents' plain average
     members: Floats  # (slots, agents): each agent's part in each slot
+    steps: int = 1  # how far ahead the panel forecasts
 
     def outcome(self, observed: float) -> float:
         """The outcome in standard units. Undo them with `frame.centre + frame.unit * z`."""
@@ -71,10 +72,10 @@ class Roster(NamedTuple):
             frame = units.Frame(agents >= 0)
         usable, consensus, _, unit, usual, _ = frame
         slotted = units.by_slot(tables, agents, slots, usable, consensus, unit, usual)
-        return Seen(agents, tables, frame, *slotted)
+        return Seen(agents, tables, frame, *slotted, steps_ahead(panel))
 
     def remember(self, seen: Seen, observed: float) -> "Roster":
         record, (_, consensus, centre, _, usual, outcomes) = self.record.pack(), seen.frame
         given = seen.tables, seen.agents, float(observed)
-        units.remember(record, *given, consensus, centre, usual, outcomes)
+        units.remember(record, *given, consensus, centre, usual, outcomes, seen.steps)
         return Roster(self.names, units.Record.unpack(record))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, each, take
 from ...densities.base import ABOVE, BELOW
+from ..panels import steps_ahead
 from ..protocol import JointPanel
 from .roster import Roster, Seen
 from .units import Record
@@ -31,12 +32,14 @@ class Rosters(NamedTuple):
         self, panel: JointPanel, slots: int, observed: Mapping[str, float], scaled: bool
     ) -> dict[int, Seen]:
         """By place among the variables, for each that some agent covers."""
-        seen = {}
+        seen, steps = {}, steps_ahead(panel)
         for r, (v, roster) in enumerate(zip(self.variables.tolist(), self.apart(), strict=True)):
             if own := {
                 name: said.marginal(v) for name, said in panel.items() if v in said.variables
             }:
-                seen[r] = roster.see(own, slots, observed.get(v), scaled=scaled)
+                seen[r] = roster.see(own, slots, observed.get(v), scaled=scaled)._replace(
+                    steps=steps
+                )
         return seen
 
     def remember(self, seen: Mapping[int, Seen], observed: Mapping[str, float]) -> "Rosters":

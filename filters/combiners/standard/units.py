@@ -166,6 +166,7 @@ def remember(
     centre: float,
     usual: float,
     outcomes: tuple[float, float],
+    steps: int,
 ) -> None:
     """Add an outcome to a record, in place, given its period's `Frame`.
 
@@ -182,7 +183,7 @@ def remember(
         nearest = min(nearest, miss)
     reach = _low_median(bounds, 0.0)
     clipped = min(max(observed, outcomes[0]), outcomes[1])
-    bias.update(record, consensus, usual, min(max(clipped, centre - reach), centre + reach))
+    bias.update(record, consensus, usual, min(max(clipped, centre - reach), centre + reach), steps)
     record[_PRIMED] = 1.0
     record[_LAST] = observed
     record[_MISS] = nearest

@@ -51,7 +51,7 @@ def test_first_outcome_scales_a_point_unless_a_stated_spread_shows_it_wild(obser
 def test_bias_is_the_posterior_mean_over_the_four_regressions():
     rng, packed = np.random.default_rng(0), np.zeros(bias.SIZE)
     for consensus in rng.normal(size=30):
-        bias.update(packed, consensus, 1.0, 1.4 * consensus + 0.3 + rng.normal())
+        bias.update(packed, consensus, 1.0, 1.4 * consensus + 0.3 + rng.normal(), 1)
     moments, odds, estimates = packed[:9].reshape(3, 3), [], []
     for has in np.array([[0, 0], [1, 0], [0, 1], [1, 1]]):
         precision = moments[:2, :2] * np.outer(has, has) + np.eye(2)
