@@ -66,6 +66,8 @@ class Method(ABC, Generic[State, Datum]):
 
     settings: MethodSettings = LearningSettings()
     """On the class, the defaults. The engine calls `update` only under `LearningSettings`."""
+    revision = 1
+    """Raised when a release changes what a method learns. Streams then rebuild it from the log."""
 
     def __init__(self, **options: Any) -> None:
         self.settings = type(self.settings).model_validate(options)

@@ -20,18 +20,15 @@ from ..protocol import Case, Panel
 from . import format_1, regression, staleness
 from .belief import Belief, Digest
 from .blend import Blend, State
-from .forecast import MEMO_HEAD
-from .recipe import BERNSTEIN, EXPONENTIAL, MEAN, MODEL, POOL, STACKED, TRIMMED, Member
+from .recipe import EXPONENTIAL, MEAN, MODEL, POOL, STACKED, TRIMMED, Member
 from .regression import Regression
 from .rules import APART
-from .table import MIDDLE, N_SCORED, SCORED, Flags, Outline, Track
+from .table import MIDDLE, SCORED, Flags, Outline, Track
 
 _BAYES, _TRIM = TrimmedSettings().rate, TrimmedSettings().trim
 _FAR = 10.0  # in an agent's sds, and in the usual misses of the middle agent
 _DISCREDITED = 2.0  # in the panel's scales, by which its mean CRPS trails the best agent's
 _FEW_MISSES = 3
-# Store format 1 had two other models after the pools, and its open forecasts may yet be judged.
-_POOLS_MEMO, _FORMAT_1_MEMO = MEMO_HEAD + 9 * N_SCORED, MEMO_HEAD + 11 * N_SCORED
 
 
 class AbstentionError(Exception):
@@ -39,24 +36,19 @@ class AbstentionError(Exception):
 
 
 class Auto(Blend):
-    """Eight pools, which learn across a group, and a regression on each stream's own past."""
+    """Three pools, which learn across a group, and a regression on each stream's own past."""
 
     settings: AutoSettings = AutoSettings()
     counts_rounds = True
+    revision = 2
 
     def recipe(self) -> list[Member]:
-        usual = self.settings.discount
-        short, long = usual**3, usual**0.2
+        discount = self.settings.discount
         return [
-            Member("trimmed_mean", TRIMMED, EXPONENTIAL, usual, rate=0.0, trim=_TRIM, prior=2.0),
-            Member("broad_pool", POOL, EXPONENTIAL, usual, rate=_BAYES / 4),
-            Member("skill_pool", POOL, EXPONENTIAL, usual, rate=_BAYES),
-            Member("stacked_pool", POOL, STACKED, usual),
-            Member("stacked_mean", MEAN, STACKED, usual),
-            Member("recent_mean", MEAN, EXPONENTIAL, short, rate=2 * _BAYES),
-            Member("local_mean", MEAN, EXPONENTIAL, long, rate=_BAYES / 4, local=True),
-            Member("boa", MEAN, BERNSTEIN, long),
-            Member("regression", MODEL, prior=4.0),
+            Member("trimmed_mean", TRIMMED, EXPONENTIAL, discount, rate=0.0, trim=_TRIM),
+            Member("skill_pool", POOL, EXPONENTIAL, discount, rate=_BAYES),
+            Member("stacked_mean", MEAN, STACKED, discount),
+            Member("regression", MODEL, prior=4 / 3),
         ]
 
     def start(self) -> State:
@@ -90,7 +82,7 @@ class Auto(Blend):
     def evidence_many(
         self, cases: Sequence[Case], memos: Sequence[Floats], horizons: Sequence[int]
     ) -> EvidenceTable:
-        memos = [each[:_POOLS_MEMO] if len(each) == _FORMAT_1_MEMO else each for each in memos]
+        memos = [*map(format_1.memo_from, memos)]
         return super().evidence_many([*map(staleness.usable_case, cases)], memos, horizons)
 
     def first_guess(self, state: State, panel: Panel) -> tuple[float, float]:
@@ -121,7 +113,7 @@ class Auto(Blend):
         [table] = quantiles_of([panel], LEVELS)
         spreads = (table[:, SCORED[-1]] - table[:, SCORED[0]]) / 3.29  # as a normal's sd
         is_far = np.abs(table[:, MIDDLE] - anchor) > _FAR * np.maximum(spreads, usual)
-        judge = self.names.index("stacked_pool")  # whose scores are the mean leads over `APART`
+        judge = self.names.index("stacked_mean")  # whose scores are the mean leads over `APART`
         deficits = digest.scores[:, judge].max() - digest.scores_of(tuple(panel))[:, judge]
         has_record = np.array([agent in digest.columns.agents for agent in panel])
         if (is_far & has_record & (deficits * APART > _DISCREDITED)).all():

@@ -6,12 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....config.caching import cached_property
 from ....config.methods.skill import AutoSettings, BlendSettings
 from ...arrays import Floats, Ints, kernel
 from ..leads import nearness
 from ..ledger import Ledger
 from . import calibration, rules
-from .columns import COUNT_AT, GAINS_AT, RATIO_AT, Columns, agent_rows, columns_of, names_at
+from .columns import (
+    COUNT_AT,
+    GAINS_AT,
+    OUTSIDE_AT,
+    RATIO_AT,
+    Columns,
+    agent_rows,
+    columns_of,
+    names_at,
+)
 from .recipe import BERNSTEIN, NO_RULE, STACKED, Recipe
 from .record import Record, overlap_of, periods, record_of, squares, steps_between, totals
 
@@ -23,7 +33,7 @@ class Digest(NamedTuple):
 
     columns: Columns
     scores: Floats  # (agents + 1, members)
-    standings: Floats  # (horizons + 1, members + 1): each member's log weight, then the stretch
+    standings: Floats  # (horizons + 1, members + 3): log weights, and then the calibration
 
     def scores_of(self, agents: tuple[str, ...]) -> Floats:
         return self.scores.take(agent_rows(self.columns, agents), axis=0)
@@ -33,10 +43,7 @@ class Digest(NamedTuple):
 
 
 class Belief:
-    """A ledger that is digested only when a forecast asks, and only as far as it asks.
-
-    A stream's own ledger changes with each of its outcomes, and serves only the local members.
-    """
+    """A ledger that is digested only when a forecast asks."""
 
     def __init__(
         self,
@@ -54,21 +61,9 @@ class Belief:
         self._members = members
         self._recipe = recipe
         self._settings = settings
-        self._whole: Digest | None = None
-        self._local: Digest | None = None
 
-    def whole(self) -> Digest:
-        if self._whole is None:
-            self._whole = self._local = self._digested(only_local=False)
-        return self._whole
-
-    def local(self) -> Digest:
-        """A digest in which only the local members' scores need be right."""
-        if self._local is None:
-            self._local = self._digested(only_local=True)
-        return self._local
-
-    def _digested(self, only_local: bool) -> Digest:
+    @cached_property
+    def digest(self) -> Digest:
         columns = columns_of(tuple(self._ledger.names.tolist()), self._members)
         scores, standings = _digest(
             np.ascontiguousarray(self._ledger.periods, np.int64),
@@ -79,20 +74,20 @@ class Belief:
             columns.owners,
             len(columns.agents),
             columns.at_horizons,
-            columns.lengths * isinstance(self._settings, AutoSettings),  # the pools ignore overlaps
+            columns.lengths,
             self._recipe,
-            only_local,
+            isinstance(self._settings, AutoSettings),
             self._settings.discount,
             self._settings.recalibrate,
         )
-        if self._parts and self._settings.recalibrate and not only_local:
+        if self._parts and self._settings.recalibrate:
             for horizon, row in columns.horizons.items():
-                standings[row, -1] = self._stretch_at_lead(horizon)
+                standings[row, len(self._members)] = self._stretch_at_lead(horizon)
         return Digest(columns, scores, standings)
 
     def _stretch_at_lead(self, horizon: str) -> float:
         """Unlike weights, spreads can differ tenfold between leads, so they are not averaged."""
-        (count, ratio), found = names_at(horizon, ()), []
+        (count, ratio, _), found = names_at(horizon, ()), []
         known = self._ledger.periods[self._ledger.column(count) > 0]
         for gap, ledger in self._parts:
             counts = ledger.column(count)
@@ -116,21 +111,25 @@ def _digest(
     at_horizons: Ints,
     lengths: Floats,
     recipe: Recipe,
-    only_local: bool,
+    is_auto: bool,
     discount: float,
     recalibrate: bool,
 ) -> tuple[Floats, Floats]:
-    """The two tables of a `Digest`, from a ledger's arrays and its `Columns`."""
+    """The two tables of a `Digest`, from a ledger's arrays and its `Columns`.
+
+    Only `auto` allows for overlaps and mends its tails. The pools on their own are plain.
+    """
     steps = steps_between(ordinals)
     overlaps, least = np.empty(len(lengths)), inf
     for row, columns in enumerate(at_horizons):
-        overlaps[row] = overlap_of(sums, columns[COUNT_AT], columns[RATIO_AT], lengths[row])
+        length = lengths[row] if is_auto else 1.0
+        overlaps[row] = overlap_of(sums, columns[COUNT_AT], columns[RATIO_AT], length)
         least = min(least, overlaps[row])
     record = record_of(steps, sums, count, least if len(lengths) else 1.0)
     scores = np.zeros((agents + 1, len(recipe)))
     for m in range(len(recipe)):
         member = recipe[m]
-        if member["rule"] == NO_RULE or (only_local and not member["local"]):
+        if member["rule"] == NO_RULE:
             continue
         first, past = regrets if member["rule"] == BERNSTEIN else leads
         memory = member["discount"]
@@ -143,23 +142,33 @@ def _digest(
         for k in range(len(each)):
             scores[owners[first + k], m] = each[k]
 
-    standings = np.zeros((len(at_horizons) + 1, len(recipe) + 1))
+    standings = np.zeros((len(at_horizons) + 1, len(recipe) + 3))
     for row in range(len(standings)):
         standings[row, len(recipe)] = 1.0
-    for row in range(0 if only_local else len(at_horizons)):
-        own = record_of(steps, sums, at_horizons[row, COUNT_AT], overlaps[row])
-        _judge_horizon(own, sums, at_horizons[row], discount, recalibrate, standings[row])
+    for row, columns in enumerate(at_horizons):
+        own = record_of(steps, sums, columns[COUNT_AT], overlaps[row])
+        _judge_members(own, sums, columns, discount, standings[row, : len(recipe)])
+        spread, judged = standings[row, len(recipe) :], periods(own, discount)
+        if recalibrate:
+            spread[0] = calibration.stretch(_total(own, sums, columns[RATIO_AT], discount), judged)
+        if recalibrate and is_auto:
+            spread[1] = calibration.doubt(judged)
+            spread[2] = calibration.tail(_total(own, sums, columns[OUTSIDE_AT], 1.0))
     return scores, standings
 
 
 @kernel
-def _judge_horizon(
-    record: Record, sums: Floats, columns: Ints, discount: float, recalibrate: bool, out: Floats
-) -> None:
-    """Fill one row of `Digest.standings`.
+def _total(record: Record, sums: Floats, column: int, discount: float) -> float:
+    return totals(record, sums, column, column + 1, discount)[0] if column >= 0 else 0.0
 
-    A member's log weight is its gain in standard errors. Members differ little, so the memory is
-    doubled.
+
+@kernel
+def _judge_members(
+    record: Record, sums: Floats, columns: Ints, discount: float, out: Floats
+) -> None:
+    """A member's log weight is its gain in standard errors.
+
+    Members differ little, so the memory is doubled.
     """
     first, past = sums.shape[1], np.int64(0).item()  # a literal 0 would compile the callees twice
     for column in columns[GAINS_AT:]:
@@ -168,11 +177,7 @@ def _judge_horizon(
     if first < past:
         gains = totals(record, sums, first, past, sqrt(discount))
         noise = squares(record, sums, first, past, discount)
-        for m in range(len(out) - 1):
+        for m in range(len(out)):
             k = columns[GAINS_AT + m] - first
             if k >= 0:
                 out[m] = gains[k] / sqrt(noise[k] + _LEAST_NOISE**2)
-    if recalibrate:
-        column = columns[RATIO_AT]
-        ratios = totals(record, sums, column, column + 1, discount)[0] if column >= 0 else 0.0
-        out[len(out) - 1] = calibration.stretch(ratios, periods(record, discount))

@@ -124,24 +124,22 @@ class Blend(GroupCombiner[State, Belief]):
         if not states:
             return []
         tables = [PanelTable.of(panel) for panel in panels]
-        has_local = any(member.local for member in self.members)
-        centres, misses, group_scores, own_scores, standings = [], [], [], [], []
+        centres, misses, scores, standings = [], [], [], []
         tasks = zip(states, tables, outlines_of(tables), shared, strict=True)
-        for state, panel, outline, (group, own, horizon) in tasks:
+        for state, panel, outline, (group, _, horizon) in tasks:
             track = state.track if self.updates_on(panel) else _NO_TRACK
             centres.append(self.centre(track, panel, outline))
             misses.append(
                 np.hypot([usual_error(track.misses)], panel.extra) if panel.extra else track.misses
             )
-            agents, digest = tuple(panel.agents), group.whole()
-            group_scores.append(digest.scores_of(agents))
+            digest = group.digest
+            scores.append(digest.scores_of(tuple(panel.agents)))
             self.vouch(track, panel, centres[-1], digest)
-            own_scores.append(own.local().scores_of(agents) if has_local else group_scores[-1])
             standings.append(digest.standings_at(horizon))
         raw = np.concatenate(quantiles_of(tables, LEVELS))
         if np.isnan(raw).any():
             raise FloatingPointError("an agent's quantiles are not numbers")
-        starts = [0, *accumulate(map(len, group_scores))]
+        starts = [0, *accumulate(map(len, scores))]
         for panel, first, past in zip(tables, starts, starts[1:], strict=False):
             if panel.extra:  # a point gets its width from the misses
                 rows = first + np.flatnonzero(spreads(raw[first:past]))
@@ -153,8 +151,7 @@ class Blend(GroupCombiner[State, Belief]):
             np.array(centres),
             np.concatenate(misses),
             np.array([0, *accumulate(map(len, misses))], np.int64),
-            np.concatenate(group_scores),
-            np.concatenate(own_scores),
+            np.concatenate(scores),
             self.freshness(tables, starts),
             np.array(standings),
             *self.model_forecasts(states, tables),

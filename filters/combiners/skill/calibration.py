@@ -4,6 +4,15 @@
 
 The ratio is that of the median's misses to the misses that the forecasts expected, and t is its
 logarithm in standard errors. So chance moves the spread little, and a clear fault is fully mended.
+
+Misses come in runs, so a spread that is right on average leaves too many outcomes outside. At the
+level whose normal score is z, the stretch is therefore multiplied by
+
+    (1 + doubt z^2) exp(tail min(z^2 / 1.645^2, 1))
+
+The first factor is the leading term by which Student's t exceeds the normal, for a scale that has
+been estimated. The second follows how often the 90% interval has failed, and rests only when that
+is one time in ten.
 """
 
 from math import exp, log, pi, sqrt
@@ -14,7 +23,7 @@ from scipy.special import ndtri
 from ...arrays import Floats, kernel
 from ..leads import borrow
 from ..pools import LEVELS
-from .table import N_SCORED, SCORED
+from .table import MIDDLE, N_LEVELS, N_SCORED, SCORED, clip
 
 _PRIOR = 2.0  # periods in which forecasts are taken to have been calibrated
 _DOUBT = 2.0  # in standard errors: a fault of this size is half mended
@@ -22,6 +31,11 @@ _VARIANCE = pi / 2 - 1  # of one ratio, for a calibrated normal
 _WORST = 4.0  # in the misses that the stretched forecast expected
 _MOST = 100.0
 _NORMAL = sqrt(2 / pi) / float(np.abs(ndtri(LEVELS[SCORED])).mean())
+_SQUARES = ndtri(LEVELS) ** 2
+_REACH = np.minimum(_SQUARES / _SQUARES[SCORED[0]], 1.0)
+_STEP = 0.05  # of the tail, for each observation too many outside the interval
+_LEAST_TAIL, _MOST_TAIL = -0.15, 0.7
+_ROUNDING = 1e-9  # in scales: a count often lies on the very edge
 
 
 @kernel
@@ -36,6 +50,48 @@ def ratio(unstretched: Floats, stretch: float, outcome: float) -> float:
     miss = abs(outcome - (unstretched[half - 1] + unstretched[half]) / 2)
     most = min(_WORST * stretch, _MOST)
     return miss / expected if miss < most * expected else most
+
+
+@kernel
+def outside(unstretched: Floats, stretch: float, outcome: float) -> float:
+    """1 if the outcome was outside the 90% interval and 0 if not, less the 0.1 that is due."""
+    middle = (unstretched[N_SCORED // 2 - 1] + unstretched[N_SCORED // 2]) / 2
+    low = middle + stretch * (unstretched[0] - middle) - _ROUNDING
+    high = middle + stretch * (unstretched[N_SCORED - 1] - middle) + _ROUNDING
+    return -0.1 if low <= outcome <= high else 0.9
+
+
+@kernel
+def doubt(periods: float) -> float:
+    """In place of 1 / (4 df), for an estimate that is shrunk toward the forecasts' own spread."""
+    return periods / (periods + _PRIOR) ** 2 / 4
+
+
+@kernel
+def tail(total: float) -> float:
+    """From the sum of the periods' means of `outside`."""
+    return clip(_STEP * total, _LEAST_TAIL, _MOST_TAIL)
+
+
+@kernel
+def by_level(learned: Floats) -> Floats:
+    """The stretch at each of `LEVELS`. `learned` holds the stretch, the doubt and the tail."""
+    each = np.empty(N_LEVELS)
+    for i in range(N_LEVELS):
+        each[i] = learned[0] * (1 + learned[1] * _SQUARES[i]) * exp(learned[2] * _REACH[i])
+    return each
+
+
+@kernel
+def stretched(quantiles: Floats, stretches: Floats) -> Floats:
+    """About the median. Where the stretch falls outward, no quantile may pass its neighbour."""
+    result, median = np.empty(N_LEVELS), quantiles[MIDDLE]
+    result[MIDDLE] = median
+    for i in range(MIDDLE + 1, N_LEVELS):
+        result[i] = max(median + stretches[i] * (quantiles[i] - median), result[i - 1])
+    for i in range(MIDDLE - 1, -1, -1):
+        result[i] = min(median + stretches[i] * (quantiles[i] - median), result[i + 1])
+    return result
 
 
 @kernel

@@ -5,6 +5,7 @@
 | `count`           | The outcomes                                         |
 | `count:H`         | The outcomes at horizon H                            |
 | `ratio:H`         | The blend's misses, over the misses that it expected |
+| `outside:H`       | The outcomes outside its 90% interval, less a tenth  |
 | `gain H:MEMBER`   | By how much a member's loss beat the blend's         |
 | `lead:AGENT`      | `rules.leads`                                        |
 | `regret:AGENT`    | `rules.regrets`                                      |
@@ -20,14 +21,14 @@ import numpy as np
 from ...arrays import Ints
 
 COUNT, LEAD, REGRET = "count", "lead:", "regret:"
-COUNT_AT, RATIO_AT, GAINS_AT = range(3)
+COUNT_AT, RATIO_AT, OUTSIDE_AT, GAINS_AT = range(4)
 """The places in a row of `Columns.at_horizons`. The gains run on from there, one for a member."""
 
 
 def names_at(horizon: int | str, members: Sequence[str]) -> list[str]:
     """The names of one horizon's sums."""
     gains = [f"gain {horizon}:{member}" for member in members]
-    return [f"{COUNT}:{horizon}", f"ratio:{horizon}", *gains]
+    return [f"{COUNT}:{horizon}", f"ratio:{horizon}", f"outside:{horizon}", *gains]
 
 
 class Columns:

@@ -18,6 +18,7 @@ from .columns import (
     COUNT_AT,
     GAINS_AT,
     LEAD,
+    OUTSIDE_AT,
     RATIO_AT,
     REGRET,
     Columns,
@@ -153,6 +154,7 @@ def _judge(
             outcome = standard(outcomes[row], units)
             rows[row, count] = rows[row, columns[COUNT_AT]] = 1.0
             rows[row, columns[RATIO_AT]] = calibration.ratio(issued[0], stretch, outcome)
+            rows[row, columns[OUTSIDE_AT]] = calibration.outside(issued[0], stretch, outcome)
             if leads[0] < leads[1]:
                 each = rules.leads(scored, outcome)
                 for j in range(len(each)):

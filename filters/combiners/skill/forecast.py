@@ -8,10 +8,9 @@ from math import inf, log
 import numpy as np
 
 from ...arrays import Floats, Ints, kernel
-from . import forms, rules
+from . import calibration, forms, rules
 from .recipe import MEAN, MODEL, POOL, STACKED, TRIMMED, Recipe
 from .table import (
-    MIDDLE,
     N_LEVELS,
     N_SCORED,
     SCORED,
@@ -27,8 +26,8 @@ _ROUNDING = 1e-13  # as a share of the centre, which the way back from standard 
 _FLOOR = 0.1  # of an equal weight: any fresh forecast's claim on what the stale ones lose
 
 MEMO_HEAD = len(Units._fields) + 1
-"""A memo holds the units and the stretch. Then come the scored quantiles, in standard units, of
-the blend before its stretch and of each member that took part."""
+"""A memo holds the units, and the stretch of the 90% interval. Then come the scored quantiles, in
+standard units, of the blend before its stretch and of each member that took part."""
 
 
 @kernel
@@ -39,8 +38,7 @@ def forecast(
     centres: Floats,
     misses: Floats,
     miss_starts: Ints,
-    group_scores: Floats,
-    own_scores: Floats,
+    scores: Floats,
     freshness: Floats,
     standings: Floats,
     has_model: Flags,
@@ -74,23 +72,23 @@ def forecast(
         shares = rules.softmax(shares)
 
         rows = np.empty((size, N_LEVELS))
-        group, own, overall = group_scores[first:past], own_scores[first:past], weights[first:past]
-        fresh = freshness[first:past]
-        _run_members(recipe, table, usable, group, own, fresh, shares, rows, overall)
+        overall, fresh = weights[first:past], freshness[first:past]
+        _run_members(recipe, table, usable, scores[first:past], fresh, shares, rows, overall)
         if has_model[task]:
             coefficients = model_weights[model_row : model_row + len(table)]
             _add_model(model_quantiles[model_task], coefficients, units, shares, rows, overall)
             model_task += 1
             model_row += len(table)
 
-        blend, stretch = forms.mean(rows, shares), standings[task, len(recipe)]
+        blend = forms.mean(rows, shares)
+        stretches = calibration.by_level(standings[task, len(recipe) :])
         # Counts have mass at exactly 0, which the way to standard units and back would blur.
         rounding = _ROUNDING * abs(units.centre)
+        stretched = calibration.stretched(blend, stretches)
         for i in range(N_LEVELS):
-            stretched = blend[MIDDLE] + stretch * (blend[i] - blend[MIDDLE])
-            quantile = units.centre + units.scale * stretched
+            quantile = units.centre + units.scale * stretched[i]
             quantiles[task, i] = 0.0 if abs(quantile) < rounding else quantile
-        _write_memo(units, stretch, blend, rows, memos[task])
+        _write_memo(units, stretches[SCORED[0]], blend, rows, memos[task])
         for m in range(size):
             all_shares[task, m] = shares[m]
         sizes[task] = size
@@ -102,8 +100,7 @@ def _run_members(
     recipe: Recipe,
     table: Floats,
     usable: Flags,
-    group_scores: Floats,
-    own_scores: Floats,
+    by_member: Floats,
     freshness: Floats,
     shares: Floats,
     rows: Floats,
@@ -117,8 +114,7 @@ def _run_members(
         if member["form"] == MODEL:
             continue
         for j in range(len(table)):
-            score = own_scores[j, m] if member["local"] else group_scores[j, m]
-            scores[j] = score if usable[j] else -inf
+            scores[j] = by_member[j, m] if usable[j] else -inf
         weights = rules.project(scores) if member["rule"] == STACKED else rules.softmax(scores)
         _fade(weights, freshness, usable)
         if member["form"] != MEAN and not len(order):

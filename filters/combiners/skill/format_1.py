@@ -1,6 +1,7 @@
-"""`auto`'s regression, from the particles of the `bps` model that store format 1 has in its place.
+"""`auto` as store format 1 holds it, for a stream that cannot be rebuilt from its log.
 
-It takes over the weights, the shared bias and the size of the errors, as if from `_WORTH` outcomes.
+The regression takes over the weights, the shared bias and the size of the errors from the particles
+of a `bps` model, as if from `_WORTH` outcomes.
 """
 
 from collections.abc import Mapping
@@ -12,9 +13,19 @@ from numpy.typing import NDArray
 from ...arrays import Floats, unflatten
 from ..standard import Roster
 from . import regression_steps
+from .forecast import MEMO_HEAD
 from .regression import Regression
+from .table import N_SCORED
 
 _WORTH = 20.0
+_KEPT = [0, 1, 3, 5]  # of a memo's rows: the blend, and the pools that are still members
+
+
+def memo_from(memo: Floats) -> Floats:
+    """Today's form of a memo. One of format 1 has eight pools, and may have two models."""
+    if len(memo) < MEMO_HEAD + 9 * N_SCORED:
+        return memo
+    return np.append(memo[:MEMO_HEAD], memo[MEMO_HEAD:].reshape(-1, N_SCORED)[_KEPT])
 
 
 def regression_from(arrays: Mapping[str, NDArray[Any]], prefix: str) -> Regression:

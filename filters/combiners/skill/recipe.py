@@ -23,7 +23,6 @@ class Member(NamedTuple):
     discount: float = 1.0  # of past evidence, for each period
     rate: float = 0.0  # of the exponential rule
     trim: float = 0.0  # of the trimmed form
-    local: bool = False  # whether it learns from this stream alone
     prior: float = 1.0  # its share before any evidence, relative to the others'
 
 

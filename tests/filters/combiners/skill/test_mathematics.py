@@ -106,7 +106,11 @@ def stretch_and_shares(method, members, ledger, horizon):
         gain = total(name, method.settings.discount**0.5) / np.sqrt(total(name, power=2) + 0.01)
         shares.append(member.prior * np.exp(gain))
     stretch = np.exp(fault * t_squared / (t_squared + 4)) if method.settings.recalibrate else 1.0
-    return stretch, np.array(shares) / sum(shares)
+    squares = special.ndtri(LEVELS) ** 2
+    tail = np.clip(0.05 * total(f"outside:{horizon}", 1.0), -0.15, 0.7)
+    tails = np.exp(tail * np.minimum(squares / (SPAN / 2) ** 2, 1))
+    tails *= 1 + squares * periods / (periods + 2) ** 2 / 4
+    return stretch * tails ** (len(members) > 1), np.array(shares) / sum(shares)
 
 
 def evidence(members, agents, table, usable, rows, blend, stretch, y, horizon):
@@ -117,6 +121,8 @@ def evidence(members, agents, table, usable, rows, blend, stretch, y, horizon):
     expected = (issued[5:] - issued[:5]).sum() / np.abs(special.ndtri(LEVELS[SCORED])).sum()
     ratio = abs(y - issued[4:6].mean()) / (expected * np.sqrt(2 / np.pi))
     sums = {"count": 1, f"count:{horizon}": 1, f"ratio:{horizon}": min(ratio, 4 * stretch, 100)}
+    low, high = issued[4:6].mean() + stretch * (issued[[0, -1]] - issued[4:6].mean())
+    sums[f"outside:{horizon}"] = (not low <= y <= high) - 0.1
     leads = np.clip(median_low(loss(table)) - loss(table), -4, 4)
     for member, row in zip(members, rows, strict=True):
         if len(members) > 1:
@@ -150,7 +156,7 @@ def some_agents(rng, sizes, points):
 @pytest.mark.parametrize("sizes", [(1, 7), (11, 20)], ids=["few", "about the limit and more"])
 def test_forecasts_and_evidence_follow_the_mathematics(name, settings, points, sizes):
     method, rng = GROUP_COMBINERS[name](**settings), np.random.default_rng(0)
-    state, last, misses, group, own = method.start(), None, [], Ledger(), Ledger()
+    state, last, misses, group = method.start(), None, [], Ledger()
     for period, horizon in zip(
         [0, 0, 7, 7, 7, 14, 28, 28, 35, 700, 707], [1, -1] * 6, strict=False
     ):
@@ -162,10 +168,7 @@ def test_forecasts_and_evidence_follow_the_mathematics(name, settings, points, s
         centre, scale, width = units(raw, *((last, misses) if tracked else (None, [])))
         table, usable = standardised(raw, centre, scale, width)
         members = [each for each in method.members if each.form != recipe.MODEL]
-        parts = [
-            form(each, table, agent_weights(each, own if each.local else group, panel, usable))
-            for each in members
-        ]
+        parts = [form(each, table, agent_weights(each, group, panel, usable)) for each in members]
         if name == "auto" and tracked:
             members = method.members
             [row], coefficients = regression.predict_many([state.inner], [panel])
@@ -176,13 +179,14 @@ def test_forecasts_and_evidence_follow_the_mathematics(name, settings, points, s
         blend = shares @ rows
         median = blend[len(LEVELS) // 2]
 
-        shared = Shared(method.believe(group), method.believe(own), horizon)
+        shared = Shared(method.believe(group), method.believe(Ledger()), horizon)
         found = method.predict(state, panel, shared, np.random.default_rng(period))
         expected = centre + scale * (median + stretch * (blend - median))
         assert found.density.stated_values == pytest.approx(expected, rel=1e-7, abs=1e-7)
         assert found.weights[:, 0] == pytest.approx(shares @ weights, abs=1e-9)
         named = {each.name: share for each, share in zip(members, shares, strict=True)}
         assert found.members == pytest.approx(named if name == "auto" else {})
+        stretch = stretch[SCORED][0]
         head = [centre, scale, width, stretch]
         memo = np.concatenate([head, blend[SCORED], rows[:, SCORED].ravel()])
         assert found.memo == pytest.approx(memo, rel=1e-7, abs=1e-7)
@@ -191,7 +195,6 @@ def test_forecasts_and_evidence_follow_the_mathematics(name, settings, points, s
         sums = evidence(members, panel, table, usable, rows, blend, stretch, y, horizon)
         assert method.evidence(case, found.memo, horizon) == pytest.approx(sums, abs=1e-7)
         group = group.plus(Ledger.of({period: sums}), 120)
-        own = own.plus(Ledger.of({period: sums} if horizon == 1 else {}), 120)
         assert method.updates_on(panel) == tracked
         if tracked:
             state, _ = method.update(state, case, rng)
