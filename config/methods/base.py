@@ -15,6 +15,7 @@ class Usage(Strict):
     method: str
     by_variable: bool = False  # even if the method has a form for several variables
     projection: Literal["specific", "direct"] = "specific"  # direct: as horizon 1 has learned
+    revision: int = 1  # of the method's code: the engine notes it in the log
 
 
 class MethodSettings(Strict):

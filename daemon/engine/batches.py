@@ -10,12 +10,13 @@ from ...config.calendars import Calendar
 from ...store.entries import PLAYED_KINDS, Entry
 from . import going_back, recent_past, replay, rounds, strays, withdrawals
 from .methods import filtering
+from .methods.changes import change_between
 from .methods.issue import issue, refresh_orders
-from .methods.plan import changed_combiners, plan_of
+from .methods.plan import plan_of
 from .methods.refits import Finished
 from .ordering import MAX_KEY, MIN_KEY, Placed, place
 from .results.output import Output
-from .results.reporting import report_changes, report_notes, report_withdrawn
+from .results.reporting import count_as_reported, report_changes, report_notes, report_withdrawn
 from .state.evidence import Evidence
 from .state.group import Group
 from .state.stream import Stream
@@ -55,6 +56,7 @@ class Batch:
 
     def __post_init__(self) -> None:
         self._streams = _by_stream(self.entries)
+        self._upgraded: set[str] = set()
 
     def begin(self) -> list[Turn]:
         """Apply settings, withdrawals and history. Returns the live turns, to be played next."""
@@ -64,7 +66,10 @@ class Batch:
             whole = head.kind == "calendar" and _unlearn_together(
                 group, [group[n] for n in changed]
             )
-            self._play(self._replays(changed, "settings", whole), apart=True)
+            turns = self._replays(changed, "settings", whole)
+            for name, turn in turns.items():
+                turn.is_quiet = name in self._upgraded
+            self._play(turns, apart=True)
         if head.kind == "withdrawal":  # then so is the whole batch
             self._withdraw(streams)
         placed = {name: _placed(group[name], streams[name]) for name in sorted(streams)}
@@ -90,7 +95,8 @@ class Batch:
         report_changes(touched, self.output)
         for stream in touched:
             if stream.notes:
-                report_notes(stream, self._turn(stream).time, self.output)
+                turn = self._turn(stream)
+                report_notes(turn, turn.time)
             count = sum(entry.events for entry in streams.get(stream.name, ()))
             stream.seq, stream.dates = head.seq, {}
             stream.size += count
@@ -116,7 +122,7 @@ class Batch:
 
     def _set_up(self, stream: Stream, entries: Sequence[Entry]) -> list[str]:
         """Take on a new calendar or settings. Returns the combiners that have to be rebuilt."""
-        old, calendar = stream.settings, stream.calendar
+        plan, old, calendar = stream.plan, stream.settings, stream.calendar
         for entry in entries:
             if entry.kind == "calendar":
                 stream.calendar = Calendar.loads(entry.content)
@@ -135,7 +141,14 @@ class Batch:
             stream.forget(removed)
             if not stream.is_alone:
                 self.group.evidence.pool(stream.evidence)
-        return sorted(changed_combiners(old, stream.settings))
+        combiners, is_upgrade = change_between(old, stream.settings)
+        if is_upgrade and stream.periods.is_pruned:  # its log would teach less than it knows
+            stream.renew_methods(combiners)
+            return []
+        if is_upgrade and plan.scoring_mark == stream.plan.scoring_mark:
+            count_as_reported(stream)
+            self._upgraded.add(stream.name)
+        return combiners
 
     def _take_history(self, turns: dict[str, Turn]) -> None:
         group = self.group
@@ -239,11 +252,11 @@ class Batch:
             named = {entry.ordinal for entry in self.entries if entry.stream == stream.name}
             self.output.resets.add(stream.name)
             replay.resume_without(turn, time, named, stream.periods.everything())
-        elif turn.cause:
+        elif turn.cause and not turn.is_quiet:
             replay.resume(turn, time, played_apart)
-        elif played_apart and stream.learns_with_group:
+        elif not turn.cause and played_apart and stream.learns_with_group:
             issue(refresh_orders(turn, "observation", stream.seen.open, stream.plan.sharing))
-        report_notes(stream, turn.time, self.output)
+        report_notes(turn, turn.time)
 
     def _sifted(self, names: Sequence[str] | None) -> dict[str, withdrawals.Sifted]:
         """The events so far of some streams, or of all."""

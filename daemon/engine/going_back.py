@@ -50,7 +50,7 @@ def play(
             _resume_without(turn, time, changes.get(turn.stream.name), turns[turn])
             if turn.stream.scope != scope:
                 turn.output.resets.add(turn.stream.name)
-        report_notes(turn.stream, turn.time, turn.output)
+        report_notes(turn, turn.time)
     return True
 
 

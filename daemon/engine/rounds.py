@@ -75,12 +75,12 @@ def play(*groups: Sequence[Turn]) -> None:
                 [o for t in current for o in refresh_orders(t, "observation", t.stale, t.combiners)]
             )
         for step in steps:
-            report_notes(step.turn.stream, step.turn.time, step.turn.output)
+            report_notes(step.turn, step.turn.time)
     runs = [run for _, own in put_off.values() for run in own]
     for first in range(0, len(runs), _TAUGHT_AT_ONCE):
         teach(runs[first : first + _TAUGHT_AT_ONCE])
     for turn, (time, _) in put_off.items():
-        report_notes(turn.stream, time, turn.output)
+        report_notes(turn, time)
 
 
 def _open(steps: Sequence[Step]) -> dict[Turn, list[Order]]:

@@ -32,6 +32,7 @@ class Turn:
     history: bool
     events: Sequence[Placed]
     cause: Cause | None = None
+    is_quiet: bool = False  # in an upgrade, which publishes no new forecasts or diagnostics
     key: Key = MIN_KEY  # of the moment that is being played
     time: int = 0  # what its versions are stamped with
     ahead: dict[tuple[int, str], Key] = field(default_factory=dict)  # its events' last vintages

@@ -96,7 +96,7 @@ def test_every_published_row_survives_and_a_retry_is_a_repeat(folder, released, 
         assert _rows(folder, view, released) == _rows(released, view, released), view
 
 
-def test_carrying_on_keeps_what_was_issued_and_rebuilds_nothing(carried_on, released):
+def test_carrying_on_keeps_what_was_issued(carried_on, released):
     for view in ("forecasts", "vintages", "withdrawals", "diagnostics"):
         assert not _rows(released, view, released) - _rows(carried_on, view, released), view
     assert "rebuilt from the log" not in carried_on.with_suffix(".out").read_text()
@@ -127,6 +127,20 @@ def test_a_later_forecast_uses_what_was_learned_before(carried_on, combiner):
     weights = dict(read(carried_on, sql))
     assert weights["bad"] < weights["good"] / 3
     assert weights["reformed"] < weights["good"] * 2 / 3
+
+
+def test_a_revised_method_is_rebuilt_from_a_log_that_is_whole(name, folder, tmp_path):
+    """It then forecasts as if this release had run from the start."""
+    news = events(PERIODS, PERIODS + 1)
+    with _daemon(folder) as daemon:
+        assert daemon.post(*news).is_success
+        [upgraded] = daemon.get("/v1/forecasts/latest", stream="g/x", combiner="auto")
+    with _daemon(tmp_path / "new") as daemon:
+        assert daemon.post(*forecasts(0), *events(0, PERIODS), history=True).is_success
+        assert daemon.post(*news).is_success
+        [new] = daemon.get("/v1/forecasts/latest", stream="g/x", combiner="auto")
+    is_same = upgraded["quantiles"] == pytest.approx(new["quantiles"], rel=1e-9)
+    assert is_same == (name != "pruned")
 
 
 def test_an_old_outcome_is_revised(carried_on, released):

@@ -28,12 +28,6 @@ from ....filters import (
 from ....filters.densities import Domain
 from ....filters.methods import Method, bad_options, build
 
-_SHAPE_LEARNING = {
-    *("agents", "agent", "horizons", "benchmarks", "leave_out", "max_age", "min_agents"),
-    *("transform", "lower", "upper", "outcome", "seed", "by_lead"),
-}
-
-
 SUMMARY_LEVELS = 0.05, 0.25, 0.5, 0.75, 0.95
 """Those of the columns q05 to q95."""
 
@@ -124,16 +118,12 @@ def spell_out(settings: StreamSettings) -> StreamSettings:
     tables: dict[str, dict[str, Any]] = {"combiner": {}, "agent": {}}
     for role, name in _methods(settings):
         used = None if role == "combiner" else {"method", "by_variable"}
-        options = make_method(settings, role, name).settings.model_dump(mode="json")
-        tables[role][name] = usage_of(settings, role, name).model_dump(include=used) | options
+        method = make_method(settings, role, name)
+        table = usage_of(settings, role, name).model_dump(include=used, exclude={"revision"})
+        if role == "combiner" and method.revision > 1:
+            table["revision"] = method.revision
+        tables[role][name] = table | method.settings.model_dump(mode="json")
     return settings.model_copy(update=tables)
-
-
-def changed_combiners(old: StreamSettings, new: StreamSettings) -> set[str]:
-    """The combiners whose state would not be the same under the new settings."""
-    if old.model_dump(include=_SHAPE_LEARNING) != new.model_dump(include=_SHAPE_LEARNING):
-        return set(new.combiners)
-    return {name for name in new.combiners if new.combiner[name] != old.combiner.get(name)}
 
 
 def check_methods(settings: Settings, path: Path | None = None) -> None:

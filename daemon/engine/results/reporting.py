@@ -24,6 +24,7 @@ from ..methods.densities import Said, all_marginals
 from ..methods.plan import SUMMARY_LEVELS
 from ..state.period import Period, Target, Task, fingerprint, references
 from ..state.stream import Stream
+from ..turn import Turn
 from ..withdrawals import Terms
 from .output import Output
 from .scoring import Judged, early_score_rows, joint_score_row, roles_of, score_rows
@@ -41,13 +42,22 @@ def report_changes(streams: Iterable[Stream], output: Output) -> None:
     report.finish()
 
 
-def report_notes(stream: Stream, time: int, output: Output) -> None:
+def count_as_reported(stream: Stream) -> None:
+    """Take a stream's rows as they stand, though today's arithmetic might write them otherwise."""
+    for ordinal in stream.periods.everything():
+        _Report(Output()).add(stream, ordinal)
+
+
+def report_notes(turn: Turn, time: int) -> None:
     """Move what a stream's tracks have noted into `diagnostics`.
 
     A user's method may report anything. What does not fit its column must fail here, in its own
     group, and not in the commit that all groups share.
     """
+    stream, output = turn.stream, turn.output
     for note in stream.notes:
+        if turn.is_quiet and note.status != "failed":
+            continue
         (role, name, horizon, variable), info = note.track, note.info
         labels = [stream.date(ordinal)[0] for ordinal in note.periods] if info.figures else []
         figures = _figure_rows(info.figures, labels, variable) if info.figures else []

@@ -33,6 +33,10 @@ class PeriodCache:
             self.held.setdefault(ordinal, Period())
         return self.held[ordinal]
 
+    @property
+    def is_pruned(self) -> bool:
+        return self.floor > -_FAR
+
     def load(self, first: int, last: int) -> None:
         """Fetch a range of periods in one query."""
         if self.last is not None and first <= self.last:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -145,6 +145,14 @@ class Stream:
             for name, track in self.tracks.items()
             if name.role == "agent" or name.name not in combiners
         }
+
+    def renew_methods(self, combiners: Collection[str]) -> None:
+        """Let these combiners carry on from their states, under the stream's new settings."""
+        for name, track in self.tracks.items():
+            if name.role == "combiner" and name.name in combiners:
+                method = self._method(name.role, name.name)
+                kind = self.plan, name.role, name.name, type(method)
+                self.tracks[name] = replace(track, method=method, kind=kind)
 
     def track(self, role: str, name: str, horizon: int | None, variable: str | None) -> Track:
         found: Track | None = self.tracks.get((role, name, horizon, variable))  # type: ignore[call-overload]

@@ -5,11 +5,13 @@ import json
 import lzma
 
 import pytest
+from released_auto import ReleasedAuto
 from released_outputs import RECORDING, SEEDS, VIEWS, differences, fingerprint, play
 from scenarios import KINDS, scenario
 
 from densecast.daemon.engine import batches
 from densecast.daemon.engine.results import scoring
+from densecast.filters import GROUP_COMBINERS
 from densecast.filters.scores import score_table
 
 
@@ -24,6 +26,7 @@ def test_a_history_gives_what_the_release_gave(make_rig, recorded, seed, monkeyp
     monkeypatch.setattr(batches, "_unlearn_together", lambda *_: False)
     # It also took an agent's WIS at the agent's own levels.
     monkeypatch.setattr(scoring, "score_table", lambda *given, own_levels: score_table(*given))
+    monkeypatch.setitem(GROUP_COMBINERS, "auto", ReleasedAuto)
     history = scenario(seed)
     assert fingerprint(history) == recorded[seed]["scenario"], "the recording is of other events"
     rig = make_rig(**history.settings, by_lead=False)  # which the release did not learn

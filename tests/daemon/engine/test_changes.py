@@ -1,0 +1,37 @@
+"""New settings in the log: what they rebuild, and whether a user or a release has changed it."""
+
+import pytest
+
+from densecast.config.settings import StreamSettings
+from densecast.daemon.engine.methods.changes import Change, change_between
+from densecast.daemon.engine.methods.plan import spell_out
+
+
+def spelled(**given):
+    return spell_out(StreamSettings(combiners=["auto", "bma"], agents=["dlm"], **given))
+
+
+def as_logged_earlier(role, name, without=(), **options):
+    old = spelled().model_dump()
+    old[role][name] = {k: v for k, v in (old[role][name] | options).items() if k not in without}
+    return StreamSettings.model_validate(old)
+
+
+@pytest.mark.parametrize(("role", "name"), [("combiner", "bma"), ("agent", "dlm")])
+def test_an_option_that_a_release_adds_rebuilds_nothing(role, name):
+    assert change_between(as_logged_earlier(role, name, ["window"]), spelled()) == Change([])
+
+
+def test_a_new_revision_with_new_defaults_is_an_upgrade():
+    old = as_logged_earlier("combiner", "auto", ["revision"], window=7)
+    assert change_between(old, spelled()) == Change(["auto"], is_upgrade=True)
+
+
+def test_an_option_that_the_user_changes_at_the_same_time_is_no_upgrade():
+    old = as_logged_earlier("combiner", "auto", ["revision"])
+    assert change_between(old, spelled(combiner={"auto": {"window": 7}})) == Change(["auto"])
+    assert change_between(old, spelled(combiner={"bma": {"window": 7}})) == Change(["auto", "bma"])
+
+
+def test_going_back_to_a_default_is_no_upgrade():
+    assert change_between(spelled(combiner={"auto": {"window": 7}}), spelled()) == Change(["auto"])
