@@ -1,7 +1,9 @@
-"""The Gibbs sampler: `LANES` chains over a rolling window, side by side.
+"""The sampler: `LANES` chains over a rolling window, side by side, from one prior.
 
-A sweep filters V forward and samples it backward, and then does the same for the coefficients.
-On the way back it moves each period's latent scores by a Metropolis step, and draws its noise.
+A sweep filters V forward and samples it backward. It then moves the coefficients with the latent
+draws integrated out (`collapsed`), and each period's latent scores and noise. Every third sweep
+also draws the coefficients given the scores, by filtering forward and sampling backward, which is
+the dearest step.
 """
 
 from typing import NamedTuple
@@ -9,19 +11,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, kernel, long_kernel
-from ...lanes import LANES, Lanes, load, store, where_positive
+from ...arrays import Floats, Ints, each, kernel, long_kernel
+from ...lanes import LANES, Lanes, empty_rows, load, store, where_positive
 from ..bps.chains import burn_in, spread
+from ..bps.dlm import at
 from ..bps.triangles import add, mean_and_deviation, normals, put
-from . import sur, wishart
-from .cloud import Beliefs, Cloud, Latent, take
+from . import collapsed, sur, wishart
+from .cloud import Beliefs, Cloud, Latent, Priors, take
 from .sur import Dynamics, Periods
 
-_KEEP = (0.0, 0.0, 0.9)  # by sweep; the short step serves agents that are far from normal
+_KEEP = (-0.6,) * 5 + (0.9,)
+"""By sweep, the share of their departure from their conditional mean that the scores keep. To
+overshoot the mean speeds mixing, and the short step serves agents that are far from normal."""
+_DRAW_EVERY = 3  # sweeps
 
 
 class Chains(NamedTuple):
-    base: Beliefs  # what each chain knew at the window's start
+    priors: Priors  # what the filter knew before each period; the chains share the first
     window: Periods
     latent: Latent
 
@@ -31,46 +37,41 @@ class Run(NamedTuple):
     cloud: Cloud
     acceptance: float
     theta: Floats  # (periods, coefficients): posterior means
+    last: Floats  # (periods, coefficients, LANES): the draws that go with `chains.latent`
     trace: Floats  # (sweeps, chains, quantities): the last coefficients and K's diagonal
 
 
-def extend(
-    chains: Chains, period: Periods, drawn: Latent, length: int, dynamics: Dynamics
-) -> Chains:
-    """Add a period. If the window is then too long, its oldest period joins the base."""
-    base, window, latent = chains
-    dropped = int(len(window.outcomes) >= length)
-    if dropped:
-        design = sur.regressors(window, 0, latent.scores[0])
-        base = Beliefs(
-            sur.learn(base.coefficients, window, 0, design, latent.noise[0], dynamics.delta),
-            wishart.learn(base.squares, latent.shocks[0], dynamics),
-            wishart.next_df(base.df, dynamics),
-        )
-    pairs = zip((*window, *latent), (*period, *drawn), strict=True)
-    parts = [np.concatenate([old[dropped:], new]) for old, new in pairs]
-    return Chains(base, Periods(*parts[: len(period)]), Latent(*parts[len(period) :]))
+def extend(chains: Chains, newest: Chains, length: int) -> Chains:
+    """Add a period, and keep the last `length`."""
+    return each(lambda old, new: np.concatenate([old, new])[-length:], chains, newest)
 
 
 def run(chains: Chains, sweeps: int, particles: int, dynamics: Dynamics, rng: Generator) -> Run:
     """Move chains whose window has at least one period."""
-    (base, window, _), latent = chains, Latent(*(part.copy() for part in chains.latent))
-    kept, picks = spread(sweeps, particles)
-    ends, trace, total, accepted = {}, [], np.zeros(()), 0.0
+    (priors, window, _), latent = chains, each(np.copy, chains.latent)
+    block, start = (np.tile(part[0], LANES) for part in priors[:2])
+    (kept, picks), delta = spread(sweeps, particles), dynamics.delta
+    plan, ends, trace, total, accepted = collapsed.plan(window, delta), {}, [], np.zeros(()), 0.0
     for sweep in range(sweeps + 1):
-        squares, df, precisions = _draw_noise(base.squares, base.df, window, latent, dynamics, rng)
-        marks = _filter(base.coefficients, window, latent, dynamics.delta)
+        squares, df, precisions = _draw_noise(start, priors.dfs[0], window, latent, dynamics, rng)
+        if sweep - 1 in kept or sweep % _DRAW_EVERY == 0:
+            marks = _filter(block, window, latent, delta)
         if sweep - 1 in kept:
             ends[sweep - 1] = marks[-1].copy(), squares
-        if sweep < sweeps:
-            theta, moved = _go_back(marks, window, latent, _KEEP[sweep % 3], dynamics, rng)
-            accepted += moved / sweeps
-            if sweep >= burn_in(sweeps):
-                total = total + theta.mean(axis=2)
-                trace.append(np.vstack([theta[-1], precisions]).T)
+        if sweep == sweeps:
+            break
+        if sweep % _DRAW_EVERY == 0:
+            theta, term_priors = _go_back(marks, window, latent, plan.terms, delta, rng)
+        collapsed.move(window, plan, term_priors, theta, latent, delta, rng)
+        keep = _KEEP[sweep % len(_KEEP)]
+        accepted += _move_all(window, latent, theta, keep, dynamics.noise_df, rng) / sweeps
+        if sweep >= burn_in(sweeps):
+            total = total + theta.mean(axis=2)
+            trace.append(np.vstack([theta[-1], precisions]).T)
     blocks, sums = (take(np.array([ends[k][part] for k in kept]), picks) for part in (0, 1))
     cloud = Cloud(Beliefs(blocks, sums, df), np.arange(particles))
-    return Run(Chains(base, window, latent), cloud, accepted, total / len(trace), np.array(trace))
+    moved = chains._replace(latent=latent)
+    return Run(moved, cloud, accepted, total / len(trace), theta, np.array(trace))
 
 
 @long_kernel
@@ -82,8 +83,8 @@ def _draw_noise(
     squares, dfs = np.empty((length + 1, len(start), LANES)), np.full(length + 1, df)
     put(squares[0], start)
     for t in range(length):
-        put(squares[t + 1], wishart.learn(squares[t], latent.shocks[t], dynamics))
-        dfs[t + 1] = wishart.next_df(dfs[t], dynamics)
+        put(squares[t + 1], wishart.learn(squares[t], latent.shocks[t], window.worths[t], dynamics))
+        dfs[t + 1] = wishart.next_df(dfs[t], window.worths[t], dynamics)
     factor = wishart.draw_precision(squares[length], size, float(dfs[length]), rng)
     diagonal = np.empty((size, LANES))
     for r in range(size):
@@ -100,6 +101,11 @@ def _stride(length: int) -> int:
     return int(np.sqrt(length))
 
 
+@kernel
+def _blocks(count: int, rows: int) -> Floats:
+    return empty_rows(count * rows).reshape(count, rows, LANES)
+
+
 @long_kernel
 def _filter(block: Floats, window: Periods, latent: Latent, delta: float) -> Floats:
     """The block before every `_stride` periods, and after the last.
@@ -108,44 +114,59 @@ def _filter(block: Floats, window: Periods, latent: Latent, delta: float) -> Flo
     """
     length = len(window.outcomes)
     stride = _stride(length)
-    marks = np.empty(((length - 1) // stride + 2, len(block), LANES))
+    marks = _blocks((length - 1) // stride + 2, len(block))
+    put(marks[0], block)
     for t in range(length):
-        if t % stride == 0:
-            put(marks[t // stride], block)
         design = sur.regressors(window, t, latent.scores[t])
-        block = sur.learn(block, window, t, design, latent.noise[t], delta)
-    put(marks[-1], block)
+        before, after = marks[(t + stride - 1) // stride], marks[t // stride + 1]
+        sur.learn(after, before, window, t, design, latent.noise[t], delta)
     return marks
 
 
 @long_kernel
 def _go_back(
-    marks: Floats, window: Periods, latent: Latent, keep: float, dynamics: Dynamics, rng: Generator
-) -> tuple[Floats, float]:
-    """Draw the coefficients, and move `latent`. Returns them and the share of moves accepted.
+    marks: Floats, window: Periods, latent: Latent, terms: Ints, delta: float, rng: Generator
+) -> tuple[Floats, Floats]:
+    """A draw of the coefficients, and the priors of the terms that `collapsed` adds to it.
 
     theta[t] ~ N(pull theta[t + 1] + (1 - pull) m, (1 - pull) C), where `pull` is the discount, or
     0 at the window's end. A block holds C divided by the discount.
     """
-    length, size, delta = len(window.outcomes), window.floors[0].size, dynamics.delta
+    length, size = len(window.outcomes), window.floors[0].size
     stride, theta = _stride(length), np.zeros((length + 1, size, LANES))
-    blocks, accepted = np.empty((stride, marks.shape[1], LANES)), np.zeros((1, LANES))
-    one = load(accepted, 0) + 1.0
+    blocks, priors = _blocks(stride, marks.shape[1]), np.zeros((1 + terms.max(), *marks.shape[1:]))
+    one = load(theta[0], 0) + 1.0
     for mark in range(len(marks) - 2, -1, -1):
         block, first, stop = marks[mark], mark * stride, min((mark + 1) * stride, length)
-        for t in range(first, stop):
+        for t in range(first, stop - 1):
             design = sur.regressors(window, t, latent.scores[t])
-            block = sur.learn(block, window, t, design, latent.noise[t], delta)
-            put(blocks[t - first], block)
+            sur.learn(blocks[t - first], block, window, t, design, latent.noise[t], delta)
+            block = blocks[t - first]
         for t in range(stop - 1, first - 1, -1):
-            mean, deviation = mean_and_deviation(blocks[t - first], normals(size, rng))
+            block = marks[mark + 1] if t == stop - 1 else blocks[t - first]
+            mean, deviation = mean_and_deviation(block, normals(size, rng))
             pull = delta if t < length - 1 else 0.0
             add(theta[t], pull * one, theta[t + 1])
             add(theta[t], (1 - pull) * one, mean)
             add(theta[t], np.sqrt((1 - pull) * delta) * one, deviation)
-            moved = _move(window, t, latent, theta[t], keep, dynamics.noise_df, rng)
-            store(accepted, 0, load(accepted, 0) + moved)
-    return theta[:length], accepted.sum() / (length * LANES)
+            if terms[t]:
+                drift = theta[t + 1].copy()
+                add(drift, -1.0 * one, theta[t])
+                collapsed.add_prior(priors[terms[t]], block, 1 / (1 - delta), drift)
+    add(priors[0, at(size, 0) :], -1.0 * one, marks[0, at(size, 0) :])
+    collapsed.add_prior(priors[0], marks[0], 1.0, theta[0])
+    return theta[:length], priors
+
+
+@long_kernel
+def _move_all(
+    window: Periods, latent: Latent, theta: Floats, keep: float, df: float, rng: Generator
+) -> float:
+    """Returns the share of the scores' moves that were accepted."""
+    accepted = np.empty((len(theta), LANES))
+    for t in range(len(theta)):
+        store(accepted, t, _move(window, t, latent, theta[t], keep, df, rng))
+    return float(accepted.mean())
 
 
 @kernel

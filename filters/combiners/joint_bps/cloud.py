@@ -28,6 +28,14 @@ class Beliefs(NamedTuple):
     df: float
 
 
+class Priors(NamedTuple):
+    """`Beliefs` before each of some periods, pooled into one lane."""
+
+    coefficients: Floats  # (periods, packed rows, 1)
+    squares: Floats  # (periods, variable pairs, 1)
+    dfs: Floats  # (periods,)
+
+
 class Latent(NamedTuple):
     """What is drawn for a period. The leading axis is periods, or blocks of particles."""
 
@@ -61,17 +69,54 @@ def predict(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Floats, Floa
 
 def update(
     cloud: Cloud, period: Periods, dynamics: Dynamics, rng: Generator
-) -> tuple[Cloud, Latent, float]:
-    """The next cloud, what one block of its particles drew, and the ESS."""
+) -> tuple[Cloud, Latent, Priors, float]:
+    """The next cloud, what one block of its particles drew, the old one pooled, and the ESS."""
     blocks, squares, df = cloud.beliefs
     pairs = zip(blocks, squares, strict=True)
     steps = [_advance(*pair, df, period, dynamics, rng) for pair in pairs]
-    blocks, squares, *drawn, fits = (np.array(part) for part in zip(*steps, strict=True))
+    blocks, squares, means, *drawn, fits = (np.array(part) for part in zip(*steps, strict=True))
     weights = normalise((np.log(fits[:, 0]) - fits[:, 1] / 2).ravel())
     parents = resample(weights, rng.random())
-    beliefs = Beliefs(take(blocks, parents), take(squares, parents), wishart.next_df(df, dynamics))
+    df = wishart.next_df(df, period.worths[0], dynamics)
+    beliefs = Beliefs(take(blocks, parents), take(squares, parents), df)
     few = Latent(*(take(part, parents[_spaced(len(parents))]) for part in drawn))
-    return Cloud(beliefs, cloud.lineage[parents]), few, effective_size(weights)
+    moved = Cloud(beliefs, cloud.lineage[parents])
+    return moved, few, pool(cloud.beliefs, means), effective_size(weights)
+
+
+def pool(beliefs: Beliefs, means: Floats) -> Priors:
+    """One prior for one period, that is as wide as all the particles' priors together.
+
+    `means` are their coefficients' means, (blocks, coefficients, LANES).
+    """
+    size, (blocks, squares, df) = means.shape[1], beliefs
+    centre = means.mean(axis=(0, 2))
+    apart = np.hstack([*means]) - centre[:, None]
+    packed = blocks.mean(axis=(0, 2))
+    within = unpack(packed[:, None], size)[0]
+    sds = np.sqrt(np.diag(within))  # the coefficients may differ in size by many powers of ten
+    within, apart = within / np.outer(sds, sds), apart * sds[:, None]
+    precision = np.linalg.solve(np.eye(size) + within @ apart @ apart.T / apart.shape[1], within)
+    precision = (precision + precision.T) / 2 * np.outer(sds, sds)
+    packed[:-1] = np.append(precision[np.tril_indices(size)], precision @ centre)
+    # The log of a variance with df degrees of freedom has a variance of about 2 / df.
+    variables = int(np.sqrt(2 * squares.shape[1]))
+    diagonal = squares[:, [at(r, r) for r in range(variables)]]
+    share = 1 / (1 + df / 2 * np.log(diagonal / diagonal[:1, :, :1]).var(axis=(0, 2)).mean())
+    pooled = share * squares.mean(axis=(0, 2))
+    return Priors(packed[None, :, None], pooled[None, :, None], np.array([share * df]))
+
+
+def evolve(cloud: Cloud, periods: int, resting: Beliefs, dynamics: Dynamics) -> Cloud:
+    """The cloud after some periods without outcomes, which discount it toward `resting`."""
+    blocks, squares, df = cloud.beliefs
+    delta, beta = dynamics.delta**periods, max(dynamics.beta**periods, min(1 / df, 1))
+    beliefs = Beliefs(
+        delta * blocks + (1 - delta) * resting.coefficients,
+        beta * squares + (1 - beta) * resting.squares,
+        beta * df + (1 - beta) * resting.df,
+    )
+    return cloud._replace(beliefs=beliefs)
 
 
 def sample(cloud: Cloud) -> Floats:
@@ -128,8 +173,8 @@ def _forecast(blocks: Floats, period: Periods, scores: Floats) -> tuple[Floats, 
 @long_kernel
 def _advance(
     block: Floats, squares: Floats, df: float, period: Periods, dynamics: Dynamics, rng: Generator
-) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
-    """One block's next beliefs, what it drew, and a and b of its weights, a exp(-b / 2)."""
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
+    """A block's next beliefs, its old means, its draws, and a and b of weights a exp(-b / 2)."""
     (_, variables, slots), size, t = period.shares.shape, period.floors.size, len(period.floors) - 1
     observed, root = period.observed[t], cholesky(block, size)
     theta = solve_transposed(root, solve(root, block[at(size, 0) : -1]))
@@ -159,5 +204,9 @@ def _advance(
 
     misses = sur.minus_product(misses, doubts, normals(size, rng))
     shocks = wishart.draw_shocks(period, t, misses, exact_root, noise, mixing, rng)
-    block = sur.learn(block, period, t, design, noise, dynamics.delta)
-    return block, wishart.learn(squares, shocks, dynamics), scores, noise, shocks, mixings, fits
+    learned, squares = (
+        np.empty(block.shape),
+        wishart.learn(squares, shocks, period.worths[t], dynamics),
+    )
+    sur.learn(learned, block, period, t, design, noise, dynamics.delta)
+    return learned, squares, theta, scores, noise, shocks, mixings, fits

@@ -5,17 +5,22 @@
 
 The coefficients and the noise's covariance drift, by discounting. The weights are held as
 departures from an equal share, and the covariance relative to the agents' own.
+
+Errors h steps ahead share h - 1 shocks with the next. So such an outcome counts for 1 / h of an
+observation, and a forecast first lets h - 1 unobserved periods pass.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ....config.methods.bps import JointBpsSettings
-from ...arrays import Floats
+from ...arrays import Floats, take
+from ...convergence import convergence
 from ...densities import StudentMixture
 from ...densities.base import ABOVE, BELOW, MIDDLE, SCORES
 from ...joint import Copula
@@ -24,10 +29,11 @@ from ...methods import Figure, Info
 from ...particles import diversity
 from ..bps import dlm, figures
 from ..bps.triangles import mean_and_deviation
+from ..panels import steps_ahead
 from ..protocol import JointCase, JointCombiner, JointPanel, JointPrediction, Panel
 from ..standard import Seen
 from ..standard.rosters import Rosters
-from . import chains, cloud, growth, scales
+from . import chains, cloud, format_1, growth, scales
 from .sur import Dynamics, Periods
 
 _NOISE_DF = {"scaled": 10.0, "paper": 1e30}
@@ -43,6 +49,7 @@ class State(NamedTuple):
     cloud: cloud.Cloud
     chains: chains.Chains
     frames: Floats  # (periods, variables, 3): the units of the window's periods
+    unfitted: int = 0  # periods learned since the last refit
 
 
 class JointBps(JointCombiner[State]):
@@ -52,22 +59,22 @@ class JointBps(JointCombiner[State]):
         return True
 
     def start(self) -> State:
-        base = cloud.Beliefs(np.ones((1, LANES)), np.zeros((0, LANES)), self.settings.prior_df)
         count, empty = self._particles // LANES, (0, 0, 0)
-        beliefs = cloud.Beliefs(np.ones((count, 1, LANES)), np.zeros((count, 0, LANES)), base.df)
+        beliefs = _no_beliefs(self.settings.prior_df, count)
         shapes = (*empty, len(SCORES)), empty, (*empty, 0), empty, empty, (0, 0, 1), (0, 0), (0, 0)
-        window = Periods(*map(np.zeros, shapes))
+        window = Periods(*map(np.zeros, (*shapes, (0,))))
         latent = cloud.Latent(*(np.zeros((0, rows, LANES)) for rows in (0, 0, 0, 1)))
+        priors = cloud.Priors(np.zeros((0, 1, 1)), np.zeros((0, 0, 1)), np.zeros(0))
         return State(
             rosters=Rosters(),
             scales=np.zeros((0, len(scales.PRIOR))),
             cloud=cloud.Cloud(beliefs, np.arange(self._particles)),
-            chains=chains.Chains(base, window, latent),
+            chains=chains.Chains(priors, window, latent),
             frames=np.zeros((0, 0, 3)),
         )
 
     def predict(self, state: State, panel: JointPanel, rng: Generator) -> JointPrediction:
-        state = self._admit(state, panel, rng)
+        state = self._evolve(self._admit(state, panel, rng), self._steps(panel) - 1)
         seen, period = self._see(state, panel, {})
         means, doubts, noise = cloud.predict(state.cloud, period, rng)
         df = 1 / (1 / state.cloud.beliefs.df + 1 / self._dynamics.noise_df)
@@ -94,7 +101,7 @@ class JointBps(JointCombiner[State]):
     def update(self, state: State, datum: JointCase, rng: Generator) -> tuple[State, Info]:
         state, dynamics = self._admit(state, datum.panel, rng), self._dynamics
         seen, period = self._see(state, datum.panel, datum.observed)
-        moved, drawn, ess = cloud.update(state.cloud, period, dynamics, rng)
+        moved, drawn, prior, ess = cloud.update(state.cloud, period, dynamics, rng)
         frame = np.zeros((1, *state.frames.shape[1:]))
         for r, each in seen.items():
             frame[0, r] = figures.units(each)
@@ -102,8 +109,9 @@ class JointBps(JointCombiner[State]):
             state.rosters.remember(seen, datum.observed),
             self._rescale(state, period),
             moved,
-            chains.extend(state.chains, period, drawn, self.settings.window, dynamics),
+            chains.extend(state.chains, chains.Chains(prior, period, drawn), self.settings.window),
             np.concatenate([state.frames, frame])[-self.settings.window :],
+            state.unfitted + 1,
         )
         return state, Info(ess, diversity(moved.lineage), figures=self._figures(state, rng))
 
@@ -111,14 +119,26 @@ class JointBps(JointCombiner[State]):
         if not len(state.frames):
             return state, Info()
         run = chains.run(state.chains, self.settings.sweeps, self._particles, self._dynamics, rng)
-        window = state.chains.window
-        ess, rhat = figures.mixing(run.trace, window.tables[-1])
-        theta = run.theta.reshape(window.floors.shape)
-        rows = figures.coefficients(
-            "retrospective_", _labels(state), theta, window.shares, state.frames
-        )
-        info = Info(ess, diversity(run.cloud.lineage), run.acceptance, rhat, list(rows))
-        return state._replace(cloud=run.cloud, chains=run.chains), info
+        (ess, rhat), window = convergence(run.trace), state.chains.window
+        state, unfitted = state._replace(cloud=run.cloud, chains=run.chains), state.unfitted
+        theta, labels = run.theta.reshape(window.floors.shape), _labels(state)
+        rows = [*figures.coefficients("retrospective_", labels, theta, window.shares, state.frames)]
+        for back in range(len(theta)):
+            # These figures are many, so a period's are renewed only as its later outcomes double.
+            if back < unfitted or back.bit_length() > (back - unfitted).bit_length():
+                rows += (
+                    Figure(f"retrospective_{name}", value, agent, other, variable, back, theirs)
+                    for name, value, agent, other, variable, _, theirs in _latent_figures(
+                        state, -1 - back, run.last[-1 - back]
+                    )
+                )
+        info = Info(ess, diversity(run.cloud.lineage), run.acceptance, rhat, rows)
+        return state._replace(unfitted=0), info
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
+        if f"{prefix}.chains.base.df" in arrays:
+            arrays = format_1.convert(arrays, prefix, self._dynamics)
+        return super().restore(arrays, prefix)
 
     @property
     def _dynamics(self) -> Dynamics:
@@ -134,6 +154,21 @@ class JointBps(JointCombiner[State]):
     def _prior_precision(self, variables: int, slots: int) -> Floats:
         s = self.settings
         return 1 / np.array([[s.intercept_variance, *[s.weight_variance] * slots]] * variables)
+
+    def _steps(self, panel: JointPanel) -> int:
+        """With `skip_overlaps`, the model's step is as long as the horizon."""
+        return 1 if self.settings.skip_overlaps else steps_ahead(panel)
+
+    def _evolve(self, state: State, periods: int) -> State:
+        """The state some periods on, with none of their outcomes known."""
+        if not periods:
+            return state
+        s, (_, size, slots) = self.settings, state.chains.window.shares.shape
+        share = 1.0 if s.priors == "scaled" else _PRIOR_DF_KEPT["paper"]
+        prior = share * self._prior_precision(size, slots)
+        resting = _no_beliefs(share * s.prior_df, 1)
+        resting = growth.widen_beliefs(resting, (0, 1), prior, s.residual_variance)
+        return state._replace(cloud=cloud.evolve(state.cloud, periods, resting, self._dynamics))
 
     def _admit(self, state: State, panel: JointPanel, rng: Generator) -> State:
         covered = (variable for joint in panel.values() for variable in joint.variables)
@@ -152,13 +187,16 @@ class JointBps(JointCombiner[State]):
             state.cloud._replace(beliefs=beliefs),
             growth.widen_chains(state.chains, prior, residual, s.state_discount, rng),
             np.pad(state.frames, [(0, 0), (0, size - known), (0, 0)]),
+            state.unfitted,
         )
 
     def _see(
         self, state: State, panel: JointPanel, observed: Mapping[str, float]
     ) -> tuple[Mapping[int, Seen], Periods]:
         s, (_, size, slots) = self.settings, state.chains.window.shares.shape
+        overlap = self._steps(panel) if s.priors == "scaled" else 1  # the paper ignores overlaps
         seen = state.rosters.see(panel, slots, observed, s.priors == "scaled")
+        seen = {r: each._replace(steps=overlap) for r, each in seen.items()}
         tables, shares = np.zeros((size, slots, len(SCORES))), np.zeros((size, slots))
         known, outcomes = np.zeros(size), np.zeros(size)
         for r, each in seen.items():
@@ -176,7 +214,7 @@ class JointBps(JointCombiner[State]):
         kept = np.where(taught, dlm.PRIOR_KEPT[s.priors], 1.0)
         floors = (1 - s.state_discount) * kept * self._prior_precision(size, slots)
         roots, unshape = np.linalg.cholesky(copulas), np.linalg.inv(shape)
-        parts = tables, shares, roots, shape, unshape, floors, known, outcomes
+        parts = tables, shares, roots, shape, unshape, floors, known, outcomes, 1 / overlap
         return seen, Periods(*(np.array([part]) for part in parts))
 
     def _rescale(self, state: State, period: Periods) -> Floats:
@@ -193,29 +231,43 @@ class JointBps(JointCombiner[State]):
         )
         errors = period.outcomes[0] - theta[:, 0] - (weights * tables[..., MIDDLE]).sum(axis=1)
         supplied = ((weights * sds / 2) ** 2).sum(axis=1)
-        moved = scales.update(state.scales, errors, supplied, self.settings.residual_variance)
+        moved = scales.update(
+            state.scales, errors, supplied, self.settings.residual_variance, period.worths[0]
+        )
         return np.where(period.observed.T, moved, state.scales)
 
     def _figures(self, state: State, rng: Generator) -> list[Figure]:
-        last, labels = Periods(*(part[-1] for part in state.chains.window)), _labels(state)
-        shocks = np.sqrt(self.settings.state_discount) * rng.standard_normal(
-            (last.floors.size, LANES)
-        )
+        last = take(state.chains.window, slice(-1, None))
+        shocks = rng.standard_normal((last.floors.size, LANES))
+        shocks *= np.sqrt(self.settings.state_discount)
         means, deviations = mean_and_deviation(cloud.sample(state.cloud), shocks)
-        theta = means.mean(axis=1).reshape(1, *last.floors.shape)
-        rows = list(figures.coefficients("", labels, theta, last.shares[None], state.frames[-1:]))
-        if len(known := np.flatnonzero(last.observed)):
-            pairs = (slice(None), known[:, None], known)
-            draws = figures.Draws(
-                (means + deviations).T.reshape(LANES, *last.floors.shape)[:, known],
-                cloud.unpack(state.chains.latent.noise[-1], len(last.observed))[pairs],
-            )
-            labels = labels._replace(variables=[labels.variables[r] for r in known.tolist()])
-            copulas = (last.copulas @ last.copulas.swapaxes(1, 2))[pairs]
-            rows += figures.latent_agents(
-                labels, draws, last.tables[known], last.shares[known], copulas, last.outcomes[known]
-            )
-        return rows
+        theta = means.mean(axis=1).reshape(last.floors.shape)
+        return [
+            *figures.coefficients("", _labels(state), theta, last.shares, state.frames[-1:]),
+            *_latent_figures(state, -1, means + deviations),
+        ]
+
+
+def _latent_figures(state: State, t: int, theta: Floats) -> Iterable[Figure]:
+    """Of one period of the window, from each chain's draw of its coefficients."""
+    period, labels = take(state.chains.window, t), _labels(state)
+    if not len(known := np.flatnonzero(period.observed)):
+        return ()
+    pairs = (slice(None), known[:, None], known)
+    draws = figures.Draws(
+        theta.T.reshape(LANES, *period.floors.shape)[:, known],
+        cloud.unpack(state.chains.latent.noise[t], len(period.observed))[pairs],
+    )
+    labels = labels._replace(variables=[labels.variables[r] for r in known.tolist()])
+    copulas = (period.copulas @ period.copulas.swapaxes(1, 2))[pairs]
+    return figures.latent_agents(
+        labels, draws, period.tables[known], period.shares[known], copulas, period.outcomes[known]
+    )
+
+
+def _no_beliefs(df: float, blocks: int) -> cloud.Beliefs:
+    """Before there is any variable."""
+    return cloud.Beliefs(np.ones((blocks, 1, LANES)), np.zeros((blocks, 0, LANES)), df)
 
 
 def _labels(state: State) -> figures.Labels:

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from ...arrays import Floats, Ints, overlay
 from ...lanes import LANES
 from .chains import Chains
-from .cloud import Beliefs, Latent
+from .cloud import Beliefs, Latent, Priors
 from .sur import Periods
 
 
@@ -14,18 +14,13 @@ def widen_beliefs(
     beliefs: Beliefs, old: tuple[int, int], prior: Floats, residual: float
 ) -> Beliefs:
     """`prior` is the coefficients' precision, (variables, 1 + slots), and `old` its last shape."""
-    places = np.arange(prior.size).reshape(prior.shape)[: old[0], : old[1]]
-    return Beliefs(
-        _embed(beliefs.coefficients, np.append(places, prior.size), np.append(prior, 1.0)),
-        _embed(beliefs.squares, np.arange(old[0]), np.full(len(prior), beliefs.df * residual)),
-        beliefs.df,
-    )
+    return Beliefs(*_widen(*beliefs, old, prior, residual), beliefs.df)
 
 
 def widen_chains(
     chains: Chains, prior: Floats, residual: float, delta: float, rng: Generator
 ) -> Chains:
-    (base, window, latent), (variables, width) = chains, prior.shape
+    (priors, window, latent), (variables, width) = chains, prior.shape
     (length, known, slots), identity = window.shares.shape, np.eye(variables)
     each, pairs = (length, variables), (length, variables, variables)
     window = Periods(
@@ -37,6 +32,7 @@ def widen_chains(
         overlay(np.broadcast_to((1 - delta) * prior, (*each, width)), window.floors),
         overlay(np.zeros(each), window.observed),
         overlay(np.zeros(each), window.outcomes),
+        window.worths,
     )
     fresh = rng.standard_normal((length, width - 1, variables, LANES))
     scores = overlay(fresh, latent.scores.reshape(length, slots, known, LANES))
@@ -46,13 +42,30 @@ def widen_chains(
         overlay(rng.normal(0, np.sqrt(residual), (*each, LANES)), latent.shocks),
         latent.mixing,
     )
-    return Chains(widen_beliefs(base, (known, 1 + slots), prior, residual), window, latent)
+    wider = _widen(*priors, (known, 1 + slots), prior, residual)
+    return Chains(Priors(*wider, priors.dfs), window, latent)
+
+
+def _widen(
+    coefficients: Floats,
+    squares: Floats,
+    df: float | Floats,
+    old: tuple[int, int],
+    prior: Floats,
+    residual: float,
+) -> tuple[Floats, Floats]:
+    places = np.arange(prior.size).reshape(prior.shape)[: old[0], : old[1]]
+    return (
+        _embed(coefficients, np.append(places, prior.size), np.append(prior, 1.0)),
+        _embed(squares, np.arange(old[0]), np.multiply.outer(df, np.full(len(prior), residual))),
+    )
 
 
 def _embed(packed: Floats, places: Ints, diagonal: Floats) -> Floats:
     """Diagonal matrices, with the rows and columns at `places` taken from `packed`."""
-    background = np.diag(diagonal)[np.tril_indices(len(diagonal))]
-    wider = np.tile(background[:, None], (*packed.shape[:-2], 1, LANES))
+    size = diagonal.shape[-1]
+    wider = np.zeros((*packed.shape[:-2], size * (size + 1) // 2, packed.shape[-1]))
+    wider[..., np.arange(1, size + 1).cumsum() - 1, :] = diagonal[..., None]
     rows, columns = (places[each] for each in np.tril_indices(len(places)))
     wider[..., rows * (rows + 1) // 2 + columns, :] = packed
     return wider

@@ -11,7 +11,7 @@ from ...arrays import Floats
 
 _POWERS = np.arange(-12, 21) / 4  # of 2
 _SOUND = 0.8  # prior probability of a factor of 1
-_SWITCH = 0.01  # probability, in a period, that the factor is drawn afresh
+_SWITCH = 0.01  # probability, in a whole observation, that the factor is drawn afresh
 _DF = 8.0
 _SLAB = np.exp(-np.abs(_POWERS))
 PRIOR = _SOUND * (_POWERS == 0) + (1 - _SOUND) * _SLAB / _SLAB.sum()
@@ -22,9 +22,15 @@ def factors(beliefs: Floats) -> Floats:
     return 2 ** (beliefs * _POWERS).sum(axis=1)
 
 
-def update(beliefs: Floats, errors: Floats, supplied: Floats, residual: float) -> Floats:
-    """An error's variance is `supplied` by the agents' draws, plus `residual` times factor^2."""
+def update(
+    beliefs: Floats, errors: Floats, supplied: Floats, residual: float, worth: float = 1.0
+) -> Floats:
+    """An error's variance is `supplied` by the agents' draws, plus `residual` times factor^2.
+
+    The errors count for `worth` of an observation.
+    """
     variances = supplied[:, None] + residual * 4**_POWERS
     fits = -np.log(variances) / 2 - (_DF + 1) / 2 * np.log1p(errors[:, None] ** 2 / variances / _DF)
-    odds = beliefs * np.exp(fits - fits.max(axis=1, keepdims=True))
-    return (1 - _SWITCH) * odds / odds.sum(axis=1, keepdims=True) + _SWITCH * PRIOR
+    odds = beliefs * np.exp(worth * (fits - fits.max(axis=1, keepdims=True)))
+    switch = worth * _SWITCH
+    return (1 - switch) * odds / odds.sum(axis=1, keepdims=True) + switch * PRIOR

@@ -30,6 +30,7 @@ class Periods(NamedTuple):
     floors: Floats  # (periods, variables, 1 + slots): precision added after each discount
     observed: Floats  # (periods, variables): 1 or 0
     outcomes: Floats  # (periods, variables)
+    worths: Floats  # (periods,): the share of an observation that each counts for
 
 
 class Dynamics(NamedTuple):
@@ -160,16 +161,25 @@ def propose(
 
 @kernel
 def learn(
-    block: Floats, periods: Periods, t: int, design: Floats, noise: Floats, delta: float
-) -> Floats:
-    """The block conditioned on a period whose noise has this covariance, and discounted."""
+    learned: Floats,
+    block: Floats,
+    periods: Periods,
+    t: int,
+    design: Floats,
+    noise: Floats,
+    delta: float,
+) -> None:
+    """Condition a block on a period whose noise has this covariance, and discount it.
+
+    The result goes to `learned`, which may be the block itself.
+    """
     _, variables, width = periods.floors.shape
-    size, observed, learned = len(design), periods.observed[t], block.copy()
+    size, observed = len(design), periods.observed[t]
     root = observed_root(noise, observed)
     targets = errors(periods, t, design, np.zeros((size, LANES)))
     for r in range(variables):
         unit = np.zeros((variables, LANES))
-        store(unit, r, observed[r])
+        store(unit, r, observed[r] * periods.worths[t])
         precisions = solve_transposed(root, solve(root, unit))
         pull = dot(precisions, targets)
         for a in range(r * width, (r + 1) * width):
@@ -180,4 +190,4 @@ def learn(
                     store(learned, row + b, delta * (load(block, row + b) + left * load(design, b)))
             store(learned, row + a, load(learned, row + a) + periods.floors[t, r, a - r * width])
             store(learned, at(size, a), delta * (load(block, at(size, a)) + value * pull))
-    return learned
+    store(learned, at(size, size), 1.0)

@@ -94,16 +94,17 @@ def draw_shocks(
 
 
 @kernel
-def learn(squares: Floats, shocks: Floats, dynamics: Dynamics) -> Floats:
-    """The sum of squares with one more period, discounted."""
+def learn(squares: Floats, shocks: Floats, worth: float, dynamics: Dynamics) -> Floats:
+    """The sum of squares with one more period, which counts for `worth`, discounted."""
     learned = squares.copy()
     for r in range(len(shocks)):
         for s in range(r + 1):
-            value = dynamics.beta * (load(squares, at(r, s)) + load(shocks, r) * load(shocks, s))
-            store(learned, at(r, s), value + (dynamics.kept_squares if r == s else 0.0))
+            value = load(squares, at(r, s)) + worth * load(shocks, r) * load(shocks, s)
+            kept = dynamics.kept_squares if r == s else 0.0
+            store(learned, at(r, s), dynamics.beta * value + kept)
     return learned
 
 
 @kernel
-def next_df(df: float, dynamics: Dynamics) -> float:
-    return dynamics.beta * (df + 1) + dynamics.kept_df
+def next_df(df: float, worth: float, dynamics: Dynamics) -> float:
+    return dynamics.beta * (df + worth) + dynamics.kept_df

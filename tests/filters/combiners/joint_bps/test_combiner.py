@@ -215,7 +215,7 @@ def test_figures_name_their_variable_and_leave_out_what_was_not_forecast_or_obse
 def test_coefficients_and_intercepts_match_the_textbook_filter_and_smoother():
     cases, rng = simulate(6, kinds=("point",)), np.random.default_rng(0)
     x, y = points(cases)
-    bps = unchecked(prior_df=1e26, residual_variance=0.8, state_discount=0.7, sweeps=90)
+    bps = unchecked(prior_df=1e26, residual_variance=0.8, state_discount=0.7, sweeps=270)
     model = reference.Model(x, 0 * x, None, None, y, delta=0.7, variances=(0.001, 1, 1, 1))
     posteriors, _ = reference.forward(model, x[:, None], [0.8 * np.eye(3)[None]] * len(y))
     state, online = bps.update(run(bps, cases[:-1])[1], cases[-1], rng)
@@ -233,4 +233,4 @@ def test_coefficients_and_intercepts_match_the_textbook_filter_and_smoother():
             smoothed = 0.3 * m[0] + 0.7 * smoothed
             variances = 0.3 * np.diag(C[0]) + 0.49 * variances
         errors = np.abs(table(info, "retrospective_", back) - smoothed)
-        assert np.all(errors < 5 * np.sqrt(variances / (80 * 32)))
+        assert np.all(errors < 5 * np.sqrt(variances / (80 * 32)))  # every third kept sweep

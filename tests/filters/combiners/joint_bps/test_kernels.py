@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from densecast.filters.combiners.joint_bps import chains, cloud, growth, sur, wishart
+from densecast.filters.combiners.joint_bps import chains, cloud, collapsed, growth, sur, wishart
+from densecast.filters.convergence import convergence
 from densecast.filters.densities.base import SCORES
 from densecast.filters.lanes import LANES
 
@@ -41,6 +42,7 @@ def periods(model):
         np.zeros((length, q, 1 + agents)),
         np.isfinite(model.y).astype(float),
         np.nan_to_num(model.y),
+        np.ones(length),
     )
 
 
@@ -59,14 +61,16 @@ def unmoved(model):
     noise = np.tile(np.array([9.0, 0.0, 9.0])[:, None], (3, 1, LANES))
     scores, shocks = np.zeros((3, 4, LANES)), np.full((3, 2, LANES), 3.0)
     latent = cloud.Latent(scores, noise, shocks, np.ones((3, 1, LANES)))
-    return chains.Chains(prior(model), periods(model), latent)
+    *shared, df = prior(model, 3)
+    priors = cloud.Priors(*(part[..., :1] for part in shared), np.full(3, df))
+    return chains.Chains(priors, periods(model), latent)
 
 
 def filtered(model, blocks, rng):
     particles = cloud.Cloud(prior(model, blocks), np.arange(blocks * LANES))
     for t in range(3):
         period = sur.Periods(*(part[t : t + 1] for part in periods(model)))
-        particles, _, _ = cloud.update(particles, period, dynamics(model), rng)
+        particles, *_ = cloud.update(particles, period, dynamics(model), rng)
     return particles
 
 
@@ -94,17 +98,21 @@ def distance(one, other):
     return np.abs((one[0] - other[0]) / np.sqrt(one[1] + other[1])).max()
 
 
-@cache
-def by_sampler(name):
+def sampled(name, draws):
     model, rng = MODELS[name], np.random.default_rng(1)
     start = unmoved(model)
     ends = [
-        chains.run(start, 40, LANES, dynamics(model), rng).chains for _ in range(DRAWS // LANES)
+        chains.run(start, 40, LANES, dynamics(model), rng).chains for _ in range(draws // LANES)
     ]
     white = np.dstack([end.latent.scores for end in ends]).reshape(3, 2, 2, -1)
     z = np.einsum("jrs,tjsn->tnrj", np.linalg.cholesky(model.copulas), white)
     noise = cloud.unpack(np.dstack([end.latent.noise for end in ends]), 2)
     return estimate(model, reference.values(model, z), noise)
+
+
+@cache
+def by_sampler(name):
+    return sampled(name, DRAWS)
 
 
 @cache
@@ -129,6 +137,63 @@ def test_sampler_agrees_with_importance_sampling_without_discounts(name):
 @pytest.mark.slow
 def test_comparison_with_importance_sampling_fails_when_a_conditional_is_wrong(fault):
     assert distance(by_gibbs("fixed", fault), by_importance("fixed")) > LIMIT
+
+
+@pytest.mark.parametrize("fault", ["prior", "copula"])
+@pytest.mark.slow
+def test_comparison_with_importance_sampling_fails_when_the_collapsed_move_is_wrong(
+    fault, monkeypatch
+):
+    def wrong(window, plan, priors, *rest, move=collapsed.move):
+        if fault == "copula":
+            plan = plan._replace(unmixers=np.zeros_like(plan.unmixers) + np.eye(2))
+        move(window, plan, priors / 2 if fault == "prior" else priors, *rest)
+
+    monkeypatch.setattr(collapsed, "move", wrong)
+    assert distance(sampled("skewed", DRAWS), by_importance("skewed")) > LIMIT
+
+
+def test_collapsed_move_keeps_the_smoother_of_drifting_coefficients_with_floors():
+    model = FIXED._replace(sds=0 * FIXED.sds, delta=0.7, prior_df=1e26, noise_df=1e30)
+    (_, window, latent), rng = unmoved(model), np.random.default_rng(0)
+    window = window._replace(floors=window.floors + 0.8, worths=np.array([1.0, 1.0, 0.5]))
+    marks = chains._filter(prior(model).coefficients, window, latent, model.delta)
+    plan, pairs = collapsed.plan(window, model.delta), []
+    for _ in range(100):
+        theta, priors = chains._go_back(marks, window, latent, plan.terms, model.delta, rng)
+        drawn = theta.copy()
+        for _ in range(4):
+            collapsed.move(window, plan, priors, theta, latent, model.delta, rng)
+        pairs.append([np.vstack([*x, *x**2, *np.diff(x, axis=0) ** 2]) for x in (drawn, theta)])
+    before, after = np.concatenate(pairs, axis=2)
+    changes = after - before
+    assert np.all(changes.std(axis=1) > 0.8 * before.std(axis=1))
+    assert np.all(abs(changes.mean(axis=1)) < LIMIT * changes.std(axis=1) / np.sqrt(100 * LANES))
+
+
+def test_weights_mix_when_the_noise_is_small_only_with_the_draws_integrated_out(monkeypatch):
+    model = FIXED._replace(residual=1e-4, prior_df=1e9, noise_df=1e9, y=FIXED.y / 3)
+
+    def rhat():
+        run = chains.run(unmoved(model), 90, LANES, dynamics(model), np.random.default_rng(0))
+        return convergence(run.trace)[1]
+
+    assert rhat() < 1.1
+    monkeypatch.setattr(collapsed, "move", lambda *given: None)
+    assert rhat() > 2
+
+
+def test_pooled_prior_has_the_mean_and_covariance_of_the_particles_together():
+    rng, (blocks, squares, df) = np.random.default_rng(0), prior(FIXED, 2)
+    means, within = rng.normal(1, 0.5, (2, 6, LANES)), np.tile(FIXED.variances, 2)
+    pooled = cloud.pool(cloud.Beliefs(blocks, squares, df), means)
+    full = cloud.unpack(pooled.coefficients[0], 7)[0]
+    covariance = np.linalg.inv(full[:6, :6])
+    assert covariance @ full[:6, 6] == pytest.approx(means.mean(axis=(0, 2)))
+    assert covariance == pytest.approx(np.diag(within) + np.cov(np.hstack(means), bias=True))
+    assert pooled.dfs == [df]
+    apart = cloud.pool(cloud.Beliefs(blocks, squares * np.exp([0.5, -0.5] * 16), df), means)
+    assert 2 / apart.dfs == pytest.approx(2 / df + 0.25)
 
 
 @pytest.mark.parametrize("name", ["fixed", "drifting"])
