@@ -34,10 +34,12 @@ _CHARTS = [
         "Agents' dependence",
         "The share of each agent's latent variance that the others explain.",
     ),
+    _Chart("retrospective_mutual_r2", "Dependence in retrospect", "Given later outcomes too."),
     _Chart("coefficient", "Coefficients", "Each agent's weight, once the outcome is known."),
     _Chart("retrospective_coefficient", "Coefficients in retrospect", "Given later outcomes too."),
     _Chart("(retrospective_)?intercept", "Intercept", "What is added to the weighted agents.", 0),
     _Chart("kl_divergence", "Surprise", "How far each outcome moved the agents' densities (KL)."),
+    _Chart("retrospective_kl_divergence", "Surprise in retrospect", "Given later outcomes too."),
     _Chart(
         "residual(_low|_high)?",
         "Residual",
@@ -71,7 +73,7 @@ def cards(series: Series) -> list[Card]:
     steps = series.read(f"SELECT {columns} FROM diagnostics WHERE {where} ORDER BY id", *own)
     columns = "period, combiner, figure, agent, other, other_variable, value"
     figures = series.read(
-        f"SELECT {columns} FROM figures WHERE {where} AND figure != 'cross_correlation' "
+        f"SELECT {columns} FROM figures WHERE {where} AND figure NOT LIKE '%cross_correlation' "
         "ORDER BY time, period, figure, agent, other, other_variable",
         *own,
     )
@@ -95,7 +97,7 @@ def _figures(rows: pd.DataFrame) -> list[Card]:
     found, pairs = [], rows["figure"] == "correlation"
     if pairs.any():
         found.append(_correlations(rows[pairs]))
-    rows = rows[~pairs]
+    rows = rows[~rows["figure"].isin(["correlation", "retrospective_correlation"])]
     for each in _CHARTS:
         names = [name for name in rows["figure"].unique() if re.fullmatch(each.figures, name)]
         if names:
