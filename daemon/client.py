@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from ..config import InputError, Problem
 from ..config.access import clean_token, is_loopback
 from ..store.files import drafting
+from .outlook.choices import Given, write_given
 
 if TYPE_CHECKING:  # these are slow to import, and most commands call no daemon
     import ssl
@@ -158,15 +159,25 @@ class Client:
         *,
         combiner: str | None = None,
         variable: str | None = None,
+        given: Given | None = None,
         draws: int | None = None,
         seed: int = 0,
     ) -> list[Row]:
         """A row for each combiner and variable: the open `periods`, and joint `draws` over them.
 
         A `span` is a period such as `2026` or `2026-03-01`, or a range such as `2026Q2..2027Q1`.
+        `given` is a scenario, such as `{"rate": 0.1}` throughout or `{"rate": [0.1, None, 0.5]}`.
         """
         which = {"stream": stream, "span": span, "combiner": combiner, "variable": variable}
-        return self._call("GET", "/v1/forecasts/paths", None, draws=draws, seed=seed, **which)
+        return self._call(
+            "GET",
+            "/v1/forecasts/paths",
+            None,
+            given=write_given(given),
+            draws=draws,
+            seed=seed,
+            **which,
+        )
 
     def aggregate(
         self,
@@ -180,6 +191,7 @@ class Client:
         quantiles: Sequence[float] = (),
         combiner: str | None = None,
         variable: str | None = None,
+        given: Given | None = None,
         draws: int | None = None,
         seed: int = 0,
     ) -> list[Row]:
@@ -191,7 +203,15 @@ class Client:
         which = {"stream": stream, "span": span, "combiner": combiner, "variable": variable}
         what = {"statistic": statistic, "values": values, "quantiles": list(quantiles)}
         rest = {"above": above, "below": below, "draws": draws, "seed": seed}
-        return self._call("GET", "/v1/forecasts/aggregate", None, **which, **what, **rest)
+        return self._call(
+            "GET",
+            "/v1/forecasts/aggregate",
+            None,
+            given=write_given(given),
+            **which,
+            **what,
+            **rest,
+        )
 
     def probability(
         self,
@@ -203,13 +223,16 @@ class Client:
         running: int = 1,
         combiner: str | None = None,
         variable: str | None = None,
+        given: Given | None = None,
         draws: int | None = None,
         seed: int = 0,
     ) -> list[Row]:
         """For each combiner, the chance of values within bounds for `running` periods of a span."""
         which = {"stream": stream, "span": span, "combiner": combiner, "variable": variable}
         what = {"above": above, "below": below, "running": running, "draws": draws, "seed": seed}
-        return self._call("GET", "/v1/forecasts/probability", None, **which, **what)
+        return self._call(
+            "GET", "/v1/forecasts/probability", None, given=write_given(given), **which, **what
+        )
 
     def health(self) -> Row:
         """The daemon's own `health`, its `troubles`, and its `backlog` of events."""

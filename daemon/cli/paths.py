@@ -11,7 +11,7 @@ from ...store import StoreError, log, queries
 from ...store.database import FILE, Row
 from ...store.schema.migrations import FORMAT_VERSION
 from ..client import DaemonError
-from ..outlook.choices import Statistic, Values
+from ..outlook.choices import Statistic, Values, read_given
 from ..outlook.results import StreamResults
 from ..rows import dumps
 from . import options
@@ -32,6 +32,10 @@ Combiner = Annotated[
 Variable = Annotated[
     str | None, Option(metavar="NAME", help="Of a multivariate stream.", show_default="each")
 ]
+Scenario = Annotated[
+    list[str] | None,
+    Option(metavar="NAME:PATH", help="Fix a variable: rate:0.1 throughout, or rate:0.1,,0.5."),
+]
 Above = Annotated[float | None, Option(help="Give the probability of being above this.")]
 Below = Annotated[float | None, Option(help="Give the probability of being below this.")]
 Draws = Annotated[int | None, Option(help="How many paths to draw.", show_default="20000")]
@@ -44,6 +48,7 @@ def paths(
     span: Span = None,
     combiner: Combiner = None,
     variable: Variable = None,
+    given: Scenario = None,
     draws: Annotated[int, Option(help="How many paths to draw.")] = 1_000,
     seed: Seed = 0,
     data: options.Data = None,
@@ -52,7 +57,9 @@ def paths(
 ) -> None:
     """Draw paths over a stream's open periods, as a table of samples."""
     which = {"combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
-    found = _ask(load_settings(config, data=data), "paths", stream, span, **which)
+    found = _ask(
+        load_settings(config, data=data), "paths", stream, span, **which, given=read_given(given)
+    )
     if format == Format.json:
         print(json.dumps(found))
         return
@@ -71,6 +78,7 @@ def aggregate(
     quantile: Annotated[list[float] | None, Option(help="Another level to give.")] = None,
     combiner: Combiner = None,
     variable: Variable = None,
+    given: Scenario = None,
     draws: Draws = None,
     seed: Seed = 0,
     data: options.Data = None,
@@ -82,7 +90,12 @@ def aggregate(
     asked = {"above": above, "below": below, "quantiles": quantile or []}
     which = {"combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
     settings = load_settings(config, data=data)
-    _print(_ask(settings, "aggregate", stream, span, **what, **asked, **which), format)
+    _print(
+        _ask(
+            settings, "aggregate", stream, span, **what, **asked, **which, given=read_given(given)
+        ),
+        format,
+    )
 
 
 def probability(
@@ -93,6 +106,7 @@ def probability(
     running: Annotated[int, Option(help="In so many periods running.")] = 1,
     combiner: Combiner = None,
     variable: Variable = None,
+    given: Scenario = None,
     draws: Draws = None,
     seed: Seed = 0,
     data: options.Data = None,
@@ -103,7 +117,10 @@ def probability(
     what = {"above": above, "below": below, "running": running}
     which = {"combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
     settings = load_settings(config, data=data)
-    _print(_ask(settings, "probability", stream, span, **what, **which), format)
+    _print(
+        _ask(settings, "probability", stream, span, **what, **which, given=read_given(given)),
+        format,
+    )
 
 
 def _ask(settings: Settings, question: str, stream: str, span: str | None, **asked: Any) -> Any:
@@ -135,8 +152,10 @@ def _ask(settings: Settings, question: str, stream: str, span: str | None, **ask
 
 
 def _print(rows: list[Row], format: Format) -> None:
-    """Only JSON has room for each period's own probability."""
-    names = [name for name in rows[0] if format == Format.json or name != "by_period"]
+    """Only JSON has room for the figures of each period."""
+    names = [
+        name for name in rows[0] if format == Format.json or name not in ("by_period", "given")
+    ]
     if format == Format.table:
         names = [name for name in names if any(row[name] is not None for row in rows)]
     print_rows(names, [[row[name] for name in names] for row in rows], format)

@@ -11,7 +11,7 @@ from fastapi.routing import APIRoute
 from ...config import InputError, Problem, limits
 from ...store.database import Row
 from ..outlook import aggregates, news, paths
-from ..outlook.choices import Statistic, Values
+from ..outlook.choices import Statistic, Values, read_given
 from ..outlook.results import StreamResults
 from .context import Daemon, Rows, with_plus
 from .densities import Numbers, numbers_in
@@ -44,6 +44,10 @@ router = APIRouter(prefix="/v1/forecasts", default_response_class=Rows, route_cl
 
 Time = Annotated[str | None, Query(description="A time, or a date for the end of that day.")]
 Span = Annotated[str | None, Query(description="Such as 2026, 2026-03-01 or 2026Q2..2027Q1.")]
+Scenario = Annotated[
+    list[str] | None,
+    Query(description="A variable's coming path: rate:0.1 throughout, or rate:0.1,,0.5 by period."),
+]
 Draws = Annotated[int | None, Query(ge=1, le=limits.DRAWS)]
 
 
@@ -69,12 +73,15 @@ def draw_paths(
     combiner: str | None = None,
     variable: str | None = None,
     span: Span = None,
+    given: Scenario = None,
     draws: Draws = None,
     seed: int = 0,
 ) -> Rows:
     """For each combiner and variable, the open `periods`, and joint `draws` over them."""
     which = {"span": span, "combiner": combiner, "variable": variable}
-    return _answer(paths.paths, daemon, stream, draws=draws, seed=seed, **which)
+    return _answer(
+        paths.paths, daemon, stream, given=read_given(given), draws=draws, seed=seed, **which
+    )
 
 
 @router.get("/aggregate")
@@ -89,6 +96,7 @@ def aggregate(
     quantiles: Numbers = None,
     combiner: str | None = None,
     variable: str | None = None,
+    given: Scenario = None,
     draws: Draws = None,
     seed: int = 0,
 ) -> Rows:
@@ -96,7 +104,15 @@ def aggregate(
     which = {"span": span, "combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
     what = {"statistic": statistic, "values": values, "above": above, "below": below}
     levels = numbers_in("quantiles", quantiles)
-    return _answer(aggregates.aggregate, daemon, stream, quantiles=levels, **what, **which)
+    return _answer(
+        aggregates.aggregate,
+        daemon,
+        stream,
+        quantiles=levels,
+        given=read_given(given),
+        **what,
+        **which,
+    )
 
 
 @router.get("/probability")
@@ -109,13 +125,14 @@ def probability(
     running: int = 1,
     combiner: str | None = None,
     variable: str | None = None,
+    given: Scenario = None,
     draws: Draws = None,
     seed: int = 0,
 ) -> Rows:
     """For each combiner and variable, the chance of values within bounds, some periods running."""
     which = {"span": span, "combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
     what = {"above": above, "below": below, "running": running}
-    return _answer(aggregates.probability, daemon, stream, **what, **which)
+    return _answer(aggregates.probability, daemon, stream, given=read_given(given), **what, **which)
 
 
 def _answer(question: Callable[..., list[Row]], daemon: Daemon, stream: str, **asked: Any) -> Rows:

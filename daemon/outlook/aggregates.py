@@ -16,11 +16,13 @@ from ...filters.evaluation import probability as chance
 from ...filters.paths import ranks
 from ...filters.paths.summaries import Column, growth, has_run, levels_from, log_change
 from ...store.database import Row
-from .choices import Statistic, Values
+from .choices import Given, Statistic, Values
 from .dependence import Point
-from .paths import Tied, check_size, open_curves, tie
+from .paths import open_curves
 from .results import StreamResults, choose, refusal
+from .scenarios import Scenario, unanswered
 from .spans import ordinal_of, periods_in
+from .ties import Tied, check_size, tie
 
 _DRAWS = 20_000
 _SUMMARY = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
@@ -38,6 +40,7 @@ class _Series(NamedTuple):
     variable: str
     observed: dict[int, float]
     open: dict[int, Point]
+    scenario: Scenario | None = None
 
 
 def aggregate(
@@ -51,6 +54,7 @@ def aggregate(
     quantiles: Sequence[float] = (),
     combiner: str | None = None,
     variable: str | None = None,
+    given: Given | None = None,
     draws: int | None = None,
     seed: int = 0,
 ) -> list[Row]:
@@ -61,7 +65,7 @@ def aggregate(
     if not all(0 < level < 1 for level in quantiles):
         raise refusal("quantiles", "quantiles must each be between 0 and 1")
     rows = []
-    for series in _each_series(results, combiner, variable):
+    for series in _each_series(results, combiner, variable, given):
         own = _span(results, series, span)
         size = len(own) if wanted == Statistic.average_growth else 1  # of what growth compares
         earlier = size - (kind != Values.level) if kind else 0
@@ -96,6 +100,7 @@ def probability(
     running: int = 1,
     combiner: str | None = None,
     variable: str | None = None,
+    given: Given | None = None,
     draws: int | None = None,
     seed: int = 0,
 ) -> list[Row]:
@@ -109,7 +114,7 @@ def probability(
     if running < 1:
         raise refusal("running", f"running is {running}; it must be at least 1")
     rows = []
-    for series in _each_series(results, combiner, variable):
+    for series in _each_series(results, combiner, variable, given):
         own = _span(results, series, span)
         for _ in range(min(running - 1, len(series.observed)) if span is None else 0):
             if (previous := calendar.shift(own[0], -1)) in series.observed:
@@ -136,20 +141,32 @@ def probability(
 
 
 def _each_series(
-    results: StreamResults, combiner: str | None, variable: str | None
+    results: StreamResults, combiner: str | None, variable: str | None, given: Given | None
 ) -> Iterator[_Series]:
+    """Under a scenario, only of the combiners that relate the variable to those given."""
     calendar, curves = results.known_calendar(), open_curves(results)
     published = results.select("latest_forecasts", "combiner, variable", "ORDER BY ALL")
     outcomes = results.select("observations", "variable, period, value", variable=variable)
     variables = sorted({row["variable"] for row in (*published, *outcomes)}) or [VALUE]
     combiners = choose("combiner", combiner, (row["combiner"] for row in published), results.stream)
+    scenarios = {
+        name: Scenario(results, name, curves[name], given)
+        for name in combiners
+        if given and name in curves
+    }
+    answered = False
     for name in choose("variable", variable, variables, results.stream):
         own = (row for row in outcomes if row["variable"] == name)
         observed = {ordinal_of(calendar, row["period"]): row["value"] for row in own}
         for each in combiners:
-            yield _Series(each, name, observed, curves.get(each, {}).get(name, {}))
-        if not combiners:
+            scenario = scenarios.get(each)
+            if not given or (scenario and scenario.relates(name)):
+                answered = True
+                yield _Series(each, name, observed, curves.get(each, {}).get(name, {}), scenario)
+        if not combiners and not given:
             yield _Series(None, name, observed, {})
+    if given and not answered:
+        raise unanswered(results)
 
 
 def _span(results: StreamResults, series: _Series, span: str | int | None) -> list[int]:
@@ -175,12 +192,15 @@ def _tied(
         by = f" by {series.combiner}" * bool(series.combiner)
         lack = f"{_name(results, series)} has no outcome, and no forecast{by}"
         raise refusal("span", f"{lack}, for {', '.join(missing[:_NAMED])}{more}")
-    size = min(_DRAWS, limits.NUMBERS_DRAWN // max(len(ahead), 1)) if draws is None else draws
+    drawn = series.scenario.periods([series.variable]) if series.scenario else len(ahead)
+    size = min(_DRAWS, limits.NUMBERS_DRAWN // max(drawn, 1)) if draws is None else draws
     check_size(size, [len(ahead)])
     if not ahead or series.combiner is None:
         return None
     curve = {series.variable: {ordinal: series.open[ordinal] for ordinal in ahead}}
-    return tie(results, series.combiner, curve, size, seed)[series.variable]
+    if series.scenario:
+        return series.scenario.tie(curve, size, seed)[series.variable]
+    return tie(results, series.combiner, curve, size, seed).variables[series.variable]
 
 
 def _growth(columns: dict[int, Column], size: int, kind: Values, calendar: Calendar) -> Column:
@@ -222,7 +242,7 @@ def _about(results: StreamResults, series: _Series, own: Sequence[int]) -> Row:
         "last": label(own[-1]),
         "n_observed": observed,
         "n_forecast": len(own) - observed,
-    }
+    } | (series.scenario.about if series.scenario else {})
 
 
 def _name(results: StreamResults, series: _Series) -> str:

@@ -1,6 +1,13 @@
 """The names that a question about a span may use. A command's help lists them."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
+
+from ...config import InputError, Problem
+
+Given = Mapping[str, float | Sequence[float | None]]
+"""A scenario. For a variable: one value for all its coming periods, or one for each of the first
+few, with None for a period that is left free."""
 
 
 class Statistic(StrEnum):
@@ -22,3 +29,30 @@ class Values(StrEnum):
     log_percent = "log_percent"  # 100 times that
     log_annualised = "log_annualised"  # and that at an annual rate
     level = "level"
+
+
+def read_given(texts: Iterable[str] | None) -> Given:
+    """From texts such as `rate:0.1` and `rate:0.1,,0.5`."""
+    given: dict[str, float | list[float | None]] = {}
+    for name, _, path in (text.rpartition(":") for text in texts or ()):
+        try:
+            values = [float(each) if each.strip() else None for each in path.split(",")]
+        except ValueError:
+            name = ""
+        if not name or name in given:
+            form = "variable:value or variable:value,value,..., once for each variable"
+            raise InputError([Problem(f"given must be {form}", "given")])
+        given[name] = values[0] if len(values) == 1 and values[0] is not None else values
+    return given
+
+
+def write_given(given: Given | None) -> list[str]:
+    """The inverse of `read_given`. A list of one value keeps a comma, to tell it from a number."""
+    texts = []
+    for name, said in (given or {}).items():
+        if isinstance(said, Iterable):
+            path = ",".join("" if x is None else repr(float(x)) for x in said)
+            texts.append(f"{name}:{path}" + "," * ("," not in path))
+        else:
+            texts.append(f"{name}:{float(said)!r}")
+    return texts

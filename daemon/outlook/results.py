@@ -83,14 +83,16 @@ def stream_zones(published: duckdb.DuckDBPyConnection, settings: Settings) -> di
     return {stream: zone for stream, zone in zones if zone}
 
 
-def choose(field: str, wanted: str | None, names: Iterable[str], stream: str) -> list[str]:
+def choose(
+    field: str, wanted: str | None, names: Iterable[str], stream: str, what: str = ""
+) -> list[str]:
     """The one name that is wanted, or else them all."""
     known = list(dict.fromkeys(names))
     if wanted is None:
         return known
     if wanted not in known:
         shown = ", ".join(known[:_NAMES_SHOWN]) + ", ..." * (len(known) > _NAMES_SHOWN)
-        message = f"{stream!r} has no {field} {wanted!r:.60}; choose from {shown}"
+        message = f"{stream!r} has no {what or field} {wanted!r:.60}; choose from {shown}"
         raise NotFoundError([Problem(message, field)])
     return [wanted]
 

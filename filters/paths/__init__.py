@@ -1,7 +1,8 @@
 """Joint draws over several periods, from a forecast of each.
 
 The forecasts stay as they are, and a Gaussian copula ties them together. `dependence` estimates its
-correlations, `drawing` draws from it, and `summaries` turns paths into sums, growth and runs.
+correlations, `drawing` draws from it, `scenarios` fixes some of its values, and `summaries` turns
+paths into sums, growth and runs.
 
     correlation = error_correlation(periods=[1, 2], origins=[0, 0], errors=past_errors)
     scores = correlate(rng.standard_normal((1000, 2)), correlation)

@@ -54,6 +54,7 @@ class State(NamedTuple):
 
 class JointBps(JointCombiner[State]):
     settings: JointBpsSettings = JointBpsSettings()
+    revision = 2
 
     def learns_by_lead(self, panel: Panel) -> bool:
         return True

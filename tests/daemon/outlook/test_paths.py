@@ -348,6 +348,7 @@ def test_the_routes_the_commands_and_a_backtest_agree(tmp_path):
                 "s", 2000, "growth", values="percent", above=1
             ),
             "probability --below 0 --running 2": client.probability("s", below=0, running=2),
+            "aggregate --given value:1,": client.aggregate("s", given={"value": [1]}),
         }
         for folder in (daemon.folder, tmp_path / "out"):
             for command, answer in answers.items():
@@ -361,7 +362,9 @@ def test_the_routes_the_commands_and_a_backtest_agree(tmp_path):
         assert (response.status_code, response.json()["detail"][-11:]) == (422, "for 2001-03")
         with pytest.raises(DaemonError, match="no stream called 't'"):
             client.paths("t")
-    [path], growth, chance = answers.values()
+    [path], growth, chance, given = answers.values()
+    assert given[0]["given"] == {"value": {"2000-11": 1}}
+    assert result.aggregate("s", given={"value": [1]}).to_dict("records") == given
     assert path["periods"] == ["2000-11", "2000-12", "2001-01", "2001-02"]
     assert result.paths("s", draws=3)["value"].tolist() == np.ravel(path["draws"]).tolist()
     found = result.aggregate("s", 2000, "growth", values="percent", above=1)

@@ -1,0 +1,104 @@
+"""A scenario fixes the path of a variable, and asks what the other forecasts then become."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ...config import limits
+from ...filters import Joint
+from ...filters.paths.scenarios import condition, score_of
+from ...store.database import Row
+from ..engine.methods.densities import parse
+from .choices import Given
+from .dependence import Point
+from .results import NotFoundError, StreamResults, choose, refusal
+from .spans import ordinal_of
+from .ties import Tied, check_size, tie
+
+Curve = Mapping[int, Point]
+
+
+class Scenario:
+    """For one combiner, whose `curves` are its open forecasts by variable and ordinal."""
+
+    def __init__(
+        self, results: StreamResults, combiner: str, curves: Mapping[str, Curve], given: Given
+    ) -> None:
+        self._results, self._combiner, self._curves = results, combiner, curves
+        self._fixed = {variable: self._path(variable, said) for variable, said in given.items()}
+
+    @property
+    def about(self) -> Row:
+        """What was fixed, by variable and period, to stand in each row of an answer."""
+        label = self._results.known_calendar().label
+        fixed = {v: {label(n): x for n, x in path.items()} for v, path in self._fixed.items()}
+        return {"given": fixed}
+
+    def relates(self, variable: str) -> bool:
+        """Whether one density speaks of this variable and of all that are fixed, in some period.
+
+        A combiner that runs variable by variable has none, and would seem to say: no effect.
+        """
+        if len(names := {variable, *self._fixed}) == 1:
+            return True
+        if not (curve := self._curves.get(variable)):
+            return False
+        stored = self._results.densities(self._combiner, min(curve), max(curve))
+        own = (stored.get((n, point.horizon, variable)) for n, point in curve.items())
+        densities = (parse(*each) for each in own if each)
+        return any(isinstance(each, Joint) and names <= {*each.variables} for each in densities)
+
+    def periods(self, variables: Iterable[str]) -> int:
+        """How many forecasts are drawn, for some variables' sake."""
+        return sum(len(self._curves[name]) for name in {*variables, *self._fixed})
+
+    def tie(self, wanted: Mapping[str, Curve], size: int, seed: int) -> dict[str, Tied]:
+        """The `wanted` forecasts under the scenario.
+
+        All of a variable's open periods are drawn, as each passes its shocks on to the later ones.
+        """
+        check_size(size, [self.periods(wanted)])
+        curves = {name: self._curves[name] for name in sorted({*wanted, *self._fixed})}
+        ties = tie(self._results, self._combiner, curves, size, seed)
+        keys = [(name, ordinal) for name, curve in curves.items() for ordinal in curve]
+        places = {key: place for place, key in enumerate(keys)}
+        densities = [density for tied in ties.variables.values() for density in tied.densities]
+        fixed = {}
+        for name, path in self._fixed.items():
+            for ordinal, value in path.items():
+                if np.isnan(score_of(densities[places[name, ordinal]], value)):
+                    what = f"{name} = {value:g} in {curves[name][ordinal].period}"
+                    raise refusal("given", f"{self._combiner} gives no chance to {what}")
+                fixed[places[name, ordinal]] = value
+        scores = np.hstack([tied.scores for tied in ties.variables.values()])
+        densities, scores = condition(densities, scores, ties.correlation()[:, [*fixed]], fixed)
+        found = {}
+        for name, curve in wanted.items():
+            own = [places[name, ordinal] for ordinal in curve]
+            found[name] = Tied(
+                [densities[n] for n in own], scores[:, own], ties.variables[name].rng
+            )
+        return found
+
+    def _path(self, variable: str, said: float | Sequence[float | None]) -> dict[int, float]:
+        """By ordinal. It starts at the first open period after the variable's last outcome."""
+        results, calendar = self._results, self._results.known_calendar()
+        choose("given", variable, self._curves, results.stream, "variable with an open forecast")
+        outcomes = results.select("observations", "period", variable=variable)
+        known = {ordinal_of(calendar, row["period"]) for row in outcomes} - {*calendar.strays}
+        coming = [n for n in self._curves[variable] if n > max(known, default=n - 1)]
+        values = [*said] if isinstance(said, Iterable) else [said] * len(coming)
+        if any(x is not None for x in values[len(coming) :]):
+            lengths = (
+                f"{len(values)} values, but {self._combiner} forecasts {len(coming)} period(s)"
+            )
+            raise refusal("given", f"the path of {variable} has {lengths}")
+        path = {n: float(x) for n, x in zip(coming, values, strict=False) if x is not None}
+        if not path or not all(abs(x) <= limits.MAGNITUDE for x in path.values()):
+            raise refusal("given", f"{variable} needs a finite value for some coming period")
+        return path
+
+
+def unanswered(results: StreamResults) -> NotFoundError:
+    why = "a scenario needs a combiner that runs jointly, and joint forecasts"
+    return NotFoundError(f"no open forecast of {results.stream!r} relates those variables; {why}")
