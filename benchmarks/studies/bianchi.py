@@ -3,6 +3,7 @@ groups, a portfolio, and the simulation (Table B.1).
 
 python benchmarks/studies/bianchi.py DATA [--quick]
 
+The paper does not name its price index. Core CPI, which FRED-MD lacks, is taken as its target.
 `--quick` takes a few years, groups and replications, so its figures are not the paper's.
 """
 
@@ -20,9 +21,9 @@ from densecast.filters import Point
 from densecast.filters.evaluation import Investor, diebold_mariano
 
 FRED_MD, FRED_GROUPS = "fred/fred-md-2019-10.csv", "fred/fred-md-groups.csv"
-EQUITY = "equity-predictors.csv"
+EQUITY, CORE = "equity-predictors.csv", "us-macro-agents/history.csv"
 HORIZONS = (1, 3, 12)
-INDICES = {"CPI": "CPIAUCSL", "PCE": "PCEPI", "PCE services": "DSERRG3M086SBEA"}
+INDICES = {"Headline CPI": "CPIAUCSL", "PCE": "PCEPI", "PCE services": "DSERRG3M086SBEA"}
 SETTINGS = {"the paper's settings": PAPER, "defaults": DEFAULTS}
 INVESTORS = Investor(min_weight=-100, max_weight=100), Investor()
 
@@ -51,13 +52,10 @@ QUICK = Design(
 class Panel(NamedTuple):
     """FRED-MD, by month."""
 
-    levels: pd.DataFrame
     coded: pd.DataFrame  # by its transform codes
     annual: pd.DataFrame  # the same, but with annual growth in percent for differences of logs
     groups: Groups
-
-    def inflation(self, index: str = "CPI") -> pd.Series:
-        return 100 * self.levels[INDICES[index]].pct_change(12)
+    inflation: pd.DataFrame  # annual, in percent, by price index
 
 
 def transform(x: pd.Series, code: int) -> pd.Series:
@@ -78,7 +76,9 @@ def read_fred(data: Path, wanted: Sequence[str]) -> Panel:
     annual = used.apply(
         lambda x: 100 * np.log(x).diff(12) if codes[x.name] in (5, 6) else coded[x.name]
     )
-    return Panel(levels, coded, annual, groups)
+    inflation = {"Core CPI": pd.read_csv(data / CORE, index_col=0)["inflation"]}
+    inflation |= {name: 100 * levels[column].pct_change(12) for name, column in INDICES.items()}
+    return Panel(coded, annual, groups, pd.DataFrame(inflation, levels.index))
 
 
 def table_1(exercise: Exercise, groups: Groups, label: str) -> Table:
@@ -94,7 +94,9 @@ def table_1(exercise: Exercise, groups: Groups, label: str) -> Table:
         for name, rows in found.items()
     }
     columns = [f"{name}, {k}" for name in ("RMSE", "Log score over synthesis") for k in HORIZONS]
-    compare(f"Table 1: CPI inflation, with {label}", columns, INFLATION, ours, [3] * 3 + [0] * 3)
+    compare(
+        f"Table 1: core CPI inflation, with {label}", columns, INFLATION, ours, [3] * 3 + [0] * 3
+    )
     return ours
 
 
@@ -102,9 +104,9 @@ def readings(panel: Panel, design: Design) -> Table:
     """What the paper leaves open: the price index, and how the predictors are transformed."""
     names = ["Equal weights", "BMA", "Synthesis"]
     found = {"Paper": [INFLATION[name][0] for name in ["Prices", *names]] + [np.nan]}
-    cases = [(index, "annual growth", panel.annual) for index in INDICES]
-    for index, label, predictors in [*cases, ("CPI", "FRED-MD's codes", panel.coded)]:
-        exercise = dated(panel.inflation(index), predictors, design.inflation, PAPER)
+    cases = [(index, "annual growth", panel.annual) for index in panel.inflation]
+    for index, label, predictors in [*cases, ("Core CPI", "FRED-MD's codes", panel.coded)]:
+        exercise = dated(panel.inflation[index], predictors, design.inflation, PAPER)
         said = exercise.decouple(panel.groups)
         combined = [exercise.recouple(said, method) for method in ("equal_pool", "bma", "bps")]
         others = [exercise.judge(each)[0] for each in [*combined, exercise.agent("random_walk")]]
@@ -228,7 +230,7 @@ def study(data: Path | None, quick: bool) -> dict[str, Table]:
     for label, options in SETTINGS.items():
         # With no lags of its own, the paper's model sees the level of inflation only in `annual`.
         known = panel.annual if options is PAPER else panel.coded
-        exercise = dated(panel.inflation(), known, design.inflation, options)
+        exercise = dated(panel.inflation["Core CPI"], known, design.inflation, options)
         found[f"inflation, {label}"] = table_1(exercise, panel.groups, label)
         found[f"groups, {label}"] = partitions(exercise, panel.groups, design.partitions, label)
         for name, months in ("Monthly", 1), ("Year-on-year", 12):
@@ -239,4 +241,4 @@ def study(data: Path | None, quick: bool) -> dict[str, Table]:
 
 
 if __name__ == "__main__":
-    run(study, __doc__, [FRED_MD, FRED_GROUPS, EQUITY], simulates=True)
+    run(study, __doc__, [FRED_MD, FRED_GROUPS, CORE, EQUITY], simulates=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from learning import states
 
 from densecast.filters import Case, Density, Reading, make_agent, make_combiner
+from densecast.filters.combiners.panels import PanelTable, Place
 
 Forecasts = dict[int, Density]  # by the period forecast
 Groups = Mapping[str, Sequence[str]]
@@ -61,10 +62,11 @@ class Exercise(NamedTuple):
         """
         combiner = make_combiner(method, **self.options.get(method, {}))
         delay = self.horizon if delay is None else delay
-        cases = {
-            t: Case({name: own[t] for name, own in said.items()}, float(self.target.iloc[t]))
-            for t in next(iter(said.values()))
-        }
+        cases = {}
+        for t in next(iter(said.values())):
+            panel = PanelTable.of({name: own[t] for name, own in said.items()})
+            panel.place = Place(t, t - delay, season=0, is_alone=True)
+            cases[t] = Case(panel, float(self.target.iloc[t]))
         return {
             t + delay: combiner.predict(
                 state, cases[t + delay].panel, np.random.default_rng(t)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from learning import states
-from mcalinn_tables import PAPER
+from mcalinn_tables import PAPER, SCORING_DF, STORED_BASELINE
 from numpy.typing import NDArray
 from reporting import compare, run, show
 from scipy.special import softmax
@@ -29,6 +29,7 @@ from densecast.filters import (
     make_joint_agent,
     make_joint_combiner,
 )
+from densecast.filters.combiners.panels import JointPanelTable, Place
 
 HISTORY, AUTHORS = "us-macro-agents/history.csv", "us-macro-agents/joint.jsonl"
 VARIABLES = ["inflation", "wage", "unemployment", "consumption", "investment", "interest_rate"]
@@ -111,11 +112,11 @@ def paths(history: pd.DataFrame, name: str, design: Design, iterated: bool = Fal
         state, _ = agent.update(state, JointReading(named(y[t])), rng)
         if t < origin:
             continue
-        found[t], ahead = [], state
+        found[t], later = [], state
         for step in range(1, max(k for k in design.horizons if t + k < len(y)) + 1):
-            found[t].append(agent.predict(ahead, 1 if iterated else step, rng).select(VARIABLES))
+            found[t].append(agent.predict(later, 1 if iterated else step, rng).select(VARIABLES))
             if iterated:
-                ahead, _ = agent.update(ahead, JointReading(named(found[t][-1].loc)), rng)
+                later, _ = agent.update(later, JointReading(named(found[t][-1].loc)), rng)
     return found
 
 
@@ -129,6 +130,13 @@ def cases_at(horizon: int, said: Mapping[str, Paths], y: Floats) -> Cases:
         for t in said[next(iter(said))]
         if t + horizon < len(y)
     }
+
+
+def ahead(panel: JointPanel, steps: int) -> JointPanel:
+    """A panel that tells a combiner how long after the last known outcome its period is."""
+    table = JointPanelTable(panel)
+    table.place = Place(period=steps, origin=0, season=0, is_alone=True)
+    return table
 
 
 def pools(cases: Cases, scored: range, horizon: int) -> Forecasts:
@@ -166,16 +174,17 @@ def syntheses(cases: Mapping[int, Cases], scored: range, design: Design) -> dict
     """By horizon and name: the densities of the scored periods."""
 
     def ask(horizon: int, delay: int) -> dict[int, JointPanel]:
-        return {t - delay: cases[horizon][t].panel for t in scored}
+        return {t - delay: ahead(cases[horizon][t].panel, delay) for t in scored}
 
     found = {horizon: {} for horizon in cases}
-    for horizon, own in cases.items():
+    for horizon in cases:
+        own = {t: JointCase(ahead(panel, horizon), y) for t, (panel, y) in cases[horizon].items()}
         paper = {"priors": "paper", "intercept_variance": INTERCEPT_VARIANCES[horizon]}
         for name, settings in {"BPS, paper's priors": paper, "BPS, defaults": {}}.items():
             questions = {(horizon, name): ask(horizon, horizon)}
-            if horizon > 1:
+            if horizon > 1 and settings:
                 questions[horizon, f"{name}, with look-ahead"] = ask(horizon, 1)
-            elif not settings:
+            elif horizon == 1 and not settings:
                 questions |= {(k, "Direct projection, defaults"): ask(k, k) for k in cases if k > 1}
             answers = synthesise(own, questions, **settings, **dict(design.sampler))
             for (k, label), densities in answers.items():
@@ -188,6 +197,35 @@ def judge(densities: Sequence[Joint], outcomes: Sequence[Mapping[str, float]]) -
     pairs = list(zip(densities, outcomes, strict=True))
     errors = [[each.marginal(v).mean - y[v] for v in VARIABLES] for each, y in pairs]
     return np.append(np.square(errors).mean(axis=0), sum(each.log_density(y) for each, y in pairs))
+
+
+def coverage(densities: Sequence[Joint], outcomes: Sequence[Mapping[str, float]]) -> float:
+    """Of the variables' central 90% intervals."""
+    pairs = zip(densities, outcomes, strict=True)
+    pits = np.array([[each.marginal(v).cdf(y[v]) for v in VARIABLES] for each, y in pairs])
+    return float(np.mean(abs(pits - 0.5) < 0.45))
+
+
+def as_student(density: Joint) -> JointStudentT:
+    """With the same means and covariance, and the tails with which the authors score BPS."""
+    means, variances = np.transpose([density.marginal(v).moments() for v in VARIABLES])
+    covariance = density.select(VARIABLES).correlation() * np.sqrt(np.outer(variances, variances))
+    return JointStudentT(VARIABLES, means, (1 - 2 / SCORING_DF) * covariance, SCORING_DF)
+
+
+def like_with_like(
+    forecasts: Forecasts, outcomes: Sequence[Mapping[str, float]], baseline: float
+) -> Table:
+    """Leads over the `baseline` score: by each density itself, and as the authors score BPS."""
+    printed = -PAPER[1][BASELINE][-1]
+    found = {"Paper": np.array([np.nan, STORED_BASELINE + printed - baseline])}
+    for name in (name for name in forecasts if name.startswith("BPS")):
+        both = forecasts[name], [as_student(each) for each in forecasts[name]]
+        found[name] = np.array([judge(each, outcomes)[-1] - baseline for each in both])
+    header = ["", "By its own density", f"As a Student-t with {SCORING_DF} degrees of freedom"]
+    title = f"One-step lead over the density of {BASELINE} (the paper prints {printed})"
+    show(title, header, [[name, *row] for name, row in found.items()], 1)
+    return found
 
 
 def against_authors(
@@ -222,7 +260,7 @@ def report(horizon: int, ours: Table) -> None:
 
 
 def study(data: Path, quick: bool) -> dict[int | str, Table]:
-    """Returns, by horizon and name, what `judge` found, and under "agents" their ratios."""
+    """Returns, by horizon and name, what `judge` found; and the "agents" ratios and "leads"."""
     design = QUICK if quick else Design()
     history = pd.read_csv(data / HISTORY, index_col=0)[VARIABLES]
     y, scored = history.to_numpy(), range(history.index.get_loc(design.scored_from), len(history))
@@ -238,10 +276,13 @@ def study(data: Path, quick: bool) -> dict[int | str, Table]:
         ours = results[horizon] = {name: judge(each, outcomes) for name, each in forecasts.items()}
         if horizon == 1:
             results["agents"] = against_authors(data / AUTHORS, history.index[scored], own, ours)
+            results["leads"] = like_with_like(forecasts, outcomes, ours[BASELINE][-1])
         else:
             means = [summed(undamped[t - horizon][:horizon]) for t in scored]
             ours["VAR(1), undamped"] = np.append(judge(means, outcomes)[:-1], np.nan)
         report(horizon, ours)
+        covered = [[name, coverage(each, outcomes)] for name, each in forecasts.items()]
+        show(f"Coverage at horizon {horizon}", ["", "Of 90% intervals"], covered)
     return results
 
 

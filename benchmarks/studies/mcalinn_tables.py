@@ -1,5 +1,10 @@
 """Tables 1 to 3 of McAlinn et al., by horizon: six MSFEs, and the log score less that of BPS."""
 
+# From the authors' replication files. Their stored log score of VAR(3), over 2001-2015, is lower
+# than the density in the same files gives, and their code scores BPS by a Student-t.
+STORED_BASELINE = -385.2
+SCORING_DF = 14
+
 PAPER = {
     1: {
         "VAR(1)": [0.0141, 0.1444, 0.0206, 0.3908, 13.2183, 0.0275, -92.05],

@@ -44,7 +44,10 @@ def test_the_quick_study_rebuilds_the_agents_and_combines_them(real, request, tm
     for horizon in mcalinn.QUICK.horizons:
         assert np.isfinite([row[:-1] for row in found[horizon].values()]).all()
     assert np.mean(found[1]["BPS, defaults"][:-1] / found[1]["Equal pool"][:-1]) < 1.2
-    assert found[12]["BPS, defaults, with look-ahead"][-1] > found[12]["BPS, defaults"][-1]
+    paper = "BPS, paper's priors"
+    assert found[12][f"{paper}, with look-ahead"][-1] > found[12][paper][-1]
+    assert found[12]["BPS, defaults"][-1] > found[12][paper][-1]
+    assert found["leads"][paper][0] == pytest.approx(found[1][paper][-1] - found[1]["VAR(3)"][-1])
     printed = capsys.readouterr().out
     assert f"| BPS, defaults | 0.0130 / {found[1]['BPS, defaults'][0]:.4f} |" in printed
 
@@ -71,4 +74,4 @@ def test_no_combination_sees_an_outcome_after_its_origin_unless_it_says_so():
 
     moved = means(0.0) != means(1.0)
     assert moved.tolist() == moved.index.str.endswith("look-ahead").tolist()
-    assert moved.sum() == 2
+    assert moved.sum() == 1
