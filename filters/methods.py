@@ -69,6 +69,9 @@ class Method(ABC, Generic[State, Datum]):
     revision = 1
     """Raised when a release changes what a method learns. Streams then rebuild it from the log."""
 
+    remarks_on_refits = False
+    """Whether a refit's remark, or its lack of one, replaces the last step's."""
+
     def __init__(self, **options: Any) -> None:
         self.settings = type(self.settings).model_validate(options)
 
@@ -106,6 +109,27 @@ class Method(ABC, Generic[State, Datum]):
                 infos.append(info)
             results.append((state, infos))
         return results
+
+    def refilter_many(
+        self,
+        states: Sequence[State],
+        runs: Sequence[Sequence[Datum]],
+        rngs: Sequence[Sequence[Generator]],
+    ) -> list[tuple[State, list[Info]]]:
+        """`update_many`, for periods that it has seen before. Only each last `Info` is read."""
+        return self.update_many(states, runs, rngs)
+
+    def rewound(self, earlier: State, latest: State) -> State:
+        """The state to take in revisions from, which may keep something of the latest."""
+        return earlier
+
+    def needs_refit(self, state: State) -> bool:
+        """Whether a refit is due, for a reason other than those in `RefitSettings`."""
+        return False
+
+    def is_fitted(self, state: State) -> bool:
+        """If it is not and `needs_refit`, even a live stream waits for that refit."""
+        return True
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
         """A state from its named arrays. A method whose state has changed converts the old here."""

@@ -146,9 +146,11 @@ def _place_predictors(
     """Returns those that can be placed, and those that correct a value without saying when."""
     placed, corrections = [], []
     held: dict[int, set[object]] = {}
+    untimed = {entry.ordinal for entry in entries if entry.history and entry.stated is None}
     for entry in (entry for entry in entries if entry.kind == "predictor"):
         if entry.ordinal not in held:
-            earlier = (each for _, each in known(entry.ordinal) if each.kind == "predictor")
+            own = known(entry.ordinal) if entry.ordinal in untimed else ()
+            earlier = (each for _, each in own if each.kind == "predictor")
             held[entry.ordinal] = {(e.variables, json.loads(e.content)[1]) for e in earlier}
         _, period, time, *_ = json.loads(entry.content)
         if not end and is_ahead(time, entry.received):

@@ -5,6 +5,7 @@ another quantity, and an agent that took it for the whole would be far too sure.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,12 @@ class Predictors(dict[str, float]):
         return {name: x for name, x in self.items() if name not in parts or _is_whole(parts[name])}
 
     @cached_property
+    def open(self) -> frozenset[str]:
+        """Those that stop short of the period's end, or are not whole."""
+        short = {name for name, own in self.parts.items() if own[-1].end < 1 - SLACK}
+        return frozenset(short | (self.keys() - self.whole.keys()))
+
+    @cached_property
     def table(self) -> "PartTable":
         """All of them, at time 0. One without parts is a single part."""
         own = {name: value for name, value in self.items() if name not in self.parts}
@@ -79,13 +86,13 @@ class PartTable(NamedTuple):
 
     def adding(self, periods: Sequence[tuple[int, "PartTable"]]) -> "PartTable":
         """With the tables of some later periods, each at its time."""
-        places = {name: place for place, name in enumerate(self.names.tolist())}
-        pieces, months = [self[2:]], self.months
+        names, months, pieces = self.names, self.months, [self[2:]]
         for time, new in periods:
-            moved = [places.setdefault(name, len(places)) for name in new.names.tolist()]
-            pieces.append((new.times + time, np.array(moved, np.int64)[new.columns], *new[4:]))
+            if -1 in (places := places_among(new.names, names)).tolist():
+                names = np.array([*names.tolist(), *new.names[places < 0].tolist()], np.str_)
+                places = places_among(new.names, names)
+            pieces.append((new.times + time, places[new.columns], *new[4:]))
             months = new.months or months
-        names = self.names if len(places) == len(self.names) else np.array([*places], np.str_)
         return PartTable(names, months, *map(np.concatenate, zip(*pieces, strict=True)))
 
     def among(self, names: NDArray[np.str_]) -> "PartTable":
@@ -94,9 +101,20 @@ class PartTable(NamedTuple):
 
     def places_in(self, names: NDArray[np.str_]) -> Ints:
         """Each part's place among some names, or -1."""
-        places = {name: place for place, name in enumerate(names.tolist())}
-        own = [places.get(name, -1) for name in self.names.tolist()]
-        return np.array(own, np.int64)[self.columns]
+        return places_among(self.names, names)[self.columns]
+
+
+def places_among(names: NDArray[np.str_], others: NDArray[np.str_]) -> Ints:
+    """Each name's place among the others, or -1. The result is shared, and must not be changed."""
+    return _places(names.tobytes(), names.dtype, others.tobytes(), others.dtype)
+
+
+@lru_cache(maxsize=256)
+def _places(names: bytes, kind: Any, others: bytes, their_kind: Any) -> Ints:
+    places = {name: place for place, name in enumerate(np.frombuffer(others, their_kind).tolist())}
+    return np.array(
+        [places.get(name, -1) for name in np.frombuffer(names, kind).tolist()], np.int64
+    )
 
 
 def table_of(values: Values) -> PartTable:
@@ -127,15 +145,13 @@ def settled(values: Values, earlier: PartTable) -> Values:
 
 def unfinished(periods: Edge) -> dict[str, tuple[int, Sequence[Part]]]:
     """The predictors whose last period among these is known only in part, with its place."""
-    last: dict[str, tuple[int, Sequence[Part]]] = {}
-    for place, values in enumerate(periods):
-        parts = values.parts if isinstance(values, Predictors) else {}
-        last |= {name: (place, parts.get(name, ())) for name in values}
-    return {
-        name: (place, own)
-        for name, (place, own) in last.items()
-        if own and (own[-1].end < 1 - SLACK or not _is_whole(own))
-    }
+    found: dict[str, tuple[int, Sequence[Part]]] = {}
+    later: set[str] = set()
+    for place, values in reversed([*enumerate(periods)]):
+        if isinstance(values, Predictors):
+            found |= {name: (place, values.parts[name]) for name in values.open - later}
+        later.update(values)
+    return found
 
 
 def finished(edge: Edge) -> Edge:
@@ -152,7 +168,7 @@ def finished(edge: Edge) -> Edge:
 def _tabulate(parts: Mapping[str, Sequence[Part]], months: int) -> PartTable:
     columns = np.repeat(np.arange(len(parts)), [len(own) for own in parts.values()])
     numbers = np.array([number for own in parts.values() for part in own for number in part], float)
-    names, fields = np.array([*parts], np.str_), numbers.reshape(-1, 3).T
+    names, fields = np.array([*parts], np.str_), numbers.reshape(-1, 3).T.copy()
     return PartTable(names, months, 0 * columns, columns, *fields)
 
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from math import nan
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -34,7 +35,46 @@ class Reading(NamedTuple):
     season: int = 0  # periods in the calendar's natural cycle, or 0 if it has none
 
 
+class Forecast(NamedTuple):
+    density: Density | Joint | None
+    outlook: Any = None  # all that it rests on, as named arrays with a `mean`, if it can give news
+
+
+class Item(NamedTuple):
+    """One cause of a forecast's move, in the stream's working units."""
+
+    kind: str  # release, revision or learning
+    impact: float
+    name: str = ""  # the predictor, or nothing for the target
+    back: int = 0  # periods before the one that is forecast
+    start: float = 0.0  # of its part of that period
+    actual: float = nan
+    expected: float = nan  # of a revision, the value that it replaces
+
+
 class _Forecaster(Method[State, Datum]):
+    edge_reach = 0
+    """How many periods of the edge it reads, if that is more than it forecasts."""
+
+    tells_news = False
+    """Whether its forecasts have outlooks for `explain_move`."""
+
+    @abstractmethod
+    def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Any: ...
+
+    def predict_horizons(
+        self, state: State, steps: Sequence[int], rngs: Sequence[Generator], edge: Edge
+    ) -> list[Forecast]:
+        """`predict` for several numbers of steps. They may share work, but no result may change."""
+        return [
+            Forecast(self.predict(state, each, rngs[n], edge[: max(each, self.edge_reach)]))
+            for n, each in enumerate(steps)
+        ]
+
+    def explain_move(self, old: Any, new: Any) -> list[Item] | None:
+        """What has moved the mean between two outlooks on one period, if it can tell."""
+        return None
+
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
         """A window that was saved without its `subperiods` starts them afresh."""
         fresh = {k: v for k, v in flatten(self.start(), prefix).items() if ".subperiods." in k}

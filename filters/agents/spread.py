@@ -1,12 +1,12 @@
 """The spread of an agent's errors, estimated so that a wild one is soon forgotten."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, kernel
 from ..densities import Density, Point, StudentT
-from .window import Flags, median
+from .window import Flags, middle
 
 _WILD = 5.0  # in robust sds
 _SHOCK_DISCOUNT = 0.6
@@ -26,13 +26,27 @@ class Spread(NamedTuple):
 
 def typical(values: Floats) -> Floats:
     """A robust sd about 0 of each column, leaving out its zeros. It is 1 if all are."""
-    size = 1.4826 * median(np.abs(values), values != 0)
-    return np.where(size > 0, size, 1.0)
+    return np.array([typical_size(column) for column in np.ascontiguousarray(values.T)])
+
+
+@kernel
+def typical_size(values: Floats) -> float:
+    """`typical`, of one column."""
+    sizes, count = np.empty(len(values)), 0
+    for value in values:
+        sizes[count] = abs(value)
+        count += value != 0
+    size = 1.4826 * middle(sizes, count)
+    return size if size > 0 else 1.0
 
 
 def trust(z: Floats) -> Floats:
     """1 for a value within `_WILD` sds, falling fast enough that trust * z ** 2 goes to 0."""
     return (_WILD / np.maximum(np.abs(z), _WILD)) ** 4
+
+
+trust_in: Any = kernel(trust)
+"""The same for one number, for kernels."""
 
 
 def fading(discount: float, size: int) -> Floats:
@@ -48,16 +62,40 @@ def spread(
     What is wild for errors of the `usual` size goes into a second mean, whose memory is short. So
     the spread widens at once in a crisis, stays wide while it lasts, and then narrows.
     """
-    known = np.ones(errors.shape, np.bool_) if known is None else known
-    errors, tame = errors * known, trust(errors / usual)
-    later: Ints = np.cumsum(known[::-1], axis=0)[::-1] - known
-    parts, counts = [], []
-    for share, rate in ((tame, discount), (1 - tame, min(discount, _SHOCK_DISCOUNT))):
-        weights = known * rate**later
-        rooted = errors * np.sqrt(share * weights / weights.sum(axis=0))
-        parts.append(rooted.T @ rooted)
-        counts.append(weights.sum(axis=0).mean())
-    matrix = parts[0] + parts[1]
-    wild = np.mean(parts[1].diagonal() / np.maximum(matrix.diagonal(), 1e-300))
-    count = 1 / ((1 - wild) ** 2 / counts[0] + wild**2 / counts[1])  # Satterthwaite's
-    return Spread(matrix, parts[0], float(_PRIOR_DF + count / overlap))
+    known = np.ones(errors.shape, np.bool_) if known is None else np.ascontiguousarray(known)
+    matrix, tame, count = _products(np.ascontiguousarray(errors), usual, float(discount), known)
+    return Spread(matrix, tame, _PRIOR_DF + count / overlap)
+
+
+@kernel
+def _products(
+    errors: Floats, usual: Floats, discount: float, known: Flags
+) -> tuple[Floats, Floats, float]:
+    """The mean product of all the errors, that of the tame, and how many errors that is worth."""
+    rows, size = errors.shape
+    matrix, tame, rooted = np.zeros((size, size)), np.zeros((size, size)), np.zeros((rows, size))
+    counts = np.zeros(2)
+    for is_wild in range(2):
+        rate, part = (min(discount, _SHOCK_DISCOUNT), matrix) if is_wild else (discount, tame)
+        for j in range(size):
+            weight, total = 1.0, 0.0
+            for t in range(rows - 1, -1, -1):
+                if known[t, j]:
+                    share = trust_in(errors[t, j] / usual[j])
+                    rooted[t, j] = errors[t, j] * np.sqrt(
+                        (1 - share if is_wild else share) * weight
+                    )
+                    weight, total = weight * rate, total + weight
+            for t in range(rows):
+                rooted[t, j] /= np.sqrt(total)
+            counts[is_wild] += total / size
+        for t in range(rows):
+            for i in range(size):
+                for j in range(size):
+                    part[i, j] += rooted[t, i] * rooted[t, j]
+    wild = 0.0
+    for i in range(size):
+        wild += matrix[i, i] / max(matrix[i, i] + tame[i, i], 1e-300) / size
+        for j in range(size):
+            matrix[i, j] += tame[i, j]
+    return matrix, tame, 1 / ((1 - wild) ** 2 / counts[0] + wild**2 / counts[1])  # Satterthwaite's

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
-from .parts import PartTable, Predictors, finished, settled, table_of, unfinished
+from ..arrays import Floats, Ints, kernel
+from .parts import PartTable, Predictors, finished, places_among, settled, table_of, unfinished
 from .protocol import Edge, JointReading, Reading, Values
 
 Flags = NDArray[np.bool_]
@@ -14,9 +14,7 @@ Flags = NDArray[np.bool_]
 TARGET = ""
 """The name of a univariate stream's own column."""
 
-SO_FAR = " (so far)"
-"""Ends the name of a column that `with_parts` adds."""
-
+_SO_FAR = " (so far)"  # ends the name of a column that `with_parts` adds
 _WITNESSES = 3  # rows
 _REACH = 10.0  # in usual changes
 
@@ -34,6 +32,11 @@ class Window(NamedTuple):
     values: Floats = np.zeros((0, 0))  # (rows, columns)
     known: Flags = np.zeros((0, 0), np.bool_)  # (rows, columns)
     subperiods: PartTable = PartTable()  # of the predictors of a higher frequency
+
+    @property
+    def arrays(self) -> tuple[Ints, Floats, Flags]:
+        """The times, values and flags, in the one layout that kernels are compiled for."""
+        return self.times, np.ascontiguousarray(self.values), np.ascontiguousarray(self.known)
 
 
 class Units(NamedTuple):
@@ -56,7 +59,7 @@ def record(window: Window, datum: Reading | JointReading, size: int) -> Window:
     wanted = variables + sorted({*window.names[recent].tolist(), *given} - {*variables})
     if wanted != names:
         window = _rearrange(window, wanted, given)
-    times, values, known = _append(window, given, datum.gap)[2:5]
+    times, values, known = _append(window, [given], datum.gap)[2:5]
     times, values, known = times[-size:], values[-size:], known[-size:]
     parts = window.subperiods
     if isinstance(datum.predictors, Predictors):
@@ -64,50 +67,40 @@ def record(window: Window, datum: Reading | JointReading, size: int) -> Window:
     return Window(window.names, len(variables), times, values, known, parts)
 
 
-def with_parts(window: Window, edge: Edge, ends: bool = False) -> tuple[Window, Edge]:
-    """Add a column for each predictor whose last period has only begun: the mean of the same
-    share of every period. A regression then learns how much, say, one month says of its quarter.
+def with_parts(window: Window, edge: Edge, ends: bool = False) -> Window:
+    """`extend`, and add a column for each predictor whose last period has only begun: the mean of
+    the same share of every period. A regression then learns how much one month says of its quarter.
 
     With `ends`, each that has finished the edge gets a column for the last two thirds of every
     period, which is what carries over into the next period's growth.
     """
-    waiting = {name: own for name, (_, own) in unfinished(edge).items()}
+    shares = {name: (own[0].start, own[-1].end) for name, (_, own) in unfinished(edge).items()}
     for name, own in getattr(edge[-1], "parts", {}).items() if edge and ends else ():
-        waiting.setdefault(name, [part for part in own if part.start + part.end > 2 / 3])
-    if not waiting or not len(window.times):
-        return window, edge
-    rows, names = len(window.times), np.array(sorted(waiting), np.str_)
-    times = np.append(window.times, window.times[-1] + 1 + np.arange(len(edge)))
-    later = [*zip(times[rows:], map(table_of, edge), strict=True)]
-    parts = window.subperiods.since(times[0]).adding(later)
-    shares = np.array([(waiting[n][0].start, waiting[n][-1].end) for n in names.tolist()])
-    columns, middles = parts.places_in(names), (parts.starts + parts.ends) / 2
-    chosen = (columns >= 0) & (shares[columns, 0] < middles) & (middles < shares[columns, 1])
-    cells = (times.searchsorted(parts.times) * len(names) + columns)[chosen]
-    counts, sums = (
-        np.bincount(cells, each, len(times) * len(names)).reshape(len(times), -1)
-        for each in (None, parts.values[chosen])
-    )
-    known, means = counts > 0, sums / np.maximum(counts, 1)
-    latest = np.maximum.accumulate(np.where(known, np.arange(len(times))[:, None], 0))
-    means = np.take_along_axis(means, np.maximum(latest, known.argmax(axis=0)), axis=0)
-    names = np.strings.add(names, SO_FAR)
-    wider = window._replace(
-        names=np.append(window.names, names),
-        values=np.hstack([window.values, means[:rows]]),
-        known=np.hstack([window.known, known[:rows]]),
-    )
-    return wider, [
-        {**values, **dict(zip(names[seen].tolist(), own[seen].tolist(), strict=True))}
-        for values, own, seen in zip(finished(edge), means[rows:], known[rows:], strict=True)
-    ]
+        if name not in shares:
+            shares[name] = next(start for start, end, _ in own if start + end > 2 / 3), 1.0
+    whole, order = extend(window, edge), sorted(shares)
+    if not shares or not len(window.times):
+        return whole
+    names, bounds = np.array(order, np.str_), np.array([shares[name] for name in order], float)
+    sums, counts = np.zeros((2, len(whole.times), len(names)))
+    later = zip(whole.times[len(window.times) :].tolist(), map(table_of, edge), strict=True)
+    for time, parts in [(0, window.subperiods), *later]:
+        places = places_among(parts.names, names)
+        _add_parts(whole.times - time, places, *parts[2:], bounds, sums, counts)
+    values, known = _with_means(whole.values, whole.known, sums, counts)
+    names = np.concatenate([whole.names, np.strings.add(names, _SO_FAR)])
+    return Window(names, whole.variables, whole.times, values, known)
 
 
 def extend(window: Window, edge: Edge) -> Window:
     """With a row for each period of the edge. Names that the window lacks are ignored."""
-    for given in finished(edge):
-        window = _append(window, given, 1)
-    return window
+    return _append(window, finished(edge), 1)
+
+
+def head(window: Window, rows: int) -> Window:
+    """The first rows."""
+    names, variables, times, values, known, _ = window
+    return Window(names, variables, times[:rows], values[:rows], known[:rows])
 
 
 def tame(window: Window) -> Window:
@@ -136,20 +129,83 @@ def units(window: Window) -> Units:
     A change across a gap is divided by the root of the gap. The scale is such that it is near the
     sd of normal changes.
     """
-    values, times = window.values, window.times
-    last_known = np.maximum.accumulate(np.where(window.known, times[:, None], times[0]))
-    changes = np.abs(np.diff(values, axis=0)) / np.sqrt(times[1:, None] - last_known[:-1])
-    return Units(median(values, window.known), 1.4826 * median(changes, changes > 0))
+    return Units(*units_of(*window.arrays))
 
 
 def median(values: Floats, chosen: Flags) -> Floats:
     """Of each column's chosen values; 0 if it has none."""
-    if not len(values):
-        return np.zeros(values.shape[1])
-    ordered, count = np.sort(np.where(chosen, values, np.inf), axis=0), chosen.sum(axis=0)
-    columns = np.arange(values.shape[1])
-    middle = (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
-    return np.where(count > 0, middle, 0.0)
+    return medians(np.ascontiguousarray(values), np.ascontiguousarray(chosen))
+
+
+@kernel
+def units_of(times: Ints, values: Floats, known: Flags) -> tuple[Floats, Floats]:
+    """`units`, for kernels."""
+    scale, changes = np.empty(values.shape[1]), np.empty(len(times))
+    for column in range(len(scale)):
+        count, since = 0, 0
+        for row in range(1, len(times)):
+            change = abs(values[row, column] - values[row - 1, column])
+            changes[count] = change / np.sqrt(times[row] - times[since])
+            count += changes[count] > 0
+            since = row if known[row, column] else since
+        scale[column] = 1.4826 * middle(changes, count)
+    return medians(values, known), scale
+
+
+@kernel
+def medians(values: Floats, chosen: Flags) -> Floats:
+    """`median`, for kernels."""
+    found, own = np.empty(values.shape[1]), np.empty(len(values))
+    for column in range(len(found)):
+        count = 0
+        for row in range(len(values)):
+            own[count] = values[row, column]
+            count += chosen[row, column]
+        found[column] = middle(own, count)
+    return found
+
+
+@kernel
+def middle(values: Floats, count: int) -> float:
+    """The median of the first `count` values, or 0 if there are none. It reorders them."""
+    if count == 0:
+        return 0.0
+    upper = ranked(values, count, count // 2)
+    if count % 2:
+        return upper
+    lower = values[0]
+    for n in range(count // 2):
+        lower = max(lower, values[n])
+    return float(lower + upper) / 2
+
+
+@kernel
+def ranked(values: Floats, count: int, rank: int) -> float:
+    """Of the first `count` values, the one at `rank` in order. The smaller are moved before it.
+
+    This is quickselect. Its passes have no branch, which a processor could not predict.
+    """
+    low, high = 0, count
+    while high - low > 1:
+        a, b, c = values[low], values[(low + high) // 2], values[high - 1]
+        pivot = max(min(a, b), min(max(a, b), c))
+        split = _partition(values, low, high, pivot)
+        if split == low:  # the pivot is the least, so set its equals apart
+            split = max(_partition(values, low, high, np.nextafter(pivot, np.inf)), low + 1)
+            if rank < split:
+                break
+        low, high = (low, split) if rank < split else (split, high)
+    return float(values[rank])
+
+
+@kernel
+def _partition(values: Floats, low: int, high: int, pivot: float) -> int:
+    split = np.uint64(low)
+    for n in range(np.uint64(low), np.uint64(high)):
+        value = values[n]
+        values[n], values[split] = values[split], value
+        split += np.uint64(value < pivot)
+    return int(np.int64(split))
 
 
 def _rearrange(window: Window, names: list[str], given: Values) -> Window:
@@ -165,13 +221,71 @@ def _rearrange(window: Window, names: list[str], given: Values) -> Window:
     return window._replace(names=np.array(names, np.str_), values=values, known=known)
 
 
-def _append(window: Window, given: Values, gap: int) -> Window:
-    row = np.array([given.get(name, np.nan) for name in window.names.tolist()], np.float64)
-    known, time = ~np.isnan(row), 0
-    if len(window.times):
-        row, time = np.where(known, row, window.values[-1]), window.times[-1] + gap
-    return window._replace(
-        times=np.append(window.times, time),
-        values=np.vstack([window.values, row]),
-        known=np.vstack([window.known, known]),
-    )
+def _append(window: Window, periods: Edge, gap: int) -> Window:
+    names = window.names.tolist()
+    new = np.array([[given.get(name, np.nan) for name in names] for given in periods], np.float64)
+    arrays = _with_rows(*window.arrays, new.reshape(len(periods), len(names)), gap)
+    return Window(window.names, window.variables, *arrays, window.subperiods)
+
+
+@kernel
+def _with_rows(
+    times: Ints, values: Floats, known: Flags, new: Floats, gap: int
+) -> tuple[Ints, Floats, Flags]:
+    """NaN in `new` is a value that is not known."""
+    old, shape = len(times), (len(times) + len(new), new.shape[1])
+    when, table, flags = np.zeros(shape[0], np.int64), np.empty(shape), np.empty(shape, np.bool_)
+    for row in range(old):
+        when[row] = times[row]
+        for column in range(shape[1]):
+            table[row, column], flags[row, column] = values[row, column], known[row, column]
+    for row in range(old, shape[0]):
+        when[row] = when[row - 1] + gap if row else 0
+        for column in range(shape[1]):
+            value = new[row - old, column]
+            flags[row, column] = not np.isnan(value)
+            table[row, column] = table[row - 1, column] if row and np.isnan(value) else value
+    return when, table, flags
+
+
+@kernel
+def _add_parts(
+    rows: Ints,
+    places: Ints,
+    times: Ints,
+    columns: Ints,
+    starts: Floats,
+    ends: Floats,
+    values: Floats,
+    bounds: Floats,
+    sums: Floats,
+    counts: Floats,
+) -> None:
+    """Add up the parts whose middles lie within their columns' `bounds`. `rows` are times too."""
+    row = 0
+    for n in range(len(times)):
+        while row < len(rows) - 1 and rows[row] < times[n]:
+            row += 1
+        place, centre = places[columns[n]], (starts[n] + ends[n]) / 2
+        if place >= 0 and rows[row] == times[n] and bounds[place, 0] < centre < bounds[place, 1]:
+            sums[row, place] += values[n]
+            counts[row, place] += 1
+
+
+@kernel
+def _with_means(values: Floats, known: Flags, sums: Floats, counts: Floats) -> tuple[Floats, Flags]:
+    rows, old = values.shape
+    shape = rows, old + sums.shape[1]
+    table, flags = np.empty(shape), np.empty(shape, np.bool_)
+    for row in range(rows):
+        for column in range(old):
+            table[row, column], flags[row, column] = values[row, column], known[row, column]
+    for place in range(sums.shape[1]):
+        first = 0
+        while first < rows - 1 and not counts[first, place]:
+            first += 1
+        mean = sums[first, place] / max(counts[first, place], 1.0)
+        for row in range(rows):
+            mean = sums[row, place] / counts[row, place] if counts[row, place] else mean
+            table[row, old + place], flags[row, old + place] = mean, counts[row, place] > 0
+    return table, flags

@@ -1,71 +1,93 @@
 """Asking the built-in agents for their forecasts."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import partial
+from itertools import groupby
 from math import isfinite
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ....config.packing import whole_json
-from ....filters import Density, Joint
-from ....filters.agents.nowcasting import Nowcaster
-from ....filters.agents.nowcasting.agent import Outlook
-from ....filters.randomness import keyed_generator
+from ....filters import Agent, Density, Joint
+from ....filters.agents.protocol import Forecast
+from ....filters.randomness import KeyedGenerators
 from ....store.entries import Entry, Forecasts
+from ..failures import isolated
 from ..ordering import MIN_KEY, Placed
-from ..state.period import BUILT_IN, Target
+from ..state.period import BUILT_IN, Target, Task
 from ..state.stream import Stream
 from ..state.track import Track, TrackName
 from ..turn import Turn, author
 from .issue import solve
 from .news import tell
-from .plan import SUMMARY_LEVELS
 from .readings import edge_of
 
-_FURTHEST_EDGE = 12  # periods; a nowcaster also learns of a period from those after it
+_LEVELS = np.array([0.05, 0.5, 0.95])
+
+
+class _Question(NamedTuple):
+    track: Track
+    origin: int  # the agent's last period
+    horizon: int
+    ordinal: int
 
 
 class _Said(NamedTuple):
     entry: Entry
     centre: float  # the mean or, if it has none, the median
-    outlook: Outlook | None  # of an agent that can tell why it revises
+    outlook: Any  # of an agent that can tell why it revises
 
 
 def forecasts(turn: Turn, taught: Collection[TrackName], predicted: bool) -> list[Placed]:
     """Return what the agents have to say anew, once they have learned or have new predictors."""
-    stream, made = turn.stream, []
+    stream, questions, made = turn.stream, [], []
     for name, track in list(stream.tracks.items()) if stream.calendar.spaced else ():
         has_news = name in taught or (predicted and name.name in stream.plan.predictors)
         if name.role != "agent" or not has_news:
             continue
         observed = stream.seen.observed
         origin = observed[name.variable] if name.variable else max(observed.values())
-        if isinstance(track.method, Nowcaster):
+        if cast("Agent[Any]", track.method).tells_news:
             _forget_outlooks(stream, track, origin)
-        for horizon in stream.settings.horizons:
-            if (said := _ask(turn, track, origin, horizon)) is None:
-                continue
-            entry, is_new = said.entry, not _is_said(turn, said.entry)
-            earlier = [
-                item for item in stream.periods[entry.ordinal].forecasts if not item.entry.seq
-            ]
-            if is_new:
-                made.append(Placed(max([turn.key, *(key for key, _ in earlier)]).next(), entry))
-            if said.outlook:
-                own = (item for item in earlier if _is_same_source(item.entry, entry))
-                last = max(own, default=None) if is_new else None
-                try:
-                    tell(
-                        turn, track, entry, said.outlook, said.centre, last.entry if last else None
-                    )
-                    track.succeed("news")
-                except Exception as failure:  # the forecast stands, with the agent as its cause
-                    track.fail("news", entry.ordinal, failure)
+        questions += [
+            _Question(track, origin, horizon, stream.calendar.shift(origin, max(horizon, 1)))
+            for horizon in stream.settings.horizons
+        ]
+    for asked, answers in isolated(questions, partial(_ask, turn), _fail) if questions else ():
+        for (track, _, _, ordinal), said in zip(asked, answers, strict=True):
+            if said is None:
+                track.note("predict", "abstained", ordinal, "it has too little history")
+            else:
+                track.succeed("predict")
+                made += _place(turn, track, said)
     return made
 
 
-def _is_same_source(one: Entry, other: Entry) -> bool:
-    return (one.forecasts.agents, one.variables) == (other.forecasts.agents, other.variables)
+def _place(turn: Turn, track: Track, said: _Said) -> list[Placed]:
+    """Return the forecast if it is new, and record its news."""
+    entry, tasks = said.entry, turn.stream.periods[said.entry.ordinal].tasks
+    is_new = not _is_said(turn, entry)
+    if said.outlook:
+        own = [task for target, task in tasks.items() if target.variable in entry.variables]
+        last = max(filter(None, (_last(task, entry) for task in own if is_new)), default=None)
+        try:
+            tell(turn, track, entry, said.outlook, said.centre, last.entry if last else None)
+            track.succeed("news")
+        except Exception as failure:  # the forecast stands, with the agent as its cause
+            track.fail("news", entry.ordinal, failure)
+    keys = [item.key for task in tasks.values() if (item := _last(task))]
+    return [Placed(max([turn.key, *keys]).next(), entry)] if is_new else []
+
+
+def _last(task: Task, like: Entry | None = None) -> Placed | None:
+    """The last forecast of any built-in agent, or of the same one as another."""
+    for item in reversed(task.entries):
+        if not item.entry.seq and (
+            not like or item.entry.forecasts.agents == like.forecasts.agents
+        ):
+            return item
+    return None
 
 
 def _forget_outlooks(stream: Stream, track: Track, origin: int) -> None:
@@ -76,53 +98,64 @@ def _forget_outlooks(stream: Stream, track: Track, origin: int) -> None:
             del stream.periods.edit(ordinal).told[track.label]
 
 
-def _ask(turn: Turn, track: Track, origin: int, horizon: int) -> _Said | None:
-    """Return an agent's forecast from its last period, unless it abstains or fails."""
-    stream, steps = turn.stream, max(horizon, 1)
-    ordinal = stream.calendar.shift(origin, steps)
-    try:
-        density, outlook = _predict(stream, track, origin, steps)
+def _fail(question: _Question, failure: Exception) -> None:
+    question.track.fail("predict", question.ordinal, failure)
+
+
+def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Said | None]:
+    """Return each forecast, or None where an agent abstains."""
+    stream, found = turn.stream, list[Forecast]()
+    for track, asked in groupby(questions, lambda question: question.track):
+        found += _predict(stream, track, [*asked])
+    marginals = [
+        _marginals(density, track.name) if density is not None else {}
+        for (track, *_), (density, _) in zip(questions, found, strict=True)
+    ]
+    densities = [each for own in marginals for each in own.values()]
+    figures = solve(densities, _LEVELS).tolist() if densities else []  # which refuses a bad one
+    answers: list[_Said | None] = []
+    for (track, _, horizon, ordinal), (density, outlook), own in zip(
+        questions, found, marginals, strict=True
+    ):
         if density is None:
-            track.note("predict", "abstained", ordinal, "it has too little history")
-            return None
-        if isinstance(density, Joint):
-            marginals = {variable: density.marginal(variable) for variable in density.variables}
-        else:
-            marginals = {str(track.name.variable): density}
-        table = solve([*marginals.values()], np.array(SUMMARY_LEVELS))  # which refuses a bad one
+            answers.append(None)
+            continue
         whole = whole_json(density.to_dict())  # which tells it from the agent's others
-    except Exception as failure:
-        track.fail("predict", ordinal, failure)
-        return None
-    track.succeed("predict")
-    entry = Entry(
-        *(BUILT_IN, 0, stream.name, "forecast", turn.time, turn.history),
-        ordinal=ordinal,
-        horizon=horizon,
-        variables=tuple(marginals),
-        forecasts=Forecasts.of([(track.name.name, BUILT_IN, whole, b"")]),
-    )
-    mean, median = table[0, [0, 2 + SUMMARY_LEVELS.index(0.5)]].tolist()
-    return _Said(entry, mean if isfinite(mean) else median, outlook)
+        entry = Entry(
+            *(BUILT_IN, 0, stream.name, "forecast", turn.time, turn.history),
+            ordinal=ordinal,
+            horizon=horizon,
+            variables=tuple(own),
+            forecasts=Forecasts.of([(track.name.name, BUILT_IN, whole, b"")]),
+        )
+        (mean, _, _, median, _), figures = figures[0], figures[len(own) :]
+        answers.append(_Said(entry, mean if isfinite(mean) else median, outlook))
+    return answers
 
 
-def _predict(
-    stream: Stream, track: Track, origin: int, steps: int
-) -> tuple[Density | Joint | None, Outlook | None]:
-    agent: Any = track.method
-    plan, outlook = stream.plan, None
-    reach = max(steps, _FURTHEST_EDGE) if isinstance(agent, Nowcaster) else steps
-    edge = edge_of(stream, track.name, origin, reach)
-    if isinstance(agent, Nowcaster) and agent.tells_news:
-        outlook, density = agent.forecast(track.state, steps, edge)
-    else:
-        rng = keyed_generator(*track.key, stream.calendar.shift(origin, steps), steps)
-        density = agent.predict(track.state, steps, rng, edge)
-    if density is None or plan.is_plain:
-        return density, outlook
+def _marginals(density: Density | Joint, name: TrackName) -> dict[str, Density]:
     if isinstance(density, Joint):
-        return density.map_marginals(lambda _, each: plan.domain.backward(each)), outlook
-    return plan.domain.backward(density), outlook
+        return {variable: density.marginal(variable) for variable in density.variables}
+    return {str(name.variable): density}
+
+
+def _predict(stream: Stream, track: Track, questions: Sequence[_Question]) -> list[Forecast]:
+    """In the stream's own units."""
+    agent: Any = track.method
+    steps = [max(each.horizon, 1) for each in questions]
+    edge = edge_of(stream, track.name, questions[0].origin, max(*steps, agent.edge_reach))
+    keys = [(*track.key, each.ordinal, n) for each, n in zip(questions, steps, strict=True)]
+    found: list[Forecast] = agent.predict_horizons(track.state, steps, KeyedGenerators(keys), edge)
+    if stream.plan.is_plain:
+        return found
+    return [each._replace(density=_published(stream, each.density)) for each in found]
+
+
+def _published(stream: Stream, density: Density | Joint | None) -> Density | Joint | None:
+    backward = stream.plan.domain.backward
+    if isinstance(density, Joint):
+        return density.map_marginals(lambda _, each: backward(each))
+    return None if density is None else backward(density)
 
 
 def _is_said(turn: Turn, entry: Entry) -> bool:
@@ -130,6 +163,5 @@ def _is_said(turn: Turn, entry: Entry) -> bool:
     if turn.kept.get(author(entry), MIN_KEY) > turn.key:
         return True
     task = turn.stream.periods[entry.ordinal].tasks.get(Target(entry.horizon, entry.variables[0]))
-    standing = task.standing().forecasts if task else Forecasts()
-    [agent], _, [density], _ = entry.forecasts
-    return (agent, density) in zip(standing.agents, standing.shapes, strict=True)
+    last = _last(task, entry) if task else None
+    return last is not None and last.entry.forecasts.shapes == entry.forecasts.shapes

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ....config.methods import LearningSettings
-from ....filters.agents.nowcasting import Nowcaster
 from ....filters.methods import Info
 from ....filters.randomness import KeyedGenerators
 from ..failures import LoggedError
@@ -46,11 +45,10 @@ def teach(runs: Sequence[Run]) -> None:
         if old := [each for each in ordinals if track.learned and each <= track.learned[-1]]:
             firsts[track] = old[0]
             latest, again = track.state, track.rewind_before(old[0], turn.stream.fetch_snapshot)
-            if isinstance(track.method, Nowcaster):
-                track.state = track.method.rewound(track.state, latest)
+            track.state = track.method.rewound(track.state, latest)
             revised.append(Run(turn, track, sorted({*old, *again})))
         fresh.append(Run(turn, track, ordinals[len(old) :]))
-    for track, steps in _advance(revised).items():
+    for track, steps in _advance(revised, again=True).items():
         info = steps[-1].info if steps and steps[-1].number == track.steps else Info()
         note = Note(track.name, "refilter", "ok", firsts[track], track.steps, info)
         track.notes.append(note._replace(periods=track.learned[-1:]))
@@ -76,9 +74,9 @@ def refit(turn: Turn, track: Track) -> bool:
     but for a nowcaster's first, without which it could not use its indicators at all.
     """
     adopted, waits = track.overdue and adopt(turn, track), turn.history
-    if isinstance(method := track.method, Nowcaster) and method.needs_refit(track.state):
+    if track.method.needs_refit(track.state):
         track.due |= track.refit is None
-        waits |= not method.is_fitted(track.state)
+        waits |= not track.method.is_fitted(track.state)
     track.request_refit(turn.head.seq)
     return (waits and adopt(turn, track)) or adopted
 
@@ -100,12 +98,12 @@ def adopt(turn: Turn, track: Track, error: str | None = None) -> bool:
     track.succeed("refit")
     track.measure(refit_ess=info.ess, rhat=info.rhat, diversity=info.diversity)
     track.unrefitted = track.steps - asked.step
-    if isinstance(track.method, Nowcaster):
+    if track.method.remarks_on_refits:
         track.remark = info.remark
     again = track.rewind(asked.step, state)
     note = Note(track.name, "refit", "ok", asked.ordinal, asked.step, info, None, seconds)
     note = note._replace(periods=track.learned[::-1])
-    _advance([Run(turn, track, again)])
+    _advance([Run(turn, track, again)], again=True)
     track.notes.append(note)
     return True
 
@@ -130,7 +128,7 @@ def _rest(runs: Sequence[Run], legs: Sequence[Run]) -> list[Run]:
     ]
 
 
-def _advance(runs: Sequence[Run]) -> dict[Track, list[_Step]]:
+def _advance(runs: Sequence[Run], again: bool = False) -> dict[Track, list[_Step]]:
     """Take the runs in legs, each of which ends where its track is to keep a snapshot."""
     steps: dict[Track, list[_Step]] = {run.track: [] for run in runs}
     runs = [run for run in runs if run.ordinals]
@@ -146,12 +144,12 @@ def _advance(runs: Sequence[Run]) -> dict[Track, list[_Step]]:
             legs.append(Run(turn, track, ordinals[: stop - track.steps]))
             alike[track.kind].append(legs[-1])
         for own in alike.values():
-            _update(own, steps)
+            _update(own, steps, again)
         runs = _rest(runs, legs)
     return steps
 
 
-def _update(runs: Sequence[Run], steps: dict[Track, list[_Step]]) -> None:
+def _update(runs: Sequence[Run], steps: dict[Track, list[_Step]], again: bool) -> None:
     """Call one method for all its runs. A step that fails leaves its track's state as it was."""
     try:
         taught = [_lessons(run) for run in runs]
@@ -160,8 +158,8 @@ def _update(runs: Sequence[Run], steps: dict[Track, list[_Step]]) -> None:
             for run, own in zip(runs, taught, strict=True)
         ]
         states, data = [run.track.state for run in runs], [[*own.values()] for own in taught]
-        started = time.perf_counter()
-        results = runs[0].track.method.update_many(states, data, rngs)
+        method, started = runs[0].track.method, time.perf_counter()
+        results = (method.refilter_many if again else method.update_many)(states, data, rngs)
     except Exception as failure:
         turn, track, ordinals = runs[0]
         if len(runs) == len(ordinals) == 1:
@@ -170,7 +168,7 @@ def _update(runs: Sequence[Run], steps: dict[Track, list[_Step]]) -> None:
         else:
             singles = [Run(turn, track, [ordinal]) for ordinal in ordinals]
             for run in runs if len(runs) > 1 else singles:
-                _update([run], steps)
+                _update([run], steps, again)
         return
     seconds = (time.perf_counter() - started) / max(sum(map(len, data)), 1)
     for (_, track, ordinals), own, (state, infos) in zip(runs, taught, results, strict=True):

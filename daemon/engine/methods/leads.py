@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from itertools import takewhile
+from statistics import median
 
 import numpy as np
 
@@ -77,8 +78,8 @@ def early_trials(stream: Stream, task: Task, trials: Sequence[Trial]) -> list[Tr
 
 def unit_of(panel: PanelTable) -> float:
     """The spread that a panel's middle agent states, or 0 if any agent gives a point."""
-    spreads = leads.spreads(panel.quantiles(LEVELS))
-    return float(np.median(spreads)) if spreads.all() else 0.0
+    spreads: list[float] = leads.spreads(panel.quantiles(LEVELS)).tolist()
+    return median(spreads) if all(spreads) else 0.0
 
 
 def extra_spread(stream: Stream, label: str, lineup: Lineup, panel: PanelTable) -> float:

@@ -8,8 +8,8 @@ import math
 from typing import Any
 
 from ....filters import Point
-from ....filters.agents.nowcasting import Nowcaster, news
-from ....filters.agents.nowcasting.agent import Outlook
+from ....filters.agents.nowcasting.news import share_out
+from ....filters.agents.protocol import Item
 from ....filters.arrays import unflatten
 from ....store.entries import Entry
 from ....store.schema.tables import AgentNewsRow
@@ -21,7 +21,7 @@ from .readings import source_of
 
 
 def tell(
-    turn: Turn, track: Track, entry: Entry, outlook: Outlook, centre: float, last: Entry | None
+    turn: Turn, track: Track, entry: Entry, outlook: Any, centre: float, last: Entry | None
 ) -> None:
     """`centre` is the published mean of the forecast, which replaces `last` if that is given."""
     stream, period = turn.stream, turn.stream.periods.edit(entry.ordinal)
@@ -29,23 +29,23 @@ def tell(
     period.told[track.label] = Told(after, centre, outlook)
     if not (last and told and [told.reference] == references(last.forecasts) != [after]):
         return
-    agent: Nowcaster[Any] = track.method  # type: ignore[assignment]
+    agent: Any = track.method
     old = unflatten(outlook, told.outlook) if isinstance(told.outlook, dict) else told.outlook
-    if (items := news.explain(agent, old, outlook)) is None:
+    if (items := agent.explain_move(old, outlook)) is None:
         return
     # On a transformed stream, the working scale's move is stretched to the published one.
     moved = outlook.mean - old.mean
     slope = (_published(stream, outlook.mean) - _published(stream, old.mean)) / (moved or math.inf)
-    impacts = news.share_out([slope * item.impact for item in items], centre - told.centre)
+    impacts = share_out([slope * item.impact for item in items], centre - told.centre)
     causes = [_describe(stream, track, entry.ordinal, item) for item in items]
     kinds, sources, labels, actuals, expecteds = zip(*causes, strict=True)
     about = stream.name, entry.variables[0], stream.date(entry.ordinal)[0], told.reference, after
     turn.output.rows["agent_news"].append(
-        AgentNewsRow(*about, kinds, sources, labels, actuals, expecteds, impacts.tolist())
+        AgentNewsRow(*about, kinds, sources, labels, actuals, expecteds, impacts)
     )
 
 
-def _describe(stream: Stream, track: Track, target: int, item: news.Item) -> tuple[Any, ...]:
+def _describe(stream: Stream, track: Track, target: int, item: Item) -> tuple[Any, ...]:
     if item.kind == "learning":
         return item.kind, track.name.name, None, None, None
     ordinal = stream.calendar.shift(target, -item.back)

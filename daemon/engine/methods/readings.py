@@ -41,7 +41,7 @@ def edge_of(stream: Stream, name: TrackName, origin: int, steps: int) -> list[Va
 
 def predictor_mark(period: Period) -> str:
     """It changes when the period's predictors do. Checkpoints hold it."""
-    values = ((name, own.values) for name, own in period.copies.items())
+    values = ((name, own.values) for name, own in sorted(period.copies.items()))
     return fingerprint({name: own if len(own) > 1 else sum(own.values()) for name, own in values})
 
 
@@ -68,8 +68,8 @@ def _predictors(stream: Stream, name: TrackName, ordinal: int) -> Values:
 
 def _read(period: Period, ordinal: int, calendar: Calendar, patterns: tuple[str, ...]) -> Values:
     values, parts = {}, {}
-    for (source, name), own in period.copies.items():
-        if not is_among(source, patterns):
+    for (source, name), own in sorted(period.copies.items()):
+        if not _is_among(source, patterns):
             continue
         values[name] = sum(own.values.values()) / len(own.values)
         spans = _spans(calendar, ordinal, _calendar_of(calendar, ordinal, own))
@@ -93,6 +93,7 @@ def _calendar_of(calendar: Calendar, ordinal: int, own: Copies) -> Calendar:
 
 
 _calendar = lru_cache(maxsize=1_024)(Calendar)
+_is_among = lru_cache(maxsize=4_096)(is_among)
 
 
 @lru_cache(maxsize=4_096)

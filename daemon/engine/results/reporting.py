@@ -4,7 +4,7 @@ Each period remembers a mark of each of its rows, so only those that have change
 figures of all a batch's forecasts are then worked out together.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import accumulate, chain, pairwise
@@ -167,20 +167,21 @@ class _Report:
 
     def _add_forecasts(self, target: Target, task: Task, late_seqs: set[int]) -> None:
         (horizon, variable), benchmarks = target, self._stream.settings.benchmarks
-        counts: Counter[str] | None = None
+        counts: dict[str, int] = {}
+        marks, task.marks = task.marks, {}
         for item in task.entries:
             entry, time = item.entry, item.time
             agents, seqs, shapes, numbers = entry.forecasts
             if late := bool(entry.seq) and item.key > task.cutoff:
                 late_seqs.update(seqs)
-            key = str(entry.seq)
-            mark = (
-                f"{late:d} {time} {len(agents)} {[name for name in benchmarks if name in agents]}"
-            )
+            named = [name for name in benchmarks if name in agents] if benchmarks else "[]"
+            key, mark = str(entry.seq), f"{late:d} {time} {len(agents)} {named}"
             if not entry.seq:  # a built-in agent's revisions have no seq to tell them apart
-                counts = counts or Counter()
-                counts[agents[0]] += 1
-                key, mark = f"{horizon} {agents[0]} {counts[agents[0]]}", fingerprint(mark, shapes)
+                count = counts[agents[0]] = counts.get(agents[0], 0) + 1
+                key, said = f"{horizon} {agents[0]} {count}", (mark, shapes)
+                mark = marks.get(said) or fingerprint(*said)
+                if not task.judges:
+                    task.marks[said] = mark
             if head := self._changed("forecast_sets", variable, key, mark):
                 own = shapes[:1] if shapes.count(shapes[0]) == len(shapes) else shapes
                 row = *head, horizon, time, late, references(entry.forecasts), agents

@@ -1,6 +1,7 @@
 """All that a stream knows about one period: who forecast what, the outcomes, and the versions."""
 
 import hashlib
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,10 +14,8 @@ from ....config.packing import Packed
 from ....config.settings import StreamSettings
 from ....config.times import SECOND, to_datetime
 from ....filters import Case
-from ....filters.agents.nowcasting.agent import Outlook
 from ....filters.arrays import Floats
 from ....filters.combiners.panels import PanelTable
-from ....store.checkpoints.arrays import Arrays
 from ....store.entries import Forecasts
 from ..ordering import MAX_KEY, Key, Placed
 
@@ -110,6 +109,7 @@ class Task:
     judges: list[Placed] = field(default_factory=list)  # for a backcast, only later vintages
     cutoff: Key = MAX_KEY  # a forecast that comes after this is late
     case: Case | None = None  # what it teaches, once that has been worked out
+    marks: dict[object, str] = field(default_factory=dict)  # of its rows, while it is open
     _standing: Lineup | None = None
     _eligible: Lineup | None = None
 
@@ -178,15 +178,16 @@ class Task:
         if len(items) < 2:
             forecasts = items[0].entry.forecasts if items else Forecasts()
             return Lineup(forecasts, items * len(forecasts.agents))
-        last = {
-            forecast[0]: (forecast, item)
-            for item in items
+        last = {agent: item for item in items for agent in item.entry.forecasts.agents}
+        standing = {id(item): item for item in last.values()}
+        said = {
+            forecast[0]: forecast
+            for item in standing.values()
             for forecast in zip(*item.entry.forecasts, strict=True)
+            if last[forecast[0]] is item
         }
-        rows, sources = zip(*(last[agent] for agent in sorted(last)), strict=True)
-        revisers: Collection[str] = ()
-        if len(last) < sum(len(item.entry.forecasts.agents) for item in items):
-            revisers = {a for i in items for a in i.entry.forecasts.agents if last[a][1] is not i}
+        rows, sources = zip(*((said[name], last[name]) for name in sorted(last)), strict=True)
+        revisers = {a for i in items for a in i.entry.forecasts.agents if last[a] is not i}
         return Lineup(Forecasts.of(rows), sources, revisers)
 
 
@@ -195,7 +196,7 @@ class Told(NamedTuple):
 
     reference: int
     centre: float  # its published mean or, if it has none, its median
-    outlook: Outlook | Arrays  # the second from a checkpoint
+    outlook: Any  # as in `Forecast`, or its named arrays if it comes from a checkpoint
 
 
 class Copies(NamedTuple):
@@ -247,25 +248,27 @@ class Period:
 
     @property
     def copies(self) -> dict[tuple[str, str], Copies]:
-        """The predictors, by source and name."""
+        """The predictors, by source and name, in no order."""
         if self._copies is None:
-            found: dict[tuple[str, str], Copies] = {}
-            for _, entry in self.predictors:
-                value, period, _, *calendar = from_json(entry.content)
-                own = found.setdefault((entry.agent, entry.variables[0]), Copies({}, []))
-                own.values[period] = value
-                own.calendar[:] = calendar[0] if calendar else own.calendar
-            self._copies = dict(sorted(found.items()))
+            self._copies = {}
+            for item in self.predictors:
+                _copy(self._copies, item)
         return self._copies
 
     def add(self, items: Iterable[Placed]) -> None:
         grown: dict[Target, Task] = {}
         for item in items:
             entry = item.entry
-            if entry.kind != "forecast":
-                (self.vintages if entry.kind == "observation" else self.predictors).append(item)
-                if entry.kind == "predictor":
-                    self._copies, self.readings = None, {}
+            if entry.kind == "observation":
+                self.vintages.append(item)
+                continue
+            if entry.kind == "predictor":
+                insort(self.predictors, item)
+                if self._copies is not None and self.predictors[-1] is item:
+                    _copy(self._copies, item)
+                else:
+                    self._copies = None
+                self.readings = {}
                 continue
             for variable in entry.variables:
                 target = Target(entry.horizon, variable)
@@ -277,7 +280,6 @@ class Period:
             task.entries.sort()
             task.drop_caches()
         self.vintages.sort()
-        self.predictors.sort()
         by_variable: dict[str, list[Placed]] = defaultdict(list)
         for vintage in self.vintages:
             for variable in vintage.entry.variables:
@@ -328,6 +330,14 @@ class Period:
             if version.basis == wanted[joint] or version.is_record:
                 finals[version.combiner] = version
         return finals
+
+
+def _copy(copies: dict[tuple[str, str], Copies], newest: Placed) -> None:
+    entry = newest.entry
+    value, period, _, *calendar = from_json(entry.content)
+    own = copies.setdefault((entry.agent, entry.variables[0]), Copies({}, []))
+    own.values[period] = value
+    own.calendar[:] = calendar[0] if calendar else own.calendar
 
 
 def fingerprint(*parts: object) -> str:

@@ -9,7 +9,6 @@ from typing import Any
 from ....config.calendars import Calendar
 from ....config.names import VALUE
 from ....config.settings import StreamSettings, matches
-from ....filters.agents.nowcasting import Nowcaster
 from ....filters.combiners.leads import Misses
 from ....filters.combiners.panels import UNOBSERVED, Place
 from ....filters.methods import Method
@@ -282,7 +281,7 @@ class Stream:
         for pattern in dict.fromkeys(sum(patterns.values(), ())) if tracks else ():
             if seen.sources is not None and not any(matches(s, pattern) for s in seen.sources):
                 notes.append(f"the predictor {pattern!r} has no values, and is left out")
-        if seen.predicted is not None and any(isinstance(t.method, Nowcaster) for t in tracks):
+        if seen.predicted is not None and any(getattr(t.method, "edge_reach", 0) for t in tracks):
             ahead = self.calendar.distance(max(seen.observed.values()), seen.predicted)
             if ahead > max([1, *self.settings.horizons]):
                 label = _date(self.calendar, seen.predicted)[0]

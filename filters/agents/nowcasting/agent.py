@@ -1,23 +1,26 @@
 """What `dfm` and `bridge` share: the data that they keep, when they refit, and their fall-back."""
 
 from abc import abstractmethod
-from typing import Any, Generic, NamedTuple, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from ....config.caching import cached_property
 from ....config.methods.nowcasting import NowcastSettings
-from ...arrays import Floats, each
+from ...arrays import Floats, Ints, each, kernel
 from ...densities import Density
-from ...methods import Info
+from ...methods import Info, require_finite
 from ..parts import PartTable, table_of
-from ..protocol import Agent, Edge, Reading
+from ..protocol import Agent, Edge, Forecast, Reading
 from ..random_walk import idle
 from ..regressions.autoregression import Model, forecast
 from ..regressions.standard import STALE, listed
 from ..spread import Spread
-from ..window import TARGET, Window, record
+from ..window import TARGET, Flags, Window, record
 from .panel import LEAST_VALUES, Frame, Panel, lay_out, measure
 
 Parameters = TypeVar("Parameters", bound=tuple[Any, ...])
@@ -51,6 +54,37 @@ class Projection(NamedTuple):
     doubt: float
 
 
+@dataclass(eq=False)
+class Scene:
+    """What a fit makes of some data. It is worked out once, for every horizon and for the news."""
+
+    agent: "Nowcaster[Any]"
+    fit: Fit
+    known: PartTable
+    now: int  # the period of the target's last value
+    periods: range  # of the panel
+
+    @property
+    def origin(self) -> int:
+        """The last row of the period `now`."""
+        return (self.now + 1 - self.periods.start) * self.fit.frame.slots - 1
+
+    @cached_property
+    def panel(self) -> Panel:
+        return lay_out(self.known, self.fit.frame, self.periods[0], self.periods[-1])
+
+    @cached_property
+    def survey(self) -> Any:
+        return self.agent.survey(self.fit, self.panel, self.origin)
+
+
+class Memo(tuple[()]):
+    """Work that only saves time. As it is an empty tuple, a checkpoint holds nothing of it."""
+
+    scene: Scene | None = None
+    comparison: Any = None  # the last that `news.py` has made with an earlier outlook
+
+
 class Outlook(NamedTuple):
     """All that a forecast rests on."""
 
@@ -59,14 +93,7 @@ class Outlook(NamedTuple):
     now: int  # the period of the target's last value
     steps: int
     mean: float
-
-
-class Impacts(NamedTuple):
-    """For each cell of a panel, in standard units."""
-
-    revisions: Floats
-    releases: Floats
-    expected: Floats  # the value that was expected of a release
+    memo: Memo
 
 
 class Nowcaster(Agent[State], Generic[Parameters]):
@@ -78,15 +105,20 @@ class Nowcaster(Agent[State], Generic[Parameters]):
 
     settings: NowcastSettings
     unfitted: Parameters
-    tells_news = False
+    edge_reach = 12  # it also learns of a period from those after it
+    remarks_on_refits = True
 
     @abstractmethod
     def estimate(self, panel: Panel, frame: Frame, last: Parameters | None) -> Parameters:
         """`last` is the previous estimate, if it was for the same columns."""
 
     @abstractmethod
-    def project(self, fit: Fit, panel: Panel, origin: int, steps: int) -> Projection | None:
-        """The target's standard value `steps` periods after the row `origin`.
+    def survey(self, fit: Fit, panel: Panel, origin: int) -> Any:
+        """The work that the forecasts of all the panel's periods after the row `origin` share."""
+
+    @abstractmethod
+    def project(self, scene: Scene, steps: int) -> Projection | None:
+        """The target's standard value `steps` periods after its last.
 
         If it is differenced, the sum of its values until then.
         """
@@ -95,12 +127,20 @@ class Nowcaster(Agent[State], Generic[Parameters]):
         return State(Fit(self.unfitted))
 
     def update(self, state: State, datum: Reading, rng: Generator) -> tuple[State, Info]:
-        own = record(state.own, Reading(datum.value, datum.gap), self.settings.window)
-        now = int(own.times[-1])
-        new = [(now, table_of({TARGET: datum.value})), (now, table_of(datum.predictors))]
-        known = state.known.since(now + 1 - self.settings.window).adding(new)
-        state = State(state.fit, own, known, _usable(known))
-        return state, Info(remark=self._remark(state))
+        return self._record(state, [datum])
+
+    def refilter_many(
+        self,
+        states: Sequence[State],
+        runs: Sequence[Sequence[Reading]],
+        rngs: Sequence[Sequence[Generator]],
+    ) -> list[tuple[State, list[Info]]]:
+        results = []
+        for state, run in zip(states, runs, strict=True):
+            state, info = self._record(state, run) if run else (state, Info())
+            require_finite((state.own, state.known))
+            results.append((state, [info] * len(run)))
+        return results
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         known, times = state.known, state.own.times
@@ -131,46 +171,53 @@ class Nowcaster(Agent[State], Generic[Parameters]):
         return bool(len(times) >= _OUTGROWN * fit.periods or 0 < self.settings.refit_every <= age)
 
     def rewound(self, earlier: State, latest: State) -> State:
-        """An earlier state to take in revisions from, with the latest parameters."""
         return earlier._replace(fit=latest.fit)
 
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
-        return self.forecast(state, steps, edge)[1]
+        return cast(Density | None, self.predict_horizons(state, [steps], [rng], edge)[0].density)
 
-    def forecast(
-        self, state: State, steps: int, edge: Edge
-    ) -> tuple[Outlook | None, Density | None]:
-        """The density, and what it rests on unless it is the fall-back's."""
+    def predict_horizons(
+        self, state: State, steps: Sequence[int], rngs: Sequence[Generator], edge: Edge
+    ) -> list[Forecast]:
+        """The fall-back's forecasts have no outlook."""
+        found: Sequence[Forecast | None] = [None] * len(steps)
         if self.is_fitted(state):
             now = int(state.own.times[-1])
             known = state.known.adding([(now + n, table_of(x)) for n, x in enumerate(edge, 1)])
-            if found := self.look(state.fit, known, now, steps):
-                return found
-        whole = forecast(_FALL_BACK, state.own, steps, ())
-        return None, None if whole is None else whole.marginal(TARGET)
+            found = self.look(state.fit, known, now, steps)
+        return [own or _fall_back(state.own, n) for own, n in zip(found, steps, strict=True)]
 
     def look(
-        self, fit: Fit, known: PartTable, now: int, steps: int
-    ) -> tuple[Outlook, Density] | None:
-        """The forecast of the period `steps` after `now`, in which the target was last observed."""
-        frame, (first, last) = fit.frame, known.times[[0, -1]].tolist()
-        panel = lay_out(known, frame, first, max(now + steps, last))
-        origin = (now + 1 - first) * frame.slots - 1
-        if (found := self.project(fit, panel, origin, steps)) is None:
-            return None
-        base = panel.raw[origin, 0] + (steps - 1) * frame.centre[0] if frame.differenced[0] else 0
-        mean = float(base + frame.centre[0] + frame.scale[0] * found.mean)
-        density = found.noise.around(mean, frame.scale[0] * found.stretch, found.doubt)
-        return Outlook(fit, known, now, steps, mean), density
-
-    def impacts(
-        self, fit: Fit, old: Panel, revised: Panel, new: Panel, origin: int, steps: int
-    ) -> Impacts:
-        """If it `tells_news`: what takes `project`'s mean from each panel to the next."""
-        raise NotImplementedError
+        self, fit: Fit, known: PartTable, now: int, steps: Sequence[int]
+    ) -> list[Forecast | None]:
+        """The forecasts of some periods after `now`, in which the target was last observed."""
+        periods = range(known.times[0], max(now + max(steps), known.times[-1]) + 1)
+        memo, forecasts = Memo(), list[Forecast | None]()
+        memo.scene = scene = Scene(self, fit, known, now, periods)
+        centre, scale = float(fit.frame.centre[0]), float(fit.frame.scale[0])
+        for count in steps:
+            if (found := self.project(scene, count)) is None:
+                forecasts.append(None)
+                continue
+            level = scene.panel.raw[scene.origin, 0] + (count - 1) * centre
+            mean = float((level if fit.frame.differenced[0] else 0) + centre + scale * found.mean)
+            density = found.noise.around(mean, scale * found.stretch, found.doubt)
+            outlook = Outlook(fit, known, now, count, mean, memo) if self.tells_news else None
+            forecasts.append(Forecast(density, outlook))
+        return forecasts
 
     def is_fitted(self, state: State) -> bool:
         return bool(len(state.usable) and len(state.fit.frame.names))
+
+    def _record(self, state: State, run: Sequence[Reading]) -> tuple[State, Info]:
+        own, new = state.own, []
+        for value, gap, predictors, _ in run:
+            own = record(own, Reading(value, gap), self.settings.window)
+            now = int(own.times[-1])
+            new += [(now, table_of({TARGET: value})), (now, table_of(predictors))]
+        known = state.known.adding(new).since(now + 1 - self.settings.window)
+        state = State(state.fit, own, known, _usable(known))
+        return state, Info(remark=self._remark(state))
 
     def _remark(self, state: State) -> str | None:
         if reason := idle(state.own):
@@ -190,6 +237,11 @@ class Nowcaster(Agent[State], Generic[Parameters]):
         return "; ".join(remarks) or None
 
 
+def _fall_back(own: Window, steps: int) -> Forecast:
+    whole = forecast(_FALL_BACK, own, steps, ())
+    return Forecast(None if whole is None else whole.marginal(TARGET))
+
+
 def _contiguous(field: Any) -> Any:
     """As a checkpoint would restore it, since the order of a sum's terms follows an array's."""
     return np.ascontiguousarray(field) if isinstance(field, np.ndarray) else field
@@ -197,10 +249,22 @@ def _contiguous(field: Any) -> Any:
 
 def _usable(known: PartTable) -> NDArray[np.str_]:
     """The columns that are long enough, have moved and are fresh; none without an indicator."""
-    size, columns = len(known.names), known.columns
-    lengths, last = np.bincount(columns, known.ends - known.starts, size), np.zeros(size, np.int64)
-    np.maximum.at(last, columns, np.arange(len(columns)))
-    moved = np.bincount(columns, known.values != known.values[last][columns], size) > 0
-    fit = moved & (lengths > LEAST_VALUES - 0.01) & (known.times[last] >= known.times[-1] - STALE)
-    is_enough = fit[0] and lengths[0] >= _LEAST_PERIODS and fit[1:].any()
-    return np.sort(known.names[fit & is_enough])
+    return np.sort(known.names[_are_usable(len(known.names), *known[2:])])
+
+
+@kernel
+def _are_usable(
+    size: int, times: Ints, columns: Ints, starts: Floats, ends: Floats, values: Floats
+) -> Flags:
+    lengths, last, fit = np.zeros(size), np.zeros(size, np.int64), np.zeros(size, np.bool_)
+    for n, column in enumerate(columns):
+        fit[column] |= lengths[column] > 0 and values[n] != values[last[column]]
+        lengths[column], last[column] = lengths[column] + (ends[n] - starts[n]), n
+    count = 0
+    for column in range(size):
+        is_fresh = times[last[column]] >= times[-1] - STALE
+        fit[column] &= is_fresh and lengths[column] > LEAST_VALUES - 0.01
+        count += fit[column]
+    if not fit[0] or lengths[0] < _LEAST_PERIODS or count < 2:
+        fit.fill(False)
+    return fit

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....config.methods.nowcasting import NowcastSettings
-from ...arrays import Floats, Ints
-from ..regressions.direct import correlated_prior
+from ...arrays import Floats, Ints, kernel
+from ..regressions.priors import correlated_prior
 from ..spread import spread, trust, typical
-from .agent import Fit, Nowcaster, Projection
+from .agent import Fit, Nowcaster, Projection, Scene
 from .panel import LEAST_VALUES, Frame, Panel, shapes, shifted, variance_factor
 
 _ORDER = 6  # of an indicator's autoregression, in slots
@@ -35,17 +35,21 @@ class Fills(NamedTuple):
     shared: Floats = np.zeros((0, 0))  # (terms, indicators)
     noises: Floats = np.zeros(0)  # (indicators,): variances
 
-    def forecast(self, past: Floats) -> Floats:
-        """From (lags, cases, indicators) to (cases, indicators)."""
-        shared = _shared(past, self.axes) - self.centre
-        return np.einsum("ln,ltn->tn", self.own, past) + shared @ self.shared
-
 
 class Equations(NamedTuple):
     fills: Fills = Fills()
     weights: Floats = np.zeros((0, 0))  # (depth, indicators): of each slot, oldest first
     own_lag: float = 0.0
     optimism: float = 0.0  # what fitting has taken off the mean squared error
+
+
+class Survey(NamedTuple):
+    """For each past period, as if it were the last."""
+
+    signals: Floats  # (1 + steps, periods): what the indicators add to it and to those after it
+    levels: Floats
+    y: Floats  # 0 if it is not known
+    factors: Floats  # on the variances, of these periods and of those after them
 
 
 class Bridge(Nowcaster[Equations]):
@@ -61,17 +65,17 @@ class Bridge(Nowcaster[Equations]):
         weights = known / factor
         fills = _autoregressions(panel, max(_ORDER, slots))
         draft = Equations(fills, np.zeros((frame.depth, x.shape[1])))
-        history = _filled(draft, panel, ends, 0)[-frame.depth :]
+        history = _filled(draft, panel, ends, 0)
         ways = _ways(frame)
-        sums = np.einsum("wdn,dtn->twn", ways, history)
+        sums = np.einsum("wdn,dnt->twn", ways, history)
         sizes = np.sqrt(np.tensordot(weights, sums**2, 1) / weights.sum()) + 1e-9
         found = []
         for chosen, memory in product(([0], [1], [0, 1]), _MEMORIES):
             own = (sums / sizes)[:, chosen].reshape(len(y), -1)
-            root = correlated_prior(own, weights)
+            root, _ = correlated_prior(own, weights)
             table = np.column_stack([y, memory * shifted(y, 1, 0.0), own @ root])
             # Less the level so far, which leaves rows whose noises are independent.
-            table -= shifted(self._levels(table, weights), 1, 0.0)
+            table -= shifted(_levels(table, weights, self.settings.drift), 1, 0.0)
             evidence, slopes, optimism = _ridge((table * np.sqrt(weights)[:, None])[known])
             each = (root @ slopes[1:]).reshape(len(chosen), -1) / sizes[chosen]
             total = np.einsum("wdn,wn->dn", ways[chosen], each)
@@ -80,40 +84,52 @@ class Bridge(Nowcaster[Equations]):
             found.append((evidence, Equations(fills, total, phi, optimism)))
         return max(found, key=lambda each: each[0])[1]
 
-    def project(self, fit: Fit, panel: Panel, origin: int, steps: int) -> Projection | None:
-        model, frame, slots = fit.parameters, fit.frame, fit.frame.slots
-        ends, depth = np.arange(slots - 1, origin + 1, slots), len(model.weights)
-        known = ~np.isnan(panel.values[ends, 0])
-        y, actual = np.nan_to_num(panel.values[ends, 0]), panel.standard[ends, 0]
-        if len(ends) < steps + LEAST_VALUES:
-            return None
-        factors = variance_factor(panel.crisis, slots)
-        paths = _filled(model, panel, ends, steps * slots)
-        stops = len(paths) - slots * np.arange(steps, -1, -1)
-        signals = [np.einsum("dn,dtn->t", model.weights, paths[n - depth : n]) for n in stops]
+    def survey(self, fit: Fit, panel: Panel, origin: int) -> Survey:
+        model, slots, depth = fit.parameters, fit.frame.slots, fit.frame.depth
+        ends, own = np.arange(slots - 1, origin + 1, slots), slice(slots - 1, origin + 1, slots)
+        paths = _filled(model, panel, ends, len(panel.values) - 1 - origin)
+        spans = (paths[n : n + depth] for n in range(0, len(paths) - depth + 1, slots))
+        signals = np.array([model.weights.ravel() @ each.reshape(-1, len(ends)) for each in spans])
+        known = ~np.isnan(panel.values[own, 0])
+        y = np.where(known, panel.values[own, 0], 0.0)
+        factors = variance_factor(panel.crisis, slots)[slots - 1 :: slots]
         left = y - signals[0] - model.own_lag * shifted(y, 1, 0.0)
-        levels = self._levels(left[:, None], known / factors[ends])[:, 0]
-        latest, forecasts, outcomes = y, 0.0 * y, 0.0 * y
+        levels = _levels(left[:, None], known / factors[: len(y)], self.settings.drift)
+        return Survey(signals, levels[:, 0], y, factors)
+
+    def project(self, scene: Scene, steps: int) -> Projection | None:
+        model, frame, (signals, levels, y, factors) = *scene.fit[:2], scene.survey
+        if len(y) < steps + LEAST_VALUES:
+            return None
+        actual = scene.panel.standard[frame.slots - 1 : scene.origin + 1 : frame.slots, 0]
+        latest, mean, errors = y, 0.0, np.zeros(len(y) - steps)
         for step in range(1, steps + 1):
             latest = levels + model.own_lag * latest + signals[step]
             if frame.differenced[0] or step == steps:
-                forecasts, outcomes = (
-                    forecasts + latest,
-                    outcomes + shifted(actual[::-1], step)[::-1],
-                )
-        sds = np.sqrt(factors[ends + steps * slots])
-        errors = (outcomes - forecasts) / sds
+                errors += actual[step : step + len(errors)] - latest[: len(errors)]
+                mean += latest[-1]
+        sds = np.sqrt(factors[steps : steps + len(y)])
+        errors /= sds[: len(errors)]
         if len(errors := errors[~np.isnan(errors)][:, None]) < LEAST_VALUES:
             return None
         terms = steps if frame.differenced[0] else 1
         noise = spread(errors, typical(errors), self.settings.variance_discount, overlap=terms)
         doubt = terms * model.optimism / max(noise.tame[0, 0], 1e-300)
-        return Projection(forecasts[-1], noise, sds[-1], doubt)
+        return Projection(mean, noise, sds[-1], doubt)
 
-    def _levels(self, values: Floats, weights: Floats) -> Floats:
-        """The discounted mean of each column up to each row, which starts from 0."""
-        rising = (1 + self.settings.drift) ** np.arange(len(weights)) * weights
-        return np.cumsum(rising[:, None] * values, axis=0) / (np.cumsum(rising)[:, None] + 1)
+
+@kernel
+def _levels(values: Floats, weights: Floats, drift: float) -> Floats:
+    """The discounted mean of each column up to each row, which starts from 0."""
+    levels, sums, count = np.empty(values.shape), np.zeros(values.shape[1]), 1.0
+    for row in range(len(values)):
+        count += weights[row]
+        for column in range(len(sums)):
+            sums[column] += weights[row] * values[row, column]
+            levels[row, column] = sums[column] / count
+            sums[column] /= 1 + drift
+        count /= 1 + drift
+    return levels
 
 
 def _ways(frame: Frame) -> Floats:
@@ -127,15 +143,10 @@ def _ways(frame: Frame) -> Floats:
     return ways
 
 
-def _tame(values: Floats, crisis: Floats) -> Floats:
-    """What carries over to later slots: no more of a crisis than would be usual in calm times."""
-    return values / np.sqrt(crisis)
-
-
 def _shared(past: Floats, axes: Floats) -> Floats:
     """The first component's lags, the size of its recent mean, and each component's mean.
 
-    The size lets a slump last longer than a boom.
+    The size lets a slump last longer than a boom. `_fill` works out the same terms.
     """
     first = past @ axes[:, 0]
     size = np.abs(first[-_RECENT:].sum(axis=0)) / _RECENT
@@ -143,8 +154,9 @@ def _shared(past: Floats, axes: Floats) -> Floats:
 
 
 def _autoregressions(panel: Panel, order: int) -> Fills:
+    """What carries over to later slots is no more of a crisis than would be usual in calm times."""
     known = ~np.isnan(panel.values[:, 1:])
-    x = _tame(np.nan_to_num(panel.values[:, 1:]), panel.crisis[:, None])
+    x = np.nan_to_num(panel.values[:, 1:]) / np.sqrt(panel.crisis[:, None])
     sizes, axes = np.linalg.eigh(x.T @ x / len(x))
     axes, lags = axes[:, ::-1][:, :_COMPONENTS], np.arange(order, 0, -1)
     axes[:, 0] /= np.sqrt(sizes[-1])
@@ -157,33 +169,99 @@ def _autoregressions(panel: Panel, order: int) -> Fills:
     gram = past.mT @ past + np.diag(np.concatenate(sds) ** -2)
     slopes = np.linalg.solve(gram, past.mT @ x.T[:, :, None])
     noises = ((x.T - (past @ slopes)[..., 0]) ** 2).sum(axis=1) / known.sum(axis=0)
-    return Fills(axes, centre, slopes[:, :order, 0].T, slopes[:, order:, 0].T, noises)
+    fields = axes, centre, slopes[:, :order, 0].T, slopes[:, order:, 0].T, noises
+    return Fills(*map(np.ascontiguousarray, fields))
 
 
 def _filled(model: Equations, panel: Panel, ends: Ints, ahead: int) -> Floats:
-    """The indicators' slots up to `ahead` after each of some rows: (slots, ends, indicators).
+    """The indicators' slots about each of some rows, from the first that its period's sum takes
+    up to `ahead` after it: (slots, indicators, ends).
 
     About each row, an indicator is known only as far as it is about the last.
     """
-    x, order = panel.values[:, 1:], len(model.fills.own)
-    known = ~np.isnan(x)
-    reach = len(x) - 1 - known[::-1].argmax(axis=0) - ends[-1]
-    offsets = np.arange(1 - order - 2 * len(model.weights), ahead + 1)
-    rows = offsets[:, None] + ends
-    paths = np.where(known, x, 0.0)[rows.clip(0)] * (rows >= 0)[:, :, None]
-    paths *= (offsets[:, None] <= reach)[:, None]
-    crisis = panel.crisis[rows.clip(0)][:, :, None]
-    tame = _tame(paths, crisis)
-    for place in np.flatnonzero(offsets > max(reach.min(), offsets[order])).tolist():
-        guess = model.fills.forecast(tame[place - order : place])
-        for row, column, readings, doubt in panel.begun:
-            if row == rows[place, -1]:
-                noise, own = model.fills.noises[column - 1], guess[:, column - 1]
-                own += np.nan_to_num(readings[rows[place]] - own) * noise / (noise + doubt)
-        missing = offsets[place] > reach
-        paths[place] += missing * guess
-        tame[place] += missing * guess
-    return paths
+    fills, early = model.fills, np.zeros((len(panel.begun), len(panel.crisis)))
+    begun, trusts = np.zeros((len(early), 2), np.int64), np.zeros(len(early))
+    for n, (row, column, readings, doubt) in enumerate(panel.begun):
+        noise = fills.noises[column - 1]
+        begun[n], early[n], trusts[n] = (row, column - 1), readings, noise / (noise + doubt)
+    depth = len(model.weights)
+    return _fill(panel.values, panel.crisis, ends, depth, ahead, *fills[:4], begun, early, trusts)
+
+
+@kernel
+def _fill(
+    values: Floats,
+    crisis: Floats,
+    ends: Ints,
+    depth: int,
+    ahead: int,
+    axes: Floats,
+    centre: Floats,
+    own: Floats,
+    shared: Floats,
+    begun: Ints,
+    early: Floats,
+    trusts: Floats,
+) -> Floats:
+    """A slot that has `begun` moves toward its `early` reading. Offsets count from each end."""
+    (order, width), size = own.shape, len(ends)
+    reach, start = np.empty(width, np.int64), ahead + 1
+    for j in range(width):
+        last = len(values) - 1
+        while last >= 0 and np.isnan(values[last, j + 1]):
+            last -= 1
+        reach[j] = last - ends[-1]
+        start = min(start, max(reach[j] + 1, 2 - 2 * depth))
+    lowest = min(start - order, 1 - depth)
+    shape = ahead + 1 - lowest, width, size
+    paths, tame, firsts = np.zeros(shape), np.zeros(shape), np.zeros((shape[0], size))
+    terms, sums = np.empty((len(centre), size)), np.empty(size)
+    for place in range(shape[0]):
+        offset = lowest + place
+        for t in range(size):
+            row = ends[t] + offset
+            if row >= 0:
+                calming = 1 / np.sqrt(crisis[row])
+                for j in range(width):
+                    value = values[row, j + 1]
+                    if offset <= reach[j] and not np.isnan(value):
+                        paths[place, j, t], tame[place, j, t] = value, value * calming
+        if offset >= start:
+            for k in range(len(centre)):
+                terms[k].fill(0.0)
+            for lag in range(order):
+                _add(terms[lag], 1.0, firsts[place - order + lag])
+                _add(terms[order], (lag >= order - _RECENT) / _RECENT, terms[lag])
+            for j in range(width):
+                sums.fill(0.0)
+                for lag in range(order):
+                    _add(sums, 1 / order, tame[place - order + lag, j])
+                for k in range(axes.shape[1]):
+                    _add(terms[order + 1 + k], axes[j, k], sums)
+            for k in range(len(centre)):
+                for t in range(size):
+                    terms[k, t] = (abs(terms[k, t]) if k == order else terms[k, t]) - centre[k]
+        for j in range(width):
+            if offset >= start and offset > reach[j]:
+                guess = paths[place, j]
+                for lag in range(order):
+                    _add(guess, own[lag, j], tame[place - order + lag, j])
+                for k in range(len(centre)):
+                    _add(guess, shared[k, j], terms[k])
+                for n in range(len(begun)):
+                    for t in range(size * (begun[n, 0] == ends[-1] + offset and begun[n, 1] == j)):
+                        row = ends[t] + offset
+                        if row >= 0 and not np.isnan(early[n, row]):
+                            guess[t] += (early[n, row] - guess[t]) * trusts[n]
+                _add(tame[place, j], 1.0, guess)
+            _add(firsts[place], axes[j, 0], tame[place, j])
+    return paths[1 - depth - lowest :]
+
+
+@kernel
+def _add(total: Floats, factor: float, values: Floats) -> None:
+    for t in range(len(total)):
+        total[t] += factor * values[t]
 
 
 def _ridge(table: Floats) -> tuple[float, Floats, float]:

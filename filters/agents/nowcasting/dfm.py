@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ....config.methods.nowcasting import DfmSettings
-from ...arrays import Floats, Ints
-from ..spread import spread
-from .agent import Fit, Impacts, Nowcaster, Projection
+from ...arrays import Floats
+from ..protocol import Item
+from ..spread import Spread, spread
+from . import news
+from .agent import Fit, Nowcaster, Outlook, Projection, Scene
 from .estimation import estimate
-from .factors import Cells, Factors, cells, readings, state_space
-from .kalman import Filtered, System, run_filter, smooth_means, weights
-from .panel import Frame, Panel
+from .factors import Cells, Factors, cells, state_space
+from .kalman import Filtered, System, Total, run_filter, smooth_means, total, weights
+from .panel import Frame, Panel, readings
 
 _PRIOR_ERRORS = 8  # of the size that the model expects
 _RECENT_SLOTS, _RECENT_PERIODS = 12, 4  # at least, that each forecast filters again
@@ -42,6 +44,12 @@ class Pass(NamedTuple):
     errors: Floats  # of all the target's forecasts from one slot before, in sds
 
 
+class Survey(NamedTuple):
+    done: Pass
+    noise: Spread  # of the target's recent errors, which scales the model's variance
+    totals: dict[int, Total]  # by steps ahead, as they are asked for
+
+
 class Dfm(Nowcaster[Model]):
     settings: DfmSettings = DfmSettings()
     unfitted = Model()
@@ -51,45 +59,19 @@ class Dfm(Nowcaster[Model]):
         factors = estimate(panel, frame, self.settings, last.factors if last else None)
         return prepare(factors, frame, panel)
 
-    def project(self, fit: Fit, panel: Panel, origin: int, steps: int) -> Projection:
-        """The model's variance is scaled by how large the target's recent errors have been."""
-        model, frame = fit.parameters, fit.frame
-        _, _, filtered, errors = run(model, frame, panel, _tallies(frame, origin, steps))
-        errors = np.append(np.ones(_PRIOR_ERRORS), errors)[:, None]
-        noise = spread(errors, np.ones(1), self.settings.variance_discount)
-        sd, doubt = np.sqrt(filtered.covariances[-1, -1, -1]), len(model.factors.slopes)
-        return Projection(filtered.means[-1, -1], noise, sd, doubt / len(errors))
+    def survey(self, fit: Fit, panel: Panel, origin: int) -> Survey:
+        done = run(fit.parameters, fit.frame, panel, origin)
+        errors = np.concatenate([np.ones(_PRIOR_ERRORS), done.errors])[:, None]
+        return Survey(done, spread(errors, np.ones(1), self.settings.variance_discount), {})
 
-    def impacts(
-        self, fit: Fit, old: Panel, revised: Panel, new: Panel, origin: int, steps: int
-    ) -> Impacts:
-        """Each is a weight times a revision, or times a surprise (Banbura and Modugno)."""
-        model, frame, tallies = fit.parameters, fit.frame, _tallies(fit.frame, origin, steps)
-        before, values = run(model, frame, revised, tallies), readings(new)
-        revisions, surprises = np.zeros(values.shape), np.zeros(values.shape)
-        if revised is not old:
-            changes = np.nan_to_num(readings(revised) - readings(old))
-            revisions = _weights(model, before, values.shape) * changes
-        if new is revised:
-            return Impacts(revisions, surprises, values)
-        after = run(model, frame, new, tallies)
-        states = smooth_means(model.system, before.cells.data, before.filtered)
-        data, columns, carries, earlier = after.cells
-        rows, known = data.rows + after.first, readings(revised)
-        begun, doubts = ({one[:2]: one.doubt for one in each.begun} for each in (revised, new))
-        for n in np.flatnonzero(
-            (known[rows, columns] != values[rows, columns]) & (data.noises >= 0)
-        ):
-            cell, last = (rows[n], columns[n]), (earlier[n] + after.first, columns[n])
-            expected = model.system.designs[data.kinds[n]] @ states[max(rows[n] - before.first, 0)]
-            expected += carries[n] * (values[last] - surprises[last])
-            if cell in begun:  # its first weeks have shown some of its own noise
-                noise = model.factors.variances[columns[n]] * (1 - carries[n] ** 2)
-                shared = noise + doubts.get(cell, 0.0)
-                expected += (known[cell] - expected) * shared / (noise + begun[cell])
-            surprises[cell] = values[cell] - expected
-        releases = _weights(model, after, values.shape) * surprises
-        return Impacts(revisions, releases, values - surprises)
+    def project(self, scene: Scene, steps: int) -> Projection:
+        (done, noise, _), found = scene.survey, _total(scene, steps)
+        doubt = len(scene.fit.parameters.factors.slopes) / (_PRIOR_ERRORS + len(done.errors))
+        return Projection(found.mean, noise, np.sqrt(found.variance), doubt)
+
+    def explain_move(self, old: Outlook, new: Outlook) -> list[Item] | None:
+        """An impact is a weight times a revision, or times a surprise (Banbura and Modugno)."""
+        return news.explain(old, new, _surprises, _weights)
 
 
 def prepare(factors: Factors, frame: Frame, panel: Panel) -> Model:
@@ -99,41 +81,66 @@ def prepare(factors: Factors, frame: Frame, panel: Panel) -> Model:
     if periods <= 0:
         return model
     older = panel.rows(0, periods * slots)
-    _, _, (means, covariances, *_), errors = run(model, frame, older, np.zeros(0, np.int64))
+    _, _, (means, covariances, *_), errors = run(model, frame, older, 0)
     known = np.nan_to_num(readings(older))
     head = Head(panel.first + periods, known, means[-1].copy(), covariances[-1].copy(), errors)
     return model._replace(head=head)
 
 
-def run(model: Model, frame: Frame, panel: Panel, tallies: Ints) -> Pass:
-    """Filter a panel, from the end of the head if that still holds."""
+def run(model: Model, frame: Frame, panel: Panel, origin: int) -> Pass:
+    """Filter a panel, from the end of the head if that still holds and is not after `origin`."""
     head, depth = model.head, frame.depth
     first = (head.stop - panel.first) * frame.slots
     shared = min(first, len(head.values)) - depth  # the window's first rows lack their lags
     if shared > 0:
         now = panel.values[first - shared : first]
         shared *= np.array_equal(np.where(np.isnan(now), 0.0, now), head.values[-shared:])
-    if shared <= 0 or (tallies < first).any():
+    if shared <= 0 or first > origin + 1:
         first, head = 0, Head(mean=np.zeros(len(model.system.start)), covariance=model.system.start)
-    found = cells(model.factors, frame, panel, first, tallies)
+    found = cells(model.factors, frame, panel, first)
     filtered = run_filter(
         model.system, found.data, panel.crisis[first:], head.mean, head.covariance
     )
-    rows, design = np.flatnonzero(~np.isnan(panel.values[first:, 0])), model.system.designs[0]
+    rows, design = found.data.rows[found.columns == 0], model.system.designs[0]
     errors = panel.standard[rows + first, 0] - filtered.means[rows] @ design
     errors /= np.sqrt(filtered.covariances[rows] @ design @ design)
-    return Pass(first, found, filtered, np.append(head.errors, errors))
+    return Pass(first, found, filtered, np.concatenate([head.errors, errors]))
 
 
-def _tallies(frame: Frame, origin: int, steps: int) -> Ints:
-    """The target's rows that add up to the forecast."""
-    return origin + frame.slots * np.arange(1 if frame.differenced[0] else steps, steps + 1)
+def _total(scene: Scene, steps: int) -> Total:
+    """Of the target's rows that add up to the forecast."""
+    (done, _, totals), frame = scene.survey, scene.fit.frame
+    if steps not in totals:
+        last = scene.origin + steps * frame.slots - done.first
+        first = last - (steps - 1) * frame.slots if frame.differenced[0] else last
+        tallies = range(first, last + 1, frame.slots)
+        totals[steps] = total(scene.fit.parameters.system, done.cells.data, done.filtered, tallies)
+    return totals[steps]
 
 
-def _weights(model: Model, done: Pass, shape: tuple[int, ...]) -> Floats:
-    """How far the forecast moves with each of a panel's values."""
+def _weights(scene: Scene, steps: int) -> Floats:
+    done, found = scene.survey.done, np.zeros(scene.panel.values.shape)
     data, columns, carries, earlier = done.cells
-    own, found = weights(model.system, data, done.filtered), np.zeros(shape)
-    np.add.at(found, (data.rows + done.first, columns), own)
-    np.add.at(found, (earlier + done.first, columns), -carries * own)
+    own = weights(scene.fit.parameters.system, data, done.filtered, _total(scene, steps))
+    found[data.rows + done.first, columns] = own
+    np.subtract.at(found, (earlier + done.first, columns), carries * own)
     return found
+
+
+def _surprises(old: Scene, new: Scene) -> Floats:
+    model, before, after = old.fit.parameters, old.survey.done, new.survey.done
+    known, values = readings(old.panel), readings(new.panel)
+    states = smooth_means(model.system, before.cells.data, before.filtered)
+    data, columns, carries, earlier = after.cells
+    rows, surprises = data.rows + after.first, np.zeros(values.shape)
+    begun, doubts = ({one[:2]: one.doubt for one in each.panel.begun} for each in (old, new))
+    for n in (known[rows, columns] != values[rows, columns]).nonzero()[0].tolist():
+        cell, last = (rows[n], columns[n]), (earlier[n] + after.first, columns[n])
+        expected = model.system.designs[data.kinds[n]] @ states[max(rows[n] - before.first, 0)]
+        expected += carries[n] * (values[last] - surprises[last])
+        if cell in begun:  # its first weeks have shown some of its own noise
+            noise = model.factors.variances[columns[n]] * (1 - carries[n] ** 2)
+            shared = noise + doubts.get(cell, 0.0)
+            expected += (known[cell] - expected) * shared / (noise + begun[cell])
+        surprises[cell] = values[cell] - expected
+    return surprises

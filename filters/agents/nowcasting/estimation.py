@@ -39,7 +39,7 @@ def estimate(panel: Panel, frame: Frame, settings: DfmSettings, model: Factors |
         if abs(filtered.log_likelihood - best) < _TOLERANCE * len(data.rows):
             break
         best, (g, f, _) = filtered.log_likelihood, Layout.of(model, frame)
-        wanted, own = np.append(np.arange(f.stop), -2), slice(f.start, None)
+        wanted, own = np.append(np.arange(f.stop), -1), slice(f.start, None)
         means = smooth_means(system, data, filtered)[:, wanted]
         squares = smooth_covariances(system, data, filtered, wanted)
         squares += means[:, :, None] * means[:, None]

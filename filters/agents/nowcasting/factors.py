@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from .kalman import TALLY, Data, System
-from .panel import Frame, Panel, shapes, variance_factor
+from ...arrays import Floats, Ints, kernel
+from .kalman import Data, System
+from .panel import Frame, Panel, readings, shapes, variance_factor
 
 WILD = 2.0  # a crisis from which an indicator's noise carries nothing over
 
@@ -31,7 +31,7 @@ class Factors(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Where each part of the state lies, newest first. Then come the level and the total."""
+    """Where each part of the state lies, newest first. Then comes the level."""
 
     g: slice
     f: slice
@@ -56,7 +56,7 @@ class Cells(NamedTuple):
 def state_space(model: Factors, frame: Frame) -> System:
     """Its designs are by column, and then by the slots back to a value that carries over."""
     (g, f, noise), count = Layout.of(model, frame), len(model.slopes)
-    size, rho, depth = noise.stop + 2, model.persistence, frame.depth
+    size, rho, depth = noise.stop + 1, model.persistence, frame.depth
     transition, shocks, wild = np.eye(size), np.zeros((size, size)), np.zeros((size, size))
     for part, step in ((g, count), (f, count), (noise, 1)):
         transition[part, part] = np.eye(part.stop - part.start, k=-step)
@@ -68,51 +68,62 @@ def state_space(model: Factors, frame: Frame) -> System:
     start, power = shocks.copy(), transition
     for _ in range(12):  # which sums the first 4,096 terms of the stationary covariance
         start, power = start + power @ start @ power.T, power @ power
-    shocks[-2, -2], start[-2, -2] = model.drift, model.drift > 0
+    shocks[-1, -1], start[-1, -1] = model.drift, model.drift > 0
     wild[np.ix_(now[count:], now[count:])], wild[own] = start[:count, :count], shocks[own]
     designs = np.zeros((len(rho), depth, size))
     designs[:, :, f] = model.loadings[:, None]
     for back in range(1, depth):
         carried = rho[:, None] ** back * model.loadings[:, : -back * count]
         designs[:, back, f.start + back * count : f.stop] -= carried
-    designs[0, 0, noise], designs[0, 0, -2] = shapes(frame.slots, 2 * frame.slots - 1)[0], 1.0
+    designs[0, 0, noise], designs[0, 0, -1] = shapes(frame.slots, 2 * frame.slots - 1)[0], 1.0
     return System(transition, shocks, wild, start, designs.reshape(-1, size))
 
 
-def readings(panel: Panel) -> Floats:
-    """The panel's values, with those of the slots that have only begun."""
-    values = panel.values.copy()
-    for row, column, own, _ in panel.begun:
-        values[row, column] = own[row]
-    return values
-
-
-def cells(
-    model: Factors, frame: Frame, panel: Panel, first: int = 0, tallies: Ints | None = None
-) -> Cells:
-    """From a row on, which counts as 0. `tallies` are rows of the target to add to the total."""
-    depth, width, lead_in = frame.depth, len(frame.names), min(first, frame.depth)
-    panel = panel.rows(first - lead_in)
-    values, crisis = readings(panel), panel.crisis
-    known = ~np.isnan(values)
-    latest = np.maximum.accumulate(np.where(known, np.arange(len(known))[:, None], -depth))
-    wanted = np.zeros((len(known), width + 1), np.bool_)
-    wanted[lead_in:, :width] = known[lead_in:]
-    if tallies is not None:
-        wanted[tallies - first + lead_in, width] = True
-    rows, places = np.nonzero(wanted)
-    columns, is_tally = places % width, places == width
-    earlier = np.where(rows > 0, latest[rows - 1, columns], -depth)
-    back = rows - earlier
-    back *= (back < depth) & (columns > 0) & (crisis[np.maximum(earlier, 0)] < WILD)
-    powers = model.persistence[:, None] ** np.arange(depth) * (np.arange(depth) > 0)
-    kinds, earlier = columns * depth + back, rows - back
-    carries = powers.ravel()[kinds]
-    noises = model.variances[columns] * (columns > 0) * (1 - carries**2)
-    for span in set(frame.spans.tolist()) if crisis.max() > 1 else ():
-        noises *= np.where(frame.spans[columns] == span, variance_factor(crisis, span)[rows], 1)
+def cells(model: Factors, frame: Frame, panel: Panel, first: int = 0) -> Cells:
+    """From a row on, which counts as 0."""
+    noise = model.persistence, model.variances
+    found = _cells(readings(panel), panel.crisis, frame.spans, *noise, frame.depth, first)
+    (rows, kinds, columns, earlier), (taken, noises, carries) = found
     for row, column, _, doubt in panel.begun:
-        noises[(rows == row) & (columns == column)] += doubt * crisis[row]
-    taken = values[rows, columns] - carries * values[earlier, columns]
-    taken[is_tally], noises[is_tally] = 0.0, TALLY
-    return Cells(Data(rows - lead_in, kinds, taken, noises), columns, carries, earlier - lead_in)
+        noises[(rows == row - first) & (columns == column)] += doubt * panel.crisis[row]
+    return Cells(Data(rows, kinds, taken, noises), columns, carries, earlier)
+
+
+@kernel
+def _cells(
+    values: Floats,
+    crisis: Floats,
+    spans: Ints,
+    persistence: Floats,
+    variances: Floats,
+    depth: int,
+    first: int,
+) -> tuple[Ints, Floats]:
+    """The fields of `Cells` as rows: the whole numbers, and the others."""
+    start, count = max(first - depth, 0), 0
+    factors, latest = np.empty((len(spans), len(crisis) - start)), np.empty(len(spans), np.int64)
+    for column in range(len(spans)):
+        own, latest[column] = variance_factor(crisis[start:], spans[column]), -depth
+        for row in range(start, first):
+            if not np.isnan(values[row, column]):
+                latest[column] = row
+        for row in range(first, len(values)):
+            factors[column, row - start] = own[row - start]
+            count += not np.isnan(values[row, column])
+    places, numbers, n = np.empty((4, count), np.int64), np.empty((3, count)), 0
+    for row in range(first, len(values)):
+        for column in range(len(spans)):
+            value = values[row, column]
+            if np.isnan(value):
+                continue
+            back = row - latest[column]
+            if column == 0 or back >= depth or crisis[row - back] >= WILD:
+                back = 0
+            carry = persistence[column] ** back if back else 0.0
+            value -= carry * values[row - back, column]
+            latest[column] = row
+            noise = variances[column] * (column > 0) * (1 - carry**2) * factors[column, row - start]
+            places[0, n], places[1, n] = row - first, column * depth + back
+            places[2, n], places[3, n] = column, row - back - first
+            numbers[0, n], numbers[1, n], numbers[2, n], n = value, noise, carry, n + 1
+    return places, numbers

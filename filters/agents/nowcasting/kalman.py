@@ -2,9 +2,9 @@
 
     state[t] = transition @ state[t - 1] + shock,    value = design @ state[t] + noise
 
-The smoother is Durbin and Koopman's, which inverts no matrix. The last state is a running total,
-to which a *tally* adds `design @ state[t]`. After the last row it is known given all the data, so
-a forecast of any period, or of a sum of periods, needs only the filter.
+The smoother is Durbin and Koopman's, which inverts no matrix. A *total* adds up
+`designs[0] @ state[t]` over some rows, its *tallies*. One run of the filter serves any number of
+totals, so a forecast of a further period, or of a sum of periods, costs little.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints, long_kernel
-
-TALLY = -1.0  # in the place of a noise's variance
+from ...lanes import LANES, empty_rows, load, store
 
 
 class System(NamedTuple):
@@ -25,7 +24,7 @@ class System(NamedTuple):
 
 
 class Data(NamedTuple):
-    """Values and tallies, in the order of their rows."""
+    """Values, in the order of their rows."""
 
     rows: Ints
     kinds: Ints  # their places in `designs`
@@ -37,14 +36,22 @@ class Filtered(NamedTuple):
     means: Floats  # (rows + 1, states): before each row's values, and after the last's
     covariances: Floats  # (rows + 1, states, states)
     errors: Floats  # (data,): each value less its forecast from those before
-    variances: Floats  # (data,): of the errors; 1 for a tally
+    variances: Floats  # (data,): of the errors
     gains: Floats  # (data, states)
 
     @property
     def log_likelihood(self) -> float:
-        """Of data without tallies."""
         terms = np.log(2 * np.pi * self.variances) + self.errors**2 / self.variances
         return float(-terms.sum() / 2)
+
+
+class Total(NamedTuple):
+    """Given all the data."""
+
+    mean: float
+    variance: float
+    tallies: range
+    slopes: Floats  # (data,): of its mean on each of the filter's errors
 
 
 def run_filter(
@@ -68,12 +75,12 @@ def run_filter(
 
 def smooth_means(system: System, data: Data, filtered: Filtered) -> Floats:
     """Each row's mean given all the data."""
-    pulls = _pulls(system, data, filtered, filtered.errors / filtered.variances, 0.0)
-    return filtered.means[:-1] + np.einsum("tij,tj->ti", filtered.covariances[:-1], pulls)
+    pulls = _pulls(system, data, filtered, filtered.errors / filtered.variances, range(0))
+    return filtered.means[:-1] + (filtered.covariances[:-1] @ pulls[:, :, None])[:, :, 0]
 
 
 def smooth_covariances(system: System, data: Data, filtered: Filtered, wanted: Ints) -> Floats:
-    """Each row's covariance of some states, given all the data, which may have no tallies."""
+    """Each row's covariance of some states, given all the data."""
     informations = np.zeros(filtered.covariances[:-1].shape)
     model, steps = (system.transition, system.designs), (filtered.variances, filtered.gains)
     _inform_back(*model, data.rows, data.kinds, *steps, informations)
@@ -81,16 +88,32 @@ def smooth_covariances(system: System, data: Data, filtered: Filtered, wanted: I
     return prior[:, :, wanted] - prior @ informations @ prior.mT
 
 
-def weights(system: System, data: Data, filtered: Filtered) -> Floats:
-    """How far the total's mean moves with each value."""
-    found = np.zeros(len(data.rows))
-    _pulls(system, data, filtered, found, 1.0)
-    return -found
+def total(system: System, data: Data, filtered: Filtered, tallies: range) -> Total:
+    slopes, tallied = np.zeros(len(data.rows)), _tallied(filtered, tallies)
+    model = system.transition, system.designs
+    return Total(
+        *_total(*model, data.rows, data.kinds, *filtered, tallied, slopes), tallies, slopes
+    )
 
 
-def _pulls(system: System, data: Data, filtered: Filtered, scaled: Floats, total: float) -> Floats:
+def weights(system: System, data: Data, filtered: Filtered, of: Total) -> Floats:
+    """How far a total's mean moves with each value."""
+    found = of.slopes.copy()
+    _pulls(system, data, filtered, found, of.tallies)
+    return found
+
+
+def _tallied(filtered: Filtered, tallies: range) -> Floats:
+    tallied = np.zeros(len(filtered.means) - 1)
+    tallied[tallies.start : tallies.stop : tallies.step] = 1.0
+    return tallied
+
+
+def _pulls(
+    system: System, data: Data, filtered: Filtered, scaled: Floats, tallies: range
+) -> Floats:
     pulls, model = np.zeros(filtered.means[:-1].shape), (system.transition, system.designs)
-    _pull_back(*model, data.rows, data.kinds, data.noises, scaled, filtered.gains, pulls, total)
+    _pull_back(*model, *data[:2], scaled, filtered.gains, pulls, _tallied(filtered, tallies))
     return pulls
 
 
@@ -113,58 +136,53 @@ def _filter(
 ) -> None:
     """Fill the last five, starting from the last row of `means` and `covariances`.
 
-    a and p are the state's mean and covariance. The matrices' many zeros are skipped.
+    a and p are the state's mean and covariance. The matrices' many zeros are skipped, and their
+    rows are padded to whole blocks of lanes.
     """
-    size, n = len(transition), 0
-    a, p = means[-1].copy(), covariances[-1].copy()
-    half, pz = np.zeros((size, size)), np.zeros(size)
+    size, n, a = len(transition), 0, means[-1].copy()
+    blocks = -(-size // LANES)
+    p_lanes, p = _padded(size, blocks)
+    half_lanes, _ = _padded(size, blocks)
+    pz_lanes, pz = _padded(1, blocks)
+    moves, count = _entries(transition)
+    for i in range(size):
+        for j in range(size):
+            p[i, j] = covariances[-1, i, j]
     for t in range(len(crisis)):
-        half[:] = 0.0
-        for i in range(size):
-            for k in range(size):
-                entry = transition[i, k]
-                if entry != 0:
-                    means[t, i] += entry * a[k]
-                    for j in range(size):
-                        half[j, i] += entry * p[k, j]
+        _sandwich(transition, moves, count, p_lanes, half_lanes)
+        for move in range(count):
+            i, k = moves[move, 0], moves[move, 1]
+            means[t, i] += transition[i, k] * a[k]
         for i in range(size):
             a[i] = means[t, i]
             for j in range(size):
-                p[i, j] = shocks[i, j] + (crisis[t] - 1) * wild_shocks[i, j]
-            for k in range(size):
-                entry = transition[i, k]
-                if entry != 0:
-                    for j in range(size):
-                        p[i, j] += entry * half[k, j]
-            for j in range(size):
+                p[i, j] += shocks[i, j] + (crisis[t] - 1) * wild_shocks[i, j]
                 covariances[t, i, j] = p[i, j]
         while n < len(rows) and rows[n] == t:
             kind, forecast, variance = kinds[n], 0.0, 0.0
-            for j in range(size):
-                pz[j] = 0.0
+            for b in range(blocks):
+                store(pz_lanes, b, 0.0)
             for k in range(size):
                 entry = designs[kind, k]
                 if entry != 0:
                     forecast += entry * a[k]
-                    for j in range(size):
-                        pz[j] += entry * p[k, j]
+                    for b in range(blocks):
+                        store(
+                            pz_lanes, b, load(pz_lanes, b) + entry * load(p_lanes, k * blocks + b)
+                        )
             for k in range(size):
-                variance += designs[kind, k] * pz[k]
-            if noises[n] < 0:
-                a[-1] += forecast
-                for j in range(size):
-                    p[-1, j] += pz[j]
-                    p[j, -1] += pz[j]
-                p[-1, -1] += variance
-            else:
-                errors[n], variances[n] = values[n] - forecast, variance + noises[n]
-                inverse = 1 / variances[n]
+                variance += designs[kind, k] * pz[0, k]
+            errors[n], variances[n] = values[n] - forecast, variance + noises[n]
+            inverse, error = 1 / variances[n], errors[n]
+            for i in range(size):
+                gains[n, i] = pz[0, i] * inverse
+                a[i] += gains[n, i] * error
+            for b in range(blocks):
+                own = load(pz_lanes, b)
                 for i in range(size):
-                    gain = pz[i] * inverse
-                    gains[n, i] = gain
-                    a[i] += gain * errors[n]
-                    for j in range(size):
-                        p[i, j] -= gain * pz[j]
+                    store(
+                        p_lanes, i * blocks + b, load(p_lanes, i * blocks + b) - gains[n, i] * own
+                    )
             n += 1
     for i in range(size):
         means[-1, i] = a[i]
@@ -173,37 +191,118 @@ def _filter(
 
 
 @long_kernel
+def _padded(rows: int, blocks: int) -> tuple[Floats, Floats]:
+    """A matrix of zeros, as rows of lanes and as itself."""
+    lanes = empty_rows(rows * blocks)
+    lanes.fill(0.0)
+    return lanes, lanes.reshape(rows, blocks * LANES)
+
+
+@long_kernel
+def _entries(matrix: Floats) -> tuple[Ints, int]:
+    """The rows and columns of those that are not 0, and how many they are."""
+    places, count = np.empty((matrix.size, 2), np.int64), 0
+    for i in range(len(matrix)):
+        for k in range(len(matrix)):
+            places[count, 0], places[count, 1] = i, k
+            count += matrix[i, k] != 0
+    return places, count
+
+
+@long_kernel
+def _sandwich(matrix: Floats, entries: Ints, count: int, p: Floats, half: Floats) -> None:
+    """Make a symmetric p into matrix @ p @ matrix.T. It and `half` are rows of lanes."""
+    size, blocks = len(matrix), len(p) // len(matrix)
+    for turn in range(2):
+        source, image = (half, p) if turn else (p, half)
+        for row in range(len(p)):
+            store(image, row, 0.0)
+        for n in range(count):
+            i, k = entries[n, 0], entries[n, 1]
+            for b in range(blocks):
+                added = matrix[i, k] * load(source, k * blocks + b)
+                store(image, i * blocks + b, load(image, i * blocks + b) + added)
+        square = half.reshape(size, blocks * LANES)
+        for i in range(0 if turn else size):
+            for j in range(i):
+                square[i, j], square[j, i] = square[j, i], square[i, j]
+
+
+@long_kernel
 def _pull_back(
     transition: Floats,
     designs: Floats,
     rows: Ints,
     kinds: Ints,
-    noises: Floats,
     scaled: Floats,
     gains: Floats,
     pulls: Floats,
-    total: float,
+    tallied: Floats,
 ) -> None:
-    """Fill `pulls` with each row's r, from `total` on the last state at the end.
+    """Fill `pulls` with each row's r, less the first design for each row that is `tallied`.
 
     `scaled` holds the errors over their variances, from which each gain's product with r is taken.
     """
     size, n = len(transition), len(rows) - 1
     r = np.zeros(size)
-    r[-1] = total
     for t in range(len(pulls) - 1, -1, -1):
         while n >= 0 and rows[n] == t:
             for j in range(size):
                 scaled[n] -= gains[n, j] * r[j]
-            step = r[-1] if noises[n] < 0 else scaled[n]
+            step = scaled[n]
             for j in range(size):
                 r[j] += step * designs[kinds[n], j]
             n -= 1
         for j in range(size):
-            pulls[t, j], r[j] = r[j], 0.0
+            pulls[t, j], r[j] = r[j] - tallied[t] * designs[0, j], 0.0
         for i in range(size):
+            pull = pulls[t, i]
             for j in range(size):
-                r[j] += transition[i, j] * pulls[t, i]
+                r[j] += transition[i, j] * pull
+
+
+@long_kernel
+def _total(
+    transition: Floats,
+    designs: Floats,
+    rows: Ints,
+    kinds: Ints,
+    means: Floats,
+    covariances: Floats,
+    errors: Floats,
+    variances: Floats,
+    gains: Floats,
+    tallied: Floats,
+    slopes: Floats,
+) -> tuple[float, float]:
+    """Fill `slopes`, and return the mean and variance. q is its covariance with the state."""
+    size, n, mean, variance = len(transition), 0, 0.0, 0.0
+    q, last, has_begun = np.zeros(size), np.zeros(size), False
+    for t in range(len(tallied)):
+        has_begun |= tallied[t] > 0
+        for i in range(size):
+            last[i], q[i] = q[i], 0.0
+        for i in range(size * has_begun):
+            for k in range(size):
+                q[i] += transition[i, k] * last[k]
+        for i in range(size * (tallied[t] > 0)):
+            pz = 0.0
+            for k in range(size):
+                pz += covariances[t, i, k] * designs[0, k]
+            mean += designs[0, i] * means[t, i]
+            variance += designs[0, i] * (pz + 2 * q[i])
+            q[i] += pz
+        while n < len(rows) and rows[n] == t:
+            if has_begun:
+                shared = 0.0
+                for j in range(size):
+                    shared += designs[kinds[n], j] * q[j]
+                slopes[n] = shared / variances[n]
+                mean, variance = mean + slopes[n] * errors[n], variance - slopes[n] * shared
+                for j in range(size):
+                    q[j] -= gains[n, j] * shared
+            n += 1
+    return mean, variance
 
 
 @long_kernel
@@ -218,38 +317,33 @@ def _inform_back(
 ) -> None:
     """Fill `informations` with each row's N, the variance of its r. m is the current one."""
     size, n = len(transition), len(rows) - 1
-    m, half, mk = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
+    blocks, back = -(-size // LANES), np.empty((size, size))
+    for i in range(size):
+        for k in range(size):
+            back[i, k] = transition[k, i]
+    m_lanes, m = _padded(size, blocks)
+    half_lanes, _ = _padded(size, blocks)
+    mk_lanes, mk = _padded(2, blocks)  # and the design
+    moves, count = _entries(back)
     for t in range(len(informations) - 1, -1, -1):
         while n >= 0 and rows[n] == t:
             kind, middle = kinds[n], 1 / variances[n]
+            for b in range(blocks):
+                own = gains[n, 0] * load(m_lanes, b)
+                for i in range(1, size):
+                    own += gains[n, i] * load(m_lanes, i * blocks + b)
+                store(mk_lanes, b, own)
             for j in range(size):
-                mk[j] = 0.0
-            for i in range(size):
-                for j in range(size):
-                    mk[j] += gains[n, i] * m[i, j]
+                middle += gains[n, j] * mk[0, j]
             for j in range(size):
-                middle += gains[n, j] * mk[j]
-            for i in range(size):
-                entry = designs[kind, i]
-                if entry != 0:
-                    for j in range(size):
-                        change = entry * (middle * designs[kind, j] / 2 - mk[j])
-                        m[i, j] += change
-                        m[j, i] += change
+                mk[0, j], mk[1, j] = middle * designs[kind, j] / 2 - mk[0, j], designs[kind, j]
+            for b in range(blocks):
+                own, design = load(mk_lanes, b), load(mk_lanes, blocks + b)
+                for i in range(size):
+                    change = mk[1, i] * own + mk[0, i] * design
+                    store(m_lanes, i * blocks + b, load(m_lanes, i * blocks + b) + change)
             n -= 1
-        half[:] = 0.0
-        for k in range(size):
+        for i in range(size):
             for j in range(size):
-                informations[t, k, j] = m[k, j]
-            for i in range(size):
-                entry = transition[k, i]
-                if entry != 0:
-                    for j in range(size):
-                        half[j, i] += entry * m[k, j]
-        m[:] = 0.0
-        for k in range(size):
-            for i in range(size):
-                entry = transition[k, i]
-                if entry != 0:
-                    for j in range(size):
-                        m[i, j] += entry * half[k, j]
+                informations[t, i, j] = m[i, j]
+        _sandwich(back, moves, count, m_lanes, half_lanes)

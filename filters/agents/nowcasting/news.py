@@ -6,110 +6,154 @@ little that those leave over is shared by the items in proportion to their sizes
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from math import isnan
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ...arrays import Floats, flatten
 from ..parts import PartTable
-from .agent import Nowcaster, Outlook
-from .panel import lay_out, slot_of
+from ..protocol import Item
+from .agent import Outlook, Scene
+from .panel import readings, slot_of
+
+Surprises = Callable[[Scene, Scene], Floats]
+"""Each standard value that is new in the second scene, less what the first expected; or else 0."""
+
+Weights = Callable[[Scene, int], Floats]
+"""How far the forecast at some steps ahead moves with each standard value."""
 
 _Key = tuple[int, int, float]  # a part's period, column and start
 
 
-class Item(NamedTuple):
-    """One cause of a move, in the stream's working units."""
+class _Change(NamedTuple):
+    """A release or a revision. Its impact is `fixed`, plus each cell's weight times its size."""
 
-    kind: str  # release, revision or learning
-    impact: float
-    name: str = ""  # the predictor, or nothing for the target
-    back: int = 0  # periods before the one that is forecast
-    start: float = 0.0  # of its part of that period
-    actual: float = np.nan
-    expected: float = np.nan  # of a revision, the value that it replaces
+    kind: str
+    cells: list[tuple[int, int, float]]  # rows, columns and sizes, in the target's units
+    fixed: float
+    key: _Key
+    actual: float
+    expected: float
 
 
-def explain(agent: Nowcaster[Any], old: Outlook, new: Outlook) -> list[Item] | None:
+class _Comparison(NamedTuple):
+    """What the news of all horizons share."""
+
+    old: tuple[Any, ...]  # the fit, the data, `now` and the shift in time that it starts from
+    scenes: dict[str, Scene]  # after each kind of change
+    changes: list[_Change] | None
+
+
+def explain(
+    old: Outlook, new: Outlook, surprises: Surprises, weights: Weights
+) -> list[Item] | None:
     """The impacts sum to the change in the mean. None if a value has been withdrawn."""
-    frame, later = old.fit.frame, new.now + new.steps - old.now - old.steps
-    first, target = int(new.known.times[0]), new.now + new.steps
-    known = old.known._replace(times=old.known.times + later).since(first)
+    target, found = new.now + new.steps, new.memo.comparison
+    later = target - old.now - old.steps
+    is_alike = found and found.old[0] is old.fit and found.old[1] is old.known
+    if not is_alike or found.old[2:] != (old.now, later):
+        found = new.memo.comparison = _compare(old, new, later, surprises)
+    if found.changes is None:
+        return None
+    slopes = {kind: weights(scene, old.steps) for kind, scene in found.scenes.items()}
+    impacts = [
+        fixed + sum(slopes[kind].item(row, column) * size for row, column, size in cells)
+        for kind, cells, fixed, *_ in found.changes
+    ]
+    if not impacts:
+        return [Item("learning", new.mean - old.mean)]
+    unlearned, learning, names = new.mean, [], old.fit.frame.names.tolist()
+    if not _is_same(old.fit, new.fit):
+        [said] = cast(Scene, new.memo.scene).agent.look(old.fit, new.known, new.now, [new.steps])
+        unlearned = said.outlook.mean if said else new.mean
+        learning = [Item("learning", new.mean - unlearned)]
+    settled = zip(found.changes, share_out(impacts, unlearned - old.mean), strict=True)
+    return [
+        Item(kind, impact, names[column], target - time, start, actual, expected)
+        for (kind, _, _, (time, column, start), actual, expected), impact in settled
+    ] + learning
+
+
+def share_out(impacts: Sequence[float], total: float) -> list[float]:
+    """Make impacts sum to a total, by moving each in proportion to its size."""
+    sizes = [abs(each) for each in impacts] if any(impacts) else [1.0] * len(impacts)
+    left, whole = total - sum(impacts), sum(sizes)
+    return [each + left * (size / whole) for each, size in zip(impacts, sizes, strict=True)]
+
+
+def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _Comparison:
+    """`later` is what the old outlook's times lack, if periods before them have been filled in."""
+    latest, frame, known = cast(Scene, new.memo.scene), old.fit.frame, old.known
+    first, now, about = latest.periods.start, old.now + later, (old.fit, known, old.now, later)
+    if later or known.times[0] < first:
+        known = known._replace(times=known.times + later).since(first)
+    if now < first:
+        return _Comparison(about, {}, None)
     since = _first_difference(known, new.known)
     before, after = (_recent(each, since, frame.names) for each in (known, new.known))
-    if before.keys() - after.keys() or old.now + later < first:
-        return None
-    values = known.values.copy()
-    revised = [key for key, n in before.items() if values[n] != new.known.values[after[key]]]
+    if before.keys() - after.keys():
+        return _Comparison(about, {}, None)
+
+    def scene_of(table: PartTable) -> Scene:
+        for each in filter(None, (old.memo.scene, latest)):
+            is_same = each.fit is old.fit and each.known is table
+            if is_same and (each.now, each.periods) == (now, latest.periods):
+                return each
+        return Scene(latest.agent, old.fit, table, now, latest.periods)
+
+    revised = [key for key, (_, _, value) in before.items() if value != after[key][2]]
     released = [key for key in after if key not in before]
-    values[[before[key] for key in revised]] = new.known.values[[after[key] for key in revised]]
-
-    last = max(target, int(new.known.times[-1]))
-    panels = [lay_out(known, frame, first, last)]
-    for keys, table in ((revised, known._replace(values=values)), (released, new.known)):
-        panels.append(lay_out(table, frame, first, last) if keys else panels[-1])
-    origin = (old.now + later + 1 - first) * frame.slots - 1
-    impacts = agent.impacts(old.fit, panels[0], panels[1], panels[2], origin, old.steps)
-
-    items, unit = [], float(frame.scale[0])
-    stages = ("revision", revised, impacts.revisions), ("release", released, impacts.releases)
-    for kind, keys, moves in stages:
+    start, scenes, changes = scene_of(known), {}, []
+    for kind, keys in (("revision", revised), ("release", released)):
+        if not keys:
+            continue
+        table = new.known
+        if kind == "revision" and released:
+            table = known._replace(values=known.values.copy())
+            table.values[[before[key][0] for key in keys]] = [after[key][2] for key in keys]
+        end = scenes[kind] = scene_of(table)
+        values = readings(end.panel)
+        sizes = surprises(start, end) if kind == "release" else values - readings(start.panel)
         cells = defaultdict(list)
         for key in keys:
-            end = float(new.known.ends[after[key]])
-            cells[int(slot_of(key[0] - first, end, frame.slots)), key[1]].append(key)
+            cells[slot_of(key[0] - first, after[key][1], frame.slots), key[1]].append(key)
         for (row, column), own in cells.items():
-            move, following = unit * moves[row, column], row + frame.spans[column]
+            rows, following, fixed = [row], row + frame.spans.item(column), 0.0
             if frame.differenced[column] and (following, column) not in cells:
-                move += unit * moves[following : following + 1, column].sum()
-            if (kind, row, column) == ("revision", origin, 0) and frame.differenced[0]:
-                move += (
-                    panels[1].raw[row, 0] - panels[0].raw[row, 0]
-                )  # which the changes start from
-            base = panels[2].bases[row, column]
-            usual = base + frame.scale[column] * impacts.expected[row, column]
+                rows += [following] * (following < len(sizes))
+            if (kind, row, column) == ("revision", end.origin, 0) and frame.differenced[0]:
+                fixed = float(end.panel.raw[row, 0] - start.panel.raw[row, 0])  # the changes' base
+            unit = frame.scale.item(0) / len(own)
+            moved = [(n, column, unit * x) for n in rows if not isnan(x := sizes.item(n, column))]
+            usual = values.item(row, column) - sizes.item(row, column)
+            usual = end.panel.bases.item(row, column) + frame.scale.item(column) * usual
             for key in own:
-                expected = known.values[before[key]] if key in before else usual
-                about = str(frame.names[column]), target - key[0], key[2]
-                actual = float(new.known.values[after[key]])
-                items.append(Item(kind, float(move) / len(own), *about, actual, float(expected)))
-
-    change, alike = new.mean - old.mean, _is_same(old.fit, new.fit)
-    if not alike and items:
-        found = agent.look(old.fit, new.known, new.now, new.steps)
-        unlearned = found[0].mean if found else new.mean
-        return [*_settle(items, unlearned - old.mean), Item("learning", new.mean - unlearned)]
-    return _settle(items, change) if items else [Item("learning", change)]
-
-
-def share_out(impacts: Sequence[float], total: float) -> Floats:
-    """Make impacts sum to a total, by moving each in proportion to its size."""
-    sizes = np.abs(impacts) if np.any(impacts) else np.ones(len(impacts))
-    return np.add(impacts, (total - sum(impacts)) * sizes / sizes.sum())
-
-
-def _settle(items: Sequence[Item], total: float) -> list[Item]:
-    impacts = share_out([item.impact for item in items], total).tolist()
-    return [item._replace(impact=each) for item, each in zip(items, impacts, strict=True)]
+                expected = before[key][2] if key in before else usual
+                changes.append(_Change(kind, moved, fixed / len(own), key, after[key][2], expected))
+        start = end
+    return _Comparison(about, scenes, changes)
 
 
 def _first_difference(one: PartTable, other: PartTable) -> int:
     """The first period in which two tables may differ."""
     size = min(len(one.times), len(other.times))
-    differs = np.append(np.zeros(size - 1, np.bool_), True)
+    differs = np.arange(size) == size - 1
     for own, others in zip(one[2:], other[2:], strict=True):
         differs |= own[:size] != others[:size]
-    place = int(differs.argmax()) * np.array_equal(one.names, other.names)
+    place = int(differs.argmax()) * (one.names.tolist() == other.names.tolist())
     return int(min(one.times[place], other.times[place]))
 
 
-def _recent(table: PartTable, since: int, names: Any) -> dict[_Key, int]:
-    """The places of the parts that the model uses, from a period on."""
+def _recent(table: PartTable, since: int, names: Any) -> dict[_Key, tuple[int, float, float]]:
+    """The parts that the model uses, from a period on, each with its place, end and value."""
     recent = table.since(since)
-    fields = recent.times.tolist(), recent.places_in(names).tolist(), recent.starts.tolist()
-    placed = enumerate(zip(*fields, strict=True), len(table.times) - len(recent.times))
-    return {key: place for place, key in placed if key[1] >= 0}
+    times, _, starts, ends, values = (each.tolist() for each in recent[2:])
+    keys = zip(times, recent.places_in(names).tolist(), starts, strict=True)
+    places = range(len(table.times) - len(times), len(table.times))
+    parts = zip(keys, zip(places, ends, values, strict=True), strict=True)
+    return {key: part for key, part in parts if key[1] >= 0}
 
 
 def _is_same(one: Any, other: Any) -> bool:

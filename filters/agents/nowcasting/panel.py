@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Ints
-from ..parts import MOST, SLACK, PartTable
+from ...arrays import Floats, Ints, kernel
+from ..parts import MOST, SLACK, PartTable, places_among
 from ..spread import trust, typical
-from ..window import Flags, median
+from ..window import Flags, median, ranked
 
 LEAST_VALUES = 8
 _TRENDING = (
@@ -22,7 +22,7 @@ _TRENDING = (
 _CLIP = 5.0  # in sds
 _WITNESSES = 3  # indicators that it takes to show a crisis
 _CALM = 3.0  # in sds: as far out as the middle indicator goes outside a crisis
-_FADING = 0.5  # of a crisis's variance, in a slot
+_FADING, _LONGEST = 0.5, 60  # of a crisis's variance, in a slot; and the slots that it lasts
 
 
 class Frame(NamedTuple):
@@ -94,10 +94,16 @@ def shifted(values: Floats, back: int, fill: float = np.nan) -> Floats:
     return moved
 
 
+@kernel
 def variance_factor(crisis: Floats, span: int) -> Floats:
-    """The factor on the variance of a value that spans some slots."""
-    weights = shapes(span, 2 * span - 1)[0] ** 2
-    return 1 + np.convolve(crisis - 1, weights / weights.sum())[: len(crisis)]
+    """The factor on the variance of a value that spans some slots, by the first of the `shapes`."""
+    factor, total = np.empty(len(crisis)), span * (2 * span**2 + 1) / 3  # of the squared weights
+    for row in range(len(crisis)):
+        excess = 0.0
+        for back in range(min(2 * span - 1, row + 1)):
+            excess += (crisis[row - back] - 1) * (span - abs(back - span + 1)) ** 2
+        factor[row] = 1 + excess / total
+    return factor
 
 
 def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
@@ -120,7 +126,7 @@ def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
         if (~np.isnan(changes)).sum() >= LEAST_VALUES:
             distance = np.abs(values[rows] - np.median(values[rows])).mean()
             differenced[column] = np.nanmean(changes) < _TRENDING * distance
-    values = raw - _bases(raw, spans, differenced)
+    _, values = _standardise(raw, spans, differenced, np.zeros(len(names)), np.ones(len(names)))
     known = ~np.isnan(values)
     middle = median(values, known)
     gaps = np.where(known, values - middle, 0.0)
@@ -138,27 +144,33 @@ def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
 def lay_out(parts: PartTable, frame: Frame, first: int, last: int) -> Panel:
     """The periods from `first` to `last`."""
     raw, early = _grid(parts, frame.names, frame.slots, first, last)
-    bases = _bases(raw, frame.spans, frame.differenced) + frame.centre
-    standard = (raw - bases) / frame.scale
+    bases, standard = _standardise(raw, *frame[2:])
     for row, column, _ in early:
         standard[row, column] = np.nan
-    crisis = _crisis(standard[:, 1:][:, frame.spans[1:] == 1])
-    reach = np.full(raw.shape, _CLIP)
-    for span in set(frame.spans.tolist()) if crisis.max() > 1 else ():
-        reach[:, frame.spans == span] *= np.sqrt(variance_factor(crisis, span))[:, None]
-    values, begun = standard.clip(-reach, reach), []
+    crisis = _crisis(standard, frame.spans)
+    values, begun = _cut(standard, crisis, frame.spans), []
     for row, column, means in early:
         readings = (means - bases[:, column]) / frame.scale[column]
         both = ~np.isnan(readings + values[:, column]) & (crisis < 2)
         if both.sum() >= LEAST_VALUES and not np.isnan(readings[row]):
-            readings = readings.clip(-2 * reach[:, column], 2 * reach[:, column])
+            reach = 2 * _CLIP * np.sqrt(variance_factor(crisis, frame.spans[column]))
+            readings = readings.clip(-reach, reach)
             begun += _calibrate(row, column, readings, values[:, column], both)
     return Panel(first, raw, bases, standard, values, crisis, begun)
 
 
-def slot_of(periods: Ints | int, ends: Floats | float, slots: int) -> Ints:
-    """The row in which each part ends, given its period's place in the panel."""
-    return periods * slots + np.asarray(ends * slots - SLACK).astype(np.int64)
+def readings(panel: Panel) -> Floats:
+    """The panel's values, with those of the slots that have only begun."""
+    values = panel.values.copy() if panel.begun else panel.values
+    for row, column, own, _ in panel.begun:
+        values[row, column] = own[row]
+    return values
+
+
+@kernel
+def slot_of(period: int, end: float, slots: int) -> int:
+    """The row in which a part ends, given its period's place in the panel."""
+    return period * slots + int(end * slots - SLACK)
 
 
 def _grid(
@@ -166,16 +178,11 @@ def _grid(
 ) -> tuple[Floats, list[tuple[int, int, Floats]]]:
     """Each slot's mean. Also the row and column of each slot that has only begun, with the means
     of the same share of every slot."""
-    size, width = (last + 1 - first) * slots, len(names)
-    columns, rows = parts.places_in(names), slot_of(parts.times - first, parts.ends, slots)
-    if not (inside := (columns >= 0) & (rows >= 0) & (rows < size)).all():
-        parts, columns, rows = parts.take(inside), columns[inside], rows[inside]
-    raw, early = np.full((size, width), np.nan), []
-    raw[rows, columns] = parts.values
-    fast = (parts.ends - parts.starts) * slots < 1 - SLACK
-    for column in np.unique(columns[fast]).tolist():
-        own = columns == column
-        at, values = rows[own], parts.values[own]
+    size, places, early = (last + 1 - first) * slots, places_among(parts.names, names), []
+    raw, cells, fast = _scatter(places, *parts[2:], first, slots, size, len(names))
+    for column in fast.nonzero()[0].tolist():
+        own = (cells >= 0) & (cells % len(names) == column)
+        at, values = cells[own] // len(names), parts.values[own]
         starts, ends = (each[own] * slots - at % slots for each in (parts.starts, parts.ends))
         cover = np.bincount(at, ends - starts, size)
         enough = cover > MOST * np.median(cover[cover > 0]) - SLACK
@@ -193,26 +200,77 @@ def _means(rows: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(rows, values, size) / np.where(counts > 0, counts, np.nan)
 
 
-def _bases(raw: Floats, spans: Ints, differenced: Flags) -> Floats:
-    """What is subtracted from each value: the one before if its column is differenced, or 0."""
-    bases = np.zeros(raw.shape)
-    for span in set(spans[differenced].tolist()):
-        own = differenced & (spans == span)
-        bases[:, own] = shifted(raw[:, own], span)
-    return bases
+@kernel
+def _scatter(
+    places: Ints,
+    times: Ints,
+    columns: Ints,
+    starts: Floats,
+    ends: Floats,
+    values: Floats,
+    first: int,
+    slots: int,
+    size: int,
+    width: int,
+) -> tuple[Floats, Ints, Flags]:
+    """The grid, each part's flat place in it or -1, and which columns have several in a slot."""
+    raw, cells = np.empty((size, width)), np.empty(len(times), np.int64)
+    fast = np.zeros(width, np.bool_)
+    raw.fill(np.nan)
+    for n in range(len(times)):
+        row, column = slot_of(times[n] - first, ends[n], slots), places[columns[n]]
+        cells[n] = -1
+        if column >= 0 and 0 <= row < size:
+            raw[row, column], cells[n] = values[n], row * width + column
+            if (ends[n] - starts[n]) * slots < 1 - SLACK:
+                fast[column] = True
+    return raw, cells, fast
 
 
-def _crisis(standard: Floats) -> Floats:
+@kernel
+def _standardise(
+    raw: Floats, spans: Ints, differenced: Flags, centre: Floats, scale: Floats
+) -> tuple[Floats, Floats]:
+    """A panel's `bases` and `standard`. A differenced value's base holds the one before."""
+    bases, standard = np.empty(raw.shape), np.empty(raw.shape)
+    for row in range(len(raw)):
+        for column in range(len(spans)):
+            base = centre[column]
+            if differenced[column]:
+                base += raw[row - spans[column], column] if row >= spans[column] else np.nan
+            bases[row, column] = base
+            standard[row, column] = (raw[row, column] - base) / scale[column]
+    return bases, standard
+
+
+@kernel
+def _crisis(standard: Floats, spans: Ints) -> Floats:
     """It rises when most indicators are far out together, and halves in each slot after that."""
-    sizes, rows = np.abs(standard), np.arange(len(standard))
-    counts = (~np.isnan(sizes)).sum(axis=1)
-    wild = (counts >= _WITNESSES) & (2 * (sizes > _CALM).sum(axis=1) > counts)
-    excess = np.zeros(len(rows))
-    for row in np.flatnonzero(wild):
-        middle = np.sort(sizes[row])[(counts[row] - 1) // 2]
-        fading = (min(middle, 1e3) ** 2 - _CALM**2) * _FADING ** rows[: min(len(rows) - row, 60)]
-        excess[row : row + len(fading)] = np.maximum(excess[row : row + len(fading)], fading)
-    return 1 + excess
+    crisis, sizes = np.empty(len(standard)), np.empty(len(spans))
+    crisis.fill(1.0)
+    for row in range(len(standard)):
+        count, wild = 0, 0
+        for column in range(1, len(spans)):
+            sizes[count] = size = abs(standard[row, column]) if spans[column] == 1 else np.nan
+            count, wild = count + (size >= 0), wild + (size > _CALM)
+        if count >= _WITNESSES and 2 * wild > count:
+            excess = min(ranked(sizes, count, (count - 1) // 2), 1e3) ** 2 - _CALM**2
+            for later in range(row, min(row + _LONGEST, len(crisis))):
+                crisis[later], excess = max(crisis[later], 1 + excess), excess * _FADING
+    return crisis
+
+
+@kernel
+def _cut(standard: Floats, crisis: Floats, spans: Ints) -> Floats:
+    values, reach = np.empty(standard.shape), np.empty(len(crisis))
+    for column in range(len(spans)):
+        if column == 0 or spans[column] != spans[column - 1]:
+            for row, factor in enumerate(variance_factor(crisis, spans[column])):
+                reach[row] = _CLIP * np.sqrt(factor)
+        for row in range(len(crisis)):
+            value, most = standard[row, column], reach[row]
+            values[row, column] = most if value > most else -most if value < -most else value
+    return values
 
 
 def _calibrate(row: int, column: int, readings: Floats, values: Floats, both: Flags) -> list[Begun]:

@@ -14,7 +14,7 @@ from ...joint import Copula, Joint, JointStudentT, Product
 from ..protocol import Edge
 from ..random_walk import walk
 from ..spread import Spread, spread
-from ..window import Flags, Window, extend, lagged, with_parts
+from ..window import Flags, Window, head, lagged, with_parts
 from .discount import faded, fit, paper_variance
 from .paths import Dynamics, project
 from .standard import (
@@ -48,15 +48,16 @@ def forecast(model: Model, window: Window, steps: int, edge: Edge) -> Joint | No
     """Of the variables. One that the VAR cannot take is an independent random walk."""
     if len(window.times) < 2:
         return None
-    window, edge = with_parts(window, edge)
-    model = model._replace(paper=model.paper and not too_large(extend(window, edge)))
+    whole = with_parts(window, edge)
+    window = head(whole, len(window.times))
+    model = model._replace(paper=model.paper and not too_large(whole))
     columns, names = modelled(model, window), window.names.tolist()
     parts, target = [], window.times[-1] + steps
     given = edge[steps - 1] if steps <= len(edge) else {}
     wanted = [c for c in range(window.variables) if c in columns and names[c] not in given]
     if wanted:
-        kept = select(window, columns)
-        parts.append(_condition(model, kept, np.searchsorted(columns, wanted), target, edge))
+        kept = select(window, columns), select(whole, columns)
+        parts.append(_condition(model, *kept, np.searchsorted(columns, wanted), target))
     for column, name in enumerate(names[: window.variables]):
         alone: Density | None = Point(given[name]) if name in given else None
         if column not in wanted:
@@ -128,12 +129,11 @@ def _bounds(standard: Standard, variables: int) -> tuple[Floats, Floats]:
     return calm.min(axis=0) - margin, calm.max(axis=0) + margin
 
 
-def _condition(model: Model, window: Window, wanted: Ints, target: int, edge: Edge) -> Joint:
+def _condition(model: Model, window: Window, whole: Window, wanted: Ints, target: int) -> Joint:
     """Start from the last period that every column has reached, and condition on what follows."""
     standard, origin = standardise(window, model.paper), last_known(window).min()
     dynamics, (centre, scale) = estimate(model, window, standard), standard.units
     past = between(window.times, standard.values, origin + np.arange(1 - model.lags[-1], 1))
-    whole = extend(window, edge)
     values = standard.units.standardise(whole.values)
     if not model.paper:
         bounds = _bounds(standard, window.variables)

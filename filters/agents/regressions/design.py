@@ -7,22 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, kernel
 from ...densities import Density
 from ..parts import Predictors
 from ..protocol import Edge
-from ..spread import Spread, spread, trust, typical
-from ..window import SO_FAR, Window, extend, median, with_parts
-from .standard import (
-    MOMENTUM,
-    between,
-    drift_variance,
-    last_known,
-    rows_at,
-    select,
-    standardise,
-    usable,
-)
+from ..spread import Spread, spread, trust_in, typical, typical_size
+from ..window import Flags, Window, head, medians, with_parts
+from .standard import MOMENTUM, drift_variance, select, standardise, usable
 
 PRIOR_SD = 0.5  # of a coefficient on a standard regressor, in sds of the noise
 _LEAST_ROWS = 8
@@ -59,7 +50,7 @@ class Design(NamedTuple):
 
 def too_short(window: Window, steps: int) -> bool:
     """Whether too few pairs of readings lie `steps` apart for a direct regression."""
-    return int(np.isin(window.times + steps, window.times).sum()) < max(_LEAST_ROWS, 2 * steps)
+    return len(_pairs(window.times, steps)) < max(_LEAST_ROWS, 2 * steps)
 
 
 def design(
@@ -67,53 +58,130 @@ def design(
 ) -> Design:
     """With no usable predictor, `others` holds `spare` further changes in y."""
     is_nowcast = any(isinstance(values, Predictors) for values in edge[:steps])
-    window, edge = with_parts(window, edge[:steps], ends=len(edge) < steps)
-    window = select(window, usable(window))
-    times, (units, values, calm) = window.times, standardise(window, raw)
-    starts = np.flatnonzero(np.isin(times + steps, times))
-    ends, origins = rows_at(times, times[starts] + steps), times[np.append(starts, -1)]
-    past = between(times, values[:, :1], origins[:, None] - np.arange(max(lags, 1) + spare))[..., 0]
-    changes = past[:, :-1] - past[:, 1:]
-    history = np.hstack([past[:, :1], changes if raw else changes.clip(-MOMENTUM, MOMENTUM)])
-    anchor = past[:, 0] * (lags > 0)
-    y = values[ends, 0] - anchor[:-1]
-    trusted = calm[rows_at(times, times[starts, None] - np.arange(lags)), 0].min(axis=1, initial=1)
-    if not raw:
-        trusted = np.minimum(trusted, trust(y / typical(y[:, None])))
-    prior = (PRIOR_SD / np.maximum(np.arange(lags + 1) - 1, 1)) ** 2
+    whole = with_parts(window, edge[:steps], ends=len(edge) < steps)
+    times, columns = window.times, usable(head(whole, len(window.times)))
+    units, values, calm = standardise(select(window, columns[:1]), raw)
+    origins, y, trusted, history = _own_past(
+        times, values[:, 0], calm[:, 0], steps, lags, spare, raw
+    )
+    prior = np.array([(PRIOR_SD / max(lag - 1, 1)) ** 2 for lag in range(lags + 1)])
     prior[0] += drift_variance(y, trusted)
-    if len(window.names) > 1:
-        others = _predictors(window, origins, edge, raw, steps if is_nowcast else None)
+    if len(columns) > 1:
+        ahead = steps if is_nowcast else 0
+        others = _predictors(*whole.arrays, columns[1:], len(window.names), origins, ahead, raw)
     else:
-        others = history[:, max(lags, 1) :].clip(-_CLIP, _CLIP)
-    own = np.hstack([np.ones((len(origins), 1)), history[:, :lags]])
-    origin = units.centre[0] + units.scale[0] * anchor[-1]
+        others = history[:, 1 + max(lags, 1) :].clip(-_CLIP, _CLIP)
+    origin = units.centre[0] + units.scale[0] * (history[-1, 1] if lags else 0.0)
+    own = history[:, : 1 + lags]
     return Design(y, trusted, own, prior, others, steps, origin, units.scale[0], is_nowcast)
 
 
-def _predictors(window: Window, origins: Ints, edge: Edge, raw: bool, steps: int | None) -> Floats:
-    """Each predictor, lagged at every origin by as much as it is behind at the last.
+@kernel
+def _pairs(times: Ints, steps: int) -> Ints:
+    """The rows that lie `steps` apart: (pairs, 2)."""
+    pairs, count, end = np.empty((len(times), 2), np.int64), 0, 0
+    for start in range(len(times)):
+        while end < len(times) - 1 and times[end] < times[start] + steps:
+            end += 1
+        pairs[count, 0], pairs[count, 1] = start, end
+        count += times[end] == times[start] + steps
+    return pairs[:count]
+
+
+@kernel
+def _own_past(
+    times: Ints, values: Floats, calm: Floats, steps: int, lags: int, spare: int, raw: bool
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """The origins' times, y and the trust in it, and at each origin 1, the level and its changes.
+
+    A straight line fills a gap.
+    """
+    pairs, depth, most = _pairs(times, steps), max(lags, 1) + spare, np.inf if raw else MOMENTUM
+    origins, history = np.empty(len(pairs) + 1, np.int64), np.empty((len(pairs) + 1, 1 + depth))
+    y, trusted = np.empty(len(pairs)), np.empty(len(pairs))
+    for n in range(len(origins)):
+        row = pairs[n, 0] if n < len(pairs) else len(times) - 1
+        origins[n], later, least = times[row], values[row], calm[row] if lags else 1.0
+        history[n, 0], history[n, 1] = 1.0, later
+        for back in range(1, depth):
+            while row and times[row] > origins[n] - back:
+                row -= 1
+            value, beyond = values[row], origins[n] - back - times[row]
+            if beyond > 0:
+                value += beyond / (times[row + 1] - times[row]) * (values[row + 1] - value)
+            history[n, 1 + back], later = min(max(later - value, -most), most), value
+            least = min(least, calm[row]) if back < lags else least
+        if n < len(pairs):
+            y[n], trusted[n] = values[pairs[n, 1]] - history[n, 1] * (lags > 0), least
+    usual = np.inf if raw else typical_size(y)
+    for n in range(len(y)):
+        trusted[n] = min(trusted[n], trust_in(y[n] / usual))
+    return origins, y, trusted, history
+
+
+@kernel
+def _predictors(
+    times: Ints,
+    values: Floats,
+    known: Flags,
+    columns: Ints,
+    first_begun: int,
+    origins: Ints,
+    steps: int,
+    raw: bool,
+) -> Floats:
+    """Each of `columns`, lagged at every origin by as much as it is behind at the last.
 
     One that is ahead enters a second time, led by as much. A persistent one adds its change.
-    In a nowcast, `steps` ahead, the first stays only beside the whole period that is forecast.
+    In a nowcast, which has `steps` above 0, the first stays only beside the whole period that is
+    forecast, since what lies far behind would only dilute the rest. The columns from `first_begun`
+    on are parts of periods.
     """
-    now, window = window.times[-1], extend(window, edge)
-    offsets, values = last_known(window)[1:] - now, window.values[:, 1:]
-    ahead = np.flatnonzero(offsets > 0)
-    columns = np.append(np.arange(len(offsets)), ahead)
-    wanted = origins[:, None] + np.append(np.minimum(offsets, 0), offsets[ahead])
-    if steps is not None:  # what lies far behind a nowcast would only dilute the rest
-        begun = np.strings.endswith(window.names[1:], SO_FAR)
-        kept = np.append((offsets <= 0) | ((offsets == steps) & ~begun), np.ones(len(ahead), bool))
-        columns, wanted = columns[kept], wanted[:, kept]
-    rows = rows_at(window.times, wanted)
-    if raw:
-        return values[rows, columns]
-    known = window.known[:, 1:]
-    levels = (values - median(values, known)) * np.maximum.accumulate(known)
-    changes = np.diff(values, axis=0, prepend=values[:1])
-    wide, narrow = typical(levels * known), typical(changes)
-    slow = (wide > _PERSISTENT * narrow)[columns]
-    parts = (levels / wide)[rows, columns], (changes / narrow)[rows[:, slow], columns[slow]]
-    reach = _CLIP if steps is None else _NOWCAST_CLIP
-    return np.hstack(parts).clip(-reach, reach)
+    series, is_slow = _standard_series(values, known, columns, raw)
+    reach = np.inf if raw else _NOWCAST_CLIP if steps else _CLIP
+    terms, size = np.empty((4 * len(columns), 3), np.int64), 0  # is a change, place, offset
+    for turn in range(4):
+        is_change, is_led = turn // 2, turn % 2
+        for place, column in enumerate(columns):
+            last = len(times) - 1
+            while not known[last, column]:
+                last -= 1
+            offset = times[last] - origins[-1]
+            stays = offset <= 0 or not steps or (offset == steps and column < first_begun)
+            if (offset > 0 if is_led else stays) and (is_slow[place] or not is_change):
+                terms[size, 0], terms[size, 1] = is_change, place
+                terms[size, 2], size = offset if is_led else min(offset, 0), size + 1
+    found = np.empty((len(origins), size))
+    for term in range(size):
+        own, offset, row = series[terms[term, 0], terms[term, 1]], terms[term, 2], 0
+        for n in range(len(origins)):
+            while row < len(times) - 1 and times[row + 1] <= origins[n] + offset:
+                row += 1
+            found[n, term] = min(max(own[row], -reach), reach)
+    return found
+
+
+@kernel
+def _standard_series(
+    values: Floats, known: Flags, columns: Ints, raw: bool
+) -> tuple[Floats, Flags]:
+    """Some columns' levels and changes in robust sds, (2, columns, rows), and which are persistent.
+
+    With `raw`, the levels are as they were, and none is persistent.
+    """
+    series, is_slow = np.zeros((2, len(columns), len(values))), np.zeros(len(columns), np.bool_)
+    centres, seen = medians(values, known), np.empty(len(values))
+    for place, column in enumerate(columns):
+        levels, changes, has_started = series[0, place], series[1, place], False
+        for row in range(len(values)):
+            value, has_started = values[row, column], has_started or known[row, column]
+            levels[row] = value if raw else (value - centres[column]) * has_started
+            changes[row] = value - values[max(row - 1, 0), column]
+            seen[row] = levels[row] * known[row, column]
+        if not raw:
+            wide, narrow = typical_size(seen), typical_size(changes)
+            is_slow[place] = wide > _PERSISTENT * narrow
+            for row in range(len(values)):
+                levels[row] /= wide
+                changes[row] /= narrow
+    return series, is_slow

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, kernel, long_kernel
+from ...arrays import Floats, long_kernel
+from ...lanes import LANES, empty_rows, load, store
 from ..spread import fading
 
 _FAINTEST_PRIOR = 1e-10  # any fainter, and rounding would swamp the covariance
@@ -60,43 +61,48 @@ def _filter(
     mean: Floats,
     covariance: Floats,
 ) -> None:
-    """Update `mean`, (outputs, regressors), and `covariance`, and turn `y` into the errors."""
-    rows, size = x.shape
-    gain, error = np.empty(size), np.empty(y.shape[1])
-    targets = y.copy()
+    """Update `mean`, (outputs, regressors), and `covariance`, and turn `y` into the errors.
+
+    One pass over the covariance C updates it, and multiplies it by the next row and by the one that
+    is `delay` ahead. Its rows, and the two products, are padded to whole blocks of lanes.
+    """
+    (rows, size), targets = x.shape, y.copy()
+    blocks = -(-size // LANES)
+    lanes = empty_rows((size + 4) * blocks)
+    lanes.fill(0.0)
+    table = lanes.reshape(size + 4, blocks * LANES)  # C, the last gain, the products, and zeros
+    gain, following, later = table[size], table[size + 1], table[size + 2]
+    for i in range(size):
+        for j in range(size):
+            table[i, j] = covariance[i, j]
+    step = 0.0
     for t in range(-delay, rows):
         if t >= 0:
-            weight = weights[t + 1] * trusted[t]
-            doubt = _forecast(x[t], targets[t], mean, covariance, gain, error)
-            step = weight / (1 + weight * doubt)
-            for k in range(len(error)):
+            doubt, weight = 0.0, weights[t + 1] * trusted[t]
+            for j in range(size):
+                gain[j], doubt = following[j], doubt + following[j] * x[t, j]
+            step = weight / (1 + weight * max(doubt, 0.0))
+            for k in range(len(mean)):
+                error = targets[t, k]
                 for j in range(size):
-                    mean[k, j] += step * error[k] * gain[j]
+                    error -= mean[k, j] * x[t, j]
+                for j in range(size):
+                    mean[k, j] += step * error * gain[j]
+        after, ahead = min(max(t + 1, 0), rows - 1), min(t + delay, rows - 1)
+        for b in range(blocks * (rows > 0)):
+            own, one = load(lanes, size * blocks + b), load(lanes, (size + 3) * blocks)
+            other = one
             for i in range(size):
-                for j in range(size):
-                    covariance[i, j] -= step * (gain[i] * gain[j])
-        ahead = t + delay
-        if ahead < rows:
-            doubt = _forecast(x[ahead], targets[ahead], mean, covariance, gain, error)
-            for k in range(len(error)):
-                y[ahead, k] = error[k] / np.sqrt(1 + weights[max(t + 1, 0)] * drift * doubt)
-
-
-@kernel
-def _forecast(
-    x: Floats, y: Floats, mean: Floats, covariance: Floats, gain: Floats, error: Floats
-) -> float:
-    """Fill `gain` with C x and `error` with y - M x, and return x' C x."""
-    for j in range(len(x)):
-        gain[j] = 0.0
-    for i in range(len(x)):
-        for j in range(len(x)):
-            gain[j] += covariance[i, j] * x[i]
-    for k in range(len(y)):
-        error[k] = y[k]
-        for j in range(len(x)):
-            error[k] -= mean[k, j] * x[j]
-    doubt = 0.0
-    for j in range(len(x)):
-        doubt += gain[j] * x[j]
-    return max(doubt, 0.0)
+                row = load(lanes, i * blocks + b) - step * (gain[i] * own)
+                store(lanes, i * blocks + b, row)
+                one, other = one + row * x[after, i], other + row * x[ahead, i]
+            store(lanes, (size + 1) * blocks + b, one)
+            store(lanes, (size + 2) * blocks + b, other)
+        for k in range(len(mean) * (t + delay < rows)):
+            error, doubt = targets[ahead, k], 0.0
+            for j in range(size):
+                error, doubt = error - mean[k, j] * x[ahead, j], doubt + later[j] * x[ahead, j]
+            y[ahead, k] = error / np.sqrt(1 + weights[max(t + 1, 0)] * drift * max(doubt, 0.0))
+    for i in range(size):
+        for j in range(size):
+            covariance[i, j] = table[i, j]

@@ -34,7 +34,8 @@ class Pca(Agent[Window]):
         factors = components(table.others, settings.components or _MOST_COMPONENTS)
         if settings.components is None:
             factors = factors[:, : _count(table, factors)]
-        return regress(table, factors, settings.state_discount, settings.variance_discount)
+        discounts = settings.state_discount, settings.variance_discount
+        return regress(table, factors, *discounts, are_axes=True)
 
 
 def components(x: Floats, most: int) -> Floats:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ..spread import trust
-from ..window import Units, Window, units
+from ...arrays import Floats, Ints, kernel
+from ..spread import trust_in
+from ..window import Flags, Units, Window, units_of
 
 STALE = 12  # periods after which a silent column is left out
 LEAST_VALUES = 8  # before a predictor is used
@@ -24,14 +24,34 @@ class Standard(NamedTuple):
 
 def standardise(window: Window, raw: bool = False) -> Standard:
     """With `raw`, as in the papers, the values stay as they are and all are trusted."""
-    ones = np.ones(window.values.shape)
     if raw:
+        ones = np.ones(window.values.shape)
         return Standard(Units(0 * ones[0], ones[0]), window.values, ones)
-    centre, scale = units(window)
-    found = Units(centre, np.maximum(scale, np.ptp(window.values, axis=0) / _WIDEST))
-    values = found.standardise(window.values)
-    ones[1:] = trust(np.diff(values, axis=0) / np.sqrt(np.diff(window.times))[:, None])
-    return Standard(found, values * np.maximum.accumulate(window.known), ones)
+    centre, scale, values, calm = _standardise(*window.arrays)
+    return Standard(Units(centre, scale), values, calm)
+
+
+@kernel
+def _standardise(times: Ints, raw: Floats, known: Flags) -> tuple[Floats, Floats, Floats, Floats]:
+    centre, scale = units_of(times, raw, known)
+    values, calm = np.empty(raw.shape), np.empty(raw.shape)
+    for column in range(len(scale)):
+        scale[column] = max(scale[column], _range(raw, column) / _WIDEST)
+        unit, last, has_started = scale[column] if scale[column] > 0 else np.inf, 0.0, False
+        for row in range(len(times)):
+            value = (raw[row, column] - centre[column]) / unit
+            change = (value - last) / np.sqrt(times[row] - times[row - 1]) if row else 0.0
+            last, has_started = value, has_started or known[row, column]
+            values[row, column], calm[row, column] = value * has_started, trust_in(change)
+    return centre, scale, values, calm
+
+
+@kernel
+def _range(values: Floats, column: int) -> float:
+    low, high = np.inf, -np.inf
+    for row in range(len(values)):
+        low, high = min(low, values[row, column]), max(high, values[row, column])
+    return high - low
 
 
 def too_large(window: Window) -> str | None:
@@ -60,18 +80,29 @@ def last_known(window: Window) -> Ints:
 
 def usable(window: Window) -> Ints:
     """The columns of the variables, and of predictors that are long enough, moving and fresh."""
-    fit = (window.known.sum(axis=0) >= LEAST_VALUES) & (np.ptp(window.values, axis=0) > 0)
-    fit &= last_known(window) >= window.times[-1] - STALE
-    fit[: window.variables] = True
-    return np.flatnonzero(fit)
+    return _usable(*window.arrays, window.variables)
+
+
+@kernel
+def _usable(times: Ints, values: Floats, known: Flags, variables: int) -> Ints:
+    found, size = np.empty(values.shape[1], np.int64), 0
+    for column in range(len(found)):
+        count, is_fresh, has_moved = 0, False, False
+        for row in range(len(times) - 1, -1, -1):
+            count += known[row, column]
+            is_fresh |= known[row, column] and times[row] >= times[-1] - STALE
+            has_moved |= values[row, column] != values[-1, column]
+            if column < variables or (count >= LEAST_VALUES and is_fresh and has_moved):
+                found[size], size = column, size + 1
+                break
+    return found[:size]
 
 
 def select(window: Window, columns: Ints) -> Window:
     """Some of the columns, in order."""
-    names, variables = window.names[columns], int((columns < window.variables).sum())
-    return Window(
-        names, variables, window.times, window.values[:, columns], window.known[:, columns]
-    )
+    names, variables, times, values, known, _ = window
+    variables = int(np.count_nonzero(columns < variables))
+    return Window(names[columns], variables, times, values.take(columns, 1), known.take(columns, 1))
 
 
 def drift_variance(changes: Floats, weights: Floats) -> float:
@@ -86,8 +117,9 @@ def remark(window: Window) -> str | None:
     own = standardise(select(window, np.arange(window.variables)))
     if own.calm[-1].min() < 1:
         return "the last change is wild, so it counts for little and widens the forecast"
-    never_whole = np.setdiff1d(window.subperiods.names, window.names)
-    if len(unused := [*np.delete(window.names, usable(window)), *never_whole]):
+    names, used = window.names.tolist(), {*window.names[usable(window)].tolist()}
+    never_whole = sorted({*window.subperiods.names.tolist()}.difference(names))
+    if unused := [name for name in names if name not in used] + never_whole:
         return f"leaves out predictors that are new, constant or silent: {listed(unused)}"
     return None
 

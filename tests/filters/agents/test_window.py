@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from densecast.filters import JointReading, Reading
-from densecast.filters.agents.window import Window, extend, lagged, record, units
+from densecast.filters.agents.window import Window, extend, lagged, median, record, units
 
 
 def window_of(readings, size=10):
@@ -48,3 +48,13 @@ def test_units_ignore_an_outlier_a_rest_and_the_length_of_a_gap():
     assert found.centre.tolist() == [1, 3]
     assert found.scale == pytest.approx([1.4826, 0])
     assert not found.standardise(window.values)[:, 1].any()
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2, 7, 50])
+def test_median_is_that_of_the_chosen_values_however_many_tie(rows):
+    rng = np.random.default_rng(rows)
+    values = rng.normal(size=(rows, 40)) * np.geomspace(0.1, 100, 40)
+    values, chosen = values.round(), rng.random((rows, 40)) < 0.8
+    pairs = zip(values.T, chosen.T, strict=True)
+    wanted = [np.median(own[kept]) if kept.any() else 0 for own, kept in pairs]
+    assert median(values, chosen).tolist() == wanted

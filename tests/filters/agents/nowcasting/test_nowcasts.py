@@ -9,9 +9,8 @@ from scipy import stats
 
 from densecast.config.methods import PredictorSettings
 from densecast.filters import AGENTS, Reading
-from densecast.filters.agents.nowcasting import news
 from densecast.filters.agents.parts import Predictors
-from densecast.filters.arrays import flatten
+from densecast.filters.arrays import flatten, unflatten
 
 RNG = np.random.default_rng(0)
 USERS = [name for name, form in AGENTS.items() if isinstance(form.settings, PredictorSettings)]
@@ -182,13 +181,14 @@ def test_news_gives_each_release_and_revision_the_move_that_it_makes_alone(level
     def outlook(y, x, until):
         start = {"since": 55, "state": states[54]._replace(fit=states[57].fit), "refit_every": 0}
         state = taught("dfm", y[:58], x, size=size, **start)[1][57]
-        return agent.forecast(state, 1, [period(x, 58, 58 * size + until, size)])[0]
+        edge = [period(x, 58, 58 * size + until, size)]
+        return agent.predict_horizons(state, [1], [RNG], edge)[0].outlook
 
     other_y, other_x = y + (np.arange(60) == 57), x | {"x1": x["x1"].copy()}
     other_x["x1"][58 * size - 1] += 0.5
     old, new = outlook(y, x, 1), outlook(other_y, other_x, 2)
     alone = [outlook(other_y, x, 1).mean - old.mean, outlook(y, other_x, 1).mean - old.mean]
-    items = news.explain(agent, old, new)
+    items = agent.explain_move(old, new)
     assert [(each.kind, each.name, each.back) for each in items] == [
         *(("revision", "", 1), ("revision", "x1", 1)),
         *(("release", name, 0) for name in x),
@@ -197,3 +197,41 @@ def test_news_gives_each_release_and_revision_the_move_that_it_makes_alone(level
         alone, abs=1e-8 if size == 3 else 0.02
     )
     assert sum(each.impact for each in items) == pytest.approx(new.mean - old.mean)
+
+
+@nowcasters
+def test_horizons_that_share_their_work_say_what_each_would_alone(name):
+    y, x = economy(40, 3)
+    agent, states = taught(name, np.cumsum(y[:38]), x)
+    edge = [period(x, 38, 115)]
+    together = agent.predict_horizons(states[37], [1, 4, 2], [RNG] * 3, edge)
+    alone = [agent.predict(states[37], steps, RNG, edge) for steps in (1, 4, 2)]
+    assert [each.density for each in together] == alone
+
+
+def test_news_is_the_same_from_outlooks_that_have_been_saved():
+    y, x = economy(40, 3)
+    agent, states = taught("dfm", y[:38], x)
+
+    def outlooks(until):
+        found = agent.predict_horizons(states[37], [1, 2], [RNG] * 2, [period(x, 38, until)])
+        return [each.outlook for each in found]
+
+    olds = outlooks(115)
+    saved = [unflatten(each, flatten(each)) for each in olds]
+    assert saved[0].memo.scene is None
+    items = [*map(agent.explain_move, olds, outlooks(116))]
+    assert [len(each) for each in items] == [3, 3]
+    assert items == [*map(agent.explain_move, saved, outlooks(116))]
+
+
+@nowcasters
+def test_periods_taken_again_in_one_run_give_the_state_of_single_steps(name):
+    y, x = economy(30, 2)
+    x["x1"][:70] = np.nan
+    agent, states = taught(name, y[:20], x, window=16)
+    state, run = states[19], [Reading(y[q], 1 + q % 2, period(x, q)) for q in range(20, 30)]
+    [(wanted, infos)] = agent.update_many([state], [run], [[RNG] * 10])
+    [(found, again)] = agent.refilter_many([state], [run], [[RNG] * 10])
+    np.testing.assert_equal(flatten(found), flatten(wanted))
+    assert again[-1] == infos[-1]

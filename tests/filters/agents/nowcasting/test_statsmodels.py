@@ -8,8 +8,8 @@ import pytest
 from economies import economy, taught
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
-from densecast.filters.agents.nowcasting import dfm, kalman, news
-from densecast.filters.agents.nowcasting.agent import Fit
+from densecast.filters.agents.nowcasting import dfm, kalman
+from densecast.filters.agents.nowcasting.agent import Fit, Scene
 from densecast.filters.agents.nowcasting.factors import Factors, Layout, cells
 from densecast.filters.agents.nowcasting.panel import Frame, lay_out, shapes
 from densecast.filters.agents.parts import PartTable
@@ -94,8 +94,10 @@ def test_nowcast_and_its_variance_match(vintage, steps):
     """The filter goes on from its head for the first vintage, and starts again for the second."""
     values, origin = vintages()[vintage], 3 * (QUARTERS - 1 + vintage) - 1
     fit, panel = ours(vintages()[0])[0], ours(values)[1]
-    assert (dfm.run(fit.parameters, FRAME, panel, np.array([origin + 3])).first > 0) != vintage
-    found = dfm.Dfm().project(fit, panel, origin, steps)
+    assert (dfm.run(fit.parameters, FRAME, panel, origin).first > 0) != vintage
+    agent = dfm.Dfm()
+    scene = Scene(agent, fit, table(values), origin // 3, range(QUARTERS + 2))
+    found = agent.project(scene, steps)
     wanted, row = theirs(values).get_prediction(information_set="smoothed"), origin + 3 * steps
     assert found.mean == pytest.approx(wanted.predicted_mean["gdp"].iloc[row], abs=1e-7)
     assert found.stretch == pytest.approx(wanted.se_mean["gdp"].iloc[row], abs=1e-7)
@@ -104,9 +106,9 @@ def test_nowcast_and_its_variance_match(vintage, steps):
 def test_news_matches_item_by_item():
     (old, new), agent = vintages(), dfm.Dfm()
     fit = ours(old)[0]
-    before, _ = agent.look(fit, table(old), QUARTERS - 2, 3)
-    after, _ = agent.look(fit, table(new), QUARTERS - 1, 2)
-    items = news.explain(agent, before, after)
+    [before] = agent.look(fit, table(old), QUARTERS - 2, [3])
+    [after] = agent.look(fit, table(new), QUARTERS - 1, [2])
+    items = agent.explain_move(before.outlook, after.outlook)
     asked = {"impact_date": "2007-12", "impacted_variable": "gdp", "revisions_details_start": 0}
     peer = theirs(new).news(theirs(old), comparison_type="previous", **asked)
 
