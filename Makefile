@@ -42,7 +42,7 @@ lint: tools
 	$(BIN)/hadolint Dockerfile
 	links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && mkdir "$$links/densecast" && \
 	ln -s $(foreach package,$(PACKAGES),"$(CURDIR)/$(package)") "$$links/densecast" && \
-	MYPYPATH="$$links" $(BIN)/mypy -p densecast && touch "$$links/densecast/__init__.py" && \
+	cp daemon/public/__init__.py "$$links/densecast" && MYPYPATH="$$links" $(BIN)/mypy -p densecast && \
 	PYTHONPATH="$$links" $(BIN)/lint-imports --no-cache
 
 # PARTS chooses what to measure, as in `make bench PARTS=jobs:rsv,daemon`.

@@ -36,11 +36,14 @@ class DaemonError(RuntimeError):
 
 
 class Client:
-    """Bad input raises `InputError`, and any other failure `DaemonError`.
+    """A connection to a daemon. Bad input raises `InputError`, and any other failure `DaemonError`.
 
-    The token defaults to `DENSECAST_TOKEN`. A `timeout` of None waits as long as the work takes.
-    `ca`, by default `DENSECAST_TLS_CA`, is a PEM file of the authorities to trust. A daemon that
-    says when to try again is tried again, for up to `patience` seconds.
+    Args:
+        url: The daemon's address.
+        token: By default, `DENSECAST_TOKEN`.
+        timeout: In seconds. None waits as long as the work takes.
+        ca: A PEM file of the authorities to trust. By default, `DENSECAST_TLS_CA`.
+        patience: For how many seconds to go on trying a daemon that says when to try again.
     """
 
     def __init__(

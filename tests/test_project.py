@@ -30,9 +30,10 @@ def test_a_pages_links_and_scripts_exist(page):
 
 def test_every_package_goes_into_the_wheel():
     setup = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    folders = {ROOT / folder: package for package, folder in setup["package-dir"].items()}
     found = {
-        ".".join(["densecast", *module.parent.relative_to(ROOT).parts])
-        for folder in setup["package-dir"].values()
-        for module in (ROOT / folder).rglob("*.py")
+        folders.get(module.parent) or ".".join([package, *module.parent.relative_to(folder).parts])
+        for folder, package in folders.items()
+        for module in folder.rglob("*.py")
     }
     assert set(setup["packages"]) == found

@@ -3,14 +3,16 @@
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 
 from ...config import InputError, Problem, Settings, load_settings
 from ...config.caching import cached_property
@@ -29,9 +31,15 @@ from ..outlook.frames import frame_results
 from ..readers import Columns, read_frame_columns, read_path_columns
 from .running import closing_notes, look_ahead, run, select
 
-Table: TypeAlias = "pd.DataFrame | pd.Series[Any]"
 
-_TABLES = pd.DataFrame, pd.Series
+class ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+Table: TypeAlias = "pd.DataFrame | pd.Series[Any] | ArrowStream"
+Source: TypeAlias = "Table | str | os.PathLike[str]"
+
+_PATHS = str, os.PathLike
 _VIEWS = (
     "forecasts",
     "latest_forecasts",
@@ -122,9 +130,9 @@ class Backtest:
 
 
 def backtest(
-    *inputs: "Table | str | os.PathLike[str]",
-    forecasts: "Table | None" = None,
-    observations: "Table | None" = None,
+    *inputs: Source,
+    forecasts: "Source | None" = None,
+    observations: "Source | None" = None,
     out: str | os.PathLike[str] | None = None,
     config: str | os.PathLike[str] | None = None,
     single_stream: str | None = None,
@@ -132,10 +140,27 @@ def backtest(
     start: str | int | None = None,
     **settings: Any,
 ) -> Backtest:
-    """Replay tables of forecasts and observations, given as DataFrames, Series, files or folders.
+    """Replay forecasts and observations in the order in which they became known.
 
-    Any setting may be a keyword, as in `combiners=["bps"]`. `streams` is a pattern of the names to
-    keep, `start` the leaderboard's first period, and `out` a folder to keep the results in.
+    Args:
+        inputs: Tables, files or folders, whose columns say what they hold. A table is a pandas
+            DataFrame or Series, a Polars DataFrame, or anything else that gives an Arrow stream.
+        forecasts: An input that holds forecasts.
+        observations: An input that holds observations.
+        out: A folder to keep the results in, as `densecast backtest --out` does.
+        config: A TOML file of settings.
+        single_stream: The name of the one stream, if the tables name none.
+        streams: A pattern of the streams to keep.
+        start: The leaderboard's first period. Learning uses everything.
+        settings: Any setting, as in `combiners=["bps"]`.
+
+    Raises:
+        InputError: If an input or a setting cannot be used. It names the place.
+
+    >>> said = pd.DataFrame({"agent": ["a", "b"], "period": "2026Q3", "mean": [0.6, 0.2], "sd": 1})
+    >>> result = backtest(said, single_stream="gdp", combiners=["equal_pool"])
+    >>> result.latest_forecasts["mean"].round(2).tolist()
+    [0.4]
     """
     path = None if config is None else Path(config)
     try:
@@ -146,9 +171,10 @@ def backtest(
     check_methods(chosen, path)
     first = parse_bound("start", start)
     named = {"forecasts": forecasts, "observations": observations}
-    frames = {f"table {n}": each for n, each in enumerate(inputs, 1)} | named
-    parts = [_read(f, name, chosen) for name, f in frames.items() if isinstance(f, _TABLES)]
-    if files := [Path(each) for each in inputs if not isinstance(each, _TABLES)]:
+    given = {f"table {n}": each for n, each in enumerate(inputs, 1)}
+    given |= {name: each for name, each in named.items() if each is not None}
+    parts = [_read(f, name, chosen) for name, f in given.items() if not isinstance(f, _PATHS)]
+    if files := [Path(each) for each in given.values() if isinstance(each, _PATHS)]:
         parts.append(read_path_columns(files, chosen.tables, chosen.zone_of))
     data = select(parts, streams, chosen)
     for caution in look_ahead(data.batch, chosen) + [
@@ -182,8 +208,18 @@ def backtest(
     )
 
 
+def _as_pandas(table: Table, name: str) -> pd.DataFrame:
+    if isinstance(table, pd.DataFrame | pd.Series):
+        return pd.DataFrame(table)
+    with suppress(pa.ArrowInvalid):  # as for a single column
+        if hasattr(table, "__arrow_c_stream__"):
+            return pa.table(table).to_pandas(integer_object_nulls=True)
+    advice = "call its collect()" if hasattr(table, "collect") else "give a table or a path"
+    raise InputError(f"{name} is a {type(table).__name__}; {advice}")
+
+
 def _read(table: Table, name: str, settings: Settings) -> Columns:
-    data = read_frame_columns(pd.DataFrame(table), name, settings.tables, settings.zone_of)
+    data = read_frame_columns(_as_pandas(table, name), name, settings.tables, settings.zone_of)
     if name == "forecasts" and "forecast" not in data.batch.types:
         advice = 'give single_stream="NAME" if each column is an agent'
         raise InputError(f"forecasts has no column named agent; add one, or {advice}")

@@ -28,13 +28,19 @@ _LONG_ONLY = Investor()
 
 
 class Evaluation:
-    """Of a backtest's result, or of the folder of a backtest or a daemon.
+    """Tables of accuracy, calibration and significance.
 
-    `streams` is a pattern, and `start` and `end` are both included. `steps` is how many periods
-    ahead the forecasts really look, if their horizons do not say. Tables have a row for each
-    stream, variable, horizon and name; with `pooled`, for each horizon and name. `settings` give
-    the token of a daemon that is running on the folder. A table `by="lead"` judges every version of
-    each combiner, and not only the final ones.
+    A table has a row for each stream, variable, horizon and name; with `pooled`, for each horizon
+    and name. One `by="lead"` judges every version of each combiner, and not only the final ones.
+
+    Args:
+        results: What `backtest` returned, or the folder of a backtest or a daemon.
+        streams: A pattern of the streams to judge.
+        horizons: Those to judge.
+        start: The first period to judge.
+        end: The last.
+        steps: How many periods ahead the forecasts really look, if their horizons do not say.
+        settings: They give the token of a daemon that is running on the folder.
     """
 
     def __init__(

@@ -9,23 +9,37 @@ from numpy.typing import ArrayLike
 from ..densities import Normal, Point
 from ..densities.base import floats
 from ..randomness import keyed_generator
+from . import make_combiner
 from .panels import PanelTable, Place
 from .protocol import Case, Combiner, Prediction
 
 
 def combine(
-    combiner: Combiner[Any],
+    combiner: Combiner[Any] | str,
     means: ArrayLike,
     sds: ArrayLike,
     observed: ArrayLike,
     seed: int = 0,
     steps: int = 1,
 ) -> list[Prediction]:
-    """Each period's forecast, from the outcomes that are at least `steps` periods older.
+    """Forecast each period in turn, from the outcomes that were known by then.
 
-    `means` is (periods, agents), and `sds` broadcasts to it; an sd of 0 makes a point forecast. NaN
-    marks an outcome that is not known, or an agent that is absent and so has no row of weights.
+    Args:
+        combiner: A name such as "auto", or one with its settings from `make_combiner`.
+        means: The agents' means, (periods, agents). NaN marks an agent that is absent.
+        sds: Their standard deviations, which broadcast to `means`. 0 makes a point forecast.
+        observed: Each period's outcome, or NaN if it is not known.
+        seed: Of the combiner's random numbers.
+        steps: How many periods ahead the forecasts look, and so how late each outcome is learned.
+
+    Returns:
+        For each period, the combined `density`, and a row of `weights` for each agent present.
+
+    >>> made = combine("bma", means=[[1, 3], [1, 3]], sds=1, observed=[1, float("nan")])
+    >>> [round(each.density.mean, 2) for each in made]
+    [2.0, 1.26]
     """
+    combiner = make_combiner(combiner) if isinstance(combiner, str) else combiner
     means, observed = floats(means), floats(observed)
     if means.ndim != 2 or observed.shape != means.shape[:1]:
         shapes = f"means has shape {means.shape}, and observed {observed.shape}"

@@ -120,6 +120,8 @@ class Pooled(Density):
 
 
 class Mixture(Pooled):
+    """A draw from one of the `components`, chosen by `weights`, which are equal by default."""
+
     def __init__(self, components: Sequence[Density], weights: ArrayLike | None = None) -> None:
         if weights is None:
             self.components, self.given = list(components), np.ones(len(components))

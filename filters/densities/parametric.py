@@ -18,6 +18,8 @@ LAST_SCORE = 40.0  # past the normal score of any level but 0 and 1
 
 @dataclass(frozen=True, init=False)
 class Normal(Density):
+    """A normal distribution, by its mean and standard deviation."""
+
     loc: float
     scale: float
 
@@ -48,6 +50,8 @@ class Normal(Density):
 
 @dataclass(frozen=True)
 class StudentT(Density):
+    """Student's t with `df` degrees of freedom, times `scale`, plus `loc`."""
+
     loc: float
     scale: float
     df: float

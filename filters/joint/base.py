@@ -11,6 +11,8 @@ from ..densities import Density
 
 
 class Joint(ABC):
+    """A distribution of several named variables."""
+
     variables: tuple[str, ...]
 
     @abstractmethod

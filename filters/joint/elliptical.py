@@ -79,6 +79,8 @@ class _Elliptical(Joint):
 
 
 class JointNormal(_Elliptical):
+    """A normal distribution of the named `variables`, by its `mean` and covariance matrix."""
+
     def __init__(self, variables: Sequence[str], mean: ArrayLike, cov: ArrayLike) -> None:
         super().__init__(variables, mean, cov, None)
 
@@ -88,6 +90,8 @@ class JointNormal(_Elliptical):
 
 
 class JointStudentT(_Elliptical):
+    """Student's t for the named `variables`. Its covariance is `scale_matrix` df / (df - 2)."""
+
     def __init__(
         self, variables: Sequence[str], loc: ArrayLike, scale_matrix: ArrayLike, df: float
     ) -> None:
