@@ -118,7 +118,10 @@ def _noise(model: Model, errors: Floats, taught: Flags) -> Spread:
         return Spread(matrix, matrix, max(count - width, 3.0))
     usual = np.full(width, np.sqrt(model.lags[0]))
     matrix, tame, df = spread(errors, usual, model.variance_discount, taught)
-    share = max((width / (width + df)) ** 2, _FLOOR)  # few errors exaggerate correlations
+    # Few errors exaggerate correlations, though hardly those that are near 1.
+    few, sds = width / (width + df), np.sqrt(np.maximum(matrix.diagonal(), 1e-150))
+    unshared = (1 - (matrix / sds / sds[:, None]) ** 2).sum() / max(width * (width - 1), 1)
+    share = max(few**2 * min(max(unshared, few), 1.0), _FLOOR)
     return Spread((1 - share) * matrix + share * np.diag(matrix.diagonal() + _FLOOR), tame, df)
 
 

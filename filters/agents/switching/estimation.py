@@ -42,7 +42,7 @@ def improve(fit: Fit, sample: Sample, prior: Prior) -> Fit:
 
     errors = completed - sample.x @ coefficients
     by_pattern = weights @ np.eye(len(sample.patterns))[sample.pattern]
-    squares = (errors.mT * weights[:, None]) @ errors + prior.periods * np.eye(errors.shape[-1])
+    squares = (errors.mT * weights[:, None]) @ errors + prior.periods * prior.noise
     squares += np.einsum("ip,pikl->ikl", by_pattern, fit.errors.hidden)
     covariances = (squares + squares.mT) / 2 / (weights.sum(axis=1) + prior.periods)[:, None, None]
 

@@ -10,6 +10,7 @@ import numpy as np
 from ....config.methods.switching import MsVarSettings
 from ...arrays import Floats
 from .model import Model
+from .sample import Sample
 
 _INTERCEPT_SD = 2.0
 _OWN_SD, _CROSS_SD = 0.5, 0.2  # of a first lag's slopes; those of lag k are these over k
@@ -24,17 +25,18 @@ class Prior(NamedTuple):
     mean: Floats  # (free, columns)
     precision: Floats  # (free, columns)
     periods: float
+    noise: Floats  # (columns, columns): the covariance of the errors in those periods
     transitions: Floats  # (regimes, regimes)
 
     def mode(self) -> Model:
-        noise = np.tile(np.eye(self.mean.shape[1]), (len(self.layout), 1, 1))
+        noise = np.tile(self.noise, (len(self.layout), 1, 1))
         transition = self.transitions / self.transitions.sum(axis=1, keepdims=True)
         return Model(self.layout @ self.mean, noise, transition)
 
     def log_density(self, model: Model) -> float:
         """Up to a constant."""
         free = _free(self.layout, model.coefficients)
-        traces = np.trace(np.linalg.inv(model.covariances), axis1=1, axis2=2)
+        traces = np.trace(np.linalg.inv(model.covariances) @ self.noise, axis1=1, axis2=2)
         noise = self.periods * (np.linalg.slogdet(model.covariances)[1] + traces).sum()
         squares = (self.precision * (free - self.mean) ** 2).sum()
         return float((self.transitions * np.log(model.transition)).sum() - (noise + squares) / 2)
@@ -44,7 +46,13 @@ class Prior(NamedTuple):
         return self.layout.mT @ grams @ self.layout
 
 
-def make_prior(drift: Floats, regimes: int, settings: MsVarSettings) -> Prior:
+def make_prior(
+    drift: Floats, regimes: int, settings: MsVarSettings, sample: Sample | None = None
+) -> Prior:
+    """The imagined errors are correlated as the sample's changes are.
+
+    Were they independent, a regime with few rows would ignore what one column says of another.
+    """
     size, lags, weight = len(drift), settings.lags, settings.shrinkage
     own = np.tile(np.eye(size), (lags, 1))
     lag = np.repeat(np.arange(1, lags + 1), size)[:, None]
@@ -56,7 +64,18 @@ def make_prior(drift: Floats, regimes: int, settings: MsVarSettings) -> Prior:
     layout = np.eye(places.max() + 1)[places]
     transitions = np.where(np.eye(regimes), _STAYS, _LEAVES / max(regimes - 1, 1))
     mean, precision = _free(layout, mean), _free(layout, weight / sd**2)
-    return Prior(layout, mean, precision, weight * _NOISE_PERIODS, weight * transitions)
+    noise = np.eye(size) if sample is None else _correlation(sample, drift, lags)
+    return Prior(layout, mean, precision, weight * _NOISE_PERIODS, noise, weight * transitions)
+
+
+def _correlation(sample: Sample, drift: Floats, lags: int) -> Floats:
+    """Of the changes. It is shrunk, as few rows exaggerate it, and so is never singular."""
+    size, rows = len(drift), sample.x[:, 0].sum()
+    changes = (sample.y - (sample.x[:, 1 : 1 + size] if lags else 0) - drift) * sample.usable
+    changes /= np.maximum(np.linalg.norm(changes, axis=0), 1e-150)
+    correlation = changes.T @ changes * (1 - (size / (size + rows)) ** 2)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
 
 
 def _free(layout: Floats, coefficients: Floats) -> Floats:

@@ -80,7 +80,8 @@ def fit(state: State, settings: MsVarSettings, thorough: bool) -> tuple[State, F
     if names == state.frame.names.tolist() and regimes == len(state.model.transition) > 1:
         warm = convert(state.model, state.frame, frame) if _near(state.frame, frame) else None
     iterations = settings.iterations if thorough else min(settings.iterations, _QUICK)
-    found = estimate(sample, make_prior(frame.drift, regimes, settings), warm, thorough, iterations)
+    prior = make_prior(frame.drift, regimes, settings, sample)
+    found = estimate(sample, prior, warm, thorough, iterations)
     grams, filtered = shares(found.regimes, sample)[1], found.regimes.filtered[sample.slots]
     recent = filtered[-RECENT:], sample.outliers[-RECENT:]
     smoothed = found.regimes.smoothed[sample.slots]

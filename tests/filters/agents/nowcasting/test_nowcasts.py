@@ -62,6 +62,17 @@ def test_part_of_a_quarter_counts_for_its_share(name, size, known):
     assert (mean - opposite) / 2 == pytest.approx(value * known / size, abs=3 * error)
 
 
+@pytest.mark.parametrize("name", ["var", "ms_var"])
+def test_a_prior_does_not_blur_errors_that_plainly_move_together(name):
+    """A quarter 3.5 sds out, which `ms_var` puts down to a regime that it has hardly seen."""
+    x = np.random.default_rng(0).normal(size=(60, 3))
+    y = x.mean(axis=1) + 0.02 * np.random.default_rng(1).normal(size=60)
+    agent, states = taught(name, y, {"x": x.ravel()})
+    mean, sd = nowcast(agent, states[59], [-2.0] * 3, 3)
+    assert mean == pytest.approx(-2, abs=0.05)
+    assert 0.015 < sd < (0.027 if name == "var" else 0.1)
+
+
 @pytest.mark.parametrize("name", SHARP)
 def test_a_whole_quarter_leaves_little_doubt(name):
     mean, sd = nowcast(*averaged(name, 3), [-1.5] * 3, 3)
