@@ -46,6 +46,6 @@ class JointBpsSettings(BpsSettings):
     residual_variance: Positive = 0.9
     prior_df: float = Field(default=60.0, ge=1, le=1e6)
     particles: int = Field(default=512, ge=32, le=1_000_000)
-    sweeps: int = Field(default=57, ge=1, le=10_000)
+    sweeps: int = Field(default=51, ge=1, le=10_000)
     window: int = Field(default=60, ge=1, le=5_000)
     refit_every: int = Field(default=4, ge=0)
