@@ -19,6 +19,7 @@ class Place(NamedTuple):
     origin: int  # the last that had been observed when the panel's newest forecast came
     season: int  # periods in a cycle of the calendar, or 0
     is_alone: bool  # whether the stream has no group to learn from
+    horizon: int = 1  # the forecasts' label
 
 
 class PanelTable(Mapping[str, Density]):
@@ -75,11 +76,14 @@ def steps_ahead(panel: object) -> int:
     """How many periods lay between the last known outcome and the one that a panel forecasts.
 
     Forecasts h steps ahead share h - 1 shocks with the next, so each says less than a whole
-    outcome. A horizon is only a label, and is not asked. A plain mapping is one step ahead.
+    outcome. A horizon is only a label, so it is asked only if nothing had been observed. A plain
+    mapping is one step ahead.
     """
     place: Place | None = getattr(panel, "place", None)
-    steps = place.period - place.origin if place else 1
-    return steps if 1 < steps < UNOBSERVED else 1
+    if place is None:
+        return 1
+    steps = place.period - place.origin
+    return max(steps if steps < UNOBSERVED else place.horizon, 1)
 
 
 def quantiles_of(panels: Sequence[PanelTable], levels: Floats) -> list[Floats]:

@@ -201,7 +201,7 @@ class Stream:
     def place(self, ordinal: int, target: Target) -> Place:
         number, season = _number(self.calendar, ordinal)
         lag = self.periods[ordinal].lags.get(target, 1)
-        return Place(number, number - lag, season, self.is_alone)
+        return Place(number, number - lag, season, self.is_alone, target.horizon)
 
     def round_of(self, period: Period, ordinal: int, target: Target) -> int:
         """The period of a ledger in which the evidence of a time of day belongs.

@@ -8,6 +8,8 @@ from feeds import forecast, joint, joint_series, month, observation, series
 from scipy.stats import multivariate_normal, norm
 
 from densecast.config import InputError
+from densecast.filters.combiners.joint_bps.combiner import JointBps
+from densecast.filters.combiners.panels import steps_ahead
 
 JOINT_SCORES = "SELECT name, log_score FROM scores WHERE variable IS NULL"
 EACH = "SELECT variable, period, combiner, quantiles FROM final_forecasts ORDER BY ALL"
@@ -178,6 +180,22 @@ def test_figures_are_filed_under_the_period_that_they_are_about(make_rig):
         == [True] * 2
     )
     assert rig.problems() == []
+
+
+def test_forecasts_made_before_any_outcome_count_for_as_little_as_later_ones(make_rig, monkeypatch):
+    steps, update = [], JointBps.update
+
+    def noted(self, state, case, rng):
+        steps.append(steps_ahead(case.panel))
+        return update(self, state, case, rng)
+
+    monkeypatch.setattr(JointBps, "update", noted)
+    rig = make_rig(combiners="bps")
+    rig.load(
+        *(joint("a", month(t), {"x": 0, "y": 0}, horizon=3) for t in range(6)),
+        *(observation(month(t), {"x": t, "y": -t}) for t in range(6)),
+    )
+    assert steps == [3] * 6
 
 
 def test_a_combiner_that_skips_overlaps_learns_from_periods_a_horizon_apart(make_rig):
