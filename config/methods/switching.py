@@ -14,6 +14,7 @@ class MsVarSettings(PaperSettings, RefitSettings, PredictorSettings):
     window: int = Field(default=240, ge=2, le=5_000)
     regimes: int = Field(default=2, ge=1, le=6)
     lags: int = Field(default=2, ge=0, le=24)
+    choose_order: bool = False  # at each refit, with `regimes` and `lags` as the most
     switch_slopes: bool = False  # the intercept and the covariance always switch
     weighting: Literal["standard", "unrestricted", "restricted"] = "standard"
     shrinkage: float = Field(default=1.0, ge=1e-6, le=1e3)  # multiplies every prior's weight

@@ -1,8 +1,10 @@
 """`ms_var` on one variable and on several. Predictors are further variables of the VAR."""
 
-from typing import TypeVar
+from collections.abc import Mapping
+from typing import Any, TypeVar
 
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ....config.methods.switching import MsVarSettings
 from ...densities import Density
@@ -11,7 +13,7 @@ from ...methods import Info, Method
 from ..parts import finished
 from ..protocol import Agent, Edge, JointAgent, JointReading, Reading
 from ..window import TARGET
-from . import figures
+from . import figures, order
 from .forecast import forecast
 from .state import State, fit, learn
 
@@ -25,22 +27,34 @@ class _Learner(Method[State, _Reading]):
         return State()
 
     def update(self, state: State, datum: _Reading, rng: Generator) -> tuple[State, Info]:
-        state = learn(state, datum, self.settings)
-        remark = figures.remark(state, self.settings)
-        return state, Info(figures=figures.filtered(state), remark=remark)
+        settings = order.ordered(state, self.settings)
+        state = learn(state, datum, settings)
+        return state, Info(figures=figures.filtered(state), remark=figures.remark(state, settings))
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        fitted, shares = fit(state, self.settings, thorough=True)
-        found = [*figures.parameters(fitted), *figures.smoothed(shares)]
-        return fitted, Info(figures=found, remark=figures.remark(fitted, self.settings))
+        criteria = order.criteria(state, self.settings) if self.settings.choose_order else {}
+        state = order.choose(state, criteria)
+        settings = order.ordered(state, self.settings)
+        fitted, shares = fit(state, settings, thorough=True)
+        found = [
+            *figures.parameters(fitted),
+            *figures.smoothed(shares),
+            *figures.orders(criteria),
+            *figures.observation_weights(fitted, settings),
+        ]
+        return fitted, Info(figures=found, remark=figures.remark(fitted, settings))
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
+        """A state of store format 1 has chosen no order."""
+        return super().restore({f"{prefix}.order": State().order, **arrays}, prefix)
 
 
 class MsVar(_Learner[Reading], Agent[State]):
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
-        joint = forecast(state, steps, finished(edge), self.settings)
+        joint = forecast(state, steps, finished(edge), order.ordered(state, self.settings))
         return None if joint is None else joint.marginal(TARGET)
 
 
 class JointMsVar(_Learner[JointReading], JointAgent[State]):
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
-        return forecast(state, steps, finished(edge), self.settings)
+        return forecast(state, steps, finished(edge), order.ordered(state, self.settings))

@@ -9,7 +9,12 @@ from ...arrays import Floats
 from ...methods import Figure
 from .estimation import convert
 from .forecast import AFTERSHOCK
-from .state import MOST_PREDICTORS, State, moving
+from .model import compare, infer
+from .sample import interpolate, select, tabulate
+from .state import MOST_PREDICTORS, State, has_enough, moving
+from .weights import weigh
+
+_MOST_VALUES = 500  # whose weights are reported, since each is found by a pass over the window
 
 
 def filtered(state: State) -> list[Figure]:
@@ -31,12 +36,11 @@ def parameters(state: State) -> Iterator[Figure]:
         return
     plain = frame._replace(centre=np.zeros(size), scale=np.ones(size))
     names = [name or None for name in frame.names.tolist()]
-    own = np.flatnonzero(np.isin(frame.names, state.window.names[: state.window.variables]))
     rows = zip(*(part.tolist() for part in convert(state.model, frame, plain)), strict=True)
     for i, (coefficients, covariance, transition) in enumerate(rows, 1):
         for j, chance in enumerate(transition, 1):
             yield Figure(f"regime_{i}_to_{j}", chance)
-        for k in own:
+        for k in _own(state):
             yield Figure(f"regime_{i}_intercept", coefficients[0][k], variable=names[k])
             blocks = {"covariance": covariance} | {
                 f"lag_{1 + start // size}": coefficients[1 + start : 1 + start + size]
@@ -46,6 +50,51 @@ def parameters(state: State) -> Iterator[Figure]:
                 for other, row in zip(names, block, strict=True):
                     name = f"regime_{i}_{kind}"
                     yield Figure(name, row[k], variable=names[k], other_variable=other)
+
+
+def orders(criteria: dict[tuple[int, int], float]) -> Iterator[Figure]:
+    """The order chosen, and by how much each candidate's criterion exceeds its."""
+    if criteria:
+        best = min(criteria, key=criteria.__getitem__)
+        yield from map(Figure, ("chosen_regimes", "chosen_lags"), map(float, best))
+        for (regimes, lags), value in criteria.items():
+            yield Figure(f"bic_regimes_{regimes}_lags_{lags}", value - criteria[best])
+
+
+def observation_weights(state: State, settings: MsVarSettings) -> Iterator[Figure]:
+    """The optimal weight of each recent value in the next period's forecast, in their own units."""
+    frame, model, size = state.frame, state.model, len(state.frame.names)
+    if settings.weighting == "standard" or not size:
+        return
+    window = select(state.window, frame.names.tolist())
+    sample = tabulate(window, frame, settings.lags)
+    if not has_enough(sample, settings):
+        return
+    rows = min(len(sample.y), max(_MOST_VALUES // size, 1))
+    alone = np.zeros((len(sample.y), size, rows * size))
+    alone[-rows:] = np.eye(rows * size).reshape(rows, size, -1)
+    regimes = infer(model, sample, compare(model, sample))
+    last, constant = weigh(model, sample, regimes, alone, settings.weighting == "restricted")
+    x = np.append(1.0, interpolate(window, frame, window.times[-1] - np.arange(settings.lags)))
+    targets = model.transition @ (x @ model.coefficients)
+    weights = (last.T @ targets + constant.T).reshape(rows, size, size)[::-1]
+    weights *= frame.scale / frame.scale[:, None]
+    names, own = [name or None for name in frame.names.tolist()], _own(state)
+    for (back, source, target), weight in np.ndenumerate(weights):
+        if target in own:
+            yield Figure(
+                "observation_weight",
+                float(weight),
+                variable=names[target],
+                back=back,
+                other_variable=names[source],
+            )
+
+
+def _own(state: State) -> list[int]:
+    """The modelled columns that are the stream's, and not predictors."""
+    variables = state.window.names[: state.window.variables]
+    return np.flatnonzero(np.isin(state.frame.names, variables)).tolist()
 
 
 def remark(state: State, settings: MsVarSettings) -> str | None:

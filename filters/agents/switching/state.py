@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....config.methods.switching import MsVarSettings
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ..protocol import JointReading, Reading
 from ..window import Window, record
 from .chain import filter_regimes
@@ -31,6 +31,7 @@ class State(NamedTuple):
     filtered: Floats = np.zeros((0, 0))  # (up to RECENT latest rows, regimes)
     outliers: Floats = np.zeros((0, 0))  # (the same rows, columns): see `Sample`
     age: int = 0  # rows since the last fit
+    order: Ints = np.zeros(0, np.int64)  # the regimes and lags, once they have been chosen
 
 
 def moving(window: Window) -> tuple[list[str], list[str]]:
@@ -72,7 +73,7 @@ def learn(state: State, datum: Reading | JointReading, settings: MsVarSettings) 
 def fit(state: State, settings: MsVarSettings, thorough: bool) -> tuple[State, Floats]:
     """The new state, and each row's smoothed regimes."""
     if not (names := modelled(state.window, settings)):
-        return State(state.window), np.zeros((0, 0))
+        return State(state.window, order=state.order), np.zeros((0, 0))
     frame = measure(state.window, names, settings)
     sample = tabulate(select(state.window, names), frame, settings.lags)
     regimes = settings.regimes if has_enough(sample, settings) else 1
@@ -85,7 +86,9 @@ def fit(state: State, settings: MsVarSettings, thorough: bool) -> tuple[State, F
     grams, filtered = shares(found.regimes, sample)[1], found.regimes.filtered[sample.slots]
     recent = filtered[-RECENT:], sample.outliers[-RECENT:]
     smoothed = found.regimes.smoothed[sample.slots]
-    return State(state.window, frame, found.model, grams, *recent), smoothed
+    return State(state.window, frame, found.model, grams, *recent)._replace(
+        order=state.order
+    ), smoothed
 
 
 def has_enough(sample: Sample, settings: MsVarSettings) -> bool:

@@ -90,3 +90,17 @@ def test_forecast_is_centred_on_the_weighted_observations(weighting, steps):
     expected = frame.centre + frame.scale * np.einsum("tk,tkl->l", sample.y, weights)
     density = agent.predict(state, steps, np.random.default_rng(0))
     assert [density.marginal(name).mean for name in "ab"] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("weighting", ["unrestricted", "restricted"])
+def test_reported_weights_give_the_forecast_from_the_observations(weighting):
+    agent = make_joint_agent("ms_var", lags=1, switch_slopes=True, weighting=weighting)
+    y, rng = simulate(TWO, 60)[0] * [1, 50], np.random.default_rng(0)
+    state, info = agent.refit(run(agent, y, refit_every=60)[-1][0], rng)
+    values = dict(zip("ab", (y - state.frame.centre)[::-1].T, strict=True))
+    means = dict(zip("ab", state.frame.centre, strict=True))
+    for each in info.figures:
+        if each.name == "observation_weight":
+            means[each.variable] += each.value * values[each.other_variable][each.back]
+    density = agent.predict(state, 1, rng)
+    assert means == pytest.approx({name: density.marginal(name).mean for name in "ab"})
