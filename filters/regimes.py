@@ -5,8 +5,6 @@ from numpy.random import Generator
 
 from .arrays import Floats, Ints, kernel, long_kernel
 
-_LONGEST_STRETCH = 16
-
 
 def draw_regimes(start: Floats, transitions: Floats, fits: Floats, rng: Generator) -> Ints:
     """Paths (chains, 1 + periods), given log densities (chains, periods, regimes).
@@ -18,11 +16,14 @@ def draw_regimes(start: Floats, transitions: Floats, fits: Floats, rng: Generato
 
 
 def redraw_stretch(paths: Ints, start: Floats, transitions: Floats, rng: Generator) -> Ints:
-    """Draw a random stretch of each path from its prior given the rest. Half reach the end."""
+    """Draw a random stretch of each path from its prior given the rest. Half reach the end.
+
+    Their lengths are even on a log scale, up to the whole path's.
+    """
     count, length = len(paths), paths.shape[1] - 1
     last = rng.integers(2 * length, size=(count, 1)).clip(max=length - 1)
     back = last - np.arange(length)
-    free = (back >= 0) & (back <= rng.integers(_LONGEST_STRETCH, size=(count, 1)))
+    free = (back >= 0) & (back <= length ** rng.random((count, 1)))
     allowed = free[:, :, None] | (paths[:, 1:, None] == np.arange(start.shape[1]))
     return draw_regimes(start, transitions, np.where(allowed, 0.0, -np.inf), rng)
 

@@ -30,6 +30,7 @@ class TvwSettings(PaperSettings, RefitSettings):
     learning_decay: float = Field(default=0.95, ge=0, lt=1)
     learning_window: int = Field(default=40, ge=1, le=1_000)
     learning_rate: float = Field(default=5.0, gt=0, le=1e6)
+    tune_learning: bool = False  # choose the decay, and a window up to that, in real time
     switching: Literal["off", "weights", "variances", "both"] = "off"
     stay_probability: float = Field(default=0.95, ge=0.5, le=1)
     step_variance: float = Field(default=0.05, ge=1e-12, le=10)
@@ -38,7 +39,7 @@ class TvwSettings(PaperSettings, RefitSettings):
     max_regressors: int = Field(default=10, ge=1, le=100)
     bank: int = Field(default=0, ge=0, le=1_000)
     particles: int = Field(default=1_024, ge=32, le=1_000_000)
-    sweeps: int = Field(default=90, ge=1, le=10_000)
+    sweeps: int = Field(default=50, ge=1, le=10_000)
 
     @model_validator(mode="after")
     def _check_variants(self) -> Self:

@@ -25,8 +25,20 @@ _CHARTS = [
         "Regime probabilities",
         "Given the outcomes up to each period. Of two regimes, the faster or more turbulent.",
     ),
-    _Chart(r"regime_\d+_smoothed", "Regimes in retrospect", "Given the later outcomes too."),
-    _Chart("weights_sum|long_run_sum", "The weights' sum", "Unbiased agents need a sum of 1.", 1),
+    _Chart(
+        r"regime_\d+_smoothed|smoothed_(regime|break)_probability",
+        "Regimes in retrospect",
+        "Given the later outcomes too.",
+    ),
+    _Chart("smoothed_weight", "Weights in retrospect", "Given the later outcomes too."),
+    _Chart("smoothed_weights_sum(_low|_high)?", "The sum in retrospect", "With its 90% band.", 1),
+    _Chart("observation_weight", "Observations' weights", "In the next period's forecast.", 0),
+    _Chart(
+        "weights_sum(_low|_high)?|long_run_sum",
+        "The weights' sum",
+        "Unbiased agents need a sum of 1.",
+        1,
+    ),
     _Chart("half_life", "Half-life", "Periods in which a gap in the weights' sum halves."),
     _Chart("regime_duration", "Regime duration", "Periods that the regime is expected to last."),
     _Chart(
@@ -74,6 +86,7 @@ def cards(series: Series) -> list[Card]:
     columns = "period, combiner, figure, agent, other, other_variable, value"
     figures = series.read(
         f"SELECT {columns} FROM figures WHERE {where} AND figure NOT LIKE '%cross_correlation' "
+        "AND figure NOT IN ('smoothed_weight_low', 'smoothed_weight_high') "
         "ORDER BY time, period, figure, agent, other, other_variable",
         *own,
     )
@@ -123,8 +136,8 @@ def _labels(rows: pd.DataFrame, whole: bool = False) -> list[str]:
 def _lines(each: _Chart, rows: pd.DataFrame) -> Card:
     timeline = Timeline(rows["period"])
     values, traces = timeline.spread(rows, "line", "value"), []
-    if {"residual low", "residual high"} <= set(values):
-        bounds = values.pop("residual low"), values.pop("residual high")
+    for name in [name for name in values if {f"{name} low", f"{name} high"} <= set(values)]:
+        bounds = values.pop(f"{name} low"), values.pop(f"{name} high")
         traces.append(plots.band(timeline.x, *bounds, "series-0/0.18"))
     chances = {"range": [-0.03, 1.03], "tickformat": ".0%"} if "regime" in each.figures else {}
     return plots.over_time(

@@ -23,9 +23,13 @@ class World(NamedTuple):
 
 
 def draw_periods(length, slots, rng):
-    usual = rng.uniform(1, 2, length)
-    return Periods(
-        usual, rng.normal(size=(length, slots)), rng.normal(size=length), np.zeros(length)
+    return Periods.blank(length, slots)._replace(
+        usual=rng.uniform(1, 2, length),
+        departures=rng.normal(size=(length, slots)),
+        levels=rng.normal(size=length),
+        powers=np.ones(length),
+        shares=np.full((length, slots), 1 / slots),
+        gains=np.ones(length),
     )
 
 

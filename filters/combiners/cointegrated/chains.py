@@ -8,24 +8,29 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ....config.methods.cointegrated import RegressionSettings
-from ... import volatility
 from ...arrays import Floats, Ints, join, take
 from ...convergence import convergence
+from ...hamiltonian import WANTED_ACCEPTANCE
 from ...methods import Info
 from ...regimes import draw_regimes, redraw_stretch
+from ...rounds import MOST_ROUNDS, burn_in, is_enough
+from ..pace import is_overfull
 from . import kalman
 from .cloud import Cloud, populate
 from .kalman import Moments
-from .model import Evidence, Law, Parameters, Periods, Step
+from .model import Evidence, Law, Parameters, Periods, Step, by_regime, pooled
+from .noise import draw_volatility
 from .parameters import draw_intercept_drift, draw_parameters, gather
 
 CHAINS = 8
 _MEMORY = 0.95  # of evidence from before the window. Its paths are frozen, so it overstates itself.
 _PRIOR_SWEEPS = 4
+_LEAST_KEPT = 32  # sweeps behind the smoothed figures, if there are so many
+_LEAST_VARIANCE = 1e-4  # of the first log variance, should the chains all agree on it
 
 
 class Start(NamedTuple):
-    """What each chain knew before the window."""
+    """What was known before the window. It is the same in every chain, but for regimes' numbers."""
 
     moments: Moments
     regime: Floats  # (chains, regimes): probabilities
@@ -42,9 +47,16 @@ class Chains(NamedTuple):
     states: Floats  # (chains, up to periods + 1, n), as far as the last refit reached
 
 
+class Paths(NamedTuple):
+    """A refit's draws over its window."""
+
+    coefficients: Floats  # (draws, periods, slots): the drifting weights, or else the blends
+    regimes: Ints  # (draws, 1 + periods)
+
+
 def begin(law: Law, settings: RegressionSettings, count: int) -> Chains:
     """Chains that have seen nothing, at the law's centre."""
-    window = Periods(np.zeros(0), np.zeros((0, law.slots)), np.zeros(0), np.zeros(0))
+    window = Periods.blank(0, law.slots)
     parameters = take(law.centre(), np.zeros(count, int))
     parameters.shocks[:, 0, 0] = settings.intercept_drift
     intercept = Moments(np.zeros((count, 1)), np.full((count, 1, 1), settings.intercept_variance))
@@ -73,47 +85,65 @@ def widen(chains: Chains, law: Law, rng: Generator) -> Chains:
     """Add slots, which were empty in every period so far."""
     window, start = chains.window, chains.start
     known = window.departures.shape[1]
-    departures = np.pad(window.departures, [(0, 0), (0, law.slots - known)])
+    room = [(0, 0), (0, law.slots - known)]
+    departures, shares = np.pad(window.departures, room), np.pad(window.shares, room)
     evidence = start.evidence._replace(products=law.widen_products(start.evidence.products, known))
     moments = start.moments.widen(law.variances)
     return chains._replace(
-        window=window._replace(departures=departures),
+        window=window._replace(departures=departures, shares=shares),
         start=start._replace(moments=moments, evidence=evidence),
         parameters=law.widen(chains.parameters, rng),
         states=moments.means[:, None].copy(),
     )
 
 
-def extend(chains: Chains, law: Law, period: Periods, cloud: Cloud, length: int) -> Chains:
-    """Add a period, with first guesses at it, and keep the last `length`.
+def extend(chains: Chains, law: Law, periods: Periods, cloud: Cloud, length: int) -> Chains:
+    """Add some periods, with first guesses at them, and keep the last `length` that were learned.
 
     Regimes are numbered differently in each chain, so each guesses that its own goes on.
     """
-    few = np.linspace(0, len(cloud.logs) - 1, CHAINS).astype(int)
+    few, count = np.linspace(0, len(cloud.logs) - 1, CHAINS).astype(int), len(periods.powers)
     chains = chains._replace(
-        window=join([chains.window, period]),
-        regimes=np.hstack([chains.regimes, chains.regimes[:, -1:]]),
-        logs=np.hstack([chains.logs, cloud.logs[few, None]]),
+        window=join([chains.window, periods]),
+        regimes=np.hstack([chains.regimes, *[chains.regimes[:, -1:]] * count]),
+        logs=np.hstack([chains.logs, *[cloud.logs[few, None]] * count]),
     )
-    return _retire(chains, law) if len(chains.window.levels) > length else chains
+    while is_overfull(chains.window.powers, length):
+        chains = _retire(chains, law)
+    return chains
 
 
 def run(
     chains: Chains, law: Law, settings: RegressionSettings, rng: Generator
-) -> tuple[Chains, Cloud, Info]:
-    """Sweep, and make particles of evenly spaced draws after the first quarter of the sweeps."""
-    sweeps, burn = settings.sweeps, settings.sweeps // 4
+) -> tuple[Chains, Cloud, Paths, Info]:
+    """Sweep in rounds until the chains agree, and make particles of evenly spaced draws.
+
+    The first sweeps tune the volatility's move, and are discarded.
+    """
+    sweeps, burn, size = settings.sweeps, burn_in(settings.sweeps), 0.5
     wanted = min(law.draws, settings.particles) // CHAINS
-    kept = np.linspace(sweeps - 1, burn, min(wanted, sweeps - burn)).round()
-    draws, ends, traces, acceptance = [], [], [], 0.0
-    for count in range(sweeps):
-        chains, accepted = sweep(chains, law, settings, rng)
-        acceptance += accepted / sweeps
+    stride = max((sweeps - burn) // max(wanted, _LEAST_KEPT), 1)
+    history: list[Chains] = []
+    traces, shares = [], []
+    for count in range(MOST_ROUNDS * sweeps):
+        chains, accepted = sweep(chains, law, settings, size, rng)
+        shares += accepted
+        if count < burn:
+            size = min(size * np.exp((accepted[-1] - WANTED_ACCEPTANCE) / 2), 1.0)
+            continue
         traces.append(_trace(chains))
-        if count in kept:
-            given = chains.parameters, chains.window, chains.regimes[:, 1:], chains.logs[:, 1:]
-            draws.append(chains)
-            ends.append(kalman.advance(chains.start.moments, *given)[0])
+        if (count - burn) % stride == 0:
+            history.append(chains)
+        if (count + 1) % sweeps == 0:
+            ess, rhat = convergence(np.array(traces))
+            if is_enough(sweeps, rhat):
+                break
+    kept = np.linspace(len(history) - 1, 0, min(wanted, len(history))).round().astype(int)
+    draws = [history[place] for place in kept]
+    ends = [
+        kalman.advance(start.moments, parameters, window, regimes[:, 1:], logs[:, 1:])[0]
+        for window, start, parameters, regimes, logs, _ in draws
+    ]
     cloud = populate(
         join([each.parameters for each in draws]),
         join(ends),
@@ -121,26 +151,32 @@ def run(
         np.concatenate([each.logs[:, -1] for each in draws]),
         settings.particles,
     )
-    ess, rhat = convergence(np.array(traces[burn:]))
-    return chains, cloud, Info(ess, 1.0, acceptance, rhat)
+    paths = join([Paths(_coefficients(each), each.regimes) for each in history])
+    return chains, cloud, paths, Info(ess, 1.0, float(np.mean(shares)), rhat)
 
 
 def sweep(
-    chains: Chains, law: Law, settings: RegressionSettings, rng: Generator
-) -> tuple[Chains, float]:
-    """Draw each unknown given the rest. Also gives the share of Metropolis steps accepted."""
+    chains: Chains, law: Law, settings: RegressionSettings, size: float, rng: Generator
+) -> tuple[Chains, list[float]]:
+    """Draw each unknown given the rest. Also gives the share accepted of each Metropolis step.
+
+    The last of those is the volatility's, whose `size` is given.
+    """
     (window, start, parameters, regimes, logs, _), accepted = leap(chains, law, settings, rng)
     states, noise = kalman.draw_states(
         start.moments, parameters, window, regimes[:, 1:], logs[:, 1:], rng
     )
-    logs, share = volatility.draw_logs(parameters.volatility, start.log, logs, noise, rng)
+    prior = start.log, start.evidence.volatility, float(settings.volatility_variance)
+    process, logs, share = draw_volatility(
+        parameters.volatility, logs, noise, window.powers, prior, size, rng
+    )
+    parameters = parameters._replace(volatility=process)
     if law.regimes > 1:
         fits = law.fits(parameters, law.rows(window, states, logs[:, 1:]))
         regimes = draw_regimes(start.regime, parameters.transitions, fits, rng)
     evidence = start.evidence.plus(gather(law, window, regimes, logs, states))
     parameters = draw_parameters(law, settings, parameters, evidence, rng)
-    moved = Chains(window, start, parameters, regimes, logs, states)
-    return moved, float(np.mean([*accepted, share]))
+    return Chains(window, start, parameters, regimes, logs, states), [*accepted, share]
 
 
 def leap(
@@ -149,13 +185,15 @@ def leap(
     """Metropolis steps with the state integrated out, and the share accepted of each.
 
     A path of the state pins down its parameters and regimes far more than the outcomes do, so
-    Gibbs steps only creep. These steps propose from the window's prior.
+    Gibbs steps only creep. These steps propose from the window's prior: afresh, or near the old
+    value.
     """
     window, start, old, regimes, logs, _ = chains
 
     def fit(parameters: Parameters, paths: Ints) -> Floats:
-        _, *forecasts = kalman.advance(start.moments, parameters, window, paths[:, 1:], logs[:, 1:])
-        return kalman.log_density(*forecasts).sum(axis=1)
+        given = start.moments, parameters, window, paths[:, 1:], logs[:, 1:]
+        _, errors, variances = kalman.advance(*given)
+        return kalman.log_density(errors, variances, logs[:, 1:], window.powers).sum(axis=1)
 
     height, accepted = fit(old, regimes), []
 
@@ -165,7 +203,8 @@ def leap(
         accepted.append(float(taken.mean()))
         return taken
 
-    steps: list[Step] = [partial(draw_intercept_drift, settings), *law.drift_steps]
+    steps: list[Step] = [partial(draw_intercept_drift, settings)]
+    steps += [pair[rng.integers(2)] for pair in zip(law.drift_steps, law.nudges, strict=True)]
     for step in steps:
         new = step(old, start.evidence, rng)
         taken = accept(fit(new, regimes))
@@ -174,26 +213,51 @@ def leap(
             pulls=np.where(taken[:, None, None], new.pulls, old.pulls),
             aim=np.where(taken, new.aim, old.aim),
         )
+    if law.pulls_switch:
+        # A path and its transitions hold each other in place, so both are drawn afresh.
+        new = law.draw(old, start.evidence, rng)
+        paths = draw_regimes(start.regime, new.transitions, np.zeros((*logs[:, 1:].shape, 2)), rng)
+        taken = accept(fit(old, paths))[:, None]
+        old = old._replace(transitions=np.where(taken[..., None], new.transitions, old.transitions))
+        regimes = np.where(taken, paths, regimes)
     if law.regimes > 1:
         paths = redraw_stretch(regimes, start.regime, old.transitions, rng)
         regimes = np.where(accept(fit(old, paths))[:, None], paths, regimes)
     return chains._replace(parameters=old, regimes=regimes), accepted
 
 
+def share_start(chains: Chains, law: Law) -> Chains:
+    """Give all chains one prior, with the moments of the mixture of their own.
+
+    Chains that each kept a past of their own would each have another target, and never agree.
+    """
+    (means, covariances), regime, _, evidence = chains.start
+    apart, first = means - pooled(means), chains.logs[:, 0]
+    moments = Moments(pooled(means), pooled(covariances + apart[:, :, None] * apart[:, None]))
+    log = np.tile([first.mean(), first.var() + _LEAST_VARIANCE], (len(first), 1))
+    regime, evidence = law.pool(regime, evidence)
+    return chains._replace(start=Start(moments, regime, log, evidence))
+
+
 def _retire(chains: Chains, law: Law) -> Chains:
-    """The oldest period joins each chain's prior, with its regime and volatility fixed."""
+    """The oldest period joins the prior, with its regime and volatility as the chains have them."""
     window, start, parameters, regimes, logs, states = chains
     oldest, evidence = take(window, slice(1)), start.evidence
     moments, _, _ = kalman.advance(start.moments, parameters, oldest, regimes[:, 1:2], logs[:, 1:2])
     if states.shape[1] > 1:
         last = gather(law, oldest, regimes[:, :2], logs[:, :2], states[:, :2])
         evidence, states = evidence.plus(last, _MEMORY), states[:, 1:]
-    regime, log = np.eye(law.regimes)[regimes[:, 1]], logs[:, 1:2] * [1.0, 0.0]
-    start, window = Start(moments, regime, log, evidence), take(window, slice(1, None))
-    return Chains(window, start, parameters, regimes[:, 1:], logs[:, 1:], states)
+    start = Start(moments, np.eye(law.regimes)[regimes[:, 1]], start.log, evidence)
+    window = take(window, slice(1, None))
+    return share_start(Chains(window, start, parameters, regimes[:, 1:], logs[:, 1:], states), law)
+
+
+def _coefficients(chains: Chains) -> Floats:
+    blends = by_regime(chains.parameters.blends, chains.regimes[:, 1:])
+    return blends if blends.size else chains.states[:, :-1, 1:]
 
 
 def _trace(chains: Chains) -> Floats:
-    """What convergence is judged by: the last coefficients and volatility, which forecasts use."""
-    blends = chains.parameters.blends[np.arange(CHAINS), chains.regimes[:, -1]]
-    return np.column_stack([chains.states[:, -1], blends, chains.logs[:, -1]])
+    """What convergence is judged by: the last weights, their sum, intercept and volatility."""
+    last = take(chains.window, [-1]).weights(_coefficients(chains)[:, -1])
+    return np.column_stack([last, last.sum(axis=1), chains.states[:, -2, 0], chains.logs[:, -1]])

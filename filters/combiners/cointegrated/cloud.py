@@ -55,10 +55,17 @@ def propose(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Float
     )
 
 
+def wait(cloud: Cloud, periods: int, slots: int, rng: Generator) -> Cloud:
+    """The particles after some periods that teach nothing."""
+    for _ in range(periods):
+        cloud = propose(cloud, Periods.blank(1, slots), rng)[0]
+    return cloud
+
+
 def update(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, float]:
     """The next cloud, and the effective number of particles."""
     moved, errors, variances = propose(cloud, period, rng)
-    weights = normalise(kalman.log_density(errors, variances))
+    weights = normalise(kalman.log_density(errors, variances, moved.logs, period.powers))
     parents = resample(weights, rng.random())
     paths = moved.regimes[parents], moved.logs[parents], moved.lineage[parents]
     return Cloud(moved.draws, take(moved.moments, parents), *paths), effective_size(weights)

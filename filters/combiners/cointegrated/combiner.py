@@ -7,21 +7,24 @@ only in the law that moves the weights.
 """
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ....config.methods.cointegrated import ImsSettings, RegressionSettings, VecmSettings
-from ...arrays import Floats
+from ...arrays import Floats, join
 from ...densities import StudentMixture
-from ...methods import Figure, Info
+from ...methods import Info
 from ...particles import diversity
+from ..pace import NEVER, pace
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster
-from . import chains, cloud
+from . import chains, cloud, figures
 from .correction import FAST, SLOW, STEADY, Correction, Pull
-from .model import Law
+from .model import Law, Periods
 from .origin import Origin, Reading, read
 from .simplex import Simplex
 
@@ -33,10 +36,12 @@ class State(NamedTuple):
     origin: Origin
     chains: chains.Chains
     cloud: cloud.Cloud
+    last: int = NEVER  # the number of the last period learned
 
 
 class Regression(Combiner[State]):
     settings: RegressionSettings
+    revision = 2
 
     @abstractmethod
     def law(self, agents: int) -> Law:
@@ -53,9 +58,10 @@ class Regression(Combiner[State]):
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
         state, law = self._admit(state, panel, rng)
         reading = self._read(state, law, panel)
-        moved, errors, variances = cloud.propose(state.cloud, reading.ahead, rng)
+        due = cloud.wait(state.cloud, pace(state.last, panel).gap - 1, law.slots, rng)
+        moved, errors, variances = cloud.propose(due, reading.ahead, rng)
         z = StudentMixture.condense(-errors, np.sqrt(variances * (1 - 2 / _DF)), _DF)
-        weights = _weights(state.cloud._replace(regimes=moved.regimes), reading, rng)
+        weights = _weights(due._replace(regimes=moved.regimes), reading.ahead, rng)
         if not len(state.chains.window.levels):
             weights[:, 0] = reading.seen.shares  # the prior's mean, free of Monte Carlo error
         return Prediction(z.rescaled(reading.average, reading.unit), reading.seen.by_agent(weights))
@@ -66,19 +72,41 @@ class Regression(Combiner[State]):
         roster = state.roster.remember(reading.seen, datum.observed)
         if reading.guessed and not state.origin.periods:  # this outcome is spent on the unit
             return state._replace(roster=roster, origin=reading.origin), Info()
-        period = reading.period(datum.observed)
-        moved, ess = cloud.update(state.cloud, period, rng)
-        longer = chains.extend(state.chains, law, period, moved, self.settings.window)
-        state = State(roster, reading.origin, longer, moved)
-        return state, Info(ess, diversity(moved.lineage), figures=_figures(state, law))
+        last, gap, _, power = pace(state.last, datum.panel)
+        period = reading.period(datum.observed, power)
+        moved, ess = cloud.update(cloud.wait(state.cloud, gap - 1, law.slots, rng), period, rng)
+        periods = join([Periods.blank(gap - 1, law.slots), period]) if gap > 1 else period
+        longer = chains.extend(state.chains, law, periods, moved, self.settings.window)
+        found = figures.current(moved, law, reading.origin.gain, rng)
+        info = Info(ess, diversity(moved.lineage), figures=found)
+        return State(roster, reading.origin, longer, moved, last), info
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         if not len(state.chains.window.levels):
             return state, Info()
         law = self.law(len(state.roster.names))
-        moved, renewed, info = chains.run(state.chains, law, self.settings, rng)
-        state = state._replace(chains=moved, cloud=renewed)
-        return state, info._replace(figures=_figures(state, law))
+        moved, renewed, paths, info = chains.run(state.chains, law, self.settings, rng)
+        found = figures.current(renewed, law, state.origin.gain, rng)
+        found += figures.smoothed(paths, moved.window, law, state.roster.names.tolist())
+        return state._replace(chains=moved, cloud=renewed), info._replace(figures=found)
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
+        """Store format 1 has no powers, shares or gains, and each chain has its own past."""
+        if f"{prefix}.last" in arrays:
+            return super().restore(arrays, prefix)
+        window = f"{prefix}.chains.window"
+        length, slots = arrays[f"{window}.departures"].shape
+        added = {
+            f"{window}.powers": np.ones(length),
+            f"{window}.shares": np.full((length, slots), 1 / slots),
+            f"{window}.gains": np.full(length, arrays[f"{prefix}.origin.gain"]),
+            f"{prefix}.last": np.array(NEVER),
+        }
+        state = super().restore({**arrays, **added}, prefix)
+        if state.chains.start.log[:, 1].all():  # no period has left the window
+            return state
+        law = self.law(len(state.roster.names))
+        return state._replace(chains=chains.share_start(state.chains, law))
 
     def _admit(self, state: State, panel: Panel, rng: Generator) -> tuple[State, Law]:
         """Give each new agent a weight at its prior, and no part in the past."""
@@ -92,7 +120,8 @@ class Regression(Combiner[State]):
         wider = old._replace(
             draws=law.widen(old.draws, rng), moments=old.moments.widen(law.variances)
         )
-        return State(roster, state.origin, chains.widen(state.chains, law, rng), wider), law
+        widened = chains.widen(state.chains, law, rng)
+        return state._replace(roster=roster, chains=widened, cloud=wider), law
 
     def _read(self, state: State, law: Law, panel: Panel, observed: float | None = None) -> Reading:
         scaled = self.settings.priors == "scaled"
@@ -140,20 +169,13 @@ class Ims(Regression):
         return Simplex(self.settings, sizes.astype(float))
 
 
-def _weights(particles: cloud.Cloud, reading: Reading, rng: Generator) -> Floats:
+def _weights(particles: cloud.Cloud, period: Periods, rng: Generator) -> Floats:
     """Each slot's mean weight, and its 5% and 95% quantiles."""
-    (means, covariances), loadings = particles.moments, reading.loadings
+    (means, covariances), (shares,) = particles.moments, period.shares
+    loadings = period.weights(np.eye(len(shares))) - shares
     blends = particles.draws.blends[particles.owners, particles.regimes]
-    centres = reading.seen.shares + np.hstack([means[:, 1:], blends]) @ loadings.T
-    drifting = loadings[:, : means.shape[1] - 1]
+    centres = shares + np.hstack([means[:, 1:], blends]) @ loadings
+    drifting = loadings.T[:, : means.shape[1] - 1]
     variances = np.maximum((drifting @ covariances[:, 1:, 1:] * drifting).sum(axis=2), 0)
-    draws = np.sort(centres + np.sqrt(variances) * rng.standard_normal(centres.shape), axis=0)
-    tail = len(draws) // 20
-    return np.column_stack([centres.mean(axis=0), draws[tail], draws[-1 - tail]])
-
-
-def _figures(state: State, law: Law) -> list[Figure]:
-    particles, gain = state.cloud, state.origin.gain
-    total = 1 + gain * float(particles.moments.means[:, 1:].sum(axis=1).mean())
-    own = law.figures(particles.draws, particles.owners, particles.regimes, gain)
-    return [Figure("weights_sum", total), *own]
+    draws = centres + np.sqrt(variances) * rng.standard_normal(centres.shape)
+    return np.column_stack([centres.mean(axis=0), *figures.band(draws)])

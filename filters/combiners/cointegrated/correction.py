@@ -6,6 +6,7 @@ They are held as departures from an equal share, so a sum of one is an aim of 0.
 vector, and its own sum is the speed: the share of a gap that one period closes.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from .model import Evidence, Law, Parameters, Periods, dirichlet
 
 STAYS, LEAVES = 9.0, 1.0  # prior counts of a regime's transitions
 AIM_VARIANCE = {"scaled": 0.05, "paper": 1.0}
+_KEPT = 0.8  # the correlation of a parameter with its nudged self
 
 
 class Pull(NamedTuple):
@@ -48,10 +50,11 @@ class Correction(Law):
         self.variances = np.full(slots, settings.weight_variance / slots**2)
         self.drift = settings.weight_drift / slots**2 * np.eye(slots)  # prior mean of the shocks'
         self.aim_variance = AIM_VARIANCE[settings.priors] * free_aim
-        self.regimes = max(len(pulls), 1)
+        self.regimes, self.pulls_switch = max(len(pulls), 1), len(pulls) > 1
         self.counts = LEAVES + (STAYS - LEAVES) * np.eye(self.regimes)
-        steps = self._draw_shocks, self._draw_pulls, self._draw_aim
-        self.drift_steps = steps[: 1 + bool(pulls) + free_aim]
+        steps = [self._draw_shocks, self._draw_pulls, self._draw_aim]
+        self.drift_steps = steps = steps[: 1 + bool(pulls) + free_aim]
+        self.nudges = [partial(step, kept=_KEPT) for step in steps]
 
     def centre(self) -> Parameters:
         regimes = self.regimes
@@ -105,12 +108,18 @@ class Correction(Law):
             figures.append(Figure("long_run_sum", 1 + gain * float(draws.aim[owners].mean())))
         return figures
 
+    def smoothed(self, regimes: Ints) -> dict[str, Floats]:
+        fast = regimes[:, :-1].mean(axis=0)
+        return {"smoothed_regime_probability": fast} if self.regimes > 1 else {}
+
     def _tie(self, prior: Pull) -> float:
         """Equation 3.2 gives a pull this multiple of the shocks' precision. Otherwise it is 0."""
         return self.slots / prior.shrinkage if self.paper and prior.shrinkage else 0.0
 
-    def _draw_shocks(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
-        """An inverse Wishart, by Bartlett's decomposition."""
+    def _draw_shocks(
+        self, old: Parameters, evidence: Evidence, rng: Generator, kept: float = 0.0
+    ) -> Parameters:
+        """An inverse Wishart, by Bartlett's decomposition. `kept` nudges each of its parts."""
         size, pulls, products = self.slots, old.pulls[:, :, 1:, None], evidence.products
         identity = np.broadcast_to(np.eye(size), (*pulls.shape[:3], size))
         to_shock = np.concatenate([identity, pulls, -old.aim[:, None, None, None] * pulls], axis=3)
@@ -119,24 +128,35 @@ class Correction(Law):
         for regime, prior in enumerate(self.pulls):
             if tie := self._tie(prior):
                 scale, df = scale + tie * pulls[:, regime] @ pulls[:, regime].mT, df + 1
-        root, diagonal = np.tril(rng.standard_normal(scale.shape), -1), np.arange(size)
-        root[:, diagonal, diagonal] = np.sqrt(rng.chisquare(df[:, None] - diagonal))
-        root, shocks = np.linalg.solve(root, np.linalg.cholesky(scale).mT), old.shocks.copy()
+        diagonal, lower = np.arange(size), np.linalg.cholesky(scale)
+        root, dfs = np.tril(rng.standard_normal(scale.shape), -1), df[:, None] - diagonal
+        squares = rng.chisquare((1 - kept) * dfs)
+        if kept:  # a beta share of a chi-square is one with that share of its degrees of freedom
+            before = np.linalg.cholesky(lower.mT @ np.linalg.solve(old.shocks[:, 1:, 1:], lower))
+            root = kept * before + np.sqrt(1 - kept**2) * root
+            squares += rng.beta(kept * dfs, (1 - kept) * dfs) * before[:, diagonal, diagonal] ** 2
+        root[:, diagonal, diagonal] = np.sqrt(squares)
+        root, shocks = np.linalg.solve(root, lower.mT), old.shocks.copy()
         shocks[:, 1:, 1:] = root.mT @ root
         return old._replace(shocks=shocks)
 
-    def _draw_pulls(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
+    def _draw_pulls(
+        self, old: Parameters, evidence: Evidence, rng: Generator, kept: float = 0.0
+    ) -> Parameters:
         pulls, precision = old.pulls.copy(), np.linalg.inv(old.shocks[:, 1:, 1:]).astype(float)
         for regime, prior in enumerate(self.pulls):
-            pull = self._draw_pull(prior, old.aim, precision, evidence.products[:, regime], rng)
+            mean, noise = self._draw_pull(
+                prior, old.aim, precision, evidence.products[:, regime], rng
+            )
+            pull = _stir(pulls[:, regime, 1:], mean, noise, kept)
             stable = np.abs(pull.sum(axis=1) - 1) < 1
             pulls[stable, regime, 1:] = pull[stable]
         return old._replace(pulls=pulls)
 
     def _draw_pull(
         self, prior: Pull, aim: Floats, shocks: Floats, products: Floats, rng: Generator
-    ) -> Floats:
-        """From one regime's products, and the precision of the `shocks`."""
+    ) -> tuple[Floats, Floats]:
+        """The mean and a draw about it, from a regime's products and the `shocks`' precision."""
         size, aim = self.slots, aim[:, None]
         with_gap = aim * products[:, :, -1] - products[:, :, -2]
         gaps = aim * with_gap[:, -1:] - with_gap[:, -2:-1]  # their sum of squares
@@ -149,17 +169,26 @@ class Correction(Law):
             shift += prior.speed / prior.speed_sd**2
         elif not prior.shrinkage:
             precision += np.eye(size)
-        shift += np.linalg.cholesky(precision) @ rng.standard_normal(shift.shape)
-        return np.linalg.solve(precision, shift)[:, :, 0].astype(float)
+        noise = np.linalg.cholesky(precision) @ rng.standard_normal(shift.shape)
+        solved = np.linalg.solve(precision, np.concatenate([shift, noise], axis=2)).astype(float)
+        return solved[:, :, 0], solved[:, :, 1]
 
-    def _draw_aim(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
+    def _draw_aim(
+        self, old: Parameters, evidence: Evidence, rng: Generator, kept: float = 0.0
+    ) -> Parameters:
         """A regression of change + pull sum on the pull."""
         totals, pulls = evidence.products[:, :, -1], old.pulls[:, :, 1:]
         scaled = pulls @ np.linalg.inv(old.shocks[:, 1:, 1:])
         strength = (scaled * pulls).sum(axis=2)
         precision = 1 / self.aim_variance + (strength * totals[:, :, -1]).sum(axis=1)
         shift = ((scaled * totals[:, :, :-2]).sum(axis=2) + strength * totals[:, :, -2]).sum(axis=1)
-        return old._replace(aim=rng.normal(shift / precision, precision**-0.5))
+        noise = rng.normal(0, precision**-0.5)
+        return old._replace(aim=_stir(old.aim, shift / precision, noise, kept))
+
+
+def _stir(old: Floats, mean: Floats, noise: Floats, kept: float) -> Floats:
+    """A normal draw, `mean + noise`, made to correlate with the old value."""
+    return mean + kept * (old - mean) + np.sqrt(1 - kept**2) * noise
 
 
 def half_life(speed: float) -> float:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ...arrays import Floats, Ints, long_kernel
-from .model import Parameters, Periods, by_regime, unexplained
+from ...randomness import normals
+from .model import LEAST_SQUARE, Parameters, Periods, by_regime, unexplained
 
 
 class Moments(NamedTuple):
@@ -32,14 +33,15 @@ def advance(
     """
     x, y, pulls = _system(parameters, periods, regimes)
     means, covariances, errors, variances, _ = _filter(
-        *start, x, y, np.exp(logs), pulls, parameters.aim, parameters.shocks
+        *start, x, y, _noises(periods, logs), pulls, parameters.aim, parameters.shocks
     )
     return Moments(means, covariances), errors, variances
 
 
-def log_density(errors: Floats, variances: Floats) -> Floats:
-    """Up to a constant."""
-    return -0.5 * (np.log(variances) + errors**2 / variances)
+def log_density(errors: Floats, variances: Floats, logs: Floats, powers: Floats) -> Floats:
+    """Up to a constant. A power also changes the noise's normalising factor."""
+    of_noise = powers * LEAST_SQUARE * np.exp(-logs) - (1 - powers) * logs
+    return -0.5 * (np.log(variances) + errors**2 / variances + of_noise)
 
 
 def draw_states(
@@ -55,8 +57,8 @@ def draw_states(
     A path simulated with mean 0 is corrected by the smoothed mean of what it fails to explain.
     """
     x, y, pulls = _system(parameters, periods, regimes)
-    aim, shocks, noises = parameters.aim, parameters.shocks, np.exp(logs)
-    steps = rng.standard_normal((len(y), len(x) + 1, x.shape[1]))
+    aim, shocks, noises = parameters.aim, parameters.shocks, _noises(periods, logs)
+    steps = normals((len(y), len(x) + 1, x.shape[1]), rng)
     steps[:, :1] = steps[:, :1] @ np.linalg.cholesky(start.covariances).mT
     steps[:, 1:] = steps[:, 1:] @ np.linalg.cholesky(shocks).mT
     simulated = np.einsum("dtn,tn->dt", _accumulate(steps, pulls, 0 * aim)[:, :-1], x)
@@ -67,6 +69,11 @@ def draw_states(
     steps[:, 1:] += slopes[:, 1:] @ shocks
     states = _accumulate(steps, pulls, aim)
     return states, y - np.einsum("dtn,tn->dt", states[:, :-1], x)
+
+
+def _noises(periods: Periods, logs: Floats) -> Floats:
+    """A power of a normal density is one with more variance. A blank period has no regressors."""
+    return np.exp(logs) / np.where(periods.powers > 0, periods.powers, 1.0)
 
 
 def _system(

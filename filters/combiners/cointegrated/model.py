@@ -5,6 +5,7 @@
 
 x[t] is the intercept's unit and then the point forecasts, s is a Markov chain of regimes, and h is
 an AR(1). The state is the intercept and any weights that drift. Given s and h, it is Gaussian.
+Time runs in the stream's periods, and each outcome's likelihood is raised to a power (`pace.py`).
 """
 
 from abc import ABC, abstractmethod
@@ -14,8 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, each
 from ...methods import Figure
+
+LEAST_SQUARE = 1e-4
+"""Added to each squared noise, or a series without errors would take h down without limit."""
 
 
 class Parameters(NamedTuple):
@@ -37,10 +41,28 @@ class Periods(NamedTuple):
     departures: Floats  # (periods, slots): 0 for an empty slot
     levels: Floats  # (periods,): of the average, from the origin
     outcomes: Floats  # (periods,)
+    powers: Floats  # (periods,): of each outcome's likelihood; 0 for a period that is passed over
+    shares: Floats  # (periods, slots): the weights that give the agents' plain average
+    gains: Floats  # (periods,): see `origin`
+
+    @classmethod
+    def blank(cls, length: int, slots: int) -> "Periods":
+        """Periods that teach nothing, and only let time pass."""
+        by_slot = ("departures", "shares")
+        return cls(*(np.zeros((length, slots) if f in by_slot else length) for f in cls._fields))
 
     @property
     def regressors(self) -> Floats:
         return np.column_stack([self.usual, self.departures + self.levels[:, None]])
+
+    def weights(self, coefficients: Floats) -> Floats:
+        """The slots' weights (..., periods, slots), from the model's coefficients of that shape.
+
+        An absent agent is taken to say the average, so its weight passes to the others.
+        """
+        present = np.sign(self.shares)
+        passed = (coefficients * (self.gains[:, None] - present)).sum(axis=-1, keepdims=True)
+        return self.shares * (1 + passed) + present * coefficients
 
 
 class Evidence(NamedTuple):
@@ -66,7 +88,9 @@ class Law(ABC):
     regimes: int
     variances: Floats  # (n - 1,): of the drifting weights, at first
     draws: int  # of the parameters, that a refit hands to the particles
+    pulls_switch: bool = False  # between two regimes
     drift_steps: Sequence[Step] = ()  # for the drifting weights' parameters
+    nudges: Sequence[Step] = ()  # short moves of them, for when the data reject most fresh draws
 
     @abstractmethod
     def centre(self) -> Parameters:
@@ -96,16 +120,34 @@ class Law(ABC):
     def figures(self, draws: Parameters, owners: Ints, regimes: Ints, gain: float) -> list[Figure]:
         """What particles say, given each one's draw and regime. See `origin` for the gain."""
 
+    @abstractmethod
+    def smoothed(self, regimes: Ints) -> dict[str, Floats]:
+        """Figures by period, from regimes (draws, periods + 1) that go back in time."""
+
+    def pool(self, regime: Floats, evidence: Evidence) -> tuple[Floats, Evidence]:
+        """What the chains have in common of their evidence, and of the regime before the window."""
+        return pooled(regime), each(pooled, evidence)
+
+
+def pooled(values: Floats) -> Floats:
+    """The mean over the chains, in place of each one's own."""
+    return np.repeat(values.mean(axis=0, keepdims=True), len(values), axis=0)
+
 
 def by_regime(values: Floats, regimes: Ints) -> Floats:
     """Look up (draws, regimes, k) at (draws, periods), as (draws, periods, k)."""
-    return values[np.arange(len(values))[:, None], regimes]
+    count, kinds, size = values.shape
+    return values.reshape(count * kinds, size).take(regimes + kinds * np.arange(count)[:, None], 0)
 
 
 def unexplained(parameters: Parameters, periods: Periods, regimes: Ints) -> Floats:
     """What the blends leave of the outcomes, (draws, periods)."""
+    if not parameters.blends.size:
+        return periods.outcomes + np.zeros(regimes.shape)
     blended = periods.regressors[:, parameters.shocks.shape[1] :]
-    return periods.outcomes - (by_regime(parameters.blends, regimes) * blended).sum(axis=2)
+    return periods.outcomes - np.einsum(
+        "dtk,tk->dt", by_regime(parameters.blends, regimes), blended
+    )
 
 
 def dirichlet(counts: Floats, rng: Generator) -> Floats:

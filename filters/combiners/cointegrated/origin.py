@@ -42,22 +42,17 @@ class Reading(NamedTuple):
     ahead: Periods  # with an outcome of 0 in place of the one to come
     origin: Origin  # once this panel is counted
 
-    def period(self, observed: float) -> Periods:
+    def period(self, observed: float, power: float) -> Periods:
         """An outcome far beyond every agent is capped, and says nothing about their weights."""
-        usual, departures, levels, _ = self.ahead
         miss = np.array([observed - self.average]) / self.unit
+        period = self.ahead._replace(outcomes=miss, powers=np.array([power]))
         if self.seen.frame.clip(observed) == observed:
-            return Periods(usual, departures, levels, miss)
-        return Periods(usual, 0 * departures, 0 * levels, np.sign(miss) * FAR * usual)
-
-    @property
-    def loadings(self) -> Floats:
-        """The slots' weights are their shares, plus this matrix times the model's coefficients.
-
-        An absent agent is taken to say the average, so its weight passes to the others.
-        """
-        present = np.sign(self.seen.shares)
-        return np.diag(present) + np.outer(self.seen.shares, self.origin.gain - present)
+            return period
+        return period._replace(
+            departures=0 * period.departures,
+            levels=0 * period.levels,
+            outcomes=np.sign(miss) * FAR * period.usual,
+        )
 
 
 def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> Reading:
@@ -74,7 +69,8 @@ def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> Reading:
         unit, usual, guessed, height, origin = 1.0, 1.0, False, average, Origin(gain=1.0)
     origin = origin._replace(gain=origin.gain * free_sum)
     parts = usual, (points - offset) * (seen.shares > 0), origin.gain * height, 0.0
-    ahead = Periods(*(np.array([part]) / unit for part in parts))
+    scaled = [np.array([part]) / unit for part in parts]
+    ahead = Periods._make([*scaled, np.ones(1), seen.shares[None], np.array([origin.gain])])
     return Reading(seen, average, unit, guessed, ahead, origin)
 
 

@@ -12,7 +12,7 @@ from ....config.methods.cointegrated import ImsSettings
 from ... import volatility
 from ...arrays import Floats, Ints, long_kernel
 from ...methods import Figure
-from .model import Evidence, Law, Parameters, Periods, dirichlet
+from .model import Evidence, Law, Parameters, Periods, dirichlet, pooled
 
 LIKENESS = VARIETY = 15.0  # the paper's alpha and gamma
 
@@ -43,7 +43,7 @@ class Simplex(Law):
         """Each slot's error and then the average's, less the intercept, over the noise's sd."""
         missed = periods.outcomes - states[:, :-1, 0] * periods.usual
         errors = missed[:, :, None] - periods.regressors[:, 1:]
-        return np.dstack([errors, missed]) * np.exp(-logs / 2)[:, :, None]
+        return np.dstack([errors, missed]) * np.sqrt(periods.powers * np.exp(-logs))[:, :, None]
 
     def fits(self, parameters: Parameters, rows: Floats) -> Floats:
         return -0.5 * (rows[:, :, :-1] @ parameters.blends.mT) ** 2
@@ -73,6 +73,18 @@ class Simplex(Law):
     def figures(self, draws: Parameters, owners: Ints, regimes: Ints, gain: float) -> list[Figure]:
         stays = draws.transitions[owners, regimes, regimes].mean()
         return [Figure("regime_duration", 1 / max(1 - float(stays), 1e-12))]
+
+    def smoothed(self, regimes: Ints) -> dict[str, Floats]:
+        return {"smoothed_break_probability": (regimes[:, :-1] != regimes[:, 1:]).mean(axis=0)}
+
+    def pool(self, regime: Floats, evidence: Evidence) -> tuple[Floats, Evidence]:
+        """Each chain numbers the regimes its own way, so all share only the one under way."""
+        chains, regimes = np.arange(len(regime)), regime.argmax(axis=1)
+        products, moves = np.zeros_like(evidence.products), np.zeros_like(evidence.moves)
+        products[chains, regimes] = pooled(evidence.products[chains, regimes])
+        moves[chains, regimes, regimes] = pooled(evidence.moves[chains, regimes, regimes])
+        shared = pooled(evidence.volatility), pooled(evidence.intercept)
+        return regime, Evidence(*shared, products, moves)
 
 
 @long_kernel

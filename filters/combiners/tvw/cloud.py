@@ -13,7 +13,7 @@ from ...particles import effective_size, normalise, resample
 from ...randomness import normals
 from . import plain
 from .model import Model
-from .parts import Particles, Periods
+from .parts import Draws, Particles, Periods
 
 _SHRINKAGE = 0.995  # Liu and West's `a`, at a discount of 0.99
 
@@ -31,6 +31,14 @@ class Step(NamedTuple):
     particles: Particles
     residuals: Floats  # (n, L)
     ess: float
+
+
+def wait(model: Model, cloud: Cloud, period: Periods, rng: Generator) -> Cloud:
+    """The particles after a period that teaches nothing, in which `period`'s logits move."""
+    old = cloud.particles
+    steps, switches = (normals((1, *part.shape), rng) for part in (old.logits, old.regimes))
+    path = model.walk(old, Draws(steps, switches, np.empty(0), np.empty(0)), period)
+    return cloud._replace(particles=path.at(1, old))
 
 
 def update(model: Model, cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Step]:
@@ -66,7 +74,7 @@ def _update_plain(
     fits, residuals = plain.fit(
         logits, variances, normals((1 + slots, size), rng), *seen, (s.residual_variance, doubt)
     )
-    weights = normalise(fits)
+    weights = normalise(period.powers[0] * fits)
     parents = resample(weights, rng.random())
     logits, variances = plain.pick(logits, parents), plain.pick(variances, parents)
     chosen = Particles(logits.reshape(shape), old.regimes, variances[:, None], old.drifts)

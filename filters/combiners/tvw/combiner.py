@@ -1,17 +1,18 @@
 """`tvw` for several variables, and for one as a special case. `model` sets out the equations."""
 
 from collections.abc import Mapping
-from typing import Generic, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ....config.methods.tvw import TvwSettings
 from ...arrays import each, overlay, take
-from ...convergence import convergence
 from ...joint import Copula
 from ...methods import Datum, Info, Method
 from ...particles import diversity
+from ..pace import NEVER, pace
 from ..protocol import (
     Case,
     Combiner,
@@ -22,10 +23,9 @@ from ..protocol import (
     Panel,
     Prediction,
 )
-from . import cloud, reports, sampler, window
+from . import cloud, reports, sampler, tuning, window
 from .memory import Memory
 from .model import Model
-from .parts import Particles, Periods
 from .reading import Forecasts, Reading
 
 _CHAINS = 8
@@ -40,6 +40,7 @@ class State(NamedTuple):
 
 class _Tvw(Method[State, Datum], Generic[Datum]):
     settings: TvwSettings = TvwSettings()
+    revision = 2
 
     def learns_by_lead(self, panel: Panel) -> bool:
         return True
@@ -48,7 +49,7 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
         model, rng = Model(self.settings), np.random.default_rng(0)
         particles = cloud.Cloud(model.prior(self._size, 0, 0, rng), np.arange(self._size))
         chains = window.empty(model, model.prior(self._chains, 0, 0, rng), rng)
-        return State(Memory(), particles, chains)
+        return State(Memory(records=tuning.no_records(self.settings)), particles, chains)
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         s, model = self.settings, Model(self.settings)
@@ -61,9 +62,18 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
         chain, sweep = np.divmod(np.arange(self._size) * count * self._chains // self._size, count)
         drawn = take(kept, (sweep, chain))
         moved = model.walk(drawn, model.draw(1, drawn, rng), last).at(1, drawn)
-        ess, rhat = self._convergence(kept, last)
         renewed = State(state.memory, cloud.Cloud(moved, np.arange(self._size)), run.window)
-        return renewed, Info(ess, 1.0, run.acceptance, rhat)
+        return renewed, run.info
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
+        """In store format 1, periods had no numbers, and each counted in full."""
+        powers = np.ones(len(arrays[f"{prefix}.window.periods.observed"]))
+        added = {
+            f"{prefix}.window.periods.powers": powers,
+            f"{prefix}.memory.records": tuning.no_records(self.settings),
+            f"{prefix}.memory.last": np.array(NEVER),
+        }
+        return super().restore({**added, **arrays}, prefix)
 
     @property
     def _chains(self) -> int:
@@ -76,15 +86,23 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
 
     def _predict(self, state: State, forecasts: Forecasts, rng: Generator) -> reports.Outlook:
         state, reading = self._read(state, forecasts, {}, rng)
-        return reports.predict(Model(self.settings), state.cloud.particles, reading, rng)
+        model, due = Model(self.settings), state.cloud
+        for _ in range(forecasts.pace.gap - 1):
+            due = cloud.wait(model, due, reading.period, rng)
+        return reports.predict(model, due.particles, reading, rng)
 
     def _update(
         self, state: State, forecasts: Forecasts, observed: Mapping[str, float], rng: Generator
     ) -> tuple[State, Info]:
         model = Model(self.settings)
         state, reading = self._read(state, forecasts, observed, rng)
-        moved, step = cloud.update(model, state.cloud, reading.period, rng)
-        longer = window.extend(model, state.window, reading.period, state.cloud.particles, rng)
+        due, longer, period = state.cloud, state.window, reading.period
+        for _ in range(forecasts.pace.gap - 1):
+            blank = period._replace(observed=0 * period.observed, powers=np.zeros(1))
+            longer = window.extend(model, longer, blank, due.particles, rng)
+            due = cloud.wait(model, due, period, rng)
+        moved, step = cloud.update(model, due, period, rng)
+        longer = window.extend(model, longer, period, due.particles, rng)
         figures = reports.figures(model, step, reading)
         info = Info(step.ess, diversity(moved.lineage), figures=figures)
         return State(reading.remember(), moved, longer), info
@@ -104,39 +122,32 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
         wider = state.cloud._replace(particles=each(overlay, fresh, state.cloud.particles))
         return State(memory, wider, window.widen(model, state.window, chains, rng)), reading
 
-    def _convergence(self, kept: Particles, last: Periods) -> tuple[float | None, float | None]:
-        """Of the last weights and the variances. A bank's chains each have their own target."""
-        model, (sweeps, chains) = Model(self.settings), kept.logits.shape[:2]
-        flat = each(lambda part: part.reshape(sweeps * chains, *part.shape[2:]), kept)
-        parts = [model.weights(flat.logits[None], last), np.log(model.step_sds(flat))]
-        if self.settings.errors != "experts":
-            parts.append(np.log(model.residual_sds(flat, flat.regimes[None])))
-        draws = np.concatenate([part.reshape(sweeps, chains, -1) for part in parts], axis=2)
-        return convergence(draws.reshape(sweeps, 1, -1) if self.settings.bank else draws)
-
 
 class Tvw(_Tvw[Case], Combiner[State]):
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
-        outlook = self._predict(state, Forecasts({_ONLY: panel}, {}), rng)
+        outlook = self._predict(state, _alone(state, panel), rng)
         return Prediction(outlook.marginals[0], outlook.weights[_ONLY])
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
-        forecasts = Forecasts({_ONLY: datum.panel}, {})
-        return self._update(state, forecasts, {_ONLY: datum.observed}, rng)
+        return self._update(state, _alone(state, datum.panel), {_ONLY: datum.observed}, rng)
 
 
 class JointTvw(_Tvw[JointCase], JointCombiner[State]):
     def predict(self, state: State, panel: JointPanel, rng: Generator) -> JointPrediction:
-        marginals, weights, correlation = self._predict(state, _by_variable(panel), rng)
+        marginals, weights, correlation = self._predict(state, _by_variable(state, panel), rng)
         df = self.settings.df if self.settings.errors == "student_t" else None
         density = Copula(list(weights), marginals, correlation, df)
         return JointPrediction(density, weights)
 
     def update(self, state: State, datum: JointCase, rng: Generator) -> tuple[State, Info]:
-        return self._update(state, _by_variable(datum.panel), datum.observed, rng)
+        return self._update(state, _by_variable(state, datum.panel), datum.observed, rng)
 
 
-def _by_variable(panel: JointPanel) -> Forecasts:
+def _alone(state: State, panel: Panel) -> Forecasts:
+    return Forecasts({_ONLY: panel}, {}, pace(state.memory.last, panel))
+
+
+def _by_variable(state: State, panel: JointPanel) -> Forecasts:
     variables = {name for joint in panel.values() for name in joint.variables}
     panels = {
         name: {
@@ -144,4 +155,4 @@ def _by_variable(panel: JointPanel) -> Forecasts:
         }
         for name in variables
     }
-    return Forecasts(panels, panel)
+    return Forecasts(panels, panel, pace(state.memory.last, panel))

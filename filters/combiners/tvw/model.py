@@ -87,32 +87,41 @@ class Model(NamedTuple):
         self, start: Particles, path: Path, draws: Draws, periods: Periods
     ) -> tuple[Floats, Floats]:
         """Log likelihoods up to a constant, (T, n), and the residuals, (T, n, L)."""
-        s, weights = self.settings, self.weights(path.logits[:-1], periods)
-        if s.errors == "experts":
+        weights, powers = self.weights(path.logits[:-1], periods), periods.powers[:, None]
+        if self.settings.errors == "experts":
             pooled = np.einsum("tnvjk,tvk->tnv", weights, periods.likelihoods)
             fits = np.einsum("tnv,tv->tn", np.log(pooled + 1e-300), periods.observed)
-            return fits, np.zeros_like(pooled)
+            return powers * fits, np.zeros_like(pooled)
+        sds = self.noises(start, path, draws)
+        fits, residuals = likelihood.fit(weights, sds, draws.scores, periods)
+        return powers * fits, residuals
+
+    def noises(self, start: Particles, path: Path, draws: Draws) -> Floats:
+        """The residuals' sds, (T, n, L), given also the draws that make them a Student-t."""
         sds = self.residual_sds(start, path.regimes[:-1])
-        if s.errors == "student_t":
-            precisions = unit_gammas(gamma_table(), s.df / 2, draws.tails.ravel())
+        if self.settings.errors == "student_t":
+            precisions = unit_gammas(gamma_table(), self.settings.df / 2, draws.tails.ravel())
             sds /= np.sqrt(precisions).reshape(*draws.tails.shape, 1)
-        return likelihood.fit(weights, sds, draws.scores, periods)
+        return sds
 
     def residual_sds(self, start: Particles, regimes: Floats) -> Floats:
         """(T, n, L). Those of a Student-t are its scales."""
-        variances = self.settings.residual_variance * self._factors(start, RESIDUAL)
+        variances = self.settings.residual_variance * self.factors(start.variances[:, :, RESIDUAL])
         if not self.turbulent:
             return np.repeat(np.sqrt(variances)[None], len(regimes), axis=0)
-        ratios = np.sqrt(1 + _USUAL_TURBULENCE * self._factors(start, TURBULENCE))
+        ratios = np.sqrt(1 + _USUAL_TURBULENCE * self.factors(start.variances[:, :, TURBULENCE]))
         return np.sqrt(variances * np.where(regimes[:, :, :1] > 0, ratios, 1 / ratios))
 
     def step_sds(self, start: Particles) -> Floats:
         """(n, G)"""
         groups = start.logits.shape[1]
-        return np.sqrt(self.settings.step_variance * self._factors(start, STEP)[:, :groups])
+        return np.sqrt(
+            self.settings.step_variance * self.factors(start.variances[:, :groups, STEP])
+        )
 
-    def _factors(self, start: Particles, which: int) -> Floats:
-        logs = self.settings.variance_uncertainty * start.variances[:, :, which]
+    def factors(self, scores: Floats) -> Floats:
+        """By which variances exceed their prior medians."""
+        logs = self.settings.variance_uncertainty * scores
         return np.exp(np.minimum(np.maximum(logs, -FARTHEST_LOG_VARIANCE), FARTHEST_LOG_VARIANCE))
 
 

@@ -22,6 +22,7 @@ class Periods(NamedTuple):
     likelihoods: Floats  # (L, K): each slot's density at the outcome, up to a factor
     outcomes: Floats  # (L,)
     observed: Floats  # (L,): 1, or 0 for a missing outcome
+    powers: Floats  # of each likelihood: see `pace.py`; 0 for a period that is passed over
 
 
 class Particles(NamedTuple):

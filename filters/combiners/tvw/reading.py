@@ -10,9 +10,11 @@ from ...arrays import Floats, each
 from ...densities.base import ABOVE, BELOW, MIDDLE, SCORES
 from ...joint import Joint
 from ...joint.correlation import Correlation
+from ..pace import Pace
 from ..protocol import Panel
 from ..standard import Seen
 from ..standard.dressing import Dressed, dress
+from . import tuning
 from .dynamics import FARTHEST_LOGIT
 from .memory import Memory
 from .parts import Periods
@@ -27,6 +29,7 @@ _HEAVY = 1.02  # an sd this many times a normal's with the same central 68% mark
 class Forecasts(NamedTuple):
     panels: Mapping[str, Panel]  # by variable
     joints: Mapping[str, Joint]  # by agent, for the dependence; none means independence
+    pace: Pace
 
 
 class View(NamedTuple):
@@ -45,7 +48,7 @@ class Reading:
         observed: Mapping[str, float],
         settings: TvwSettings,
     ) -> None:
-        self.memory, self.settings = memory, settings
+        self.memory, self.settings, self.pace = memory, settings, forecasts.pace
         self.names: list[str] = memory.rosters.variables.tolist()
         self._rosters = memory.rosters.apart()
         self.size, self.slots = memory.losses.shape[1:]
@@ -74,7 +77,26 @@ class Reading:
             {v: view.scaled for v, view in self.views.items()},
             {self.names[v]: y for v, y in self.observed.items()},
         )
-        return self.memory.remember(rosters, losses, errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR))
+        memory = self.memory._replace(rosters=rosters, records=self._records())
+        errors = errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR)
+        return memory.remember(losses, errors, self.pace, self.settings.learning_window)
+
+    def _records(self) -> Floats:
+        s, records = self.settings, self.memory.records
+        if not s.tune_learning:
+            return records
+        shares, errors = np.zeros((2, self.size, self.slots))
+        for v, y in self.observed.items():
+            scaled = self.views[v].scaled
+            size = scaled.frame.unit / scaled.frame.usual
+            shares[v], errors[v] = (
+                scaled.shares,
+                size * (scaled.outcome(y) - scaled.draws @ _MASSES),
+            )
+        losses = self.memory.known_losses(self.pace, s)
+        if s.sharing == "shared":
+            losses = losses.mean(axis=1, keepdims=True)
+        return tuning.judge(records, losses, shares, errors, s.learning_rate, self.pace.power)
 
     def _view(self, v: int, panel: Panel, observed: float | None) -> View:
         """The shared bias is left in: the weights are to say which agent is free of it."""
@@ -113,11 +135,12 @@ class Reading:
         shared = self.settings.sharing == "shared"
         moving = np.sign(tilts.sum(axis=0, keepdims=True) if shared else tilts)
         roots = self._roots(joints, observed)
-        return Periods(tables, lines, roots, tilts, moving, likelihoods, outcomes, observed)
+        power = np.array(self.pace.power)
+        return Periods(tables, lines, roots, tilts, moving, likelihoods, outcomes, observed, power)
 
     def _tilts(self, shares: Floats) -> Floats:
         s, own = self.settings, np.eye(self.size)[:, :, None]
-        losses = self.memory.recent_losses(s)
+        losses = self.memory.recent_losses(self.pace, s)
         if s.sharing == "shared":
             losses = losses.mean(axis=0, keepdims=True)
         least = np.where(shares > 0, losses, np.inf).min(axis=1, keepdims=True)

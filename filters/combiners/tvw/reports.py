@@ -10,7 +10,7 @@ from ...densities import Density, Mixture, StudentMixture
 from ...joint.correlation import Correlation
 from ...methods import Figure
 from ..standard import Seen
-from . import likelihood
+from . import likelihood, tuning
 from .cloud import Step
 from .model import Model
 from .parts import Particles
@@ -83,6 +83,9 @@ def figures(model: Model, step: Step, reading: Reading) -> list[Figure]:
             values["turbulent_probability"] = regimes[0]
         if weights.shape[2] > 1:
             values["borrowed_weight"] = 1 - weights[:, v, v].sum(axis=1).mean()
+        if s.tune_learning:
+            decay, window = tuning.choose(reading.memory.records, s)
+            values |= {"learning_decay": decay, "learning_window": window}
         variable = reading.names[v] or None
         found += [Figure(name, float(value), variable=variable) for name, value in values.items()]
     return found

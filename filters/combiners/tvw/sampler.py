@@ -1,8 +1,8 @@
 """Metropolis chains on the standard normals behind a window, side by side.
 
-The data say little about each step of the weights, so a path is best moved whole. A
-Crank-Nicolson proposal keeps the normals' prior, which leaves the likelihood alone to decide,
-and needs no transition density: the same moves serve every variant.
+The data say little about each step of the weights, so a path is best moved whole. The usual
+variants have the long moves of `gliding`. The others have Crank-Nicolson proposals, which keep the
+normals' prior and leave the likelihood alone to decide, and so need no transition density.
 """
 
 from collections.abc import Callable
@@ -13,12 +13,19 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from ... import hamiltonian
 from ...arrays import Floats, each, take
+from ...convergence import convergence
+from ...methods import Info
+from ...randomness import normals
+from ...rounds import MOST_ROUNDS, burn_in, is_enough
+from . import gliding
 from .model import Model
-from .parts import RESIDUAL, STEP, TURBULENCE, Draws, Particles
+from .parts import RESIDUAL, STEP, TURBULENCE, Draws, Particles, Periods
 from .window import Window
 
 _WANTED_ACCEPTANCE = 0.3
+_SETTLING = 8
 _RECENT = 16  # periods: the newest have not been fitted yet, and matter most
 
 Accepted = NDArray[np.bool_]
@@ -27,25 +34,48 @@ Accepted = NDArray[np.bool_]
 class Run(NamedTuple):
     window: Window  # with the chains where they stopped
     ends: Particles  # (kept sweeps, chains, ...): at the start of the window's last period
-    acceptance: float
+    info: Info
 
 
 def run(model: Model, window: Window, sweeps: int, rng: Generator) -> Run:
-    """The first fifth of the sweeps tunes the size of each kind of move, and is discarded."""
+    """Sweep in rounds until the chains agree.
+
+    The first sweeps tune the size of each kind of move, and are discarded.
+    """
     chains = Chains(model, window, rng)
     moves, ends, shares = chains.moves(), [], []
-    sizes = np.full(len(moves), 0.5)
-    for sweep in range(sweeps):
+    sizes, wanted = np.full(len(moves), 0.5), np.full(len(moves), _WANTED_ACCEPTANCE)
+    if gliding.suits(model):
+        sizes[0], wanted[0] = 0.35, hamiltonian.WANTED_ACCEPTANCE
+        chains.settle()
+    for sweep in range(MOST_ROUNDS * sweeps):
         accepted = np.array([move(size).mean() for move, size in zip(moves, sizes, strict=True)])
         if model.settings.errors != "experts":
             chains.move_scores()
-        if sweep < sweeps // 5:
-            sizes = np.minimum(sizes * np.exp(accepted - _WANTED_ACCEPTANCE), 1.0)
-        else:
-            ends.append(each(np.copy, chains.path.at(-2, chains.start)))
-            shares.append(accepted)
+        if sweep < burn_in(sweeps):
+            sizes = np.minimum(sizes * np.exp(accepted - wanted), 1.0)
+            continue
+        ends.append(each(np.copy, chains.path.at(-2, chains.start)))
+        shares.append(accepted)
+        if (sweep + 1) % sweeps == 0:
+            kept = each(lambda *parts: np.stack(parts), *ends)
+            ess, rhat = _convergence(model, kept, take(window.periods, [-1]))
+            # Without the long moves, another round would seldom be enough either.
+            if is_enough(sweeps, rhat) or not gliding.suits(model):
+                break
     moved = window._replace(start=chains.start, draws=chains.draws)
-    return Run(moved, each(lambda *parts: np.stack(parts), *ends), float(np.mean(shares)))
+    return Run(moved, kept, Info(ess, 1.0, float(np.mean(shares)), rhat))
+
+
+def _convergence(model: Model, kept: Particles, last: Periods) -> tuple[float | None, float | None]:
+    """Of the last weights and the variances. A bank's chains each have their own target."""
+    s, (sweeps, chains) = model.settings, kept.logits.shape[:2]
+    flat = each(lambda part: part.reshape(sweeps * chains, *part.shape[2:]), kept)
+    parts = [model.weights(flat.logits[None], last), np.log(model.step_sds(flat))]
+    if s.errors != "experts":
+        parts.append(np.log(model.residual_sds(flat, flat.regimes[None])))
+    draws = np.concatenate([part.reshape(sweeps, chains, -1) for part in parts], axis=2)
+    return convergence(draws.reshape(sweeps, 1, -1) if s.bank else draws)
 
 
 class Chains:
@@ -62,12 +92,31 @@ class Chains:
         s = self.model.settings
         used = {RESIDUAL: s.errors != "experts", STEP: True, TURBULENCE: self.model.turbulent}
         unknown = [which for which in used if used[which] and s.variance_uncertainty]
+        paths: list[Callable[[float], Accepted]]
+        if gliding.suits(self.model):
+            glider = gliding.Glider(self.model, self.periods, self.means, self.sds)
+            paths = [partial(self.glide, glider)]
+            unknown = [which for which in unknown if which == TURBULENCE]
+        else:
+            paths = [self.move_path, self.move_recent, self.move_bridge] * 3
         return [
+            *paths,
             *(partial(self.move_variances, which) for which in unknown),
-            *[self.move_path, self.move_recent] * 2,
-            self.move_bridge,
             *[self.move_switches, self.move_regimes] * (s.switching != "off"),
         ]
+
+    def settle(self) -> None:
+        """Short moves away from a very unlikely start, from which a glide would fly far too far."""
+        for _ in range(_SETTLING):
+            self.move_scores()
+            self.move_variances(RESIDUAL, 0.5)
+
+    def glide(self, glider: gliding.Glider, size: float) -> Accepted:
+        self.start, self.draws, self.fits, accepted = glider.move(
+            self.start, self.path, self.draws, size, self.rng
+        )
+        self.path = self.model.walk(self.start, self.draws, self.periods)
+        return accepted
 
     def move_variances(self, which: int, size: float) -> Accepted:
         """A random walk, since the data can take these far from their prior."""
@@ -111,9 +160,9 @@ class Chains:
 
     def move_scores(self) -> None:
         """Fresh draws, judged period by period. A chain of a bank keeps its draws of the agents."""
-        old, normal = self.draws, self.rng.standard_normal
-        scores = old.scores if self.model.settings.bank else normal(old.scores.shape)
-        new = old._replace(scores=scores, tails=normal(old.tails.shape))
+        old = self.draws
+        scores = old.scores if self.model.settings.bank else normals(old.scores.shape, self.rng)
+        new = old._replace(scores=scores, tails=self.rng.standard_normal(old.tails.shape))
         fits = self.model.fit(self.start, self.path, new, self.periods)[0]
         accepted = self._accept(fits - self.fits)
         for kept, proposed in (old.scores, new.scores), (old.tails, new.tails), (self.fits, fits):

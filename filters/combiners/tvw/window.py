@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ...arrays import Floats, each, join, overlay, take
+from ..pace import is_overfull
 from .model import Model
 from .parts import Draws, Particles, Periods
 
@@ -24,7 +25,7 @@ class Window(NamedTuple):
 def empty(model: Model, start: Particles, rng: Generator) -> Window:
     """A window without periods, shaped for these chains."""
     none = take(start, slice(0))
-    periods = Periods(*(np.zeros((0,) * axes) for axes in (4, 4, 4, 4, 4, 3, 2, 2)))
+    periods = Periods(*(np.zeros((0,) * axes) for axes in (4, 4, 4, 4, 4, 3, 2, 2, 1)))
     return Window(periods, none, none, start, model.draw(0, start, rng))
 
 
@@ -67,9 +68,9 @@ def extend(
         window.start,
         join([window.draws, model.draw(1, window.start, rng)]),
     )
-    return (
-        _drop_oldest(model, longer) if len(longer.draws.tails) > model.settings.window else longer
-    )
+    while is_overfull(longer.periods.powers, model.settings.window):
+        longer = _drop_oldest(model, longer)
+    return longer
 
 
 def _summarise(known: Particles) -> tuple[Particles, Particles]:

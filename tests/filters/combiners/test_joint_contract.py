@@ -194,10 +194,7 @@ def test_variables_may_be_almost_the_same(combiner):
 
 @every_panel
 @pytest.mark.slow
-def test_agents_may_enter_and_leave(request, combiner, kinds):
-    if request.node.callspec.id == "tvw-point":
-        fault = "its widest interval is six times the ideal, where five are allowed"
-        request.applymarker(pytest.mark.xfail(reason=fault, raises=AssertionError, strict=True))
+def test_agents_may_enter_and_leave(combiner, kinds):
     spells = ["01", "012", "23", "4", "0145", "5"]
     covers = [dict.fromkeys(spells[t // 8], "abc") for t in range(48)]
     cases = list(map(only, simulate(48, noise=(0.3,) * 6, kinds=kinds), covers))

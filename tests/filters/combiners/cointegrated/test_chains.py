@@ -6,7 +6,7 @@ from cointegrated_model import as_chains, draw_periods, draw_world, observe, sig
 from scipy import stats
 
 from densecast.filters import make_combiner, volatility
-from densecast.filters.combiners.cointegrated import chains, correction, kalman, simplex
+from densecast.filters.combiners.cointegrated import chains, correction, kalman, noise, simplex
 from densecast.filters.combiners.cointegrated.correction import Correction
 
 COUNT, LENGTH, ROUNDS = 3_000, 8, 15
@@ -60,7 +60,7 @@ def geweke(model):
     state = as_chains(draw_world(law, settings, COUNT, LENGTH, rng), law, settings, periods)
     for _ in range(ROUNDS):
         state = state._replace(window=observe(state, periods, rng))
-        state, _ = chains.sweep(state, law, settings, rng)
+        state, _ = chains.sweep(state, law, settings, 0.5, rng)
     prior = draw_world(law, settings, 4 * COUNT, LENGTH, rng)
     ours, theirs = summaries(state, state.window), summaries(prior, observe(prior, periods, rng))
     return stats.ks_2samp(ours, theirs, method="asymp").pvalue.min() * ours.shape[1]
@@ -75,18 +75,19 @@ def test_sweeps_keep_the_joint_distribution(model):
 @pytest.mark.parametrize(
     ("model", "owner", "name", "spoil"),
     [
-        ("vecm_ms_mu", Correction, "fits", lambda fits: fits / 2),
+        ("vecm_ms_mu", Correction, "fits", lambda fits: 0 * fits),
         ("vecm_ms_mu", Correction, "_draw_aim", lambda p: p._replace(aim=0.8 * p.aim)),
         ("ssm", volatility, "products", lambda sums: 1.5 * sums),
+        ("ssm", noise, "_density", lambda found: (found[0] / 2, *found[1:])),
         ("ims", simplex, "_count_tables", lambda tables: 0 * tables),
         ("ims", simplex.Simplex, "rows", lambda rows: 0.5 * rows),
     ],
-    ids=["regimes", "aim", "volatility", "popularity", "blends"],
+    ids=["regimes", "aim", "volatility", "path", "popularity", "blends"],
 )
 @pytest.mark.slow
 def test_wrong_conditional_is_caught(monkeypatch, model, owner, name, spoil):
     right = getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *given: spoil(right(*given)))
+    monkeypatch.setattr(owner, name, lambda *given, **named: spoil(right(*given, **named)))
     assert geweke(model) < LEVEL
 
 

@@ -30,7 +30,7 @@ def learn(combiner, periods, rng, refit_every=0, draws=None):
         particles, _ = cloud.update(particles, period, rng)
         state = chains.extend(state, law, period, particles, settings.window)
         if refit_every and t % refit_every == 0:
-            state, particles, _ = chains.run(state, law, settings, rng)
+            state, particles, *_ = chains.run(state, law, settings, rng)
     return state, particles, pits
 
 
@@ -39,7 +39,7 @@ def cdf(particles, period, rng, offsets=(0.0,)):
     return special.ndtr((errors + np.array(offsets)[:, None]) / np.sqrt(variances)).mean(axis=1)
 
 
-@pytest.mark.parametrize(("name", "sweeps"), [("ssm", 80), ("vecm_ms_mu", 240), ("ims", 80)])
+@pytest.mark.parametrize(("name", "sweeps"), [("ssm", 80), ("vecm_ms_mu", 200), ("ims", 80)])
 @pytest.mark.slow
 def test_filter_and_sampler_give_the_same_forecast(name, sweeps):
     """With a draw of the parameters for each particle, the filter alone is exact in the limit."""
@@ -51,7 +51,7 @@ def test_filter_and_sampler_give_the_same_forecast(name, sweeps):
         clouds = [learn(combiner, past, rng, refit_every, particles)[1] for _ in range(runs)]
         return np.array([cdf(each, last, rng, (-1.0, 0.0, 1.0)) for each in clouds])
 
-    filtered, sampled = forecasts(0, 8_000), forecasts(10, 3 * sweeps)
+    filtered, sampled = forecasts(0, 12_000), forecasts(10, 6 * sweeps)
     error = np.sqrt((filtered.var(axis=0, ddof=1) + sampled.var(axis=0, ddof=1)) / runs)
     assert np.all(np.abs(filtered.mean(axis=0) - sampled.mean(axis=0)) < 5 * error)
     assert error.max() < 0.01
@@ -74,15 +74,19 @@ def test_period_that_leaves_the_window_still_counts(name):
     law, (*past, last) = combiner.law(3), simulated(combiner, 11, rng)
     state, particles, _ = learn(combiner, past, rng, refit_every=10)
 
-    def end(kept):
-        paths = kept.regimes[:, 1:], kept.logs[:, 1:]
-        return kalman.advance(kept.start.moments, kept.parameters, kept.window, *paths)[0]
-
     rolled, whole = (chains.extend(state, law, last, particles, length) for length in (10, 11))
     assert len(rolled.window.outcomes) == 10
-    assert end(rolled).means == pytest.approx(end(whole).means)
-    assert end(rolled).covariances == pytest.approx(end(whole).covariances)
-    assert rolled.start.evidence.moves.sum(axis=(1, 2)) == pytest.approx(1)
-    assert rolled.start.regime.argmax(axis=1).tolist() == whole.regimes[:, 1].tolist()
-    assert rolled.start.log[:, 0] == pytest.approx(whole.logs[:, 1])
-    assert not rolled.start.log[:, 1].any()
+    assert rolled.start.evidence.moves.sum(axis=(1, 2)).min() > 0.5
+
+    # Every chain starts from the mixture of what each would have known.
+    first = take(whole.window, [0]), whole.regimes[:, 1:2], whole.logs[:, 1:2]
+    means, covariances = kalman.advance(whole.start.moments, whole.parameters, *first)[0]
+    logs = whole.logs[:, 1]
+    for chain in range(chains.CHAINS):
+        start = take(rolled.start, chain)
+        assert start.moments.means == pytest.approx(means.mean(axis=0))
+        spread = covariances.mean(axis=0) + np.cov(means.T, bias=True)
+        assert start.moments.covariances == pytest.approx(spread)
+        assert start.log == pytest.approx([logs.mean(), logs.var()], abs=1e-3)
+        for ours, theirs in zip(start.evidence, take(rolled.start.evidence, 0), strict=True):
+            assert np.sort(ours, axis=None) == pytest.approx(np.sort(theirs, axis=None))

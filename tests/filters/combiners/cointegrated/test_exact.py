@@ -10,7 +10,6 @@ from densecast.filters import make_combiner, volatility
 from densecast.filters.arrays import take
 from densecast.filters.combiners.cointegrated import chains, kalman
 from densecast.filters.combiners.cointegrated.correction import half_life
-from densecast.filters.combiners.cointegrated.model import Periods
 
 
 @pytest.fixture(params=["ssm", "vecm_ms_mu", "ims"])
@@ -75,7 +74,9 @@ def test_half_life_is_the_time_in_which_a_gap_halves(speed, periods):
 def test_a_regime_of_ims_fits_as_the_normal_density_of_its_blends_error():
     rng, law = np.random.default_rng(0), make_combiner("ims", regimes=4).law(3)
     parameters = law.centre()._replace(blends=rng.dirichlet(np.ones(3), (1, 4)))
-    periods = Periods(np.ones(5), rng.normal(size=(5, 3)), np.zeros(5), rng.normal(size=5))
+    periods = draw_periods(5, 3, rng)._replace(
+        usual=np.ones(5), levels=np.zeros(5), outcomes=rng.normal(size=5)
+    )
     intercepts, logs = rng.normal(size=(1, 6, 1)), rng.normal(size=(1, 5))
     fits = law.fits(parameters, law.rows(periods, intercepts, logs))[0]
     means = intercepts[0, :-1] + periods.departures @ parameters.blends[0].T

@@ -141,7 +141,8 @@ def test_steps_and_refits_report_the_figures_that_exist(name, expected):
     state, step = combiner.update(state, cases[-1], rng)
     _, refit = combiner.refit(state, rng)
     for info in (step, refit):
-        assert {figure.name for figure in info.figures} == expected | {"weights_sum"}
+        names = {figure.name for figure in info.figures if "smoothed" not in figure.name}
+        assert names == expected | {"weights_sum", "weights_sum_low", "weights_sum_high"}
         assert np.isfinite([info.ess, info.diversity, *(f.value for f in info.figures)]).all()
     assert 0 < refit.acceptance <= 1
     assert np.isfinite(refit.rhat)
@@ -180,3 +181,21 @@ def test_density_counts_by_its_mean_or_by_its_median_if_it_has_none():
 def test_bad_setting_is_named(name, setting, value):
     with pytest.raises(InputError, match=setting):
         make_combiner(name, **{setting: value})
+
+
+@pytest.mark.parametrize("name", ["vecm_ms", "ims"])
+def test_smoothed_weights_show_a_break_where_it_was(name):
+    combiner = make_combiner(name, particles=128, sweeps=20)
+    cases = regression([[0.9, 0.1, 0.0]] * 50 + [[0.0, 0.1, 0.9]] * 50)
+    _, info = combiner.refit(run(combiner, cases, refit_every=25)[1], np.random.default_rng(0))
+    found = {(f.name.removeprefix("smoothed_"), f.agent, f.back): f.value for f in info.figures[3:]}
+    assert found["weight", "0", 70] == pytest.approx(0.9, abs=0.2)
+    assert found["weight", "2", 30] == pytest.approx(0.9, abs=0.2)
+    assert found["weight_high", "0", 30] < found["weight_low", "0", 70]
+    total = sum(found["weight", agent, 30] for agent in "012")
+    assert found["weights_sum", None, 30] == pytest.approx(total)
+    if name == "ims":
+        assert sum(found["break_probability", None, back] for back in range(47, 52)) > 0.8
+    else:
+        assert found["weights_sum_low", None, 30] < total < found["weights_sum_high", None, 30]
+        assert 0 < found["regime_probability", None, 30] < 1

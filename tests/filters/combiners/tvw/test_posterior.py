@@ -8,7 +8,7 @@ from scipy import stats
 
 from densecast.filters import Case, Normal, make_combiner
 from densecast.filters.arrays import each
-from densecast.filters.combiners.tvw import sampler
+from densecast.filters.combiners.tvw import gliding, sampler
 from densecast.filters.combiners.tvw.model import Model
 
 VARIANTS = [
@@ -51,7 +51,8 @@ def errors_against_importance_sampling(settings):
     if sets > 1:  # the draws of the agents differ too, in the reference and in the bank
         by_set = (sets * odds[:, None] * figures).reshape(sets, DRAWS // sets, -1).sum(axis=1)
         noise += 2 * by_set.var(axis=0) / sets
-    window = sampler.run(model, with_chains(model, state.window, CHAINS, rng), 40, rng).window
+    sweeps = 16 if gliding.suits(model) else 27
+    window = sampler.run(model, with_chains(model, state.window, CHAINS, rng), sweeps, rng).window
     chains = model.walk(window.start, window.draws, periods).at(-1, window.start)
     samples = [
         (summaries(*state.cloud.particles[:3]), PARTICLES / 10),  # after five resamplings
@@ -77,7 +78,6 @@ def geweke_error(settings, rounds=1_500):
     model, rng, s = Model(combiner.settings), np.random.default_rng(2), combiner.settings
     periods, figures = state.window.periods, []
     chains = sampler.Chains(model, with_chains(model, state.window, 1, rng), rng)
-    moves = chains.moves()
     for _ in range(rounds):
         for t in range(len(periods.outcomes)):
             logits = chains.path.logits[t]
@@ -92,7 +92,7 @@ def geweke_error(settings, rounds=1_500):
             noise = sds * (periods.roots[t, 0] @ rng.normal(size=2))
             periods.outcomes[t] = reference.combination(periods, t, logits, rng)[0] + noise
         chains.fits = model.fit(chains.start, chains.path, chains.draws, periods)[0]
-        for move in moves:
+        for move in chains.moves():
             move(0.7)
         chains.move_scores()
         figures.append(summaries(*chains.path.at(-1, chains.start)[:3])[0])
@@ -118,6 +118,8 @@ GEWEKE_LIMIT = stats.t.isf(1e-5, 29)  # for some 40 figures, each with 30 batche
             "switching": "weights",
         },
         {"errors": "experts", "switching": "weights"},
+        {},
+        {"sharing": "shared", "errors": "student_t", "switching": "variances"},
     ],
     ids=str,
 )
@@ -128,7 +130,8 @@ def test_sampler_keeps_the_joint_distribution(settings):
 
 @pytest.mark.slow
 def test_both_checks_catch_a_sampler_that_counts_the_prior_twice(monkeypatch):
-    propose = sampler.Chains._propose
+    propose, log_prior = sampler.Chains._propose, gliding.Glider.log_prior
+    monkeypatch.setattr(gliding.Glider, "log_prior", lambda *given: 2 * log_prior(*given))
 
     def wrong(self, first, start, draws, prior=0.0):
         return propose(self, first, start, draws, 2 * prior)
@@ -138,13 +141,15 @@ def test_both_checks_catch_a_sampler_that_counts_the_prior_twice(monkeypatch):
     assert errors_against_importance_sampling({})[1] > 4.5
 
 
-@pytest.mark.parametrize("settings", [{}, {"window": 12}, {"bank": 32}], ids=str)
+@pytest.mark.parametrize(
+    ("settings", "sweeps"), [({}, 400), ({"window": 12}, 100), ({"bank": 32}, 270)], ids=str
+)
 @pytest.mark.slow
-def test_refit_forecasts_as_the_filter_does(settings):
+def test_refit_forecasts_as_the_filter_does(settings, sweeps):
     """Also when periods have left the window. The third agent joins late."""
     cases = simulate(31, noise=(0.3, 1.5, 0.5), confidence=1.3)
     cases[:8] = [Case({name: panel[name] for name in "01"}, y) for panel, y in cases[:8]]
-    combiner = make_combiner("tvw", particles=8_192, sweeps=400, **settings)
+    combiner = make_combiner("tvw", particles=8_192, sweeps=sweeps, **settings)
     state, rng = run(combiner, cases[:-1], refit_every=0)[1], np.random.default_rng(0)
     refitted, info = combiner.refit(state, rng)
     filtered, sampled = (combiner.predict(each, cases[-1].panel, rng) for each in (state, refitted))
