@@ -1,6 +1,7 @@
 """One step of the BPS particle filter, in vectorised NumPy.
 
-A step draws the agents' latent values, conditions each particle's DLM, weighs and resamples.
+A step draws the agents' latent values, conditions each particle's DLM, weighs and resamples. The
+outcome counts as a whole one.
 """
 
 from typing import NamedTuple
@@ -19,7 +20,7 @@ class NumpyCloud(NamedTuple):
 def numpy_update(state, period, discounts, rng):
     """The next cloud and the ESS. It works in place and on one triangle, as the kernel does."""
     (delta, beta), (old, lineage, df) = discounts, state
-    tables, shares, floors, outcome = (part[0] for part in period)
+    tables, shares, floors, outcome, _ = (part[0] for part in period)
     size, particles = len(floors), len(lineage)
     starts = np.append(0, np.cumsum(np.arange(size + 1, 1, -1)))
     columns = [slice(starts[k], starts[k + 1]) for k in range(size)]

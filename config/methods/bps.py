@@ -26,7 +26,7 @@ class BpsSettings(PaperSettings, RefitSettings):
     prior_df: float = Field(default=10.0, ge=1, le=1e6)
     max_regressors: int = Field(default=10, ge=1, le=50)
     particles: int = Field(default=1_024, ge=32, le=1_000_000)
-    sweeps: int = Field(default=36, ge=1, le=10_000)
+    sweeps: int = Field(default=27, ge=1, le=10_000)
 
 
 class JointBpsSettings(BpsSettings):

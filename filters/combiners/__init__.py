@@ -4,7 +4,7 @@ from typing import Any
 
 from ..methods import build
 from . import averaging, cointegrated, joint_bps, skill, tvw
-from .bps import Bps
+from .bps import Bps, GroupedBps
 from .groups import Alone, GroupCombiner
 from .pools import EqualPool, JointEqualPool, Median
 from .protocol import (
@@ -49,8 +49,11 @@ JOINT_COMBINERS: dict[str, type[JointCombiner[Any]]] = {
     "equal_pool": JointEqualPool,
 }
 """The forms for several variables. Any other combiner runs variable by variable."""
-GROUP_COMBINERS: dict[str, type[GroupCombiner[Any, Any]]] = {**skill.GROUP_COMBINERS}
-"""Those that learn across a group's streams."""
+GROUP_COMBINERS: dict[str, type[GroupCombiner[Any, Any]]] = {
+    **skill.GROUP_COMBINERS,
+    "bps": GroupedBps,
+}
+"""Those that learn across a group's streams. The engine prefers these to a plain form."""
 
 
 def make_joint_combiner(name: str, /, **options: Any) -> JointCombiner[Any]:

@@ -42,6 +42,8 @@ class GroupCombiner(Method[State, Case], Generic[State, Belief]):
     settings: LearningSettings = LearningSettings()
     counts_rounds = False
     """Whether hours that were forecast together share one period of its ledgers."""
+    widens_itself = True
+    """Whether it adds `PanelTable.extra`. If not, the engine does, as for an ordinary combiner."""
 
     @abstractmethod
     def evidence(self, case: Case, memo: Floats, horizon: int) -> Evidence:

@@ -69,6 +69,8 @@ def _read(rig, view):
     for values in rig.rows(f"FROM {view} ORDER BY {', '.join(key)}, {VIEWS[view][1]}"):
         row = dict(zip(columns, values, strict=True))
         row.pop("id", None)
+        if row.get("figure") == "rescaled_coefficient":  # which the release did not report
+            continue
         if row.get("density"):
             row["density"] = json.loads(row["density"])
         if view == "diagnostics" and row["name"] == "auto":

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ....filters import Case, GroupCombiner
+from ....filters import Case
 from ....filters.combiners.leads import MIDDLE, Miss, Misses, spreads
 from ....filters.combiners.panels import PanelTable
 from ....filters.combiners.pools import LEVELS
@@ -21,7 +21,7 @@ from ..state.stream import Stream
 from ..turn import Turn
 from .inputs import case_of, panel_of
 from .leads import early_trials, lead_label, passed_moments, step_of, unit_of
-from .predicting import Order, working_forecasts
+from .predicting import Order, widens_itself, working_forecasts
 
 
 def try_passing_panels(turn: Turn, period: Period, arrived: Sequence[Placed]) -> None:
@@ -87,10 +87,11 @@ def _orders(turn: Turn, ordinal: int, target: Target, until: Key) -> Iterable[Or
 
 def _try(order: Order, until: Key) -> Trial:
     [(_, prediction)] = working_forecasts([order]).values()
-    stream, method, [variable] = order.turn.stream, order.track.method, order.variables
+    stream, [variable] = order.turn.stream, order.variables
+    method: Any = order.track.method
     lineup = order.holdings[variable]
     panel = panel_of(lineup, variable, stream)
-    if isinstance(method, GroupCombiner):
+    if widens_itself(method):
         (median, sd), memo = method.first_guess(order.track.state, panel), prediction.memo
     else:
         density = prediction.density

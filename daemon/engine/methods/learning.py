@@ -268,6 +268,8 @@ def _enter(outcomes: Sequence[_Outcome], table: EvidenceTable) -> None:
         track.succeed("evidence")
         turn = outcomes[places[0]].turn
         accounts[turn, turn.stream.account(track, step)] += places
+    if not len(table.names):
+        return
     for (turn, account), places in accounts.items():
         stream = turn.stream
         known = turn.key if turn.history else min(turn.key, Key(turn.head.received, 2))

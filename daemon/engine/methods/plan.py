@@ -46,7 +46,11 @@ class Plan:
         # The role and name of each method that takes all variables at once.
         self.joint = {method for method in _methods(settings) if _is_joint(settings, *method)}
         # The combiners that learn across the group.
-        self.sharing = [name for name, use in self.usages.items() if use.method in GROUP_COMBINERS]
+        self.sharing = [
+            name
+            for name, use in self.usages.items()
+            if use.method in GROUP_COMBINERS and ("combiner", name) not in self.joint
+        ]
         patterns = {
             name: settings.agent.get(name, {}).get("predictors") for name in settings.agents
         }
@@ -98,7 +102,7 @@ def make_method(settings: StreamSettings, role: str, name: str) -> Method[Any, A
     joint, given = _is_joint(settings, role, name), getattr(settings, role).get(name, {})
     engines = Usage.model_fields.keys() - {"method"} if role == "combiner" else {"by_variable"}
     options = {key: value for key, value in given.items() if key not in engines}
-    registry: Any = JOINT_COMBINERS if joint else GROUP_COMBINERS | COMBINERS
+    registry: Any = JOINT_COMBINERS if joint else COMBINERS | GROUP_COMBINERS
     if role == "agent":
         registry = JOINT_AGENTS if joint else AGENTS
     if ":" in (path := str(options.get("method", name))):

@@ -47,17 +47,22 @@ def working_forecasts(orders: Sequence[Order]) -> dict[Order, tuple[Any, Any]]:
     states = [track.state for track in tracks]
     extras = [_extra(order, panel, *order.holdings) for order, panel in panels.items()]
     rngs = KeyedGenerators([(*order.track.key, order.ordinal, "predict") for order in panels])
-    if isinstance(method, GroupCombiner):
+    shared = [[*map(_shared, panels, tracks)]] if isinstance(method, GroupCombiner) else []
+    if widens_itself(method):
         given = [*map(PanelTable.lacking, panels.values(), extras)]
-        predictions: Any = method.predict_many(states, given, [*map(_shared, panels, tracks)], rngs)
+        predictions = method.predict_many(states, given, *shared, rngs)
     else:
         predictions = [
             each._replace(density=widened(each.density, extra)) if extra else each
             for each, extra in zip(
-                method.predict_many(states, [*panels.values()], rngs), extras, strict=True
+                method.predict_many(states, [*panels.values()], *shared, rngs), extras, strict=True
             )
         ]
     return dict(zip(panels, zip(panels.values(), predictions, strict=True), strict=True))
+
+
+def widens_itself(method: object) -> bool:
+    return isinstance(method, GroupCombiner) and method.widens_itself
 
 
 def source_of(order: Order) -> Track:
@@ -94,7 +99,7 @@ def _extra(order: Order, panel: PanelTable, variable: str) -> float:
     method: Any = order.track.method
     if not stream.misses or not method.learns_by_lead(panel):
         return 0.0
-    if order.cause == "trial" and not isinstance(method, GroupCombiner):
+    if order.cause == "trial" and not widens_itself(method):
         return 0.0
     label = lead_label(combiner, horizon, variable)
     return extra_spread(stream, label, order.holdings[variable], panel)

@@ -1,63 +1,56 @@
-"""The Gibbs sampler: `LANES` chains over a rolling window, side by side.
+"""The sampler: `LANES` chains over a rolling window, side by side.
 
-A sweep filters forward given the latent draws, samples the coefficients and variances backward,
-and moves each period's draws by a Metropolis step. The draws are held as normal scores, in which
-every kind of agent has the same prior, N(0, 1).
+A sweep filters forward given the latent draws, and samples the coefficients and variances backward.
+It then renews each period's draws (latent.py), and moves the parameters with the draws integrated
+out (shift.py). The draws are held as normal scores, in which every kind of agent is N(0, 1).
+
+The last variance mixes slowest, and depends on few periods. So each sweep ends with some short ones
+over the window's last quarter.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from ...arrays import Floats, Ints, kernel, long_kernel
-from ...densities.base import ABOVE, BELOW
-from ...lanes import LANES, Lanes, load, sqrt, store, where_positive
+from ...lanes import LANES, Lanes, empty_rows, load, sqrt, store
 from ...randomness import fill_normal
+from . import latent, shift
 from .cloud import Cloud
 from .dlm import Periods, at, factor_rows, forecast, learn, look_up, pooled
+from .shift import Path, Prior, empty_periods
+from .triangles import cholesky, exponentials, gammas, lane_mean, put, solve
+from .window import Chains
 
-
-class Chains(NamedTuple):
-    base: Floats  # (packed rows, LANES): what each chain knew at the window's start
-    df: float  # at the window's start
-    window: Periods
-    scores: Floats  # (periods, agents, LANES)
+_SHORT_SWEEPS = 2
+_LONGEST_STEP = 0.55  # of the Hamiltonian moves, in posterior sds
+_AIM = 0.7  # the share of those that are accepted, toward which the burn-in shortens the step
 
 
 class Run(NamedTuple):
     chains: Chains
     cloud: Cloud
-    acceptance: float
+    acceptance: float  # of the moves with the draws integrated out
     theta: Floats  # (periods, coefficients): posterior means
     trace: Floats  # (sweeps, chains, quantities): the last coefficients and precision
-
-
-def extend(
-    chains: Chains, period: Periods, scores: Floats, length: int, discounts: tuple[float, float]
-) -> Chains:
-    """Add a period. If the window is then too long, its oldest period joins the base."""
-    base, df, dropped = chains.base, chains.df, int(len(chains.scores) >= length)
-    if dropped:
-        base = _absorb_oldest(base, chains.scores, *chains.window, discounts)
-        df = discounts[1] * (df + 1)
-    pairs = zip(chains.window, period, strict=True)
-    window = Periods(*(np.concatenate([old[dropped:], new]) for old, new in pairs))
-    return Chains(base, df, window, np.concatenate([chains.scores[dropped:], scores[None]]))
 
 
 def run(
     chains: Chains, sweeps: int, particles: int, discounts: tuple[float, float], rng: Generator
 ) -> Run:
-    chains = chains._replace(scores=chains.scores.copy())
-    ends, df, acceptance, theta, trace = _sweep(chains, sweeps, discounts, rng)
-    kept, picks = spread(sweeps, particles)
-    cloud, trace = (
-        Cloud(ends[kept], picks.copy(), np.arange(particles), df),
-        trace[burn_in(sweeps) :],
+    (starts, window, _), scores = chains, chains.scores.copy()
+    base, lines = np.repeat(starts.models[0], LANES, axis=1), latent.fit_lines(window.tables)
+    by_period = np.array(discounts) ** window.worths[:, None]
+    is_latent = bool(lines[:, latent.SLOPE].any())
+    ends, df, acceptance, theta, trace = _sweep(
+        base, starts.dfs[0].item(), window, lines, by_period, scores, is_latent, sweeps, rng
     )
-    return Run(chains, cloud, acceptance, theta.mean(axis=2) / len(trace), trace.swapaxes(1, 2))
+    kept, picks = spread(sweeps, particles)
+    cloud = Cloud(ends[kept], picks.copy(), np.arange(particles), df)
+    trace = trace.swapaxes(1, 2)
+    return Run(chains._replace(scores=scores), cloud, acceptance, theta / len(trace), trace)
 
 
 @lru_cache(maxsize=16)
@@ -76,139 +69,179 @@ def burn_in(sweeps: int) -> int:
     return sweeps // 9
 
 
-@kernel
-def _absorb_oldest(
+@long_kernel
+def _sweep(
     base: Floats,
+    first_df: float,
+    window: Periods,
+    lines: Floats,
+    discounts: Floats,
     scores: Floats,
-    tables: Floats,
-    shares: Floats,
-    floors: Floats,
-    outcomes: Floats,
-    discounts: tuple[float, float],
-) -> Floats:
-    block, size = base.copy(), floors.shape[1]
-    factor, design = np.empty((factor_rows(size), LANES)), np.empty((size, LANES))
-    look_up(design, tables[0], scores[0])
-    _filter(block, factor, design, Periods(tables, shares, floors, outcomes), 0, discounts)
-    return block
+    is_latent: bool,
+    sweeps: int,
+    rng: Generator,
+) -> tuple[Floats, float, float, Floats, Floats]:
+    """Move `scores` in place. Each sweep gives one block for the window's end.
+
+    `discounts` is (periods, 2). Unless `is_latent`, all agents are points, and one filter serves
+    every sweep. Also returned are the last df, the acceptance, the sum of each period's kept
+    coefficients, and the last period's draws.
+    """
+    (length, size), burnt = window.floors.shape, burn_in(sweeps)
+    ends, df = empty_periods(sweeps, len(base)), np.full(length + 1, first_df)
+    factors, squares = empty_periods(length + 1, factor_rows(size)), empty_rows(length + 1)
+    thetas, designs = empty_periods(length, size), empty_periods(length, size)
+    innovations, spare = empty_periods(length, size - 1), empty_periods(length, size - 1)
+    path = Path(thetas, empty_rows(length), innovations, scores, designs, spare, designs.copy())
+    pulls = np.empty((length, size))
+    for t in range(length):
+        df[t + 1] = discounts[t, 1] * (df[t] + window.worths[t])
+        look_up(designs[t], window.tables[t], scores[t])
+        for k in range(size):
+            pulls[t, k] = window.floors[t, k] / discounts[t, 0]
+    root = cholesky(base, size)
+    half = solve(root, base[at(size, 0) : at(size, size)])
+    prior = Prior(root, half, base[-1, 0], first_df, pulls)
+    totals, trace = np.zeros((length, size, LANES)), empty_periods(sweeps - burnt, size + 1)
+    block, mass, step, accepted = empty_rows(len(base)), root, _LONGEST_STEP, 0.0
+    before_late, late = empty_rows(len(base)), length - 1 - length // 4
+    start: Any = np.int64(0)  # a literal 0 would compile its callees twice
+    _filter(block, factors, squares, base, designs, window, discounts, start, length)
+    for sweep in range(sweeps):
+        _smooth(thetas, path.noise, factors, squares, df, discounts, start, rng)
+        if sweep >= burnt:
+            _tally(totals, trace[sweep - burnt], thetas, path.noise)
+        moved = 1.0
+        if is_latent:
+            misfits = _renew(path, window, lines, start, rng)
+            if sweep == 0 or sweep == burnt - 1:
+                mass = shift.curvature(path, window, lines, prior)
+            moved = shift.move(path, misfits, window, lines, prior, mass, step, rng)
+            _filter(before_late, factors, squares, base, designs, window, discounts, start, late)
+            for short in range(1 + _SHORT_SWEEPS):
+                if short:
+                    _smooth(thetas, path.noise, factors, squares, df, discounts, late, rng)
+                    _renew(path, window, lines, late, rng)
+                _filter(
+                    block, factors, squares, before_late, designs, window, discounts, late, length
+                )
+        if sweep < burnt:
+            step = min(step * np.exp(moved - _AIM), _LONGEST_STEP)
+        else:
+            accepted += moved / (sweeps - burnt)
+        put(ends[sweep], block)
+    means = np.empty((length, size))
+    for t in range(length):
+        for k in range(size):
+            means[t, k] = lane_mean(totals[t, k])
+    return ends, float(df[length]), min(accepted, 1.0), means, trace
+
+
+@kernel
+def _tally(totals: Floats, last: Floats, thetas: Floats, noise: Floats) -> None:
+    """Add a sweep's coefficients to `totals`, and give `last` the last period's parameters."""
+    sums, rows = totals.reshape(-1, LANES), thetas.reshape(-1, LANES)
+    for k in range(len(rows)):
+        store(sums, k, load(sums, k) + load(rows, k))
+    put(last, thetas[-1])
+    store(last, len(last) - 1, 1 / load(noise, len(noise) - 1))
 
 
 @kernel
 def _filter(
     block: Floats,
-    factor: Floats,
-    design: Floats,
+    factors: Floats,
+    squares: Floats,
+    base: Floats,
+    designs: Floats,
     window: Periods,
-    t: int,
-    discounts: tuple[float, float],
+    discounts: Floats,
+    first: int,
+    past: int,
 ) -> None:
-    target = window.outcomes[t] - pooled(design, window.shares[t])
-    mean, variance = forecast(factor, block, design)
-    surprise = (target - mean) * (target - mean) / variance
-    learn(block, design, target, surprise, window.floors[t], discounts)
-
-
-@long_kernel
-def _sweep(
-    chains: Chains, sweeps: int, discounts: tuple[float, float], rng: Generator
-) -> tuple[Floats, float, float, Floats, Floats]:
-    """Move `chains.scores` in place. Each sweep gives one block for the window's end.
-
-    Also returned are the sum of each period's kept coefficients, and the last period's draws.
-    """
-    window, scores, (delta, beta) = chains.window, chains.scores, discounts
-    (length, size), packed = window.floors.shape, len(chains.base)
-    ends, df = np.empty((sweeps, packed, LANES)), np.full(length + 1, chains.df)
-    # Entry t + 1 of these holds the discounted posterior of period t.
-    factors = np.empty((length + 1, factor_rows(size), LANES))
-    squares, designs = np.empty((length + 1, LANES)), np.zeros((length + 1, size, LANES))
-    for t in range(length):
-        df[t + 1] = beta * (df[t] + 1)
-        look_up(designs[t], window.tables[t], scores[t])
-    theta, scratch = np.zeros((size, LANES)), np.empty((3, size, LANES))
-    accepted, precision = np.zeros((1, LANES)), load(theta, 0)
-    totals, trace = np.zeros((length, size, LANES)), np.zeros((sweeps, size + 1, LANES))
-    for sweep in range(sweeps + 1):
-        block = ends[max(sweep - 1, 0)]
-        block[:] = chains.base
-        for t in range(length):
-            _filter(block, factors[t], designs[t], window, t, discounts)
-            store(squares, t + 1, load(block, packed - 1))
-        forecast(factors[length], block, designs[length])
-        for t in range(length - 1 if sweep < sweeps else -1, -1, -1):
-            state_pull, variance_pull = (0.0, 0.0) if t == length - 1 else discounts
-            for n in range(LANES):
-                scratch[0, 0, n] = rng.standard_gamma((1 - variance_pull) * df[t + 1] / beta / 2)
-            shock = load(scratch[0], 0) * 2 * beta / load(squares, t + 1)
-            precision = variance_pull * precision + shock
-            _draw_theta(theta, factors[t + 1], delta / precision, state_pull, scratch[0], rng)
-            moved = _move(scores[t], designs[t], window, t, theta, precision, scratch, rng)
-            store(accepted, 0, load(accepted, 0) + moved)
-            for k in range(size if sweep >= burn_in(sweeps) else 0):
-                store(totals[t], k, load(totals[t], k) + load(theta, k))
-            if t == length - 1:
-                for k in range(size):
-                    store(trace[sweep], k, load(theta, k))
-                store(trace[sweep], size, precision)
-    return ends, float(df[length]), accepted.mean() / max(sweeps * length, 1), totals, trace
+    """Take `block` from `base` through some periods. Period t fills entry t + 1 of the rest."""
+    put(block, base)
+    for t in range(first, past):
+        design, own = designs[t], (discounts[t, 0], discounts[t, 1])
+        target = window.outcomes[t] - pooled(design, window.shares[t])
+        mean, variance = forecast(factors[t], block, design)
+        error = (target - mean) * (target - mean)
+        learn(block, design, target, error, variance, window.floors[t], window.worths[t], own)
+        store(squares, t + 1, load(block, len(block) - 1))
+    forecast(factors[past], block, designs[0])
 
 
 @kernel
-def _draw_theta(
-    theta: Floats, factor: Floats, variance: Lanes, pull: float, shock: Floats, rng: Generator
+def _smooth(
+    thetas: Floats,
+    noise: Floats,
+    factors: Floats,
+    squares: Floats,
+    df: Floats,
+    discounts: Floats,
+    first: int,
+    rng: Generator,
 ) -> None:
+    """Sample the noise's variance and the coefficients, from the last period back to `first`."""
+    length, size, _ = thetas.shape
+    theta, shapes = np.zeros((size, LANES)), np.empty(length - first)
+    for t in range(first, length):
+        beta = discounts[t, 1]
+        shapes[t - first] = (1 if t == length - 1 else 1 - beta) * df[t + 1] / beta / 2
+    precision, shocks = load(theta, 0), gammas(shapes, rng)
+    fill_normal(thetas[first:].ravel(), int(rng.integers(0, 1 << 62)))
+    for t in range(length - 1, first - 1, -1):
+        delta, beta = discounts[t, 0], discounts[t, 1]
+        state_pull, variance_pull = (0.0, 0.0) if t == length - 1 else (delta, beta)
+        shock = load(shocks, t - first) * 2 * beta / load(squares, t + 1)
+        precision = variance_pull * precision + shock
+        store(noise, t, 1 / precision)
+        _draw_theta(theta, factors[t + 1], delta * load(noise, t), state_pull, thetas[t])
+
+
+@kernel
+def _draw_theta(theta: Floats, factor: Floats, variance: Lanes, pull: float, shock: Floats) -> None:
     """Step back: theta[t] ~ N(pull theta[t + 1] + (1 - pull) m, (1 - pull) variance / precision).
 
-    `pull` is the discount, or 0 at the window's end.
+    `pull` is the discount, or 0 at the window's end. `shock` is standard normal, and is left as a
+    copy of the new `theta`.
     """
     size = len(theta)
-    fill_normal(shock.ravel(), int(rng.integers(0, 1 << 62)))
+    inverses = at(size + 1, 0) + size
     for k in range(size - 1, -1, -1):
-        pivot = load(factor, at(k, k))
         total = (1 - pull) * load(factor, at(size, k))
-        total += sqrt((1 - pull) * variance * pivot) * load(shock, k)
+        total += sqrt((1 - pull) * variance * load(factor, at(k, k))) * load(shock, k)
         for i in range(k + 1, size):
             total -= load(factor, at(i, k)) * load(shock, i)
-        store(shock, k, total / pivot)
+        store(shock, k, total * load(factor, inverses + k))
         store(theta, k, pull * load(theta, k) + load(shock, k))
+    put(shock, theta)
 
 
 @kernel
-def _move(
-    scores: Floats,
-    design: Floats,
-    window: Periods,
-    t: int,
-    theta: Floats,
-    precision: Lanes,
-    scratch: Floats,
-    rng: Generator,
-) -> Lanes:
-    """A Metropolis step for one period's draws. Returns 1 in each lane that moved.
-
-    The Crank-Nicolson proposal keeps the prior, so the likelihood alone decides. Its step shrinks
-    when the draws move the outcome by more than twice as much as the noise does.
-    """
-    agents, tables, shares = len(scores), window.tables[t], window.shares[t]
-    proposed, moved, threshold = scratch[0][:agents], scratch[1], scratch[2]
-    signal = 0.0 * precision
-    for j in range(agents):
-        effect = (shares[j] + load(theta, 1 + j)) * (tables[j, ABOVE] - tables[j, BELOW])
-        signal += effect * effect * precision / 16
-    step = where_positive(signal - 1, 1 / signal, 1.0)  # squared
-    keep, step = sqrt(1 - step), sqrt(step)
-    fill_normal(proposed.ravel(), int(rng.integers(0, 1 << 62)))
-    for j in range(agents):
-        store(proposed, j, keep * load(scores, j) + step * load(proposed, j))
-    look_up(moved, tables, proposed)
-    old = new = window.outcomes[t] - load(theta, 0)
-    for j in range(agents):
-        old -= (shares[j] + load(theta, 1 + j)) * load(design, 1 + j)
-        new -= (shares[j] + load(theta, 1 + j)) * load(moved, 1 + j)
-    for n in range(LANES):
-        threshold[0, n] = rng.standard_exponential()
-    margin = load(threshold, 0) - precision * (new * new - old * old) / 2
-    for j in range(agents):
-        store(scores, j, where_positive(margin, load(proposed, j), load(scores, j)))
-        store(design, 1 + j, where_positive(margin, load(moved, 1 + j), load(design, 1 + j)))
-    return where_positive(margin, 1.0, 0.0)
+def _renew(path: Path, window: Periods, lines: Floats, first: int, rng: Generator) -> Floats:
+    """`latent.renew` in every period from `first`. Returns a row of the misfits' sums."""
+    length, agents, _ = path.scores.shape
+    effects, proposed, moved = empty_rows(agents), empty_rows(agents), empty_rows(1 + agents)
+    shocks, thresholds = path.proposed_scores[first:], exponentials(length - first, rng)
+    fill_normal(shocks.ravel(), int(rng.integers(0, 1 << 62)))
+    misfits = np.zeros((1, LANES))
+    for t in range(first, length):
+        misfit = latent.renew(
+            path.scores[t],
+            path.designs[t],
+            path.innovations[t],
+            path.theta[t],
+            load(path.noise, t),
+            window.tables[t],
+            lines[t],
+            window.shares[t],
+            window.outcomes[t],
+            shocks[t - first],
+            load(thresholds, t - first),
+            effects,
+            proposed,
+            moved,
+        )
+        store(misfits, 0, load(misfits, 0) + misfit)
+    return misfits

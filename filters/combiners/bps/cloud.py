@@ -12,7 +12,7 @@ from ...lanes import LANES, empty_rows, load, sqrt, store
 from ...particles import effective_size, normalise, resample
 from ...randomness import fill_normal
 from ...series import logarithm
-from .dlm import Periods, factor_rows, forecast, learn, look_up, pooled
+from .dlm import Periods, evolve, factor_rows, forecast, learn, look_up, pooled
 
 
 class Cloud(NamedTuple):
@@ -24,12 +24,29 @@ class Cloud(NamedTuple):
     df: float
 
 
-def predict(cloud: Cloud, tables: Floats, shares: Floats, rng: Generator) -> StudentMixture:
+class Drift(NamedTuple):
+    """What the periods between the last outcome and a forecast's own do to the parameters."""
+
+    discount: float  # of the coefficients, over all those periods
+    floors: Floats  # (1 + agents,)
+    df: float  # that are left to the noise's variance
+
+
+def predict(
+    cloud: Cloud, drift: Drift, tables: Floats, shares: Floats, rng: Generator
+) -> StudentMixture:
     """The outcome's density. Opposite pairs of draws take most of the noise out of its mean."""
     locations, scales = _forecasts(
-        cloud.blocks, cloud.parents, cloud.df, _seed(rng), tables, shares
+        cloud.blocks,
+        cloud.parents,
+        cloud.df,
+        drift.discount,
+        drift.floors,
+        _seed(rng),
+        tables,
+        shares,
     )
-    return StudentMixture.condense(locations, scales, cloud.df)
+    return StudentMixture.condense(locations, scales, drift.df)
 
 
 def update(
@@ -37,10 +54,17 @@ def update(
 ) -> tuple[Cloud, Floats, float]:
     """The next cloud, the latent scores (agents, LANES) of a few of its particles, and the ESS.
 
-    The ESS is NaN if the cloud is no longer finite.
+    The ESS is NaN if the cloud is no longer finite. An outcome that is worth less than a whole one
+    teaches the parameters less, and discounts them less. It still says as much about its own
+    period's latent draws, so the particles are weighed by all of it.
     """
-    blocks, parents, lineage, few, ess = _step(*cloud, _seed(rng), rng.random(), *period, discounts)
-    return Cloud(blocks, parents, lineage, discounts[1] * (cloud.df + 1)), few, ess
+    tables, shares, floors, outcomes, worths = period
+    worth = worths.item()
+    own = discounts[0] ** worth, discounts[1] ** worth
+    blocks, parents, lineage, few, ess = _step(
+        *cloud, _seed(rng), rng.random(), tables, shares, floors, outcomes, worth, own
+    )
+    return Cloud(blocks, parents, lineage, own[1] * (cloud.df + worth)), few, ess
 
 
 def sample(cloud: Cloud) -> Floats:
@@ -71,10 +95,13 @@ def _step(
     shares: Floats,
     floors: Floats,
     outcomes: Floats,
+    worth: float,
     discounts: tuple[float, float],
 ) -> tuple[Floats, Ints, Ints, Floats, float]:
     scores = _draw_scores(len(parents), shares.shape[1], seed)
-    blocks, fits = _advance(old, parents, df, scores, tables, shares, floors, outcomes, discounts)
+    blocks, fits = _advance(
+        old, parents, df, scores, tables, shares, floors, outcomes, worth, discounts
+    )
     parents, lineage, few, ess = _select(fits, offset, lineage, scores)
     return blocks, parents, lineage, few, ess if all_finite(blocks.ravel()) else np.nan
 
@@ -92,7 +119,14 @@ def sample_block(blocks: Floats, parents: Ints) -> Floats:
 
 @long_kernel
 def _forecasts(
-    old: Floats, parents: Ints, df: float, seed: int, tables: Floats, shares: Floats
+    old: Floats,
+    parents: Ints,
+    df: float,
+    discount: float,
+    floors: Floats,
+    seed: int,
+    tables: Floats,
+    shares: Floats,
 ) -> tuple[Floats, Floats]:
     """Each particle's location and scale. Every other score is replaced by its pair's opposite."""
     scores = _draw_scores(len(parents), len(shares), seed)
@@ -105,6 +139,7 @@ def _forecasts(
             for n in range(0, LANES, 2):
                 scores[b, j, n + 1] = -scores[b, j, n]
         _inherit(block, old, parents, b, lanes)
+        evolve(block, discount, floors)
         look_up(design, tables, scores[b])
         mean, variance = forecast(factor, block, design)
         store(locations, b, pooled(design, shares) + mean)
@@ -147,6 +182,7 @@ def _advance(
     shares: Floats,
     floors: Floats,
     outcomes: Floats,
+    worth: float,
     discounts: tuple[float, float],
 ) -> tuple[Floats, Floats]:
     """Each particle's next statistics, and its forecast's log density up to a constant.
@@ -168,7 +204,7 @@ def _advance(
         error = (target - mean) * (target - mean)
         store(squares, b, variance * load(block, packed - 1))
         store(errors, b, error)
-        learn(block, design, target, error / variance, floors[0], discounts)
+        learn(block, design, target, error, variance, floors[0], worth, discounts)
     return blocks, _fits(squares.ravel(), errors.ravel(), df)
 
 

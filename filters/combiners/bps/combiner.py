@@ -3,36 +3,46 @@
     y[t] = intercept[t] + weights[t] . x[t] + noise,   x[t, j] ~ agent j's density
 
 The coefficients and the noise's variance drift, by discounting. The weights are held as
-departures from an equal share, so that agents can come and go.
+departures from an equal share, so that agents can come and go. Once there have been more agents
+than `max_regressors`, they are a *crowd*, and the one regressor is their pool.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ....config.methods.bps import BpsSettings
-from ...arrays import Floats
-from ...densities.base import SCORES
+from ...arrays import Floats, flatten, overlay
+from ...convergence import convergence
+from ...densities.base import MIDDLE, SCORES
 from ...densities.student import student_quantile
 from ...lanes import LANES
 from ...methods import FigureColumns, Info, require_finite
 from ...particles import diversity
 from ...sharing import shared_map
+from ..groups import GroupPrediction
+from ..panels import steps_ahead
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster, Seen
-from . import chains, cloud, dlm, figures, summaries
+from . import chains, cloud, crowd, dlm, figures, summaries, window
 from .dlm import Periods
+from .window import Chains, Starts
 
 _BAND = np.array([0.5, 0.05, 0.95])  # the levels at which a weight is published
+_LEAST_DF = 3.0  # that drift leaves to a far forecast, so that it has a variance
+_EMPTY = np.zeros(0)
 
 
 class State(NamedTuple):
     roster: Roster
     cloud: cloud.Cloud
-    chains: chains.Chains
+    chains: Chains
     frames: Floats  # (periods, 1, 3): the units of the window's periods
+    steps: float = 1.0  # how far ahead the window's periods were forecast, on average
+    sums: Floats = np.zeros((0, 3))  # (agents, 3) as in `crowd`; empty until they are one
 
 
 class _Move(NamedTuple):
@@ -54,24 +64,36 @@ class Bps(Combiner[State]):
         df, particles = self.settings.prior_df, np.arange(self._particles)
         squares = np.full((1, LANES), df * self.settings.residual_variance)
         base = dlm.widen(squares, 0, self._prior_precision(0))
-        shapes = (0, 0, len(SCORES)), (0, 0), (0, 1), (0,)
-        window = Periods(*(np.zeros(shape) for shape in shapes))
+        starts = Starts(np.zeros(1, np.int64), base[None, :, :1].copy(), np.array([df], float))
+        shapes = (0, 0, len(SCORES)), (0, 0), (0, 1), (0,), (0,)
         return State(
             roster=Roster(),
             cloud=cloud.Cloud(base[None], np.zeros_like(particles), particles, df),
-            chains=chains.Chains(base, df, window, np.zeros((0, 0, LANES))),
+            chains=Chains(starts, Periods(*map(np.zeros, shapes)), np.zeros((0, 0, LANES))),
             frames=np.zeros((0, 1, 3)),
         )
 
+    def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
+        """In store format 1, each chain had a prior of its own. Those are merged."""
+        if (base := arrays.get(f"{prefix}.chains.base")) is not None:
+            lanes, df = np.arange(LANES), arrays[f"{prefix}.chains.df"].item()
+            model, df = window.merge(cloud.Cloud(base[None], lanes, lanes, df))
+            starts = Starts(np.zeros(1, np.int64), model[None], np.array([df]))
+            worths = {f"{prefix}.chains.window.worths": np.ones(len(arrays[f"{prefix}.frames"]))}
+            added = flatten(starts, f"{prefix}.chains.starts") | worths
+            fresh = flatten(self.start(), prefix) | added
+            arrays = {name: arrays.get(name, array) for name, array in fresh.items()}
+        return super().restore(arrays, prefix)
+
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
-        return self._predict([state], [panel], [rng])[0]
+        return Prediction(*self.forecast([state], [panel], [rng])[0][:2])
 
     def predict_many(
         self, states: Sequence[State], panels: Sequence[Panel], rngs: Sequence[Generator]
     ) -> list[Prediction]:
         if type(self).predict is not Bps.predict:  # a subclass's own
             return super().predict_many(states, panels, rngs)
-        return self._predict(states, panels, [*rngs])
+        return [Prediction(*each[:2]) for each in self.forecast(states, panels, [*rngs])]
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         return self._update([state], [datum], [rng])[0]
@@ -86,54 +108,94 @@ class Bps(Combiner[State]):
             return super().update_many(states, runs, rngs)
         steps = self._update(states, [run[0] for run in runs], [own[0] for own in rngs])
         for state, _ in steps:
-            require_finite((state.roster, state.chains, state.frames))
+            require_finite((state.roster, state.chains, state.frames, state.sums))
         return [(state, [info]) for state, info in steps]
 
     # The next two take each stage for all their streams at once. A cloud is large enough to push
     # everything else out of the processor's cache, and the stages around it are then much slower.
 
-    def _predict(
-        self, states: Sequence[State], panels: Sequence[Panel], rngs: Sequence[Generator]
-    ) -> list[Prediction]:
+    def forecast(
+        self,
+        states: Sequence[State],
+        panels: Sequence[Panel],
+        rngs: Sequence[Generator],
+        others: Callable[[int], Floats | float] = lambda _: 0.0,
+    ) -> list[GroupPrediction]:
+        """`others` gives what other streams add to the sums of the crowd in the nth panel."""
         states = [*map(self._admit, states, panels, rngs)]
         seens = [*map(self._see, states, panels)]
+        drifts = [*map(self._drift, states, seens)]
+        crowds = {}
+        for task, (state, seen) in enumerate(zip(states, seens, strict=True)):
+            if len(state.sums):
+                sums, frame = state.sums[seen.agents] + others(task), seen.frame
+                weights, sds = crowd.weigh(sums, frame.usable, self.settings.weight_variance)
+                seens[task] = _pooled(seen, weights)
+                crowds[task] = sds, np.array([frame.centre - frame.consensus, frame.unit])
+        clouds = [state.cloud for state in states]
         draws, shares = [seen.draws for seen in seens], [seen.shares for seen in seens]
-        standard = shared_map(cloud.predict, [state.cloud for state in states], draws, shares, rngs)
+        standard = shared_map(cloud.predict, clouds, drifts, draws, shares, rngs)
         predictions = []
-        for state, seen, z in zip(states, seens, standard, strict=True):
-            blocks, parents, _, df = state.cloud
-            band = student_quantile(df, _BAND)
-            weights = summaries.weights(blocks, parents, df, seen.shares, seen.members, band)
-            predictions.append(Prediction(z.rescaled(seen.frame.centre, seen.frame.unit), weights))
+        for task, (seen, z) in enumerate(zip(seens, standard, strict=True)):
+            (blocks, parents, _, df), (discount, floors, df_left) = clouds[task], drifts[task]
+            band, memo = student_quantile(df_left, _BAND), _EMPTY
+            weights = summaries.weights(
+                blocks, parents, df, discount, floors, seen.shares, seen.members, band
+            )
+            if task in crowds:
+                sds, memo = crowds[task]
+                reach = np.hypot(weights[:, 2] - weights[:, 0], band[2] * sds)
+                weights[:, 1], weights[:, 2] = weights[:, 0] - reach, weights[:, 0] + reach
+            density = z.rescaled(seen.frame.centre, seen.frame.unit)
+            predictions.append(GroupPrediction(density, weights, memo))
         return predictions
 
     def _update(
         self, states: Sequence[State], cases: Sequence[Case], rngs: Sequence[Generator]
     ) -> list[tuple[State, Info]]:
-        panels, outcomes = [case.panel for case in cases], [case.observed for case in cases]
-        states = [*map(self._admit, states, panels, rngs)]
-        seens = [*map(self._see, states, panels, outcomes)]
-        periods = [*map(self._period, seens, outcomes)]
+        panels = [case.panel for case in cases]
+        read = [*map(self._read, map(self._admit, states, panels, rngs), cases)]
+        states, seens, periods = zip(*read, strict=True)
         moves = shared_map(self._move, states, periods, rngs)
-        states = [*map(self._extend, states, seens, outcomes, periods, moves)]
+        states = [*map(self._extend, states, seens, periods, moves)]
         reports = map(self._figures, states, periods, rngs)
         return [
             (state, Info(move.ess, move.diversity, figures=report))
             for state, move, report in zip(states, moves, reports, strict=True)
         ]
 
+    def _read(self, state: State, case: Case) -> tuple[State, Seen, Periods]:
+        """Enter a case in the agents' records, and put it in the model's terms.
+
+        Hours that are forecast together lie 1 to 24 steps ahead. Each is worth one over their
+        mean, or the night would teach more than the day.
+        """
+        s, (panel, observed), steps, sums = self.settings, case, 1.0, state.sums
+        if s.priors == "scaled" and not s.skip_overlaps:
+            steps = state.steps + (steps_ahead(panel) - state.steps) / (len(state.frames) + 1)
+        seen = self._see(state, panel, observed)._replace(steps=round(steps))
+        roster, frame = state.roster.remember(seen, observed), seen.frame
+        if len(sums):
+            corrected = observed - (frame.centre - frame.consensus)
+            sums = s.state_discount * sums
+            sums[seen.agents] += crowd.evidence(
+                seen.tables[:, MIDDLE], corrected, frame.unit, 1 / steps
+            )
+            seen = _pooled(seen, seen.members[0])
+        floors = self._floors(seen.shares, s.state_discount ** (1 / steps))
+        outcomes, worths = np.array([seen.outcome(observed)], float), np.array([1 / steps])
+        period = Periods(seen.draws[None], seen.shares[None], floors[None], outcomes, worths)
+        return State(roster, state.cloud, state.chains, state.frames, steps, sums), seen, period
+
     def _move(self, state: State, period: Periods, rng: Generator) -> _Move:
         moved, scores, ess = cloud.update(state.cloud, period, self._discounts, rng)
         require_finite(ess)
         return _Move(moved, scores, ess, diversity(moved.lineage))
 
-    def _extend(
-        self, state: State, seen: Seen, observed: float, period: Periods, move: _Move
-    ) -> State:
-        window = self.settings.window
-        longer = chains.extend(state.chains, period, move.scores, window, self._discounts)
-        frames = np.concatenate([state.frames, [[figures.units(seen)]]])[-window:]
-        return State(state.roster.remember(seen, observed), move.cloud, longer, frames)
+    def _extend(self, state: State, seen: Seen, period: Periods, move: _Move) -> State:
+        longer = window.extend(state.chains, period, move.scores, move.cloud, self.settings.window)
+        frames = np.concatenate([state.frames, [[figures.units(seen)]]])[-len(longer.scores) :]
+        return State(state.roster, move.cloud, longer, frames, state.steps, state.sums)
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         if not len(state.frames):
@@ -141,7 +203,9 @@ class Bps(Combiner[State]):
         run = chains.run(state.chains, self.settings.sweeps, self._particles, self._discounts, rng)
         theta, shares = run.theta[:, None], state.chains.window.shares[:, None]
         rows = figures.coefficients("retrospective_", _labels(state), theta, shares, state.frames)
-        ess, rhat = figures.mixing(run.trace, state.chains.window.tables[-1:])
+        medians = state.chains.window.tables[-1, :, MIDDLE]
+        fits = run.trace[..., :1] + run.trace[..., 1:-1] @ medians[:, None]
+        ess, rhat = convergence(np.dstack([run.trace, fits]))
         info = Info(ess, diversity(run.cloud.lineage), run.acceptance, rhat, list(rows))
         return state._replace(cloud=run.cloud, chains=run.chains), info
 
@@ -160,43 +224,76 @@ class Bps(Combiner[State]):
 
     def _admit(self, state: State, panel: Panel, rng: Generator) -> State:
         """Give each new agent a weight at its prior, and no part in the past."""
-        roster, old = state.roster.admit(panel), state.chains
-        if roster is state.roster:
+        s, roster = self.settings, state.roster.admit(panel)
+        count = len(roster.names)
+        if count > s.max_regressors and s.priors == "scaled" and not len(state.sums):
+            state = self._as_crowd(state, rng)
+        elif roster is state.roster:
             return state
-        length, known = old.window.floors.shape
-        prior = self._prior_precision(min(len(roster.names), self.settings.max_regressors))
-        added = len(prior) - known
-        floors = np.tile((1 - self.settings.state_discount) * prior[known:], (length, 1))
-        window = old.window._replace(
-            tables=np.hstack([old.window.tables, np.zeros((length, added, len(SCORES)))]),
-            shares=np.hstack([old.window.shares, np.zeros((length, added))]),
-            floors=np.hstack([old.window.floors, floors]),
+        elif not len(state.sums):
+            return self._widen(state, min(count, s.max_regressors), rng)._replace(roster=roster)
+        return state._replace(roster=roster, sums=overlay(np.zeros((count, 3)), state.sums))
+
+    def _widen(self, state: State, slots: int, rng: Generator) -> State:
+        (starts, old, scores), prior = state.chains, self._prior_precision(slots)
+        length, known = old.floors.shape
+        added, lost = len(prior) - known, 1 - self.settings.state_discount**old.worths
+        wider = old._replace(
+            tables=np.hstack([old.tables, np.zeros((length, added, len(SCORES)))]),
+            shares=np.hstack([old.shares, np.zeros((length, added))]),
+            floors=np.hstack([old.floors, np.outer(lost, prior[known:])]),
         )
-        scores = np.hstack([old.scores, rng.standard_normal((length, added, LANES))])
-        return State(
-            roster,
-            state.cloud._replace(blocks=dlm.widen(state.cloud.blocks, known, prior)),
-            chains.Chains(dlm.widen(old.base, known, prior), old.df, window, scores),
-            state.frames,
+        starts = starts._replace(models=dlm.widen(starts.models, known, prior))
+        scores = np.hstack([scores, rng.standard_normal((length, added, LANES))])
+        return state._replace(
+            cloud=state.cloud._replace(blocks=dlm.widen(state.cloud.blocks, known, prior)),
+            chains=Chains(starts, wider, scores),
         )
+
+    def _as_crowd(self, state: State, rng: Generator) -> State:
+        """Learn the window again, with its agents pooled."""
+        s, old, frames = self.settings, state.chains.window, state.frames.copy()
+        _, particles, again, *_ = self._widen(self.start(), 1, rng)
+        sums, whole = np.zeros((old.shares.shape[1], 3)), np.ones((1, 1))
+        for t, (tables, shares, _, outcome, worth) in enumerate(zip(*old, strict=True)):
+            sums *= s.state_discount
+            sums[shares > 0] += crowd.evidence(tables[shares > 0, MIDDLE], outcome, 1.0, worth)
+            table, centre, unit = crowd.pool(tables.copy(), shares.copy())
+            frames[t, 0] += frames[t, 0, 2] * np.array([centre, centre, unit - 1])
+            floors = self._floors(whole[0], s.state_discount**worth)[None]
+            outcomes = np.array([(outcome - centre) / unit])
+            period = Periods(table[None], whole, floors, outcomes, np.array([worth]))
+            particles, scores, _ = cloud.update(particles, period, self._discounts, rng)
+            again = window.extend(again, period, scores, particles, s.window)
+        sums = sums[np.arange(len(state.roster.names)) % max(len(sums), 1)]
+        frames = frames[len(frames) - len(again.scores) :]
+        return State(state.roster, particles, again, frames, state.steps, sums)
 
     def _see(self, state: State, panel: Panel, observed: float | None = None) -> Seen:
         slots, scaled = state.chains.scores.shape[1], self.settings.priors == "scaled"
         return state.roster.see(panel, slots, observed, scaled=scaled)
 
-    def _period(self, seen: Seen, observed: float) -> Periods:
+    def _floors(self, shares: Floats, discount: float) -> Floats:
         """An absent agent's weight drifts back to its prior, and gets no vaguer than that."""
-        s, shares = self.settings, seen.shares
-        lost, kept = 1 - s.state_discount, dlm.PRIOR_KEPT[s.priors]
+        s, lost = self.settings, 1 - discount
         intercept = lost * (s.residual_variance / s.intercept_variance)
-        weight = lost * (s.residual_variance / s.weight_variance)
-        floors = [intercept * kept, *[weight * kept if own else weight for own in shares.tolist()]]
-        outcomes = np.array([seen.outcome(observed)], float)
-        return Periods(seen.draws[None], shares[None], np.array([floors]), outcomes)
+        weight, kept = lost * (s.residual_variance / s.weight_variance), dlm.PRIOR_KEPT[s.priors]
+        weights = [weight * kept if share else weight for share in shares.tolist()]
+        return np.array([intercept * kept, *weights])
+
+    def _drift(self, state: State, seen: Seen) -> cloud.Drift:
+        """The particles have drifted one step already."""
+        (delta, beta), df = self._discounts, state.cloud.df
+        if seen.steps == 1:
+            return cloud.Drift(1.0, _EMPTY, df)
+        outcomes = (seen.steps - 1) / state.steps
+        floors = self._floors(seen.shares, delta**outcomes)
+        return cloud.Drift(delta**outcomes, floors, max(df * beta**outcomes, min(df, _LEAST_DF)))
 
     def _figures(self, state: State, period: Periods, rng: Generator) -> FigureColumns:
-        (blocks, parents, _, df), labels, discounts = state.cloud, _labels(state), self._discounts
-        tables, shares, floors, outcomes = period
+        (blocks, parents, _, df), labels = state.cloud, _labels(state)
+        (delta, beta), (tables, shares, floors, outcomes, _) = self._discounts, period
+        discounts = delta ** (1 / state.steps), beta ** (1 / state.steps)
         before = rng.bit_generator.state
         draws = rng.chisquare(df / discounts[1], LANES), rng.standard_normal((floors.size, LANES))
         rng.bit_generator.state = before  # which leaves the caller's stream to the forecasts
@@ -204,6 +301,17 @@ class Bps(Combiner[State]):
             blocks, parents, discounts, *draws, tables, shares, outcomes, state.frames[-1:]
         )
         return figures.name_step(labels.slots, shares[0], regression, posterior)
+
+
+def _pooled(seen: Seen, weights: Floats) -> Seen:
+    """A crowd as one regressor."""
+    old = seen.frame
+    table, centre, unit = crowd.pool(old.draws(seen.tables), weights)
+    shift = centre * old.unit
+    frame = old._replace(
+        consensus=old.consensus + shift, centre=old.centre + shift, unit=old.unit * unit
+    )
+    return seen._replace(frame=frame, draws=table, members=weights[None])
 
 
 def _labels(state: State) -> figures.Labels:

@@ -34,6 +34,7 @@ class Periods(NamedTuple):
     shares: Floats  # (periods, agents): prior weights, which sum to 1
     floors: Floats  # (periods, 1 + agents): precision added after each discount
     outcomes: Floats  # (periods,)
+    worths: Floats  # (periods,): the share of a whole outcome that each counts for
 
 
 @kernel
@@ -45,7 +46,7 @@ def at(row: int, column: int) -> int:
 def widen(blocks: Floats, known: int, precision: Floats) -> Floats:
     """Add coefficients after the `known` ones, each at its prior `precision`."""
     size = len(precision)
-    wider = np.zeros((*blocks.shape[:-2], at(size + 1, 0), LANES))
+    wider = np.zeros((*blocks.shape[:-2], at(size + 1, 0), blocks.shape[-1]))
     wider[..., : at(known, 0), :] = blocks[..., : at(known, 0), :]
     wider[..., at(size, 0) : at(size, known), :] = blocks[..., at(known, 0) : -1, :]
     for new in range(known, size):
@@ -114,21 +115,35 @@ def learn(
     block: Floats,
     design: Floats,
     target: Lanes,
-    surprise: Lanes,
+    error: Lanes,
+    variance: Lanes,
     floors: Floats,
+    worth: float,
     discounts: tuple[float, float],
 ) -> None:
     """Condition a block on `target` = y - shares . x, in place, and discount it.
 
-    `surprise` is the forecast's squared error over its variance.
+    `error` is the forecast's squared error, and `variance` is what `forecast` gave. The likelihood
+    is raised to the power `worth`.
     """
     (delta, beta), size = discounts, len(design)
     for i in range(size + 1):
-        left = load(design, i) if i < size else target
+        left = worth * (load(design, i) if i < size else target)
         for j in range(min(i + 1, size)):
             value = delta * (load(block, at(i, j)) + left * load(design, j))
             store(block, at(i, j), value + floors[i] if i == j else value)
+    surprise = error / (variance + (1 / worth - 1))
     store(block, at(size, size), beta * (load(block, at(size, size)) + surprise) + 1e-30)
+
+
+@kernel
+def evolve(block: Floats, discount: float, floors: Floats) -> None:
+    """Let the coefficients drift, in place, through periods that are yet to be observed."""
+    if discount < 1:
+        for k in range(len(block) - 1):
+            store(block, k, discount * load(block, k))
+        for k in range(len(floors)):
+            store(block, at(k, k), load(block, at(k, k)) + floors[k])
 
 
 def coefficients(block: Floats, size: int) -> tuple[Floats, Floats]:

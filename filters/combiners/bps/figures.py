@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats, kernel
-from ...convergence import convergence
 from ...densities.base import ABOVE, BELOW, MIDDLE
 from ...methods import Figure, FigureColumns
 from ..standard import Seen
@@ -66,17 +65,6 @@ def name_coefficients(
                     yield Figure(name, value, slot, None, variable, last - t)
 
 
-def mixing(trace: Floats, tables: Floats) -> tuple[float | None, float | None]:
-    """The ESS and R-hat of each variable's last fit at the agents' medians, and of its precision.
-
-    Those decide the forecast. Single weights mix more slowly, as similar agents trade them.
-    """
-    variables = len(tables)
-    theta = trace[..., :-variables].reshape(*trace.shape[:2], variables, -1)
-    fits = theta[..., 0] + np.einsum("scvj,vj->scv", theta[..., 1:], tables[..., MIDDLE])
-    return convergence(np.concatenate([fits, trace[..., -variables:]], axis=2))
-
-
 def latent_agents(
     labels: Labels, draws: Draws, tables: Floats, shares: Floats, copulas: Floats, outcomes: Floats
 ) -> Iterator[Figure]:
@@ -115,10 +103,15 @@ def name_latent(
 def name_step(
     slots: Sequence[str], shares: Floats, regression: tuple[Floats, ...], posterior: tuple[Any, ...]
 ) -> FigureColumns:
-    """`name_coefficients` and `name_latent`, for one period of one variable."""
+    """`name_coefficients` and `name_latent`, for one period of one variable.
+
+    It adds the coefficients' softmax, which is Bianchi and McAlinn's equation 16.
+    """
     divergence, correlations, explained, latent = posterior
     places, names, *labels = _step_layout(tuple(slots), (shares > 0).tobytes(), latent.tobytes())
-    numbers = np.concatenate([max(divergence, 0.0), *regression, correlations, explained], None)
+    rescaled = _rescaled(regression[1].ravel(), shares)
+    parts = max(divergence, 0.0), *regression, correlations, explained, rescaled
+    numbers = np.concatenate(parts, None)
     return FigureColumns(names, numbers[places].tolist(), *labels)
 
 
@@ -129,13 +122,14 @@ def _step_layout(slots: tuple[str, ...], used: bytes, latent: bytes) -> tuple[An
     It names the numbers' places, once for all the steps that have the same agents.
     """
     labels, size = Labels([None], slots), len(slots)
-    places = np.arange(2.0 + size * (size + 2))
-    _, intercept, weights, correlations, explained = np.split(places, [1, 2, 2 + size, -size])
+    places = np.split(np.arange(2.0 + size * (size + 3)), [1, 2, 2 + size, -2 * size, -size])
+    _, intercept, weights, correlations, explained, rescaled = places
     shares = np.frombuffer(used, bool).astype(float)[None, None]
     moments = correlations.reshape(1, size, 1, size), explained[None]
     names, found, *fields = zip(
         *name_coefficients("", labels, shares, intercept[None], weights[None, None]),
         *name_latent(labels, 0.0, *moments, np.frombuffer(latent, bool)[None]),
+        *[Figure("rescaled_coefficient", rescaled[j], slots[j]) for j in range(size) if used[j]],
         strict=True,
     )
     return np.array(found, int), names, *fields
@@ -144,6 +138,20 @@ def _step_layout(slots: tuple[str, ...], used: bytes, latent: bytes) -> tuple[An
 def _plain(array: Floats) -> Floats:
     """A copy of the one type that the kernels are compiled for."""
     return np.array(array, float, order="C")
+
+
+@kernel
+def _rescaled(weights: Floats, shares: Floats) -> Floats:
+    """The softmax of the weights of the agents who are present."""
+    highest, total, powers = -np.inf, 0.0, np.zeros(len(weights))
+    for j in range(len(weights)):
+        highest = max(highest, weights[j] if shares[j] > 0 else -np.inf)
+    for j in range(len(weights)):
+        powers[j] = np.exp(weights[j] - highest) if shares[j] > 0 else 0.0
+        total += powers[j]
+    for j in range(len(weights)):
+        powers[j] /= total
+    return powers
 
 
 @kernel

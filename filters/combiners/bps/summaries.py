@@ -8,21 +8,30 @@ from ...arrays import Floats, Ints, kernel
 from ...lanes import LANES
 from . import dlm, figures
 from .cloud import sample_block
-from .triangles import mean_and_deviation
+from .triangles import lane_mean, mean_and_deviation
 
 
 @kernel
 def weights(
-    blocks: Floats, parents: Ints, df: float, shares: Floats, members: Floats, band: Floats
+    blocks: Floats,
+    parents: Ints,
+    df: float,
+    discount: float,
+    floors: Floats,
+    shares: Floats,
+    members: Floats,
+    band: Floats,
 ) -> Floats:
     """Each agent's weight at the standard quantiles in `band`, as (agents, band).
 
-    `shares` and `members` are those of `Seen`.
+    `shares` and `members` are those of `Seen`, and `discount` and `floors` those of `Drift`.
     """
-    means, squares = dlm.moments(sample_block(blocks, parents), 1 + len(shares))
+    block = sample_block(blocks, parents)
+    dlm.evolve(block, discount, floors)
+    means, squares = dlm.moments(block, 1 + len(shares))
     found = np.zeros((members.shape[1], len(band)))
     for slot in range(len(shares)):
-        mean, variance = _mean(means[1 + slot]), 0.0
+        mean, variance = lane_mean(means[1 + slot]), 0.0
         for n in range(LANES):
             variance += squares[1 + slot, n] / df + (means[1 + slot, n] - mean) ** 2
         for k in range(len(band)):
@@ -58,18 +67,10 @@ def last_period(
     means, deviations = mean_and_deviation(block, shocks)
     theta, draws = np.empty((1, 1, size)), np.empty((LANES, 1, size))
     for k in range(size):
-        theta[0, 0, k] = _mean(means[k])
+        theta[0, 0, k] = lane_mean(means[k])
         for n in range(LANES):
             draws[n, 0, k] = means[k, n] + deviations[k, n]
     return (
         figures.regressions(theta, shares.reshape(1, 1, size - 1), frame),
         figures.posterior(draws, noise, tables, shares, np.ones((size - 1, 1, 1)), outcomes),
     )
-
-
-@kernel
-def _mean(values: Floats) -> float:
-    total = 0.0
-    for value in values:
-        total += value
-    return total / len(values)

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from ...arrays import Floats, kernel
 from ...lanes import LANES, Lanes, empty_rows, load, sqrt, store, where_positive
 from ...randomness import fill_normal
+from ...series import exponential, logarithm
 from .dlm import at
 
 
@@ -72,9 +73,48 @@ def add(total: Floats, factor: Lanes, vector: Floats) -> None:
 
 
 @kernel
+def lane_mean(row: Floats) -> float:
+    total = 0.0
+    for value in row:
+        total += value
+    return total / len(row)
+
+
+@kernel
 def normals(size: int, rng: Generator) -> Floats:
     values = np.empty((size, LANES))
     fill_normal(values.ravel(), int(rng.integers(0, 1 << 62)))
+    return values
+
+
+@kernel
+def exponentials(size: int, rng: Generator) -> Floats:
+    values = empty_rows(size)
+    for k in range(size):
+        for n in range(LANES):
+            values[k, n] = rng.standard_exponential()
+    return values
+
+
+@kernel
+def gammas(shapes: Floats, rng: Generator) -> Floats:
+    """A row of standard gamma draws for each shape.
+
+    It is one try of Marsaglia and Tsang's method, which vectorises. The few that fail are redrawn.
+    """
+    size = len(shapes)
+    values, tests, boosts = normals(size, rng), exponentials(size, rng), exponentials(size, rng)
+    for k in range(size):
+        d, inverse = shapes[k] + 2 / 3, 1 / shapes[k]
+        c = 1 / np.sqrt(9 * d)
+        for n in range(LANES):
+            z = values[k, n]
+            cube = max((1 + c * z) * (1 + c * z) * (1 + c * z), 1e-300)
+            tests[k, n] += z * z / 2 + d * (1 - cube + logarithm(cube))
+            values[k, n] = d * cube * exponential(-boosts[k, n] * inverse)
+        for n in range(LANES):
+            if tests[k, n] < 0:
+                values[k, n] = rng.standard_gamma(shapes[k])
     return values
 
 

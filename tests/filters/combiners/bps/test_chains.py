@@ -5,9 +5,11 @@ from functools import cache
 import bps_reference as reference
 import numpy as np
 import pytest
-from panels import KINDS, run
+from panels import KINDS, run, simulate
+from scipy import stats
 
 from densecast.filters import Case, make_combiner
+from densecast.filters.combiners.bps import chains, latent, shift, triangles
 from densecast.filters.densities.base import SCORES
 
 MEANS = np.array([[0.5, -0.3], [1.5, 0.2], [-1.0, 0.4], [0.3, 1.2], [-0.6, -1.4]])
@@ -53,16 +55,18 @@ def distance(one, other):
     return np.abs((one[0] - other[0]) / np.sqrt(one[1] + other[1])).max()
 
 
-@cache
-def by_sampler(discounts, kinds=("normal", "normal")):
+def sampled(discounts, kinds=("normal", "normal"), refits=DRAWS // 32):
     """Every chain starts at the agents' medians, so that none is right before it has moved."""
     bps, rng = combiner(discounts), np.random.default_rng(1)
     _, state = run(bps, cases(kinds), refit_every=0)
     state = state._replace(chains=state.chains._replace(scores=0 * state.chains.scores))
-    scores = np.dstack([bps.refit(state, rng)[0].chains.scores for _ in range(DRAWS // 32)])
+    scores = np.dstack([bps.refit(state, rng)[0].chains.scores for _ in range(refits)])
     pairs = zip(scores, state.chains.window.tables, strict=True)
     x = np.array([[np.interp(z[j], SCORES, tables[j]) for j in range(2)] for z, tables in pairs])
     return estimate(discounts, x.transpose(0, 2, 1))
+
+
+by_sampler = cache(sampled)
 
 
 @cache
@@ -105,3 +109,55 @@ def test_sampler_is_within_monte_carlo_error_of_importance_sampling_at_the_paper
 @pytest.mark.slow
 def test_comparison_with_importance_sampling_fails_when_a_conditional_is_wrong(fault):
     assert distance(by_gibbs(FIXED, fault), by_importance(FIXED)) > LIMIT
+
+
+SKEWED = "histogram", "mixture"
+
+
+@pytest.mark.parametrize("fault", [None, "misfit", "prior mean", "prior df"])
+@pytest.mark.slow
+def test_comparison_fails_when_the_move_without_the_draws_is_wrong(monkeypatch, fault):
+    """Lines that fit badly must cost only speed, as long as their misfit is counted."""
+    move, fit_lines = shift.move, latent.fit_lines
+
+    def faulty(path, misfits, window, lines, prior, *rest):
+        if fault == "misfit":
+            misfits = misfits + 1e3
+        elif fault == "prior mean":
+            prior = prior._replace(half=prior.half + 2)
+        elif fault == "prior df":
+            prior = prior._replace(df=3 * prior.df)
+        return move(path, misfits, window, lines, prior, *rest)
+
+    monkeypatch.setattr(shift, "move", faulty)
+    monkeypatch.setattr(latent, "fit_lines", lambda tables: 0.7 * fit_lines(tables))
+    monkeypatch.setattr(chains, "_sweep", chains._sweep.py_func)
+    is_wrong = distance(sampled(FIXED, SKEWED, 100), by_importance(FIXED, SKEWED)) > LIMIT
+    assert is_wrong == (fault is not None)
+
+
+@pytest.mark.parametrize("shape", [0.04, 0.5, 10.0])
+def test_gamma_draws_have_their_distribution(shape):
+    draws = triangles.gammas(np.full(2_000, shape), np.random.default_rng(0))
+    assert stats.kstest(draws.ravel(), stats.gamma(shape).cdf).pvalue > 1e-3
+
+
+def test_weights_mix_when_the_window_has_rolled():
+    bps = make_combiner("bps", window=60)
+    _, state = run(bps, simulate(150, noise=(0.3,) * 5), refit_every=30)
+    _, info = bps.refit(state, np.random.default_rng(0))
+    assert info.rhat < 1.1
+    assert info.ess > 200
+
+
+def test_rhat_shows_weights_that_have_not_mixed_although_their_sum_has(monkeypatch):
+    bps, run_chains = make_combiner("bps"), chains.run
+    case = Case(dict.fromkeys("ab", KINDS["normal"](0.0, 1.0)), 0.3)
+
+    def traded(*given):
+        done = run_chains(*given)
+        done.trace[:, ::2, 1:3] += [1.0, -1.0]
+        return done
+
+    monkeypatch.setattr(chains, "run", traded)
+    assert bps.refit(run(bps, [case] * 3)[1], np.random.default_rng(0))[1].rhat > 2

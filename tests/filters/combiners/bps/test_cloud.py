@@ -10,7 +10,7 @@ from scipy import stats
 from suite import bps_step, kernels
 
 from densecast.filters import Case, Normal, make_combiner
-from densecast.filters.combiners.bps import cloud
+from densecast.filters.combiners.bps import cloud, window
 from densecast.filters.lanes import LANES
 
 REPEATS = 12
@@ -54,36 +54,34 @@ def test_filter_agrees_with_importance_sampling():
 
 
 @pytest.mark.parametrize("priors", [{}, WIDE_PRIORS], ids=["scaled", "paper"])
-@pytest.mark.parametrize(("window", "joins"), [(120, 0), (10, 0), (120, 17)])
+@pytest.mark.parametrize(("length", "joins"), [(120, 0), (10, 0), (120, 17), (10, 17)])
 @pytest.mark.slow
-def test_filter_and_sampler_give_the_same_forecast(priors, window, joins):
+def test_filter_and_sampler_give_the_same_forecast(priors, length, joins):
     cases = simulate(25, noise=(0.2, 1.5, 0.7))
     for case in cases[:joins]:
         del case.panel["2"]
     filtered = last_cdfs(cases, 0, particles=2_048, **priors)
-    assert distance(filtered, last_cdfs(cases, 6, window=window, **priors)) < LIMIT
+    assert distance(filtered, last_cdfs(cases, 6, window=length, **priors)) < LIMIT
 
 
-@pytest.mark.parametrize("priors", [{}, WIDE_PRIORS], ids=["scaled", "paper"])
-@pytest.mark.slow
-def test_a_rolling_refit_with_a_late_agent_is_the_filter_from_each_chains_prior(priors):
-    """The draws before the window are fixed, so the whole filter is not quite its target."""
-    bps, differences = make_combiner("bps", window=10, particles=256, **priors), []
-    *cases, last = simulate(25, noise=(0.2, 1.5, 0.7))
-    for case in cases[:17]:
-        del case.panel["2"]
-    for seed in range(REPEATS):
-        state, rng = run(bps, cases, refit_every=6, seed=seed)[1], np.random.default_rng(seed)
-        (base, df, window, _), states = state.chains, [bps.refit(state, rng)[0]]
-        for lane in range(LANES):
-            own = cloud.Cloud(base[None], np.full(256, lane), np.arange(256), df)
-            for t in range(10):
-                period = type(window)(*(part[t : t + 1] for part in window))
-                own = cloud.update(own, period, bps._discounts, rng)[0]
-            states.append(state._replace(cloud=own))
-        cdfs = [bps.predict(each, last.panel, rng).density.cdf(grid(last)) for each in states]
-        differences.append(cdfs[0] - np.mean(cdfs[1:], axis=0))
-    assert np.abs(stats.ttest_1samp(differences, 0).statistic).max() < LIMIT
+def test_merged_particles_have_the_moments_of_their_mixture():
+    bps, rng = make_combiner("bps", particles=128, **WIDE_PRIORS), np.random.default_rng(0)
+    particles = run(bps, simulate(20, noise=(0.2, 1.5)), refit_every=0)[1].cloud
+
+    def moments(models, df):
+        """Of 1 / v, and of theta weighted by 1 / v, by simulation."""
+        full = np.zeros((len(models), 4, 4))
+        full[:, *np.tril_indices(4)] = models
+        inverses = np.linalg.inv((full + np.tril(full, -1).swapaxes(1, 2))[:, :3, :3])
+        chosen = rng.integers(len(models), size=200_000)
+        phi = rng.gamma(df / 2, 2 / models[chosen, -1])[:, None]
+        shocks = np.linalg.cholesky(inverses)[chosen] @ rng.normal(size=(len(chosen), 3, 1))
+        theta = (inverses @ full[:, 3, :3, None])[chosen, :, 0] + shocks[..., 0] / np.sqrt(phi)
+        return np.hstack([phi, phi**2, phi * theta, phi * theta**2, phi * theta * theta[:, ::-1]])
+
+    mixed = moments(np.hstack(particles.blocks).T[particles.parents], particles.df)
+    model, df = window.merge(particles)
+    assert distance(moments(model.T, df), mixed) < 4.5
 
 
 def test_comparison_of_filter_and_sampler_fails_when_their_models_differ():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from panels import outcomes, rescale, run, simulate
 from scipy.linalg import block_diag
+from scipy.special import softmax
 
 from densecast.filters import Case, make_combiner
 from densecast.filters.combiners.bps import figures
@@ -111,9 +112,23 @@ def test_surprising_outcome_raises_the_divergence():
     assert shocked > 2 * calm > 0
 
 
-def test_pooled_agents_are_reported_by_group():
-    _, info = last_step(make_combiner("bps", max_regressors=3), simulate(3, noise=(0.3,) * 5))
-    assert {each.agent for each in info.figures} == {None, "group 1", "group 2", "2"}
+@pytest.mark.parametrize(
+    ("priors", "groups"), [("paper", {"group 1", "group 2", "2"}), ("scaled", {"group 1"})]
+)
+def test_pooled_agents_are_reported_by_group(priors, groups):
+    bps = make_combiner("bps", max_regressors=3, priors=priors)
+    _, info = last_step(bps, simulate(3, noise=(0.3,) * 5))
+    assert {each.agent for each in info.figures} == {None, *groups}
+
+
+def test_rescaled_coefficients_are_the_softmax_of_those_of_the_agents_present():
+    cases = simulate(30, noise=(0.1, 2.0, 1.0))
+    del cases[-1].panel["1"]
+    _, info = last_step(make_combiner("bps"), cases)
+    rescaled = {each.agent: each.value for each in info.figures if each.name.startswith("rescaled")}
+    assert rescaled == pytest.approx(
+        dict(zip("02", softmax(values(info, "coefficient")), strict=True))
+    )
 
 
 @pytest.mark.parametrize("kind", ["normal", "point"])
