@@ -32,7 +32,8 @@ from .dlm import Periods
 from .window import Chains, Starts
 
 _BAND = np.array([0.5, 0.05, 0.95])  # the levels at which a weight is published
-_LEAST_DF = 3.0  # that drift leaves to a far forecast, so that it has a variance
+_LEAST_DF = 3.0  # that overlaps and drift leave to a far forecast: it keeps a variance
+_QUARTILE = 0.6745  # of a standard normal
 _EMPTY = np.zeros(0)
 
 
@@ -61,7 +62,12 @@ class Bps(Combiner[State]):
         return True
 
     def start(self) -> State:
-        df, particles = self.settings.prior_df, np.arange(self._particles)
+        return self._start(1.0)
+
+    def _start(self, steps: float) -> State:
+        """The prior is worth `prior_df` periods, which are fewer whole outcomes if they overlap."""
+        periods, particles = self.settings.prior_df, np.arange(self._particles)
+        df = max(periods / steps, min(periods, _LEAST_DF))
         squares = np.full((1, LANES), df * self.settings.residual_variance)
         base = dlm.widen(squares, 0, self._prior_precision(0))
         starts = Starts(np.zeros(1, np.int64), base[None, :, :1].copy(), np.array([df], float))
@@ -71,6 +77,7 @@ class Bps(Combiner[State]):
             cloud=cloud.Cloud(base[None], np.zeros_like(particles), particles, df),
             chains=Chains(starts, Periods(*map(np.zeros, shapes)), np.zeros((0, 0, LANES))),
             frames=np.zeros((0, 1, 3)),
+            steps=steps,
         )
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
@@ -131,7 +138,7 @@ class Bps(Combiner[State]):
                 sums, frame = state.sums[seen.agents] + others(task), seen.frame
                 weights, sds = crowd.weigh(sums, frame.usable, self.settings.weight_variance)
                 seens[task] = _pooled(seen, weights)
-                crowds[task] = sds, np.array([frame.centre - frame.consensus, frame.unit])
+                crowds[task] = weights, sds, np.array([frame.centre - frame.consensus, frame.usual])
         clouds = [state.cloud for state in states]
         draws, shares = [seen.draws for seen in seens], [seen.shares for seen in seens]
         standard = shared_map(cloud.predict, clouds, drifts, draws, shares, rngs)
@@ -139,13 +146,13 @@ class Bps(Combiner[State]):
         for task, (seen, z) in enumerate(zip(seens, standard, strict=True)):
             (blocks, parents, _, df), (discount, floors, df_left) = clouds[task], drifts[task]
             band, memo = student_quantile(df_left, _BAND), _EMPTY
-            weights = summaries.weights(
-                blocks, parents, df, discount, floors, seen.shares, seen.members, band
-            )
-            if task in crowds:
-                sds, memo = crowds[task]
-                reach = np.hypot(weights[:, 2] - weights[:, 0], band[2] * sds)
-                weights[:, 1], weights[:, 2] = weights[:, 0] - reach, weights[:, 0] + reach
+            if task in crowds:  # whose coefficient stretches the pool, and does not move it
+                means, sds, memo = crowds[task]
+                weights = np.maximum(means[:, None] + sds[:, None] * band, 0.0)
+            else:
+                weights = summaries.weights(
+                    blocks, parents, df, discount, floors, seen.shares, seen.members, band
+                )
             density = z.rescaled(seen.frame.centre, seen.frame.unit)
             predictions.append(GroupPrediction(density, weights, memo))
         return predictions
@@ -170,18 +177,18 @@ class Bps(Combiner[State]):
         Hours that are forecast together lie 1 to 24 steps ahead. Each is worth one over their
         mean, or the night would teach more than the day.
         """
-        s, (panel, observed), steps, sums = self.settings, case, 1.0, state.sums
-        if s.priors == "scaled" and not s.skip_overlaps:
-            steps = state.steps + (steps_ahead(panel) - state.steps) / (len(state.frames) + 1)
+        s, (panel, observed), sums = self.settings, case, state.sums
+        steps = state.steps + (self._overlap(panel) - state.steps) / (len(state.frames) + 1)
         seen = self._see(state, panel, observed)._replace(steps=round(steps))
         roster, frame = state.roster.remember(seen, observed), seen.frame
         if len(sums):
+            weights, _ = crowd.weigh(sums[seen.agents], frame.usable, s.weight_variance)
             corrected = observed - (frame.centre - frame.consensus)
             sums = s.state_discount * sums
             sums[seen.agents] += crowd.evidence(
-                seen.tables[:, MIDDLE], corrected, frame.unit, 1 / steps
+                seen.tables[:, MIDDLE], corrected, frame.usual, 1 / steps
             )
-            seen = _pooled(seen, seen.members[0])
+            seen = _pooled(seen, weights)
         floors = self._floors(seen.shares, s.state_discount ** (1 / steps))
         outcomes, worths = np.array([seen.outcome(observed)], float), np.array([1 / steps])
         period = Periods(seen.draws[None], seen.shares[None], floors[None], outcomes, worths)
@@ -217,6 +224,11 @@ class Bps(Combiner[State]):
     def _particles(self) -> int:
         return -(-self.settings.particles // LANES) * LANES
 
+    def _overlap(self, panel: Panel) -> int:
+        """How many outcomes like this panel's make a whole one. The paper counts each in full."""
+        s = self.settings
+        return steps_ahead(panel) if s.priors == "scaled" and not s.skip_overlaps else 1
+
     def _prior_precision(self, regressors: int) -> Floats:
         s = self.settings
         variances = [s.intercept_variance, *[s.weight_variance] * regressors]
@@ -226,6 +238,8 @@ class Bps(Combiner[State]):
         """Give each new agent a weight at its prior, and no part in the past."""
         s, roster = self.settings, state.roster.admit(panel)
         count = len(roster.names)
+        if not len(state.roster.names):
+            state = self._start(float(self._overlap(panel)))
         if count > s.max_regressors and s.priors == "scaled" and not len(state.sums):
             state = self._as_crowd(state, rng)
         elif roster is state.roster:
@@ -253,12 +267,14 @@ class Bps(Combiner[State]):
     def _as_crowd(self, state: State, rng: Generator) -> State:
         """Learn the window again, with its agents pooled."""
         s, old, frames = self.settings, state.chains.window, state.frames.copy()
-        _, particles, again, *_ = self._widen(self.start(), 1, rng)
+        _, particles, again, *_ = self._widen(self._start(state.steps), 1, rng)
         sums, whole = np.zeros((old.shares.shape[1], 3)), np.ones((1, 1))
+        usual = max(float(np.median(np.abs(old.outcomes))) / _QUARTILE, 1.0) if len(frames) else 1.0
         for t, (tables, shares, _, outcome, worth) in enumerate(zip(*old, strict=True)):
+            weights, _ = crowd.weigh(sums, shares > 0, s.weight_variance)
             sums *= s.state_discount
-            sums[shares > 0] += crowd.evidence(tables[shares > 0, MIDDLE], outcome, 1.0, worth)
-            table, centre, unit = crowd.pool(tables.copy(), shares.copy())
+            sums[shares > 0] += crowd.evidence(tables[shares > 0, MIDDLE], outcome, usual, worth)
+            table, centre, unit = crowd.pool(tables.copy(), weights)
             frames[t, 0] += frames[t, 0, 2] * np.array([centre, centre, unit - 1])
             floors = self._floors(whole[0], s.state_discount**worth)[None]
             outcomes = np.array([(outcome - centre) / unit])
@@ -311,7 +327,7 @@ def _pooled(seen: Seen, weights: Floats) -> Seen:
     frame = old._replace(
         consensus=old.consensus + shift, centre=old.centre + shift, unit=old.unit * unit
     )
-    return seen._replace(frame=frame, draws=table, members=weights[None])
+    return seen._replace(frame=frame, draws=table)
 
 
 def _labels(state: State) -> figures.Labels:

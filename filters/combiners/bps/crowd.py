@@ -14,7 +14,7 @@ from ...densities.base import ABOVE, BELOW, MIDDLE, SCORES
 
 COUNT, SQUARES, PRODUCTS = range(3)
 
-_FARTHEST = 3.0  # in spreads from the middle agent
+_FARTHEST = 3.0  # in usual errors from the middle agent
 _DF = 4.0  # of the errors
 _NEWCOMER = 4.0  # outcomes at the usual gap, with which every agent starts
 _UNAVOIDABLE = 0.25  # of the usual squared gap: what even an agent at the consensus is charged
@@ -22,21 +22,21 @@ _DISAGREEMENT = 0.5  # the share of the medians' variance that the pool has
 _LEAST_NOISE = 0.1  # of the variance, as for a lone agent
 
 
-def evidence(medians: Floats, observed: float, spread: float, worth: float) -> Floats:
+def evidence(medians: Floats, observed: float, usual: float, worth: float) -> Floats:
     """What one outcome adds to the sums. A large error counts for less, as under a Student-t."""
-    return _evidence(np.array(medians, float), np.sort(medians), observed, spread, worth)
+    return _evidence(np.array(medians, float), np.sort(medians), observed, usual, worth)
 
 
 @kernel
 def _evidence(
-    medians: Floats, ordered: Floats, observed: float, spread: float, worth: float
+    medians: Floats, ordered: Floats, observed: float, usual: float, worth: float
 ) -> Floats:
     count, consensus = len(medians), 0.0
     middle, sums = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2, np.empty((count, 3))
     for j in range(count):
-        medians[j] = min(max((medians[j] - middle) / spread, -_FARTHEST), _FARTHEST)
+        medians[j] = min(max((medians[j] - middle) / usual, -_FARTHEST), _FARTHEST)
         consensus += medians[j] / count
-    error = min(max((observed - middle) / spread - consensus, -1e100), 1e100)
+    error = min(max((observed - middle) / usual - consensus, -1e100), 1e100)
     worth *= (_DF + 1) / (_DF + error * error)
     for j in range(count):
         gap = medians[j] - consensus

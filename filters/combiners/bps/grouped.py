@@ -103,7 +103,7 @@ class GroupedBps(GroupCombiner[State, Belief]):
         shared: Sequence[Shared[Belief]],
         rngs: Sequence[Generator],
     ) -> list[GroupPrediction]:
-        """A crowd's memo is the correction of its consensus, and its spread."""
+        """A crowd's memo is the correction of its consensus, and its usual error."""
 
         def others(task: int) -> Floats | float:
             group, own, _ = shared[task]
@@ -129,8 +129,8 @@ class GroupedBps(GroupCombiner[State, Belief]):
         for task, panel, tables in zip(
             crowds, panels, quantiles_of(panels, TABLE_LEVELS), strict=True
         ):
-            (shift, spread), worth = memos[task].tolist(), 1 / steps_ahead(panel)
-            found = crowd.evidence(tables[:, MIDDLE], cases[task].observed - shift, spread, worth)
+            (shift, usual), worth = memos[task].tolist(), 1 / steps_ahead(panel)
+            found = crowd.evidence(tables[:, MIDDLE], cases[task].observed - shift, usual, worth)
             sums[task, [places[agent] for agent in panel.agents]], counted[task] = found, 1.0
         names = np.array([*(kind + agent for agent in places for kind in _SUMS), _FORECASTS])
         rows, order = np.column_stack([sums.reshape(len(cases), -1), counted]), names.argsort()

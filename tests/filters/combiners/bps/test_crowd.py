@@ -25,7 +25,7 @@ def test_good_agents_of_a_crowd_gain_the_weight_and_the_intervals_hold():
     assert predictions[0].weights[:, 0] == pytest.approx(1 / 24)
     mean, low, high = predictions[-1].weights.T
     assert mean[:3].mean() > 3 * mean[3:].mean()
-    assert np.all((mean >= 0) & (low < mean) & (mean < high))
+    assert np.all((mean >= 0) & (low <= mean) & (mean < high))
     (low, _, high), y = bands(predictions[50:]).T, outcomes(cases)[50:]
     assert np.mean((low < y) & (y < high)) > 0.9 - 3 * np.sqrt(0.09 / len(y))
     assert np.median(high - low) < 1.4 * 3.3  # the agents' own are over twice the ideal 3.3

@@ -49,13 +49,13 @@ def test_outcome_four_steps_ahead_teaches_a_quarter_unless_the_others_are_skippe
     fixed = {"state_discount": 1, "variance_discount": 1, "particles": 32, "sweeps": 2}
     bps = make_combiner("bps", **fixed, **options)
     _, state = run(bps, [ahead(case, 4) for case in POINTS], refit_every=refit_every)
-    seen = state.chains.window
+    seen, df = state.chains.window, max(10 * worth, 3)
     rows = np.column_stack([np.ones(30), seen.tables[..., 0], seen.outcomes])
     rows[:, -1] -= seen.tables[..., 0].mean(axis=1)
-    sums = worth * rows.T @ rows + np.diag([1_000, 20, 20, 10])
+    sums = worth * rows.T @ rows + np.diag([1_000, 20, 20, df])
     sums[-1, -1] -= sums[-1, :-1] @ np.linalg.solve(sums[:-1, :-1], sums[-1, :-1])
     assert state.cloud.blocks[0, :, 0] == pytest.approx(sums[np.tril_indices(4)])
-    assert state.cloud.df == pytest.approx(10 + 30 * worth)
+    assert state.cloud.df == pytest.approx(df + 30 * worth)
 
 
 def test_hours_forecast_together_are_worth_the_same():
