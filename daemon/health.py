@@ -17,6 +17,10 @@ PARTS = {
 }
 """What it means that each part of the daemon is in trouble."""
 
+MIN_OUTCOMES = 20  # before a coverage is judged
+# The thresholds of the alerts in deploy/prometheus/alerts.yml.
+LEAST_COVERAGE, LEAST_DIVERSITY, LEAST_DISK = 0.6, 0.01, 2**30
+
 
 class Trouble(NamedTuple):
     """Some of the daemon's own work that keeps failing, or is overdue."""
@@ -39,6 +43,22 @@ def faults_of(summary: Mapping[str, Any]) -> list[str]:
     faults += summary.get("strays", ())
     faults += filter(None, [summary.get("stale")])
     return list(dict.fromkeys(faults))
+
+
+def concerns_of(summary: Mapping[str, Any]) -> list[str]:
+    """What an alert would say of a stream whose work succeeds. They leave its health `ok`."""
+    concerns = [f"the agent {name} has missed two periods or more" for name in summary["silent"]]
+    concerns += [
+        f"{each['combiner']}'s 90% intervals hold under {LEAST_COVERAGE:.0%} of recent outcomes"
+        for each in summary["coverage"]
+        if each["outcomes"] >= MIN_OUTCOMES and each["covered"] / each["outcomes"] < LEAST_COVERAGE
+    ]
+    concerns += [
+        f"the particles of {method['name']} have collapsed"
+        for method in summary["methods"]
+        if method["vitals"].get("diversity", 1) < LEAST_DIVERSITY
+    ]
+    return list(dict.fromkeys(concerns))
 
 
 def health_of(summary: Mapping[str, Any]) -> str:

@@ -32,13 +32,13 @@ def cards(series: Series) -> list[Card]:
     rows = rows.sort_values("role", key=lambda roles: roles != "combiner", kind="stable")
     note = f"The share of outcomes inside each central interval, at horizon {series.horizon}."
     return [
-        *([_coverage(pits)] if pits else []),
+        *([_coverage(pits, series.names)] if pits else []),
         *(_histogram(name, own) for name, own in pits.items()),
-        table("Coverage", note, _COLUMNS, rows.to_dict("records")),
+        table("Coverage", f"{note} {series.scope}".strip(), _COLUMNS, rows.to_dict("records")),
     ]
 
 
-def _coverage(pits: dict[str, "pd.Series[float]"]) -> Card:
+def _coverage(pits: dict[str, "pd.Series[float]"], order: list[str]) -> Card:
     shares = {name: [coverage(own, level) for level in _LEVELS] for name, own in pits.items()}
     diagonal = plots.line([0, 1], [0, 1], "", "ink/0.6", 1, dash="dash")
     axis = {"tickformat": ".0%", "range": [0, 1.02], "showgrid": True}
@@ -47,7 +47,7 @@ def _coverage(pits: dict[str, "pd.Series[float]"]) -> Card:
         "Below the diagonal, a combiner's intervals are too narrow. Above it, they are too wide.",
         [
             diagonal | {"showlegend": False, "hoverinfo": "skip"},
-            *plots.lines(_LEVELS, pd.DataFrame(shares)),
+            *plots.lines(_LEVELS, pd.DataFrame(shares), order),
         ],
         half=True,
         xaxis=axis | {"title": {"text": "Interval"}},

@@ -6,7 +6,7 @@ every name that goes there passes through `plain`. A colour is the name of a var
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,21 +15,25 @@ import pandas as pd
 Page = dict[str, Any]
 Card = dict[str, Any]
 Trace = dict[str, Any]
+Read = Callable[..., pd.DataFrame]
+"""Runs SQL on the public views, with parameters."""
 
 _ENTITIES = {ord(sign): f"&#{ord(sign)};" for sign in "&<>%$"}
 
 
 class Column(NamedTuple):
     label: str
-    form: str = "text"  # or count, number, ratio, percent, health, link
+    form: str = "text"  # or count, number, change, ratio, percent, health, link
     help: str = ""
 
 
 def plain(text: object, longest: int = 40) -> str:
     """Text in which Plotly finds no tag, template or formula. The middle of a long one is cut."""
-    if len(whole := str(text)) > longest:
-        whole = f"{whole[: longest // 2]}…{whole[1 - longest // 2 :]}"
-    return whole.translate(_ENTITIES)
+    return cut(str(text), longest).translate(_ENTITIES)
+
+
+def cut(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 
 def numbers(values: Any) -> list[Any]:
@@ -61,6 +65,12 @@ def chart(
     title: str, note: str, traces: Sequence[Trace], half: bool = False, **layout: Any
 ) -> Card:
     return {"title": title, "note": note, "half": half, "chart": {"data": traces, "layout": layout}}
+
+
+def with_numbers(card: Card, rows: pd.DataFrame) -> Card:
+    """A chart whose numbers can be saved as CSV."""
+    text = rows.to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n")
+    return card | {"csv": text}
 
 
 def table(

@@ -1,6 +1,7 @@
 """What each method reports about itself, and how its filter and refits are doing."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -95,9 +96,9 @@ def cards(series: Series) -> list[Card]:
     found = []
     if names := [name for name in dict.fromkeys(order) if name in telling | measured]:
         method = series.choose("method", names, next((n for n in names if n in telling), None))
-        found += _figures(figures[figures["combiner"] == method])
+        found += _figures(figures[figures["combiner"] == method], series.names)
         found += _measures(steps[steps["name"] == method])
-    if len(failed := steps[steps["status"] != "ok"]):
+    if len(failed := steps[steps["status"].isin(["failed", "dropped"])]):
         note = "Newest first. A refit is dropped when a revision overtakes it, which is harmless."
         rows = failed.tail(_LISTED)[::-1].to_dict("records")
         found.append(table("Failed and dropped work", note, _FAILURES, rows))
@@ -105,7 +106,7 @@ def cards(series: Series) -> list[Card]:
     return found or [remark("There are no diagnostics yet", note)]
 
 
-def _figures(rows: pd.DataFrame) -> list[Card]:
+def _figures(rows: pd.DataFrame, order: Sequence[str]) -> list[Card]:
     """A figure that has no chart of its own is listed, with its newest value."""
     found, pairs = [], rows["figure"] == "correlation"
     if pairs.any():
@@ -115,7 +116,7 @@ def _figures(rows: pd.DataFrame) -> list[Card]:
         names = [name for name in rows["figure"].unique() if re.fullmatch(each.figures, name)]
         if names:
             chosen = rows["figure"].isin(names)
-            found.append(_lines(each, rows[chosen].assign(line=_labels(rows[chosen]))))
+            found.append(_lines(each, rows[chosen].assign(line=_labels(rows[chosen])), order))
             rows = rows[~chosen]
     if len(rows):
         rest = rows.assign(line=_labels(rows, whole=True)).drop_duplicates("line", keep="last")
@@ -133,7 +134,7 @@ def _labels(rows: pd.DataFrame, whole: bool = False) -> list[str]:
     ]
 
 
-def _lines(each: _Chart, rows: pd.DataFrame) -> Card:
+def _lines(each: _Chart, rows: pd.DataFrame, order: Sequence[str] = ()) -> Card:
     timeline = Timeline(rows["period"])
     values, traces = timeline.spread(rows, "line", "value"), []
     for name in [name for name in values if {f"{name} low", f"{name} high"} <= set(values)]:
@@ -144,7 +145,7 @@ def _lines(each: _Chart, rows: pd.DataFrame) -> Card:
         each.title,
         each.note,
         timeline,
-        traces + plots.lines(timeline.x, values),
+        traces + plots.lines(timeline.x, values, order),
         half=True,
         yaxis={"hoverformat": ",.4~r"} if "duration" in each.figures or not chances else chances,
         shapes=[] if each.level is None else [plots.rule(each.level)],

@@ -9,7 +9,7 @@ from string import Template
 
 from fastapi.responses import HTMLResponse
 
-_SCRIPTS = "sources.js", "charts.js", "cards.js", "app.js"
+_SCRIPTS = "sources.js", "charts.js", "saving.js", "cards.js", "app.js"
 
 
 def shell(status: int = 200) -> HTMLResponse:

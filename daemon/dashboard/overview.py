@@ -1,18 +1,23 @@
 """The pages about many streams: the list, and the leaderboard."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...config.settings import matches
-from ..health import faults_of
-from .cards import Card, Column, Page, counted, number_format, remark, table, tile
-from .plots import place_of
-from .scores import SCORE_COLUMNS, ranking
-from .series import Read
+import pandas as pd
 
-Summary = Mapping[str, Any]
+from ...config.settings import matches
+from ...store.results import Progress
+from ..health import with_health
+from . import troubles
+from .cards import Card, Column, Page, Read, counted, number_format, remark, table, tile
+from .current import current_forecasts, default_combiner
+from .places import place_name
+from .plots import period_label, time_label
+from .scores import SCORE_COLUMNS, ranking
+from .series import agents_of
+from .troubles import Summary, standing
 
 PAGE_SIZE = 50
 RANKED_STREAMS, RANKED_SCORES = 200, 1_000_000  # the most that one leaderboard reads
@@ -20,10 +25,13 @@ RANKED_STREAMS, RANKED_SCORES = 200, 1_000_000  # the most that one leaderboard 
 _AMONG = "stream IN (SELECT unnest(?::VARCHAR[]))"
 _COLUMNS = {
     "stream": Column("Stream", "link"),
+    "place": Column("Place"),
     "health": Column("Health", "health"),
     "period": Column("Forecast for"),
     "median": Column("Median", "figure"),
     "interval": Column("90% interval", "figure"),
+    "horizon": Column("Horizon", "count"),
+    "issued": Column("Issued"),
     "combiner": Column("Combiner"),
     "last_observed": Column("Last outcome"),
     "agents": Column("Agents", "count"),
@@ -33,7 +41,7 @@ _FEED_COLUMNS = {
     "health": Column("Health", "health"),
     "last_event": Column("Last event"),
     "events": Column("Events", "count"),
-    "error": Column("Error", "prose"),
+    "reason": Column("Trouble", "prose"),
 }
 _FIRST_STEPS = """\
 densecast send forecasts.csv outcomes.csv --url {url}
@@ -43,23 +51,25 @@ curl {url}/v1/events -H 'Content-Type: application/json' -d '{
   "density": {"kind": "normal", "mean": 0.6, "sd": 0.3}}'"""
 
 
+def summaries(progress: Mapping[str, Progress]) -> list[dict[str, Any]]:
+    """Each stream's, with its health and the name of its place."""
+    return [
+        each | {"place": place_name(each["stream"], progress)} for each in with_health(progress)
+    ]
+
+
 def matching(every: Sequence[Summary], search: str | None, troubled: bool = False) -> list[Summary]:
-    """Those whose names hold each word of the search in any case, or fit it as a pattern."""
+    """Those whose names and places hold each word of the search, or that fit it as a pattern."""
     words, pattern = (search or "").casefold().split(), "*" in (search or "")
     return [
         each
         for each in every
-        if not (troubled and each["health"] == "ok")
+        if not (troubled and standing(each) == "ok")
         and (
-            all(word in each["stream"].casefold() for word in words)
+            all(word in f"{each['stream']} {each['place']}".casefold() for word in words)
             or (pattern and matches(each["stream"], search or ""))
         )
     ]
-
-
-def troubles(summary: Summary) -> list[str]:
-    found = [f"The stream is stuck: {summary['error']}"] if summary["error"] else []
-    return found + faults_of(summary)
 
 
 def streams_page(
@@ -69,29 +79,54 @@ def streams_page(
     page: int = 1,
     feeds: Sequence[Summary] = (),
     size: int = PAGE_SIZE,
+    search: str | None = None,
+    wider: Sequence[troubles.Entry] = (),
 ) -> Page:
+    """`found` are those of `every` to list. `wider` are the troubles of the daemon and feeds."""
     pages = max(math.ceil(len(found) / size), 1)
     first = size * (min(page, pages) - 1)
-    shown = sorted(found, key=lambda each: each["health"] == "ok")[first : first + size]
+    shown = sorted(found, key=lambda each: standing(each) == "ok")[first : first + size]
     if shown:
         note = f"{first + 1:,} to {first + len(shown):,} of {len(found):,}" if pages > 1 else ""
-        card = table("Latest forecasts", note, _COLUMNS, _rows(read, shown))
+        placed = any(each["place"] for each in shown)
+        columns = {key: column for key, column in _COLUMNS.items() if placed or key != "place"}
+        card = table("Latest forecasts", note, columns, _rows(read, shown))
         card["table"] |= {"page": min(page, pages), "pages": pages}
+    elif matching(every, search):
+        which = "that matches " if search else ""
+        card = remark(f"No stream {which}is in trouble", "Untick the box to see the others.")
     elif every:
         card = remark("No stream matches", "Try fewer words, or a pattern such as us/*.")
     else:
         note = "Send forecasts or outcomes, and their streams will appear here."
         card = remark("There are no streams yet", note, _FIRST_STEPS)
-    health = Counter(each["health"] for each in every if each["health"] != "ok")
-    which = ", ".join(f"{count:,} {name}" for name, count in sorted(health.items()))
+    entries = [*wider, *troubles.of_streams(every)]
+    account, kinds = troubles.account(entries), Counter(each.kind for each in entries)
+    where = {"of the daemon": kinds["daemon"], "of feeds": kinds["feed"]}
+    where[f"on {counted(sum(standing(each) != 'ok' for each in every), 'stream')}"] = kinds[
+        "stream"
+    ]
+    which = ", ".join(f"{count:,} {name}" for name, count in where.items() if count)
     tiles = [
         tile("Streams", f"{len(every):,}"),
-        tile("In trouble", f"{health.total():,}", which),
+        tile("In trouble", f"{account['count']:,}", which),
         tile("Forecasts received", f"{sum(each['forecasts'] for each in every):,}"),
         tile("Observations received", f"{sum(each['observations'] for each in every):,}"),
     ]
-    fed = [table("Feeds", "", _FEED_COLUMNS, feeds)] if feeds else []
-    return {"tiles": tiles if every else [], "cards": [card, *fed]}
+    rows = [{**feed, "reason": troubles.feed_reason(feed)} for feed in feeds]
+    fed = [table("Feeds", "", _FEED_COLUMNS, rows)] if feeds else []
+    return {"troubles": account, "tiles": tiles if every else [], "cards": [card, *fed]}
+
+
+def learning_page(waiting: int, compiling: bool) -> Page:
+    """For a daemon that has nothing to show yet."""
+    note = "The daemon is waiting for its first events."
+    if waiting:
+        note = f"{counted(waiting, 'event')} still to learn from."
+    if compiling:
+        note = "The daemon is loading its methods, which takes about a minute the first time."
+        note += f" Then it has {counted(waiting, 'event')} to learn from." * bool(waiting)
+    return {"cards": [remark("Learning", note) | {"busy": True}]}
 
 
 def leaderboard_page(read: Read, found: Sequence[Summary]) -> Page:
@@ -110,31 +145,29 @@ def leaderboard_page(read: Read, found: Sequence[Summary]) -> Page:
 
 
 def _rows(read: Read, shown: Sequence[Summary]) -> list[Card]:
-    columns = "stream, variable, period, horizon, combiner, q05, q50, q95"
-    names = tuple(each["stream"] for each in shown)
-    latest = defaultdict(list)
-    for row in read(f"SELECT {columns} FROM latest_forecasts WHERE {_AMONG}", names).itertuples():
-        latest[row.stream].append(row)
-    return [
-        {**each, "agents": len(each["agents"]), **_headline(each, latest[each["stream"]])}
-        for each in shown
-    ]
+    current = current_forecasts(read, shown).drop_duplicates(["stream", "variable", "combiner"])
+    own = dict(list(current.groupby("stream")))
+    rows = []
+    for each in shown:
+        last = each["last_observed"] and period_label(each["last_observed"], each.get("timezone"))
+        facts = {"health": standing(each), "agents": len(agents_of(each)), "last_observed": last}
+        rows.append({**each, **facts, **_headline(each, own.get(each["stream"]))})
+    return rows
 
 
-def _headline(summary: Summary, latest: list[Any]) -> dict[str, Any]:
-    """The first combiner's forecast of the next period to be observed, or else of the newest."""
-    if not latest:
-        return dict.fromkeys(("period", "median", "interval", "combiner"))
-    known = place_of(summary["last_observed"]) if summary["last_observed"] else -math.inf
-    order = {name: n for n, name in enumerate(summary["combiners"])}
-
-    def rank(row: Any) -> tuple[Any, ...]:
-        place = place_of(row.period)
-        nearest = (0, place) if place > known else (1, -place)
-        return row.variable, order.get(row.combiner, len(order)), nearest, row.horizon
-
-    row = min(latest, key=rank)
-    form = number_format(row.q95 - row.q05)
-    period = f"{row.period}, {row.variable}" if len(summary["variables"]) > 1 else row.period
-    figures = {"median": f"{row.q50:{form}}", "interval": f"{row.q05:{form}} to {row.q95:{form}}"}
-    return {"period": period, "combiner": row.combiner, **figures}
+def _headline(summary: Summary, current: pd.DataFrame | None) -> dict[str, Any]:
+    """What the stream's own page leads with."""
+    if current is None:
+        return dict.fromkeys(("period", "median", "interval", "horizon", "issued", "combiner"))
+    current = current[current["variable"] == current["variable"].min()]
+    combiner = default_combiner(summary, set(current["combiner"]))
+    row, zone = current[current["combiner"] == combiner].iloc[0], summary.get("timezone")
+    form, period = number_format(row["q95"] - row["q05"]), period_label(row["period"], zone)
+    return {
+        "period": f"{period}, {row['variable']}" if len(summary["variables"]) > 1 else period,
+        "median": f"{row['q50']:{form}}",
+        "interval": f"{row['q05']:{form}} to {row['q95']:{form}}",
+        "horizon": int(row["horizon"]),
+        "issued": time_label(row["issued_at"], zone),
+        "combiner": combiner,
+    }

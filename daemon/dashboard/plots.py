@@ -1,17 +1,19 @@
 """The few kinds of chart that the views share, as Plotly's traces and layouts."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .cards import Card, Trace, chart, number_format, numbers, plain
+from .cards import Card, Trace, chart, cut, number_format, numbers, plain
 
 COLOURS = 7  # lines that can be told apart
-_DASHES = "solid", "dash", "solid", "dot", "dashdot", "longdash", "solid"
+_DASHES = "solid", "dash", "dot", "dashdot", "longdash", "longdashdot"
 _GAP = 5  # usual steps between periods, beyond which a line breaks
+_QUARTER = 91.3 * 86400  # seconds
 _ROW = 22  # pixels
 _DATES = {7: "%Y-%m", 10: "%Y-%m-%d", 20: "%Y-%m-%d %H:%M:%S"}  # by the length of a label
 
@@ -39,6 +41,12 @@ class Timeline:
             self.axis = {"type": "date", "hoverformat": spelling}
             if len(places) < 5:
                 self.axis |= {"tickvals": self.x, "tickformat": spelling}
+            elif "Q" in first:  # Plotly's own ticks would be months
+                quarters = (places[-1][0] - places[0][0]) / _QUARTER
+                step = next((n for n in (1, 2, 4, 8, 20) if quarters <= 6 * n), 40)
+                self.axis |= {"dtick": f"M{3 * step}", "tickformat": "%Y" if step > 2 else spelling}
+            if "T" in first:
+                self.axis |= {"title": {"text": "UTC"}}
 
     def spread(self, rows: pd.DataFrame, by: str, value: str) -> pd.DataFrame:
         """A row for each place on the axis, and a column for each name in `by`."""
@@ -55,6 +63,25 @@ def place_of(period: str) -> int:
     return int(np.datetime64(period.removesuffix("Z"), "s").astype(np.int64))
 
 
+def period_label(period: str, zone: str | None) -> str:
+    """An hour or a minute is given in the stream's local time."""
+    return _local(pd.Timestamp(period), zone) if "T" in period else period
+
+
+def time_label(moment: pd.Timestamp, zone: str | None) -> str:
+    """Of a time in UTC. The end of a day, which a bare date stands for, is given as that date."""
+    moment = moment.tz_localize("UTC")
+    for each in (moment.tz_convert(zone or "UTC"), moment):
+        if f"{each:%H%M%S}" == "235959":
+            return f"{each:%Y-%m-%d}"
+    return _local(moment, zone)
+
+
+def _local(moment: pd.Timestamp, zone: str | None) -> str:
+    seconds = ":%S" * bool(moment.second)
+    return moment.tz_convert(zone or "UTC").strftime(f"%Y-%m-%d %H:%M{seconds} %Z")
+
+
 def line(x: Sequence[Any], y: Any, name: str, colour: str, width: float = 2, **style: Any) -> Trace:
     """A point with no neighbour gets a marker, since no line would show it."""
     trace: Trace = {"x": x, "y": numbers(y), "name": plain(name), "mode": "lines"}
@@ -69,13 +96,60 @@ def alone(values: Any) -> np.ndarray:
     return known[1:-1] & ~known[:-2] & ~known[2:]
 
 
-def lines(x: Sequence[Any], columns: pd.DataFrame) -> list[Trace]:
-    """The first columns differ in colour and dash, and the rest are grey."""
+def lines(
+    x: Sequence[Any], columns: pd.DataFrame, order: Sequence[str], width: float = 2
+) -> list[Trace]:
+    """The first columns differ in colour and dash, as `styles` has them. The rest are grey."""
+    names = columns.columns[:COLOURS]
     named = [
-        line(x, columns[name], name, f"series-{n}", dash=_DASHES[n])
-        for n, name in enumerate(columns.columns[:COLOURS])
+        line(x, columns[name], label, colour, width, dash=dash)
+        for name, label, (colour, dash) in zip(
+            names, shortened(names), styles(names, order), strict=True
+        )
     ]
     return crowd(x, columns.iloc[:, COLOURS:], "others") + named
+
+
+def styles(names: Iterable[str], order: Sequence[str], first: int = 0) -> list[tuple[str, str]]:
+    """A colour and a dash for each name, by its place in `order`, so the same in every chart.
+
+    Names that have no place there take the colours that are left, from `first` on.
+    """
+    places = {name: order.index(name) if name in order else None for name in names}
+    taken = {place % COLOURS for place in places.values() if place is not None}
+    free = (place for place in count(first) if place not in taken)
+    filled = (next(free) if place is None else place for place in places.values())
+    rounds = (divmod(place, COLOURS) for place in filled)
+    return [(f"series-{n}", _DASHES[(n + turn) % len(_DASHES)]) for turn, n in rounds]
+
+
+def shortened(names: Iterable[str], longest: int = 40) -> list[str]:
+    """Long names lose their middles. Those that would then be alike keep the part that differs."""
+    names = list(names)
+    alike = defaultdict(set)
+    for name in names:
+        alike[cut(name, longest)].add(name)
+    end = longest // 4
+    labels, room = {}, longest - 2 * end - 2
+    for label, own in alike.items():
+        for name in own:
+            # Where it parts from the name that is most like it.
+            parting = max((_shared(name, other) for other in own - {name}), default=None)
+            start = max((parting or 0) - room // 2, end)
+            kept = f"{name[:end]}…{name[start : start + room]}…{name[-end:]}"
+            labels[name] = label if parting is None or len(name) <= longest else kept
+    uses = Counter(labels.values())
+    serials = {name: f" {n}" for n, name in enumerate(sorted(labels), 1)}  # as a last resort
+    return [
+        labels[name] if uses[labels[name]] == 1 else cut(name, longest - 4) + serials[name]
+        for name in names
+    ]
+
+
+def _shared(one: str, other: str) -> int:
+    """The length of the start that two names share."""
+    differences = (n for n, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
+    return next(differences, min(len(one), len(other)))
 
 
 def crowd(x: Sequence[Any], columns: pd.DataFrame, label: str) -> list[Trace]:
@@ -103,6 +177,34 @@ def band(x: Sequence[Any], low: Any, high: Any, colour: str, name: str = "") -> 
         "line": {"width": 0},
         "hoverinfo": "skip",
     }
+
+
+def fan(x: list[Any], rows: pd.DataFrame, name: str) -> list[Trace]:
+    """The 90% and 50% intervals, and last the median. A lone period's interval is a bar."""
+    form = number_format(float((rows["q95"] - rows["q05"]).median()))
+    median: Trace = line(x, rows["q50"], name, "series-0") | {"legendrank": 2}
+    median["customdata"] = numbers(rows[["q05", "q95"]])
+    median["hovertemplate"] = with_interval("y", form)
+    if (lone := alone(rows["q50"])).any():
+        above, below = (rows["q95"] - rows["q50"]).where(lone), rows["q50"] - rows["q05"]
+        median["error_y"] = {
+            "array": numbers(above),
+            "arrayminus": numbers(below.where(lone)),
+            "symmetric": False,
+            "color": "series-0/0.4",
+            "thickness": 5,
+            "width": 0,
+        }
+    return [
+        band(x, rows["q05"], rows["q95"], "series-0/0.18", "90%") | {"legendrank": 4},
+        band(x, rows["q25"], rows["q75"], "series-0/0.32", "50%") | {"legendrank": 3},
+        median,
+    ]
+
+
+def bars(x: Sequence[Any], y: Any, name: str, colour: str, hatch: str = "") -> Trace:
+    marker = {"color": colour, "line": {"width": 0}, "pattern": {"shape": hatch, "size": 5}}
+    return {"type": "bar", "x": x, "y": numbers(y), "name": plain(name), "marker": marker}
 
 
 def rule(level: float, across: str = "y") -> dict[str, Any]:
@@ -169,7 +271,7 @@ def heatmap(x: Sequence[Any], columns: pd.DataFrame, label: str, top: float) -> 
 
 def names_axis(names: Iterable[str]) -> dict[str, Any]:
     """Names go by their places, so that two of them may be alike, or look like numbers."""
-    labels = [plain(name, 26) for name in names]
+    labels = [plain(name) for name in shortened(names, 26)]
     axis = {"tickvals": list(range(len(labels))), "ticktext": labels, "showgrid": False}
     return axis | {"range": [len(labels) - 0.5, -0.5], "tickfont": {"size": 11}, "fixedrange": True}
 

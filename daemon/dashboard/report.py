@@ -12,15 +12,15 @@ from ...config import InputError
 from ...config.settings import matches
 from ...store import results
 from ...store.publishing import published
-from ..health import with_health
 from ..rows import dumps
 from . import overview
-from .cards import Page, counted
+from .cards import Page, Read, counted
 from .document import plotly_script, standalone
-from .series import Read, reader
+from .series import reader
 from .views import View, stream_page
 
 _OFFERED = "variable", "horizon", "combiner", "method"  # other choices keep their defaults
+_SPAN = 1000  # the newest periods
 
 
 class Report(NamedTuple):
@@ -34,7 +34,7 @@ def build(
 ) -> Report:
     """Chart the first `limit` streams that match. `advance` gets their number after each."""
     with published.connect(folder) as connection:
-        read, every = reader(connection), with_health(results.progress(connection))
+        read, every = reader(connection), overview.summaries(results.progress(connection))
         found = [each for each in every if pattern is None or matches(each["stream"], pattern)]
         if not found:
             raise InputError(f"no stream matches {pattern!r}" if every else f"{folder} is empty")
@@ -65,7 +65,7 @@ def _variants(read: Read, summary: dict[str, Any], view: View) -> Iterator[Page]
     """A page for each combination of choices, with the defaults first."""
 
     def page_of(asked: dict[str, object]) -> Page:
-        page = stream_page(read, summary, view, asked | {"span": 1000})
+        page = stream_page(read, summary, view, asked, _SPAN)
         return page | {"choices": [each for each in page["choices"] if each["key"] in _OFFERED]}
 
     yield (first := page_of({}))

@@ -2,7 +2,10 @@
 
 import gzip
 import secrets
+import shutil
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Annotated, Any, Literal
 
@@ -10,11 +13,13 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from ...config import limits
-from ..health import with_health
+from ..health import LEAST_DISK, PARTS, with_health
 from ..http.context import Daemon, Horizon, Rows
-from . import overview
-from .cards import Page, remark
+from ..outlook.results import StreamResults
+from . import overview, troubles
+from .cards import Page
 from .document import plotly_hash, plotly_script, shell
+from .places import place_name
 from .series import SPANS, reader
 from .views import View, stream_page
 
@@ -51,12 +56,15 @@ def streams(
     page: Annotated[int, Query(ge=1)] = 1,
 ) -> Response:
     """One page of the streams, the troubled first, with the feeds."""
-    every, feeds = with_health(daemon.progress()), request.app.state.feeds.health()
+    every, feeds = overview.summaries(daemon.progress()), request.app.state.feeds.health()
+    wider = _wider_troubles(daemon, feeds)
+    if not every and (daemon.admission.setups or not daemon.ready):
+        return _learning(daemon, wider)
     found = overview.matching(every, search, troubled=health == "troubled")
     read = reader(daemon.database.connection)
-    shown = overview.streams_page(read, every, found, page, feeds)
-    shown["cards"][:0] = [remark("In trouble", str(each)) for each in daemon.troubles().values()]
-    return _fresh(shown)
+    return _fresh(
+        overview.streams_page(read, every, found, page, feeds, search=search, wider=wider)
+    )
 
 
 @router.get("/v1/dashboard/leaderboard", response_class=Rows, responses=_UNCHANGED)
@@ -64,7 +72,7 @@ def leaderboard(request: Request, daemon: Daemon, search: Text = None) -> Respon
     """Agents and combiners, ranked over the streams that match."""
 
     def build() -> Page:
-        found = overview.matching(with_health(daemon.engine.progress.copy()), search)
+        found = overview.matching(overview.summaries(daemon.engine.progress.copy()), search)
         return overview.leaderboard_page(reader(daemon.database.connection), found)
 
     return _unless_unchanged(
@@ -89,18 +97,56 @@ def stream(
     baseline: Text = None,
     method: Text = None,
     span: Annotated[int | None, Query(ge=1, le=SPANS[-1])] = None,
+    over: Text = None,
+    statistic: Text = None,
+    values: Text = None,
+    above: Text = None,
+    below: Text = None,
+    running: Text = None,
 ) -> Response:
     """One view of a stream. A choice that the stream does not offer falls back to its default."""
-    if (progress := daemon.progress().get(stream)) is None:
+    every, setups = daemon.progress(), daemon.admission.setups
+    wider = _wider_troubles(daemon, request.app.state.feeds.health())
+    if (progress := every.get(stream)) is None:
+        if stream in setups or not every:
+            return _learning(daemon, wider)
         raise HTTPException(404, f"there is no stream called {stream!r:.300}")
+    if not progress.applied and not progress.summary["error"]:
+        return _learning(daemon, wider)
     [summary] = with_health({stream: progress})
+    summary["place"] = place_name(stream, every)
     asked = {"variable": variable, "horizon": horizon, "combiner": combiner, "period": period}
-    asked |= {"baseline": baseline, "method": method, "span": span}
-    return _unless_unchanged(
-        request,
-        f"{progress.applied}-{summary['health']}",
-        lambda: stream_page(reader(daemon.database.connection), summary, view, asked),
-    )
+    asked |= {"baseline": baseline, "method": method, "span": span, "over": over}
+    asked |= {"statistic": statistic, "values": values, "above": above, "below": below}
+    asked |= {"running": running}
+    database = daemon.database
+    results = StreamResults.of(database, stream, setups.get(stream))
+    told = zlib.crc32(repr((wider, troubles.of_streams([summary]))).encode())
+    with database.transaction():
+        # The engine may be ahead of the store. A tag of its own would then outlast an old page.
+        stored = database.execute("SELECT applied FROM raw.progress WHERE stream = ?", stream)
+        return _unless_unchanged(
+            request,
+            f"{progress.applied}-{sum(applied for (applied,) in stored)}-{told}",
+            lambda: stream_page(
+                reader(database.connection), summary, view, asked, results=results, wider=wider
+            ),
+        )
+
+
+def _wider_troubles(daemon: Daemon, feeds: list[dict[str, Any]]) -> list[troubles.Entry]:
+    own: list[object] = [*daemon.troubles().values()]
+    with suppress(OSError):
+        if shutil.disk_usage(daemon.database.folder).free < LEAST_DISK:
+            own.append("the store's disk has under 1 GiB free")
+    return troubles.of_daemon(own, feeds)
+
+
+def _learning(daemon: Daemon, wider: list[troubles.Entry]) -> Response:
+    """That results are behind the log is what the page says, and so is no trouble here."""
+    page = overview.learning_page(daemon.backlog.depth, compiling=not daemon.ready)
+    others = [each for each in wider if PARTS["backlog"] not in each.text]
+    return _fresh(page | {"troubles": troubles.account(others)})
 
 
 def _unless_unchanged(request: Request, state: object, build: Callable[[], Page]) -> Response:

@@ -32,7 +32,7 @@ def cards(series: Series) -> list[Card]:
     if (scores := scored(series)).empty:
         return [UNSCORED]
     scope = f"Over {counted(scores['period'].nunique(), 'period')}, at horizon {series.horizon}."
-    board = ranking(scores, scope)
+    board = ranking(scores, f"{scope} {series.scope}".strip())
     cells = (dict(zip(_COLUMNS, row["cells"], strict=False)) for row in board["table"]["rows"])
     names = [row["name"] for row in sorted(cells, key=lambda row: _ROLES.index(row["role"]))]
     if len(names) < 2:
@@ -40,8 +40,8 @@ def cards(series: Series) -> list[Card]:
     default = next((n for n in ("equal_pool", *series.summary["benchmarks"]) if n in names), None)
     baseline = series.choose("baseline", sorted(names), default or names[-1])
     sums = tables.cumulative(scores, tables.SERIES, baseline)
-    running = [_running(sums, names, baseline, s) for s in _RUNNING if sums[s].notna().any()]
-    return [*running, board]
+    known = (score for score in _RUNNING if sums[score].notna().any())
+    return [*(_running(series, sums, names, baseline, score) for score in known), board]
 
 
 def scored(series: Series) -> pd.DataFrame:
@@ -66,7 +66,9 @@ def ranking(scores: pd.DataFrame, scope: str) -> Card:
     return table("Leaderboard", note, columns, board.to_dict("records"))
 
 
-def _running(sums: pd.DataFrame, names: list[str], baseline: str, score: str) -> Card:
+def _running(
+    series: Series, sums: pd.DataFrame, names: list[str], baseline: str, score: str
+) -> Card:
     """`names` is in the order in which they deserve a colour."""
     (label, sign), timeline = _RUNNING[score], Timeline(sums["period"])
     gains = sign * timeline.spread(sums, "name", score).dropna(axis=1, how="all")
@@ -79,7 +81,7 @@ def _running(sums: pd.DataFrame, names: list[str], baseline: str, score: str) ->
         f"Cumulative {label}",
         f"The running gain over {baseline}. A line that rises is doing better.",
         timeline,
-        plots.lines(timeline.x, gains),
+        plots.lines(timeline.x, gains, series.names),
         half=True,
         yaxis=seen | {"hoverformat": ",.4~r"},
         shapes=[plots.rule(0)],

@@ -1,18 +1,21 @@
 """One variable of a stream: what the reader has chosen to see of it, and its rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from ...config.caching import cached_property
-from .plots import place_of
-
-Read = Callable[..., pd.DataFrame]
-"""Runs SQL on the public views, with parameters."""
+from ...store.schema.views import narrowed
+from ..outlook.results import StreamResults
+from .cards import Read, counted
+from .current import current_forecasts, default_combiner
+from .plots import COLOURS, period_label, place_of, time_label
 
 SPANS = 25, 100, 250, 1000, 5000  # the newest periods, which bound the size of a page
+
+_JOINED = "news", "version_scores"  # views that must be told early which stream is wanted
 
 _T = TypeVar("_T")
 
@@ -21,14 +24,29 @@ def reader(connection: DuckDBPyConnection) -> Read:
     return lambda sql, *parameters: connection.execute(sql, parameters).df()
 
 
+def agents_of(summary: Mapping[str, Any]) -> list[str]:
+    """With the built-in ones, and without benchmarks."""
+    built_in = {each["name"] for each in summary["methods"] if each["role"] == "agent"}
+    return sorted({*summary["agents"], *built_in} - {*summary["benchmarks"]})
+
+
 class Series:
-    """Each choice that a view looks at is noted in `choices`, and so offered on its page."""
+    """Each choice that a view looks at is noted in `choices`, and so offered on its page.
+
+    A view may add to `tiles`. `results` answers questions about paths, and only a daemon has it.
+    """
 
     def __init__(
-        self, read: Read, summary: Mapping[str, Any], asked: Mapping[str, object], span: int
+        self,
+        read: Read,
+        summary: Mapping[str, Any],
+        asked: Mapping[str, object],
+        span: int,
+        results: StreamResults | None = None,
     ) -> None:
         self.read, self.summary, self.stream = read, summary, summary["stream"]
-        self._asked, self._span = asked, span
+        self._asked, self._span, self.results = asked, span, results
+        self.tiles: list[dict[str, str]] = []
         self.choices: dict[str, dict[str, Any]] = {}
         self.variable: str = self.choose("variable", summary["variables"] or ["value"])
         self.latest = self.whole("latest_forecasts", "horizon, combiner, n_agents, q05, q50, q95")
@@ -40,6 +58,38 @@ class Series:
             self.choices[key] = {"key": key, "options": list(options), "value": value}
         return value
 
+    def ask(self, key: str, hint: str) -> str | None:
+        """A choice that the reader types."""
+        text = str(self._asked.get(key) or "").strip()
+        self.choices[key] = {"key": key, "hint": hint, "value": text}
+        return text or None
+
+    def label(self, period: str) -> str:
+        return period_label(period, self.summary.get("timezone"))
+
+    def time(self, moment: pd.Timestamp) -> str:
+        return time_label(moment, self.summary.get("timezone"))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Everyone who forecasts, in the order in which they get their colours."""
+        first = default_combiner(self.summary, set(self.latest["combiner"]))
+        agents = [*agents_of(self.summary), *self.summary["benchmarks"]]
+        groups = agents, self.summary["combiners"]
+        earlier, later = groups if len(agents) < COLOURS else groups[::-1]
+        return list(dict.fromkeys([first, *earlier, *later]))
+
+    @cached_property
+    def current(self) -> pd.DataFrame:
+        """The chosen combiner's rows of `current_forecasts`. The first is the headline."""
+        rows = current_forecasts(self.read, [self.summary])
+        own = (rows["variable"] == self.variable) & (rows["combiner"] == self.combiner)
+        return rows[own].reset_index(drop=True)
+
+    @property
+    def open(self) -> pd.DataFrame:
+        return self.current[self.current["is_open"]]
+
     @cached_property
     def horizon(self) -> int:
         horizons = sorted(set(self.latest["horizon"].tolist())) or [1]
@@ -49,7 +99,8 @@ class Series:
     def combiner(self) -> str:
         issuing = set(self.latest["combiner"])
         names = self.summary["combiners"]
-        return self.choose("combiner", [name for name in names if name in issuing] or names or [""])
+        options = [name for name in names if name in issuing] or names or [""]
+        return self.choose("combiner", options, default_combiner(self.summary, issuing))
 
     @cached_property
     def outcomes(self) -> "pd.Series[float]":
@@ -58,11 +109,23 @@ class Series:
         return values.loc[sorted(values.index, key=place_of)]
 
     @cached_property
-    def periods(self) -> list[str]:
-        """Those that are shown, oldest first."""
+    def _every_period(self) -> list[str]:
         sql = "SELECT DISTINCT period FROM forecasts WHERE stream = ? AND variable = ?"
         forecast = self.read(sql, self.stream, self.variable)["period"].tolist()
-        every = sorted({*forecast, *self.outcomes.index}, key=place_of)
+        return sorted({*forecast, *self.outcomes.index}, key=place_of)
+
+    @property
+    def scope(self) -> str:
+        """A sentence for a card, if some periods are not shown."""
+        shown, every = len(self.periods), len(self._every_period)
+        return f"Only the newest {shown:,} of {counted(every, 'period')} are here." * (
+            shown < every
+        )
+
+    @cached_property
+    def periods(self) -> list[str]:
+        """Those that are shown, oldest first."""
+        every = self._every_period
         enough = next((span for span in SPANS if span >= len(every)), SPANS[-1])
         offered = [span for span in SPANS if span <= enough]
         span = self.choose("span", offered, min(self._span, enough))
@@ -77,11 +140,15 @@ class Series:
     def whole(self, view: str, columns: str, **equal: object) -> pd.DataFrame:
         """Those whose columns equal the given values, or are among those of a tuple."""
         equal = {"stream": self.stream, "variable": self.variable} | equal
-        where = " AND ".join(
-            f"{column} IN (SELECT unnest(?::VARCHAR[]))"
+        conditions = {
+            column: f"{column} IN (SELECT unnest(${n}::VARCHAR[]))"
             if isinstance(value, tuple)
-            else f"{column} = ?"
-            for column, value in equal.items()
-        )
+            else f"{column} = ${n}"
+            for n, (column, value) in enumerate(equal.items(), 1)
+        }
+        if view in _JOINED:
+            early = (conditions[key] for key in ("stream", "variable", "period") if key in equal)
+            view = f"({narrowed(view, ' AND '.join(early))})"
+        where = " AND ".join(conditions.values())
         sql = f"SELECT period, {columns} FROM {view} WHERE {where} ORDER BY ALL"
         return self.read(sql, *equal.values())

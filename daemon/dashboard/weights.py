@@ -19,32 +19,36 @@ def cards(series: Series) -> list[Card]:
     timeline = Timeline(
         series.periods[series.periods.index(first) : series.periods.index(last) + 1]
     )
-    newest = rows[rows["period"] == last].sort_values("mean", ascending=False)
+    period = next((p for p in series.current["period"][:1] if p in set(rows["period"])), last)
+    newest = rows[rows["period"] == period].sort_values("mean", ascending=False)
     newest = newest.assign(name=newest["agent"], role="agent", middle=newest["mean"])
     note = "With 90% intervals." if (newest["q95"] > newest["q05"]).any() else ""
     axis = {"showgrid": True, "rangemode": "tozero"}
     found = [
-        _history(timeline, rows, series.combiner),
-        plots.intervals(f"Weights for {last}", note, newest, xaxis=axis) | {"key": "newest"},
+        _history(timeline, rows, series),
+        plots.intervals(f"Weights for {series.label(period)}", note, newest, xaxis=axis)
+        | {"key": "newest"},
     ]
     if len(members := series.rows("members", "member, share", **chosen)):
         found.append(_members(timeline, members, series.combiner))
     return found
 
 
-def _history(timeline: Timeline, rows: pd.DataFrame, combiner: str) -> Card:
-    title, note = "Weights over time", f"What {combiner} gave each agent in each period's forecast."
+def _history(timeline: Timeline, rows: pd.DataFrame, series: Series) -> Card:
+    title = "Weights over time"
+    note = f"What {series.combiner} gave each agent in each period's forecast."
     means, lows, highs = (timeline.spread(rows, "agent", each) for each in ("mean", "q05", "q95"))
     if means.shape[1] > plots.COLOURS:
         return _map(title, f"{note} A blank is an absence.", timeline, means, "weight")
     bands = []
     if means.shape[1] <= _BANDED and (highs > lows).any(axis=None):
         note += " Shades are 90% intervals."
+        styles = plots.styles(means.columns, series.names)
         bands = [
-            plots.band(timeline.x, lows[agent], highs[agent], f"series-{n}/0.12")
-            for n, agent in enumerate(means)
+            plots.band(timeline.x, lows[agent], highs[agent], f"{colour}/0.12")
+            for agent, (colour, _) in zip(means, styles, strict=True)
         ]
-    traces = bands + plots.lines(timeline.x, means)
+    traces = bands + plots.lines(timeline.x, means, series.names)
     yaxis = {"hoverformat": ".3f", "rangemode": "tozero"}
     return plots.over_time(title, note, timeline, traces, yaxis=yaxis, showlegend=True)
 

@@ -18,11 +18,10 @@ from prometheus_client.registry import Collector
 
 from ...store import Database, StoreError, queries
 from ...store.results import Progress
-from ..health import HEALTHS, health_of
+from ..health import HEALTHS, MIN_OUTCOMES, health_of
 
 TRACKS_PER_STREAM = 10  # on average: the streams share each gauge's allowance
 MAX_AGENTS = 500
-MIN_OUTCOMES = 20  # before a coverage is shown
 
 _PLACE = ("stream", "variable", "horizon")
 _STATISTICS = ("mean", "sd", "q05", "q25", "q50", "q75", "q95")

@@ -139,7 +139,7 @@ def _move(
     alike = defaultdict(list)
     for row in news:
         alike[row["kind"], row["source"], row["source_period"]].append(row)
-    parts = [*map(_part, alike.values())]
+    parts = [*map(summed_part, alike.values())]
     change = last["centre"] - first["centre"]
     sizes = (abs(x) for x in (first["centre"], last["centre"], *(row["change"] for row in news)))
     if abs(rest := change - fsum(part["change"] for part in parts)) > _ROUNDING * max(sizes):
@@ -175,7 +175,7 @@ def _standing(versions: Sequence[Row], ends: dict[int, datetime], time: datetime
     return [each for each in issued if each["horizon"] not in ended] or issued
 
 
-def _part(rows: Sequence[Row]) -> Row:
+def summed_part(rows: Sequence[Row]) -> Row:
     """Several agents may read one release. What was expected is then their mean, by weight."""
     firsts = {row["agent"]: row for row in reversed(rows)}.values()
     said = [

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from processes import PATIENCE
 
 FAN = "Forecasts and outcomes"
-VIEWS = "Forecast", "Weights", "Scores", "Calibration", "Diagnostics"
+VIEWS = "Forecast", "Paths", "Weights", "Scores", "Calibration", "Leads", "Diagnostics"
 
 expect.set_options(timeout=1000 * PATIENCE)
 
@@ -48,7 +48,24 @@ class Tab:
         expect(chart.locator(".scatterlayer .trace").first).to_be_attached()
         return chart.evaluate("(node, name) => node.data.find((t) => t.name === name).y", name)
 
+    def traces(self, title):
+        """By name, all that a chart was given, once Plotly has drawn it."""
+        chart = self.card(title).locator(".js-plotly-plot")
+        expect(chart.locator(".trace").first).to_be_attached()
+        return {trace["name"]: trace for trace in chart.evaluate("(node) => node.data")}
+
+    def cells(self, title):
+        """The text of a table, row by row."""
+        rows = self.card(title).locator("tbody tr")
+        expect(rows.first).to_be_attached()
+        return [row.split("\t") for row in rows.all_inner_texts()]
+
+    def saved(self, title, form):
+        with self.page.expect_download() as download:
+            self.card(title).get_by_role("button", name=form).click()
+        return download.value.path().read_bytes()
+
     def close(self):
         self.page.context.close()
         assert self.complaints == [], self.complaints
-        assert [url for url in self.requests if not url.startswith(self.url)] == []
+        assert [url for url in self.requests if not url.startswith((self.url, "blob:"))] == []

@@ -1,10 +1,13 @@
 // The address after "#" says what is shown. While the page is in view, it keeps asking for news.
 
-const STREAM_VIEWS = ["forecast", "weights", "scores", "calibration", "diagnostics"];
+const STREAM_VIEWS = ["forecast", "paths", "weights", "scores", "calibration", "leads", "diagnostics"];
 const OVERVIEWS = ["streams", "leaderboard"];
-const LABELS = { span: "Periods shown", period: "Period in detail" };
+const LABELS = { span: "Periods shown", period: "Period in detail", over: "Periods", running: "Periods running" };
 const PAUSE = 1000; // milliseconds, at least
-const REST = 5; // times as long as the last answer took, so that a page is a small load
+const REST = 5; // times as long as answers take, so that a page is a small load
+const STALL = 5000; // milliseconds without an answer, after which the page says so
+const STALLED = "The daemon is slow to answer, so what is shown may be old.";
+const SHOWN_TROUBLES = 4; // the rest are folded
 
 const byId = (id) => document.getElementById(id);
 const contents = JSON.parse(byId("contents").textContent);
@@ -60,10 +63,15 @@ function drawHeading({ health = null, facts = "" }) {
 function drawChoices(choices) {
   const holder = byId("choices");
   const keys = choices.map(({ key }) => key);
-  update(holder, keys, () => keys.map((key) => element("label", {}, LABELS[key] ?? capital(key),
-    element("select", { name: key, onchange: ({ target }) => go({ [key]: target.value }) }))));
+  update(holder, keys, () => choices.map(({ key, options, hint }) => element("label", {}, LABELS[key] ?? capital(key),
+    element(options ? "select" : "input",
+      { name: key, placeholder: hint, onchange: ({ target }) => go({ [key]: target.value }) }))));
   choices.forEach(({ options, labels = {}, value }, n) => {
     const select = holder.children[n].lastChild;
+    if (!options) {
+      if (document.activeElement !== select) select.value = value;
+      return;
+    }
     if (CSS.supports("selector(:open)") && select.matches(":open")) return;
     const label = (option) => (Object.hasOwn(labels, option) ? labels[option] : option);
     update(select, [options, labels], () => options.map((option) => new Option(label(option), option)));
@@ -71,9 +79,24 @@ function drawChoices(choices) {
   });
 }
 
-function drawPage({ choices = [], troubles = [], tiles = [], cards }, route) {
+function drawTroubles({ count, listed, unlisted }) {
+  if (!listed.length) return [];
+  const items = listed.map(({ kind, text, stream }) => element("li", { className: kind },
+    kind === "note" ? "Note on " : "", text, " ",
+    stream === null || main.stream !== null ? "" : element("a", { href: streamAddress(stream) }, "Open")));
+  const box = element("div", { className: count ? "alert" : "alert quiet" },
+    count ? element("strong", {}, `${count.toLocaleString("en")} in trouble`) : "",
+    element("ul", {}, ...items.splice(0, SHOWN_TROUBLES)));
+  if (items.length) {
+    box.append(element("details", {}, element("summary", {}, `${items.length + unlisted} more`),
+      element("ul", {}, ...items, unlisted ? element("li", {}, `and ${unlisted} that are not listed`) : "")));
+  }
+  return [box];
+}
+
+function drawPage({ choices = [], troubles = { listed: [] }, tiles = [], cards }, route) {
   drawChoices(choices);
-  update(byId("troubles"), troubles, () => troubles.map((why) => element("p", { className: "alert" }, why)));
+  update(byId("troubles"), troubles, drawTroubles);
   update(byId("tiles"), tiles, () => tiles.map(tile));
   return drawCards(byId("cards"), cards, `#${route}`);
 }
@@ -107,13 +130,16 @@ async function show() {
   [main.hidden, byId("lock").hidden] = [false, true];
   drawFrame(route);
   setStatus("Loading");
-  let tag = null;
+  let [tag, took] = [null, 0];
   do {
     let pause = 3 * PAUSE;
+    const watch = setTimeout(() => source.live && !signal.aborted && setStatus("Stalled", STALLED), STALL);
     try {
-      const started = performance.now();
-      const answer = await source.page(route, tag, signal);
-      pause = Math.max(PAUSE, REST * (performance.now() - started));
+      const [started, before] = [performance.now(), took];
+      const answer = await source.page(route, tag, signal).finally(() => clearTimeout(watch));
+      took = performance.now() - started;
+      // One slow answer is a stall, and says nothing of what the next will cost.
+      pause = Math.max(PAUSE, REST * Math.min(took, before, STALL));
       if (answer.page?.cards.some((card) => card.chart)) await loadPlotly(source);
       if (signal.aborted) return;
       if (answer.page) {
@@ -122,7 +148,8 @@ async function show() {
       }
       if (signal.aborted) return;
       tag = answer.tag;
-      setStatus(source.live ? "Live" : "Report");
+      if (answer.page?.cards[0]?.busy) setStatus("Learning");
+      else setStatus(source.live ? "Live" : "Report");
     } catch (error) {
       if (signal.aborted) return;
       if (error.status === 401) return askForToken(source.token ? "That token was refused." : "");

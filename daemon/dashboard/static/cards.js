@@ -5,6 +5,7 @@ const fixed = (digits) => ({ minimumFractionDigits: digits, maximumFractionDigit
 const NUMBER_FORMS = {
   count: () => ({}),
   ratio: (value) => (Math.abs(value) < 1e6 ? fixed(3) : { notation: "scientific" }),
+  change: (value) => ({ ...NUMBER_FORMS.number(value), signDisplay: "exceptZero" }),
   percent: () => ({ style: "percent" }),
   number: (value) => {
     const size = Math.abs(value);
@@ -36,9 +37,11 @@ function tile({ label, value, detail }) {
   return element("div", { className: "card tile" }, ...parts);
 }
 
+const streamAddress = (stream) => `#${new URLSearchParams({ stream })}`;
+
 function cell(value, form) {
   if (value === null) return "–";
-  if (form === "link") return element("a", { href: `#${new URLSearchParams({ stream: value })}` }, value);
+  if (form === "link") return element("a", { href: streamAddress(value) }, value);
   if (form === "health") return badge(value);
   return form in NUMBER_FORMS ? value.toLocaleString("en", NUMBER_FORMS[form](value)) : `${value}`;
 }
@@ -82,7 +85,7 @@ async function drawCards(holder, cards, revision) {
   const keyOf = (card) => card.key ?? card.title;
   const kept = new Map([...holder.children].map((node) => [node.key, node]));
   const nodes = cards.map((card) => kept.get(keyOf(card)) ?? element("section", { key: keyOf(card) },
-    element("h2"), element("p", { className: "note" }), element("div")));
+    element("div", { className: "saving" }), element("h2"), element("p", { className: "note" }), element("div")));
   for (const node of kept.values()) {
     if (nodes.includes(node)) continue;
     if (node.lastChild.data) dropChart(node.lastChild);
@@ -93,12 +96,16 @@ async function drawCards(holder, cards, revision) {
     if (holder.children[n] !== node) holder.insertBefore(node, holder.children[n] ?? null);
   });
   await Promise.all(cards.map((card, n) => {
-    const [title, note, body] = nodes[n].children;
+    const [saving, title, note, body] = nodes[n].children;
     const text = JSON.stringify([card, revision, colour("ink")]);
     if (body.shown === text) return null;
     body.shown = text;
     title.textContent = card.title;
     note.textContent = card.note;
+    saving.card = card;
+    update(saving, formatsOf(card), (formats) => formats.map((format) => element("button",
+      { title: `Save as ${format}`, onclick: () => save(saving.card, format) }, format)));
+    if (card.busy) return body.replaceChildren(element("progress"));
     if (card.table) return drawTable(body, card.table);
     if (card.chart) {
       Object.assign(body, { role: "img", ariaLabel: `${card.title}. ${card.note}` });

@@ -64,10 +64,7 @@ class Report {
   async page(route) {
     if (!route.has("stream")) {
       const page = JSON.parse(await unpack(this.contents.pages))[viewOf(route)];
-      const words = (route.get("search") ?? "").toLowerCase().split(/\s+/);
-      const matches = ({ cells }) => words.every((word) => cells[0].toLowerCase().includes(word));
-      const { table } = page.cards[0];
-      if (viewOf(route) === "streams") table.rows = table.rows.filter(matches);
+      if (viewOf(route) === "streams") narrow(page, route.get("search") ?? "");
       return { page };
     }
     const packed = this.streams.get(route.get("stream"));
@@ -82,8 +79,21 @@ class Report {
   }
 }
 
+/** Keeps the streams that a daemon would find: by the words of a name or place, or by a pattern. */
+function narrow({ cards }, search) {
+  const { table } = cards[0];
+  const named = table.columns[1].label === "Place" ? 2 : 1;
+  const words = search.toLowerCase().split(/\s+/);
+  const signs = { "*": ".*", "?": "." };
+  const pattern = new RegExp(`^${search.replace(/[*?\\^$.+()[\]{}|]/g, (sign) => signs[sign] ?? `\\${sign}`)}$`, "s");
+  table.rows = table.rows.filter(({ cells }) => (search.includes("*") && pattern.test(cells[0]))
+    || words.every((word) => cells.slice(0, named).join(" ").toLowerCase().includes(word)));
+  if (!table.rows.length) cards[0] = { title: "No stream matches", note: "Try fewer words, or a pattern such as us/*.", code: "" };
+}
+
+const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
+
 function unpack(packed) {
-  const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  const stream = new Blob([bytesOf(packed)]).stream().pipeThrough(new DecompressionStream("gzip"));
   return new Response(stream).text();
 }
