@@ -1,10 +1,14 @@
 """Nowcasts of US GDP growth in real time, beside statsmodels' DynamicFactorMQ.
 
-Usage: python benchmarks/nowcast.py FOLDER
+Usage: python benchmarks/nowcast.py FOLDER [--all]
 
 The folder has `vintages.csv`, with the stream `gdp` and its monthly indicators, and
 `peer-nowcasts.csv`, with the peer's nowcast of the current quarter at each month's end. Errors are
-against first releases. Times are of the processor, for each of the last vintage's releases in turn.
+against first releases. With `--all`, it also times a backtest with the agents on every stream.
+
+Each of the last vintage's values is given to statsmodels and then to densecast, so that both meet
+the same load. Times are the processor's, and leave out reading and storing the value. statsmodels
+only filters, smooths and gives point forecasts. The engine also gives densities and news.
 """
 
 import sys
@@ -12,7 +16,6 @@ import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
 
 import duckdb
@@ -25,8 +28,6 @@ from densecast.daemon.engine.engine import Engine, Work
 from densecast.daemon.engine.methods.refits import Refits
 from densecast.daemon.ingest.admission import Admission
 from densecast.daemon.ingest.orders import Request
-from densecast.filters import Reading, make_agent
-from densecast.filters.agents.parts import Part, Predictors
 from densecast.store import Database
 
 GDP = {"agents": ["dfm", "bridge", "dlm"], "predictors": ["*"], "horizons": [0, 2]}
@@ -60,52 +61,28 @@ def accuracy(folder, out):
 
 
 def split(folder):
-    """The history, and the last vintage's first releases of a month."""
+    """The history, and the last vintage: first its new months, and then its revisions."""
     rows = pd.read_csv(folder / "vintages.csv").sort_values("as_of", kind="stable")
-    last = rows.as_of == rows.as_of.max()
-    return rows[~last], rows[last & ~rows.duplicated(["stream", "period"])]
+    last, is_revision = rows.as_of == rows.as_of.max(), rows.duplicated(["stream", "period"])
+    return rows[~last], rows[last & ~is_revision], rows[last & is_revision]
 
 
-def our_seconds(history, releases, out, **settings):
-    """From a release in the log to the combined forecasts of both open quarters, and its news."""
+def our_seconds(history, values, out, agents):
+    """Yield the time from each value in the log to `auto`'s forecasts of both open quarters."""
+    settings = load_settings(None, {}, combiners="auto", stream={"gdp": GDP | {"agents": agents}})
     with Database(out, durable=False) as store, ThreadPoolExecutor(1) as executor:
-        admission = Admission(store, load_settings(None, {}, **settings))
-        engine, seconds = Engine(store, Refits(executor, 1, lambda *_: None)), []
-        for rows in [history, *(releases[n : n + 1] for n in range(len(releases)))]:
+        admission = Admission(store, settings)
+        engine = Engine(store, Refits(executor, 1, lambda *_: None))
+        for rows in [history, *(values[n : n + 1] for n in range(len(values)))]:
             events = parse_events(rows.assign(type="observation").to_dict("records"))
             request = Request(events, history=rows is history)
             _, entries = admission.admit([request], time.time_ns() // 1_000)
             own, started = [each for each in entries if each.stream == "gdp"], time.thread_time()
             played = engine.advance(Work("gdp", ["gdp"], entries[-1].seq, own))
-            seconds.append(time.thread_time() - started)
+            seconds = time.thread_time() - started
             assert played.output.rows["forecasts"], played.error
-    return median(seconds[1:])
-
-
-def agent_seconds(history, releases):
-    """For `dfm` alone to nowcast from each release, without the engine, the news or a combiner."""
-    agent, rng, seconds = make_agent("dfm"), np.random.default_rng(0), []
-    known = tables(history)
-    gdp, state = known["endog_quarterly"].gdp, agent.start()
-    for quarter, value in gdp.items():
-        state, _ = agent.update(state, Reading(value, 1, months_of(known, quarter)), rng)
-    state, _ = agent.refit(state, rng)
-    for n in range(len(releases)):
-        known = tables(pd.concat([history, releases[: n + 1]]))
-        edge, started = [months_of(known, gdp.index[-1] + 1)], time.thread_time()
-        for steps in (1, 2):
-            agent.predict(state, steps, rng, edge)
-        seconds.append(time.thread_time() - started)
-    return median(seconds)
-
-
-def months_of(known, quarter):
-    rows = known["endog"][known["endog"].index.asfreq("Q") == quarter]
-    parts = {
-        name: [Part(k / 3, (k + 1) / 3, x) for k, x in enumerate(own) if not np.isnan(x)]
-        for name, own in rows.items()
-    }
-    return Predictors({}, {name: own for name, own in parts.items() if own}, 3)
+            if rows is not history:
+                yield seconds
 
 
 def tables(rows):
@@ -117,23 +94,31 @@ def tables(rows):
     return {"endog": monthly.sort_index(), "endog_quarterly": gdp}
 
 
-def peer_seconds(history, releases):
-    """To apply a release to a fitted model with one factor and two lags, and forecast."""
+def peer_seconds(history, values):
+    """Yield the time to apply each value to a model with one factor and two lags, and forecast."""
     from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
     with warnings.catch_warnings(action="ignore"):  # that so short a fit has not converged
         fitted = DynamicFactorMQ(**tables(history), factors=1, factor_orders=2).fit(
             maxiter=3, disp=False
         )
-    seconds = []
-    for n in range(len(releases)):
-        known, started = tables(pd.concat([history, releases[: n + 1]])), time.thread_time()
+    for n in range(len(values)):
+        known, started = tables(pd.concat([history, values[: n + 1]])), time.thread_time()
         fitted.apply(**known).forecast(4)
-        seconds.append(time.thread_time() - started)
-    return median(seconds)
+        yield time.thread_time() - started
 
 
-def main(folder):
+def speed(folder, out, agents):
+    """Medians, for releases and for revisions."""
+    history, releases, revisions = split(folder)
+    values = pd.concat([releases, revisions])
+    both = peer_seconds(history, values), our_seconds(history, values, out, agents)
+    table = 1e3 * pd.DataFrame(zip(*both, strict=True), columns=["peer_ms", "our_ms"])
+    table["times_as_fast"] = table.peer_ms / table.our_ms
+    return table.groupby(np.where(table.index < len(releases), "release", "revision")).median()
+
+
+def main(folder, every_stream):
     with TemporaryDirectory() as scratch:
         started = time.perf_counter()
         table = accuracy(folder, Path(scratch, "backtest"))
@@ -141,23 +126,14 @@ def main(folder):
         table["of_peer"] = table.rmse.div(table.rmse["peer"], level="month")
         print(table.unstack().round(2).to_string())
         print(f"\nThe backtest took {spent:.0f} s.\n")
-        data = split(folder)
-        peer = peer_seconds(*data)
-        print(f"statsmodels applies a release in {1e3 * peer:.0f} ms.")
-        alone = agent_seconds(*data)
-        print(f"dfm alone: {1e3 * alone:.1f} ms, {peer / alone:.0f} times as fast")
-        for agents, combiner in [
-            ("dfm", "equal_pool"),
-            ("dfm", "auto"),
-            ("dfm,bridge,dlm", "auto"),
-        ]:
-            own = {"gdp": GDP | {"agents": agents}}
-            ours = our_seconds(
-                *data, Path(scratch, agents + combiner), combiners=combiner, stream=own
-            )
-            speed = f"{1e3 * ours:.1f} ms, {peer / ours:.0f} times as fast"
-            print(f"The engine, with {combiner} over {agents}: {speed}")
+        if every_stream:
+            started = time.perf_counter()
+            backtest(folder / "vintages.csv", out=Path(scratch, "all"), **GDP)
+            print(f"On every stream, it took {time.perf_counter() - started:.0f} s.\n")
+        sets = "dfm", "dfm,bridge,dlm"
+        speeds = {agents: speed(folder, Path(scratch, agents), agents) for agents in sets}
+        print(pd.concat(speeds).round(1).to_string())
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), "--all" in sys.argv[2:])

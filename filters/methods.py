@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from numpy.random import Generator
+from numpy.random import Generator, default_rng
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
@@ -15,6 +15,8 @@ from .arrays import is_finite, unflatten
 State = TypeVar("State")
 Datum = TypeVar("Datum")
 _Method = TypeVar("_Method", bound="Method[Any, Any]")
+
+_IDLE = default_rng(0)  # for methods that draw nothing, since it takes long to make one
 
 
 class Figure(NamedTuple):
@@ -72,6 +74,9 @@ class Method(ABC, Generic[State, Datum]):
     remarks_on_refits = False
     """Whether a refit's remark, or its lack of one, replaces the last step's."""
 
+    is_random = True
+    """If not, `update` and `predict` leave their generator alone, and may all be given one."""
+
     def __init__(self, **options: Any) -> None:
         self.settings = type(self.settings).model_validate(options)
 
@@ -103,8 +108,8 @@ class Method(ABC, Generic[State, Datum]):
         results = []
         for state, run, generators in zip(states, runs, rngs, strict=True):
             infos = []
-            for datum, rng in zip(run, generators, strict=True):
-                state, info = self.update(state, datum, rng)
+            for n, datum in enumerate(run):
+                state, info = self.update(state, datum, self._generator(generators, n))
                 require_finite(state)
                 infos.append(info)
             results.append((state, infos))
@@ -130,6 +135,9 @@ class Method(ABC, Generic[State, Datum]):
     def is_fitted(self, state: State) -> bool:
         """If it is not and `needs_refit`, even a live stream waits for that refit."""
         return True
+
+    def _generator(self, rngs: Sequence[Generator], place: int) -> Generator:
+        return rngs[place] if self.is_random else _IDLE
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
         """A state from its named arrays. A method whose state has changed converts the old here."""

@@ -18,6 +18,7 @@ from numpy.random import Generator
 from ...config import kernel_cache
 from ...config.settings import StreamSettings
 from ...filters import Case, JointCase, JointCombiner, JointNormal, Mixture, Normal, Quantiles
+from ...filters.agents.parts import Part, Predictors
 from ...filters.agents.protocol import JointAgent, JointReading, Reading
 from ...filters.combiners.groups import Alone, GroupCombiner
 from ...filters.densities import StudentMixture, summary_table
@@ -118,7 +119,11 @@ def _forecast(agent: Any, rng: Generator) -> None:
         joint, known = isinstance(agent, JointAgent), {"z": z}
         reading = JointReading({"x": x, "y": y}, 1, known) if joint else Reading(x, 1, known)
         state = agent.update(state, reading, rng)[0]
-    agent.predict(agent.refit(state, rng)[0], 2, rng)
+    state, outlooks = agent.refit(state, rng)[0], []
+    for edge in ([], [Predictors({}, {"z": [Part(0.0, 1 / 3, 1.0)]}, 3)]):
+        outlooks.append(agent.predict_horizons(state, [2], [rng], edge)[0].outlook)
+    if all(outlooks):
+        agent.explain_move(*outlooks)
 
 
 if __name__ == "__main__":

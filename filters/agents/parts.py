@@ -6,6 +6,7 @@ another quantity, and an agent that took it for the whole would be far too sure.
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,7 +83,8 @@ class PartTable(NamedTuple):
         return PartTable(self.names, self.months, *fields)
 
     def since(self, time: int) -> "PartTable":
-        return self.take(slice(self.times.searchsorted(time), None))
+        first = self.times.searchsorted(time)
+        return self.take(slice(first, None)) if first else self
 
     def adding(self, periods: Sequence[tuple[int, "PartTable"]]) -> "PartTable":
         """With the tables of some later periods, each at its time."""
@@ -106,21 +108,31 @@ class PartTable(NamedTuple):
 
 def places_among(names: NDArray[np.str_], others: NDArray[np.str_]) -> Ints:
     """Each name's place among the others, or -1. The result is shared, and must not be changed."""
-    return _places(names.tobytes(), names.dtype, others.tobytes(), others.dtype)
+    return _places(names.tobytes(), names.itemsize, others.tobytes(), others.itemsize)
 
 
 @lru_cache(maxsize=256)
-def _places(names: bytes, kind: Any, others: bytes, their_kind: Any) -> Ints:
-    places = {name: place for place, name in enumerate(np.frombuffer(others, their_kind).tolist())}
-    return np.array(
-        [places.get(name, -1) for name in np.frombuffer(names, kind).tolist()], np.int64
+def _places(names: bytes, size: int, others: bytes, their_size: int) -> Ints:
+    """The sizes are those of a name, which has 4 bytes to a character."""
+    own, theirs = (
+        np.frombuffer(names, f"U{size // 4}"),
+        np.frombuffer(others, f"U{their_size // 4}"),
     )
+    places = {name: place for place, name in enumerate(theirs.tolist())}
+    return np.array([places.get(name, -1) for name in own.tolist()], np.int64)
 
 
 def table_of(values: Values) -> PartTable:
     if isinstance(values, Predictors):
         return values.table
-    return _tabulate({name: [Part(0.0, 1.0, x)] for name, x in values.items()}, 0)
+    names, numbers = np.array([*values], np.str_), np.array([*values.values()], float)
+    times, columns, starts, ends = _single_parts(len(names))
+    return PartTable(names, 0, times, columns, starts, ends, numbers)
+
+
+@lru_cache(maxsize=64)
+def _single_parts(size: int) -> tuple[Ints, Ints, Floats, Floats]:
+    return np.zeros(size, np.int64), np.arange(size), np.zeros(size), np.ones(size)
 
 
 def only(values: Values, names: Sequence[str]) -> Values:
@@ -166,8 +178,8 @@ def finished(edge: Edge) -> Edge:
 
 
 def _tabulate(parts: Mapping[str, Sequence[Part]], months: int) -> PartTable:
-    columns = np.repeat(np.arange(len(parts)), [len(own) for own in parts.values()])
-    numbers = np.array([number for own in parts.values() for part in own for number in part], float)
+    columns = np.arange(len(parts)).repeat([*map(len, parts.values())])
+    numbers = np.fromiter(chain.from_iterable(chain.from_iterable(parts.values())), float)
     names, fields = np.array([*parts], np.str_), numbers.reshape(-1, 3).T.copy()
     return PartTable(names, months, 0 * columns, columns, *fields)
 

@@ -66,10 +66,11 @@ class _Forecaster(Method[State, Datum]):
         self, state: State, steps: Sequence[int], rngs: Sequence[Generator], edge: Edge
     ) -> list[Forecast]:
         """`predict` for several numbers of steps. They may share work, but no result may change."""
-        return [
-            Forecast(self.predict(state, each, rngs[n], edge[: max(each, self.edge_reach)]))
-            for n, each in enumerate(steps)
-        ]
+        found = []
+        for n, each in enumerate(steps):
+            known = edge[: max(each, self.edge_reach)]
+            found.append(Forecast(self.predict(state, each, self._generator(rngs, n), known)))
+        return found
 
     def explain_move(self, old: Any, new: Any) -> list[Item] | None:
         """What has moved the mean between two outlooks on one period, if it can tell."""

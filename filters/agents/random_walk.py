@@ -41,5 +41,7 @@ def idle(window: Window) -> str | None:
     """Why a window has nothing to teach, if it has not."""
     if len(window.times) < 2:
         return "abstains until it has two values"
+    if window.values.item(0, 0) != window.values.item(-1, 0):
+        return None
     own = window.values[:, : window.variables]
     return "the series has not moved, so the forecast is a point" if (own == own[0]).all() else None

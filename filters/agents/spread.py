@@ -1,5 +1,7 @@
 """The spread of an agent's errors, estimated so that a wild one is soon forgotten."""
 
+from functools import lru_cache
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,12 +22,14 @@ class Spread(NamedTuple):
 
     def around(self, centre: float, stretch: float = 1.0, doubt: float = 0.0) -> Density:
         """For one variable. `doubt` is the variance of `centre`, over that of a tame error."""
-        scale = float(stretch * np.sqrt(self.matrix[0, 0] + max(doubt, 0) * self.tame[0, 0]))
+        scale = float(stretch) * sqrt(self.matrix.item(0) + max(doubt, 0) * self.tame.item(0))
         return StudentT(float(centre), scale, self.df) if scale > 0 else Point(float(centre))
 
 
 def typical(values: Floats) -> Floats:
     """A robust sd about 0 of each column, leaving out its zeros. It is 1 if all are."""
+    if values.shape[1] == 1:
+        return np.array([typical_size(values.ravel())])
     return np.array([typical_size(column) for column in np.ascontiguousarray(values.T)])
 
 
@@ -49,8 +53,9 @@ trust_in: Any = kernel(trust)
 """The same for one number, for kernels."""
 
 
+@lru_cache(maxsize=32)
 def fading(discount: float, size: int) -> Floats:
-    """Weights that end in 1."""
+    """Weights that end in 1. They are shared, and must not be changed."""
     return discount ** np.arange(size - 1, -1, -1.0)
 
 

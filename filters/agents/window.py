@@ -88,7 +88,7 @@ def with_parts(window: Window, edge: Edge, ends: bool = False) -> Window:
         places = places_among(parts.names, names)
         _add_parts(whole.times - time, places, *parts[2:], bounds, sums, counts)
     values, known = _with_means(whole.values, whole.known, sums, counts)
-    names = np.concatenate([whole.names, np.strings.add(names, _SO_FAR)])
+    names = np.array(whole.names.tolist() + [name + _SO_FAR for name in order], np.str_)
     return Window(names, whole.variables, whole.times, values, known)
 
 

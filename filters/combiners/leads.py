@@ -4,11 +4,12 @@ Leads are compared in *steps*: 6 asinh(lead in periods). Near a period's end a s
 period, or half a month of a quarter. Far from it, a step is a sixth of the lead itself.
 
 A combiner learns from each period's last panel. Earlier panels know less, so it is also tried on
-those once the outcome is in. Where it has missed by more than it expected, later forecasts at that
-lead get the missing variance, as if from independent news that is still to come.
+those as they are replaced, and judged once the outcome is in. Where it has missed by more than it
+expected, later forecasts at that lead get the missing variance, as if from news still to come.
 """
 
 from math import asinh, exp, log, sqrt
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -159,7 +160,7 @@ def _ages(table: Floats) -> Floats:
 
 def _typical(sizes: Floats, weights: Floats) -> float:
     """The root mean square, in which an outlier counts for little."""
-    if not sizes.any():
+    if not (positive := sizes[sizes > 0].tolist()):
         return 0.0
-    usual = np.median(sizes[sizes > 0])
-    return float(usual * sqrt(np.average(np.minimum(sizes / usual, _WORST) ** 2, weights=weights)))
+    usual = median(positive)
+    return float(usual * sqrt(np.minimum(sizes / usual, _WORST) ** 2 @ weights / weights.sum()))

@@ -21,9 +21,10 @@ from ..state.track import Track, TrackName
 from ..turn import Turn, author
 from .issue import solve
 from .news import tell
+from .plan import SUMMARY_LEVELS
 from .readings import edge_of
 
-_LEVELS = np.array([0.05, 0.5, 0.95])
+_LEVELS = np.array(SUMMARY_LEVELS)
 
 
 class _Question(NamedTuple):
@@ -128,7 +129,8 @@ def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Said | None]:
             variables=tuple(own),
             forecasts=Forecasts.of([(track.name.name, BUILT_IN, whole, b"")]),
         )
-        (mean, _, _, median, _), figures = figures[0], figures[len(own) :]
+        mean, median = figures[0][0], figures[0][2 + SUMMARY_LEVELS.index(0.5)]
+        del figures[: len(own)]
         answers.append(_Said(entry, mean if isfinite(mean) else median, outlook))
     return answers
 

@@ -18,10 +18,11 @@ from ....filters.combiners.pools import LEVELS
 from ..ordering import Key, Placed
 from ..state.period import Period, Target, Trial
 from ..state.stream import Stream
+from ..state.track import label_of
 from ..turn import Turn
 from .inputs import case_of, panel_of
-from .leads import early_trials, lead_label, passed_moments, step_of, unit_of
-from .predicting import Order, widens_itself, working_forecasts
+from .leads import early_trials, passed_moments, step_of, unit_of
+from .predicting import TRIAL, Order, widens_itself, working_forecasts
 
 
 def try_passing_panels(turn: Turn, period: Period, arrived: Sequence[Placed]) -> None:
@@ -31,11 +32,11 @@ def try_passing_panels(turn: Turn, period: Period, arrived: Sequence[Placed]) ->
         target = Target(horizon, variable)
         if (task := period.tasks.get(target)) is None:  # it may have had trials before a replay
             for combiner in turn.combiners if period.trials else ():
-                period.trials.pop(lead_label(combiner, *target), None)
+                period.trials.pop(label_of(combiner, *target), None)
         elif not task.judges and (moments := passed_moments(turn.stream, task, arrived)):
             until = moments[len(moments) // 2]
             for order in _orders(turn, ordinal, target, until):
-                trials = period.trials.setdefault(lead_label(order.track.name.name, *target), [])
+                trials = period.trials.setdefault(label_of(order.track.name.name, *target), [])
                 trials[:] = [each for each in trials if each.until < moments[0]]
                 with suppress(Exception):  # a panel that it fails on, or declines, teaches nothing
                     trials.append(_try(order, until))
@@ -82,7 +83,7 @@ def _orders(turn: Turn, ordinal: int, target: Target, until: Key) -> Iterable[Or
         for other, task in period.tasks.items() if is_joint else ():
             if other.horizon == horizon and (own := task.eligible(settings, until=until)):
                 holdings.setdefault(other.variable, own)
-        yield Order(turn, ordinal, track, holdings, "", "trial", [variable])
+        yield Order(turn, ordinal, track, holdings, "", TRIAL, [variable])
 
 
 def _try(order: Order, until: Key) -> Trial:

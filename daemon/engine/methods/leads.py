@@ -9,13 +9,12 @@ import numpy as np
 
 from ....config.calendars import Calendar
 from ....config.settings import StreamSettings
-from ....config.times import to_datetime
 from ....filters.arrays import Floats
 from ....filters.combiners import leads
 from ....filters.combiners.panels import PanelTable
 from ....filters.combiners.pools import LEVELS
 from ..ordering import Key, Placed, stated_time
-from ..state.period import Lineup, Task, Trial
+from ..state.period import Lineup, Task, Trial, is_combined
 from ..state.stream import Stream, period_end
 
 _APART = 4  # steps before the last panel, from which one is early although nobody has revised
@@ -53,11 +52,11 @@ def freshness_of(lineup: Lineup, calendar: Calendar) -> Floats | None:
 
 def passed_moments(stream: Stream, task: Task, arrived: Sequence[Placed]) -> list[Key]:
     """When the task got each panel at its present lead, if new forecasts end that lead."""
-    calendar, is_combined = stream.calendar, partial(_is_combined, stream.settings)
+    calendar, counts = stream.calendar, partial(_is_combined, stream.settings)
     if not stream.settings.by_lead or not _has_dates(calendar):
         return []
-    earlier = filter(is_combined, reversed(task.entries))
-    last, arrival = next(earlier, None), max(filter(is_combined, arrived), default=None)
+    earlier = filter(counts, reversed(task.entries))
+    last, arrival = next(earlier, None), max(filter(counts, arrived), default=None)
     if last is None or arrival is None or last.time >= arrival.time:
         return []
     step, new = round(_in_steps(last, calendar)), _in_steps(arrival, calendar)
@@ -83,22 +82,15 @@ def unit_of(panel: PanelTable) -> float:
 
 
 def extra_spread(stream: Stream, label: str, lineup: Lineup, panel: PanelTable) -> float:
-    """What a combiner's forecasts have lacked at a lineup's lead. `label` is from `lead_label`."""
+    """What a combiner's forecasts have lacked at a lineup's lead. `label` is from `label_of`."""
     misses = stream.misses.get(label)
     if misses is None or (step := step_of(lineup, stream.calendar)) is None:
         return 0.0
     return misses.extra(step, unit_of(panel))
 
 
-def lead_label(combiner: str, horizon: int | None, variable: str) -> str:
-    return f"{combiner}\t{horizon}\t{variable}"
-
-
 def _is_combined(settings: StreamSettings, item: Placed) -> bool:
-    """Whether any of an entry's forecasts is neither a benchmark's nor left out."""
-    unused = settings.leave_out.get(to_datetime(item.time).date(), ()) if settings.leave_out else ()
-    agents = item.entry.forecasts.agents
-    return any(agent not in settings.benchmarks and agent not in unused for agent in agents)
+    return any(is_combined(settings, agent, item) for agent in item.entry.forecasts.agents)
 
 
 def _has_dates(calendar: Calendar) -> bool:

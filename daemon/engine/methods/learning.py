@@ -14,13 +14,13 @@ from ..ordering import Key
 from ..state.evidence import Account, Evidence
 from ..state.period import Period, Target, basis
 from ..state.stream import Stream
-from ..state.track import Track
+from ..state.track import Track, label_of
 from ..turn import Turn
 from .filtering import Run, teach
 from .hindsight import early_case, note_misses
 from .inputs import case_of, lessons
 from .issue import issue, orders_for
-from .leads import early_trials, lead_label, step_of
+from .leads import early_trials, step_of
 from .predicting import Order
 from .readings import predictor_mark
 
@@ -95,7 +95,7 @@ def take_back_evidence(turn: Turn, tasks: Sequence[tuple[int, Target]]) -> None:
             if track.label in period.given and (case := case_of(stream, period, target)):
                 given = Case(case.panel, period.given.pop(track.label))
                 alike[track.kind] += _outcomes(turn, track, ordinal, given)
-        for label in (lead_label(combiner, *target) for combiner in turn.combiners):
+        for label in (label_of(combiner, *target) for combiner in turn.combiners):
             if label in stream.misses:
                 stream.misses[label] = stream.misses[label].replacing(ordinal, [])
     for outcomes in alike.values():

@@ -10,10 +10,12 @@ from ....filters.combiners.leads import widened
 from ....filters.combiners.panels import PanelTable
 from ....filters.randomness import KeyedGenerators, keyed_generator
 from ..state.period import Holdings
-from ..state.track import Track
+from ..state.track import Track, label_of
 from ..turn import Turn
 from .inputs import joint_panel_of, panel_of
-from .leads import extra_spread, lead_label, step_of
+from .leads import extra_spread, step_of
+
+TRIAL = "trial"  # in the place of a version's cause
 
 
 @dataclass(eq=False, slots=True)
@@ -29,6 +31,11 @@ class Order:
     variables: list[str]  # that get a version; none if only the memo is wanted
     is_tried: bool = False
     result: Any = None  # what `issue.py` has worked out, and is yet to record
+
+    @property
+    def is_trial(self) -> bool:
+        """Whether it is for `hindsight.py`, and will not be issued."""
+        return self.cause == TRIAL
 
 
 def working_forecasts(orders: Sequence[Order]) -> dict[Order, tuple[Any, Any]]:
@@ -99,9 +106,9 @@ def _extra(order: Order, panel: PanelTable, variable: str) -> float:
     method: Any = order.track.method
     if not stream.misses or not method.learns_by_lead(panel):
         return 0.0
-    if order.cause == "trial" and not widens_itself(method):
+    if order.is_trial and not widens_itself(method):
         return 0.0
-    label = lead_label(combiner, horizon, variable)
+    label = label_of(combiner, horizon, variable)
     return extra_spread(stream, label, order.holdings[variable], panel)
 
 
@@ -113,6 +120,6 @@ def _shared(order: Order, track: Track) -> Shared[Any]:
     account = stream.account(track)
     own = stream.evidence.belief(account, method, step)
     # What a group has learned by the time of a trial depends on how its events were batched.
-    is_alone = stream.is_alone or order.cause == "trial"
+    is_alone = stream.is_alone or order.is_trial
     group = own if is_alone else turn.evidence.belief(account.pooled, method, step)
     return Shared(group, own, cast(int, track.name.horizon))

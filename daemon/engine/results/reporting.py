@@ -22,7 +22,7 @@ from ....store.entries import Entry
 from ....store.schema.tables import TABLES, DiagnosticRow, ForecastSetRow, WithdrawalRow
 from ..methods.densities import Said, all_marginals
 from ..methods.plan import SUMMARY_LEVELS
-from ..state.period import Period, Target, Task, fingerprint, references
+from ..state.period import Period, Reported, Target, Task, fingerprint, references
 from ..state.stream import Stream
 from ..turn import Turn
 from ..withdrawals import Terms
@@ -167,27 +167,42 @@ class _Report:
 
     def _add_forecasts(self, target: Target, task: Task, late_seqs: set[int]) -> None:
         (horizon, variable), benchmarks = target, self._stream.settings.benchmarks
-        counts: dict[str, int] = {}
-        marks, task.marks = task.marks, {}
-        for item in task.entries:
+        entries, _, marks, counts = done = self._still_standing(task)
+        task.reported = None
+        for item in task.entries[len(entries) :]:
             entry, time = item.entry, item.time
             agents, seqs, shapes, numbers = entry.forecasts
             if late := bool(entry.seq) and item.key > task.cutoff:
                 late_seqs.update(seqs)
-            named = [name for name in benchmarks if name in agents] if benchmarks else "[]"
+            named = [name for name in benchmarks if name in agents]
             key, mark = str(entry.seq), f"{late:d} {time} {len(agents)} {named}"
             if not entry.seq:  # a built-in agent's revisions have no seq to tell them apart
                 count = counts[agents[0]] = counts.get(agents[0], 0) + 1
-                key, said = f"{horizon} {agents[0]} {count}", (mark, shapes)
-                mark = marks.get(said) or fingerprint(*said)
-                if not task.judges:
-                    task.marks[said] = mark
+                key, mark = f"{horizon} {agents[0]} {count}", fingerprint(mark, shapes)
+            marks["forecast_sets", variable, key] = mark
             if head := self._changed("forecast_sets", variable, key, mark):
                 own = shapes[:1] if shapes.count(shapes[0]) == len(shapes) else shapes
                 row = *head, horizon, time, late, references(entry.forecasts), agents
                 row = *row, roles_of(agents, benchmarks), [*map(_kind, own)], own, numbers
                 self._forecasts.append((row, (shapes, numbers, variable)))
                 self._output.late += late * len(agents)
+        if counts and not task.judges:
+            task.reported = done._replace(entries=[*task.entries])
+
+    def _still_standing(self, task: Task) -> Reported:
+        """Carry over the rows of an open task's first forecasts, if they are as last reported."""
+        done, benchmarks = task.reported, self._stream.settings.benchmarks
+        if (
+            done is None
+            or task.judges
+            or (done.entries, done.benchmarks) != (task.entries[: len(done.entries)], benchmarks)
+            or not done.marks.items() <= self._before.items()
+        ):
+            return Reported([], benchmarks, {}, {})
+        self._period.shown.update(done.marks)
+        for row in done.marks:
+            del self._before[row]
+        return done
 
     def _add_results(self, period: Period, target: Target, task: Task) -> Judged | None:
         stream, (horizon, variable) = self._stream, target

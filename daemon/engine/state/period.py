@@ -88,6 +88,12 @@ class Lineup:
         ]
 
 
+def is_combined(settings: StreamSettings, agent: str, source: Placed) -> bool:
+    """Whether an agent's forecast is neither a benchmark's nor left out on its day."""
+    unused = settings.leave_out and settings.leave_out.get(to_datetime(source.time).date())
+    return agent not in settings.benchmarks and agent not in (unused or ())
+
+
 def references(forecasts: Forecasts) -> Sequence[int]:
     """How the results name each forecast: by its seq, or by a digest if its agent is built in."""
     agents, seqs, shapes, _ = forecasts
@@ -101,6 +107,15 @@ Holdings = dict[str, Lineup]
 """By variable, the agents' forecasts that go into a version or teach a method."""
 
 
+class Reported(NamedTuple):
+    """The rows of a task's forecasts, so that one more revision does not go over them all."""
+
+    entries: list[Placed]
+    benchmarks: Sequence[str]
+    marks: dict[tuple[str, str | None, str], str]  # as in `Period.shown`
+    counts: dict[str, int]  # of each built-in agent's forecasts
+
+
 @dataclass(slots=True)
 class Task:
     """The forecasts of one target of a period, and the vintages that can judge them."""
@@ -109,7 +124,7 @@ class Task:
     judges: list[Placed] = field(default_factory=list)  # for a backcast, only later vintages
     cutoff: Key = MAX_KEY  # a forecast that comes after this is late
     case: Case | None = None  # what it teaches, once that has been worked out
-    marks: dict[object, str] = field(default_factory=dict)  # of its rows, while it is open
+    reported: Reported | None = None  # while it is open
     _standing: Lineup | None = None
     _eligible: Lineup | None = None
 
@@ -133,10 +148,8 @@ class Task:
             if name in lineup.forecasts.agents:
                 lineup = lineup.without(lineup.forecasts.agents.index(name))
         if lineup and settings.leave_out:
-            days = (to_datetime(source.time).date() for source in lineup.sources)
-            named = enumerate(zip(lineup.forecasts.agents, days, strict=True))
-            left_out = settings.leave_out.get
-            lineup = lineup.take([n for n, (agent, day) in named if agent not in left_out(day, ())])
+            named = enumerate(zip(lineup.forecasts.agents, lineup.sources, strict=True))
+            lineup = lineup.take([n for n, each in named if is_combined(settings, *each)])
         if lineup and settings.max_age is not None:
             times = [source.time for source in lineup.sources]
             oldest = (
@@ -275,9 +288,8 @@ class Period:
                 if target not in self.tasks:
                     self.tasks = dict(sorted([*self.tasks.items(), (target, Task())]))
                 grown[target] = self.tasks[target]
-                grown[target].entries.append(item)
+                insort(grown[target].entries, item)
         for task in grown.values():
-            task.entries.sort()
             task.drop_caches()
         self.vintages.sort()
         by_variable: dict[str, list[Placed]] = defaultdict(list)

@@ -25,6 +25,11 @@ class TrackName(NamedTuple):
     variable: str | None = VALUE  # and a joint method one for all variables
 
 
+def label_of(method: str, horizon: int | None, variable: str | None) -> str:
+    """Names a track in a period. A joint combiner learns by lead under each variable's label."""
+    return f"{method}\t{horizon}\t{variable}"
+
+
 class Note(NamedTuple):
     """Something that a track did, or failed to do."""
 
@@ -74,7 +79,7 @@ class Track:
     remark: str | None = None  # of the last of those
 
     def __post_init__(self) -> None:
-        self.label = "\t".join(map(str, self.name[1:]))  # names a combiner's track in a period
+        self.label = label_of(*self.name[1:])
         self.window: int = getattr(self.method.settings, "window", 1)
         settings = self.method.settings
         self.skips_overlaps: bool = getattr(settings, "skip_overlaps", False)

@@ -107,6 +107,7 @@ class Nowcaster(Agent[State], Generic[Parameters]):
     unfitted: Parameters
     edge_reach = 12  # it also learns of a period from those after it
     remarks_on_refits = True
+    is_random = False
 
     @abstractmethod
     def estimate(self, panel: Panel, frame: Frame, last: Parameters | None) -> Parameters:

@@ -47,9 +47,9 @@ class Survey(NamedTuple):
     """For each past period, as if it were the last."""
 
     signals: Floats  # (1 + steps, periods): what the indicators add to it and to those after it
-    levels: Floats
+    levels: Floats  # (periods, 1)
     y: Floats  # 0 if it is not known
-    factors: Floats  # on the variances, of these periods and of those after them
+    factors: Floats  # (rows,): on the variance of a period that ends there
 
 
 class Bridge(Nowcaster[Equations]):
@@ -85,37 +85,76 @@ class Bridge(Nowcaster[Equations]):
         return max(found, key=lambda each: each[0])[1]
 
     def survey(self, fit: Fit, panel: Panel, origin: int) -> Survey:
-        model, slots, depth = fit.parameters, fit.frame.slots, fit.frame.depth
-        ends, own = np.arange(slots - 1, origin + 1, slots), slice(slots - 1, origin + 1, slots)
+        model, slots = fit.parameters, fit.frame.slots
+        ends = np.arange(slots - 1, origin + 1, slots)
         paths = _filled(model, panel, ends, len(panel.values) - 1 - origin)
-        spans = (paths[n : n + depth] for n in range(0, len(paths) - depth + 1, slots))
-        signals = np.array([model.weights.ravel() @ each.reshape(-1, len(ends)) for each in spans])
-        known = ~np.isnan(panel.values[own, 0])
-        y = np.where(known, panel.values[own, 0], 0.0)
-        factors = variance_factor(panel.crisis, slots)[slots - 1 :: slots]
-        left = y - signals[0] - model.own_lag * shifted(y, 1, 0.0)
-        levels = _levels(left[:, None], known / factors[: len(y)], self.settings.drift)
-        return Survey(signals, levels[:, 0], y, factors)
+        factors, drift = variance_factor(panel.crisis, slots), self.settings.drift
+        return Survey(*_survey(paths, *model[1:3], panel.values, factors, slots, drift), factors)
 
     def project(self, scene: Scene, steps: int) -> Projection | None:
-        model, frame, (signals, levels, y, factors) = *scene.fit[:2], scene.survey
-        if len(y) < steps + LEAST_VALUES:
+        model, frame, survey = *scene.fit[:2], scene.survey
+        if len(survey.y) < steps + LEAST_VALUES:
             return None
-        actual = scene.panel.standard[frame.slots - 1 : scene.origin + 1 : frame.slots, 0]
-        latest, mean, errors = y, 0.0, np.zeros(len(y) - steps)
-        for step in range(1, steps + 1):
-            latest = levels + model.own_lag * latest + signals[step]
-            if frame.differenced[0] or step == steps:
-                errors += actual[step : step + len(errors)] - latest[: len(errors)]
-                mean += latest[-1]
-        sds = np.sqrt(factors[steps : steps + len(y)])
-        errors /= sds[: len(errors)]
-        if len(errors := errors[~np.isnan(errors)][:, None]) < LEAST_VALUES:
+        how = model.own_lag, frame.slots, steps, bool(frame.differenced[0])
+        mean, sd, errors = _hindcast(*survey, scene.panel.standard, *how)
+        if len(errors) < LEAST_VALUES:
             return None
         terms = steps if frame.differenced[0] else 1
         noise = spread(errors, typical(errors), self.settings.variance_discount, overlap=terms)
         doubt = terms * model.optimism / max(noise.tame[0, 0], 1e-300)
-        return Projection(mean, noise, sds[-1], doubt)
+        return Projection(mean, noise, sd, doubt)
+
+
+@kernel
+def _survey(
+    paths: Floats,
+    weights: Floats,
+    own_lag: float,
+    values: Floats,
+    factors: Floats,
+    slots: int,
+    drift: float,
+) -> tuple[Floats, Floats, Floats]:
+    """The first three fields of a `Survey`, from the `_filled` paths."""
+    size = paths.shape[2]
+    signals = np.zeros(((len(paths) - len(weights)) // slots + 1, size))
+    for step in range(len(signals)):
+        for place in range(len(weights)):
+            for j in range(weights.shape[1]):
+                _add(signals[step], weights[place, j], paths[step * slots + place, j])
+    y, trusts, left = np.zeros(size), np.zeros(size), np.empty((size, 1))
+    for t in range(size):
+        row = (t + 1) * slots - 1
+        if not np.isnan(values[row, 0]):
+            y[t], trusts[t] = values[row, 0], 1 / factors[row]
+        left[t, 0] = y[t] - signals[0, t] - (own_lag * y[t - 1] if t else 0.0)
+    return signals, _levels(left, trusts, drift), y
+
+
+@kernel
+def _hindcast(
+    signals: Floats,
+    levels: Floats,
+    y: Floats,
+    factors: Floats,
+    standard: Floats,
+    own_lag: float,
+    slots: int,
+    steps: int,
+    is_summed: bool,
+) -> tuple[float, float, Floats]:
+    """The last period's forecast, a crisis's factor on its sd, and the others' errors."""
+    errors, count, mean, sd = np.empty((len(y), 1)), 0, 0.0, 1.0
+    for t in range(len(y)):
+        latest, mean, outcome = y[t], 0.0, 0.0
+        for step in range(1, steps + 1):
+            latest = levels[t, 0] + own_lag * latest + signals[step, t]
+            if is_summed or step == steps:
+                mean, outcome = mean + latest, outcome + standard[(t + step + 1) * slots - 1, 0]
+        sd = np.sqrt(factors[(t + steps + 1) * slots - 1])
+        errors[count, 0] = (outcome - mean) / sd
+        count += t + steps < len(y) and not np.isnan(outcome)
+    return mean, sd, errors[:count]
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....config.methods.nowcasting import DfmSettings
-from ...arrays import Floats
+from ...arrays import Floats, Ints, kernel
 from ..protocol import Item
 from ..spread import Spread, spread
 from . import news
@@ -93,18 +93,45 @@ def run(model: Model, frame: Frame, panel: Panel, origin: int) -> Pass:
     first = (head.stop - panel.first) * frame.slots
     shared = min(first, len(head.values)) - depth  # the window's first rows lack their lags
     if shared > 0:
-        now = panel.values[first - shared : first]
-        shared *= np.array_equal(np.where(np.isnan(now), 0.0, now), head.values[-shared:])
+        shared *= _holds(panel.values[first - shared : first], head.values[-shared:])
     if shared <= 0 or first > origin + 1:
         first, head = 0, Head(mean=np.zeros(len(model.system.start)), covariance=model.system.start)
     found = cells(model.factors, frame, panel, first)
     filtered = run_filter(
         model.system, found.data, panel.crisis[first:], head.mean, head.covariance
     )
-    rows, design = found.data.rows[found.columns == 0], model.system.designs[0]
-    errors = panel.standard[rows + first, 0] - filtered.means[rows] @ design
-    errors /= np.sqrt(filtered.covariances[rows] @ design @ design)
-    return Pass(first, found, filtered, np.concatenate([head.errors, errors]))
+    own = panel.standard[first:], model.system.designs[0], *filtered[:2]
+    return Pass(first, found, filtered, _errors(head.errors, *own))
+
+
+@kernel
+def _errors(
+    earlier: Floats, standard: Floats, design: Floats, means: Floats, covariances: Floats
+) -> Floats:
+    """The `earlier` errors of the target, and then those in some rows of a panel."""
+    errors, count = np.empty(len(earlier) + len(standard)), len(earlier)
+    for n in range(count):
+        errors[n] = earlier[n]
+    for row in range(len(standard)):
+        error, variance = standard[row, 0], 0.0
+        if not np.isnan(error):
+            for i in range(len(design)):
+                error -= design[i] * means[row, i]
+                for j in range(len(design) * (design[i] != 0)):
+                    variance += design[i] * covariances[row, i, j] * design[j]
+            errors[count], count = error / np.sqrt(variance), count + 1
+    return errors[:count]
+
+
+@kernel
+def _holds(values: Floats, filtered: Floats) -> bool:
+    """Whether the values, with 0 for those that are missing, are those that were filtered."""
+    changes = abs(len(values) - len(filtered))
+    for row in range(min(len(values), len(filtered))):
+        for column in range(values.shape[1]):
+            value = values[row, column]
+            changes += (0.0 if np.isnan(value) else value) != filtered[row, column]
+    return changes == 0
 
 
 def _total(scene: Scene, steps: int) -> Total:
@@ -120,11 +147,26 @@ def _total(scene: Scene, steps: int) -> Total:
 
 def _weights(scene: Scene, steps: int) -> Floats:
     done, found = scene.survey.done, np.zeros(scene.panel.values.shape)
-    data, columns, carries, earlier = done.cells
+    data, *sources = done.cells
     own = weights(scene.fit.parameters.system, data, done.filtered, _total(scene, steps))
-    found[data.rows + done.first, columns] = own
-    np.subtract.at(found, (earlier + done.first, columns), carries * own)
+    _hand_back(own, data.rows, *sources, done.first, found)
     return found
+
+
+@kernel
+def _hand_back(
+    own: Floats,
+    rows: Ints,
+    columns: Ints,
+    carries: Floats,
+    earlier: Ints,
+    first: int,
+    found: Floats,
+) -> None:
+    """Give each cell's weight to the two values that it was made from."""
+    for n in range(len(own)):
+        found[first + rows[n], columns[n]] += own[n]
+        found[first + earlier[n], columns[n]] -= carries[n] * own[n]
 
 
 def _surprises(old: Scene, new: Scene) -> Floats:

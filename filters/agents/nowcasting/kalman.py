@@ -247,9 +247,10 @@ def _pull_back(
     r = np.zeros(size)
     for t in range(len(pulls) - 1, -1, -1):
         while n >= 0 and rows[n] == t:
-            for j in range(size):
-                scaled[n] -= gains[n, j] * r[j]
             step = scaled[n]
+            for j in range(size):
+                step -= gains[n, j] * r[j]
+            scaled[n] = step
             for j in range(size):
                 r[j] += step * designs[kinds[n], j]
             n -= 1

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...arrays import Floats, flatten
-from ..parts import PartTable
+from ...arrays import Floats, Ints, flatten, kernel
+from ..parts import PartTable, places_among
 from ..protocol import Item
 from .agent import Outlook, Scene
 from .panel import readings, slot_of
@@ -91,9 +91,9 @@ def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _C
         known = known._replace(times=known.times + later).since(first)
     if now < first:
         return _Comparison(about, {}, None)
-    since = _first_difference(known, new.known)
-    before, after = (_recent(each, since, frame.names) for each in (known, new.known))
-    if before.keys() - after.keys():
+    places = [places_among(each.names, frame.names) for each in (known, new.known)]
+    pairs, is_complete = _differences(places[0], *known[2:], places[1], *new.known[2:])
+    if not is_complete:
         return _Comparison(about, {}, None)
 
     def scene_of(table: PartTable) -> Scene:
@@ -103,22 +103,23 @@ def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _C
                 return each
         return Scene(latest.agent, old.fit, table, now, latest.periods)
 
-    revised = [key for key, (_, _, value) in before.items() if value != after[key][2]]
-    released = [key for key in after if key not in before]
+    (_, _, times, columns, starts, ends, actuals), differing = new.known, pairs.tolist()
+    revised, released = [p for p in differing if p[1] >= 0], [p for p in differing if p[1] < 0]
     start, scenes, changes = scene_of(known), {}, []
-    for kind, keys in (("revision", revised), ("release", released)):
-        if not keys:
+    for kind, parts in (("revision", revised), ("release", released)):
+        if not parts:
             continue
         table = new.known
         if kind == "revision" and released:
-            table = known._replace(values=known.values.copy())
-            table.values[[before[key][0] for key in keys]] = [after[key][2] for key in keys]
+            table, (after, before) = known._replace(values=known.values.copy()), np.array(parts).T
+            table.values[before] = actuals[after]
         end = scenes[kind] = scene_of(table)
         values = readings(end.panel)
         sizes = surprises(start, end) if kind == "release" else values - readings(start.panel)
         cells = defaultdict(list)
-        for key in keys:
-            cells[slot_of(key[0] - first, after[key][1], frame.slots), key[1]].append(key)
+        for n, was in parts:
+            row = slot_of(times.item(n) - first, ends.item(n), frame.slots)
+            cells[row, places[1].item(columns.item(n))].append((n, was))
         for (row, column), own in cells.items():
             rows, following, fixed = [row], row + frame.spans.item(column), 0.0
             if frame.differenced[column] and (following, column) not in cells:
@@ -129,31 +130,54 @@ def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _C
             moved = [(n, column, unit * x) for n in rows if not isnan(x := sizes.item(n, column))]
             usual = values.item(row, column) - sizes.item(row, column)
             usual = end.panel.bases.item(row, column) + frame.scale.item(column) * usual
-            for key in own:
-                expected = before[key][2] if key in before else usual
-                changes.append(_Change(kind, moved, fixed / len(own), key, after[key][2], expected))
+            for n, was in own:
+                key = times.item(n), column, starts.item(n)
+                numbers = actuals.item(n), known.values.item(was) if was >= 0 else usual
+                changes.append(_Change(kind, moved, fixed / len(own), key, *numbers))
         start = end
     return _Comparison(about, scenes, changes)
 
 
-def _first_difference(one: PartTable, other: PartTable) -> int:
-    """The first period in which two tables may differ."""
-    size = min(len(one.times), len(other.times))
-    differs = np.arange(size) == size - 1
-    for own, others in zip(one[2:], other[2:], strict=True):
-        differs |= own[:size] != others[:size]
-    place = int(differs.argmax()) * (one.names.tolist() == other.names.tolist())
-    return int(min(one.times[place], other.times[place]))
-
-
-def _recent(table: PartTable, since: int, names: Any) -> dict[_Key, tuple[int, float, float]]:
-    """The parts that the model uses, from a period on, each with its place, end and value."""
-    recent = table.since(since)
-    times, _, starts, ends, values = (each.tolist() for each in recent[2:])
-    keys = zip(times, recent.places_in(names).tolist(), starts, strict=True)
-    places = range(len(table.times) - len(times), len(table.times))
-    parts = zip(keys, zip(places, ends, values, strict=True), strict=True)
-    return {key: part for key, part in parts if key[1] >= 0}
+@kernel
+def _differences(
+    old_places: Ints,
+    old_times: Ints,
+    old_columns: Ints,
+    old_starts: Floats,
+    _old_ends: Floats,
+    old_values: Floats,
+    places: Ints,
+    times: Ints,
+    columns: Ints,
+    starts: Floats,
+    _ends: Floats,
+    values: Floats,
+) -> tuple[Ints, bool]:
+    """Each part that is new or has changed, beside its place in the old table or -1; and whether
+    no old part is gone. A column with a place of -1 is left out."""
+    pairs, count, unmatched, low, high = np.empty((len(times), 2), np.int64), 0, 0, 0, 0
+    for column in old_columns:
+        unmatched += old_places[column] >= 0
+    guess = 0  # the parts of a period seldom change their order
+    for n in range(len(times)):
+        if n == 0 or times[n] != times[n - 1]:
+            while low < len(old_times) and old_times[low] < times[n]:
+                low += 1
+            high = guess = low
+            while high < len(old_times) and old_times[high] == times[n]:
+                high += 1
+        place, found = places[columns[n]], -1
+        if place < 0:
+            continue
+        for _ in range(high - low):
+            other = guess if guess < high else low
+            guess = other + 1
+            if old_places[old_columns[other]] == place and old_starts[other] == starts[n]:
+                found, unmatched = other, unmatched - 1
+                break
+        if found < 0 or old_values[found] != values[n]:
+            pairs[count, 0], pairs[count, 1], count = n, found, count + 1
+    return pairs[:count], unmatched == 0
 
 
 def _is_same(one: Any, other: Any) -> bool:

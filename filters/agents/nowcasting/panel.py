@@ -43,7 +43,7 @@ class Frame(NamedTuple):
     @property
     def depth(self) -> int:
         """How many slots a value may depend on."""
-        return max(2 * int(self.spans.max()) - 1, 5)
+        return int(max(2 * max(self.spans.tolist()) - 1, 5))
 
 
 class Begun(NamedTuple):

@@ -19,6 +19,7 @@ PRIOR_SD = 0.5  # of a coefficient on a standard regressor, in sds of the noise
 _LEAST_ROWS = 8
 _PERSISTENT = 2.0  # a column's sd over that of its changes, at an autocorrelation of 0.875
 _CLIP, _NOWCAST_CLIP = 5.0, 8.0  # in robust sds; a nowcast extrapolates less, so believes more
+_OWN = np.zeros(1, np.int64)  # the series' column
 
 
 class Design(NamedTuple):
@@ -36,8 +37,11 @@ class Design(NamedTuple):
 
     def about_mean(self) -> "Design":
         """The same regression, with a prior that the series has no memory rather than all."""
-        level = self.own[:, 1:2].sum(axis=1)  # 0 if it has no lags
-        return self._replace(y=self.y + level[:-1], origin=self.origin - self.scale * level[-1])
+        if self.own.shape[1] == 1:  # it has no lags
+            return self
+        level = self.own[:, 1]
+        origin = self.origin - self.scale * level.item(-1)
+        return Design(self.y + level[:-1], *self[1:6], origin, self.scale, self.is_nowcast)
 
     def density(self, mean: float, doubt: float, errors: Floats, discount: float) -> Density:
         """`doubt` is the variance of `mean`, over the noise's."""
@@ -60,7 +64,7 @@ def design(
     is_nowcast = any(isinstance(values, Predictors) for values in edge[:steps])
     whole = with_parts(window, edge[:steps], ends=len(edge) < steps)
     times, columns = window.times, usable(head(whole, len(window.times)))
-    units, values, calm = standardise(select(window, columns[:1]), raw)
+    units, values, calm = standardise(select(window, _OWN), raw)
     origins, y, trusted, history = _own_past(
         times, values[:, 0], calm[:, 0], steps, lags, spare, raw
     )

@@ -32,6 +32,7 @@ class State(NamedTuple):
 
 class Dlm(Agent[State]):
     settings: DlmSettings = DlmSettings()
+    is_random = False
 
     def start(self) -> State:
         return State()

@@ -107,9 +107,18 @@ def select(window: Window, columns: Ints) -> Window:
 
 def drift_variance(changes: Floats, weights: Floats) -> float:
     """What to add to an intercept's prior variance, so that a steep trend is not shrunk away."""
-    mean = weights @ changes / weights.sum()
-    variance = weights @ (changes - mean) ** 2 / weights.sum()
-    return float(mean**2 / (variance + mean**2 / len(changes) + 1e-300))
+    return _drift_variance(np.ascontiguousarray(changes), np.ascontiguousarray(weights))
+
+
+@kernel
+def _drift_variance(changes: Floats, weights: Floats) -> float:
+    total, mean, variance = 0.0, 0.0, 0.0
+    for n in range(len(changes)):
+        total, mean = total + weights[n], mean + weights[n] * changes[n]
+    mean /= total
+    for n in range(len(changes)):
+        variance += weights[n] * (changes[n] - mean) ** 2 / total
+    return mean**2 / (variance + mean**2 / len(changes) + 1e-300)
 
 
 def remark(window: Window) -> str | None:
