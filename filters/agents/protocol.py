@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..arrays import flatten
 from ..densities import Density
 from ..joint import Joint
-from ..methods import Datum, Method, State
+from ..methods import Datum, Info, Method, State, require_finite
 
 Values = Mapping[str, float]
 """One period's values, by name. One that is not known is left out, and any may start late.
@@ -86,6 +86,32 @@ class Agent(_Forecaster[State, Reading]):
     @abstractmethod
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
         """The density `steps` periods after the last reading, or None with too little history."""
+
+
+class Recorder(Agent[State]):
+    """An agent that draws nothing, and whose steps only record their periods."""
+
+    is_random = False
+
+    @abstractmethod
+    def take_in(self, state: State, run: Sequence[Reading]) -> tuple[State, Info]:
+        """One period or more, with the `Info` of the last."""
+
+    def update(self, state: State, datum: Reading, rng: Generator) -> tuple[State, Info]:
+        return self.take_in(state, [datum])
+
+    def refilter_many(
+        self,
+        states: Sequence[State],
+        runs: Sequence[Sequence[Reading]],
+        rngs: Sequence[Sequence[Generator]],
+    ) -> list[tuple[State, list[Info]]]:
+        results = []
+        for state, run in zip(states, runs, strict=True):
+            state, info = self.take_in(state, run) if run else (state, Info())
+            require_finite(state)
+            results.append((state, [info] * len(run)))
+        return results
 
 
 class JointReading(NamedTuple):

@@ -13,9 +13,9 @@ from ....config.caching import cached_property
 from ....config.methods.nowcasting import NowcastSettings
 from ...arrays import Floats, Ints, each, kernel
 from ...densities import Density
-from ...methods import Info, require_finite
+from ...methods import Info
 from ..parts import PartTable, table_of
-from ..protocol import Agent, Edge, Forecast, Reading
+from ..protocol import Edge, Forecast, Reading, Recorder
 from ..random_walk import idle
 from ..regressions.autoregression import Model, forecast
 from ..regressions.standard import STALE, listed
@@ -96,7 +96,7 @@ class Outlook(NamedTuple):
     memo: Memo
 
 
-class Nowcaster(Agent[State], Generic[Parameters]):
+class Nowcaster(Recorder[State], Generic[Parameters]):
     """A step only records its period. All estimation is in `refit`.
 
     Indicators are revised at almost every release, which takes the agent back to an earlier state
@@ -107,7 +107,6 @@ class Nowcaster(Agent[State], Generic[Parameters]):
     unfitted: Parameters
     edge_reach = 12  # it also learns of a period from those after it
     remarks_on_refits = True
-    is_random = False
 
     @abstractmethod
     def estimate(self, panel: Panel, frame: Frame, last: Parameters | None) -> Parameters:
@@ -127,21 +126,15 @@ class Nowcaster(Agent[State], Generic[Parameters]):
     def start(self) -> State:
         return State(Fit(self.unfitted))
 
-    def update(self, state: State, datum: Reading, rng: Generator) -> tuple[State, Info]:
-        return self._record(state, [datum])
-
-    def refilter_many(
-        self,
-        states: Sequence[State],
-        runs: Sequence[Sequence[Reading]],
-        rngs: Sequence[Sequence[Generator]],
-    ) -> list[tuple[State, list[Info]]]:
-        results = []
-        for state, run in zip(states, runs, strict=True):
-            state, info = self._record(state, run) if run else (state, Info())
-            require_finite((state.own, state.known))
-            results.append((state, [info] * len(run)))
-        return results
+    def take_in(self, state: State, run: Sequence[Reading]) -> tuple[State, Info]:
+        own, new = state.own, []
+        for value, gap, predictors, _ in run:
+            own = record(own, Reading(value, gap), self.settings.window)
+            now = int(own.times[-1])
+            new += [(now, table_of({TARGET: value})), (now, table_of(predictors))]
+        known = state.known.adding(new).since(now + 1 - self.settings.window)
+        state = State(state.fit, own, known, _usable(known))
+        return state, Info(remark=self._remark(state))
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         known, times = state.known, state.own.times
@@ -209,16 +202,6 @@ class Nowcaster(Agent[State], Generic[Parameters]):
 
     def is_fitted(self, state: State) -> bool:
         return bool(len(state.usable) and len(state.fit.frame.names))
-
-    def _record(self, state: State, run: Sequence[Reading]) -> tuple[State, Info]:
-        own, new = state.own, []
-        for value, gap, predictors, _ in run:
-            own = record(own, Reading(value, gap), self.settings.window)
-            now = int(own.times[-1])
-            new += [(now, table_of({TARGET: value})), (now, table_of(predictors))]
-        known = state.known.adding(new).since(now + 1 - self.settings.window)
-        state = State(state.fit, own, known, _usable(known))
-        return state, Info(remark=self._remark(state))
 
     def _remark(self, state: State) -> str | None:
         if reason := idle(state.own):

@@ -89,10 +89,12 @@ class Bridge(Nowcaster[Equations]):
         ends = np.arange(slots - 1, origin + 1, slots)
         paths = _filled(model, panel, ends, len(panel.values) - 1 - origin)
         factors, drift = variance_factor(panel.crisis, slots), self.settings.drift
-        return Survey(*_survey(paths, *model[1:3], panel.values, factors, slots, drift), factors)
+        found = _survey(paths, model.weights, model.own_lag, panel.values, factors, slots, drift)
+        return Survey(*found, factors)
 
     def project(self, scene: Scene, steps: int) -> Projection | None:
-        model, frame, survey = *scene.fit[:2], scene.survey
+        model, frame = scene.fit[:2]
+        survey: Survey = scene.survey
         if len(survey.y) < steps + LEAST_VALUES:
             return None
         how = model.own_lag, frame.slots, steps, bool(frame.differenced[0])

@@ -147,9 +147,9 @@ def _total(scene: Scene, steps: int) -> Total:
 
 def _weights(scene: Scene, steps: int) -> Floats:
     done, found = scene.survey.done, np.zeros(scene.panel.values.shape)
-    data, *sources = done.cells
+    data, columns, carries, earlier = done.cells
     own = weights(scene.fit.parameters.system, data, done.filtered, _total(scene, steps))
-    _hand_back(own, data.rows, *sources, done.first, found)
+    _hand_back(own, data.rows, columns, carries, earlier, done.first, found)
     return found
 
 

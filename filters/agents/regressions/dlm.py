@@ -3,6 +3,7 @@
 y[t + steps] = theta[t] . (1, y's latest values, the predictors as known at t) + noise
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ....config.methods.agents import DlmSettings
 from ...arrays import Ints
 from ...densities import Density
 from ...methods import Info
-from ..protocol import Agent, Edge, Reading
+from ..protocol import Edge, Reading, Recorder
 from ..spread import Spread
 from ..window import Window, extend, record
 from .clusters import assign
@@ -30,14 +31,22 @@ class State(NamedTuple):
     clusters: Ints = np.zeros(0, np.int64)  # (columns,): from 1, or 0 for none
 
 
-class Dlm(Agent[State]):
+class Dlm(Recorder[State]):
     settings: DlmSettings = DlmSettings()
-    is_random = False
 
     def start(self) -> State:
         return State()
 
-    def update(self, state: State, datum: Reading, rng: Generator) -> tuple[State, Info]:
+    def take_in(self, state: State, run: Sequence[Reading]) -> tuple[State, Info]:
+        for datum in run:
+            state = self._record(state, datum)
+        settings, mine = self.settings, self._mine(state)
+        remark = (settings.priors == "paper" and too_large(mine)) or explain(mine)
+        if not remark and settings.cluster and len(mine.names) == 1:
+            remark = "uses no predictor, since its cluster has none yet"
+        return state, Info(remark=remark)
+
+    def _record(self, state: State, datum: Reading) -> State:
         settings, window = self.settings, record(state.window, datum, self.settings.window)
         clusters = state.clusters
         if settings.cluster:
@@ -45,11 +54,7 @@ class Dlm(Agent[State]):
             clusters = np.array([before.get(name, 0) for name in window.names.tolist()])
             after = min(settings.cluster_after, settings.window)
             clusters = assign(window, clusters, settings.cluster[1], after)
-        mine = self._mine(state := State(window, clusters))
-        remark = (settings.priors == "paper" and too_large(mine)) or explain(mine)
-        if not remark and settings.cluster and len(mine.names) == 1:
-            remark = "uses no predictor, since its cluster has none yet"
-        return state, Info(remark=remark)
+        return State(window, clusters)
 
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
         settings, window = self.settings, self._mine(state)
