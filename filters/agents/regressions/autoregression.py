@@ -121,7 +121,7 @@ def _noise(model: Model, errors: Floats, taught: Flags) -> Spread:
     # Few errors exaggerate correlations, though hardly those that are near 1.
     few, sds = width / (width + df), np.sqrt(np.maximum(matrix.diagonal(), 1e-150))
     unshared = (1 - (matrix / sds / sds[:, None]) ** 2).sum() / max(width * (width - 1), 1)
-    share = max(few**2 * min(max(unshared, few), 1.0), _FLOOR)
+    share = max(few * min(max(unshared, few**2), few), _FLOOR)
     return Spread((1 - share) * matrix + share * np.diag(matrix.diagonal() + _FLOOR), tame, df)
 
 
