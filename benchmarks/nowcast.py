@@ -80,9 +80,9 @@ def our_seconds(history, values, out, agents):
             own, started = [each for each in entries if each.stream == "gdp"], time.thread_time()
             played = engine.advance(Work("gdp", ["gdp"], entries[-1].seq, own))
             seconds = time.thread_time() - started
-            assert played.output.rows["forecasts"], played.error
-            if rows is not history:
-                yield seconds
+            assert not played.error, played.error
+            if rows is not history:  # an outlier's revision may move nothing, and does not count
+                yield seconds if played.output.rows["forecasts"] else np.nan
 
 
 def tables(rows):
