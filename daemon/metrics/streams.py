@@ -25,7 +25,7 @@ MAX_AGENTS = 500
 
 _PLACE = ("stream", "variable", "horizon")
 _STATISTICS = ("mean", "sd", "q05", "q25", "q50", "q75", "q95")
-_PARTS = ("step", "evidence", "predict", "refit", "restore")
+_PARTS = ("step", "evidence", "predict", "news", "refit", "restore")
 # By their key in a method's vitals: the name, the meaning, and which of many values is the worst.
 _VITALS = {
     "ess": ("effective_sample_size", "What the particles were worth at the last step.", min),
@@ -56,7 +56,7 @@ class StreamMetrics(Collector):
         yield _healths(summaries)
         yield _failing(summaries)
         yield _silent(summaries)
-        yield _straying(summaries)
+        yield from _remarked(summaries)
         yield from self._vitals(summaries)
         yield self._coverage(summaries)
         with suppress(StoreError, duckdb.Error):  # the others must tell of a store in trouble
@@ -118,9 +118,16 @@ def _failing(summaries: _Summaries) -> GaugeMetricFamily:
     return _gauge("failing_streams", meaning, ("method", "part"), values)
 
 
-def _straying(summaries: _Summaries) -> GaugeMetricFamily:
-    count = sum(bool(summary.get("strays")) for summary in summaries.values())
-    return _gauge("stray_streams", "Streams that hold a stray event.", (), {(): count})
+def _remarked(summaries: _Summaries) -> Iterator[GaugeMetricFamily]:
+    for name, key, meaning in (
+        ("stray_streams", "strays", "Streams that hold a stray event."),
+        (
+            "noted_streams",
+            "notes",
+            "Streams whose built-in agents have a note on their predictors.",
+        ),
+    ):
+        yield _gauge(name, meaning, (), {(): sum(bool(s.get(key)) for s in summaries.values())})
 
 
 def _silent(summaries: _Summaries) -> GaugeMetricFamily:

@@ -15,12 +15,14 @@ from ...store import Database
 from ...store.database import FILE
 from ...store.entries import EVENT_KINDS, Entry
 from ..engine.engine import Engine, Played
+from ..engine.methods.issue import STALE_NOTE
 from ..engine.queue import Backlog
 from ..engine.state.track import Note
 from ..ingest.orders import Receipt
 from .streams import ReadProgress, StreamMetrics
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+_STALE = STALE_NOTE.partition("{")[0]
 
 
 class Metrics(Collector):
@@ -42,6 +44,7 @@ class Metrics(Collector):
         self.refusals = counter("refusals", "Requests refused.", ["reason"])
         self.late = counter("late_forecasts", "Forecasts that came after their outcome.")
         self.issued = counter("forecasts_issued", "Versions issued.", ["combiner", "cause"])
+        self.stale = counter("stale_panels", "Panels combined with a stale forecast among them.")
         self.refits = counter("refits", "Refits, by how they ended.", ["method", "status"])
         self.failures = counter("failures", "Work that failed.", ["part", "method"])
         self.step_seconds = timer("step_seconds", "Time taken by a filter step.", ["method"])
@@ -82,6 +85,8 @@ class Metrics(Collector):
         if note.kind == "refit":
             for status in ("ok", "dropped", "failed"):
                 self.refits.labels(method, status).inc(status == note.status)
+        if note.message and note.message.startswith(_STALE):
+            self.stale.inc()
         if note.status == "failed":
             self.failures.labels(note.kind, method).inc()
         if note.seconds is not None:
@@ -98,6 +103,7 @@ class Metrics(Collector):
         behind, seconds = self._backlog.lag()
         yield "lag_seconds", "How long the oldest entry still to be applied has waited.", seconds
         yield "lagging_streams", "Streams with entries still to be applied.", behind
+        yield "backlog_events", "Events that wait to be applied.", self._backlog.depth
         yield "loaded_streams", "Streams in memory.", self._engine.loaded
         folder = self._database.folder
         with suppress(OSError):  # a disk in trouble must not take the other metrics with it

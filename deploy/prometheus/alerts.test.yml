@@ -195,6 +195,20 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: An agent has stopped forecasting on 2 of its streams}
 
+  - name: new notes on predictors
+    interval: 1m
+    input_series:
+      - {series: 'densecast_noted_streams{instance="new"}', values: 1x9 2x30}
+      - {series: 'densecast_noted_streams{instance="mended"}', values: 0x9 1x9 0x20}
+      - {series: 'densecast_noted_streams{instance="accepted"}', values: 1x40}
+    alert_rule_test:
+      - {alertname: DensecastPredictorNotes, eval_time: 24m}
+      - alertname: DensecastPredictorNotes
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: new}
+            exp_annotations: {summary: Built-in agents have notes on the predictors of 2 of the streams}
+
   - name: streams and methods that fail
     interval: 1m
     input_series:

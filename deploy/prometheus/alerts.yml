@@ -103,6 +103,14 @@ groups:
           summary: >-
             {{ or $labels.agent "An agent" }} has stopped forecasting on {{ $value }} of its streams
 
+      # A note that has stood for a week, or since Prometheus first saw it, has been accepted.
+      - alert: DensecastPredictorNotes
+        expr: densecast_noted_streams > min_over_time(densecast_noted_streams[7d:5m])
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Built-in agents have notes on the predictors of {{ $value }} of the streams
+
   # A series without a stream stands for the worst of those that have none of their own.
   - name: densecast-methods
     rules:

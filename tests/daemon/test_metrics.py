@@ -50,6 +50,25 @@ def test_a_long_horizon_does_not_hide_an_agents_silence(pooled):
     assert _values(_metrics(pooled), "silent_streams", "agent") == {"a": 0, "far": 1}
 
 
+def _value(metrics, name):
+    [value] = [each.value for each in _samples(metrics) if each.name == f"densecast_{name}"]
+    return value
+
+
+def test_a_predictor_that_is_left_out_is_counted_until_it_has_values(make_rig):
+    rig = make_rig(combiners="equal_pool", stream={"s": {"agents": "dlm", "predictors": ["x"]}})
+    rig.load(*(observation(month(t), t % 3) for t in range(6)))
+    assert _value(_metrics(rig), "noted_streams") == 1
+    rig.load(*(observation(month(t), t % 4, name) for t in range(6, 60) for name in "xs"))
+    assert _value(_metrics(rig), "noted_streams") == 0
+
+
+def test_a_failure_to_split_news_is_among_the_failing_streams(pooled):
+    pooled.post(forecast("a", 1))
+    pooled.engine.progress["s"].summary["methods"][0]["errors"]["news"] = "no"
+    assert _values(_metrics(pooled), "failing_streams", "part")["news"] == 1
+
+
 def test_coverage_is_that_of_the_newest_forty_scores_as_last_revised(pooled):
     pooled.load(*(e for t in range(19) for e in _period(t, 9.5)))
     assert _values(_metrics(pooled), "coverage_ratio", "stream") == {}

@@ -17,6 +17,8 @@ from programs import program
 from prometheus_client.parser import text_string_to_metric_families
 from servers import Server, answer
 
+from densecast.daemon import health
+
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
@@ -130,6 +132,24 @@ def test_every_alert_reads_series_that_the_daemon_has(prometheus):
     selectors = re.findall(r"densecast_\w+(?:\{.*?\})?", expressions)
     assert len(selectors) > len(RULES)
     assert [each for each in selectors if not _values(prometheus, each)] == []
+
+
+def test_prometheus_sees_a_forecast_go_stale(prometheus, daemon):
+    assert _values(prometheus, "densecast_stale_panels_total") == [0]
+    for agent, day in (("a", "2026-07-01"), ("b", "2026-07-01"), ("b", "2026-09-20")):
+        daemon.post(forecast(agent, "2026Q3", int(day[-2:]), stream="zz", issued_at=day))
+    eventually(lambda: _values(prometheus, "densecast_stale_panels_total > 0"))
+
+
+def test_grafana_charts_what_each_alert_reads():
+    read = set(re.findall(r"densecast_\w+", " ".join(rule["expr"] for rule in RULES.values())))
+    assert read - set(re.findall(r"densecast_\w+", json.dumps(DASHBOARD))) == set()
+
+
+def test_the_dashboard_judges_by_the_alerts_thresholds():
+    assert RULES["DensecastCalibrationLost"]["expr"].endswith(f"< {health.LEAST_COVERAGE}")
+    assert RULES["DensecastParticlesCollapsed"]["expr"].endswith(f"< {health.LEAST_DIVERSITY}")
+    assert f"< 2^{math.log2(health.LEAST_DISK):g}\n" in RULES["DensecastDiskFilling"]["expr"]
 
 
 def test_promtool_passes_the_metrics_and_the_manual_names_each(daemon):
