@@ -1,5 +1,6 @@
 """The open curve: a fan of several bands over the periods that still wait for their outcomes."""
 
+import re
 from itertools import groupby
 from typing import Any
 
@@ -73,7 +74,8 @@ def period_axis(x: list[int], labels: list[str]) -> dict[str, Any]:
     chosen = list(range(len(x)))
     if " " not in labels[0]:
         chosen = chosen[:: -len(x) // (8 if len(labels[0]) < 8 else 5)][::-1]  # with the last
-        return {"tickvals": [x[n] for n in chosen], "ticktext": [labels[n] for n in chosen]}
+        text = [re.sub(r"^(\d{4})-(..-..)$", r"\2<br>\1", labels[n]) for n in chosen]  # narrower
+        return {"tickvals": [x[n] for n in chosen], "ticktext": text}
     step = -(-len(x) // 6)
     step = next((each for each in (1, 2, 3, 6, 12, 24) if each >= step), step)
     midnight = next((n for n, label in enumerate(labels) if " 00:00" in label), 0)

@@ -53,7 +53,11 @@ def _tiles(series: Series) -> list[dict[str, str]]:
         found.append(
             tile(f"{label} for {series.label(row['period'])}", f"{row['q50']:{form}}", detail)
         )
-    if len(outcomes := series.outcomes):
+    last = series.summary["last_observed"]  # which passes over stray events
+    outcomes = series.outcomes[
+        [bool(last) and place_of(p) <= place_of(last) for p in series.outcomes.index]
+    ]
+    if len(outcomes):
         label = f"Outcome of {series.label(outcomes.index[-1])}"
         found.append(tile(label, f"{outcomes.iloc[-1]:,.10g}"))
     horizon, combiner = series.horizon, series.combiner

@@ -163,6 +163,7 @@ def _headline(summary: Summary, current: pd.DataFrame | None) -> dict[str, Any]:
     combiner = default_combiner(summary, set(current["combiner"]))
     row, zone = current[current["combiner"] == combiner].iloc[0], summary.get("timezone")
     form, period = number_format(row["q95"] - row["q05"]), period_label(row["period"], zone)
+    period += " (past)" * (not row["is_open"])
     return {
         "period": f"{period}, {row['variable']}" if len(summary["variables"]) > 1 else period,
         "median": f"{row['q50']:{form}}",

@@ -82,9 +82,14 @@ def _chances(series: Series, row: dict[str, Any], run: dict[str, Any]) -> list[d
     some = "some period is" if run["running"] == 1 else f"{run['running']} periods running are"
     subjects = (f"the {row['statistic'].replace('_', ' ')} is", row), (some, run)
     return [
-        tile(f"Chance that {what} {_event(run)}", f"{own['probability']:.1%}", _span(series, own))
+        tile(f"Chance that {what} {_event(run)}", _percent(own["probability"]), _span(series, own))
         for what, own in subjects
     ]
+
+
+def _percent(chance: float) -> str:
+    """Whole, since the draws are good for no more."""
+    return "under 1%" if chance < 0.005 else "over 99%" if chance > 0.995 else f"{chance:.0%}"
 
 
 def _each_period(series: Series, run: dict[str, Any]) -> Card:
@@ -106,6 +111,7 @@ def _drawn(series: Series, results: StreamResults, span: str) -> Card:
         plots.line(x, draws[name], name, "series-0/0.4", 1) | {"hoverinfo": "skip"}
         for name in names
     ]
-    note = f"{_DRAWN} draws from {series.combiner}. The figures above come from many more."
+    note = f"{_DRAWN} draws from {series.combiner}. The chances above come from many more, "
+    note += "and may be off by a point."
     found = chart("Paths", note, lines, True, xaxis=period_axis(x, labels), showlegend=False)
     return with_numbers(found, draws.reset_index(names="period"))

@@ -11,7 +11,7 @@ Summary = Mapping[str, Any]
 
 LISTED = 100  # the rest are only counted
 
-_NAMED = 3  # streams, of those that share a trouble
+_NAMED = 3  # streams that share a trouble, or problems of a feed
 
 
 class Entry(NamedTuple):
@@ -44,10 +44,10 @@ def of_streams(summaries: Iterable[Summary]) -> list[Entry]:
             streams[reason].append(summary["stream"])
     found = []
     for (_, kind, why), names in sorted(streams.items(), key=lambda item: item[0][0]):
-        where = ", ".join(names[:_NAMED])
+        text = f"{', '.join(names)}: {why}"
         if len(names) > _NAMED:
-            where += f" and {counted(len(names) - _NAMED, 'other stream')}"
-        found.append(Entry(kind, f"{where}: {why}", names[0]))
+            text = f"{counted(len(names), 'stream')}: {why}, as on {names[0]}"
+        found.append(Entry(kind, text, names[0]))
     return found
 
 

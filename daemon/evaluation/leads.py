@@ -18,7 +18,7 @@ def replayed(rows: pd.DataFrame, vintages: pd.DataFrame) -> "pd.Series[bool]":
     keys = ["stream", "variable", "period"]
     first = vintages.groupby(keys)["as_of"].min()
     is_known = rows.join(first, on=keys)["as_of"] <= rows["issued_at"]
-    lead = pd.to_timedelta(rows["lead_days"], "D")
+    lead = _durations(rows["lead_days"])
     length = rows["issued_at"] + lead - rows["period_start"]
     return is_known & (lead < -_LATE_PERIODS * length) & (rows["horizon"] >= 0)
 
@@ -33,11 +33,16 @@ def with_leads(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     unit = next((name for name, least in _UNITS.items() if days.abs().max() > least), "hours")
     if unit == "months":
         issued = rows["issued_at"]
-        last = issued + pd.to_timedelta(days, "D") - pd.Timedelta(seconds=1)
+        last = issued + _durations(days) - np.timedelta64(1, "s")
         leads = 12 * (last.dt.year - issued.dt.year) + last.dt.month - issued.dt.month
     else:
         leads = np.floor(days * {"weeks": 1 / 7, "days": 1, "hours": 24}[unit] + 1e-9)
     return rows.assign(**{f"lead_{unit}": leads.astype(int)}), f"lead_{unit}"
+
+
+def _durations(days: "pd.Series[float]") -> "pd.Series[pd.Timedelta]":
+    """In microseconds, since nanoseconds reach only the years 1677 to 2262."""
+    return pd.Series((days.to_numpy(float) * 86400e6).round().astype("m8[us]"), days.index)
 
 
 def summary(rows: pd.DataFrame, lead: str) -> pd.DataFrame:

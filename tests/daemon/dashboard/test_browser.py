@@ -269,7 +269,7 @@ def test_paths_give_the_routes_sums_and_chances_or_say_why_not(daemon, make_tab)
     [row] = daemon.get("/v1/forecasts/aggregate", statistic="sum", **asked)
     assert row["q50"] == pytest.approx(1 + 1 + 1.2 + 5, abs=0.1)
     expect(page.locator(".tile strong")).to_have_text(
-        [f"{row['q50']:.2f}", f"{row['probability']:.1%}", "100.0%"]
+        [f"{row['q50']:.2f}", f"{row['probability']:.0%}", "over 99%"]
     )
     chances = tab.traces("Each period's chance")["chance"]["y"]
     assert chances == pytest.approx([1, 1, 1, norm.cdf(2)], abs=1e-3)

@@ -46,6 +46,9 @@ def test_a_forecast_whose_outcome_is_known_is_not_called_current(pooled):
     pooled.post(forecast("a", "1999-06"), *series(3))  # the first is never observed
     page = _page(pooled)
     assert page["tiles"][0]["label"] == "Last forecast, for 2000-03"
+    listed = overview.summaries(pooled.engine.progress)
+    [card] = overview.streams_page(reader(pooled.database.connection), listed, listed)["cards"]
+    assert "2000-03 (past)" in card["table"]["rows"][0]["cells"]
     assert "curve" not in [card.get("key") for card in page["cards"]]
 
 
@@ -65,6 +68,20 @@ def test_every_view_is_built_for_a_stream_of_one_forecast_or_of_integer_periods(
     assert _page(pooled, view)["cards"]
 
 
+def test_stray_events_are_in_no_tile(pooled):
+    pooled.post(*series(8), forecast("a", month(8)))
+    pooled.post(forecast("a", "2090-01"), observation("2091-01", 3))
+    labels = [each["label"] for each in _page(pooled)["tiles"]]
+    assert labels[:2] == ["Forecast for 2000-09", "Outcome of 2000-08"]
+
+
+def test_leads_are_given_for_periods_of_long_ago(pooled):
+    pooled.post(forecast("a", "1500-06", issued_at="1500-01-02"), observation("1500-06", 1))
+    [row] = _page(pooled, View.leads)["cards"][-1]["table"]["rows"]
+    assert row["cells"][:2] == [5, 1]
+
+
+@pytest.mark.slow
 def test_an_agent_that_waits_for_history_has_not_failed(make_rig):
     rig = make_rig(combiners="equal_pool", agents="random_walk")
     rig.post(*(observation(month(n), n % 3) for n in range(5)))
@@ -77,9 +94,7 @@ def test_a_trouble_that_streams_share_is_counted_once(pooled):
     for stream in "stuvw":
         pooled.post(forecast("gone", month(0), stream=stream), *series(4, 0, stream))
     [entry] = troubles.of_streams(overview.summaries(pooled.engine.progress))
-    assert (
-        entry.text == "s, t, u and 2 other streams: the agent gone has missed two periods or more"
-    )
+    assert entry.text == "5 streams: the agent gone has missed two periods or more, as on s"
 
 
 def test_intervals_that_keep_missing_are_a_trouble_from_the_twentieth_outcome(pooled):
