@@ -16,7 +16,7 @@ RIVALS = ("vecm", "vecm_ms", "vecm_ms_mu", "ims")
 
 # Less effort than the defaults take, so that the study runs in minutes.
 EFFORT = {"particles": 256, "sweeps": 10, "refit_every": 24}
-AS_PUBLISHED = {"priors": "paper", "skip_overlaps": False}
+AS_PUBLISHED = {"priors": "paper", "ignore_overlaps": True}
 VARIANTS = {
     "loose_ssm": {"method": "ssm", "weight_drift": 0.05},
     "paper_ssm": AS_PUBLISHED | {"method": "ssm"},

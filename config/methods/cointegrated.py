@@ -13,6 +13,7 @@ class RegressionSettings(PaperSettings, RefitSettings):
     paper = {"intercept_variance": 10.0, "volatility_variance": 10.0}
     """The paper works in the data's own units, and states none of these variances."""
 
+    ignore_overlaps: bool = False  # as the paper does: treat every horizon as one step
     intercept_variance: Variance = 0.05
     intercept_drift: Variance = 0.001
     volatility_variance: float = Field(default=0.5, ge=1e-12, le=100)

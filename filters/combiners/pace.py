@@ -12,6 +12,7 @@ _LONGEST_WINDOW = 4  # times the periods learned, once those in between are coun
 
 class Pace(NamedTuple):
     period: int  # the panel's number, which a state keeps as the last that it learned
+    steps: int  # how far ahead it forecasts
     gap: int  # periods since the last one learned
     overlap: int  # learned periods whose outcomes were not known when this one was forecast
     power: float  # of the outcome's likelihood
@@ -24,10 +25,10 @@ def pace(last: int, panel: object) -> Pace:
     """
     place: Place | None = getattr(panel, "place", None)
     if place is None:
-        return Pace(last + (last != NEVER), gap=1, overlap=0, power=1.0)
+        return Pace(last + (last != NEVER), steps=1, gap=1, overlap=0, power=1.0)
     steps, gap = steps_ahead(panel), 1 if last == NEVER else max(place.period - last, 1)
     overlap = min(max(steps - gap, 0), LONGEST_GAP)
-    return Pace(place.period, min(gap, LONGEST_GAP), overlap, min(gap / steps, 1.0))
+    return Pace(place.period, steps, min(gap, LONGEST_GAP), overlap, min(gap / steps, 1.0))
 
 
 def is_overfull(powers: Floats, window: int) -> bool:

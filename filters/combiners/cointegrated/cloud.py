@@ -9,6 +9,7 @@ from ... import volatility
 from ...arrays import Floats, Ints, take
 from ...particles import effective_size, normalise, resample
 from ...regimes import choose
+from ..pace import Pace
 from . import kalman
 from .kalman import Moments
 from .model import Parameters, Periods
@@ -55,10 +56,10 @@ def propose(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Float
     )
 
 
-def wait(cloud: Cloud, periods: int, slots: int, rng: Generator) -> Cloud:
-    """The particles after some periods that teach nothing."""
-    for _ in range(periods):
-        cloud = propose(cloud, Periods.blank(1, slots), rng)[0]
+def wait(cloud: Cloud, pace: Pace, slots: int, rng: Generator) -> Cloud:
+    """The particles after the periods that were passed over, if any were."""
+    for _ in range(pace.gap - 1):
+        cloud = propose(cloud, Periods.blank(1, slots, pace.steps), rng)[0]
     return cloud
 
 

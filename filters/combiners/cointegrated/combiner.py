@@ -19,7 +19,7 @@ from ...arrays import Floats, join
 from ...densities import StudentMixture
 from ...methods import Info
 from ...particles import diversity
-from ..pace import NEVER, pace
+from ..pace import NEVER, Pace, pace
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster
 from . import chains, cloud, figures
@@ -58,7 +58,7 @@ class Regression(Combiner[State]):
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
         state, law = self._admit(state, panel, rng)
         reading = self._read(state, law, panel)
-        due = cloud.wait(state.cloud, pace(state.last, panel).gap - 1, law.slots, rng)
+        due = cloud.wait(state.cloud, self._pace(state, panel), law.slots, rng)
         moved, errors, variances = cloud.propose(due, reading.ahead, rng)
         z = StudentMixture.condense(-errors, np.sqrt(variances * (1 - 2 / _DF)), _DF)
         weights = _weights(due._replace(regimes=moved.regimes), reading.ahead, rng)
@@ -72,14 +72,15 @@ class Regression(Combiner[State]):
         roster = state.roster.remember(reading.seen, datum.observed)
         if reading.guessed and not state.origin.periods:  # this outcome is spent on the unit
             return state._replace(roster=roster, origin=reading.origin), Info()
-        last, gap, _, power = pace(state.last, datum.panel)
-        period = reading.period(datum.observed, power)
-        moved, ess = cloud.update(cloud.wait(state.cloud, gap - 1, law.slots, rng), period, rng)
-        periods = join([Periods.blank(gap - 1, law.slots), period]) if gap > 1 else period
+        now = self._pace(state, datum.panel)
+        periods = period = reading.period(datum.observed, now)
+        moved, ess = cloud.update(cloud.wait(state.cloud, now, law.slots, rng), period, rng)
+        if now.gap > 1:
+            periods = join([Periods.blank(now.gap - 1, law.slots, now.steps), period])
         longer = chains.extend(state.chains, law, periods, moved, self.settings.window)
         found = figures.current(moved, law, reading.origin.gain, rng)
         info = Info(ess, diversity(moved.lineage), figures=found)
-        return State(roster, reading.origin, longer, moved, last), info
+        return State(roster, reading.origin, longer, moved, now.period), info
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         if not len(state.chains.window.levels):
@@ -91,13 +92,14 @@ class Regression(Combiner[State]):
         return state._replace(chains=moved, cloud=renewed), info._replace(figures=found)
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
-        """Store format 1 has no powers, shares or gains, and each chain has its own past."""
+        """Store format 1 knows less of each period, and each chain has its own past."""
         if f"{prefix}.last" in arrays:
             return super().restore(arrays, prefix)
         window = f"{prefix}.chains.window"
         length, slots = arrays[f"{window}.departures"].shape
         added = {
             f"{window}.powers": np.ones(length),
+            f"{window}.steps": np.ones(length),
             f"{window}.shares": np.full((length, slots), 1 / slots),
             f"{window}.gains": np.full(length, arrays[f"{prefix}.origin.gain"]),
             f"{prefix}.last": np.array(NEVER),
@@ -107,6 +109,9 @@ class Regression(Combiner[State]):
             return state
         law = self.law(len(state.roster.names))
         return state._replace(chains=chains.share_start(state.chains, law))
+
+    def _pace(self, state: State, panel: Panel) -> Pace:
+        return pace(state.last, None if self.settings.ignore_overlaps else panel)
 
     def _admit(self, state: State, panel: Panel, rng: Generator) -> tuple[State, Law]:
         """Give each new agent a weight at its prior, and no part in the past."""

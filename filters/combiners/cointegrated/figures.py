@@ -11,6 +11,8 @@ from .chains import Paths
 from .cloud import Cloud
 from .model import Law, Periods
 
+_ENDS = "", "_low", "_high"
+
 
 def current(particles: Cloud, law: Law, gain: float, rng: Generator) -> list[Figure]:
     """Of the period after the last one learned."""
@@ -30,18 +32,16 @@ def smoothed(paths: Paths, window: Periods, law: Law, agents: Sequence[str]) -> 
     """Of each learned period of the window, given all of them."""
     learned = np.flatnonzero(window.powers)[::-1]
     shares, weights = window.shares[learned], window.weights(paths.coefficients)[:, learned]
-    for name, draws in ("weight", weights), ("weights_sum", weights.sum(axis=2, keepdims=True)):
-        for end, table in zip(
-            ("", "_low", "_high"), (draws.mean(axis=0), *band(draws)), strict=True
-        ):
-            label = f"smoothed_{name}{end}"
-            for (back, slot), value in np.ndenumerate(table):
-                if name != "weight":
-                    yield Figure(label, float(value), back=back)
-                elif shares[back, slot]:
-                    is_shared = slot + law.slots < len(agents)
-                    agent = f"group {slot + 1}" if is_shared else agents[slot]
-                    yield Figure(label, float(value), agent, back=back)
+    names = [
+        f"group {n + 1}" if n + law.slots < len(agents) else agents[n] for n in range(law.slots)
+    ]
+    held, totals = np.argwhere(shares).tolist(), weights.sum(axis=2)
+    for end, table in zip(_ENDS, (weights.mean(axis=0), *band(weights)), strict=True):
+        name, rows = f"smoothed_weight{end}", table.tolist()
+        yield from (Figure(name, rows[back][n], names[n], None, None, back) for back, n in held)
+    for end, column in zip(_ENDS, (totals.mean(axis=0), *band(totals)), strict=True):
+        for back, total in enumerate(column.tolist()):
+            yield Figure(f"smoothed_weights_sum{end}", total, back=back)
     for name, chances in law.smoothed(paths.regimes[:, np.append(learned + 1, 0)]).items():
         for back, chance in enumerate(chances.tolist()):
             yield Figure(name, chance, back=back)

@@ -33,7 +33,14 @@ def advance(
     """
     x, y, pulls = _system(parameters, periods, regimes)
     means, covariances, errors, variances, _ = _filter(
-        *start, x, y, _noises(periods, logs), pulls, parameters.aim, parameters.shocks
+        *start,
+        x,
+        y,
+        _noises(periods, logs),
+        pulls,
+        parameters.aim,
+        parameters.shocks,
+        periods.steps,
     )
     return Moments(means, covariances), errors, variances
 
@@ -61,11 +68,15 @@ def draw_states(
     steps = normals((len(y), len(x) + 1, x.shape[1]), rng)
     steps[:, :1] = steps[:, :1] @ np.linalg.cholesky(start.covariances).mT
     steps[:, 1:] = steps[:, 1:] @ np.linalg.cholesky(shocks).mT
+    steps[:, 1:, 0] /= np.sqrt(periods.steps)
     simulated = np.einsum("dtn,tn->dt", _accumulate(steps, pulls, 0 * aim)[:, :-1], x)
     rest = y - simulated - np.sqrt(noises) * rng.standard_normal(y.shape)
-    _, _, errors, variances, links = _filter(*start, x, rest, noises, pulls, aim, shocks)
+    _, _, errors, variances, links = _filter(
+        *start, x, rest, noises, pulls, aim, shocks, periods.steps
+    )
     slopes = _look_back(x, errors, variances, links, pulls)
     steps[:, :1] += start.means[:, None] + slopes[:, :1] @ start.covariances
+    slopes[:, 1:, 0] /= periods.steps
     steps[:, 1:] += slopes[:, 1:] @ shocks
     states = _accumulate(steps, pulls, aim)
     return states, y - np.einsum("dtn,tn->dt", states[:, :-1], x)
@@ -93,6 +104,7 @@ def _filter(
     pulls: Floats,
     aim: Floats,
     shocks: Floats,
+    steps: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The last moments, and each outcome's error, variance and covariance with the state."""
     means, covariances, size = means.copy(), covariances.copy(), x.shape[1]
@@ -128,6 +140,7 @@ def _filter(
                 for j in range(i + 1):
                     change = (a * spread - with_sum[i]) * pulls[d, t, j] - a * with_sum[j]
                     c[i, j] = c[j, i] = c[i, j] + change + shocks[d, i, j]
+            c[0, 0] -= shocks[d, 0, 0] * (1 - 1 / steps[t])
     return means, covariances, errors, variances, links
 
 

@@ -6,6 +6,8 @@
 x[t] is the intercept's unit and then the point forecasts, s is a Markov chain of regimes, and h is
 an AR(1). The state is the intercept and any weights that drift. Given s and h, it is Gaussian.
 Time runs in the stream's periods, and each outcome's likelihood is raised to a power (`pace.py`).
+The intercept's unit is an error that holds as many shocks as there are steps ahead, so the variance
+of its own shock, which is one period's, is divided by that number.
 """
 
 from abc import ABC, abstractmethod
@@ -44,12 +46,14 @@ class Periods(NamedTuple):
     powers: Floats  # (periods,): of each outcome's likelihood; 0 for a period that is passed over
     shares: Floats  # (periods, slots): the weights that give the agents' plain average
     gains: Floats  # (periods,): see `origin`
+    steps: Floats  # (periods,): how far ahead each was forecast
 
     @classmethod
-    def blank(cls, length: int, slots: int) -> "Periods":
+    def blank(cls, length: int, slots: int, steps: int = 1) -> "Periods":
         """Periods that teach nothing, and only let time pass."""
         by_slot = ("departures", "shares")
-        return cls(*(np.zeros((length, slots) if f in by_slot else length) for f in cls._fields))
+        zeros = cls(*(np.zeros((length, slots) if f in by_slot else length) for f in cls._fields))
+        return zeros._replace(steps=np.full(length, float(steps)))
 
     @property
     def regressors(self) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...densities.base import ABOVE, BELOW, MIDDLE
+from ..pace import Pace
 from ..protocol import Panel
 from ..standard import Seen
 from ..standard.units import positive_median
@@ -42,10 +43,12 @@ class Reading(NamedTuple):
     ahead: Periods  # with an outcome of 0 in place of the one to come
     origin: Origin  # once this panel is counted
 
-    def period(self, observed: float, power: float) -> Periods:
+    def period(self, observed: float, pace: Pace) -> Periods:
         """An outcome far beyond every agent is capped, and says nothing about their weights."""
         miss = np.array([observed - self.average]) / self.unit
-        period = self.ahead._replace(outcomes=miss, powers=np.array([power]))
+        period = self.ahead._replace(
+            outcomes=miss, powers=np.array([pace.power]), steps=np.array([float(pace.steps)])
+        )
         if self.seen.frame.clip(observed) == observed:
             return period
         return period._replace(
@@ -70,7 +73,9 @@ def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> Reading:
     origin = origin._replace(gain=origin.gain * free_sum)
     parts = usual, (points - offset) * (seen.shares > 0), origin.gain * height, 0.0
     scaled = [np.array([part]) / unit for part in parts]
-    ahead = Periods._make([*scaled, np.ones(1), seen.shares[None], np.array([origin.gain])])
+    ahead = Periods._make(
+        [*scaled, np.ones(1), seen.shares[None], np.array([origin.gain]), np.ones(1)]
+    )
     return Reading(seen, average, unit, guessed, ahead, origin)
 
 

@@ -14,7 +14,7 @@ def gather(law: Law, periods: Periods, regimes: Ints, logs: Floats, states: Floa
     rows = np.ascontiguousarray(law.rows(periods, states, logs[:, 1:]))
     counted = tally(np.ascontiguousarray(regimes), rows, law.regimes)
     changes = np.diff(states[:, :, 0], axis=1)
-    return Evidence(volatility.products(logs), (changes**2).sum(axis=1), *counted)
+    return Evidence(volatility.products(logs), changes**2 @ periods.steps, *counted)
 
 
 def draw_parameters(

@@ -114,3 +114,9 @@ def test_fans_filter_and_sampler_match_importance_sampling_when_outcomes_count_i
         assert [found.logs.mean(), found.moments.means[:, 0].mean()] == pytest.approx(
             expected, abs=4 * 0.6 / np.sqrt(1_000)
         )
+
+
+def test_overlaps_may_be_ignored_as_in_fans_paper():
+    ssm, cases = make_combiner("ssm", particles=64, ignore_overlaps=True), simulate(4)
+    far = [Case(placed(panel, t, 12), y) for t, (panel, y) in enumerate(cases)]
+    assert run(ssm, far)[0][-1].weights == pytest.approx(run(ssm, cases)[0][-1].weights)

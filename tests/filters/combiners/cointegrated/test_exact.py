@@ -19,6 +19,7 @@ def system(request):
     law = combiner.law(3)
     world = draw_world(law, combiner.settings, 1, 15, rng)
     periods = observe(world, draw_periods(15, 3, rng), rng)
+    periods = periods._replace(steps=rng.integers(1, 5, 15).astype(float))
     start, p = chains.begin(law, combiner.settings, 1).start.moments, take(world.parameters, 0)
     regimes, logs = rng.integers(law.regimes, size=15), world.logs[0, 1:]
     x, size = periods.regressors, len(p.shocks)
@@ -30,7 +31,9 @@ def system(request):
     model["obs_intercept"] = (p.blends[regimes] * x[:, size:]).sum(axis=1)[None]
     moves = [np.eye(size) - np.outer(pull, np.arange(size) > 0) for pull in p.pulls[regimes]]
     model["transition"], model["state_intercept"] = np.dstack(moves), p.aim * p.pulls[regimes].T
-    model["selection"], model["state_cov"] = np.eye(size), p.shocks
+    shocks = np.dstack([p.shocks] * 15)
+    shocks[0, 0] /= periods.steps
+    model["selection"], model["state_cov"] = np.eye(size), shocks
     model.initialize_known(start.means[0], start.covariances[0])
     return (start, world.parameters, periods, regimes[None], logs[None]), model.smooth()
 
