@@ -15,7 +15,7 @@ from ...arrays import Floats, Ints, each, kernel, long_kernel
 from ...lanes import LANES, Lanes, empty_rows, load, store, where_positive
 from ..bps.chains import burn_in, spread
 from ..bps.dlm import at
-from ..bps.triangles import add, mean_and_deviation, normals, put
+from ..bps.triangles import add, exponentials, mean_and_deviation, normals, put
 from . import collapsed, sur, wishart
 from .cloud import Beliefs, Cloud, Latent, Priors, take
 from .sur import Dynamics, Periods
@@ -184,7 +184,11 @@ def _move(
     proposed = sur.propose(scores, keep, linear, loadings, root, total_root, rng)
     misses = sur.errors(window, t, sur.regressors(window, t, scores), theta)
     others = sur.errors(window, t, sur.regressors(window, t, proposed), theta)
-    margin = wishart.chi_squared(2.0, rng) + sur.distance(root, misses) - sur.distance(root, others)
+    margin = (
+        2.0 * load(exponentials(1, rng), 0)
+        + sur.distance(root, misses)
+        - sur.distance(root, others)
+    )
     margin += sur.distance(root, sur.minus_product(linear, loadings, proposed))
     margin -= sur.distance(root, sur.minus_product(linear, loadings, scores))
     for old, new in ((scores, proposed), (misses, others)):

@@ -24,8 +24,8 @@ from ...arrays import Floats, Ints, kernel, long_kernel
 from ...densities.base import ABOVE, BELOW, MIDDLE
 from ...lanes import LANES, Lanes, empty_rows, load, sqrt, store, where_positive
 from ..bps.dlm import at, look_up
-from ..bps.triangles import add, cholesky, dot, normals, put, solve, solve_transposed
-from . import sur, wishart
+from ..bps.triangles import add, cholesky, dot, exponentials, normals, put, solve, solve_transposed
+from . import sur
 from .cloud import Latent
 from .sur import Periods
 
@@ -123,7 +123,7 @@ def move(
         terms, margin = _travel(own, shapes, precision, slope, root, rng)
         shifts = _line(shapes, terms)
         places, changes, correction = _follow(own, window, plan, r, design, shifts)
-        margin += correction + wishart.chi_squared(2.0, rng)
+        margin += correction + 2.0 * load(exponentials(1, rng), 0)
         _shift_coefficients(theta, priors, r, terms, shifts, margin)
         _shift_scores(latent.scores, plan, r, own.places, places, margin)
         for t in range(length):

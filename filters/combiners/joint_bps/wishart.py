@@ -14,25 +14,23 @@ from numpy.random import Generator
 from ...arrays import Floats, kernel
 from ...lanes import LANES, Lanes, load, sqrt, store
 from ..bps.dlm import at
-from ..bps.triangles import add, cholesky, normals, solve, solve_transposed
+from ..bps.triangles import add, cholesky, gammas, normals, solve, solve_transposed
 from .sur import Dynamics, Periods, draw_normal, plus_gram
 
 
 @kernel
 def chi_squared(df: float, rng: Generator) -> Lanes:
-    values = np.empty((1, LANES))
-    for n in range(LANES):
-        values[0, n] = 2 * rng.standard_gamma(df / 2)
-    return load(values, 0)
+    return 2.0 * load(gammas(np.full(1, df / 2), rng), 0)
 
 
 @kernel
 def draw_precision(squares: Floats, size: int, df: float, rng: Generator) -> Floats:
     """K"""
     root, factor = cholesky(squares, size), np.zeros(squares.shape)
+    halves = gammas((df + np.arange(size)) / 2, rng)
     for r in range(size):
         row = normals(r + 1, rng)
-        store(row, r, sqrt(chi_squared(df + r, rng)))
+        store(row, r, sqrt(2.0 * load(halves, r)))
         add(factor[at(r, 0) :], 0.0 * load(row, 0) + 1.0, solve_transposed(root, row))
     return factor
 
@@ -45,9 +43,10 @@ def step_back(
     root, factor = cholesky(squares, size), np.zeros(squares.shape)
     pull = 0.0 * load(root, 0) + np.sqrt(beta)
     add(factor, pull, later)
+    halves = gammas(np.full(size, max(df / beta - df, 1e-300) / 2), rng)
     for r in range(size):
         row, shrunk = np.zeros((r + 1, LANES)), load(later, at(r, r)) * load(root, at(r, r))
-        store(row, r, sqrt(shrunk * shrunk + chi_squared(df / beta - df, rng)) - shrunk)
+        store(row, r, sqrt(shrunk * shrunk + 2.0 * load(halves, r)) - shrunk)
         add(factor[at(r, 0) :], pull, solve_transposed(root, row))
     return factor
 
