@@ -1,8 +1,4 @@
-"""The demo: three built-in agents forecast three US series, as each quarter comes in.
-
-`us-macro.csv` is in the public domain. It derives from the Bureau of Economic Analysis's and the
-Bureau of Labor Statistics' figures, as FRED gave them in December 2009 and statsmodels ships them.
-"""
+"""The demo: a nowcast of US GDP growth that moves through 2008-2010, as each release comes in."""
 
 import os
 import shlex
@@ -10,28 +6,22 @@ import sys
 import threading
 import time
 import webbrowser
-from importlib.resources import as_file, files
+from datetime import date, timedelta
 from itertools import groupby
 
-from ...config import Event, InputError, Settings
-from ...config.calendars import Calendar
-from ...config.periods import parse_period
-from ...config.times import DAY, parse_time, to_datetime
+from ...config import InputError, Settings
 from ...store import Database, log
 from ..client import Client, DaemonError
 from ..http.server import serve
-from ..readers import read_paths
+from .releases import GDP, Release, releases
 
 METHODS = {
-    "agents": "random_walk,dlm,mean",
-    "combiners": "auto,bps,vecm_ms,equal_pool",
-    "horizons": [1, 2, 3, 4],
+    "stream": {GDP: {"agents": ["dfm", "bridge", "dlm"], "predictors": ["*"], "horizons": [0, 2]}}
 }
 
-_FIRST, _FIRST_LIVE = "1990Q1", "1998Q1"
-_SHOWN = "demo/unemployment"
-_CHART = f"/#stream={_SHOWN}"
-_RELEASE_LAG = 30 * DAY
+_FIRST_KNOWN, _FIRST_LIVE = date(2003, 1, 1), date(2008, 1, 1)
+_CHART = f"/#stream={GDP}"
+_DAYS_IN_A_QUARTER = 91
 
 _WELCOME = """\
 densecast is at {url}. Ctrl-C stops it.
@@ -40,12 +30,13 @@ The live chart: {url}{chart}
 
 In another terminal, try:
 
-  curl {url}/v1/forecasts/latest
+  densecast explain --data {data} demo/gdp
+  curl {url}/v1/forecasts/open
   curl -N {url}/v1/forecasts/live
   curl {url}/metrics
   densecast query --data {data} "SELECT name, avg(crps) FROM scores GROUP BY ALL"
 
-Learning from 1990-1997. The first run also compiles, which takes about a minute.
+Learning from 1993-2007. The first run also compiles, which takes about a minute.
 """
 
 
@@ -64,19 +55,21 @@ def run_demo(settings: Settings, pace: float, browse: bool) -> None:
 
 
 def _replay(url: str, token: str | None, pace: float, browse: bool) -> None:
-    with as_file(files(__package__) / "us-macro.csv") as path:
-        events = sorted(map(_released, read_paths([path]).events), key=lambda e: str(e.period))
+    # The first ten years come at once, since a nowcast needs a past.
+    dated = [each._replace(day=max(each.day, _FIRST_KNOWN)) for each in releases()]
     try:
         with Client(url, token) as client:
-            past = [event for event in events if _FIRST <= str(event.period) < _FIRST_LIVE]
+            past = [each.event() for each in dated if each.day < _FIRST_LIVE]
             client.send(past, history=True, wait=True)
             if browse and _has_desktop():  # opening may wait until the browser is closed
                 threading.Thread(target=webbrowser.open, args=[url + _CHART], daemon=True).start()
-            for period, group in groupby(events, lambda event: str(event.period)):
-                quarter = list(group)
-                if period >= _FIRST_LIVE and client.send(quarter, wait=True)["accepted"]:
-                    _show(client, next(each for each in quarter if each.stream == _SHOWN))
-                    time.sleep(pace)
+            before = _FIRST_LIVE - timedelta(days=1)
+            for day, group in groupby(dated[len(past) :], lambda each: each.day):
+                news = [*group]
+                if client.send([each.event() for each in news], wait=True)["accepted"]:
+                    print(_report(client, news, before), flush=True)
+                    time.sleep(pace * (day - before).days / _DAYS_IN_A_QUARTER)
+                before = day
         print(f"\nThe data end here. The chart is still at {url}{_CHART}", flush=True)
     except DaemonError as error:
         print(f"\nThe replay has stopped: {error}", flush=True)
@@ -88,15 +81,18 @@ def _has_desktop() -> bool:
     return sys.stdout.isatty() and (sys.platform in ("darwin", "win32") or bool(windows))
 
 
-def _released(event: Event) -> Event:
-    unit, ordinal = parse_period(event.period)
-    as_of = parse_time(to_datetime(Calendar(unit).end(ordinal) + _RELEASE_LAG))
-    return event.model_copy(update={"as_of": as_of, "stream": f"demo/{event.stream}"})
-
-
-def _show(client: Client, observation: Event) -> None:
-    line = "{0.period}: unemployment was {0.value:.1f}%. "
-    line += "For {period}, auto says {q50:.1f}% (90%: {q05:.1f} to {q95:.1f})."
-    for row in client.latest(_SHOWN, "auto"):
-        if row["horizon"] == 1:
-            print(line.format(observation, **row), flush=True)
+def _report(client: Client, news: list[Release], before: date) -> str:
+    """A line for a day: what came out, and what the nowcast then is, with its chief reason."""
+    day, first = news[0].day, news[0]
+    nowcast = min(client.open(GDP, "auto"), key=lambda row: row["period"])
+    line = "{period} growth: {mean:4.1f}% (90%: {q05:4.1f} to {q95:4.1f})".format(**nowcast)
+    if first.stream == GDP:
+        return f"{day}  {line}  GDP grew by {first.value:.1f}% in {first.period}"
+    [move] = client.explain(GDP, nowcast["period"], since=before, combiner="auto")
+    part = next((each for each in move["parts"] if each["kind"] == "release"), None)
+    reason = (
+        "; {source} was {actual:g}, where {expected:.3g} was expected".format(**part)
+        if part
+        else ""
+    )
+    return f"{day}  {line}  {move['change']:+.2f}{reason.replace('demo/', '')}"
