@@ -6,7 +6,7 @@ from ...config import Settings, load_settings
 from ...store import results
 from ...store.publishing import published
 from ..client import Client, DaemonError
-from ..health import faults_of, with_health
+from ..health import concerns_of, faults_of, with_health
 from . import options
 from .terminal import print_table
 
@@ -42,7 +42,8 @@ def _show_streams(streams: _Rows) -> None:
     print_table(_COLUMNS, ([row[column] for column in _COLUMNS] for row in rows))
     for stream in streams:
         own = stream | {"stale": None}  # the daemon's troubles stand once, above the table
-        for fault in filter(None, [stream["error"], *faults_of(own), *stream.get("notes", ())]):
+        found = [stream["error"], *faults_of(own), *concerns_of(own), *stream.get("notes", ())]
+        for fault in filter(None, found):
             print(f"{stream['stream']}: {fault}")
 
 

@@ -11,8 +11,8 @@ level whose normal score is z, the stretch is therefore multiplied by
     (1 + doubt z^2) exp(tail min(z^2 / 1.645^2, 1))
 
 The first factor is the leading term by which Student's t exceeds the normal, for a scale that has
-been estimated. The second follows how often the 90% interval has failed, and rests only when that
-is one time in ten.
+been estimated. The second grows with the misses of the 90% interval beyond one in ten, over the
+ledger's window. So it mends most of a lasting fault, but not all.
 """
 
 from math import exp, log, pi, sqrt

@@ -315,17 +315,18 @@ def test_the_demo_replays_its_data_and_ends_at_a_live_chart(make_tab, tmp_path):
         eventually(lambda: "The data end here" in daemon.output.read_text())
         tab = make_tab(daemon.url)
         tab.page.goto(re.search(r"The live chart: (\S+)", daemon.output.read_text())[1])
-        expect(tab.page.locator("#tiles")).to_contain_text("Forecast for 2009Q4")
-        assert tab.drawn(FAN, "outcome")[-5:] == [9.6, None, None, None, None]
-        missing = [n for n, median in enumerate(tab.drawn(FAN, "auto")) if median is None]
-        assert missing == [0, 1]  # an agent needs two observations
-        daemon.post(observation("2009Q4", 9.9, "demo/unemployment"))
-        expect(tab.page.locator("#tiles")).to_contain_text("Forecast for 2010Q1")
+        expect(tab.page.locator("#tiles")).to_contain_text("Forecast for 2010Q4")
+        assert tab.drawn(FAN, "outcome")[-3:] == [2.7, None, None]
+        expect(tab.page.locator("main")).to_contain_text("demo/housing-starts")
+        said = r"2008-12-05  2008Q4 growth: -\d.*; payrolls was -769, where -\d+ was expected"
+        assert re.search(said, daemon.output.read_text())
+        daemon.post(observation("2010Q4", 2.5, "demo/gdp", as_of="2011-01-28"))
+        expect(tab.page.locator("#tiles")).to_contain_text("Forecast for 2011Q1")
         assert "What auto leans on" in tab.view("Weights")
         assert "Agents' dependence" in tab.view("Diagnostics")
         tab.page.close()
         assert daemon.stop() == 0
     covered = "avg((pit BETWEEN 0.05 AND 0.95)::INT)"
-    sql = f"SELECT {covered} FROM scores WHERE name = 'bps' AND horizon = 1"
+    sql = f"SELECT {covered} FROM scores WHERE name = 'bps' AND horizon = 0"
     done = densecast("query", sql, "--data", daemon.folder, "--format", "csv")
     assert 0.82 < float(done.stdout.split()[-1]) < 0.97
