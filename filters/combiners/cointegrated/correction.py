@@ -134,7 +134,9 @@ class Correction(Law):
         if kept:  # a beta share of a chi-square is one with that share of its degrees of freedom
             before = np.linalg.cholesky(lower.mT @ np.linalg.solve(old.shocks[:, 1:, 1:], lower))
             root = kept * before + np.sqrt(1 - kept**2) * root
-            squares += rng.beta(kept * dfs, (1 - kept) * dfs) * before[:, diagonal, diagonal] ** 2
+            squares += (
+                rng.beta(kept * dfs / 2, (1 - kept) * dfs / 2) * before[:, diagonal, diagonal] ** 2
+            )
         root[:, diagonal, diagonal] = np.sqrt(squares)
         root, shocks = np.linalg.solve(root, lower.mT), old.shocks.copy()
         shocks[:, 1:, 1:] = root.mT @ root

@@ -118,3 +118,20 @@ def test_leaps_with_a_wrong_likelihood_are_caught(monkeypatch):
     right = kalman.log_density
     monkeypatch.setattr(kalman, "log_density", lambda *given: right(*given) / 2)
     assert leaps_p_value("vecm_ms_mu") < LEVEL
+
+
+@pytest.mark.parametrize("model", ["vecm", "paper"])
+def test_proposals_keep_the_prior(monkeypatch, model):
+    """They are accepted on the likelihood alone, so with a flat one the prior must stay."""
+    monkeypatch.setattr(kalman, "log_density", lambda errors, *_: 0 * errors)
+    name, options = MODELS[model]
+    combiner, rng = make_combiner(name, **options), np.random.default_rng(0)
+    law, settings, periods = combiner.law(3), combiner.settings, draw_periods(2, 3, rng)
+    world, prior = (draw_world(law, settings, COUNT, 2, rng) for _ in range(2))
+    state = as_chains(world, law, settings, observe(world, periods, rng))
+    for _ in range(10):
+        state, _ = chains.leap(state, law, settings, rng)
+    ours, theirs = (
+        np.linalg.slogdet(each.parameters.shocks[:, 1:, 1:])[1] for each in (state, prior)
+    )
+    assert stats.ks_2samp(ours, theirs).pvalue > LEVEL
