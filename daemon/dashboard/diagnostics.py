@@ -49,6 +49,7 @@ _CHARTS = [
     ),
     _Chart("retrospective_mutual_r2", "Dependence in retrospect", "Given later outcomes too."),
     _Chart("coefficient", "Coefficients", "Each agent's weight, once the outcome is known."),
+    _Chart("rescaled_coefficient", "Rescaled coefficients", "Their softmax, which sums to 1."),
     _Chart("retrospective_coefficient", "Coefficients in retrospect", "Given later outcomes too."),
     _Chart("(retrospective_)?intercept", "Intercept", "What is added to the weighted agents.", 0),
     _Chart("kl_divergence", "Surprise", "How far each outcome moved the agents' densities (KL)."),

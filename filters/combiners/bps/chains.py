@@ -5,7 +5,7 @@ It then renews each period's draws (latent.py), and moves the parameters with th
 out (shift.py). The draws are held as normal scores, in which every kind of agent is N(0, 1).
 
 The last variance mixes slowest, and depends on few periods. So each sweep ends with some short ones
-over the window's last quarter.
+over the window's last fifth.
 """
 
 from functools import lru_cache
@@ -21,7 +21,7 @@ from . import latent, shift
 from .cloud import Cloud
 from .dlm import Periods, at, factor_rows, forecast, learn, look_up, pooled
 from .shift import Path, Prior, empty_periods
-from .triangles import cholesky, exponentials, gammas, lane_mean, put, solve
+from .triangles import cholesky, exponentials, gammas, put, solve
 from .window import Chains
 
 _SHORT_SWEEPS = 2
@@ -102,9 +102,9 @@ def _sweep(
     root = cholesky(base, size)
     half = solve(root, base[at(size, 0) : at(size, size)])
     prior = Prior(root, half, base[-1, 0], first_df, pulls)
-    totals, trace = np.zeros((length, size, LANES)), empty_periods(sweeps - burnt, size + 1)
+    totals, trace = np.zeros((length, size)), empty_periods(sweeps - burnt, size + 1)
     block, mass, step, accepted = empty_rows(len(base)), root, _LONGEST_STEP, 0.0
-    before_late, late = empty_rows(len(base)), length - 1 - length // 4
+    before_late, late = empty_rows(len(base)), length - 1 - length // 5
     start: Any = np.int64(0)  # a literal 0 would compile its callees twice
     _filter(block, factors, squares, base, designs, window, discounts, start, length)
     for sweep in range(sweeps):
@@ -130,19 +130,18 @@ def _sweep(
         else:
             accepted += moved / (sweeps - burnt)
         put(ends[sweep], block)
-    means = np.empty((length, size))
-    for t in range(length):
-        for k in range(size):
-            means[t, k] = lane_mean(totals[t, k])
-    return ends, float(df[length]), min(accepted, 1.0), means, trace
+    return ends, float(df[length]), min(accepted, 1.0), totals, trace
 
 
 @kernel
 def _tally(totals: Floats, last: Floats, thetas: Floats, noise: Floats) -> None:
-    """Add a sweep's coefficients to `totals`, and give `last` the last period's parameters."""
-    sums, rows = totals.reshape(-1, LANES), thetas.reshape(-1, LANES)
+    """Add a sweep's mean coefficients to `totals`, and give `last` the last period's parameters."""
+    sums, rows = totals.ravel(), thetas.reshape(-1, LANES)
     for k in range(len(rows)):
-        store(sums, k, load(sums, k) + load(rows, k))
+        a = b = c = d = 0.0  # four sums, which need not wait for each other
+        for n in range(0, LANES, 4):
+            a, b, c, d = a + rows[k, n], b + rows[k, n + 1], c + rows[k, n + 2], d + rows[k, n + 3]
+        sums[k] += (a + b + c + d) / LANES
     put(last, thetas[-1])
     store(last, len(last) - 1, 1 / load(noise, len(noise) - 1))
 

@@ -114,8 +114,10 @@ class Bps(Combiner[State]):
         if type(self).update is not Bps.update or any(len(run) != 1 for run in runs):
             return super().update_many(states, runs, rngs)
         steps = self._update(states, [run[0] for run in runs], [own[0] for own in rngs])
-        for state, _ in steps:
-            require_finite((state.roster, state.chains, state.frames, state.sums))
+        for state, _ in steps:  # the cloud was checked as it moved, and the window has its inputs
+            require_finite(
+                (state.roster.record, state.chains.starts.models, state.frames, state.sums)
+            )
         return [(state, [info]) for state, info in steps]
 
     # The next two take each stage for all their streams at once. A cloud is large enough to push
@@ -179,7 +181,9 @@ class Bps(Combiner[State]):
         """
         s, (panel, observed), sums = self.settings, case, state.sums
         steps = state.steps + (self._overlap(panel) - state.steps) / (len(state.frames) + 1)
-        seen = self._see(state, panel, observed)._replace(steps=round(steps))
+        seen = self._see(state, panel, observed)
+        if seen.steps != round(steps):
+            seen = seen._replace(steps=round(steps))
         roster, frame = state.roster.remember(seen, observed), seen.frame
         if len(sums):
             weights, _ = crowd.weigh(sums[seen.agents], frame.usable, s.weight_variance)

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, take
-from ...lanes import LANES
-from .cloud import Cloud
+from ...arrays import Floats, Ints, kernel
+from ...lanes import LANES, load, store
+from .cloud import Cloud, sample_block
 from .dlm import Periods, at
+from .triangles import cholesky, dot, lane_mean, put, solve
 
 _STARTS = 10  # to a window
-_MERGED = 128  # particles
+_MERGED = 4  # blocks of particles
 
 
 class Starts(NamedTuple):
@@ -33,20 +34,18 @@ class Chains(NamedTuple):
 
 def extend(chains: Chains, period: Periods, scores: Floats, cloud: Cloud, length: int) -> Chains:
     """Add a period that `cloud` has just learned from, and keep at most `length`."""
-    starts, count, dropped = chains.starts, len(chains.scores) + 1, 0
-    if count - starts.places[-1] >= max(length // _STARTS, 1):
-        model, df = merge(cloud)
-        starts = Starts(
-            np.append(starts.places, count),
-            np.concatenate([starts.models, model[None]]),
-            np.append(starts.dfs, df),
-        )
-    if count > length and starts.places[1] < count:
-        starts, dropped = take(starts, slice(1, None)), int(starts.places[1])
-        starts = starts._replace(places=starts.places - dropped)
-    pairs = zip(chains.window, period, strict=True)
-    window = Periods(*(np.concatenate([old[dropped:], new]) for old, new in pairs))
-    return Chains(starts, window, np.concatenate([chains.scores[dropped:], scores[None]]))
+    (starts, old, draws), dropped = chains, 0
+    places, count = starts.places.tolist(), len(draws) + 1
+    if count - places[-1] >= max(length // _STARTS, 1):
+        (model, df), places = merge(cloud), [*places, count]
+        models = np.concatenate([starts.models, model[None]])
+        starts = Starts(np.array(places), models, np.append(starts.dfs, df))
+    if count > length and places[1] < count:
+        dropped = places[1]
+        starts = Starts(starts.places[1:] - dropped, starts.models[1:], starts.dfs[1:])
+        old, draws = Periods(*(part[dropped:] for part in old)), draws[dropped:]
+    window = Periods(*map(np.concatenate, zip(old, period, strict=True)))
+    return Chains(starts, window, np.concatenate([draws, scores[None]]))
 
 
 def merge(cloud: Cloud) -> tuple[Floats, float]:
@@ -54,24 +53,63 @@ def merge(cloud: Cloud) -> tuple[Floats, float]:
 
     It has their mean and variance of 1 / v, and of the coefficients when weighted by 1 / v.
     """
-    picks = cloud.parents[:: max(len(cloud.parents) // _MERGED, 1)]
-    models = cloud.blocks[picks // LANES, :, picks % LANES]
-    if (models == models[0]).all():  # as with point agents
-        return models[:1].T.copy(), cloud.df
-    size = int(np.sqrt(2 * models.shape[1])) - 1
-    rows, columns = np.indices((size, size))
-    packing = np.maximum(rows, columns) * (np.maximum(rows, columns) + 1) // 2
-    # Collinear agents can leave a precision singular to rounding, so nothing is inverted outright.
-    precisions = models[:, packing + np.minimum(rows, columns)] * (1 + 1e-13 * np.eye(size))
-    usual, right = precisions.mean(axis=0), np.empty((len(models), size, size + 1))
-    right[..., :-1], right[..., -1] = usual, models[:, at(size, 0) : -1]
-    solved = np.linalg.solve(precisions, right)
-    noise_precisions = cloud.df / models[:, -1]
-    level = noise_precisions.mean()
-    relative = noise_precisions / level
-    mean = relative @ solved[..., -1] / len(models)
-    gaps = solved[..., -1] - mean
-    between = (gaps.T * noise_precisions) @ gaps / len(models)
-    precision = np.linalg.solve((solved[..., :-1].mean(axis=0) + between @ usual).T, usual)
-    df = float(2 / (2 * np.mean(relative**2) / cloud.df + relative.var()))
-    return np.r_[precision[rows >= columns], precision @ mean, df / level][:, None], df
+    return _merge(cloud.blocks, cloud.parents, cloud.df)
+
+
+@kernel
+def _merge(blocks: Floats, parents: Ints, df: float) -> tuple[Floats, float]:
+    """Collinear agents can leave a precision singular to rounding, so none is inverted outright.
+
+    The coefficients are measured in units in which the first particle's precision is the identity.
+    """
+    packed, count = blocks.shape[1], min(_MERGED, len(parents) // LANES)
+    size, share = int(np.sqrt(2 * packed)) - 1, len(parents) // count
+    first = _in_every_lane(sample_block(blocks, parents))
+    units, level = cholesky(first, size), df / first[-1, 0]
+    origin = solve(units, first[at(size, 0) : at(size, size)])
+    # Sums of: the covariance; then 1 / v times the mean; then 1 / v over `level`, and its square.
+    sums, columns = np.zeros((packed + 1, LANES)), np.zeros((size + 1, size, LANES))
+    for b in range(count):
+        block = sample_block(blocks, parents[b * share : (b + 1) * share])
+        root, relative = cholesky(block, size), first[-1, 0] / load(block, packed - 1)
+        half, gaps = solve(root, block[at(size, 0) : at(size, size)]), columns[size]
+        for k in range(size):
+            for i in range(size):
+                store(columns[k], i, load(units, at(max(i, k), k)) * (1.0 if i >= k else 0.0))
+            put(columns[k], solve(root, columns[k]))
+            store(gaps, k, dot(columns[k], half) - load(origin, k))
+            weighted = relative * load(gaps, k)
+            for j in range(k + 1):
+                term = dot(columns[k], columns[j]) + level * weighted * load(gaps, j)
+                store(sums, at(k, j), load(sums, at(k, j)) + term)
+            store(sums, at(size, k), load(sums, at(size, k)) + weighted)
+        store(sums, packed - 1, load(sums, packed - 1) + relative)
+        store(sums, packed, load(sums, packed) + relative * relative)
+    for k in range(packed + 1):
+        store(sums, k, lane_mean(sums[k]) / count)
+    mean, second = sums[packed - 1, 0], sums[packed, 0]
+    for k in range(size):
+        gap = load(sums, at(size, k)) / mean
+        for j in range(k + 1):
+            store(sums, at(k, j), load(sums, at(k, j)) - level * gap * load(sums, at(size, j)))
+        store(origin, k, load(origin, k) + gap)
+    root, model = cholesky(sums, size), np.empty((packed, 1))
+    put(columns[size], solve(root, origin))
+    for i in range(size + 1):
+        if i < size:
+            for k in range(size):
+                store(columns[i], k, load(units, at(i, min(i, k))) * (1.0 if k <= i else 0.0))
+            put(columns[i], solve(root, columns[i]))
+        for j in range(min(i + 1, size)):
+            store(sums, 0, dot(columns[i], columns[j]))
+            model[at(i, j), 0] = sums[0, 0]
+    merged_df = 2 / (second / mean**2 * (1 + 2 / df) - 1)
+    model[-1, 0] = merged_df / (level * mean)
+    return model, merged_df
+
+
+@kernel
+def _in_every_lane(block: Floats) -> Floats:
+    for k in range(len(block)):
+        store(block, k, block[k, 0])
+    return block
