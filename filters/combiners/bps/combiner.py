@@ -57,6 +57,7 @@ class _Move(NamedTuple):
 
 class Bps(Combiner[State]):
     settings: BpsSettings = BpsSettings()
+    revision = 2
 
     def learns_by_lead(self, panel: Panel) -> bool:
         return True
@@ -304,7 +305,7 @@ class Bps(Combiner[State]):
     def _drift(self, state: State, seen: Seen) -> cloud.Drift:
         """The particles have drifted one step already."""
         (delta, beta), df = self._discounts, state.cloud.df
-        if seen.steps == 1:
+        if seen.steps == 1 or self.settings.skip_overlaps:  # whose step is as long as the horizon
             return cloud.Drift(1.0, _EMPTY, df)
         outcomes = (seen.steps - 1) / state.steps
         floors = self._floors(seen.shares, delta**outcomes)

@@ -50,6 +50,7 @@ class GroupedBps(GroupCombiner[State, Belief]):
     """Each stream and horizon has a `Bps`, whose sums get those of the group's other streams."""
 
     settings: BpsSettings = BpsSettings()
+    revision = Bps.revision
     widens_itself = False
 
     @cached_property

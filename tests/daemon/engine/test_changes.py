@@ -1,10 +1,15 @@
 """New settings in the log: what they rebuild, and whether a user or a release has changed it."""
 
+import json
+from pathlib import Path
+
 import pytest
 
 from densecast.config.settings import StreamSettings
 from densecast.daemon.engine.methods.changes import Change, change_between
 from densecast.daemon.engine.methods.plan import spell_out
+
+RELEASED = Path(__file__).with_name("released_settings.json")  # every method, by commit 19d2fcf
 
 
 def spelled(**given):
@@ -31,6 +36,14 @@ def test_an_option_that_the_user_changes_at_the_same_time_is_no_upgrade():
     old = as_logged_earlier("combiner", "auto", ["revision"])
     assert change_between(old, spelled(combiner={"auto": {"window": 7}})) == Change(["auto"])
     assert change_between(old, spelled(combiner={"bma": {"window": 7}})) == Change(["auto", "bma"])
+
+
+@pytest.mark.parametrize("logged", json.loads(RELEASED.read_text()), ids=["one", "several"])
+def test_the_defaults_that_the_release_logged_are_upgraded(logged):
+    old = StreamSettings.model_validate(logged)
+    new = spell_out(old.model_copy(update={"combiner": {}, "agent": {}}))
+    revised = ["auto", "bps", "ims", "ssm", "tvw", "vecm", "vecm_ms", "vecm_ms_mu"]
+    assert change_between(old, new) == Change(revised, is_upgrade=True)
 
 
 def test_going_back_to_a_default_is_no_upgrade():

@@ -34,6 +34,15 @@ def test_parameters_learned_one_step_ahead_drift_for_every_step_of_a_far_forecas
     assert ours.weights == pytest.approx(stats.t.ppf(levels, belief.n, belief.m[1:, None], scales))
 
 
+def test_model_whose_step_is_the_horizon_drifts_only_once():
+    bps = make_combiner("bps", particles=32, skip_overlaps=True)
+    _, state = run(bps, POINTS[:-1])
+    near, far = (
+        bps.predict(state, ahead(POINTS[-1], h).panel, np.random.default_rng(0)) for h in (1, 24)
+    )
+    assert far.density.sd == pytest.approx(near.density.sd)
+
+
 def test_very_far_forecast_keeps_a_variance():
     bps = make_combiner("bps", particles=32, state_discount=0.5, variance_discount=0.9)
     _, state = run(bps, POINTS[:-1])
