@@ -1,6 +1,7 @@
 """What the five combiners learn, and what they report."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from fan import leads
 from panels import bands, outcomes, rescale, run, simulate
@@ -199,3 +200,11 @@ def test_smoothed_weights_show_a_break_where_it_was(name):
     else:
         assert found["weights_sum_low", None, 30] < total < found["weights_sum_high", None, 30]
         assert 0 < found["regime_probability", None, 30] < 1
+
+
+def test_short_refits_keep_the_spread_of_hourly_prices_within_their_range(datasets):
+    table = pd.read_csv(datasets / "day-ahead/Forecasts_NP_DNN_LEAR_ensembles.csv", index_col=0)
+    prices = table.pop("Real price").to_numpy()[: 24 * 90]
+    cases = as_cases(table.to_numpy()[: len(prices)], prices)
+    predictions, _ = run(make_combiner("vecm", particles=64, sweeps=4, window=24), cases)
+    assert max(each.density.sd for each in predictions) < np.ptp(prices)
