@@ -76,7 +76,8 @@ def test_period_that_leaves_the_window_still_counts(name):
 
     rolled, whole = (chains.extend(state, law, last, particles, length) for length in (10, 11))
     assert len(rolled.window.outcomes) == 10
-    assert rolled.start.evidence.moves.sum(axis=(1, 2)).min() > 0.5
+    stayed = np.mean(whole.regimes[:, 0] == whole.regimes[:, 1]) if name == "ims" else 1
+    assert rolled.start.evidence.moves.sum(axis=(1, 2)) == pytest.approx(stayed)
 
     # Every chain starts from the mixture of what each would have known.
     first = take(whole.window, [0]), whole.regimes[:, 1:2], whole.logs[:, 1:2]

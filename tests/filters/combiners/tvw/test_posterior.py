@@ -6,7 +6,7 @@ import tvw_reference as reference
 from panels import bands, run, simulate
 from scipy import stats
 
-from densecast.filters import Case, Normal, make_combiner
+from densecast.filters import Case, Normal, Point, make_combiner
 from densecast.filters.arrays import each
 from densecast.filters.combiners.tvw import gliding, sampler
 from densecast.filters.combiners.tvw.model import Model
@@ -168,7 +168,8 @@ def test_refit_keeps_the_weights_learned_before_its_window():
 
     That is a normal summary of the filter, whose own posterior is skewed.
     """
-    apart, alike = ({"a": Normal(0, 1), "b": Normal(bias, 1)} for bias in (4, 0))
+    # Equal densities would still favour equal weights, which average their draws.
+    apart, alike = {"a": Normal(0, 1), "b": Normal(4, 1)}, dict.fromkeys("ab", Point(0.0))
     cases = [Case(apart, 0.0)] * 40 + [Case(alike, 0.0)] * 3
     combiner = make_combiner("tvw", **reference.PLAIN | {"persistence": 1}, window=2, sweeps=400)
     state, rng = run(combiner, cases, refit_every=0)[1], np.random.default_rng(0)
