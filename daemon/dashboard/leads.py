@@ -20,6 +20,8 @@ _COLUMNS = {
 
 
 def cards(series: Series) -> list[Card]:
+    if not series.has("version_scores"):
+        return [remark("An earlier release wrote these results", "It scored only final forecasts.")]
     if (rows := series.rows("version_scores", _SCORES)).empty:
         return [UNSCORED]
     vintages = series.rows("vintages", "stream, variable, as_of")

@@ -48,6 +48,8 @@ def cards(series: Series, period: str, versions: pd.DataFrame) -> list[Card]:
 
 def _parts(series: Series, period: str, versions: set[int]) -> list[Row]:
     """What moved each version. A release that several agents read is one part."""
+    if not series.has("news"):
+        return []
     news = series.whole("news", _NEWS, period=period, combiner=series.combiner)
     alike: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for row in news.astype(object).where(news.notna(), None).to_dict("records"):

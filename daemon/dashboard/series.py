@@ -133,6 +133,10 @@ class Series:
             self.choices["span"]["labels"] = {enough: f"all {len(every):,}"}
         return every[-span:]
 
+    def has(self, view: str) -> bool:
+        """A report may be of a file that an earlier release published, which lacks some views."""
+        return view in self.read("SHOW TABLES")["name"].tolist()
+
     def rows(self, view: str, columns: str, **equal: object) -> pd.DataFrame:
         """A view's rows in the periods that are shown."""
         return self.whole(view, columns, **{"period": tuple(self.periods)} | equal)

@@ -39,6 +39,11 @@ class Source:
             rows: pd.DataFrame = getattr(self.results, view)
             return rows[rows["stream"].isin(self._matching(rows["stream"].unique()))]
         with published.connect(self.results) as connection:
+            if (view,) not in connection.sql("SHOW TABLES").fetchall():
+                raise InputError(
+                    f"this needs `{view}`, and an earlier release wrote {self.results}; "
+                    "run the backtest again, or start the daemon on it"
+                )
             if self.streams is None:
                 return connection.sql(f"FROM {view}").df()
             names = connection.sql(f"SELECT DISTINCT stream FROM {view}").df()["stream"]

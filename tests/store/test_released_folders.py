@@ -77,6 +77,8 @@ def test_commands_read_the_folder_as_it_is(folder, released, tmp_path):
     ranking = densecast("evaluate", "--data", folder)
     assert ranking.returncode == 0
     assert {"auto", "bps", "good", "bad", "histogram"} <= set(ranking.stdout.split())
+    refusal = densecast("evaluate", "--data", folder, "--by", "lead")
+    assert (refusal.returncode, "an earlier release wrote" in refusal.stderr) == (2, True)
     assert densecast("report", "--data", folder, "--out", tmp_path / "page.html").returncode == 0
     assert "g/x" in (tmp_path / "page.html").read_text()
 

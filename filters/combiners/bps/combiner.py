@@ -112,7 +112,7 @@ class Bps(Combiner[State]):
         runs: Sequence[Sequence[Case]],
         rngs: Sequence[Sequence[Generator]],
     ) -> list[tuple[State, list[Info]]]:
-        if type(self).update is not Bps.update or any(len(run) != 1 for run in runs):
+        if type(self).update is not Bps.update or {*map(len, runs)} != {1}:
             return super().update_many(states, runs, rngs)
         steps = self._update(states, [run[0] for run in runs], [own[0] for own in rngs])
         for state, _ in steps:  # the cloud was checked as it moved, and the window has its inputs

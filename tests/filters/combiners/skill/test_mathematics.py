@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from densecast.filters import GROUP_COMBINERS, Case, Normal, Point
+from densecast.filters import Case, Normal, Point
 from densecast.filters.combiners.groups import Shared
 from densecast.filters.combiners.ledger import Ledger
 from densecast.filters.combiners.panels import PanelTable, Place
 from densecast.filters.combiners.pools import LEVELS
-from densecast.filters.combiners.skill import recipe, regression
+from densecast.filters.combiners.skill import GROUP_COMBINERS, recipe, regression
 
 SCORED = np.isin(LEVELS.round(9), np.arange(0.05, 1, 0.1).round(9))
 SPAN = 2 * special.ndtri(0.95)
