@@ -189,10 +189,13 @@ class Stream:
         """For those of some targets whose panels hold any of the forecasts that have arrived."""
         new = {*map(id, arrived)}
         for target in targets:
-            if new.isdisjoint(map(id, period.tasks[target].eligible(self.settings).sources)):
+            sources = period.tasks[target].eligible(self.settings).sources
+            if new.isdisjoint(map(id, sources)):
                 continue
             last = self.seen.observed.get(target.variable)
             lag = UNOBSERVED if last is None else _distance(self.calendar, last, ordinal)
+            if 1 < lag < UNOBSERVED and all(e.history and e.stated is None for _, e in sources):
+                lag = min(lag, target.horizon)  # which is all that says when they were made
             if lag > 1:
                 period.lags[target] = lag
             elif period.lags:

@@ -14,6 +14,10 @@ from . import kalman
 from .kalman import Moments
 from .model import Parameters, Periods
 
+# A run of perfect forecasts is explained by huge shocks to the log variance, which would then blow
+# the next interval up. So their variance counts for at most 1, which is 33 times its prior mean.
+_LIMITS = np.array([np.inf, np.inf, 1.0])
+
 
 class Cloud(NamedTuple):
     """Equally weighted particles, which share the last refit's draws of the parameters."""
@@ -45,7 +49,7 @@ def propose(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Float
     regimes = choose(draws.transitions[owners, cloud.regimes], rng.random(len(owners)))
     # The transitions are too large to copy for every particle, and are not needed again.
     parameters = take(draws._replace(transitions=draws.transitions[:, :0]), owners)
-    logs = volatility.step(parameters.volatility, cloud.logs, rng)
+    logs = volatility.step(np.minimum(parameters.volatility, _LIMITS), cloud.logs, rng)
     moments, errors, variances = kalman.advance(
         cloud.moments, parameters, period, regimes[:, None], logs[:, None]
     )

@@ -7,6 +7,7 @@ from panels import bands, rescale, run, simulate
 from densecast.config.settings import HUB_LEVELS
 from densecast.filters import GROUP_COMBINERS, Case, Normal, Point, Quantiles, make_combiner
 from densecast.filters.arrays import is_finite
+from densecast.filters.combiners import skill
 
 pytestmark = pytest.mark.slow
 
@@ -53,6 +54,7 @@ def test_eight_agents_that_say_ten_give_a_forecast_centred_on_ten(combiner, agen
 
 
 @pytest.mark.parametrize("agents", [3, 20])
+@pytest.mark.parametrize("combiner", skill.GROUP_COMBINERS, indirect=True)
 def test_forecasts_recover_at_once_from_a_miss_of_forty_deviations(combiner, agents):
     cases = simulate(30, noise=(0.3,) * agents)
     clean, _ = run(combiner, cases)

@@ -6,7 +6,8 @@ import pytest
 from panels import bands, outcomes, run, simulate
 
 from densecast.daemon import backtest
-from densecast.filters import GROUP_COMBINERS, make_combiner
+from densecast.filters import make_combiner
+from densecast.filters.combiners.skill import GROUP_COMBINERS
 from densecast.filters.combiners.skill import rules
 from densecast.filters.combiners.skill.record import Record
 
