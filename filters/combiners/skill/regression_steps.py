@@ -113,9 +113,9 @@ def forecast(
     row = rows[-1]
     period = row[_PERIOD] + 1 if isnan(period) else period
     x, z, usable = np.zeros(len(sums)), np.zeros(_SIGNALS), np.empty(len(table), np.bool_)
-    mean, level, _, _ = _read(totals, row, seasons, table, slots, period, np.nan, x, z, usable)
+    mean, level, stated, _ = _read(totals, row, seasons, table, slots, period, np.nan, x, z, usable)
     centre = mean + _dot(row[THETA_AT:], x)
-    spread = level * exp(_dot(row[_BETA_AT:], z)) * sqrt(1 + 1 / (row[_OUTCOMES] + 1))
+    spread = _spread(level, stated, row, z) * sqrt(1 + 1 / (row[_OUTCOMES] + 1))
     for i in range(N_LEVELS):
         quantiles[i] = centre + spread * _SHAPE[i]
     count, total = 0, 0.0
@@ -202,7 +202,7 @@ def _step(
     is_first = not now[_OUTCOMES]
     if is_first and not stated and residual:
         x[0] = level = abs(residual)
-    spread = level * exp(_dot(then[_BETA_AT:], z))
+    spread = _spread(level, stated, then, z)
     weight = _weight(totals, clip(residual / spread, -3.0, 3.0), lag)
 
     for j in range(len(slots)):
@@ -210,7 +210,7 @@ def _step(
             sums[TERMS + slots[j], SEEN] = totals[_STEPS]
     _fit_centre(totals, sums, now[THETA_AT:], x, error, spread, weight)
     if not is_first:
-        ratio = abs(residual) / (level * exp(_dot(now[_BETA_AT:], z)))
+        ratio = abs(residual) / _spread(level, stated, now, z)
         _fit_spread(totals[_PRECISION_AT:], now[_BETA_AT:THETA_AT], z, min(ratio, _OUTLIER), weight)
 
     if stated:
@@ -307,6 +307,16 @@ def _read(
         x[5] = level * error if last == period - len(seasons) and last <= row[_PERIOD] else 0.0
         x[4], z[3] = level * errors / (cycles + 2), _log_ratio(misses + 2, cycles + 2)
     return mean, level, stated, apart
+
+
+@kernel
+def _spread(level: float, stated: float, row: Floats, z: Floats) -> float:
+    """s. Agents who state several times their usual spread have made up for some overconfidence.
+
+    So half of what is beyond e times the usual comes off the factor by which they fall short.
+    """
+    shortfall = log(level / stated) if level > stated > 0 else 0.0
+    return level * exp(_dot(row[_BETA_AT:], z) - clip(z[5] - 1, 0.0, shortfall) / 2)
 
 
 @kernel
