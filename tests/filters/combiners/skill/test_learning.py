@@ -7,8 +7,7 @@ from panels import bands, outcomes, run, simulate
 
 from densecast.daemon import backtest
 from densecast.filters import make_combiner
-from densecast.filters.combiners.skill import GROUP_COMBINERS
-from densecast.filters.combiners.skill import rules
+from densecast.filters.combiners.skill import GROUP_COMBINERS, rules
 from densecast.filters.combiners.skill.record import Record
 
 pytestmark = pytest.mark.slow
