@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/speed.py [PART...]
 
-The parts are jobs, kernels, events, streams and start. docs/speed.md has their methods.
+The parts are jobs, kernels, events, streams and start. docs/reference/speed.md has their methods.
 They need Linux.
 
 `jobs` measures whole jobs beside the release. `jobs:rsv,daemon` chooses among its rows: flusight,

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from processes import Daemon, densecast, eventually
 
-GUIDE = (Path(__file__).parents[1] / "docs" / "energy.md").read_text()
+GUIDE = (Path(__file__).parents[1] / "docs" / "guides/energy.md").read_text()
 
 
 def _blocks(language):

@@ -23,7 +23,7 @@ from densecast.filters import AGENTS, COMBINERS, GROUP_COMBINERS
 from densecast.store.schema.views import VIEWS
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.stem: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+PAGES = {page.stem: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*/*.md")]}
 
 
 def _blocks(page, language):
@@ -109,7 +109,7 @@ def test_every_setting_command_method_and_field_is_named():
     assert not _unnamed(KafkaSettings.model_fields, "kafka")
     assert not _unnamed(WebhookSettings.model_fields, "webhooks")
     assert not _unnamed(get_command(app).commands, "commands")
-    assert not _unnamed(COMBINERS | GROUP_COMBINERS, "methods")
+    assert not _unnamed(COMBINERS | GROUP_COMBINERS, "combiners")
     assert not _unnamed(AGENTS, "agents")
     assert not _unnamed(set().union(*fields), "events")
 

@@ -15,7 +15,7 @@ from processes import Daemon, densecast, eventually
 
 pytestmark = pytest.mark.slow
 
-GUIDE = (Path(__file__).parents[1] / "docs" / "nowcasting.md").read_text()
+GUIDE = (Path(__file__).parents[1] / "docs" / "guides/nowcasting.md").read_text()
 [ROUTE] = re.findall(r"curl 'http://127.0.0.1:8750(.*?)'", GUIDE)
 
 
@@ -124,9 +124,9 @@ def test_the_new_york_feds_snapshots_move_a_live_nowcast(datasets, tmp_path):
 
 
 def test_the_nowcasts_are_as_accurate_as_the_manual_says(datasets, tmp_path):
-    """Each figure of docs/mixed-frequency.md is held to one unit in its last digit."""
+    """Each figure of docs/methods/mixed-frequency.md is held to one unit in its last digit."""
     table = nowcast.accuracy(datasets / "real-time-us", tmp_path)
-    page = (Path(__file__).parents[1] / "docs" / "mixed-frequency.md").read_text()
+    page = (Path(__file__).parents[1] / "docs" / "methods/mixed-frequency.md").read_text()
     assert (table.nowcasts == 52).all()
     for name in ("auto", "dfm", "bridge", "dlm"):
         [stated] = re.findall(rf"^\| `{name}` \| ([\d., ]+) \|", page, re.MULTILINE)

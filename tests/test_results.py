@@ -9,7 +9,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_auto_beats_the_flusight_ensemble_by_the_stated_margin(datasets, tmp_path):
-    """Each figure of docs/results.md is held to one unit in its last digit."""
+    """Each figure of docs/methods/results.md is held to one unit in its last digit."""
     hub = datasets / "flusight"
     chosen = "--benchmarks", "FluSight-ensemble", "--combiners", "auto"
     done = densecast("backtest", hub, "--out", tmp_path, *chosen)

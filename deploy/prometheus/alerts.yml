@@ -1,4 +1,4 @@
-# docs/monitoring.md says what to do about each alert. None reads R-hat, since a refit is short and
+# docs/guides/monitoring.md says what to do about each alert. None reads R-hat, since a refit is short and
 # mixes slowly by design.
 groups:
   - name: densecast-daemon

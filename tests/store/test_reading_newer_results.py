@@ -1,4 +1,4 @@
-"""The recipes in docs/sql.md, run as they are written while older copies are open."""
+"""The recipes in docs/reference/sql.md, run as they are written while older copies are open."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,7 @@ from rigs import Rig
 
 from densecast.store.publishing import history, published
 
-PAGE = (Path(__file__).parents[2] / "docs" / "sql.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "reference/sql.md").read_text()
 COUNTS = "SELECT (SELECT count(*) FROM agent_forecasts), max(n_agents) FROM latest_forecasts"
 
 

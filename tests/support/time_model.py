@@ -1,4 +1,4 @@
-"""The rules about time of docs/events.md, as a slow model that shares nothing with the engine.
+"""The rules of docs/reference/events.md, as a slow model that shares nothing with the engine.
 
 It knows monthly streams of one variable, and normal forecasts. It keeps no state: `expect` works
 everything out afresh from the list of requests. The comments in quotes are the page's own words.

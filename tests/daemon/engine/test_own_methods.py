@@ -13,7 +13,7 @@ from densecast.daemon.engine.methods.plan import check_methods
 from densecast.daemon.health import faults_of
 from densecast.daemon.ingest.orders import Request
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "extending.md").read_text()
+MANUAL = (Path(__file__).parents[3] / "docs" / "guides/extending.md").read_text()
 CODE = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)[0]
 CHANGED = CODE.replace("losses: np", "errors: np").replace("state.losses", "state.errors")
 CHANGED = CHANGED.replace("1e-12", "0.1")
