@@ -1,5 +1,5 @@
 # densecast, Prometheus and Grafana, each published on loopback only. It needs Compose 2.6 or later,
-# and three secrets in a file .env beside this one: see docs/guides/monitoring.md.
+# and three secrets in a file .env beside this one: see docs/guides/operation.md.
 name: densecast
 
 x-service: &service

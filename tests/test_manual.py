@@ -76,7 +76,7 @@ def test_the_readmes_example_gives_a_forecast(daemon):
 def test_the_python_examples_run(daemon, tmp_path):
     for page in ("tutorial", "extending"):
         _write_files(page, tmp_path)
-    blocks = [*_blocks("commands", "python"), *_blocks("densities", "python")]
+    blocks = [*_blocks("notebook", "python"), *_blocks("densities", "python")]
     blocks += [_blocks("extending", "python")[1], "assert result.diagnostics.status.eq('ok').all()"]
     blocks += ['own = result.weights.query(\'combiner == "mine" and agent == "survey"\')']
     blocks += ["assert own['mean'].iloc[-1] > 0.7"]
