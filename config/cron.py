@@ -1,22 +1,16 @@
-"""Cron expressions, read as cron reads them."""
+"""Cron schedules for feeds: checking an expression, and finding its next time.
+
+The library cronsim parses expressions and matches them against a clock with no time zone. Its own
+handling of clock changes is not used, because it runs a job only once in a repeated hour, and moves
+a skipped 02:30 to 03:00.
+"""
 
 import re
-from calendar import monthrange
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
-from itertools import count, product
-from typing import NamedTuple
+from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import takewhile
 
-WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
-
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_FIELDS = (  # a title, the lowest and highest values, and names from the lowest on
-    ("minute", 0, 59, ()),
-    ("hour", 0, 23, ()),
-    ("day", 1, 31, ()),
-    ("month", 1, 12, _MONTHS),
-    ("weekday", 0, 7, WEEKDAYS),
-)
+_RANGES = {"minute": "0-59", "hour": "0-23", "day": "1-31", "month": "1-12", "weekday": "0-7"}
 _SHORTHANDS = {
     "@hourly": "0 * * * *",
     "@daily": "0 0 * * *",
@@ -24,74 +18,56 @@ _SHORTHANDS = {
     "@monthly": "0 0 1 * *",
     "@yearly": "0 0 1 1 *",
 }
-_RANGE = re.compile(r"(?:\*|(\w+)(?:-(\w+))?)(?:/([1-9]\d*))?", re.ASCII)
-_LEAP_YEAR = 2000
+_RANGE_TO_SUNDAY = re.compile(r"\b(?!sun-|0+-)(\w+)-sun\b")  # such as sat-sun, where Sunday is 7
+_LONGEST_CLOCK_CHANGE = timedelta(days=1)
 
 
-class Cron(NamedTuple):
-    minutes: set[int]
-    hours: set[int]
-    days: set[int]
-    months: set[int]
-    weekdays: set[int]  # 0 is Sunday
-    either_day: bool  # both kinds of day are named, and so one match is enough
-
-    @property
-    def has_dates(self) -> bool:
-        return any(min(self.days) <= monthrange(_LEAP_YEAR, month)[1] for month in self.months)
-
-    def next_after(self, now: datetime, zone: tzinfo) -> datetime:
-        """The first time after `now` at which the zone's clock matches, in UTC."""
-        today = now.astimezone(zone).date()
-        days = (today + timedelta(days=n) for n in count(-1))
-        firsts = (
-            min(later)
-            for day in filter(self._falls_on, days)
-            if (later := [each for each in self._instants(day, zone) if each > now])
-        )
-        return min(next(firsts), next(firsts))  # two days overlap if clocks change at midnight
-
-    def _falls_on(self, day: date) -> bool:
-        matches = day.day in self.days, day.isoweekday() % 7 in self.weekdays
-        return day.month in self.months and (any(matches) if self.either_day else all(matches))
-
-    def _instants(self, day: date, zone: tzinfo) -> Iterator[datetime]:
-        """A time that the clock repeats comes twice, and one that it skips when it would have."""
-        for hour, minute in product(self.hours, self.minutes):
-            shown = datetime.combine(day, time(hour, minute), zone)
-            yield (first := shown.astimezone(UTC))
-            if (second := shown.replace(fold=1).astimezone(UTC)) > first:
-                yield second
-
-
-def parse_cron(expression: str) -> Cron:
-    text = expression.strip().lower()
-    parts = _SHORTHANDS.get(text, text).split()
-    if len(parts) != len(_FIELDS):
+def check_cron(expression: str) -> str:
+    """Return the expression if it is valid, or raise a ValueError that says what is wrong."""
+    fields = _normalise(expression).split()
+    if len(fields) != len(_RANGES):
         raise ValueError(f"{expression!r} needs five fields: minute, hour, day, month and weekday")
-    minutes, hours, days, months, weekdays = (
-        {value for item in part.split(",") for value in _values(item, *field)}
-        for part, field in zip(parts, _FIELDS, strict=True)
-    )
-    either_day = "*" not in (parts[2][0], parts[4][0])
-    cron = Cron(minutes, hours, days, months, {day % 7 for day in weekdays}, either_day)
-    if not cron.has_dates and not either_day:
+    for name, field in zip(_RANGES, fields, strict=True):
+        if not _ever_matches(" ".join(field if other == name else "*" for other in _RANGES)):
+            advice = f"it must be *, or rise within {_RANGES[name]}"
+            raise ValueError(f"the {name} is {field!r}; {advice}")
+    if not _ever_matches(" ".join(fields)):
         raise ValueError(f"{expression!r} names a date that never comes")
-    return cron
+    return expression
 
 
-def _values(item: str, title: str, lowest: int, highest: int, names: tuple[str, ...]) -> range:
-    numbers = {name: number for number, name in enumerate(names, lowest)}
+def next_cron_time(expression: str, now: datetime, zone: tzinfo) -> datetime:
+    """Return the first time after `now` at which the clock in `zone` matches, in UTC."""
+    from cronsim import CronSim  # imported here, since every command imports this module
 
-    def number(word: str) -> int:
-        return int(word) if word.isdecimal() else numbers.get(word, -1)
+    start = now.astimezone(zone).replace(tzinfo=None) - _LONGEST_CLOCK_CHANGE
+    matches = CronSim(_normalise(expression), start)
+    times = (time for match in matches for time in _in_utc(match, zone) if time > now)
+    first = next(times)
+    # Around a clock change, a later time on the clock can come sooner.
+    return min([first, *takewhile(lambda time: time < first + _LONGEST_CLOCK_CHANGE, times)])
 
-    if found := _RANGE.fullmatch(item):
-        start, end, step = found.groups()
-        first = number(start) if start else lowest
-        last = number(end) if end else highest if step or not start else first
-        if end == "sun" and title == "weekday" and first:
-            last = highest
-        if lowest <= first <= last <= highest:
-            return range(first, last + 1, int(step or 1))
-    raise ValueError(f"the {title} is {item!r}; it must be *, or rise within {lowest}-{highest}")
+
+def _normalise(expression: str) -> str:
+    """Rewrite the forms that cronsim lacks: shorthands, and weekday ranges that end on Sunday."""
+    text = expression.strip().lower()
+    fields = _SHORTHANDS.get(text, text).split()
+    weekdays = [_RANGE_TO_SUNDAY.sub(r"\1-7", field) for field in fields[4:]]
+    return " ".join(fields[:4] + weekdays)
+
+
+def _ever_matches(expression: str) -> bool:
+    from cronsim import CronSim, CronSimError
+
+    try:
+        return any(CronSim(expression, datetime(2000, 1, 1)))
+    except CronSimError:
+        return False
+
+
+def _in_utc(local: datetime, zone: tzinfo) -> Iterator[datetime]:
+    """Yield a repeated local time twice, and a skipped one as if the clocks had not changed."""
+    first, second = (local.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    yield first
+    if second > first:
+        yield second

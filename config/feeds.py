@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ByteSize, Field, model_validator
 
-from .cron import parse_cron
+from .cron import check_cron
 from .densities import Strict
 from .durations import Duration
 from .tables import TableSettings
@@ -22,11 +22,6 @@ _OPTIONS = {  # those that not every kind of feed takes
     "url": {"tables", "format", *_REQUESTS},
     **{service: {"service", "measure", "since", *_REQUESTS} for service in _SERVICES},
 }
-
-
-def _check_cron(expression: str) -> str:
-    parse_cron(expression)
-    return expression
 
 
 def check_address(url: str) -> str:
@@ -85,7 +80,7 @@ class FeedSettings(Strict):
     sdmx: SeriesKey | None = None
 
     every: Duration | None = None
-    cron: Annotated[str, AfterValidator(_check_cron)] | None = None
+    cron: Annotated[str, AfterValidator(check_cron)] | None = None
     timezone: Zone = "UTC"
     max_backoff: Duration | None = None
     stale_after: Duration = timedelta(days=100)  # long enough for quarterly data

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from ...config.cron import parse_cron
+from ...config.cron import next_cron_time
 from ...config.feeds import FeedSettings
 
 _FIRST_RETRY = timedelta(seconds=30)
@@ -22,7 +22,7 @@ def next_check(
         first = min(2 * settings.interval, _FIRST_RETRY) if not settings.cron else _FIRST_RETRY
         return now + min(first * 2 ** min(failures - 1, _DOUBLINGS), settings.longest_backoff)
     if settings.cron:
-        regular = parse_cron(settings.cron).next_after(now, ZoneInfo(settings.timezone))
+        regular = next_cron_time(settings.cron, now, ZoneInfo(settings.timezone))
     elif settings.path and not settings.every:
         regular = now + max(settings.interval, timedelta(seconds=effort / _LOOKING))
     else:

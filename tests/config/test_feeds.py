@@ -23,6 +23,7 @@ URL = 'url = "http://127.0.0.1/a.csv"\n'
         (URL + 'cron = "0 9 * *"', "line 3: .*five fields"),
         (URL + 'cron = "0 24 * * *"', "the hour is '24'"),
         (URL + 'cron = "0 9 * * 5-1"', "the weekday is '5-1'"),
+        (URL + 'cron = "0 9 * 1-sun *"', "the month is '1-sun'"),
         (URL + 'cron = "0 9 30 2 *"', "never comes"),
         (URL + 'cron = "@daily"\ntimezone = "Paris"', "not a time zone"),
     ],

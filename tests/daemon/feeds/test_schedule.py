@@ -5,7 +5,6 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from densecast.config.cron import parse_cron
 from densecast.config.feeds import FeedSettings
 from densecast.daemon.feeds.schedule import next_check
 
@@ -21,6 +20,10 @@ URL = "http://127.0.0.1/a.csv"
         ("@weekly", "UTC", ["03-08 00:00"]),
         ("0 12 * * 1-5", "UTC", ["03-09 12:00", "03-10 12:00"]),
         ("0 9 * * SAT-SUN", "UTC", ["03-07 09:00", "03-08 09:00", "03-14 09:00"]),
+        ("0 9 * * sun-sun/2", "UTC", ["03-08 09:00", "03-15 09:00"]),
+        ("5-5/2 9 * * *", "UTC", ["03-07 09:05", "03-08 09:05"]),
+        ("0 9 L * *", "UTC", ["03-31 09:00", "04-30 09:00"]),
+        ("0 9 * * fri#1", "UTC", ["04-03 09:00", "05-01 09:00"]),
         ("0 9 * * */3", "UTC", ["03-07 09:00", "03-08 09:00", "03-11 09:00"]),
         ("0 9 10 * mon", "UTC", ["03-09 09:00", "03-10 09:00", "03-16 09:00"]),
         ("0 9 31 apr mon", "UTC", ["04-06 09:00"]),
@@ -48,19 +51,27 @@ def test_a_cron_expression_fires_on_crons_own_days(cron, zone, expected):
         ("Australia/Lord_Howe", "2026-10-04"),  # by half an hour
     ],
 )
-@pytest.mark.parametrize("cron", ["0 0 * * *", "30 0,2,23 * * *", "0 0 * * 1", "15 * * * *"])
-def test_no_time_on_the_clock_is_skipped_around_a_change(zone, change, cron):
+@pytest.mark.parametrize(
+    ("cron", "minute", "hours", "weekdays"),
+    [
+        ("0 0 * * *", 0, [0], range(7)),
+        ("30 0,2,23 * * *", 30, [0, 2, 23], range(7)),
+        ("0 0 * * 1", 0, [0], [1]),
+        ("15 * * * *", 15, range(24), range(7)),
+    ],
+)
+def test_no_time_on_the_clock_is_skipped_around_a_change(
+    zone, change, cron, minute, hours, weekdays
+):
     start = datetime.fromisoformat(f"{change}T00:00Z") - timedelta(days=2)
-    quarter, named = timedelta(minutes=15), parse_cron(cron)
+    quarter = timedelta(minutes=15)
     instants = [start + n * quarter for n in range(12 * 96)]
     clock = [each.astimezone(ZoneInfo(zone)).replace(tzinfo=None) for each in instants]
     shown, expected = set(clock), []
     for n in range(4, len(instants)):
         unchanged = clock[n - 4] + 4 * quarter  # what the clock of an hour ago would say
         if any(
-            time.minute in named.minutes
-            and time.hour in named.hours
-            and time.isoweekday() % 7 in named.weekdays
+            time.minute == minute and time.hour in hours and time.isoweekday() % 7 in weekdays
             for time in {clock[n]} | {unchanged} - shown
         ):
             expected.append(instants[n])
