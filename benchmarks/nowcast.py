@@ -27,7 +27,7 @@ from densecast.daemon import backtest
 from densecast.daemon.engine.engine import Engine, Work
 from densecast.daemon.engine.methods.refits import Refits
 from densecast.daemon.ingest.admission import Admission
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 from densecast.store import Database
 
 GDP = {"agents": ["dfm", "bridge", "dlm"], "predictors": ["*"], "horizons": [0, 2]}

@@ -19,7 +19,7 @@ from pydantic import (
 from . import limits
 from .densities import KINDS, DensitySpec, Number, Strict
 from .errors import InputError, Problem, explain
-from .joint import JointDensitySpec, JointSpec, stated_variables
+from .joint_densities import JointDensitySpec, JointSpec, stated_variables
 from .names import VALUE, Name
 from .periods import parse_period
 from .times import NO_ZONE, parse_time, spell_time

@@ -5,12 +5,13 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ByteSize, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ByteSize, Field, SecretStr, model_validator
 
 from .cron import check_cron
 from .densities import Strict
-from .durations import Duration
+from .names import Names, distinct
 from .tables import TableSettings
+from .times import Duration
 from .zones import Zone
 
 Measure = Literal["level", "change", "growth", "annualised_growth", "yearly_growth", "log_growth"]
@@ -22,6 +23,8 @@ _OPTIONS = {  # those that not every kind of feed takes
     "url": {"tables", "format", *_REQUESTS},
     **{service: {"service", "measure", "since", *_REQUESTS} for service in _SERVICES},
 }
+
+Topic = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,240}$")]
 
 
 def check_address(url: str) -> str:
@@ -137,4 +140,55 @@ class FeedSettings(Strict):
             if kinds := [kind for kind, options in _OPTIONS.items() if name in options]:
                 wording = (f"a {kind}" if kind in ("path", "url") else kind for kind in kinds)
                 raise ValueError(f"{name} is only for a feed with {' or '.join(wording)}")
+        return self
+
+
+class WebhookSettings(Strict):
+    """`${NAME}` in the URL, the secret or a header is from the environment."""
+
+    url: Annotated[str, AfterValidator(check_address)] = Field(repr=False)
+    secret: SecretStr
+    min_move: float = Field(default=0, ge=0, allow_inf_nan=False)  # in the stream's units
+    streams: Names = Field(default=["*"], min_length=1)
+    combiners: Names = []  # by default `auto`, or else a stream's first
+    headers: Headers = Field(default={}, repr=False)
+    timeout: Duration = timedelta(seconds=30)
+    max_backoff: Duration = timedelta(minutes=5)
+
+
+def _check_options(options: object) -> object:
+    """The usual error would quote a value, which may be a secret."""
+    if not isinstance(options, dict) or not all(
+        isinstance(each, str | int | float) for each in options.values()
+    ):
+        raise ValueError('it must be a table, with names in quotes: "security.protocol" = "SSL"')
+    return options
+
+
+class KafkaSettings(Strict):
+    """`${NAME}` in an option is from the environment."""
+
+    brokers: str = Field(min_length=1)
+    events: Topic | None = None
+    forecasts: Topic | None = None
+    dead_letters: Topic | None = None
+    partitions: Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(distinct)] = []
+    consumer_group: str = Field("densecast", min_length=1)
+    stale_after: Duration = timedelta(days=100)
+    options: Annotated[dict[str, str | bool | int | float], BeforeValidator(_check_options)] = (
+        Field({}, repr=False)
+    )
+
+    @property
+    def dead_letter_topic(self) -> str:
+        return self.dead_letters or f"{self.events}.dead"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.events or self.forecasts):
+            raise ValueError("name a topic for events, or for forecasts, or both")
+        if not self.events and (self.partitions or self.dead_letters):
+            raise ValueError("partitions and dead_letters need a topic for events")
+        if self.events in (self.forecasts, self.dead_letter_topic):
+            raise ValueError("events must not name a topic that the daemon writes to")
         return self

@@ -13,22 +13,40 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from .access import AccessSettings
-from .capacity import CapacitySettings
 from .densities import Number, Strict
-from .durations import Duration
 from .errors import InputError, Problem, explain
 from .events import Horizon
-from .feeds import FeedSettings
+from .feeds import FeedSettings, KafkaSettings, WebhookSettings
 from .hubs import HubRules
-from .kafka import KafkaSettings
 from .names import Name, Names, distinct, split
 from .tables import TableSettings
-from .webhooks import WebhookSettings
+from .times import Duration
 from .zones import TimeOfDay, Zone
 
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
 
 TransformName = Literal["none", "log", "log1p", "sqrt", "logit"]
+
+
+class CapacitySettings(Strict):
+    # One request
+    max_body_bytes: int = Field(16 * 2**20, ge=1_024)
+    max_request_events: int = Field(200_000, ge=1)
+    # The store, and each stream in it
+    max_streams: int = Field(100_000, ge=1)
+    max_agents: int = Field(1_000, ge=1)
+    max_horizons: int = Field(1_000, ge=1)
+    max_variables: int = Field(1_000, ge=1)
+    max_gap: int = Field(1_000_000, ge=1)
+    # Each token
+    max_request_rate: float = Field(2_000, ge=0.001, le=1e9)
+    max_pending_requests: int = Field(1_000, ge=1)
+    max_pending_bytes: int = Field(128 * 2**20, ge=1)
+    # The daemon
+    max_backlog: int = Field(1_000_000, ge=1)
+    min_free_bytes: int = Field(64 * 2**20, ge=0)
+    max_subscribers: int = Field(256, ge=0)
+    stall_timeout: Duration = timedelta(minutes=1)
 
 
 def _outcome(value: object) -> object:

@@ -4,6 +4,9 @@ import re
 import time
 from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
@@ -68,3 +71,22 @@ def parse_time(value: object) -> datetime:
     except (ValueError, OverflowError):
         pass
     raise ValueError(f"{value!r:.60} is not a time; write 2026-11-03 or 2026-11-03T09:00:00Z")
+
+
+def _duration(value: object) -> object:
+    found = isinstance(value, str) and re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdw]?)", value.strip())
+    if found:
+        seconds = {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
+        return float(found[1]) * seconds[found[2]]
+    return value
+
+
+def _positive(duration: timedelta) -> timedelta:
+    if duration <= timedelta(0):
+        raise ValueError("a duration must be above 0")
+    if duration > timedelta(days=36_525):
+        raise ValueError("a duration must be at most 100 years")
+    return duration
+
+
+Duration = Annotated[timedelta, BeforeValidator(_duration), AfterValidator(_positive)]

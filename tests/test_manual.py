@@ -12,11 +12,9 @@ from processes import Daemon, densecast, environment, eventually
 from typer.main import get_command
 
 from densecast.config import Settings, events, load_settings
-from densecast.config.capacity import CapacitySettings
-from densecast.config.feeds import FeedSettings
-from densecast.config.kafka import KafkaSettings
+from densecast.config.feeds import FeedSettings, KafkaSettings, WebhookSettings
+from densecast.config.settings import CapacitySettings
 from densecast.config.tables import TableSettings
-from densecast.config.webhooks import WebhookSettings
 from densecast.daemon.cli import app
 from densecast.daemon.engine.methods.plan import check_methods
 from densecast.filters import AGENTS, COMBINERS, GROUP_COMBINERS

@@ -28,7 +28,7 @@ from ..evaluation.ranking import leaderboard
 from ..evaluation.spans import parse_bound
 from ..outlook import aggregates, news, paths
 from ..outlook.frames import frame_results
-from ..readers import Columns, read_frame_columns, read_path_columns
+from ..readers import EventColumns, read_frame_columns, read_path_columns
 from .running import closing_notes, look_ahead, run, select
 
 
@@ -218,7 +218,7 @@ def _as_pandas(table: Table, name: str) -> pd.DataFrame:
     raise InputError(f"{name} is a {type(table).__name__}; {advice}")
 
 
-def _read(table: Table, name: str, settings: Settings) -> Columns:
+def _read(table: Table, name: str, settings: Settings) -> EventColumns:
     data = read_frame_columns(_as_pandas(table, name), name, settings.tables, settings.zone_of)
     if name == "forecasts" and "forecast" not in data.batch.types:
         advice = 'give single_stream="NAME" if each column is an agent'

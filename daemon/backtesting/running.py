@@ -25,11 +25,11 @@ from ..engine.methods.issue import STALE_NOTE
 from ..engine.state.checkpoint import Checkpoints
 from ..ingest.admission import Admission
 from ..ingest.batch import EventBatch
-from ..ingest.draft import Draft
-from ..ingest.orders import Request
+from ..ingest.draft_commit import DraftCommit
 from ..ingest.predictors import patterns_of
+from ..ingest.requests import Request
 from ..ingest.translation import Templates
-from ..readers import Columns
+from ..readers import EventColumns
 from .sharing import play_all
 
 _STALE = """
@@ -40,7 +40,7 @@ _NEVER = 0  # when a backtest's events were received
 _HELD_STREAMS = 32  # whose checkpoints share a commit
 
 
-def select(parts: list[Columns], pattern: str | None, settings: Settings) -> Columns:
+def select(parts: list[EventColumns], pattern: str | None, settings: Settings) -> EventColumns:
     """Join inputs, keeping the streams that match and their predictors. This empties `parts`."""
     batch = parts[0].batch if parts else EventBatch()
     for part in parts[1:]:
@@ -53,12 +53,12 @@ def select(parts: list[Columns], pattern: str | None, settings: Settings) -> Col
     if not (wanted := {name for name in names if pattern is None or matches(name, pattern)}):
         raise InputError(f"no stream matches {pattern!r}")
     if wanted == names:
-        return Columns(batch, sources, set_aside)
+        return EventColumns(batch, sources, set_aside)
     setups = map(Templates(settings).new_setup, wanted)
     patterns = tuple({each for setup in setups for each in patterns_of(setup)})
     wanted |= {name for name in names if is_among(name, patterns)}
     kept = [position for position, name in enumerate(batch.streams) if name in wanted]
-    return Columns(batch.take(kept), [sources[position] for position in kept], set_aside)
+    return EventColumns(batch.take(kept), [sources[position] for position in kept], set_aside)
 
 
 def look_ahead(batch: EventBatch, settings: Settings) -> list[str]:
@@ -96,7 +96,7 @@ def look_ahead(batch: EventBatch, settings: Settings) -> list[str]:
 
 
 def run(
-    data: Columns, settings: Settings, out: Path, tick: Callable[[int], object] = bool
+    data: EventColumns, settings: Settings, out: Path, tick: Callable[[int], object] = bool
 ) -> dict[str, str]:
     """Write a backtest's files to `out`, and return the error of each stream that failed.
 
@@ -140,7 +140,7 @@ def closing_notes(connection: DuckDBPyConnection) -> list[str]:
     return notes
 
 
-def admitted(data: Columns, settings: Settings, store: Database) -> Draft:
+def admitted(data: EventColumns, settings: Settings, store: Database) -> DraftCommit:
     """The input as history for the log of a new store. It is not written yet."""
     [answer], draft = Admission(store, settings).consider([Request(data.batch, True)], _NEVER)
     if isinstance(answer, InputError):

@@ -35,8 +35,8 @@ def check(
         print(f"{path} is valid.")
     if inputs:
         from ..backtesting.running import admitted, look_ahead
+        from ..readers.collector import localised
         from ..readers.explaining import explain
-        from ..readers.inputs import localised
         from ..readers.paths import read_and_explain
 
         tables = settings.about(single_stream).tables
@@ -59,9 +59,9 @@ def _check_secrets(settings: Settings) -> None:
     """One that comes from the environment may be set only where the daemon runs."""
     for name, webhook in settings.webhook.items():
         if "${" not in (secret := webhook.secret.get_secret_value()):
-            from ..webhooks.signing import key_of
+            from ..webhooks.webhook import signing_key
 
             try:
-                key_of(secret)
+                signing_key(secret)
             except ValueError as error:
                 raise InputError(f"webhook {name}: {error}") from None

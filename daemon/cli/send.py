@@ -20,9 +20,9 @@ def send(
     day_ahead: options.DayAhead = None,
 ) -> None:
     """Send files to a running daemon as history, and wait until its forecasts reflect them."""
-    from ..ingest.request_splitting import History
+    from ..ingest.request_splitting import HistorySplitter
     from ..readers import Input, read_path_columns
-    from ..readers.inputs import localised
+    from ..readers.collector import localised
 
     settings = load_settings(config, tls_ca=tls_ca, timezone=timezone, day_ahead=day_ahead)
     settings = settings.about(single_stream)
@@ -34,7 +34,7 @@ def send(
     failed: dict[str, str] = {}
     with options.client(settings, url, settings.write_token) as client, progress_bar() as bar:
         client.patience = _PATIENCE
-        history = History(data.events, settings, _known_streams(client))
+        history = HistorySplitter(data.events, settings, _known_streams(client))
         pending = deque(history.split(limit))
         task = bar.add_task("events", total=len(data.events))
         while pending:

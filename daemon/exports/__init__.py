@@ -1,9 +1,9 @@
 """A combiner's published forecasts as files: a hub's submissions, or densecast's own tables."""
 
-from .hubs import model_id, write_submissions
 from .review import review, set_aside_in
 from .rounds import Version, choose_combiner, round_end, round_versions
 from .samples import correlations
+from .submissions import model_id, write_submissions
 from .tables import write_table
 
 __all__ = [

@@ -14,7 +14,7 @@ from ...config import Settings
 from ...config.errors import InputError
 from ...config.tables import TableSettings
 from ..readers import read_path_columns
-from ..readers.hubs import layout
+from ..readers.hubs import folders
 from .rounds import ROUNDS, Version
 
 _NO_LOSS = "poorer_output", "categorical", "no_period", "shifted_horizon", "undesignated"
@@ -135,7 +135,9 @@ def _check_left_out(
 def set_aside_in(hub: Path, day: date, tables: TableSettings) -> list[str]:
     """What of a round's submissions cannot be used, and so never reached the store."""
     root = hub.absolute()
-    if not (paths := [x for x in layout.submission_files(root) if layout.round_in_name(x) == day]):
+    if not (
+        paths := [x for x in folders.submission_files(root) if folders.round_in_name(x) == day]
+    ):
         return []
     try:
         problems = read_path_columns(paths, tables).set_aside

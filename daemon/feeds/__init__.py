@@ -6,6 +6,6 @@ A URL's answer is a `download`, perhaps in `pages`, and `naming` says which stre
 A `series` is asked of one of the `services`, and its levels may be turned into other `measures`.
 """
 
-from .running import Feeds
+from .scheduler import Feeds
 
 __all__ = ["Feeds"]

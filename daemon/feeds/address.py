@@ -20,7 +20,7 @@ _TELLING = 12  # characters, by which a secret is known where a message has cut 
 _SHORTEST_KEY = 8  # characters of a value in the query that may be a key, whatever its name
 
 
-class Address:
+class WebAddress:
     def __init__(self, owner: str, template: str, headers: Mapping[str, str]) -> None:
         """`owner` starts each error, as in "feed gdp"."""
         self._owner, self.template, self._secrets = owner, template, set[str]()

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from ...config import Event, InputError, Problem
 from ...config.hubs import HubRules
 from ..ingest.batch import EventBatch
-from ..ingest.orders import Request
-from ..ingest.request_splitting import History
+from ..ingest.request_splitting import HistorySplitter
+from ..ingest.requests import Request
 from ..service.service import Service
 
 _PIECE_BYTES = 16 * 2**20
@@ -38,7 +38,9 @@ def deliver(
             unfit[stream] = error.problems[0]
     refused = {i: unfit[event.stream] for i, event in enumerate(events) if event.stream in unfit}
     fit = [position for position in range(len(events)) if position not in refused]
-    history = History([events[i] for i in fit], service.settings, set(service.admission.setups))
+    history = HistorySplitter(
+        [events[i] for i in fit], service.settings, set(service.admission.setups)
+    )
     busy: set[str] = set()
     for piece in history.split(_PIECE_BYTES):
         service.applied(busy).result()  # so that the engine holds one piece at a time

@@ -4,29 +4,43 @@ import threading
 import time
 from collections import Counter
 from dataclasses import asdict
-from datetime import UTC, datetime
-from typing import Any
+from datetime import UTC, datetime, timedelta
+from typing import Any, Protocol
+from zoneinfo import ZoneInfo
 
+from ...config.cron import next_cron_time
 from ...config.feeds import FeedSettings
 from ...config.tables import TableSettings
 from ...store import feeds
 from ..engine.failures import describe
 from ..service.service import Service
-from .address import Address
+from .address import WebAddress
+from .data_services import request_for
 from .delivery import StoppingError
+from .file_reading import NAMING
 from .folder import Folder
+from .health import CheckTimes, FeedError, HealthTracker, iso_time
 from .intake import SELF, Intake
-from .naming import Naming
 from .polling import Poller
-from .reading import NAMING
-from .schedule import next_check
-from .series import Series
-from .services import request_for
-from .source import FeedError, Source
-from .vitals import Record, Vitals, as_text
+from .series import SeriesPoller
+from .stream_names import StreamChoice
 
 _LISTED = 20  # problems, or files that wait
 _SAVE_EVERY = 60  # seconds, while nothing happens
+
+_FIRST_RETRY = timedelta(seconds=30)
+_DOUBLINGS = 30
+_LOOKING = 0.02  # the share of a core that watching may take by default
+
+
+class FeedSource(Protocol):
+    """Where a feed's data come from: a folder, a URL or a series."""
+
+    items: list[str]  # the files or downloads that exist now
+    waiting: list[str]  # the items that have changed, and are not yet read
+
+    def check(self) -> None:
+        """Find the items that have changed, and give them to the feed's `Intake`."""
 
 
 class Feed:
@@ -36,19 +50,19 @@ class Feed:
         settings: FeedSettings,
         service: Service,
         stopping: threading.Event,
-        naming: Naming | None = None,
+        naming: StreamChoice | None = None,
     ) -> None:
         self.name, self._settings, self._database = name, settings, service.database
         url, headers = (
             request_for(settings) if settings.series else (settings.url, settings.headers)
         )
-        address = Address(f"feed {name}", url, headers) if url else None
+        address = WebAddress(f"feed {name}", url, headers) if url else None
         self._redact = address.redact if address else str
         tables = TableSettings() if settings.series else settings.tables or service.settings.tables
         self._intake = intake = Intake(name, tables, service, stopping, self._redact)
-        self._source: Source
+        self._source: FeedSource
         if address and settings.series:
-            self._source = Series(address, settings, intake, stopping, name)
+            self._source = SeriesPoller(address, settings, intake, stopping, name)
             self._shown = settings.series
         elif address:
             stream = naming.stream if naming else address.stem
@@ -58,29 +72,29 @@ class Feed:
             root = settings.path.absolute()
             self._source = Folder(root, settings, intake, service.database.folder)
             self._shown = str(root)
-        self.record, self._saved = Record(**intake.record), 0.0
+        self.record, self._saved = CheckTimes(**intake.record), 0.0
         self.stale_after = settings.stale_after.total_seconds()
-        self.vitals = Vitals(name, self.record)
+        self.tracker = HealthTracker(name, self.record)
         self.due = datetime.fromtimestamp(max(time.time(), self.record.not_before), UTC)
         self._naming, self._admission = naming, service.admission
         if notice := self._shared_stream():
-            self.vitals.log.warning("feed %s: %s", name, notice)
+            self.tracker.log.warning("feed %s: %s", name, notice)
 
     def check(self) -> None:
         """Take in what is new, and set when the next check is due. It never raises."""
         before, waited, started = self._intake.accepted, self._source.waiting, time.thread_time()
         try:
             self._source.check()
-            self.vitals.succeed(accepted := self._intake.accepted - before)
+            self.tracker.succeed(accepted := self._intake.accepted - before)
             if accepted:
-                self.vitals.log.info("feed %s added %d events", self.name, accepted)
+                self.tracker.log.info("feed %s added %d events", self.name, accepted)
         except StoppingError:
             return
         except Exception as failure:
             self._fail(failure)
         now, waiting = datetime.now(UTC), bool(self._source.waiting)
         effort = 0 if waited else time.thread_time() - started  # of looking, and not of reading
-        due = next_check(self._settings, now, self.vitals.in_a_row, waiting, effort)
+        due = next_check(self._settings, now, self.tracker.in_a_row, waiting, effort)
         self.due = max(due, datetime.fromtimestamp(self.record.not_before, UTC))
         stale = time.time() - _SAVE_EVERY
         if max(self.record.last_event, self.record.not_before, stale) > self._saved:
@@ -92,7 +106,7 @@ class Feed:
             feeds.save(self._database, self.name, {SELF: (asdict(self.record), {})})
         except Exception as failure:
             why = describe(failure)
-            self.vitals.log.error("feed %s could not save its record: %s", self.name, why)
+            self.tracker.log.error("feed %s could not save its record: %s", self.name, why)
 
     def health(self) -> dict[str, Any]:
         known, waiting = self._intake.places, self._source.waiting
@@ -104,15 +118,15 @@ class Feed:
         if notice := self._shared_stream():
             troubled, counts["shared_stream"], problems = True, 1, [notice, *problems]
         kind = self._settings.kind
-        health = self.vitals.health(kind, self._shown, self._intake.accepted, troubled) | {
-            "next_check": as_text(self.due.timestamp()),
+        health = self.tracker.health(kind, self._shown, self._intake.accepted, troubled) | {
+            "next_check": iso_time(self.due.timestamp()),
             "files": len(places),
             "waiting": len(waiting),
             "waiting_for": waiting[:_LISTED],
             "set_aside": dict(counts),
             "problems": problems[:_LISTED],
         }
-        return self.vitals.judge_silence(health, self.stale_after)
+        return self.tracker.judge_silence(health, self.stale_after)
 
     def _shared_stream(self) -> str | None:
         naming = self._naming
@@ -127,4 +141,23 @@ class Feed:
         if isinstance(failure, FeedError) and failure.retry_after:
             self.record.not_before = time.time() + failure.retry_after
         cause = str(failure) if isinstance(failure, FeedError) else describe(failure)
-        self.vitals.fail(self._redact(cause))
+        self.tracker.fail(self._redact(cause))
+
+
+def next_check(
+    settings: FeedSettings, now: datetime, failures: int, waiting: bool, effort: float = 0
+) -> datetime:
+    """`failures` are those in a row, and `waiting` says that a changed file is not yet read.
+
+    `effort` is the CPU time that it took to look for changes.
+    """
+    if failures:
+        first = min(2 * settings.interval, _FIRST_RETRY) if not settings.cron else _FIRST_RETRY
+        return now + min(first * 2 ** min(failures - 1, _DOUBLINGS), settings.longest_backoff)
+    if settings.cron:
+        regular = next_cron_time(settings.cron, now, ZoneInfo(settings.timezone))
+    elif settings.path and not settings.every:
+        regular = now + max(settings.interval, timedelta(seconds=effort / _LOOKING))
+    else:
+        regular = now + settings.interval
+    return min(regular, now + settings.settle) if waiting else regular

@@ -3,25 +3,30 @@
 import logging
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from ...config import Event, Problem
+from ...config import Event, Forecast, Problem
+from ...config.periods import parse_period
 from ...config.tables import TableSettings
 from ...store import feeds
 from ..engine.state.period import fingerprint
 from ..service.service import Service
 from .delivery import deliver
-from .news import News, Said
-from .reading import count_of, read_apart_from_bad
+from .file_reading import count_of, read_apart_from_bad
+from .health import REFUSED, UNREADABLE
+
+_ABSENT_KEPT = 100_000  # slots that a file no longer holds, in case they come back
+
+Fingerprints = dict[str, list[str]]
+"""Fingerprints: for each slot, the values that a file gave it, in order."""
 
 SELF = ""
 """The item under which a feed keeps its own record."""
 
-REFUSED, UNREADABLE = "refused", "unreadable"
 
 _UNMATCHED = "unknown_target"  # a hub's outcomes, which later submissions may explain
 _PROBLEMS_KEPT = 5  # of each item
@@ -29,8 +34,49 @@ _PROBLEMS_KEPT = 5  # of each item
 logger = logging.getLogger(__name__)
 
 
+class FileChanges:
+    """One version of a file, whose events are given by position, against what it said before."""
+
+    def __init__(self, events: Mapping[int, Event], before: Fingerprints) -> None:
+        self._before = before
+        self._slots: dict[str, dict[int, str]] = defaultdict(dict)
+        self.positions: list[int] = []
+        for position, event in events.items():
+            if marks := _marks(event):
+                self._slots[marks[0]][position] = marks[1]
+            else:
+                self.positions.append(position)
+        for slot, values in self._slots.items():
+            old, new = before.get(slot, []), list(values.values())
+            if new[: len(old)] == old:
+                self.positions += list(values)[len(old) :]
+            elif new[-1] != old[-1]:
+                self.positions.append(max(values))
+
+    def said(self, refused: Container[int]) -> Fingerprints:
+        """What to remember. An event that was refused will be news again."""
+        now = {
+            slot: stored
+            for slot, values in self._slots.items()
+            if (stored := [value for position, value in values.items() if position not in refused])
+        }
+        absent = [item for item in self._before.items() if item[0] not in now]
+        return dict(absent[-_ABSENT_KEPT:]) | now
+
+
+def _marks(event: Event) -> tuple[str, str] | None:
+    """The slot and the value of an event that has neither a time nor an id."""
+    if event.id or (event.issued_at if isinstance(event, Forecast) else event.as_of):
+        return None
+    about = event.stream, str(parse_period(event.period)), event.variables
+    if isinstance(event, Forecast):
+        density = event.density.model_dump_json(exclude_none=True)
+        return fingerprint(about, event.agent, event.horizon), fingerprint(density)
+    return fingerprint(about), fingerprint(event.values)
+
+
 @dataclass(frozen=True)
-class Place:
+class ReadState:
     """The version of a file or download that was last read, and what came of it."""
 
     version: list[str]  # tells cheaply that nothing has changed
@@ -75,7 +121,7 @@ class Intake:
         self._fingerprint, self._names = fingerprint(tables.model_dump_json()), service.editor.names
         stored = feeds.places(service.database, name)
         self.record = stored.pop(SELF, {})
-        self.places = {item: Place(**place) for item, place in stored.items()}
+        self.places = {item: ReadState(**place) for item, place in stored.items()}
         self.accepted = 0
         # New settings may read a file in another way, or take what was refused.
         self._due = {item for item, place in self.places.items() if place.troubled}
@@ -132,7 +178,7 @@ class Intake:
             held[next(iter(changed))] |= held.pop(None, {})
             problems[next(iter(changed))] += problems.pop(None, [])
         news = {
-            path: News(self._names.as_remembered(held[path]), before[each.item])
+            path: FileChanges(self._names.as_remembered(held[path]), before[each.item])
             for path, each in changed.items()
         }
         fresh = sorted(position for each in news.values() for position in each.positions)
@@ -178,12 +224,12 @@ class Intake:
     def _count(self, accepted: int) -> None:
         self.accepted += accepted
 
-    def _said(self, arrivals: Collection[Arrival]) -> dict[str, Said]:
+    def _said(self, arrivals: Collection[Arrival]) -> dict[str, Fingerprints]:
         names = {each.item: each.heir_of or each.item for each in arrivals}
         said = feeds.said(self._service.database, self._name, names.values())
         return {item: said.get(name, {}) for item, name in names.items()}
 
-    def _place(self, arrival: Arrival, problems: list[Problem]) -> Place:
+    def _place(self, arrival: Arrival, problems: list[Problem]) -> ReadState:
         reasons: Counter[str] = Counter()
         for problem in problems:
             reasons[problem.kind] += count_of(problem)
@@ -191,9 +237,9 @@ class Intake:
             reasons[UNREADABLE] = 1  # it counts files
         shown = [printable(self._redact(str(problem))) for problem in problems[:_PROBLEMS_KEPT]]
         terms = self._fingerprint + self._names.mark
-        return Place(arrival.version, arrival.digest, terms, dict(reasons), shown)
+        return ReadState(arrival.version, arrival.digest, terms, dict(reasons), shown)
 
-    def _note(self, states: Mapping[str, tuple[Place, Said]]) -> None:
+    def _note(self, states: Mapping[str, tuple[ReadState, Fingerprints]]) -> None:
         rows = {item: (asdict(place), said) for item, (place, said) in states.items()}
         feeds.save(self._service.database, self._name, rows)
         for item, (place, _) in states.items():

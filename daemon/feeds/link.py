@@ -13,20 +13,21 @@ from typing import Any
 from ...store import feeds
 from ..engine.failures import describe
 from ..service.service import Service
-from .source import FeedError
-from .vitals import Record, Vitals
+from .health import CheckTimes, FeedError, HealthTracker
 
 _FIRST_PAUSE = 0.5  # seconds, which double with each failure in a row
 _DOUBLINGS = 30
 
 
-class Link(ABC):
+class BaseLink(ABC):
     stale_after = math.inf
     longest_pause = 10.0  # seconds between tries
 
     def __init__(self, kind: str, name: str, source: str, service: Service) -> None:
         self.name, self._kind, self._source, self._service = f"{kind}:{name}", kind, source, service
-        self.vitals = Vitals(self.name, Record(last_event=self._places().get("", {}).get("at", 0)))
+        self.tracker = HealthTracker(
+            self.name, CheckTimes(last_event=self._places().get("", {}).get("at", 0))
+        )
         self._count, self._refused, self._problems = 0, 0, list[str]()
         self._next_try = 0.0
 
@@ -37,19 +38,19 @@ class Link(ABC):
             except Exception as failure:
                 if stopping.is_set():
                     return
-                pause = _FIRST_PAUSE * 2 ** min(self.vitals.in_a_row, _DOUBLINGS)
+                pause = _FIRST_PAUSE * 2 ** min(self.tracker.in_a_row, _DOUBLINGS)
                 pause = max(min(pause, self.longest_pause), getattr(failure, "retry_after", 0))
                 self._next_try = time.time() + pause
                 why = str(failure) if isinstance(failure, FeedError) else describe(failure)
-                self.vitals.fail(self._redact(why))
+                self.tracker.fail(self._redact(why))
                 stopping.wait(pause)
 
     def health(self) -> dict[str, Any]:
-        health = self.vitals.health(self._kind, self._source, self._count) | {
+        health = self.tracker.health(self._kind, self._source, self._count) | {
             "set_aside": {"refused": self._refused} if self._refused else {},
             "problems": self._problems,
         }
-        return self.vitals.judge_silence(health, self.stale_after)
+        return self.tracker.judge_silence(health, self.stale_after)
 
     @abstractmethod
     def _serve(self, stopping: threading.Event) -> None:

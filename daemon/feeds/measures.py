@@ -13,12 +13,12 @@ from typing import NamedTuple
 from ...config.calendars import Calendar
 from ...config.feeds import Measure
 from ...config.periods import parse_period
-from .source import FeedError
+from .health import FeedError
 
 _WEEKS = 52
 
 
-class Release(NamedTuple):
+class PublishedValue(NamedTuple):
     """A period's value from some time on. What a vintage leaves unchanged has none."""
 
     period: str
@@ -26,7 +26,9 @@ class Release(NamedTuple):
     value: float | None  # None if the period leaves the series
 
 
-def measured(releases: Sequence[Release], measure: Measure) -> tuple[list[Release], int]:
+def measured(
+    releases: Sequence[PublishedValue], measure: Measure
+) -> tuple[list[PublishedValue], int]:
     """Each change in each period's measure, in order, and how many periods never had one."""
     calendar, ordinals = _calendar_of({x.period for x in releases if x.value is not None})
     bases, formula = _definition(calendar, sorted({*ordinals.values()}), measure)
@@ -47,7 +49,7 @@ def measured(releases: Sequence[Release], measure: Measure) -> tuple[list[Releas
             result = nan if level is None or base is None else formula(level, base)
             if isfinite(result) and result != shown.get(ordinal):
                 shown[ordinal] = result
-                found.append(Release(calendar.label(ordinal), time, result))
+                found.append(PublishedValue(calendar.label(ordinal), time, result))
     first = min(bases, default=inf)  # those before it can have no base
     return found, sum(each >= first and each not in shown for each in ordinals.values())
 

@@ -1,23 +1,25 @@
 """A polled URL: whether it has changed, and what kind of file it gives."""
 
+import json
 import re
 import threading
+from collections.abc import Callable
 from email.message import Message
 from hashlib import sha256
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 import httpx
 
 from ...config.feeds import FeedSettings
 from ..engine.state.period import fingerprint
 from ..readers.formats import FORMATS
-from .address import Address
-from .download import Download, download, http_time
-from .intake import UNREADABLE, Arrival, Intake
-from .pages import with_later_pages
-from .source import FeedError
-from .writers import DELIMITED, ends_a_line
+from .address import WebAddress
+from .folder import DELIMITED, ends_a_line
+from .health import UNREADABLE, FeedError
+from .http_client import Download, download, http_time
+from .intake import Arrival, Intake
 
 ITEM = "url"
 _CONDITIONS = ("If-None-Match", "If-Modified-Since")
@@ -32,11 +34,13 @@ _CONTENT_TYPES = {  # by how the type ends
     "spreadsheetml.sheet": ".xlsx",
 }
 
+_FULL_PAGE = 100_000  # rows, the most that FRED gives at once
+
 
 class Poller:
     def __init__(
         self,
-        address: Address,
+        address: WebAddress,
         settings: FeedSettings,
         intake: Intake,
         stopping: threading.Event,
@@ -54,7 +58,7 @@ class Poller:
         known = zip(_CONDITIONS, validators, strict=False) if request == self._request else ()
         url = self._url
         if answer := self._download(url, {name: value for name, value in known if value}):
-            self._take(with_later_pages(answer, url, self._download, self._settings.max_bytes))
+            self._take(_with_later_pages(answer, url, self._download, self._settings.max_bytes))
         place = self._intake.places[ITEM]
         if UNREADABLE in place.set_aside:
             raise FeedError(place.problems[0])
@@ -112,3 +116,47 @@ def _validators(answer: Download) -> tuple[str, str]:
     modified = raw.get(b"last-modified", "")
     fresh = http_time(modified) == http_time(raw.get(b"date", ""))
     return raw.get(b"etag", ""), "" if fresh else modified
+
+
+class _Page(NamedTuple):
+    envelope: dict[str, Any]
+    rows: list[Any]  # the list within it
+    offset: int
+    total: int
+
+
+def _with_later_pages(
+    first: Download, url: httpx.URL, fetch: Callable[[httpx.URL], Download | None], max_bytes: int
+) -> Download:
+    """One answer with the rows of every page, unless the URL has a `limit` that asks for few."""
+    limit = url.params.get("limit", "")
+    whole = None if limit.isdecimal() and int(limit) < _FULL_PAGE else _page(first.body)
+    if whole is None or whole.offset + len(whole.rows) >= whole.total:
+        return first
+    size = len(first.body)
+    while (offset := whole.offset + len(whole.rows)) < whole.total:
+        answer = fetch(url.copy_set_param("offset", offset))
+        page = answer and _page(answer.body)
+        if not (answer and page and page.rows and page.offset == offset):
+            raise FeedError(f"the server did not give the page from row {offset} of {whole.total}")
+        if page.total != whole.total:
+            raise FeedError("the data changed between two of their pages")
+        if (size := size + len(answer.body)) > max_bytes:
+            raise FeedError(f"the answer's pages are over {max_bytes} bytes (max_bytes)")
+        whole.rows.extend(page.rows)
+    headers = first.headers.copy()
+    for validator in ("etag", "last-modified"):  # they vouch for the first page alone
+        headers.pop(validator, None)
+    return Download(json.dumps(whole.envelope).encode(), headers, first.url)
+
+
+def _page(body: bytes) -> _Page | None:
+    try:
+        envelope = json.loads(body) if b'"offset"' in body else {}
+    except (ValueError, RecursionError):
+        return None
+    match envelope:
+        case {"offset": int(offset), "count": int(total)}:
+            lists = [value for value in envelope.values() if isinstance(value, list)]
+            return _Page(envelope, lists[0], offset, total) if len(lists) == 1 else None
+    return None

@@ -9,13 +9,13 @@ from ...config import Problem
 from ...config.feeds import FeedSettings
 from ...config.times import spell_time
 from ..engine.state.period import fingerprint
-from .address import Address
-from .download import Download
+from .address import WebAddress
+from .data_services import FRED_HISTORY, NO_FRED_HISTORY, read_answer
+from .health import FeedError
+from .http_client import Download
 from .intake import Arrival, Intake
 from .measures import measured
 from .polling import ITEM, Poller
-from .services import FRED_HISTORY, NO_FRED_HISTORY, read_answer
-from .source import FeedError
 
 _NO_VINTAGES = (
     "the service gives no past vintages, so the first load holds today's values, as if each had "
@@ -23,10 +23,10 @@ _NO_VINTAGES = (
 )
 
 
-class Series(Poller):
+class SeriesPoller(Poller):
     def __init__(
         self,
-        address: Address,
+        address: WebAddress,
         settings: FeedSettings,
         intake: Intake,
         stopping: threading.Event,

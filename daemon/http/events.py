@@ -13,7 +13,7 @@ from ...config import Event, InputError, Problem
 from ...config.errors import explain
 from ...config.events import EVENT
 from ...config.hubs import HubRules
-from ..ingest import orders
+from ..ingest import requests
 from ..ingest.batch import EventBatch
 from ..service.inbox import resolve
 from ..service.service import Applied, Service
@@ -57,7 +57,7 @@ async def post_events(
         if caller.agent is None:
             if hub:
                 events = await run_in_threadpool(EventBatch.of, events, _hub_rules(hub))
-            order = orders.Request(events, history, account=account)
+            order = requests.Request(events, history, account=account)
             return Rows(await _store(daemon, order, wait))
         return Rows(await _store_for(caller.agent, daemon, events, wait, account))
 
@@ -69,7 +69,7 @@ def _hub_rules(text: str) -> dict[str, HubRules]:
         raise InputError(Problem(f"in hub, {x.message}", "hub") for x in explain(error)) from None
 
 
-async def _store(daemon: Service, request: orders.Request, wait: bool) -> dict[str, Any]:
+async def _store(daemon: Service, request: requests.Request, wait: bool) -> dict[str, Any]:
     if not wait:
         return (await wrap_future(daemon.submit(request))).answer()
     loop = get_running_loop()
@@ -90,7 +90,7 @@ async def _store_for(
     """An agent's events are live whatever it asks, and the answer says how many lost a time."""
     own, positions = await run_in_threadpool(confine, events, agent)
     try:
-        answer = await _store(daemon, orders.Request(own, by_agent=True, account=account), wait)
+        answer = await _store(daemon, requests.Request(own, by_agent=True, account=account), wait)
     except InputError as error:
         raise InputError(
             each if each.position is None else each._replace(position=positions[each.position])

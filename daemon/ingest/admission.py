@@ -12,17 +12,17 @@ from ...store import Database, log
 from ...store.entries import Entry, Kind
 from ...store.log import Setup
 from ..engine.methods.plan import plan_of
-from ..engine.withdrawals import objection
+from ..engine.ordering import stated_time
+from ..engine.withdrawals import objection, sift
 from .batch import EventBatch
-from .draft import Draft, Setups
+from .calendar_tracking import CalendarTracker, strays_among
+from .draft_commit import DraftCommit, Setups
 from .duplicates import Duplicates
-from .lateness import split_overtaken
 from .limits import Limits
 from .local_time import with_times_in_utc
 from .logged_events import LoggedEvents
-from .orders import Changes, Decision, Floors, Order, Parcel, Receipt, Request
 from .predictors import copies, patterns_of, withdrawn
-from .survey import Survey, strays_among
+from .requests import Changes, Decision, Floors, Order, Parcel, Receipt, Request
 from .translation import Templates, translate
 
 _NAMED = 100  # of a request's strays, in its receipt
@@ -49,7 +49,7 @@ class Admission:
         """These take note of events as they are considered, and read the log again when asked."""
         database = self._database
         self._limits = Limits(database, self._settings, self.setups)
-        self._survey = Survey(database, self.setups)
+        self._calendars = CalendarTracker(database, self.setups)
         self._recent = LoggedEvents(database, self._limits.is_beyond)
 
     def admit(
@@ -60,7 +60,7 @@ class Admission:
         self.commit(draft)
         return answers, draft.entries
 
-    def commit(self, draft: Draft) -> None:
+    def commit(self, draft: DraftCommit) -> None:
         try:
             draft.write(self._database)
         except BaseException:
@@ -72,9 +72,9 @@ class Admission:
 
     def consider(
         self, requests: Sequence[Order], received: int
-    ) -> tuple[list[Receipt | InputError], Draft]:
+    ) -> tuple[list[Receipt | InputError], DraftCommit]:
         """What `admit` would answer and commit. Nothing more may be considered before `commit`."""
-        draft = Draft(self.seq, received, Setups({}, self.setups))
+        draft = DraftCommit(self.seq, received, Setups({}, self.setups))
         try:
             return [self._answer(request, draft) for request in requests], draft
         except BaseException:
@@ -104,8 +104,8 @@ class Admission:
                 _first_of(streams),
             )
         for setting, streams in conflicts.items():
-            self._survey.load(streams)
-            if held := [n for n in streams if not self._survey.is_vacant(n, self.setups[n])]:
+            self._calendars.load(streams)
+            if held := [n for n in streams if not self._calendars.is_vacant(n, self.setups[n])]:
                 logger.warning(
                     "%s does not apply to %s, whose events have set it otherwise; "
                     "withdraw them all, or use a new name",
@@ -125,13 +125,13 @@ class Admission:
         setup = self.setups.get(stream)
         return Calendar.loads(setup.calendar) if setup else None
 
-    def _answer(self, request: Order | InputError, draft: Draft) -> Receipt | InputError:
+    def _answer(self, request: Order | InputError, draft: DraftCommit) -> Receipt | InputError:
         try:
             return request if isinstance(request, InputError) else self._add(request, draft)
         except InputError as error:
             return error
 
-    def _add(self, request: Order, draft: Draft) -> Receipt:
+    def _add(self, request: Order, draft: DraftCommit) -> Receipt:
         if isinstance(request, Parcel):
             answers = [self._answer(each, draft) for each in request.requests]
             draft.places += request.places(answers)
@@ -154,21 +154,23 @@ class Admission:
             return Receipt(0, 0, draft.seq)
         return self._add_events(request, draft)
 
-    def _add_events(self, request: Request, draft: Draft) -> Receipt:
+    def _add_events(self, request: Request, draft: DraftCommit) -> Receipt:
         batch = EventBatch.of(request.events)
         self._limits.check_room(batch)
         # `day_ahead` neither postdates a live forecast, nor backdates one under an agent's token.
         latest = -inf if request.by_agent else inf if request.history else draft.received
         batch = with_times_in_utc(batch, self._templates.settings_of, latest)
-        self._survey.load(set(batch.streams))
+        self._calendars.load(set(batch.streams))
         entries, setups, problems = translate(
-            batch, request.history, self._templates, draft.setups.get, self._survey.is_vacant
+            batch, request.history, self._templates, draft.setups.get, self._calendars.is_vacant
         )
         if problems:
             raise InputError(problems)
         periods = {(entry.stream, entry.ordinal) for entry in entries}
         self._limits.load(setups)
-        vacant = [n for n in setups if n in draft.setups and self._survey.is_vacant(n, setups[n])]
+        vacant = [
+            n for n in setups if n in draft.setups and self._calendars.is_vacant(n, setups[n])
+        ]
         for name in vacant:
             self._limits.restart(name)
         logged = self._recent.events(periods)
@@ -176,7 +178,7 @@ class Admission:
             logged += [entry for period in periods for entry in draft.events().get(period, ())]
         fresh = self._news(request, entries, logged, setups, draft)
         setups = {stream: setups[stream] for stream in dict.fromkeys(e.stream for e in fresh)}
-        self._survey.review(fresh, setups, draft)
+        self._calendars.review(fresh, setups, draft)
         strays = sorted(strays_among(fresh, setups, draft.received))[:_NAMED]
         # A calendar that a withdrawal has changed follows it.
         losing = {entry.stream for entry in fresh if entry.kind == "withdrawal"}
@@ -197,7 +199,7 @@ class Admission:
             and any(is_among(source, patterns_of(draft.setups[target])) for source in setups)
             for copy in copies(fresh, logged + fresh, target, draft.setups)
         ]
-        punctual, overtaken = split_overtaken(fresh, logged) if request.found else (fresh, [])
+        punctual, overtaken = _split_overtaken(fresh, logged) if request.found else (fresh, [])
         draft.add(preamble, punctual, predictors)
         if overtaken:
             draft.add((), overtaken)
@@ -206,7 +208,7 @@ class Admission:
         accepted = sum(entry.events for entry in fresh)
         return Receipt(accepted, len(batch) - accepted, draft.seq, tuple(strays))
 
-    def _recast(self, stream: str, setup: Setup, draft: Draft) -> None:
+    def _recast(self, stream: str, setup: Setup, draft: DraftCommit) -> None:
         """Log a setup in a batch of its own, which has the engine play the stream's past by it."""
         old = draft.setups[stream]
         if old == setup:
@@ -220,7 +222,7 @@ class Admission:
         draft.add(self._past_predictors(stream, draft, again=True) if recopied else earlier)
 
     def _set_up(
-        self, setups: dict[str, Setup], history: bool, draft: Draft
+        self, setups: dict[str, Setup], history: bool, draft: DraftCommit
     ) -> tuple[list[Entry], list[Entry]]:
         """The entries that change streams' setups, and the past of any new predictors."""
         preamble, earlier = [], []
@@ -237,7 +239,7 @@ class Admission:
                 earlier += self._past_predictors(stream, draft)
         return preamble, earlier
 
-    def _past_predictors(self, target: str, draft: Draft, again: bool = False) -> list[Entry]:
+    def _past_predictors(self, target: str, draft: DraftCommit, again: bool = False) -> list[Entry]:
         """Copies of the observations of a stream's predictors: those it lacks, or all `again`."""
         patterns = patterns_of(draft.setups[target])
         sources = {name for name in draft.setups if name != target and is_among(name, patterns)}
@@ -256,7 +258,7 @@ class Admission:
         entries: list[Entry],
         logged: list[Entry],
         setups: dict[str, Setup],
-        draft: Draft,
+        draft: DraftCommit,
     ) -> list[Entry]:
         """Leave out repeats. An event of a forgotten period can only be taken for one."""
         ids = {entry.id for entry in entries if entry.id}
@@ -292,3 +294,39 @@ def _retimings(old: StreamSettings, new: StreamSettings) -> Iterator[str]:
 
 def _first_of(streams: Sequence[str]) -> str:
     return repr(min(streams)) + (f" and {len(streams) - 1} more" if streams[1:] else "")
+
+
+def _split_overtaken(
+    fresh: Sequence[Entry], logged: Sequence[Entry]
+) -> tuple[list[Entry], list[Entry]]:
+    """Return the entries that are history, and those that are to take effect on receipt.
+
+    `logged` are the earlier events of their periods. The engine takes the second sort as live
+    events, which cannot come before an outcome that it has already.
+    """
+    periods: dict[tuple[str, int], list[Entry]] = defaultdict(list)
+    for entry in sift(logged).standing:
+        periods[entry.stream, entry.ordinal].append(entry)
+    history, overtaken = [], []
+    for entry in fresh:
+        if entry.kind == "forecast" and _is_overtaken(entry, periods[entry.stream, entry.ordinal]):
+            overtaken.append(entry._replace(history=False))
+        else:
+            history.append(entry)
+    return history, overtaken
+
+
+def _is_overtaken(forecast: Entry, period: Sequence[Entry]) -> bool:
+    """A backcast's outcome is a vintage that follows the first backcast at its horizon."""
+    related = [each for each in period if not set(each.variables).isdisjoint(forecast.variables)]
+    vintages = [each for each in related if each.kind == "observation"]
+    if forecast.horizon >= 0 or forecast.stated is None or not vintages:
+        return bool(vintages)
+    others = (e for e in related if e.kind == "forecast" and e.horizon == forecast.horizon)
+    first = min([forecast.stated, *map(_time, others)])
+    # History without a time would be placed after the backcast, and so would judge it.
+    return any((each.history and each.stated is None) or _time(each) >= first for each in vintages)
+
+
+def _time(entry: Entry) -> int:
+    return entry.received if (time := stated_time(entry)) is None else time

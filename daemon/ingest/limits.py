@@ -12,7 +12,7 @@ from ...store import Database, log
 from ...store.entries import Entry
 from ...store.log import Setup
 from .batch import EventBatch
-from .survey import Standing
+from .calendar_tracking import StandingEvents
 
 _YEAR = 366 * 86_400  # seconds
 
@@ -113,7 +113,7 @@ class Limits:
         return after, problems
 
     def _recount(self, stream: str, coming: Sequence[Entry]) -> _Tally:
-        standing = Standing(self._database, stream, coming)
+        standing = StandingEvents(self._database, stream, coming)
         periods = standing.periods()
         ends = (periods[0], periods[-1]) if periods else ()
         return _Tally(*standing.names(), ends, self._tallies[stream].highest)

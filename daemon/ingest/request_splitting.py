@@ -33,7 +33,7 @@ _Rank = tuple[object, ...]
 _FIRST: _Rank = (MIN_KEY.time, MIN_KEY, "", 0, 0, 0)
 
 
-class History:
+class HistorySplitter:
     def __init__(self, events: Sequence[Event], settings: Settings, known: Container[str]) -> None:
         """`known` are the streams that the daemon has already."""
         self._events, self._known = events, known

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ...store import Database, log
 from ...store.log import Setup
 from ...store.results import Progress
-from .orders import Floors
+from .requests import Floors
 
 
 def due(

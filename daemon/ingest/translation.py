@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ...config import Problem, Settings, Withdrawal
 from ...config.calendars import Calendar
 from ...config.hubs import HubRules, rules_of
-from ...config.joint import JointSpec
+from ...config.joint_densities import JointSpec
 from ...config.names import VALUE
 from ...config.packing import NumberRows, from_numbers
 from ...config.periods import Unit, parse_period

@@ -6,9 +6,8 @@ The store says how far each has got, and Kafka's own offsets only follow it. Aft
 """
 
 from ..service.service import Service
-from .broker import Broker
+from .broker import Broker, Link
 from .inbound import Inbound
-from .link import Link
 from .outbound import Outbound
 
 __all__ = ["Link", "links"]

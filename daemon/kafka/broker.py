@@ -9,10 +9,12 @@ from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from ...config import InputError
-from ...config.kafka import KafkaSettings
+from ...config.feeds import KafkaSettings
 from ..extras import import_extra
 from ..feeds.address import VARIABLE, hide
-from ..feeds.source import FeedError
+from ..feeds.health import FeedError
+from ..feeds.link import BaseLink
+from ..service.service import Service
 
 PATIENCE = 10  # seconds for the cluster to answer
 
@@ -43,7 +45,7 @@ class _ExplainedError(FeedError):
     pass
 
 
-class Troubles:
+class ClientErrors:
     """What a client reports to its `error_cb`.
 
     A call that fails says only that no broker could be reached. The cause comes this way.
@@ -91,7 +93,7 @@ class Broker:
     @contextmanager
     def producer(self) -> Iterator[Any]:
         """What it has not delivered in the end, it never will."""
-        troubles = Troubles(self._protocol)
+        troubles = ClientErrors(self._protocol)
         producer = self._kafka.Producer(self._options | _PRODUCER | {"error_cb": troubles.note})
         try:
             with self._explaining(producer, troubles):
@@ -100,8 +102,8 @@ class Broker:
             producer.purge()
 
     @contextmanager
-    def reader(self, topic: str) -> Iterator["Reader"]:
-        troubles = Troubles(self._protocol)
+    def reader(self, topic: str) -> Iterator["TopicReader"]:
+        troubles = ClientErrors(self._protocol)
         own = {"group.id": self.settings.consumer_group, "error_cb": troubles.note}
         if "group.protocol" not in self._options:  # the newer protocol forbids this option
             own["session.timeout.ms"] = _COMMIT_WAIT_MS
@@ -109,10 +111,10 @@ class Broker:
             closing(self._kafka.Consumer(self._options | _CONSUMER | own)) as consumer,
             self._explaining(consumer, troubles),
         ):
-            yield Reader(self._kafka, consumer, topic, troubles)
+            yield TopicReader(self._kafka, consumer, topic, troubles)
 
     @contextmanager
-    def _explaining(self, client: Any, troubles: Troubles) -> Iterator[None]:
+    def _explaining(self, client: Any, troubles: ClientErrors) -> Iterator[None]:
         """A failure within this becomes a `FeedError` with its cause, and without secrets."""
         try:
             yield
@@ -126,10 +128,10 @@ class Broker:
             raise _ExplainedError(hide(self._secrets, troubles.explain(failure))) from None
 
 
-class Reader:
+class TopicReader:
     """Of one topic. It fails after an outage, since the topic may no longer be the same."""
 
-    def __init__(self, kafka: Any, consumer: Any, topic: str, troubles: Troubles) -> None:
+    def __init__(self, kafka: Any, consumer: Any, topic: str, troubles: ClientErrors) -> None:
         self._kafka, self._consumer, self._troubles = kafka, consumer, troubles
         self.topic = topic
 
@@ -207,3 +209,14 @@ def _fill(value: object) -> object:
         )
     except KeyError as name:
         raise InputError(f"kafka.options: the environment variable {name} is not set") from None
+
+
+class Link(BaseLink):
+    def __init__(self, topic: str, broker: Broker, service: Service) -> None:
+        super().__init__("kafka", topic, f"{broker.settings.brokers}/{topic}", service)
+        self._topic, self._broker = topic, broker
+        self.stale_after = broker.settings.stale_after.total_seconds()
+
+
+def key_of(group: str) -> bytes:
+    return group.removesuffix("/").encode()

@@ -8,15 +8,13 @@ from typing import Any
 
 from ...config import InputError, limits
 from ...store import feeds
-from ..feeds.source import FeedError
-from ..ingest.orders import Parcel, Receipt, Request
+from ..feeds.health import FeedError
+from ..ingest.requests import Parcel, Receipt, Request
 from ..readers import decode_events, validate_events
 from ..service.service import Service
-from .broker import Broker, Message, Offsets, Reader
-from .link import Link, key_of
-from .merging import Merge
-from .outlet import Ends, Letter, Outlet, outlet
-from .splits import Splits
+from .broker import Broker, Link, Message, Offsets, TopicReader, key_of
+from .partitions import PartitionMerger, SplitGroups
+from .topic_writer import Ends, OutgoingMessage, TopicWriter, open_writer
 
 _AT_ONCE = 500  # messages
 _LONGEST_COPY = 900_000  # bytes of a message in its dead letter, as brokers take 1 MB by default
@@ -35,7 +33,7 @@ class Inbound(Link):
 
     def __init__(self, topic: str, broker: Broker, service: Service) -> None:
         super().__init__(topic, broker, service)
-        self._splits = Splits(broker.settings.partitions)
+        self._splits = SplitGroups(broker.settings.partitions)
 
     def run(self, stopping: threading.Event) -> None:
         if not self._broker.settings.partitions:
@@ -58,30 +56,36 @@ class Inbound(Link):
         refusals, ends = (places.get("", {}).get(key) for key in ("refusals", "ends"))
         topic, unsent = self._broker.settings.dead_letter_topic, {r[0] for r in refusals or ()}
         with (
-            outlet(self._broker, topic, ends, unsent) as dead,
+            open_writer(self._broker, topic, ends, unsent) as dead,
             self._broker.reader(self._topic) as reader,
         ):
-            self._bury(refusals or [], dead)
+            self._send_dead_letters(refusals or [], dead)
             spans = {each: reader.span(each) for each in self._owned(reader)}
             offsets = {each: self._resume(reader, each, spans[each], places) for each in spans}
-            merged = Merge(reader, offsets, {each: high for each, (_, high) in spans.items()})
+            merged = PartitionMerger(
+                reader, offsets, {each: high for each, (_, high) in spans.items()}
+            )
             reader.commit(offsets)
             while not stopping.is_set():
                 if service.backlog.waiting() >= service.settings.max_backlog:
                     stopping.wait(0.1)
                 elif messages := merged.take(_AT_ONCE):
-                    self._bury(self._store(messages, dead.ends), dead)
+                    self._send_dead_letters(self._store(messages, dead.ends), dead)
                     reader.commit({each.partition(): each.offset() + 1 for each in messages})
-                self.vitals.succeed()
+                self.tracker.succeed()
 
-    def _owned(self, reader: Reader) -> list[int]:
+    def _owned(self, reader: TopicReader) -> list[int]:
         found, wanted = reader.partitions(), self._broker.settings.partitions
         if missing := set(wanted) - set(found):
             raise FeedError(f"the topic {self._topic} has no partition {min(missing)}")
         return wanted or found
 
     def _resume(
-        self, reader: Reader, partition: int, span: tuple[int, int], places: dict[str, feeds.State]
+        self,
+        reader: TopicReader,
+        partition: int,
+        span: tuple[int, int],
+        places: dict[str, feeds.State],
     ) -> int:
         """After the last message stored, unless the partition no longer holds that one there."""
         (low, high), place = span, places.get(str(partition))
@@ -111,7 +115,7 @@ class Inbound(Link):
 
         receipt = self._service.submit(Parcel([*map(self._request, messages)], places)).result()
         self._count += receipt.accepted
-        self.vitals.succeed(receipt.accepted)
+        self.tracker.succeed(receipt.accepted)
         return refusals
 
     def _request(self, message: Message) -> Request | InputError:
@@ -155,11 +159,11 @@ class Inbound(Link):
                 logger.debug("cannot look at the other partitions of %s: %s", self._topic, error)
             stopping.wait(_LOOK_EVERY)
 
-    def _bury(self, refusals: Sequence[_Refusal], dead: Outlet) -> None:
+    def _send_dead_letters(self, refusals: Sequence[_Refusal], dead: TopicWriter) -> None:
         if not refusals:
             return
         dead.send(
-            Letter(name, _bytes(key), _bytes(value), {"densecast-reason": reason})
+            OutgoingMessage(name, _bytes(key), _bytes(value), {"densecast-reason": reason})
             for name, key, value, reason in refusals
         )
         self._save(ends=dead.ends)

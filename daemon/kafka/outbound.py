@@ -5,9 +5,8 @@ import threading
 from ...store import queries
 from ..rows import dumps
 from ..service.service import Service
-from .broker import Broker
-from .link import Link, key_of
-from .outlet import Letter, outlet
+from .broker import Broker, Link, key_of
+from .topic_writer import OutgoingMessage, open_writer
 
 _AT_ONCE = 2_000  # versions
 _POLL = 0.05  # seconds
@@ -23,11 +22,11 @@ class Outbound(Link):
     def _serve(self, stopping: threading.Event) -> None:
         place, writer = self._places()[""], self._service.engine.writer
         after, unsure = place["after"], {letter.name for letter in self._page(place["after"])[0]}
-        with outlet(self._broker, self._topic, place["ends"], unsure) as topic:
+        with open_writer(self._broker, self._topic, place["ends"], unsure) as topic:
             if place["ends"] is None:
                 self._save(after=after, ends=topic.ends)
             while not stopping.is_set():
-                self.vitals.succeed()
+                self.tracker.succeed()
                 if writer.last_id <= after:
                     stopping.wait(_POLL)
                     continue
@@ -36,15 +35,17 @@ class Outbound(Link):
                     topic.send(letters)
                     self._save(after=after, ends=topic.ends)
                     self._count += len(letters)
-                    self.vitals.succeed(len(letters))
+                    self.tracker.succeed(len(letters))
 
-    def _page(self, after: int) -> tuple[list[Letter], int]:
+    def _page(self, after: int) -> tuple[list[OutgoingMessage], int]:
         """The next versions after an id, and the id up to which they are all that there are."""
         service = self._service
         rows, end = queries.page(service.database, after, service.engine.writer.last_id, _AT_ONCE)
         groups = service.admission.groups(row["stream"] for row in rows)
         letters = [
-            Letter(f"{stream}/{row['version']}", key_of(groups[stream]), dumps(row).encode())
+            OutgoingMessage(
+                f"{stream}/{row['version']}", key_of(groups[stream]), dumps(row).encode()
+            )
             for row in rows
             for stream in [row["stream"]]
         ]

@@ -18,7 +18,7 @@ from ..engine.engine import Engine, Played
 from ..engine.methods.issue import STALE_NOTE
 from ..engine.queue import Backlog
 from ..engine.state.track import Note
-from ..ingest.orders import Receipt
+from ..ingest.requests import Receipt
 from .streams import ReadProgress, StreamMetrics
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)

@@ -7,16 +7,16 @@ from typing import Any
 
 from ...config.periods import parse_period
 from ..ingest.batch import EventBatch
-from .inputs import Reading
+from .collector import TableReport
 
 _EVENTS = 3  # shown of each type
 _TABLES = 5  # shown of each layout
 _NAMES = 4
 
 
-def explain(batch: EventBatch, readings: Sequence[Reading]) -> Iterator[str]:
+def explain(batch: EventBatch, readings: Sequence[TableReport]) -> Iterator[str]:
     """Lines that give each table's layout, what it holds and its first events."""
-    alike: dict[str, list[Reading]] = defaultdict(list)
+    alike: dict[str, list[TableReport]] = defaultdict(list)
     for reading in readings:
         if reading.events:
             alike["; ".join(reading.layouts)].append(reading)

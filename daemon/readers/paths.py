@@ -13,9 +13,9 @@ from ...config.hubs import HubRules
 from ...config.tables import TableSettings
 from ...config.zones import ZoneOf, no_zone
 from . import hubs
+from .collector import Collector, EventColumns, Input, TableReport
 from .formats import FORMATS
-from .formats.packed import unzip
-from .inputs import Collector, Columns, Input, Reading
+from .formats.compression import unzip
 
 
 class _File(NamedTuple):
@@ -25,7 +25,7 @@ class _File(NamedTuple):
 
 def read_path_columns(
     paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
-) -> Columns:
+) -> EventColumns:
     """Read files and folders, or raise one InputError that lists every problem in them.
 
     What is wrong in a hub is set aside instead, since its files come from many teams. `zone_of`
@@ -36,7 +36,7 @@ def read_path_columns(
 
 def read_and_explain(
     paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
-) -> tuple[Columns, list[Reading]]:
+) -> tuple[EventColumns, list[TableReport]]:
     """What `read_path_columns` reads, and how it took each file."""
     roots, collector = [Path(path) for path in paths], Collector(tables, zone_of)
     _read_roots(roots, collector)
@@ -79,7 +79,7 @@ def _read_roots(roots: list[Path], collector: Collector) -> None:
             collector.problems.append(_unreadable(error, str(error.filename or hub)))
         kind = f"{len(files)} file(s) of a forecast hub"
         events = range(first, len(collector.batch))
-        collector.readings.append(Reading((hub or files[0]).name, [kind], events))
+        collector.readings.append(TableReport((hub or files[0]).name, [kind], events))
 
 
 def _read_file(path: Path, name: str, collector: Collector) -> None:
@@ -94,7 +94,7 @@ def _read_file(path: Path, name: str, collector: Collector) -> None:
     except OSError as error:
         collector.problems.append(_unreadable(error, name))
     if len(collector.readings) == tables and len(collector.batch) > first:
-        collector.readings.append(Reading(name, ["events"], range(first, len(collector.batch))))
+        collector.readings.append(TableReport(name, ["events"], range(first, len(collector.batch))))
 
 
 def _read_zip(path: Path, name: str, collector: Collector) -> None:

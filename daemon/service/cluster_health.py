@@ -4,7 +4,7 @@ import math
 import threading
 from typing import Any
 
-from ..feeds.vitals import Record, Vitals
+from ..feeds.health import CheckTimes, HealthTracker
 from .service import Service
 
 _PACE = 0.5  # seconds
@@ -16,17 +16,17 @@ class ClusterHealth:
 
     def __init__(self, service: Service) -> None:
         self._service = service
-        self.vitals = Vitals(self.name, Record())
+        self.tracker = HealthTracker(self.name, CheckTimes())
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.wait(_PACE):
             if problem := self._service.workers.problem():
-                self.vitals.fail(problem)
+                self.tracker.fail(problem)
             else:
-                self.vitals.succeed()
+                self.tracker.succeed()
 
     def health(self) -> dict[str, Any]:
-        return self.vitals.health("dask", str(self._service.settings.dask), 0)
+        return self.tracker.health("dask", str(self._service.settings.dask), 0)
 
 
 def links(service: Service) -> list[ClusterHealth]:

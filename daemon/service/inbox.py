@@ -10,7 +10,7 @@ from typing import Any
 
 from ...store import StoreError
 from ..engine.failures import describe
-from ..ingest.orders import Order, Receipt
+from ..ingest.requests import Order, Receipt
 
 _Admit = Callable[[Sequence[Order]], Sequence[Receipt | Exception]]
 _Then = Callable[[Receipt | Exception], None]

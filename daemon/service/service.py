@@ -31,7 +31,7 @@ from ..health import Trouble
 from ..ingest import retention
 from ..ingest.admission import Admission
 from ..ingest.batch import EventBatch
-from ..ingest.orders import Changes, Decision, Floors, Order, Parcel, Receipt, Request
+from ..ingest.requests import Changes, Decision, Floors, Order, Parcel, Receipt, Request
 from ..metrics import Metrics, TroubleMetrics
 from . import heap
 from .appliers import Appliers

@@ -1,38 +1,43 @@
 """One webhook: its posts, in order, and its place."""
 
+import hmac
 import threading
 import time
+from base64 import b64decode, b64encode
+from contextlib import suppress
 from typing import Any
 
 from ...config import InputError
+from ...config.feeds import WebhookSettings
 from ...config.settings import is_among
 from ...config.times import now
-from ...config.webhooks import WebhookSettings
 from ...store import feeds
 from ...store.database import Row
 from ..engine.methods.plan import plan_of
 from ..engine.state.period import fingerprint
-from ..feeds.address import Address
-from ..feeds.download import post
-from ..feeds.link import Link
-from ..feeds.vitals import as_text
+from ..feeds.address import WebAddress
+from ..feeds.health import iso_time
+from ..feeds.http_client import post
+from ..feeds.link import BaseLink
 from ..outlook.results import headline
 from ..rows import dumps
 from ..service.service import Service
 from . import moves
-from .signing import key_of, signed_headers
 
 _POLL = 0.25  # seconds
 _SAVE_EVERY = 60  # seconds, while nothing is posted
 
+_PREFIX = "whsec_"
+_SHORTEST = 24  # bytes
 
-class Webhook(Link):
+
+class Webhook(BaseLink):
     def __init__(self, name: str, settings: WebhookSettings, service: Service) -> None:
         """It starts with the first version issued after it was named."""
         self._settings = settings
-        self._address = address = Address(f"webhook {name}", settings.url, settings.headers)
+        self._address = address = WebAddress(f"webhook {name}", settings.url, settings.headers)
         try:
-            self._key = key_of(address.fill(settings.secret.get_secret_value()))
+            self._key = signing_key(address.fill(settings.secret.get_secret_value()))
         except ValueError as error:
             why = error if isinstance(error, InputError) else f"webhook {name}: {error}"
             raise InputError(str(why)) from None
@@ -50,7 +55,7 @@ class Webhook(Link):
 
     def health(self) -> dict[str, Any]:
         health = super().health()
-        return health | {"next_check": as_text(self._next_try) if health["error"] else None}
+        return health | {"next_check": iso_time(self._next_try) if health["error"] else None}
 
     def _serve(self, stopping: threading.Event) -> None:
         database, writer = self._service.database, self._service.engine.writer
@@ -59,7 +64,7 @@ class Webhook(Link):
             if end > self._after:
                 page = moves.candidates(database, self._wanted(), self._after, end, self._caught_up)
                 self._post_moves(page, stopping)
-            self.vitals.succeed()
+            self.tracker.succeed()
             if len(page) < moves.PAGE:
                 self._after, self._caught_up = max(self._after, end), began
                 if time.monotonic() - self._saved > _SAVE_EVERY:
@@ -89,7 +94,7 @@ class Webhook(Link):
                 self._post(move, stopping)
                 previous[subject] = version
                 self._count += 1
-                self.vitals.succeed(1)
+                self.tracker.succeed(1)
             self._after = version["id"]
             if move:
                 self._keep_place(*feeds.rows(self._posted, {subject: ({}, {"id": version["id"]})}))
@@ -104,10 +109,30 @@ class Webhook(Link):
 
     def _keep_place(self, *posts: feeds.FeedRow) -> None:
         place = {"after": self._after, "caught_up": self._caught_up}
-        own = feeds.rows(self.name, {"": (place | {"at": self.vitals.record.last_event}, {})})
+        own = feeds.rows(self.name, {"": (place | {"at": self.tracker.record.last_event}, {})})
         with self._service.database.transaction():
             self._service.database.add_rows("feeds", [*own, *posts], replace=True)
         self._saved = time.monotonic()
 
     def _redact(self, text: str) -> str:
         return self._address.redact(text)
+
+
+def signing_key(secret: str) -> bytes:
+    """The bytes that a secret stands for, or a ValueError that does not quote it."""
+    with suppress(ValueError):
+        if len(key := b64decode(secret.removeprefix(_PREFIX), validate=True)) >= _SHORTEST:
+            return key
+    raise ValueError(
+        f"secret must be {_PREFIX} and then at least {_SHORTEST} random bytes in base64; "
+        f"make one with: echo {_PREFIX}$(openssl rand -base64 32)"
+    )
+
+
+def signed_headers(key: bytes, message_id: str, seconds: int, body: bytes) -> dict[str, str]:
+    digest = hmac.digest(key, f"{message_id}.{seconds}.".encode() + body, "sha256")
+    return {
+        "webhook-id": message_id,
+        "webhook-timestamp": str(seconds),
+        "webhook-signature": f"v1,{b64encode(digest).decode()}",
+    }

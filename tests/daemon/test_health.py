@@ -14,7 +14,7 @@ from densecast.daemon.cli import status
 from densecast.daemon.engine import engine
 from densecast.daemon.feeds import Feeds
 from densecast.daemon.http.app import create_app
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 from densecast.daemon.service import failures, service
 from densecast.daemon.service.failures import Failures
 from densecast.store import checkpoints, log, results

@@ -16,7 +16,7 @@ from densecast.daemon import Client, backtest
 from densecast.daemon.cli import app
 from densecast.daemon.evaluation import Evaluation
 from densecast.daemon.exports import round_versions
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 from densecast.daemon.readers import read_path_columns
 
 NINE = [0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975]

@@ -9,7 +9,7 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from densecast.daemon.engine.queue import Backlog
-from densecast.daemon.ingest.orders import Decision
+from densecast.daemon.ingest.requests import Decision
 from densecast.daemon.metrics import Metrics, streams
 from densecast.store.schema.tables import TABLES
 

@@ -17,7 +17,7 @@ from densecast.daemon.engine.state.checkpoint import load_group
 from densecast.daemon.engine.state.evidence import Evidence
 from densecast.daemon.engine.verify import verify
 from densecast.daemon.feeds.feed import Feed
-from densecast.daemon.ingest.orders import Decision, Request
+from densecast.daemon.ingest.requests import Decision, Request
 from densecast.daemon.service import editing
 from densecast.daemon.service.former_names import FormerNames
 from densecast.daemon.service.service import Service

@@ -9,7 +9,7 @@ from densecast.config import load_settings, parse_events
 from densecast.daemon.engine import batches
 from densecast.daemon.engine.engine import Engine
 from densecast.daemon.engine.verify import verify
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 from densecast.daemon.service.service import Service
 from densecast.store import StoreError, log
 

@@ -10,7 +10,7 @@ from densecast.daemon.engine.methods.refits import Refits
 from densecast.daemon.engine.methods.retired import retire
 from densecast.daemon.engine.verify import verify
 from densecast.daemon.ingest.admission import Admission
-from densecast.daemon.ingest.orders import Decision, Request
+from densecast.daemon.ingest.requests import Decision, Request
 from densecast.store import Database
 
 QUICK = {"particles": 128, "sweeps": 4}

@@ -8,7 +8,7 @@ from densecast.daemon.engine.batches import apply_all
 from densecast.daemon.engine.state.group import Group
 from densecast.daemon.engine.state.stream import new_stream
 from densecast.daemon.ingest.batch import EventBatch
-from densecast.daemon.ingest.draft import Draft
+from densecast.daemon.ingest.draft_commit import DraftCommit
 from densecast.daemon.ingest.duplicates import Duplicates
 from densecast.daemon.ingest.translation import Templates, translate
 from densecast.store.entries import EVENT_KINDS, Entry
@@ -36,7 +36,7 @@ class Storeless:
             for kind in ("calendar", "settings"):
                 if (text := getattr(setups[name], kind)) != getattr(old, kind, None):
                     preamble.append(Entry(0, 0, name, kind, 0, history, text))
-        draft = Draft(self._group.seq, received, ChainMap(self._setups))
+        draft = DraftCommit(self._group.seq, received, ChainMap(self._setups))
         draft.add(preamble, fresh)
         self._log += draft.entries
         for output in apply_all(self._group, draft.entries, self._read):

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ..inputs import Collector
+from ..collector import Collector
 from ..tables.table import NoTableError
+from .compression import gunzip
 from .delimited import read_delimited
 from .json_events import read_json
-from .packed import gunzip
 from .parquet import read_parquet
 from .workbooks import OLD_FORMAT, read_workbook
 

@@ -9,7 +9,7 @@ from itertools import islice
 
 from ....config.errors import InputError
 from ....config.tables import TableSettings
-from ..inputs import Collector, check_cells, refusal
+from ..collector import Collector, check_cells, refusal
 from ..layouts import read_table
 from ..tables.cells import Cell
 from ..tables.headers import HEADER_WITHIN, Row, best_header, build_table

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from ....config.tables import TableSettings
 from ....config.zones import ZoneOf, no_zone
-from ..inputs import Collector, Columns, Input, refusal
+from ..collector import Collector, EventColumns, Input, refusal
 from ..layouts import read_table
 from ..tables.cells import Cell, to_cell
 from ..tables.columns import DATE_NAMES, column_key
@@ -22,7 +22,7 @@ def read_frame(frame: "pd.DataFrame", name: str, tables: TableSettings | None = 
 
 def read_frame_columns(
     frame: "pd.DataFrame", name: str, tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
-) -> Columns:
+) -> EventColumns:
     """Read a DataFrame as a table. Messages call it `name`, and count its rows from 1."""
     collector = Collector(tables, zone_of)
     read_table(frame_table(frame, name), collector)

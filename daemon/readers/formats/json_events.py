@@ -4,7 +4,7 @@ from typing import Any
 
 from ....config.errors import Problem
 from ....config.tables import COLUMNS
-from ..inputs import Collector
+from ..collector import Collector
 from ..layouts import read_table
 from ..tables.cells import to_cell
 from ..tables.columns import SYNONYMS, mapped_keys

@@ -17,7 +17,7 @@ _LINE_OF_AN_OBJECT = re.compile(r"^\{.*\}[ \t]*$", re.MULTILINE)
 _FAULTS = (ValueError, RecursionError)
 
 
-class Fault(NamedTuple):
+class JsonFault(NamedTuple):
     message: str
     position: int  # of the value, from 0
     line: int
@@ -26,7 +26,7 @@ class Fault(NamedTuple):
 class Document(NamedTuple):
     values: list[Any]
     lines: list[int] | None  # of each value; None for an array
-    faults: list[Fault]
+    faults: list[JsonFault]
 
 
 def decode_events(body: bytes, most: int = sys.maxsize) -> list[Any]:
@@ -68,7 +68,7 @@ def split_json(text: str, most: int = sys.maxsize) -> Document:
             return _split_lines(text, most)
         position = _count_sound_items(text, start, most) if is_array else 0
         line = getattr(error, "lineno", first_line)
-        return Document([], None, [Fault(_describe(error), position, line)])
+        return Document([], None, [JsonFault(_describe(error), position, line)])
     if isinstance(value, list):
         return Document(value, None, [])
     return Document([value], [first_line], [])
@@ -77,7 +77,7 @@ def split_json(text: str, most: int = sys.maxsize) -> Document:
 def _split_lines(text: str, most: int) -> Document:
     values: list[Any] = []
     lines: list[int] = []
-    faults: list[Fault] = []
+    faults: list[JsonFault] = []
     for number, line in enumerate(text.split("\n"), 1):
         if len(values) + len(faults) >= most:
             break
@@ -86,7 +86,7 @@ def _split_lines(text: str, most: int) -> Document:
                 values.append(_DECODER.decode(line))
                 lines.append(number)
             except _FAULTS as error:
-                faults.append(Fault(_describe(error), len(values) + len(faults), number))
+                faults.append(JsonFault(_describe(error), len(values) + len(faults), number))
     return Document(values, lines, faults)
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from ....store.database import OFFLINE
-from ..inputs import Collector, refusal
+from ..collector import Collector, refusal
 from ..layouts import read_table
 from ..tables.columns import column_key
+from .compression import check_parquet
 from .frames import frame_table
-from .packed import check_parquet
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ import unicodedata
 
 from ....config.errors import InputError, Problem
 from ....config.tables import advise
-from ..inputs import Collector
+from ..collector import Collector
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins with UTF-16's mark, so it comes first

@@ -5,13 +5,12 @@ from collections.abc import Hashable
 from ....config.errors import InputError, Problem
 from ....config.periods import parse_period
 from ....config.tables import TableSettings, advise
-from ..inputs import Collector, refusal
+from ..collector import Collector, refusal
 from ..layouts import read_table
-from ..plain.drafts import Drafts
+from ..plain.drafts import EventDrafts
 from ..tables.headers import HEADER_WITHIN, best_header, build_table, holds_data
 from ..tables.table import NoTableError
-from .old_sheets import load_old_sheets
-from .sheets import Sheet, load_sheets
+from .sheets import Sheet, load_sheets, load_xls_sheets
 
 OLD_FORMAT = b"\xd0\xcf\x11\xe0"  # how .xls starts, and any workbook with a password
 _IDENTITY = ("type", "stream", "variable", "agent", "horizon", "issued_at", "as_of")
@@ -20,7 +19,7 @@ Claims = dict[Hashable, tuple[str, object]]  # for each event, its first sheet a
 
 
 def read_workbook(data: bytes, name: str, subject: str, collector: Collector) -> None:
-    sheets = (load_old_sheets if data.startswith(OLD_FORMAT) else load_sheets)(data, name)
+    sheets = (load_xls_sheets if data.startswith(OLD_FORMAT) else load_sheets)(data, name)
     shown = [sheet for sheet in sheets if sheet.rows and not sheet.is_hidden]
     with_data = [sheet for sheet in shown if any(holds_data(x) for _, x in sheet.rows)] or shown
     chosen = _named_sheets(sheets, name, collector.tables) or with_data
@@ -69,7 +68,7 @@ def _named_sheets(sheets: list[Sheet], name: str, settings: TableSettings) -> li
     return named
 
 
-def _read_sheet(sheet: Sheet, name: str, stream: str, collector: Collector) -> list[Drafts]:
+def _read_sheet(sheet: Sheet, name: str, stream: str, collector: Collector) -> list[EventDrafts]:
     source = _source(name, sheet)
     best = best_header(sheet.rows[:HEADER_WITHIN], collector.tables)
     if best is None:
@@ -82,7 +81,7 @@ def _read_sheet(sheet: Sheet, name: str, stream: str, collector: Collector) -> l
     return read_table(table, collector)
 
 
-def _refuse_clashes(parts: list[Drafts], title: str, claims: Claims, name: str) -> None:
+def _refuse_clashes(parts: list[EventDrafts], title: str, claims: Claims, name: str) -> None:
     """Sheets of levels and of growth rates may share their headers, and are not revisions."""
     for raw, _, _ in (drafts.draft(place) for drafts in parts for place in range(len(drafts.rows))):
         key = (parse_period(raw["period"]), *map(raw.get, _IDENTITY))

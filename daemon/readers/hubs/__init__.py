@@ -4,9 +4,9 @@
 throughout. `forecasts` and `observations` add the events, and `tally` counts what they set aside.
 """
 
-from .layout import data_files, hub_of, is_hub, parts_within
+from .folders import data_files, hub_of, is_hub, parts_within
+from .hub_config import FILE as TASKS_FILE
 from .reading import is_submission, read_hub
-from .tasks import FILE as TASKS_FILE
 
 __all__ = [
     "TASKS_FILE",

@@ -16,14 +16,15 @@ from ....config.packing import Packed
 from ....config.times import to_datetime
 from ...coded import Coded, together
 from ...ingest.batch import pack_density
-from ..inputs import Collector
-from ..masks import Ints, Mask, is_horizon
+from ..collector import Collector
+from ..column_checks import Ints, Mask, is_horizon
 from ..values.dates import is_period
+from .folders import round_in_name
 from .hub import Hub
-from .layout import round_in_name
-from .outputs import Output, density_of, poverty
-from .submissions import Dating, Groups, Ids, Submission, read_submissions
-from .tally import UnusableError
+from .outputs import OutputRows, density_of, preference_order
+from .set_aside import UnusableError
+from .stream_names import Ids
+from .submissions import Dating, Groups, Submission, read_submissions
 from .timing import Timing, end_of, horizon_of, period_of
 
 _is_name = lru_cache(maxsize=4_096)(is_name)
@@ -192,7 +193,7 @@ class ForecastReader:
         self._collector.sources += [name] * count
 
     def _richest(
-        self, model: str, stream: str, when: _When, outputs: list[Output], name: str
+        self, model: str, stream: str, when: _When, outputs: list[OutputRows], name: str
     ) -> Packed | None:
         """The first of a task's outputs that makes a valid forecast. The others are counted."""
         raw = {"type": "forecast", "stream": stream, "agent": model, **when._asdict()}
@@ -227,14 +228,14 @@ def _are_valid(model: str, streams: Coded[str], whens: Coded[_When]) -> Mask:
     return timely & streams.spread(_is_name, bool) & is_name(model)
 
 
-def _merged(outputs: list[Output]) -> list[Output]:
+def _merged(outputs: list[OutputRows]) -> list[OutputRows]:
     """The richest first. Rows whose task ids are spelled in two ways come as two outputs."""
-    by_type: dict[str, Output] = {}
+    by_type: dict[str, OutputRows] = {}
     for kind, ids, values in outputs:
-        whole = by_type.setdefault(kind, Output(kind, [], []))
+        whole = by_type.setdefault(kind, OutputRows(kind, [], []))
         whole.ids.extend(ids)
         whole.values.extend(values)
-    return sorted(by_type.values(), key=poverty)
+    return sorted(by_type.values(), key=preference_order)
 
 
 def _reword(message: str) -> str:

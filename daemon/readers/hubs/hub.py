@@ -10,13 +10,13 @@ import numpy as np
 from ....config.caching import cached_property
 from ....config.errors import InputError
 from ...coded import together
-from . import layout
-from .spellings import Spellings
-from .submissions import Dating, Ids, Submission, read_submissions
-from .tables import Loader
-from .tally import Tally, UnusableError
+from . import folders
+from .hub_config import FILE, Tasks, load_tasks
+from .queries import Loader
+from .set_aside import Tally, UnusableError
+from .stream_names import Ids, Spellings
+from .submissions import Dating, Submission, read_submissions
 from .target_files import TargetFile
-from .tasks import FILE, Tasks, load_tasks
 from .timing import (
     UNITS,
     Convention,
@@ -36,7 +36,7 @@ class Hub:
 
     def __init__(self, root: Path | None, paths: Sequence[Path], loader: Loader) -> None:
         self.root, self.loader, self.tally = root, loader, Tally()
-        self.submissions = layout.submission_files(root) if root else list(paths)
+        self.submissions = folders.submission_files(root) if root else list(paths)
         self.tasks = Tasks()
         try:
             self.tasks = load_tasks(root) if root else self.tasks
@@ -57,17 +57,17 @@ class Hub:
         self._survey(set(paths))
 
     def name(self, path: Path) -> str:
-        return "/".join(layout.parts_within(self.root, path)) if self.root else path.name
+        return "/".join(folders.parts_within(self.root, path)) if self.root else path.name
 
     def model(self, path: Path) -> str | None:
         if not self.root:
-            return layout.loose_names(path)[1]
-        parts = layout.parts_within(self.root, path)
+            return folders.loose_names(path)[1]
+        parts = folders.parts_within(self.root, path)
         return parts[1].removeprefix("model_id=") if len(parts) == 3 else None
 
     @cached_property
     def target_files(self) -> dict[Path, TargetFile]:
-        paths = layout.target_files(self.root) if self.root else []
+        paths = folders.target_files(self.root) if self.root else []
         return {path: TargetFile(self.loader, path, self.name(path)) for path in paths}
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -15,21 +15,64 @@ from ....config.names import is_name
 from ....config.tables import advise
 from ....config.times import to_instant
 from ...coded import Coded
-from ..inputs import Collector
-from ..masks import is_number
+from ..collector import Collector
+from ..column_checks import Floats, Ints, is_number
 from ..values.dates import is_period
-from . import layout
+from . import folders
 from .hub import Hub
-from .matching import is_cumulative, match_targets
-from .streams import TIME_COLUMNS, UNNAMED_TARGET
-from .submissions import Ids
-from .tally import UnusableError
-from .timing import unit_by_spacing, unit_in_name
-from .vintages import UNDATED, Vintages, changes
+from .set_aside import UnusableError
+from .stream_names import TIME_COLUMNS, UNNAMED_TARGET, Ids
+from .target_files import is_cumulative, match_targets
+from .timing import end_of, unit_by_spacing, unit_in_name
+
+UNDATED = np.iinfo(np.int64).max
+"""The time of a vintage that has none, which is taken to be the last."""
 
 _SATURDAY = 5
 
+
+class Vintages(NamedTuple):
+    """Some of the values that have been published for one stream and date."""
+
+    times: Ints  # (vintages,) in microseconds
+    values: Floats  # (vintages,)
+
+    def followed_by(self, more: "Vintages") -> "Vintages":
+        return Vintages(np.append(self.times, more.times), np.append(self.values, more.values))
+
+
 _Series = dict[date, Vintages]
+
+
+def _changes(
+    outcomes: Ints, vintages: Vintages, backcasts: Mapping[int, Collection[date]]
+) -> tuple[Ints, Ints]:
+    """The vintages that change a value, and those left out since they contradict a twin.
+
+    `outcomes` numbers each vintage's stream and date. Both results are positions, in order of
+    outcome and then of time. `backcasts` holds the rounds in which an outcome was backcast. A
+    backcast is judged against later vintages only, so the first after each such round is kept.
+    """
+    order = np.lexsort((vintages.times, outcomes))
+    outcomes, times, values = outcomes[order], vintages.times[order], vintages.values[order]
+    firsts = np.flatnonzero(_differs(outcomes) | _differs(times))
+    agree = np.minimum.reduceat(values, firsts) == np.maximum.reduceat(values, firsts)
+    sound = firsts[agree]
+    outcomes, times = outcomes[sound], times[sound]
+    kept = _differs(outcomes) | _differs(values[sound])
+    for outcome, rounds in backcasts.items():
+        start, end = np.searchsorted(outcomes, (outcome, outcome + 1))
+        dated = times[start:end][times[start:end] != UNDATED]
+        judges = np.searchsorted(dated, [*map(end_of, rounds)])
+        kept[start + judges[judges < len(dated)]] = True
+    return order[sound[kept]], order[firsts[~agree]]
+
+
+def _differs(column: Ints | Floats) -> np.ndarray:
+    """Whether each item is the first, or differs from the one before it."""
+    differs = np.ones(len(column), bool)
+    differs[1:] = column[1:] != column[:-1]
+    return differs
 
 
 class _Outcome(NamedTuple):
@@ -75,7 +118,7 @@ def read_observations(
     )
     judged = {number: rounds[key] for number, key in dated if key in rounds}
     is_wanted = files.spread(bool, bool)
-    kept, conflicts = (x[is_wanted[x]] for x in changes(numbers, Vintages(times, values), judged))
+    kept, conflicts = (x[is_wanted[x]] for x in _changes(numbers, Vintages(times, values), judged))
     streams = Coded([stream for stream, _ in keys], numbers)
     periods = Coded([day.isoformat() for _, day in keys], numbers)
     valid = is_number(values) & streams.spread(is_name, bool) & periods.spread(is_period, bool)
@@ -119,19 +162,19 @@ def _outcomes(hub: Hub, root: Path, wanted: Collection[Path]) -> dict[tuple[str,
 def _sources(hub: Hub, root: Path, wanted: Collection[Path]) -> list[_Source]:
     """The files that can be used, best first."""
     files = {path: file for path, file in hub.target_files.items() if not file.fault}
-    kinds = {path: layout.target_kind(root, path) for path in files}
+    kinds = {path: folders.target_kind(root, path) for path in files}
     listed = [t for t in hub.tasks.targets.values() if t.is_step_ahead and not t.is_categorical]
     seen = {dict(ids)["target"] for ids in hub.ids}
     targets = seen | {metadata.name for metadata in listed}
     unnamed = [path for path, file in files.items() if "target" not in file.columns]
-    own = {files[path].name: path for path in unnamed if kinds[path] == layout.OWN_DESIGN}
+    own = {files[path].name: path for path in unnamed if kinds[path] == folders.OWN_DESIGN}
     passed = _passed_over(hub, own, targets)
     own = {name: path for name, path in own.items() if name not in passed}
     about: dict[Path, list[str]] = defaultdict(list)
     for target, name in sorted(match_targets(own, targets).items()):
         about[own[name]].append(target)
     if len(sole := sorted(seen or targets or {UNNAMED_TARGET})) == 1:
-        about |= {path: sole for path in unnamed if kinds[path] != layout.OWN_DESIGN}
+        about |= {path: sole for path in unnamed if kinds[path] != folders.OWN_DESIGN}
         if not about and len(files) == len(own) == 1 and not _is_older(hub, unnamed[0]):
             about[unnamed[0]] = sole
             if unnamed[0] in wanted:
@@ -235,7 +278,7 @@ def _completed(hub: Hub, ids: Ids, targets: list[str]) -> list[Ids]:
 
 
 def _is_older(hub: Hub, path: Path) -> bool:
-    return hub.name(path).startswith(layout.TARGET_FOLDERS[1])
+    return hub.name(path).startswith(folders.TARGET_FOLDERS[1])
 
 
 def _by_week(series: _Series, cumulative: bool) -> tuple[_Series, list[date]]:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from ....config.densities import check_total
 from ...coded import Coded
-from ..masks import Floats, PackedColumn, Runs, pack_quantiles, pack_samples, pack_scalars
-from .tally import UnusableError
+from ..column_checks import Floats, PackedColumn, Runs, pack_quantiles, pack_samples, pack_scalars
+from .queries import Lists
+from .set_aside import UnusableError
 
 INTERVAL = re.compile(r"[\[(]([^,]+),([^,]+)[\])]")
 _ROUNDING = 1e-6  # by which a CDF may fall
@@ -20,13 +22,13 @@ _FEW_ROWS = 5
 Raw = dict[str, Any]
 
 
-class Output(NamedTuple):
+class OutputRows(NamedTuple):
     type: str
     ids: list[Any]  # numbers if all of them are, and otherwise as written
     values: list[Any]
 
 
-def density_of(output: Output) -> Raw:
+def density_of(output: OutputRows) -> Raw:
     if output.type not in _READERS:
         raise UnusableError("unknown_output", repr(output.type))
     return _READERS[output.type](output.ids, output.values)
@@ -47,7 +49,7 @@ def pack_outputs(types: Coded[str], ids: Floats, values: Floats, runs: Runs) -> 
     return packed
 
 
-def poverty(output: Output) -> tuple[bool, int]:
+def preference_order(output: OutputRows) -> tuple[bool, int]:
     """Sorts the richest first. Quantiles lead, since they have no sampling error."""
     types = list(_READERS)
     if output.type not in types:
@@ -132,3 +134,35 @@ _READERS: dict[str, Callable[[list[Any], list[Any]], Raw]] = {
     "median": _point,
     "point": _point,
 }
+
+
+def align_samples(
+    curves: Mapping[int, Hashable], numbers: Lists, labels: Lists | None, values: Lists
+) -> None:
+    """Reorder `values` in place. `curves` has the stream and round of each group of samples.
+
+    A curve's groups take the order of its first, if they all have the same ids. If they do not,
+    they are no paths, and are sorted to show that. Without distinct ids they stay as written.
+    """
+    by_curve = defaultdict(list)
+    for group in curves:
+        by_curve[curves[group]].append(group)
+    for groups in by_curve.values():
+        ids = _sample_ids(groups, numbers, labels)
+        if all(np.array_equal(each, ids[0]) for each in ids[1:]):
+            continue
+        if any(len(np.unique(each)) < len(each) for each in ids):
+            continue
+        rising, places = np.sort(ids[0]), ids[0].argsort().argsort()
+        are_paths = all(np.array_equal(np.sort(each), rising) for each in ids)
+        for group, own in zip(groups, ids, strict=True):
+            said = values.items[values.runs.rows(group)]
+            said[:] = said[own.argsort()[places]] if are_paths else np.sort(said)
+
+
+def _sample_ids(groups: Iterable[int], numbers: Lists, labels: Lists | None) -> list[Floats]:
+    """A number for each row's id, whether that is a number or text."""
+    ids = {group: numbers.items[numbers.runs.rows(group)] for group in groups}
+    if labels and any(np.isnan(each).any() for each in ids.values()):
+        return [labels.items.codes[labels.runs.rows(group)] for group in ids]
+    return [*ids.values()]

@@ -10,21 +10,21 @@ from pathlib import Path
 from ....config.tables import TableSettings
 from ....config.times import to_datetime
 from ...ingest.batch import EventBatch
-from ..inputs import Collector
-from . import layout
+from ..collector import Collector
+from . import folders
 from .forecasts import ForecastReader
 from .hub import Hub
 from .observations import read_observations
+from .queries import Loader
 from .rules import rules_by_target
-from .streams import task_ids
+from .set_aside import UnusableError
+from .stream_names import task_ids
 from .submissions import output_columns
-from .tables import Loader
-from .tally import UnusableError
 
 
 def read_hub(root: Path | None, paths: Sequence[Path], collector: Collector) -> None:
     """Add the events of these files of a hub. With no root, they are submissions outside any."""
-    targets = {path for path in paths if root and layout.is_target(root, path)}
+    targets = {path for path in paths if root and folders.is_target(root, path)}
     own = Collector(collector.tables)
     with closing(Loader(collector.tables)) as loader:
         hub = Hub(root, paths, loader)
@@ -44,7 +44,7 @@ def read_hub(root: Path | None, paths: Sequence[Path], collector: Collector) -> 
 
 def is_submission(path: Path, tables: TableSettings) -> bool:
     """Whether a file outside any hub has the name and the columns of a hub's."""
-    if not layout.name_parts(path) or not layout.is_table(path):
+    if not folders.name_parts(path) or not folders.is_table(path):
         return False
     with closing(Loader(tables)) as loader:
         try:
@@ -62,7 +62,7 @@ def _backcasts(hub: Hub, batch: EventBatch) -> set[tuple[str, date, date]]:
         (target, date.fromisoformat(str(period)), to_datetime(time or 0).date())
         for target, period, time in {(targets[name], period, time) for name, period, time in read}
     }
-    rounds = set(filter(None, map(layout.round_in_name, hub.submissions)))
+    rounds = set(filter(None, map(folders.round_in_name, hub.submissions)))
     for target, lag in hub.backcast_lags():
         found |= {(target, start - lag, start) for start in rounds}
     return found

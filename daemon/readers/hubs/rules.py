@@ -11,7 +11,7 @@ from ....config.hubs import HubRules
 from ....config.names import is_name
 from ..formats.text import decode_text
 from .hub import Hub
-from .tasks import OutputType
+from .hub_config import OutputType
 
 _FOLDER = "model-metadata"
 _NUMERIC = "quantile", "sample", "median", "mean"  # the output types whose values are outcomes

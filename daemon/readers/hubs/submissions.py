@@ -17,17 +17,23 @@ from ....config import limits
 from ....config.caching import cached_property
 from ....config.tables import DateOrder
 from ...coded import Coded, together
-from ..masks import Ints, Mask, PackedColumn
+from ..column_checks import Ints, Mask, PackedColumn
 from ..tables.cells import is_missing
-from .general import Days, read_days
-from .layout import loose_names, round_in_name
-from .outputs import INTERVAL, Output, pack_outputs
-from .runs import fetch_runs
-from .samples import align_samples
-from .streams import OUTPUT_COLUMNS, PERIOD_COLUMNS, ROUND_COLUMNS, TIME_COLUMNS, UNNAMED_TARGET
-from .tables import Lists, Loader, Rows
-from .tally import UnusableError
-from .tasks import Tasks
+from .fallback import Days, read_days
+from .folders import loose_names, round_in_name
+from .hub_config import Tasks
+from .outputs import INTERVAL, OutputRows, align_samples, pack_outputs
+from .parquet_runs import fetch_runs
+from .queries import FileRows, Lists, Loader
+from .set_aside import UnusableError
+from .stream_names import (
+    OUTPUT_COLUMNS,
+    PERIOD_COLUMNS,
+    ROUND_COLUMNS,
+    TIME_COLUMNS,
+    UNNAMED_TARGET,
+    Ids,
+)
 
 OLDER_OUTPUT_COLUMNS = ("type", "quantile", "value")
 LABELS = ("model", "model_id", "model_abbr", "team", "team_abbr", "location_name", "abbreviation")
@@ -35,9 +41,6 @@ LABELS = ("model", "model_id", "model_abbr", "team", "team_abbr", "location_name
 
 _OLDER_TARGET = re.compile(r"(-?\d+) (wk|day) ahead (.+)")
 _WHOLE = re.compile(r"([-+]?\d{1,9})(?:[.,]0*)?")
-
-Ids = tuple[tuple[str, str], ...]
-"""The task ids that name a stream, in order of column."""
 
 
 class Dating(NamedTuple):
@@ -94,14 +97,14 @@ class Groups:
     def densities(self) -> PackedColumn:
         return pack_outputs(self.types, self.numbers.items, self.values.items, self.values.runs)
 
-    def output(self, group: int) -> Output:
+    def output(self, group: int) -> OutputRows:
         kind, rows = self.types.at(group), self.values.runs.rows(group)
         ids = self.numbers.items[rows]
         if kind == "pmf" and self.labels and np.isnan(ids).any():
             codes = self.labels.items.codes[self.labels.runs.rows(group)].tolist()
             labels = [self.labels.items.values[code] for code in codes]
-            return Output(kind, labels, self.values.items[rows].tolist())
-        return Output(kind, ids.tolist(), self.values.items[rows].tolist())
+            return OutputRows(kind, labels, self.values.items[rows].tolist())
+        return OutputRows(kind, ids.tolist(), self.values.items[rows].tolist())
 
 
 class Submission(NamedTuple):
@@ -151,7 +154,7 @@ def clean_id(key: str, cell: str) -> str | None:
     return None if cell in ("", "NA") else cell
 
 
-def _fetch(tasks: Tasks, rows: Rows) -> Groups:
+def _fetch(tasks: Tasks, rows: FileRows) -> Groups:
     if not (outputs := output_columns(rows.columns)):
         lacking = ", ".join(key for key in OUTPUT_COLUMNS if key not in rows.columns)
         raise UnusableError("unreadable_file", f"it has no column named {lacking}")
@@ -188,7 +191,7 @@ def _fetch(tasks: Tasks, rows: Rows) -> Groups:
     return groups
 
 
-def _group(rows: Rows, keys: Sequence[str], outputs: tuple[str, str, str]) -> list[Any]:
+def _group(rows: FileRows, keys: Sequence[str], outputs: tuple[str, str, str]) -> list[Any]:
     kind, label, value = outputs
     named = f"lower(trim({rows.text(kind)})) IN ('pmf', 'sample')"
     return rows.fetch(

@@ -1,5 +1,7 @@
 """One file of target data: its rows, gathered by series and date."""
 
+import re
+from collections.abc import Collection
 from datetime import date, datetime
 from functools import partial
 from pathlib import Path
@@ -7,20 +9,24 @@ from typing import NamedTuple
 
 from ....config.tables import DateOrder
 from ...coded import Coded, together
-from ..masks import Floats
-from .general import read_days, read_moments
-from .streams import PERIOD_COLUMNS, TIME_COLUMNS
-from .submissions import Ids, clean_id
-from .tables import VALUE_COLUMNS, Loader, Rows
-from .tally import UnusableError
+from ..column_checks import Floats
+from .fallback import read_days, read_moments
+from .queries import VALUE_COLUMNS, FileRows, Loader
+from .set_aside import UnusableError
+from .stream_names import PERIOD_COLUMNS, TIME_COLUMNS, Ids
+from .submissions import clean_id
 
 _DATE_COLUMNS = (
     *PERIOD_COLUMNS,
     *("date", "time_idx", "time", "week_end", "week_ending_date", "weekendingdate", "truth_date"),
 )
 
+_GENERAL = frozenset(
+    ("wk", "week", "weekly", "day", "daily", "ahead", "inc", "incident", "target", "truth", "data")
+)
 
-class Cell(NamedTuple):
+
+class DatedRows(NamedTuple):
     """The rows that differ only in their vintage, and in columns that do not name a stream."""
 
     ids: Ids
@@ -32,7 +38,7 @@ class Cell(NamedTuple):
 class Contents(NamedTuple):
     """A file's rows, of which each cell has a run."""
 
-    cells: list[Cell]
+    cells: list[DatedRows]
     times: Coded[datetime | str | None]  # of the vintages; text says what is wrong with one
     values: Floats  # (rows,)
 
@@ -64,7 +70,7 @@ class TargetFile:
         order = self._loader.settings.date_order
         return self._loader.query(self._path, self.name, partial(_contents, id_keys, order))
 
-    def _outline(self, rows: Rows) -> None:
+    def _outline(self, rows: FileRows) -> None:
         self.columns = list(rows.columns)
         keys = [_date_key(rows), "target", "location"]
         grouped = ", ".join(rows.columns[key][0] for key in keys if key in rows.columns)
@@ -78,7 +84,7 @@ class TargetFile:
                 self._days.setdefault(clean_id("target", target), set()).add(found)
 
 
-def _contents(id_keys: set[str], order: DateOrder | None, rows: Rows) -> Contents:
+def _contents(id_keys: set[str], order: DateOrder | None, rows: FileRows) -> Contents:
     date_key, value_key = _date_key(rows), _first(rows, VALUE_COLUMNS)
     keys = sorted(id_keys & rows.columns.keys() - {*TIME_COLUMNS, date_key})
     kind = f"lower(trim({rows.text('output_type')}))" if "output_type" in rows.columns else "''"
@@ -97,19 +103,54 @@ def _contents(id_keys: set[str], order: DateOrder | None, rows: Rows) -> Content
     starts, sizes = values.runs
     rows_of = map(slice, starts.tolist(), (starts + sizes).tolist())
     dates = map(known.__getitem__, days.tolist())
-    cells = list(map(Cell, named.tolist(), dates, indicators.astype(bool).tolist(), rows_of))
+    cells = list(map(DatedRows, named.tolist(), dates, indicators.astype(bool).tolist(), rows_of))
     moments = read_moments(vintages.items.values, "as_of", order)
     times = Coded([moments[cell] for cell in vintages.items.values], vintages.items.codes)
     return Contents(cells, times, values.items)
 
 
-def _date_key(rows: Rows) -> str:
+def _date_key(rows: FileRows) -> str:
     _first(rows, VALUE_COLUMNS)
     return _first(rows, _DATE_COLUMNS)
 
 
-def _first(rows: Rows, choices: tuple[str, ...]) -> str:
+def _first(rows: FileRows, choices: tuple[str, ...]) -> str:
     for key in choices:
         if key in rows.columns:
             return key
     raise UnusableError("unreadable_file", f"it has no column named {' or '.join(choices[:3])}")
+
+
+def match_targets(names: Collection[str], targets: Collection[str]) -> dict[str, str]:
+    """Each target's file, where the two share more words with each other than with any rival."""
+    scores = {(name, target): _likeness(name, target) for name in names for target in targets}
+    return {
+        target: name
+        for (name, target), score in scores.items()
+        if score
+        and all(scores[other, target] < score for other in names if other != name)
+        and all(scores[name, other] < score for other in targets if _words(other) != _words(target))
+    }
+
+
+def is_cumulative(text: str) -> bool:
+    return any(word in ("cum", "cumulative") for word in _words(text))
+
+
+def _likeness(name: str, target: str) -> float:
+    """`hosp` is like `hospital`. With as many such words, a shorter target is likelier."""
+    name = name.rpartition("/")[2].rpartition(".")[0]
+    if is_cumulative(name) != is_cumulative(target):
+        return 0
+    wanted = [word for word in _words(target) if not is_cumulative(word)]
+    shared = sum(any(_alike(word, other) for other in _words(name)) for word in wanted)
+    return shared and shared + 1 / (1 + len(wanted))
+
+
+def _alike(one: str, other: str) -> bool:
+    short, long = sorted((one, other), key=len)
+    return short == long or (len(short) > 2 and long.startswith(short))
+
+
+def _words(text: str) -> list[str]:
+    return [word for word in re.findall(r"[^\W\d_]+", text.lower()) if word not in _GENERAL]

@@ -16,10 +16,10 @@ from typing import NamedTuple
 from ....config.errors import InputError, Problem
 from ....config.tables import advise
 from ..clock_changes import localise
-from ..inputs import Collector, Reading, refusal
+from ..collector import Collector, TableReport, refusal
 from ..plain import plain_kind
-from ..plain.drafts import Drafts, add_drafts
-from ..tables.margins import trim_margins
+from ..plain.drafts import EventDrafts, add_drafts
+from ..tables.headers import trim_margins
 from ..tables.roles import assign_roles, has_density
 from ..tables.table import NoTableError, Table
 
@@ -51,7 +51,7 @@ def layouts() -> Mapping[str, Layout]:
     return dict(sorted(found.items(), key=lambda item: item[1].stage))
 
 
-def read_table(table: Table, collector: Collector) -> list[Drafts]:
+def read_table(table: Table, collector: Collector) -> list[EventDrafts]:
     """Add a table's events, problems and notes to the collector."""
     table = assign_roles(replace(table, settings=collector.tables, path=collector.path))
     if _describes_series(set(table.keys)):
@@ -82,7 +82,7 @@ def read_table(table: Table, collector: Collector) -> list[Drafts]:
     if len(collector.problems) > faults:
         collector.problems += _way_out(table, used)
     titles = [layouts()[name].title for name in used] or [kind.title]
-    collector.readings.append(Reading(table.name, titles, range(first, len(collector.batch))))
+    collector.readings.append(TableReport(table.name, titles, range(first, len(collector.batch))))
     return drafts
 
 

@@ -5,7 +5,7 @@ The labels head a column each, or lie in one column beside `probability`.
 
 import re
 
-from ..plain.records import default_agent
+from ..plain.shared_columns import default_agent
 from ..tables.cells import Cell, is_missing, to_text
 from ..tables.table import Table
 from ..values.dates import is_dated

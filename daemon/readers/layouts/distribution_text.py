@@ -8,7 +8,7 @@ import re
 from dataclasses import replace
 from math import sqrt
 
-from ..plain.records import default_agent
+from ..plain.shared_columns import default_agent
 from ..tables.cells import Cell, is_missing, to_text
 from ..tables.roles import has_density
 from ..tables.table import Table

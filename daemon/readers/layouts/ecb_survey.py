@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ....config.periods import parse_period
-from ..inputs import refusal
-from ..plain.records import require
+from ..collector import refusal
+from ..plain.shared_columns import require
+from ..tables.calendars import ANNUAL, issue_day, note_issue_days
 from ..tables.cells import Cell, to_text
 from ..tables.columns import column_key
 from ..tables.headers import Row, build_table
-from ..tables.surveys import ANNUAL, issue_day, note_issue_days
 from ..tables.table import Table
 from ..values.dates import read_periods
 from ..values.numbers import read_numbers

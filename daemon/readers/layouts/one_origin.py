@@ -5,7 +5,7 @@ place in the run.
 """
 
 from ....config.tables import advise
-from ..inputs import refusal
+from ..collector import refusal
 from ..tables.calendars import calendar_of, rows_by
 from ..tables.cells import Cell
 from ..tables.table import Table

@@ -9,8 +9,8 @@ from collections import defaultdict
 
 from ....config.periods import Period, parse_period
 from ..plain.transforms import transform_run
+from ..tables.calendars import ANNUAL, issue_day, note_issue_days
 from ..tables.cells import Cell, to_text
-from ..tables.surveys import ANNUAL, issue_day, note_issue_days
 from ..tables.table import NoTableError, Table
 from ..values.dates import read_periods
 from ..values.numbers import read_numbers

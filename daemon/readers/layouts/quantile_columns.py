@@ -1,8 +1,8 @@
 """Quantiles or intervals side by side: `0.1`, `p10`, `q05`, `Lo 80` or `Model-hi-90`."""
 
 from ....config.tables import advise
-from ..inputs import refusal
-from ..plain.records import default_agent
+from ..collector import refusal
+from ..plain.shared_columns import default_agent
 from ..tables.cells import Cell
 from ..tables.levels import POINTS, Levels, levels_by_model
 from ..tables.roles import has_density, holds_forecasts

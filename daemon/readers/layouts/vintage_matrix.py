@@ -16,8 +16,8 @@ from ....config.calendars import Calendar
 from ....config.periods import day_number, day_of, parse_period
 from ....config.tables import advise
 from ....config.times import DAY
-from ..inputs import refusal
-from ..plain.records import read_streams
+from ..collector import refusal
+from ..plain.shared_columns import read_streams
 from ..tables.calendars import calendar_of
 from ..tables.cells import Cell, holds_words
 from ..tables.table import Table

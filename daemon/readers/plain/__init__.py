@@ -7,32 +7,32 @@ ones. Every other layout is first reshaped into one of these.
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ..tables.description import describe
+from ..tables.headers import describe
 from ..tables.roles import has_density, holds_forecasts
 from ..tables.table import NoTableError, Table
 from ..values.dates import is_dated
-from .drafts import Drafts
+from .drafts import EventDrafts
 from .forecasts import read_forecasts
 from .observations import read_long
-from .panels import is_side_by_side, read_panel
-from .records import list_columns, misnamed
+from .shared_columns import list_columns, misnamed
+from .side_by_side import is_side_by_side, read_panel
 from .wide import read_wide
 
 __all__ = ["plain_kind", "read_long", "read_wide"]
 
 
-class Plain(NamedTuple):
+class PlainKind(NamedTuple):
     title: str
-    read: Callable[[Table], Iterator[Drafts]]
+    read: Callable[[Table], Iterator[EventDrafts]]
 
 
-_FORECASTS = Plain("a long table of forecasts", read_forecasts)
-_PANEL = Plain("point forecasts, with a column for each agent", read_panel)
-_LONG = Plain("a long table of observations", read_long)
-_WIDE = Plain("observations, with a column for each stream", read_wide)
+_FORECASTS = PlainKind("a long table of forecasts", read_forecasts)
+_PANEL = PlainKind("point forecasts, with a column for each agent", read_panel)
+_LONG = PlainKind("a long table of observations", read_long)
+_WIDE = PlainKind("observations, with a column for each stream", read_wide)
 
 
-def plain_kind(table: Table) -> Plain:
+def plain_kind(table: Table) -> PlainKind:
     """Any column of a kind selects it, so that a missing one is reported and not worked round."""
     keys = set(table.keys)
     if "period" not in keys and sum(map(is_dated, table.header)) > 1:

@@ -10,14 +10,14 @@ import numpy as np
 from ....config.errors import Problem
 from ....config.names import is_name
 from ....config.times import to_stated
-from ..inputs import Collector
-from ..masks import Mask, PackedColumn, all_pass, is_horizon, is_number
+from ..collector import Collector
+from ..column_checks import Mask, PackedColumn, all_pass, is_horizon, is_number
 from ..tables.table import Table
 
 T = TypeVar("T")
 
 
-class Draft(NamedTuple):
+class EventDraft(NamedTuple):
     """An event that has yet to be validated."""
 
     raw: dict[str, Any]
@@ -25,11 +25,11 @@ class Draft(NamedTuple):
     titles: Mapping[str, str]  # the column behind each field that has another name
 
 
-class Drafts(NamedTuple):
+class EventDrafts(NamedTuple):
     """Events of one type that have yet to be validated, as columns with an item for each.
 
     Their periods and times are known to be valid. Only an event that the masks do not vouch for
-    is made into a `Draft`.
+    is made into a `EventDraft`.
     """
 
     rows: list[int]  # the first that each came from
@@ -37,11 +37,11 @@ class Drafts(NamedTuple):
     variables: list[str | None]
     periods: list[Any]
     times: list[datetime | None]
-    content: "Forecasts | list[Any]"  # or else the observed values
-    draft: Callable[[int], Draft]  # the event at a position
+    content: "ForecastColumns | list[Any]"  # or else the observed values
+    draft: Callable[[int], EventDraft]  # the event at a position
 
 
-class Forecasts(NamedTuple):
+class ForecastColumns(NamedTuple):
     """The columns that only forecasts have."""
 
     agents: list[Any]
@@ -53,7 +53,7 @@ def pick(column: Sequence[T], rows: Iterable[int]) -> list[T]:
     return [column[row] for row in rows]
 
 
-def add_drafts(table: Table, parts: Iterable[Drafts], collector: Collector) -> None:
+def add_drafts(table: Table, parts: Iterable[EventDrafts], collector: Collector) -> None:
     """Add the valid events in their order, and the table's problems in the order of its rows."""
     start = len(collector.problems)
     for drafts in parts:
@@ -70,25 +70,25 @@ def add_drafts(table: Table, parts: Iterable[Drafts], collector: Collector) -> N
     collector.problems[start:] = sorted(found, key=_row_number)
 
 
-def _is_plain(drafts: Drafts) -> Mask:
+def _is_plain(drafts: EventDrafts) -> Mask:
     """Which events are certainly valid, and name no variable."""
     content = drafts.content
     plain = all_pass(drafts.streams, is_name)
     plain &= all_pass(drafts.variables, lambda variable: variable is None)
-    if isinstance(content, Forecasts):
+    if isinstance(content, ForecastColumns):
         plain &= all_pass(content.agents, is_name) & all_pass(content.horizons, is_horizon)
         return plain & content.densities.shapes.astype(bool)
     return plain & is_number(np.array(content, float))
 
 
-def _add_plain(table: Table, drafts: Drafts, span: slice, collector: Collector) -> None:
+def _add_plain(table: Table, drafts: EventDrafts, span: slice, collector: Collector) -> None:
     if not (rows := drafts.rows[span]):
         return
     streams, periods, content = drafts.streams[span], drafts.periods[span], drafts.content
     distinct = {id(time): time for time in drafts.times[span]}  # == ignores the lack of a zone
     instants = {key: to_stated(time) if time else None for key, time in distinct.items()}
     times = [instants[id(time)] for time in drafts.times[span]]
-    if isinstance(content, Forecasts):
+    if isinstance(content, ForecastColumns):
         collector.batch.add_forecasts(
             streams=streams,
             periods=periods,
@@ -110,7 +110,7 @@ def _row_number(problem: Problem) -> int:
     return int(str(problem.source).rpartition(" ")[2])
 
 
-def _reword(table: Table, draft: Draft, problem: Problem) -> Problem:
+def _reword(table: Table, draft: EventDraft, problem: Problem) -> Problem:
     """Turn `density.values.3` into the column `value`, at the fourth row of the forecast."""
     path = problem.field or ""
     name, _, index = path.removeprefix("density").lstrip(".").partition(".")

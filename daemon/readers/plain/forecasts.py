@@ -9,17 +9,18 @@ import numpy as np
 from ....config import limits
 from ....config.periods import Period, parse_period
 from ....config.tables import advise
-from ..inputs import refusal
-from ..masks import Ints, PackedColumn, Runs, all_pass, first_places
+from ..collector import refusal
+from ..column_checks import Ints, PackedColumn, Runs, all_pass, first_places
 from ..tables.cells import is_missing
-from ..tables.description import describe
+from ..tables.headers import describe
 from ..tables.table import RowError, Table
 from ..values.dates import read_periods, read_times
 from ..values.numbers import read_numbers
-from .drafts import Draft, Drafts, Forecasts, pick
+from .density_columns import JOINT_SAMPLES, SHAPES, Columns, Shape
+from .drafts import EventDraft, EventDrafts, ForecastColumns, pick
 from .observations import read_outcomes
-from .records import (
-    Extras,
+from .shared_columns import (
+    IgnoredColumns,
     list_columns,
     note_doubtful_dates,
     read_labels,
@@ -28,7 +29,6 @@ from .records import (
     require,
     whole_horizon,
 )
-from .shapes import JOINT_SAMPLES, SHAPES, Columns, Shape
 
 _KNOWN = ("stream", "agent", "period", "horizon", "issued_at")
 
@@ -107,7 +107,7 @@ class _Grouping:
         return packed
 
 
-def read_forecasts(table: Table) -> Iterator[Drafts]:
+def read_forecasts(table: Table) -> Iterator[EventDrafts]:
     require(table, ("period",) if table.settings.agent else ("agent", "period"), "forecasts")
     shapes = [shape for shape in SHAPES if set(shape.columns) <= set(table.keys)]
     if not shapes:
@@ -120,7 +120,7 @@ def read_forecasts(table: Table) -> Iterator[Drafts]:
     parameters = list(dict.fromkeys(key for shape in shapes for key in shape.columns))
     outcome = ("actual", "as_of") if "actual" in table.keys else ()
     anchor = ["point"] if "probability" in parameters else []
-    extras = Extras(table, (*_KNOWN, *outcome, *parameters, *anchor))
+    extras = IgnoredColumns(table, (*_KNOWN, *outcome, *parameters, *anchor))
     note_doubtful_dates(table)
     if table.is_reshaped and not {"horizon", "issued_at"} & set(table.keys):
         table.note("it gives no horizons or times, so each forecast is at horizon 1", "horizons")
@@ -141,12 +141,14 @@ def _without_bare_outcomes(table: Table, parameters: list[str]) -> Table:
     return table.without_rows(rows) if rows else table
 
 
-def _draft(table: Table, cells: Columns, grouping: _Grouping, extras: Extras) -> Drafts:
+def _draft(
+    table: Table, cells: Columns, grouping: _Grouping, extras: IgnoredColumns
+) -> EventDrafts:
     leaders, packed = grouping.leaders(), grouping.pack()
     kept = np.zeros(len(table.numbers), bool)
     kept[leaders] = grouping.gathers[leaders]
     kept[extras.admit(leaders[~kept[leaders]].tolist(), lambda row: _key(cells, row))] = True
-    drafted: dict[int, Draft] = {}
+    drafted: dict[int, EventDraft] = {}
     for leader in np.flatnonzero(kept & ~packed.shapes.astype(bool)).tolist():
         try:
             drafted[leader] = _draft_one(cells, grouping.group(leader))
@@ -156,26 +158,26 @@ def _draft(table: Table, cells: Columns, grouping: _Grouping, extras: Extras) ->
             kept[leader] = False
     rows = np.flatnonzero(kept).tolist()
 
-    def draft(place: int) -> Draft:
+    def draft(place: int) -> EventDraft:
         return drafted.get(rows[place]) or _draft_one(cells, grouping.group(rows[place]))
 
     agents, horizons = pick(cells["agent"], rows), pick(cells["horizon"], rows)
-    return Drafts(
+    return EventDrafts(
         rows=rows,
         streams=pick(cells["stream"], rows),
         variables=pick(cells["variable"], rows),
         periods=pick(cells["period"], rows),
         times=pick(cells["issued_at"], rows),
-        content=Forecasts(agents, horizons, packed.take(kept)),
+        content=ForecastColumns(agents, horizons, packed.take(kept)),
         draft=draft,
     )
 
 
-def _draft_one(cells: Columns, group: _Group) -> Draft:
+def _draft_one(cells: Columns, group: _Group) -> EventDraft:
     key, shape, rows = group
     raw = {"type": "forecast", **key._asdict(), "period": cells["period"][rows[0]]}
     raw["density"] = shape.density(cells, rows)
-    return Draft(raw, rows, shape.titles)
+    return EventDraft(raw, rows, shape.titles)
 
 
 def _read_columns(table: Table, answered: Table, parameters: list[str]) -> Columns:

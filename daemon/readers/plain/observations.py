@@ -11,8 +11,8 @@ from ....config.tables import advise
 from ..tables.table import Table
 from ..values.dates import read_periods, read_times
 from ..values.numbers import read_numbers
-from .drafts import Draft, Drafts, pick
-from .records import Extras, read_streams, read_variables, require
+from .drafts import EventDraft, EventDrafts, pick
+from .shared_columns import IgnoredColumns, read_streams, read_variables, require
 from .transforms import Value, note_transformed, note_uncoded, transform_vintages
 
 Names = Sequence[str | None]
@@ -32,13 +32,13 @@ class _Cells(NamedTuple):
         return self.streams[row], self.variables[row], self.periods[row], self.times[row]
 
 
-def read_long(table: Table) -> Iterator[Drafts]:
+def read_long(table: Table) -> Iterator[EventDrafts]:
     require(table, ("period", "value"), "observations")
     if "stream" not in table.keys and not (table.settings.stream or table.settings.single_stream):
         # pandas' `melt` gives this name to what were a wide table's columns.
         table = replace(table, roles=["stream" if x == "variable" else x for x in table.keys])
     streams = read_streams(table, may_be_unnamed=table.subject is not None)
-    extras = Extras(table, ("stream", "period", "value", "as_of"))
+    extras = IgnoredColumns(table, ("stream", "period", "value", "as_of"))
     variables = read_variables(table, streams)
     periods = read_periods(table, table.find("period"))
     values = read_numbers(table, [table.find("value")])[0]
@@ -51,7 +51,7 @@ def read_long(table: Table) -> Iterator[Drafts]:
     yield from _transformed(table, cells, rows)
 
 
-def _transformed(table: Table, cells: _Cells, rows: list[int]) -> Iterator[Drafts]:
+def _transformed(table: Table, cells: _Cells, rows: list[int]) -> Iterator[EventDrafts]:
     """A stream or variable that has a transform code comes after the others."""
     given = table.settings.transform_codes
     codes = given if isinstance(given, dict) else {}
@@ -92,7 +92,7 @@ def _transformed(table: Table, cells: _Cells, rows: list[int]) -> Iterator[Draft
 
 def read_outcomes(
     table: Table, streams: Names, variables: Names, periods: Names, values: Sequence[float | None]
-) -> Iterator[Drafts]:
+) -> Iterator[EventDrafts]:
     """The `actual` column beside forecasts, which repeats an outcome on each of its rows."""
     if (column := table.find("actual")) is not None:
         title, codes = table.title(column), table.settings.transform_codes
@@ -105,22 +105,22 @@ def read_outcomes(
 
 def observation_drafts(
     rows: list[int], cells: Sequence[list[Any]], titles: Sequence[str]
-) -> Drafts:
+) -> EventDrafts:
     """Draft observations from their rows, and the titles of the columns that held their values.
 
     `cells` holds their streams, variables, periods, times and values.
     """
     streams, variables, periods, times, values = cells
 
-    def draft(place: int) -> Draft:
+    def draft(place: int) -> EventDraft:
         raw = {"type": "observation", "stream": streams[place], "variable": variables[place]}
         raw |= {"period": periods[place], "as_of": times[place], "value": values[place]}
-        return Draft(raw, (rows[place],), {"value": titles[place]})
+        return EventDraft(raw, (rows[place],), {"value": titles[place]})
 
-    return Drafts(rows, streams, variables, periods, times, values, draft)
+    return EventDrafts(rows, streams, variables, periods, times, values, draft)
 
 
-def _drafts(cells: _Cells, rows: list[int], title: str) -> Drafts:
+def _drafts(cells: _Cells, rows: list[int], title: str) -> EventDrafts:
     return observation_drafts(rows, [pick(column, rows) for column in cells], [title] * len(rows))
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....config.tables import advise
-from ..masks import Floats
+from ..column_checks import Floats
 from ..tables.calendars import calendar_of
 from ..tables.cells import is_missing, to_text
 from ..tables.table import Table

@@ -8,20 +8,20 @@ from ....config.calendars import Calendar
 from ....config.periods import parse_period
 from ....config.tables import advise
 from ....config.times import to_datetime
-from ..inputs import refusal
+from ..collector import refusal
 from ..tables.calendars import calendar_of
 from ..tables.table import Table
 from ..values.dates import is_period, read_periods
 from ..values.numbers import read_numbers
-from .drafts import Drafts, pick
+from .drafts import EventDrafts, pick
 from .observations import observation_drafts
-from .records import filled_cells, number_columns, read_streams
+from .shared_columns import filled_cells, number_columns, read_streams
 from .transforms import Columns, apply_codes, take_codes
 
 Periods = list[str | None]
 
 
-def read_wide(table: Table) -> Iterator[Drafts]:
+def read_wide(table: Table) -> Iterator[EventDrafts]:
     table, codes = take_codes(table)
     streams = number_columns(table, ("period",))
     periods = read_periods(table, table.find("period"))
@@ -74,7 +74,7 @@ def _first_day(calendar: Calendar, ordinal: int, spelling: str) -> str:
     return to_datetime(calendar.start(ordinal) or 0).date().isoformat()
 
 
-def _by_stream(table: Table, own: dict[str, Periods], columns: Columns) -> Iterator[Drafts]:
+def _by_stream(table: Table, own: dict[str, Periods], columns: Columns) -> Iterator[EventDrafts]:
     rows, streams, values = filled_cells(table, columns)
     periods = [own[stream][row] for stream, row in zip(streams, rows, strict=True)]
     unset, times = [None] * len(rows), [table.vintage] * len(rows)
@@ -86,7 +86,7 @@ def is_part_of_a_year(title: str) -> bool:
     return is_period(spelled) and parse_period(spelled).unit in ("quarter", "month")
 
 
-def _by_part(table: Table, years: list[str | None], columns: Columns) -> Iterator[Drafts]:
+def _by_part(table: Table, years: list[str | None], columns: Columns) -> Iterator[EventDrafts]:
     """One stream, with a row for each year and a column for each of its months or quarters."""
     streams = read_streams(table, may_be_unnamed=table.subject is not None)
     rows, parts, values = filled_cells(table, columns)

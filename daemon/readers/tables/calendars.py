@@ -1,15 +1,20 @@
 """The calendars of a table's streams, for layouts that must count periods."""
 
+from calendar import monthrange
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import date
 from math import ceil
 
 from ....config.calendars import Calendar
 from ....config.periods import parse_period
 from ....config.times import DAY, SECOND
-from ..inputs import refusal
+from ..collector import refusal
 from .cells import Cell
 from .table import Table
+
+ANNUAL = " annual"
+"""Ends the name of a stream of calendar years, which is apart from that of the rolling targets."""
 
 
 def calendar_of(table: Table, spellings: Iterable[str]) -> tuple[Calendar, dict[str, int]]:
@@ -40,3 +45,13 @@ def steps_ahead(instant: int, ordinal: int, calendar: Calendar) -> int:
         return calendar.distance(instant // DAY, ordinal)
     start = instant // (DAY if calendar.unit == "day" else SECOND)
     return ceil((ordinal - start) / max(calendar.step, 1))
+
+
+def issue_day(quarter: int) -> str:
+    """The end of a round's second month, by which both surveys have been published."""
+    year, month = quarter // 4, 3 * (quarter % 4) + 2
+    return date(year, month, monthrange(year, month)[1]).isoformat()
+
+
+def note_issue_days(table: Table) -> None:
+    table.note("each round counts as issued at the end of its quarter's second month", "survey")

@@ -1,12 +1,15 @@
 """Finding the header among the first rows of a text file or a sheet."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from ....config.tables import TableSettings
-from ..inputs import check_cells
+from ..collector import check_cells
 from ..values.dates import is_dated
-from .cells import Cell, starts_as_number, to_text
+from .cells import Cell, is_missing, starts_as_number, to_text
 from .columns import COUNTER_NAMES, DATE_NAMES, KEYS, SYNONYMS, mapped_keys
 from .table import Row as Row
 from .table import Table
@@ -15,6 +18,10 @@ HEADER_WITHIN = 100  # rows
 
 _OURS = {name: ours for ours, names in SYNONYMS.items() for name in names}
 _OURS |= dict.fromkeys(DATE_NAMES, "period")
+
+_NAMED = 5  # columns of each kind
+
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|average:?|mean:?", re.I)
 
 
 class Rank(NamedTuple):
@@ -94,3 +101,59 @@ def build_table(name: str, unit: str, rows: Iterable[Row], header_number: int) -
     if any(sum(cell != "" for cell in cells) > 1 for _, cells in rows[:start]):
         table.note(f"the header is {unit} {header_number}; all above it is skipped", "title_rows")
     return table
+
+
+def describe(table: Table) -> str:
+    """Such as "it has 12 rows, with dates in day; numbers in low, high; text in shop"."""
+    kinds: dict[str, list[str]] = defaultdict(list)
+    for column in table.others(()):
+        cells = [cell for cell in table.distinct(column) if not is_missing(cell)]
+        if cells and all(map(is_dated, cells)):
+            kinds["dates"].append(table.title(column))
+        elif cells:
+            kind = "numbers" if all(map(starts_as_number, cells)) else "text"
+            kinds[kind].append(table.title(column))
+    parts = [
+        f"{kind} in {', '.join(titles[:_NAMED])}" + ", ..." * (len(titles) > _NAMED)
+        for kind, titles in kinds.items()
+    ]
+    return f"it has {len(table.rows)} row(s)" + (f", with {' and '.join(parts)}" if parts else "")
+
+
+def trim_margins(table: Table) -> Table:
+    """The table with such rows left blank, and noted. A table of nothing else is left whole."""
+    head = list(takewhile(lambda row: _is_remark(table, row), table.rows))
+    foot = takewhile(lambda row: _is_remark(table, row) or _is_total(table, row), table.rows[::-1])
+    rows = sorted({*head, *foot})
+    if not rows or len(rows) == len(table.rows):
+        return table
+    for row in rows:
+        message = f"the row that starts {_texts(table, row)[0]!r:.40} is not data, and is skipped"
+        table.note(message, "margin_row", row)
+        table.problems.pop(row, None)  # a footnote may hold more commas than the header
+    return table.without_rows(rows)
+
+
+def _texts(table: Table, row: int) -> list[str]:
+    return [to_text(cells[row]) for cells in table.columns if cells[row] != ""]
+
+
+def _is_remark(table: Table, row: int) -> bool:
+    """Whether a row has no number or date, and is not what is left of a row of data."""
+    texts = _texts(table, row)
+    if any(starts_as_number(text) or is_dated(text) for text in texts) or all(
+        map(is_missing, texts)
+    ):
+        return False
+    keyed = zip(table.keys, table.columns, strict=True)
+    names = [cells for key, cells in keyed if key in ("stream", "agent") and cells[row] != ""]
+    return all(cells.count(cells[row]) == 1 for cells in names)
+
+
+def _is_total(table: Table, row: int) -> bool:
+    """A stream may be named `total`, but its rows have a period and, in forecasts, an agent."""
+    cells = {key: column[row] for key, column in zip(table.keys, table.columns, strict=True)}
+    label = _texts(table, row)[0]
+    return bool(_TOTAL.fullmatch(label)) and (
+        cells.get("period") in ("", label) or cells.get("agent") == ""
+    )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from ....config.tables import IGNORE, advise
-from ..inputs import refusal
+from ..collector import refusal
 from ..values.dates import is_dated
 from .cells import Cell, holds_words, is_missing, to_text
 from .columns import (

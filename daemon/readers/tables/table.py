@@ -10,7 +10,7 @@ from typing import TypeVar
 from ....config.caching import cached_property
 from ....config.errors import InputError, Problem
 from ....config.tables import TableSettings
-from ..inputs import Collector, refusal
+from ..collector import Collector, refusal
 from .cells import Cell, Foreign, is_missing, starts_as_number, to_text
 from .columns import column_key
 

@@ -9,8 +9,8 @@ from ....config.times import parse_time
 from ..tables.cells import Cell, is_missing, to_text
 from ..tables.columns import column_key
 from ..tables.table import Table
-from .digits import YYYYMM, YYYYMMDD, respell_digits
-from .orders import NUMERIC, DateColumn, has_short_year
+from .date_order import NUMERIC, DateColumn, has_short_year
+from .digit_dates import YYYYMM, YYYYMMDD, respell_digits
 
 _DAY_AND_CLOCK = re.compile(
     r"(?P<day>.{8,}?),?[ T]+(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)"

@@ -12,7 +12,7 @@ from densecast.config import parse_events
 from densecast.daemon.engine import going_back, rounds
 from densecast.daemon.engine.methods import filtering
 from densecast.daemon.engine.state import recent_periods
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 from densecast.store import log
 
 PLACES = "flu/x", "flu/y"

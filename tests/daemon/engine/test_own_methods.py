@@ -11,7 +11,7 @@ from feeds import forecast, month, series
 from densecast.config import InputError, load_settings, parse_events
 from densecast.daemon.engine.methods.plan import check_methods
 from densecast.daemon.health import faults_of
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 
 MANUAL = (Path(__file__).parents[3] / "docs" / "guides/extending.md").read_text()
 CODE = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)[0]

@@ -2,7 +2,7 @@
 
 from feeds import forecast, month, observation, series
 
-from densecast.daemon.ingest.orders import Decision
+from densecast.daemon.ingest.requests import Decision
 
 BY_COUNT = {"bps": {"min_diversity": 0}}
 REFITS = "SELECT step, status FROM diagnostics WHERE kind = 'refit' ORDER BY id"

@@ -5,7 +5,7 @@ from feeds import forecast, joint, joint_series, month, observation, series
 from processes import Daemon, densecast
 
 from densecast.config import InputError, parse_events
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 
 LENGTH = 14
 NOW = month(LENGTH)

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 from densecast.config import InputError
 from densecast.daemon import backtest
 from densecast.daemon.cli import app
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 from densecast.daemon.readers import read_paths
 from densecast.store.publishing import published
 

@@ -10,7 +10,7 @@ from feeds import forecast, observation
 from densecast.config import parse_events
 from densecast.config.packing import from_numbers
 from densecast.daemon.feeds import delivery, intake
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import pytest
 from hub_files import ROUND, HubFolder, after, outcome, rows
 
 from densecast.daemon.exports.rounds import round_versions
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 
 PLACES = "US", "01"
 

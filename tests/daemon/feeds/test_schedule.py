@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from densecast.config.feeds import FeedSettings
-from densecast.daemon.feeds.schedule import next_check
+from densecast.daemon.feeds.feed import next_check
 
 FRIDAY = datetime.fromisoformat("2026-03-06T12:00Z")
 URL = "http://127.0.0.1/a.csv"

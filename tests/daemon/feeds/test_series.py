@@ -11,8 +11,8 @@ from statistics_offices import KEY, alfred, ecb
 
 from densecast.config import InputError, load_settings
 from densecast.config.feeds import FeedSettings
-from densecast.daemon.feeds.measures import Release, measured
-from densecast.daemon.feeds.services import request_for
+from densecast.daemon.feeds.data_services import request_for
+from densecast.daemon.feeds.measures import PublishedValue, measured
 
 Q1, Q2, Q3, Q4 = (f"2024-{month:02}-01" for month in (1, 4, 7, 10))
 GDP = {
@@ -123,21 +123,23 @@ def test_one_growth_rate_is_enough_to_make_the_stream_quarterly(bench, server):
 )
 def test_each_measure_is_what_its_name_says(measure, last, count):
     levels = zip((Q1, Q2, Q3, Q4, "2025-01-01"), (100, 99, 103, 105, 110), strict=True)
-    values, lost = measured([Release(period, None, x) for period, x in levels], measure)
+    values, lost = measured([PublishedValue(period, None, x) for period, x in levels], measure)
     assert (values[-1].value, len(values), lost) == (pytest.approx(last), count, 0)
 
 
 def test_a_revised_level_revises_the_next_periods_growth_too():
     old, new = (datetime(2025, month, 1, tzinfo=UTC) for month in (1, 2))
-    levels = [Release(f"2024-0{n}", old, 1) for n in (1, 2, 3)] + [Release("2024-02", new, 2)]
+    levels = [PublishedValue(f"2024-0{n}", old, 1) for n in (1, 2, 3)] + [
+        PublishedValue("2024-02", new, 2)
+    ]
     assert measured(levels, "growth")[0][2:] == [("2024-02", new, 100), ("2024-03", new, -50)]
 
 
 def test_a_holiday_is_skipped_but_a_missing_month_is_not():
     days = {"2024-07-02": 1, "2024-07-03": 2, "2024-07-04": None, "2024-07-05": 4}
-    values, lost = measured([Release(x, None, value) for x, value in days.items()], "change")
+    values, lost = measured([PublishedValue(x, None, value) for x, value in days.items()], "change")
     assert ([each.value for each in values], lost) == ([1, 2], 0)
-    values, lost = measured([Release(f"2024-0{n}", None, n) for n in (1, 2, 4)], "change")
+    values, lost = measured([PublishedValue(f"2024-0{n}", None, n) for n in (1, 2, 4)], "change")
     assert ([each.period for each in values], lost) == (["2024-02"], 1)
 
 

@@ -4,7 +4,7 @@ import pytest
 from feeds import forecast, observation, series
 
 from densecast.config import InputError, parse_events
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 
 DAY = "2020-02-01"
 

@@ -5,7 +5,7 @@ from feeds import forecast, series
 
 from densecast.config import parse_events
 from densecast.daemon.ingest import logged_events
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 
 
 @pytest.mark.parametrize("held", [0, 2_000, 10**6])

@@ -2,7 +2,7 @@ import pytest
 from feeds import forecast, observation
 
 from densecast.config import InputError, parse_events
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 
 
 def _refused(rig, *events):

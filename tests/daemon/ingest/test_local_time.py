@@ -6,7 +6,7 @@ import pytest
 from feeds import forecast, observation
 
 from densecast.config import InputError, load_settings, parse_events
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 
 BERLIN = {"timezone": "Europe/Berlin", "combiners": "equal_pool"}
 ISSUED = "SELECT period, issued_at::VARCHAR FROM agent_forecasts ORDER BY ALL"

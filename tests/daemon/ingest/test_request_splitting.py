@@ -8,8 +8,8 @@ from feeds import forecast, observation, series
 from rigs import Rig
 
 from densecast.config import Settings, parse_events
-from densecast.daemon.ingest.orders import Request
-from densecast.daemon.ingest.request_splitting import History
+from densecast.daemon.ingest.request_splitting import HistorySplitter
+from densecast.daemon.ingest.requests import Request
 
 VERSIONS = """
     SELECT stream, period, horizon, issued_at, cause, n_agents, quantiles
@@ -18,7 +18,7 @@ VERSIONS = """
 
 
 def _split(raw, limit, **settings):
-    history = History(parse_events(raw), Settings(**settings), ())
+    history = HistorySplitter(parse_events(raw), Settings(**settings), ())
     return [history.events(piece) for piece in history.split(limit)]
 
 

@@ -12,11 +12,11 @@ from feeds import forecast, observation
 from processes import Daemon, eventually
 
 from densecast.config import InputError, load_settings
-from densecast.config.kafka import KafkaSettings
-from densecast.daemon.feeds.vitals import Record, Vitals
+from densecast.config.feeds import KafkaSettings
+from densecast.daemon.feeds.health import CheckTimes, HealthTracker
 from densecast.daemon.kafka import Link
 from densecast.daemon.kafka import broker as clients
-from densecast.daemon.kafka.outlet import Letter, outlet
+from densecast.daemon.kafka.topic_writer import OutgoingMessage, open_writer
 
 pytestmark = pytest.mark.slow
 
@@ -129,11 +129,11 @@ def test_restarting_the_broker_loses_and_doubles_nothing(broker, start):
 
 def test_what_arrived_before_a_crash_is_not_sent_again(broker):
     cluster = clients.Broker(KafkaSettings(brokers=broker.address, forecasts="forecasts"))
-    letters = [Letter(name, b"key", name.encode()) for name in "abc"]
-    with outlet(cluster, "forecasts", None, set()) as first:
+    letters = [OutgoingMessage(name, b"key", name.encode()) for name in "abc"]
+    with open_writer(cluster, "forecasts", None, set()) as first:
         stored = dict(first.ends)
         first.send(letters[:2])
-    with outlet(cluster, "forecasts", stored, set("abc")) as second:
+    with open_writer(cluster, "forecasts", stored, set("abc")) as second:
         second.send(letters)
     assert [message.value() for message in broker.read("forecasts")] == [b"a", b"b", b"c"]
 
@@ -185,7 +185,7 @@ def test_a_missing_extra_is_named(monkeypatch):
 
 def test_a_link_keeps_trying_through_a_long_outage():
     pauses = []
-    link = SimpleNamespace(vitals=Vitals("kafka:a", Record()), _serve=lambda _: 1 / 0)
+    link = SimpleNamespace(tracker=HealthTracker("kafka:a", CheckTimes()), _serve=lambda _: 1 / 0)
     link.longest_pause, link._redact = Link.longest_pause, str
     Link.run(link, SimpleNamespace(is_set=lambda: len(pauses) == 2_000, wait=pauses.append))
     assert (pauses[:2], pauses[-1]) == ([0.5, 1], 10)

@@ -7,10 +7,10 @@ from mock_kafka import LIST_OFFSETS, PRODUCE, listener, untrusted_tls, wrong_pas
 from processes import eventually
 
 from densecast.config import InputError
-from densecast.config.kafka import KafkaSettings
-from densecast.daemon.feeds.source import FeedError
+from densecast.config.feeds import KafkaSettings
+from densecast.daemon.feeds.health import FeedError
 from densecast.daemon.kafka.broker import Broker
-from densecast.daemon.kafka.outlet import Letter, outlet
+from densecast.daemon.kafka.topic_writer import OutgoingMessage, open_writer
 
 TLS = {"security.protocol": "SSL"}
 SASL = {"security.protocol": "SASL_PLAINTEXT", "sasl.mechanism": "PLAIN"}
@@ -69,10 +69,10 @@ def test_a_write_that_times_out_says_why(cluster, monkeypatch):
     broker = Broker(KafkaSettings(brokers=cluster.address, forecasts="forecasts"))
 
     def write():
-        with outlet(broker, "forecasts", None, set()) as topic:
+        with open_writer(broker, "forecasts", None, set()) as topic:
             cluster.set_up(1, False)
             cluster.set_up(2, False)
-            topic.send([Letter("a", b"key", b"value")])
+            topic.send([OutgoingMessage("a", b"key", b"value")])
 
     with pytest.raises(FeedError, match=r"cannot write to forecasts.*Connect"):
         write()

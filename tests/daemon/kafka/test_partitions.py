@@ -9,10 +9,10 @@ from confluent_kafka import Producer
 from feeds import forecast, observation
 from processes import PATIENCE, eventually
 
-from densecast.config.kafka import KafkaSettings
-from densecast.daemon.kafka import merging
+from densecast.config.feeds import KafkaSettings
+from densecast.daemon.kafka import partitions
 from densecast.daemon.kafka.broker import Broker
-from densecast.daemon.kafka.splits import Splits
+from densecast.daemon.kafka.partitions import SplitGroups
 
 JAVA, PYTHON = "murmur2_random", "consistent_random"
 KEY = "flu"  # which they send to partitions 1 and 0
@@ -60,17 +60,17 @@ def test_a_daemon_sees_that_its_group_also_goes_to_another(cluster, connect, mon
 
 
 def test_a_split_is_forgotten_a_day_after_it_was_last_seen(monkeypatch):
-    splits, now = Splits(owned=[0]), time.monotonic()
+    splits, now = SplitGroups(owned=[0]), time.monotonic()
     for key, partition in [(b"a", 0), (b"a", 1), (b"theirs", 1), (b"theirs", 2)]:
         splits.note(key, partition)
     assert len(splits.problems()) == 1
-    monkeypatch.setattr("densecast.daemon.kafka.splits.monotonic", lambda: now + 90_000)
+    monkeypatch.setattr("densecast.daemon.kafka.partitions.monotonic", lambda: now + 90_000)
     assert not splits.problems()
 
 
 @pytest.mark.slow
 def test_a_backlog_is_merged_by_time_in_bounded_memory(cluster, monkeypatch):
-    monkeypatch.setattr(merging, "_HELD_BYTES", 20_000)
+    monkeypatch.setattr(partitions, "_HELD_BYTES", 20_000)
     producer = Producer({"bootstrap.servers": cluster.address, "batch.num.messages": 100})
     for n, partition in enumerate(np.random.default_rng(0).random(3_000) < 0.1, 1):
         producer.produce("events", json.dumps(n), partition=int(partition), timestamp=n)
@@ -78,7 +78,7 @@ def test_a_backlog_is_merged_by_time_in_bounded_memory(cluster, monkeypatch):
     with Broker(KafkaSettings(brokers=cluster.address, events="events")).reader("events") as reader:
         ends = {each: reader.span(each)[1] for each in reader.partitions()}
         cluster.delay(2, 300)
-        merged, taken, held = merging.Merge(reader, {0: 0, 1: 0}, ends), [], []
+        merged, taken, held = partitions.Merge(reader, {0: 0, 1: 0}, ends), [], []
         while len(taken) < 3_000:
             taken += [json.loads(each.value()) for each in merged.take(50)]
             held.append(len(merged._lanes[0].messages))

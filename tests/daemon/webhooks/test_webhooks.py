@@ -15,10 +15,10 @@ from servers import Server, answer
 
 from densecast.config import InputError, load_settings, parse_events
 from densecast.daemon.feeds import Feeds
-from densecast.daemon.ingest.orders import Request
+from densecast.daemon.ingest.requests import Request
 from densecast.daemon.service.service import Service
 from densecast.daemon.webhooks import links
-from densecast.daemon.webhooks.signing import key_of, signed_headers
+from densecast.daemon.webhooks.webhook import signed_headers, signing_key
 
 KEY = bytes(range(32))
 SECRET = f"whsec_{b64encode(KEY).decode()}"
@@ -62,7 +62,7 @@ def _means(moves):
 
 
 def test_the_signature_is_that_of_the_conventions_own_example():
-    key = key_of("whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw")
+    key = signing_key("whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw")
     headers = signed_headers(
         key, "msg_p5jXN8AQM9LWM0D4loKWxJek", 1614265330, b'{"test": 2432232314}'
     )

@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 
 from densecast.config import InputError
 from densecast.daemon.readers.hubs import submissions
-from densecast.daemon.readers.hubs.streams import stream_name, task_ids
+from densecast.daemon.readers.hubs.stream_names import stream_name, task_ids
 
 
 def density(hub, content):

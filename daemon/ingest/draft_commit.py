@@ -1,0 +1,87 @@
+"""What the log's next commit will hold."""
+
+from collections import ChainMap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, groupby, islice
+
+import numpy as np
+
+from ...store import Database, log
+from ...store.entries import EVENT_KINDS, Entry, Forecasts
+from ...store.feeds import FeedRow
+from ...store.log import Setup
+from .logged_events import StreamPeriod
+
+
+class Setups(ChainMap[str, Setup]):
+    """The setups that a draft changes, and then all the others. `ChainMap` is slow to miss."""
+
+    def __contains__(self, stream: object) -> bool:
+        return stream in self.maps[-1] or stream in self.maps[0]
+
+
+@dataclass
+class DraftCommit:
+    seq: int  # of its last event
+    received: int
+    setups: ChainMap[str, Setup]
+    entries: list[Entry] = field(default_factory=list)
+    places: list[FeedRow] = field(default_factory=list)
+    ids: set[str] = field(default_factory=set)
+    _periods: dict[StreamPeriod, list[Entry]] = field(default_factory=dict)
+    _sorted: int = 0  # entries that are in `_periods`
+
+    def write(self, database: Database) -> None:
+        if self.entries or self.places:
+            log.append(database, self.entries, self.setups.maps[0], self.places)
+
+    def events(self) -> dict[StreamPeriod, list[Entry]]:
+        """Its events so far, by period."""
+        for entry in self.entries[self._sorted :]:
+            if entry.kind in EVENT_KINDS:
+                self._periods.setdefault((entry.stream, entry.ordinal), []).append(entry)
+        self._sorted = len(self.entries)
+        return self._periods
+
+    def add(
+        self, before: Iterable[Entry], events: Sequence[Entry] = (), after: Iterable[Entry] = ()
+    ) -> None:
+        """Add one batch, except that withdrawals make batches of their own.
+
+        The seqs of `events` are positions in a request, and their new seqs are in that order.
+        """
+        numbered = [(seq, each.forecasts, each) for seq, each in enumerate(before, self.seq + 1)]
+        given = chain.from_iterable(each.forecasts.seqs or (each.seq,) for each in events)
+        ranks = _ranks([*given], self.seq + len(numbered) + 1)
+        seqs, first = iter(ranks), self.seq + len(numbered) + len(ranks) + 1
+        for entry in events:
+            forecasts = agents, own, shapes, numbers = entry.forecasts
+            new = tuple(islice(seqs, entry.events))
+            if own:
+                forecasts = Forecasts(agents, new, shapes, numbers)
+            numbered.append((max(new), forecasts, entry))
+        numbered += [(seq, each.forecasts, each) for seq, each in enumerate(after, first)]
+        groups = {name: self.setups[name].group for name in {each[2].stream for each in numbered}}
+        for _, batch in groupby(numbered, lambda each: each[2].kind == "withdrawal"):
+            first = self.seq + 1
+            for seq, forecasts, entry in batch:
+                self.entries.append(
+                    entry._replace(
+                        seq=seq,
+                        batch=first,
+                        received=self.received,
+                        group=groups[entry.stream],
+                        forecasts=forecasts,
+                    )
+                )
+                self.seq = seq
+        self.ids.update([entry.id for entry in events if entry.id])
+
+
+def _ranks(positions: list[int], first: int) -> list[int]:
+    """Number some distinct positions in their order, from `first` on."""
+    if len(positions) < 2:
+        return [first] * len(positions)
+    given = np.array(positions, np.int64)
+    return (first - 1 + np.bincount(given).cumsum()[given]).tolist()
