@@ -4,6 +4,10 @@ import numpy as np
 
 from .arrays import Floats, kernel, long_kernel
 
+MOST_ROUNDS = 3
+_MIXED = 1.1
+_LEAST_SWEEPS = 40  # fewer say too little about R-hat to act on it
+
 
 def convergence(draws: Floats) -> tuple[float | None, float | None]:
     """The lowest effective sample size and the highest split R-hat among some quantities.
@@ -81,3 +85,13 @@ def _variogram(draws: Floats, lag: int) -> float:
         for chain in range(draws.shape[1]):
             total += (draws[sweep, chain] - draws[sweep - lag, chain]) ** 2
     return total / ((len(draws) - lag) * draws.shape[1])
+
+
+def burn_in(sweeps: int) -> int:
+    """A Hamiltonian move from a poor start overshoots, so even a short run discards several."""
+    return max(sweeps // 5, min(sweeps // 2, 10))
+
+
+def is_enough(sweeps: int, rhat: float | None) -> bool:
+    """After a round of `sweeps`. Most posteriors are easy, so only the hard ones pay for more."""
+    return sweeps < _LEAST_SWEEPS or rhat is None or rhat < _MIXED

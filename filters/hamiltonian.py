@@ -18,7 +18,7 @@ _DURATION = 2.8  # a standard normal forgets its start in 1.6, and a posterior h
 _LONGEST_STEP = 0.3
 
 
-def glide(
+def propose(
     start: Floats, slope: Callable[[Floats], Floats], size: float, most: int, rng: Generator
 ) -> tuple[Floats, Floats]:
     """Where each chain ends, and what to add to its log ratio of densities before judging it.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Ints, kernel
-from .series import exponential
+from .power_series import exponential
 
 
 @kernel

@@ -12,7 +12,7 @@ from densecast.filters.combiners.bps import chains, cloud
 from densecast.filters.combiners.bps.dlm import Periods
 from densecast.filters.combiners.joint_bps import chains as joint_chains
 from densecast.filters.combiners.tvw import cloud as tvw_cloud
-from densecast.filters.combiners.tvw.model import Model
+from densecast.filters.combiners.tvw.model import TvwModel
 from densecast.filters.densities.base import SCORES
 from densecast.filters.lanes import LANES
 
@@ -95,7 +95,7 @@ def _tvw_step(peer: Callable[..., float]) -> Figure:
     period = take(state.window.periods, [-1])
     given = {"scores": SCORES, "table": period.tables[0, 0], "tilts": period.tilts.ravel()}
     given |= {"outcome": period.outcomes.item(), "settings": tvw.settings.model_dump()}
-    update = partial(tvw_cloud.update, Model(tvw.settings), period=period, rng=rng)
+    update = partial(tvw_cloud.update, TvwModel(tvw.settings), period=period, rng=rng)
     times = race(
         40,
         partial(peer, "particles_step", size=PARTICLES, steps=STEPS + 1, **given),

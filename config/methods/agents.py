@@ -1,6 +1,6 @@
 """The settings of the baseline agents and the regressions."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
@@ -90,3 +90,56 @@ class TvpVarSettings(VarSettings, PaperSettings):
     lags: list[_Lag] = Field(default=[1, 2, 3], min_length=1)
     state_discount: Discount = 0.99
     variance_discount: Discount = 0.95
+
+
+class MsVarSettings(PaperSettings, RefitSettings, PredictorSettings):
+    paper = {"lags": 1, "switch_slopes": True, "shrinkage": 1e-4, "outlier_share": 0.0}
+    """Cavicchioli's model, by maximum likelihood as nearly as keeps every regime proper."""
+
+    window: int = Field(default=240, ge=2, le=5_000)
+    regimes: int = Field(default=2, ge=1, le=6)
+    lags: int = Field(default=2, ge=0, le=24)
+    choose_order: bool = False  # at each refit, with `regimes` and `lags` as the most
+    switch_slopes: bool = False  # the intercept and the covariance always switch
+    weighting: Literal["standard", "unrestricted", "restricted"] = "standard"
+    shrinkage: float = Field(default=1.0, ge=1e-6, le=1e3)  # multiplies every prior's weight
+    outlier_share: float = Field(default=0.03, ge=0, le=0.25)  # the most that may be set aside
+    iterations: int = Field(default=50, ge=1, le=10_000)  # of EM, from each start
+
+
+class VolatileSettings(RefitSettings, PredictorSettings):
+    window: int = Field(default=120, ge=8, le=5_000)
+    lags: int = Field(default=2, ge=0, le=24)
+    max_predictors: int = Field(default=10, ge=0, le=50)
+    outliers: bool = True
+    particles: int | None = Field(default=None, ge=16, le=100_000)  # None: by the model's size
+    chains: int = Field(default=4, ge=1, le=16)
+    sweeps: int = Field(default=30, ge=1, le=10_000)
+
+
+class TvpVarSvSettings(VolatileSettings):
+    lags: int = Field(default=2, ge=1, le=24)
+    max_predictors: int = Field(default=3, ge=0, le=50)
+
+
+class DspSettings(VolatileSettings, DirectSettings):
+    predictor_lags: int = Field(default=1, ge=1, le=24)
+
+
+class RollingSvSettings(DspSettings):
+    window: int = Field(default=100, ge=8, le=5_000)
+
+
+class NowcastSettings(PredictorSettings, RefitSettings):
+    window: int = Field(default=160, ge=12, le=5_000)
+    refit_every: int = Field(default=6, ge=0)  # months, if there is a grid of them
+    min_diversity: float = Field(default=0.0, ge=0, le=1)
+    drift: float = Field(default=0.05, ge=0, le=0.1)  # the sd of the level's step, over the noise's
+    variance_discount: Discount = 0.97
+
+
+class DfmSettings(NowcastSettings):
+    factors: int = Field(default=2, ge=1, le=10)
+    lags: int = Field(default=3, ge=1, le=12)  # of the factors' VAR
+    iterations: int = Field(default=2, ge=1, le=1_000)  # of EM, at most, in a warm-started refit
+    least_noise: float = Field(default=0.5, ge=0, le=1)  # as a share of an indicator's variance

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...config import limits
 from ...filters import Joint
-from ...filters.paths.scenarios import condition, score_of
+from ...filters.paths.drawing import condition, score_of
 from ...store.database import Row
 from ..engine.methods.densities import parse
 from .choices import Given

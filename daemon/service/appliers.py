@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
-from ...filters import sharing
+from ...filters import second_thread
 from ...store.checkpoints import Damaged
 from ..engine.engine import CaughtUp, Work
 from ..engine.failures import describe
@@ -55,7 +55,7 @@ class Appliers:
 
     def _loop(self) -> None:
         load_kernels(self._service.settings)
-        sharing.helper.set(self._helper)
+        second_thread.helper.set(self._helper)
         if self._backlog.is_empty:
             self._service.ready = True
         while work := self._backlog.take():

@@ -4,10 +4,8 @@ from typing import Any
 
 from ..methods import build
 from . import nowcasting, regressions, switching, volatile
-from .mean import Mean
+from .baselines import Mean, RandomWalk, SeasonalNaive
 from .protocol import Agent, Edge, JointAgent, JointReading, Reading
-from .random_walk import RandomWalk
-from .seasonal_naive import SeasonalNaive
 
 __all__ = [
     "AGENTS",

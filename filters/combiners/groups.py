@@ -40,7 +40,7 @@ class GroupCombiner(Method[State, Case], Generic[State, Belief]):
     """
 
     settings: LearningSettings = LearningSettings()
-    counts_rounds = False
+    allows_for_overlaps = False
     """Whether hours that were forecast together share one period of its ledgers."""
     widens_itself = True
     """Whether it adds `PanelTable.extra`. If not, the engine does, as for an ordinary combiner."""

@@ -24,7 +24,7 @@ from .pools import LEVELS
 _STEPS = 6  # to a period, near its end
 _DRIFT = 0.15  # by how much the log of a spread may differ from one step to the next
 _NOISE = 0.5  # the variance of the log of a root mean square of n normal errors, times n
-_DOUBT = 2.0  # in standard errors: a fault of this size is half mended
+_DOUBT = 2.0  # in standard errors: a fault of this size is half corrected
 _DISCOUNT, _REMEMBERED = 0.97, 60  # periods
 _KEPT = 90  # periods, so that as many are left to remember when the newest are taken back
 _WORST = 5.0  # in median misses
@@ -94,7 +94,7 @@ class Misses:
             return 0.0
         gaps, counts, log_misses, log_sds = np.array(found).T
         shares, count = borrow(gaps, counts, log_misses)
-        ratio = mended(shares @ (log_misses - log_sds), count)
+        ratio = spread_factor(shares @ (log_misses - log_sds), count, _NOISE)
         if ratio < _NEGLIGIBLE:
             return 0.0
         caution = stdtrit(count + 1, 0.95) / _Z95  # as the misses are few
@@ -114,9 +114,9 @@ def borrow(gaps: Floats, counts: Floats, logs: Floats) -> tuple[Floats, float]:
     return 1 / variances / total, float(min(_NOISE * total, counts.max()))
 
 
-def mended(fault: float, periods: float) -> float:
+def spread_factor(fault: float, periods: float, variance: float) -> float:
     """The factor for a spread whose log seems `fault` too small. Chance alone moves it little."""
-    t_squared = fault**2 * periods / _NOISE
+    t_squared = fault**2 * periods / variance
     return exp(fault * t_squared / (t_squared + _DOUBT**2))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..arrays import Floats
 from ..densities import Density, quantile_table
-from ..densities.columns import PackedDensities
+from ..densities.serialisation import PackedDensities
 from ..joint import Joint
 
 UNOBSERVED = 10**6  # how far a period lies from its origin, if nothing had been observed

@@ -2,11 +2,11 @@
 
 from .base import Density
 from .batches import moment_table, quantile_table, summary_table
-from .kinds import from_dict
 from .mixtures import Mixture, StudentMixture
 from .parametric import Normal, StudentT
 from .piecewise import Histogram, Quantiles
 from .samples import Point, Samples
+from .serialisation import from_dict
 from .transformed import Domain, Transformed
 
 __all__ = [

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from ...config.packing import NumberRows
 from ..arrays import Floats, exact_kernel
 from .base import NO_LEVELS, Density
-from .columns import PackedDensities, shape_and_numbers
 from .forms import Form, form_of
 from .mixtures import Pooled
+from .serialisation import PackedDensities, shape_and_numbers
 
 _MOST_ROWS = 256  # in one pass, so that their curves stay in the processor's cache
 

@@ -10,7 +10,7 @@ from pydantic_core import from_json
 from ..arrays import Floats, exact_kernel, kernel
 from .base import SCORE_COLUMNS, pit_step, stand_in_scale, stray_log_density
 from .parametric import closed_crps, in_scales, normal_quantile
-from .piecewise import Layout, layout_of
+from .piecewise import QuantileLayout, layout_of
 from .student import log_height, log_peak, student_quantile, tail_and_height
 from .transformed import Domain
 
@@ -51,7 +51,9 @@ def form_of(shape: str) -> Form | None:
 class _QuantileRows:
     """Quantiles at the same levels, within the same bounds."""
 
-    def __init__(self, layout: Layout, stated: Floats | None, bounds: tuple[float, float]) -> None:
+    def __init__(
+        self, layout: QuantileLayout, stated: Floats | None, bounds: tuple[float, float]
+    ) -> None:
         self._layout, self.stated_levels, self._bounds = layout, stated, bounds
 
     def summaries(self, numbers: bytes, levels: Floats, moments: bool) -> Floats:

@@ -12,11 +12,11 @@ from scipy.special import ndtr, ndtri
 
 from ...config.caching import cached_property
 from ..arrays import Floats, Ints, kernel
-from . import pooling
+from . import mixture_kernels
 from .base import NO_LEVELS, SCORES, TABLE_LEVELS, Density, floats, invert, pit_step
 from .curves import Curves
 from .parametric import Normal, StudentT
-from .piecewise import Histogram, Layout, Quantiles
+from .piecewise import Histogram, QuantileLayout, Quantiles
 from .samples import Point, PointCurves, Samples
 from .student import LAST_STUDENT_SCORE, log_peak, student_quantile, tail_table
 
@@ -31,7 +31,7 @@ _NO_LINES = np.empty(0), np.empty(0), np.zeros(1, np.int64), np.empty((0, 3)), n
 class _Parts(NamedTuple):
     """A mixture's components and their weights, sorted by how they are worked on."""
 
-    bells: pooling.Bells  # normals and Student-t's
+    bells: mixture_kernels.Bells  # normals and Student-t's
     curves: Sequence[tuple[Floats, Curves]] = ()  # those with the same levels are together
     others: Sequence[tuple[float, Density]] = ()
 
@@ -53,23 +53,23 @@ class Pooled(Density):
     def cdf(self, x: ArrayLike) -> Floats:
         x = floats(x)
         (bells, curves, others), at = self._parts, x.flatten()
-        total = pooling.bell_cdfs(bells, at)
+        total = mixture_kernels.bell_cdfs(bells, at)
         for weights, some in curves:
             _add_rows(total, weights, some.cdf(at))
         for weight, part in others:
             total += weight * part.cdf(at)
         return np.minimum(total.reshape(x.shape), 1.0)
 
-    def _solve(self, levels: Floats, lines: pooling.Lines) -> Floats:
+    def _solve(self, levels: Floats, lines: mixture_kernels.Lines) -> Floats:
         at = levels.flatten()
         scores = (_scores if len(at) <= _CACHED_LEVELS else _scores.__wrapped__)(at.tobytes())
-        found = pooling.quantiles(self._parts.bells, lines, at, *scores)
+        found = mixture_kernels.quantiles(self._parts.bells, lines, at, *scores)
         return found.reshape(levels.shape)
 
     def log_density(self, x: ArrayLike) -> Floats:
         x = floats(x)
         (bells, curves, others), at = self._parts, x.flatten()
-        terms = [pooling.bell_log_densities(bells[0], at)] if len(bells[0]) else []
+        terms = [mixture_kernels.bell_log_densities(bells[0], at)] if len(bells[0]) else []
         for weights, some in curves:
             terms.append(np.logaddexp.reduce(np.log(weights)[:, None] + some.log_density(at)))
         terms += [np.log(weight) + part.log_density(at) for weight, part in others]
@@ -107,8 +107,10 @@ class Pooled(Density):
         return scores if isfinite(scores[0]) else None
 
     def integrals(self, point: float, lower: float, upper: float) -> tuple[float, float, float]:
-        """See `pooling.bell_integrals`. The point must lie between the bounds."""
-        return pooling.bell_integrals(self._parts.bells, float(point), float(lower), float(upper))
+        """See `mixture_kernels.bell_integrals`. The point must lie between the bounds."""
+        return mixture_kernels.bell_integrals(
+            self._parts.bells, float(point), float(lower), float(upper)
+        )
 
     def span(self) -> tuple[float, float]:
         """The first and the last of its knots, without those between."""
@@ -148,7 +150,7 @@ class Mixture(Pooled):
 
     def _sort_parts(self) -> _Parts:
         bells, curves, points, others, table_df = [], [], [], [], inf
-        alike: dict[Layout, list[tuple[float, bytes]]] = {}
+        alike: dict[QuantileLayout, list[tuple[float, bytes]]] = {}
         for weight, part in self._leaves(1.0):
             kind = type(part)
             if kind is Normal or kind is StudentT:
@@ -190,7 +192,7 @@ class Mixture(Pooled):
         knots = np.union1d(self.knots, [part.quantile(outer) for part in self.components])
         lowest = knots[0]
         knots = np.union1d(knots, np.nextafter(knots, -np.inf))  # so that a jump is bracketed
-        nudge = pooling.NUDGE * np.minimum(levels, 1 - levels)
+        nudge = mixture_kernels.NUDGE * np.minimum(levels, 1 - levels)
         sides = invert(self.cdf, np.stack([levels - nudge, levels + nudge]), knots)
         return np.maximum(sides.mean(axis=0), lowest)
 
@@ -319,8 +321,8 @@ def _cells(parts: Floats, bands: Floats, thirds: Floats, spread_share: float) ->
     return cells
 
 
-def _lines(curves: Sequence[tuple[Floats, Curves]]) -> pooling.Lines:
-    """Weighted curves, as `pooling.quantiles` takes them."""
+def _lines(curves: Sequence[tuple[Floats, Curves]]) -> mixture_kernels.Lines:
+    """Weighted curves, as `mixture_kernels.quantiles` takes them."""
     values = np.concatenate([some.values.ravel() for _, some in curves])
     levels = np.concatenate([some.levels for weights, some in curves for _ in range(len(weights))])
     starts = np.cumsum([0, *(len(some.levels) for w, some in curves for _ in range(len(w)))])
@@ -339,16 +341,18 @@ def _add_rows(total: Floats, weights: Floats, rows: Floats) -> None:
 
 
 @kernel
-def _smooth_scores(bells: pooling.Bells, observed: float) -> tuple[float, float, float, float]:
+def _smooth_scores(
+    bells: mixture_kernels.Bells, observed: float
+) -> tuple[float, float, float, float]:
     """See `Pooled.smooth_scores`. All are NaN if there is no mean, as with a df of 1 or less."""
     mean = _moments(bells[0], np.empty((0, 3)))[0]
     if not isfinite(mean):
         return np.nan, np.nan, np.nan, np.nan
     at, step = np.empty(3), pit_step(observed)
     at[0], at[1], at[2] = observed, observed - step, observed + step
-    log_score = pooling.bell_log_densities(bells[0], at[:1])[0]
-    crps = pooling.bell_integrals(bells, observed, -inf, inf)[2]
-    around = pooling.bell_cdfs(bells, at[1:])
+    log_score = mixture_kernels.bell_log_densities(bells[0], at[:1])[0]
+    crps = mixture_kernels.bell_integrals(bells, observed, -inf, inf)[2]
+    around = mixture_kernels.bell_cdfs(bells, at[1:])
     return observed - mean, log_score, crps, (min(around[0], 1.0) + min(around[1], 1.0)) / 2
 
 

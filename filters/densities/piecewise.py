@@ -54,7 +54,7 @@ class Piecewise(Density):
         """Nothing is cached."""
 
 
-class Layout:
+class QuantileLayout:
     """How the quantiles q at some levels make a curve.
 
     Each of its points is q[base] + weight * (q[toward] - q[base]). So is a point one mean length
@@ -97,7 +97,7 @@ class Layout:
         return Curves(values, self.levels, tails)
 
 
-layout_of = lru_cache(maxsize=256)(Layout)
+layout_of = lru_cache(maxsize=256)(QuantileLayout)
 
 
 class Quantiles(Piecewise):
@@ -116,7 +116,7 @@ class Quantiles(Piecewise):
         self.packed = self.layout.row.pack(*sorted(row))  # far smaller than an array
 
     @classmethod
-    def of_packed(cls, layout: Layout, packed: bytes) -> "Quantiles":
+    def of_packed(cls, layout: QuantileLayout, packed: bytes) -> "Quantiles":
         """From one row of quantiles that are known to rise."""
         made = cls.__new__(cls)
         made.layout, made.packed = layout, packed

@@ -10,9 +10,8 @@ from ...config.caching import cached_property
 from ..arrays import Floats
 from ..densities import Density, Mixture
 from ..densities.base import floats
-from .base import Joint
+from .base import Joint, distinct, others, places
 from .samples import JointSamples
-from .variables import distinct, others, places
 
 _CORRELATION_DRAWS = 4096
 

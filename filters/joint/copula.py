@@ -16,11 +16,10 @@ from ..arrays import Floats
 from ..densities import Density, Quantiles, Transformed
 from ..densities.base import floats
 from ..densities.student import student_quantile
-from .base import Joint
+from .base import Joint, distinct, others, places
 from .correlation import Correlation
 from .radial import draw_log_stretch, log_abs, log_height, log_score_of, log_tail_beyond
 from .tails import locate, values_at
-from .variables import distinct, others, places
 
 _GRID = np.linspace(-5.0, 5.0, 201)  # the normal scores of a conditional marginal's quantiles
 _LEVELS = ndtr(_GRID)

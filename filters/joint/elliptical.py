@@ -12,11 +12,10 @@ from ..densities import Density, Normal, StudentT
 from ..densities.base import floats
 from ..densities.parametric import standardise
 from ..densities.student import LAST_STUDENT_SCORE
-from .base import Joint
+from .base import Joint, distinct, others, places
 from .copula import Copula
 from .correlation import Correlation
 from .radial import draw_log_stretch, log_abs, log_height
-from .variables import distinct, others, places
 
 
 class _Elliptical(Joint):

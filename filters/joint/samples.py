@@ -14,11 +14,10 @@ from ..densities import Density, Point, Samples
 from ..densities.base import floats, stand_in_scale
 from ..densities.parametric import standardise
 from ..particles import effective_size
-from .base import Joint
+from .base import Joint, distinct, others, places
 from .copula import Copula
 from .correlation import Correlation
 from .tails import middle_level
-from .variables import distinct, others, places
 
 _LEAST_ROWS = 30
 

@@ -9,7 +9,7 @@ from numba import njit, typeof
 
 from densecast.filters import particles
 from densecast.filters.combiners.bps import cloud, dlm, triangles
-from densecast.filters.combiners.tvw import plain
+from densecast.filters.combiners.tvw import fast_step
 
 ROWS, ROW, PAIR = np.zeros((1, 1)), np.zeros(1), (1.0, 1.0)
 
@@ -36,7 +36,7 @@ def test_algebra_on_lanes_has_no_single_arithmetic(call):
 
 @pytest.mark.parametrize(
     "call",
-    [(cloud._fits, ROW, ROW, 1.0), (particles.normalise, ROW), (plain._sds, ROW, PAIR)],
+    [(cloud._fits, ROW, ROW, 1.0), (particles.normalise, ROW), (fast_step._sds, ROW, PAIR)],
     ids=["logs", "weights", "sds"],
 )
 def test_loops_over_a_power_series_are_vectorised(call):

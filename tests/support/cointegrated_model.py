@@ -7,7 +7,7 @@ from scipy import stats
 
 from densecast.filters import volatility
 from densecast.filters.arrays import take
-from densecast.filters.combiners.cointegrated import chains, correction, simplex
+from densecast.filters.combiners.cointegrated import chains, error_correction, simplex
 from densecast.filters.combiners.cointegrated.model import Parameters, Periods
 
 DF = volatility.PRIOR_DF
@@ -102,7 +102,7 @@ def _draw_correction(law, settings, count, rng):
         p.pulls[:, regime, 1:] = z
     speeds = p.pulls.sum(axis=2)[:, : len(law.pulls)]
     p = take(p, np.flatnonzero(((speeds > 0) & (speeds < 2)).all(axis=1))[:count])
-    counts = np.where(np.eye(law.regimes), correction.STAYS, correction.LEAVES)
+    counts = np.where(np.eye(law.regimes), error_correction.STAYS, error_correction.LEAVES)
     return p._replace(
         aim=rng.normal(0, law.aim_variance**0.5, count),
         transitions=_dirichlet(np.tile(counts, (count, 1, 1)), rng),

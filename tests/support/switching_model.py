@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from densecast.config.methods.switching import MsVarSettings
+from densecast.config.methods.agents import MsVarSettings
 from densecast.filters import JointReading, Reading
-from densecast.filters.agents.switching.model import Model
-from densecast.filters.agents.switching.sample import Frame, tabulate
+from densecast.filters.agents.switching.model import SwitchingModel
+from densecast.filters.agents.switching.sample import ColumnUnits, tabulate
 from densecast.filters.agents.window import Window
 
-ONE = Model(
+ONE = SwitchingModel(
     np.array([[[1.0], [0.5]], [[-1.5], [0.5]]]),
     np.array([[[0.25]], [[2.0]]]),
     np.array([[0.95, 0.05], [0.1, 0.9]]),
 )
-TWO = Model(
+TWO = SwitchingModel(
     np.array([[[1.0, 0.0], [0.5, 0.2], [0.0, 0.3]], [[-1.0, 1.0], [0.1, -0.3], [0.3, 0.6]]]),
     np.array([[[0.3, 0.2], [0.2, 0.4]], [[2.0, -0.5], [-0.5, 1.0]]]),
     np.array([[0.9, 0.1], [0.2, 0.8]]),
@@ -37,7 +37,7 @@ def as_sample(y, lags=1):
     size, times = y.shape[1], np.flatnonzero(~np.isnan(y).all(axis=1))
     names, zeros = np.array(list("abcdef"[:size])), np.zeros(size)
     window = Window(names, size, times, np.nan_to_num(y[times]), ~np.isnan(y[times]))
-    return tabulate(window, Frame(names, zeros, zeros + 1, zeros, zeros + 1e5), lags)
+    return tabulate(window, ColumnUnits(names, zeros, zeros + 1, zeros, zeros + 1e5), lags)
 
 
 def run(agent, y, refit_every=50):

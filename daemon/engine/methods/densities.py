@@ -8,7 +8,12 @@ from itertools import chain
 from ....config.packing import NumberRows, Packed, unpack, whole_json
 from ....filters import densities, joint
 from ....filters.densities import Density, Mixture
-from ....filters.densities.columns import PackedDensities, pack_density, pack_pool, unpack_density
+from ....filters.densities.serialisation import (
+    PackedDensities,
+    pack_density,
+    pack_pool,
+    unpack_density,
+)
 from ....filters.joint import Copula, Joint, Product
 
 _CACHED_LENGTH = 50_000

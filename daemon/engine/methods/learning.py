@@ -250,7 +250,7 @@ def _evidence(outcomes: Sequence[_Outcome]) -> EvidenceTable:
 
 def _round(outcome: _Outcome) -> int:
     method: Any = outcome.track.method
-    if not method.counts_rounds or outcome.turn.stream.calendar.unit != "second":
+    if not method.allows_for_overlaps or outcome.turn.stream.calendar.unit != "second":
         return outcome.ordinal
     _, _, horizon, variable = outcome.track.name
     target = Target(cast(int, horizon), cast(str, variable))

@@ -10,13 +10,13 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ....config.caching import cached_property
-from ....config.methods.nowcasting import NowcastSettings
+from ....config.methods.agents import NowcastSettings
 from ...arrays import Floats, Ints, each, kernel
 from ...densities import Density
 from ...methods import Info
+from ..baselines import idle
 from ..parts import PartTable, table_of
 from ..protocol import Edge, Forecast, Reading, Recorder
-from ..random_walk import idle
 from ..regressions.autoregression import Model, forecast
 from ..regressions.standard import STALE, listed
 from ..spread import Spread

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....config.methods.nowcasting import NowcastSettings
+from ....config.methods.agents import NowcastSettings
 from ...arrays import Floats, Ints, kernel
 from ..regressions.priors import correlated_prior
 from ..spread import spread, trust, typical

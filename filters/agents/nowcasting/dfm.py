@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....config.methods.nowcasting import DfmSettings
+from ....config.methods.agents import DfmSettings
 from ...arrays import Floats, Ints, kernel
 from ..protocol import Item
 from ..spread import Spread, spread

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....config.methods.nowcasting import DfmSettings
+from ....config.methods.agents import DfmSettings
 from ...arrays import Floats
 from .factors import WILD, Factors, Layout, cells, state_space
 from .kalman import run_filter, smooth_covariances, smooth_means

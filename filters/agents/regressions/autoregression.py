@@ -11,8 +11,8 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...densities import Density, Point, StudentT
 from ...joint import Copula, Joint, JointStudentT, Product
+from ..baselines import walk
 from ..protocol import Edge
-from ..random_walk import walk
 from ..spread import Spread, spread
 from ..window import Flags, Window, head, lagged, with_parts
 from .discount import faded, fit, paper_variance

@@ -5,7 +5,7 @@ import numpy as np
 from ....config.methods.agents import RegressionSettings
 from ...arrays import Floats
 from ...densities import Density
-from ..random_walk import idle
+from ..baselines import idle
 from ..window import TARGET, Window
 from .autoregression import Model, forecast
 from .design import PRIOR_SD, Design, too_short

@@ -7,8 +7,8 @@ from ....config.methods.agents import TvpVarSettings, VarSettings
 from ...densities import Density
 from ...joint import Joint
 from ...methods import Info
+from ..baselines import idle
 from ..protocol import Agent, Edge, JointAgent, JointReading, Reading
-from ..random_walk import idle
 from ..window import TARGET, Window, record
 from .autoregression import Model, forecast, modelled
 from .standard import remark, too_large

@@ -6,16 +6,16 @@ from typing import Any, TypeVar
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ....config.methods.switching import MsVarSettings
+from ....config.methods.agents import MsVarSettings
 from ...densities import Density
 from ...joint import Joint
 from ...methods import Info, Method
 from ..parts import finished
 from ..protocol import Agent, Edge, JointAgent, JointReading, Reading
 from ..window import TARGET
-from . import figures, order
+from . import figures
 from .forecast import forecast
-from .state import State, fit, learn
+from .state import State, choose_order, fit, learn, order_criteria, with_chosen_order
 
 _Reading = TypeVar("_Reading", bound=Reading | JointReading)
 
@@ -27,14 +27,14 @@ class _Learner(Method[State, _Reading]):
         return State()
 
     def update(self, state: State, datum: _Reading, rng: Generator) -> tuple[State, Info]:
-        settings = order.ordered(state, self.settings)
+        settings = with_chosen_order(state, self.settings)
         state = learn(state, datum, settings)
         return state, Info(figures=figures.filtered(state), remark=figures.remark(state, settings))
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        criteria = order.criteria(state, self.settings) if self.settings.choose_order else {}
-        state = order.choose(state, criteria)
-        settings = order.ordered(state, self.settings)
+        criteria = order_criteria(state, self.settings) if self.settings.choose_order else {}
+        state = choose_order(state, criteria)
+        settings = with_chosen_order(state, self.settings)
         fitted, shares = fit(state, settings, thorough=True)
         found = [
             *figures.parameters(fitted),
@@ -51,10 +51,10 @@ class _Learner(Method[State, _Reading]):
 
 class MsVar(_Learner[Reading], Agent[State]):
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
-        joint = forecast(state, steps, finished(edge), order.ordered(state, self.settings))
+        joint = forecast(state, steps, finished(edge), with_chosen_order(state, self.settings))
         return None if joint is None else joint.marginal(TARGET)
 
 
 class JointMsVar(_Learner[JointReading], JointAgent[State]):
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
-        return forecast(state, steps, finished(edge), order.ordered(state, self.settings))
+        return forecast(state, steps, finished(edge), with_chosen_order(state, self.settings))

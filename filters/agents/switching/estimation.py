@@ -8,29 +8,29 @@ import scipy
 from scipy.special import softmax
 
 from ...arrays import Floats
-from .model import Errors, Model, Regimes, compare, infer
-from .prior import Prior
-from .sample import Frame, Sample
+from .model import Errors, Regimes, SwitchingModel, compare, infer
+from .prior import SwitchingPrior
+from .sample import ColumnUnits, Sample
 
 _TOLERANCE = 1e-3  # a smaller rise in the objective ends the climb
 _TRIAL = 8  # iterations from each fresh start, before the best goes on
 _MARGIN = 0.1  # by which a fresh start must beat the warm one
 
 
-class Fit(NamedTuple):
-    model: Model
+class EmFit(NamedTuple):
+    model: SwitchingModel
     errors: Errors
     regimes: Regimes
     objective: float  # the log likelihood plus the log prior
 
 
-def evaluate(model: Model, sample: Sample, prior: Prior) -> Fit:
+def evaluate(model: SwitchingModel, sample: Sample, prior: SwitchingPrior) -> EmFit:
     errors = compare(model, sample)
     regimes = infer(model, sample, errors)
-    return Fit(model, errors, regimes, regimes.log_likelihood + prior.log_density(model))
+    return EmFit(model, errors, regimes, regimes.log_likelihood + prior.log_density(model))
 
 
-def improve(fit: Fit, sample: Sample, prior: Prior) -> Fit:
+def improve(fit: EmFit, sample: Sample, prior: SwitchingPrior) -> EmFit:
     """One iteration. It maximises over coefficients and then covariances, so it never descends."""
     weights, grams = shares(fit.regimes, sample)
     precisions, completed = np.linalg.inv(fit.model.covariances), fit.errors.completed
@@ -49,7 +49,7 @@ def improve(fit: Fit, sample: Sample, prior: Prior) -> Fit:
     counts = np.einsum("ti,tij->ij", fit.regimes.smoothed[:-1], fit.regimes.moves)
     counts += prior.transitions
     transition = counts / counts.sum(axis=1, keepdims=True)
-    return evaluate(Model(coefficients, covariances, transition), sample, prior)
+    return evaluate(SwitchingModel(coefficients, covariances, transition), sample, prior)
 
 
 def shares(regimes: Regimes, sample: Sample) -> tuple[Floats, Floats]:
@@ -58,7 +58,7 @@ def shares(regimes: Regimes, sample: Sample) -> tuple[Floats, Floats]:
     return weights, (sample.x.T * weights[:, None]) @ sample.x
 
 
-def climb(fit: Fit, sample: Sample, prior: Prior, iterations: int) -> Fit:
+def climb(fit: EmFit, sample: Sample, prior: SwitchingPrior, iterations: int) -> EmFit:
     for _ in range(iterations):
         before, fit = fit, improve(fit, sample, prior)
         if fit.objective < before.objective + _TOLERANCE:
@@ -66,7 +66,9 @@ def climb(fit: Fit, sample: Sample, prior: Prior, iterations: int) -> Fit:
     return fit
 
 
-def estimate(sample: Sample, prior: Prior, warm: Model | None, fresh: bool, iterations: int) -> Fit:
+def estimate(
+    sample: Sample, prior: SwitchingPrior, warm: SwitchingModel | None, fresh: bool, iterations: int
+) -> EmFit:
     """Climb from the `warm` model if there is one, and from `fresh` starts. Calm regimes first."""
     best = None if warm is None else climb(evaluate(warm, sample, prior), sample, prior, iterations)
     if best is None or (fresh and len(prior.layout) > 1):
@@ -75,20 +77,24 @@ def estimate(sample: Sample, prior: Prior, warm: Model | None, fresh: bool, iter
         best = rival if best is None or rival.objective > best.objective + _MARGIN else best
     coefficients, covariances, transition = best.model
     order = np.argsort(np.linalg.slogdet(covariances)[1])
-    ordered = Model(coefficients[order], covariances[order], transition[np.ix_(order, order)])
+    ordered = SwitchingModel(
+        coefficients[order], covariances[order], transition[np.ix_(order, order)]
+    )
     return evaluate(ordered, sample, prior)
 
 
-def convert(model: Model, old: Frame, new: Frame) -> Model:
+def convert(model: SwitchingModel, old: ColumnUnits, new: ColumnUnits) -> SwitchingModel:
     """The same model, in new units."""
     ratio, offset = old.scale / new.scale, (old.centre - new.centre) / new.scale
     lags = (model.coefficients.shape[1] - 1) // len(ratio)
     coefficients = model.coefficients * ratio / np.append(1.0, np.tile(ratio, lags))[:, None]
     coefficients[:, 0] += offset - np.tile(offset, lags) @ coefficients[:, 1:]
-    return Model(coefficients, model.covariances * np.outer(ratio, ratio), model.transition)
+    return SwitchingModel(
+        coefficients, model.covariances * np.outer(ratio, ratio), model.transition
+    )
 
 
-def _starts(sample: Sample, prior: Prior) -> Iterator[Fit]:
+def _starts(sample: Sample, prior: SwitchingPrior) -> Iterator[EmFit]:
     """Regimes told apart by the size of a linear VAR's errors, by their sign, and by the level."""
     linear = improve(evaluate(prior.mode(), sample, prior), sample, prior)
     regimes, rows = len(prior.layout), sample.x[:, 0] > 0

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....config.methods.switching import MsVarSettings
+from ....config.methods.agents import MsVarSettings
 from ...arrays import Floats
 from ...methods import Figure
 from .estimation import convert
 from .forecast import AFTERSHOCK
 from .model import compare, infer
+from .optimal_weights import weigh
 from .sample import interpolate, select, tabulate
 from .state import MOST_PREDICTORS, State, has_enough, moving
-from .weights import weigh
 
 _MOST_VALUES = 500  # whose weights are reported, since each is found by a pass over the window
 

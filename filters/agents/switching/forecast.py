@@ -3,17 +3,17 @@
 import numpy as np
 
 from ....config.limits import MAGNITUDE
-from ....config.methods.switching import MsVarSettings
+from ....config.methods.agents import MsVarSettings
 from ...arrays import Floats
 from ...joint import Joint, JointMixture, JointPoint, JointStudentT, Product
 from ..protocol import Edge
 from ..window import Window, extend, tame
-from .model import Model, compare, infer
-from .paths import Belief, Dynamics, begin, follow
+from .model import SwitchingModel, compare, infer
+from .optimal_weights import weigh
+from .paths import RegimeDynamics, RegimeNormals, begin, follow
 from .prior import make_prior
 from .sample import LONGEST_GAP, interpolate, select, tabulate
 from .state import State, has_enough, moving
-from .weights import weigh
 
 AFTERSHOCK = 3  # rows for which an outlier widens the noise
 _PRIOR_DF = 3.0
@@ -79,7 +79,9 @@ def _path(window: Window, origin: int, blank: int) -> Floats:
     return path
 
 
-def _uncertain(state: State, x: Floats, settings: MsVarSettings) -> tuple[Model, Floats, Floats]:
+def _uncertain(
+    state: State, x: Floats, settings: MsVarSettings
+) -> tuple[SwitchingModel, Floats, Floats]:
     """Allow for estimation, equation by equation, and for a recent outlier.
 
     It gives the model with wider noise, the variance of its means at `x` over that noise's, and
@@ -106,8 +108,8 @@ def _uncertain(state: State, x: Floats, settings: MsVarSettings) -> tuple[Model,
 def _shift(
     state: State,
     past: Window,
-    dynamics: Dynamics,
-    belief: Belief,
+    dynamics: RegimeDynamics,
+    belief: RegimeNormals,
     path: Floats,
     settings: MsVarSettings,
 ) -> Floats:

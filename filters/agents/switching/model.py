@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, kernel, long_kernel
 from ..window import Flags
-from .chain import filter_regimes, smooth_regimes
 from .sample import Sample
 
 
-class Model(NamedTuple):
+class SwitchingModel(NamedTuple):
     coefficients: Floats = np.zeros((0, 0, 0))  # (regimes, regressors, columns)
     covariances: Floats = np.zeros((0, 0, 0))  # (regimes, columns, columns)
     transition: Floats = np.zeros((0, 0))  # (regimes, regimes), whose rows sum to 1
@@ -45,7 +44,7 @@ def among(covariances: Floats, chosen: Flags) -> Floats:
     return np.where(both, covariances, np.eye(chosen.shape[-1]))
 
 
-def compare(model: Model, sample: Sample) -> Errors:
+def compare(model: SwitchingModel, sample: Sample) -> Errors:
     chosen, means = sample.patterns[:, None], sample.x @ model.coefficients
     blocks = among(model.covariances, chosen)
     precisions = np.linalg.inv(blocks) * chosen[..., None]
@@ -60,9 +59,57 @@ def compare(model: Model, sample: Sample) -> Errors:
     return Errors(heights, distances, completed, hidden)
 
 
-def infer(model: Model, sample: Sample, errors: Errors) -> Regimes:
+def infer(model: SwitchingModel, sample: Sample, errors: Errors) -> Regimes:
     regimes = len(model.transition)
     heights = np.zeros((sample.slots[-1] + 1, regimes))
     heights[sample.slots] = errors.heights
     filtered, total = filter_regimes(heights, model.transition, np.full(regimes, 1 / regimes))
     return Regimes(total, filtered, *smooth_regimes(filtered, model.transition))
+
+
+@long_kernel
+def filter_regimes(heights: Floats, transition: Floats, first: Floats) -> tuple[Floats, float]:
+    """Each period's regime given the periods up to it, and the log likelihood.
+
+    `heights` (periods, regimes) are log densities, and `first` is the first period's prior.
+    """
+    periods, regimes = heights.shape
+    filtered, total = np.empty((periods, regimes)), 0.0
+    for t in range(periods):
+        top, mass = -np.inf, 0.0
+        for j in range(regimes):
+            top = max(top, heights[t, j])
+        for j in range(regimes):
+            prior = first[j] if t == 0 else _predicted(filtered, transition, t, j)
+            filtered[t, j] = prior * np.exp(heights[t, j] - top)
+            mass += filtered[t, j]
+        for j in range(regimes):
+            filtered[t, j] /= mass
+        total += top + np.log(mass)
+    return filtered, total
+
+
+@long_kernel
+def smooth_regimes(filtered: Floats, transition: Floats) -> tuple[Floats, Floats]:
+    """Given all periods: each one's regime, and (periods - 1, regimes, regimes), its transition."""
+    periods, regimes = filtered.shape
+    smoothed, moves = filtered.copy(), np.empty((periods - 1, regimes, regimes))
+    for t in range(periods - 1, 0, -1):
+        for i in range(regimes):
+            mass = 0.0
+            for j in range(regimes):
+                news = smoothed[t, j] / _predicted(filtered, transition, t, j)
+                moves[t - 1, i, j] = transition[i, j] * news
+                mass += moves[t - 1, i, j]
+            for j in range(regimes):
+                moves[t - 1, i, j] /= mass
+            smoothed[t - 1, i] = filtered[t - 1, i] * mass
+    return smoothed, moves
+
+
+@kernel
+def _predicted(filtered: Floats, transition: Floats, t: int, j: int) -> float:
+    total = 0.0
+    for i in range(len(transition)):
+        total += filtered[t - 1, i] * transition[i, j]
+    return total

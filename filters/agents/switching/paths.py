@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import softmax
 
 from ...arrays import Floats, Ints
-from .model import Model
+from .model import SwitchingModel
 
 
-class Dynamics(NamedTuple):
+class RegimeDynamics(NamedTuple):
     """Under each regime, state[t] = intercepts + slopes @ state[t - 1] + noise."""
 
     intercepts: Floats  # (regimes, state)
@@ -22,13 +22,15 @@ class Dynamics(NamedTuple):
     transition: Floats
 
 
-class Belief(NamedTuple):
+class RegimeNormals(NamedTuple):
     weights: Floats  # (regimes,)
     means: Floats  # (regimes, state)
     covariances: Floats  # (regimes, state, state)
 
 
-def begin(model: Model, doubts: Floats, recent: Floats, weights: Floats) -> tuple[Dynamics, Belief]:
+def begin(
+    model: SwitchingModel, doubts: Floats, recent: Floats, weights: Floats
+) -> tuple[RegimeDynamics, RegimeNormals]:
     """`recent` holds the lags of the first period, newest first.
 
     `doubts` (regimes, columns) is the variance of that period's mean, over the noise's. An
@@ -48,12 +50,12 @@ def begin(model: Model, doubts: Floats, recent: Floats, weights: Floats) -> tupl
     noise[:, :size, :size], covariances[:, -size:, -size:] = model.covariances, np.eye(size)
     means = np.zeros_like(intercepts)
     means[:, :lagged] = recent
-    return Dynamics(intercepts, slopes, noise, model.transition), Belief(
+    return RegimeDynamics(intercepts, slopes, noise, model.transition), RegimeNormals(
         weights, means, covariances
     )
 
 
-def follow(dynamics: Dynamics, belief: Belief, path: Floats) -> Belief:
+def follow(dynamics: RegimeDynamics, belief: RegimeNormals, path: Floats) -> RegimeNormals:
     """Step through `path` (periods, columns), which is NaN where a value is not known."""
     for values in path:
         belief = _advance(dynamics, belief)
@@ -62,7 +64,7 @@ def follow(dynamics: Dynamics, belief: Belief, path: Floats) -> Belief:
     return belief
 
 
-def _advance(dynamics: Dynamics, belief: Belief) -> Belief:
+def _advance(dynamics: RegimeDynamics, belief: RegimeNormals) -> RegimeNormals:
     pairs = dynamics.transition.T * belief.weights  # (next, last)
     weights = pairs.sum(axis=1)
     origins = pairs / weights[:, None]
@@ -71,10 +73,12 @@ def _advance(dynamics: Dynamics, belief: Belief) -> Belief:
     covariances = np.einsum("ji,iab->jab", origins, belief.covariances)
     covariances += (apart.mT * origins[:, None]) @ apart
     covariances = dynamics.slopes @ covariances @ dynamics.slopes.mT + dynamics.noise
-    return Belief(weights, dynamics.intercepts + np.matvec(dynamics.slopes, means), covariances)
+    return RegimeNormals(
+        weights, dynamics.intercepts + np.matvec(dynamics.slopes, means), covariances
+    )
 
 
-def _observe(belief: Belief, known: Ints, values: Floats) -> Belief:
+def _observe(belief: RegimeNormals, known: Ints, values: Floats) -> RegimeNormals:
     errors, crossed = values - belief.means[:, known], belief.covariances[:, :, known]
     precisions = np.linalg.inv(crossed[:, known])
     pulls = np.matvec(precisions, errors)
@@ -82,4 +86,4 @@ def _observe(belief: Belief, known: Ints, values: Floats) -> Belief:
     covariances = belief.covariances - crossed @ precisions @ crossed.mT
     means = belief.means + np.matvec(crossed, pulls)
     weights = softmax(np.log(belief.weights) + heights)
-    return Belief(weights, means, (covariances + covariances.mT) / 2)
+    return RegimeNormals(weights, means, (covariances + covariances.mT) / 2)

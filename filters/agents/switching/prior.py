@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....config.methods.switching import MsVarSettings
+from ....config.methods.agents import MsVarSettings
 from ...arrays import Floats
-from .model import Model
+from .model import SwitchingModel
 from .sample import Sample
 
 _INTERCEPT_SD = 2.0
@@ -18,7 +18,7 @@ _NOISE_PERIODS = 2.0  # imagined in each regime, with errors as large as the cha
 _STAYS, _LEAVES = 9.0, 1.0  # imagined transitions from each regime
 
 
-class Prior(NamedTuple):
+class SwitchingPrior(NamedTuple):
     """Regime i's coefficients are `layout[i] @ free`, so that regimes can share some."""
 
     layout: Floats  # (regimes, regressors, free), of 0 and 1
@@ -28,12 +28,12 @@ class Prior(NamedTuple):
     noise: Floats  # (columns, columns): the covariance of the errors in those periods
     transitions: Floats  # (regimes, regimes)
 
-    def mode(self) -> Model:
+    def mode(self) -> SwitchingModel:
         noise = np.tile(self.noise, (len(self.layout), 1, 1))
         transition = self.transitions / self.transitions.sum(axis=1, keepdims=True)
-        return Model(self.layout @ self.mean, noise, transition)
+        return SwitchingModel(self.layout @ self.mean, noise, transition)
 
-    def log_density(self, model: Model) -> float:
+    def log_density(self, model: SwitchingModel) -> float:
         """Up to a constant."""
         free = _free(self.layout, model.coefficients)
         traces = np.trace(np.linalg.inv(model.covariances) @ self.noise, axis1=1, axis2=2)
@@ -48,7 +48,7 @@ class Prior(NamedTuple):
 
 def make_prior(
     drift: Floats, regimes: int, settings: MsVarSettings, sample: Sample | None = None
-) -> Prior:
+) -> SwitchingPrior:
     """The imagined errors are correlated as the sample's changes are.
 
     Were they independent, a regime with few rows would ignore what one column says of another.
@@ -65,7 +65,9 @@ def make_prior(
     transitions = np.where(np.eye(regimes), _STAYS, _LEAVES / max(regimes - 1, 1))
     mean, precision = _free(layout, mean), _free(layout, weight / sd**2)
     noise = np.eye(size) if sample is None else _correlation(sample, drift, lags)
-    return Prior(layout, mean, precision, weight * _NOISE_PERIODS, noise, weight * transitions)
+    return SwitchingPrior(
+        layout, mean, precision, weight * _NOISE_PERIODS, noise, weight * transitions
+    )
 
 
 def _correlation(sample: Sample, drift: Floats, lags: int) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.methods.switching import MsVarSettings
+from ....config.methods.agents import MsVarSettings
 from ...arrays import Floats, Ints
 from ..window import Flags, Window, median
 
@@ -17,7 +17,7 @@ _OUTLIER = 4.0  # times the largest change that is surely ordinary
 _FARTHEST = 1e5  # in standard units; past it, squares would swamp the other rows'
 
 
-class Frame(NamedTuple):
+class ColumnUnits(NamedTuple):
     """The modelled columns and their units. With no lags, a value stands in for its change."""
 
     names: NDArray[np.str_] = np.zeros(0, np.str_)
@@ -39,7 +39,7 @@ class Sample(NamedTuple):
     pattern: Ints  # (rows,): each row's
 
 
-def measure(window: Window, names: list[str], settings: MsVarSettings) -> Frame:
+def measure(window: Window, names: list[str], settings: MsVarSettings) -> ColumnUnits:
     """The units of some columns, each of which has moved."""
     window = select(window, names)
     centre, found = median(window.values, window.known), []
@@ -56,7 +56,7 @@ def measure(window: Window, names: list[str], settings: MsVarSettings) -> Frame:
         scale = np.hypot.reduce(kept, initial=abs(drift)) / np.sqrt(len(kept))
         found.append((scale, drift / scale, min(limit / scale, _FARTHEST)))
     scale, drift, limit = np.reshape(found, (-1, 3)).T.copy()
-    return Frame(window.names, centre, scale, drift, limit)
+    return ColumnUnits(window.names, centre, scale, drift, limit)
 
 
 def select(window: Window, names: list[str], rows: slice = slice(None)) -> Window:
@@ -66,7 +66,7 @@ def select(window: Window, names: list[str], rows: slice = slice(None)) -> Windo
     return Window(window.names[columns], 0, window.times[rows], values, known)
 
 
-def interpolate(window: Window, frame: Frame, times: Ints) -> Floats:
+def interpolate(window: Window, frame: ColumnUnits, times: Ints) -> Floats:
     """(..., columns): standardised values at any times, on a line between those known."""
     found = np.empty((*times.shape, len(frame.names)))
     for k, known in enumerate(window.known.T):
@@ -76,7 +76,7 @@ def interpolate(window: Window, frame: Frame, times: Ints) -> Floats:
         return ((found - frame.centre) / frame.scale).clip(-1e100, 1e100)
 
 
-def tabulate(window: Window, frame: Frame, lags: int) -> Sample:
+def tabulate(window: Window, frame: ColumnUnits, lags: int) -> Sample:
     """A value is usable if it and its own first lag are known, and no outlier is in its row."""
     times, usable = window.times, window.known.copy()
     paths = interpolate(window, frame, times[:, None] - np.arange(lags + 1))

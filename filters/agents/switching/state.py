@@ -1,18 +1,18 @@
 """What the agent remembers, how it takes in a period, and how it is estimated anew."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ....config.methods.switching import MsVarSettings
+from ....config.methods.agents import MsVarSettings
 from ...arrays import Floats, Ints
 from ..protocol import JointReading, Reading
 from ..window import Window, record
-from .chain import filter_regimes
 from .estimation import convert, estimate, shares
-from .model import Model, compare
+from .model import SwitchingModel, compare, filter_regimes
 from .prior import make_prior
-from .sample import LONGEST_GAP, Frame, Sample, measure, select, tabulate
+from .sample import LONGEST_GAP, ColumnUnits, Sample, measure, select, tabulate
 
 RECENT = 12  # rows in which a predictor must have been known, and that a forecast may go over
 MOST_PREDICTORS = 8
@@ -25,8 +25,8 @@ _QUICK = 10  # iterations, outside a refit
 
 class State(NamedTuple):
     window: Window = Window()
-    frame: Frame = Frame()
-    model: Model = Model()
+    frame: ColumnUnits = ColumnUnits()
+    model: SwitchingModel = SwitchingModel()
     grams: Floats = np.zeros((0, 0, 0))  # (regimes, regressors, regressors), at the last fit
     filtered: Floats = np.zeros((0, 0))  # (up to RECENT latest rows, regimes)
     outliers: Floats = np.zeros((0, 0))  # (the same rows, columns): see `Sample`
@@ -95,6 +95,38 @@ def has_enough(sample: Sample, settings: MsVarSettings) -> bool:
     return bool(sample.x[:, 0].sum() >= _ROWS_FOR_A_REGIME * settings.regimes)
 
 
-def _near(old: Frame, new: Frame) -> bool:
+def _near(old: ColumnUnits, new: ColumnUnits) -> bool:
     """Whether a model fitted in the old units can be of any use."""
     return bool((np.abs(np.log10(old.scale) - np.log10(new.scale)) < 2).all())
+
+
+def with_chosen_order(state: State, settings: MsVarSettings) -> MsVarSettings:
+    """The settings, with the order that was last chosen, if any was."""
+    if not len(state.order):
+        return settings
+    regimes, lags = state.order.tolist()
+    return settings.model_copy(update={"regimes": regimes, "lags": lags})
+
+
+def order_criteria(state: State, settings: MsVarSettings) -> dict[tuple[int, int], float]:
+    """By regimes and lags, up to the settings' own. All are fitted to the same rows and units."""
+    if not (names := modelled(state.window, settings)):
+        return {}
+    frame, size = measure(state.window, names, settings), len(names)
+    sample, found = tabulate(select(state.window, names), frame, settings.lags), {}
+    for regimes, lags in product(range(1, settings.regimes + 1), range(settings.lags + 1)):
+        own = settings.model_copy(update={"regimes": regimes, "lags": lags})
+        if has_enough(sample, own):
+            shorter = sample._replace(x=sample.x[:, : 1 + lags * size].copy())
+            prior = make_prior(frame.drift, regimes, own)
+            fit = estimate(shorter, prior, None, True, settings.iterations)
+            unknowns = prior.mean.size + regimes * (size * (size + 1) / 2 + regimes - 1)
+            penalty = unknowns * np.log(sample.x[:, 0].sum())
+            found[regimes, lags] = float(penalty - 2 * fit.regimes.log_likelihood)
+    return found
+
+
+def choose_order(state: State, found: dict[tuple[int, int], float]) -> State:
+    """A new order leaves nothing of the last estimate."""
+    best = min(found, key=found.__getitem__, default=tuple(state.order))
+    return state if best == tuple(state.order) else State(state.window, order=np.array(best))

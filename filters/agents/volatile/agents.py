@@ -5,7 +5,7 @@ from math import log
 import numpy as np
 from numpy.random import Generator
 
-from ....config.methods.volatile import DspSettings, RollingSvSettings, TvpVarSvSettings
+from ....config.methods.agents import DspSettings, RollingSvSettings, TvpVarSvSettings
 from ...densities import Density, Point, StudentMixture
 from ...joint import Joint, JointPoint, JointStudentT, Product
 from ..parts import finished
@@ -15,19 +15,19 @@ from . import forecast
 from .design import Design, plan
 from .forecast import Normals
 from .learner import Learner, State
-from .model import Law
+from .model import Variant
 
 _DF = 10.0  # of a forecast's components, which keep their variance: merging draws thins the tails
 _HORSESHOE = (log(1e-5), 3.0)
 
 
-class _Forecaster(Learner):
+class _Simulator(Learner):
     def simulate(self, state: State, steps: int, rng: Generator, edge: Edge) -> Normals:
         window = tame(extend(state.window, edge))
         return forecast.iterate(state.cloud, state.design, window, len(edge), steps, rng)
 
 
-class _Univariate(_Forecaster, Agent[State]):
+class _Univariate(_Simulator, Agent[State]):
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
         if len(state.window.times) < 2:
             return None
@@ -39,11 +39,11 @@ class _Univariate(_Forecaster, Agent[State]):
         return StudentMixture.condense(means[:, 0], scales, _DF).rescaled(centre, scale)
 
 
-class _Var(_Forecaster):
+class _Var(_Simulator):
     """Every column has an equation, predictors too."""
 
     settings: TvpVarSvSettings = TvpVarSvSettings()
-    parts = Law(drift=(log(1e-4), 2.0))
+    parts = Variant(drift=(log(1e-4), 2.0))
 
     @property
     def reach(self) -> int:
@@ -81,7 +81,7 @@ class Dsp(_Univariate):
     """Predictors have no equations, so with them each of `steps` has a regression of its own."""
 
     settings: DspSettings = DspSettings()
-    parts = Law(_HORSESHOE, shrinks=True)
+    parts = Variant(_HORSESHOE, shrinks=True)
 
     @property
     def reach(self) -> int:
@@ -104,9 +104,9 @@ class Dsp(_Univariate):
 
 
 class SwitchingDsp(Dsp):
-    parts = Law(_HORSESHOE, shrinks=True, switches=True)
+    parts = Variant(_HORSESHOE, shrinks=True, switches=True)
 
 
 class RollingSv(Dsp):
     settings: RollingSvSettings = RollingSvSettings()
-    parts = Law()
+    parts = Variant()

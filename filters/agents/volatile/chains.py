@@ -6,15 +6,16 @@ import numpy as np
 from numpy.random import Generator
 
 from ... import volatility
-from ...arrays import Floats, take
+from ...arrays import Floats, Ints, take
 from ...regimes import draw_regimes
 from ..window import Flags
-from . import kalman, model, shrinkage
+from . import kalman, model
 from .cloud import Cloud, draw_stretches
 from .kalman import Moments
-from .model import Law, Parameters, Path, Rows
+from .model import Parameters, Path, Rows, Variant
 
 _ROWS, _LAST = np.s_[:, 1:], np.s_[:, -1:]
+_PERSISTENCE_STEP = 1.5  # over the root of the periods, which is about two posterior sds
 
 
 class Chains(NamedTuple):
@@ -22,24 +23,26 @@ class Chains(NamedTuple):
     path: Path
 
 
-def sweep(chains: Chains, law: Law, rows: Rows, rng: Generator) -> tuple[Chains, Floats, float]:
+def sweep(
+    chains: Chains, variant: Variant, rows: Rows, rng: Generator
+) -> tuple[Chains, Floats, float]:
     """New chains, the coefficients drawn on the way, and the share of volatility paths accepted."""
     parameters, path = chains
-    if law.drift:
-        parameters = parameters._replace(levels=draw_levels(chains, law.drift, rows, rng))
+    if variant.drift:
+        parameters = parameters._replace(levels=draw_levels(chains, variant.drift, rows, rng))
     given = kalman.system(parameters.levels, take(path, _ROWS), rows)
     coefficients = kalman.draw_coefficients(given, rows.targets, rng)
-    if law.shrinks:
-        deviations = shrinkage.draw_deviations(parameters, path.deviations, coefficients, rng)
-        persistence = shrinkage.draw_persistence(parameters.persistence, deviations, rng)
+    if variant.shrinks:
+        deviations = draw_deviations(parameters, path.deviations, coefficients, rng)
+        persistence = draw_persistence(parameters.persistence, deviations, rng)
         path = path._replace(deviations=deviations)
         parameters = parameters._replace(persistence=persistence)
     effects = rows.regressors * coefficients[:, 1:]
-    if law.switches:
+    if variant.switches:
         on = draw_switches(parameters.staying, path.on, effects, rows.targets, given.noises, rng)
         path, parameters = path._replace(on=on), parameters._replace(staying=draw_staying(on, rng))
     errors = rows.targets - model.switched(effects, path.on[:, 1:]).sum(axis=2)
-    chains, accepted = draw_noise(Chains(parameters, path), law, errors, rows.floors, rng)
+    chains, accepted = draw_noise(Chains(parameters, path), variant, errors, rows.floors, rng)
     return chains, coefficients, accepted
 
 
@@ -85,11 +88,11 @@ def draw_staying(on: Flags, rng: Generator) -> Floats:
 
 
 def draw_noise(
-    chains: Chains, law: Law, errors: Floats, floors: Floats, rng: Generator
+    chains: Chains, variant: Variant, errors: Floats, floors: Floats, rng: Generator
 ) -> tuple[Chains, float]:
     """The outliers, the part of each error that is not the floor's, and then its volatility."""
     parameters, path = chains
-    stretches, _ = draw_stretches(law, errors, path.logs[:, 1:], floors, rng)
+    stretches, _ = draw_stretches(variant, errors, path.logs[:, 1:], floors, rng)
     variances = np.exp(path.logs[:, 1:]) * stretches
     share = variances / (variances + floors)
     noise = share * errors + np.sqrt(share * floors) * rng.standard_normal(errors.shape)
@@ -106,3 +109,39 @@ def draw_noise(
 
 def _condition(levels: Floats, path: Path, rows: Rows) -> tuple[Moments, Floats]:
     return kalman.condition(kalman.system(levels, take(path, _ROWS), rows), rows.targets)
+
+
+def draw_deviations(
+    parameters: Parameters, old: Floats, coefficients: Floats, rng: Generator
+) -> Floats:
+    """The even periods, then the odd. Each is proposed from the process, given the one before."""
+    deviations, persistence = old.copy(), parameters.persistence[:, None]
+    changes, length = np.diff(coefficients, axis=1, prepend=0), old.shape[1]
+
+    def fit(times: Ints, values: Floats) -> Floats:
+        variances = model.drift_variances(parameters.levels, values, values.shape[2])
+        own = model.log_density(changes[:, times], variances)
+        following = model.shock_log_density(
+            deviations[:, (times + 1) % length] - persistence * values
+        )
+        return own * (times > 0)[:, None] + following * (times < length - 1)[:, None]
+
+    for times in (np.arange(0, length, 2), np.arange(1, length, 2)):
+        current = deviations[:, times]
+        expected = persistence * deviations[:, times - 1] * (times > 0)[:, None]
+        proposed = expected + model.draw_shocks(current.shape, rng)
+        accepted = rng.exponential(size=current.shape) > fit(times, current) - fit(times, proposed)
+        deviations[:, times] = np.where(accepted, proposed, current)
+    return deviations
+
+
+def draw_persistence(old: Floats, deviations: Floats, rng: Generator) -> Floats:
+    def fit(values: Floats) -> Floats:
+        shocks = deviations[:, 1:] - values[:, None] * deviations[:, :-1]
+        a, b = model.PERSISTENCE
+        prior = (a - 1) * np.log1p(values) + (b - 1) * np.log1p(-values)
+        return prior + model.shock_log_density(shocks).sum(axis=1)
+
+    new = old + rng.normal(0, _PERSISTENCE_STEP / np.sqrt(deviations.shape[1]), old.shape)
+    new = np.where(np.abs(new) < 1, new, old)
+    return np.where(rng.exponential(size=old.shape) > fit(old) - fit(new), new, old)

@@ -10,7 +10,7 @@ from ...particles import effective_size, normalise, resample
 from ...regimes import choose
 from . import kalman, model
 from .kalman import Moments
-from .model import Law, Parameters, Path, Rows
+from .model import Parameters, Path, Rows, Variant
 
 
 class Cloud(NamedTuple):
@@ -21,11 +21,11 @@ class Cloud(NamedTuple):
     moments: Moments
 
 
-def from_prior(law: Law, draws: int, terms: int, rng: Generator) -> Cloud:
-    return Cloud(*model.draw_prior(law, draws, terms, rng), kalman.prior(draws, terms))
+def from_prior(variant: Variant, draws: int, terms: int, rng: Generator) -> Cloud:
+    return Cloud(*model.draw_prior(variant, draws, terms, rng), kalman.prior(draws, terms))
 
 
-def update(cloud: Cloud, law: Law, row: Rows, rng: Generator) -> tuple[Cloud, Ints, float]:
+def update(cloud: Cloud, variant: Variant, row: Rows, rng: Generator) -> tuple[Cloud, Ints, float]:
     """The next cloud, its particles' parents, and the least effective size among the equations."""
     equations, row = len(row.targets), model.spread(row, len(cloud.now.logs))
     now = model.step(cloud.parameters, cloud.now, rng)
@@ -33,7 +33,7 @@ def update(cloud: Cloud, law: Law, row: Rows, rng: Generator) -> tuple[Cloud, In
     x, (mean, covariance) = given.loadings[:, 0], cloud.moments
     errors = row.targets - np.vecdot(x, mean)[:, None]
     doubt = np.vecdot(x, np.einsum("dij,dj->di", covariance, x) + given.drifts[:, 0] * x)
-    stretches, fits = draw_stretches(law, errors, now.logs, doubt[:, None] + row.floors, rng)
+    stretches, fits = draw_stretches(variant, errors, now.logs, doubt[:, None] + row.floors, rng)
     now = now._replace(stretches=stretches)
     given = given._replace(noises=model.noise_variances(now, row))
     moments, _ = kalman.condition(given, row.targets, cloud.moments)
@@ -45,11 +45,11 @@ def update(cloud: Cloud, law: Law, row: Rows, rng: Generator) -> tuple[Cloud, In
     return moved, parents, min(map(effective_size, weights))
 
 
-def trace(cloud: Cloud, law: Law, rows: Rows, rng: Generator) -> tuple[Cloud, Path, Ints]:
+def trace(cloud: Cloud, variant: Variant, rows: Rows, rng: Generator) -> tuple[Cloud, Path, Ints]:
     """Filter many rows. Gives each final particle's path from the start, and its founder."""
     periods, families = [cloud.now], []
     for t in range(rows.targets.shape[1]):
-        cloud, parents, _ = update(cloud, law, take(rows, np.s_[:, t : t + 1]), rng)
+        cloud, parents, _ = update(cloud, variant, take(rows, np.s_[:, t : t + 1]), rng)
         periods.append(cloud.now)
         families.append(parents)
     line = np.arange(len(cloud.now.logs))
@@ -59,15 +59,15 @@ def trace(cloud: Cloud, law: Law, rows: Rows, rng: Generator) -> tuple[Cloud, Pa
 
 
 def draw_stretches(
-    law: Law, errors: Floats, logs: Floats, other: Floats, rng: Generator
+    variant: Variant, errors: Floats, logs: Floats, other: Floats, rng: Generator
 ) -> tuple[Floats, Floats]:
     """Given errors of variance `exp(logs) stretch + other`; and their log densities over all."""
-    stretches = model.STRETCHES[: len(law.chances)]
+    stretches = model.STRETCHES[: len(variant.chances)]
     fits = model.log_density(
         errors.ravel(), stretches[:, None] * np.exp(logs.ravel()) + other.ravel()
     )
     best = fits.max(axis=0)
-    heights = np.exp(np.maximum(fits - best, -200)) * np.array(law.chances)[:, None]
+    heights = np.exp(np.maximum(fits - best, -200)) * np.array(variant.chances)[:, None]
     chosen = choose(np.ascontiguousarray(heights.T), rng.random(errors.size))
     total = best + np.log(heights.sum(axis=0))
     return stretches[chosen].reshape(errors.shape), total.reshape(errors.shape)

@@ -15,7 +15,7 @@ class Moments(NamedTuple):
     covariance: Floats  # (draws, terms, terms)
 
 
-class System(NamedTuple):
+class StateSpace(NamedTuple):
     loadings: Floats  # (draws, periods, terms)
     drifts: Floats  # (draws, periods, terms): the variances of the coefficients' shocks
     noises: Floats  # (draws, periods): the variances of the noise
@@ -26,23 +26,23 @@ def prior(draws: int, terms: int) -> Moments:
     return Moments(np.zeros((draws, terms)), covariance)
 
 
-def system(levels: Floats, path: Path, rows: Rows) -> System:
+def system(levels: Floats, path: Path, rows: Rows) -> StateSpace:
     """`path` covers the same periods as `rows`."""
     drifts = model.drift_variances(levels, path.deviations, rows.regressors.shape[2])
-    return System(
+    return StateSpace(
         model.switched(rows.regressors, path.on), drifts, model.noise_variances(path, rows)
     )
 
 
 def condition(
-    given: System, targets: Floats, start: Moments | None = None
+    given: StateSpace, targets: Floats, start: Moments | None = None
 ) -> tuple[Moments, Floats]:
     """The moments after the last period, and each draw's log likelihood up to a constant."""
     moments, errors, variances, _ = _run(given, targets, start)
     return moments, model.log_density(errors, variances).sum(axis=1)
 
 
-def draw_coefficients(given: System, targets: Floats, rng: Generator) -> Floats:
+def draw_coefficients(given: StateSpace, targets: Floats, rng: Generator) -> Floats:
     """Paths (draws, 1 + periods, terms), by the simulation smoother of Durbin and Koopman (2002).
 
     It inverts nothing, so a drift may be 0.
@@ -58,7 +58,7 @@ def draw_coefficients(given: System, targets: Floats, rng: Generator) -> Floats:
 
 
 def _run(
-    given: System, targets: Floats, start: Moments | None
+    given: StateSpace, targets: Floats, start: Moments | None
 ) -> tuple[Moments, Floats, Floats, Floats]:
     moments = Moments(*map(np.copy, start)) if start else prior(*given.loadings.shape[::2])
     x, drifts, noises, y = map(np.ascontiguousarray, (*given, targets))

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ....config.methods.volatile import VolatileSettings
+from ....config.methods.agents import VolatileSettings
 from ...arrays import Floats, Ints, take
 from ...methods import Info, Method
 from ...particles import diversity
@@ -17,12 +17,12 @@ from . import cloud, refit
 from .chains import Chains
 from .cloud import Cloud
 from .design import Design, rows
-from .model import Law
+from .model import Variant
 
 _PARTICLES = (32, 128)  # for each equation, unless the settings say
 _COVARIANCES = 20_000  # how many numbers they may take up within that range
 
-_NO_CLOUD = cloud.from_prior(Law(), 0, 0, np.random.default_rng(0))
+_NO_CLOUD = cloud.from_prior(Variant(), 0, 0, np.random.default_rng(0))
 _NO_CHAINS = Chains(_NO_CLOUD.parameters, _NO_CLOUD.now)
 
 
@@ -38,10 +38,10 @@ class State(NamedTuple):
 
 class Learner(Method[State, Reading | JointReading]):
     settings: VolatileSettings
-    parts: ClassVar[Law]
+    parts: ClassVar[Variant]
 
     @property
-    def law(self) -> Law:
+    def variant(self) -> Variant:
         return self.parts if self.settings.outliers else self.parts._replace(chances=(1.0,))
 
     @property
@@ -64,7 +64,7 @@ class Learner(Method[State, Reading | JointReading]):
             state, info = self._restart(window, rng), Info()
         else:
             row = rows(state.design, window, 1)
-            moved, parents, ess = cloud.update(state.cloud, self.law, row, rng)
+            moved, parents, ess = cloud.update(state.cloud, self.variant, row, rng)
             lineage, fresh = state.lineage[parents], state.fresh + 1
             state = state._replace(window=window, cloud=moved, lineage=lineage, fresh=fresh)
             info = Info(ess, diversity(lineage))
@@ -73,7 +73,7 @@ class Learner(Method[State, Reading | JointReading]):
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         if not len(state.lineage):
             return state, Info()
-        design, settings, law = self.plan(state.window), self.settings, self.law
+        design, settings, variant = self.plan(state.window), self.settings, self.variant
         if not design.units.scale[: state.window.variables].any():
             return State(state.window, design), Info()
         length, particles = min(len(state.window.times), settings.window), self._particles(design)
@@ -82,8 +82,8 @@ class Learner(Method[State, Reading | JointReading]):
         else:
             chains, fresh = Chains(*self._prior(design, rng)[:2]), length
         table = rows(design, state.window, length)
-        chains = refit.advance(chains, law, table, fresh, particles, settings.chains, rng)
-        chains, drawn, info = refit.sample(chains, law, table, settings.sweeps, particles, rng)
+        chains = refit.advance(chains, variant, table, fresh, particles, settings.chains, rng)
+        chains, drawn, info = refit.sample(chains, variant, table, settings.sweeps, particles, rng)
         lineage = np.arange(len(drawn.now.logs))
         return State(state.window, design, drawn, chains, lineage, length), info
 
@@ -101,12 +101,12 @@ class Learner(Method[State, Reading | JointReading]):
             return State(window, design)
         table, moved = rows(design, window, length), self._prior(design, rng)
         for t in range(length):
-            moved, _, _ = cloud.update(moved, self.law, take(table, np.s_[:, t : t + 1]), rng)
+            moved, _, _ = cloud.update(moved, self.variant, take(table, np.s_[:, t : t + 1]), rng)
         return State(window, design, moved, _NO_CHAINS, np.arange(len(moved.now.logs)), length)
 
     def _prior(self, design: Design, rng: Generator) -> Cloud:
         equations, terms = design.weights.shape
-        return cloud.from_prior(self.law, equations * self._particles(design), terms, rng)
+        return cloud.from_prior(self.variant, equations * self._particles(design), terms, rng)
 
     def _particles(self, design: Design) -> int:
         room = _COVARIANCES // (design.weights.size * len(design.places))

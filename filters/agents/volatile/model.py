@@ -31,7 +31,7 @@ OUTLIER_CHANCES = (1 - sum(_RARE), *_RARE)
 _LOG_DRIFT_RANGE = (-30.0, log(COEFFICIENT_VARIANCE))  # no break is wider than the prior
 
 
-class Law(NamedTuple):
+class Variant(NamedTuple):
     """Which parts of the model are in use."""
 
     drift: tuple[float, float] | None = None  # the mean and sd of each level's normal prior
@@ -68,7 +68,7 @@ def spread(rows: Rows, draws: int) -> Rows:
     return Rows(*(np.repeat(part, draws // len(part), axis=0) for part in rows))
 
 
-def draw_prior(law: Law, draws: int, terms: int, rng: Generator) -> tuple[Parameters, Path]:
+def draw_prior(variant: Variant, draws: int, terms: int, rng: Generator) -> tuple[Parameters, Path]:
     """The parameters, and the period before the window's first."""
     nothing = np.zeros(draws)
     process = np.column_stack(
@@ -82,13 +82,13 @@ def draw_prior(law: Law, draws: int, terms: int, rng: Generator) -> tuple[Parame
         process[cut, 1] = rng.normal(volatility.PERSISTENCE, volatility.PERSISTENCE_SD, cut.sum())
     parameters = Parameters(
         process,
-        rng.normal(*law.drift, (draws, terms)) if law.drift else np.zeros((draws, 0)),
-        2 * rng.beta(*PERSISTENCE, (draws, terms * law.shrinks)) - 1,
-        rng.beta(*STAYING, (draws, terms * law.switches, 2)),
+        rng.normal(*variant.drift, (draws, terms)) if variant.drift else np.zeros((draws, 0)),
+        2 * rng.beta(*PERSISTENCE, (draws, terms * variant.shrinks)) - 1,
+        rng.beta(*STAYING, (draws, terms * variant.switches, 2)),
     )
     logs = rng.normal(0, LOG_VARIANCE**0.5, (draws, 1))
-    deviations = draw_shocks((draws, 1, terms * law.shrinks), rng)
-    on = rng.random((draws, 1, terms * law.switches)) < 0.5
+    deviations = draw_shocks((draws, 1, terms * variant.shrinks), rng)
+    on = rng.random((draws, 1, terms * variant.switches)) < 0.5
     return parameters, Path(logs, np.ones_like(logs), deviations, on)
 
 

@@ -8,7 +8,7 @@ from ...convergence import convergence
 from ...methods import Info
 from .chains import Chains, ends, sweep
 from .cloud import Cloud, trace
-from .model import Law, Rows, spread
+from .model import Rows, Variant, spread
 
 _MOST_KEPT = 64  # sweeps whose draws become particles
 
@@ -24,7 +24,13 @@ def rescale(chains: Chains, shifts: Floats) -> Chains:
 
 
 def advance(
-    chains: Chains, law: Law, rows: Rows, fresh: int, particles: int, count: int, rng: Generator
+    chains: Chains,
+    variant: Variant,
+    rows: Rows,
+    fresh: int,
+    particles: int,
+    count: int,
+    rng: Generator,
 ) -> Chains:
     """`count` chains for each equation, of which those given lack the last `fresh` rows.
 
@@ -34,20 +40,20 @@ def advance(
     old = Chains(chains.parameters, take(chains.path, np.s_[:, fresh - length - 1 :]))
     owners = _evenly(equations, draws // equations, particles)
     cloud = take(ends(old, spread(take(rows, np.s_[:, : length - fresh]), draws)), owners)
-    cloud, path, founders = trace(cloud, law, take(rows, np.s_[:, length - fresh :]), rng)
+    cloud, path, founders = trace(cloud, variant, take(rows, np.s_[:, length - fresh :]), rng)
     chosen = _evenly(equations, particles, count)
     before = take(take(old.path, np.s_[:, :-1]), owners[founders[chosen]])
     return Chains(take(cloud.parameters, chosen), join([before, take(path, chosen)], axis=1))
 
 
 def sample(
-    chains: Chains, law: Law, rows: Rows, sweeps: int, particles: int, rng: Generator
+    chains: Chains, variant: Variant, rows: Rows, sweeps: int, particles: int, rng: Generator
 ) -> tuple[Chains, Cloud, Info]:
     """The first third of the sweeps is discarded."""
     equations, draws = len(rows.targets), len(chains.path.logs)
     rows, kept, watched, acceptance = spread(rows, draws), [], [], 0.0
     for left in range(sweeps - 1, -1, -1):
-        chains, coefficients, accepted = sweep(chains, law, rows, rng)
+        chains, coefficients, accepted = sweep(chains, variant, rows, rng)
         acceptance += accepted / sweeps
         if left < 2 * sweeps / 3:
             watched.append(np.hstack([coefficients[:, -1], chains.path.logs[:, -1:]]))

@@ -10,8 +10,8 @@ from ...arrays import Floats, Ints, all_finite, kernel, long_kernel
 from ...densities import StudentMixture
 from ...lanes import LANES, empty_rows, load, sqrt, store
 from ...particles import effective_size, normalise, resample
+from ...power_series import logarithm
 from ...randomness import fill_normal
-from ...series import logarithm
 from .dlm import Periods, evolve, factor_rows, forecast, learn, look_up, pooled
 
 

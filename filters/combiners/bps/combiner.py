@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ....config.methods.bps import BpsSettings
+from ....config.methods.combiners import BpsSettings
 from ...arrays import Floats, flatten, overlay
 from ...convergence import convergence
 from ...densities.base import MIDDLE, SCORES
@@ -22,7 +22,7 @@ from ...densities.student import student_quantile
 from ...lanes import LANES
 from ...methods import FigureColumns, Info, require_finite
 from ...particles import diversity
-from ...sharing import shared_map
+from ...second_thread import shared_map
 from ..groups import GroupPrediction
 from ..panels import steps_ahead
 from ..protocol import Case, Combiner, Panel, Prediction

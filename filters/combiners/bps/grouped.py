@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ....config.caching import cached_property
-from ....config.methods.bps import BpsSettings
+from ....config.methods.combiners import BpsSettings
 from ...arrays import Floats
 from ...densities.base import MIDDLE, TABLE_LEVELS
 from ...methods import Info

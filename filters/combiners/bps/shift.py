@@ -19,7 +19,7 @@ from numpy.random import Generator
 
 from ...arrays import Floats, kernel
 from ...lanes import LANES, Lanes, empty_rows, load, sqrt, store, where_positive
-from ...series import logarithm
+from ...power_series import logarithm
 from .dlm import Periods, at, look_up
 from .latent import CENTRE, SLOPE, misfit, regress, to_scores
 from .triangles import add, cholesky, dot, exponentials, lane_mean, normals, solve, solve_transposed

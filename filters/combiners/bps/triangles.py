@@ -8,8 +8,8 @@ from numpy.random import Generator
 
 from ...arrays import Floats, kernel
 from ...lanes import LANES, Lanes, empty_rows, load, sqrt, store, where_positive
+from ...power_series import exponential, logarithm
 from ...randomness import fill_normal
-from ...series import exponential, logarithm
 from .dlm import at
 
 

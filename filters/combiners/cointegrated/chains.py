@@ -7,20 +7,19 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ....config.methods.cointegrated import RegressionSettings
+from ....config.methods.combiners import CointegratedSettings
+from ... import volatility
 from ...arrays import Floats, Ints, join, take
-from ...convergence import convergence
+from ...convergence import MOST_ROUNDS, burn_in, convergence, is_enough
 from ...hamiltonian import WANTED_ACCEPTANCE
 from ...methods import Info
-from ...regimes import draw_regimes, redraw_stretch
-from ...rounds import MOST_ROUNDS, burn_in, is_enough
-from ..pace import is_overfull
+from ...regimes import draw_regimes, redraw_stretch, tally
+from ..overlaps import is_overfull
 from . import kalman
 from .cloud import Cloud, populate
 from .kalman import Moments
-from .model import Evidence, Law, Parameters, Periods, Step, by_regime, pooled
-from .noise import draw_volatility
-from .parameters import draw_intercept_drift, draw_parameters, gather
+from .model import ParameterMove, Parameters, Periods, Statistics, WeightLaw, by_regime, pooled
+from .volatility_move import draw_volatility
 
 CHAINS = 8
 _MEMORY = 0.95  # of evidence from before the window. Its paths are frozen, so it overstates itself.
@@ -35,7 +34,7 @@ class Start(NamedTuple):
     moments: Moments
     regime: Floats  # (chains, regimes): probabilities
     log: Floats  # (chains, 2): mean and variance
-    evidence: Evidence
+    evidence: Statistics
 
 
 class Chains(NamedTuple):
@@ -54,7 +53,7 @@ class Paths(NamedTuple):
     regimes: Ints  # (draws, 1 + periods)
 
 
-def begin(law: Law, settings: RegressionSettings, count: int) -> Chains:
+def begin(law: WeightLaw, settings: CointegratedSettings, count: int) -> Chains:
     """Chains that have seen nothing, at the law's centre."""
     window = Periods.blank(0, law.slots)
     parameters = take(law.centre(), np.zeros(count, int))
@@ -67,7 +66,9 @@ def begin(law: Law, settings: RegressionSettings, count: int) -> Chains:
     return Chains(window, Start(moments, parameters.popularity, log, nothing), parameters, *paths)
 
 
-def draw_prior(law: Law, settings: RegressionSettings, rng: Generator) -> tuple[Chains, Cloud]:
+def draw_prior(
+    law: WeightLaw, settings: CointegratedSettings, rng: Generator
+) -> tuple[Chains, Cloud]:
     """Chains and particles that have seen nothing. With no evidence, a sweep draws the prior."""
     many = begin(law, settings, law.draws)
     draws, start = many.parameters, many.start
@@ -81,7 +82,7 @@ def draw_prior(law: Law, settings: RegressionSettings, rng: Generator) -> tuple[
     return begin(law, settings, CHAINS)._replace(parameters=take(draws, slice(CHAINS))), cloud
 
 
-def widen(chains: Chains, law: Law, rng: Generator) -> Chains:
+def widen(chains: Chains, law: WeightLaw, rng: Generator) -> Chains:
     """Add slots, which were empty in every period so far."""
     window, start = chains.window, chains.start
     known = window.departures.shape[1]
@@ -97,7 +98,7 @@ def widen(chains: Chains, law: Law, rng: Generator) -> Chains:
     )
 
 
-def extend(chains: Chains, law: Law, periods: Periods, cloud: Cloud, length: int) -> Chains:
+def extend(chains: Chains, law: WeightLaw, periods: Periods, cloud: Cloud, length: int) -> Chains:
     """Add some periods, with first guesses at them, and keep the last `length` that were learned.
 
     Regimes are numbered differently in each chain, so each guesses that its own goes on.
@@ -114,7 +115,7 @@ def extend(chains: Chains, law: Law, periods: Periods, cloud: Cloud, length: int
 
 
 def run(
-    chains: Chains, law: Law, settings: RegressionSettings, rng: Generator
+    chains: Chains, law: WeightLaw, settings: CointegratedSettings, rng: Generator
 ) -> tuple[Chains, Cloud, Paths, Info]:
     """Sweep in rounds until the chains agree, and make particles of evenly spaced draws.
 
@@ -156,13 +157,15 @@ def run(
 
 
 def sweep(
-    chains: Chains, law: Law, settings: RegressionSettings, size: float, rng: Generator
+    chains: Chains, law: WeightLaw, settings: CointegratedSettings, size: float, rng: Generator
 ) -> tuple[Chains, list[float]]:
     """Draw each unknown given the rest. Also gives the share accepted of each Metropolis step.
 
     The last of those is the volatility's, whose `size` is given.
     """
-    (window, start, parameters, regimes, logs, _), accepted = leap(chains, law, settings, rng)
+    (window, start, parameters, regimes, logs, _), accepted = collapsed_moves(
+        chains, law, settings, rng
+    )
     states, noise = kalman.draw_states(
         start.moments, parameters, window, regimes[:, 1:], logs[:, 1:], rng
     )
@@ -179,8 +182,8 @@ def sweep(
     return Chains(window, start, parameters, regimes, logs, states), [*accepted, share]
 
 
-def leap(
-    chains: Chains, law: Law, settings: RegressionSettings, rng: Generator
+def collapsed_moves(
+    chains: Chains, law: WeightLaw, settings: CointegratedSettings, rng: Generator
 ) -> tuple[Chains, list[float]]:
     """Metropolis steps with the state integrated out, and the share accepted of each.
 
@@ -203,7 +206,7 @@ def leap(
         accepted.append(float(taken.mean()))
         return taken
 
-    steps: list[Step] = [partial(draw_intercept_drift, settings)]
+    steps: list[ParameterMove] = [partial(draw_intercept_drift, settings)]
     steps += [pair[rng.integers(2)] for pair in zip(law.drift_steps, law.nudges, strict=True)]
     for step in steps:
         new = step(old, start.evidence, rng)
@@ -226,7 +229,7 @@ def leap(
     return chains._replace(parameters=old, regimes=regimes), accepted
 
 
-def share_start(chains: Chains, law: Law) -> Chains:
+def share_start(chains: Chains, law: WeightLaw) -> Chains:
     """Give all chains one prior, with the moments of the mixture of their own.
 
     Chains that each kept a past of their own would each have another target, and never agree.
@@ -239,7 +242,7 @@ def share_start(chains: Chains, law: Law) -> Chains:
     return chains._replace(start=Start(moments, regime, log, evidence))
 
 
-def _retire(chains: Chains, law: Law) -> Chains:
+def _retire(chains: Chains, law: WeightLaw) -> Chains:
     """The oldest period joins the prior, with its regime and volatility as the chains have them."""
     window, start, parameters, regimes, logs, states = chains
     oldest, evidence = take(window, slice(1)), start.evidence
@@ -261,3 +264,39 @@ def _trace(chains: Chains) -> Floats:
     """What convergence is judged by: the last weights, their sum, intercept and volatility."""
     last = take(chains.window, [-1]).weights(_coefficients(chains)[:, -1])
     return np.column_stack([last, last.sum(axis=1), chains.states[:, -2, 0], chains.logs[:, -1]])
+
+
+def gather(
+    law: WeightLaw, periods: Periods, regimes: Ints, logs: Floats, states: Floats
+) -> Statistics:
+    rows = np.ascontiguousarray(law.rows(periods, states, logs[:, 1:]))
+    counted = tally(np.ascontiguousarray(regimes), rows, law.regimes)
+    changes = np.diff(states[:, :, 0], axis=1)
+    return Statistics(volatility.products(logs), changes**2 @ periods.steps, *counted)
+
+
+def draw_parameters(
+    law: WeightLaw,
+    settings: CointegratedSettings,
+    old: Parameters,
+    evidence: Statistics,
+    rng: Generator,
+) -> Parameters:
+    """Each in turn, from its conditional."""
+    new = draw_intercept_drift(settings, old, evidence, rng)
+    for step in law.drift_steps:
+        new = step(new, evidence, rng)
+    process = volatility.draw_parameters(
+        old.volatility, evidence.volatility, settings.volatility_variance, rng
+    )
+    return law.draw(new._replace(volatility=process), evidence, rng)
+
+
+def draw_intercept_drift(
+    settings: CointegratedSettings, old: Parameters, evidence: Statistics, rng: Generator
+) -> Parameters:
+    shocks, count = old.shocks.copy(), evidence.volatility[:, 0, 0]
+    shocks[:, 0, 0] = volatility.draw_variance(
+        settings.intercept_drift, count, evidence.intercept, rng
+    )
+    return old._replace(shocks=shocks)

@@ -9,7 +9,7 @@ from ... import volatility
 from ...arrays import Floats, Ints, take
 from ...particles import effective_size, normalise, resample
 from ...regimes import choose
-from ..pace import Pace
+from ..overlaps import Pace
 from . import kalman
 from .kalman import Moments
 from .model import Parameters, Periods

@@ -14,18 +14,18 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ....config.methods.cointegrated import ImsSettings, RegressionSettings, VecmSettings
-from ...arrays import Floats, join
+from ....config.methods.combiners import CointegratedSettings, ImsSettings, VecmSettings
+from ...arrays import join
 from ...densities import StudentMixture
 from ...methods import Info
 from ...particles import diversity
-from ..pace import NEVER, Pace, pace
+from ..overlaps import NEVER, Pace, pace
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster
 from . import chains, cloud, figures
-from .correction import FAST, SLOW, STEADY, Correction, Pull
-from .model import Law, Periods
-from .origin import Origin, Reading, read
+from .error_correction import FAST, SLOW, STEADY, ErrorCorrection, Pull
+from .model import Periods, WeightLaw
+from .origin import Origin, PointPanel, read
 from .simplex import Simplex
 
 _DF = 30.0  # of the published components: about the tails that merging the particles' normals loses
@@ -39,12 +39,12 @@ class State(NamedTuple):
     last: int = NEVER  # the number of the last period learned
 
 
-class Regression(Combiner[State]):
-    settings: RegressionSettings
+class PointRegression(Combiner[State]):
+    settings: CointegratedSettings
     revision = 2
 
     @abstractmethod
-    def law(self, agents: int) -> Law:
+    def law(self, agents: int) -> WeightLaw:
         """For a roster of this many agents."""
 
     def learns_by_lead(self, panel: Panel) -> bool:
@@ -57,30 +57,30 @@ class Regression(Combiner[State]):
 
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
         state, law = self._admit(state, panel, rng)
-        reading = self._read(state, law, panel)
+        points = self._read(state, law, panel)
         due = cloud.wait(state.cloud, self._pace(state, panel), law.slots, rng)
-        moved, errors, variances = cloud.propose(due, reading.ahead, rng)
+        moved, errors, variances = cloud.propose(due, points.ahead, rng)
         z = StudentMixture.condense(-errors, np.sqrt(variances * (1 - 2 / _DF)), _DF)
-        weights = _weights(due._replace(regimes=moved.regimes), reading.ahead, rng)
+        weights = figures.slot_weights(due._replace(regimes=moved.regimes), points.ahead, rng)
         if not len(state.chains.window.levels):
-            weights[:, 0] = reading.seen.shares  # the prior's mean, free of Monte Carlo error
-        return Prediction(z.rescaled(reading.average, reading.unit), reading.seen.by_agent(weights))
+            weights[:, 0] = points.seen.shares  # the prior's mean, free of Monte Carlo error
+        return Prediction(z.rescaled(points.average, points.unit), points.seen.by_agent(weights))
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         state, law = self._admit(state, datum.panel, rng)
-        reading = self._read(state, law, datum.panel, datum.observed)
-        roster = state.roster.remember(reading.seen, datum.observed)
-        if reading.guessed and not state.origin.periods:  # this outcome is spent on the unit
-            return state._replace(roster=roster, origin=reading.origin), Info()
+        points = self._read(state, law, datum.panel, datum.observed)
+        roster = state.roster.remember(points.seen, datum.observed)
+        if points.guessed and not state.origin.periods:  # this outcome is spent on the unit
+            return state._replace(roster=roster, origin=points.origin), Info()
         now = self._pace(state, datum.panel)
-        periods = period = reading.period(datum.observed, now)
+        periods = period = points.period(datum.observed, now)
         moved, ess = cloud.update(cloud.wait(state.cloud, now, law.slots, rng), period, rng)
         if now.gap > 1:
             periods = join([Periods.blank(now.gap - 1, law.slots, now.steps), period])
         longer = chains.extend(state.chains, law, periods, moved, self.settings.window)
-        found = figures.current(moved, law, reading.origin.gain, rng)
+        found = figures.current(moved, law, points.origin.gain, rng)
         info = Info(ess, diversity(moved.lineage), figures=found)
-        return State(roster, reading.origin, longer, moved, now.period), info
+        return State(roster, points.origin, longer, moved, now.period), info
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         if not len(state.chains.window.levels):
@@ -113,7 +113,7 @@ class Regression(Combiner[State]):
     def _pace(self, state: State, panel: Panel) -> Pace:
         return pace(state.last, None if self.settings.ignore_overlaps else panel)
 
-    def _admit(self, state: State, panel: Panel, rng: Generator) -> tuple[State, Law]:
+    def _admit(self, state: State, panel: Panel, rng: Generator) -> tuple[State, WeightLaw]:
         """Give each new agent a weight at its prior, and no part in the past."""
         roster = state.roster.admit(panel)
         law, (length, slots) = self.law(len(roster.names)), state.chains.window.departures.shape
@@ -128,22 +128,24 @@ class Regression(Combiner[State]):
         widened = chains.widen(state.chains, law, rng)
         return state._replace(roster=roster, chains=widened, cloud=wider), law
 
-    def _read(self, state: State, law: Law, panel: Panel, observed: float | None = None) -> Reading:
+    def _read(
+        self, state: State, law: WeightLaw, panel: Panel, observed: float | None = None
+    ) -> PointPanel:
         scaled = self.settings.priors == "scaled"
         seen = state.roster.see(panel, law.slots, observed, scaled=scaled, debiased=False)
         return read(state.origin, seen, panel, free_sum=len(law.variances) > 0)
 
 
-class Ssm(Regression):
+class Ssm(PointRegression):
     """The weights are a random walk."""
 
     settings: VecmSettings = VecmSettings()
     pulls: ClassVar[tuple[Pull, ...]] = ()
     free_aim: ClassVar[bool] = False
 
-    def law(self, agents: int) -> Law:
+    def law(self, agents: int) -> WeightLaw:
         slots = min(agents, self.settings.max_regressors)
-        return Correction(self.settings, slots, self.pulls, self.free_aim)
+        return ErrorCorrection(self.settings, slots, self.pulls, self.free_aim)
 
 
 class Vecm(Ssm):
@@ -164,23 +166,11 @@ class VecmMsMu(VecmMs):
     free_aim = True
 
 
-class Ims(Regression):
+class Ims(PointRegression):
     """The weights jump among fixed points of the simplex."""
 
     settings: ImsSettings = ImsSettings()
 
-    def law(self, agents: int) -> Law:
+    def law(self, agents: int) -> WeightLaw:
         sizes = np.bincount(np.arange(agents) % self.settings.max_regressors)
         return Simplex(self.settings, sizes.astype(float))
-
-
-def _weights(particles: cloud.Cloud, period: Periods, rng: Generator) -> Floats:
-    """Each slot's mean weight, and its 5% and 95% quantiles."""
-    (means, covariances), (shares,) = particles.moments, period.shares
-    loadings = period.weights(np.eye(len(shares))) - shares
-    blends = particles.draws.blends[particles.owners, particles.regimes]
-    centres = shares + np.hstack([means[:, 1:], blends]) @ loadings
-    drifting = loadings.T[:, : means.shape[1] - 1]
-    variances = np.maximum((drifting @ covariances[:, 1:, 1:] * drifting).sum(axis=2), 0)
-    draws = centres + np.sqrt(variances) * rng.standard_normal(centres.shape)
-    return np.column_stack([centres.mean(axis=0), *figures.band(draws)])

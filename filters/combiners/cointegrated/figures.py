@@ -9,12 +9,12 @@ from ...arrays import Floats
 from ...methods import Figure
 from .chains import Paths
 from .cloud import Cloud
-from .model import Law, Periods
+from .model import Periods, WeightLaw
 
 _ENDS = "", "_low", "_high"
 
 
-def current(particles: Cloud, law: Law, gain: float, rng: Generator) -> list[Figure]:
+def current(particles: Cloud, law: WeightLaw, gain: float, rng: Generator) -> list[Figure]:
     """Of the period after the last one learned."""
     means, covariances = particles.moments
     sds = np.sqrt(np.maximum(covariances[:, 1:, 1:].sum(axis=(1, 2)), 0))
@@ -28,7 +28,9 @@ def current(particles: Cloud, law: Law, gain: float, rng: Generator) -> list[Fig
     ]
 
 
-def smoothed(paths: Paths, window: Periods, law: Law, agents: Sequence[str]) -> Iterator[Figure]:
+def smoothed(
+    paths: Paths, window: Periods, law: WeightLaw, agents: Sequence[str]
+) -> Iterator[Figure]:
     """Of each learned period of the window, given all of them."""
     learned = np.flatnonzero(window.powers)[::-1]
     shares, weights = window.shares[learned], window.weights(paths.coefficients)[:, learned]
@@ -51,3 +53,15 @@ def band(draws: Floats) -> tuple[Floats, Floats]:
     """The 5% and 95% quantiles along the first axis."""
     ordered, tail = np.sort(draws, axis=0), len(draws) // 20
     return ordered[tail], ordered[-1 - tail]
+
+
+def slot_weights(particles: Cloud, period: Periods, rng: Generator) -> Floats:
+    """Each slot's mean weight, and its 5% and 95% quantiles."""
+    (means, covariances), (shares,) = particles.moments, period.shares
+    loadings = period.weights(np.eye(len(shares))) - shares
+    blends = particles.draws.blends[particles.owners, particles.regimes]
+    centres = shares + np.hstack([means[:, 1:], blends]) @ loadings
+    drifting = loadings.T[:, : means.shape[1] - 1]
+    variances = np.maximum((drifting @ covariances[:, 1:, 1:] * drifting).sum(axis=2), 0)
+    draws = centres + np.sqrt(variances) * rng.standard_normal(centres.shape)
+    return np.column_stack([centres.mean(axis=0), *band(draws)])

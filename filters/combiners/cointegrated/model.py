@@ -1,11 +1,11 @@
-"""The form that all five models share. A `Law` says how their weights move.
+"""The form that all five models share. A `WeightLaw` says how their weights move.
 
     y[t] = state[t] . x[t, :n] + blends[s[t]] . x[t, n:] + exp(h[t] / 2) noise
     state[t + 1] = state[t] + pulls[s[t]] (aim - sum(state[t, 1:])) + shock
 
 x[t] is the intercept's unit and then the point forecasts, s is a Markov chain of regimes, and h is
 an AR(1). The state is the intercept and any weights that drift. Given s and h, it is Gaussian.
-Time runs in the stream's periods, and each outcome's likelihood is raised to a power (`pace.py`).
+Time runs in the stream's periods, and each outcome's likelihood is raised to a power (`overlaps.py`).
 The intercept's unit is an error that holds as many shocks as there are steps ahead, so the variance
 of its own shock, which is one period's, is divided by that number.
 """
@@ -69,7 +69,7 @@ class Periods(NamedTuple):
         return self.shares * (1 + passed) + present * coefficients
 
 
-class Evidence(NamedTuple):
+class Statistics(NamedTuple):
     """All that each chain's paths say about the parameters."""
 
     volatility: Floats  # (chains, 3, 3)
@@ -77,15 +77,17 @@ class Evidence(NamedTuple):
     products: Floats  # (chains, regimes, columns, columns) of the law's rows
     moves: Floats  # (chains, regimes, regimes)
 
-    def plus(self, other: "Evidence", memory: float = 1.0) -> "Evidence":
-        return Evidence(*(memory * ours + theirs for ours, theirs in zip(self, other, strict=True)))
+    def plus(self, other: "Statistics", memory: float = 1.0) -> "Statistics":
+        return Statistics(
+            *(memory * ours + theirs for ours, theirs in zip(self, other, strict=True))
+        )
 
 
-Step = Callable[[Parameters, Evidence, Generator], Parameters]
+ParameterMove = Callable[[Parameters, Statistics, Generator], Parameters]
 """A reversible move of some of the parameters, which keeps their conditional distribution."""
 
 
-class Law(ABC):
+class WeightLaw(ABC):
     """How the weights move. Given everything else, that is a regression in each regime."""
 
     slots: int
@@ -93,8 +95,10 @@ class Law(ABC):
     variances: Floats  # (n - 1,): of the drifting weights, at first
     draws: int  # of the parameters, that a refit hands to the particles
     pulls_switch: bool = False  # between two regimes
-    drift_steps: Sequence[Step] = ()  # for the drifting weights' parameters
-    nudges: Sequence[Step] = ()  # short moves of them, for when the data reject most fresh draws
+    drift_steps: Sequence[ParameterMove] = ()  # for the drifting weights' parameters
+    nudges: Sequence[
+        ParameterMove
+    ] = ()  # short moves of them, for when the data reject most fresh draws
 
     @abstractmethod
     def centre(self) -> Parameters:
@@ -109,7 +113,7 @@ class Law(ABC):
         """Each row's log density in each regime, up to a constant."""
 
     @abstractmethod
-    def draw(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
+    def draw(self, old: Parameters, evidence: Statistics, rng: Generator) -> Parameters:
         """The regimes' own parameters, from their conditionals."""
 
     @abstractmethod
@@ -128,7 +132,7 @@ class Law(ABC):
     def smoothed(self, regimes: Ints) -> dict[str, Floats]:
         """Figures by period, from regimes (draws, periods + 1) that go back in time."""
 
-    def pool(self, regime: Floats, evidence: Evidence) -> tuple[Floats, Evidence]:
+    def pool(self, regime: Floats, evidence: Statistics) -> tuple[Floats, Statistics]:
         """What the chains have in common of their evidence, and of the regime before the window."""
         return pooled(regime), each(pooled, evidence)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...densities.base import ABOVE, BELOW, MIDDLE
-from ..pace import Pace
+from ..overlaps import Pace
 from ..protocol import Panel
 from ..standard import Seen
 from ..standard.units import positive_median
@@ -33,7 +33,7 @@ class Origin(NamedTuple):
     gain: float = 0.0  # in the last period
 
 
-class Reading(NamedTuple):
+class PointPanel(NamedTuple):
     """One panel. An outcome z in its units is `average + unit * z`."""
 
     seen: Seen
@@ -58,7 +58,7 @@ class Reading(NamedTuple):
         )
 
 
-def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> Reading:
+def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> PointPanel:
     """Without `free_sum` the weights sum to one, and the origin makes no difference."""
     frame, points = seen.frame, seen.members @ _points(seen, panel)
     offset = float(seen.shares @ points)
@@ -76,7 +76,7 @@ def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> Reading:
     ahead = Periods._make(
         [*scaled, np.ones(1), seen.shares[None], np.array([origin.gain]), np.ones(1)]
     )
-    return Reading(seen, average, unit, guessed, ahead, origin)
+    return PointPanel(seen, average, unit, guessed, ahead, origin)
 
 
 def _points(seen: Seen, panel: Panel) -> Floats:

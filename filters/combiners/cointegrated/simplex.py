@@ -8,16 +8,16 @@ popularity ~ Dirichlet(VARIETY / regimes)
 import numpy as np
 from numpy.random import Generator
 
-from ....config.methods.cointegrated import ImsSettings
+from ....config.methods.combiners import ImsSettings
 from ... import volatility
 from ...arrays import Floats, Ints, long_kernel
 from ...methods import Figure
-from .model import Evidence, Law, Parameters, Periods, dirichlet, pooled
+from .model import Parameters, Periods, Statistics, WeightLaw, dirichlet, pooled
 
 LIKENESS = VARIETY = 15.0  # the paper's alpha and gamma
 
 
-class Simplex(Law):
+class Simplex(WeightLaw):
     draws = 40  # each holds a matrix of transitions
 
     def __init__(self, settings: ImsSettings, sizes: Floats) -> None:
@@ -48,7 +48,7 @@ class Simplex(Law):
     def fits(self, parameters: Parameters, rows: Floats) -> Floats:
         return -0.5 * (rows[:, :, :-1] @ parameters.blends.mT) ** 2
 
-    def draw(self, old: Parameters, evidence: Evidence, rng: Generator) -> Parameters:
+    def draw(self, old: Parameters, evidence: Statistics, rng: Generator) -> Parameters:
         products, moves = evidence.products, evidence.moves
         used, blends = moves.sum(axis=1) > 0, old.blends.copy()
         blends[~used] = dirichlet(np.tile(self.counts, ((~used).sum(), 1)), rng)
@@ -77,14 +77,14 @@ class Simplex(Law):
     def smoothed(self, regimes: Ints) -> dict[str, Floats]:
         return {"smoothed_break_probability": (regimes[:, :-1] != regimes[:, 1:]).mean(axis=0)}
 
-    def pool(self, regime: Floats, evidence: Evidence) -> tuple[Floats, Evidence]:
+    def pool(self, regime: Floats, evidence: Statistics) -> tuple[Floats, Statistics]:
         """Each chain numbers the regimes its own way, so all share only the one under way."""
         chains, regimes = np.arange(len(regime)), regime.argmax(axis=1)
         products, moves = np.zeros_like(evidence.products), np.zeros_like(evidence.moves)
         products[chains, regimes] = pooled(evidence.products[chains, regimes])
         moves[chains, regimes, regimes] = pooled(evidence.moves[chains, regimes, regimes])
         shared = pooled(evidence.volatility), pooled(evidence.intercept)
-        return regime, Evidence(*shared, products, moves)
+        return regime, Statistics(*shared, products, moves)
 
 
 @long_kernel

@@ -36,7 +36,7 @@ _VARIANCE_INFORMATION = 0.15  # about a weight, as a share of what known draws w
 _PRODUCT = 16  # ratios of variances that are multiplied before a log is taken
 
 
-class Plan(NamedTuple):
+class MovePlan(NamedTuple):
     """What all moves over one window share."""
 
     terms: Ints  # (periods,): the term whose slope covers the step after each, or 0 if none does
@@ -58,7 +58,7 @@ class Marginal(NamedTuple):
     places: Floats  # (periods, slots, LANES): the same, standardised given the other variables
 
 
-def plan(window: Periods, delta: float) -> Plan:
+def plan(window: Periods, delta: float) -> MovePlan:
     """Coefficients that do not drift have no slopes.
 
     The draws stay where they are in a period that counts for less than a whole one, so that this
@@ -76,7 +76,7 @@ def plan(window: Periods, delta: float) -> Plan:
     own_sds = 1 / np.linalg.norm(unmixers, axis=2).swapaxes(1, 2).copy()
     sds = (tables[..., ABOVE] - tables[..., BELOW]) / 2
     moving = window.observed * (window.worths[:, None] == 1)
-    return Plan(terms, shapes, unmixers, own_sds, sds * moving[..., None])
+    return MovePlan(terms, shapes, unmixers, own_sds, sds * moving[..., None])
 
 
 @kernel
@@ -97,7 +97,7 @@ def add_prior(prior: Floats, block: Floats, factor: float, departure: Floats) ->
 @long_kernel
 def move(
     window: Periods,
-    plan: Plan,
+    plan: MovePlan,
     priors: Floats,
     theta: Floats,
     latent: Latent,
@@ -133,7 +133,7 @@ def move(
 @kernel
 def _marginal(
     window: Periods,
-    plan: Plan,
+    plan: MovePlan,
     r: int,
     theta: Floats,
     scores: Floats,
@@ -302,7 +302,7 @@ def _travel(
 
 @kernel
 def _follow(
-    own: Marginal, window: Periods, plan: Plan, r: int, design: Floats, shifts: Floats
+    own: Marginal, window: Periods, plan: MovePlan, r: int, design: Floats, shifts: Floats
 ) -> tuple[Floats, Floats, Lanes]:
     """The draws' new `places`, the change in each period's error, and twice the log of the ratio
     that corrects for the agents' shapes.
@@ -366,7 +366,7 @@ def _shift_coefficients(
 
 @kernel
 def _shift_scores(
-    scores: Floats, plan: Plan, r: int, old: Floats, new: Floats, margin: Lanes
+    scores: Floats, plan: MovePlan, r: int, old: Floats, new: Floats, margin: Lanes
 ) -> None:
     """Move one variable's draws to their `new` places, and no other variable's."""
     length, variables, slots = plan.sds.shape

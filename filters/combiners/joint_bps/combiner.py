@@ -18,7 +18,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from ....config.methods.bps import JointBpsSettings
+from ....config.methods.combiners import JointBpsSettings
 from ...arrays import Floats, take
 from ...convergence import convergence
 from ...densities import StudentMixture
@@ -29,11 +29,12 @@ from ...methods import Figure, Info
 from ...particles import diversity
 from ..bps import dlm, figures
 from ..bps.triangles import mean_and_deviation
+from ..overlaps import bps_overlap
 from ..panels import steps_ahead
 from ..protocol import JointCase, JointCombiner, JointPanel, JointPrediction, Panel
 from ..standard import Seen
 from ..standard.rosters import Rosters
-from . import chains, cloud, format_1, growth, scales
+from . import chains, cloud, format_1, scales, widening
 from .sur import Dynamics, Periods
 
 _NOISE_DF = {"scaled": 10.0, "paper": 1e30}
@@ -168,7 +169,7 @@ class JointBps(JointCombiner[State]):
         share = 1.0 if s.priors == "scaled" else _PRIOR_DF_KEPT["paper"]
         prior = share * self._prior_precision(size, slots)
         resting = _no_beliefs(share * s.prior_df, 1)
-        resting = growth.widen_beliefs(resting, (0, 1), prior, s.residual_variance)
+        resting = widening.widen_beliefs(resting, (0, 1), prior, s.residual_variance)
         return state._replace(cloud=cloud.evolve(state.cloud, periods, resting, self._dynamics))
 
     def _admit(self, state: State, panel: JointPanel, rng: Generator) -> State:
@@ -181,12 +182,12 @@ class JointBps(JointCombiner[State]):
         if (known, width) == (size, 1 + slots):
             return state._replace(rosters=rosters)
         prior, residual = self._prior_precision(size, slots), s.residual_variance
-        beliefs = growth.widen_beliefs(state.cloud.beliefs, (known, width), prior, residual)
+        beliefs = widening.widen_beliefs(state.cloud.beliefs, (known, width), prior, residual)
         return State(
             rosters,
             np.vstack([state.scales, np.tile(scales.PRIOR, (size - known, 1))]),
             state.cloud._replace(beliefs=beliefs),
-            growth.widen_chains(state.chains, prior, residual, s.state_discount, rng),
+            widening.widen_chains(state.chains, prior, residual, s.state_discount, rng),
             np.pad(state.frames, [(0, 0), (0, size - known), (0, 0)]),
             state.unfitted,
         )
@@ -195,7 +196,7 @@ class JointBps(JointCombiner[State]):
         self, state: State, panel: JointPanel, observed: Mapping[str, float]
     ) -> tuple[Mapping[int, Seen], Periods]:
         s, (_, size, slots) = self.settings, state.chains.window.shares.shape
-        overlap = self._steps(panel) if s.priors == "scaled" else 1  # the paper ignores overlaps
+        overlap = bps_overlap(panel, s)
         seen = state.rosters.see(panel, slots, observed, s.priors == "scaled")
         seen = {r: each._replace(steps=overlap) for r, each in seen.items()}
         tables, shares = np.zeros((size, slots, len(SCORES))), np.zeros((size, slots))

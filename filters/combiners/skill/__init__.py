@@ -16,7 +16,7 @@ from typing import Any
 
 from ..groups import GroupCombiner
 from .auto import Auto
-from .singles import Boa, QuantileMean, SkillPool, TrimmedMean
+from .blend import Boa, QuantileMean, SkillPool, TrimmedMean
 
 GROUP_COMBINERS: dict[str, type[GroupCombiner[Any, Any]]] = {
     "auto": Auto,

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ....config.methods.skill import AutoSettings, TrimmedSettings
+from ....config.methods.combiners import AutoSettings, TrimmedSettings
 from ...arrays import Floats, unflatten
 from ...methods import Info
 from ..groups import GroupPrediction, Shared
-from ..leads import widen
+from ..leads import HIGH, LOW, MIDDLE, widen
 from ..ledger import EvidenceTable
 from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
@@ -21,9 +21,9 @@ from . import format_1, regression, staleness
 from .belief import Belief, Digest
 from .blend import Blend, State
 from .recipe import EXPONENTIAL, MEAN, MODEL, POOL, STACKED, TRIMMED, Member
-from .regression import Regression
+from .regression import RegressionState
 from .rules import APART
-from .table import MIDDLE, SCORED, Flags, Outline, Track
+from .standard_panel import Flags, Outline, RecentMisses
 
 _BAYES, _TRIM = TrimmedSettings().rate, TrimmedSettings().trim
 _FAR = 10.0  # in an agent's sds, and in the usual misses of the middle agent
@@ -39,7 +39,7 @@ class Auto(Blend):
     """Three pools, which learn across a group, and a regression on each stream's own past."""
 
     settings: AutoSettings = AutoSettings()
-    counts_rounds = True
+    allows_for_overlaps = True
     revision = 2
 
     def recipe(self) -> list[Member]:
@@ -52,12 +52,12 @@ class Auto(Blend):
         ]
 
     def start(self) -> State:
-        return State(inner=Regression())
+        return State(inner=RegressionState())
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
         if f"{prefix}.inner.totals" in arrays:
             return super().restore(arrays, prefix)
-        track = unflatten(Track(), arrays, f"{prefix}.track")
+        track = unflatten(RecentMisses(), arrays, f"{prefix}.track")
         return State(track, format_1.regression_from(arrays, f"{prefix}.inner.bps"))
 
     def predict_many(
@@ -88,7 +88,7 @@ class Auto(Blend):
     def first_guess(self, state: State, panel: Panel) -> tuple[float, float]:
         return super().first_guess(state, staleness.as_learned(Case(panel, 0.0)).panel)
 
-    def centre(self, track: Track, panel: PanelTable, outline: Outline) -> float:
+    def centre(self, track: RecentMisses, panel: PanelTable, outline: Outline) -> float:
         """Stale forecasts must not make a fresh one look wild."""
         is_fresh = panel.freshness is None
         return outline.middle(track.anchor) if is_fresh else staleness.fresh_middle(panel)
@@ -100,7 +100,9 @@ class Auto(Blend):
                 kept[first : first + len(panel)] = panel.freshness
         return kept
 
-    def vouch(self, track: Track, panel: PanelTable, centre: float, digest: Digest) -> None:
+    def check_panel(
+        self, track: RecentMisses, panel: PanelTable, centre: float, digest: Digest
+    ) -> None:
         """Abstain if all the agents are discredited, and all are far from the last outcome.
 
         Either alone is ordinary: good agents can foresee a jump, and poor ones be near enough.
@@ -111,7 +113,7 @@ class Auto(Blend):
         if abs(centre - anchor) <= _FAR * usual or not usual:
             return
         [table] = quantiles_of([panel], LEVELS)
-        spreads = (table[:, SCORED[-1]] - table[:, SCORED[0]]) / 3.29  # as a normal's sd
+        spreads = (table[:, HIGH] - table[:, LOW]) / 3.29  # as a normal's sd
         is_far = np.abs(table[:, MIDDLE] - anchor) > _FAR * np.maximum(spreads, usual)
         judge = self.names.index("stacked_mean")  # whose scores are the mean leads over `APART`
         deficits = digest.scores[:, judge].max() - digest.scores_of(tuple(panel))[:, judge]

@@ -7,23 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from ....config.caching import cached_property
-from ....config.methods.skill import AutoSettings, BlendSettings
+from ....config.methods.combiners import BlendSettings
 from ...arrays import Floats, Ints, kernel
 from ..leads import nearness
 from ..ledger import Ledger
 from . import calibration, rules
-from .columns import (
+from .ledger_columns import (
     COUNT_AT,
     GAINS_AT,
     OUTSIDE_AT,
     RATIO_AT,
-    Columns,
+    LedgerColumns,
     agent_rows,
     columns_of,
     names_at,
 )
+from .period_weights import (
+    PeriodWeights,
+    overlap_of,
+    period_weights,
+    periods,
+    squares,
+    steps_between,
+    totals,
+)
 from .recipe import BERNSTEIN, NO_RULE, STACKED, Recipe
-from .record import Record, overlap_of, periods, record_of, squares, steps_between, totals
 
 _LEAST_NOISE = 0.1  # in scales: about one period's difference between two members
 
@@ -31,7 +39,7 @@ _LEAST_NOISE = 0.1  # in scales: about one period's difference between two membe
 class Digest(NamedTuple):
     """A ledger's verdicts. Each table ends with a row for whatever the ledger does not mention."""
 
-    columns: Columns
+    columns: LedgerColumns
     scores: Floats  # (agents + 1, members)
     standings: Floats  # (horizons + 1, members + 3): log weights, and then the calibration
 
@@ -51,7 +59,8 @@ class Belief:
         members: tuple[str, ...],
         recipe: Recipe,
         settings: BlendSettings,
-        by_gap: Mapping[int, Ledger] = {},
+        allows_for_overlaps: bool,
+        by_gap: Mapping[int, Ledger],
     ) -> None:
         """`by_gap` has the ledgers of panels of known leads, by their steps from this one."""
         self._parts = [(0, ledger), *sorted(by_gap.items())] if by_gap else []
@@ -61,6 +70,7 @@ class Belief:
         self._members = members
         self._recipe = recipe
         self._settings = settings
+        self._allows_for_overlaps = allows_for_overlaps
 
     @cached_property
     def digest(self) -> Digest:
@@ -76,7 +86,7 @@ class Belief:
             columns.at_horizons,
             columns.lengths,
             self._recipe,
-            isinstance(self._settings, AutoSettings),
+            self._allows_for_overlaps,
             self._settings.discount,
             self._settings.recalibrate,
         )
@@ -111,21 +121,21 @@ def _digest(
     at_horizons: Ints,
     lengths: Floats,
     recipe: Recipe,
-    is_auto: bool,
+    allows_for_overlaps: bool,
     discount: float,
     recalibrate: bool,
 ) -> tuple[Floats, Floats]:
-    """The two tables of a `Digest`, from a ledger's arrays and its `Columns`.
+    """The two tables of a `Digest`, from a ledger's arrays and its `LedgerColumns`.
 
     Only `auto` allows for overlaps and mends its tails. The pools on their own are plain.
     """
     steps = steps_between(ordinals)
     overlaps, least = np.empty(len(lengths)), inf
     for row, columns in enumerate(at_horizons):
-        length = lengths[row] if is_auto else 1.0
+        length = lengths[row] if allows_for_overlaps else 1.0
         overlaps[row] = overlap_of(sums, columns[COUNT_AT], columns[RATIO_AT], length)
         least = min(least, overlaps[row])
-    record = record_of(steps, sums, count, least if len(lengths) else 1.0)
+    weighting = period_weights(steps, sums, count, least if len(lengths) else 1.0)
     scores = np.zeros((agents + 1, len(recipe)))
     for m in range(len(recipe)):
         member = recipe[m]
@@ -134,11 +144,11 @@ def _digest(
         first, past = regrets if member["rule"] == BERNSTEIN else leads
         memory = member["discount"]
         if member["rule"] == BERNSTEIN:
-            each = rules.bernstein_scores(record, sums, first, past, memory)
+            each = rules.bernstein_scores(weighting, sums, first, past, memory)
         elif member["rule"] == STACKED:
-            each = rules.stacked_scores(record, sums, first, past, memory)
+            each = rules.stacked_scores(weighting, sums, first, past, memory)
         else:
-            each = rules.exponential_scores(record, sums, first, past, memory, member["rate"])
+            each = rules.exponential_scores(weighting, sums, first, past, memory, member["rate"])
         for k in range(len(each)):
             scores[owners[first + k], m] = each[k]
 
@@ -146,25 +156,25 @@ def _digest(
     for row in range(len(standings)):
         standings[row, len(recipe)] = 1.0
     for row, columns in enumerate(at_horizons):
-        own = record_of(steps, sums, columns[COUNT_AT], overlaps[row])
+        own = period_weights(steps, sums, columns[COUNT_AT], overlaps[row])
         _judge_members(own, sums, columns, discount, standings[row, : len(recipe)])
         spread, judged = standings[row, len(recipe) :], periods(own, discount)
         if recalibrate:
             spread[0] = calibration.stretch(_total(own, sums, columns[RATIO_AT], discount), judged)
-        if recalibrate and is_auto:
+        if recalibrate and allows_for_overlaps:
             spread[1] = calibration.doubt(judged)
             spread[2] = calibration.tail(_total(own, sums, columns[OUTSIDE_AT], 1.0))
     return scores, standings
 
 
 @kernel
-def _total(record: Record, sums: Floats, column: int, discount: float) -> float:
-    return totals(record, sums, column, column + 1, discount)[0] if column >= 0 else 0.0
+def _total(weighting: PeriodWeights, sums: Floats, column: int, discount: float) -> float:
+    return totals(weighting, sums, column, column + 1, discount)[0] if column >= 0 else 0.0
 
 
 @kernel
 def _judge_members(
-    record: Record, sums: Floats, columns: Ints, discount: float, out: Floats
+    weighting: PeriodWeights, sums: Floats, columns: Ints, discount: float, out: Floats
 ) -> None:
     """A member's log weight is its gain in standard errors.
 
@@ -175,8 +185,8 @@ def _judge_members(
         if column >= 0:
             first, past = min(first, column), max(past, column + 1)
     if first < past:
-        gains = totals(record, sums, first, past, sqrt(discount))
-        noise = squares(record, sums, first, past, discount)
+        gains = totals(weighting, sums, first, past, sqrt(discount))
+        noise = squares(weighting, sums, first, past, discount)
         for m in range(len(out)):
             k = columns[GAINS_AT + m] - first
             if k >= 0:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ....config.caching import cached_property
-from ....config.methods.skill import BlendSettings
+from ....config.methods.combiners import BlendSettings, SkillSettings, TrimmedSettings
 from ...arrays import Floats
 from ...densities import Quantiles
 from ...methods import Info
@@ -25,14 +25,22 @@ from ..protocol import Case, Panel
 from .belief import Belief, Digest
 from .evidence import evidence_table
 from .forecast import MEMO_HEAD, forecast
-from .recipe import FEW, Member, Recipe, as_records
-from .table import N_LEVELS, N_SCORED, Flags, Outline, Track, outlines_of, usual_error
+from .recipe import BERNSTEIN, EXPONENTIAL, FEW, MEAN, POOL, TRIMMED, Member, Recipe, as_records
+from .standard_panel import (
+    N_LEVELS,
+    N_SCORED,
+    Flags,
+    Outline,
+    RecentMisses,
+    outlines_of,
+    usual_error,
+)
 
-_NO_TRACK, _NO_INFO = Track(), Info()
+_NO_TRACK, _NO_INFO = RecentMisses(), Info()
 
 
 class State(NamedTuple):
-    track: Track = Track()
+    track: RecentMisses = RecentMisses()
     inner: Any = ()  # of the member that is a model
 
 
@@ -59,10 +67,17 @@ class Blend(GroupCombiner[State, Belief]):
         return State()
 
     def believe(self, ledger: Ledger) -> Belief:
-        return Belief(ledger, self.names, self._records, self.settings)
+        return self.believe_at_lead(ledger, {})
 
     def believe_at_lead(self, ledger: Ledger, by_gap: Mapping[int, Ledger]) -> Belief:
-        return Belief(ledger, self.names, self._records, self.settings, by_gap)
+        return Belief(
+            ledger,
+            members=self.names,
+            recipe=self._records,
+            settings=self.settings,
+            allows_for_overlaps=self.allows_for_overlaps,
+            by_gap=by_gap,
+        )
 
     def learns_by_lead(self, panel: Panel) -> bool:
         return True
@@ -134,7 +149,7 @@ class Blend(GroupCombiner[State, Belief]):
             )
             digest = group.digest
             scores.append(digest.scores_of(tuple(panel.agents)))
-            self.vouch(track, panel, centres[-1], digest)
+            self.check_panel(track, panel, centres[-1], digest)
             standings.append(digest.standings_at(horizon))
         raw = np.concatenate(quantiles_of(tables, LEVELS))
         if np.isnan(raw).any():
@@ -167,7 +182,7 @@ class Blend(GroupCombiner[State, Belief]):
             predictions.append(GroupPrediction(density, own_weights, memo, members))
         return predictions
 
-    def centre(self, track: Track, panel: PanelTable, outline: Outline) -> float:
+    def centre(self, track: RecentMisses, panel: PanelTable, outline: Outline) -> float:
         """The origin of a panel's standard units."""
         return outline.middle(track.anchor)
 
@@ -175,7 +190,9 @@ class Blend(GroupCombiner[State, Belief]):
         """What each agent keeps of its weight, with the panels end to end."""
         return np.ones(starts[-1])
 
-    def vouch(self, track: Track, panel: PanelTable, centre: float, digest: Digest) -> None:
+    def check_panel(
+        self, track: RecentMisses, panel: PanelTable, centre: float, digest: Digest
+    ) -> None:
         """Raise an error if no forecast is better than the one that this panel would give."""
 
     def model_forecasts(
@@ -183,3 +200,43 @@ class Blend(GroupCombiner[State, Belief]):
     ) -> tuple[Flags, Floats, Floats]:
         """Which tasks a model takes part in, and what `regression.predict_many` gives for those."""
         return np.zeros(len(panels), np.bool_), np.empty((0, N_LEVELS)), np.empty((0, 3))
+
+
+class QuantileMean(Blend):
+    """The mean of the agents' quantiles, weighted by skill."""
+
+    settings: SkillSettings = SkillSettings()
+
+    def recipe(self) -> list[Member]:
+        return [_by_skill("quantile_mean", MEAN, self.settings)]
+
+
+class TrimmedMean(Blend):
+    """The same, without the highest and the lowest at each level."""
+
+    settings: TrimmedSettings = TrimmedSettings()
+
+    def recipe(self) -> list[Member]:
+        return [_by_skill("trimmed_mean", TRIMMED, self.settings, self.settings.trim)]
+
+
+class SkillPool(Blend):
+    """The mean of the agents' densities, weighted by skill."""
+
+    settings: SkillSettings = SkillSettings()
+
+    def recipe(self) -> list[Member]:
+        return [_by_skill("skill_pool", POOL, self.settings)]
+
+
+class Boa(Blend):
+    """The mean of the agents' quantiles, with weights that chase the best such mean."""
+
+    settings: BlendSettings = BlendSettings(discount=0.99)
+
+    def recipe(self) -> list[Member]:
+        return [Member("boa", MEAN, BERNSTEIN, self.settings.discount)]
+
+
+def _by_skill(name: str, form: int, settings: SkillSettings, trim: float = 0.0) -> Member:
+    return Member(name, form, EXPONENTIAL, settings.discount, settings.rate, trim)

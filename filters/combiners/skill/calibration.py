@@ -21,12 +21,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, kernel
-from ..leads import borrow
+from ..leads import MIDDLE, borrow, spread_factor
 from ..pools import LEVELS
-from .table import MIDDLE, N_LEVELS, N_SCORED, SCORED, clip
+from .standard_panel import N_LEVELS, N_SCORED, SCORED, clip
 
 _PRIOR = 2.0  # periods in which forecasts are taken to have been calibrated
-_DOUBT = 2.0  # in standard errors: a fault of this size is half mended
 _VARIANCE = pi / 2 - 1  # of one ratio, for a calibrated normal
 _WORST = 4.0  # in the misses that the stretched forecast expected
 _MOST = 100.0
@@ -36,6 +35,7 @@ _REACH = np.minimum(_SQUARES / _SQUARES[SCORED[0]], 1.0)
 _STEP = 0.05  # of the tail, for each observation too many outside the interval
 _LEAST_TAIL, _MOST_TAIL = -0.15, 0.7
 _ROUNDING = 1e-9  # in scales: a count often lies on the very edge
+_spread_factor = kernel(spread_factor)
 
 
 @kernel
@@ -97,17 +97,11 @@ def stretched(quantiles: Floats, stretches: Floats) -> Floats:
 @kernel
 def stretch(total: float, periods: float) -> float:
     """The stretch, from the discounted sum of the periods' mean ratios and their number."""
-    return _mended(log((total + _PRIOR) / (periods + _PRIOR)), periods)
+    return _spread_factor(log((total + _PRIOR) / (periods + _PRIOR)), periods, _VARIANCE)
 
 
 def stretch_at_lead(gaps: Floats, totals: Floats, periods: Floats) -> float:
     """The same, from the sums of panels at several leads, each some steps from this one."""
     faults = np.log((totals + _PRIOR) / (periods + _PRIOR))
     shares, count = borrow(gaps, periods, faults)
-    return _mended(float(shares @ faults), count)
-
-
-@kernel
-def _mended(fault: float, periods: float) -> float:
-    t_squared = fault**2 * periods / _VARIANCE
-    return exp(fault * t_squared / (t_squared + _DOUBT**2))
+    return _spread_factor(float(shares @ faults), count, _VARIANCE)

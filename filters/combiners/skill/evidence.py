@@ -13,7 +13,8 @@ from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
 from ..protocol import Case
 from . import calibration, rules
-from .columns import (
+from .forecast import MEMO_HEAD
+from .ledger_columns import (
     COUNT,
     COUNT_AT,
     GAINS_AT,
@@ -21,14 +22,13 @@ from .columns import (
     OUTSIDE_AT,
     RATIO_AT,
     REGRET,
-    Columns,
+    LedgerColumns,
     agent_rows,
     columns_of,
     names_at,
 )
-from .forecast import MEMO_HEAD
 from .recipe import BERNSTEIN, EXPONENTIAL, MODEL, STACKED, Member
-from .table import N_SCORED, SCORED, Units, clip, losses, standard, standardise
+from .standard_panel import N_SCORED, SCORED, PanelUnits, clip, losses, standard, standardise
 
 _AT_ONCE = 128  # forecasts: their tables are copied end to end, and should stay in the cache
 
@@ -90,7 +90,7 @@ def evidence_table(
 @lru_cache(maxsize=256)
 def _columns(
     members: tuple[Member, ...], agents: frozenset[str], kinds: frozenset[tuple[int, int]]
-) -> tuple[Columns, int]:
+) -> tuple[LedgerColumns, int]:
     """Return a table's columns, and the place of the member that has regrets, or -1.
 
     `kinds` holds the horizon and the memo's length of each case.
@@ -133,13 +133,13 @@ def _judge(
     """Write the evidence of some forecasts.
 
     Their agents lie end to end in `raw`, (agents, levels), and in `agents`, which numbers them as
-    `Columns` does. Each forecast has `sizes` of them, and `lengths` of the numbers in `memos`.
+    `LedgerColumns` does. Each forecast has `sizes` of them, and `lengths` of the numbers in `memos`.
     Forecast n has the `places` in `outcomes` and `rows` from `edges[n]` up to `edges[n + 1]`.
     """
     first = at = 0
     for n in range(len(sizes)):
         columns = at_horizons[horizons[n]]
-        units, stretch = Units(memos[at], memos[at + 1], memos[at + 2]), memos[at + 3]
+        units, stretch = PanelUnits(memos[at], memos[at + 1], memos[at + 2]), memos[at + 3]
         issued = np.empty(((lengths[n] - MEMO_HEAD) // N_SCORED, N_SCORED))
         for m in range(len(issued)):
             for k in range(N_SCORED):

@@ -10,12 +10,12 @@ import numpy as np
 from ...arrays import Floats, Ints, kernel
 from . import calibration, forms, rules
 from .recipe import MEAN, MODEL, POOL, STACKED, TRIMMED, Recipe
-from .table import (
+from .standard_panel import (
     N_LEVELS,
     N_SCORED,
     SCORED,
     Flags,
-    Units,
+    PanelUnits,
     clip,
     standard,
     standardise,
@@ -25,7 +25,7 @@ from .table import (
 _ROUNDING = 1e-13  # as a share of the centre, which the way back from standard units adds
 _FLOOR = 0.1  # of an equal weight: any fresh forecast's claim on what the stale ones lose
 
-MEMO_HEAD = len(Units._fields) + 1
+MEMO_HEAD = len(PanelUnits._fields) + 1
 """A memo holds the units, and the stretch of the 90% interval. Then come the scored quantiles, in
 standard units, of the blend before its stretch and of each member that took part."""
 
@@ -150,7 +150,7 @@ def _fade(weights: Floats, freshness: Floats, usable: Flags) -> None:
 def _add_model(
     quantiles: Floats,
     coefficients: Floats,
-    units: Units,
+    units: PanelUnits,
     shares: Floats,
     rows: Floats,
     overall: Floats,
@@ -171,7 +171,9 @@ def _add_model(
 
 
 @kernel
-def _write_memo(units: Units, stretch: float, blend: Floats, rows: Floats, memo: Floats) -> None:
+def _write_memo(
+    units: PanelUnits, stretch: float, blend: Floats, rows: Floats, memo: Floats
+) -> None:
     memo[0], memo[1], memo[2] = units
     memo[3] = stretch
     for k in range(N_SCORED):

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, unflatten
 from ..standard import Roster
-from . import regression_steps
+from . import regression_kernels
 from .forecast import MEMO_HEAD
-from .regression import Regression
-from .table import N_SCORED
+from .regression import RegressionState
+from .standard_panel import N_SCORED
 
 _WORTH = 20.0
 _KEPT = [0, 1, 3, 5]  # of a memo's rows: the blend, and the pools that are still members
@@ -28,10 +28,10 @@ def memo_from(memo: Floats) -> Floats:
     return np.append(memo[:MEMO_HEAD], memo[MEMO_HEAD:].reshape(-1, N_SCORED)[_KEPT])
 
 
-def regression_from(arrays: Mapping[str, NDArray[Any]], prefix: str) -> Regression:
+def regression_from(arrays: Mapping[str, NDArray[Any]], prefix: str) -> RegressionState:
     names, record = unflatten(Roster(), arrays, f"{prefix}.roster")
     if not len(record.last) or not (errors := record.errors[record.errors > 0]).size:
-        return Regression()
+        return RegressionState()
     weights = _weights(arrays[f"{prefix}.cloud.blocks"], arrays[f"{prefix}.cloud.parents"])
     if len(weights) != len(names):  # some agents shared a weight
         names, weights = names[:0], weights[:0]
@@ -40,7 +40,7 @@ def regression_from(arrays: Mapping[str, NDArray[Any]], prefix: str) -> Regressi
         min(record.counts.max(), _WORTH),
     )
     bias, last = record.shared.constant, record.last.item()
-    return Regression(names, *regression_steps.resume(weights, bias, level, last, outcomes))
+    return RegressionState(names, *regression_kernels.resume(weights, bias, level, last, outcomes))
 
 
 def _weights(blocks: Floats, parents: NDArray[np.int64]) -> Floats:

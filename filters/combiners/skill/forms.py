@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints, kernel
 from ..pools import LEVELS
-from .table import N_LEVELS
+from .standard_panel import N_LEVELS
 
 Order = NDArray[np.uint32]
 

@@ -1,6 +1,6 @@
 """`auto`'s regression on one stream and horizon: its state, and its agents as they come and go.
 
-`regression_steps.py` has the model.
+`regression_kernels.py` has the model.
 """
 
 from collections.abc import Sequence
@@ -15,15 +15,15 @@ from ...arrays import Floats, is_finite
 from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
 from ..protocol import Case
-from . import regression_steps as steps
+from . import regression_kernels
 from .recipe import FEW
-from .regression_steps import PRODUCTS_AT, SEASON_WIDTH, SEEN, TERMS, THETA_AT
+from .regression_kernels import PRODUCTS_AT, SEASON_WIDTH, SEEN, TERMS, THETA_AT
 
 _SLOTS = FEW + 4  # so that an agent who misses a period does not lose its slot at once
-_TOTALS, _SUMS, _ROWS = steps.start()
+_TOTALS, _SUMS, _ROWS = regression_kernels.start()
 
 
-class Regression(NamedTuple):
+class RegressionState(NamedTuple):
     agents: NDArray[np.str_] = np.array([], str)  # by slot
     totals: Floats = _TOTALS
     sums: Floats = _SUMS
@@ -32,7 +32,7 @@ class Regression(NamedTuple):
 
 
 def predict_many(
-    states: Sequence[Regression], panels: Sequence[PanelTable]
+    states: Sequence[RegressionState], panels: Sequence[PanelTable]
 ) -> tuple[Floats, Floats]:
     """The quantiles at `LEVELS`, (tasks, levels), and the weights, (all the tasks' agents, 3)."""
     tables = quantiles_of(panels, LEVELS)
@@ -44,11 +44,13 @@ def predict_many(
         slots = np.array([places.get(agent, -1) for agent in panel.agents])
         first, end = end, end + len(slots)
         period = panel.place.period if panel.place else nan
-        steps.forecast(*state[1:], table, slots, float(period), own, weights[first:end])
+        regression_kernels.forecast(
+            *state[1:], table, slots, float(period), own, weights[first:end]
+        )
     return quantiles, weights
 
 
-def update(state: Regression, run: Sequence[Case]) -> Regression:
+def update(state: RegressionState, run: Sequence[Case]) -> RegressionState:
     """The run is cut wherever an agent needs a slot, or the cycle has another length."""
     first, places = 0, _places(state)
     panels = [PanelTable.of(case.panel) for case in run]
@@ -64,18 +66,21 @@ def update(state: Regression, run: Sequence[Case]) -> Regression:
     return _learn(state, places, run[first:], panels[first:])
 
 
-def _places(state: Regression) -> dict[str, int]:
+def _places(state: RegressionState) -> dict[str, int]:
     return {agent: slot for slot, agent in enumerate(state.agents.tolist())}
 
 
 def _learn(
-    state: Regression, places: dict[str, int], run: Sequence[Case], panels: Sequence[PanelTable]
-) -> Regression:
+    state: RegressionState,
+    places: dict[str, int],
+    run: Sequence[Case],
+    panels: Sequence[PanelTable],
+) -> RegressionState:
     if not run:
         return state
     totals, sums, seasons = state.totals.copy(), state.sums.copy(), state.seasons.copy()
     numbers = [panel.place[:2] if panel.place else (nan, nan) for panel in panels]
-    rows = steps.learn(
+    rows = regression_kernels.learn(
         totals,
         sums,
         state.rows,
@@ -87,10 +92,10 @@ def _learn(
     )
     if not (is_finite(rows) and is_finite(totals)):
         raise FloatingPointError("the state is no longer finite")
-    return Regression(state.agents, totals, sums, rows, seasons)
+    return RegressionState(state.agents, totals, sums, rows, seasons)
 
 
-def _admit(state: Regression, present: Sequence[str]) -> Regression:
+def _admit(state: RegressionState, present: Sequence[str]) -> RegressionState:
     """Give each newcomer a new slot or, once there are enough, that of the one longest gone."""
     agents: list[str] = state.agents.tolist()
     newcomers = [agent for agent in present if agent not in agents]

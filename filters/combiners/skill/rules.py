@@ -17,8 +17,8 @@ from math import exp, inf, log
 import numpy as np
 
 from ...arrays import Floats, kernel
-from .record import Record, periods, squares, totals
-from .table import N_SCORED, Flags, clip, losses, median_low, slope
+from .period_weights import PeriodWeights, periods, squares, totals
+from .standard_panel import N_SCORED, Flags, clip, losses, median_low, slope
 
 BERNSTEIN_RATES = 0.5 ** np.arange(1, 9)
 
@@ -68,30 +68,32 @@ def regrets(quantiles: Floats, usable: Flags, issued: Floats, outcome: float) ->
 
 @kernel
 def exponential_scores(
-    record: Record, sums: Floats, first: int, past: int, discount: float, rate: float
+    weighting: PeriodWeights, sums: Floats, first: int, past: int, discount: float, rate: float
 ) -> Floats:
     """Bayes' rule with forgetting, and with CRPS in place of the log score."""
-    scores = totals(record, sums, first, past, discount)
+    scores = totals(weighting, sums, first, past, discount)
     for j in range(len(scores)):
         scores[j] *= rate
     return scores
 
 
 @kernel
-def stacked_scores(record: Record, sums: Floats, first: int, past: int, discount: float) -> Floats:
+def stacked_scores(
+    weighting: PeriodWeights, sums: Floats, first: int, past: int, discount: float
+) -> Floats:
     """The pool with the best past CRPS, if every two agents are the same distance d apart.
 
         CRPS of the pool = w . CRPS of the agents - d (1 - w . w) / 2
 
     Its weights are linear in the mean lead down to 0, so it keeps a handful of the best.
     """
-    rate = 1 / (periods(record, discount) + _PRIOR) / APART
-    return exponential_scores(record, sums, first, past, discount, rate)
+    rate = 1 / (periods(weighting, discount) + _PRIOR) / APART
+    return exponential_scores(weighting, sums, first, past, discount, rate)
 
 
 @kernel
 def bernstein_scores(
-    record: Record, sums: Floats, first: int, past: int, discount: float
+    weighting: PeriodWeights, sums: Floats, first: int, past: int, discount: float
 ) -> Floats:
     """Bernstein online aggregation (Wintenberger, 2017), at every rate of a grid at once.
 
@@ -100,8 +102,8 @@ def bernstein_scores(
     R and V sum the regrets and their squares. The sum of the exponentials over agents and rates
     never exceeds their number n, so R[j] <= e V[j] + log(n) / e at every rate.
     """
-    scores = totals(record, sums, first, past, discount)
-    variations = squares(record, sums, first, past, discount)
+    scores = totals(weighting, sums, first, past, discount)
+    variations = squares(weighting, sums, first, past, discount)
     exponents = np.empty(len(BERNSTEIN_RATES))
     for j in range(len(scores)):
         top, total = -inf, 0.0

@@ -7,25 +7,25 @@ import numpy as np
 
 from ...arrays import Ints
 from ...densities import Quantiles
+from ..leads import MIDDLE
 from ..panels import PanelTable
 from ..pools import LEVELS
 from ..protocol import Case
-from .table import MIDDLE
 
 SPENT = 0.02
 """A forecast that would keep less of its weight than this is left out."""
 
 
-class Usable(NamedTuple):
+class UsablePart(NamedTuple):
     panel: PanelTable
     places: Ints  # of its agents in the whole panel
 
 
-def usable(panel: PanelTable) -> Usable:
+def usable(panel: PanelTable) -> UsablePart:
     """The part of a panel that is not spent. The panel keeps it beside its tables."""
     assert panel.freshness is not None
     kept: dict[object, Any] = panel.tables
-    if Usable not in kept:
+    if UsablePart not in kept:
         places = np.flatnonzero(panel.freshness >= SPENT)
         part = PanelTable.of(
             {agent: panel[agent] for agent in compress(panel, panel.freshness >= SPENT)}
@@ -33,8 +33,8 @@ def usable(panel: PanelTable) -> Usable:
         part.place = panel.place
         if panel.freshness[places].min() < 1:
             part.freshness = panel.freshness[places]
-        kept[Usable] = Usable(part, places)
-    return kept[Usable]
+        kept[UsablePart] = UsablePart(part, places)
+    return kept[UsablePart]
 
 
 def usable_case(case: Case) -> Case:

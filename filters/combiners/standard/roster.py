@@ -18,7 +18,7 @@ class Seen(NamedTuple):
 
     agents: Ints  # places in the roster, in the panel's order
     tables: Floats  # (agents, scores), in the panel's own units
-    frame: units.Frame
+    frame: units.PeriodUnits
     draws: Floats  # (slots, scores): each slot's mean quantiles in standard units; 0 if it is empty
     shares: Floats  # (slots,): the weights that give the agents' plain average
     members: Floats  # (slots, agents): each agent's part in each slot
@@ -35,7 +35,7 @@ class Seen(NamedTuple):
 
 class Roster(NamedTuple):
     names: NDArray[np.str_] = np.array([], str)  # in order of first appearance
-    record: units.Record = units.Record()
+    record: units.ErrorRecord = units.ErrorRecord()
 
     def admit(self, agents: Iterable[str]) -> "Roster":
         newcomers = sorted({*agents}.difference(self.names.tolist()))
@@ -69,7 +69,7 @@ class Roster(NamedTuple):
             known = np.nan if observed is None else float(observed)
             frame = units.frame(self.record.pack(), tables, agents, known, debiased)
         else:
-            frame = units.Frame(agents >= 0)
+            frame = units.PeriodUnits(agents >= 0)
         usable, consensus, _, unit, usual, _ = frame
         slotted = units.by_slot(tables, agents, slots, usable, consensus, unit, usual)
         return Seen(agents, tables, frame, *slotted, steps_ahead(panel))
@@ -78,4 +78,4 @@ class Roster(NamedTuple):
         record, (_, consensus, centre, _, usual, outcomes) = self.record.pack(), seen.frame
         given = seen.tables, seen.agents, float(observed)
         units.remember(record, *given, consensus, centre, usual, outcomes, seen.steps)
-        return Roster(self.names, units.Record.unpack(record))
+        return Roster(self.names, units.ErrorRecord.unpack(record))

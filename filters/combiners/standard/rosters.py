@@ -11,20 +11,22 @@ from ...densities.base import ABOVE, BELOW
 from ..panels import steps_ahead
 from ..protocol import JointPanel
 from .roster import Roster, Seen
-from .units import Record
+from .units import ErrorRecord
 
 
 class Rosters(NamedTuple):
     variables: NDArray[np.str_] = np.array([], str)  # in order of first appearance
     names: NDArray[np.str_] = np.array([], str)
-    records: Record = each(lambda _: np.zeros(0), Record())  # stacked by variable
+    records: ErrorRecord = each(lambda _: np.zeros(0), ErrorRecord())  # stacked by variable
     primed: NDArray[np.bool_] = np.zeros(0, bool)  # whether a record's `last` is real
 
     def admit(self, variables: Iterable[str], agents: Collection[str]) -> "Rosters":
         new = sorted({*variables} - {*self.variables.tolist()})
         if not new and {*agents} <= {*self.names.tolist()}:
             return self
-        blank = Roster(self.names, Record(np.zeros(len(self.names)), np.zeros(len(self.names))))
+        blank = Roster(
+            self.names, ErrorRecord(np.zeros(len(self.names)), np.zeros(len(self.names)))
+        )
         rosters = [roster.admit(agents) for roster in self.apart() + [blank] * len(new)]
         return _stack(np.append(self.variables, np.array(new, str)), rosters)
 

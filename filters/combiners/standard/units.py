@@ -1,7 +1,7 @@
 """Standard units for each period, taken from the agents' forecasts and their past errors.
 
 Every figure here is a median or a bounded mean, so that one wild agent or outcome moves little.
-The kernels take a record as one flat array (`Record.pack`), the panel as its agents' `tables` of
+The kernels take a record as one flat array (`ErrorRecord.pack`), the panel as its agents' `tables` of
 quantiles, (agents, scores), and `agents` as their places in the record.
 """
 
@@ -26,7 +26,7 @@ _PRIMED, _LAST, _MISS, _ERRORS = range(bias.SIZE, bias.SIZE + 4)
 _stand_in_scale = kernel(stand_in_scale)
 
 
-class Record(NamedTuple):
+class ErrorRecord(NamedTuple):
     """Discounted summaries of the past."""
 
     errors: Floats = np.zeros(0)  # (agents,): mean absolute error, as a normal's sd; 0 if unknown
@@ -46,7 +46,7 @@ class Record(NamedTuple):
         return packed
 
     @classmethod
-    def unpack(cls, packed: Floats) -> "Record":
+    def unpack(cls, packed: Floats) -> "ErrorRecord":
         *shared, primed, _, miss = packed[9:_ERRORS].tolist()
         return cls(
             packed[_ERRORS::2].copy(),
@@ -57,7 +57,7 @@ class Record(NamedTuple):
         )
 
 
-class Frame(NamedTuple):
+class PeriodUnits(NamedTuple):
     """One period's units."""
 
     usable: NDArray[np.bool_]  # (agents in the panel,): false for one that is wildly off
@@ -78,7 +78,9 @@ class Frame(NamedTuple):
 
 
 @kernel
-def frame(record: Floats, tables: Floats, agents: Ints, observed: float, debiased: bool) -> Frame:
+def frame(
+    record: Floats, tables: Floats, agents: Ints, observed: float, debiased: bool
+) -> PeriodUnits:
     """The units for a panel. `observed` is NaN unless the panel is to be learned from.
 
     With no past, the first outcome gives point forecasts a scale and shows who is wild, unless the
@@ -124,7 +126,7 @@ def frame(record: Floats, tables: Floats, agents: Ints, observed: float, debiase
     shift = bias.correction(record, consensus, usual) if debiased else 0.0
     margin = _WILD_OUTCOME * usual
     outcomes = lowest + shift - margin, highest + shift + margin
-    return Frame(usable, consensus, consensus + shift, unit, usual, outcomes)
+    return PeriodUnits(usable, consensus, consensus + shift, unit, usual, outcomes)
 
 
 @kernel
@@ -168,7 +170,7 @@ def remember(
     outcomes: tuple[float, float],
     steps: int,
 ) -> None:
-    """Add an outcome to a record, in place, given its period's `Frame`.
+    """Add an outcome to a record, in place, given its period's `PeriodUnits`.
 
     One large miss counts for little. The second of two running counts in full.
     """

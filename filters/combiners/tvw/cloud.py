@@ -11,9 +11,9 @@ from numpy.random import Generator
 from ...arrays import Floats, Ints, take
 from ...particles import effective_size, normalise, resample
 from ...randomness import normals
-from . import plain
-from .model import Model
-from .parts import Draws, Particles, Periods
+from . import fast_step
+from .model import TvwModel
+from .shapes import Draws, Particles, Periods
 
 _SHRINKAGE = 0.995  # Liu and West's `a`, at a discount of 0.99
 
@@ -25,7 +25,7 @@ class Cloud(NamedTuple):
     lineage: Ints  # which particle of the last refit each descends from
 
 
-class Step(NamedTuple):
+class Posterior(NamedTuple):
     """The particles as they were in the period just learned, given its outcome."""
 
     particles: Particles
@@ -33,7 +33,7 @@ class Step(NamedTuple):
     ess: float
 
 
-def wait(model: Model, cloud: Cloud, period: Periods, rng: Generator) -> Cloud:
+def wait(model: TvwModel, cloud: Cloud, period: Periods, rng: Generator) -> Cloud:
     """The particles after a period that teaches nothing, in which `period`'s logits move."""
     old = cloud.particles
     steps, switches = (normals((1, *part.shape), rng) for part in (old.logits, old.regimes))
@@ -41,9 +41,11 @@ def wait(model: Model, cloud: Cloud, period: Periods, rng: Generator) -> Cloud:
     return cloud._replace(particles=path.at(1, old))
 
 
-def update(model: Model, cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Step]:
-    if plain.suits(model, period):
-        return _update_plain(model, cloud, period, rng)
+def update(
+    model: TvwModel, cloud: Cloud, period: Periods, rng: Generator
+) -> tuple[Cloud, Posterior]:
+    if fast_step.suits(model, period):
+        return _fast_update(model, cloud, period, rng)
     old, size, filters = cloud.particles, len(cloud.lineage), model.settings.bank or 1
     draws, each_size = model.draw(1, old, rng), size // filters
     if model.settings.bank:
@@ -59,30 +61,30 @@ def update(model: Model, cloud: Cloud, period: Periods, rng: Generator) -> tuple
         drifts=_jitter(chosen.drifts, filters, rng),
     )
     moved = model.walk(jittered, draws, period).at(1, jittered)
-    step = Step(chosen, residuals[0, parents], sum(map(effective_size, weights)))
+    step = Posterior(chosen, residuals[0, parents], sum(map(effective_size, weights)))
     return Cloud(moved, cloud.lineage[parents]), step
 
 
-def _update_plain(
-    model: Model, cloud: Cloud, period: Periods, rng: Generator
-) -> tuple[Cloud, Step]:
+def _fast_update(
+    model: TvwModel, cloud: Cloud, period: Periods, rng: Generator
+) -> tuple[Cloud, Posterior]:
     """The regimes and drifts play no part, so they stay where they are."""
     s, (old, lineage), shape = model.settings, cloud, cloud.particles.logits.shape
     size, slots, doubt = shape[0], shape[3], float(s.variance_uncertainty)
     logits, variances = old.logits.reshape(size, slots), old.variances.reshape(size, -1)
     seen = period.tables[0, 0], period.lines[0, :, 0], period.tilts.ravel(), period.outcomes.item()
-    fits, residuals = plain.fit(
+    fits, residuals = fast_step.fit(
         logits, variances, normals((1 + slots, size), rng), *seen, (s.residual_variance, doubt)
     )
     weights = normalise(period.powers[0] * fits)
     parents = resample(weights, rng.random())
-    logits, variances = plain.pick(logits, parents), plain.pick(variances, parents)
+    logits, variances = fast_step.pick(logits, parents), fast_step.pick(variances, parents)
     chosen = Particles(logits.reshape(shape), old.regimes, variances[:, None], old.drifts)
-    variances = plain.jitter(variances, normals((2, size), rng), _SHRINKAGE)
+    variances = fast_step.jitter(variances, normals((2, size), rng), _SHRINKAGE)
     steps, prior = normals((size, slots), rng), (s.step_variance, doubt)
-    logits = plain.walk(logits, variances, steps, period.moving.ravel(), s.persistence, prior)
+    logits = fast_step.walk(logits, variances, steps, period.moving.ravel(), s.persistence, prior)
     moved = Particles(logits.reshape(shape), old.regimes, variances[:, None], old.drifts)
-    step = Step(chosen, residuals.take(parents)[:, None], effective_size(weights))
+    step = Posterior(chosen, residuals.take(parents)[:, None], effective_size(weights))
     return Cloud(moved, lineage.take(parents)), step
 
 

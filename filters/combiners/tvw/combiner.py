@@ -7,12 +7,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ....config.methods.tvw import TvwSettings
+from ....config.methods.combiners import TvwSettings
 from ...arrays import each, overlay, take
 from ...joint import Copula
 from ...methods import Datum, Info, Method
 from ...particles import diversity
-from ..pace import NEVER, pace
+from ..overlaps import NEVER, pace
 from ..protocol import (
     Case,
     Combiner,
@@ -23,10 +23,10 @@ from ..protocol import (
     Panel,
     Prediction,
 )
-from . import cloud, reports, sampler, tuning, window
-from .memory import Memory
-from .model import Model
-from .reading import Forecasts, Reading
+from . import cloud, reports, sampler, window
+from .inputs import PeriodForecasts, PeriodInputs
+from .memory import Memory, no_records
+from .model import TvwModel
 
 _CHAINS = 8
 _ONLY = ""  # the name of a stream's one variable
@@ -35,7 +35,7 @@ _ONLY = ""  # the name of a stream's one variable
 class State(NamedTuple):
     memory: Memory
     cloud: cloud.Cloud
-    window: window.Window
+    window: window.RefitWindow
 
 
 class _Tvw(Method[State, Datum], Generic[Datum]):
@@ -46,13 +46,13 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
         return True
 
     def start(self) -> State:
-        model, rng = Model(self.settings), np.random.default_rng(0)
+        model, rng = TvwModel(self.settings), np.random.default_rng(0)
         particles = cloud.Cloud(model.prior(self._size, 0, 0, rng), np.arange(self._size))
         chains = window.empty(model, model.prior(self._chains, 0, 0, rng), rng)
-        return State(Memory(records=tuning.no_records(self.settings)), particles, chains)
+        return State(Memory(records=no_records(self.settings)), particles, chains)
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        s, model = self.settings, Model(self.settings)
+        s, model = self.settings, TvwModel(self.settings)
         if not len(state.window.draws.tails):
             return state, Info()
         run = sampler.run(model, state.window, s.sweeps, rng)
@@ -70,7 +70,7 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
         powers = np.ones(len(arrays[f"{prefix}.window.periods.observed"]))
         added = {
             f"{prefix}.window.periods.powers": powers,
-            f"{prefix}.memory.records": tuning.no_records(self.settings),
+            f"{prefix}.memory.records": no_records(self.settings),
             f"{prefix}.memory.last": np.array(NEVER),
         }
         return super().restore({**added, **arrays}, prefix)
@@ -84,49 +84,58 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
         filters = self.settings.bank or 1
         return -(-self.settings.particles // filters) * filters
 
-    def _predict(self, state: State, forecasts: Forecasts, rng: Generator) -> reports.Outlook:
-        state, reading = self._read(state, forecasts, {}, rng)
-        model, due = Model(self.settings), state.cloud
+    def _predict(
+        self, state: State, forecasts: PeriodForecasts, rng: Generator
+    ) -> reports.Combined:
+        state, inputs = self._read(state, forecasts, {}, rng)
+        model, due = TvwModel(self.settings), state.cloud
         for _ in range(forecasts.pace.gap - 1):
-            due = cloud.wait(model, due, reading.period, rng)
-        return reports.predict(model, due.particles, reading, rng)
+            due = cloud.wait(model, due, inputs.period, rng)
+        return reports.predict(model, due.particles, inputs, rng)
 
     def _update(
-        self, state: State, forecasts: Forecasts, observed: Mapping[str, float], rng: Generator
+        self,
+        state: State,
+        forecasts: PeriodForecasts,
+        observed: Mapping[str, float],
+        rng: Generator,
     ) -> tuple[State, Info]:
-        model = Model(self.settings)
-        state, reading = self._read(state, forecasts, observed, rng)
-        due, longer, period = state.cloud, state.window, reading.period
+        model = TvwModel(self.settings)
+        state, inputs = self._read(state, forecasts, observed, rng)
+        due, longer, period = state.cloud, state.window, inputs.period
         for _ in range(forecasts.pace.gap - 1):
             blank = period._replace(observed=0 * period.observed, powers=np.zeros(1))
             longer = window.extend(model, longer, blank, due.particles, rng)
             due = cloud.wait(model, due, period, rng)
         moved, step = cloud.update(model, due, period, rng)
         longer = window.extend(model, longer, period, due.particles, rng)
-        figures = reports.figures(model, step, reading)
+        figures = reports.figures(model, step, inputs)
         info = Info(step.ess, diversity(moved.lineage), figures=figures)
-        return State(reading.remember(), moved, longer), info
+        return State(inputs.remember(), moved, longer), info
 
     def _read(
-        self, state: State, forecasts: Forecasts, observed: Mapping[str, float], rng: Generator
-    ) -> tuple[State, Reading]:
+        self,
+        state: State,
+        forecasts: PeriodForecasts,
+        observed: Mapping[str, float],
+        rng: Generator,
+    ) -> tuple[State, PeriodInputs]:
         """Give each new agent and variable its prior, and no part in the past."""
-        model, memory = Model(self.settings), state.memory.admit(forecasts.panels, self.settings)
-        reading = Reading(memory, forecasts, observed, self.settings)
+        model, memory = TvwModel(self.settings), state.memory.admit(forecasts.panels, self.settings)
+        inputs = PeriodInputs(memory, forecasts, observed, self.settings)
         if memory.losses.shape == state.memory.losses.shape:
-            return state._replace(memory=memory), reading
+            return state._replace(memory=memory), inputs
         fresh, chains = (
-            model.prior(size, reading.size, reading.slots, rng)
-            for size in (self._size, self._chains)
+            model.prior(size, inputs.size, inputs.slots, rng) for size in (self._size, self._chains)
         )
         wider = state.cloud._replace(particles=each(overlay, fresh, state.cloud.particles))
-        return State(memory, wider, window.widen(model, state.window, chains, rng)), reading
+        return State(memory, wider, window.widen(model, state.window, chains, rng)), inputs
 
 
 class Tvw(_Tvw[Case], Combiner[State]):
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
-        outlook = self._predict(state, _alone(state, panel), rng)
-        return Prediction(outlook.marginals[0], outlook.weights[_ONLY])
+        combined = self._predict(state, _alone(state, panel), rng)
+        return Prediction(combined.marginals[0], combined.weights[_ONLY])
 
     def update(self, state: State, datum: Case, rng: Generator) -> tuple[State, Info]:
         return self._update(state, _alone(state, datum.panel), {_ONLY: datum.observed}, rng)
@@ -143,11 +152,11 @@ class JointTvw(_Tvw[JointCase], JointCombiner[State]):
         return self._update(state, _by_variable(state, datum.panel), datum.observed, rng)
 
 
-def _alone(state: State, panel: Panel) -> Forecasts:
-    return Forecasts({_ONLY: panel}, {}, pace(state.memory.last, panel))
+def _alone(state: State, panel: Panel) -> PeriodForecasts:
+    return PeriodForecasts({_ONLY: panel}, {}, pace(state.memory.last, panel))
 
 
-def _by_variable(state: State, panel: JointPanel) -> Forecasts:
+def _by_variable(state: State, panel: JointPanel) -> PeriodForecasts:
     variables = {name for joint in panel.values() for name in joint.variables}
     panels = {
         name: {
@@ -155,4 +164,4 @@ def _by_variable(state: State, panel: JointPanel) -> Forecasts:
         }
         for name in variables
     }
-    return Forecasts(panels, panel, pace(state.memory.last, panel))
+    return PeriodForecasts(panels, panel, pace(state.memory.last, panel))

@@ -1,9 +1,9 @@
-"""How the regimes and the weights move. Shapes are named in `parts`."""
+"""How the regimes and the weights move. Shapes are named in `shapes.py`."""
 
 import numpy as np
 
 from ...arrays import Floats, kernel, long_kernel
-from .tables import LEAST_SHAPE, unit_gamma
+from .quantile_tables import LEAST_SHAPE, unit_gamma
 
 FARTHEST_LOGIT = 30.0
 

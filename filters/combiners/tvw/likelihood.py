@@ -5,14 +5,14 @@ scores are moved to a draw from their posterior under that model, by Matheron's 
 importance weight puts the agents' true quantiles in place of the normal ones. The estimate is
 unbiased for every kind of agent, and exact for normals and points.
 
-Shapes are named in `parts`. Each kernel works on one period, of n particles or chains.
+Shapes are named in `shapes.py`. Each kernel works on one period, of n particles or chains.
 """
 
 import numpy as np
 
 from ...arrays import Floats, kernel, long_kernel
-from .parts import Periods
-from .tables import locate
+from .quantile_tables import locate
+from .shapes import Periods
 
 
 @long_kernel

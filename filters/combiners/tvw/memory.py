@@ -5,21 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....config.methods.tvw import TvwSettings
+from ....config.methods.combiners import TvwSettings
 from ...arrays import Floats, overlay
-from ..pace import LONGEST_GAP, NEVER, Pace
+from ..overlaps import LONGEST_GAP, NEVER, Pace
 from ..protocol import Panel
 from ..standard import Rosters
-from . import tuning
+from .dynamics import FARTHEST_LOGIT
 
 _PRODUCT_DISCOUNT = 0.98
+DECAYS = np.arange(2, 20) / 20
+_DISCOUNT = 0.99  # of the records, for each outcome
+_LARGEST_ERROR = 6.0  # in usual errors
 
 
 class Memory(NamedTuple):
     rosters: Rosters = Rosters()
     losses: Floats = np.zeros((0, 0, 0))  # (periods, L, K), newest first; 0 is the panel's mean
     products: Floats = np.zeros((0, 0))  # (L, L): discounted, of the consensus's errors
-    records: Floats = np.zeros((0, 0))  # of each decay and window: see `tuning`
+    records: Floats = np.zeros((0, 0))  # of each decay and window: see `add_to_records`
     last: int = NEVER  # the number of the last period learned
 
     def admit(self, panels: Mapping[str, Panel], settings: TvwSettings) -> "Memory":
@@ -39,7 +42,7 @@ class Memory(NamedTuple):
 
     def recent_losses(self, pace: Pace, settings: TvwSettings) -> Floats:
         """The paper's equation 11, times the learning rate: (L, K)."""
-        decay, window = tuning.choose(self.records, settings)
+        decay, window = tuned_learning(self.records, settings)
         weights = settings.learning_rate * (1 - decay) * decay ** np.arange(window)
         return np.einsum("t,tvk->vk", weights, self.known_losses(pace, settings)[:window])
 
@@ -53,3 +56,32 @@ class Memory(NamedTuple):
             products=products + pace.power * np.outer(errors, errors),
             last=pace.period,
         )
+
+
+def no_records(settings: TvwSettings) -> Floats:
+    """(decays, windows) of squared errors. It is empty unless the choice is asked for."""
+    return np.zeros((len(DECAYS), settings.learning_window * settings.tune_learning))
+
+
+def tuned_learning(records: Floats, settings: TvwSettings) -> tuple[float, int]:
+    """The decay and window. The settings' own stand until some other has done better."""
+    if not records.size or np.ptp(records) <= 1e-9 * records.max():
+        return settings.learning_decay, settings.learning_window
+    # Windows longer than the past have equal records, and the longest is taken.
+    decay, window = np.argwhere(records <= records.min() * (1 + 1e-9))[-1]
+    return float(DECAYS[decay]), int(window) + 1
+
+
+def add_to_records(
+    records: Floats, losses: Floats, shares: Floats, errors: Floats, rate: float, power: float
+) -> Floats:
+    """Add one period. `losses` (periods, L, K) are those known when it was forecast, newest first.
+
+    `shares` and `errors` are each slot's, (L, K), in usual errors and 0 if it was not observed.
+    """
+    steps = rate * (1 - DECAYS[:, None]) * DECAYS[:, None] ** np.arange(len(losses))
+    totals = np.cumsum(steps[:, :, None, None] * losses, axis=1)
+    least = np.where(shares > 0, totals, np.inf).min(axis=3, keepdims=True)
+    odds = shares * np.exp((least - totals).clip(-FARTHEST_LOGIT, 0))
+    misses = (odds * errors).sum(axis=3) / (odds.sum(axis=3) + 1e-300)
+    return _DISCOUNT * records + power * np.minimum(misses**2, _LARGEST_ERROR**2).sum(axis=2)

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
-from ....config.methods.tvw import TvwSettings
+from ....config.methods.combiners import TvwSettings
 from ...arrays import Floats
 from . import dynamics, likelihood
-from .parts import RESIDUAL, STEP, TURBULENCE, Draws, Particles, Periods
-from .tables import gamma_table, unit_gammas
+from .quantile_tables import gamma_table, unit_gammas
+from .shapes import RESIDUAL, STEP, TURBULENCE, Draws, Particles, Periods
 
 FARTHEST_LOG_VARIANCE = 25.0  # from its prior median; a series at rest would take it to -inf
 _USUAL_TURBULENCE = 3.0  # by how many times a turbulent variance exceeds a calm one
@@ -35,7 +35,7 @@ class Path(NamedTuple):
         return Particles(self.logits[t], self.regimes[t], start.variances, start.drifts)
 
 
-class Model(NamedTuple):
+class TvwModel(NamedTuple):
     settings: TvwSettings
 
     @property

@@ -10,16 +10,17 @@ from ...densities import Density, Mixture, StudentMixture
 from ...joint.correlation import Correlation
 from ...methods import Figure
 from ..standard import Seen
-from . import likelihood, tuning
-from .cloud import Step
-from .model import Model
-from .parts import Particles
-from .reading import Reading
+from . import likelihood
+from .cloud import Posterior
+from .inputs import PeriodInputs
+from .memory import tuned_learning
+from .model import TvwModel
+from .shapes import Particles
 
 _NORMAL_DF = 1e6
 
 
-class Outlook(NamedTuple):
+class Combined(NamedTuple):
     """By variable, in order of name."""
 
     marginals: list[Density]
@@ -27,26 +28,28 @@ class Outlook(NamedTuple):
     correlation: Floats
 
 
-def predict(model: Model, particles: Particles, reading: Reading, rng: Generator) -> Outlook:
-    s, period = model.settings, reading.period
+def predict(
+    model: TvwModel, particles: Particles, inputs: PeriodInputs, rng: Generator
+) -> Combined:
+    s, period = model.settings, inputs.period
     weights, roots = model.weights(particles.logits[None], period)[0], period.roots[0]
-    order = sorted(reading.views, key=reading.names.__getitem__)
-    bands = {v: reading.views[v].seen.by_agent(_band(weights[:, v].sum(axis=1))) for v in order}
+    order = sorted(inputs.views, key=inputs.names.__getitem__)
+    bands = {v: inputs.views[v].seen.by_agent(_band(weights[:, v].sum(axis=1))) for v in order}
     covariance = roots[0] @ roots[0].T
     marginals: list[Density]
     if s.errors == "experts":
-        marginals = [Mixture(reading.views[v].dressed.densities, bands[v][:, 0]) for v in order]
+        marginals = [Mixture(inputs.views[v].dressed.densities, bands[v][:, 0]) for v in order]
     else:
         # Opposite pairs of draws take most of the noise out of the mean.
         scores, tables = model.draw(1, particles, rng).scores[0], period.tables[0]
         sums = np.hstack([likelihood.combine(weights, z, tables, roots) for z in (scores, -scores)])
         sds = np.tile(model.residual_sds(particles, particles.regimes[None])[0].T, 2)
         df = s.df if s.errors == "student_t" else _NORMAL_DF
-        marginals = [_condense(sums[v], sds[v], df, reading.views[v].seen) for v in order]
+        marginals = [_condense(sums[v], sds[v], df, inputs.views[v].seen) for v in order]
         sums -= sums.mean(axis=1, keepdims=True)
         covariance = sums @ sums.T + df / (df - 2) * (sds @ sds.T) * covariance
-    by_variable = {reading.names[v]: bands[v] for v in order}
-    return Outlook(marginals, by_variable, Correlation(covariance).block(order))
+    by_variable = {inputs.names[v]: bands[v] for v in order}
+    return Combined(marginals, by_variable, Correlation(covariance).block(order))
 
 
 def _band(weights: Floats) -> Floats:
@@ -59,16 +62,16 @@ def _condense(locations: Floats, scales: Floats, df: float, seen: Seen) -> Densi
     )
 
 
-def figures(model: Model, step: Step, reading: Reading) -> list[Figure]:
+def figures(model: TvwModel, step: Posterior, inputs: PeriodInputs) -> list[Figure]:
     """What the period just learned says of each observed variable."""
-    s, particles, period = model.settings, step.particles, reading.period
+    s, particles, period = model.settings, step.particles, inputs.period
     weights = model.weights(particles.logits[None], period)[0]
     sds = model.residual_sds(particles, particles.regimes[None])[0]
     variances = (sds**2).mean(axis=0) * (s.df / (s.df - 2) if s.errors == "student_t" else 1)
     steps, regimes = model.step_sds(particles).mean(axis=0), (particles.regimes > 0).mean(axis=0)
     found = []
-    for v, observed in reading.observed.items():
-        frame = reading.views[v].seen.frame
+    for v, observed in inputs.observed.items():
+        frame = inputs.views[v].seen.frame
         values = {"step_sd": steps[v % len(steps)]}
         if s.errors != "experts":
             residuals = frame.unit * step.residuals[:, v] + (observed - frame.clip(observed))
@@ -84,8 +87,8 @@ def figures(model: Model, step: Step, reading: Reading) -> list[Figure]:
         if weights.shape[2] > 1:
             values["borrowed_weight"] = 1 - weights[:, v, v].sum(axis=1).mean()
         if s.tune_learning:
-            decay, window = tuning.choose(reading.memory.records, s)
+            decay, window = tuned_learning(inputs.memory.records, s)
             values |= {"learning_decay": decay, "learning_window": window}
-        variable = reading.names[v] or None
+        variable = inputs.names[v] or None
         found += [Figure(name, float(value), variable=variable) for name, value in values.items()]
     return found

@@ -1,7 +1,7 @@
 """Metropolis chains on the standard normals behind a window, side by side.
 
 The data say little about each step of the weights, so a path is best moved whole. The usual
-variants have the long moves of `gliding`. The others have Crank-Nicolson proposals, which keep the
+variants have the long moves of `long_moves`. The others have Crank-Nicolson proposals, which keep the
 normals' prior and leave the likelihood alone to decide, and so need no transition density.
 """
 
@@ -15,14 +15,13 @@ from numpy.typing import NDArray
 
 from ... import hamiltonian
 from ...arrays import Floats, each, take
-from ...convergence import convergence
+from ...convergence import MOST_ROUNDS, burn_in, convergence, is_enough
 from ...methods import Info
 from ...randomness import normals
-from ...rounds import MOST_ROUNDS, burn_in, is_enough
-from . import gliding
-from .model import Model
-from .parts import RESIDUAL, STEP, TURBULENCE, Draws, Particles, Periods
-from .window import Window
+from . import long_moves
+from .model import TvwModel
+from .shapes import RESIDUAL, STEP, TURBULENCE, Draws, Particles, Periods
+from .window import RefitWindow
 
 _WANTED_ACCEPTANCE = 0.3
 _SETTLING = 8
@@ -32,12 +31,12 @@ Accepted = NDArray[np.bool_]
 
 
 class Run(NamedTuple):
-    window: Window  # with the chains where they stopped
+    window: RefitWindow  # with the chains where they stopped
     ends: Particles  # (kept sweeps, chains, ...): at the start of the window's last period
     info: Info
 
 
-def run(model: Model, window: Window, sweeps: int, rng: Generator) -> Run:
+def run(model: TvwModel, window: RefitWindow, sweeps: int, rng: Generator) -> Run:
     """Sweep in rounds until the chains agree.
 
     The first sweeps tune the size of each kind of move, and are discarded.
@@ -45,7 +44,7 @@ def run(model: Model, window: Window, sweeps: int, rng: Generator) -> Run:
     chains = Chains(model, window, rng)
     moves, ends, shares = chains.moves(), [], []
     sizes, wanted = np.full(len(moves), 0.5), np.full(len(moves), _WANTED_ACCEPTANCE)
-    if gliding.suits(model):
+    if long_moves.suits(model):
         sizes[0], wanted[0] = 0.35, hamiltonian.WANTED_ACCEPTANCE
         chains.settle()
     for sweep in range(MOST_ROUNDS * sweeps):
@@ -61,13 +60,15 @@ def run(model: Model, window: Window, sweeps: int, rng: Generator) -> Run:
             kept = each(lambda *parts: np.stack(parts), *ends)
             ess, rhat = _convergence(model, kept, take(window.periods, [-1]))
             # Without the long moves, another round would seldom be enough either.
-            if is_enough(sweeps, rhat) or not gliding.suits(model):
+            if is_enough(sweeps, rhat) or not long_moves.suits(model):
                 break
     moved = window._replace(start=chains.start, draws=chains.draws)
     return Run(moved, kept, Info(ess, 1.0, float(np.mean(shares)), rhat))
 
 
-def _convergence(model: Model, kept: Particles, last: Periods) -> tuple[float | None, float | None]:
+def _convergence(
+    model: TvwModel, kept: Particles, last: Periods
+) -> tuple[float | None, float | None]:
     """Of the last weights and the variances. A bank's chains each have their own target."""
     s, (sweeps, chains) = model.settings, kept.logits.shape[:2]
     flat = each(lambda part: part.reshape(sweeps * chains, *part.shape[2:]), kept)
@@ -81,7 +82,7 @@ def _convergence(model: Model, kept: Particles, last: Periods) -> tuple[float | 
 class Chains:
     """A move takes its size, of which 1 is a fresh draw from the prior, and works in place."""
 
-    def __init__(self, model: Model, window: Window, rng: Generator) -> None:
+    def __init__(self, model: TvwModel, window: RefitWindow, rng: Generator) -> None:
         self.model, self.periods, self.rng = model, window.periods, rng
         self.means, self.sds = take(window.means, 0), each(np.sqrt, take(window.variances, 0))
         self.start, self.draws = each(np.copy, window.start), each(np.copy, window.draws)
@@ -93,9 +94,9 @@ class Chains:
         used = {RESIDUAL: s.errors != "experts", STEP: True, TURBULENCE: self.model.turbulent}
         unknown = [which for which in used if used[which] and s.variance_uncertainty]
         paths: list[Callable[[float], Accepted]]
-        if gliding.suits(self.model):
-            glider = gliding.Glider(self.model, self.periods, self.means, self.sds)
-            paths = [partial(self.glide, glider)]
+        if long_moves.suits(self.model):
+            mover = long_moves.LongMoves(self.model, self.periods, self.means, self.sds)
+            paths = [partial(self.move_far, mover)]
             unknown = [which for which in unknown if which == TURBULENCE]
         else:
             paths = [self.move_path, self.move_recent, self.move_bridge] * 3
@@ -111,8 +112,8 @@ class Chains:
             self.move_scores()
             self.move_variances(RESIDUAL, 0.5)
 
-    def glide(self, glider: gliding.Glider, size: float) -> Accepted:
-        self.start, self.draws, self.fits, accepted = glider.move(
+    def move_far(self, mover: long_moves.LongMoves, size: float) -> Accepted:
+        self.start, self.draws, self.fits, accepted = mover.move(
             self.start, self.path, self.draws, size, self.rng
         )
         self.path = self.model.walk(self.start, self.draws, self.periods)

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.random import Generator
 
 from ...arrays import Floats, each, join, overlay, take
-from ..pace import is_overfull
-from .model import Model
-from .parts import Draws, Particles, Periods
+from ..overlaps import is_overfull
+from .model import TvwModel
+from .shapes import Draws, Particles, Periods
 
 _KEPT = 0.95  # the correlation of a constant with itself a window earlier
 _FARTHEST = 4.0  # in sds: of a constant's mean from its prior, and of a chain from the filter
 
 
-class Window(NamedTuple):
+class RefitWindow(NamedTuple):
     periods: Periods
     means: Particles  # of the unknowns at the start of each period, with time in place of n
     variances: Particles
@@ -22,19 +22,19 @@ class Window(NamedTuple):
     draws: Draws
 
 
-def empty(model: Model, start: Particles, rng: Generator) -> Window:
+def empty(model: TvwModel, start: Particles, rng: Generator) -> RefitWindow:
     """A window without periods, shaped for these chains."""
     none = take(start, slice(0))
     periods = Periods(*(np.zeros((0,) * axes) for axes in (4, 4, 4, 4, 4, 3, 2, 2, 1)))
-    return Window(periods, none, none, start, model.draw(0, start, rng))
+    return RefitWindow(periods, none, none, start, model.draw(0, start, rng))
 
 
-def widen(model: Model, window: Window, fresh: Particles, rng: Generator) -> Window:
+def widen(model: TvwModel, window: RefitWindow, fresh: Particles, rng: Generator) -> RefitWindow:
     """Make room for new agents and variables, which `fresh` has at their priors."""
     length = len(window.draws.tails)
     zeros = each(lambda part: np.zeros((length, *part.shape[1:])), fresh)
     ones = each(np.ones_like, zeros)._replace(logits=zeros.logits.copy())
-    return Window(
+    return RefitWindow(
         window.periods,
         each(overlay, zeros, window.means),
         each(overlay, ones, window.variances),
@@ -57,11 +57,11 @@ def conform(periods: Periods, like: Periods) -> Periods:
 
 
 def extend(
-    model: Model, window: Window, period: Periods, known: Particles, rng: Generator
-) -> Window:
+    model: TvwModel, window: RefitWindow, period: Periods, known: Particles, rng: Generator
+) -> RefitWindow:
     """Add a period, before which the filter had the particles `known`. The oldest may go."""
     means, variances = _summarise(known)
-    longer = Window(
+    longer = RefitWindow(
         join([conform(window.periods, period), period]),
         join([window.means, means]),
         join([window.variances, variances]),
@@ -87,12 +87,12 @@ def _summarise(known: Particles) -> tuple[Particles, Particles]:
     return means._replace(logits=centre), variances._replace(logits=spread)
 
 
-def _drop_oldest(model: Model, window: Window) -> Window:
+def _drop_oldest(model: TvwModel, window: RefitWindow) -> RefitWindow:
     first, rest = slice(1), slice(1, None)
     path = model.walk(window.start, take(window.draws, first), take(window.periods, first))
     start, means, variances = path.at(1, window.start), window.means, window.variances
     centre, reach = means.logits[1], _FARTHEST * np.sqrt(variances.logits[1])
-    return Window(
+    return RefitWindow(
         take(window.periods, rest),
         take(means, rest),
         take(variances, rest),

@@ -21,7 +21,7 @@ from densecast.filters.densities import (
     quantile_table,
     summary_table,
 )
-from densecast.filters.densities.columns import PackedDensities, pack_density, unpack_density
+from densecast.filters.densities.serialisation import PackedDensities, pack_density, unpack_density
 from densecast.filters.scores import issued_score_table, pit, score, score_all, score_table, wis
 
 LEVELS = [0, 0.0005, *HUB_LEVELS, 1]

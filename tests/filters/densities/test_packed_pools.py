@@ -4,7 +4,7 @@ import pytest
 from densecast.config.packing import unpack
 from densecast.filters import Mixture, Normal, Quantiles, StudentT
 from densecast.filters.densities import Histogram, Point, Samples, from_dict
-from densecast.filters.densities.columns import pack_pool, unpack_density
+from densecast.filters.densities.serialisation import pack_pool, unpack_density
 
 USUAL = [
     Normal(0.1, 2),

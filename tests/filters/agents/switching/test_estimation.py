@@ -8,11 +8,11 @@ from scipy import optimize, stats
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 from switching_model import MAXIMUM_LIKELIHOOD, ONE, TWO, as_sample, simulate
 
-from densecast.config.methods.switching import MsVarSettings
+from densecast.config.methods.agents import MsVarSettings
 from densecast.filters.agents.switching.estimation import convert, estimate, evaluate, improve
-from densecast.filters.agents.switching.model import Model, compare, infer
+from densecast.filters.agents.switching.model import SwitchingModel, compare, infer
 from densecast.filters.agents.switching.prior import make_prior
-from densecast.filters.agents.switching.sample import Frame
+from densecast.filters.agents.switching.sample import ColumnUnits
 
 
 def regimes_of(model, sample):
@@ -86,7 +86,7 @@ def test_em_stops_where_the_objective_is_flat(switch_slopes):
     def objective(step):
         noise, chances, free = np.split(step, [8, 10])
         noise = noise.reshape(2, 2, 2)
-        moved = Model(
+        moved = SwitchingModel(
             fit.model.coefficients + prior.layout @ free.reshape(prior.mean.shape),
             fit.model.covariances + noise + noise.mT,
             fit.model.transition + np.outer(chances, [1, -1]),
@@ -116,7 +116,10 @@ def test_estimates_match_those_of_statsmodels(switch_slopes):
 
 def test_model_in_new_units_has_the_same_likelihood():
     y, centre, scale = simulate(TWO, 50)[0], np.array([3.0, -7.0]), np.array([0.1, 20.0])
-    old, new = Frame(centre=np.zeros(2), scale=np.ones(2)), Frame(centre=centre, scale=scale)
+    old, new = (
+        ColumnUnits(centre=np.zeros(2), scale=np.ones(2)),
+        ColumnUnits(centre=centre, scale=scale),
+    )
     moved = regimes_of(convert(TWO, old, new), as_sample((y - centre) / scale)).log_likelihood
     expected = regimes_of(TWO, as_sample(y)).log_likelihood + 49 * np.log(scale).sum()
     assert moved == pytest.approx(expected, abs=1e-8)

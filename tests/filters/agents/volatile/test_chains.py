@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from densecast.filters.agents.volatile import chains, cloud, kalman, model, refit, shrinkage
+from densecast.filters.agents.volatile import chains, cloud, kalman, model, refit
 from densecast.filters.agents.volatile.chains import Chains
-from densecast.filters.agents.volatile.model import Law, Rows
+from densecast.filters.agents.volatile.model import Rows, Variant
 from densecast.filters.arrays import join, take
 
 COUNT, LENGTH, TERMS, ROUNDS, SWEEPS = 2_000, 7, 2, 3, 8
 LEVEL = 0.001
 # Drifts, outliers and switches are common enough for seven periods to say something of each.
 DRIFT, CHANCES = (-4.0, 2.0), (0.7, 0.2, 0.1)
-LAWS = {
-    "rolling_sv": Law(chances=(1.0,)),
-    "tvp_var_sv": Law(DRIFT, chances=CHANCES),
-    "dsp": Law(DRIFT, shrinks=True, chances=CHANCES),
-    "msdsp": Law(DRIFT, shrinks=True, switches=True, chances=CHANCES),
+VARIANTS = {
+    "rolling_sv": Variant(chances=(1.0,)),
+    "tvp_var_sv": Variant(DRIFT, chances=CHANCES),
+    "dsp": Variant(DRIFT, shrinks=True, chances=CHANCES),
+    "msdsp": Variant(DRIFT, shrinks=True, switches=True, chances=CHANCES),
 }
 
 
@@ -26,11 +26,13 @@ def restless_switches(monkeypatch):
     monkeypatch.setattr(model, "STAYING", (3.0, 1.0))
 
 
-def draw_world(law, count, rng):
-    parameters, now = model.draw_prior(law, count, TERMS, rng)
+def draw_world(variant, count, rng):
+    parameters, now = model.draw_prior(variant, count, TERMS, rng)
     periods = [now]
     for _ in range(LENGTH):
-        stretches = rng.choice(model.STRETCHES[: len(law.chances)], (count, 1), p=law.chances)
+        stretches = rng.choice(
+            model.STRETCHES[: len(variant.chances)], (count, 1), p=variant.chances
+        )
         periods.append(model.step(parameters, periods[-1], rng)._replace(stretches=stretches))
     return Chains(parameters, join(periods, axis=1))
 
@@ -71,18 +73,18 @@ def summaries(world, rows):
 
 def geweke(name):
     """The least p-value among the summaries, times their number. Chains are independent."""
-    law, rng = LAWS[name], np.random.default_rng(0)
-    world = draw_world(law, COUNT, rng)
+    variant, rng = VARIANTS[name], np.random.default_rng(0)
+    world = draw_world(variant, COUNT, rng)
     for _ in range(ROUNDS):
         rows = observe(world, rng)
         for _ in range(SWEEPS):
-            world, _, _ = chains.sweep(world, law, rows, rng)
-    prior = draw_world(law, 4 * COUNT, rng)
+            world, _, _ = chains.sweep(world, variant, rows, rng)
+    prior = draw_world(variant, 4 * COUNT, rng)
     ours, theirs = summaries(world, rows), summaries(prior, observe(prior, rng))
     return stats.ks_2samp(ours, theirs, method="asymp").pvalue.min() * ours.shape[1]
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", VARIANTS)
 def test_sweeps_keep_the_joint_distribution(name):
     assert geweke(name) > LEVEL
 
@@ -92,7 +94,7 @@ def test_sweeps_keep_the_joint_distribution(name):
     [
         ("rolling_sv", kalman, "_scores", lambda scores: 0.9 * scores),
         ("tvp_var_sv", chains, "_condition", lambda pair: (pair[0], -pair[1])),
-        ("dsp", shrinkage, "shock_log_density", lambda heights: 2 * heights),
+        ("dsp", model, "shock_log_density", lambda heights: 2 * heights),
         ("msdsp", chains, "draw_staying", lambda staying: staying[..., ::-1] ** 1.2),
     ],
     ids=["coefficients", "levels", "deviations", "switches"],
@@ -103,17 +105,17 @@ def test_a_wrong_conditional_is_caught(monkeypatch, name, owner, function, spoil
     assert geweke(name) < LEVEL
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", VARIANTS)
 def test_filter_and_warm_started_sampler_agree(name):
     """Independent filters, run as if they were equations, give the standard errors."""
-    law, rng, runs, particles = LAWS[name], np.random.default_rng(2), 24, 1_000
-    rows = model.spread(observe(draw_world(law, 1, rng), rng), runs)
-    prior = cloud.from_prior(law, runs * particles, TERMS, rng)
-    filtered, _, _ = cloud.trace(prior, law, rows, rng)
+    variant, rng, runs, particles = VARIANTS[name], np.random.default_rng(2), 24, 1_000
+    rows = model.spread(observe(draw_world(variant, 1, rng), rng), runs)
+    prior = cloud.from_prior(variant, runs * particles, TERMS, rng)
+    filtered, _, _ = cloud.trace(prior, variant, rows, rng)
     early = take(rows, np.s_[:, :4])
-    started = refit.advance(Chains(*prior[:2]), law, early, 4, particles, 16, rng)
-    moved = refit.advance(started, law, rows, LENGTH - 4, 128, 4, rng)
-    _, sampled, _ = refit.sample(moved, law, rows, 60, 160, rng)
+    started = refit.advance(Chains(*prior[:2]), variant, early, 4, particles, 16, rng)
+    moved = refit.advance(started, variant, rows, LENGTH - 4, 128, 4, rng)
+    _, sampled, _ = refit.sample(moved, variant, rows, 60, 160, rng)
 
     def means(each):
         parts = [each.moments.mean, *each.now, each.parameters.levels]

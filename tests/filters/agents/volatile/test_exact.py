@@ -24,7 +24,7 @@ def problem():
     theirs["transition"] = theirs["selection"] = np.eye(TERMS)
     theirs["state_cov"] = np.eye(TERMS)[..., None] * np.roll(drifts, -1, axis=0).T
     theirs.initialize_known(np.zeros(TERMS), np.diag(model.COEFFICIENT_VARIANCE + drifts[0]))
-    return kalman.System(x[None], drifts[None], noises[None]), y[None], theirs.smooth()
+    return kalman.StateSpace(x[None], drifts[None], noises[None]), y[None], theirs.smooth()
 
 
 def test_filter_matches_statsmodels(problem):
@@ -38,7 +38,7 @@ def test_filter_matches_statsmodels(problem):
 def test_drawn_coefficients_have_the_smoothed_moments(problem):
     given, y, theirs = problem
     count = 10_000
-    many = kalman.System(*(part.repeat(count, axis=0) for part in given))
+    many = kalman.StateSpace(*(part.repeat(count, axis=0) for part in given))
     draws = kalman.draw_coefficients(many, y.repeat(count, axis=0), np.random.default_rng(1))
     z = (draws[:, 1:] - theirs.smoothed_state.T) / np.sqrt(theirs.smoothed_state_cov.diagonal())
     assert np.abs(z.mean(axis=0)).max() < 5 / np.sqrt(count)

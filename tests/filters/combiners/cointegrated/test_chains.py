@@ -6,8 +6,14 @@ from cointegrated_model import as_chains, draw_periods, draw_world, observe, sig
 from scipy import stats
 
 from densecast.filters import make_combiner, volatility
-from densecast.filters.combiners.cointegrated import chains, correction, kalman, noise, simplex
-from densecast.filters.combiners.cointegrated.correction import Correction
+from densecast.filters.combiners.cointegrated import (
+    chains,
+    error_correction,
+    kalman,
+    simplex,
+    volatility_move,
+)
+from densecast.filters.combiners.cointegrated.error_correction import ErrorCorrection
 
 COUNT, LENGTH, ROUNDS = 3_000, 8, 15
 LEVEL = 0.001
@@ -27,7 +33,7 @@ MODELS = {
 def vague_priors(monkeypatch):
     """Under the usual priors, eight periods would say next to nothing about these."""
     monkeypatch.setattr(simplex, "VARIETY", 1.5)
-    monkeypatch.setitem(correction.AIM_VARIANCE, "scaled", 2.0)
+    monkeypatch.setitem(error_correction.AIM_VARIANCE, "scaled", 2.0)
 
 
 def summaries(world, periods):
@@ -75,10 +81,10 @@ def test_sweeps_keep_the_joint_distribution(model):
 @pytest.mark.parametrize(
     ("model", "owner", "name", "spoil"),
     [
-        ("vecm_ms_mu", Correction, "fits", lambda fits: 0 * fits),
-        ("vecm_ms_mu", Correction, "_draw_aim", lambda p: p._replace(aim=0.8 * p.aim)),
+        ("vecm_ms_mu", ErrorCorrection, "fits", lambda fits: 0 * fits),
+        ("vecm_ms_mu", ErrorCorrection, "_draw_aim", lambda p: p._replace(aim=0.8 * p.aim)),
         ("ssm", volatility, "products", lambda sums: 1.5 * sums),
-        ("ssm", noise, "_density", lambda found: (found[0] / 2, *found[1:])),
+        ("ssm", volatility_move, "_density", lambda found: (found[0] / 2, *found[1:])),
         ("ims", simplex, "_count_tables", lambda tables: 0 * tables),
         ("ims", simplex.Simplex, "rows", lambda rows: 0.5 * rows),
     ],
@@ -99,7 +105,7 @@ def leaps_p_value(model):
     world = draw_world(law, settings, COUNT, LENGTH, rng)
     states = [as_chains(world, law, settings, observe(world, draw_periods(LENGTH, 3, rng), rng))]
     for _ in range(5):
-        states.append(chains.leap(states[-1], law, settings, rng)[0])
+        states.append(chains.collapsed_moves(states[-1], law, settings, rng)[0])
 
     def fit(state):
         given = state.parameters, state.window, state.regimes[:, 1:], state.logs[:, 1:]
@@ -130,7 +136,7 @@ def test_proposals_keep_the_prior(monkeypatch, model):
     world, prior = (draw_world(law, settings, COUNT, 2, rng) for _ in range(2))
     state = as_chains(world, law, settings, observe(world, periods, rng))
     for _ in range(10):
-        state, _ = chains.leap(state, law, settings, rng)
+        state, _ = chains.collapsed_moves(state, law, settings, rng)
     ours, theirs = (
         np.linalg.slogdet(each.parameters.shocks[:, 1:, 1:])[1] for each in (state, prior)
     )

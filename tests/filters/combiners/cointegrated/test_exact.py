@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from densecast.filters import make_combiner, volatility
 from densecast.filters.arrays import take
 from densecast.filters.combiners.cointegrated import chains, kalman
-from densecast.filters.combiners.cointegrated.correction import half_life
+from densecast.filters.combiners.cointegrated.error_correction import half_life
 
 
 @pytest.fixture(params=["ssm", "vecm_ms_mu", "ims"])

@@ -7,7 +7,7 @@ from bps_joint_panels import bands, in_units, log_scores, simulate
 from panels import run
 from scipy import stats
 
-from densecast.config.methods.bps import BpsSettings, JointBpsSettings
+from densecast.config.methods.combiners import BpsSettings, JointBpsSettings
 from densecast.filters.combiners import JointCase, make_joint_combiner
 from densecast.filters.joint import JointNormal
 

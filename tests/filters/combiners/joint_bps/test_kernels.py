@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from densecast.filters.combiners.joint_bps import chains, cloud, collapsed, growth, sur, wishart
+from densecast.filters.combiners.joint_bps import chains, cloud, collapsed, sur, widening, wishart
 from densecast.filters.convergence import convergence
 from densecast.filters.densities.base import SCORES
 from densecast.filters.lanes import LANES
@@ -53,7 +53,7 @@ def dynamics(model):
 def prior(model, *blocks):
     empty = np.ones((*blocks, 1, LANES)), np.zeros((*blocks, 0, LANES)), model.prior_df
     precision = 1 / np.array([model.variances] * 2)
-    return growth.widen_beliefs(cloud.Beliefs(*empty), (0, 3), precision, model.residual)
+    return widening.widen_beliefs(cloud.Beliefs(*empty), (0, 3), precision, model.residual)
 
 
 def unmoved(model):

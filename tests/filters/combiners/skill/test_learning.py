@@ -8,7 +8,7 @@ from panels import bands, outcomes, run, simulate
 from densecast.daemon import backtest
 from densecast.filters import make_combiner
 from densecast.filters.combiners.skill import GROUP_COMBINERS, rules
-from densecast.filters.combiners.skill.record import Record
+from densecast.filters.combiners.skill.period_weights import PeriodWeights
 
 pytestmark = pytest.mark.slow
 
@@ -48,7 +48,7 @@ def test_recalibration_mends_overconfidence(recalibrate, low, high):
 def test_bernstein_keeps_its_regret_bound_where_equal_weights_break_it():
     rng, agents, periods = np.random.default_rng(0), 5, 600
     losses = rng.random((periods, agents)) * [0.3, 1, 1, 1, 1]
-    record = Record(steps=np.ones(periods), counts=np.ones(periods), shares=np.ones(periods))
+    record = PeriodWeights(steps=np.ones(periods), counts=np.ones(periods), shares=np.ones(periods))
     regrets = np.zeros_like(losses)
     for t, each in enumerate(losses):
         scores = rules.bernstein_scores(record, regrets, 0, agents, 1.0)

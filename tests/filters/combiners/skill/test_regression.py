@@ -7,8 +7,8 @@ from densecast.filters import Case, Normal, Point
 from densecast.filters.arrays import flatten
 from densecast.filters.combiners.leads import HIGH, LOW, MIDDLE
 from densecast.filters.combiners.panels import PanelTable, Place
-from densecast.filters.combiners.skill import regression, regression_steps
-from densecast.filters.combiners.skill.regression import Regression
+from densecast.filters.combiners.skill import regression, regression_kernels
+from densecast.filters.combiners.skill.regression import RegressionState
 
 
 def cases_of(said, outcomes, origins=None, season=0):
@@ -23,7 +23,7 @@ def cases_of(said, outcomes, origins=None, season=0):
 
 def play(cases):
     """Each forecast's 5%, 50% and 95% quantiles, the last weights, and the last state."""
-    state, learned, bands = Regression(), 0, []
+    state, learned, bands = RegressionState(), 0, []
     for panel, _ in cases:
         known = max(panel.place.origin + 1, learned)
         state, learned = regression.update(state, cases[learned:known]), known
@@ -75,7 +75,7 @@ def test_overlapping_errors_are_not_taken_for_a_bias(is_told):
     rng = np.random.default_rng(0)
     outcomes = np.convolve(rng.normal(size=2_411), np.ones(12), "valid") / np.sqrt(12)
     cases = cases_of(np.zeros((2_400, 1)), outcomes, np.arange(2_400) - (12 if is_told else 1))
-    state, bands = Regression(), []
+    state, bands = RegressionState(), []
     for t in range(12, 2_400):
         state = regression.update(state, [cases[t - 12]])
         bands.append(regression.predict_many([state], [cases[t].panel])[0][0, [LOW, MIDDLE, HIGH]])
@@ -88,13 +88,13 @@ def test_a_newcomer_takes_the_slot_of_the_agent_longest_gone_and_starts_afresh()
         {str(j): Normal(rng.normal(), 1) for j in range(t // 5, t // 5 + 4)} for t in range(150)
     ]
     cases = cases_of(said, rng.normal(size=150))
-    state = regression.update(Regression(), cases)
+    state = regression.update(RegressionState(), cases)
     assert sorted(map(int, state.agents)) == [*range(17, 33)]
     admitted = regression._admit(state, ["32", "new"])
     slot = admitted.agents.tolist().index("new")
     assert state.agents[slot] == "17"
-    assert not admitted.sums[regression_steps.TERMS + slot].any()
-    one_by_one = Regression()
+    assert not admitted.sums[regression_kernels.TERMS + slot].any()
+    one_by_one = RegressionState()
     for case in cases:
         one_by_one = regression.update(one_by_one, [case])
     for name, array in flatten(state).items():
@@ -103,12 +103,12 @@ def test_a_newcomer_takes_the_slot_of_the_agent_longest_gone_and_starts_afresh()
 
 def test_its_state_does_not_grow_with_history():
     cases = cases_of(np.zeros((300, 2)), np.random.default_rng(0).normal(size=300))
-    assert len(regression.update(Regression(), cases).rows) == 2
+    assert len(regression.update(RegressionState(), cases).rows) == 2
 
 
 def test_the_inverse_is_numpys():
     root = np.random.default_rng(0).normal(size=(9, 9))
     matrix = root @ root.T + np.eye(9)
     expected = np.linalg.inv(matrix)
-    regression_steps._invert(matrix)
+    regression_kernels._invert(matrix)
     assert matrix == pytest.approx(expected)

@@ -10,7 +10,7 @@ from scipy.special import expit
 from densecast.filters import Case, Normal, Point, StudentT, make_combiner
 from densecast.filters.arrays import take
 from densecast.filters.combiners.tvw import dynamics, likelihood
-from densecast.filters.combiners.tvw.tables import gamma_table, unit_gammas
+from densecast.filters.combiners.tvw.quantile_tables import gamma_table, unit_gammas
 from densecast.filters.densities.base import SCORES
 
 RARE = 1e-4
@@ -47,7 +47,7 @@ def test_likelihood_of_skewed_agents_is_unbiased():
     weights, scores = reference.weights(logits, periods.tilts), rng.normal(size=(1, size, 4, 2))
     ours = np.exp(likelihood.fit(weights[None], np.full((1, size, 2), sd), scores, periods)[0])
     root = sd * periods.roots[0, 0]
-    plain = (
+    fast_step = (
         2
         * np.pi
         * stats.multivariate_normal(periods.outcomes[0], root @ root.T).pdf(
@@ -55,9 +55,9 @@ def test_likelihood_of_skewed_agents_is_unbiased():
         )
     )
     assert ours.mean() == pytest.approx(
-        plain.mean(), abs=4 * np.hypot(ours.std(), plain.std()) / size**0.5
+        fast_step.mean(), abs=4 * np.hypot(ours.std(), fast_step.std()) / size**0.5
     )
-    assert ours.std() < plain.std() / 2
+    assert ours.std() < fast_step.std() / 2
 
 
 @pytest.mark.parametrize("df", [1, 2, 3])

@@ -8,8 +8,8 @@ from scipy import stats
 
 from densecast.filters import Case, Normal, Point, make_combiner
 from densecast.filters.arrays import each
-from densecast.filters.combiners.tvw import gliding, sampler
-from densecast.filters.combiners.tvw.model import Model
+from densecast.filters.combiners.tvw import long_moves, sampler
+from densecast.filters.combiners.tvw.model import TvwModel
 
 VARIANTS = [
     {},
@@ -41,7 +41,11 @@ def with_chains(model, window, size, rng):
 def errors_against_importance_sampling(settings):
     """The largest errors of the filter, the sampler and the prior, in standard errors."""
     combiner, state = reference.short_run(particles=PARTICLES, **settings)
-    model, periods, rng = Model(combiner.settings), state.window.periods, np.random.default_rng(1)
+    model, periods, rng = (
+        TvwModel(combiner.settings),
+        state.window.periods,
+        np.random.default_rng(1),
+    )
     drawn, sets = reference.simulate(model.settings, periods, DRAWS, rng), settings.get("bank", 1)
     odds = np.exp(reference.log_likelihood(model.settings, periods, drawn, rng)).reshape(sets, -1)
     odds = (odds / odds.sum(axis=1, keepdims=True)).ravel() / sets
@@ -51,7 +55,7 @@ def errors_against_importance_sampling(settings):
     if sets > 1:  # the draws of the agents differ too, in the reference and in the bank
         by_set = (sets * odds[:, None] * figures).reshape(sets, DRAWS // sets, -1).sum(axis=1)
         noise += 2 * by_set.var(axis=0) / sets
-    sweeps = 16 if gliding.suits(model) else 27
+    sweeps = 16 if long_moves.suits(model) else 27
     window = sampler.run(model, with_chains(model, state.window, CHAINS, rng), sweeps, rng).window
     chains = model.walk(window.start, window.draws, periods).at(-1, window.start)
     samples = [
@@ -75,7 +79,7 @@ def test_filter_and_sampler_match_importance_sampling(settings):
 def geweke_error(settings, rounds=1_500):
     """Alternate a sweep with fresh outcomes. The largest gap to the prior, in standard errors."""
     combiner, state = reference.short_run(Normal, particles=32, **settings)
-    model, rng, s = Model(combiner.settings), np.random.default_rng(2), combiner.settings
+    model, rng, s = TvwModel(combiner.settings), np.random.default_rng(2), combiner.settings
     periods, figures = state.window.periods, []
     chains = sampler.Chains(model, with_chains(model, state.window, 1, rng), rng)
     for _ in range(rounds):
@@ -130,8 +134,8 @@ def test_sampler_keeps_the_joint_distribution(settings):
 
 @pytest.mark.slow
 def test_both_checks_catch_a_sampler_that_counts_the_prior_twice(monkeypatch):
-    propose, log_prior = sampler.Chains._propose, gliding.Glider.log_prior
-    monkeypatch.setattr(gliding.Glider, "log_prior", lambda *given: 2 * log_prior(*given))
+    propose, log_prior = sampler.Chains._propose, long_moves.LongMoves.log_prior
+    monkeypatch.setattr(long_moves.LongMoves, "log_prior", lambda *given: 2 * log_prior(*given))
 
     def wrong(self, first, start, draws, prior=0.0):
         return propose(self, first, start, draws, 2 * prior)
@@ -214,6 +218,6 @@ def test_a_short_proposal_keeps_the_prior(size):
     """Tuning takes the moves of the tests above to size 1, which is a fresh draw."""
     combiner, state = reference.short_run()
     rng = np.random.default_rng(0)
-    chains = sampler.Chains(Model(combiner.settings), state.window, rng)
+    chains = sampler.Chains(TvwModel(combiner.settings), state.window, rng)
     moved = chains._stir(rng.normal(3, 2, DRAWS), size, 3.0, 2.0)
     assert stats.kstest(moved, stats.norm(3, 2).cdf).pvalue > 0.001

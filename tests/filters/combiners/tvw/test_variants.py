@@ -68,8 +68,10 @@ def test_correlated_points_of_a_large_series_do_about_as_well_as_their_average(s
         for panel, y in simulate(50, noise=(0.05, 0.1, 0.2, 0.4), seed=seed)
     ]
     ours = [each.density.mean for each in run(make_combiner("tvw", sweeps=20), cases)[0]]
-    plain = [np.mean([agent.mean for agent in panel.values()]) for panel, _ in cases]
-    assert np.linalg.norm(ours - outcomes(cases)) < 1.2 * np.linalg.norm(plain - outcomes(cases))
+    fast_step = [np.mean([agent.mean for agent in panel.values()]) for panel, _ in cases]
+    assert np.linalg.norm(ours - outcomes(cases)) < 1.2 * np.linalg.norm(
+        fast_step - outcomes(cases)
+    )
 
 
 def test_a_hundred_agents_fit_in_a_megabyte():
@@ -154,13 +156,15 @@ def test_correlation_comes_from_the_agents_and_then_from_the_errors(errors):
 @SHARINGS
 def test_each_variable_may_have_its_own_units(sharing):
     combiner = make_joint(sharing=sharing)
-    plain = run(combiner, pairs(25))[0][-1].density
+    fast_step = run(combiner, pairs(25))[0][-1].density
     moved = run(combiner, pairs(25, scales=(3e6, 1e-4), shifts=(1e9, 0.0)))[0][-1].density
     assert (moved.marginal("x").table - 1e9) / 3e6 == pytest.approx(
-        plain.marginal("x").table, abs=1e-6
+        fast_step.marginal("x").table, abs=1e-6
     )
-    assert moved.marginal("y").table / 1e-4 == pytest.approx(plain.marginal("y").table, abs=1e-6)
-    assert moved.correlation() == pytest.approx(plain.correlation(), abs=1e-6)
+    assert moved.marginal("y").table / 1e-4 == pytest.approx(
+        fast_step.marginal("y").table, abs=1e-6
+    )
+    assert moved.correlation() == pytest.approx(fast_step.correlation(), abs=1e-6)
 
 
 @SHARINGS
