@@ -1,4 +1,20 @@
-"""The mathematics, on arrays: no I/O, no clock and no global state."""
+"""The mathematics of densecast, on arrays. It needs no daemon or database, and does no I/O.
+
+`densities` and `joint` hold forecasts of one and of several variables. `combiners` turn several
+forecasts into one, and `agents` forecast from observations. Both follow the protocol in `methods`.
+`scores` judges one forecast, `evaluation` judges a run of them, and `paths` ties the forecasts of
+several periods together. The other modules are numerical parts that the methods share.
+
+>>> import numpy as np
+>>> combiner, rng = make_combiner("bma"), np.random.default_rng(0)
+>>> panel = {"survey": Normal(1.0, 1.0), "model": Normal(3.0, 1.0)}
+>>> state, info = combiner.update(combiner.start(), Case(panel, observed=1.0), rng)
+>>> forecast = combiner.predict(state, panel, rng).density
+>>> round(forecast.mean, 2)
+1.26
+>>> round(score(forecast, observed=1.5).error, 2)
+0.24
+"""
 
 from .agents import (
     AGENTS,

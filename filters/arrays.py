@@ -1,4 +1,4 @@
-"""Array types, the compiler settings of every kernel, and state as named arrays."""
+"""Array types, the decorators that compile kernels, and functions on nested tuples of arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
 from math import isfinite
@@ -28,12 +28,12 @@ def kernel(function: _Function) -> _Function:
 
 
 def long_kernel(function: _Function) -> _Function:
-    """A `kernel` that releases the GIL, for a refit or another call that may run long."""
+    """Compile a `kernel` that releases the GIL, for a refit or another call that may run long."""
     return _compiled(function, nogil=True, fastmath={"contract"})
 
 
 def exact_kernel(function: _Function) -> _Function:
-    """A `kernel` that fuses no product with a sum, so that it rounds just as NumPy does."""
+    """Compile a `kernel` that never fuses a product with a sum, so it rounds as NumPy does."""
     return _compiled(function)
 
 
@@ -52,25 +52,25 @@ def each(function: Callable[..., Any], first: _Tree, *others: _Tree) -> _Tree:
 
 
 def take(tree: _Tree, index: Any) -> _Tree:
-    """The same part of each array."""
+    """Index every array of a nested named tuple with the same `index`."""
     parts = [take(part, index) if isinstance(part, tuple) else part[index] for part in tree]
     return type(tree)(*parts)
 
 
 def join(trees: Sequence[_Tree], axis: int = 0) -> _Tree:
-    """Each array of several, end to end."""
+    """Concatenate several nested named tuples, array by array."""
     return each(lambda *parts: np.concatenate(parts, axis), *trees)
 
 
 def overlay(fresh: Floats, old: Floats) -> Floats:
-    """A copy of `fresh`, with the smaller `old` in its first corner."""
+    """Return a copy of `fresh` whose leading corner is replaced by the smaller array `old`."""
     both = fresh.copy()
     both[tuple(map(slice, old.shape))] = old
     return both
 
 
 def flatten(state: Any, prefix: str = "") -> dict[str, NDArray[Any]]:
-    """A state (named tuples of arrays and numbers, nested at will) as named arrays."""
+    """Turn a state, which is nested named tuples of arrays and numbers, into named arrays."""
     if not isinstance(state, tuple):
         return {prefix: np.asarray(state)}
     return {
@@ -81,7 +81,7 @@ def flatten(state: Any, prefix: str = "") -> dict[str, NDArray[Any]]:
 
 
 def unflatten(template: _State, arrays: Mapping[str, NDArray[Any]], prefix: str = "") -> _State:
-    """The inverse of `flatten`, given any state of the same type."""
+    """Rebuild a state from the arrays of `flatten`. `template` is any state of the same type."""
     if isinstance(template, tuple):
         fields = getattr(template, "_fields", ())
         parts = [unflatten(getattr(template, name), arrays, f"{prefix}.{name}") for name in fields]
@@ -91,7 +91,7 @@ def unflatten(template: _State, arrays: Mapping[str, NDArray[Any]], prefix: str 
 
 
 def is_finite(state: Any) -> bool:
-    """Whether every number in a state is finite."""
+    """Return whether every number in a state is finite."""
     parts = [state]
     for part in parts:
         if isinstance(part, tuple):

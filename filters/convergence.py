@@ -1,4 +1,7 @@
-"""How well a refit's chains have mixed (Gelman et al., Bayesian Data Analysis, section 11.4)."""
+"""How well a refit's chains have mixed, and when the refit has run for long enough.
+
+The diagnostics are those of Gelman et al., Bayesian Data Analysis, section 11.4.
+"""
 
 import numpy as np
 
@@ -10,7 +13,7 @@ _LEAST_SWEEPS = 40  # fewer say too little about R-hat to act on it
 
 
 def convergence(draws: Floats) -> tuple[float | None, float | None]:
-    """The lowest effective sample size and the highest split R-hat among some quantities.
+    """Return the lowest effective sample size and the highest split R-hat of some quantities.
 
     `draws` is (sweeps, chains, quantities). Both figures are None for fewer than four sweeps. A
     quantity that never varies is known exactly, and is left out.
@@ -25,7 +28,7 @@ def convergence(draws: Floats) -> tuple[float | None, float | None]:
 
 @long_kernel
 def _worst(halves: Floats) -> tuple[float, float]:
-    """The longest autocorrelation time, which is at least 1, and the highest R-hat.
+    """Return the longest autocorrelation time, which is at least 1, and the highest R-hat.
 
     `halves` is (quantities, sweeps, half chains), and is overwritten.
     """
@@ -48,7 +51,7 @@ def _worst(halves: Floats) -> tuple[float, float]:
 
 @kernel
 def _standardise(values: Floats) -> bool:
-    """Give values a mean of 0 and a range of 1, if they are finite and vary at all."""
+    """Rescale values in place to mean 0 and range 1, or return False unless finite and varied."""
     low, high, total = np.inf, -np.inf, 0.0
     for value in values:
         low, high = min(low, value), max(high, value)
@@ -62,7 +65,7 @@ def _standardise(values: Floats) -> bool:
 
 @kernel
 def _variances(draws: Floats) -> tuple[float, float]:
-    """Within chains, and pooled, for draws (sweeps, chains) whose mean is 0."""
+    """Return the within-chain and pooled variances of draws (sweeps, chains) with mean 0."""
     sweeps, chains = draws.shape
     within = centre = between = 0.0
     for chain in range(chains):
@@ -79,7 +82,7 @@ def _variances(draws: Floats) -> tuple[float, float]:
 
 @kernel
 def _variogram(draws: Floats, lag: int) -> float:
-    """The mean squared difference between a chain's draws that are `lag` sweeps apart."""
+    """Return the mean squared difference between a chain's draws `lag` sweeps apart."""
     total = 0.0
     for sweep in range(lag, len(draws)):
         for chain in range(draws.shape[1]):
@@ -88,10 +91,16 @@ def _variogram(draws: Floats, lag: int) -> float:
 
 
 def burn_in(sweeps: int) -> int:
-    """A Hamiltonian move from a poor start overshoots, so even a short run discards several."""
+    """Return how many of a refit's first sweeps to discard.
+
+    A Hamiltonian move from a poor start overshoots, so even a short run discards several.
+    """
     return max(sweeps // 5, min(sweeps // 2, 10))
 
 
 def is_enough(sweeps: int, rhat: float | None) -> bool:
-    """After a round of `sweeps`. Most posteriors are easy, so only the hard ones pay for more."""
+    """Return whether a refit may stop after a round of `sweeps`.
+
+    Most posteriors are easy, so only the hard ones pay for further rounds.
+    """
     return sweeps < _LEAST_SWEEPS or rhat is None or rhat < _MIXED

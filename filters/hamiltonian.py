@@ -21,7 +21,7 @@ _LONGEST_STEP = 0.3
 def propose(
     start: Floats, slope: Callable[[Floats], Floats], size: float, most: int, rng: Generator
 ) -> tuple[Floats, Floats]:
-    """Where each chain ends, and what to add to its log ratio of densities before judging it.
+    """Return each chain's proposal, and the term to add to its log acceptance ratio.
 
     `start` is (chains, unknowns), scaled so that none has a posterior sd much above 1. `size` is at
     most 1, and shortens the leapfrog steps, of which there are at most `most`. Each chain's steps
@@ -42,6 +42,7 @@ def propose(
 
 @kernel
 def _leap(position: Floats, momentum: Floats, slopes: Floats, kicks: Floats, steps: Floats) -> None:
+    """Take one leapfrog step in place, with a step size for each chain."""
     for n in range(len(position)):
         kick, step = kicks[n], steps[n]
         for d in range(position.shape[1]):

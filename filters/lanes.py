@@ -1,4 +1,4 @@
-"""A row of `LANES` numbers that a kernel can compute with as if it were one number.
+"""Vectors of `LANES` numbers, which a kernel can compute with as if each were one number.
 
 Each lane belongs to one particle or chain. A loop over lanes does not vectorise when it reads
 and writes rows of one array, since the compiler cannot rule out an overlap. These values are
@@ -37,7 +37,7 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 @kernel
 def empty_rows(count: int) -> Floats:
-    """Rows that start on a cache line. A vector that straddles two takes twice as long to move."""
+    """Allocate (count, LANES) aligned to a cache line, where vectors load twice as fast."""
     spare = np.empty(count * LANES + 8)
     first = -np.int64(spare.ctypes.data) % 64 // 8
     return spare[first : first + count * LANES].reshape(count, LANES)
@@ -49,7 +49,7 @@ def _address(context: Any, builder: Any, array: Any, row: Any) -> Any:
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """Lanes as they are, and a number in every lane."""
+    """Emit code that broadcasts a number to every lane. A vector is passed through."""
     if kind == _LANES:
         return value
     number = context.cast(builder, value, kind, types.float64)
@@ -58,7 +58,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Code that applies `emit(builder, *vectors)` to arguments that are lanes or numbers."""
+    """Make a code generator that applies `emit(builder, *vectors)` to lanes or numbers."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
@@ -115,6 +115,8 @@ def _interpolate(typing: Any, table: Any, place: Any) -> Any:
 
 
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
+    """Overload Python operators on lanes with one LLVM instruction."""
+
     def typed(typing: Any, a: Any, b: Any) -> Any:
         def emit(builder: Any, *vectors: Any) -> Any:
             return getattr(builder, instruction)(*vectors, flags=["contract"])
@@ -127,14 +129,14 @@ def _define(instruction: str, *operators: Callable[..., Any]) -> None:
 
 
 load = intrinsic(_load)
-"""load(array, row)"""
+"""load(array, row) reads one row of an array as lanes."""
 store = intrinsic(_store)
-"""store(array, row, value)"""
+"""store(array, row, value) writes lanes, or one number, to a row of an array."""
 sqrt = intrinsic(_sqrt)
 where_positive = intrinsic(_where_positive)
-"""where_positive(test, then, otherwise)"""
+"""where_positive(test, then, otherwise) chooses lane by lane, by whether test > 0."""
 interpolate = intrinsic(_interpolate)
-"""interpolate(table, place), unchecked: 0 <= place < len(table) - 1"""
+"""interpolate(table, place) reads between entries. It assumes 0 <= place < len(table) - 1."""
 
 _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)

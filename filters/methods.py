@@ -1,4 +1,4 @@
-"""What combiners and built-in agents have in common: settings, state, and a step for each datum."""
+"""The protocol that combiners and built-in agents share: settings, a state, and a step."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -32,7 +32,7 @@ class Figure(NamedTuple):
 
 
 class FigureColumns(Sequence[Figure]):
-    """Figures as a column for each field, which a step can report without making each one."""
+    """A sequence of figures held as columns, so that a step need not make each `Figure`."""
 
     __slots__ = ("columns",)
 
@@ -53,7 +53,7 @@ class FigureColumns(Sequence[Figure]):
 
 
 class Info(NamedTuple):
-    """How a step or a refit went. A figure that does not apply is None."""
+    """The diagnostics of one step or refit. A field that does not apply is None."""
 
     ess: float | None = None  # effective number of a step's particles, or of a refit's draws
     diversity: float | None = None  # effective share of the last refit's draws that survive
@@ -67,29 +67,38 @@ class Method(ABC, Generic[State, Datum]):
     """A learner made of pure functions. Its state is named tuples of arrays and numbers."""
 
     settings: MethodSettings = LearningSettings()
-    """On the class, the defaults. The engine calls `update` only under `LearningSettings`."""
+    """The class holds the defaults. The engine calls `update` only for `LearningSettings`."""
     revision = 1
-    """Raised when a release changes what a method learns. Streams then rebuild it from the log."""
+    """Raise this when the code changes what is learned. Streams then rebuild from the log."""
 
     remarks_on_refits = False
     """Whether a refit's remark, or its lack of one, replaces the last step's."""
 
     is_random = True
-    """If not, `update` and `predict` leave their generator alone, and may all be given one."""
+    """If False, `update` and `predict` draw nothing, so all calls may share a generator."""
 
     def __init__(self, **options: Any) -> None:
         self.settings = type(self.settings).model_validate(options)
 
     @abstractmethod
     def start(self) -> State:
-        """The state before anything has been learned."""
+        """Return the state before anything has been learned."""
 
     @abstractmethod
     def update(self, state: State, datum: Datum, rng: Generator) -> tuple[State, Info]:
-        """Learn from one more period."""
+        """Learn from one more period.
+
+        Args:
+            state: What has been learned so far. It is not changed.
+            datum: A `Case` for a combiner, or a `Reading` for an agent.
+            rng: The only source of random numbers that the step may use.
+
+        Returns:
+            The new state, and the step's diagnostics.
+        """
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
-        """Go over the recent periods again, slowly and well."""
+        """Estimate the model again on its recent periods. Return the state and diagnostics."""
         return state, Info()
 
     def update_many(
@@ -121,30 +130,31 @@ class Method(ABC, Generic[State, Datum]):
         runs: Sequence[Sequence[Datum]],
         rngs: Sequence[Sequence[Generator]],
     ) -> list[tuple[State, list[Info]]]:
-        """`update_many`, for periods that it has seen before. Only each last `Info` is read."""
+        """Run `update_many` on periods seen before. Only each run's last `Info` is read."""
         return self.update_many(states, runs, rngs)
 
     def rewound(self, earlier: State, latest: State) -> State:
-        """The state to take in revisions from, which may keep something of the latest."""
+        """Return the state from which to replay a revision. It may keep parts of `latest`."""
         return earlier
 
     def needs_refit(self, state: State) -> bool:
-        """Whether a refit is due, for a reason other than those in `RefitSettings`."""
+        """Return whether a refit is due for a reason that `RefitSettings` does not cover."""
         return False
 
     def is_fitted(self, state: State) -> bool:
-        """If it is not and `needs_refit`, even a live stream waits for that refit."""
+        """Return whether it can forecast. If not, a live stream waits for a refit that is due."""
         return True
 
     def _generator(self, rngs: Sequence[Generator], place: int) -> Generator:
         return rngs[place] if self.is_random else _IDLE
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
-        """A state from its named arrays. A method whose state has changed converts the old here."""
+        """Rebuild a state from its named arrays. Override this to convert an older format."""
         return unflatten(self.start(), arrays, prefix)
 
 
 def require_finite(state: object) -> None:
+    """Raise FloatingPointError if a state holds NaN or an infinity."""
     if not is_finite(state):
         raise FloatingPointError("the state is no longer finite")
 
@@ -152,7 +162,7 @@ def require_finite(state: object) -> None:
 def build(
     role: str, registry: Mapping[str, type[_Method]], name: str, options: Mapping[str, Any]
 ) -> _Method:
-    """The method called `name`, or `options["method"]` if that is given."""
+    """Make the method called `name`, or `options["method"]` if given, with the other options."""
     method = options.get("method", name)
     if not isinstance(method, str) or method not in registry:
         message = f"there is no {role} called {method!r}; choose from {', '.join(registry)}"
@@ -165,6 +175,7 @@ def build(
 
 
 def bad_options(role: str, name: str, error: ValidationError) -> InputError:
+    """Turn a validation error into an `InputError` that names the method and its setting."""
     return InputError(
         Problem(f"for {role} {name}, {problem.message}", f"{role}.{name}.{problem.field}")
         for problem in explain(error)

@@ -1,4 +1,4 @@
-"""Weights and resampling, for every particle filter."""
+"""Particle weights and resampling, which every particle filter shares."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .power_series import exponential
 
 @kernel
 def normalise(log_weights: Floats) -> Floats:
-    """Weights that sum to one. A particle whose weight is not a finite number gets none."""
+    """Turn log weights into weights that sum to one. One that is not finite becomes 0."""
     best, weights = -np.inf, np.empty(len(log_weights))
     for each in log_weights:
         if best < each < np.inf:
@@ -25,12 +25,13 @@ def normalise(log_weights: Floats) -> Floats:
 
 @kernel
 def effective_size(weights: Floats) -> float:
+    """Return the effective number of particles that have these weights."""
     return _total(weights, 1) ** 2 / _total(weights, 2)
 
 
 @kernel
 def _total(values: Floats, power: int) -> float:
-    """Of the values or their squares, in four sums that need not wait for each other."""
+    """Sum the values (power 1) or their squares, in four sums that the processor can overlap."""
     a = b = c = d = 0.0
     for n in range(len(values)):
         a, b, c, d = b, c, d, a + (values[n] if power == 1 else values[n] * values[n])
@@ -39,7 +40,7 @@ def _total(values: Floats, power: int) -> float:
 
 @kernel
 def resample(weights: Floats, offset: float) -> Ints:
-    """Each new particle's parent, by systematic resampling. `offset` is uniform on [0, 1)."""
+    """Return each new particle's parent, by systematic resampling. `offset` is in [0, 1)."""
     size = len(weights)
     parents = np.zeros(size + 1, np.int64)
     total = 0.0
@@ -52,7 +53,7 @@ def resample(weights: Floats, offset: float) -> Ints:
 
 @kernel
 def diversity(lineage: Ints) -> float:
-    """The effective share of a cloud's founders that still have descendants."""
+    """Return the effective share of the last refit's particles that still have descendants."""
     last = 0
     for founder in lineage:
         last = max(last, founder)

@@ -17,7 +17,7 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves a whole number in a float's lowest 
 
 @kernel
 def logarithm(x: float) -> float:
-    """For x of at least 1e-307, to 1e-12. It is not a number if x is infinite or not a number."""
+    """Return log(x) to 1e-12, for x of at least 1e-307. An infinity or NaN gives NaN."""
     bits = np.float64(x).view(np.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # within a factor sqrt(2) of 1
@@ -27,7 +27,7 @@ def logarithm(x: float) -> float:
 
 @kernel
 def exponential(x: float) -> float:
-    """For x below 709, to a share of 1e-12. It is 0 from -700 down, and for NaN."""
+    """Return exp(x) to a relative 1e-12, for x below 709. It is 0 for NaN or x <= -700."""
     shifted = x * (1 / log(2)) + _ROUNDER
     rest = x - (shifted - _ROUNDER) * log(2)
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
@@ -36,6 +36,7 @@ def exponential(x: float) -> float:
 
 @kernel
 def _series(coefficients: tuple[float, ...], x: float) -> float:
+    """Evaluate a polynomial whose highest coefficient comes first."""
     total = coefficients[0]
     for k in range(1, len(coefficients)):
         total = total * x + coefficients[k]

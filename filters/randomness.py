@@ -1,4 +1,4 @@
-"""Random generators that depend on what they are for, and normal draws that cost a nanosecond."""
+"""Random generators that are keyed by their purpose, and fast normal draws for kernels."""
 
 import hashlib
 import json
@@ -21,14 +21,14 @@ _TAIL = float(-ndtri(_TAIL_CELLS / _CELLS))
 
 
 def keyed_generator(*key: str | int) -> Generator:
-    """The same key always gives the same stream of numbers."""
+    """Return a generator whose stream of numbers depends only on the key."""
     digest = hashlib.blake2b(json.dumps(key).encode(), digest_size=16).digest()
     seed: Any = _Seed(digest)
     return Generator(PCG64(seed))
 
 
 class _Seed(ISpawnableSeedSequence):
-    """The `SeedSequence` of a digest, which is slow to make, and not needed to start a PCG64."""
+    """A digest's `SeedSequence`, which starts a PCG64 without the cost of making a real one."""
 
     def __init__(self, digest: bytes) -> None:
         self._words = np.frombuffer(digest[::-1], "<u4")
@@ -48,7 +48,7 @@ class _Seed(ISpawnableSeedSequence):
 
 @kernel
 def _first_state(words: NDArray[np.uint32]) -> NDArray[np.uint64]:
-    """`SeedSequence(words).generate_state(4, np.uint64)`, for four words."""
+    """Compute `SeedSequence(words).generate_state(4, np.uint64)` for four words."""
     pool, state, factor = np.empty(4, np.int64), np.zeros(4, np.uint64), 0x43B0D7E5
     for n in range(4):
         pool[n], factor = _scramble(np.int64(words[n]), factor, 0x931E8875)
@@ -67,7 +67,7 @@ def _first_state(words: NDArray[np.uint32]) -> NDArray[np.uint64]:
 
 @kernel
 def _scramble(word: Any, factor: int, step: int) -> tuple[int, int]:
-    """A hash of a 32-bit word, and the factor for the next."""
+    """Hash a 32-bit word as `SeedSequence` does. Return it and the factor for the next."""
     following = factor * step & 0xFFFFFFFF
     word = (word ^ factor) * following & 0xFFFFFFFF
     return word ^ word >> 16, following
@@ -87,7 +87,7 @@ class KeyedGenerators(Sequence[Generator]):
 
 
 def normals(shape: tuple[int, ...], rng: Generator) -> Floats:
-    """Like `rng.standard_normal`, and much quicker for thousands."""
+    """Draw standard normals, much faster than `rng.standard_normal` when there are thousands."""
     size = prod(shape)
     values = np.empty(size + -size % 4)
     fill_normal(values, rng.bit_generator.random_raw() >> 1)
@@ -96,7 +96,7 @@ def normals(shape: tuple[int, ...], rng: Generator) -> Floats:
 
 @kernel
 def fill_normal(values: Floats, seed: int) -> None:
-    """Fill a flat array whose length is a multiple of 4. Each call needs a new random `seed`.
+    """Fill a flat array, whose length is a multiple of 4, with normals from a new `seed`.
 
     A draw is the middle of one of 16,384 cells of equal probability. Beyond 2.66, where the cells
     would be wider than 0.005, it is exact.
@@ -115,7 +115,7 @@ def fill_normal(values: Floats, seed: int) -> None:
 
 @kernel
 def _beyond(seed: int) -> float:
-    """A normal draw above `_TAIL`, by Marsaglia's method."""
+    """Draw a normal above `_TAIL`, by Marsaglia's method."""
     n = 0
     while True:
         x = np.sqrt(_TAIL**2 - 2 * np.log(_uniform(seed, n)))
@@ -131,7 +131,7 @@ def _uniform(seed: int, n: int) -> float:
 
 @kernel
 def _bits(seed: int, n: int) -> np.uint64:
-    """Output `n` of SplitMix64."""
+    """Return output `n` of the generator SplitMix64."""
     bits = np.uint64(seed) + np.uint64(n + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)

@@ -1,4 +1,4 @@
-"""A hidden Markov chain: drawing its path, and adding up what happened in each regime."""
+"""Draws of a hidden Markov chain's path, and sums over the periods in each regime."""
 
 import numpy as np
 from numpy.random import Generator
@@ -7,7 +7,7 @@ from .arrays import Floats, Ints, kernel, long_kernel
 
 
 def draw_regimes(start: Floats, transitions: Floats, fits: Floats, rng: Generator) -> Ints:
-    """Paths (chains, 1 + periods), given log densities (chains, periods, regimes).
+    """Draw regime paths (chains, 1 + periods) from log densities (chains, periods, regimes).
 
     A path begins before the first period, where `start` holds its probabilities.
     """
@@ -16,9 +16,9 @@ def draw_regimes(start: Floats, transitions: Floats, fits: Floats, rng: Generato
 
 
 def redraw_stretch(paths: Ints, start: Floats, transitions: Floats, rng: Generator) -> Ints:
-    """Draw a random stretch of each path from its prior given the rest. Half reach the end.
+    """Redraw a random stretch of each path from its prior, given the rest of the path.
 
-    Their lengths are even on a log scale, up to the whole path's.
+    Half of the stretches reach the path's end. Their lengths are uniform on a log scale.
     """
     count, length = len(paths), paths.shape[1] - 1
     last = rng.integers(2 * length, size=(count, 1)).clip(max=length - 1)
@@ -30,7 +30,7 @@ def redraw_stretch(paths: Ints, start: Floats, transitions: Floats, rng: Generat
 
 @kernel
 def choose(weights: Floats, uniforms: Floats) -> Ints:
-    """A column of each row, with a chance in proportion to its weight."""
+    """Pick a column in each row, with a probability in proportion to its weight."""
     chosen = np.empty(len(weights), np.int64)
     for n in range(len(weights)):
         chosen[n] = _choose(weights, n, uniforms[n])
@@ -39,7 +39,7 @@ def choose(weights: Floats, uniforms: Floats) -> Ints:
 
 @kernel
 def tally(paths: Ints, rows: Floats, regimes: int) -> tuple[Floats, Floats]:
-    """Each chain's cross-products of `rows` by regime, and its counts of transitions."""
+    """Return each chain's cross-products of `rows` by regime, and its counts of transitions."""
     count, length, size = rows.shape
     products, moves = np.zeros((count, regimes, size, size)), np.zeros((count, regimes, regimes))
     for d in range(count):
@@ -65,6 +65,7 @@ def _choose(weights: Floats, row: int, uniform: float) -> int:
 
 @long_kernel
 def _draw_paths(start: Floats, transitions: Floats, heights: Floats, uniforms: Floats) -> Ints:
+    """Filter forward and sample backward. `heights` are densities, not their logs."""
     count, length, regimes = heights.shape
     paths, chances = np.empty((count, length + 1), np.int64), np.empty((length + 1, regimes))
     ahead = np.empty(regimes)

@@ -1,4 +1,4 @@
-"""How good one forecast turned out to be."""
+"""Scores of a forecast against its outcome: error, log score, CRPS, WIS and PIT."""
 
 from collections.abc import Sequence
 from math import isnan
@@ -16,6 +16,8 @@ from .densities.mixtures import Pooled
 
 
 class Scores(NamedTuple):
+    """The five scores of one forecast. Lower is better for the CRPS and the WIS."""
+
     error: float  # the outcome less the mean, or less the median if there is no mean
     log_score: float  # higher is better
     crps: float
@@ -29,7 +31,17 @@ _WIS = Scores._fields.index("wis")
 def score(
     density: Density, observed: float, levels: ArrayLike = HUB_LEVELS, own_levels: bool = True
 ) -> Scores:
-    """All five scores. `levels` and `own_levels` are those of `wis`."""
+    """Score one forecast against its outcome.
+
+    Args:
+        density: The forecast.
+        observed: The outcome.
+        levels: The quantile levels of the WIS. By default they are the forecast hubs' 23.
+        own_levels: Whether a forecast that was given as quantiles is judged at its own levels.
+
+    Returns:
+        The error, the log score, the CRPS, the WIS and the PIT.
+    """
     return score_all([density], observed, levels, own_levels)[0]
 
 
@@ -39,7 +51,7 @@ def score_all(
     levels: ArrayLike = HUB_LEVELS,
     own_levels: bool = True,
 ) -> list[Scores]:
-    """What `score` gives for each forecast of one outcome."""
+    """Score several forecasts of one outcome. The other arguments are those of `score`."""
     table = score_table(densities, np.full(len(densities), observed, float), levels, own_levels)
     return list(map(Scores._make, table.tolist()))
 
@@ -47,14 +59,18 @@ def score_all(
 def score_table(
     densities: Sequence[Density], observed: Floats, levels: ArrayLike, own_levels: bool = True
 ) -> Floats:
-    """What `score` gives for each forecast and its own outcome, as (densities, `Scores`)."""
+    """Score each forecast against its own outcome.
+
+    The result has a row for each forecast and a column for each field of `Scores`. A row equals
+    what `score` gives, to the last bit.
+    """
     return _table(densities, observed, np.array(levels, float), own_levels)
 
 
 def issued_score_table(
     densities: Sequence[Density], observed: Floats, levels: Floats, quantiles: Floats
 ) -> Floats:
-    """`score_table`, for forecasts whose `quantiles` at `levels` have been solved already."""
+    """Return `score_table` for forecasts whose `quantiles` at `levels` are already known."""
     table = _table(densities, observed, None, False)
     table[:, _WIS] = quantile_loss(quantiles, observed[:, None], levels)
     return table
@@ -63,7 +79,7 @@ def issued_score_table(
 def _table(
     densities: Sequence[Density], observed: Floats, levels: Floats | None, own_levels: bool
 ) -> Floats:
-    """Without `levels`, the WIS is left at 0."""
+    """Return the table of scores. If `levels` is None, the WIS is left at 0."""
     observed = np.array(observed, float)  # a copy, so always of one numba type
     if observed.shape != (len(densities),):
         raise ValueError(f"{len(densities)} forecasts and {observed.size} outcomes; give one each")
@@ -90,7 +106,7 @@ def _table(
 
 
 def _by_methods(density: Density, observed: float, loss: float) -> Scores:
-    """The scores of any density, given its WIS."""
+    """Score a density of any kind through its own methods. `loss` is its WIS."""
     pooled = type(density) is Mixture or type(density) is StudentMixture
     if pooled and (found := cast(Pooled, density).smooth_scores(observed)):
         scores = Scores(*found[:3], loss, found[3])
@@ -110,9 +126,10 @@ def _by_methods(density: Density, observed: float, loss: float) -> Scores:
 def wis(
     density: Density, observed: float, levels: ArrayLike = HUB_LEVELS, own_levels: bool = True
 ) -> float:
-    """With `own_levels`, a forecast given as quantiles is judged at those and not at `levels`.
+    """Return the weighted interval score of a forecast, at quantile `levels`.
 
-    Turn it off for quantiles that are only a method's way to hold a whole density.
+    With `own_levels`, a forecast given as quantiles is judged at its own levels instead. Turn that
+    off for quantiles that are only a method's way to hold a whole density.
     """
     stated = density.stated_levels if own_levels else None
     levels = np.asarray(levels if stated is None else stated)
@@ -120,14 +137,14 @@ def wis(
 
 
 def quantile_loss(quantiles: Floats, observed: Floats | float, levels: Floats) -> Floats:
-    """Twice the mean pinball loss along the last axis, which is the WIS."""
+    """Return twice the mean pinball loss along the last axis, which is the WIS."""
     miss = np.subtract(observed, quantiles, order="C")  # a sum's last bit depends on the order
     total: Floats = (miss * (levels - (miss < 0))).sum(axis=-1)
     return 2 * total / len(levels)
 
 
 def pit(density: Density, observed: float) -> float:
-    """The CDF at the outcome, or the middle of its jump there."""
+    """Return the CDF at the outcome, or the middle of its jump there."""
     step = pit_step(float(observed))
     below, above = density.cdf([observed - step, observed + step]).tolist()
     return float(below + above) / 2

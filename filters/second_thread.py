@@ -1,4 +1,4 @@
-"""Running the long kernels of a round on two threads, where the caller has lent a second."""
+"""A `map` that shares long kernels with a second thread, if the caller has provided one."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -10,11 +10,11 @@ _Result = TypeVar("_Result")
 _WORTH_SHARING = 16  # tasks
 
 helper: ContextVar[Executor | None] = ContextVar("helper", default=None)
-"""A thread may set this for the methods that it calls. It changes no result."""
+"""The second thread. A caller sets it for the methods that it calls. It changes no result."""
 
 
 def shared_map(function: Callable[..., _Result], *columns: Sequence[Any]) -> list[_Result]:
-    """`map`, for a pure function that spends its time in a `long_kernel`.
+    """Map a pure function that spends its time in a `long_kernel`, on up to two threads.
 
     Each thread takes the next task as it comes free, so a helper that is busy holds nothing up.
     """

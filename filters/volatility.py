@@ -1,4 +1,4 @@
-"""Stochastic volatility. The noise's log variance is an AR(1):
+"""Stochastic volatility, in which the noise's log variance follows an AR(1).
 
     h[t] = mean + persistence (h[t - 1] - mean) + shock
 
@@ -36,7 +36,7 @@ CENTRE = np.array([[0.0, PERSISTENCE, SHOCK_VARIANCE]])
 
 
 def step(parameters: Floats, logs: Floats, rng: Generator) -> Floats:
-    """The next period's log variances."""
+    """Draw the next period's log variances."""
     mean, persistence, variance = parameters.T
     return mean + persistence * (logs - mean) + np.sqrt(variance) * rng.standard_normal(len(logs))
 
@@ -44,7 +44,7 @@ def step(parameters: Floats, logs: Floats, rng: Generator) -> Floats:
 def draw_logs(
     parameters: Floats, start: Floats, logs: Floats, noise: Floats, rng: Generator
 ) -> tuple[Floats, float]:
-    """New paths (chains, 1 + periods) given the noise, and the share that were accepted.
+    """Draw new paths (chains, 1 + periods) given the noise. Also return the share accepted.
 
     A path begins before the first period, where `start` (chains, 2) is its mean and variance.
     """
@@ -59,13 +59,16 @@ def draw_logs(
 
 
 def products(logs: Floats) -> Floats:
-    """Cross-products of (1, h[t - 1], h[t]), as (chains, 3, 3)."""
+    """Return the cross-products of (1, h[t - 1], h[t]), as (chains, 3, 3)."""
     rows = np.stack([np.ones_like(logs[:, 1:]), logs[:, :-1], logs[:, 1:]], axis=1)
     return rows @ rows.mT
 
 
 def draw_parameters(old: Floats, sums: Floats, mean_variance: float, rng: Generator) -> Floats:
-    """Each parameter in turn, given `products`. The mean's prior is centred on 0."""
+    """Draw the mean, the persistence and the shock variance in turn.
+
+    `sums` comes from `products`. The mean's prior is centred on 0, with `mean_variance`.
+    """
     _, persistence, variance = old.T
     (count, before, after), (_, squares, cross), (_, _, last) = sums.transpose(1, 2, 0)
     first, second = rng.standard_normal((2, len(old)))
@@ -87,12 +90,12 @@ def draw_parameters(old: Floats, sums: Floats, mean_variance: float, rng: Genera
 
 
 def draw_variance(prior_mean: float, count: Floats, squares: Floats, rng: Generator) -> Floats:
-    """Of `count` normal shocks, under an inverse-gamma prior."""
+    """Draw the variance of `count` normal shocks from its inverse-gamma posterior."""
     return ((PRIOR_DF - 2) * prior_mean + squares) / rng.chisquare(PRIOR_DF + count)
 
 
 def _components(z: Floats) -> tuple[Floats, Floats]:
-    """Each component's density at z, and the log of the mixture's over the true one by chain."""
+    """Return each component's density at z, and each chain's log ratio of mixture to truth."""
     weights, means, variances = MIXTURE.T
     exponents = np.maximum((z[..., None] - means) ** 2 / (-2 * variances), -600)
     heights = np.exp(exponents) * (weights / np.sqrt(variances))

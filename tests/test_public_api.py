@@ -1,6 +1,7 @@
 """What `import densecast` offers."""
 
 import doctest
+import importlib
 import subprocess
 import sys
 from datetime import UTC, date, datetime
@@ -80,6 +81,15 @@ def test_every_name_is_there_and_documented():
 def test_the_examples_in_the_docstrings_run(name):
     owner = sys.modules[getattr(getattr(densecast, name, None), "__module__", name)]
     failed, attempted = doctest.testmod(owner)
+    assert attempted
+    assert not failed
+
+
+@pytest.mark.parametrize(
+    "package", ["", ".agents", ".combiners", ".densities", ".evaluation", ".joint", ".paths"]
+)
+def test_the_examples_of_the_mathematics_run(package):
+    failed, attempted = doctest.testmod(importlib.import_module(f"densecast.filters{package}"))
     assert attempted
     assert not failed
 

@@ -1,4 +1,4 @@
-"""The settings of the baseline agents and the regressions."""
+"""The settings of the built-in agents. The pages in docs/methods/ explain each one."""
 
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -31,7 +31,7 @@ class MeanSettings(LearningSettings):
 
 
 class RegressionSettings(PredictorSettings):
-    """A regression for each number of steps ahead."""
+    """The settings that `dlm`, `lasso` and `pca` share."""
 
     window: _Window = 240
     lags: int = Field(default=2, ge=0, le=60)
@@ -108,6 +108,8 @@ class MsVarSettings(PaperSettings, RefitSettings, PredictorSettings):
 
 
 class VolatileSettings(RefitSettings, PredictorSettings):
+    """The settings that `tvp_var_sv`, `rolling_sv`, `dsp` and `msdsp` share."""
+
     window: int = Field(default=120, ge=8, le=5_000)
     lags: int = Field(default=2, ge=0, le=24)
     max_predictors: int = Field(default=10, ge=0, le=50)
@@ -123,6 +125,8 @@ class TvpVarSvSettings(VolatileSettings):
 
 
 class DspSettings(VolatileSettings, DirectSettings):
+    """The settings of `dsp` and `msdsp`."""
+
     predictor_lags: int = Field(default=1, ge=1, le=24)
 
 
@@ -131,6 +135,8 @@ class RollingSvSettings(DspSettings):
 
 
 class NowcastSettings(PredictorSettings, RefitSettings):
+    """The settings of `bridge`, which `dfm` shares."""
+
     window: int = Field(default=160, ge=12, le=5_000)
     refit_every: int = Field(default=6, ge=0)  # months, if there is a grid of them
     min_diversity: float = Field(default=0.0, ge=0, le=1)

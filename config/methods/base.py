@@ -1,4 +1,4 @@
-"""The settings that the engine reads, whatever the method."""
+"""The base classes of all methods' settings, which tell the engine what a method needs."""
 
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -10,7 +10,7 @@ Discount = Annotated[float, Field(ge=0.5, le=1)]
 
 
 class Usage(Strict):
-    """How the engine runs a combiner, whatever its method."""
+    """The options that say how the engine runs a combiner, whatever its method."""
 
     method: str
     by_variable: bool = False  # even if the method has a form for several variables
@@ -23,7 +23,7 @@ class MethodSettings(Strict):
 
 
 class PaperSettings(MethodSettings):
-    """`priors = "paper"` makes the values in `paper` the defaults."""
+    """Settings in which `priors = "paper"` makes the values in `paper` the defaults."""
 
     paper: ClassVar[dict[str, Any]]
 
@@ -36,13 +36,13 @@ class PaperSettings(MethodSettings):
 
 
 class LearningSettings(MethodSettings):
-    """A method that learns takes in revisions of its last `window` periods."""
+    """Settings of a method that learns. A revision reaches back `window` periods."""
 
     window: int = Field(default=120, ge=1, le=5_000)
 
 
 class RefitSettings(LearningSettings):
-    """When the engine refits a method (0 turns a trigger off), and what it teaches it."""
+    """Settings of a method that is refitted now and then. A trigger set to 0 is off."""
 
     refit_every: int = Field(default=12, ge=0)
     min_diversity: float = Field(default=0.05, ge=0, le=1)
@@ -50,12 +50,12 @@ class RefitSettings(LearningSettings):
 
 
 class PredictorSettings(LearningSettings):
-    """An agent that is also shown the streams whose names match `predictors`."""
+    """Settings of an agent that also sees the streams whose names match `predictors`."""
 
     predictors: list[str] = []
 
 
 class DirectSettings(LearningSettings):
-    """An agent with a model for each number of steps ahead. A stream sets them to its horizons."""
+    """Settings of an agent with a model for each of `steps`, which are the stream's horizons."""
 
     steps: list[Annotated[int, Field(ge=1, le=120)]] = Field(default=[1], min_length=1)

@@ -1,4 +1,4 @@
-"""The settings of `auto`, `quantile_mean`, `trimmed_mean`, `skill_pool` and `boa`."""
+"""The settings of the built-in combiners. The pages in docs/methods/ explain each one."""
 
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -12,25 +12,35 @@ Variance = Annotated[float, Field(ge=1e-12, le=1e12)]
 
 
 class BlendSettings(LearningSettings):
+    """The settings of `boa`, which `auto` and the other pools that learn across a group share."""
+
     discount: Discount = 0.9
     recalibrate: bool = True
 
 
 class SkillSettings(BlendSettings):
+    """The settings of `quantile_mean` and `skill_pool`."""
+
     rate: float = Field(default=2.0, ge=0, le=1e3)  # at 2, a period counts as in Bayes' rule
 
 
 class TrimmedSettings(SkillSettings):
+    """The settings of `trimmed_mean`."""
+
     trim: float = Field(default=0.2, ge=0, lt=0.5)  # of the weight, at each end
 
 
 class AutoSettings(BlendSettings):
+    """The settings of `auto`."""
+
     refit_every: int = Field(default=24, ge=0)  # has no effect, but configs and logs may state it
     min_diversity: float = Field(default=0.0, ge=0, le=1)  # likewise
     skip_overlaps: bool = False  # at horizon h, a stream's own state takes every h-th period only
 
 
 class BpsSettings(PaperSettings, RefitSettings):
+    """The settings of `bps` on a stream of one variable."""
+
     paper: ClassVar[dict[str, float]] = {
         "state_discount": 0.95,
         "variance_discount": 0.99,
@@ -52,14 +62,14 @@ class BpsSettings(PaperSettings, RefitSettings):
 
 
 class JointBpsSettings(BpsSettings):
-    """The same settings, for a stream of several variables."""
+    """The settings of `bps` on a stream of several variables, where the defaults differ."""
 
     paper: ClassVar[dict[str, float]] = BpsSettings.paper | {
         "state_discount": 0.99,
         "intercept_variance": 0.001,
         "prior_df": 7.0,
     }
-    """Those of McAlinn, Aastveit, Nakajima and West."""
+    """The settings of McAlinn, Aastveit, Nakajima and West."""
 
     state_discount: Discount = 0.95
     variance_discount: Discount = 0.99
@@ -74,6 +84,8 @@ class JointBpsSettings(BpsSettings):
 
 
 class TvwSettings(PaperSettings, RefitSettings):
+    """The settings of `tvw`."""
+
     paper = {
         "persistence": 1.0,
         "learning": "squared_error",
@@ -123,6 +135,8 @@ class TvwSettings(PaperSettings, RefitSettings):
 
 
 class CointegratedSettings(PaperSettings, RefitSettings):
+    """The settings that `ssm`, `vecm`, `vecm_ms`, `vecm_ms_mu` and `ims` share."""
+
     paper = {"intercept_variance": 10.0, "volatility_variance": 10.0}
     """The paper works in the data's own units, and states none of these variances."""
 
@@ -136,6 +150,8 @@ class CointegratedSettings(PaperSettings, RefitSettings):
 
 
 class VecmSettings(CointegratedSettings):
+    """The settings of `ssm`, `vecm`, `vecm_ms` and `vecm_ms_mu`."""
+
     paper = CointegratedSettings.paper | {"weight_variance": 10.0}
 
     weight_variance: float = Field(default=0.25, ge=1e-12, le=1e3)
@@ -143,22 +159,28 @@ class VecmSettings(CointegratedSettings):
 
 
 class ImsSettings(CointegratedSettings):
+    """The settings of `ims`."""
+
     regimes: int = Field(default=30, ge=2, le=100)
     stickiness: float = Field(default=500.0, ge=0, le=1e6)
     concentration: float = Field(default=1.0, ge=0.1, le=1_000)
 
 
 class PoolSettings(PaperSettings, LearningSettings):
-    """The pools learn, and never refit."""
+    """The settings that `bma` and `optimal_pool` share. Both learn, and neither refits."""
 
 
 class BmaSettings(PoolSettings):
+    """The settings of `bma`."""
+
     paper = {"discount": 1.0}
 
     discount: Discount = 0.95
 
 
 class OptimalPoolSettings(PoolSettings):
+    """The settings of `optimal_pool`."""
+
     paper = {"prior_periods": 0.0}
 
     prior_periods: float = Field(default=4.0, ge=0, le=1e6)

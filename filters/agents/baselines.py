@@ -1,4 +1,9 @@
-"""y[t] = y[t - 1] + noise, with a discounted estimate of the noise's variance."""
+"""The simplest agents. Each forecasts a Student-t as wide as its own past errors.
+
+random_walk      y[t] = y[t - 1] + noise
+mean             y[t] = mean + noise
+seasonal_naive   y[t] = y[t - season] + noise
+"""
 
 from math import sqrt
 from typing import NamedTuple
@@ -18,6 +23,8 @@ _LEAST_CHANGES = 3
 
 
 class RandomWalk(Agent[Window]):
+    """Forecasts the last value, with a discounted estimate of the changes' variance."""
+
     settings: RandomWalkSettings = RandomWalkSettings()
 
     def start(self) -> Window:
@@ -32,7 +39,7 @@ class RandomWalk(Agent[Window]):
 
 
 def walk(window: Window, steps: int, discount: float, column: int = 0) -> Density | None:
-    """A column's forecast as a random walk, on which the other agents fall back."""
+    """Forecast one column as a random walk. The other agents fall back on this."""
     if len(window.times) < 2 or (known := window.known[:, column]).sum() < 2:
         return None
     times, values = window.times[known], window.values[known, column]
@@ -42,7 +49,7 @@ def walk(window: Window, steps: int, discount: float, column: int = 0) -> Densit
 
 
 def idle(window: Window) -> str | None:
-    """Why a window has nothing to teach, if it has not."""
+    """Return the reason why nothing can be learned from a window, or None."""
     if len(window.times) < 2:
         return "abstains until it has two values"
     if window.values.item(0, 0) != window.values.item(-1, 0):
@@ -58,6 +65,8 @@ class MeanState(NamedTuple):
 
 
 class Mean(Agent[MeanState]):
+    """Forecasts the mean of all history, with the window's spread about that mean."""
+
     settings: MeanSettings = MeanSettings()
 
     def start(self) -> MeanState:
@@ -85,6 +94,8 @@ class SeasonalState(NamedTuple):
 
 
 class SeasonalNaive(Agent[SeasonalState]):
+    """Forecasts the last value from the same point of the season."""
+
     settings: SeasonalNaiveSettings = SeasonalNaiveSettings()
 
     def start(self) -> SeasonalState:

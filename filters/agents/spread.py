@@ -16,18 +16,23 @@ _PRIOR_DF = 3.0  # added to the count of errors, so that the first forecasts hav
 
 
 class Spread(NamedTuple):
+    """The estimated covariance of an agent's errors, and its degrees of freedom."""
+
     matrix: Floats  # (variables, variables): the mean product of errors
     tame: Floats  # the part that is not wild, to which doubt about coefficients is in proportion
     df: float
 
     def around(self, centre: float, stretch: float = 1.0, doubt: float = 0.0) -> Density:
-        """For one variable. `doubt` is the variance of `centre`, over that of a tame error."""
+        """Return a forecast of one variable about `centre`, with its scale times `stretch`.
+
+        `doubt` is the variance of `centre`, as a multiple of the variance of an ordinary error.
+        """
         scale = float(stretch) * sqrt(self.matrix.item(0) + max(doubt, 0) * self.tame.item(0))
         return StudentT(float(centre), scale, self.df) if scale > 0 else Point(float(centre))
 
 
 def typical(values: Floats) -> Floats:
-    """A robust sd about 0 of each column, leaving out its zeros. It is 1 if all are."""
+    """Return a robust sd about 0 of each column's nonzero values, or 1 if it has none."""
     if values.shape[1] == 1:
         return np.array([typical_size(values.ravel())])
     return np.array([typical_size(column) for column in np.ascontiguousarray(values.T)])
@@ -35,7 +40,7 @@ def typical(values: Floats) -> Floats:
 
 @kernel
 def typical_size(values: Floats) -> float:
-    """`typical`, of one column."""
+    """Return `typical` for one column."""
     sizes, count = np.empty(len(values)), 0
     for value in values:
         sizes[count] = abs(value)
@@ -45,24 +50,24 @@ def typical_size(values: Floats) -> float:
 
 
 def trust(z: Floats) -> Floats:
-    """1 for a value within `_WILD` sds, falling fast enough that trust * z ** 2 goes to 0."""
+    """Return an error's weight: 1 within `_WILD` sds, then falling faster than 1 / z ** 2."""
     return (_WILD / np.maximum(np.abs(z), _WILD)) ** 4
 
 
 trust_in: Any = kernel(trust)
-"""The same for one number, for kernels."""
+"""`trust` for one number, compiled for kernels."""
 
 
 @lru_cache(maxsize=32)
 def fading(discount: float, size: int) -> Floats:
-    """Weights that end in 1. They are shared, and must not be changed."""
+    """Return discount weights that end in 1. The array is cached, so do not change it."""
     return discount ** np.arange(size - 1, -1, -1.0)
 
 
 def spread(
     errors: Floats, usual: Floats, discount: float, known: Flags | None = None, overlap: int = 1
 ) -> Spread:
-    """From errors, (rows, variables), of which every `overlap`-th is independent.
+    """Estimate the spread of errors (rows, variables), of which every `overlap`-th is independent.
 
     What is wild for errors of the `usual` size goes into a second mean, whose memory is short. So
     the spread widens at once in a crisis, stays wide while it lasts, and then narrows.
@@ -76,7 +81,7 @@ def spread(
 def _products(
     errors: Floats, usual: Floats, discount: float, known: Flags
 ) -> tuple[Floats, Floats, float]:
-    """The mean product of all the errors, that of the tame, and how many errors that is worth."""
+    """Return the mean products of all errors and of ordinary ones, and their effective count."""
     rows, size = errors.shape
     matrix, tame, rooted = np.zeros((size, size)), np.zeros((size, size)), np.zeros((rows, size))
     counts = np.zeros(2)

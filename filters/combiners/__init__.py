@@ -1,4 +1,18 @@
-"""Methods that turn the agents' forecasts into one density."""
+"""Combiners, which turn the agents' forecasts of one period into one density.
+
+`protocol` defines a combiner. `groups` defines one that learns across streams, from the sums in a
+`ledger`. `sequence` runs either over arrays.
+
+The methods are in `pools`, `averaging`, `skill` (which has `auto`), `bps`, `joint_bps`, `tvw` and
+`cointegrated`. They read a panel through `panels` and `standard`. `overlaps` and `leads` allow for
+how far ahead a forecast was made.
+
+>>> import numpy as np
+>>> from densecast.filters import Normal
+>>> pool, panel = make_combiner("equal_pool"), {"a": Normal(1, 1), "b": Normal(3, 1)}
+>>> pool.predict(pool.start(), panel, np.random.default_rng(0)).density.mean
+2.0
+"""
 
 from typing import Any
 
@@ -43,25 +57,39 @@ COMBINERS: dict[str, type[Combiner[Any]]] = {
     "equal_pool": EqualPool,
     "median": Median,
 }
+"""The combiners that learn from one stream, by name."""
 JOINT_COMBINERS: dict[str, type[JointCombiner[Any]]] = {
     **joint_bps.COMBINERS,
     **tvw.JOINT_COMBINERS,
     "equal_pool": JointEqualPool,
 }
-"""The forms for several variables. Any other combiner runs variable by variable."""
+"""The combiners that model several variables jointly. Others run variable by variable."""
 GROUP_COMBINERS: dict[str, type[GroupCombiner[Any, Any]]] = {
     **skill.GROUP_COMBINERS,
     "bps": GroupedBps,
 }
-"""Those that learn across a group's streams. The engine prefers these to a plain form."""
+"""The combiners that learn across a group. The engine prefers these to `COMBINERS`."""
 
 
 def make_joint_combiner(name: str, /, **options: Any) -> JointCombiner[Any]:
+    """Make one of `JOINT_COMBINERS`, for several variables, as `make_combiner` does."""
     return build("combiner", JOINT_COMBINERS, name, options)
 
 
 def make_combiner(name: str, /, **options: Any) -> Combiner[Any]:
-    """For one stream. A combiner that learns across a group has only that one to learn from."""
+    """Make a combiner for a stream of one variable.
+
+    Args:
+        name: One of `COMBINERS` or `GROUP_COMBINERS`, such as "bps". A combiner that would learn
+            across a group learns from this one stream.
+        **options: Its settings, as its page in docs/methods/ lists them.
+
+    Returns:
+        The combiner. It holds only settings: `start` gives its first state.
+
+    Raises:
+        InputError: If the name or a setting is not valid.
+    """
     registry: Any = GROUP_COMBINERS | COMBINERS
     method = build("combiner", registry, name, options)
     return Alone(method) if isinstance(method, GroupCombiner) else method

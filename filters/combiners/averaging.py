@@ -1,4 +1,4 @@
-"""A linear pool with learned weights.
+"""`bma` and `optimal_pool`: linear pools whose weights are learned from past log scores.
 
     p(y) = sum over the agents present of w[j] p[j](y) / sum over the same agents of w[j]
 
@@ -36,10 +36,12 @@ class State(NamedTuple):
 
 
 class LearnedPool(Combiner[State]):
+    """The part that both pools share. A subclass says how scores change the weights."""
+
     settings: PoolSettings
 
     def learns_by_lead(self, panel: Panel) -> bool:
-        """It supplies only the spread of a point."""
+        """The only spread that a pool learns is the one it gives to a point forecast."""
         return not spreads(PanelTable.of(panel).quantiles(LEVELS)).all()
 
     def start(self) -> State:
@@ -62,6 +64,7 @@ class LearnedPool(Combiner[State]):
     def _see(
         self, state: State, panel: Panel, observed: float | None = None
     ) -> tuple[State, Seen, Dressed]:
+        """Admit new agents, and give every forecast in the panel a spread."""
         roster = state.roster.admit(panel)
         added = (0, len(roster.names) - len(state.log_weights))
         state = State(
@@ -72,10 +75,15 @@ class LearnedPool(Combiner[State]):
 
 
 class Bma(LearnedPool):
+    """Bayesian model averaging, with the forgetting of Raftery, Karny and Ettler (2010).
+
+    After each outcome y, a weight w[j] becomes (w[j] p[j](y)) ^ discount.
+    """
+
     settings: BmaSettings = BmaSettings()
 
     def _learn(self, state: State, agents: Ints, log_scores: Floats) -> State:
-        """The agents present share out the weight that they held. The others keep theirs."""
+        """Apply Bayes' rule among the agents present. Absent agents keep their weights."""
         log_weights, total = state.log_weights.copy(), np.logaddexp.reduce
         posterior = log_weights[agents] + log_scores
         log_weights[agents] = posterior - total(posterior) + total(log_weights[agents])
@@ -85,6 +93,8 @@ class Bma(LearnedPool):
 
 
 class OptimalPool(LearnedPool):
+    """The pool that would have had the best log score in the window (Geweke and Amisano, 2011)."""
+
     settings: OptimalPoolSettings = OptimalPoolSettings()
 
     def _learn(self, state: State, agents: Ints, log_scores: Floats) -> State:
@@ -100,7 +110,7 @@ class OptimalPool(LearnedPool):
 
 @long_kernel
 def maximise(likelihoods: Floats, start: Floats, prior: float) -> Floats:
-    """The weights that maximise the pool's log score plus `prior` times the sum of log w - w.
+    """Find the weights that maximise the log score plus `prior` times the sum of log w - w.
 
     `likelihoods` is (agents, periods). Each step maximises a lower bound that touches the
     objective: Jensen's for a period's numerator, and the tangent for its denominator.

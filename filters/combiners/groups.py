@@ -1,4 +1,4 @@
-"""Combiners that learn across the streams and horizons of a group."""
+"""The protocol of combiners that learn across the streams and horizons of a group."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -19,7 +19,7 @@ Belief = TypeVar("Belief")
 
 
 class Shared(NamedTuple, Generic[Belief]):
-    """What had been learned when a forecast is made."""
+    """What the group and the stream had learned by the time that a forecast is made."""
 
     group: Belief  # from all the group's streams
     own: Belief  # from this stream alone
@@ -27,6 +27,8 @@ class Shared(NamedTuple, Generic[Belief]):
 
 
 class GroupPrediction(NamedTuple):
+    """A `Prediction`, with what is needed to judge it once its outcome is known."""
+
     density: Density
     weights: Floats  # as in `Prediction`
     memo: Floats = np.zeros(0)  # what `evidence` needs to know of this forecast: flat and finite
@@ -34,43 +36,53 @@ class GroupPrediction(NamedTuple):
 
 
 class GroupCombiner(Method[State, Case], Generic[State, Belief]):
-    """Each outcome adds `evidence` to a ledger, which `believe` digests for `predict`.
+    """A combiner that learns from all the streams of a group.
 
-    Beside that, it may keep a state for each stream and horizon, as any combiner does.
+    Each outcome adds its `evidence` to the group's ledger, and `believe` turns that ledger into
+    what `predict` needs. It may also keep a state for each stream and horizon, as any combiner
+    does.
     """
 
     settings: LearningSettings = LearningSettings()
     allows_for_overlaps = False
-    """Whether hours that were forecast together share one period of its ledgers."""
+    """Whether forecasts that err together, such as a day's hours, count as one period."""
     widens_itself = True
-    """Whether it adds `PanelTable.extra`. If not, the engine does, as for an ordinary combiner."""
+    """Whether it adds `PanelTable.extra` to its forecasts. If not, the engine does."""
 
     @abstractmethod
     def evidence(self, case: Case, memo: Floats, horizon: int) -> Evidence:
-        """`memo` is that of the forecast as it was issued, so nothing is judged in sample."""
+        """Return what one outcome adds to the ledger.
+
+        `memo` comes from the forecast as it was issued, so nothing is judged in sample.
+        """
 
     @abstractmethod
-    def believe(self, ledger: Ledger) -> Belief: ...
+    def believe(self, ledger: Ledger) -> Belief:
+        """Summarise a ledger for `predict`."""
 
     @abstractmethod
     def predict(
         self, state: State, panel: Panel, shared: Shared[Belief], rng: Generator
-    ) -> GroupPrediction: ...
+    ) -> GroupPrediction:
+        """Combine one period's forecasts, given what the group has learned."""
 
     def updates_on(self, panel: Panel) -> bool:
-        """Whether `update` has anything to learn from such a panel."""
+        """Return whether `update` has anything to learn from such a panel."""
         return False
 
     def learns_by_lead(self, panel: Panel) -> bool:
-        """Whether a period's earlier panels give evidence too. It then needs the next two."""
+        """Return whether a period's earlier panels give evidence too.
+
+        If they do, the combiner needs `first_guess` and `believe_at_lead`.
+        """
         return False
 
     def first_guess(self, state: State, panel: Panel) -> tuple[float, float]:
-        """The median and sd that a panel suggests. What that sd lacks is `PanelTable.extra`."""
+        """Return the median and sd that a panel suggests, before any widening by lead."""
         raise NotImplementedError
 
     def believe_at_lead(self, ledger: Ledger, by_gap: Mapping[int, Ledger]) -> Belief:
-        """`by_gap` has the evidence of other panels, by how many steps earlier they were."""
+        """Summarise a ledger and those of other leads, keyed by their steps earlier."""
         return self.believe(ledger)
 
     def predict_many(
@@ -80,13 +92,13 @@ class GroupCombiner(Method[State, Case], Generic[State, Belief]):
         shared: Sequence[Shared[Belief]],
         rngs: Sequence[Generator],
     ) -> list[GroupPrediction]:
-        """All the forecasts of a round. No result may depend on the others."""
+        """Run `predict` on many streams. No result may depend on the others."""
         return [self.predict(*task) for task in zip(states, panels, shared, rngs, strict=True)]
 
     def evidence_many(
         self, cases: Sequence[Case], memos: Sequence[Floats], horizons: Sequence[int]
     ) -> EvidenceTable:
-        """All the evidence of a round, a row for each case. No row may depend on the others."""
+        """Return a row of `evidence` for each case. No row may depend on the others."""
         tasks = zip(cases, memos, horizons, strict=True)
         _, names, rows = Ledger.of({n: self.evidence(*task) for n, task in enumerate(tasks)})
         return EvidenceTable(names, rows)
@@ -99,7 +111,7 @@ class AloneState(NamedTuple):
 
 
 class Alone(Combiner[AloneState]):
-    """A group's combiner on one stream, one step ahead."""
+    """An adapter that runs a `GroupCombiner` as a plain combiner on one stream."""
 
     def __init__(self, method: GroupCombiner[Any, Any]) -> None:
         self.method, self.settings = method, method.settings

@@ -1,4 +1,4 @@
-"""Lead, which is the time from a forecast to its period's end: what it does to spread and weight.
+"""How a forecast's lead, the time from its issue to its period's end, affects spread and weight.
 
 Leads are compared in *steps*: 6 asinh(lead in periods). Near a period's end a step is a sixth of a
 period, or half a month of a quarter. Far from it, a step is a sixth of the lead itself.
@@ -40,16 +40,17 @@ HEAVY_TAILED *= 2 * _Z95 / (HEAVY_TAILED[HIGH] - HEAVY_TAILED[LOW])
 
 
 def in_steps(periods: float) -> float:
+    """Convert a lead from periods to steps."""
     return _STEPS * asinh(periods)
 
 
 def spreads(quantiles: Floats) -> Floats:
-    """The sd of the normal with the same 90% interval, for each row of quantiles at `LEVELS`."""
+    """Return the sd of the normal with the same 90% interval, for rows of quantiles at `LEVELS`."""
     return (quantiles[..., HIGH] - quantiles[..., LOW]) / (2 * _Z95)
 
 
 class Miss(NamedTuple):
-    """How one panel of one period turned out."""
+    """How the forecast from one panel of one period turned out."""
 
     period: int
     step: int
@@ -60,19 +61,20 @@ class Miss(NamedTuple):
 
 
 class Misses:
-    """A combiner's recent misses at each lead, on one stream and horizon. It is never changed."""
+    """An immutable table of a combiner's recent misses at each lead, on one stream and horizon."""
 
     def __init__(self, table: ArrayLike = ()) -> None:
         self.table: Floats = np.reshape(np.asarray(table, float), (-1, len(Miss._fields)))
         self._extras: dict[tuple[int, bool], float] = {}
 
     def replacing(self, period: int, misses: list[Miss]) -> "Misses":
+        """Return a table in which `misses` take the place of that period's rows."""
         table = np.vstack([self.table[self.table[:, 0] != period], Misses(misses).table])
         table = table[table[:, 0].argsort(kind="stable")]
         return Misses(table[_ages(table) < _KEPT])
 
     def extra(self, step: int, unit: float) -> float:
-        """The sd to add, in quadrature, to a forecast from a panel with this lead and `unit`."""
+        """Return the sd to add, in quadrature, to a forecast with this lead and `unit`."""
         is_relative = bool(unit > 0 and self.table[:, -1].all())
         if (step, is_relative) not in self._extras:
             self._extras[step, is_relative] = self._extra(step, is_relative)
@@ -115,24 +117,28 @@ def borrow(gaps: Floats, counts: Floats, logs: Floats) -> tuple[Floats, float]:
 
 
 def spread_factor(fault: float, periods: float, variance: float) -> float:
-    """The factor for a spread whose log seems `fault` too small. Chance alone moves it little."""
+    """Return the factor that corrects a spread whose log seems `fault` too small.
+
+    The fault is a mean over `periods`, each of which has this `variance`. It is shrunk by its
+    standard error, so chance alone moves the spread little.
+    """
     t_squared = fault**2 * periods / variance
     return exp(fault * t_squared / (t_squared + _DOUBT**2))
 
 
 def nearness(gap: int) -> float:
-    """How much the agents' record at one lead counts for their weights `gap` steps away."""
+    """Return the weight of the agents' record at a lead that is `gap` steps away."""
     return 1 / (1 + gap**2 / 2)
 
 
 def widen(quantiles: Floats, extra: float) -> Floats:
-    """Add independent noise, roughly, to each row of quantiles at `LEVELS`."""
+    """Add independent noise of sd `extra`, approximately, to rows of quantiles at `LEVELS`."""
     middle = quantiles[..., MIDDLE, None]
     return middle + np.sign(HEAVY_TAILED) * np.hypot(quantiles - middle, extra * HEAVY_TAILED)
 
 
 def widened(density: Density, extra: float) -> Density:
-    """The same for a density, whose mean stays as it was."""
+    """Add independent noise of sd `extra` to a density, and keep its mean."""
     if not extra:
         return density
     quantiles = widen(density.quantile(LEVELS), extra)
@@ -141,7 +147,7 @@ def widened(density: Density, extra: float) -> Density:
 
 
 def freshness(steps: Floats, is_revision: NDArray[np.bool_]) -> Floats:
-    """The share of its weight that each forecast keeps, given the leads of them all.
+    """Return the share of its weight that each forecast keeps, given all their leads in steps.
 
     That others have revised since is a sign of news which it has missed. Forecasts that merely
     come in over some days, as to a hub, are all fresh.
@@ -153,13 +159,13 @@ def freshness(steps: Floats, is_revision: NDArray[np.bool_]) -> Floats:
 
 
 def _ages(table: Floats) -> Floats:
-    """How many of a table's periods come after each row's."""
+    """Return, for each row, how many of the table's periods come after it."""
     periods, places = np.unique(table[:, 0], return_inverse=True)
     return (len(periods) - 1 - places).astype(float)
 
 
 def _typical(sizes: Floats, weights: Floats) -> float:
-    """The root mean square, in which an outlier counts for little."""
+    """Return a weighted root mean square, in which an outlier counts for little."""
     if not (positive := sizes[sizes > 0].tolist()):
         return 0.0
     usual = median(positive)

@@ -1,4 +1,4 @@
-"""What the streams of a group have taught together: named sums, period by period.
+"""The ledger of a group's evidence: named sums, period by period.
 
 Sums can be added in any order and taken back, so a revision or a late stream needs no refilter.
 """
@@ -25,13 +25,15 @@ class EvidenceTable(NamedTuple):
 
 
 class Ledger(NamedTuple):
+    """Named sums of evidence for each recent period. Its methods return new ledgers."""
+
     periods: Ints = np.zeros(0, np.int64)  # rising
     names: NDArray[np.str_] = np.array([], str)  # sorted
     sums: Floats = np.zeros((0, 0))  # (periods, names); what was taken back may leave about 1e-15
 
     @classmethod
     def of(cls, evidence: Mapping[int, Evidence]) -> "Ledger":
-        """From each period's evidence."""
+        """Build a ledger from each period's evidence."""
         periods, names = sorted(evidence), sorted(set[str]().union(*evidence.values()))
         sums = [[evidence[period].get(name, 0.0) for name in names] for period in periods]
         shape = len(periods), len(names)
@@ -62,25 +64,25 @@ class Ledger(NamedTuple):
         return Ledger(kept, names, sums)
 
     def totals(self, discount: float) -> dict[str, float]:
-        """Each sum over the periods, the last at full weight. Gaps between periods cost nothing."""
+        """Return each name's discounted sum. Gaps between periods cause no extra discount."""
         weights = discount ** np.arange(len(self.periods))[::-1]
         return dict(zip(self.names.tolist(), (weights @ self.sums).tolist(), strict=True))
 
     def column(self, name: str) -> Floats:
-        """One sum in each period, which is 0 if it was never mentioned."""
+        """Return one name's sum in each period, or zeros if the name is unknown."""
         place = self.names.searchsorted(name)
         known = place < len(self.names) and self.names[place] == name
         return self.sums[:, place] if known else np.zeros(len(self.periods))
 
     def under(self, prefix: str) -> tuple[list[str], Floats]:
-        """The names that start with a prefix, less the prefix, and their sums in each period."""
+        """Return the names that have a prefix, without it, and their sums in each period."""
         first, past = self.names.searchsorted([prefix, prefix[:-1] + chr(ord(prefix[-1]) + 1)])
         names = [name[len(prefix) :] for name in self.names[first:past].tolist()]
         return names, self.sums[:, first:past]
 
 
 def _code_points(names: NDArray[np.str_]) -> NDArray[np.uint32]:
-    """The names as a kernel can read them: (names, characters), padded with zeros."""
+    """View names as a kernel can read them: (names, characters), padded with zeros."""
     return np.ndarray((len(names), names.itemsize // 4), np.uint32, np.ascontiguousarray(names))
 
 
@@ -159,7 +161,7 @@ def _merge_periods(periods: Ints, new: Ints) -> tuple[Ints, Ints, Ints]:
 
 @kernel
 def _search(rising: Ints, size: int, value: int) -> int:
-    """How many of the first `size` numbers are below a value."""
+    """Return how many of the first `size` numbers are below a value."""
     low, high = 0, size
     while low < high:
         middle = (low + high) // 2
@@ -201,7 +203,7 @@ def _merge_names(
 
 @kernel
 def _compare(first: NDArray[np.uint32], i: int, second: NDArray[np.uint32], j: int) -> int:
-    """-1, 0 or 1, as one name comes before another, equals it or comes after it."""
+    """Return -1, 0 or 1, as one name comes before another, equals it or comes after it."""
     for place in range(max(first.shape[1], second.shape[1])):
         a = first[i, place] if place < first.shape[1] else 0
         b = second[j, place] if place < second.shape[1] else 0
@@ -212,7 +214,7 @@ def _compare(first: NDArray[np.uint32], i: int, second: NDArray[np.uint32], j: i
 
 @kernel
 def _gather(sums: Floats, rows: Ints, columns: Ints) -> Floats:
-    """A copy of some rows and columns. One that is past the last is all zeros."""
+    """Copy some rows and columns. An index past the last gives zeros."""
     height, width = sums.shape
     whole = len(columns) == width
     for k in range(len(columns)):

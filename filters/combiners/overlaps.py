@@ -1,4 +1,9 @@
-"""How far a model's parameters move before a panel's period, and how much its outcome counts."""
+"""How much an outcome counts when forecasts several steps ahead overlap.
+
+Errors h steps ahead share h - 1 shocks with the next, so a model that counted each in full would be
+far too sure. `tvw` and the cointegrated models move once a period, and follow `pace`. `bps` moves
+once an outcome, and follows `bps_overlap`.
+"""
 
 from typing import NamedTuple
 
@@ -12,6 +17,8 @@ _LONGEST_WINDOW = 4  # times the periods learned, once those in between are coun
 
 
 class Pace(NamedTuple):
+    """How far a model moves before a panel's period, and how much that period's outcome counts."""
+
     period: int  # the panel's number, which a state keeps as the last that it learned
     steps: int  # how far ahead it forecasts
     gap: int  # periods since the last one learned
@@ -20,9 +27,10 @@ class Pace(NamedTuple):
 
 
 def pace(last: int, panel: object) -> Pace:
-    """An error h steps ahead holds h shocks, and counts for the share of them that are new.
+    """Return a panel's pace, given the number of the `last` period that was learned.
 
-    That is 1 / h when every period is learned, and 1 when every h-th is.
+    An error h steps ahead holds h shocks, and counts for the share of them that are new. That is 1
+    / h when every period is learned, and 1 when every h-th is.
     """
     place: Place | None = getattr(panel, "place", None)
     if place is None:
@@ -41,5 +49,5 @@ def bps_overlap(panel: object, settings: BpsSettings) -> int:
 
 
 def is_overfull(powers: Floats, window: int) -> bool:
-    """Whether a window must drop its oldest period. Those that were passed over take room too."""
+    """Return whether a window must drop its oldest period. Skipped periods take room too."""
     return int((powers > 0).sum()) > window or len(powers) > _LONGEST_WINDOW * window

@@ -1,4 +1,4 @@
-"""The panel that the engine gives a method: a mapping by agent that is also a table."""
+"""The panel that the engine gives a combiner: the agents' densities, with cached quantiles."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
@@ -43,7 +43,7 @@ class PanelTable(Mapping[str, Density]):
         return panel if type(panel) is PanelTable else cls(tuple(panel), list(panel.values()))
 
     def lacking(self, extra: float) -> "PanelTable":
-        """The same panel, and its tables, with another `extra`."""
+        """Return the same panel, sharing its tables, with another `extra`."""
         if extra == self.extra:
             return self
         other = copy(self)
@@ -62,7 +62,7 @@ class PanelTable(Mapping[str, Density]):
         return self.densities[self._places[agent]]
 
     def quantiles(self, levels: Floats) -> Floats:
-        """(agents, levels). The table is shared, so it must not be changed."""
+        """Return the quantiles (agents, levels). The table is cached, so do not change it."""
         return quantiles_of([self], levels)[0]
 
 
@@ -73,7 +73,7 @@ class JointPanelTable(dict[str, Joint]):
 
 
 def steps_ahead(panel: object) -> int:
-    """How many periods lay between the last known outcome and the one that a panel forecasts.
+    """Return the number of periods from the last known outcome to a panel's period.
 
     Forecasts h steps ahead share h - 1 shocks with the next, so each says less than a whole
     outcome. A horizon is only a label, so it is asked only if nothing had been observed. A plain
@@ -87,7 +87,7 @@ def steps_ahead(panel: object) -> int:
 
 
 def quantiles_of(panels: Sequence[PanelTable], levels: Floats) -> list[Floats]:
-    """`quantiles` of each panel of a round, in one pass over those that lack the table."""
+    """Return each panel's `quantiles`, computing all the missing tables in one pass."""
     key = levels.tobytes()
     lacking = [panel for panel in panels if key not in panel.tables]
     if len(lacking) == 1:

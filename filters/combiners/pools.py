@@ -1,4 +1,4 @@
-"""Combinations that learn nothing."""
+"""`equal_pool` and `median`, the combiners that learn nothing."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ from .protocol import (
 
 _TAIL_LEVELS = ndtr(np.array([-4.0, -3.5, -3.0, -2.65]))
 LEVELS = np.concatenate([_TAIL_LEVELS, HUB_LEVELS, 1 - _TAIL_LEVELS[::-1]])
-"""Those of a combination that is published as quantiles: the hubs', and four more in each tail."""
+"""The levels of a forecast that is published as quantiles: the hubs', and four in each tail."""
 
 
 class _Pool(Combiner[tuple[()]]):
@@ -44,7 +44,7 @@ class _Pool(Combiner[tuple[()]]):
     def predict_many(
         self, states: Sequence[tuple[()]], panels: Sequence[Panel], rngs: Sequence[Generator]
     ) -> list[Prediction]:
-        """No generator is asked for, so none is made."""
+        """Combine each panel without asking for a generator, which is slow to make."""
         if type(self).predict is not _Pool.predict:  # a subclass's own may draw
             return super().predict_many(states, panels, rngs)
         return [self._combine(panel) for panel in panels]

@@ -1,4 +1,4 @@
-"""The shape of every combiner: start, predict, update, refit."""
+"""The protocol of every combiner: `start`, `predict`, `update` and `refit`."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -17,35 +17,52 @@ Panel = Mapping[str, Density]
 
 
 class Case(NamedTuple):
-    """A panel, and what then happened."""
+    """What a combiner learns from: one period's forecasts by agent, and its outcome."""
 
     panel: Panel
     observed: float
 
 
 class Prediction(NamedTuple):
+    """A combined forecast, and each agent's weight in it."""
+
     density: Density
     weights: Floats  # (agents, 3) in the panel's order: mean, 5% and 95% quantiles
 
     @classmethod
     def certain(cls, density: Density, weights: Floats) -> "Prediction":
-        """With one weight for each agent, which has no interval."""
+        """Make a prediction from one weight for each agent, with no interval."""
         return cls(density, np.column_stack([weights] * 3))
 
 
 class Combiner(Method[State, Case]):
+    """A method that turns the agents' forecasts of one variable into one density.
+
+    A subclass writes `start`, `update` and `predict`, and perhaps `refit`. None of them may change
+    its arguments.
+    """
+
     @abstractmethod
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
-        """Combine one period's forecasts. The state is left as it was."""
+        """Combine one period's forecasts.
+
+        Args:
+            state: What has been learned so far. It is not changed.
+            panel: Each agent's density, by name.
+            rng: The only source of random numbers that the forecast may use.
+
+        Returns:
+            The combined density, and the agents' weights in the panel's order.
+        """
 
     def predict_many(
         self, states: Sequence[State], panels: Sequence[Panel], rngs: Sequence[Generator]
     ) -> list[Prediction]:
-        """All the forecasts of a round. No result may depend on the others."""
+        """Run `predict` on many streams. No result may depend on the others."""
         return [self.predict(*task) for task in zip(states, panels, rngs, strict=True)]
 
     def learns_by_lead(self, panel: Panel) -> bool:
-        """Whether the spread that it gives such a panel is one that it has learned.
+        """Return whether the spread that it gives such a panel is one that it has learned.
 
         If so, the engine widens its early forecasts by as much as they have lacked (`leads.py`).
         """
@@ -57,13 +74,15 @@ JointPanel = Mapping[str, Joint]
 
 
 class JointCase(NamedTuple):
-    """Some agent covers each observed variable. Any other variable is missing."""
+    """One period's joint forecasts, and the outcomes of some variables that they cover."""
 
     panel: JointPanel
     observed: Mapping[str, float]
 
 
 class JointPrediction(NamedTuple):
+    """A combined joint forecast, and each agent's weight for each variable."""
+
     density: Joint  # of every variable that some agent covers, in order of name
     weights: Mapping[str, Floats]  # by variable: as in `Prediction`, for the agents that cover it
 
@@ -72,8 +91,9 @@ class JointCombiner(Method[State, JointCase]):
     """The form that a combiner takes on a multivariate stream, if it has one."""
 
     @abstractmethod
-    def predict(self, state: State, panel: JointPanel, rng: Generator) -> JointPrediction: ...
+    def predict(self, state: State, panel: JointPanel, rng: Generator) -> JointPrediction:
+        """Combine one period's joint forecasts. The state is not changed."""
 
     def learns_by_lead(self, panel: Panel) -> bool:
-        """As for a `Combiner`, given one variable's panel."""
+        """Answer as `Combiner.learns_by_lead` does, given one variable's panel."""
         return False

@@ -1,4 +1,4 @@
-"""A combiner run over arrays, one period after another."""
+"""`combine`, which runs a combiner over arrays, one period after another."""
 
 from collections import deque
 from typing import Any

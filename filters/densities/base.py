@@ -1,4 +1,4 @@
-"""What every density offers, with numerical defaults."""
+"""The base class of every density, and the numerical methods behind its defaults."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -36,28 +36,33 @@ class Density(ABC):
     """The lowest value named by a density that was given as values."""
 
     @abstractmethod
-    def cdf(self, x: ArrayLike) -> Floats: ...
+    def cdf(self, x: ArrayLike) -> Floats:
+        """Return the probability of a value at or below `x`."""
 
     @abstractmethod
-    def quantile(self, levels: ArrayLike) -> Floats: ...
+    def quantile(self, levels: ArrayLike) -> Floats:
+        """Return the values at which the CDF reaches `levels`, which are from 0 to 1."""
 
     @abstractmethod
-    def log_density(self, x: ArrayLike) -> Floats: ...
+    def log_density(self, x: ArrayLike) -> Floats:
+        """Return the log density at `x`. Atoms are smoothed, so it is always finite."""
 
     @abstractmethod
     def moments(self) -> tuple[float | None, float | None]:
-        """The mean and the variance, each None if it does not exist."""
+        """Return the mean and the variance, each None if it does not exist."""
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """What `from_dict` turns back into this density."""
+        """Return the JSON form, which `from_dict` turns back into this density."""
 
     @property
     def mean(self) -> float | None:
+        """The mean, or None if it does not exist."""
         return self.moments()[0]
 
     @property
     def sd(self) -> float | None:
+        """The standard deviation, or None if it does not exist."""
         variance = self.moments()[1]
         return None if variance is None else float(np.sqrt(variance))
 
@@ -76,10 +81,11 @@ class Density(ABC):
         vars(self).pop("knots", None)
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """Return `size` independent draws."""
         return self.quantile(rng.uniform(np.finfo(float).eps, 1.0, size))
 
     def crps(self, observed: float) -> float:
-        """The integral of (CDF - step at the outcome) squared, by quadrature between knots."""
+        """Return the continuous ranked probability score on an outcome. Lower is better."""
         x, weights = quadrature(np.union1d(self.knots, observed))
         return float((weights * (self.cdf(x) - (x >= observed)) ** 2).sum())
 
@@ -89,31 +95,31 @@ def floats(values: Any) -> Floats:
 
 
 def quadrature(edges: Floats) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights, three between each pair of rising edges."""
+    """Return Gauss-Legendre nodes and weights, three between each pair of rising edges."""
     half = np.diff(edges)[:, None] / 2
     return edges[:-1, None] + half * (1 + _NODES), half * _NODE_WEIGHTS
 
 
 def weighted_moments(weights: Floats, values: Floats) -> tuple[float, float]:
-    """The mean and variance, summed about the heaviest value so that no digits are lost."""
+    """Return the mean and variance, summed about the heaviest value to keep all digits."""
     centre = values[weights.argmax()]
     mean = centre + (weights * (values - centre)).sum()
     return float(mean), float((weights * (values - mean) ** 2).sum())
 
 
 def stand_in_scale(level: float) -> float:
-    """A scale for something that has no spread: a small share of its level."""
+    """Return a scale for something that has no spread: 1% of its level."""
     return 0.01 * (abs(level) if abs(level) > 1e-100 else 1.0)
 
 
 def stray_log_density(x: Floats, centre: float, scale: float) -> Floats:
-    """The log density where a forecast puts no mass: a millionth of a Cauchy's, bad but finite."""
+    """Return the log density where a forecast has no mass: a millionth of a Cauchy's."""
     return np.log(_STRAY_MASS / np.pi) + np.log(scale) - 2 * np.log(np.hypot(scale, x - centre))
 
 
 @kernel
 def pit_step(observed: float) -> float:
-    """How far to each side of an outcome its PIT looks, which outlasts a transform's rounding."""
+    """Return how far to each side of an outcome the PIT looks, which exceeds any rounding."""
     return float(32 * (np.nextafter(abs(observed), np.inf) - abs(observed)))
 
 
@@ -153,6 +159,6 @@ def invert(cdf: Callable[[Floats], Floats], levels: Floats, knots: Floats) -> Fl
 
 
 def _middle(a: Floats, b: Floats) -> Floats:
-    """The float halfway from a to b by count, so that 64 halvings close any bracket."""
+    """Return the float halfway from a to b by count, so that 64 halvings close any bracket."""
     rank = sum(np.where(x < 0, -1, 1) * (np.abs(x).view(np.int64) // 2) for x in (a, b))
     return np.sign(rank) * np.abs(rank).view(np.float64)

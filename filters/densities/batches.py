@@ -1,4 +1,4 @@
-"""One question put to many densities, as objects or packed. No row depends on the others."""
+"""Quantiles and moments of many densities at once. No row depends on the others."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -19,17 +19,20 @@ _MOST_ROWS = 256  # in one pass, so that their curves stay in the processor's ca
 
 
 def summary_table(densities: Sequence[Density], levels: ArrayLike) -> Floats:
-    """Means, variances and quantiles, (densities, 2 + levels). A moment that is lacking is NaN."""
+    """Return the mean, the variance and the quantiles at `levels` of each density.
+
+    The result is (densities, 2 + levels). A moment that does not exist is NaN.
+    """
     return _summaries(densities, np.array(levels, float), True)
 
 
 def quantile_table(densities: Sequence[Density], levels: ArrayLike) -> Floats:
-    """Quantiles, (densities, levels)."""
+    """Return each density's quantiles at `levels`, as (densities, levels)."""
     return _summaries(densities, np.array(levels, float), False)
 
 
 def moment_table(densities: Sequence[Density]) -> Floats:
-    """Means and variances, (densities, 2), with NaN for one that does not exist."""
+    """Return each density's mean and variance, (densities, 2), or NaN where there is none."""
     return _summaries(densities, NO_LEVELS, True)
 
 
@@ -49,7 +52,7 @@ def for_publishing(table: Floats) -> bool:
 
 
 def by_form(densities: Sequence[Density]) -> Iterator[tuple[Any, Form | None, bytes]]:
-    """Groups of densities of one form: their places as an index, the form, and their numbers.
+    """Yield groups of densities that share a form: their indices, the form, and their numbers.
 
     A density that has no form comes alone, as its place, None and no numbers.
     """

@@ -21,7 +21,7 @@ _DEEPEST = 1e100  # in tail lengths
 
 
 class Curves(NamedTuple):
-    """Methods give a row for each curve, which the other curves have no part in.
+    """Many piecewise CDFs that share their levels. Each method gives a row for each curve.
 
     The levels run from 0 to 1, and each end value is there twice. The mass between the two is
     an exponential tail, or an atom if the tail's length is 0. Other equal values are atoms too.
@@ -39,13 +39,13 @@ class Curves(NamedTuple):
         return self.summaries(at.ravel(), False).reshape(len(self.values), *at.shape)
 
     def log_density(self, x: ArrayLike) -> Floats:
-        """An atom counts as spread over a tenth of the density's scale."""
+        """Return log densities, with each atom spread over a tenth of the curve's sd."""
         return self._at(_log_densities, x)
 
     def summaries(
         self, levels: Floats, moments: bool, lower: float = -inf, upper: float = inf
     ) -> Floats:
-        """The mean and variance if `moments`, and then the quantiles at `levels`.
+        """Return the mean and variance if `moments`, and then the quantiles at `levels`.
 
         Here and in `scores`, any mass beyond a bound is moved onto it.
         """
@@ -54,7 +54,7 @@ class Curves(NamedTuple):
         return out
 
     def scores(self, observed: Floats, lower: float = -inf, upper: float = inf) -> Floats:
-        """Each curve's scores on its own outcome, (curves, `SCORE_COLUMNS`), with a WIS of 0.
+        """Score each curve on its own outcome, as (curves, `SCORE_COLUMNS`), with a WIS of 0.
 
         The log score is NaN for an outcome on the upper bound, or beyond either bound.
         """
@@ -75,7 +75,7 @@ _Tails = tuple[float, float]
 
 @kernel
 def _piece(rising: Floats, x: float) -> int:
-    """The j with rising[j - 1] <= x < rising[j], or else the nearest."""
+    """Return the j with rising[j - 1] <= x < rising[j], or else the nearest."""
     low, high = 1, len(rising) - 1
     while low < high:
         middle = (low + high) // 2
@@ -98,7 +98,7 @@ def _line(xs: Floats, ys: Floats, j: int, x: float) -> float:
 
 @kernel
 def _beyond(mass: float, length: float, depth: float) -> float:
-    """What a tail holds past a depth."""
+    """Return the mass that an exponential tail holds past a depth."""
     if depth >= 750 * length:  # the exponential is slow to underflow
         return 0.0
     return mass * exp(-depth / length) if depth else mass
@@ -111,7 +111,7 @@ def _cdf(v: Floats, levels: Floats, tails: _Tails, x: float) -> float:
 
 @kernel
 def cdf_nearby(v: Floats, levels: Floats, tails: _Tails, x: float) -> tuple[float, float, float]:
-    """The CDF at x, its slope, and how far to each side it is as good as straight."""
+    """Return the CDF at x, its slope, and how far to each side it is as good as straight."""
     if x < v[0] or x >= v[-1]:
         left = x < v[0]
         length, depth = (tails[0], v[0] - x) if left else (tails[1], x - v[-1])
@@ -125,7 +125,7 @@ def cdf_nearby(v: Floats, levels: Floats, tails: _Tails, x: float) -> tuple[floa
 
 @kernel
 def _cdfs(values: Floats, levels: Floats, tails: Floats, at: Floats, out: Floats) -> None:
-    """It is quickest for points in order, whose neighbours are mostly on the same piece."""
+    """Fill `out` with each curve's CDF at some points. It is quickest if they are in order."""
     for row in range(len(values)):
         v, low, high, below, above = values[row], inf, inf, 0.0, 0.0
         first, last, left, right = v[0], v[-1], tails[row, 0], tails[row, 1]
@@ -147,7 +147,7 @@ def _cdfs(values: Floats, levels: Floats, tails: Floats, at: Floats, out: Floats
 def _integrals(
     v: Floats, levels: Floats, tails: _Tails, lower: float, upper: float, c: float
 ) -> tuple[float, float, float]:
-    """With g = CDF - step at c, the integrals between the bounds of g, g (x - c) and g squared."""
+    """Integrate g, g (x - c) and g squared between the bounds, where g = CDF - step at c."""
     area = moment = square = 0.0
     for above in range(2):
         a, b = (c, upper) if above else (lower, c)
@@ -187,7 +187,7 @@ def _integrals(
 def _moments(
     v: Floats, levels: Floats, tails: _Tails, lower: float, upper: float
 ) -> tuple[float, float]:
-    """By parts, about the median or the point nearest to it, so that no digits are lost."""
+    """Return the mean and variance, integrated by parts about the median to keep all digits."""
     lower, upper = max(lower, -_FAR), min(upper, _FAR)
     centre = min(max(_line(levels, v, _piece(levels, 0.5), 0.5), lower), upper)
     area, moment, _ = _integrals(v, levels, tails, lower, upper, centre)

@@ -1,4 +1,4 @@
-"""The shapes whose densities are worked on as rows of numbers, with no object for each."""
+"""Fast paths for the kinds of density that can be handled as rows of numbers, without objects."""
 
 from functools import lru_cache
 from math import inf, log
@@ -16,20 +16,20 @@ from .transformed import Domain
 
 
 class Form(Protocol):
-    """What is asked of the densities of one shape. `numbers` holds their rows end to end."""
+    """The batch operations on densities of one shape. `numbers` holds their rows end to end."""
 
     stated_levels: Floats | None
 
     def summaries(self, numbers: bytes, levels: Floats, moments: bool) -> Floats:
-        """Each one's mean and variance if `moments`, and then its quantiles at `levels`."""
+        """Return each row's mean and variance if `moments`, then its quantiles at `levels`."""
 
     def scores(self, numbers: bytes, observed: Floats) -> Floats:
-        """(densities, `SCORE_COLUMNS`), with a WIS of 0. NaN marks a row that needs its object."""
+        """Return the scores with a WIS of 0. A row with NaN must be scored through its object."""
 
 
 @lru_cache(maxsize=256)
 def form_of(shape: str) -> Form | None:
-    """The form of a shape that comes with numbers, if it has one."""
+    """Return the form of a packed shape, or None if it has no fast path."""
     spec = from_json(shape)
     match spec:
         case {"kind": "quantiles"}:
@@ -99,7 +99,7 @@ _stand_in_scale, _stray_log_density = kernel(stand_in_scale), kernel(stray_log_d
 
 @exact_kernel
 def _scalar_summaries(rows: Floats, scores: Floats, out: Floats) -> None:
-    """`scores` holds standard quantiles, for each row or once for all."""
+    """Fill `out` from `scores`, the standard quantiles of each row or of all rows."""
     first, width = out.shape[1] - scores.shape[1], rows.shape[1]
     for n in range(len(rows)):
         loc, scale = rows[n, 0], rows[n, 1] if width > 1 else 0.0

@@ -30,7 +30,7 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 @kernel
 def _bell_mass(bells: Bells, x: float, side: float) -> tuple[float, float]:
-    """The mass below x, or above it if `side` is -1, and the density."""
+    """Return the mass below x, or above it if `side` is -1, and the density at x."""
     parts, table, table_df = bells
     mass = slope = 0.0
     end = table_end(table)
@@ -75,7 +75,7 @@ def bell_log_densities(parts: Floats, at: Floats) -> Floats:
 def bell_integrals(
     bells: Bells, c: float, lower: float, upper: float
 ) -> tuple[float, float, float]:
-    """With g = CDF - step at c, the integrals between the bounds of g, g (x - c) and g squared.
+    """Integrate g, g (x - c) and g squared between the bounds, where g = CDF - step at c.
 
     The quadrature works outwards from c, in steps that shorten near a component. Towards a bound
     that is infinite it goes only as far as g squared matters, which needs every df to be 1 or more.
@@ -110,7 +110,7 @@ def bell_integrals(
 
 @kernel
 def quantiles(bells: Bells, lines: Lines, levels: Floats, scores: Floats, order: Ints) -> Floats:
-    """Midway along the stretch where the CDF is flat at a level.
+    """Return a mixture's quantiles, taking the middle of any stretch where the CDF is flat.
 
     `scores` are the levels' normal scores, and `order` is what sorts them.
     """
@@ -136,7 +136,7 @@ def quantiles(bells: Bells, lines: Lines, levels: Floats, scores: Floats, order:
 
 @kernel
 def _outline(parts: Floats, lines: Lines) -> tuple[float, float, float, float, float, float]:
-    """A rough centre, scale and 1 / df, the least scale of a bell, and the ends of the range."""
+    """Return a rough centre, scale and 1 / df, the least scale, and the ends of the range."""
     values, levels, starts, heads, _ = lines
     rough = np.empty((len(parts) + len(heads), 3))  # weight, location and scale
     centre = heaviness = 0.0
@@ -178,7 +178,7 @@ def _solve(
     x: float,
     around: tuple[float, float, float, float],
 ) -> tuple[float, bool]:
-    """Where the mass on one side is `wanted`, and whether a nudge is sure to make no difference.
+    """Find where the mass on one side is `wanted`. Also return whether that point is unique.
 
     Newton's method works on the log of the mass, from x. Where it makes no headway the bracket is
     halved, at a jump if it holds one. `around` is the bracket, the longest first step, and the
@@ -235,7 +235,7 @@ def _count_below(rising: Floats, x: float) -> int:
 
 @kernel
 def _halfway_by_count(a: float, b: float) -> float:
-    """The float with as many others between it and each end, so 64 halvings close any bracket."""
+    """Return the float halfway between two by count, so 64 halvings close any bracket."""
     first, last = np.float64(abs(a)).view(np.int64), np.float64(abs(b)).view(np.int64)
     first, last = -first if a < 0 else first, -last if b < 0 else last
     rank = (first >> 1) + (last >> 1) + (first & last & 1)

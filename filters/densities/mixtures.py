@@ -37,7 +37,7 @@ class _Parts(NamedTuple):
 
 
 class Pooled(Density):
-    """What the two kinds of mixture have in common."""
+    """The base of `Mixture` and `StudentMixture`, which computes on their sorted components."""
 
     @abstractmethod
     def _sort_parts(self) -> _Parts: ...
@@ -96,7 +96,7 @@ class Pooled(Density):
         return not (curves or others or bells[0][:, 3].min() < 1)
 
     def smooth_scores(self, observed: float) -> tuple[float, float, float, float] | None:
-        """The error of the mean, the log score, the CRPS and the PIT, all in one call.
+        """Return the error, the log score, the CRPS and the PIT, all in one call.
 
         None unless it is `smooth` and has a mean.
         """
@@ -107,13 +107,13 @@ class Pooled(Density):
         return scores if isfinite(scores[0]) else None
 
     def integrals(self, point: float, lower: float, upper: float) -> tuple[float, float, float]:
-        """See `mixture_kernels.bell_integrals`. The point must lie between the bounds."""
+        """Return `mixture_kernels.bell_integrals`, at a point between the bounds."""
         return mixture_kernels.bell_integrals(
             self._parts.bells, float(point), float(lower), float(upper)
         )
 
     def span(self) -> tuple[float, float]:
-        """The first and the last of its knots, without those between."""
+        """Return the first and the last of its knots, without computing the others."""
         _, locs, scales, dfs, _ = self._parts.bells[0].T
         reach = np.full(len(dfs), SCORES[-1])
         for df in set(dfs.tolist()) - {inf}:
@@ -122,7 +122,12 @@ class Pooled(Density):
 
 
 class Mixture(Pooled):
-    """A draw from one of the `components`, chosen by `weights`, which are equal by default."""
+    """A weighted mixture of densities of any kinds.
+
+    Args:
+        components: The densities to mix.
+        weights: A weight of at least 0 for each, which is normalised. By default they are equal.
+    """
 
     def __init__(self, components: Sequence[Density], weights: ArrayLike | None = None) -> None:
         if weights is None:
@@ -141,7 +146,7 @@ class Mixture(Pooled):
         self.weights = self.given / self.given.sum()
 
     def _leaves(self, share: float) -> Iterator[tuple[float, Any]]:
-        """Each component and its weight, with the mixtures among them opened."""
+        """Yield each component and its weight, with nested mixtures flattened."""
         for weight, part in zip(self.weights.tolist(), self.components, strict=True):
             if type(part) is Mixture:
                 yield from part._leaves(share * weight)
@@ -177,7 +182,7 @@ class Mixture(Pooled):
         return _Parts(table, curves, others)
 
     def quantile(self, levels: ArrayLike) -> Floats:
-        """Midway between two components where the CDF is flat at the level."""
+        """Return quantiles. Where the CDF is flat at a level, take the flat part's middle."""
         curves = list(self._parts.curves)
         for weight, part in self._parts.others:
             if type(part) is not Samples:
@@ -186,7 +191,7 @@ class Mixture(Pooled):
         return self._solve(floats(levels), _lines(curves) if curves else _NO_LINES)
 
     def _invert(self, levels: Floats) -> Floats:
-        """Quantiles from the CDF alone, for components that no kernel knows."""
+        """Find quantiles from the CDF alone, for components that no kernel knows."""
         # The outer levels bracket the ends of a flat stretch, which lie past the parts' knots.
         outer = [levels.min(initial=0.5), levels.max(initial=0.5), 1e-10, 1 - 1e-10]
         knots = np.union1d(self.knots, [part.quantile(outer) for part in self.components])
@@ -220,7 +225,7 @@ class Mixture(Pooled):
 
 
 class StudentMixture(Pooled):
-    """The predictive density of a cloud of conjugate models."""
+    """A mixture of Student-t's with one `df`, such as the forecast of a particle filter."""
 
     def __init__(self, weights: ArrayLike, locs: ArrayLike, scales: ArrayLike, df: float) -> None:
         self.weights, self.locs, self.scales = floats(weights), floats(locs), floats(scales)
@@ -238,7 +243,7 @@ class StudentMixture(Pooled):
         return cls(*_merge(parts, ordered, max(1 - 2 / df, 0.1)), df)
 
     def rescaled(self, centre: float, unit: float) -> "StudentMixture":
-        """The density of centre + unit * x."""
+        """Return the density of centre + unit * x."""
         return StudentMixture(self.weights, centre + unit * self.locs, unit * self.scales, self.df)
 
     def _sort_parts(self) -> _Parts:
@@ -277,14 +282,14 @@ class StudentMixture(Pooled):
 
 @lru_cache(maxsize=64)
 def _scores(levels: bytes) -> tuple[Floats, Ints]:
-    """The normal scores of some levels, and the order that sorts them."""
+    """Return the normal scores of some levels, and the order that sorts them."""
     at = np.frombuffer(levels)
     return ndtri(at), at.argsort()
 
 
 @kernel
 def _merge(parts: Floats, ordered: Floats, spread_share: float) -> tuple[Floats, Floats, Floats]:
-    """The weights, locations and scales of the cells that hold anything.
+    """Return the weights, locations and scales of the cells that hold any component.
 
     `parts` is a row of locations and a row of scales, and `ordered` has each row sorted.
     """
@@ -305,7 +310,7 @@ def _merge(parts: Floats, ordered: Floats, spread_share: float) -> tuple[Floats,
 
 @kernel
 def _cells(parts: Floats, bands: Floats, thirds: Floats, spread_share: float) -> Floats:
-    """For each band and third: the count, the mean location, and the sum of squared scales."""
+    """Return each cell's count, mean location and sum of squared scales."""
     cells, own = np.zeros((3, 3 * len(bands) + 3)), np.zeros(parts.shape[1], np.int64)
     for row, cuts, stride in ((0, bands, 3), (1, thirds, 1)):
         for cut in cuts:
@@ -322,7 +327,7 @@ def _cells(parts: Floats, bands: Floats, thirds: Floats, spread_share: float) ->
 
 
 def _lines(curves: Sequence[tuple[Floats, Curves]]) -> mixture_kernels.Lines:
-    """Weighted curves, as `mixture_kernels.quantiles` takes them."""
+    """Lay out weighted curves as `mixture_kernels.quantiles` takes them."""
     values = np.concatenate([some.values.ravel() for _, some in curves])
     levels = np.concatenate([some.levels for weights, some in curves for _ in range(len(weights))])
     starts = np.cumsum([0, *(len(some.levels) for w, some in curves for _ in range(len(w)))])
@@ -344,7 +349,7 @@ def _add_rows(total: Floats, weights: Floats, rows: Floats) -> None:
 def _smooth_scores(
     bells: mixture_kernels.Bells, observed: float
 ) -> tuple[float, float, float, float]:
-    """See `Pooled.smooth_scores`. All are NaN if there is no mean, as with a df of 1 or less."""
+    """Compute `Pooled.smooth_scores`. All are NaN if there is no mean."""
     mean = _moments(bells[0], np.empty((0, 3)))[0]
     if not isfinite(mean):
         return np.nan, np.nan, np.nan, np.nan
@@ -358,7 +363,7 @@ def _smooth_scores(
 
 @kernel
 def _moments(bells: Floats, rest: Floats) -> tuple[float, float]:
-    """The mean and variance, or NaN. A row of `rest` holds a weight, a mean and a variance.
+    """Return the mean and variance, or NaN. A row of `rest` is a weight, mean and variance.
 
     The sums are about the heaviest component's mean, so that no digits are lost.
     """

@@ -18,7 +18,7 @@ LAST_SCORE = 40.0  # past the normal score of any level but 0 and 1
 
 @dataclass(frozen=True, init=False)
 class Normal(Density):
-    """A normal distribution, by its mean and standard deviation."""
+    """A normal distribution with this `mean`, and an `sd` above 0."""
 
     loc: float
     scale: float
@@ -79,20 +79,20 @@ class StudentT(Density):
 
 
 def normal_quantile(levels: Floats) -> Floats:
-    """Normal scores, which are finite even at the levels 0 and 1."""
+    """Return normal scores, which are finite even at the levels 0 and 1."""
     return np.minimum(np.maximum(ndtri(levels), -LAST_SCORE), LAST_SCORE)
 
 
 @kernel
 def in_scales(distance: float, scale: float) -> float:
-    """`standardise`, for kernels."""
+    """Return distance / scale, bounded so that its square is finite."""
     z = distance / scale
     return -_FARTHEST if z < -_FARTHEST else _FARTHEST if z > _FARTHEST else z
 
 
 @kernel
 def closed_crps(miss: float, scale: float, df: float) -> float:
-    """The CRPS of a Student-t, or of a normal if `df` is infinite, that is out by `miss`.
+    """Return the CRPS of a Student-t that is out by `miss`. An infinite `df` is a normal.
 
     It is NaN where the integral is infinite, or the formula is 0 / 0.
     """
@@ -108,5 +108,6 @@ def closed_crps(miss: float, scale: float, df: float) -> float:
 
 
 def standardise(x: ArrayLike, loc: Floats | float, scale: Floats | float) -> Floats:
+    """Return (x - loc) / scale, bounded so that its square is finite."""
     with np.errstate(over="ignore"):
         return np.minimum(np.maximum((floats(x) - loc) / scale, -_FARTHEST), _FARTHEST)

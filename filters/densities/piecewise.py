@@ -21,7 +21,7 @@ _Places = NDArray[np.uint64]
 
 
 class Piecewise(Density):
-    """One of `Curves`. There may be very many, so nothing is cached on it."""
+    """A density that is one row of `Curves`. There may be very many, so it caches nothing."""
 
     @abstractmethod
     def curve(self) -> Curves: ...
@@ -55,7 +55,7 @@ class Piecewise(Density):
 
 
 class QuantileLayout:
-    """How the quantiles q at some levels make a curve.
+    """The recipe that turns quantiles q at one set of levels into a curve.
 
     Each of its points is q[base] + weight * (q[toward] - q[base]). So is a point one mean length
     into each tail, and these two come last.
@@ -90,7 +90,7 @@ class QuantileLayout:
         )
 
     def curves(self, packed: bytes) -> Curves:
-        """From rows of rising quantiles, packed end to end."""
+        """Build curves from rows of rising quantiles, packed end to end."""
         stated = np.frombuffer(packed).reshape(-1, len(self.stated))
         values, tails = np.empty((len(stated), len(self.levels))), np.empty((len(stated), 2))
         _expand(stated, *self._recipe, values, tails)
@@ -101,10 +101,16 @@ layout_of = lru_cache(maxsize=256)(QuantileLayout)
 
 
 class Quantiles(Piecewise):
-    """Quantiles, joined by straight lines against normal scores, so a normal's stay a normal's.
+    """A density given by its quantiles.
 
-    The outer lines run on to the levels 0.001 and 0.999, and the tails are exponential from
-    there. A level of 0 or 1 is a bound, reached with uniform density.
+    They are joined by straight lines against normal scores, so a normal's quantiles give that
+    normal back. The outer lines run on to the levels 0.001 and 0.999, and the tails are exponential
+    from there. With fewer than two levels strictly between 0 and 1, the lines are straight against
+    the levels themselves.
+
+    Args:
+        levels: Distinct probabilities, in any order. A level of 0 or 1 is a bound.
+        values: The quantile at each level.
     """
 
     def __init__(self, levels: ArrayLike, values: ArrayLike) -> None:
@@ -117,14 +123,14 @@ class Quantiles(Piecewise):
 
     @classmethod
     def of_packed(cls, layout: QuantileLayout, packed: bytes) -> "Quantiles":
-        """From one row of quantiles that are known to rise."""
+        """Build a density from one packed row of quantiles that are known to rise."""
         made = cls.__new__(cls)
         made.layout, made.packed = layout, packed
         return made
 
     @classmethod
     def of_rows(cls, levels: ArrayLike, table: ArrayLike) -> list["Quantiles"]:
-        """A density for each row of a table, (densities, levels)."""
+        """Build a density from each row of a table, (densities, levels)."""
         layout, rows = layout_of(tuple(floats(levels).tolist())), np.sort(floats(table))
         if rows.shape[1:] != layout.stated.shape:
             count = len(layout.stated)
@@ -156,10 +162,14 @@ class Quantiles(Piecewise):
 
 
 class Histogram(Piecewise):
-    """Uniform within each bin. An open end is an exponential tail.
+    """A density that is uniform within each of its bins.
 
-    A tail continues the height of the bin beside it, with a mean length of at least half that
-    bin's width and at most its whole width.
+    An open bin is an exponential tail that continues the height of the bin beside it. Its mean
+    length is at least half that bin's width, and at most its whole width.
+
+    Args:
+        edges: The bins' rising edges. The first and the last may be None, for an open bin.
+        probabilities: The mass of each bin, which is normalised.
     """
 
     def __init__(self, edges: Sequence[float | None], probabilities: ArrayLike) -> None:
@@ -202,7 +212,7 @@ def _expand(
 
 
 def _fill_scores(scores: Floats) -> Floats:
-    """Normal scores to add to those stated: none beside one of them, and none next to a bound."""
+    """Return normal scores to interpolate at, away from those stated and from any bound."""
     lowest = scores[1] if scores[0] == -inf else -inf
     highest = scores[-2] if scores[-1] == inf else inf
     fill = _FILL_SCORES[(lowest < _FILL_SCORES) & (highest > _FILL_SCORES)]
@@ -212,5 +222,5 @@ def _fill_scores(scores: Floats) -> Floats:
 
 
 def _mills(mass: float) -> float:
-    """The mean length of the exponential tail that continues a standard normal's density."""
+    """Return the mean length of the exponential tail that continues a standard normal."""
     return mass * np.sqrt(2 * np.pi) * np.exp(ndtri(mass) ** 2 / 2) if mass else 0.0

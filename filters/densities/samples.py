@@ -15,7 +15,15 @@ from .parametric import Normal, standardise
 
 
 class Samples(Density):
-    """The empirical distribution. Only its log density is smoothed, by a Gaussian kernel."""
+    """The empirical distribution of some draws. Only its log density is smoothed.
+
+    That uses a Gaussian kernel with the bandwidth 0.9 min(sd, IQR / 1.349) n^(-1/5), where n is the
+    effective sample size.
+
+    Args:
+        values: The draws.
+        weights: A weight of at least 0 for each, which is normalised. By default they are equal.
+    """
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
         values = floats(values)
@@ -36,7 +44,7 @@ class Samples(Density):
         return self._below[np.searchsorted(self.values, floats(x), side="right")]
 
     def quantile(self, levels: ArrayLike) -> Floats:
-        """Midway between two values where the CDF is flat at the level."""
+        """Return quantiles. Where the CDF is flat at a level, take the flat part's middle."""
         inner, levels = self._below[1:-1], floats(levels)
         low, high = (self.values[np.searchsorted(inner, levels + s)] for s in (-1e-12, 1e-12))
         return (low + high) / 2
@@ -57,7 +65,7 @@ class Samples(Density):
         return float(2 * (self.weights * distance * ((distance > 0) - middle)).sum())
 
     def steps(self) -> Curves:
-        """The CDF, as a curve."""
+        """Return the CDF as a curve."""
         return Curves(self.values.repeat(2)[None], self._below.repeat(2)[1:-1], np.zeros((1, 2)))
 
     @cached_property
@@ -66,7 +74,7 @@ class Samples(Density):
 
     @cached_property
     def _bandwidth(self) -> float:
-        """Silverman's rule."""
+        """The kernel's bandwidth, by Silverman's rule."""
         sd = np.sqrt(self.moments()[1])
         quartiles = self.quantile([0.25, 0.75])
         spread = min(sd, (quartiles[1] - quartiles[0]) / 1.349) or sd or stand_in_scale(0.0)
@@ -77,7 +85,7 @@ class Samples(Density):
 
 
 class Point(Samples):
-    """All the mass at one value."""
+    """A point forecast, which has all its mass at `value`."""
 
     _given = weights = np.ones(1)
     _below = np.array([0.0, 1.0])
@@ -98,6 +106,7 @@ class PointCurves(Curves):
         return cls(table, floats([0, 0, 1, 1]), np.zeros((len(values), 2)))
 
     def log_density(self, x: ArrayLike) -> Floats:
+        """Return the log densities that `Point` would give."""
         x = floats(x)
         centres = self.values[:, 0].reshape(-1, *[1] * x.ndim)
         scales = floats([stand_in_scale(centre) for centre in self.values[:, 0].tolist()])
@@ -105,6 +114,6 @@ class PointCurves(Curves):
 
 
 def _spike_log_density(x: Floats, centre: Any, scale: Any) -> Floats:
-    """A narrow normal, over a faint floor."""
+    """Return the log density of a narrow normal, over a faint floor."""
     spike = Normal(0.0, 1.0).log_density(standardise(x, centre, scale)) - np.log(scale)
     return np.logaddexp(spike, stray_log_density(x, centre, scale))

@@ -1,4 +1,7 @@
-"""A density of any kind, from its JSON form."""
+"""Densities to and from their stored forms: JSON, or a shape and packed numbers.
+
+`config.packing` defines the packed form.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
@@ -43,19 +46,22 @@ _POINT, _STUDENT_MIXTURE = bare_shape("point"), bare_shape("student_mixture")
 
 
 def from_dict(spec: Mapping[str, Any]) -> Density:
-    """Build a density from an event's `density` object, or from `Density.to_dict`."""
+    """Build a density from an event's `density` object, or from `Density.to_dict`.
+
+    `spec` has a `kind` and that kind's fields. It is not validated.
+    """
     fields = dict(spec)
     return _KINDS[fields.pop("kind")](**fields)
 
 
 def pack_density(density: Density) -> Packed:
-    """What `pack` makes of `to_dict`. Raises ValueError if it holds a number that is not finite."""
+    """Pack a density. Raise ValueError if it holds a number that is not finite."""
     shape, numbers = shape_and_numbers(density)
     return Packed(shape, require_finite(numbers)) if numbers else pack(density.to_dict())
 
 
 def pack_pool(pool: Mixture) -> Packed:
-    """As `pack_density`, but a pool of the usual kinds keeps its numbers out of its JSON."""
+    """Pack a mixture, with its components' numbers as bytes and not as JSON where possible."""
     shapes, numbers = zip(*map(_component, pool.components), strict=True)
     if not all(numbers):
         return pack_density(pool)
@@ -71,12 +77,12 @@ def _component(density: Density) -> tuple[str, bytes]:
 
 
 def unpack_density(shape: str, numbers: bytes) -> Density:
-    """The inverse of `pack_density`."""
+    """Rebuild a density from what `pack_density` gave."""
     return _maker(shape)(numbers) if numbers else from_dict(unpack(shape, numbers))
 
 
 def shape_and_numbers(density: Any) -> tuple[str, bytes]:
-    """The packed form of one of the usual kinds, unchecked. Both are empty for any other.
+    """Pack one of the usual kinds, unchecked. Return empty values for any other.
 
     A subclass is not a usual kind, since it may have methods of its own.
     """
@@ -100,7 +106,7 @@ def shape_and_numbers(density: Any) -> tuple[str, bytes]:
 
 @lru_cache(maxsize=256)
 def _maker(shape: str) -> Callable[[bytes], Density]:
-    """What makes a density of this shape from its numbers."""
+    """Return the function that makes a density of this shape from its numbers."""
     return _maker_of(from_json(shape))
 
 
@@ -134,7 +140,7 @@ def _student_mixture(numbers: bytes) -> StudentMixture:
 
 
 class PackedDensities(Sequence[Density]):
-    """Densities of one variable. An object is made only of one that is asked for by its place.
+    """A sequence of packed densities, which makes an object only for one that is indexed.
 
     `summary_table`, `score_table` and their like work on the numbers as they are.
     """

@@ -19,7 +19,7 @@ _NODES_PER_SCALE, _MOST_NODES, _TERMS = 8, 192, 10  # of a table of tails
 
 @kernel
 def log_peak(df: float) -> float:
-    """The log density at 0, which the kernels below take as `peak`."""
+    """Return the log density at 0, which the kernels below take as `peak`."""
     a = max(df, _LEAST_DF) / 2
     if a < 25:
         return lgamma(a + 0.5) - lgamma(a) - log(2 * pi * a) / 2
@@ -29,7 +29,7 @@ def log_peak(df: float) -> float:
 
 @kernel
 def log_height(df: float, peak: float, z: float) -> float:
-    """The log density at z."""
+    """Return the log density at z."""
     if df == inf:
         return peak - z * z / 2
     return peak - (df + 1) / 2 * log1p(z * z / max(df, _LEAST_DF))
@@ -37,7 +37,7 @@ def log_height(df: float, peak: float, z: float) -> float:
 
 @kernel
 def tail_and_height(df: float, peak: float, z: float) -> tuple[float, float]:
-    """The mass above |z|, to about 13 digits, and the density there.
+    """Return the mass above |z|, to about 13 digits, and the density there.
 
     The mass is an incomplete beta function: a power series near the centre, and beyond that
     Gauss's continued fraction, whose terms are all positive.
@@ -79,7 +79,7 @@ def student_log_density(df: float, z: Floats) -> Floats:
 
 @lru_cache(maxsize=128)
 def tail_table(df: float) -> Floats:
-    """Taylor coefficients of the mass above z, (nodes, terms), for `look_up_tail`.
+    """Tabulate Taylor coefficients of the mass above z, (nodes, terms), for `look_up_tail`.
 
     The table ends where its error would pass a share of 1e-8, far out in a light tail. It is
     empty below one degree of freedom.
@@ -105,13 +105,13 @@ def _tail_table(df: float) -> Floats:
 
 @kernel
 def table_end(table: Floats) -> float:
-    """The z below which a `tail_table` holds."""
+    """Return the z below which a `tail_table` holds."""
     return (len(table) - 1) / _NODES_PER_SCALE
 
 
 @kernel
 def look_up_tail(table: Floats, z: float) -> tuple[float, float]:
-    """`tail_and_height` within 1e-11, and twenty times as soon, for 0 <= z < `table_end`."""
+    """Return `tail_and_height` to 1e-11, but much faster, for 0 <= z < `table_end`."""
     place = int(z * _NODES_PER_SCALE + 0.5)
     node, offset = np.uint64(place), z - place / _NODES_PER_SCALE
     tail, slope = table[node, _TERMS - 1], 0.0
@@ -121,7 +121,7 @@ def look_up_tail(table: Floats, z: float) -> tuple[float, float]:
 
 
 def student_quantile(df: float, levels: Floats) -> Floats:
-    """Quantiles that stay finite and in order, however few the degrees of freedom.
+    """Return quantiles that stay finite and in order, however small `df` is.
 
     Forecasts repeat their degrees of freedom and their levels, so short lists are cached.
     """

@@ -1,4 +1,4 @@
-"""Moving between a stream's own units and the scale on which it is combined."""
+"""Transforms and bounds, which map a stream's own units to the scale on which it is combined."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ _TRANSFORMS = {
 
 @dataclass(frozen=True)
 class Domain:
-    """A stream's transform and bounds."""
+    """A stream's `transform` ("none", "log", "log1p", "sqrt" or "logit") and its bounds."""
 
     transform: str = "none"
     lower: float | None = None
@@ -60,14 +60,14 @@ class Domain:
 
     @cached_property
     def text(self) -> str:
-        """As JSON, which is part of a transformed density's shape."""
+        """The domain as JSON, which is part of a transformed density's packed shape."""
         return whole_json(self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         return {"transform": self.transform, "lower": self.lower, "upper": self.upper}
 
     def objection(self, value: float) -> str | None:
-        """Why a value cannot be observed, if it cannot."""
+        """Return the reason why a value cannot be observed, or None if it can."""
         own, (lower, upper) = _TRANSFORMS[self.transform], self.bounds
         if not own.lower <= value <= own.upper or (own.open and value in (own.lower, own.upper)):
             need = "at least 0" if not own.open else "above 0" + " and below 1" * (own.upper == 1)
@@ -80,7 +80,7 @@ class Domain:
         return float(_TRANSFORMS[self.transform].forward(floats(value)))
 
     def forward(self, density: Density) -> Density | None:
-        """A forecast on the working scale, or None if the transform can take none of it.
+        """Map a forecast to the working scale. Return None if under 1% of it is in range.
 
         Mass beyond a closed end of the transform's range moves to that end, and mass beyond an
         open end is left out.
@@ -99,7 +99,7 @@ class Domain:
         return Point(values[0]) if values[0] == values[-1] else Quantiles(_MAPPED_LEVELS, values)
 
     def backward(self, density: Density) -> Density:
-        """A density from the working scale, in the stream's own units and within its bounds."""
+        """Map a density back to the stream's own units, within its bounds."""
         if self.lower is None and self.upper is None and self.transform == "none":
             return density
         return Transformed(density, self)
@@ -125,7 +125,7 @@ class Transformed(Density):
         return self._back(self.inner.draw(size, rng))
 
     def log_density(self, x: ArrayLike) -> Floats:
-        """On a bound, the log of the mass that sits there."""
+        """Return the log density or, on a bound, the log of the mass that sits there."""
         x = floats(x)
         working = self._forward(x)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -156,7 +156,7 @@ class Transformed(Density):
         return super().crps(observed)
 
     def _smooth_inner(self) -> Pooled | None:
-        """The inner density, if it is a mixture that can be integrated between the bounds."""
+        """Return the inner density if it is a mixture with fast integrals, or None."""
         bounded = self.domain.transform == "none"
         return (
             self.inner if bounded and isinstance(self.inner, Pooled) and self.inner.smooth else None
@@ -168,7 +168,7 @@ class Transformed(Density):
 
     @cached_property
     def knots(self) -> Floats:
-        """Under a transform they span the central 99.95%, and so do the moments and the CRPS.
+        """Knots that span the central 99.95% under a transform, as the moments and CRPS do.
 
         The exponential of a Student-t has no mean, and an infinite CRPS.
         """
@@ -180,7 +180,7 @@ class Transformed(Density):
 
     @cached_property
     def _moments(self) -> tuple[float | None, float | None]:
-        """By parts: the CDF's distance from a step at the median, integrated between knots."""
+        """The mean and variance, integrated by parts about the median."""
         has_mean = has_variance = True
         if self.domain.transform == "none" and isinstance(self.inner, Piecewise):
             return self.inner.moments(*self.domain.reach)
@@ -220,5 +220,5 @@ class Transformed(Density):
 
 
 def _clip(x: Floats, lower: float, upper: float) -> Floats:
-    """Several times quicker than `np.clip` on a short array."""
+    """Clip as `np.clip` does, but several times faster on a short array."""
     return np.minimum(np.maximum(x, lower), upper)

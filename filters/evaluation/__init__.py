@@ -1,4 +1,13 @@
-"""Statistics that judge a run of forecasts, on arrays."""
+"""Statistics that judge a run of forecasts, on arrays.
+
+`accuracy` compares forecasters, and `calibration` tests their PITs. `events` gives the probability
+of an event, and `portfolio` values forecasts of returns to an investor.
+
+>>> coverage([0.02, 0.3, 0.5, 0.8], level=0.9)
+0.75
+>>> diebold_mariano([1, 2, 1, 3, 1], baseline=[3, 3, 4, 4, 3]).p_value < 0.05
+True
+"""
 
 from .accuracy import (
     Verdict,

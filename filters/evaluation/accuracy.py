@@ -1,4 +1,4 @@
-"""Who forecasts better. Series are in time order, and NaN marks a period with no score."""
+"""Comparisons of accuracy. Series are in time order, and NaN marks a period with no score."""
 
 from typing import NamedTuple
 
@@ -19,9 +19,15 @@ class Verdict(NamedTuple):
 
 
 def diebold_mariano(losses: ArrayLike, baseline: ArrayLike, steps: int = 1) -> Verdict:
-    """Two-sided test of equal expected loss. The statistic is below 0 if `losses` are the lower.
+    """Test whether two forecasters have the same expected loss, against either being better.
 
-    Forecasts made `steps` ahead overlap, so `steps - 1` autocovariances count.
+    Args:
+        losses: One forecaster's loss in each period.
+        baseline: The other's.
+        steps: How far ahead they forecast. `steps - 1` autocovariances allow for the overlap.
+
+    Returns:
+        The statistic, which is below 0 if `losses` are the lower, and its p-value.
     """
     losses, baseline = paired(losses, baseline)
     statistic, df = _studentised(losses - baseline, steps)
@@ -29,9 +35,17 @@ def diebold_mariano(losses: ArrayLike, baseline: ArrayLike, steps: int = 1) -> V
 
 
 def clark_west(errors: ArrayLike, baseline: ArrayLike, steps: int = 1) -> Verdict:
-    """One-sided test that a model has a lower squared error than the baseline that it nests.
+    """Test whether a model has a lower squared error than the baseline that it nests.
 
     With errors e and b, the adjusted gain b^2 - e^2 + (b - e)^2 is 2 b (b - e).
+
+    Args:
+        errors: The model's error in each period, with its sign.
+        baseline: The baseline's.
+        steps: How far ahead they forecast.
+
+    Returns:
+        The statistic, which is above 0 if the model gains, and its one-sided p-value.
     """
     errors, baseline = paired(errors, baseline)
     statistic, df = _studentised(2 * baseline * (baseline - errors), steps)
@@ -39,13 +53,16 @@ def clark_west(errors: ArrayLike, baseline: ArrayLike, steps: int = 1) -> Verdic
 
 
 def cumulative_difference(scores: ArrayLike, baseline: ArrayLike) -> Floats:
-    """The running sum over shared periods. Of log scores, it is the log density ratio."""
+    """Return the running sum of `scores` less `baseline`, over the periods that both have.
+
+    For log scores, that is the log predictive density ratio.
+    """
     scores, baseline = paired(scores, baseline)
     return floats(np.nancumsum(scores - baseline))
 
 
 def sign_ratio(predicted: ArrayLike, observed: ArrayLike) -> float:
-    """The share of periods whose sign was forecast."""
+    """Return the share of periods in which `predicted` has the sign of `observed`."""
     predicted, observed = paired(predicted, observed)
     hits = (np.sign(predicted) == np.sign(observed))[~np.isnan(predicted + observed)]
     return float(hits.mean()) if len(hits) else np.nan
@@ -54,12 +71,18 @@ def sign_ratio(predicted: ArrayLike, observed: ArrayLike) -> float:
 def relative_skill(
     tasks: ArrayLike, names: ArrayLike, losses: ArrayLike, rivals: ArrayLike | None = None
 ) -> Floats:
-    """Each name's geometric mean, over all names, of the ratio of their losses on shared tasks.
+    """Compare forecasters who did different tasks. For WIS, this is the hubs' relative WIS.
 
-    Row i says that name number `names[i]` lost `losses[i]` on task number `tasks[i]`. Of WIS,
-    this is the hubs' pairwise relative WIS. A pair is left out if either lost nothing on the tasks
-    that they share. A name that never lost has 0, and one that meets no other has NaN.
-    `rivals` says, for each name, whether the others are compared with it; by default all are.
+    Args:
+        tasks: The number of each row's task.
+        names: The number of each row's forecaster.
+        losses: Each row's loss, which is at least 0.
+        rivals: For each forecaster, whether others are compared with it. By default all are.
+
+    Returns:
+        For each forecaster, the geometric mean over its rivals of the ratio of their losses on
+        shared tasks. A pair is left out if either lost nothing there. A forecaster that never
+        lost has 0, and one that meets no other has NaN.
     """
     tasks, names, losses = np.asarray(tasks, int), np.asarray(names, int), floats(losses)
     if (losses < 0).any():
@@ -87,6 +110,7 @@ def relative_skill(
 
 
 def paired(first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:
+    """Return two series as arrays, and raise ValueError unless their lengths match."""
     first, second = floats(first), floats(second)
     if first.ndim != 1 or first.shape != second.shape:
         shapes = f"{first.shape} and {second.shape}"
@@ -100,7 +124,7 @@ def check_steps(steps: int) -> None:
 
 
 def _studentised(series: Floats, steps: int) -> tuple[float, int]:
-    """A mean over its standard error, as Harvey, Leybourne and Newbold correct it, and its df.
+    """Return a mean's t statistic, as Harvey, Leybourne and Newbold correct it, and its df.
 
     Bartlett's weights stand in if the plain sum of autocovariances is not positive.
     """

@@ -1,4 +1,4 @@
-"""Whether outcomes fall where forecasts say. PITs are in time order, with NaN for a gap."""
+"""Tests of calibration. PITs are in time order, and NaN marks a period with none."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ _GRID = np.linspace(-1, 1, 41)
 
 
 def coverage(pits: ArrayLike, level: float = 0.9) -> float:
-    """The share of outcomes inside the central interval of that probability."""
+    """Return the share of `pits` inside the central interval whose probability is `level`."""
     if not 0 < level < 1:
         raise ValueError(f"level is {level}; it must be above 0 and below 1")
     known = _known(floats(pits))
@@ -23,16 +23,21 @@ def coverage(pits: ArrayLike, level: float = 0.9) -> float:
 
 
 def pit_histogram(pits: ArrayLike, bins: int = 10) -> Floats:
-    """The share of PITs in each of equal bins."""
+    """Return the share of `pits` in each of `bins` equal bins from 0 to 1."""
     known = _known(floats(pits))
     return floats(np.histogram(known, bins, (0, 1))[0] / (len(known) or np.nan))
 
 
 def berkowitz(pits: ArrayLike, steps: int = 1) -> Verdict:
-    """Likelihood ratio test that the PITs' normal scores are independent N(0, 1), against an AR(1).
+    """Test whether the PITs' normal scores are independent N(0, 1), against an AR(1).
 
-    Forecasts made `steps` ahead overlap, so each run of every `steps`-th PIT is tested. The worst
-    is given, with Bonferroni's bound for its p-value.
+    Args:
+        pits: Each period's PIT.
+        steps: How far ahead the forecasts look. They overlap, so each run of every `steps`-th PIT
+            is tested apart.
+
+    Returns:
+        The worst run's likelihood ratio, with Bonferroni's bound for its p-value.
     """
     check_steps(steps)
     pits = floats(pits)
@@ -62,7 +67,7 @@ def _likelihood_ratio(pits: Floats) -> float:
 
 
 def _deviances(z: Floats, gaps: Ints, rhos: Floats) -> Floats:
-    """-2 log likelihood less n log 2 pi, of a stationary AR(1) at its best mean and variance."""
+    """Return -2 log likelihood less n log 2 pi, of an AR(1) at its best mean and variance."""
     carried = np.zeros((len(rhos), len(z)))
     carried[:, 1:] = np.vander(rhos, gaps.max() + 1, increasing=True)[:, gaps]
     left = 1 - carried**2  # the share of the variance that the last value does not explain

@@ -9,7 +9,7 @@ from ..densities.base import Density, floats
 
 
 def probability(density: Density, above: float = -inf, below: float = inf) -> float:
-    """Of an outcome strictly between the two. Mass that sits on a threshold is left out."""
+    """Return the probability of an outcome strictly `above` one value and `below` another."""
     if not above < below:
         raise ValueError(f"no outcome is above {above:g} and below {below:g}")
     upper = 1.0 if below == inf else float(density.cdf(below - _slack(below)))
@@ -18,9 +18,11 @@ def probability(density: Density, above: float = -inf, below: float = inf) -> fl
 
 
 def recession_probability(growth: ArrayLike, density: Density) -> float:
-    """The rule of Billio et al. (2012, equation 47), given growth up to t and a forecast of t + 1.
+    """Return the probability of a turning point, by Billio et al.'s (2012) equation 47.
 
-    It is the probability that growth at t - 1 is above that at t - 3, t - 2, t and t + 1.
+    `growth` runs up to period t, and `density` forecasts t + 1. The event is that growth at t - 1
+    is above that at t - 3, t - 2, t and t + 1. The result is NaN unless the last four values are
+    known.
     """
     recent = floats(growth)[-4:]
     if len(recent) < 4 or np.isnan(recent).any():
@@ -29,5 +31,5 @@ def recession_probability(growth: ArrayLike, density: Density) -> float:
 
 
 def _slack(threshold: float) -> float:
-    """Wide enough to outlast a transform's rounding."""
+    """Return a margin about a threshold that exceeds a transform's rounding."""
     return 32 * ulp(threshold)

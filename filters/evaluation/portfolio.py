@@ -22,7 +22,14 @@ _LARGEST_RETURN = 20.0
 
 @dataclass(frozen=True)
 class Investor:
-    """By default long-only. `cost` is paid on each unit of wealth that moves between the assets."""
+    """An investor with power utility, who is long-only by default.
+
+    Args:
+        risk_aversion: The coefficient of relative risk aversion.
+        min_weight: The least share of wealth in the risky asset. Below 0 allows short sales.
+        max_weight: The greatest share. Above 1 allows borrowing.
+        cost: What is paid on each unit of wealth that moves between the assets.
+    """
 
     risk_aversion: float = 5.0
     min_weight: float = 0.0
@@ -39,10 +46,11 @@ class Investor:
             raise ValueError(f"cost is {self.cost}; it must be at least 0 and below 1")
 
     def weight(self, excess: Density, unit: float = 1.0) -> float:
-        """The risky share with the best expected utility. `unit` is 0.01 for returns in percent.
+        """Return the risky share with the best expected utility, given a forecast `excess` return.
 
-        The forecast counts as 1,000 equally likely quantiles, since under unbounded tails any
-        short or borrowed position has an expected utility of minus infinity.
+        `unit` is 0.01 for returns in percent. The forecast counts as 1,000 equally likely
+        quantiles, since under unbounded tails any short or borrowed position has an expected
+        utility of minus infinity.
         """
         gains = np.expm1((unit * excess.quantile(_LEVELS)).clip(-_LARGEST_RETURN, _LARGEST_RETURN))
         if not gains.any():
@@ -59,14 +67,18 @@ class Investor:
         return float(scipy.optimize.brentq(slope, self.min_weight, self.max_weight, maxiter=1_000))
 
     def wealth(self, weights: ArrayLike, excess: ArrayLike, risk_free: ArrayLike = 0.0) -> Floats:
-        """For each period. The first position is free, and ruin leaves 0."""
+        """Return what one unit of wealth becomes in each period.
+
+        `weights` are the risky shares, and `excess` and `risk_free` are log returns. The first
+        position is free of cost, and ruin leaves 0.
+        """
         weights, excess = paired(weights, excess)
         traded = np.abs(np.diff(weights, prepend=weights[:1]))
         gross = np.exp(floats(risk_free)) * (1 + weights * np.expm1(excess))
         return np.maximum(gross - self.cost * traded, 0)
 
     def certainty_equivalent(self, wealth: ArrayLike) -> float:
-        """The sure log return for each period that has the same mean utility."""
+        """Return the sure log return per period that has the mean utility of `wealth`."""
         with np.errstate(divide="ignore"):
             logs, power = np.log(floats(wealth)), 1 - self.risk_aversion
         if not len(logs):
@@ -76,13 +88,13 @@ class Investor:
         return float(logsumexp(power * logs, b=1 / len(logs)) / power)
 
     def fee(self, wealth: ArrayLike, baseline: ArrayLike) -> float:
-        """The log return that the investor would give up in each period to leave the baseline."""
+        """Return the log return per period that it would pay for `wealth` over `baseline`."""
         wealth, baseline = paired(wealth, baseline)
         return self.certainty_equivalent(wealth) - self.certainty_equivalent(baseline)
 
 
 def sharpe_ratio(wealth: ArrayLike, risk_free: ArrayLike = 0.0) -> float:
-    """The mean over the standard deviation of simple excess returns, for one period."""
+    """Return one period's Sharpe ratio, from `Investor.wealth` and the log `risk_free` rate."""
     excess = floats(wealth) - np.exp(floats(risk_free))
     spread = excess.std(ddof=1) if len(excess) > 1 else 0.0
     return float(excess.mean() / spread) if spread > 1e-12 else np.nan

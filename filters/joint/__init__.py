@@ -1,4 +1,13 @@
-"""Densities of several variables: the kinds that agents send, and those that combiners make."""
+"""Densities of several variables: the kinds that agents send, and those that combiners make.
+
+`base` defines `Joint`. The kinds are in `elliptical`, `samples`, `copula` and `composites`.
+`correlation`, `radial` and `tails` keep their arithmetic accurate in any units and far into the
+tails.
+
+>>> joint = JointNormal(["growth", "inflation"], [0.6, 2.4], [[0.09, 0.03], [0.03, 0.25]])
+>>> round(joint.condition({"inflation": 3.4}).marginal("growth").mean, 2)
+0.72
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any

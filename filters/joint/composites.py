@@ -17,7 +17,13 @@ _CORRELATION_DRAWS = 4096
 
 
 class JointMixture(Joint):
-    """Its variables are by default in the order of the first component's."""
+    """A weighted mixture of joint densities of the same variables.
+
+    Args:
+        components: The densities to mix.
+        weights: A weight of at least 0 for each, which is normalised. By default they are equal.
+        variables: The order of the variables. By default it is the first component's.
+    """
 
     def __init__(
         self,
@@ -82,14 +88,14 @@ class JointMixture(Joint):
 
     @cached_property
     def _stand_in(self) -> Joint:
-        """Draws from a fixed seed, since a mixture's ranks have no closed form."""
+        """Samples from a fixed seed, since a mixture's correlation has no closed form."""
         if len(self.components) == 1:
             return self.components[0]
         return JointSamples(self.variables, self.draw(_CORRELATION_DRAWS, np.random.default_rng(0)))
 
 
 class Product(Joint):
-    """Independent blocks of variables, which are by default in order of name."""
+    """Independent joint densities, the `parts`. Its `variables` are by default in order of name."""
 
     def __init__(self, parts: Sequence[Joint], variables: Sequence[str] | None = None) -> None:
         self.parts = list(parts)

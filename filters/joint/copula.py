@@ -27,7 +27,14 @@ _LEAST_DF, _MOST_DF = 1e-6, 1e15  # the copula has reached its limits to within 
 
 
 class Copula(Joint):
-    """With no correlation the variables are independent; with no `df` the copula is Gaussian."""
+    """Any marginals, tied by a Gaussian or a Student-t copula.
+
+    Args:
+        variables: The variables' names.
+        marginals: A density for each.
+        correlation: The copula's correlation matrix. With None, the variables are independent.
+        df: The copula's degrees of freedom. With None, it is Gaussian.
+    """
 
     def __init__(
         self,
@@ -120,13 +127,13 @@ class Copula(Joint):
         return [name for name, part in self._marginals.items() if part.sd != 0]
 
     def _scores(self, names: Sequence[str], values: Mapping[str, float]) -> tuple[Floats, Floats]:
-        """The signs of some variables' scores, and the logs of their sizes."""
+        """Return the signs of some variables' scores, and the logs of their sizes."""
         sides, log_tails = floats([locate(self._marginals[name], values[name]) for name in names]).T
         return sides, log_score_of(self.df, log_tails)
 
 
 def _regrade(density: Density, sides: Floats, log_tails: Floats) -> Density:
-    """The density whose quantiles at `_LEVELS` lie at these places in another."""
+    """Return the density whose quantiles at `_LEVELS` lie at these places in another."""
     if isinstance(density, Transformed):
         return Transformed(_regrade(density.inner, sides, log_tails), density.domain)
     if density.sd == 0:

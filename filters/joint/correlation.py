@@ -12,7 +12,7 @@ _ROUNDING = 1e-6
 
 
 class Correlation:
-    """That of a covariance matrix. A singular one is moved just far enough to be definite."""
+    """The correlation of a covariance matrix. A singular one is nudged to be definite."""
 
     def __init__(self, covariance: Floats) -> None:
         self.scales: Floats = np.maximum(np.sqrt(np.abs(covariance.diagonal())), 1e-200)
@@ -38,11 +38,11 @@ class Correlation:
         return self.matrix[np.ix_(chosen, chosen)]
 
     def distance(self, z: Floats) -> Floats:
-        """The squared Mahalanobis length of a vector, or of each row."""
+        """Return the squared Mahalanobis length of a vector, or of each row."""
         return (np.linalg.solve(self.root, z.T) ** 2).sum(axis=0)
 
     def regress(self, given: Sequence[int], rest: Sequence[int]) -> tuple[Floats, Floats]:
-        """The slopes, (rest, given), and the covariance of what they leave unexplained."""
+        """Return the slopes, (rest, given), and the covariance that they leave."""
         root, n = np.linalg.cholesky(self.block([*given, *rest])), len(given)
         slopes = np.linalg.solve(root[:n, :n].T, root[n:, :n].T).T
         return slopes.astype(float), root[n:, n:] @ root[n:, n:].T

@@ -1,4 +1,4 @@
-"""The standard normal (`df` None) and Student-t, in logs throughout.
+"""Densities and tails of the standard normal (`df` None) and Student-t, computed in logs.
 
 Under a Student-t copula, an outcome far into a thin tail has a score too large for a float.
 """
@@ -17,7 +17,7 @@ def log_abs(z: Floats) -> Floats:
 
 
 def log_height(df: float | None, dimension: int, log_distance: Floats) -> Floats:
-    """The log density, given the log of the squared distance from the centre."""
+    """Return the log density, given the log of the squared distance from the centre."""
     half = dimension / 2
     if df is None:
         return -np.exp(log_distance) / 2 - half * np.log(2 * np.pi)
@@ -27,7 +27,7 @@ def log_height(df: float | None, dimension: int, log_distance: Floats) -> Floats
 
 
 def draw_log_stretch(df: float | None, size: int, rng: np.random.Generator) -> Floats:
-    """(size, 1): the log of the factor that turns a normal vector into a Student-t one."""
+    """Draw the log factors, (size, 1), that turn normal vectors into Student-t ones."""
     if df is None:
         return np.zeros((size, 1))
     shape = max(df, 1e-100) / 2  # a gamma draw of a small shape underflows, but not this form
@@ -36,7 +36,7 @@ def draw_log_stretch(df: float | None, size: int, rng: np.random.Generator) -> F
 
 
 def log_tail_beyond(df: float | None, log_score: Floats) -> Floats:
-    """The log of the mass above exp(log_score)."""
+    """Return the log of the mass above exp(log_score)."""
     if df is None:
         return log_ndtr(-np.exp(log_score))
     edge = np.log(_FAR)
@@ -46,7 +46,7 @@ def log_tail_beyond(df: float | None, log_score: Floats) -> Floats:
 
 
 def log_score_of(df: float | None, log_tail: Floats) -> Floats:
-    """The inverse of `log_tail_beyond`."""
+    """Invert `log_tail_beyond`: return the log of the score with this log mass above it."""
     if df is None:
         return log_abs(ndtri_exp(log_tail))
     edge = np.log(stdtr(df, -_FAR))
@@ -58,7 +58,7 @@ def log_score_of(df: float | None, log_tail: Floats) -> Floats:
 
 
 def _tail_factor(df: float, depth: Floats) -> Floats:
-    """The log of a far tail's mass times (1 + z^2 / df)^(df / 2); depth is log(1 + z^2 / df)."""
+    """Return the log of a far tail's mass times exp(depth df / 2), at depth log(1 + z^2 / df)."""
     share = -np.expm1(-depth)
     ratio = np.exp(-depth) / share  # df / z^2
     series = np.log1p(-ratio / (df + 2) * (1 - 3 * ratio / (df + 4)))

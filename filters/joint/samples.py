@@ -23,9 +23,16 @@ _LEAST_ROWS = 30
 
 
 class JointSamples(Joint):
-    """The empirical distribution. Its log density and conditionals use a Gaussian kernel.
+    """The empirical distribution of some joint draws.
 
-    The kernel has the samples' own correlation. A constant column is an independent point.
+    Its log density and conditionals use a Gaussian kernel that has the samples' own correlation.
+    With d variables, each bandwidth is 0.9 min(sd, IQR / 1.349) n^(-1/(d + 4)). A constant column
+    is an independent point.
+
+    Args:
+        variables: The variables' names.
+        values: The draws, as (draws, variables).
+        weights: A weight of at least 0 for each draw. By default they are equal.
     """
 
     def __init__(
@@ -48,7 +55,7 @@ class JointSamples(Joint):
         return JointSamples(variables, self.values[:, columns], self._given)
 
     def condition(self, given: Mapping[str, float]) -> Joint:
-        """Each row is weighted by its kernel, and moved to that kernel's conditional mean."""
+        """Weight each row by its kernel, and move it to that kernel's conditional mean."""
         names = others(self.variables, given)
         telling = [name for name in given if self._varies[name]]
         if not telling:
@@ -98,13 +105,13 @@ class JointSamples(Joint):
 
     @cached_property
     def _levels(self) -> Floats:
-        """(variables, rows): each value's rank, as a probability."""
+        """Each value's rank as a probability, (variables, rows)."""
         columns = zip(self._marginals.values(), self.values.T, strict=True)
         return floats([middle_level(*column) for column in columns]).clip(1e-15, 1 - 1e-15)
 
     @cached_property
     def _shape(self) -> Correlation:
-        """That of the normal scores, shrunk by one row's worth, so it is never near singular."""
+        """The normal scores' correlation, shrunk by one row's worth to keep it definite."""
         scores = ndtri(self._levels)
         scores -= (scores @ self.weights)[:, None]
         scores *= floats(list(self._varies.values()))[:, None]
@@ -113,7 +120,7 @@ class JointSamples(Joint):
         return Correlation((1 - share) * matrix + share * np.eye(len(matrix)))
 
     def _bandwidths(self, dimension: int) -> Floats:
-        """Silverman's rule, at the rate that suits a kernel over this many variables."""
+        """Return Silverman's bandwidths for a kernel over this many variables."""
         spreads = []
         for part in self._marginals.values():
             (low, high), sd = part.quantile([0.25, 0.75]), part.sd or 0.0
@@ -122,7 +129,7 @@ class JointSamples(Joint):
         return np.maximum(0.9 * rate * floats(spreads), 1e-300)
 
     def _kernels(self, names: Sequence[str], values: Mapping[str, float]) -> tuple[Floats, Floats]:
-        """A point's gap from each row in bandwidths, and the log of each weighted kernel there."""
+        """Return a point's gap from each row in bandwidths, and each log weighted kernel."""
         columns = places(self.variables, names)
         shape, widths = Correlation(self._shape.block(columns)), self._bandwidths(len(names))
         gaps = standardise([values[n] for n in names], self.values[:, columns], widths[columns])
@@ -131,7 +138,7 @@ class JointSamples(Joint):
 
 
 class JointPoint(JointSamples):
-    """All the mass at one value of each variable."""
+    """A point forecast, with one `value` for each of the `variables`."""
 
     def __init__(self, variables: Sequence[str], value: ArrayLike) -> None:
         super().__init__(variables, floats(value)[None])

@@ -15,12 +15,12 @@ _LOG_REACHES = np.expm1(np.linspace(0.0, 2.1, 20) ** 2)  # closest together near
 
 
 def middle_level(density: Density, x: Floats) -> Floats:
-    """The CDF, or the middle of its jump."""
+    """Return the CDF at x, or the middle of its jump there."""
     return density.cdf(np.stack([np.nextafter(x, -np.inf), x])).mean(axis=0)
 
 
 def locate(density: Density, x: float) -> tuple[float, float]:
-    """The side of the median on which x lies, as -1 or 1, and the log of the mass beyond x."""
+    """Return the side of the median on which x lies, as -1 or 1, and the log mass beyond x."""
     if isinstance(density, Transformed) and density.domain.bounds[0] < x < density.domain.bounds[1]:
         return locate(density.inner, density.domain.forward_value(x))
     level = float(middle_level(density, floats(x)))
@@ -32,7 +32,7 @@ def locate(density: Density, x: float) -> tuple[float, float]:
 
 
 def values_at(density: Density, sides: Floats, log_tails: Floats) -> Floats:
-    """The inverse of `locate`."""
+    """Invert `locate`: return the values that have these sides and log masses beyond them."""
     masses = np.exp(log_tails).clip(min=_THIN)
     values = density.quantile(np.where(sides < 0, masses, 1 - masses))
     for side in (-1.0, 1.0):

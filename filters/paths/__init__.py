@@ -1,12 +1,16 @@
 """Joint draws over several periods, from a forecast of each.
 
 The forecasts stay as they are, and a Gaussian copula ties them together. `dependence` estimates its
-correlations, `drawing` draws from it, `scenarios` fixes some of its values, and `summaries` turns
-paths into sums, growth and runs.
+correlations, `drawing` draws from it and conditions it on a scenario, and `summaries` turns paths
+into growth and runs.
 
-    correlation = error_correlation(periods=[1, 2], origins=[0, 0], errors=past_errors)
-    scores = correlate(rng.standard_normal((1000, 2)), correlation)
-    paths = draw_paths([Normal(0.5, 0.3), Normal(0.4, 0.4)], scores, rng)
+>>> import numpy as np
+>>> from densecast.filters import Normal
+>>> rng = np.random.default_rng(0)
+>>> correlation = error_correlation(periods=[1, 2], origins=[0, 0], errors=np.empty((0, 2)))
+>>> scores = correlate(rng.standard_normal((1000, 2)), correlation)
+>>> draw_paths([Normal(0.5, 0.3), Normal(0.4, 0.4)], scores, rng).shape
+(1000, 2)
 """
 
 from .dependence import error_correlation, standard_errors, with_sample_paths

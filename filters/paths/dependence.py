@@ -37,7 +37,7 @@ _LEAST_EIGENVALUE = 1e-8
 
 
 def standard_errors(observed: Floats, q05: Floats, q50: Floats, q95: Floats) -> Floats:
-    """Outcomes as normal scores of their forecasts. NaN where a forecast has no spread."""
+    """Turn outcomes into normal scores of their forecasts, or NaN where there is no spread."""
     miss, below, above = observed - q50, q50 - q05, q95 - q50
     side = np.where(miss > 0, above, below)
     spread = np.where(side > 0, side, below + above)
@@ -45,7 +45,7 @@ def standard_errors(observed: Floats, q05: Floats, q50: Floats, q95: Floats) -> 
 
 
 def error_correlation(periods: ArrayLike, origins: ArrayLike, errors: Floats) -> Floats:
-    """The correlation matrix of the errors of some forecasts.
+    """Estimate the correlation matrix of the errors of some forecasts.
 
     `periods` and `origins` count periods, and each origin is before its period. `errors` has a row
     for each earlier set of such forecasts: their `standard_errors`, with NaN where there is none.
@@ -94,7 +94,7 @@ def with_sample_paths(correlation: Floats, paths: Iterable[tuple[list[int], Floa
 def _implied(
     model: Floats, end: Floats, start: Floats, other_end: Floats, other_start: Floats
 ) -> Floats:
-    """A model's correlation between the errors of two forecasts. The arguments broadcast."""
+    """Return a model's correlation between two forecasts' errors. The arguments broadcast."""
     decay, carry, common = model
 
     def older(count: Floats) -> Floats:
@@ -110,7 +110,7 @@ def _implied(
 
 
 def _tamed(errors: Floats) -> Floats:
-    """With outliers pulled in, a mean square near 1, and 0 for what is missing.
+    """Rescale errors to a mean square near 1, with outliers pulled in and missing ones at 0.
 
     They are not centred: a bias that the periods share adds up as any shared error does.
     """
@@ -126,14 +126,14 @@ def _tamed(errors: Floats) -> Floats:
 
 
 def _normal_scores(values: Floats) -> Floats:
-    """Equal values share their rank."""
+    """Return the normal scores of the values' ranks. Equal values share a rank."""
     rising = np.sort(values)
     middle = (np.searchsorted(rising, values) + np.searchsorted(rising, values, "right")) / 2
     return ndtri(middle / len(values))
 
 
 def _definite(matrix: Floats) -> Floats:
-    """Correlations that were estimated pair by pair may not fit together. This makes them."""
+    """Make a matrix of pairwise correlations positive definite."""
     values, vectors = np.linalg.eigh(matrix)
     mended = (vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T
     scales = np.sqrt(mended.diagonal())

@@ -1,4 +1,7 @@
-"""Paths whose marginals are given densities."""
+"""Draws of paths whose marginals are given densities, with or without some values fixed.
+
+A fixed value fixes its normal score. The other scores stay normal, with a new mean and sd.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -16,12 +19,12 @@ _NUGGET = 1e-9
 
 
 def correlate(shocks: Floats, correlation: Floats) -> Floats:
-    """Normal scores with this correlation, from independent ones. Both are (draws, periods)."""
+    """Turn independent normal `shocks` into scores with this correlation, (draws, periods)."""
     return shocks @ np.linalg.cholesky(correlation).T
 
 
 def ranks(scores: Floats) -> NDArray[np.intp]:
-    """Each score's place in its column, from 0."""
+    """Return each score's rank in its column, from 0."""
     return scores.argsort(axis=0).argsort(axis=0)
 
 
@@ -36,7 +39,7 @@ def draw_paths(densities: Sequence[Density], scores: Floats, rng: np.random.Gene
 
 
 def score_of(density: Density, value: float) -> float:
-    """A value's normal score, or NaN if it is all but impossible. A mass counts by its middle."""
+    """Return a value's normal score, or NaN if it is all but impossible. Atoms count by half."""
     below = value - 1e-12 * abs(value) - 1e-300
     score = float(ndtri(density.cdf([below, value]).mean()))
     return score if abs(score) < _FARTHEST else np.nan
@@ -45,7 +48,7 @@ def score_of(density: Density, value: float) -> float:
 def condition(
     densities: Sequence[Density], scores: Floats, covariance: Floats, fixed: Mapping[int, float]
 ) -> tuple[list[Density], Floats]:
-    """The densities, and scores whose ranks tie them, given the values at some places.
+    """Condition on `fixed` values. Return the new densities, and scores whose ranks tie them.
 
     `scores` is (draws, places), and `covariance` is theirs with those of the `fixed` places.
     """

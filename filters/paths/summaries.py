@@ -1,4 +1,4 @@
-"""What a path adds up to. It is given period by period: a number if observed, and else draws."""
+"""Summaries of paths, in which a period is a number if observed, and else an array of draws."""
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, islice
@@ -13,7 +13,7 @@ _LOG_LIMIT = 200.0  # so that heavy tails stay finite
 
 
 def log_change(rate: Column, unit: float, is_log: bool) -> Column:
-    """Of a rate in which 1 stands for `unit`, as 0.01 does in percentages.
+    """Turn a growth rate into a log change. `unit` is 0.01 for a rate in percent.
 
     A fall of 100% or more leaves all but nothing.
     """
@@ -23,20 +23,20 @@ def log_change(rate: Column, unit: float, is_log: bool) -> Column:
 
 
 def levels_from(log_changes: Iterable[Column]) -> Iterable[Column]:
-    """The level before the first change, which is 1, and after each."""
+    """Yield the level before the first change, which is 1, and after each change."""
     logs = accumulate(log_changes, initial=0.0)
     return (np.exp(np.clip(each, -_LOG_LIMIT, _LOG_LIMIT)) for each in logs)
 
 
 def growth(levels: Iterable[Column], size: int, count: int) -> Column:
-    """In percent, from the mean of the first `size` of `count` levels to that of the last."""
+    """Return the percent growth from the mean of the first `size` of `count` levels to the last."""
     rest = iter(levels)
     before = sum(islice(rest, size))
     return 100 * (sum(islice(rest, count - 2 * size, None)) / before - 1)
 
 
 def has_run(events: Sequence[Column], length: int) -> Column:
-    """Whether an event happens in so many periods running."""
+    """Return whether an event happens in `length` periods running."""
     run: Column = 0
     found: Column = False
     for happens in events:

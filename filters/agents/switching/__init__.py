@@ -1,4 +1,10 @@
-"""The Markov-switching VAR, with standard or optimal weights (Cavicchioli, 2024)."""
+"""The agent `ms_var`: a Markov-switching VAR, with standard or optimal weights (Cavicchioli, 2024).
+
+`agent` is the entry point, and `state` decides when to filter and when to estimate. `sample` turns
+the window into a regression, `model` filters its regimes, and `estimation` fits it by EM under
+`prior`. `forecast` builds the density from `paths` and `optimal_weights`, and `figures` reports the
+estimates.
+"""
 
 from typing import Any
 

@@ -21,6 +21,8 @@ _Reading = TypeVar("_Reading", bound=Reading | JointReading)
 
 
 class _Learner(Method[State, _Reading]):
+    """The filter and the refit, which are the same for one variable and for several."""
+
     settings: MsVarSettings = MsVarSettings()
 
     def start(self) -> State:
@@ -45,7 +47,7 @@ class _Learner(Method[State, _Reading]):
         return fitted, Info(figures=found, remark=figures.remark(fitted, settings))
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
-        """A state of store format 1 has chosen no order."""
+        """Rebuild a state. One from store format 1 has no chosen order, so it gets none."""
         return super().restore({f"{prefix}.order": State().order, **arrays}, prefix)
 
 

@@ -1,4 +1,4 @@
-"""EM for the posterior mode, with the regimes and any missing values as the hidden data."""
+"""Estimation by EM, which finds the posterior mode. Regimes and missing values are hidden data."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,13 +25,14 @@ class EmFit(NamedTuple):
 
 
 def evaluate(model: SwitchingModel, sample: Sample, prior: SwitchingPrior) -> EmFit:
+    """Filter and smooth a sample under a model, and compute the objective."""
     errors = compare(model, sample)
     regimes = infer(model, sample, errors)
     return EmFit(model, errors, regimes, regimes.log_likelihood + prior.log_density(model))
 
 
 def improve(fit: EmFit, sample: Sample, prior: SwitchingPrior) -> EmFit:
-    """One iteration. It maximises over coefficients and then covariances, so it never descends."""
+    """Run one EM iteration: coefficients first, then covariances. The objective never falls."""
     weights, grams = shares(fit.regimes, sample)
     precisions, completed = np.linalg.inv(fit.model.covariances), fit.errors.completed
     crossed = prior.layout.mT @ (sample.x.T * weights[:, None]) @ completed @ precisions
@@ -53,12 +54,13 @@ def improve(fit: EmFit, sample: Sample, prior: SwitchingPrior) -> EmFit:
 
 
 def shares(regimes: Regimes, sample: Sample) -> tuple[Floats, Floats]:
-    """Each regime's share of each row, and its products of regressors."""
+    """Return each regime's share of each row, and its weighted products of regressors."""
     weights = regimes.smoothed[sample.slots].T * sample.x[:, 0]
     return weights, (sample.x.T * weights[:, None]) @ sample.x
 
 
 def climb(fit: EmFit, sample: Sample, prior: SwitchingPrior, iterations: int) -> EmFit:
+    """Iterate EM until the objective stops rising, or for at most `iterations`."""
     for _ in range(iterations):
         before, fit = fit, improve(fit, sample, prior)
         if fit.objective < before.objective + _TOLERANCE:
@@ -69,7 +71,7 @@ def climb(fit: EmFit, sample: Sample, prior: SwitchingPrior, iterations: int) ->
 def estimate(
     sample: Sample, prior: SwitchingPrior, warm: SwitchingModel | None, fresh: bool, iterations: int
 ) -> EmFit:
-    """Climb from the `warm` model if there is one, and from `fresh` starts. Calm regimes first."""
+    """Return the best fit from the `warm` model and any `fresh` starts, calmest regime first."""
     best = None if warm is None else climb(evaluate(warm, sample, prior), sample, prior, iterations)
     if best is None or (fresh and len(prior.layout) > 1):
         trials = [climb(start, sample, prior, _TRIAL) for start in _starts(sample, prior)]
@@ -84,7 +86,7 @@ def estimate(
 
 
 def convert(model: SwitchingModel, old: ColumnUnits, new: ColumnUnits) -> SwitchingModel:
-    """The same model, in new units."""
+    """Express a model in new units."""
     ratio, offset = old.scale / new.scale, (old.centre - new.centre) / new.scale
     lags = (model.coefficients.shape[1] - 1) // len(ratio)
     coefficients = model.coefficients * ratio / np.append(1.0, np.tile(ratio, lags))[:, None]
@@ -95,7 +97,7 @@ def convert(model: SwitchingModel, old: ColumnUnits, new: ColumnUnits) -> Switch
 
 
 def _starts(sample: Sample, prior: SwitchingPrior) -> Iterator[EmFit]:
-    """Regimes told apart by the size of a linear VAR's errors, by their sign, and by the level."""
+    """Yield starting fits that split regimes by error size, by error sign, and by level."""
     linear = improve(evaluate(prior.mode(), sample, prior), sample, prior)
     regimes, rows = len(prior.layout), sample.x[:, 0] > 0
     if regimes == 1:
@@ -115,5 +117,5 @@ def _starts(sample: Sample, prior: SwitchingPrior) -> Iterator[EmFit]:
 
 
 def _leading(table: Floats) -> Floats:
-    """The first principal component."""
+    """Return the first principal component of a table's rows."""
     return np.linalg.svd(table - table.mean(axis=0), full_matrices=False)[0][:, 0]

@@ -1,4 +1,4 @@
-"""What the agent reports. Regimes are numbered from 1, the calmest first."""
+"""The figures and remarks that `ms_var` reports. Regimes are numbered from 1, the calmest first."""
 
 from collections.abc import Iterator
 
@@ -18,19 +18,20 @@ _MOST_VALUES = 500  # whose weights are reported, since each is found by a pass 
 
 
 def filtered(state: State) -> list[Figure]:
+    """Report each regime's probability in the latest period."""
     shares = state.filtered[-1].tolist() if len(state.filtered) else []
     return [Figure(f"regime_{i}_filtered", share) for i, share in enumerate(shares, 1)]
 
 
 def smoothed(shares: Floats) -> Iterator[Figure]:
-    """The first regime's is left out, since it is what remains."""
+    """Report the regimes' probabilities over the window, except the first, which is the rest."""
     for i, column in enumerate(shares.T.tolist()[1:], 2):
         for back, share in enumerate(reversed(column)):
             yield Figure(f"regime_{i}_smoothed", share, back=back)
 
 
 def parameters(state: State) -> Iterator[Figure]:
-    """Of the stream's own equations, in its own units."""
+    """Report the parameters of the stream's own equations, in the stream's units."""
     frame, size = state.frame, len(state.frame.names)
     if not size:
         return
@@ -53,7 +54,7 @@ def parameters(state: State) -> Iterator[Figure]:
 
 
 def orders(criteria: dict[tuple[int, int], float]) -> Iterator[Figure]:
-    """The order chosen, and by how much each candidate's criterion exceeds its."""
+    """Report the chosen order, and by how much each candidate's BIC exceeds the best."""
     if criteria:
         best = min(criteria, key=criteria.__getitem__)
         yield from map(Figure, ("chosen_regimes", "chosen_lags"), map(float, best))
@@ -62,7 +63,7 @@ def orders(criteria: dict[tuple[int, int], float]) -> Iterator[Figure]:
 
 
 def observation_weights(state: State, settings: MsVarSettings) -> Iterator[Figure]:
-    """The optimal weight of each recent value in the next period's forecast, in their own units."""
+    """Report each recent value's optimal weight in the next period's forecast."""
     frame, model, size = state.frame, state.model, len(state.frame.names)
     if settings.weighting == "standard" or not size:
         return
@@ -92,12 +93,13 @@ def observation_weights(state: State, settings: MsVarSettings) -> Iterator[Figur
 
 
 def _own(state: State) -> list[int]:
-    """The modelled columns that are the stream's, and not predictors."""
+    """Return the modelled columns that are the stream's variables, and not predictors."""
     variables = state.window.names[: state.window.variables]
     return np.flatnonzero(np.isin(state.frame.names, variables)).tolist()
 
 
 def remark(state: State, settings: MsVarSettings) -> str | None:
+    """Return what the agent is doing without or falling back on, if anything."""
     window, (variables, predictors) = state.window, moving(state.window)
     if not variables:
         return "the series has not moved, so there is nothing to estimate"

@@ -1,4 +1,4 @@
-"""The predictive density: a Student-t for each regime, in the stream's own units."""
+"""The forecast of `ms_var`: a mixture of one Student-t for each regime, in the stream's units."""
 
 import numpy as np
 
@@ -20,7 +20,10 @@ _PRIOR_DF = 3.0
 
 
 def forecast(state: State, steps: int, edge: Edge, settings: MsVarSettings) -> Joint | None:
-    """A variable that is constant or already known is a point. One seen only once is left out."""
+    """Forecast the stream's variables `steps` ahead, or return None if that is not possible.
+
+    A variable that is constant or already known is a point. One seen only once is left out.
+    """
     window, names = state.window, state.frame.names.tolist()
     seen = window.known[:, : window.variables].sum(axis=0) > 1
     variables = window.names[: window.variables][seen].tolist()
@@ -43,6 +46,7 @@ def forecast(state: State, steps: int, edge: Edge, settings: MsVarSettings) -> J
 def _mixture(
     state: State, wanted: list[str], steps: int, edge: Edge, settings: MsVarSettings
 ) -> Joint | None:
+    """Forecast the `wanted` variables from the last complete row, given all known since."""
     frame, names = state.frame, state.frame.names.tolist()
     extended = select(tame(extend(state.window, edge)), names)
     window = select(extended, names, slice(len(state.window.times)))
@@ -72,7 +76,7 @@ def _mixture(
 
 
 def _path(window: Window, origin: int, blank: int) -> Floats:
-    """The periods after the origin, and then some blank ones. What is not known is NaN."""
+    """Return the values after the origin, then `blank` more periods. Unknown values are NaN."""
     slots = np.cumsum(np.minimum(np.diff(window.times[origin:]), LONGEST_GAP))
     path = np.full((slots.max(initial=0) + blank, len(window.names)), np.nan)
     path[slots - 1] = np.where(window.known, window.values, np.nan)[origin + 1 :]
@@ -82,7 +86,7 @@ def _path(window: Window, origin: int, blank: int) -> Floats:
 def _uncertain(
     state: State, x: Floats, settings: MsVarSettings
 ) -> tuple[SwitchingModel, Floats, Floats]:
-    """Allow for estimation, equation by equation, and for a recent outlier.
+    """Widen the model for estimation error, equation by equation, and for a recent outlier.
 
     It gives the model with wider noise, the variance of its means at `x` over that noise's, and
     each regime's degrees of freedom.
@@ -113,7 +117,7 @@ def _shift(
     path: Floats,
     settings: MsVarSettings,
 ) -> Floats:
-    """The optimally weighted forecast less the standard one."""
+    """Return the optimally weighted forecast less the standard one."""
     sample, size = tabulate(past, state.frame, settings.lags), len(past.names)
     if not has_enough(sample, settings):
         return np.zeros(size)

@@ -1,8 +1,10 @@
-"""A VAR whose regime s[t] follows a Markov chain, and what it makes of a sample.
+"""The Markov-switching VAR, with Hamilton's filter and Kim's smoother for its regime s[t].
 
     y[t] = x[t] @ coefficients[s[t]] + noise,   noise ~ N(0, covariances[s[t]])
 
 The first period's regimes are equally likely.
+
+`transition[i, j]` is the probability that regime j follows regime i.
 """
 
 from typing import NamedTuple
@@ -21,7 +23,7 @@ class SwitchingModel(NamedTuple):
 
 
 class Errors(NamedTuple):
-    """Under each regime. Where a value is not usable, they are expected from the rest."""
+    """A sample's errors under each regime. Unusable values are imputed from the others."""
 
     heights: Floats  # (rows, regimes): the log density of the usable values
     distances: Floats  # (rows, regimes): their squared Mahalanobis length
@@ -30,7 +32,7 @@ class Errors(NamedTuple):
 
 
 class Regimes(NamedTuple):
-    """With a row for each period, empty ones included."""
+    """The regimes' probabilities, with a row for each period, empty periods included."""
 
     log_likelihood: float
     filtered: Floats
@@ -39,12 +41,13 @@ class Regimes(NamedTuple):
 
 
 def among(covariances: Floats, chosen: Flags) -> Floats:
-    """The identity takes the place of the rows and columns that are not chosen."""
+    """Keep the chosen rows and columns of covariances, and put the identity's in the others."""
     both = chosen[..., None] & chosen[..., None, :]
     return np.where(both, covariances, np.eye(chosen.shape[-1]))
 
 
 def compare(model: SwitchingModel, sample: Sample) -> Errors:
+    """Compute a sample's errors and log densities under each regime."""
     chosen, means = sample.patterns[:, None], sample.x @ model.coefficients
     blocks = among(model.covariances, chosen)
     precisions = np.linalg.inv(blocks) * chosen[..., None]
@@ -60,6 +63,7 @@ def compare(model: SwitchingModel, sample: Sample) -> Errors:
 
 
 def infer(model: SwitchingModel, sample: Sample, errors: Errors) -> Regimes:
+    """Filter and smooth the regimes, given the errors from `compare`."""
     regimes = len(model.transition)
     heights = np.zeros((sample.slots[-1] + 1, regimes))
     heights[sample.slots] = errors.heights
@@ -69,7 +73,7 @@ def infer(model: SwitchingModel, sample: Sample, errors: Errors) -> Regimes:
 
 @long_kernel
 def filter_regimes(heights: Floats, transition: Floats, first: Floats) -> tuple[Floats, float]:
-    """Each period's regime given the periods up to it, and the log likelihood.
+    """Return the regimes' probabilities given the data so far, and the log likelihood.
 
     `heights` (periods, regimes) are log densities, and `first` is the first period's prior.
     """
@@ -91,7 +95,7 @@ def filter_regimes(heights: Floats, transition: Floats, first: Floats) -> tuple[
 
 @long_kernel
 def smooth_regimes(filtered: Floats, transition: Floats) -> tuple[Floats, Floats]:
-    """Given all periods: each one's regime, and (periods - 1, regimes, regimes), its transition."""
+    """Return the regimes' probabilities and each period's transitions, given all data."""
     periods, regimes = filtered.shape
     smoothed, moves = filtered.copy(), np.empty((periods - 1, regimes, regimes))
     for t in range(periods - 1, 0, -1):

@@ -22,10 +22,10 @@ from .sample import Sample
 def weigh(
     model: SwitchingModel, sample: Sample, regimes: Regimes, data: Floats, restricted: bool
 ) -> tuple[Floats, Floats]:
-    """Apply the weights to `data` (rows, columns, cases), which is y in place of the sample's.
+    """Apply the optimal weights to `data` (rows, columns, cases), which stands in for y.
 
-    The result is (regimes, cases) and (columns, cases). A target's forecast is its mean under each
-    last regime, times the first, plus the second.
+    It returns arrays of (regimes, cases) and (columns, cases). A target's forecast is its mean
+    under each last regime, times the first array, plus the second.
     """
     size, usable = data.shape[1], sample.usable[..., None]
     noise = np.einsum("ti,ikl->tkl", regimes.smoothed[sample.slots], model.covariances)
@@ -44,12 +44,11 @@ def weigh(
 
 @long_kernel
 def _project(loadings: Floats, smoothed: Floats, moves: Floats, cases: Floats) -> Floats:
-    """The last z, for each case of y. It leaves the standardised innovations in `cases`."""
+    """Estimate the last z for each case of y. `cases` is left with the standardised innovations."""
     periods, size, regimes = loadings.shape
     mean, gain = np.zeros((regimes, cases.shape[2])), np.empty(regimes)
-    explained = np.zeros(
-        (regimes, regimes)
-    )  # the error's second moment is diag(smoothed) less this
+    # The error's second moment is diag(smoothed) less this.
+    explained = np.zeros((regimes, regimes))
     for t in range(periods):
         if t:
             mean = _move(moves[t - 1], mean)

@@ -1,4 +1,4 @@
-"""Forecasts by iteration, with one normal for each regime of the period reached.
+"""Iterated forecasts, which keep one normal distribution for each regime.
 
 The state is the latest values, then standard normals that stand for the coefficients' error and
 last the whole path. Merging the paths that end in one regime keeps the mean and covariance exact.
@@ -23,6 +23,8 @@ class RegimeDynamics(NamedTuple):
 
 
 class RegimeNormals(NamedTuple):
+    """Each regime's probability, and the state's normal distribution in that regime."""
+
     weights: Floats  # (regimes,)
     means: Floats  # (regimes, state)
     covariances: Floats  # (regimes, state, state)
@@ -31,10 +33,11 @@ class RegimeNormals(NamedTuple):
 def begin(
     model: SwitchingModel, doubts: Floats, recent: Floats, weights: Floats
 ) -> tuple[RegimeDynamics, RegimeNormals]:
-    """`recent` holds the lags of the first period, newest first.
+    """Put a model in state-space form, and return that with the state at the forecast's origin.
 
-    `doubts` (regimes, columns) is the variance of that period's mean, over the noise's. An
-    explosive regime is damped to a unit root, in a way that leaves the first period as it is.
+    `recent` holds the first period's lags, newest first. `doubts` (regimes, columns) is the
+    variance of that period's mean, over the noise's. An explosive regime is damped to a unit root,
+    in a way that leaves the first period as it is.
     """
     regimes, size = doubts.shape
     lagged, total = len(recent), max(len(recent), size) + size
@@ -50,9 +53,8 @@ def begin(
     noise[:, :size, :size], covariances[:, -size:, -size:] = model.covariances, np.eye(size)
     means = np.zeros_like(intercepts)
     means[:, :lagged] = recent
-    return RegimeDynamics(intercepts, slopes, noise, model.transition), RegimeNormals(
-        weights, means, covariances
-    )
+    dynamics = RegimeDynamics(intercepts, slopes, noise, model.transition)
+    return dynamics, RegimeNormals(weights, means, covariances)
 
 
 def follow(dynamics: RegimeDynamics, belief: RegimeNormals, path: Floats) -> RegimeNormals:
@@ -65,6 +67,7 @@ def follow(dynamics: RegimeDynamics, belief: RegimeNormals, path: Floats) -> Reg
 
 
 def _advance(dynamics: RegimeDynamics, belief: RegimeNormals) -> RegimeNormals:
+    """Move one period on, merging the paths that reach the same regime."""
     pairs = dynamics.transition.T * belief.weights  # (next, last)
     weights = pairs.sum(axis=1)
     origins = pairs / weights[:, None]
@@ -79,6 +82,7 @@ def _advance(dynamics: RegimeDynamics, belief: RegimeNormals) -> RegimeNormals:
 
 
 def _observe(belief: RegimeNormals, known: Ints, values: Floats) -> RegimeNormals:
+    """Condition the regimes and the state on the values that are known."""
     errors, crossed = values - belief.means[:, known], belief.covariances[:, :, known]
     precisions = np.linalg.inv(crossed[:, known])
     pulls = np.matvec(precisions, errors)

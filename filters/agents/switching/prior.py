@@ -19,7 +19,7 @@ _STAYS, _LEAVES = 9.0, 1.0  # imagined transitions from each regime
 
 
 class SwitchingPrior(NamedTuple):
-    """Regime i's coefficients are `layout[i] @ free`, so that regimes can share some."""
+    """The prior. Regime i's coefficients are `layout[i] @ free`, so regimes can share some."""
 
     layout: Floats  # (regimes, regressors, free), of 0 and 1
     mean: Floats  # (free, columns)
@@ -34,7 +34,7 @@ class SwitchingPrior(NamedTuple):
         return SwitchingModel(self.layout @ self.mean, noise, transition)
 
     def log_density(self, model: SwitchingModel) -> float:
-        """Up to a constant."""
+        """Return a model's log prior density, up to a constant."""
         free = _free(self.layout, model.coefficients)
         traces = np.trace(np.linalg.inv(model.covariances) @ self.noise, axis1=1, axis2=2)
         noise = self.periods * (np.linalg.slogdet(model.covariances)[1] + traces).sum()
@@ -42,14 +42,14 @@ class SwitchingPrior(NamedTuple):
         return float((self.transitions * np.log(model.transition)).sum() - (noise + squares) / 2)
 
     def grams(self, grams: Floats) -> Floats:
-        """Each regime's products of regressors, as those of the free coefficients."""
+        """Map each regime's products of regressors onto the free coefficients."""
         return self.layout.mT @ grams @ self.layout
 
 
 def make_prior(
     drift: Floats, regimes: int, settings: MsVarSettings, sample: Sample | None = None
 ) -> SwitchingPrior:
-    """The imagined errors are correlated as the sample's changes are.
+    """Build the prior, whose imagined errors are correlated as the sample's changes are.
 
     Were they independent, a regime with few rows would ignore what one column says of another.
     """
@@ -71,7 +71,7 @@ def make_prior(
 
 
 def _correlation(sample: Sample, drift: Floats, lags: int) -> Floats:
-    """Of the changes. It is shrunk, as few rows exaggerate it, and so is never singular."""
+    """Return the changes' correlation matrix, shrunk so that it is never singular."""
     size, rows = len(drift), sample.x[:, 0].sum()
     changes = (sample.y - (sample.x[:, 1 : 1 + size] if lags else 0) - drift) * sample.usable
     changes /= np.maximum(np.linalg.norm(changes, axis=0), 1e-150)

@@ -28,7 +28,7 @@ class ColumnUnits(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """A row for each reading."""
+    """The regression's data, with a row for each reading."""
 
     x: Floats  # (rows, 1 + lags * columns): 1, then each lag's values; 0 if nothing is usable
     y: Floats  # (rows, columns): 0 where not usable
@@ -40,7 +40,7 @@ class Sample(NamedTuple):
 
 
 def measure(window: Window, names: list[str], settings: MsVarSettings) -> ColumnUnits:
-    """The units of some columns, each of which has moved."""
+    """Choose standard units and an outlier limit for the named columns, which must have moved."""
     window = select(window, names)
     centre, found = median(window.values, window.known), []
     for k, known in enumerate(window.known.T):
@@ -60,6 +60,7 @@ def measure(window: Window, names: list[str], settings: MsVarSettings) -> Column
 
 
 def select(window: Window, names: list[str], rows: slice = slice(None)) -> Window:
+    """Return some columns and rows of a window."""
     everything = window.names.tolist()
     columns = [everything.index(name) for name in names]
     values, known = window.values[rows][:, columns], window.known[rows][:, columns]
@@ -67,7 +68,7 @@ def select(window: Window, names: list[str], rows: slice = slice(None)) -> Windo
 
 
 def interpolate(window: Window, frame: ColumnUnits, times: Ints) -> Floats:
-    """(..., columns): standardised values at any times, on a line between those known."""
+    """Return standardised values (..., columns) at any times, interpolating linearly."""
     found = np.empty((*times.shape, len(frame.names)))
     for k, known in enumerate(window.known.T):
         rows = known if known.any() else ~known
@@ -77,7 +78,10 @@ def interpolate(window: Window, frame: ColumnUnits, times: Ints) -> Floats:
 
 
 def tabulate(window: Window, frame: ColumnUnits, lags: int) -> Sample:
-    """A value is usable if it and its own first lag are known, and no outlier is in its row."""
+    """Turn a window into a regression in standard units.
+
+    A value is usable if it and its own first lag are known, and no outlier is in its row.
+    """
     times, usable = window.times, window.known.copy()
     paths = interpolate(window, frame, times[:, None] - np.arange(lags + 1))
     y, gaps = paths[:, 0], np.diff(times, prepend=times[0])

@@ -1,4 +1,4 @@
-"""What the agent remembers, how it takes in a period, and how it is estimated anew."""
+"""The state of `ms_var`: how it takes in a period, is estimated again, and chooses its order."""
 
 from itertools import product
 from typing import NamedTuple
@@ -35,14 +35,14 @@ class State(NamedTuple):
 
 
 def moving(window: Window) -> tuple[list[str], list[str]]:
-    """The variables that have moved, and the predictors that have and are still reported."""
+    """Return the variables that have moved, and the predictors that have and are still reported."""
     moved = ((window.values != window.values[-1:]) & window.known).any(axis=0)
     own, current = np.arange(len(moved)) < window.variables, window.known[-RECENT:].any(axis=0)
     return window.names[moved & own].tolist(), window.names[moved & ~own & current].tolist()
 
 
 def modelled(window: Window, settings: MsVarSettings) -> list[str]:
-    """Nothing, if no variable has moved or there would be too many coefficients."""
+    """Return the VAR's columns: none if no variable has moved, or if it would be too large."""
     variables, predictors = moving(window)
     names = variables + predictors[:MOST_PREDICTORS]
     slopes = settings.lags * len(names) * (settings.regimes if settings.switch_slopes else 1)
@@ -51,7 +51,7 @@ def modelled(window: Window, settings: MsVarSettings) -> list[str]:
 
 
 def learn(state: State, datum: Reading | JointReading, settings: MsVarSettings) -> State:
-    """One step of Hamilton's filter, or a quick fit where the last one will no longer do."""
+    """Take one step of Hamilton's filter, or make a quick fit if the last one is out of date."""
     window = record(state.window, datum, settings.window)
     state, names = state._replace(window=window, age=state.age + 1), modelled(window, settings)
     stale = state.age > _STALE * state.grams[:, :1, :1].sum()
@@ -71,7 +71,7 @@ def learn(state: State, datum: Reading | JointReading, settings: MsVarSettings) 
 
 
 def fit(state: State, settings: MsVarSettings, thorough: bool) -> tuple[State, Floats]:
-    """The new state, and each row's smoothed regimes."""
+    """Estimate the model on the window. Return the new state and the smoothed regimes."""
     if not (names := modelled(state.window, settings)):
         return State(state.window, order=state.order), np.zeros((0, 0))
     frame = measure(state.window, names, settings)
@@ -84,24 +84,30 @@ def fit(state: State, settings: MsVarSettings, thorough: bool) -> tuple[State, F
     prior = make_prior(frame.drift, regimes, settings, sample)
     found = estimate(sample, prior, warm, thorough, iterations)
     grams, filtered = shares(found.regimes, sample)[1], found.regimes.filtered[sample.slots]
-    recent = filtered[-RECENT:], sample.outliers[-RECENT:]
-    smoothed = found.regimes.smoothed[sample.slots]
-    return State(state.window, frame, found.model, grams, *recent)._replace(
-        order=state.order
-    ), smoothed
+    fitted = State(
+        window=state.window,
+        frame=frame,
+        model=found.model,
+        grams=grams,
+        filtered=filtered[-RECENT:],
+        outliers=sample.outliers[-RECENT:],
+        order=state.order,
+    )
+    return fitted, found.regimes.smoothed[sample.slots]
 
 
 def has_enough(sample: Sample, settings: MsVarSettings) -> bool:
+    """Return whether a sample has enough usable rows to tell the regimes apart."""
     return bool(sample.x[:, 0].sum() >= _ROWS_FOR_A_REGIME * settings.regimes)
 
 
 def _near(old: ColumnUnits, new: ColumnUnits) -> bool:
-    """Whether a model fitted in the old units can be of any use."""
+    """Return whether two sets of units are close enough for a warm start."""
     return bool((np.abs(np.log10(old.scale) - np.log10(new.scale)) < 2).all())
 
 
 def with_chosen_order(state: State, settings: MsVarSettings) -> MsVarSettings:
-    """The settings, with the order that was last chosen, if any was."""
+    """Return the settings with the regimes and lags that were last chosen, if any."""
     if not len(state.order):
         return settings
     regimes, lags = state.order.tolist()
@@ -109,7 +115,7 @@ def with_chosen_order(state: State, settings: MsVarSettings) -> MsVarSettings:
 
 
 def order_criteria(state: State, settings: MsVarSettings) -> dict[tuple[int, int], float]:
-    """By regimes and lags, up to the settings' own. All are fitted to the same rows and units."""
+    """Return the BIC of each (regimes, lags) up to the settings', all on the same rows."""
     if not (names := modelled(state.window, settings)):
         return {}
     frame, size = measure(state.window, names, settings), len(names)
@@ -127,6 +133,6 @@ def order_criteria(state: State, settings: MsVarSettings) -> dict[tuple[int, int
 
 
 def choose_order(state: State, found: dict[tuple[int, int], float]) -> State:
-    """A new order leaves nothing of the last estimate."""
+    """Adopt the order with the least BIC. A change of order discards the last estimate."""
     best = min(found, key=found.__getitem__, default=tuple(state.order))
     return state if best == tuple(state.order) else State(state.window, order=np.array(best))

@@ -1,4 +1,9 @@
-"""Regressions with stochastic volatility, whose coefficients are fixed, drift, jump or switch."""
+"""Agents with stochastic volatility: `tvp_var_sv`, `rolling_sv`, `dsp` and `msdsp`.
+
+All are variants (`agents`) of one regression (`model`) on rows that `design` builds from the
+window. `learner` runs the particle filter (`cloud`) and the refits (`refit`, `chains`), which both
+integrate out the coefficients with `kalman`. `forecast` simulates ahead.
+"""
 
 from typing import Any
 

@@ -22,12 +22,16 @@ _HORSESHOE = (log(1e-5), 3.0)
 
 
 class _Simulator(Learner):
+    """An agent that forecasts by iterating its one-step equations."""
+
     def simulate(self, state: State, steps: int, rng: Generator, edge: Edge) -> Normals:
         window = tame(extend(state.window, edge))
         return forecast.iterate(state.cloud, state.design, window, len(edge), steps, rng)
 
 
 class _Univariate(_Simulator, Agent[State]):
+    """An agent of one variable, whose draws are merged into a mixture of Student-t's."""
+
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
         if len(state.window.times) < 2:
             return None
@@ -40,7 +44,7 @@ class _Univariate(_Simulator, Agent[State]):
 
 
 class _Var(_Simulator):
-    """Every column has an equation, predictors too."""
+    """A VAR with drifting coefficients, in which the predictors have equations too."""
 
     settings: TvpVarSvSettings = TvpVarSvSettings()
     parts = Variant(drift=(log(1e-4), 2.0))
@@ -54,12 +58,14 @@ class _Var(_Simulator):
 
 
 class TvpArSv(_Var, _Univariate):
-    pass
+    """`tvp_var_sv` on a stream of one variable."""
 
 
 class TvpVarSv(_Var, JointAgent[State]):
+    """`tvp_var_sv` on a stream of several variables."""
+
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
-        """A Student-t with the draws' moments. A variable seen only once is left out."""
+        """Return a Student-t with the draws' moments. A variable seen only once is left out."""
         count, (centre, scale) = state.window.variables, state.design.units
         seen = np.flatnonzero(state.window.known[:, :count].sum(axis=0) > 1)
         names, moving, still = state.window.names, seen[scale[seen] > 0], seen[scale[seen] == 0]
@@ -78,7 +84,7 @@ class TvpVarSv(_Var, JointAgent[State]):
 
 
 class Dsp(_Univariate):
-    """Predictors have no equations, so with them each of `steps` has a regression of its own."""
+    """`dsp`. Predictors have no equations, so with them each of `steps` has its own regression."""
 
     settings: DspSettings = DspSettings()
     parts = Variant(_HORSESHOE, shrinks=True)
@@ -92,7 +98,7 @@ class Dsp(_Univariate):
         return plan(window, 1, self.settings.lags, self.settings.predictor_lags, steps)
 
     def simulate(self, state: State, steps: int, rng: Generator, edge: Edge) -> Normals:
-        """Directly, unless the edge holds every predictor that iterating would need."""
+        """Forecast directly, unless every predictor that iterating needs is already known."""
         design, predictors = state.design, {*state.window.names[1:].tolist()}
         covered = (
             sum(predictors <= {*period} for period in finished(edge)[: steps - 1]) == steps - 1
@@ -104,9 +110,13 @@ class Dsp(_Univariate):
 
 
 class SwitchingDsp(Dsp):
+    """`msdsp`, in which each coefficient is also switched on and off."""
+
     parts = Variant(_HORSESHOE, shrinks=True, switches=True)
 
 
 class RollingSv(Dsp):
+    """`rolling_sv`, whose coefficients are constant over the window."""
+
     settings: RollingSvSettings = RollingSvSettings()
     parts = Variant()

@@ -1,4 +1,8 @@
-"""The sampler over the window. A path begins one period before the first row."""
+"""The MCMC sampler over the window. A path begins one period before the first row.
+
+The dynamic shrinkage is that of Kowal, Matteson and Ruppert (2019). Metropolis steps on its exact
+densities stand in for that paper's Polya-gamma variables.
+"""
 
 from typing import NamedTuple
 
@@ -26,7 +30,7 @@ class Chains(NamedTuple):
 def sweep(
     chains: Chains, variant: Variant, rows: Rows, rng: Generator
 ) -> tuple[Chains, Floats, float]:
-    """New chains, the coefficients drawn on the way, and the share of volatility paths accepted."""
+    """Run one sweep. Return the chains, the coefficients drawn, and the volatility's acceptance."""
     parameters, path = chains
     if variant.drift:
         parameters = parameters._replace(levels=draw_levels(chains, variant.drift, rows, rng))
@@ -47,13 +51,13 @@ def sweep(
 
 
 def ends(chains: Chains, rows: Rows) -> Cloud:
-    """A particle for each chain, after the last row."""
+    """Turn each chain into a particle that stands after the last row."""
     moments, _ = _condition(chains.parameters.levels, chains.path, rows)
     return Cloud(chains.parameters, take(chains.path, _LAST), moments)
 
 
 def draw_levels(chains: Chains, prior: tuple[float, float], rows: Rows, rng: Generator) -> Floats:
-    """A Metropolis step with the coefficients integrated out, since given them it would crawl.
+    """Draw the drifts' log variances by a Metropolis step with the coefficients integrated out.
 
     The proposal turns each level toward a fresh draw by a random angle, which keeps the prior.
     """
@@ -67,7 +71,7 @@ def draw_levels(chains: Chains, prior: tuple[float, float], rows: Rows, rng: Gen
 def draw_switches(
     staying: Floats, on: Flags, effects: Floats, targets: Floats, noises: Floats, rng: Generator
 ) -> Flags:
-    """Each term's whole path in turn. `effects` is what each term adds when it is on."""
+    """Draw each term's on/off path in turn. `effects` is what a term adds when it is on."""
     on, start = on.copy(), np.full((len(on), 2), 0.5)
     errors = targets - np.vecdot(effects, on[:, 1:])
     for i in range(on.shape[2]):
@@ -82,6 +86,7 @@ def draw_switches(
 
 
 def draw_staying(on: Flags, rng: Generator) -> Floats:
+    """Draw each switch's probabilities of staying off and of staying on."""
     was = np.stack([~on[:, :-1], on[:, :-1]], axis=3)
     stays = (was & (on[:, 1:] == on[:, :-1])[..., None]).sum(axis=1)
     return rng.beta(model.STAYING[0] + stays, model.STAYING[1] + was.sum(axis=1) - stays)
@@ -90,7 +95,7 @@ def draw_staying(on: Flags, rng: Generator) -> Floats:
 def draw_noise(
     chains: Chains, variant: Variant, errors: Floats, floors: Floats, rng: Generator
 ) -> tuple[Chains, float]:
-    """The outliers, the part of each error that is not the floor's, and then its volatility."""
+    """Draw the outliers, then the noise without its floor, and then its volatility."""
     parameters, path = chains
     stretches, _ = draw_stretches(variant, errors, path.logs[:, 1:], floors, rng)
     variances = np.exp(path.logs[:, 1:]) * stretches
@@ -114,7 +119,7 @@ def _condition(levels: Floats, path: Path, rows: Rows) -> tuple[Moments, Floats]
 def draw_deviations(
     parameters: Parameters, old: Floats, coefficients: Floats, rng: Generator
 ) -> Floats:
-    """The even periods, then the odd. Each is proposed from the process, given the one before."""
+    """Draw the shrinkage process, even periods then odd, each proposed from its prior."""
     deviations, persistence = old.copy(), parameters.persistence[:, None]
     changes, length = np.diff(coefficients, axis=1, prepend=0), old.shape[1]
 
@@ -136,6 +141,8 @@ def draw_deviations(
 
 
 def draw_persistence(old: Floats, deviations: Floats, rng: Generator) -> Floats:
+    """Draw the shrinkage's persistence by a random-walk Metropolis step."""
+
     def fit(values: Floats) -> Floats:
         shocks = deviations[:, 1:] - values[:, None] * deviations[:, :-1]
         a, b = model.PERSISTENCE

@@ -26,7 +26,7 @@ def from_prior(variant: Variant, draws: int, terms: int, rng: Generator) -> Clou
 
 
 def update(cloud: Cloud, variant: Variant, row: Rows, rng: Generator) -> tuple[Cloud, Ints, float]:
-    """The next cloud, its particles' parents, and the least effective size among the equations."""
+    """Filter one row. Return the cloud, each particle's parent, and the equations' least ESS."""
     equations, row = len(row.targets), model.spread(row, len(cloud.now.logs))
     now = model.step(cloud.parameters, cloud.now, rng)
     given = kalman.system(cloud.parameters.levels, now, row)
@@ -46,7 +46,7 @@ def update(cloud: Cloud, variant: Variant, row: Rows, rng: Generator) -> tuple[C
 
 
 def trace(cloud: Cloud, variant: Variant, rows: Rows, rng: Generator) -> tuple[Cloud, Path, Ints]:
-    """Filter many rows. Gives each final particle's path from the start, and its founder."""
+    """Filter many rows. Return the cloud, and each final particle's path and first ancestor."""
     periods, families = [cloud.now], []
     for t in range(rows.targets.shape[1]):
         cloud, parents, _ = update(cloud, variant, take(rows, np.s_[:, t : t + 1]), rng)
@@ -61,7 +61,10 @@ def trace(cloud: Cloud, variant: Variant, rows: Rows, rng: Generator) -> tuple[C
 def draw_stretches(
     variant: Variant, errors: Floats, logs: Floats, other: Floats, rng: Generator
 ) -> tuple[Floats, Floats]:
-    """Given errors of variance `exp(logs) stretch + other`; and their log densities over all."""
+    """Draw each error's outlier factor, and return those with the errors' log densities.
+
+    An error has the variance `exp(logs) stretch + other`. Its density averages over the factors.
+    """
     stretches = model.STRETCHES[: len(variant.chances)]
     fits = model.log_density(
         errors.ravel(), stretches[:, None] * np.exp(logs.ravel()) + other.ravel()

@@ -1,4 +1,4 @@
-"""From the window to regressions in standard units.
+"""The regressions that the volatile agents fit, built from the window in standard units.
 
 An equation explains a column's change by an intercept, and by the columns' last level and earlier
 changes. That spans their lags, and coefficients of 0 are a random walk. In a VAR it also takes the
@@ -23,6 +23,8 @@ _CROSS, _CONCURRENT = 0.5, 2.0  # the weights of another variable's past, and of
 
 
 class Design(NamedTuple):
+    """The equations, their terms and their units, which stay fixed between two fits."""
+
     units: Units = Units(np.zeros(0), np.zeros(0))
     spreads: Floats = np.zeros(0)  # (columns,): of the levels, over the scale
     modelled: int = 0  # how many of the columns have a one-step equation; those come first
@@ -36,7 +38,7 @@ class Design(NamedTuple):
 
 
 def plan(window: Window, modelled: int, lags: int, other_lags: int, steps: Sequence[int]) -> Design:
-    """One-step equations for the first columns, then one for the first at each of `steps`."""
+    """Design one-step equations for the first columns, and one for column 0 at each of `steps`."""
     measured, count = units(window), len(window.names)
     distances = np.abs(measured.standardise(window.values))
     spreads = np.maximum(1.4826 * median(distances, window.known & (distances > 0)), 0.5**0.5)
@@ -59,7 +61,7 @@ def plan(window: Window, modelled: int, lags: int, other_lags: int, steps: Seque
 
 
 def rows(design: Design, window: Window, count: int) -> Rows:
-    """The last `count` rows of each equation."""
+    """Return the last `count` rows of each equation."""
     parts = {}
     for steps in set(design.steps.tolist()):
         before, known = history(design, window, steps, count)
@@ -83,18 +85,18 @@ def rows(design: Design, window: Window, count: int) -> Rows:
 
 
 def history(design: Design, window: Window, back: int, count: int) -> tuple[Floats, Flags]:
-    """Standard values from `back` periods before each of the last rows: (count, order, columns)."""
+    """Return standardised lags (count, order, columns), from `back` periods before each row."""
     values, known = lagged(window, back + np.arange(design.order))
     return design.units.standardise(values[-count:]), known[-count:]
 
 
 def changes(values: Floats, known: Flags) -> Floats:
-    """Those in a `history`, newest first. One that is not known is 0."""
+    """Return the changes within a `history`, newest first. An unknown change is 0."""
     return (values[:, :-1] - values[:, 1:]) * (known[:, :-1] & known[:, 1:])
 
 
 def regressors(design: Design, levels: Floats, moves: Floats) -> Floats:
-    """The intercept and the past, unweighted."""
+    """Return the intercept and the lagged terms, before `Design.weights` is applied."""
     reach = np.where(np.arange(levels.shape[1]) < design.modelled, _FARTHEST, REACH)
     past = [(levels / design.spreads).clip(-reach, reach)[:, None], moves.clip(-REACH, REACH)]
     return _with_intercept(np.concatenate(past, axis=1).reshape(len(levels), -1))

@@ -1,4 +1,4 @@
-"""Simulating ahead. Each draw ends as a normal density, since its last noise is not drawn."""
+"""Forecasts by simulation. The last period's noise is not drawn, so each draw is a normal."""
 
 from collections.abc import Iterator
 from itertools import count, islice
@@ -20,14 +20,14 @@ _LOG_RISE = 4.0  # in the noise's log variance, which would else rule a far fore
 
 
 class Normals(NamedTuple):
-    """Of the modelled columns, in standard units."""
+    """One normal distribution of the modelled columns for each draw, in standard units."""
 
     means: Floats  # (draws, columns)
     roots: Floats  # (draws, columns, columns): of the covariances
 
 
 def direct(cloud: Cloud, design: Design, window: Window, equation: int, rng: Generator) -> Normals:
-    """From the equation for that many steps."""
+    """Forecast from the one equation that was fitted for this number of steps."""
     steps = int(design.steps[equation])
     futures = _futures(cloud, design, np.array([equation]), steps, rng)
     slopes, sds = next(islice(futures, steps - 1, None))
@@ -39,7 +39,7 @@ def direct(cloud: Cloud, design: Design, window: Window, equation: int, rng: Gen
 def iterate(
     cloud: Cloud, design: Design, window: Window, edge: int, steps: int, rng: Generator
 ) -> Normals:
-    """From the one-step equations, given each value that is known on the way.
+    """Forecast by iterating the one-step equations, given each value known on the way.
 
     The window's last `edge` rows come after the last reading. A column that has no equation keeps
     its latest value.
@@ -76,7 +76,7 @@ def iterate(
 def _futures(
     cloud: Cloud, design: Design, equations: Ints, moving: int, rng: Generator
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Each coming period's slopes (draws, equations, terms) and noise sds (draws, equations).
+    """Yield each coming period's slopes (draws, equations, terms) and noise sds.
 
     After `moving` periods only the intercept drifts: slopes that wander make explosive paths.
     """
@@ -101,7 +101,7 @@ def _futures(
 
 
 def _damped(slopes: Floats, design: Design) -> Floats:
-    """An AR that is at most mildly explosive, since two falls in a row can pass for a break."""
+    """Limit an AR to be at most mildly explosive, since two falls can pass for a break."""
     own = 1 + len(design.spreads) * np.arange(design.order)
     (level, *moves), slopes = np.flatnonzero(np.isin(design.places, own)), slopes.copy()
     slopes[..., level] = slopes[..., level].clip(*np.multiply(_LEVEL_SLOPES, design.spreads[0]))
@@ -110,7 +110,7 @@ def _damped(slopes: Floats, design: Design) -> Floats:
 
 
 def _paired(shape: tuple[int, ...], rng: Generator) -> Floats:
-    """Normal draws whose second half mirrors the first, so that their mean is 0."""
+    """Draw normals whose second half mirrors the first, so that their mean is 0."""
     half = rng.standard_normal((shape[0] // 2, *shape[1:]))
     return np.vstack([half, -half])
 
@@ -128,6 +128,7 @@ def _reduce(slopes: Floats, sds: Floats, past: Floats) -> Normals:
 
 
 def _given(normals: Normals, column: int, value: float) -> Normals:
+    """Condition the normals on one column's value."""
     means, roots = normals
     covariances = np.vecdot(roots, roots[:, column, None])
     gains = covariances / covariances[:, column, None]

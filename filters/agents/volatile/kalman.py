@@ -1,4 +1,4 @@
-"""The coefficients, given everything else: a linear and Gaussian model."""
+"""The Kalman filter and simulation smoother of the coefficients, given all other unknowns."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ def prior(draws: int, terms: int) -> Moments:
 
 
 def system(levels: Floats, path: Path, rows: Rows) -> StateSpace:
-    """`path` covers the same periods as `rows`."""
+    """Build the coefficients' state-space model. `path` covers the same periods as `rows`."""
     drifts = model.drift_variances(levels, path.deviations, rows.regressors.shape[2])
     return StateSpace(
         model.switched(rows.regressors, path.on), drifts, model.noise_variances(path, rows)
@@ -37,13 +37,13 @@ def system(levels: Floats, path: Path, rows: Rows) -> StateSpace:
 def condition(
     given: StateSpace, targets: Floats, start: Moments | None = None
 ) -> tuple[Moments, Floats]:
-    """The moments after the last period, and each draw's log likelihood up to a constant."""
+    """Filter the rows. Return the last moments, and log likelihoods up to a constant."""
     moments, errors, variances, _ = _run(given, targets, start)
     return moments, model.log_density(errors, variances).sum(axis=1)
 
 
 def draw_coefficients(given: StateSpace, targets: Floats, rng: Generator) -> Floats:
-    """Paths (draws, 1 + periods, terms), by the simulation smoother of Durbin and Koopman (2002).
+    """Draw paths (draws, 1 + periods, terms) by Durbin and Koopman's (2002) smoother.
 
     It inverts nothing, so a drift may be 0.
     """
@@ -104,7 +104,7 @@ def _filter(
 
 @long_kernel
 def _scores(x: Floats, surprises: Floats, gains: Floats) -> Floats:
-    """Each shock's smoothed mean over its variance. The first is the starting value's."""
+    """Return each shock's smoothed mean over its variance. The first is the starting value's."""
     draws, periods, terms = x.shape
     scores = np.zeros((draws, periods + 1, terms))
     for d in range(draws):

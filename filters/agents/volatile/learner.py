@@ -1,4 +1,4 @@
-"""The two speeds of every agent in the family, for one variable or several."""
+"""The filter step and the refit that all volatile agents share, for one variable or several."""
 
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple
@@ -47,10 +47,11 @@ class Learner(Method[State, Reading | JointReading]):
     @property
     @abstractmethod
     def reach(self) -> int:
-        """How many periods before a row its regressors may lie."""
+        """The number of periods before a row that its regressors may come from."""
 
     @abstractmethod
-    def plan(self, window: Window) -> Design: ...
+    def plan(self, window: Window) -> Design:
+        """Choose the equations and their units from a window."""
 
     def start(self) -> State:
         return State()
@@ -88,7 +89,7 @@ class Learner(Method[State, Reading | JointReading]):
         return State(state.window, design, drawn, chains, lineage, length), info
 
     def _outgrown(self, state: State, window: Window) -> bool:
-        """Whether the columns have changed, one has first moved, or the fit's rows have doubled."""
+        """Return whether the columns changed, one first moved, or the rows have doubled."""
         if state.fresh >= state.fitted or not np.array_equal(window.names, state.window.names):
             return True
         centre, scale = state.design.units
@@ -113,7 +114,7 @@ class Learner(Method[State, Reading | JointReading]):
         return self.settings.particles or int(np.clip(room, *_PARTICLES))
 
     def _admit(self, window: Window, datum: Reading | JointReading) -> Reading | JointReading:
-        """Without the predictors for which there is no room. The first to come stay."""
+        """Drop the predictors beyond `max_predictors`. Those that came first are kept."""
         held = window.names[window.variables :].tolist()
         given = datum.predictors
         names = (held + sorted({*given} - {*held}))[: self.settings.max_predictors]
@@ -134,7 +135,7 @@ class Learner(Method[State, Reading | JointReading]):
 
 
 def _shifts(old: Design, new: Design) -> Floats:
-    """What a change of units adds to each equation's log variance."""
+    """Return what a change of units adds to each equation's log variance."""
     before, after = (each.units.scale[each.columns] * each.sizes for each in (old, new))
     both = (before > 0) & (after > 0)
     return 2 * np.log(np.divide(before, after, out=np.ones_like(after), where=both))

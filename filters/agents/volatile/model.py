@@ -1,4 +1,4 @@
-"""The regression that the family shares, in standard units:
+"""The regression that the volatile agents share, in standard units.
 
     y[t] = sum over i of on[t, i] beta[t, i] x[t, i] + noise
     var(noise) = exp(log[t]) stretch[t] + floor[t]
@@ -32,7 +32,7 @@ _LOG_DRIFT_RANGE = (-30.0, log(COEFFICIENT_VARIANCE))  # no break is wider than 
 
 
 class Variant(NamedTuple):
-    """Which parts of the model are in use."""
+    """The parts of the model that one agent uses."""
 
     drift: tuple[float, float] | None = None  # the mean and sd of each level's normal prior
     shrinks: bool = False  # if not, every deviation is 0
@@ -48,7 +48,7 @@ class Rows(NamedTuple):
 
 
 class Parameters(NamedTuple):
-    """A part that the law does not use has no terms."""
+    """Draws of the constants. A part that the variant does not use has no terms."""
 
     volatility: Floats  # (draws, 3): the mean, persistence and shock variance of `log`
     levels: Floats  # (draws, terms)
@@ -57,6 +57,8 @@ class Parameters(NamedTuple):
 
 
 class Path(NamedTuple):
+    """Draws of the unknowns that change over time, except the coefficients."""
+
     logs: Floats  # (draws, periods)
     stretches: Floats  # (draws, periods)
     deviations: Floats  # (draws, periods, terms)
@@ -64,12 +66,12 @@ class Path(NamedTuple):
 
 
 def spread(rows: Rows, draws: int) -> Rows:
-    """From a row for each equation to one for each draw."""
+    """Repeat each equation's rows once for each of its draws."""
     return Rows(*(np.repeat(part, draws // len(part), axis=0) for part in rows))
 
 
 def draw_prior(variant: Variant, draws: int, terms: int, rng: Generator) -> tuple[Parameters, Path]:
-    """The parameters, and the period before the window's first."""
+    """Draw the parameters, and the period before the window, from the prior."""
     nothing = np.zeros(draws)
     process = np.column_stack(
         [
@@ -93,7 +95,7 @@ def draw_prior(variant: Variant, draws: int, terms: int, rng: Generator) -> tupl
 
 
 def step(parameters: Parameters, now: Path, rng: Generator) -> Path:
-    """The next period, as if it held no outlier."""
+    """Draw the next period, without an outlier."""
     logs = volatility.step(parameters.volatility, now.logs[:, 0], rng)[:, None]
     shocks = draw_shocks(now.deviations.shape, rng)
     deviations = parameters.persistence[:, None] * now.deviations + shocks
@@ -103,18 +105,18 @@ def step(parameters: Parameters, now: Path, rng: Generator) -> Path:
 
 
 def draw_shocks(shape: tuple[int, ...], rng: Generator) -> Floats:
-    """From the Z(1/2, 1/2) distribution, which makes the process a dynamic horseshoe."""
+    """Draw from the Z(1/2, 1/2) distribution, which makes the process a dynamic horseshoe."""
     return 2 * np.log(np.tan(np.pi / 2 * (1 - rng.random(shape))))
 
 
 def shock_log_density(shocks: Floats) -> Floats:
-    """Up to a constant."""
+    """Return the log density of `draw_shocks`, up to a constant."""
     size = np.abs(shocks)
     return -size / 2 - np.log1p(np.exp(-size))
 
 
 def drift_variances(levels: Floats, deviations: Floats, terms: int) -> Floats:
-    """Of the coefficients' shocks: (draws, periods, terms)."""
+    """Return the variances of the coefficients' shocks, (draws, periods, terms)."""
     if not levels.size:
         return np.zeros((*deviations.shape[:2], terms))
     if not deviations.size:
@@ -127,10 +129,10 @@ def switched(values: Floats, on: Flags) -> Floats:
 
 
 def noise_variances(path: Path, rows: Rows) -> Floats:
-    """As the coefficients see them."""
+    """Return the noise's variances, inflated for rows whose errors overlap."""
     return (np.exp(path.logs) * path.stretches + rows.floors) * rows.overlaps
 
 
 def log_density(errors: Floats, variances: Floats) -> Floats:
-    """Of a normal, up to a constant."""
+    """Return a normal's log density, up to a constant."""
     return -(np.log(variances) + errors * errors / variances) / 2

@@ -32,7 +32,7 @@ def advance(
     count: int,
     rng: Generator,
 ) -> Chains:
-    """`count` chains for each equation, of which those given lack the last `fresh` rows.
+    """Extend chains over the last `fresh` rows, and return `count` of them for each equation.
 
     The filter fills those in, so that a break which it has found need not be found again.
     """
@@ -49,7 +49,7 @@ def advance(
 def sample(
     chains: Chains, variant: Variant, rows: Rows, sweeps: int, particles: int, rng: Generator
 ) -> tuple[Chains, Cloud, Info]:
-    """The first third of the sweeps is discarded."""
+    """Sweep the chains, discard the first third, and turn the other draws into particles."""
     equations, draws = len(rows.targets), len(chains.path.logs)
     rows, kept, watched, acceptance = spread(rows, draws), [], [], 0.0
     for left in range(sweeps - 1, -1, -1):
@@ -67,6 +67,6 @@ def sample(
 
 
 def _evenly(equations: int, size: int, count: int) -> Ints:
-    """`count` places among each equation's `size`."""
+    """Return `count` evenly spaced indices within each equation's block of `size`."""
     within = (2 * np.arange(count) + 1) * size // (2 * count)
     return (size * np.arange(equations)[:, None] + within).ravel()

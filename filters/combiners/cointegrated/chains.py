@@ -1,4 +1,4 @@
-"""The Gibbs sampler, over a rolling window. Its chains move together, along each first axis."""
+"""The refit: a Gibbs sampler over a rolling window. Each array's first axis is the chains."""
 
 from functools import partial
 from typing import NamedTuple
@@ -29,7 +29,7 @@ _LEAST_VARIANCE = 1e-4  # of the first log variance, should the chains all agree
 
 
 class Start(NamedTuple):
-    """What was known before the window. It is the same in every chain, but for regimes' numbers."""
+    """The prior at the window's start. Chains share it, except for how they number regimes."""
 
     moments: Moments
     regime: Floats  # (chains, regimes): probabilities
@@ -54,7 +54,7 @@ class Paths(NamedTuple):
 
 
 def begin(law: WeightLaw, settings: CointegratedSettings, count: int) -> Chains:
-    """Chains that have seen nothing, at the law's centre."""
+    """Return `count` chains that have seen no data, with their parameters at the law's centre."""
     window = Periods.blank(0, law.slots)
     parameters = take(law.centre(), np.zeros(count, int))
     parameters.shocks[:, 0, 0] = settings.intercept_drift
@@ -69,7 +69,7 @@ def begin(law: WeightLaw, settings: CointegratedSettings, count: int) -> Chains:
 def draw_prior(
     law: WeightLaw, settings: CointegratedSettings, rng: Generator
 ) -> tuple[Chains, Cloud]:
-    """Chains and particles that have seen nothing. With no evidence, a sweep draws the prior."""
+    """Draw chains and particles from the prior, by sweeps that have no data."""
     many = begin(law, settings, law.draws)
     draws, start = many.parameters, many.start
     for _ in range(_PRIOR_SWEEPS):
@@ -185,7 +185,7 @@ def sweep(
 def collapsed_moves(
     chains: Chains, law: WeightLaw, settings: CointegratedSettings, rng: Generator
 ) -> tuple[Chains, list[float]]:
-    """Metropolis steps with the state integrated out, and the share accepted of each.
+    """Run Metropolis steps with the state integrated out. Also return their acceptances.
 
     A path of the state pins down its parameters and regimes far more than the outcomes do, so
     Gibbs steps only creep. These steps propose from the window's prior: afresh, or near the old
@@ -194,8 +194,9 @@ def collapsed_moves(
     window, start, old, regimes, logs, _ = chains
 
     def fit(parameters: Parameters, paths: Ints) -> Floats:
-        given = start.moments, parameters, window, paths[:, 1:], logs[:, 1:]
-        _, errors, variances = kalman.advance(*given)
+        _, errors, variances = kalman.advance(
+            start.moments, parameters, window, regimes=paths[:, 1:], logs=logs[:, 1:]
+        )
         return kalman.log_density(errors, variances, logs[:, 1:], window.powers).sum(axis=1)
 
     height, accepted = fit(old, regimes), []
@@ -243,7 +244,7 @@ def share_start(chains: Chains, law: WeightLaw) -> Chains:
 
 
 def _retire(chains: Chains, law: WeightLaw) -> Chains:
-    """The oldest period joins the prior, with its regime and volatility as the chains have them."""
+    """Move the window's oldest period into the prior, with the chains' regime and volatility."""
     window, start, parameters, regimes, logs, states = chains
     oldest, evidence = take(window, slice(1)), start.evidence
     moments, _, _ = kalman.advance(start.moments, parameters, oldest, regimes[:, 1:2], logs[:, 1:2])
@@ -256,12 +257,13 @@ def _retire(chains: Chains, law: WeightLaw) -> Chains:
 
 
 def _coefficients(chains: Chains) -> Floats:
+    """Return the weights' paths: each regime's blend for `ims`, or else the drifting state."""
     blends = by_regime(chains.parameters.blends, chains.regimes[:, 1:])
     return blends if blends.size else chains.states[:, :-1, 1:]
 
 
 def _trace(chains: Chains) -> Floats:
-    """What convergence is judged by: the last weights, their sum, intercept and volatility."""
+    """Return the quantities that R-hat watches: last weights, their sum, intercept, volatility."""
     last = take(chains.window, [-1]).weights(_coefficients(chains)[:, -1])
     return np.column_stack([last, last.sum(axis=1), chains.states[:, -2, 0], chains.logs[:, -1]])
 
@@ -269,6 +271,7 @@ def _trace(chains: Chains) -> Floats:
 def gather(
     law: WeightLaw, periods: Periods, regimes: Ints, logs: Floats, states: Floats
 ) -> Statistics:
+    """Compute the sufficient statistics of each chain's paths."""
     rows = np.ascontiguousarray(law.rows(periods, states, logs[:, 1:]))
     counted = tally(np.ascontiguousarray(regimes), rows, law.regimes)
     changes = np.diff(states[:, :, 0], axis=1)
@@ -282,7 +285,7 @@ def draw_parameters(
     evidence: Statistics,
     rng: Generator,
 ) -> Parameters:
-    """Each in turn, from its conditional."""
+    """Draw each parameter in turn from its conditional distribution."""
     new = draw_intercept_drift(settings, old, evidence, rng)
     for step in law.drift_steps:
         new = step(new, evidence, rng)
@@ -295,6 +298,7 @@ def draw_parameters(
 def draw_intercept_drift(
     settings: CointegratedSettings, old: Parameters, evidence: Statistics, rng: Generator
 ) -> Parameters:
+    """Draw the variance of the intercept's shocks."""
     shocks, count = old.shocks.copy(), evidence.volatility[:, 0, 0]
     shocks[:, 0, 0] = volatility.draw_variance(
         settings.intercept_drift, count, evidence.intercept, rng

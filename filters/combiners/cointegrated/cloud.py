@@ -30,21 +30,21 @@ class Cloud(NamedTuple):
 
     @property
     def owners(self) -> Ints:
-        """Each particle's place in `draws`."""
+        """The index in `draws` of each particle's parameters."""
         return self.lineage % len(self.draws.aim)
 
 
 def populate(
     draws: Parameters, moments: Moments, regimes: Ints, logs: Floats, particles: int
 ) -> Cloud:
-    """Copy each draw in turn."""
+    """Make a cloud of `particles` by copying each draw in turn."""
     lineage = np.arange(particles)
     owners = lineage % len(logs)
     return Cloud(draws, take(moments, owners), regimes[owners], logs[owners], lineage)
 
 
 def propose(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Floats, Floats]:
-    """The particles after one more period, with their forecasts' errors and variances."""
+    """Move the particles one period. Also return their forecasts' errors and variances."""
     draws, owners = cloud.draws, cloud.owners
     regimes = choose(draws.transitions[owners, cloud.regimes], rng.random(len(owners)))
     # The transitions are too large to copy for every particle, and are not needed again.
@@ -61,16 +61,21 @@ def propose(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Float
 
 
 def wait(cloud: Cloud, pace: Pace, slots: int, rng: Generator) -> Cloud:
-    """The particles after the periods that were passed over, if any were."""
+    """Move the particles over the periods that were skipped since the last outcome."""
     for _ in range(pace.gap - 1):
         cloud = propose(cloud, Periods.blank(1, slots, pace.steps), rng)[0]
     return cloud
 
 
 def update(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, float]:
-    """The next cloud, and the effective number of particles."""
+    """Weigh and resample on one period. Return the cloud and its effective sample size."""
     moved, errors, variances = propose(cloud, period, rng)
     weights = normalise(kalman.log_density(errors, variances, moved.logs, period.powers))
     parents = resample(weights, rng.random())
-    paths = moved.regimes[parents], moved.logs[parents], moved.lineage[parents]
-    return Cloud(moved.draws, take(moved.moments, parents), *paths), effective_size(weights)
+    resampled = moved._replace(
+        moments=take(moved.moments, parents),
+        regimes=moved.regimes[parents],
+        logs=moved.logs[parents],
+        lineage=moved.lineage[parents],
+    )
+    return resampled, effective_size(weights)

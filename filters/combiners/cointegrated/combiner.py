@@ -40,20 +40,24 @@ class State(NamedTuple):
 
 
 class PointRegression(Combiner[State]):
+    """The filter and refit of all five combiners. A subclass gives the weights' law."""
+
     settings: CointegratedSettings
     revision = 2
 
     @abstractmethod
     def law(self, agents: int) -> WeightLaw:
-        """For a roster of this many agents."""
+        """Return the law of the weights, for a roster of this many agents."""
 
     def learns_by_lead(self, panel: Panel) -> bool:
         return True
 
     def start(self) -> State:
         one = chains.begin(self.law(1), self.settings, 1)
-        first = one.start.moments, one.regimes[0], one.logs[0]
-        return State(Roster(), Origin(), one, cloud.populate(one.parameters, *first, 1))
+        first = cloud.populate(
+            one.parameters, one.start.moments, regimes=one.regimes[0], logs=one.logs[0], particles=1
+        )
+        return State(roster=Roster(), origin=Origin(), chains=one, cloud=first)
 
     def predict(self, state: State, panel: Panel, rng: Generator) -> Prediction:
         state, law = self._admit(state, panel, rng)
@@ -92,7 +96,7 @@ class PointRegression(Combiner[State]):
         return state._replace(chains=moved, cloud=renewed), info._replace(figures=found)
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
-        """Store format 1 knows less of each period, and each chain has its own past."""
+        """Rebuild a state. In store format 1, each chain had a prior of its own."""
         if f"{prefix}.last" in arrays:
             return super().restore(arrays, prefix)
         window = f"{prefix}.chains.window"
@@ -137,7 +141,7 @@ class PointRegression(Combiner[State]):
 
 
 class Ssm(PointRegression):
-    """The weights are a random walk."""
+    """`ssm`, whose weights are a random walk."""
 
     settings: VecmSettings = VecmSettings()
     pulls: ClassVar[tuple[Pull, ...]] = ()
@@ -149,25 +153,25 @@ class Ssm(PointRegression):
 
 
 class Vecm(Ssm):
-    """Their sum is pulled toward one."""
+    """`vecm`, which pulls the weights' sum toward one."""
 
     pulls = (STEADY,)
 
 
 class VecmMs(Ssm):
-    """Their sum is pulled toward one, at a speed that switches."""
+    """`vecm_ms`, which pulls the weights' sum toward one at a speed that switches."""
 
     pulls = (SLOW, FAST)
 
 
 class VecmMsMu(VecmMs):
-    """Their sum is pulled toward an estimated value, at a speed that switches."""
+    """`vecm_ms_mu`, which pulls the weights' sum toward an estimated value."""
 
     free_aim = True
 
 
 class Ims(PointRegression):
-    """The weights jump among fixed points of the simplex."""
+    """`ims`, whose weights jump among fixed points of the simplex."""
 
     settings: ImsSettings = ImsSettings()
 

@@ -39,7 +39,7 @@ FAST = Pull(0.8, 0.25, 3.0, shrinkage=0.0)
 
 
 class ErrorCorrection(WeightLaw):
-    """With no `pulls` the weights are a random walk, and with two the speed switches."""
+    """The law of drifting weights. No `pulls` is a random walk, and two make it switch."""
 
     draws = 128
 
@@ -70,7 +70,7 @@ class ErrorCorrection(WeightLaw):
         )
 
     def rows(self, periods: Periods, states: Floats, logs: Floats) -> Floats:
-        """The weights' changes, their sum before the change, and 1."""
+        """Return the weights' changes, their sum before each change, and a constant."""
         sums = states[:, :-1, 1:] @ np.ones((self.slots, 1))
         return np.concatenate([np.diff(states[:, :, 1:], axis=1), sums, np.ones_like(sums)], axis=2)
 
@@ -91,7 +91,7 @@ class ErrorCorrection(WeightLaw):
         return old._replace(shocks=shocks, pulls=pulls)
 
     def widen_products(self, products: Floats, known: int) -> Floats:
-        """A new weight is taken to have drifted as its prior says, and not to have stood still."""
+        """Add new weights, as if each had drifted as its prior says."""
         places, new = [known] * (self.slots - known), slice(known, self.slots)
         wider = np.insert(np.insert(products, places, 0, axis=2), places, 0, axis=3)
         wider[:, :, new, new] = wider[:, :, -1:, -1:] * self.drift[new, new]
@@ -113,13 +113,16 @@ class ErrorCorrection(WeightLaw):
         return {"smoothed_regime_probability": fast} if self.regimes > 1 else {}
 
     def _tie(self, prior: Pull) -> float:
-        """Equation 3.2 gives a pull this multiple of the shocks' precision. Otherwise it is 0."""
+        """Return the multiple of the shocks' precision that equation 3.2 gives a pull, or 0."""
         return self.slots / prior.shrinkage if self.paper and prior.shrinkage else 0.0
 
     def _draw_shocks(
         self, old: Parameters, evidence: Statistics, rng: Generator, kept: float = 0.0
     ) -> Parameters:
-        """An inverse Wishart, by Bartlett's decomposition. `kept` nudges each of its parts."""
+        """Draw the shocks' covariance from its inverse Wishart, by Bartlett's decomposition.
+
+        Each part of the decomposition has the correlation `kept` with its old value.
+        """
         size, pulls, products = self.slots, old.pulls[:, :, 1:, None], evidence.products
         identity = np.broadcast_to(np.eye(size), (*pulls.shape[:3], size))
         to_shock = np.concatenate([identity, pulls, -old.aim[:, None, None, None] * pulls], axis=3)
@@ -145,6 +148,7 @@ class ErrorCorrection(WeightLaw):
     def _draw_pulls(
         self, old: Parameters, evidence: Statistics, rng: Generator, kept: float = 0.0
     ) -> Parameters:
+        """Draw each regime's pull, and keep the old one where the new is unstable."""
         pulls, precision = old.pulls.copy(), np.linalg.inv(old.shocks[:, 1:, 1:]).astype(float)
         for regime, prior in enumerate(self.pulls):
             mean, noise = self._draw_pull(
@@ -158,7 +162,7 @@ class ErrorCorrection(WeightLaw):
     def _draw_pull(
         self, prior: Pull, aim: Floats, shocks: Floats, products: Floats, rng: Generator
     ) -> tuple[Floats, Floats]:
-        """The mean and a draw about it, from a regime's products and the `shocks`' precision."""
+        """Return a pull's conditional mean and a draw of its error. `shocks` is a precision."""
         size, aim = self.slots, aim[:, None]
         with_gap = aim * products[:, :, -1] - products[:, :, -2]
         gaps = aim * with_gap[:, -1:] - with_gap[:, -2:-1]  # their sum of squares
@@ -178,7 +182,7 @@ class ErrorCorrection(WeightLaw):
     def _draw_aim(
         self, old: Parameters, evidence: Statistics, rng: Generator, kept: float = 0.0
     ) -> Parameters:
-        """A regression of change + pull sum on the pull."""
+        """Draw the long-run sum, from the regression of change + pull sum on the pull."""
         totals, pulls = evidence.products[:, :, -1], old.pulls[:, :, 1:]
         scaled = pulls @ np.linalg.inv(old.shocks[:, 1:, 1:])
         strength = (scaled * pulls).sum(axis=2)
@@ -189,10 +193,10 @@ class ErrorCorrection(WeightLaw):
 
 
 def _stir(old: Floats, mean: Floats, noise: Floats, kept: float) -> Floats:
-    """A normal draw, `mean + noise`, made to correlate with the old value."""
+    """Return a draw like `mean + noise` that has the correlation `kept` with the old value."""
     return mean + kept * (old - mean) + np.sqrt(1 - kept**2) * noise
 
 
 def half_life(speed: float) -> float:
-    """The periods in which a gap halves."""
+    """Return the number of periods in which a gap halves, at this speed."""
     return float(np.log(0.5) / np.log(np.clip(abs(1 - speed), 1e-300, 1 - 1e-12)))

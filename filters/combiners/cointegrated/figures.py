@@ -1,4 +1,4 @@
-"""What the five combiners report: from the particles, and in retrospect from a refit's draws."""
+"""The weights and figures that the five combiners report, from the particles and from refits."""
 
 from collections.abc import Iterator, Sequence
 
@@ -15,7 +15,7 @@ _ENDS = "", "_low", "_high"
 
 
 def current(particles: Cloud, law: WeightLaw, gain: float, rng: Generator) -> list[Figure]:
-    """Of the period after the last one learned."""
+    """Report the weights' sum and the law's figures, for the period after the last outcome."""
     means, covariances = particles.moments
     sds = np.sqrt(np.maximum(covariances[:, 1:, 1:].sum(axis=(1, 2)), 0))
     centres = 1 + gain * means[:, 1:].sum(axis=1)
@@ -31,7 +31,7 @@ def current(particles: Cloud, law: WeightLaw, gain: float, rng: Generator) -> li
 def smoothed(
     paths: Paths, window: Periods, law: WeightLaw, agents: Sequence[str]
 ) -> Iterator[Figure]:
-    """Of each learned period of the window, given all of them."""
+    """Report the weights and regimes of each learned period, given the whole window."""
     learned = np.flatnonzero(window.powers)[::-1]
     shares, weights = window.shares[learned], window.weights(paths.coefficients)[:, learned]
     names = [
@@ -50,13 +50,13 @@ def smoothed(
 
 
 def band(draws: Floats) -> tuple[Floats, Floats]:
-    """The 5% and 95% quantiles along the first axis."""
+    """Return the 5% and 95% quantiles along the first axis."""
     ordered, tail = np.sort(draws, axis=0), len(draws) // 20
     return ordered[tail], ordered[-1 - tail]
 
 
 def slot_weights(particles: Cloud, period: Periods, rng: Generator) -> Floats:
-    """Each slot's mean weight, and its 5% and 95% quantiles."""
+    """Return each slot's mean weight, and its 5% and 95% quantiles."""
     (means, covariances), (shares,) = particles.moments, period.shares
     loadings = period.weights(np.eye(len(shares))) - shares
     blends = particles.draws.blends[particles.owners, particles.regimes]

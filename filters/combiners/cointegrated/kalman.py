@@ -11,7 +11,7 @@ from .model import LEAST_SQUARE, Parameters, Periods, by_regime, unexplained
 
 
 class Moments(NamedTuple):
-    """Of the state in a period whose outcome has not been seen."""
+    """The state's mean and covariance in a period whose outcome has not been seen."""
 
     means: Floats  # (draws, n)
     covariances: Floats  # (draws, n, n)
@@ -27,9 +27,9 @@ class Moments(NamedTuple):
 def advance(
     start: Moments, parameters: Parameters, periods: Periods, regimes: Ints, logs: Floats
 ) -> tuple[Moments, Floats, Floats]:
-    """The moments after some periods, and each forecast's error and variance.
+    """Filter some periods. Return the last moments, and each forecast's error and variance.
 
-    These, the regimes and the log variances of the noise are (draws, periods).
+    The errors, the variances, the regimes and the noise's log variances are (draws, periods).
     """
     x, y, pulls = _system(parameters, periods, regimes)
     means, covariances, errors, variances, _ = _filter(
@@ -46,7 +46,7 @@ def advance(
 
 
 def log_density(errors: Floats, variances: Floats, logs: Floats, powers: Floats) -> Floats:
-    """Up to a constant. A power also changes the noise's normalising factor."""
+    """Return log likelihoods raised to their `powers`, up to a constant."""
     of_noise = powers * LEAST_SQUARE * np.exp(-logs) - (1 - powers) * logs
     return -0.5 * (np.log(variances) + errors**2 / variances + of_noise)
 
@@ -59,7 +59,7 @@ def draw_states(
     logs: Floats,
     rng: Generator,
 ) -> tuple[Floats, Floats]:
-    """Paths (draws, periods + 1, n) from the posterior, and the noise that they leave.
+    """Draw state paths (draws, periods + 1, n), and return them with the noise they leave.
 
     A path simulated with mean 0 is corrected by the smoothed mean of what it fails to explain.
     """
@@ -83,7 +83,7 @@ def draw_states(
 
 
 def _noises(periods: Periods, logs: Floats) -> Floats:
-    """A power of a normal density is one with more variance. A blank period has no regressors."""
+    """Return the noise's variances, inflated where the likelihood is raised to a power below 1."""
     return np.exp(logs) / np.where(periods.powers > 0, periods.powers, 1.0)
 
 
@@ -106,7 +106,7 @@ def _filter(
     shocks: Floats,
     steps: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The last moments, and each outcome's error, variance and covariance with the state."""
+    """Return the last moments, and each outcome's error, variance and covariance with the state."""
     means, covariances, size = means.copy(), covariances.copy(), x.shape[1]
     errors, variances, links = np.empty(y.shape), np.empty(y.shape), np.empty(pulls.shape)
     with_sum = np.empty(size)  # the state's covariance with the weights' sum
@@ -148,7 +148,7 @@ def _filter(
 def _look_back(
     x: Floats, errors: Floats, variances: Floats, links: Floats, pulls: Floats
 ) -> Floats:
-    """The slope of the log density of the outcomes from t on, in the mean of the state at t."""
+    """Return the gradient of the log density of the outcomes from t on, in the state at t."""
     count, length, size = links.shape
     slopes = np.zeros((count, length + 1, size))
     for d in range(count):
@@ -166,7 +166,7 @@ def _look_back(
 
 @long_kernel
 def _accumulate(steps: Floats, pulls: Floats, aim: Floats) -> Floats:
-    """Paths, from their first states and the shocks after them."""
+    """Build paths from their first states and the shocks after them."""
     states = steps.copy()
     count, length, size = pulls.shape
     for d in range(count):

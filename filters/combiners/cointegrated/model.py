@@ -1,13 +1,14 @@
-"""The form that all five models share. A `WeightLaw` says how their weights move.
+"""The model that all five combiners share. A `WeightLaw` says how the weights move.
 
     y[t] = state[t] . x[t, :n] + blends[s[t]] . x[t, n:] + exp(h[t] / 2) noise
     state[t + 1] = state[t] + pulls[s[t]] (aim - sum(state[t, 1:])) + shock
 
 x[t] is the intercept's unit and then the point forecasts, s is a Markov chain of regimes, and h is
 an AR(1). The state is the intercept and any weights that drift. Given s and h, it is Gaussian.
-Time runs in the stream's periods, and each outcome's likelihood is raised to a power (`overlaps.py`).
-The intercept's unit is an error that holds as many shocks as there are steps ahead, so the variance
-of its own shock, which is one period's, is divided by that number.
+
+Time runs in the stream's periods, and each outcome's likelihood is raised to a power
+(`overlaps.py`). The intercept's unit is an error of h shocks at h steps ahead, so the variance of
+its own one-period shock is divided by h.
 """
 
 from abc import ABC, abstractmethod
@@ -25,7 +26,7 @@ LEAST_SQUARE = 1e-4
 
 
 class Parameters(NamedTuple):
-    """Draws of what does not change over time."""
+    """Draws of the parameters that do not change over time."""
 
     volatility: Floats  # (draws, 3): the mean, persistence and shock variance of h
     shocks: Floats  # (draws, n, n): their covariance
@@ -50,7 +51,7 @@ class Periods(NamedTuple):
 
     @classmethod
     def blank(cls, length: int, slots: int, steps: int = 1) -> "Periods":
-        """Periods that teach nothing, and only let time pass."""
+        """Make periods without an outcome, which only let time pass."""
         by_slot = ("departures", "shares")
         zeros = cls(*(np.zeros((length, slots) if f in by_slot else length) for f in cls._fields))
         return zeros._replace(steps=np.full(length, float(steps)))
@@ -60,7 +61,7 @@ class Periods(NamedTuple):
         return np.column_stack([self.usual, self.departures + self.levels[:, None]])
 
     def weights(self, coefficients: Floats) -> Floats:
-        """The slots' weights (..., periods, slots), from the model's coefficients of that shape.
+        """Turn the model's coefficients (..., periods, slots) into the slots' weights.
 
         An absent agent is taken to say the average, so its weight passes to the others.
         """
@@ -70,7 +71,7 @@ class Periods(NamedTuple):
 
 
 class Statistics(NamedTuple):
-    """All that each chain's paths say about the parameters."""
+    """The sufficient statistics of each chain's paths, from which parameters are drawn."""
 
     volatility: Floats  # (chains, 3, 3)
     intercept: Floats  # (chains,): the sum of its squared changes
@@ -88,7 +89,7 @@ ParameterMove = Callable[[Parameters, Statistics, Generator], Parameters]
 
 
 class WeightLaw(ABC):
-    """How the weights move. Given everything else, that is a regression in each regime."""
+    """The law by which the weights move. Given all else, it is a regression in each regime."""
 
     slots: int
     regimes: int
@@ -102,43 +103,43 @@ class WeightLaw(ABC):
 
     @abstractmethod
     def centre(self) -> Parameters:
-        """One likely value of the parameters."""
+        """Return one likely value of the parameters."""
 
     @abstractmethod
     def rows(self, periods: Periods, states: Floats, logs: Floats) -> Floats:
-        """The regression's variables, (chains, periods, columns)."""
+        """Return the regression's variables, (chains, periods, columns)."""
 
     @abstractmethod
     def fits(self, parameters: Parameters, rows: Floats) -> Floats:
-        """Each row's log density in each regime, up to a constant."""
+        """Return each row's log density in each regime, up to a constant."""
 
     @abstractmethod
     def draw(self, old: Parameters, evidence: Statistics, rng: Generator) -> Parameters:
-        """The regimes' own parameters, from their conditionals."""
+        """Draw the regimes' own parameters from their conditionals."""
 
     @abstractmethod
     def widen(self, old: Parameters, rng: Generator) -> Parameters:
-        """Parameters for fewer slots, with the new ones added."""
+        """Extend parameters that have fewer slots with the new ones."""
 
     @abstractmethod
     def widen_products(self, products: Floats, known: int) -> Floats:
-        """Cross-products from when there were only `known` slots, with the new ones added."""
+        """Extend cross-products that have only `known` slots with the new ones."""
 
     @abstractmethod
     def figures(self, draws: Parameters, owners: Ints, regimes: Ints, gain: float) -> list[Figure]:
-        """What particles say, given each one's draw and regime. See `origin` for the gain."""
+        """Report the law's figures from each particle's draw and regime. See `origin`."""
 
     @abstractmethod
     def smoothed(self, regimes: Ints) -> dict[str, Floats]:
-        """Figures by period, from regimes (draws, periods + 1) that go back in time."""
+        """Report figures by period, from regimes (draws, periods + 1), newest first."""
 
     def pool(self, regime: Floats, evidence: Statistics) -> tuple[Floats, Statistics]:
-        """What the chains have in common of their evidence, and of the regime before the window."""
+        """Average the chains' statistics, and their regimes before the window."""
         return pooled(regime), each(pooled, evidence)
 
 
 def pooled(values: Floats) -> Floats:
-    """The mean over the chains, in place of each one's own."""
+    """Replace each chain's values by the mean over the chains."""
     return np.repeat(values.mean(axis=0, keepdims=True), len(values), axis=0)
 
 
@@ -149,7 +150,7 @@ def by_regime(values: Floats, regimes: Ints) -> Floats:
 
 
 def unexplained(parameters: Parameters, periods: Periods, regimes: Ints) -> Floats:
-    """What the blends leave of the outcomes, (draws, periods)."""
+    """Return the outcomes less the part that the blends explain, (draws, periods)."""
     if not parameters.blends.size:
         return periods.outcomes + np.zeros(regimes.shape)
     blended = periods.regressors[:, parameters.shocks.shape[1] :]
@@ -159,6 +160,6 @@ def unexplained(parameters: Parameters, periods: Periods, regimes: Ints) -> Floa
 
 
 def dirichlet(counts: Floats, rng: Generator) -> Floats:
-    """A draw along the last axis."""
+    """Draw from a Dirichlet distribution along the last axis."""
     gammas = rng.standard_gamma(counts)
     return gammas / gammas.sum(axis=-1, keepdims=True)

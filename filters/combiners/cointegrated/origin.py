@@ -27,6 +27,8 @@ _MEMORY = 0.98  # of the typical height
 
 
 class Origin(NamedTuple):
+    """The running mean from which forecasts are measured, and their typical height above it."""
+
     periods: int = 0
     place: float = 0.0
     height: float = 0.0  # typical, as a root mean square
@@ -34,7 +36,7 @@ class Origin(NamedTuple):
 
 
 class PointPanel(NamedTuple):
-    """One panel. An outcome z in its units is `average + unit * z`."""
+    """One panel as regressors. An outcome z in its units is `average + unit * z`."""
 
     seen: Seen
     average: float
@@ -44,7 +46,7 @@ class PointPanel(NamedTuple):
     origin: Origin  # once this panel is counted
 
     def period(self, observed: float, pace: Pace) -> Periods:
-        """An outcome far beyond every agent is capped, and says nothing about their weights."""
+        """Add the outcome. One far beyond every agent is capped, and teaches no weight."""
         miss = np.array([observed - self.average]) / self.unit
         period = self.ahead._replace(
             outcomes=miss, powers=np.array([pace.power]), steps=np.array([float(pace.steps)])
@@ -59,7 +61,7 @@ class PointPanel(NamedTuple):
 
 
 def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> PointPanel:
-    """Without `free_sum` the weights sum to one, and the origin makes no difference."""
+    """Turn a panel into regressors. Without `free_sum`, the origin makes no difference."""
     frame, points = seen.frame, seen.members @ _points(seen, panel)
     offset = float(seen.shares @ points)
     average = frame.consensus + offset
@@ -71,16 +73,21 @@ def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> PointPanel
     else:  # the data's own units
         unit, usual, guessed, height, origin = 1.0, 1.0, False, average, Origin(gain=1.0)
     origin = origin._replace(gain=origin.gain * free_sum)
-    parts = usual, (points - offset) * (seen.shares > 0), origin.gain * height, 0.0
-    scaled = [np.array([part]) / unit for part in parts]
-    ahead = Periods._make(
-        [*scaled, np.ones(1), seen.shares[None], np.array([origin.gain]), np.ones(1)]
+    ahead = Periods(
+        usual=np.array([usual]) / unit,
+        departures=np.array([(points - offset) * (seen.shares > 0)]) / unit,
+        levels=np.array([origin.gain * height]) / unit,
+        outcomes=np.zeros(1),
+        powers=np.ones(1),
+        shares=seen.shares[None],
+        gains=np.array([origin.gain]),
+        steps=np.ones(1),
     )
     return PointPanel(seen, average, unit, guessed, ahead, origin)
 
 
 def _points(seen: Seen, panel: Panel) -> Floats:
-    """Each agent's mean, or else its median, from the consensus. A far tail's pull is bounded."""
+    """Return each agent's mean, or else its median, less the consensus. Far tails are cut."""
     quantiles = seen.frame.draws(seen.tables) * seen.frame.unit
     means = np.array([each.mean for each in panel.values()], float) - seen.frame.consensus
     bounded = np.clip(means, quantiles[:, 0], quantiles[:, -1])
@@ -88,12 +95,13 @@ def _points(seen: Seen, panel: Panel) -> Floats:
 
 
 def _stated_spread(seen: Seen) -> float:
-    """The middle one among the agents that state any, as a normal's sd, or 0."""
+    """Return the median sd of the agents that state a spread, or 0 if none does."""
     spreads = np.diff(seen.tables[seen.frame.usable][:, [BELOW, ABOVE]]) / 2
     return positive_median(spreads)
 
 
 def count_height(origin: Origin, average: float, height: float, reach: float) -> Origin:
+    """Update the origin, the typical height and the gain with one more period."""
     gain = reach / max(reach, origin.height, abs(height) / _LEAP)
     bound = _LEAP * max(reach, origin.height)
     counted = min(max(height, -bound), bound)

@@ -18,6 +18,8 @@ LIKENESS = VARIETY = 15.0  # the paper's alpha and gamma
 
 
 class Simplex(WeightLaw):
+    """The law of `ims`, in which each regime has fixed weights that sum to one."""
+
     draws = 40  # each holds a matrix of transitions
 
     def __init__(self, settings: ImsSettings, sizes: Floats) -> None:
@@ -40,7 +42,7 @@ class Simplex(WeightLaw):
         )
 
     def rows(self, periods: Periods, states: Floats, logs: Floats) -> Floats:
-        """Each slot's error and then the average's, less the intercept, over the noise's sd."""
+        """Return each slot's error and then the average's, less the intercept, in noise sds."""
         missed = periods.outcomes - states[:, :-1, 0] * periods.usual
         errors = missed[:, :, None] - periods.regressors[:, 1:]
         return np.dstack([errors, missed]) * np.sqrt(periods.powers * np.exp(-logs))[:, :, None]
@@ -59,14 +61,14 @@ class Simplex(WeightLaw):
         return old._replace(blends=blends, transitions=transitions, popularity=popularity)
 
     def widen(self, old: Parameters, rng: Generator) -> Parameters:
-        """The old slots keep their proportions, within a share that is drawn from the prior."""
+        """Add new slots with shares from the prior. The old slots keep their proportions."""
         count, regimes, known = old.blends.shape
         blends = dirichlet(np.tile(self.counts, (count, regimes, 1)), rng)
         blends[:, :, :known] = old.blends * blends[:, :, :known].sum(axis=2, keepdims=True)
         return old._replace(blends=blends)
 
     def widen_products(self, products: Floats, known: int) -> Floats:
-        """An absent agent's error is the average's, which is the last column."""
+        """Add new slots, whose past errors are the average's in the last column."""
         columns = np.minimum(np.arange(self.slots + 1), known)
         return np.ascontiguousarray(products[:, :, columns[:, None], columns])
 
@@ -78,7 +80,7 @@ class Simplex(WeightLaw):
         return {"smoothed_break_probability": (regimes[:, :-1] != regimes[:, 1:]).mean(axis=0)}
 
     def pool(self, regime: Floats, evidence: Statistics) -> tuple[Floats, Statistics]:
-        """Each chain numbers the regimes its own way, so all share only the one under way."""
+        """Average only the current regime's statistics, since chains number regimes differently."""
         chains, regimes = np.arange(len(regime)), regime.argmax(axis=1)
         products, moves = np.zeros_like(evidence.products), np.zeros_like(evidence.moves)
         products[chains, regimes] = pooled(evidence.products[chains, regimes])
@@ -113,7 +115,7 @@ def _slide(blends: Floats, products: Floats, counts: Floats, rng: Generator) -> 
 
 @long_kernel
 def _count_tables(moves: Floats, shared: Floats, sticky: Floats, rng: Generator) -> Floats:
-    """How many moves into each regime are owed to its popularity (Fox et al., 2011).
+    """Draw how many moves into each regime are owed to its popularity (Fox et al., 2011).
 
     With the transitions integrated out, move n from i to j has weight shared[j] + sticky[i, j] + n,
     and is owed to each term in proportion. Moves from before the window may be fractions.

@@ -28,7 +28,7 @@ def draw_volatility(
     size: float,
     rng: Generator,
 ) -> tuple[Floats, Floats, float]:
-    """New parameters (chains, 3) and paths (chains, 1 + periods), and the share accepted.
+    """Draw parameters (chains, 3) and paths (chains, 1 + periods). Also give the acceptance.
 
     `prior` holds the first log variance's mean and variance, the `volatility.products` from before
     the window, and the prior variance of the mean.
@@ -63,7 +63,7 @@ def _density(
     sums: Floats,
     mean_variance: float,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The log densities and their slopes, with the parameters and paths that a position means."""
+    """Return the log densities, their gradients, and the positions' parameters and paths."""
     count, length = squares.shape
     heights, slopes = np.empty(count), np.empty(position.shape)
     parameters, logs = np.empty((count, 3)), np.empty((count, length + 1))

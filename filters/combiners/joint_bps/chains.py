@@ -33,6 +33,8 @@ class Chains(NamedTuple):
 
 
 class Run(NamedTuple):
+    """The result of a refit."""
+
     chains: Chains
     cloud: Cloud
     acceptance: float
@@ -47,7 +49,7 @@ def extend(chains: Chains, newest: Chains, length: int) -> Chains:
 
 
 def run(chains: Chains, sweeps: int, particles: int, dynamics: Dynamics, rng: Generator) -> Run:
-    """Move chains whose window has at least one period."""
+    """Sweep the chains, whose window must not be empty, and turn their draws into particles."""
     (priors, window, _), latent = chains, each(np.copy, chains.latent)
     block, start = (np.tile(part[0], LANES) for part in priors[:2])
     (kept, picks), delta = spread(sweeps, particles), dynamics.delta
@@ -78,7 +80,7 @@ def run(chains: Chains, sweeps: int, particles: int, dynamics: Dynamics, rng: Ge
 def _draw_noise(
     start: Floats, df: float, window: Periods, latent: Latent, dynamics: Dynamics, rng: Generator
 ) -> tuple[Floats, float, Floats]:
-    """Renew `latent.noise`. Returns the last squares and df, and the diagonal of the last K."""
+    """Redraw `latent.noise` in place. Return the last squares, df and diagonal of K."""
     length, size = window.outcomes.shape
     squares, dfs = np.empty((length + 1, len(start), LANES)), np.full(length + 1, df)
     put(squares[0], start)
@@ -108,7 +110,7 @@ def _blocks(count: int, rows: int) -> Floats:
 
 @long_kernel
 def _filter(block: Floats, window: Periods, latent: Latent, delta: float) -> Floats:
-    """The block before every `_stride` periods, and after the last.
+    """Filter the window. Return the block before every `_stride` periods, and after the last.
 
     All of them would take hundreds of megabytes for a dozen variables.
     """
@@ -127,7 +129,7 @@ def _filter(block: Floats, window: Periods, latent: Latent, delta: float) -> Flo
 def _go_back(
     marks: Floats, window: Periods, latent: Latent, terms: Ints, delta: float, rng: Generator
 ) -> tuple[Floats, Floats]:
-    """A draw of the coefficients, and the priors of the terms that `collapsed` adds to it.
+    """Sample the coefficients backward. Also return the priors that `collapsed` needs.
 
     theta[t] ~ N(pull theta[t + 1] + (1 - pull) m, (1 - pull) C), where `pull` is the discount, or
     0 at the window's end. A block holds C divided by the discount.
@@ -162,7 +164,7 @@ def _go_back(
 def _move_all(
     window: Periods, latent: Latent, theta: Floats, keep: float, df: float, rng: Generator
 ) -> float:
-    """Returns the share of the scores' moves that were accepted."""
+    """Run `_move` on every period, and return the share of proposals that were accepted."""
     accepted = np.empty((len(theta), LANES))
     for t in range(len(theta)):
         store(accepted, t, _move(window, t, latent, theta[t], keep, df, rng))
@@ -173,7 +175,7 @@ def _move_all(
 def _move(
     window: Periods, t: int, latent: Latent, theta: Floats, keep: float, df: float, rng: Generator
 ) -> Lanes:
-    """One period's scores, mixing and shocks. Returns 1 in each lane whose scores moved.
+    """Redraw one period's scores, mixing and shocks. Return 1 in each lane whose scores moved.
 
     The proposal keeps the linearised conditional, so what that leaves out decides.
     """

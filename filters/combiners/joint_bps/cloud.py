@@ -29,7 +29,7 @@ class Beliefs(NamedTuple):
 
 
 class Priors(NamedTuple):
-    """`Beliefs` before each of some periods, pooled into one lane."""
+    """The `Beliefs` before each of some periods, pooled into one lane."""
 
     coefficients: Floats  # (periods, packed rows, 1)
     squares: Floats  # (periods, variable pairs, 1)
@@ -37,7 +37,7 @@ class Priors(NamedTuple):
 
 
 class Latent(NamedTuple):
-    """What is drawn for a period. The leading axis is periods, or blocks of particles."""
+    """The latent draws of a period. The leading axis is periods, or blocks of particles."""
 
     scores: Floats  # (..., slots x variables, LANES)
     noise: Floats  # (..., variable pairs, LANES): covariance
@@ -53,8 +53,10 @@ class Cloud(NamedTuple):
 
 
 def predict(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Floats, Floats, Floats]:
-    """For opposite pairs of latent draws: the outcome's mean (draws, variables), its covariance
-    from the coefficients, and the noise's scale matrix (both draws, variables, variables).
+    """Return the outcome's moments, for antithetic pairs of latent draws.
+
+    They are its mean (draws, variables), its covariance from the coefficients, and the noise's
+    scale matrix. The last two are (draws, variables, variables).
     """
     blocks, squares, df = cloud.beliefs
     repeats, (_, variables, slots) = -(-_DRAWS // (2 * len(cloud.lineage))), period.shares.shape
@@ -70,7 +72,7 @@ def predict(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Floats, Floa
 def update(
     cloud: Cloud, period: Periods, dynamics: Dynamics, rng: Generator
 ) -> tuple[Cloud, Latent, Priors, float]:
-    """The next cloud, what one block of its particles drew, the old one pooled, and the ESS."""
+    """Filter one period. Return the cloud, one block's draws, the old cloud pooled, and the ESS."""
     blocks, squares, df = cloud.beliefs
     pairs = zip(blocks, squares, strict=True)
     steps = [_advance(*pair, df, period, dynamics, rng) for pair in pairs]
@@ -85,7 +87,7 @@ def update(
 
 
 def pool(beliefs: Beliefs, means: Floats) -> Priors:
-    """One prior for one period, that is as wide as all the particles' priors together.
+    """Merge the particles' priors for one period into one that is as wide as all together.
 
     `means` are their coefficients' means, (blocks, coefficients, LANES).
     """
@@ -108,7 +110,7 @@ def pool(beliefs: Beliefs, means: Floats) -> Priors:
 
 
 def evolve(cloud: Cloud, periods: int, resting: Beliefs, dynamics: Dynamics) -> Cloud:
-    """The cloud after some periods without outcomes, which discount it toward `resting`."""
+    """Move the cloud over periods without outcomes, which discount it toward `resting`."""
     blocks, squares, df = cloud.beliefs
     delta, beta = dynamics.delta**periods, max(dynamics.beta**periods, min(1 / df, 1))
     beliefs = Beliefs(
@@ -120,17 +122,18 @@ def evolve(cloud: Cloud, periods: int, resting: Beliefs, dynamics: Dynamics) -> 
 
 
 def sample(cloud: Cloud) -> Floats:
-    """One block of coefficients, from the particles whose draws `update` gave."""
+    """Return one block of coefficients, from the particles whose draws `update` gave."""
     return take(cloud.beliefs.coefficients, _spaced(len(cloud.lineage)))[0]
 
 
 def take(blocks: Floats, particles: Ints) -> Floats:
+    """Gather some particles into new blocks."""
     rows = blocks[particles // LANES, :, particles % LANES]
     return rows.reshape(len(particles) // LANES, LANES, -1).swapaxes(1, 2).copy()
 
 
 def unpack(packed: Floats, size: int) -> Floats:
-    """Symmetric matrices, from (..., pairs, LANES) to (..., LANES, size, size)."""
+    """Expand packed symmetric matrices from (..., pairs, LANES) to (..., LANES, size, size)."""
     r, s = np.indices((size, size))
     row = np.maximum(r, s)
     return packed.swapaxes(-1, -2)[..., row * (row + 1) // 2 + np.minimum(r, s)]
@@ -142,7 +145,7 @@ def _spaced(particles: int) -> Ints:
 
 @kernel
 def _doubts(root: Floats, design: Floats, variables: int) -> Floats:
-    """Rows whose products are F precision^-1 F': what the coefficients leave unknown."""
+    """Return rows whose products are F precision^-1 F', the variance due to the coefficients."""
     size = len(design)
     rows, width = np.zeros((variables, size, LANES)), size // variables
     for r in range(variables):
@@ -174,7 +177,11 @@ def _forecast(blocks: Floats, period: Periods, scores: Floats) -> tuple[Floats, 
 def _advance(
     block: Floats, squares: Floats, df: float, period: Periods, dynamics: Dynamics, rng: Generator
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
-    """A block's next beliefs, its old means, its draws, and a and b of weights a exp(-b / 2)."""
+    """Filter one block of particles through a period.
+
+    It returns their next coefficients and squares, their old means, the four fields of `Latent`,
+    and two rows a and b that give the particles' weights as a exp(-b / 2).
+    """
     (_, variables, slots), size, t = period.shares.shape, period.floors.size, len(period.floors) - 1
     observed, root = period.observed[t], cholesky(block, size)
     theta = solve_transposed(root, solve(root, block[at(size, 0) : -1]))

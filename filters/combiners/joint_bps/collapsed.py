@@ -37,7 +37,7 @@ _PRODUCT = 16  # ratios of variances that are multiplied before a log is taken
 
 
 class MovePlan(NamedTuple):
-    """What all moves over one window share."""
+    """The arrays that all moves over one window share, computed once."""
 
     terms: Ints  # (periods,): the term whose slope covers the step after each, or 0 if none does
     shapes: Floats  # (periods, terms): each term's effect on the coefficients
@@ -59,7 +59,7 @@ class Marginal(NamedTuple):
 
 
 def plan(window: Periods, delta: float) -> MovePlan:
-    """Coefficients that do not drift have no slopes.
+    """Prepare the moves over a window. Coefficients that do not drift get no slopes.
 
     The draws stay where they are in a period that counts for less than a whole one, so that this
     move has the same target as the draw of `theta`.
@@ -141,6 +141,7 @@ def _marginal(
     misses: Floats,
     roots: Floats,
 ) -> Marginal:
+    """Build variable r's regression, given the other variables' draws and noise."""
     length, variables, slots = window.shares.shape
     own = Marginal(
         empty_rows(length),
@@ -182,7 +183,10 @@ def _marginal(
 def _prior_terms(
     window: Periods, r: int, shapes: Floats, priors: Floats, theta: Floats, delta: float
 ) -> tuple[Floats, Floats]:
-    """One variable's terms lower the log prior by terms . (slope + precision terms / 2)."""
+    """Return the precision and the slope of the prior of variable r's terms.
+
+    Terms lower the log prior by terms . (slope + precision terms / 2).
+    """
     size, width, count = theta.shape[1], window.floors.shape[2], len(priors)
     precision, slope = np.zeros((at(count * width, 0), LANES)), np.empty((count * width, LANES))
     for n in range(count):
@@ -203,7 +207,10 @@ def _prior_terms(
 
 @kernel
 def _information(own: Marginal, shares: Floats, shapes: Floats, precision: Floats) -> Floats:
-    """About the terms' posterior precision. It takes equal weights, to be the same at both ends."""
+    """Approximate the terms' posterior precision, for the trajectory's mass matrix.
+
+    It assumes equal weights, so that it is the same at both ends of the move.
+    """
     width, total = own.centres.shape[1], precision.copy()
     for t in range(len(shares)):
         variance, centres = load(own.noise, t), own.centres[t]
@@ -225,7 +232,7 @@ def _information(own: Marginal, shares: Floats, shapes: Floats, precision: Float
 
 @kernel
 def _line(shapes: Floats, terms: Floats) -> Floats:
-    """Each period's shift, (periods, 1 + slots, LANES)."""
+    """Return each period's shift under some terms, (periods, 1 + slots, LANES)."""
     length, count = shapes.shape
     width = len(terms) // count
     shifts = empty_rows(length * width).reshape(length, width, LANES)
@@ -253,7 +260,7 @@ def _miss_and_variance(own: Marginal, t: int, shift: Floats) -> tuple[Lanes, Lan
 def _deviance(
     own: Marginal, shapes: Floats, precision: Floats, slope: Floats, terms: Floats
 ) -> tuple[Lanes, Floats]:
-    """Minus twice the log posterior of some terms, up to a constant, and half its gradient."""
+    """Return minus twice the terms' log posterior, up to a constant, and half its gradient."""
     gradient, shifts, logs = slope.copy(), _line(shapes, terms), np.empty((1, LANES))
     for k in range(len(terms)):
         add(gradient, load(terms, k), precision[at(k, 0) : at(k, k)])
@@ -286,7 +293,7 @@ def _deviance(
 def _travel(
     own: Marginal, shapes: Floats, precision: Floats, slope: Floats, root: Floats, rng: Generator
 ) -> tuple[Floats, Lanes]:
-    """The terms at a trajectory's end, and twice the energy that it lost. `root` is the mass's."""
+    """Run a trajectory whose mass has this `root`. Return its end, and twice the energy lost."""
     terms, momentum = np.zeros(slope.shape), normals(len(slope), rng)
     # Now and then the leaps are short, for a chain whose posterior is narrower than the mass says.
     step = 0.0 * load(terms, 0) + _LONGEST_LEAP * (1 - 0.7 * rng.random() ** 2)
@@ -304,7 +311,9 @@ def _travel(
 def _follow(
     own: Marginal, window: Periods, plan: MovePlan, r: int, design: Floats, shifts: Floats
 ) -> tuple[Floats, Floats, Lanes]:
-    """The draws' new `places`, the change in each period's error, and twice the log of the ratio
+    """Move the draws along with shifted coefficients.
+
+    It returns their new `places`, the change in each period's error, and twice the log of the ratio
     that corrects for the agents' shapes.
 
     Given effects g = weight x sd, the places are N(g miss / variance, I - g g' / variance). They
@@ -350,7 +359,7 @@ def _follow(
 def _shift_coefficients(
     theta: Floats, priors: Floats, r: int, terms: Floats, shifts: Floats, margin: Lanes
 ) -> None:
-    """In the lanes whose `margin` is positive."""
+    """Apply the shifts in the lanes that accepted them, where `margin` is positive."""
     (length, width, _), size = shifts.shape, theta.shape[1]
     for k in range(width):
         row = r * width + k

@@ -54,6 +54,8 @@ class State(NamedTuple):
 
 
 class JointBps(JointCombiner[State]):
+    """`bps` on a stream of several variables."""
+
     settings: JointBpsSettings = JointBpsSettings()
     revision = 2
 
@@ -61,10 +63,18 @@ class JointBps(JointCombiner[State]):
         return True
 
     def start(self) -> State:
-        count, empty = self._particles // LANES, (0, 0, 0)
-        beliefs = _no_beliefs(self.settings.prior_df, count)
-        shapes = (*empty, len(SCORES)), empty, (*empty, 0), empty, empty, (0, 0, 1), (0, 0), (0, 0)
-        window = Periods(*map(np.zeros, (*shapes, (0,))))
+        beliefs = _no_beliefs(self.settings.prior_df, blocks=self._particles // LANES)
+        window = Periods(
+            tables=np.zeros((0, 0, 0, len(SCORES))),
+            shares=np.zeros((0, 0, 0)),
+            copulas=np.zeros((0, 0, 0, 0)),
+            shapes=np.zeros((0, 0, 0)),
+            unshapes=np.zeros((0, 0, 0)),
+            floors=np.zeros((0, 0, 1)),
+            observed=np.zeros((0, 0)),
+            outcomes=np.zeros((0, 0)),
+            worths=np.zeros(0),
+        )
         latent = cloud.Latent(*(np.zeros((0, rows, LANES)) for rows in (0, 0, 0, 1)))
         priors = cloud.Priors(np.zeros((0, 1, 1)), np.zeros((0, 0, 1)), np.zeros(0))
         return State(
@@ -82,10 +92,8 @@ class JointBps(JointCombiner[State]):
         df = 1 / (1 / state.cloud.beliefs.df + 1 / self._dynamics.noise_df)
         as_scale = max(1 - 2 / df, 0.1)  # from a variance
         matrices, centred = noise + as_scale * doubts, means - means.mean(axis=0)
-        total = matrices.mean(axis=0) + as_scale * np.einsum("nr,ns->rs", centred, centred) / len(
-            means
-        )
-
+        between = as_scale * np.einsum("nr,ns->rs", centred, centred) / len(means)
+        total = matrices.mean(axis=0) + between
         theta, variances = dlm.coefficients(cloud.sample(state.cloud), period.floors.size)
         sds = np.sqrt(variances.mean(axis=0) + theta.var(axis=0))
         bands = theta.mean(axis=0)[:, None] + sds[:, None] * ndtri([0.5, 0.05, 0.95])
@@ -129,10 +137,8 @@ class JointBps(JointCombiner[State]):
             # These figures are many, so a period's are renewed only as its later outcomes double.
             if back < unfitted or back.bit_length() > (back - unfitted).bit_length():
                 rows += (
-                    Figure(f"retrospective_{name}", value, agent, other, variable, back, theirs)
-                    for name, value, agent, other, variable, _, theirs in _latent_figures(
-                        state, -1 - back, run.last[-1 - back]
-                    )
+                    figure._replace(name=f"retrospective_{figure.name}", back=back)
+                    for figure in _latent_figures(state, -1 - back, run.last[-1 - back])
                 )
         info = Info(ess, diversity(run.cloud.lineage), run.acceptance, rhat, rows)
         return state._replace(unfitted=0), info
@@ -146,8 +152,13 @@ class JointBps(JointCombiner[State]):
     def _dynamics(self) -> Dynamics:
         s = self.settings
         kept = (1 - s.variance_discount) * _PRIOR_DF_KEPT[s.priors] * s.prior_df
-        discounts = float(s.state_discount), float(s.variance_discount)
-        return Dynamics(*discounts, kept, kept * s.residual_variance, _NOISE_DF[s.priors])
+        return Dynamics(
+            delta=float(s.state_discount),
+            beta=float(s.variance_discount),
+            kept_df=kept,
+            kept_squares=kept * s.residual_variance,
+            noise_df=_NOISE_DF[s.priors],
+        )
 
     @property
     def _particles(self) -> int:
@@ -158,11 +169,11 @@ class JointBps(JointCombiner[State]):
         return 1 / np.array([[s.intercept_variance, *[s.weight_variance] * slots]] * variables)
 
     def _steps(self, panel: JointPanel) -> int:
-        """With `skip_overlaps`, the model's step is as long as the horizon."""
+        """Return how far the model drifts. With `skip_overlaps`, one step spans the horizon."""
         return 1 if self.settings.skip_overlaps else steps_ahead(panel)
 
     def _evolve(self, state: State, periods: int) -> State:
-        """The state some periods on, with none of their outcomes known."""
+        """Move the state over some periods whose outcomes are not known."""
         if not periods:
             return state
         s, (_, size, slots) = self.settings, state.chains.window.shares.shape
@@ -173,6 +184,7 @@ class JointBps(JointCombiner[State]):
         return state._replace(cloud=cloud.evolve(state.cloud, periods, resting, self._dynamics))
 
     def _admit(self, state: State, panel: JointPanel, rng: Generator) -> State:
+        """Give each new agent and variable its prior, and no part in the past."""
         covered = (variable for joint in panel.values() for variable in joint.variables)
         rosters, s = state.rosters.admit(covered, panel), self.settings
         _, known, width = state.chains.window.floors.shape
@@ -195,6 +207,7 @@ class JointBps(JointCombiner[State]):
     def _see(
         self, state: State, panel: JointPanel, observed: Mapping[str, float]
     ) -> tuple[Mapping[int, Seen], Periods]:
+        """Put a panel in standard units, and build the model's period from it."""
         s, (_, size, slots) = self.settings, state.chains.window.shares.shape
         overlap = bps_overlap(panel, s)
         seen = state.rosters.see(panel, slots, observed, s.priors == "scaled")
@@ -215,12 +228,21 @@ class JointBps(JointCombiner[State]):
         taught = known[:, None] * np.column_stack([known, shares])
         kept = np.where(taught, dlm.PRIOR_KEPT[s.priors], 1.0)
         floors = (1 - s.state_discount) * kept * self._prior_precision(size, slots)
-        roots, unshape = np.linalg.cholesky(copulas), np.linalg.inv(shape)
-        parts = tables, shares, roots, shape, unshape, floors, known, outcomes, 1 / overlap
-        return seen, Periods(*(np.array([part]) for part in parts))
+        period = Periods(
+            tables=tables,
+            shares=shares,
+            copulas=np.linalg.cholesky(copulas),
+            shapes=shape,
+            unshapes=np.linalg.inv(shape),
+            floors=floors,
+            observed=known,
+            outcomes=outcomes,
+            worths=np.array(1 / overlap),
+        )
+        return seen, Periods._make(np.array([part]) for part in period)
 
     def _rescale(self, state: State, period: Periods) -> Floats:
-        """Tell `scales` by how much the state's mean coefficients missed a period."""
+        """Update the noise's scales with the errors of the mean coefficients."""
         if self.settings.priors == "paper":
             return state.scales
         means, _ = mean_and_deviation(
@@ -251,7 +273,7 @@ class JointBps(JointCombiner[State]):
 
 
 def _latent_figures(state: State, t: int, theta: Floats) -> Iterable[Figure]:
-    """Of one period of the window, from each chain's draw of its coefficients."""
+    """Report on one period's latent draws, from each chain's draw of its coefficients."""
     period, labels = take(state.chains.window, t), _labels(state)
     if not len(known := np.flatnonzero(period.observed)):
         return ()
@@ -268,7 +290,7 @@ def _latent_figures(state: State, t: int, theta: Floats) -> Iterable[Figure]:
 
 
 def _no_beliefs(df: float, blocks: int) -> cloud.Beliefs:
-    """Before there is any variable."""
+    """Return the beliefs of a model that has no variables yet."""
     return cloud.Beliefs(np.ones((blocks, 1, LANES)), np.zeros((blocks, 0, LANES)), df)
 
 
@@ -278,7 +300,7 @@ def _labels(state: State) -> figures.Labels:
 
 
 def _correlation(covariance: Floats) -> Floats:
-    """Symmetric and positive definite, whatever the rounding."""
+    """Return a correlation matrix that is symmetric and positive definite despite rounding."""
     sds = np.sqrt(np.diag(covariance))
     correlation = (1 - 1e-9) * (covariance + covariance.T) / (2 * np.outer(sds, sds))
     return np.where(np.eye(len(sds)), 1.0, correlation)

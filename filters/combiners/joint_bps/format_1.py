@@ -1,4 +1,4 @@
-"""The state of store format 1, in which each chain had its own prior at the window's start."""
+"""Conversion of a state from store format 1, in which each chain had a prior of its own."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +16,7 @@ from .sur import Dynamics, Periods
 def convert(
     old: Mapping[str, NDArray[Any]], prefix: str, dynamics: Dynamics
 ) -> dict[str, NDArray[Any]]:
-    """Take the chains' priors through the window, and pool them before each period."""
+    """Filter the chains' priors through the window, and pool them before each period."""
 
     def read(part: str, names: tuple[str, ...]) -> list[NDArray[Any]]:
         return [np.array(old[f"{prefix}.chains.{part}.{name}"], order="C") for name in names]

@@ -1,4 +1,4 @@
-"""How far each variable's noise is from the size that the agents imply.
+"""A scale factor for each variable's noise, relative to the size that the agents imply.
 
 V has too many terms to be learned quickly, so one factor for each variable is tracked apart: a
 hidden Markov chain on a grid, fed the combination's past errors. Its prior favours a factor of 1,
@@ -18,16 +18,16 @@ PRIOR = _SOUND * (_POWERS == 0) + (1 - _SOUND) * _SLAB / _SLAB.sum()
 
 
 def factors(beliefs: Floats) -> Floats:
-    """(variables,), from probabilities that are (variables, grid)."""
+    """Return each variable's factor, from its probabilities on the grid, (variables, grid)."""
     return 2 ** (beliefs * _POWERS).sum(axis=1)
 
 
 def update(
     beliefs: Floats, errors: Floats, supplied: Floats, residual: float, worth: float = 1.0
 ) -> Floats:
-    """An error's variance is `supplied` by the agents' draws, plus `residual` times factor^2.
+    """Update the grid's probabilities with errors that count for `worth` of an observation.
 
-    The errors count for `worth` of an observation.
+    An error's variance is what the agents' draws have `supplied`, plus `residual` times factor^2.
     """
     variances = supplied[:, None] + residual * 4**_POWERS
     fits = -np.log(variances) / 2 - (_DF + 1) / 2 * np.log1p(errors[:, None] ** 2 / variances / _DF)

@@ -20,7 +20,7 @@ from ..bps.triangles import add, cholesky, dot, normals, solve, solve_transposed
 
 
 class Periods(NamedTuple):
-    """What the model sees of some periods, in standard units."""
+    """The model's data for some periods, in standard units."""
 
     tables: Floats  # (periods, variables, slots, scores): quantiles; 0 where there is no agent
     shares: Floats  # (periods, variables, slots): prior weights
@@ -43,7 +43,7 @@ class Dynamics(NamedTuple):
 
 @kernel
 def regressors(periods: Periods, t: int, scores: Floats) -> Floats:
-    """(1, x[r]) for each variable in turn. `scores` is (slots x variables, LANES)."""
+    """Return (1, x[r]) for each variable in turn. `scores` is (slots x variables, LANES)."""
     _, variables, slots = periods.shares.shape
     design, own = np.empty((variables * (1 + slots), LANES)), np.empty((slots, LANES))
     for r in range(variables):
@@ -58,6 +58,7 @@ def regressors(periods: Periods, t: int, scores: Floats) -> Floats:
 
 @kernel
 def errors(periods: Periods, t: int, design: Floats, theta: Floats) -> Floats:
+    """Return each variable's outcome less its fit, or 0 if it was not observed."""
     _, variables, slots = periods.shares.shape
     misses = np.empty((variables, LANES))
     for r in range(variables):
@@ -72,7 +73,7 @@ def errors(periods: Periods, t: int, design: Floats, theta: Floats) -> Floats:
 
 @kernel
 def linearise(periods: Periods, t: int, theta: Floats) -> tuple[Floats, Floats]:
-    """The errors are about `misses - loadings @ scores`, and just that for normal agents."""
+    """Return `misses` and `loadings` such that the errors are about misses - loadings @ scores."""
     _, variables, slots = periods.shares.shape
     medians = np.empty((len(theta), LANES))
     loadings = np.empty((variables, slots * variables, LANES))
@@ -89,7 +90,7 @@ def linearise(periods: Periods, t: int, theta: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def plus_gram(covariance: Floats, rows: Floats) -> Floats:
-    """covariance + rows rows'"""
+    """Return covariance + rows rows'."""
     total = covariance.copy()
     for r in range(len(rows)):
         for s in range(r + 1):
@@ -99,7 +100,7 @@ def plus_gram(covariance: Floats, rows: Floats) -> Floats:
 
 @kernel
 def minus_product(vector: Floats, rows: Floats, other: Floats) -> Floats:
-    """vector - rows other"""
+    """Return vector - rows other."""
     total = vector.copy()
     for r in range(len(rows)):
         store(total, r, load(total, r) - dot(rows[r], other))
@@ -108,7 +109,7 @@ def minus_product(vector: Floats, rows: Floats, other: Floats) -> Floats:
 
 @kernel
 def observed_root(covariance: Floats, observed: Floats) -> Floats:
-    """The root of the observed variables' covariance, with the identity's for the others."""
+    """Return the Cholesky root for the observed variables, with the identity's elsewhere."""
     masked = covariance.copy()
     for r in range(len(observed)):
         for s in range(r + 1):
@@ -119,13 +120,14 @@ def observed_root(covariance: Floats, observed: Floats) -> Floats:
 
 @kernel
 def distance(root: Floats, vector: Floats) -> Lanes:
-    """The squared length of L^-1 vector."""
+    """Return the squared length of L^-1 vector, where L is `root`."""
     white = solve(root, vector)
     return dot(white, white)
 
 
 @kernel
 def draw_normal(root: Floats, size: int, rng: Generator) -> Floats:
+    """Draw a normal vector whose covariance has this Cholesky root."""
     white, drawn = normals(size, rng), np.empty((size, LANES))
     for r in range(size):
         store(drawn, r, dot(white[: r + 1], root[at(r, 0) :]))
@@ -142,7 +144,7 @@ def propose(
     total_root: Floats,
     rng: Generator,
 ) -> Floats:
-    """A Crank-Nicolson step that keeps the scores' linearised conditional.
+    """Propose scores by a Crank-Nicolson step that preserves their linearised conditional.
 
     With `keep` = 0 it is an independent draw: one from the prior, corrected by its own miss.
     """

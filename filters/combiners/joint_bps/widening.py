@@ -1,4 +1,4 @@
-"""Room for new variables and slots. They start at their priors, and have no part in the past."""
+"""Room in the state for new variables and slots, which start at their priors."""
 
 import numpy as np
 from numpy.random import Generator
@@ -13,13 +13,14 @@ from .sur import Periods
 def widen_beliefs(
     beliefs: Beliefs, old: tuple[int, int], prior: Floats, residual: float
 ) -> Beliefs:
-    """`prior` is the coefficients' precision, (variables, 1 + slots), and `old` its last shape."""
+    """Extend beliefs from the shape `old` to that of `prior`, the coefficients' precision."""
     return Beliefs(*_widen(*beliefs, old, prior, residual), beliefs.df)
 
 
 def widen_chains(
     chains: Chains, prior: Floats, residual: float, delta: float, rng: Generator
 ) -> Chains:
+    """Extend the window and the chains to the shape of `prior`, (variables, 1 + slots)."""
     (priors, window, latent), (variables, width) = chains, prior.shape
     (length, known, slots), identity = window.shares.shape, np.eye(variables)
     each, pairs = (length, variables), (length, variables, variables)
@@ -62,7 +63,7 @@ def _widen(
 
 
 def _embed(packed: Floats, places: Ints, diagonal: Floats) -> Floats:
-    """Diagonal matrices, with the rows and columns at `places` taken from `packed`."""
+    """Build packed diagonal matrices whose rows and columns at `places` come from `packed`."""
     size = diagonal.shape[-1]
     wider = np.zeros((*packed.shape[:-2], size * (size + 1) // 2, packed.shape[-1]))
     wider[..., np.arange(1, size + 1).cumsum() - 1, :] = diagonal[..., None]

@@ -25,7 +25,7 @@ def chi_squared(df: float, rng: Generator) -> Lanes:
 
 @kernel
 def draw_precision(squares: Floats, size: int, df: float, rng: Generator) -> Floats:
-    """K"""
+    """Draw K, the triangular factor of V^-1."""
     root, factor = cholesky(squares, size), np.zeros(squares.shape)
     halves = gammas((df + np.arange(size)) / 2, rng)
     for r in range(size):
@@ -39,7 +39,7 @@ def draw_precision(squares: Floats, size: int, df: float, rng: Generator) -> Flo
 def step_back(
     later: Floats, squares: Floats, size: int, df: float, beta: float, rng: Generator
 ) -> Floats:
-    """A period's K given the next one's, whose prior has these `squares` and `df`."""
+    """Draw a period's K given the next one's, whose prior has these `squares` and `df`."""
     root, factor = cholesky(squares, size), np.zeros(squares.shape)
     pull = 0.0 * load(root, 0) + np.sqrt(beta)
     add(factor, pull, later)
@@ -53,7 +53,7 @@ def step_back(
 
 @kernel
 def covariance(factor: Floats, shape: Floats, mixing: Lanes) -> Floats:
-    """S V S' / mixing, from K."""
+    """Return the noise's covariance S V S' / mixing, from the factor K."""
     size, scale = len(shape), 1 / sqrt(mixing)
     rows, row = np.zeros((size, size, LANES)), np.empty((size, LANES))
     for r in range(size):
@@ -73,7 +73,7 @@ def draw_shocks(
     mixing: Lanes,
     rng: Generator,
 ) -> Floats:
-    """S^-1 noise sqrt(mixing), which is N(0, V), for every variable whether observed or not.
+    """Draw S^-1 noise sqrt(mixing), which is N(0, V), for observed and missing variables.
 
     It is a draw from the prior, corrected by how far that is from the observed `misses`.
     """
@@ -94,7 +94,7 @@ def draw_shocks(
 
 @kernel
 def learn(squares: Floats, shocks: Floats, worth: float, dynamics: Dynamics) -> Floats:
-    """The sum of squares with one more period, which counts for `worth`, discounted."""
+    """Add a period that counts for `worth` to the sum of squares, and discount it."""
     learned = squares.copy()
     for r in range(len(shocks)):
         for s in range(r + 1):
@@ -106,4 +106,5 @@ def learn(squares: Floats, shocks: Floats, worth: float, dynamics: Dynamics) -> 
 
 @kernel
 def next_df(df: float, worth: float, dynamics: Dynamics) -> float:
+    """Add a period that counts for `worth` to the degrees of freedom, and discount them."""
     return dynamics.beta * (df + worth) + dynamics.kept_df

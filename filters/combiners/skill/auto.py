@@ -1,4 +1,4 @@
-"""The default: a few unlike combiners, weighed by how their issued forecasts turned out."""
+"""`auto`, the default: four unlike combiners, weighted by how their forecasts turned out."""
 
 from collections.abc import Mapping, Sequence
 from itertools import compress
@@ -67,7 +67,7 @@ class Auto(Blend):
         shared: Sequence[Shared[Belief]],
         rngs: Sequence[Generator],
     ) -> list[GroupPrediction]:
-        """A forecast that is wholly stale takes no part, and has a weight of 0."""
+        """Forecast each panel without its wholly stale agents, who get a weight of 0."""
         tables = [PanelTable.of(panel) for panel in panels]
         stale = {n: staleness.usable(p) for n, p in enumerate(tables) if p.freshness is not None}
         for task, (part, _) in stale.items():
@@ -89,7 +89,7 @@ class Auto(Blend):
         return super().first_guess(state, staleness.as_learned(Case(panel, 0.0)).panel)
 
     def centre(self, track: RecentMisses, panel: PanelTable, outline: Outline) -> float:
-        """Stale forecasts must not make a fresh one look wild."""
+        """Return the panel's middle, so that stale forecasts cannot make a fresh one look wild."""
         is_fresh = panel.freshness is None
         return outline.middle(track.anchor) if is_fresh else staleness.fresh_middle(panel)
 

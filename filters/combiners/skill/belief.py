@@ -1,4 +1,4 @@
-"""What a ledger says of the agents, the members and the spread."""
+"""The scores of the agents, the members and the spread, computed from a ledger."""
 
 from collections.abc import Mapping
 from math import inf, sqrt
@@ -37,7 +37,7 @@ _LEAST_NOISE = 0.1  # in scales: about one period's difference between two membe
 
 
 class Digest(NamedTuple):
-    """A ledger's verdicts. Each table ends with a row for whatever the ledger does not mention."""
+    """The scores from a ledger. Each table's last row serves names that the ledger lacks."""
 
     columns: LedgerColumns
     scores: Floats  # (agents + 1, members)
@@ -51,7 +51,7 @@ class Digest(NamedTuple):
 
 
 class Belief:
-    """A ledger that is digested only when a forecast asks."""
+    """A ledger whose `Digest` is computed only when a forecast needs it."""
 
     def __init__(
         self,
@@ -96,7 +96,10 @@ class Belief:
         return Digest(columns, scores, standings)
 
     def _stretch_at_lead(self, horizon: str) -> float:
-        """Unlike weights, spreads can differ tenfold between leads, so they are not averaged."""
+        """Return the stretch at this lead, for one horizon.
+
+        Spreads can differ tenfold between leads, so they are not averaged as weights are.
+        """
         (count, ratio, _), found = names_at(horizon, ()), []
         known = self._ledger.periods[self._ledger.column(count) > 0]
         for gap, ledger in self._parts:
@@ -125,9 +128,9 @@ def _digest(
     discount: float,
     recalibrate: bool,
 ) -> tuple[Floats, Floats]:
-    """The two tables of a `Digest`, from a ledger's arrays and its `LedgerColumns`.
+    """Compute the two tables of a `Digest`, from a ledger's arrays and its `LedgerColumns`.
 
-    Only `auto` allows for overlaps and mends its tails. The pools on their own are plain.
+    Only `auto` has `allows_for_overlaps`, which also turns on the calibration of the tails.
     """
     steps = steps_between(ordinals)
     overlaps, least = np.empty(len(lengths)), inf
@@ -176,9 +179,9 @@ def _total(weighting: PeriodWeights, sums: Floats, column: int, discount: float)
 def _judge_members(
     weighting: PeriodWeights, sums: Floats, columns: Ints, discount: float, out: Floats
 ) -> None:
-    """A member's log weight is its gain in standard errors.
+    """Write each member's log weight to `out`: its gain over the blend, in standard errors.
 
-    Members differ little, so the memory is doubled.
+    Members differ little, so their memory is twice as long as the agents'.
     """
     first, past = sums.shape[1], np.int64(0).item()  # a literal 0 would compile the callees twice
     for column in columns[GAINS_AT:]:

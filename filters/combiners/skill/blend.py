@@ -1,6 +1,7 @@
-"""What the family shares: members that weigh the agents, a mean of their quantiles, and a stretch.
+"""The base of `auto`, and the four pools that are blends of one member.
 
-Each form for one task calls the form for a round.
+A blend's members each weigh the agents. Their quantiles are averaged, and the result is stretched
+to match past misses. The methods for one stream call those for many, which do the work.
 """
 
 from abc import abstractmethod
@@ -45,11 +46,13 @@ class State(NamedTuple):
 
 
 class Blend(GroupCombiner[State, Belief]):
+    """A combiner that averages its members' quantiles. A subclass lists them in `recipe`."""
+
     settings: BlendSettings
 
     @abstractmethod
     def recipe(self) -> list[Member]:
-        """The members, with any model last. At most one may have Bernstein's rule."""
+        """Return the members, with any model last. At most one may have Bernstein's rule."""
 
     @cached_property
     def members(self) -> tuple[Member, ...]:
@@ -183,22 +186,22 @@ class Blend(GroupCombiner[State, Belief]):
         return predictions
 
     def centre(self, track: RecentMisses, panel: PanelTable, outline: Outline) -> float:
-        """The origin of a panel's standard units."""
+        """Return the origin of a panel's standard units."""
         return outline.middle(track.anchor)
 
     def freshness(self, panels: Sequence[PanelTable], starts: Sequence[int]) -> Floats:
-        """What each agent keeps of its weight, with the panels end to end."""
+        """Return the share of its weight that each agent keeps, with the panels end to end."""
         return np.ones(starts[-1])
 
     def check_panel(
         self, track: RecentMisses, panel: PanelTable, centre: float, digest: Digest
     ) -> None:
-        """Raise an error if no forecast is better than the one that this panel would give."""
+        """Raise an error to abstain, if this panel's forecast would be worse than none."""
 
     def model_forecasts(
         self, states: Sequence[State], panels: Sequence[PanelTable]
     ) -> tuple[Flags, Floats, Floats]:
-        """Which tasks a model takes part in, and what `regression.predict_many` gives for those."""
+        """Return which panels the model member forecasts, and its quantiles and weights."""
         return np.zeros(len(panels), np.bool_), np.empty((0, N_LEVELS)), np.empty((0, 3))
 
 
@@ -212,7 +215,7 @@ class QuantileMean(Blend):
 
 
 class TrimmedMean(Blend):
-    """The same, without the highest and the lowest at each level."""
+    """The skill-weighted mean of the quantiles, without the extremes at each level."""
 
     settings: TrimmedSettings = TrimmedSettings()
 
@@ -230,7 +233,7 @@ class SkillPool(Blend):
 
 
 class Boa(Blend):
-    """The mean of the agents' quantiles, with weights that chase the best such mean."""
+    """The mean of the agents' quantiles, weighted by Bernstein online aggregation."""
 
     settings: BlendSettings = BlendSettings(discount=0.99)
 

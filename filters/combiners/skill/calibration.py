@@ -40,7 +40,7 @@ _spread_factor = kernel(spread_factor)
 
 @kernel
 def ratio(unstretched: Floats, stretch: float, outcome: float) -> float:
-    """The ratio for one forecast, which is given at the scored levels."""
+    """Return one forecast's miss over its expected miss. Its quantiles are at the scored levels."""
     half = N_SCORED // 2
     lower = upper = 0.0
     for k in range(half):
@@ -54,7 +54,7 @@ def ratio(unstretched: Floats, stretch: float, outcome: float) -> float:
 
 @kernel
 def outside(unstretched: Floats, stretch: float, outcome: float) -> float:
-    """1 if the outcome was outside the 90% interval and 0 if not, less the 0.1 that is due."""
+    """Return 1 if the outcome was outside the 90% interval and 0 if not, less the 0.1 expected."""
     middle = (unstretched[N_SCORED // 2 - 1] + unstretched[N_SCORED // 2]) / 2
     low = middle + stretch * (unstretched[0] - middle) - _ROUNDING
     high = middle + stretch * (unstretched[N_SCORED - 1] - middle) + _ROUNDING
@@ -63,19 +63,19 @@ def outside(unstretched: Floats, stretch: float, outcome: float) -> float:
 
 @kernel
 def doubt(periods: float) -> float:
-    """In place of 1 / (4 df), for an estimate that is shrunk toward the forecasts' own spread."""
+    """Return the tails' allowance for an estimated scale: 1 / (4 df), shrunk by the prior."""
     return periods / (periods + _PRIOR) ** 2 / 4
 
 
 @kernel
 def tail(total: float) -> float:
-    """From the sum of the periods' means of `outside`."""
+    """Return the tails' log factor, from the sum of the periods' means of `outside`."""
     return clip(_STEP * total, _LEAST_TAIL, _MOST_TAIL)
 
 
 @kernel
 def by_level(learned: Floats) -> Floats:
-    """The stretch at each of `LEVELS`. `learned` holds the stretch, the doubt and the tail."""
+    """Return the stretch at each of `LEVELS`. `learned` is the stretch, doubt and tail."""
     each = np.empty(N_LEVELS)
     for i in range(N_LEVELS):
         each[i] = learned[0] * (1 + learned[1] * _SQUARES[i]) * exp(learned[2] * _REACH[i])
@@ -84,7 +84,7 @@ def by_level(learned: Floats) -> Floats:
 
 @kernel
 def stretched(quantiles: Floats, stretches: Floats) -> Floats:
-    """About the median. Where the stretch falls outward, no quantile may pass its neighbour."""
+    """Stretch quantiles about their median, without letting any pass its neighbour."""
     result, median = np.empty(N_LEVELS), quantiles[MIDDLE]
     result[MIDDLE] = median
     for i in range(MIDDLE + 1, N_LEVELS):
@@ -96,12 +96,12 @@ def stretched(quantiles: Floats, stretches: Floats) -> Floats:
 
 @kernel
 def stretch(total: float, periods: float) -> float:
-    """The stretch, from the discounted sum of the periods' mean ratios and their number."""
+    """Return the stretch, from the discounted sum of the periods' ratios and their number."""
     return _spread_factor(log((total + _PRIOR) / (periods + _PRIOR)), periods, _VARIANCE)
 
 
 def stretch_at_lead(gaps: Floats, totals: Floats, periods: Floats) -> float:
-    """The same, from the sums of panels at several leads, each some steps from this one."""
+    """Return `stretch` from the sums at several leads, each `gaps` steps from this one."""
     faults = np.log((totals + _PRIOR) / (periods + _PRIOR))
     shares, count = borrow(gaps, periods, faults)
     return _spread_factor(float(shares @ faults), count, _VARIANCE)

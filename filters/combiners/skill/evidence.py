@@ -1,4 +1,4 @@
-"""What a round's outcomes say of the forecasts that were issued for them."""
+"""The evidence that outcomes give about the forecasts that were issued for them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ def evidence_table(
     memos: Sequence[Floats],
     horizons: Sequence[int],
 ) -> EvidenceTable:
-    """A row for each case. One whose memo is empty had no forecast, and its row is all zeros."""
+    """Return a row for each case. An empty memo means no forecast, and gives zeros."""
     if not len(cases) == len(memos) == len(horizons):
         raise ValueError("give one memo and one horizon for each case")
     # A revision brings one forecast twice, with the old outcome and the new.
@@ -130,11 +130,12 @@ def _judge(
     edges: Ints,
     rows: Floats,
 ) -> None:
-    """Write the evidence of some forecasts.
+    """Write the evidence of some forecasts to `rows`.
 
     Their agents lie end to end in `raw`, (agents, levels), and in `agents`, which numbers them as
-    `LedgerColumns` does. Each forecast has `sizes` of them, and `lengths` of the numbers in `memos`.
-    Forecast n has the `places` in `outcomes` and `rows` from `edges[n]` up to `edges[n + 1]`.
+    `LedgerColumns` does. Each forecast has `sizes` of them, and `lengths` of the numbers in
+    `memos`. Forecast n has the `places` in `outcomes` and `rows` from `edges[n]` up to `edges[n +
+    1]`.
     """
     first = at = 0
     for n in range(len(sizes)):

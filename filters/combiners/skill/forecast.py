@@ -1,4 +1,4 @@
-"""A round's forecasts, in one compiled call.
+"""A blend's forecasts for many panels, in one compiled call.
 
 forecast = stretch(sum over members m of share[m] form[m](agents' quantiles, weights[m]))
 """
@@ -155,9 +155,9 @@ def _add_model(
     rows: Floats,
     overall: Floats,
 ) -> None:
-    """The same for the model, which has the last row.
+    """Put the model's quantiles in the last of `rows`, and add its weights to `overall`.
 
-    Its coefficients, with their intervals, count as parts of the positive ones' sum.
+    Its coefficients, with their intervals, count as shares of the positive ones' sum.
     """
     for i in range(N_LEVELS):
         rows[-1, i] = standard(quantiles[i], units)

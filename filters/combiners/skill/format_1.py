@@ -1,4 +1,4 @@
-"""`auto` as store format 1 holds it, for a stream that cannot be rebuilt from its log.
+"""Conversion of `auto`'s state from store format 1, for a stream whose log cannot rebuild it.
 
 The regression takes over the weights, the shared bias and the size of the errors from the particles
 of a `bps` model, as if from `_WORTH` outcomes.
@@ -22,29 +22,28 @@ _KEPT = [0, 1, 3, 5]  # of a memo's rows: the blend, and the pools that are stil
 
 
 def memo_from(memo: Floats) -> Floats:
-    """Today's form of a memo. One of format 1 has eight pools, and may have two models."""
+    """Convert a memo of format 1, which has eight pools and up to two models. Others pass."""
     if len(memo) < MEMO_HEAD + 9 * N_SCORED:
         return memo
     return np.append(memo[:MEMO_HEAD], memo[MEMO_HEAD:].reshape(-1, N_SCORED)[_KEPT])
 
 
 def regression_from(arrays: Mapping[str, NDArray[Any]], prefix: str) -> RegressionState:
+    """Start a regression from the state of format 1's `bps` member."""
     names, record = unflatten(Roster(), arrays, f"{prefix}.roster")
     if not len(record.last) or not (errors := record.errors[record.errors > 0]).size:
         return RegressionState()
     weights = _weights(arrays[f"{prefix}.cloud.blocks"], arrays[f"{prefix}.cloud.parents"])
     if len(weights) != len(names):  # some agents shared a weight
         names, weights = names[:0], weights[:0]
-    level, outcomes = (
-        float(np.median(errors)) * np.sqrt(2 / np.pi),
-        min(record.counts.max(), _WORTH),
-    )
+    level = float(np.median(errors)) * np.sqrt(2 / np.pi)
+    outcomes = min(record.counts.max(), _WORTH)
     bias, last = record.shared.constant, record.last.item()
     return RegressionState(names, *regression_kernels.resume(weights, bias, level, last, outcomes))
 
 
 def _weights(blocks: Floats, parents: NDArray[np.int64]) -> Floats:
-    """The mean departure of each from an equal share.
+    """Return the particles' mean departure of each weight from an equal share.
 
     A particle is a packed triangle: the precision of its intercept and weights, and then a row of
     that times their mean.

@@ -1,4 +1,4 @@
-"""Three ways to make one row of quantiles from many.
+"""Three ways to combine the agents' quantiles: their mean, their trimmed mean and their pool.
 
 `quantiles` is (agents, levels), and `weights` sum to one. `order` is what `rising` returns for the
 quantiles, so that all the members of a blend share one sort.
@@ -27,7 +27,7 @@ _CANCELLED = 1 / 64  # a running sum that falls to this share of its peak is sum
 
 @kernel
 def rising(quantiles: Floats) -> Order:
-    """The places of all the quantiles in the flattened table, from the lowest to the highest.
+    """Return the indices that sort the flattened table of quantiles.
 
     Each row already rises, so rows are merged in pairs, then pairs of pairs, and so on.
     """
@@ -83,7 +83,7 @@ def _merge(
 
 @kernel
 def mean(quantiles: Floats, weights: Floats) -> Floats:
-    """The weighted mean at each level."""
+    """Return the weighted mean at each level."""
     result = np.zeros(N_LEVELS)
     for j, weight in enumerate(weights):
         for i in range(N_LEVELS):
@@ -126,7 +126,7 @@ def trimmed(quantiles: Floats, order: Order, weights: Floats, trim: float) -> tu
 
 @kernel
 def pieces(quantiles: Floats, order: Order) -> Floats:
-    """What `pool` needs at each quantile, in rising order: (quantiles, 4).
+    """Tabulate what `pool` needs at each quantile, in rising order, as (quantiles, 4).
 
     The columns are the quantile, its agent's atom there, that agent's mass beyond it if it is the
     last, and the agent's density after it. A piece of no length is an atom at the second of its two
@@ -147,7 +147,7 @@ def pieces(quantiles: Floats, order: Order) -> Floats:
 
 @kernel
 def pool(pieces: Floats, order: Order, weights: Floats) -> Floats:
-    """The quantiles of the mean CDF. An agent's CDF is linear between its quantiles.
+    """Return the quantiles of the mean CDF. An agent's CDF is linear between its quantiles.
 
     One sweep adds up the mass gap by gap, and notes where it passes each level.
     """

@@ -22,17 +22,17 @@ from ...arrays import Ints
 
 COUNT, LEAD, REGRET = "count", "lead:", "regret:"
 COUNT_AT, RATIO_AT, OUTSIDE_AT, GAINS_AT = range(4)
-"""The places in a row of `LedgerColumns.at_horizons`. The gains run on from there, one for a member."""
+"""The places in a row of `at_horizons`. One gain for each member follows from the last."""
 
 
 def names_at(horizon: int | str, members: Sequence[str]) -> list[str]:
-    """The names of one horizon's sums."""
+    """Return the names of one horizon's sums."""
     gains = [f"gain {horizon}:{member}" for member in members]
     return [f"{COUNT}:{horizon}", f"ratio:{horizon}", f"outside:{horizon}", *gains]
 
 
 class LedgerColumns:
-    """Sorted names as integers for the kernels. A sum that is not among them has the column -1."""
+    """The column of each sum, for kernels. A sum that the ledger lacks has the column -1."""
 
     def __init__(self, names: tuple[str, ...], members: tuple[str, ...]) -> None:
         self.names = np.array(names, str)
@@ -47,10 +47,8 @@ class LedgerColumns:
 
         first_lead, leaders = _under(LEAD, names)
         first_regret, regretters = _under(REGRET, names)
-        self.leads = (
-            first_lead,
-            first_lead + len(leaders),
-        )  # the first column, and one past the last
+        # Each is the first column, and one past the last.
+        self.leads = first_lead, first_lead + len(leaders)
         self.regrets = first_regret, first_regret + len(regretters)
         self.agents = {agent: row for row, agent in enumerate(sorted({*leaders, *regretters}))}
         self.owners: Ints = np.full(len(names), -1)  # the agent that each column is about
@@ -63,13 +61,13 @@ columns_of = lru_cache(maxsize=256)(LedgerColumns)
 
 @lru_cache(maxsize=512)
 def agent_rows(columns: LedgerColumns, agents: tuple[str, ...]) -> Ints:
-    """Each agent's number in `columns.agents`, or one past the last if it has no sums."""
+    """Return each agent's index in `columns.agents`, or one past the last if it is unknown."""
     known = columns.agents
     return np.fromiter(map(known.get, agents, repeat(len(known))), np.int64, len(agents))
 
 
 def _under(prefix: str, names: tuple[str, ...]) -> tuple[int, list[str]]:
-    """The place of the first name that has a prefix, and all that have it, less the prefix."""
+    """Return the index of the first name with a prefix, and all such names without it."""
     first = bisect_left(names, prefix)
     past = bisect_left(names, prefix[:-1] + chr(ord(prefix[-1]) + 1))
     return first, [name[len(prefix) :] for name in names[first:past]]

@@ -1,4 +1,4 @@
-"""A ledger read as a time series.
+"""How much each period of a ledger counts, when its sums are read as a time series.
 
 The streams and horizons of a group err together, so a period counts as one observation however
 many forecasts it judges. Forecasts that look several periods ahead also share their shocks with
@@ -27,7 +27,7 @@ class PeriodWeights(NamedTuple):
 
 @kernel
 def steps_between(periods: Ints) -> Floats:
-    """`PeriodWeights.steps`. The usual gap between a ledger's periods is one step."""
+    """Return `PeriodWeights.steps`. The usual gap between a ledger's periods is one step."""
     steps = np.zeros(len(periods))
     for t in range(1, len(periods)):
         steps[t] = periods[t] - periods[t - 1]
@@ -39,7 +39,7 @@ def steps_between(periods: Ints) -> Floats:
 
 @kernel
 def period_weights(steps: Floats, sums: Floats, column: int, overlap: float) -> PeriodWeights:
-    """The record whose counts are a column of the sums, or are all 0 if `column` is -1.
+    """Weigh the periods by the outcome counts in a `column` of the sums, or none if it is -1.
 
     A period with fewer outcomes than the last is partly reported, and counts in part.
     """
@@ -54,9 +54,10 @@ def period_weights(steps: Floats, sums: Floats, column: int, overlap: float) -> 
 
 @kernel
 def overlap_of(sums: Floats, counts: int, misses: int, horizon: float) -> float:
-    """Periods to an observation, by how alike neighbours' mean misses are. At most the horizon.
+    """Estimate how many periods make one observation, from how alike neighbours' misses are.
 
-    A horizon is only a label, and forecasts of a day's 24th hour do not overlap from day to day.
+    It is at most the horizon, and may be less. A horizon is only a label, and forecasts of a day's
+    24th hour do not overlap from day to day.
     """
     if horizon <= 1 or counts < 0 or misses < 0:
         return 1.0
@@ -73,7 +74,7 @@ def overlap_of(sums: Floats, counts: int, misses: int, horizon: float) -> float:
 
 @kernel
 def weights(weighting: PeriodWeights, discount: float) -> Floats:
-    """The weight of each period's sums in the discounted sum of the periods' means."""
+    """Return the weight of each period's sums in the discounted sum of the periods' means."""
     steps, shares = weighting.steps, weighting.shares
     each, fade = np.empty(len(steps)), 1.0
     discount **= 1 / weighting.overlap
@@ -87,7 +88,7 @@ def weights(weighting: PeriodWeights, discount: float) -> Floats:
 def totals(
     weighting: PeriodWeights, sums: Floats, first: int, past: int, discount: float
 ) -> Floats:
-    """The discounted sum of each period's mean, for the columns from `first` up to `past`."""
+    """Return the discounted sum of the periods' means, for the columns `first` up to `past`."""
     each, result = weights(weighting, discount), np.zeros(past - first)
     for t in range(len(each)):
         weight = each[t]
@@ -100,7 +101,7 @@ def totals(
 def squares(
     weighting: PeriodWeights, sums: Floats, first: int, past: int, discount: float
 ) -> Floats:
-    """The same for the square of each period's mean."""
+    """Return the discounted sum of the squares of the periods' means."""
     each, result = weights(weighting, discount), np.zeros(past - first)
     shares = weighting.shares
     for t in range(len(each)):
@@ -112,7 +113,7 @@ def squares(
 
 @kernel
 def periods(weighting: PeriodWeights, discount: float) -> float:
-    """The discounted number of periods."""
+    """Return the discounted number of periods."""
     each, counts = weights(weighting, discount), weighting.counts
     total = 0.0
     for t in range(len(each)):

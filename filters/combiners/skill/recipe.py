@@ -1,4 +1,4 @@
-"""The members of a blend, as they are written down and as kernels read them."""
+"""The description of a blend's members, as Python objects and as records for kernels."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 MEAN, TRIMMED, POOL, MODEL = range(4)
-"""The forms. A `MODEL` brings its own quantiles and weights, and so has no rule."""
+"""The forms in which a member joins quantiles. A `MODEL` has its own, and needs no rule."""
 NO_RULE, EXPONENTIAL, STACKED, BERNSTEIN = range(4)
-"""The rules."""
+"""The rules by which a member weighs the agents."""
 
 FEW = 12
 """The most agents that a model weighs. With more, a stream in a group keeps no state of its own,
@@ -17,6 +17,8 @@ unless they all give points."""
 
 
 class Member(NamedTuple):
+    """One combiner within a blend."""
+
     name: str
     form: int
     rule: int = NO_RULE

@@ -1,6 +1,6 @@
-"""`auto`'s regression on one stream and horizon: its state, and its agents as they come and go.
+"""The state of `auto`'s regression on one stream and horizon, as its agents come and go.
 
-`regression_kernels.py` has the model.
+regression_kernels.py has the model.
 """
 
 from collections.abc import Sequence
@@ -24,6 +24,8 @@ _TOTALS, _SUMS, _ROWS = regression_kernels.start()
 
 
 class RegressionState(NamedTuple):
+    """The agents that have slots, and the arrays that regression_kernels.py describes."""
+
     agents: NDArray[np.str_] = np.array([], str)  # by slot
     totals: Floats = _TOTALS
     sums: Floats = _SUMS
@@ -34,7 +36,7 @@ class RegressionState(NamedTuple):
 def predict_many(
     states: Sequence[RegressionState], panels: Sequence[PanelTable]
 ) -> tuple[Floats, Floats]:
-    """The quantiles at `LEVELS`, (tasks, levels), and the weights, (all the tasks' agents, 3)."""
+    """Return the quantiles (panels, levels), and all the panels' agents' weights (agents, 3)."""
     tables = quantiles_of(panels, LEVELS)
     quantiles, weights = np.empty((len(states), len(LEVELS))), np.empty((sum(map(len, tables)), 3))
     end, last, places = 0, None, {}
@@ -51,7 +53,7 @@ def predict_many(
 
 
 def update(state: RegressionState, run: Sequence[Case]) -> RegressionState:
-    """The run is cut wherever an agent needs a slot, or the cycle has another length."""
+    """Learn a run of periods, in parts that end where an agent joins or the season changes."""
     first, places = 0, _places(state)
     panels = [PanelTable.of(case.panel) for case in run]
     for t, panel in enumerate(panels):

@@ -1,4 +1,4 @@
-"""The kernels of `auto`'s regression: what the agents' mean will miss by, and how sure that is.
+"""The kernels of `auto`'s regression, which forecasts the error of the agents' mean and its size.
 
     outcome = mean of the agents' medians + theta . x + s e,     e ~ Student-t(5)
     log s = log(level x stated spread) + beta . z
@@ -33,7 +33,7 @@ from .standard_panel import N_LEVELS, Flags, clip, median_above
 
 _DF = 5.0
 _SHAPE = student_quantile(_DF, LEVELS) * (_DF - 1) * beta(_DF / 2, 0.5) / (2 * sqrt(_DF))
-"""Its mean absolute value is 1."""
+"""The quantiles of the error e, scaled so that its mean absolute value is 1."""
 _Z95, _MEAN_MISS = 1.6448536269514722, sqrt(2 / pi)  # of a standard normal
 
 _FEW, _DOZEN, _LONG, _CENTRE_MEMORY, _SPREAD_MEMORY = 3.0, 12.0, 60.0, 100.0, 200.0  # outcomes
@@ -64,7 +64,7 @@ _stand_in_scale = kernel(stand_in_scale)
 
 
 def start() -> tuple[Floats, Floats, Floats]:
-    """The `totals`, `sums` and `rows` from before all outcomes, with no agents yet."""
+    """Return the `totals`, `sums` and `rows` before any outcome or agent."""
     variances = [_TERM_VARIANCE] * TERMS + [_GAP_VARIANCE]
     precision = np.eye(_SIGNALS).ravel() / _BETA_VARIANCE
     rows = np.zeros((1, THETA_AT + TERMS))
@@ -76,7 +76,7 @@ def start() -> tuple[Floats, Floats, Floats]:
 def resume(
     weights: Floats, bias: float, level: float, last: float, outcomes: float
 ) -> tuple[Floats, Floats, Floats]:
-    """The same three, as if some outcomes had taught these things.
+    """Return `totals`, `sums` and `rows` as if some `outcomes` had taught the given values.
 
     `weights` are departures from equal shares, `level` is the mean miss, and `last` the outcome.
     """
@@ -311,9 +311,10 @@ def _read(
 
 @kernel
 def _spread(level: float, stated: float, row: Floats, z: Floats) -> float:
-    """s. Agents who state several times their usual spread have made up for some overconfidence.
+    """Return the scale s of the forecast.
 
-    So half of what is beyond e times the usual comes off the factor by which they fall short.
+    Agents who state several times their usual spread have made up for some overconfidence. So half
+    of what is beyond e times the usual comes off the factor by which they fall short.
     """
     shortfall = log(level / stated) if level > stated > 0 else 0.0
     return level * exp(_dot(row[_BETA_AT:], z) - clip(z[5] - 1, 0.0, shortfall) / 2)
@@ -321,14 +322,14 @@ def _spread(level: float, stated: float, row: Floats, z: Floats) -> float:
 
 @kernel
 def _base(totals: Floats, stated: float) -> float:
-    """The spread that the agents state, or last stated, over the first that they did."""
+    """Return the spread that the agents state, or last stated, over the first that they stated."""
     first = totals[_FIRST_STATED]
     return float((stated or totals[_LAST_STATED]) / first) if first else 1.0
 
 
 @kernel
 def _weight(totals: Floats, residual: float, lag: int) -> float:
-    """The part of one outcome that a period counts for, by how alike neighbours' residuals are.
+    """Return the share of an outcome that a period counts for, from the residuals' correlation.
 
     It is 1 if each period is known before the next is forecast, and never under 1 / lag.
     """
@@ -354,6 +355,7 @@ def _fit_centre(
     spread: float,
     weight: float,
 ) -> None:
+    """Add one period to the ridge regression, and update `theta` and its prior variances."""
     size, variances = len(x), totals[_VARIANCES_AT:_PRECISION_AT]
     fade, surprise = 1 - weight / _CENTRE_MEMORY, abs(error - _dot(theta, x)) / spread
     leverage = 0.0
@@ -385,7 +387,7 @@ def _fit_centre(
 
 @kernel
 def _fit_spread(precision: Floats, beta: Floats, z: Floats, ratio: float, weight: float) -> None:
-    """What is forgotten of the past is made up by the prior."""
+    """Take one Newton step for `beta`. The prior makes up for what is forgotten."""
     forgotten = weight / _SPREAD_MEMORY
     covariance, pulls = np.empty((_SIGNALS, _SIGNALS)), np.empty(_SIGNALS)
     for i in range(_SIGNALS):
@@ -402,7 +404,7 @@ def _fit_spread(precision: Floats, beta: Floats, z: Floats, ratio: float, weight
 
 @kernel
 def _invert(matrix: Floats) -> None:
-    """In place, by Gauss and Jordan's elimination. A positive definite one needs no pivoting."""
+    """Invert a positive definite matrix in place, by Gauss-Jordan elimination without pivoting."""
     size = len(matrix)
     for k in range(size):
         pivot = 1 / matrix[k, k]

@@ -30,7 +30,7 @@ _PRIOR = 2.0  # periods in which every agent is taken to have been average
 
 @kernel
 def leads(quantiles: Floats, outcome: float) -> Floats:
-    """By how much each agent's CRPS beat the average agent's. A hopeless one is no yardstick.
+    """Return by how much each agent's CRPS beat the mean of those that were not far off.
 
     `quantiles` is (agents, scored levels).
     """
@@ -49,7 +49,7 @@ def leads(quantiles: Floats, outcome: float) -> Floats:
 
 @kernel
 def regrets(quantiles: Floats, usable: Flags, issued: Floats, outcome: float) -> Floats:
-    """How far the loss's tangent at the issued quantiles falls on the way to each agent's.
+    """Return each agent's regret: by how much it beat the issued quantiles in linearised loss.
 
     They are scaled into [-1, 1] together, which keeps their weighted sum at 0. A wild agent is
     asleep, and gets 0.
@@ -70,7 +70,7 @@ def regrets(quantiles: Floats, usable: Flags, issued: Floats, outcome: float) ->
 def exponential_scores(
     weighting: PeriodWeights, sums: Floats, first: int, past: int, discount: float, rate: float
 ) -> Floats:
-    """Bayes' rule with forgetting, and with CRPS in place of the log score."""
+    """Score by Bayes' rule with forgetting, with CRPS in place of the log score."""
     scores = totals(weighting, sums, first, past, discount)
     for j in range(len(scores)):
         scores[j] *= rate
@@ -81,7 +81,7 @@ def exponential_scores(
 def stacked_scores(
     weighting: PeriodWeights, sums: Floats, first: int, past: int, discount: float
 ) -> Floats:
-    """The pool with the best past CRPS, if every two agents are the same distance d apart.
+    """Score for the pool with the best past CRPS, if all agents are a distance d apart.
 
         CRPS of the pool = w . CRPS of the agents - d (1 - w . w) / 2
 
@@ -95,7 +95,7 @@ def stacked_scores(
 def bernstein_scores(
     weighting: PeriodWeights, sums: Floats, first: int, past: int, discount: float
 ) -> Floats:
-    """Bernstein online aggregation (Wintenberger, 2017), at every rate of a grid at once.
+    """Score by Bernstein online aggregation (Wintenberger, 2017), on a grid of rates.
 
         w[j] = sum over rates e of e exp(e R[j] - e^2 V[j])
 
@@ -132,7 +132,7 @@ def softmax(scores: Floats) -> Floats:
 
 @kernel
 def project(scores: Floats) -> Floats:
-    """The nearest weights that sum to one: the scores less a level, but not below 0.
+    """Project scores onto the simplex: subtract one level from all, and stop at 0.
 
     The level is set so that the scores above it would sum to one, until it no longer rises.
     """

@@ -1,4 +1,4 @@
-"""A panel in which some forecasts have gone stale, as `auto` reads it."""
+"""How `auto` reads a panel in which some forecasts have gone stale."""
 
 from itertools import compress
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ class UsablePart(NamedTuple):
 
 
 def usable(panel: PanelTable) -> UsablePart:
-    """The part of a panel that is not spent. The panel keeps it beside its tables."""
+    """Return the part of a panel that is not wholly stale. It is cached on the panel."""
     assert panel.freshness is not None
     kept: dict[object, Any] = panel.tables
     if UsablePart not in kept:
@@ -38,12 +38,13 @@ def usable(panel: PanelTable) -> UsablePart:
 
 
 def usable_case(case: Case) -> Case:
+    """Return a case without its wholly stale forecasts."""
     panel: Any = case.panel
     return Case(usable(panel).panel, case.observed) if _has_stale(panel) else case
 
 
 def as_learned(case: Case) -> Case:
-    """As a stream's own state takes it in."""
+    """Return a case as the regression learns it, with stale forecasts dropped or filled in."""
     panel: Any = case.panel
     return Case(filled_in(usable(panel).panel), case.observed) if _has_stale(panel) else case
 
@@ -53,7 +54,7 @@ def _has_stale(panel: object) -> bool:
 
 
 def fresh_middle(panel: PanelTable) -> float:
-    """The median of the agents' medians, with each counted by its freshness."""
+    """Return the median of the agents' medians, each weighted by its freshness."""
     assert panel.freshness is not None
     medians = panel.quantiles(LEVELS)[:, MIDDLE]
     order = medians.argsort(kind="stable")
@@ -62,7 +63,7 @@ def fresh_middle(panel: PanelTable) -> float:
 
 
 def filled_in(panel: PanelTable) -> PanelTable:
-    """For a regression, which takes no weights: the fresh mean makes up what each has lost."""
+    """Move stale forecasts toward the fresh mean, since a regression cannot down-weight them."""
     if panel.freshness is None:
         return panel
     table, kept = panel.quantiles(LEVELS), panel.freshness[:, None]

@@ -31,14 +31,14 @@ _stand_in_scale = kernel(stand_in_scale)
 
 
 class Outline(NamedTuple):
-    """What a stream's track needs to know of a panel."""
+    """The middle of a panel, and whether any of its agents states a spread."""
 
     low: float  # the lower of the two middle agents' medians
     high: float  # the higher, which is the same if the number of agents is odd
     has_spread: bool  # false if every agent gives a point
 
     def middle(self, anchor: float | None) -> float:
-        """The median. Of two in the middle, it is the one nearer the anchor, if there is one."""
+        """Return the median. Of two in the middle, take the one nearer any `anchor`."""
         halfway = (self.low + self.high) / 2
         if anchor is None:
             return halfway
@@ -46,7 +46,7 @@ class Outline(NamedTuple):
 
 
 def outlines_of(panels: Sequence[PanelTable]) -> list[Outline]:
-    """Each panel's outline, which the panel then keeps beside its tables."""
+    """Return each panel's outline, and cache it on the panel."""
     if new := [panel for panel in panels if Outline not in panel.tables]:
         for panel, table in zip(new, quantiles_of(new, LEVELS), strict=True):
             if not len(table):
@@ -61,7 +61,7 @@ def outlines_of(panels: Sequence[PanelTable]) -> list[Outline]:
 
 
 class RecentMisses(NamedTuple):
-    """The little that is kept in a stream's own units."""
+    """The last outcome and the recent misses of one stream, in its own units."""
 
     last: Floats = np.zeros(0)  # (1,): the last outcome; empty before the first
     misses: Floats = np.zeros(0)  # of the middle agent, in recent periods
@@ -71,7 +71,7 @@ class RecentMisses(NamedTuple):
         return self.last.item() if len(self.last) else None
 
     def after(self, outlines: Sequence[Outline], outcomes: Sequence[float]) -> "RecentMisses":
-        """The track after a run of periods."""
+        """Return the misses after a run of periods."""
         if not outcomes:
             return self
         last, misses = self.anchor, self.misses.tolist()
@@ -92,7 +92,7 @@ class PanelUnits(NamedTuple):
 
 @kernel
 def units_of(raw: Floats, centre: float, misses: Floats) -> PanelUnits:
-    """The units of a panel, from its quantiles (agents, levels) and its track's misses."""
+    """Choose a panel's units, from its quantiles (agents, levels) and the recent misses."""
     spreads, distances = np.empty(len(raw)), np.empty(len(raw))
     has_point = False
     for j in range(len(raw)):
@@ -109,6 +109,7 @@ def units_of(raw: Floats, centre: float, misses: Floats) -> PanelUnits:
 
 @kernel
 def standard(value: float, units: PanelUnits) -> float:
+    """Put one value in standard units."""
     reach = _FARTHEST * units.scale
     return clip(value - units.centre, -reach, reach) / units.scale
 
@@ -137,7 +138,7 @@ def standardise(raw: Floats, units: PanelUnits) -> tuple[Floats, Flags]:
 
 @kernel
 def losses(quantiles: Floats, outcome: float) -> Floats:
-    """Twice the mean pinball loss of each row of quantiles, (rows, scored levels)."""
+    """Return twice the mean pinball loss of each row of quantiles, (rows, scored levels)."""
     each = np.empty(len(quantiles))
     for row in range(len(quantiles)):
         total = 0.0
@@ -149,26 +150,26 @@ def losses(quantiles: Floats, outcome: float) -> Floats:
 
 @kernel
 def slope(quantile: float, outcome: float, k: int) -> float:
-    """The slope of `losses`, in the quantile at the k-th scored level."""
+    """Return the derivative of `losses` in the quantile at the k-th scored level."""
     return float((quantile > outcome) - _SCORED_LEVELS[k]) * (2 / N_SCORED)
 
 
 @kernel
 def clip(value: float, low: float, high: float) -> float:
-    """The nearest value within bounds. NaN stays NaN, so that a fault is not hidden."""
+    """Return the nearest value within bounds. NaN stays NaN, so that a fault is not hidden."""
     value = low if value < low else value
     return high if value > high else value
 
 
 @kernel
 def median_low(values: Floats) -> float:
-    """The median, or the lower of two in the middle."""
+    """Return the median, or the lower of two in the middle."""
     return median_above(values, -np.inf)
 
 
 @kernel
 def median_above(values: Floats, bound: float) -> float:
-    """The low median of the values above a bound, by Hoare's selection. It is 0 if none is."""
+    """Return the low median of the values above a bound, or 0, by Hoare's selection."""
     chosen, size = np.empty(len(values)), 0
     for value in values:
         chosen[size] = value
@@ -196,7 +197,7 @@ def median_above(values: Floats, bound: float) -> float:
 
 @kernel
 def usual_error(misses: Floats) -> float:
-    """The root mean square miss, in which an outlier counts for little. 0 if there is none."""
+    """Return the root mean square miss, with outliers capped, or 0 if there is no miss."""
     usual = median_above(misses, 0.0)
     if usual == 0:
         return 0.0

@@ -1,4 +1,4 @@
-"""A correction for what the agents get wrong together.
+"""A correction for the bias that all agents share.
 
     consensus error = a + b level + noise
 
@@ -24,6 +24,8 @@ _PRIOR_ODDS = 0.25  # that a fault is there
 
 
 class Bias(NamedTuple):
+    """The regression's discounted statistics, and its averaged coefficients."""
+
     moments: Floats = np.zeros((3, 3))  # discounted products of (1, level, error)
     mean: float = 0.0  # of the consensus
     variance: float = 0.0
@@ -33,7 +35,7 @@ class Bias(NamedTuple):
 
 @kernel
 def correction(bias: Floats, consensus: float, scale: float) -> float:
-    """The error that the consensus is expected to make."""
+    """Return the error that the consensus is expected to make."""
     return float(bias[_CONSTANT] + bias[_SLOPE] * _level(bias, consensus, scale))
 
 
@@ -71,6 +73,7 @@ def update(bias: Floats, consensus: float, scale: float, observed: float, steps:
 
 @kernel
 def _level(bias: Floats, consensus: float, scale: float) -> float:
+    """Return the consensus's distance from its own past mean, in sds and at most 3."""
     if not bias[0]:
         return 0.0
     height = (consensus - bias[_MEAN]) / np.hypot(np.sqrt(bias[_VARIANCE]), scale)

@@ -1,4 +1,4 @@
-"""A panel as densities that all have a spread, and how well each foresaw the outcome."""
+"""Spreads for point forecasts, so that every agent in a panel has a log score."""
 
 from typing import NamedTuple
 
@@ -16,13 +16,15 @@ _WORST_LAG = 6.0  # the most log score that an agent loses to the best in one pe
 
 
 class Dressed(NamedTuple):
+    """A panel whose densities all have a spread, with the limits for scoring them."""
+
     densities: list[Density]  # in the panel's order
     usable: NDArray[np.bool_]
     outcomes: tuple[float, float]  # to which an outcome is clipped
     worst_lag: float
 
     def log_scores(self, observed: float) -> Floats:
-        """Each agent's log density at the outcome, less the best agent's."""
+        """Return each agent's log density at the outcome, less the best agent's."""
         outcome = np.clip(observed, *self.outcomes)
         scores = np.array([density.log_density(outcome) for density in self.densities])
         scores = np.where(self.usable, np.maximum(scores, -1e300), -np.inf)

@@ -14,7 +14,7 @@ from . import units
 
 
 class Seen(NamedTuple):
-    """One panel, as a model sees it. Agents who share a slot count as one."""
+    """One panel in standard units, as a model sees it. Agents who share a slot count as one."""
 
     agents: Ints  # places in the roster, in the panel's order
     tables: Floats  # (agents, scores), in the panel's own units
@@ -25,7 +25,7 @@ class Seen(NamedTuple):
     steps: int = 1  # how far ahead the panel forecasts
 
     def outcome(self, observed: float) -> float:
-        """The outcome in standard units. Undo them with `frame.centre + frame.unit * z`."""
+        """Put an outcome in standard units. `frame.centre + frame.unit * z` undoes that."""
         return (self.frame.clip(observed) - self.frame.centre) / self.frame.unit
 
     def by_agent(self, weights: Floats) -> Floats:
@@ -34,10 +34,13 @@ class Seen(NamedTuple):
 
 
 class Roster(NamedTuple):
+    """The agents met so far, and the record of their errors."""
+
     names: NDArray[np.str_] = np.array([], str)  # in order of first appearance
     record: units.ErrorRecord = units.ErrorRecord()
 
     def admit(self, agents: Iterable[str]) -> "Roster":
+        """Return the roster with any new agents added at its end."""
         newcomers = sorted({*agents}.difference(self.names.tolist()))
         if not newcomers:
             return self
@@ -54,7 +57,7 @@ class Roster(NamedTuple):
         scaled: bool = True,
         debiased: bool = True,
     ) -> Seen:
-        """A panel of admitted agents. Agent n of the roster goes in slot n mod `slots`.
+        """Put a panel of admitted agents in standard units. Agent n goes in slot n mod `slots`.
 
         Give `observed` when the panel is to be learned from. Without `scaled`, the units are the
         panel's own. Without `debiased`, the agents' shared bias is left in.
@@ -75,7 +78,18 @@ class Roster(NamedTuple):
         return Seen(agents, tables, frame, *slotted, steps_ahead(panel))
 
     def remember(self, seen: Seen, observed: float) -> "Roster":
-        record, (_, consensus, centre, _, usual, outcomes) = self.record.pack(), seen.frame
-        given = seen.tables, seen.agents, float(observed)
-        units.remember(record, *given, consensus, centre, usual, outcomes, seen.steps)
+        """Return the roster with one more outcome in its record of errors."""
+        record = self.record.pack()
+        frame = seen.frame
+        units.remember(
+            record,
+            seen.tables,
+            seen.agents,
+            observed=float(observed),
+            consensus=frame.consensus,
+            centre=frame.centre,
+            usual=frame.usual,
+            outcomes=frame.outcomes,
+            steps=seen.steps,
+        )
         return Roster(self.names, units.ErrorRecord.unpack(record))

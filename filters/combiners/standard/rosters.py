@@ -21,6 +21,7 @@ class Rosters(NamedTuple):
     primed: NDArray[np.bool_] = np.zeros(0, bool)  # whether a record's `last` is real
 
     def admit(self, variables: Iterable[str], agents: Collection[str]) -> "Rosters":
+        """Return the rosters with any new variables and agents added."""
         new = sorted({*variables} - {*self.variables.tolist()})
         if not new and {*agents} <= {*self.names.tolist()}:
             return self
@@ -33,15 +34,13 @@ class Rosters(NamedTuple):
     def see(
         self, panel: JointPanel, slots: int, observed: Mapping[str, float], scaled: bool
     ) -> dict[int, Seen]:
-        """By place among the variables, for each that some agent covers."""
+        """Return `Roster.see` of each variable that an agent covers, by the variable's index."""
         seen, steps = {}, steps_ahead(panel)
         for r, (v, roster) in enumerate(zip(self.variables.tolist(), self.apart(), strict=True)):
-            if own := {
-                name: said.marginal(v) for name, said in panel.items() if v in said.variables
-            }:
-                seen[r] = roster.see(own, slots, observed.get(v), scaled=scaled)._replace(
-                    steps=steps
-                )
+            own = {name: joint.marginal(v) for name, joint in panel.items() if v in joint.variables}
+            if own:
+                standard = roster.see(own, slots, observed.get(v), scaled=scaled)
+                seen[r] = standard._replace(steps=steps)
         return seen
 
     def remember(self, seen: Mapping[int, Seen], observed: Mapping[str, float]) -> "Rosters":
@@ -54,7 +53,7 @@ class Rosters(NamedTuple):
     def correlations(
         self, panel: JointPanel, seen: Mapping[int, Seen], slots: int
     ) -> tuple[Floats, Floats]:
-        """The mean correlation of each slot's agents, and of all agents.
+        """Return the mean correlation matrix of each slot's agents, and of all agents.
 
         An agent has no say about a variable for which it is set aside or states no spread.
         """
@@ -74,6 +73,7 @@ class Rosters(NamedTuple):
         return means[:-1], means[-1]
 
     def apart(self) -> list[Roster]:
+        """Return each variable's own `Roster`."""
         rosters = []
         for r, primed in enumerate(self.primed):
             record = take(self.records, r)

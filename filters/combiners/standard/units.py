@@ -1,8 +1,9 @@
 """Standard units for each period, taken from the agents' forecasts and their past errors.
 
 Every figure here is a median or a bounded mean, so that one wild agent or outcome moves little.
-The kernels take a record as one flat array (`ErrorRecord.pack`), the panel as its agents' `tables` of
-quantiles, (agents, scores), and `agents` as their places in the record.
+
+The kernels take a record as one flat array (`ErrorRecord.pack`), the panel as its agents' `tables`
+of quantiles, (agents, scores), and `agents` as their places in the record.
 """
 
 from typing import NamedTuple
@@ -27,7 +28,7 @@ _stand_in_scale = kernel(stand_in_scale)
 
 
 class ErrorRecord(NamedTuple):
-    """Discounted summaries of the past."""
+    """Discounted summaries of the agents' past errors."""
 
     errors: Floats = np.zeros(0)  # (agents,): mean absolute error, as a normal's sd; 0 if unknown
     counts: Floats = np.zeros(0)  # (agents,)
@@ -36,7 +37,7 @@ class ErrorRecord(NamedTuple):
     miss: float = 0.0  # by how much the nearest agent missed it
 
     def pack(self) -> Floats:
-        """As one new array. Two zeros at its end add an agent."""
+        """Return the record as one new array. Appending two zeros to it adds an agent."""
         packed = np.empty(_ERRORS + 2 * len(self.errors))
         moments, *shared = self.shared
         last = self.last.tolist() or [0.0]
@@ -58,7 +59,7 @@ class ErrorRecord(NamedTuple):
 
 
 class PeriodUnits(NamedTuple):
-    """One period's units."""
+    """One period's origin and unit, and the limits beyond which a value is wild."""
 
     usable: NDArray[np.bool_]  # (agents in the panel,): false for one that is wildly off
     consensus: float = 0.0  # the agents' draws are measured from here
@@ -68,7 +69,7 @@ class PeriodUnits(NamedTuple):
     outcomes: tuple[float, float] = (-np.inf, np.inf)  # to which an outcome is clipped
 
     def draws(self, tables: Floats) -> Floats:
-        """Each agent's quantiles in standard units, or 0 if it is not usable."""
+        """Return each agent's quantiles in standard units, or zeros if it is set aside."""
         agents = np.arange(len(tables))
         usable, consensus, _, unit, usual, _ = self
         return by_slot(tables, agents, len(agents), usable, consensus, unit, usual)[0]
@@ -81,7 +82,7 @@ class PeriodUnits(NamedTuple):
 def frame(
     record: Floats, tables: Floats, agents: Ints, observed: float, debiased: bool
 ) -> PeriodUnits:
-    """The units for a panel. `observed` is NaN unless the panel is to be learned from.
+    """Choose a panel's units. `observed` is NaN unless the panel is to be learned from.
 
     With no past, the first outcome gives point forecasts a scale and shows who is wild, unless the
     spreads that other agents state show that it is wild itself.
@@ -139,7 +140,7 @@ def by_slot(
     unit: float,
     usual: float,
 ) -> tuple[Floats, Floats, Floats]:
-    """A panel's `draws`, `shares` and `members`, as `Seen` describes them."""
+    """Return a panel's `draws`, `shares` and `members`, as `Seen` describes them."""
     draws, shares = np.zeros((slots, tables.shape[1])), np.zeros(slots)
     members, kept, reach = np.zeros((slots, len(agents))), 0, _LONGEST_TAIL * usual
     for j in range(len(agents)):
@@ -193,19 +194,19 @@ def remember(
 
 @kernel
 def stated_spread(tables: Floats, agent: int) -> float:
-    """As a normal's sd."""
+    """Return half the width of an agent's central 68%, which for a normal is its sd."""
     return float(tables[agent, ABOVE] - tables[agent, BELOW]) / 2
 
 
 @kernel
 def positive_median(values: Floats) -> float:
-    """The low median of the values above 0, or 0 if there are none."""
+    """Return the low median of the values above 0, or 0 if there are none."""
     return _low_median(values.ravel(), 0.0)
 
 
 @kernel
 def _low_median(values: Floats, floor: float) -> float:
-    """Of the values above `floor`, or 0. For a panel's few, counting is quicker than sorting."""
+    """Return the low median of the values above `floor`, or 0. It counts, and does not sort."""
     below = 0
     for k in range(len(values)):
         below += values[k] <= floor
@@ -222,7 +223,7 @@ def _low_median(values: Floats, floor: float) -> float:
 
 @kernel
 def _is_wild(observed: float, medians: Floats, stated: Floats) -> bool:
-    """Whether an outcome is far from every agent, by the stated spreads. With none, it is not."""
+    """Return whether an outcome is far from every agent. It is not if none states a spread."""
     nearest = np.inf
     for j in range(len(medians)):
         nearest = min(nearest, abs(observed - medians[j]))
@@ -231,9 +232,10 @@ def _is_wild(observed: float, medians: Floats, stated: Floats) -> bool:
 
 @kernel
 def _middle(medians: Floats, errors: Floats, last: float) -> float:
-    """The median. Of two in the middle, it is the one with the better record and smaller leap.
+    """Return the median of the agents' medians. `last` is the last outcome, or NaN.
 
-    `last` is the last outcome, or NaN.
+    Of two agents in the middle, it takes the one with the smaller past error and the smaller leap
+    from `last`. That tells a wild agent from a single sound one.
     """
     count, low, high = len(medians), 0, 0
     for j in range(count):
@@ -254,7 +256,7 @@ def _middle(medians: Floats, errors: Floats, last: float) -> float:
 def _scales(
     middle: float, distances: Floats, typical: float, stated: Floats, errors: Floats
 ) -> tuple[float, float]:
-    """The panel's spread, and the size of an ordinary error."""
+    """Return the panel's spread, and the size of an ordinary error."""
     spreads, smallest = np.empty(len(stated)), 0.0
     for j in range(len(stated)):
         spreads[j] = stated[j] if stated[j] > 0 else errors[j]

@@ -26,7 +26,7 @@ class Cloud(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """The particles as they were in the period just learned, given its outcome."""
+    """The particles of the period just learned, given its outcome."""
 
     particles: Particles
     residuals: Floats  # (n, L)
@@ -34,7 +34,7 @@ class Posterior(NamedTuple):
 
 
 def wait(model: TvwModel, cloud: Cloud, period: Periods, rng: Generator) -> Cloud:
-    """The particles after a period that teaches nothing, in which `period`'s logits move."""
+    """Move the particles over a period without an outcome. `period` says which logits move."""
     old = cloud.particles
     steps, switches = (normals((1, *part.shape), rng) for part in (old.logits, old.regimes))
     path = model.walk(old, Draws(steps, switches, np.empty(0), np.empty(0)), period)
@@ -44,6 +44,7 @@ def wait(model: TvwModel, cloud: Cloud, period: Periods, rng: Generator) -> Clou
 def update(
     model: TvwModel, cloud: Cloud, period: Periods, rng: Generator
 ) -> tuple[Cloud, Posterior]:
+    """Weigh, resample and move the particles on one period. Also return its posterior."""
     if fast_step.suits(model, period):
         return _fast_update(model, cloud, period, rng)
     old, size, filters = cloud.particles, len(cloud.lineage), model.settings.bank or 1
@@ -68,13 +69,22 @@ def update(
 def _fast_update(
     model: TvwModel, cloud: Cloud, period: Periods, rng: Generator
 ) -> tuple[Cloud, Posterior]:
-    """The regimes and drifts play no part, so they stay where they are."""
-    s, (old, lineage), shape = model.settings, cloud, cloud.particles.logits.shape
-    size, slots, doubt = shape[0], shape[3], float(s.variance_uncertainty)
-    logits, variances = old.logits.reshape(size, slots), old.variances.reshape(size, -1)
-    seen = period.tables[0, 0], period.lines[0, :, 0], period.tilts.ravel(), period.outcomes.item()
+    """Run `update` with the kernels of `fast_step`, where regimes and drifts play no part."""
+    s = model.settings
+    old, lineage = cloud
+    size, _, _, slots = shape = old.logits.shape
+    doubt = float(s.variance_uncertainty)
+    logits = old.logits.reshape(size, slots)
+    variances = old.variances.reshape(size, -1)
     fits, residuals = fast_step.fit(
-        logits, variances, normals((1 + slots, size), rng), *seen, (s.residual_variance, doubt)
+        logits,
+        variances,
+        scores=normals((1 + slots, size), rng),
+        tables=period.tables[0, 0],
+        lines=period.lines[0, :, 0],
+        tilts=period.tilts.ravel(),
+        outcome=period.outcomes.item(),
+        prior=(s.residual_variance, doubt),
     )
     weights = normalise(period.powers[0] * fits)
     parents = resample(weights, rng.random())
@@ -89,7 +99,7 @@ def _fast_update(
 
 
 def _jitter(values: Floats, filters: int, rng: Generator) -> Floats:
-    """Part the copies that resampling made, keeping each filter's mean and variance."""
+    """Separate the copies that resampling made, keeping each filter's mean and variance."""
     rows = values.reshape(filters, len(values) // filters, *values.shape[1:])
     noise = rows.std(axis=1, keepdims=True) * rng.standard_normal(rows.shape)
     centres = rows.mean(axis=1, keepdims=True)

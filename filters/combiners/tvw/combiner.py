@@ -39,6 +39,8 @@ class State(NamedTuple):
 
 
 class _Tvw(Method[State, Datum], Generic[Datum]):
+    """The filter and the refit, which are the same for one variable and for several."""
+
     settings: TvwSettings = TvwSettings()
     revision = 2
 
@@ -66,7 +68,7 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
         return renewed, run.info
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
-        """In store format 1, periods had no numbers, and each counted in full."""
+        """Rebuild a state. In store format 1, periods had no numbers and counted in full."""
         powers = np.ones(len(arrays[f"{prefix}.window.periods.observed"]))
         added = {
             f"{prefix}.window.periods.powers": powers,

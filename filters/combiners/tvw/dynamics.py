@@ -10,7 +10,7 @@ FARTHEST_LOGIT = 30.0
 
 @long_kernel
 def switch(start: Floats, switches: Floats, threshold: float) -> Floats:
-    """The regimes, (T + 1, n, 1 + G). A score beyond the threshold replaces the last."""
+    """Return the regimes, (T + 1, n, 1 + G). A score past the threshold sets a new regime."""
     periods, size, chains = switches.shape
     regimes = np.empty((periods + 1, size, chains))
     for n in range(size):
@@ -33,7 +33,7 @@ def walk(
     persistence: float,
     gammas: Floats,
 ) -> Floats:
-    """The logits, (T + 1, n, G, M K). `sds` is (n, G), and `drifts` are in those units.
+    """Return the logits' paths, (T + 1, n, G, M K). `drifts` are in units of `sds`, (n, G).
 
     A step is normal if the table `gammas` is empty. Otherwise the next weights are Dirichlet, with
     a precision at which equal weights take steps of about the same size.
@@ -60,7 +60,7 @@ def walk(
 
 @kernel
 def _redraw(x: Floats, moving: Floats, scores: Floats, sd: float, gammas: Floats) -> None:
-    """The logits in use share out their total weight afresh, by normalised gamma variables."""
+    """Draw Dirichlet weights for the logits in use, in place, keeping their total weight."""
     before = after = count = 0.0
     for h in range(len(x)):
         if moving[h]:
@@ -83,7 +83,7 @@ def _bound(logit: float) -> float:
 
 @long_kernel
 def share_out(odds: Floats, tilts: Floats) -> Floats:
-    """The weights, (T, n, L, M, K), from the logits' exponentials, (T, n, G, M, K)."""
+    """Return the weights, (T, n, L, M, K), from the logits' exponentials, (T, n, G, M, K)."""
     (periods, variables, sources, slots), size = tilts.shape, odds.shape[1]
     weights = np.empty((periods, size, variables, sources, slots))
     for t in range(periods):

@@ -1,4 +1,4 @@
-"""The filter's step for the model as most streams run it, with the particles innermost.
+"""A faster filter step for the default variant, with the particles in the innermost loop.
 
 That is one variable, normal errors, logistic weights, no regimes and no bank. These kernels give
 what `TvwModel.fit` and `TvwModel.walk` give for it, several times sooner.
@@ -15,6 +15,7 @@ from .shapes import RESIDUAL, STEP, Periods
 
 
 def suits(model: TvwModel, period: Periods) -> bool:
+    """Return whether these kernels apply to this variant and this period."""
     s = model.settings
     variant = s.errors, s.dynamics, s.switching, s.bank
     return variant == ("normal", "logistic", "off", 0) and period.observed.tolist() == [[1.0]]
@@ -31,7 +32,7 @@ def fit(
     outcome: float,
     prior: tuple[float, float],
 ) -> tuple[Floats, Floats]:
-    """The log likelihoods and residuals. `logits` is (n, K), and `scores` (1 + K, n).
+    """Return the log likelihoods and residuals. `logits` is (n, K), and `scores` (1 + K, n).
 
     `prior` is the residual's median variance, and the sd of its log.
     """
@@ -77,7 +78,7 @@ def fit(
 
 @long_kernel
 def pick(rows: Floats, parents: Ints) -> Floats:
-    """rows[parents]"""
+    """Return rows[parents], faster than NumPy does."""
     chosen = np.empty((len(parents), rows.shape[1]))
     for n in range(len(parents)):
         parent = np.uint64(parents[n])
@@ -88,7 +89,7 @@ def pick(rows: Floats, parents: Ints) -> Floats:
 
 @long_kernel
 def jitter(variances: Floats, noise: Floats, shrinkage: float) -> Floats:
-    """Of the two variances that are in use. `noise` is (2, n)."""
+    """Apply Liu and West's jitter to the two variances in use. `noise` is (2, n)."""
     moved, size = variances.copy(), len(variances)
     for which in (RESIDUAL, STEP):
         first, total, squares = variances[0, which], 0.0, 0.0
@@ -113,7 +114,7 @@ def walk(
     persistence: float,
     prior: tuple[float, float],
 ) -> Floats:
-    """The next logits, written over the standard normal `steps`, which are (n, K) too."""
+    """Return the next logits, written over the standard normal `steps`, which are (n, K)."""
     (size, slots), sds = logits.shape, _sds(variances[:, STEP], prior)
     for k in range(slots):
         for n in range(size):

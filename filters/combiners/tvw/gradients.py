@@ -1,4 +1,4 @@
-"""A window's likelihood and its slope, one chain at a time, for Hamiltonian moves and swaps.
+"""A window's likelihood and its gradient, one chain at a time, for `long_moves`.
 
 It is the estimate that `likelihood` gives, for weights that are not across variables. With
 loadings a[k] (slot k's weight times its sd, or the residual's sd) and correlations R[k],
@@ -26,7 +26,7 @@ _SPACING = float(SCORES[1] - SCORES[0])
 
 
 class WindowTerms(NamedTuple):
-    """A window's periods. What is not observed has zeros."""
+    """A window's data, with time last. Entries that were not observed are 0."""
 
     tilts: Floats  # (L, K, T)
     means: Floats  # (L, K, T): each slot's, less the outcome
@@ -40,7 +40,7 @@ class WindowTerms(NamedTuple):
 
 @long_kernel
 def walk(first: Floats, normals: Floats, sds: Floats, moving: Floats, persistence: float) -> Floats:
-    """The logits, (n, G K, T + 1), from their starts, their steps' normals and those steps' sds."""
+    """Return the logits, (n, G K, T + 1), from their starts and their steps' normals and sds."""
     logits, decay = np.empty(normals.shape), 1 - persistence
     for n in range(len(logits)):
         for h in range(len(moving)):
@@ -57,7 +57,7 @@ def walk(first: Floats, normals: Floats, sds: Floats, moving: Floats, persistenc
 def walk_back(
     by_logit: Floats, normals: Floats, sds: Floats, moving: Floats, persistence: float
 ) -> tuple[Floats, Floats]:
-    """The slopes in the starts and the steps' normals, laid out as `normals`, and in log sds."""
+    """Carry the logits' gradient back to the `normals`, and to the steps' log sds."""
     by_normal, by_sd = np.empty(normals.shape), np.zeros(sds.shape)
     (width, length), decay = moving.shape, 1 - persistence
     for n in range(len(normals)):
@@ -79,7 +79,7 @@ def walk_back(
 def fit(
     logits: Floats, noises: Floats, draws: Floats, terms: WindowTerms, sloped: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """The log likelihoods, (n, T). If `sloped`, also the slopes in the logits and in log `noises`.
+    """Return log likelihoods (n, T) and, if `sloped`, their gradients in logits and log `noises`.
 
     `noises` are the residuals' sds, (n, L, T), and `draws` are the u, (n, 1 + K, L, T).
     """
@@ -124,7 +124,7 @@ def fit(
 
 @kernel
 def _weigh(logits: Floats, noises: Floats, terms: WindowTerms) -> tuple[Floats, Floats, Floats]:
-    """The weights (L, K, T), the outcomes less their means (L, T), and loadings (1 + K, L, T)."""
+    """Return the weights (L, K, T), the outcomes less their means, and loadings (1 + K, L, T)."""
     tilts, means, sds, observed = terms.tilts, terms.means, terms.sds, terms.observed
     variables, slots, length = tilts.shape
     weights, gaps = np.empty(tilts.shape), np.zeros(noises.shape)
@@ -150,7 +150,7 @@ def _weigh(logits: Floats, noises: Floats, terms: WindowTerms) -> tuple[Floats, 
 
 @kernel
 def _covariance(loadings: Floats, terms: WindowTerms) -> Floats:
-    """Its lower triangle. A variable that is not observed stands apart, with a variance of 1."""
+    """Return the lower triangle of S. A missing variable is independent, with variance 1."""
     (parts, variables, length), ties, observed = loadings.shape, terms.correlations, terms.observed
     matrix = np.empty((variables, variables, length))
     for v in range(variables):
@@ -165,7 +165,7 @@ def _covariance(loadings: Floats, terms: WindowTerms) -> Floats:
 
 @kernel
 def _invert(matrix: Floats) -> tuple[Floats, Floats]:
-    """A lower triangle, in place, by sweeping each pivot in turn; and the log determinant."""
+    """Invert a symmetric matrix's lower triangle in place. Also return the log determinant."""
     size, _, length = matrix.shape
     column, scaled = np.empty((size, length)), np.empty((size, length))
     inverse, volume = np.empty(length), np.zeros(length)
@@ -198,7 +198,7 @@ def _invert(matrix: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _times(matrix: Floats, vector: Floats) -> Floats:
-    """The product with a symmetric matrix, of which only the lower triangle is read."""
+    """Multiply a vector by a symmetric matrix, of which only the lower triangle is read."""
     (size, length), product = vector.shape, np.zeros(vector.shape)
     for v in range(size):
         for u in range(size):
@@ -234,7 +234,7 @@ def _condition(draws: Floats, loadings: Floats, moves: Floats, ties: Floats) -> 
 def _look_up(
     scores: Floats, weights: Floats, noises: Floats, terms: WindowTerms
 ) -> tuple[Floats, Floats, Floats]:
-    """Each slot's excess and its slope, and the weighted excess in residual sds."""
+    """Return each slot's excess and its slope, and the weighted excess in residual sds."""
     (variables, slots, length), table = weights.shape, terms.excess
     excess, bends, added = np.empty(weights.shape), np.empty(weights.shape), np.zeros(noises.shape)
     cells, parts = np.empty(length, np.uint32), np.empty(length)
@@ -257,7 +257,7 @@ def _look_up(
 def _by_draw(
     by_first: Floats, by_excess: Floats, weights: Floats, bends: Floats, ties: Floats
 ) -> Floats:
-    """Each R[k] times the slope in z[k]. `by_first` is the slope in the residual's z."""
+    """Return each R[k] times the gradient in z[k]. `by_first` is that in the residual's z."""
     variables, slots, length = weights.shape
     found, by_score = np.zeros((1 + slots, variables, length)), by_first.copy()
     for k in range(1 + slots):
@@ -276,7 +276,10 @@ def _by_draw(
 def _by_loading(
     inverse: Floats, pulls: Floats, moves: Floats, back: Floats, loadings: Floats, ties: Floats
 ) -> Floats:
-    """By way of S alone. `pulls` is inv(S) gap, `moves` is b, and -`back` the slope in S b."""
+    """Return the part of the gradient in the loadings that passes through S.
+
+    `pulls` is inv(S) gap, `moves` is b, and minus `back` is the gradient in S b.
+    """
     (parts, variables, length), found = loadings.shape, np.zeros(loadings.shape)
     twice = np.empty(length)  # the slope in one element of S
     for v in range(variables):
@@ -302,6 +305,7 @@ def _by_logit(
     excess: Floats,
     terms: WindowTerms,
 ) -> None:
+    """Add the gradient in the logits to `found`, by the chain rule through the weights."""
     means, sds, powers = terms.means, terms.sds, terms.powers
     variables, slots, length = weights.shape
     by_weight, average = np.empty((slots, length)), np.empty(length)

@@ -32,7 +32,7 @@ class PeriodForecasts(NamedTuple):
 
 
 class VariablePanel(NamedTuple):
-    """One variable's panel."""
+    """One variable's panel, in the three forms that the model needs."""
 
     scaled: Seen
     seen: Seen  # in the model's units, which are standard unless the priors are the paper's
@@ -40,6 +40,8 @@ class VariablePanel(NamedTuple):
 
 
 class PeriodInputs:
+    """Builds the model's `period` from forecasts and outcomes, and updates the memory."""
+
     def __init__(
         self,
         memory: Memory,
@@ -66,6 +68,7 @@ class PeriodInputs:
         self.period = each(lambda part: part[None], self._period(forecasts.joints))
 
     def remember(self) -> Memory:
+        """Return the memory with this period's losses and errors added."""
         losses, errors = np.zeros((self.size, self.slots)), np.zeros(self.size)
         for v, y in self.observed.items():
             scaled, seen, _ = self.views[v]
@@ -98,14 +101,14 @@ class PeriodInputs:
         return add_to_records(records, losses, shares, errors, s.learning_rate, self.pace.power)
 
     def _view(self, v: int, panel: Panel, observed: float | None) -> VariablePanel:
-        """The shared bias is left in: the weights are to say which agent is free of it."""
+        """Read one variable's panel. Its shared bias is left for the weights to judge."""
         roster, guarded = self._rosters[v], self.settings.priors == "scaled"
         scaled = roster.see(panel, self.slots, observed, debiased=False)
         seen = scaled if guarded else roster.see(panel, self.slots, scaled=False)
         return VariablePanel(scaled, seen, dress(panel, roster, scaled, guarded=guarded))
 
     def _losses(self, v: int) -> Floats:
-        """Each agent's. A scaled squared error is halved, to be the size of a log score."""
+        """Return each agent's loss. A scaled squared error is halved, like a log score."""
         _, seen, dressed = self.views[v]
         if self.settings.learning == "log_score":
             return -self._log_scores[v]
@@ -138,6 +141,7 @@ class PeriodInputs:
         return Periods(tables, lines, roots, tilts, moving, likelihoods, outcomes, observed, power)
 
     def _tilts(self, shares: Floats) -> Floats:
+        """Return the weights that the recent losses give when the logits are 0."""
         s, own = self.settings, np.eye(self.size)[:, :, None]
         losses = self.memory.recent_losses(self.pace, s)
         if s.sharing == "shared":
@@ -151,7 +155,7 @@ class PeriodInputs:
         return own * tilts + (1 - own) * borrowed
 
     def _roots(self, joints: Mapping[str, Joint], observed: Floats) -> Floats:
-        """A slot's correlation is its agents' mean. The residual's is learned from theirs."""
+        """Return the Cholesky roots of the residual's and of each slot's correlation."""
         if self.size == 1:
             return np.ones((1 + self.slots, 1, 1))
         identity, agents = np.eye(self.size), self.memory.rosters.names.tolist()
@@ -170,7 +174,7 @@ class PeriodInputs:
 
 
 def _lines(tables: Floats, outcomes: Floats, observed: Floats) -> tuple[Floats, Floats]:
-    """The mean and sd of a normal for each slot. Any would be unbiased; a near one is precise.
+    """Fit a normal to each slot, as a mean and an sd. Any is unbiased, but a near one is precise.
 
     Heavy tails make an sd far too wide for the centre, and too narrow for an outlier. Such a slot
     gets the normal that has the same median, and the same level at the outcome.

@@ -17,7 +17,7 @@ from .shapes import Periods
 
 @long_kernel
 def fit(weights: Floats, sds: Floats, scores: Floats, periods: Periods) -> tuple[Floats, Floats]:
-    """Log likelihoods up to a constant, (T, n), and the residuals, (T, n, L).
+    """Return the log likelihoods up to a constant, (T, n), and the residuals, (T, n, L).
 
     `sds` is the residuals', (T, n, L).
     """
@@ -46,13 +46,13 @@ def fit(weights: Floats, sds: Floats, scores: Floats, periods: Periods) -> tuple
 
 @long_kernel
 def combine(weights: Floats, scores: Floats, tables: Floats, roots: Floats) -> Floats:
-    """The weighted sums of the agents' draws, (L, n)."""
+    """Return the weighted sums of the agents' draws, (L, n)."""
     return _mix(weights, _particles_last(scores), tables, roots)
 
 
 @kernel
 def _particles_last(scores: Floats) -> Floats:
-    """As ((1 + K) L, n), so that loops over particles vectorise."""
+    """Rearrange scores as ((1 + K) L, n), so that loops over particles vectorise."""
     size, parts, variables = scores.shape
     turned = np.empty((parts * variables, size))
     for k in range(parts):
@@ -66,7 +66,7 @@ def _particles_last(scores: Floats) -> Floats:
 def _linearise(
     weights: Floats, sds: Floats, lines: Floats, roots: Floats, observed: Floats
 ) -> tuple[Floats, Floats]:
-    """The normal model's means, (L, n), and loadings, (L, (1 + K) L, n); 0 if not observed."""
+    """Return the normal model's means, (L, n), and loadings, (L, (1 + K) L, n)."""
     size, variables, sources, slots = weights.shape
     means = np.zeros((variables, size))
     loadings = np.zeros((variables, (1 + slots) * variables, size))
@@ -92,7 +92,7 @@ def _linearise(
 def _condition(
     fits: Floats, scores: Floats, gaps: Floats, loadings: Floats, observed: Floats
 ) -> None:
-    """Take in one outcome after another, by Gram-Schmidt on the loadings. All in place."""
+    """Condition the scores on each outcome in turn, in place, by Gram-Schmidt."""
     variables, count, size = loadings.shape
     squares, products = np.empty(size), np.empty(size)
     fits[:] = 0.0

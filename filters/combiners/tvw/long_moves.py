@@ -15,7 +15,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ... import hamiltonian
-from ...arrays import Floats, Ints, long_kernel
+from ...arrays import Floats, Ints, each, long_kernel
 from ...densities.base import SCORES
 from ...regimes import choose
 from . import gradients
@@ -29,13 +29,14 @@ _NEWS = 0.04  # about the precision that a period adds to the log of its residua
 
 
 def suits(model: TvwModel) -> bool:
+    """Return whether the long moves apply to this variant of the model."""
     s = model.settings
     is_plain = s.dynamics == "logistic" and s.switching in ("off", "variances")
     return is_plain and s.errors != "experts" and s.sharing != "across" and not s.bank
 
 
 class LongMoves:
-    """`means` and `sds` are the prior at the window's start."""
+    """The moves over one window. `means` and `sds` are the prior at its start."""
 
     def __init__(self, model: TvwModel, periods: Periods, means: Particles, sds: Particles) -> None:
         self.model, self.terms = model, _terms(periods)
@@ -51,7 +52,7 @@ class LongMoves:
     def move(
         self, start: Particles, path: Path, draws: Draws, size: float, rng: Generator
     ) -> tuple[Particles, Draws, Floats, NDArray[np.bool_]]:
-        """The new unknowns, their log likelihoods, and which Hamiltonian moves were accepted."""
+        """Return the new unknowns, their log likelihoods, and which proposals were accepted."""
         variances = start.variances.copy()
         variances[:, :, RESIDUAL] = 0.0
         noises = _time_last(self.model.noises(start._replace(variances=variances), path, draws))
@@ -83,12 +84,15 @@ class LongMoves:
         return -((far**2).sum(axis=1) + np.einsum("nd,nd->n", rest, rest)) / 2
 
     def fits(self, noises: Floats, draws: Floats, position: Floats) -> Floats:
-        """`noises` are the residuals' sds at a score of 0, and `draws` are as in `gradients.fit`."""
+        """Return each period's log likelihood at a position.
+
+        `noises` are the residuals' sds at a score of 0, and `draws` are as in `gradients.fit`.
+        """
         logits, _, _, factors = self._unpack(position)
         return gradients.fit(logits, factors * noises, draws, self.terms, False)[0]
 
     def slope(self, noises: Floats, draws: Floats, position: Floats) -> Floats:
-        """Of the sum of `fits` and `log_prior`."""
+        """Return the gradient of the sum of `fits` and `log_prior`."""
         s, head, count = self.model.settings, len(self.units), len(position)
         logits, normals, sds, factors = self._unpack(position)
         _, by_logit, by_noise = gradients.fit(logits, factors * noises, draws, self.terms, True)
@@ -105,14 +109,14 @@ class LongMoves:
         return np.concatenate(parts, axis=-1)
 
     def _position(self, start: Particles, draws: Draws, rng: Generator) -> Floats:
-        """A start that is known has no score, so any normal will do for it."""
+        """Pack the unknowns into a position. A start that is known gets any normal."""
         (mean, sd), logits = self.first, start.logits.reshape(len(start.logits), -1)
         firsts = np.divide(logits - mean, sd, rng.normal(size=logits.shape), where=sd > 0)
         normals = _time_last(np.vstack([firsts[None], draws.steps.reshape(-1, *logits.shape)]))
         return np.hstack([self._scores(start) / self.units, normals.reshape(len(logits), -1)])
 
     def _unpack(self, position: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The logits, their normals, their steps' sds, and the factors of the residuals' sds."""
+        """Return the logits, their normals, the steps' sds and the residuals' factors."""
         s, head = self.model.settings, len(self.units)
         factors = np.sqrt(self.model.factors(position[:, :head] * self.units))
         sds = s.step_variance**0.5 * factors[:, self.variables :].repeat(self.slots, axis=1)
@@ -131,7 +135,10 @@ class LongMoves:
         given: tuple[Floats, Floats],
         rng: Generator,
     ) -> None:
-        """In place. A pair's chance is its share of the last odds, which no swap of it changes."""
+        """Swap two agents' logits over some stretches of the window, in place.
+
+        A pair is picked by its share of the last period's odds, which swapping it cannot change.
+        """
         count, offset = len(logits), group * self.slots
         one = choose(np.exp(logits[:, offset : offset + self.slots, -2]), rng.random(count))
         other = (one + rng.integers(1, self.slots, count)) % self.slots
@@ -139,9 +146,18 @@ class LongMoves:
         swapped = logits.copy()
         swapped[chains, pairs] = logits[chains, pairs[:, ::-1]]
         rivals = gradients.fit(swapped, *given, self.terms, False)[0]
-        prior = self.first, self.moving, self.model.settings.persistence
-        uniforms = rng.random((count, logits.shape[2]))
-        _draw_swaps(logits, normals, fits, rivals, pairs, sds, *prior, uniforms)
+        _draw_swaps(
+            logits,
+            normals,
+            fits,
+            rivals,
+            pairs,
+            sds,
+            first=self.first,
+            moving=self.moving,
+            persistence=self.model.settings.persistence,
+            uniforms=rng.random((count, logits.shape[2])),
+        )
 
 
 def _time_last(array: Floats) -> Floats:
@@ -151,17 +167,17 @@ def _time_last(array: Floats) -> Floats:
 def _terms(periods: Periods) -> gradients.WindowTerms:
     seen, (means, sds) = periods.observed[:, :, None], periods.lines.swapaxes(0, 1)
     ties = periods.roots @ periods.roots.mT
-    parts = (
-        periods.tilts[:, :, 0],
-        seen * (means - periods.outcomes[:, :, None]),
-        seen * sds,
-        seen[..., None] * (periods.tables - means[..., None] - sds[..., None] * SCORES),
-        ties,
-        np.linalg.inv(np.where(seen * seen.mT, ties[:, 0], np.eye(seen.shape[1]))) * seen,
-        periods.observed,
-        periods.powers,
+    terms = gradients.WindowTerms(
+        tilts=periods.tilts[:, :, 0],
+        means=seen * (means - periods.outcomes[:, :, None]),
+        sds=seen * sds,
+        excess=seen[..., None] * (periods.tables - means[..., None] - sds[..., None] * SCORES),
+        correlations=ties,
+        precision=np.linalg.inv(np.where(seen * seen.mT, ties[:, 0], np.eye(seen.shape[1]))) * seen,
+        observed=periods.observed,
+        powers=periods.powers,
     )
-    return gradients.WindowTerms._make(map(_time_last, parts))
+    return each(_time_last, terms)
 
 
 @long_kernel
@@ -177,7 +193,7 @@ def _draw_swaps(
     persistence: float,
     uniforms: Floats,
 ) -> None:
-    """Whether a pair is swapped in each period is a hidden Markov chain, and is drawn as one.
+    """Draw the periods in which a pair is swapped, as the path of a hidden Markov chain.
 
     Two logits that move alike can be swapped, and their steps are then as likely as they were. Only
     where a stretch begins or ends must a step cross from one path to the other.

@@ -1,4 +1,10 @@
-"""What is known without particles: the agents' records, their losses, and how errors correlate."""
+"""The part of the state that needs no particles: the agents' past losses and errors.
+
+It also chooses the losses' decay and window, under `tune_learning`. The paper searches a grid on
+the sample that it then reports. Here each point of the grid keeps a record of the errors that it
+would have made, and the best so far is used. A point's forecast is the agents' means, weighted by
+its learning term alone.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -36,18 +42,18 @@ class Memory(NamedTuple):
         return self._replace(rosters=rosters, losses=losses, products=products)
 
     def known_losses(self, pace: Pace, settings: TvwSettings) -> Floats:
-        """Of the `learning_window` periods before a panel was made: (periods, L, K)."""
+        """Return the losses that were known when a panel was made, (periods, L, K)."""
         known = self.losses[pace.overlap : pace.overlap + settings.learning_window]
         return overlay(np.zeros((settings.learning_window, *known.shape[1:])), known)
 
     def recent_losses(self, pace: Pace, settings: TvwSettings) -> Floats:
-        """The paper's equation 11, times the learning rate: (L, K)."""
+        """Return the paper's equation 11 times the learning rate, (L, K)."""
         decay, window = tuned_learning(self.records, settings)
         weights = settings.learning_rate * (1 - decay) * decay ** np.arange(window)
         return np.einsum("t,tvk->vk", weights, self.known_losses(pace, settings)[:window])
 
     def remember(self, losses: Floats, errors: Floats, pace: Pace, window: int) -> "Memory":
-        """A period that was passed over has no losses."""
+        """Add one period's losses and errors. A period that was skipped has no losses."""
         passed = np.zeros((pace.gap - 1, *losses.shape))
         longer = np.concatenate([pace.power * losses[None], passed, self.losses])
         products = _PRODUCT_DISCOUNT**pace.power * self.products
@@ -59,12 +65,12 @@ class Memory(NamedTuple):
 
 
 def no_records(settings: TvwSettings) -> Floats:
-    """(decays, windows) of squared errors. It is empty unless the choice is asked for."""
+    """Return zero squared errors, (decays, windows). It is empty without `tune_learning`."""
     return np.zeros((len(DECAYS), settings.learning_window * settings.tune_learning))
 
 
 def tuned_learning(records: Floats, settings: TvwSettings) -> tuple[float, int]:
-    """The decay and window. The settings' own stand until some other has done better."""
+    """Return the best decay and window so far, or the settings' own while all tie."""
     if not records.size or np.ptp(records) <= 1e-9 * records.max():
         return settings.learning_decay, settings.learning_window
     # Windows longer than the past have equal records, and the longest is taken.
@@ -75,9 +81,10 @@ def tuned_learning(records: Floats, settings: TvwSettings) -> tuple[float, int]:
 def add_to_records(
     records: Floats, losses: Floats, shares: Floats, errors: Floats, rate: float, power: float
 ) -> Floats:
-    """Add one period. `losses` (periods, L, K) are those known when it was forecast, newest first.
+    """Add one period's squared error to the record of each decay and window.
 
-    `shares` and `errors` are each slot's, (L, K), in usual errors and 0 if it was not observed.
+    `losses` (periods, L, K) are those known when it was forecast, newest first. `shares` and
+    `errors` are each slot's, (L, K), in usual errors and 0 if it was not observed.
     """
     steps = rate * (1 - DECAYS[:, None]) * DECAYS[:, None] ** np.arange(len(losses))
     totals = np.cumsum(steps[:, :, None, None] * losses, axis=1)

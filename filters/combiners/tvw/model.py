@@ -26,7 +26,7 @@ _DRIFT = 0.5  # the prior sd of a regime's drift, in sds of a step
 
 
 class Path(NamedTuple):
-    """At the start of each period, and of the one after the last."""
+    """The logits and regimes at the start of each period, and of the one after the last."""
 
     logits: Floats  # (T + 1, n, G, M, K)
     regimes: Floats  # (T + 1, n, 1 + G)
@@ -36,6 +36,8 @@ class Path(NamedTuple):
 
 
 class TvwModel(NamedTuple):
+    """The model's equations, for the variant that the settings choose."""
+
     settings: TvwSettings
 
     @property
@@ -43,7 +45,7 @@ class TvwModel(NamedTuple):
         return self.settings.switching in ("variances", "both")
 
     def shape(self, variables: int, slots: int) -> tuple[int, int, int]:
-        """G, M and K."""
+        """Return the sizes G, M and K of the logits, as `shapes.py` defines them."""
         sharing = self.settings.sharing
         groups = 1 if sharing == "shared" else variables
         return groups, variables if sharing == "across" else 1, slots
@@ -59,11 +61,13 @@ class TvwModel(NamedTuple):
         )
 
     def draw(self, length: int, start: Particles, rng: Generator) -> Draws:
+        """Draw the standard normals of `length` periods."""
         (size, variables, _), slots = start.variances.shape, start.logits.shape[3]
         shapes = start.logits.shape, start.regimes.shape, (size, 1 + slots, variables), (size,)
         return Draws(*(rng.standard_normal((length, *shape)) for shape in shapes))
 
     def walk(self, start: Particles, draws: Draws, periods: Periods) -> Path:
+        """Compute the path that some draws give, from a start."""
         s = self.settings
         # A regime is drawn afresh twice as often as it changes.
         regimes = dynamics.switch(start.regimes, draws.switches, ndtri(s.stay_probability))
@@ -80,13 +84,13 @@ class TvwModel(NamedTuple):
         return Path(logits.reshape(len(logits), *start.logits.shape), regimes)
 
     def weights(self, logits: Floats, periods: Periods) -> Floats:
-        """(T, n, L, M, K)"""
+        """Return the weights that some logits give, (T, n, L, M, K)."""
         return dynamics.share_out(np.exp(logits), periods.tilts)
 
     def fit(
         self, start: Particles, path: Path, draws: Draws, periods: Periods
     ) -> tuple[Floats, Floats]:
-        """Log likelihoods up to a constant, (T, n), and the residuals, (T, n, L)."""
+        """Return the log likelihoods up to a constant, (T, n), and the residuals, (T, n, L)."""
         weights, powers = self.weights(path.logits[:-1], periods), periods.powers[:, None]
         if self.settings.errors == "experts":
             pooled = np.einsum("tnvjk,tvk->tnv", weights, periods.likelihoods)
@@ -97,7 +101,7 @@ class TvwModel(NamedTuple):
         return powers * fits, residuals
 
     def noises(self, start: Particles, path: Path, draws: Draws) -> Floats:
-        """The residuals' sds, (T, n, L), given also the draws that make them a Student-t."""
+        """Return the residuals' sds, (T, n, L), given the draws that make them Student-t."""
         sds = self.residual_sds(start, path.regimes[:-1])
         if self.settings.errors == "student_t":
             precisions = unit_gammas(gamma_table(), self.settings.df / 2, draws.tails.ravel())
@@ -105,7 +109,7 @@ class TvwModel(NamedTuple):
         return sds
 
     def residual_sds(self, start: Particles, regimes: Floats) -> Floats:
-        """(T, n, L). Those of a Student-t are its scales."""
+        """Return the residuals' sds, or their scales if Student-t, (T, n, L)."""
         variances = self.settings.residual_variance * self.factors(start.variances[:, :, RESIDUAL])
         if not self.turbulent:
             return np.repeat(np.sqrt(variances)[None], len(regimes), axis=0)
@@ -113,18 +117,18 @@ class TvwModel(NamedTuple):
         return np.sqrt(variances * np.where(regimes[:, :, :1] > 0, ratios, 1 / ratios))
 
     def step_sds(self, start: Particles) -> Floats:
-        """(n, G)"""
+        """Return the sds of the logits' steps, (n, G)."""
         groups = start.logits.shape[1]
         return np.sqrt(
             self.settings.step_variance * self.factors(start.variances[:, :groups, STEP])
         )
 
     def factors(self, scores: Floats) -> Floats:
-        """By which variances exceed their prior medians."""
+        """Turn normal scores into the factors by which variances exceed their prior medians."""
         logs = self.settings.variance_uncertainty * scores
         return np.exp(np.minimum(np.maximum(logs, -FARTHEST_LOG_VARIANCE), FARTHEST_LOG_VARIANCE))
 
 
 def _by_group(array: Floats) -> Floats:
-    """(..., M, K) as (..., M K)."""
+    """Reshape (..., M, K) to (..., M K)."""
     return array.reshape(*array.shape[:-2], array.shape[-2] * array.shape[-1])

@@ -16,7 +16,7 @@ _ROW_SPACING = 0.02  # in 1 / sqrt(shape)
 
 @kernel
 def locate(score: float) -> tuple[int, float]:
-    """A score's cell in a table, and its place there. The end cells go on for ever."""
+    """Return a score's cell in a table, and its position in it. The end cells extrapolate."""
     place = (score - _FIRST) / _SPACING
     cell = int(np.int32(min(place, _CELLS - 1.0) if place > 0 else 0.0))
     return cell, place - cell
@@ -24,7 +24,7 @@ def locate(score: float) -> tuple[int, float]:
 
 @cache
 def gamma_table() -> Floats:
-    """sqrt(shape) log(quantile / shape), which is smooth in 1 / sqrt(shape) and in the score."""
+    """Tabulate gamma quantiles as sqrt(shape) log(quantile / shape), which is smooth."""
     spreads = np.arange(_ROW_SPACING, LEAST_SHAPE**-0.5 + 2 * _ROW_SPACING, _ROW_SPACING)[:, None]
     rows = np.log(gammaincinv(spreads**-2, TABLE_LEVELS) * spreads**2) / spreads
     return np.vstack([SCORES, rows])
@@ -32,7 +32,7 @@ def gamma_table() -> Floats:
 
 @kernel
 def unit_gamma(table: Floats, shape: float, score: float) -> float:
-    """A gamma variable with mean 1. `table` is `gamma_table()`; `shape` is LEAST_SHAPE or more."""
+    """Return a gamma variable with mean 1 at a normal score. `shape` is LEAST_SHAPE or more."""
     spread = 1 / np.sqrt(shape)
     row = min(max(int(spread / _ROW_SPACING), 0), len(table) - 2)
     cell, part = locate(score)

@@ -1,4 +1,4 @@
-"""What the particles say: the combined densities, the weights, and the incompleteness."""
+"""The forecasts, weights and figures that `tvw` computes from its particles."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ _NORMAL_DF = 1e6
 
 
 class Combined(NamedTuple):
-    """By variable, in order of name."""
+    """Each variable's forecast and weights, in order of name, and their correlation."""
 
     marginals: list[Density]
     weights: dict[str, Floats]
@@ -63,7 +63,7 @@ def _condense(locations: Floats, scales: Floats, df: float, seen: Seen) -> Densi
 
 
 def figures(model: TvwModel, step: Posterior, inputs: PeriodInputs) -> list[Figure]:
-    """What the period just learned says of each observed variable."""
+    """Report the residual and variances of each variable observed in the period just learned."""
     s, particles, period = model.settings, step.particles, inputs.period
     weights = model.weights(particles.logits[None], period)[0]
     sds = model.residual_sds(particles, particles.regimes[None])[0]

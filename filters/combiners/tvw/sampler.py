@@ -1,8 +1,8 @@
-"""Metropolis chains on the standard normals behind a window, side by side.
+"""The refit: Metropolis chains on the standard normals from which a whole window follows.
 
 The data say little about each step of the weights, so a path is best moved whole. The usual
-variants have the long moves of `long_moves`. The others have Crank-Nicolson proposals, which keep the
-normals' prior and leave the likelihood alone to decide, and so need no transition density.
+variants use `long_moves`. The others use Crank-Nicolson proposals, which preserve the normals'
+prior, so the likelihood alone decides and no transition density is needed.
 """
 
 from collections.abc import Callable
@@ -69,7 +69,7 @@ def run(model: TvwModel, window: RefitWindow, sweeps: int, rng: Generator) -> Ru
 def _convergence(
     model: TvwModel, kept: Particles, last: Periods
 ) -> tuple[float | None, float | None]:
-    """Of the last weights and the variances. A bank's chains each have their own target."""
+    """Return the ESS and R-hat of the last weights and variances. A bank counts as one chain."""
     s, (sweeps, chains) = model.settings, kept.logits.shape[:2]
     flat = each(lambda part: part.reshape(sweeps * chains, *part.shape[2:]), kept)
     parts = [model.weights(flat.logits[None], last), np.log(model.step_sds(flat))]
@@ -80,7 +80,7 @@ def _convergence(
 
 
 class Chains:
-    """A move takes its size, of which 1 is a fresh draw from the prior, and works in place."""
+    """The chains and their moves. A move works in place, and a size of 1 draws from the prior."""
 
     def __init__(self, model: TvwModel, window: RefitWindow, rng: Generator) -> None:
         self.model, self.periods, self.rng = model, window.periods, rng
@@ -90,6 +90,7 @@ class Chains:
         self.fits = model.fit(self.start, self.path, self.draws, self.periods)[0]
 
     def moves(self) -> list[Callable[[float], Accepted]]:
+        """Return the moves of one sweep, for this variant of the model."""
         s = self.model.settings
         used = {RESIDUAL: s.errors != "experts", STEP: True, TURBULENCE: self.model.turbulent}
         unknown = [which for which in used if used[which] and s.variance_uncertainty]
@@ -107,7 +108,7 @@ class Chains:
         ]
 
     def settle(self) -> None:
-        """Short moves away from a very unlikely start, from which a glide would fly far too far."""
+        """Take short moves first, since a long move from an unlikely start would overshoot."""
         for _ in range(_SETTLING):
             self.move_scores()
             self.move_variances(RESIDUAL, 0.5)
@@ -120,7 +121,7 @@ class Chains:
         return accepted
 
     def move_variances(self, which: int, size: float) -> Accepted:
-        """A random walk, since the data can take these far from their prior."""
+        """Move one variance by a random walk, since it may lie far from its prior."""
         old, new = self.start.variances, self.start.variances.copy()
         new[:, :, which] += 2 * size * self.rng.standard_normal(old.shape[:2])
         before, after = ((part - self.means.variances) / self.sds.variances for part in (old, new))
@@ -154,13 +155,13 @@ class Chains:
         return self._propose(first, start, draws._replace(switches=switches))
 
     def move_regimes(self, size: float) -> Accepted:
-        """The first regimes, and the drifts."""
+        """Move the first regimes and the drifts."""
         regimes = self._stir(self.start.regimes, size, self.means.regimes, self.sds.regimes)
         drifts = self._stir(self.start.drifts, size, self.means.drifts, self.sds.drifts)
         return self._propose(0, self.start._replace(regimes=regimes, drifts=drifts), self.draws)
 
     def move_scores(self) -> None:
-        """Fresh draws, judged period by period. A chain of a bank keeps its draws of the agents."""
+        """Redraw the agents and tails, period by period. A bank keeps its agents' draws."""
         old = self.draws
         scores = old.scores if self.model.settings.bank else normals(old.scores.shape, self.rng)
         new = old._replace(scores=scores, tails=self.rng.standard_normal(old.tails.shape))
@@ -172,7 +173,7 @@ class Chains:
     def _propose(
         self, first: int, start: Particles, draws: Draws, prior: Floats | float = 0.0
     ) -> Accepted:
-        """`start` and `draws` are from period `first` on. `prior` is a log ratio."""
+        """Accept or reject new unknowns from period `first` on. `prior` is a log ratio."""
         periods = take(self.periods, slice(first, None))
         path = self.model.walk(start, draws, periods)
         fits = self.model.fit(start, path, draws, periods)[0]
@@ -192,13 +193,13 @@ class Chains:
         return self.path.at(first, self.start), take(self.draws, slice(first, None))
 
     def _span(self) -> tuple[int, int]:
-        """A first period and a number of them, which may run past the end."""
+        """Draw a first period and a length, which may run past the window's end."""
         length = len(self.fits)
         return int(self.rng.integers(length)), int(2 * length ** self.rng.random())
 
     def _stir(
         self, values: Floats, size: float, means: Floats | float = 0.0, sds: Floats | float = 1.0
     ) -> Floats:
-        """A Crank-Nicolson proposal."""
+        """Return a Crank-Nicolson proposal."""
         noise = size * sds * self.rng.standard_normal(values.shape)
         return means + np.sqrt(1 - size**2) * (values - means) + noise

@@ -12,7 +12,7 @@ RESIDUAL, STEP, TURBULENCE = range(3)
 
 
 class Periods(NamedTuple):
-    """What the model is given, in standard units. Each array's first axis is time."""
+    """The model's data, in standard units. Each array's first axis is time."""
 
     tables: Floats  # (L, K, scores): each slot's quantiles
     lines: Floats  # (2, L, K): the mean and sd of the normal that is integrated out of each

@@ -23,7 +23,7 @@ class RefitWindow(NamedTuple):
 
 
 def empty(model: TvwModel, start: Particles, rng: Generator) -> RefitWindow:
-    """A window without periods, shaped for these chains."""
+    """Return a window without periods, shaped for these chains."""
     none = take(start, slice(0))
     periods = Periods(*(np.zeros((0,) * axes) for axes in (4, 4, 4, 4, 4, 3, 2, 2, 1)))
     return RefitWindow(periods, none, none, start, model.draw(0, start, rng))
@@ -44,7 +44,7 @@ def widen(model: TvwModel, window: RefitWindow, fresh: Particles, rng: Generator
 
 
 def conform(periods: Periods, like: Periods) -> Periods:
-    """Past periods, in which the agents and variables that are new in `like` are absent."""
+    """Pad past periods for the agents and variables that are new in `like`, as absent."""
     return each(
         lambda old, new: (
             overlay(np.zeros((len(old), *new.shape[1:])), old)
@@ -74,7 +74,7 @@ def extend(
 
 
 def _summarise(known: Particles) -> tuple[Particles, Particles]:
-    """Independent normals like the particles, and a little nearer to the prior.
+    """Summarise the particles as independent normals, moved a little toward the prior.
 
     That lets the constants change in the long run, and heals a cloud that has collapsed.
     """
