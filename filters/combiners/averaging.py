@@ -101,7 +101,8 @@ class OptimalPool(LearnedPool):
         row = np.zeros((1, len(state.log_weights)))
         row[0, agents] = np.maximum(np.exp(log_scores), _LEAST_LIKELIHOOD)
         likelihoods = np.concatenate([state.likelihoods, row])[-self.settings.window :]
-        recent, log_weights = likelihoods.any(axis=0), np.zeros_like(state.log_weights)
+        recent = likelihoods.any(axis=0)
+        log_weights = np.zeros_like(state.log_weights)
         prior = max(self.settings.prior_periods / recent.sum(), _LEAST_PRIOR)
         by_agent = np.ascontiguousarray(likelihoods.T[recent])
         log_weights[recent] = np.log(maximise(by_agent, np.exp(state.log_weights[recent]), prior))

@@ -34,7 +34,8 @@ class Ledger(NamedTuple):
     @classmethod
     def of(cls, evidence: Mapping[int, Evidence]) -> "Ledger":
         """Build a ledger from each period's evidence."""
-        periods, names = sorted(evidence), sorted(set[str]().union(*evidence.values()))
+        periods = sorted(evidence)
+        names = sorted(set[str]().union(*evidence.values()))
         sums = [[evidence[period].get(name, 0.0) for name in names] for period in periods]
         shape = len(periods), len(names)
         return cls(np.array(periods, np.int64), np.array(names, str), np.reshape(sums, shape))

@@ -35,7 +35,8 @@ def pace(last: int, panel: object) -> Pace:
     place: Place | None = getattr(panel, "place", None)
     if place is None:
         return Pace(last + (last != NEVER), steps=1, gap=1, overlap=0, power=1.0)
-    steps, gap = steps_ahead(panel), 1 if last == NEVER else max(place.period - last, 1)
+    steps = steps_ahead(panel)
+    gap = 1 if last == NEVER else max(place.period - last, 1)
     overlap = min(max(steps - gap, 0), LONGEST_GAP)
     return Pace(place.period, steps, min(gap, LONGEST_GAP), overlap, min(gap / steps, 1.0))
 

@@ -52,7 +52,8 @@ class Pooled(Density):
 
     def cdf(self, x: ArrayLike) -> Floats:
         x = floats(x)
-        (bells, curves, others), at = self._parts, x.flatten()
+        bells, curves, others = self._parts
+        at = x.flatten()
         total = mixture_kernels.bell_cdfs(bells, at)
         for weights, some in curves:
             _add_rows(total, weights, some.cdf(at))
@@ -68,7 +69,8 @@ class Pooled(Density):
 
     def log_density(self, x: ArrayLike) -> Floats:
         x = floats(x)
-        (bells, curves, others), at = self._parts, x.flatten()
+        bells, curves, others = self._parts
+        at = x.flatten()
         terms = [mixture_kernels.bell_log_densities(bells[0], at)] if len(bells[0]) else []
         for weights, some in curves:
             terms.append(np.logaddexp.reduce(np.log(weights)[:, None] + some.log_density(at)))
@@ -154,7 +156,11 @@ class Mixture(Pooled):
                 yield share * weight, part
 
     def _sort_parts(self) -> _Parts:
-        bells, curves, points, others, table_df = [], [], [], [], inf
+        bells = []
+        curves = []
+        points = []
+        others = []
+        table_df = inf
         alike: dict[QuantileLayout, list[tuple[float, bytes]]] = {}
         for weight, part in self._leaves(1.0):
             kind = type(part)

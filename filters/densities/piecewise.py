@@ -92,7 +92,8 @@ class QuantileLayout:
     def curves(self, packed: bytes) -> Curves:
         """Build curves from rows of rising quantiles, packed end to end."""
         stated = np.frombuffer(packed).reshape(-1, len(self.stated))
-        values, tails = np.empty((len(stated), len(self.levels))), np.empty((len(stated), 2))
+        values = np.empty((len(stated), len(self.levels)))
+        tails = np.empty((len(stated), 2))
         _expand(stated, *self._recipe, values, tails)
         return Curves(values, self.levels, tails)
 
@@ -131,7 +132,8 @@ class Quantiles(Piecewise):
     @classmethod
     def of_rows(cls, levels: ArrayLike, table: ArrayLike) -> list["Quantiles"]:
         """Build a density from each row of a table, (densities, levels)."""
-        layout, rows = layout_of(tuple(floats(levels).tolist())), np.sort(floats(table))
+        layout = layout_of(tuple(floats(levels).tolist()))
+        rows = np.sort(floats(table))
         if rows.shape[1:] != layout.stated.shape:
             count = len(layout.stated)
             raise ValueError(f"{count} levels and a table of {rows.shape}; give a column a level")

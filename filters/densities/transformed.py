@@ -68,7 +68,8 @@ class Domain:
 
     def objection(self, value: float) -> str | None:
         """Return the reason why a value cannot be observed, or None if it can."""
-        own, (lower, upper) = _TRANSFORMS[self.transform], self.bounds
+        own = _TRANSFORMS[self.transform]
+        lower, upper = self.bounds
         if not own.lower <= value <= own.upper or (own.open and value in (own.lower, own.upper)):
             need = "at least 0" if not own.open else "above 0" + " and below 1" * (own.upper == 1)
             return f"the {self.transform} transform needs it to be {need}"
@@ -134,7 +135,8 @@ class Transformed(Density):
                 return result
             before, reached = self.inner.cdf([np.nextafter(working, -np.inf), working])
             sliver = (reached == 1) & (before > 1 - 1e-6)  # one float's width, and no atom
-            at_lower, at_upper = np.log(reached), np.log1p(-np.where(sliver, 1.0, before))
+            at_lower = np.log(reached)
+            at_upper = np.log1p(-np.where(sliver, 1.0, before))
         result = np.where((x == self._lower) & np.isfinite(at_lower), at_lower, result)
         result = np.where((x == self._upper) & np.isfinite(at_upper), at_upper, result)
         usable = np.isfinite(result) & (x >= self._lower) & (x <= self._upper)

@@ -84,7 +84,9 @@ def relative_skill(
         shared tasks. A pair is left out if either lost nothing there. A forecaster that never
         lost has 0, and one that meets no other has NaN.
     """
-    tasks, names, losses = np.asarray(tasks, int), np.asarray(names, int), floats(losses)
+    tasks = np.asarray(tasks, int)
+    names = np.asarray(names, int)
+    losses = floats(losses)
     if (losses < 0).any():
         raise ValueError("a loss is below 0; relative skill needs a score such as WIS or CRPS")
     count, known = names.max(initial=-1) + 1, ~np.isnan(losses)

@@ -66,7 +66,8 @@ class Copula(Joint):
             return self.select(rest)
         sides, log_scores = self._scores(known, given)
         log_unit = max(log_scores.max(), 0.0)  # scores are in this unit, so that none overflows
-        z, columns = sides * np.exp(log_scores - log_unit), places(self.variables, known)
+        z = sides * np.exp(log_scores - log_unit)
+        columns = places(self.variables, known)
         slopes, residual = self._shape.regress(columns, places(self.variables, rest))
         df, steps = None, _GRID * np.exp(-log_unit)
         if self.df is not None:

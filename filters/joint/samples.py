@@ -123,7 +123,8 @@ class JointSamples(Joint):
         """Return Silverman's bandwidths for a kernel over this many variables."""
         spreads = []
         for part in self._marginals.values():
-            (low, high), sd = part.quantile([0.25, 0.75]), part.sd or 0.0
+            low, high = part.quantile([0.25, 0.75])
+            sd = part.sd or 0.0
             spreads.append(min(sd, (high - low) / 1.349) or sd or stand_in_scale(0.0))
         rate = (self.weights**2).sum() ** (1 / (dimension + 4))
         return np.maximum(0.9 * rate * floats(spreads), 1e-300)
@@ -131,7 +132,8 @@ class JointSamples(Joint):
     def _kernels(self, names: Sequence[str], values: Mapping[str, float]) -> tuple[Floats, Floats]:
         """Return a point's gap from each row in bandwidths, and each log weighted kernel."""
         columns = places(self.variables, names)
-        shape, widths = Correlation(self._shape.block(columns)), self._bandwidths(len(names))
+        shape = Correlation(self._shape.block(columns))
+        widths = self._bandwidths(len(names))
         gaps = standardise([values[n] for n in names], self.values[:, columns], widths[columns])
         log_volume = shape.log_volume + np.log(widths[columns] * np.sqrt(2 * np.pi)).sum()
         return gaps, np.log(self.weights) - shape.distance(gaps) / 2 - log_volume

@@ -54,7 +54,9 @@ def error_correlation(periods: ArrayLike, origins: ArrayLike, errors: Floats) ->
     ends, starts = floats(periods), floats(origins)
     errors = np.where(errors == 0, np.nan, errors)  # an exact hit, as of a count of 0, has no sign
     known, z = np.isfinite(errors).astype(float), _tamed(errors)
-    counts, products, squares = known.T @ known, z.T @ z, (z**2).T @ known
+    counts = known.T @ known
+    products = z.T @ z
+    squares = (z**2).T @ known
     best = 0
     first, second = np.nonzero(np.triu(counts, 1))
     if len(first):
@@ -102,7 +104,8 @@ def _implied(
         fading = np.where(decay < 1, decay**2, 0.0)
         return carry**2 * np.where(decay < 1, (1 - fading**count) / (1 - fading), count)
 
-    gap, shared = abs(end - other_end), np.minimum(end, other_end) - np.maximum(start, other_start)
+    gap = abs(end - other_end)
+    shared = np.minimum(end, other_end) - np.maximum(start, other_start)
     newest = np.where(gap > 0, carry * decay ** np.maximum(gap - 1, 0), 1.0)
     covariance = newest + decay**gap * older(np.maximum(shared - 1, 0))
     variances = (1 + older(end - start - 1)) * (1 + older(other_end - other_start - 1))

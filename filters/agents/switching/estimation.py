@@ -34,7 +34,8 @@ def evaluate(model: SwitchingModel, sample: Sample, prior: SwitchingPrior) -> Em
 def improve(fit: EmFit, sample: Sample, prior: SwitchingPrior) -> EmFit:
     """Run one EM iteration: coefficients first, then covariances. The objective never falls."""
     weights, grams = shares(fit.regimes, sample)
-    precisions, completed = np.linalg.inv(fit.model.covariances), fit.errors.completed
+    precisions = np.linalg.inv(fit.model.covariances)
+    completed = fit.errors.completed
     crossed = prior.layout.mT @ (sample.x.T * weights[:, None]) @ completed @ precisions
     right = (crossed.sum(axis=0) + prior.precision * prior.mean).ravel()
     left = np.einsum("iab,ikl->akbl", prior.grams(grams), precisions).reshape(len(right), -1)
@@ -87,7 +88,8 @@ def estimate(
 
 def convert(model: SwitchingModel, old: ColumnUnits, new: ColumnUnits) -> SwitchingModel:
     """Express a model in new units."""
-    ratio, offset = old.scale / new.scale, (old.centre - new.centre) / new.scale
+    ratio = old.scale / new.scale
+    offset = (old.centre - new.centre) / new.scale
     lags = (model.coefficients.shape[1] - 1) // len(ratio)
     coefficients = model.coefficients * ratio / np.append(1.0, np.tile(ratio, lags))[:, None]
     coefficients[:, 0] += offset - np.tile(offset, lags) @ coefficients[:, 1:]

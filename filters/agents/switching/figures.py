@@ -64,7 +64,9 @@ def orders(criteria: dict[tuple[int, int], float]) -> Iterator[Figure]:
 
 def observation_weights(state: State, settings: MsVarSettings) -> Iterator[Figure]:
     """Report each recent value's optimal weight in the next period's forecast."""
-    frame, model, size = state.frame, state.model, len(state.frame.names)
+    frame = state.frame
+    model = state.model
+    size = len(state.frame.names)
     if settings.weighting == "standard" or not size:
         return
     window = select(state.window, frame.names.tolist())
@@ -80,7 +82,8 @@ def observation_weights(state: State, settings: MsVarSettings) -> Iterator[Figur
     targets = model.transition @ (x @ model.coefficients)
     weights = (last.T @ targets + constant.T).reshape(rows, size, size)[::-1]
     weights *= frame.scale / frame.scale[:, None]
-    names, own = [name or None for name in frame.names.tolist()], _own(state)
+    names = [name or None for name in frame.names.tolist()]
+    own = _own(state)
     for (back, source, target), weight in np.ndenumerate(weights):
         if target in own:
             yield Figure(
@@ -100,7 +103,8 @@ def _own(state: State) -> list[int]:
 
 def remark(state: State, settings: MsVarSettings) -> str | None:
     """Return what the agent is doing without or falling back on, if anything."""
-    window, (variables, predictors) = state.window, moving(state.window)
+    window = state.window
+    variables, predictors = moving(state.window)
     if not variables:
         return "the series has not moved, so there is nothing to estimate"
     if not len(state.frame.names):

@@ -65,7 +65,8 @@ def _mixture(
             past = select(window, names, slice(origin + 1))
             means = means + _shift(state, past, dynamics, belief, path, settings)
         kept = [names.index(name) for name in wanted]
-        locs, scale = (frame.centre + frame.scale * means)[:, kept], frame.scale[kept]
+        locs = (frame.centre + frame.scale * means)[:, kept]
+        scale = frame.scale[kept]
         matrices = covariances[:, kept][:, :, kept] * np.outer(scale, scale)
         if not (np.isfinite(matrices).all() and (np.abs(locs) <= MAGNITUDE).all()):
             return None
@@ -118,7 +119,8 @@ def _shift(
     settings: MsVarSettings,
 ) -> Floats:
     """Return the optimally weighted forecast less the standard one."""
-    sample, size = tabulate(past, state.frame, settings.lags), len(past.names)
+    sample = tabulate(past, state.frame, settings.lags)
+    size = len(past.names)
     if not has_enough(sample, settings):
         return np.zeros(size)
     regimes = infer(state.model, sample, compare(state.model, sample))

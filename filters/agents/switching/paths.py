@@ -41,7 +41,8 @@ def begin(
     """
     regimes, size = doubts.shape
     lagged, total = len(recent), max(len(recent), size) + size
-    slopes, intercepts = np.zeros((regimes, total, total)), np.zeros((regimes, total))
+    slopes = np.zeros((regimes, total, total))
+    intercepts = np.zeros((regimes, total))
     slopes[:, size:-size, :-size] = np.eye(total - 2 * size, total - size)
     slopes[:, :size, :lagged] = given = model.coefficients[:, 1:].mT
     roots = np.abs(np.linalg.eigvals(slopes)).max(axis=1).clip(min=1.0)
@@ -83,7 +84,8 @@ def _advance(dynamics: RegimeDynamics, belief: RegimeNormals) -> RegimeNormals:
 
 def _observe(belief: RegimeNormals, known: Ints, values: Floats) -> RegimeNormals:
     """Condition the regimes and the state on the values that are known."""
-    errors, crossed = values - belief.means[:, known], belief.covariances[:, :, known]
+    errors = values - belief.means[:, known]
+    crossed = belief.covariances[:, :, known]
     precisions = np.linalg.inv(crossed[:, known])
     pulls = np.matvec(precisions, errors)
     heights = (np.linalg.slogdet(precisions)[1] - np.vecdot(errors, pulls)) / 2

@@ -53,7 +53,9 @@ def make_prior(
 
     Were they independent, a regime with few rows would ignore what one column says of another.
     """
-    size, lags, weight = len(drift), settings.lags, settings.shrinkage
+    size = len(drift)
+    lags = settings.lags
+    weight = settings.shrinkage
     own = np.tile(np.eye(size), (lags, 1))
     lag = np.repeat(np.arange(1, lags + 1), size)[:, None]
     mean = np.vstack([drift, own * (lag == 1)])

@@ -44,10 +44,12 @@ def measure(window: Window, names: list[str], settings: MsVarSettings) -> Column
     window = select(window, names)
     centre, found = median(window.values, window.known), []
     for k, known in enumerate(window.known.T):
-        values, gaps = window.values[known, k] - centre[k], np.diff(window.times[known])
+        values = window.values[known, k] - centre[k]
+        gaps = np.diff(window.times[known])
         changes, gaps = (np.diff(values), gaps) if settings.lags else (values, 1)
         drift = np.median(changes / gaps)
-        sizes, limit = np.sort(np.abs(changes - drift * gaps) / np.sqrt(gaps)), np.inf
+        sizes = np.sort(np.abs(changes - drift * gaps) / np.sqrt(gaps))
+        limit = np.inf
         if settings.outlier_share and len(sizes) >= _FEWEST_CHANGES:
             most = max(ceil(settings.outlier_share * len(sizes)), _FEWEST_OUTLIERS)
             if sizes[-1 - most] > 1e-6 * abs(drift):  # and not mere rounding
@@ -64,7 +66,13 @@ def select(window: Window, names: list[str], rows: slice = slice(None)) -> Windo
     everything = window.names.tolist()
     columns = [everything.index(name) for name in names]
     values, known = window.values[rows][:, columns], window.known[rows][:, columns]
-    return Window(window.names[columns], 0, window.times[rows], values, known)
+    return Window(
+        names=window.names[columns],
+        variables=0,
+        times=window.times[rows],
+        values=values,
+        known=known,
+    )
 
 
 def interpolate(window: Window, frame: ColumnUnits, times: Ints) -> Floats:
@@ -94,7 +102,8 @@ def tabulate(window: Window, frame: ColumnUnits, lags: int) -> Sample:
     usable[spoilt | (np.abs(paths) > _FARTHEST).any(axis=(1, 2))] = False
     usable[times < times[0] + lags] = False
     x = np.column_stack([np.ones(len(y)), paths[:, 1:].reshape(len(y), -1)])
-    x, slots = x * usable.any(axis=1, keepdims=True), np.cumsum(np.minimum(gaps, LONGEST_GAP))
+    x = x * usable.any(axis=1, keepdims=True)
+    slots = np.cumsum(np.minimum(gaps, LONGEST_GAP))
     keys = np.ascontiguousarray(usable).view(f"V{y.shape[1]}").ravel()
     _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
     return Sample(x, y * usable, usable, outliers, slots, usable[first], pattern)

@@ -37,7 +37,8 @@ class State(NamedTuple):
 def moving(window: Window) -> tuple[list[str], list[str]]:
     """Return the variables that have moved, and the predictors that have and are still reported."""
     moved = ((window.values != window.values[-1:]) & window.known).any(axis=0)
-    own, current = np.arange(len(moved)) < window.variables, window.known[-RECENT:].any(axis=0)
+    own = np.arange(len(moved)) < window.variables
+    current = window.known[-RECENT:].any(axis=0)
     return window.names[moved & own].tolist(), window.names[moved & ~own & current].tolist()
 
 
@@ -53,12 +54,14 @@ def modelled(window: Window, settings: MsVarSettings) -> list[str]:
 def learn(state: State, datum: Reading | JointReading, settings: MsVarSettings) -> State:
     """Take one step of Hamilton's filter, or make a quick fit if the last one is out of date."""
     window = record(state.window, datum, settings.window)
-    state, names = state._replace(window=window, age=state.age + 1), modelled(window, settings)
+    state = state._replace(window=window, age=state.age + 1)
+    names = modelled(window, settings)
     stale = state.age > _STALE * state.grams[:, :1, :1].sum()
     if names and names == state.frame.names.tolist() and not stale:
         tail = select(window, names, slice(-2 * settings.lags - 2, None))
         sample = tabulate(tail, state.frame, settings.lags)
-        errors, transition = compare(state.model, sample), state.model.transition
+        errors = compare(state.model, sample)
+        transition = state.model.transition
         if errors.distances[-1].min() < _SURPRISE * len(names):
             moves = np.linalg.matrix_power(transition, min(datum.gap, LONGEST_GAP))
             heights = errors.heights[-1:].copy()
@@ -83,7 +86,8 @@ def fit(state: State, settings: MsVarSettings, thorough: bool) -> tuple[State, F
     iterations = settings.iterations if thorough else min(settings.iterations, _QUICK)
     prior = make_prior(frame.drift, regimes, settings, sample)
     found = estimate(sample, prior, warm, thorough, iterations)
-    grams, filtered = shares(found.regimes, sample)[1], found.regimes.filtered[sample.slots]
+    grams = shares(found.regimes, sample)[1]
+    filtered = found.regimes.filtered[sample.slots]
     fitted = State(
         window=state.window,
         frame=frame,
@@ -119,7 +123,8 @@ def order_criteria(state: State, settings: MsVarSettings) -> dict[tuple[int, int
     if not (names := modelled(state.window, settings)):
         return {}
     frame, size = measure(state.window, names, settings), len(names)
-    sample, found = tabulate(select(state.window, names), frame, settings.lags), {}
+    sample = tabulate(select(state.window, names), frame, settings.lags)
+    found = {}
     for regimes, lags in product(range(1, settings.regimes + 1), range(settings.lags + 1)):
         own = settings.model_copy(update={"regimes": regimes, "lags": lags})
         if has_enough(sample, own):

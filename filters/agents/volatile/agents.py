@@ -68,7 +68,9 @@ class TvpVarSv(_Var, JointAgent[State]):
         """Return a Student-t with the draws' moments. A variable seen only once is left out."""
         count, (centre, scale) = state.window.variables, state.design.units
         seen = np.flatnonzero(state.window.known[:, :count].sum(axis=0) > 1)
-        names, moving, still = state.window.names, seen[scale[seen] > 0], seen[scale[seen] == 0]
+        names = state.window.names
+        moving = seen[scale[seen] > 0]
+        still = seen[scale[seen] == 0]
         parts: list[Joint] = (
             [JointPoint(names[still].tolist(), centre[still])] if len(still) else []
         )
@@ -76,7 +78,8 @@ class TvpVarSv(_Var, JointAgent[State]):
             means, roots = (part[:, moving] for part in self.simulate(state, steps, rng, edge))
             covariance = (roots @ roots.mT).mean(axis=0) + np.cov(means.T, bias=True)
             matrix = (covariance + 1e-10 * np.eye(len(moving))) * (1 - 2 / _DF)
-            loc, scale = centre[moving] + scale[moving] * means.mean(axis=0), scale[moving]
+            loc = centre[moving] + scale[moving] * means.mean(axis=0)
+            scale = scale[moving]
             parts.append(
                 JointStudentT(names[moving].tolist(), loc, matrix * np.outer(scale, scale), _DF)
             )

@@ -44,7 +44,8 @@ def sweep(
     effects = rows.regressors * coefficients[:, 1:]
     if variant.switches:
         on = draw_switches(parameters.staying, path.on, effects, rows.targets, given.noises, rng)
-        path, parameters = path._replace(on=on), parameters._replace(staying=draw_staying(on, rng))
+        path = path._replace(on=on)
+        parameters = parameters._replace(staying=draw_staying(on, rng))
     errors = rows.targets - model.switched(effects, path.on[:, 1:]).sum(axis=2)
     chains, accepted = draw_noise(Chains(parameters, path), variant, errors, rows.floors, rng)
     return chains, coefficients, accepted
@@ -61,7 +62,8 @@ def draw_levels(chains: Chains, prior: tuple[float, float], rows: Rows, rng: Gen
 
     The proposal turns each level toward a fresh draw by a random angle, which keeps the prior.
     """
-    (centre, sd), old = prior, chains.parameters.levels
+    centre, sd = prior
+    old = chains.parameters.levels
     angles = np.pi / 2 * rng.random(old.shape) ** 2
     new = centre + np.cos(angles) * (old - centre) + np.sin(angles) * rng.normal(0, sd, old.shape)
     before, after = (_condition(levels, chains.path, rows)[1] for levels in (old, new))

@@ -27,10 +27,12 @@ def from_prior(variant: Variant, draws: int, terms: int, rng: Generator) -> Clou
 
 def update(cloud: Cloud, variant: Variant, row: Rows, rng: Generator) -> tuple[Cloud, Ints, float]:
     """Filter one row. Return the cloud, each particle's parent, and the equations' least ESS."""
-    equations, row = len(row.targets), model.spread(row, len(cloud.now.logs))
+    equations = len(row.targets)
+    row = model.spread(row, len(cloud.now.logs))
     now = model.step(cloud.parameters, cloud.now, rng)
     given = kalman.system(cloud.parameters.levels, now, row)
-    x, (mean, covariance) = given.loadings[:, 0], cloud.moments
+    x = given.loadings[:, 0]
+    mean, covariance = cloud.moments
     errors = row.targets - np.vecdot(x, mean)[:, None]
     doubt = np.vecdot(x, np.einsum("dij,dj->di", covariance, x) + given.drifts[:, 0] * x)
     stretches, fits = draw_stretches(variant, errors, now.logs, doubt[:, None] + row.floors, rng)

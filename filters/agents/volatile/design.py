@@ -44,7 +44,9 @@ def plan(window: Window, modelled: int, lags: int, other_lags: int, steps: Seque
     spreads = np.maximum(1.4826 * median(distances, window.known & (distances > 0)), 0.5**0.5)
     columns, ahead = np.array([*((n, 1) for n in range(modelled)), *((0, h) for h in steps)]).T
     depths = np.where(np.arange(count) < modelled, lags, other_lags)
-    lag, column, own = np.arange(max(*depths, 1))[:, None], np.arange(count), columns[:, None, None]
+    lag = np.arange(max(*depths, 1))[:, None]
+    column = np.arange(count)
+    own = columns[:, None, None]
 
     past = np.where(column == own, 1.0, _CROSS) * (lag < depths) / np.maximum(lag, 1)
     # In these units, the level of any stationary AR(1) has a coefficient of -1/2.
@@ -56,7 +58,16 @@ def plan(window: Window, modelled: int, lags: int, other_lags: int, steps: Seque
     weights = _with_intercept((blocks * (measured.scale > 0)).reshape(len(columns), -1))[:, places]
     sizes = np.sqrt(ahead) if lags else spreads[columns]
     return Design(
-        measured, spreads, modelled, len(lag), lags > 0, columns, ahead, sizes, places, weights
+        units=measured,
+        spreads=spreads,
+        modelled=modelled,
+        order=len(lag),
+        anchored=lags > 0,
+        columns=columns,
+        steps=ahead,
+        sizes=sizes,
+        places=places,
+        weights=weights,
     )
 
 
@@ -65,7 +76,8 @@ def rows(design: Design, window: Window, count: int) -> Rows:
     parts = {}
     for steps in set(design.steps.tolist()):
         before, known = history(design, window, steps, count)
-        now, seen = design.units.standardise(window.values[-count:]), window.known[-count:]
+        now = design.units.standardise(window.values[-count:])
+        seen = window.known[-count:]
         if design.anchored:
             now, seen = now - before[:, 0], seen & known[:, 0]
         else:

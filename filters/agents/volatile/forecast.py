@@ -49,7 +49,8 @@ def iterate(
     newest = np.where(learned, window.times[: last + 1, None], 0).max(axis=0)
     back = int(min(window.times[last] - newest.min(), _STALEST))
     coming, certain = (part[-1] for part in lagged(window, edge - np.arange(1 - back, steps + 1)))
-    coming, certain = design.units.standardise(coming), certain & (design.units.scale > 0)
+    coming = design.units.standardise(coming)
+    certain = certain & (design.units.scale > 0)
 
     futures = _futures(cloud, design, np.arange(n), 1, rng)
     slopes, sds = next(futures)
@@ -80,7 +81,8 @@ def _futures(
 
     After `moving` periods only the intercept drifts: slopes that wander make explosive paths.
     """
-    particles, terms = len(cloud.now.logs) // len(design.columns), len(design.places)
+    particles = len(cloud.now.logs) // len(design.columns)
+    terms = len(design.places)
     half = np.arange(max(_DRAWS // 2, particles)) % particles
     chosen = (half[:, None] + particles * equations).ravel()
     roots = np.linalg.cholesky(cloud.moments.covariance + 1e-10 * np.eye(terms))[chosen]
@@ -103,7 +105,8 @@ def _futures(
 def _damped(slopes: Floats, design: Design) -> Floats:
     """Limit an AR to be at most mildly explosive, since two falls can pass for a break."""
     own = 1 + len(design.spreads) * np.arange(design.order)
-    (level, *moves), slopes = np.flatnonzero(np.isin(design.places, own)), slopes.copy()
+    level, *moves = np.flatnonzero(np.isin(design.places, own))
+    slopes = slopes.copy()
     slopes[..., level] = slopes[..., level].clip(*np.multiply(_LEVEL_SLOPES, design.spreads[0]))
     slopes[..., moves] /= np.maximum(np.abs(slopes[..., moves].sum(axis=2, keepdims=True)), 1)
     return slopes

@@ -74,12 +74,16 @@ class Learner(Method[State, Reading | JointReading]):
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         if not len(state.lineage):
             return state, Info()
-        design, settings, variant = self.plan(state.window), self.settings, self.variant
+        design = self.plan(state.window)
+        settings = self.settings
+        variant = self.variant
         if not design.units.scale[: state.window.variables].any():
             return State(state.window, design), Info()
-        length, particles = min(len(state.window.times), settings.window), self._particles(design)
+        length = min(len(state.window.times), settings.window)
+        particles = self._particles(design)
         if len(state.chains.path.logs):
-            chains, fresh = refit.rescale(state.chains, _shifts(state.design, design)), state.fresh
+            chains = refit.rescale(state.chains, _shifts(state.design, design))
+            fresh = state.fresh
         else:
             chains, fresh = Chains(*self._prior(design, rng)[:2]), length
         table = rows(design, state.window, length)
@@ -97,13 +101,21 @@ class Learner(Method[State, Reading | JointReading]):
 
     def _restart(self, window: Window, rng: Generator) -> State:
         """Take new units, and filter the window from the prior."""
-        design, length = self.plan(window), min(len(window.times), self.settings.window)
+        design = self.plan(window)
+        length = min(len(window.times), self.settings.window)
         if not design.units.scale[: window.variables].any():
             return State(window, design)
         table, moved = rows(design, window, length), self._prior(design, rng)
         for t in range(length):
             moved, _, _ = cloud.update(moved, self.variant, take(table, np.s_[:, t : t + 1]), rng)
-        return State(window, design, moved, _NO_CHAINS, np.arange(len(moved.now.logs)), length)
+        return State(
+            window=window,
+            design=design,
+            cloud=moved,
+            chains=_NO_CHAINS,
+            lineage=np.arange(len(moved.now.logs)),
+            fitted=length,
+        )
 
     def _prior(self, design: Design, rng: Generator) -> Cloud:
         equations, terms = design.weights.shape

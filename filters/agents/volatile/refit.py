@@ -36,7 +36,8 @@ def advance(
 
     The filter fills those in, so that a break which it has found need not be found again.
     """
-    (equations, length), draws = rows.targets.shape, len(chains.path.logs)
+    equations, length = rows.targets.shape
+    draws = len(chains.path.logs)
     old = Chains(chains.parameters, take(chains.path, np.s_[:, fresh - length - 1 :]))
     owners = _evenly(equations, draws // equations, particles)
     cloud = take(ends(old, spread(take(rows, np.s_[:, : length - fresh]), draws)), owners)
@@ -51,7 +52,10 @@ def sample(
 ) -> tuple[Chains, Cloud, Info]:
     """Sweep the chains, discard the first third, and turn the other draws into particles."""
     equations, draws = len(rows.targets), len(chains.path.logs)
-    rows, kept, watched, acceptance = spread(rows, draws), [], [], 0.0
+    rows = spread(rows, draws)
+    kept = []
+    watched = []
+    acceptance = 0.0
     for left in range(sweeps - 1, -1, -1):
         chains, coefficients, accepted = sweep(chains, variant, rows, rng)
         acceptance += accepted / sweeps

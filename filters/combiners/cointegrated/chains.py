@@ -103,7 +103,8 @@ def extend(chains: Chains, law: WeightLaw, periods: Periods, cloud: Cloud, lengt
 
     Regimes are numbered differently in each chain, so each guesses that its own goes on.
     """
-    few, count = np.linspace(0, len(cloud.logs) - 1, CHAINS).astype(int), len(periods.powers)
+    few = np.linspace(0, len(cloud.logs) - 1, CHAINS).astype(int)
+    count = len(periods.powers)
     chains = chains._replace(
         window=join([chains.window, periods]),
         regimes=np.hstack([chains.regimes, *[chains.regimes[:, -1:]] * count]),
@@ -121,7 +122,9 @@ def run(
 
     The first sweeps tune the volatility's move, and are discarded.
     """
-    sweeps, burn, size = settings.sweeps, burn_in(settings.sweeps), 0.5
+    sweeps = settings.sweeps
+    burn = burn_in(settings.sweeps)
+    size = 0.5
     wanted = min(law.draws, settings.particles) // CHAINS
     stride = max((sweeps - burn) // max(wanted, _LEAST_KEPT), 1)
     history: list[Chains] = []

@@ -40,7 +40,13 @@ def populate(
     """Make a cloud of `particles` by copying each draw in turn."""
     lineage = np.arange(particles)
     owners = lineage % len(logs)
-    return Cloud(draws, take(moments, owners), regimes[owners], logs[owners], lineage)
+    return Cloud(
+        draws=draws,
+        moments=take(moments, owners),
+        regimes=regimes[owners],
+        logs=logs[owners],
+        lineage=lineage,
+    )
 
 
 def propose(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Cloud, Floats, Floats]:

@@ -84,7 +84,9 @@ class PointRegression(Combiner[State]):
         longer = chains.extend(state.chains, law, periods, moved, self.settings.window)
         found = figures.current(moved, law, points.origin.gain, rng)
         info = Info(ess, diversity(moved.lineage), figures=found)
-        return State(roster, points.origin, longer, moved, now.period), info
+        return State(
+            roster=roster, origin=points.origin, chains=longer, cloud=moved, last=now.period
+        ), info
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         if not len(state.chains.window.levels):
@@ -120,7 +122,8 @@ class PointRegression(Combiner[State]):
     def _admit(self, state: State, panel: Panel, rng: Generator) -> tuple[State, WeightLaw]:
         """Give each new agent a weight at its prior, and no part in the past."""
         roster = state.roster.admit(panel)
-        law, (length, slots) = self.law(len(roster.names)), state.chains.window.departures.shape
+        law = self.law(len(roster.names))
+        length, slots = state.chains.window.departures.shape
         if not length:
             return State(roster, state.origin, *chains.draw_prior(law, self.settings, rng)), law
         if slots == law.slots:

@@ -46,7 +46,9 @@ class ErrorCorrection(WeightLaw):
     def __init__(
         self, settings: VecmSettings, slots: int, pulls: tuple[Pull, ...], free_aim: bool
     ) -> None:
-        self.slots, self.pulls, self.paper = slots, pulls, settings.priors == "paper"
+        self.slots = slots
+        self.pulls = pulls
+        self.paper = settings.priors == "paper"
         self.variances = np.full(slots, settings.weight_variance / slots**2)
         self.drift = settings.weight_drift / slots**2 * np.eye(slots)  # prior mean of the shocks'
         self.aim_variance = AIM_VARIANCE[settings.priors] * free_aim
@@ -123,7 +125,9 @@ class ErrorCorrection(WeightLaw):
 
         Each part of the decomposition has the correlation `kept` with its old value.
         """
-        size, pulls, products = self.slots, old.pulls[:, :, 1:, None], evidence.products
+        size = self.slots
+        pulls = old.pulls[:, :, 1:, None]
+        products = evidence.products
         identity = np.broadcast_to(np.eye(size), (*pulls.shape[:3], size))
         to_shock = np.concatenate([identity, pulls, -old.aim[:, None, None, None] * pulls], axis=3)
         scale = (PRIOR_DF - 2) * self.drift + (to_shock @ products @ to_shock.mT).sum(axis=1)
@@ -132,7 +136,8 @@ class ErrorCorrection(WeightLaw):
             if tie := self._tie(prior):
                 scale, df = scale + tie * pulls[:, regime] @ pulls[:, regime].mT, df + 1
         diagonal, lower = np.arange(size), np.linalg.cholesky(scale)
-        root, dfs = np.tril(rng.standard_normal(scale.shape), -1), df[:, None] - diagonal
+        root = np.tril(rng.standard_normal(scale.shape), -1)
+        dfs = df[:, None] - diagonal
         squares = rng.chisquare((1 - kept) * dfs)
         if kept:  # a beta share of a chi-square is one with that share of its degrees of freedom
             before = np.linalg.cholesky(lower.mT @ np.linalg.solve(old.shocks[:, 1:, 1:], lower))
@@ -149,7 +154,8 @@ class ErrorCorrection(WeightLaw):
         self, old: Parameters, evidence: Statistics, rng: Generator, kept: float = 0.0
     ) -> Parameters:
         """Draw each regime's pull, and keep the old one where the new is unstable."""
-        pulls, precision = old.pulls.copy(), np.linalg.inv(old.shocks[:, 1:, 1:]).astype(float)
+        pulls = old.pulls.copy()
+        precision = np.linalg.inv(old.shocks[:, 1:, 1:]).astype(float)
         for regime, prior in enumerate(self.pulls):
             mean, noise = self._draw_pull(
                 prior, old.aim, precision, evidence.products[:, regime], rng

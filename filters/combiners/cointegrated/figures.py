@@ -33,14 +33,20 @@ def smoothed(
 ) -> Iterator[Figure]:
     """Report the weights and regimes of each learned period, given the whole window."""
     learned = np.flatnonzero(window.powers)[::-1]
-    shares, weights = window.shares[learned], window.weights(paths.coefficients)[:, learned]
+    shares = window.shares[learned]
+    weights = window.weights(paths.coefficients)[:, learned]
     names = [
         f"group {n + 1}" if n + law.slots < len(agents) else agents[n] for n in range(law.slots)
     ]
     held, totals = np.argwhere(shares).tolist(), weights.sum(axis=2)
     for end, table in zip(_ENDS, (weights.mean(axis=0), *band(weights)), strict=True):
         name, rows = f"smoothed_weight{end}", table.tolist()
-        yield from (Figure(name, rows[back][n], names[n], None, None, back) for back, n in held)
+        yield from (
+            Figure(
+                name=name, value=rows[back][n], agent=names[n], other=None, variable=None, back=back
+            )
+            for back, n in held
+        )
     for end, column in zip(_ENDS, (totals.mean(axis=0), *band(totals)), strict=True):
         for back, total in enumerate(column.tolist()):
             yield Figure(f"smoothed_weights_sum{end}", total, back=back)

@@ -64,7 +64,9 @@ def draw_states(
     A path simulated with mean 0 is corrected by the smoothed mean of what it fails to explain.
     """
     x, y, pulls = _system(parameters, periods, regimes)
-    aim, shocks, noises = parameters.aim, parameters.shocks, _noises(periods, logs)
+    aim = parameters.aim
+    shocks = parameters.shocks
+    noises = _noises(periods, logs)
     steps = normals((len(y), len(x) + 1, x.shape[1]), rng)
     steps[:, :1] = steps[:, :1] @ np.linalg.cholesky(start.covariances).mT
     steps[:, 1:] = steps[:, 1:] @ np.linalg.cholesky(shocks).mT

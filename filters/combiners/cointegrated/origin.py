@@ -67,11 +67,17 @@ def read(origin: Origin, seen: Seen, panel: Panel, free_sum: bool) -> PointPanel
     average = frame.consensus + offset
     if np.isfinite(frame.usual):
         stated = _stated_spread(seen)
-        unit, usual, guessed = max(frame.unit, stated), frame.usual, not stated
+        unit = max(frame.unit, stated)
+        usual = frame.usual
+        guessed = not stated
         height = average - origin.place if origin.periods else 0.0
         origin = count_height(origin, average, height, REACH * usual)
     else:  # the data's own units
-        unit, usual, guessed, height, origin = 1.0, 1.0, False, average, Origin(gain=1.0)
+        unit = 1.0
+        usual = 1.0
+        guessed = False
+        height = average
+        origin = Origin(gain=1.0)
     origin = origin._replace(gain=origin.gain * free_sum)
     ahead = Periods(
         usual=np.array([usual]) / unit,

@@ -24,7 +24,9 @@ class Simplex(WeightLaw):
 
     def __init__(self, settings: ImsSettings, sizes: Floats) -> None:
         """`sizes` are the numbers of agents in each slot."""
-        self.slots, self.regimes, self.variances = len(sizes), settings.regimes, np.zeros(0)
+        self.slots = len(sizes)
+        self.regimes = settings.regimes
+        self.variances = np.zeros(0)
         self.counts = settings.concentration * sizes / sizes.mean()
         self.sticky = settings.stickiness * np.eye(settings.regimes)
 

@@ -50,10 +50,16 @@ def extend(chains: Chains, newest: Chains, length: int) -> Chains:
 
 def run(chains: Chains, sweeps: int, particles: int, dynamics: Dynamics, rng: Generator) -> Run:
     """Sweep the chains, whose window must not be empty, and turn their draws into particles."""
-    (priors, window, _), latent = chains, each(np.copy, chains.latent)
+    priors, window, _ = chains
+    latent = each(np.copy, chains.latent)
     block, start = (np.tile(part[0], LANES) for part in priors[:2])
-    (kept, picks), delta = spread(sweeps, particles), dynamics.delta
-    plan, ends, trace, total, accepted = collapsed.plan(window, delta), {}, [], np.zeros(()), 0.0
+    kept, picks = spread(sweeps, particles)
+    delta = dynamics.delta
+    plan = collapsed.plan(window, delta)
+    ends = {}
+    trace = []
+    total = np.zeros(())
+    accepted = 0.0
     for sweep in range(sweeps + 1):
         squares, df, precisions = _draw_noise(start, priors.dfs[0], window, latent, dynamics, rng)
         if sweep - 1 in kept or sweep % _DRAW_EVERY == 0:
@@ -73,7 +79,14 @@ def run(chains: Chains, sweeps: int, particles: int, dynamics: Dynamics, rng: Ge
     blocks, sums = (take(np.array([ends[k][part] for k in kept]), picks) for part in (0, 1))
     cloud = Cloud(Beliefs(blocks, sums, df), np.arange(particles))
     moved = chains._replace(latent=latent)
-    return Run(moved, cloud, accepted, total / len(trace), theta, np.array(trace))
+    return Run(
+        chains=moved,
+        cloud=cloud,
+        acceptance=accepted,
+        theta=total / len(trace),
+        last=theta,
+        trace=np.array(trace),
+    )
 
 
 @long_kernel

@@ -59,7 +59,8 @@ def predict(cloud: Cloud, period: Periods, rng: Generator) -> tuple[Floats, Floa
     scale matrix. The last two are (draws, variables, variables).
     """
     blocks, squares, df = cloud.beliefs
-    repeats, (_, variables, slots) = -(-_DRAWS // (2 * len(cloud.lineage))), period.shares.shape
+    repeats = -(-_DRAWS // (2 * len(cloud.lineage)))
+    _, variables, slots = period.shares.shape
     scores = rng.standard_normal((len(blocks), repeats, slots * variables, LANES))
     period = period._replace(observed=np.ones((1, variables)), outcomes=np.zeros((1, variables)))
     misses, doubts = _forecast(blocks, period, np.concatenate([scores, -scores], axis=1))
@@ -91,7 +92,8 @@ def pool(beliefs: Beliefs, means: Floats) -> Priors:
 
     `means` are their coefficients' means, (blocks, coefficients, LANES).
     """
-    size, (blocks, squares, df) = means.shape[1], beliefs
+    size = means.shape[1]
+    blocks, squares, df = beliefs
     centre = means.mean(axis=(0, 2))
     apart = np.hstack([*means]) - centre[:, None]
     packed = blocks.mean(axis=(0, 2))
@@ -112,7 +114,8 @@ def pool(beliefs: Beliefs, means: Floats) -> Priors:
 def evolve(cloud: Cloud, periods: int, resting: Beliefs, dynamics: Dynamics) -> Cloud:
     """Move the cloud over periods without outcomes, which discount it toward `resting`."""
     blocks, squares, df = cloud.beliefs
-    delta, beta = dynamics.delta**periods, max(dynamics.beta**periods, min(1 / df, 1))
+    delta = dynamics.delta**periods
+    beta = max(dynamics.beta**periods, min(1 / df, 1))
     beliefs = Beliefs(
         delta * blocks + (1 - delta) * resting.coefficients,
         beta * squares + (1 - beta) * resting.squares,

@@ -65,7 +65,8 @@ def plan(window: Periods, delta: float) -> MovePlan:
     move has the same target as the draw of `theta`.
     """
     length, tables = len(window.outcomes), window.tables
-    count, terms = min(_SEGMENTS, length - 1) * (delta < 1), np.zeros(length, np.int64)
+    count = min(_SEGMENTS, length - 1) * (delta < 1)
+    terms = np.zeros(length, np.int64)
     if count:
         terms[:-1] = 1 + np.arange(length - 1) * count // (length - 1)
     steps = terms[:, None] == np.arange(1 + count)

@@ -91,7 +91,8 @@ class JointBps(JointCombiner[State]):
         means, doubts, noise = cloud.predict(state.cloud, period, rng)
         df = 1 / (1 / state.cloud.beliefs.df + 1 / self._dynamics.noise_df)
         as_scale = max(1 - 2 / df, 0.1)  # from a variance
-        matrices, centred = noise + as_scale * doubts, means - means.mean(axis=0)
+        matrices = noise + as_scale * doubts
+        centred = means - means.mean(axis=0)
         between = as_scale * np.einsum("nr,ns->rs", centred, centred) / len(means)
         total = matrices.mean(axis=0) + between
         theta, variances = dlm.coefficients(cloud.sample(state.cloud), period.floors.size)
@@ -99,7 +100,9 @@ class JointBps(JointCombiner[State]):
         bands = theta.mean(axis=0)[:, None] + sds[:, None] * ndtri([0.5, 0.05, 0.95])
         bands = bands.reshape(len(total), -1, 3)[:, 1:] + period.shares[0, ..., None]
 
-        variables, marginals, weights = state.rosters.variables.tolist(), [], {}
+        variables = state.rosters.variables.tolist()
+        marginals = []
+        weights = {}
         places = sorted(seen, key=variables.__getitem__)
         for r in places:
             z = StudentMixture.condense(means[:, r], np.sqrt(matrices[:, r, r]), df)
@@ -116,12 +119,14 @@ class JointBps(JointCombiner[State]):
         for r, each in seen.items():
             frame[0, r] = figures.units(each)
         state = State(
-            state.rosters.remember(seen, datum.observed),
-            self._rescale(state, period),
-            moved,
-            chains.extend(state.chains, chains.Chains(prior, period, drawn), self.settings.window),
-            np.concatenate([state.frames, frame])[-self.settings.window :],
-            state.unfitted + 1,
+            rosters=state.rosters.remember(seen, datum.observed),
+            scales=self._rescale(state, period),
+            cloud=moved,
+            chains=chains.extend(
+                state.chains, chains.Chains(prior, period, drawn), self.settings.window
+            ),
+            frames=np.concatenate([state.frames, frame])[-self.settings.window :],
+            unfitted=state.unfitted + 1,
         )
         return state, Info(ess, diversity(moved.lineage), figures=self._figures(state, rng))
 
@@ -129,7 +134,8 @@ class JointBps(JointCombiner[State]):
         if not len(state.frames):
             return state, Info()
         run = chains.run(state.chains, self.settings.sweeps, self._particles, self._dynamics, rng)
-        (ess, rhat), window = convergence(run.trace), state.chains.window
+        ess, rhat = convergence(run.trace)
+        window = state.chains.window
         state, unfitted = state._replace(cloud=run.cloud, chains=run.chains), state.unfitted
         theta, labels = run.theta.reshape(window.floors.shape), _labels(state)
         rows = [*figures.coefficients("retrospective_", labels, theta, window.shares, state.frames)]
@@ -176,7 +182,8 @@ class JointBps(JointCombiner[State]):
         """Move the state over some periods whose outcomes are not known."""
         if not periods:
             return state
-        s, (_, size, slots) = self.settings, state.chains.window.shares.shape
+        s = self.settings
+        _, size, slots = state.chains.window.shares.shape
         share = 1.0 if s.priors == "scaled" else _PRIOR_DF_KEPT["paper"]
         prior = share * self._prior_precision(size, slots)
         resting = _no_beliefs(share * s.prior_df, 1)
@@ -193,26 +200,29 @@ class JointBps(JointCombiner[State]):
         slots = min(len(rosters.names), s.max_regressors, affordable)
         if (known, width) == (size, 1 + slots):
             return state._replace(rosters=rosters)
-        prior, residual = self._prior_precision(size, slots), s.residual_variance
+        prior = self._prior_precision(size, slots)
+        residual = s.residual_variance
         beliefs = widening.widen_beliefs(state.cloud.beliefs, (known, width), prior, residual)
         return State(
-            rosters,
-            np.vstack([state.scales, np.tile(scales.PRIOR, (size - known, 1))]),
-            state.cloud._replace(beliefs=beliefs),
-            widening.widen_chains(state.chains, prior, residual, s.state_discount, rng),
-            np.pad(state.frames, [(0, 0), (0, size - known), (0, 0)]),
-            state.unfitted,
+            rosters=rosters,
+            scales=np.vstack([state.scales, np.tile(scales.PRIOR, (size - known, 1))]),
+            cloud=state.cloud._replace(beliefs=beliefs),
+            chains=widening.widen_chains(state.chains, prior, residual, s.state_discount, rng),
+            frames=np.pad(state.frames, [(0, 0), (0, size - known), (0, 0)]),
+            unfitted=state.unfitted,
         )
 
     def _see(
         self, state: State, panel: JointPanel, observed: Mapping[str, float]
     ) -> tuple[Mapping[int, Seen], Periods]:
         """Put a panel in standard units, and build the model's period from it."""
-        s, (_, size, slots) = self.settings, state.chains.window.shares.shape
+        s = self.settings
+        _, size, slots = state.chains.window.shares.shape
         overlap = bps_overlap(panel, s)
         seen = state.rosters.see(panel, slots, observed, s.priors == "scaled")
         seen = {r: each._replace(steps=overlap) for r, each in seen.items()}
-        tables, shares = np.zeros((size, slots, len(SCORES))), np.zeros((size, slots))
+        tables = np.zeros((size, slots, len(SCORES)))
+        shares = np.zeros((size, slots))
         known, outcomes = np.zeros(size), np.zeros(size)
         for r, each in seen.items():
             tables[r], shares[r] = each.draws, each.shares
@@ -231,9 +241,9 @@ class JointBps(JointCombiner[State]):
         period = Periods(
             tables=tables,
             shares=shares,
-            copulas=np.linalg.cholesky(copulas),
+            copulas=np.linalg.cholesky(copulas).astype(float),
             shapes=shape,
-            unshapes=np.linalg.inv(shape),
+            unshapes=np.linalg.inv(shape).astype(float),
             floors=floors,
             observed=known,
             outcomes=outcomes,
@@ -248,11 +258,10 @@ class JointBps(JointCombiner[State]):
         means, _ = mean_and_deviation(
             cloud.sample(state.cloud), np.zeros((period.floors.size, LANES))
         )
-        theta, tables = means.mean(axis=1).reshape(period.floors.shape[1:]), period.tables[0]
-        weights, sds = (
-            period.shares[0] + theta[:, 1:],
-            tables[..., ABOVE] - tables[..., BELOW],
-        )
+        theta = means.mean(axis=1).reshape(period.floors.shape[1:])
+        tables = period.tables[0]
+        weights = period.shares[0] + theta[:, 1:]
+        sds = tables[..., ABOVE] - tables[..., BELOW]
         errors = period.outcomes[0] - theta[:, 0] - (weights * tables[..., MIDDLE]).sum(axis=1)
         supplied = ((weights * sds / 2) ** 2).sum(axis=1)
         moved = scales.update(

@@ -21,19 +21,23 @@ def widen_chains(
     chains: Chains, prior: Floats, residual: float, delta: float, rng: Generator
 ) -> Chains:
     """Extend the window and the chains to the shape of `prior`, (variables, 1 + slots)."""
-    (priors, window, latent), (variables, width) = chains, prior.shape
-    (length, known, slots), identity = window.shares.shape, np.eye(variables)
+    priors, window, latent = chains
+    variables, width = prior.shape
+    length, known, slots = window.shares.shape
+    identity = np.eye(variables)
     each, pairs = (length, variables), (length, variables, variables)
     window = Periods(
-        overlay(np.zeros((*each, width - 1, window.tables.shape[3])), window.tables),
-        overlay(np.zeros((*each, width - 1)), window.shares),
-        overlay(np.broadcast_to(identity, (length, width - 1, *identity.shape)), window.copulas),
-        overlay(np.broadcast_to(identity, pairs), window.shapes),
-        overlay(np.broadcast_to(identity, pairs), window.unshapes),
-        overlay(np.broadcast_to((1 - delta) * prior, (*each, width)), window.floors),
-        overlay(np.zeros(each), window.observed),
-        overlay(np.zeros(each), window.outcomes),
-        window.worths,
+        tables=overlay(np.zeros((*each, width - 1, window.tables.shape[3])), window.tables),
+        shares=overlay(np.zeros((*each, width - 1)), window.shares),
+        copulas=overlay(
+            np.broadcast_to(identity, (length, width - 1, *identity.shape)), window.copulas
+        ),
+        shapes=overlay(np.broadcast_to(identity, pairs), window.shapes),
+        unshapes=overlay(np.broadcast_to(identity, pairs), window.unshapes),
+        floors=overlay(np.broadcast_to((1 - delta) * prior, (*each, width)), window.floors),
+        observed=overlay(np.zeros(each), window.observed),
+        outcomes=overlay(np.zeros(each), window.outcomes),
+        worths=window.worths,
     )
     fresh = rng.standard_normal((length, width - 1, variables, LANES))
     scores = overlay(fresh, latent.scores.reshape(length, slots, known, LANES))

@@ -100,7 +100,8 @@ class Belief:
 
         Spreads can differ tenfold between leads, so they are not averaged as weights are.
         """
-        (count, ratio, _), found = names_at(horizon, ()), []
+        count, ratio, _ = names_at(horizon, ())
+        found = []
         known = self._ledger.periods[self._ledger.column(count) > 0]
         for gap, ledger in self._parts:
             counts = ledger.column(count)

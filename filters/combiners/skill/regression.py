@@ -38,7 +38,8 @@ def predict_many(
 ) -> tuple[Floats, Floats]:
     """Return the quantiles (panels, levels), and all the panels' agents' weights (agents, 3)."""
     tables = quantiles_of(panels, LEVELS)
-    quantiles, weights = np.empty((len(states), len(LEVELS))), np.empty((sum(map(len, tables)), 3))
+    quantiles = np.empty((len(states), len(LEVELS)))
+    weights = np.empty((sum(map(len, tables)), 3))
     end, last, places = 0, None, {}
     for state, panel, table, own in zip(states, panels, tables, quantiles, strict=True):
         if state is not last:
@@ -102,7 +103,8 @@ def _admit(state: RegressionState, present: Sequence[str]) -> RegressionState:
     agents: list[str] = state.agents.tolist()
     newcomers = [agent for agent in present if agent not in agents]
     added = min(len(newcomers), _SLOTS - len(agents))
-    sums, rows = np.pad(state.sums, (0, added)), np.pad(state.rows, [(0, 0), (0, added)])
+    sums = np.pad(state.sums, (0, added))
+    rows = np.pad(state.rows, [(0, 0), (0, added)])
     by_absence = sums[TERMS : TERMS + len(agents), SEEN].argsort(kind="stable").tolist()
     free = (slot for slot in by_absence if agents[slot] not in present)
     for agent, slot in zip(newcomers[added:], free, strict=False):

@@ -81,7 +81,8 @@ def resume(
     `weights` are departures from equal shares, `level` is the mean miss, and `last` the outcome.
     """
     totals, sums, rows = start()
-    sums, rows = np.pad(sums, (0, len(weights))), np.pad(rows, [(0, 0), (0, len(weights))])
+    sums = np.pad(sums, (0, len(weights)))
+    rows = np.pad(rows, [(0, 0), (0, len(weights))])
     rows[0, [_OUTCOMES, _LAST, _APART]] = outcomes, last, log(level / 2)
     rows[0, [_RECENT, _LATELY, _LEVEL]] = level
     rows[0, THETA_AT], rows[0, THETA_AT + TERMS :] = bias / level, weights
@@ -192,7 +193,7 @@ def _step(
     period: float,
     lag: int,
 ) -> None:
-    """Bring the row `now` up to date. `then` stood when the period was forecast."""
+    """Update the row `now` with one period. `then` is the row as it was at the forecast."""
     x, z, usable = np.zeros(len(sums)), np.zeros(_SIGNALS), np.empty(len(table), np.bool_)
     mean, level, stated, apart = _read(
         totals, then, seasons, table, slots, period, outcome, x, z, usable

@@ -57,7 +57,8 @@ class Rosters(NamedTuple):
 
         An agent has no say about a variable for which it is set aside or states no spread.
         """
-        size, places = len(self.variables), {v: r for r, v in enumerate(self.variables.tolist())}
+        size = len(self.variables)
+        places = {v: r for r, v in enumerate(self.variables.tolist())}
         counts = np.zeros((len(self.names), size))
         for r, (agents, tables, frame, *_) in seen.items():
             counts[agents, r] = frame.usable & (tables[:, ABOVE] > tables[:, BELOW])

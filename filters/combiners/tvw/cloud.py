@@ -47,7 +47,9 @@ def update(
     """Weigh, resample and move the particles on one period. Also return its posterior."""
     if fast_step.suits(model, period):
         return _fast_update(model, cloud, period, rng)
-    old, size, filters = cloud.particles, len(cloud.lineage), model.settings.bank or 1
+    old = cloud.particles
+    size = len(cloud.lineage)
+    filters = model.settings.bank or 1
     draws, each_size = model.draw(1, old, rng), size // filters
     if model.settings.bank:
         draws = draws._replace(scores=np.repeat(draws.scores[:, :filters], each_size, axis=1))

@@ -123,7 +123,8 @@ class _Tvw(Method[State, Datum], Generic[Datum]):
         rng: Generator,
     ) -> tuple[State, PeriodInputs]:
         """Give each new agent and variable its prior, and no part in the past."""
-        model, memory = TvwModel(self.settings), state.memory.admit(forecasts.panels, self.settings)
+        model = TvwModel(self.settings)
+        memory = state.memory.admit(forecasts.panels, self.settings)
         inputs = PeriodInputs(memory, forecasts, observed, self.settings)
         if memory.losses.shape == state.memory.losses.shape:
             return state._replace(memory=memory), inputs

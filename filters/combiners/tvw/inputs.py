@@ -49,7 +49,9 @@ class PeriodInputs:
         observed: Mapping[str, float],
         settings: TvwSettings,
     ) -> None:
-        self.memory, self.settings, self.pace = memory, settings, forecasts.pace
+        self.memory = memory
+        self.settings = settings
+        self.pace = forecasts.pace
         self.names: list[str] = memory.rosters.variables.tolist()
         self._rosters = memory.rosters.apart()
         self.size, self.slots = memory.losses.shape[1:]
@@ -159,9 +161,11 @@ class PeriodInputs:
         if self.size == 1:
             return np.ones((1 + self.slots, 1, 1))
         identity, agents = np.eye(self.size), self.memory.rosters.names.tolist()
-        sums, counts = np.zeros((self.slots, self.size, self.size)), np.zeros((self.slots, 1, 1))
+        sums = np.zeros((self.slots, self.size, self.size))
+        counts = np.zeros((self.slots, 1, 1))
         for agent, joint in joints.items():
-            slot, places = agents.index(agent) % self.slots, map(self.names.index, joint.variables)
+            slot = agents.index(agent) % self.slots
+            places = map(self.names.index, joint.variables)
             block = np.ix_(*[list(places)] * 2)
             sums[slot][block] += joint.correlation() - identity[block]
             counts[slot] += 1

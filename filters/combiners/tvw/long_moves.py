@@ -93,7 +93,9 @@ class LongMoves:
 
     def slope(self, noises: Floats, draws: Floats, position: Floats) -> Floats:
         """Return the gradient of the sum of `fits` and `log_prior`."""
-        s, head, count = self.model.settings, len(self.units), len(position)
+        s = self.model.settings
+        head = len(self.units)
+        count = len(position)
         logits, normals, sds, factors = self._unpack(position)
         _, by_logit, by_noise = gradients.fit(logits, factors * noises, draws, self.terms, True)
         by_normal, by_sd = gradients.walk_back(by_logit, normals, sds, self.moving, s.persistence)
@@ -110,7 +112,8 @@ class LongMoves:
 
     def _position(self, start: Particles, draws: Draws, rng: Generator) -> Floats:
         """Pack the unknowns into a position. A start that is known gets any normal."""
-        (mean, sd), logits = self.first, start.logits.reshape(len(start.logits), -1)
+        mean, sd = self.first
+        logits = start.logits.reshape(len(start.logits), -1)
         firsts = np.divide(logits - mean, sd, rng.normal(size=logits.shape), where=sd > 0)
         normals = _time_last(np.vstack([firsts[None], draws.steps.reshape(-1, *logits.shape)]))
         return np.hstack([self._scores(start) / self.units, normals.reshape(len(logits), -1)])
@@ -142,7 +145,8 @@ class LongMoves:
         count, offset = len(logits), group * self.slots
         one = choose(np.exp(logits[:, offset : offset + self.slots, -2]), rng.random(count))
         other = (one + rng.integers(1, self.slots, count)) % self.slots
-        pairs, chains = offset + np.column_stack([one, other]), np.arange(count)[:, None]
+        pairs = offset + np.column_stack([one, other])
+        chains = np.arange(count)[:, None]
         swapped = logits.copy()
         swapped[chains, pairs] = logits[chains, pairs[:, ::-1]]
         rivals = gradients.fit(swapped, *given, self.terms, False)[0]
@@ -165,7 +169,8 @@ def _time_last(array: Floats) -> Floats:
 
 
 def _terms(periods: Periods) -> gradients.WindowTerms:
-    seen, (means, sds) = periods.observed[:, :, None], periods.lines.swapaxes(0, 1)
+    seen = periods.observed[:, :, None]
+    means, sds = periods.lines.swapaxes(0, 1)
     ties = periods.roots @ periods.roots.mT
     terms = gradients.WindowTerms(
         tilts=periods.tilts[:, :, 0],

@@ -35,7 +35,8 @@ class Memory(NamedTuple):
         rosters = self.rosters.admit(panels, {name for panel in panels.values() for name in panel})
         if rosters is self.rosters:
             return self
-        size, slots = len(rosters.variables), min(len(rosters.names), settings.max_regressors)
+        size = len(rosters.variables)
+        slots = min(len(rosters.names), settings.max_regressors)
         length = settings.learning_window + LONGEST_GAP  # enough for a panel that lies far ahead
         losses = overlay(np.zeros((length, size, slots)), self.losses)
         products = overlay(np.zeros((size, size)), self.products)

@@ -62,7 +62,8 @@ class TvwModel(NamedTuple):
 
     def draw(self, length: int, start: Particles, rng: Generator) -> Draws:
         """Draw the standard normals of `length` periods."""
-        (size, variables, _), slots = start.variances.shape, start.logits.shape[3]
+        size, variables, _ = start.variances.shape
+        slots = start.logits.shape[3]
         shapes = start.logits.shape, start.regimes.shape, (size, 1 + slots, variables), (size,)
         return Draws(*(rng.standard_normal((length, *shape)) for shape in shapes))
 
@@ -91,7 +92,8 @@ class TvwModel(NamedTuple):
         self, start: Particles, path: Path, draws: Draws, periods: Periods
     ) -> tuple[Floats, Floats]:
         """Return the log likelihoods up to a constant, (T, n), and the residuals, (T, n, L)."""
-        weights, powers = self.weights(path.logits[:-1], periods), periods.powers[:, None]
+        weights = self.weights(path.logits[:-1], periods)
+        powers = periods.powers[:, None]
         if self.settings.errors == "experts":
             pooled = np.einsum("tnvjk,tvk->tnv", weights, periods.likelihoods)
             fits = np.einsum("tnv,tv->tn", np.log(pooled + 1e-300), periods.observed)

@@ -32,7 +32,8 @@ def predict(
     model: TvwModel, particles: Particles, inputs: PeriodInputs, rng: Generator
 ) -> Combined:
     s, period = model.settings, inputs.period
-    weights, roots = model.weights(particles.logits[None], period)[0], period.roots[0]
+    weights = model.weights(particles.logits[None], period)[0]
+    roots = period.roots[0]
     order = sorted(inputs.views, key=inputs.names.__getitem__)
     bands = {v: inputs.views[v].seen.by_agent(_band(weights[:, v].sum(axis=1))) for v in order}
     covariance = roots[0] @ roots[0].T
@@ -41,7 +42,8 @@ def predict(
         marginals = [Mixture(inputs.views[v].dressed.densities, bands[v][:, 0]) for v in order]
     else:
         # Opposite pairs of draws take most of the noise out of the mean.
-        scores, tables = model.draw(1, particles, rng).scores[0], period.tables[0]
+        scores = model.draw(1, particles, rng).scores[0]
+        tables = period.tables[0]
         sums = np.hstack([likelihood.combine(weights, z, tables, roots) for z in (scores, -scores)])
         sds = np.tile(model.residual_sds(particles, particles.regimes[None])[0].T, 2)
         df = s.df if s.errors == "student_t" else _NORMAL_DF
@@ -68,7 +70,8 @@ def figures(model: TvwModel, step: Posterior, inputs: PeriodInputs) -> list[Figu
     weights = model.weights(particles.logits[None], period)[0]
     sds = model.residual_sds(particles, particles.regimes[None])[0]
     variances = (sds**2).mean(axis=0) * (s.df / (s.df - 2) if s.errors == "student_t" else 1)
-    steps, regimes = model.step_sds(particles).mean(axis=0), (particles.regimes > 0).mean(axis=0)
+    steps = model.step_sds(particles).mean(axis=0)
+    regimes = (particles.regimes > 0).mean(axis=0)
     found = []
     for v, observed in inputs.observed.items():
         frame = inputs.views[v].seen.frame

@@ -43,7 +43,8 @@ def run(model: TvwModel, window: RefitWindow, sweeps: int, rng: Generator) -> Ru
     """
     chains = Chains(model, window, rng)
     moves, ends, shares = chains.moves(), [], []
-    sizes, wanted = np.full(len(moves), 0.5), np.full(len(moves), _WANTED_ACCEPTANCE)
+    sizes = np.full(len(moves), 0.5)
+    wanted = np.full(len(moves), _WANTED_ACCEPTANCE)
     if long_moves.suits(model):
         sizes[0], wanted[0] = 0.35, hamiltonian.WANTED_ACCEPTANCE
         chains.settle()
@@ -70,7 +71,8 @@ def _convergence(
     model: TvwModel, kept: Particles, last: Periods
 ) -> tuple[float | None, float | None]:
     """Return the ESS and R-hat of the last weights and variances. A bank counts as one chain."""
-    s, (sweeps, chains) = model.settings, kept.logits.shape[:2]
+    s = model.settings
+    sweeps, chains = kept.logits.shape[:2]
     flat = each(lambda part: part.reshape(sweeps * chains, *part.shape[2:]), kept)
     parts = [model.weights(flat.logits[None], last), np.log(model.step_sds(flat))]
     if s.errors != "experts":
@@ -83,8 +85,11 @@ class Chains:
     """The chains and their moves. A move works in place, and a size of 1 draws from the prior."""
 
     def __init__(self, model: TvwModel, window: RefitWindow, rng: Generator) -> None:
-        self.model, self.periods, self.rng = model, window.periods, rng
-        self.means, self.sds = take(window.means, 0), each(np.sqrt, take(window.variances, 0))
+        self.model = model
+        self.periods = window.periods
+        self.rng = rng
+        self.means = take(window.means, 0)
+        self.sds = each(np.sqrt, take(window.variances, 0))
         self.start, self.draws = each(np.copy, window.start), each(np.copy, window.draws)
         self.path = model.walk(self.start, self.draws, self.periods)
         self.fits = model.fit(self.start, self.path, self.draws, self.periods)[0]

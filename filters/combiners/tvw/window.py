@@ -26,7 +26,9 @@ def empty(model: TvwModel, start: Particles, rng: Generator) -> RefitWindow:
     """Return a window without periods, shaped for these chains."""
     none = take(start, slice(0))
     periods = Periods(*(np.zeros((0,) * axes) for axes in (4, 4, 4, 4, 4, 3, 2, 2, 1)))
-    return RefitWindow(periods, none, none, start, model.draw(0, start, rng))
+    return RefitWindow(
+        periods=periods, means=none, variances=none, start=start, draws=model.draw(0, start, rng)
+    )
 
 
 def widen(model: TvwModel, window: RefitWindow, fresh: Particles, rng: Generator) -> RefitWindow:
@@ -35,11 +37,11 @@ def widen(model: TvwModel, window: RefitWindow, fresh: Particles, rng: Generator
     zeros = each(lambda part: np.zeros((length, *part.shape[1:])), fresh)
     ones = each(np.ones_like, zeros)._replace(logits=zeros.logits.copy())
     return RefitWindow(
-        window.periods,
-        each(overlay, zeros, window.means),
-        each(overlay, ones, window.variances),
-        each(overlay, fresh, window.start),
-        each(overlay, model.draw(length, fresh, rng), window.draws),
+        periods=window.periods,
+        means=each(overlay, zeros, window.means),
+        variances=each(overlay, ones, window.variances),
+        start=each(overlay, fresh, window.start),
+        draws=each(overlay, model.draw(length, fresh, rng), window.draws),
     )
 
 
@@ -62,11 +64,11 @@ def extend(
     """Add a period, before which the filter had the particles `known`. The oldest may go."""
     means, variances = _summarise(known)
     longer = RefitWindow(
-        join([conform(window.periods, period), period]),
-        join([window.means, means]),
-        join([window.variances, variances]),
-        window.start,
-        join([window.draws, model.draw(1, window.start, rng)]),
+        periods=join([conform(window.periods, period), period]),
+        means=join([window.means, means]),
+        variances=join([window.variances, variances]),
+        start=window.start,
+        draws=join([window.draws, model.draw(1, window.start, rng)]),
     )
     while is_overfull(longer.periods.powers, model.settings.window):
         longer = _drop_oldest(model, longer)
@@ -90,14 +92,17 @@ def _summarise(known: Particles) -> tuple[Particles, Particles]:
 def _drop_oldest(model: TvwModel, window: RefitWindow) -> RefitWindow:
     first, rest = slice(1), slice(1, None)
     path = model.walk(window.start, take(window.draws, first), take(window.periods, first))
-    start, means, variances = path.at(1, window.start), window.means, window.variances
-    centre, reach = means.logits[1], _FARTHEST * np.sqrt(variances.logits[1])
+    start = path.at(1, window.start)
+    means = window.means
+    variances = window.variances
+    centre = means.logits[1]
+    reach = _FARTHEST * np.sqrt(variances.logits[1])
     return RefitWindow(
-        take(window.periods, rest),
-        take(means, rest),
-        take(variances, rest),
-        start._replace(logits=np.clip(_centre(start.logits), centre - reach, centre + reach)),
-        take(window.draws, rest),
+        periods=take(window.periods, rest),
+        means=take(means, rest),
+        variances=take(variances, rest),
+        start=start._replace(logits=np.clip(_centre(start.logits), centre - reach, centre + reach)),
+        draws=take(window.draws, rest),
     )
 
 
