@@ -13,7 +13,10 @@ from .names import Name, Names
 
 
 def clean_token(value: object) -> str:
-    """Without the space around it, which a header would lose. An error never shows it."""
+    """Return a token without surrounding space, which a header would lose.
+
+    Errors never quote it.
+    """
     if isinstance(value, SecretStr):
         value = value.get_secret_value()
     if not isinstance(value, str) or not value.strip():
@@ -24,6 +27,7 @@ def clean_token(value: object) -> str:
 
 
 def _by_agent(value: object) -> object:
+    """Parse `AGENT=TOKEN,...` from a variable into a table. A table passes as it is."""
     if isinstance(value, str):
         pairs = [part.partition("=") for part in value.split(",") if part.strip()]
         value = {agent.strip(): token for agent, _, token in pairs}
@@ -39,6 +43,8 @@ Token = Annotated[SecretStr, BeforeValidator(clean_token)]
 
 
 class AccessSettings(Strict):
+    """The daemon's address, its tokens and its TLS files."""
+
     host: str = "127.0.0.1"
     port: int = Field(8750, ge=0, le=65_535)
     token: Token | None = None

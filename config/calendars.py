@@ -20,7 +20,11 @@ _FIRST_DAY, _LAST_DAY = day_number(date(2, 1, 1)), day_number(date(9999, 1, 1))
 
 @dataclass(frozen=True)
 class Calendar:
-    """The unit of a stream's periods and, for dates and times, their spacing so far."""
+    """The unit of a stream's periods and, for dates and times, their spacing so far.
+
+    A period is identified by its ordinal, which counts units as `Period` does. Instants are
+    microseconds since 1970.
+    """
 
     unit: Unit
     anchor: int | None = None  # the first date or time seen
@@ -38,7 +42,10 @@ class Calendar:
 
     @classmethod
     def infer(cls, periods: Collection[Period], *, from_spacing: bool) -> "Calendar":
-        """The calendar of a new stream. `from_spacing` turns monthly dates into months."""
+        """Return the calendar of a new stream that has these periods.
+
+        With `from_spacing`, dates that are whole months, quarters or years apart take that unit.
+        """
         units = [period.unit for period in periods]
         if "integer" in units and set(units) <= {"integer", "year"}:
             return cls("integer")
@@ -60,7 +67,7 @@ class Calendar:
 
     @property
     def months(self) -> int:
-        """Months in a period, or 0 if periods are not whole months."""
+        """The number of months in a period, or 0 if periods are not whole months."""
         if self.unit == "day" and (self.same_day or self.month_end):
             return self.month_step
         return MONTHS_IN.get(self.unit, 0)
@@ -72,7 +79,7 @@ class Calendar:
 
     @property
     def spacing(self) -> tuple[object, ...]:
-        """What two calendars share if they have the same periods."""
+        """A key that is equal for two calendars if they have the same periods."""
         if self.unit not in ("day", "second") or self.anchor is None:
             return (self.unit,)
         if self.months:
@@ -94,7 +101,10 @@ class Calendar:
 
     @property
     def season(self) -> int:
-        """Periods in a year; or for days, in a week; or for times, in a day. 0 if there is none."""
+        """The number of periods in a seasonal cycle, or 0 if there is none.
+
+        The cycle is a week for daily data, a day for times of day, and otherwise a year.
+        """
         if self.months:
             return 0 if 12 % self.months or self.months == 12 else 12 // self.months
         if self.unit == "day":
@@ -103,7 +113,7 @@ class Calendar:
         return 86_400 // self.step if fits else 0
 
     def including(self, ordinals: Iterable[int]) -> "Calendar":
-        """This calendar, with its spacing refined by more periods."""
+        """Return this calendar with its spacing refined by more periods."""
         if self.unit not in ("day", "second"):
             return self
         if not (given := list(ordinals)):
@@ -112,7 +122,8 @@ class Calendar:
         step = gcd(self.step, *(each - anchor for each in given))
         if self.unit == "second":
             return replace(self, anchor=anchor, step=step)
-        first, days = day_of(anchor), [*map(day_of, given)]
+        first = day_of(anchor)
+        days = [*map(day_of, given)]
         months = (12 * (day.year - first.year) + day.month - first.month for day in days)
         return replace(
             self,
@@ -125,7 +136,7 @@ class Calendar:
         )
 
     def fits(self, ordinal: int) -> bool:
-        """Whether a period would leave the spacing as it is."""
+        """Return whether a period would leave the spacing as it is."""
         if self.unit not in ("day", "second") or self.anchor is None:
             return True
         if self.months or not self.step:
@@ -135,16 +146,20 @@ class Calendar:
         return (ordinal - self.anchor) % self.step == 0
 
     def read(self, spelling: str | int) -> Period:
-        """A period in this calendar's zone, or a ValueError if the clocks skip or repeat it."""
+        """Parse a period in this calendar's zone.
+
+        Raise ValueError if the clocks skip or repeat it.
+        """
         return local_period(spelling, self.zone, self.unit)
 
     def resolve(self, period: Period) -> int:
-        """The ordinal of the stream's period that a spelling means."""
+        """Return the ordinal of the stream's period that `period` means, or raise ValueError."""
         unit, ordinal = period
         if (unit, self.unit) == ("day", "second"):
             return ordinal * 86_400
         if unit == "second" and self.unit != "second" and ordinal % 86_400 == 0:
-            unit, ordinal = "day", ordinal // 86_400
+            unit = "day"
+            ordinal = ordinal // 86_400
         if unit == self.unit == "day":
             return self._respelled(ordinal)
         if unit == self.unit or (unit, self.unit) == ("year", "integer"):
@@ -158,16 +173,15 @@ class Calendar:
         raise ValueError(f"{period} does not fit this stream, whose frequency is {self.frequency}")
 
     def dated_by(self, period: Period) -> "Calendar":
-        """Note how a stream of months, quarters or years is dated, and refuse a date that differs.
+        """Remember which date stands for a month, quarter or year, and refuse dates that differ.
 
-        Such a date means data of a finer frequency, which would overwrite itself.
+        A date elsewhere inside the period means data of a finer frequency, which would overwrite
+        each other.
         """
         if self.unit not in MONTHS_IN or period.unit not in ("day", "second"):
             return self
-        ordinal, day = (
-            self.resolve(period),
-            period.ordinal // (86_400 if period.unit == "second" else 1),
-        )
+        ordinal = self.resolve(period)
+        day = period.ordinal // (86_400 if period.unit == "second" else 1)
         anchor = day if self.anchor is None else self.anchor
         same_month = (_month(day) - _month(anchor)) % self.months == 0
         edge = min(day - _first_day(self._first_month(ordinal)), self.end(ordinal) // DAY - day)
@@ -179,12 +193,17 @@ class Calendar:
         return self if self.anchor is not None else replace(self, anchor=day)
 
     def holding(self, other: "Calendar", ordinal: int) -> int | None:
-        """The period in which another calendar's period ends. Integers match only integers."""
+        """Return the period in which a period of the `other` calendar ends.
+
+        The result is None if only one of the calendars has integer periods.
+        """
         if "integer" in (self.unit, other.unit):
             return ordinal if self.unit == other.unit else None
         if self.unit == other.unit and not (self.spaced and other.spaced):
             return ordinal
-        day, step, anchor = other.end(ordinal) // DAY, max(self.step, 1), self.anchor or 0
+        day = other.end(ordinal) // DAY
+        step = max(self.step, 1)
+        anchor = self.anchor or 0
         if self.zone and other.unit == "second":
             day = day_number(local_time(other.end(ordinal), self.zone).date())
         if self.months:
@@ -199,7 +218,10 @@ class Calendar:
         return str(Period(self.unit, ordinal))
 
     def shift(self, ordinal: int, periods: int) -> int:
-        """The period that is `periods` later. A date off the calendar counts as the nearest."""
+        """Return the period that is `periods` later.
+
+        A date off the calendar counts as the nearest.
+        """
         if self.unit == "day" and self.months:
             return self._date_of(_month(ordinal) + periods * self.months)
         if self.unit == "day" and self.step == 1 and self.weekdays:
@@ -214,7 +236,7 @@ class Calendar:
         return min(max(shifted, _FIRST_DAY * per_day), _LAST_DAY * per_day)
 
     def distance(self, earlier: int, later: int) -> int:
-        """How many periods lie from one to the other."""
+        """Count the periods from `earlier` to `later`."""
         if self.unit == "day" and self.months:
             return (_month(later) - _month(earlier)) // self.months
         if self.unit == "day" and self.step == 1 and self.weekdays:
@@ -222,7 +244,7 @@ class Calendar:
         return (later - earlier) // max(self.step, 1)
 
     def start(self, ordinal: int) -> int | None:
-        """A period's first instant. An integer period has none."""
+        """Return a period's first instant, or None for an integer period."""
         if self.unit == "integer":
             return None
         if self.months:
@@ -232,7 +254,10 @@ class Calendar:
         return (ordinal - 6 if self.step == 7 else ordinal) * DAY
 
     def end(self, ordinal: int) -> int:
-        """A period's last instant. Integer periods count as seconds, which gives them an order."""
+        """Return a period's last instant.
+
+        Integer periods count as seconds, to give them an order.
+        """
         if self.months:
             return _first_day(self._first_month(ordinal) + self.months) * DAY - 1
         if self.unit == "day":
@@ -242,7 +267,7 @@ class Calendar:
         return min(max(ordinal, -_LAST_SECOND // 10), _LAST_SECOND) * SECOND
 
     def local_end(self, ordinal: int) -> int:
-        """When a period is over. `start` and `end` take days as in UTC, so that they keep dates."""
+        """Return a period's last instant in the stream's zone. `start` and `end` use UTC's days."""
         zone = None if self.unit in ("second", "integer") else self.zone
         return last_instant(self.end(ordinal), zone)
 
@@ -251,18 +276,18 @@ class Calendar:
         return block * self.months
 
     def _date_of(self, month: int) -> int:
-        """The date that this stream uses for a month."""
+        """Return the date that this stream uses for a month."""
         last = _first_day(month + 1) - 1
         if self.month_end or self.anchor is None:
             return last
         return min(_first_day(month) + day_of(self.anchor).day - 1, last)
 
     def _date_in(self, block: int) -> int:
-        """The date that this stream uses for a month, quarter or year."""
+        """Return the date that this stream uses for a month, quarter or year."""
         return self._date_of(block * self.months + _month(self.anchor or 0) % self.months)
 
     def _respelled(self, day: int) -> int:
-        """A period's first and last days are one period, under the date that the stream uses."""
+        """Map a period's first or last day to whichever of the two the stream uses."""
         if self.months in (1, 3, 12):
             edges = (self.start(day), self.end(day) + 1 - DAY)
             usual = self._date_in(_month(day) // self.months)
@@ -281,6 +306,7 @@ def _first_day(month: int) -> int:
 
 
 def _unit_by_spacing(days: set[int]) -> Unit:
+    """Return the longest unit that the gaps between these days are multiples of."""
     if max(days) - min(days) == 28:  # as likely four weeks as February
         return "day"
     months = Calendar("day").including(sorted(days)).months

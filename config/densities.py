@@ -1,4 +1,7 @@
-"""The seven kinds of density that an agent may send."""
+"""The seven kinds of univariate density that an agent may send, as validated models.
+
+The classes of the same names in `filters.densities` compute with them.
+"""
 
 from functools import lru_cache
 from itertools import pairwise
@@ -37,7 +40,7 @@ class Strict(BaseModel):
 
     @classmethod
     def model_rebuild(cls, **options: Any) -> bool | None:
-        """Only newer releases of pydantic keep two threads from building one model at once."""
+        """Build the validator under a lock, which older releases of pydantic do not take."""
         with _BUILDING:
             return super().model_rebuild(**options)
 
@@ -79,7 +82,7 @@ class Quantiles(Strict):
 
     @model_validator(mode="after")
     def _sort(self) -> Self:
-        """Densities with the same levels share one list of them, since a hub has so many."""
+        """Sort by level, and refuse quantiles that cross. Equal lists of levels share memory."""
         check_count("levels", len(self.levels), "values", len(self.values))
         levels, order = arrange_levels(tuple(self.levels))
         given = [self.values[place] for place in order] if order else self.values
@@ -90,7 +93,7 @@ class Quantiles(Strict):
 
 
 def arrange_levels(given: tuple[float, ...]) -> tuple[list[float], list[int] | None]:
-    """Levels rounded and in order, and the place that each had, if any has moved."""
+    """Return the levels rounded and sorted, and their former places (None if none has moved)."""
     return (_arrange_usual if len(given) <= _USUAL_LEVELS else _arrange)(given)
 
 
@@ -107,7 +110,9 @@ _arrange_usual = lru_cache(maxsize=256)(_arrange)
 
 
 def _check_crossing(levels: list[float], values: list[float]) -> None:
-    least, most = min(values), max(values)
+    """Refuse quantiles that fall by more than rounding can explain."""
+    least = min(values)
+    most = max(values)
     slack = max(_CROSSING_TOLERANCE * (most - least), 1.2e-7 * max(-least, most))
     for (level, value), (next_level, next_value) in pairwise(zip(levels, values, strict=True)):
         if value - next_value > slack:

@@ -54,7 +54,7 @@ class InputError(ValueError):
         super().__init__(summarise(self.problems))
 
     def at(self, sources: Sequence[str]) -> "InputError":
-        """This error, with each event's position turned into the place that it was read from."""
+        """Return this error with each event's position replaced by its source, such as a line."""
         return InputError(
             each if each.position is None else each._replace(source=sources[each.position])
             for each in self.problems
@@ -62,7 +62,7 @@ class InputError(ValueError):
 
 
 def summarise(problems: list[Problem]) -> str:
-    """The first few problems, one to a line."""
+    """Return the first few problems as text, one to a line."""
     lines = [str(problem) for problem in problems[: limits.PROBLEMS_SHOWN]]
     if len(problems) > len(lines):
         lines.append(f"and {len(problems) - len(lines)} more")
@@ -83,7 +83,8 @@ def explain(error: ValidationError, tags: Iterable[str] = ()) -> Iterator[Proble
 
 
 def _reword(detail: ErrorDetails, field: str) -> str:
-    kind, context = detail["type"], detail.get("ctx", {})
+    kind = detail["type"]
+    context = detail.get("ctx", {})
     if kind in ("missing", "union_tag_not_found"):
         return f"{field} is missing"
     if kind == "extra_forbidden":

@@ -30,7 +30,7 @@ def _whole(value: object) -> object:
 
 
 def _check_time(value: object) -> datetime:
-    """A time that has been read already is kept, so that events can share it."""
+    """Parse a time. One that is already parsed is kept, so that events can share the object."""
     if type(value) is datetime and (value.tzinfo is UTC or value.tzinfo is NO_ZONE):
         return value
     return parse_time(value)
@@ -85,7 +85,7 @@ class Forecast(_Event):
 
     @property
     def variables(self) -> list[str] | None:
-        """Those that it names, if any."""
+        """The variables that the forecast names, or None if it names none."""
         named: list[str] | None = vars(self.density).get("variables")  # isinstance is slow here
         return named or (None if self.variable is None else [self.variable])
 
@@ -105,13 +105,13 @@ class Observation(_Event):
 
     @property
     def values(self) -> dict[str, float]:
-        """By variable, in order of name. One that is null is missing."""
+        """The observed values by variable, in order of name, without those that are null."""
         given = self.value if isinstance(self.value, dict) else {self.variable or VALUE: self.value}
         return {name: value for name, value in sorted(given.items()) if value is not None}
 
     @property
     def variables(self) -> list[str] | None:
-        """Those that it names, if any."""
+        """The variables that the observation names, or None if it names none."""
         return list(self.values) if self.variable or isinstance(self.value, dict) else None
 
     @model_validator(mode="after")
@@ -124,9 +124,9 @@ class Observation(_Event):
 
 
 class Withdrawal(_Event):
-    """Takes back an agent's forecasts of a period or, with no agent, the period's observations.
+    """A request to take back an agent's forecasts of a period, or the period's observations.
 
-    The optional fields narrow it.
+    It takes the observations if it names no agent. The optional fields narrow it.
     """
 
     type: Literal["withdrawal"]
@@ -146,10 +146,10 @@ class Withdrawal(_Event):
 
 
 Event = Annotated[Forecast | Observation, Field(discriminator="type")]
-"""What a file may hold."""
+"""The events that a file may hold."""
 
 Posted = Annotated[Forecast | Observation | Withdrawal, Field(discriminator="type")]
-"""What a request may hold."""
+"""The events that a request may hold."""
 
 EVENT: TypeAdapter[Posted] = TypeAdapter(Posted, config=ConfigDict(defer_build=True))
 _FILED: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(defer_build=True))
@@ -165,7 +165,10 @@ def parse_event(raw: Any) -> Event:
 
 
 def parse_events(raw_events: Iterable[Any]) -> list[Posted]:
-    """Validate a request's events. One bad event refuses them all."""
+    """Validate a request's events, given as decoded JSON objects, and return them as models.
+
+    One bad event refuses them all, with an InputError that names each bad position and field.
+    """
     events: list[Posted] = []
     problems: list[Problem] = []
     for position, raw in enumerate(raw_events):

@@ -1,4 +1,4 @@
-"""Where the daemon fetches events by itself."""
+"""Settings for the daemon's connections: feeds, webhooks and Kafka topics."""
 
 import re
 from datetime import timedelta
@@ -59,7 +59,7 @@ def _check_path(path: object) -> object:
 
 
 def _check_headers(headers: object) -> object:
-    """The usual error would quote a value, which may be a secret."""
+    """Check the type here, since pydantic's error would quote a value that may be a secret."""
     if not isinstance(headers, dict) or not all(isinstance(x, str) for x in headers.values()):
         raise ValueError("it must be a table, with each value in quotes")
     return headers
@@ -70,9 +70,9 @@ SeriesKey = Annotated[str, AfterValidator(_check_key)]
 
 
 class FeedSettings(Strict):
-    """A watched `path`, a polled `url`, or a series by its name at a service, such as `fred`.
+    """One feed: a watched `path`, a polled `url`, or a named series at a service such as `fred`.
 
-    `${NAME}` in a URL or header is from the environment.
+    `${NAME}` in a URL or header comes from the environment.
     """
 
     path: Annotated[Path, BeforeValidator(_check_path)] | None = None
@@ -104,12 +104,12 @@ class FeedSettings(Strict):
 
     @property
     def kind(self) -> str:
-        """The setting that says what it reads."""
+        """The name of the setting that gives the feed's source: `path`, `url`, `fred` and so on."""
         return next(kind for kind in _OPTIONS if getattr(self, kind))
 
     @property
     def series(self) -> str:
-        """Its name at its service, or nothing for a path or a URL."""
+        """The series' name at its service, or "" for a path or a URL."""
         return getattr(self, self.kind) if self.kind in _SERVICES else ""
 
     @property
@@ -121,7 +121,7 @@ class FeedSettings(Strict):
         return self.max_backoff or timedelta(seconds=10 if self.path else 3_600)
 
     def starting_from(self, folder: Path) -> Self:
-        """These settings, with a relative path taken to start from `folder`."""
+        """Return these settings, with a relative path taken to start from `folder`."""
         path = self.path and (folder / self.path.expanduser()).absolute()
         return self.model_copy(update={"path": path})
 
@@ -144,7 +144,10 @@ class FeedSettings(Strict):
 
 
 class WebhookSettings(Strict):
-    """`${NAME}` in the URL, the secret or a header is from the environment."""
+    """Where to post forecasts that have moved.
+
+    `${NAME}` in the URL, the secret or a header comes from the environment.
+    """
 
     url: Annotated[str, AfterValidator(check_address)] = Field(repr=False)
     secret: SecretStr
@@ -157,7 +160,7 @@ class WebhookSettings(Strict):
 
 
 def _check_options(options: object) -> object:
-    """The usual error would quote a value, which may be a secret."""
+    """Check the type here, since pydantic's error would quote a value that may be a secret."""
     if not isinstance(options, dict) or not all(
         isinstance(each, str | int | float) for each in options.values()
     ):
@@ -166,7 +169,7 @@ def _check_options(options: object) -> object:
 
 
 class KafkaSettings(Strict):
-    """`${NAME}` in an option is from the environment."""
+    """The topics to read and write. `${NAME}` in an option comes from the environment."""
 
     brokers: str = Field(min_length=1)
     events: Topic | None = None

@@ -1,4 +1,7 @@
-"""What a hub says of a target's streams. Readers find it, and it travels with their events."""
+"""A hub's rules for a target's streams.
+
+The hub reader finds them, and sends them with the events.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Self
@@ -10,7 +13,10 @@ from .names import Name
 
 
 class HubRules(Strict):
-    """The bounds hold for what is published. Agents and outcomes may lie beyond them."""
+    """A target's quantile levels, its bounds, and the models that ensembles should leave out.
+
+    The bounds apply to combined forecasts. Agents' forecasts and outcomes may lie beyond them.
+    """
 
     levels: Annotated[
         list[Annotated[float, Field(gt=0, lt=1)]],
@@ -19,9 +25,7 @@ class HubRules(Strict):
     ] = []
     lower: Number | None = Field(default=None, strict=False)
     upper: Number | None = Field(default=None, strict=False)
-    undesignated: list[Name] = Field(
-        default=[], max_length=10_000
-    )  # models that ensembles leave out
+    undesignated: list[Name] = Field(default=[], max_length=10_000)
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
@@ -31,7 +35,7 @@ class HubRules(Strict):
 
 
 def rules_of(stream: str, by_target: Mapping[str, HubRules]) -> HubRules | None:
-    """Those of the longest target with which a stream's name starts."""
+    """Return the rules of the longest target that a stream's name starts with, if there is one."""
     while stream and stream not in by_target:
         stream = stream.rpartition("/")[0]
     return by_target.get(stream)

@@ -88,7 +88,7 @@ class JointSamples(JointSpec):
 
 
 class JointMixture(JointSpec):
-    """Its variables may be named on the mixture, on its components, or on both."""
+    """A mixture, whose variables may be named on itself, on its components, or on both."""
 
     kind: Literal["mixture"]
     weights: Weights
@@ -103,7 +103,8 @@ class JointMixture(JointSpec):
     @model_validator(mode="before")
     @classmethod
     def _share_variables(cls, given: Any) -> Any:
-        parts, variables = given.get("components"), stated_variables(given)
+        parts = given.get("components")
+        variables = stated_variables(given)
         if not isinstance(parts, list):
             return given
         parts = [{"variables": variables} | p if isinstance(p, dict) else p for p in parts]
@@ -126,7 +127,7 @@ JointDensitySpec = Annotated[
 
 
 def stated_variables(density: Any) -> Any:
-    """The `variables` of a density that is yet to be validated, or None if it names none."""
+    """Return the `variables` of a density that is not yet validated, or None if it names none."""
     for _ in range(limits.MIXTURE_DEPTH + 1):
         if not isinstance(density, dict):
             break

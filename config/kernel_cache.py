@@ -29,7 +29,7 @@ problem: str | None = None
 
 
 def attach(dispatcher: Any) -> Any:
-    """Do for a function from `njit` what `cache=True` would."""
+    """Give a function from `njit` this cache, in place of Numba's `cache=True`."""
     global problem
     try:
         if _RELEASE:
@@ -57,7 +57,8 @@ _PACKAGE = Path(__file__).parents[1]
 try:
     _RELEASE = _PREFIX + _digest([*_sources(_PACKAGE / "config"), *_sources(_PACKAGE / "filters")])
 except OSError as _error:  # as in a zip file
-    _RELEASE, problem = "", f"their source cannot be read: {_error}"
+    _RELEASE = ""
+    problem = f"their source cannot be read: {_error}"
 _LIBRARIES = _digest(each.__version__.encode() for each in (numba, numpy, scipy))
 
 
@@ -70,7 +71,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     _impl_class = _Names
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Numba would first load its whole compiler, which takes a third of a second."""
+        """Load a cached kernel without Numba's compiler, which is slow to import."""
         rtsys.initialize(target_context)  # compiled code needs only the memory manager
         try:
             return self._load_overload(sig, target_context)

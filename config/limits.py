@@ -1,4 +1,4 @@
-"""Fixed bounds on what an event may hold. Those that are settings are in `capacity`."""
+"""Fixed limits on input. Those that an operator can change are in `settings.CapacitySettings`."""
 
 NAME_LENGTH = 256
 HORIZON = 100_000

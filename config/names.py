@@ -24,7 +24,7 @@ def _check_name(name: str) -> str:
 
 
 def is_name(name: object) -> bool:
-    """Whether `Name` would take this."""
+    """Return whether a value is a valid `Name`."""
     if not isinstance(name, str) or len(name) > limits.NAME_LENGTH:
         return False
     try:
@@ -34,7 +34,7 @@ def is_name(name: object) -> bool:
 
 
 def split(value: object) -> object:
-    """A list as a flag or a variable gives it, separated by commas."""
+    """Split a flag's or variable's text at commas into a list. Other values pass as they are."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return value

@@ -32,7 +32,7 @@ class Packed(NamedTuple):
 
 
 class NumberRows(Sequence[bytes]):
-    """The numbers of several densities end to end, so that a panel moves as one piece of memory."""
+    """The numbers of several densities, stored end to end so that they move as one block."""
 
     __slots__ = ("blob", "sizes")
 
@@ -66,7 +66,9 @@ class NumberRows(Sequence[bytes]):
         return hash(tuple(self))
 
     def without(self, place: int) -> "NumberRows":
-        blob, sizes, start = self.blob, self.sizes, sum(self.sizes[:place])
+        blob = self.blob
+        sizes = self.sizes
+        start = sum(self.sizes[:place])
         rest = blob[:start] + blob[start + sizes[place] :]
         return NumberRows(rest, sizes[:place] + sizes[place + 1 :])
 
@@ -94,26 +96,26 @@ def pack(spec: Mapping[str, Any]) -> Packed:
 
 
 def unpack(shape: str, numbers: bytes) -> dict[str, Any]:
-    """The inverse of `pack`."""
+    """Return the density object that `pack` made into this shape and these numbers."""
     spec: dict[str, Any] = from_json(shape)
     return _filled(spec, from_numbers(numbers)) if numbers else spec
 
 
 @lru_cache(maxsize=16)
 def bare_shape(kind: str) -> str:
-    """The shape of a kind that is all numbers."""
+    """Return the shape of a kind of density that has no fields but its numbers."""
     return f'{{"kind":"{kind}"}}'
 
 
 def quantile_shape(levels: Iterable[float]) -> str:
-    """The shape of quantiles at these rising levels."""
+    """Return the shape of quantiles at these rising levels."""
     given = tuple(levels)
     return (_quantile_shape if len(given) <= _USUAL_LEVELS else _quantile_shape.__wrapped__)(given)
 
 
 @lru_cache(maxsize=256)
 def transformed_shape(inner: str, domain: str) -> str:
-    """The shape of a transformed density, from its inner shape and its domain's JSON."""
+    """Return the shape of a transformed density, from its inner shape and its domain's JSON."""
     return f'{{"kind":"transformed","inner":{inner},"domain":{domain}}}'
 
 
@@ -135,7 +137,7 @@ def from_numbers(numbers: bytes) -> list[float]:
 
 
 def whole_json(spec: Mapping[str, Any]) -> str:
-    """Raises ValueError if it holds a number that is not finite."""
+    """Return a whole density as JSON. Raise ValueError if a number in it is not finite."""
     text = to_json(spec).decode()
     return json.dumps(spec, allow_nan=False) if "NaN" in text or "Inf" in text else text
 

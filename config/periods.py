@@ -47,7 +47,7 @@ _CLOCK = re.compile(r"\d{4}-\d\d-\d\d[t ]\d\d:", re.ASCII)  # which none of the 
 
 
 class Period(NamedTuple):
-    """A count of units: from year 0 for years, quarters and months, else from 1970."""
+    """A period as a count of units: from year 0 for years, quarters and months, else from 1970."""
 
     unit: Unit
     ordinal: int

@@ -29,6 +29,8 @@ TransformName = Literal["none", "log", "log1p", "sqrt", "logit"]
 
 
 class CapacitySettings(Strict):
+    """The limits that an operator can change. The fixed ones are in `limits`."""
+
     # One request
     max_body_bytes: int = Field(16 * 2**20, ge=1_024)
     max_request_events: int = Field(200_000, ge=1)
@@ -71,7 +73,10 @@ Horizons = Annotated[
 
 
 class StreamSettings(Strict):
-    """All that shapes one stream's results. The log records it, so a replay needs no file."""
+    """The settings that shape one stream's results.
+
+    The log records them, so a replay needs no file.
+    """
 
     combiners: Names = Field(["auto", "bps", "equal_pool"], min_length=1)
     agents: Names = []
@@ -101,8 +106,9 @@ class StreamSettings(Strict):
     agent: dict[Name, dict[str, Any]] = {}
 
     def with_group_agents(self) -> Self:
-        """With a `dlm` agent for each group of predictors, whether given or to be found."""
-        groups, everything = self.predictor_groups, self.predictors or ["*"]
+        """Return these settings with a `dlm` agent added for each group of predictors."""
+        groups = self.predictor_groups
+        everything = self.predictors or ["*"]
         tables: dict[str, dict[str, Any]] = (
             {name: {"predictors": patterns} for name, patterns in groups.items()}
             if isinstance(groups, dict)
@@ -116,14 +122,17 @@ class StreamSettings(Strict):
         return self.model_copy(update={"agents": distinct([*self.agents, *tables]), "agent": agent})
 
     def in_hub(self, rules: HubRules | None) -> Self:
-        """With what a hub says, unless `hub` has been set by hand."""
+        """Return these settings with a hub's rules applied.
+
+        A `hub` that the user set takes priority.
+        """
         if (rules := self.hub or rules) is None:
             return self
         benchmarks = distinct([*self.benchmarks, *rules.undesignated * self.designated_only])
         return self.model_copy(update={"hub": rules, "benchmarks": benchmarks})
 
     def group_of(self, stream: str) -> str:
-        """A group's name ends in `/`. A stream that is alone has a group of its own name."""
+        """Return a stream's group: a name that ends in `/`, or the stream's own if it is alone."""
         if self.group is not None:
             return self.group.removesuffix("/") + "/"
         return stream[: stream.rfind("/") + 1] or stream
@@ -160,19 +169,19 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
     stream: dict[str, dict[str, Any]] = {}
 
     def about(self, single_stream: str | None) -> Self:
-        """With that added to `tables`, whose other settings stay."""
+        """Return these settings with `tables.single_stream` set, unless the argument is None."""
         if single_stream is None:
             return self
         tables = self.tables.model_dump() | {"single_stream": single_stream}
         return self.model_copy(update={"tables": load_settings(None, {}, tables=tables).tables})
 
     def zone_of(self, stream: str) -> str | None:
-        """The `timezone` that `for_stream` would give, at less cost."""
+        """Return a stream's `timezone`, more cheaply than `for_stream` does."""
         tables = (own for pattern, own in self.stream.items() if matches(stream, pattern))
         return [self.timezone, *(own["timezone"] for own in tables if "timezone" in own)][-1]
 
     def for_stream(self, name: str) -> StreamSettings:
-        """The defaults, overridden by each `[stream."pattern"]` that matches, in order."""
+        """Return the defaults, overridden in order by each `[stream."pattern"]` that matches."""
         values = {field: getattr(self, field) for field in StreamSettings.model_fields}
         for pattern, overrides in self.stream.items():
             if matches(name, pattern):
@@ -201,7 +210,13 @@ def is_among(stream: str, patterns: tuple[str, ...]) -> bool:
 def load_settings(
     path: Path | None = None, environment: Mapping[str, str] | None = None, **flags: object
 ) -> Settings:
-    """Read the file, then `DENSECAST_*` variables over it, then the flags that are not None."""
+    """Load and validate the settings, or raise an InputError that says where each mistake is.
+
+    Args:
+        path: A TOML file, if there is one.
+        environment: Variables, of which `DENSECAST_*` override the file. By default, the process's.
+        flags: Settings by name, which override both. Those that are None are ignored.
+    """
     environment = os.environ if environment is None else environment
     variables = {
         name: value
@@ -234,7 +249,7 @@ def load_settings(
 
 
 def _check_webhooks(settings: Settings) -> None:
-    """One that waits for a combiner which no stream publishes would be silent for ever."""
+    """Refuse a webhook that names a combiner which no stream publishes, as it would never post."""
     owns = [settings, *map(settings.for_stream, settings.stream)] if settings.webhook else []
     for name, webhook in settings.webhook.items():
         if unknown := set(webhook.combiners).difference(*(own.combiners for own in owns)):

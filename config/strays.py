@@ -1,4 +1,4 @@
-"""Telling a stray date, period or time from the rest. Each rule is a pure function."""
+"""Pure rules that find strays: dates, periods and times that look like mistakes."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -23,18 +23,24 @@ _FAR = 10  # times the longest of those gaps
 
 
 def is_ahead(time: int | None, received: int) -> bool:
-    """Whether a time is beyond the wall clock. A backtest has none, and receives all at 0."""
+    """Return whether a time is too far after its receipt.
+
+    A backtest, which receives at 0, has none.
+    """
     return time is not None and received > 0 and time > received + LEEWAY
 
 
 def reach(ordinals: Sequence[int]) -> float:
-    """How far the next period may lie beyond these, which are in order. Two are needed to say."""
+    """Return the largest gap after these sorted periods that is not suspicious.
+
+    It is infinite if there are fewer than two periods.
+    """
     gaps = [later - earlier for earlier, later in pairwise(ordinals[-RECENT:])]
     return _FAR * max(gaps, default=float("inf"))
 
 
 def beyond_reach(ordinals: Sequence[int]) -> Sequence[int]:
-    """The last of these periods, from the latest that is out of reach of those before it."""
+    """Return the sorted periods that follow the last suspiciously large gap, if that is recent."""
     for first in range(len(ordinals) - 1, max(len(ordinals) - HORIZONS - 1, 0), -1):
         if ordinals[first] - ordinals[first - 1] > reach(ordinals[max(first - RECENT, 0) : first]):
             return ordinals[first:]
@@ -42,7 +48,10 @@ def beyond_reach(ordinals: Sequence[int]) -> Sequence[int]:
 
 
 def far_periods(ordinals: Sequence[int]) -> Sequence[int]:
-    """The last one or two of these periods, if each is out of reach. Three are a new spacing."""
+    """Return the last one or two sorted periods, if each follows a suspiciously large gap.
+
+    Three such periods are a new spacing, and not strays.
+    """
     for count in (2, 1):
         rest, last = ordinals[:-count], ordinals[-count:]
         most = reach(rest)
@@ -74,7 +83,7 @@ def fitted(
 
 
 def _established(blank: Calendar, ordinals: Sequence[int], heeds_patterns: bool) -> Calendar | None:
-    """The calendar of the dates that the commonest gap parts."""
+    """Return the calendar of the dates that are the commonest gap apart, if a gap has recurred."""
     if not (gap := _repeated_gap(ordinals)):
         return None
     pairs = [*pairwise(ordinals)]
@@ -90,7 +99,7 @@ def _established(blank: Calendar, ordinals: Sequence[int], heeds_patterns: bool)
 
 
 def _repeated_gap(ordinals: Sequence[int]) -> int | None:
-    """The commonest gap, and of those the shortest, if it has occurred twice."""
+    """Return the commonest gap (the shortest, on a tie), if it has occurred twice."""
     counts = Counter(later - earlier for earlier, later in pairwise(ordinals))
     gap = min(counts, key=lambda each: (-counts[each], each), default=0)
     return gap if counts[gap] > 1 else None

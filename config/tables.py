@@ -1,4 +1,4 @@
-"""How to read tables that do not explain themselves."""
+"""The `[tables]` settings, which say how to read tables that could be read in several ways."""
 
 from typing import Annotated, Literal
 
@@ -46,19 +46,18 @@ def _check_codes(value: object) -> object:
 
 
 class TableSettings(Strict):
-    """`date_order`, `decimal` and `encoding` settle only what a file itself leaves open."""
+    """How to read tables.
 
-    columns: dict[str, Annotated[str, AfterValidator(_check_column)]] = {}  # theirs to ours
-    stream: Name | None = None  # of a table with no such column
-    single_stream: Name | None = None  # the same, and what every wide table is about
-    agent: Name | None = None  # of forecasts with no such column
-    interval: float | None = Field(
-        default=None, ge=1, lt=100
-    )  # in percent, where columns do not say
+    `date_order`, `decimal` and `encoding` apply only where a file is unclear.
+    """
+
+    columns: dict[str, Annotated[str, AfterValidator(_check_column)]] = {}  # by the user's title
+    stream: Name | None = None  # for a table with no column of streams
+    single_stream: Name | None = None  # the same, and wide tables are about it too
+    agent: Name | None = None  # for forecasts with no column of agents
+    interval: float | None = Field(default=None, ge=1, lt=100)  # percent, where columns do not say
     vintages: Literal["whole", "changes"] | None = None  # what each `as_of` of a table holds
-    truth: str | None = Field(
-        default=None, min_length=1
-    )  # part of the path of a hub's target files
+    truth: str | None = Field(default=None, min_length=1)  # part of a hub's target file's path
     layouts_off: Annotated[list[str], BeforeValidator(_listed)] = []
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
@@ -68,5 +67,5 @@ class TableSettings(Strict):
 
 
 def advise(setting: str) -> str:
-    """The end of a message that sends the user to one of these settings."""
+    """Return the end of a message that tells the user to set one of these settings."""
     return f"set {setting} under [tables] in the config"

@@ -1,4 +1,4 @@
-"""Instants, held as whole microseconds since 1970 in UTC."""
+"""Instants, held as whole microseconds since 1970 in UTC, and durations such as `90s` or `2h`."""
 
 import re
 import time
@@ -21,7 +21,7 @@ _WEEK = re.compile(r"(\d{4})-?(W\d\d)")
 
 
 class Zoneless(int):
-    """A time that stated no zone, as the instant that it would be in UTC."""
+    """An instant whose time stated no zone. It is read as UTC until its stream's zone is known."""
 
 
 def now() -> int:
@@ -29,30 +29,30 @@ def now() -> int:
 
 
 def to_datetime(instant: int) -> datetime:
-    """The instant as a naive datetime in UTC."""
+    """Return the instant as a naive datetime in UTC."""
     return _EPOCH + timedelta(microseconds=instant)
 
 
 @lru_cache(maxsize=1_024)  # a hub has few times, and many events at each
 def to_instant(moment: datetime) -> int:
-    """The instant of a datetime, which is in UTC unless it says otherwise."""
+    """Return the instant of a datetime, which is in UTC unless it says otherwise."""
     if moment.tzinfo:
         moment = moment.astimezone(UTC).replace(tzinfo=None)
     return (moment - _EPOCH) // _MICROSECOND
 
 
 def to_stated(moment: datetime) -> int:
-    """The same for an event's time, whose lack of a zone must not be forgotten."""
+    """Return the instant of an event's time, as `Zoneless` if the time stated no zone."""
     return Zoneless(to_instant(moment)) if moment.tzinfo is NO_ZONE else to_instant(moment)
 
 
 def to_moment(stated: int) -> datetime:
-    """The reverse of `to_stated`."""
+    """Return the datetime of an instant from `to_stated`, keeping its lack of a zone."""
     return to_datetime(stated).replace(tzinfo=NO_ZONE if isinstance(stated, Zoneless) else UTC)
 
 
 def spell_time(moment: datetime) -> str:
-    """A time from `parse_time`, as text that it reads in the same way."""
+    """Write a time from `parse_time` as text that parses to the same time."""
     return moment.replace(tzinfo=None).isoformat() + ("" if moment.tzinfo is NO_ZONE else "Z")
 
 

@@ -1,6 +1,7 @@
-"""Local time: the settings `timezone` and `day_ahead`, and the instants that a clock's face means.
+"""Converting local times to instants, for the settings `timezone` and `day_ahead`.
 
-When the clocks go forward, some readings never occur. When they go back, some occur twice.
+A reading is a date and time as a zone's clocks show it. When the clocks go forward, some readings
+never occur. When they go back, some occur twice.
 """
 
 import re
@@ -14,7 +15,8 @@ from pydantic import AfterValidator, BeforeValidator
 from .periods import Period, Unit, parse_period
 from .times import DAY, SECOND, to_datetime
 
-_EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
+_EPOCH = datetime(1970, 1, 1)
+_MICROSECOND = timedelta(microseconds=1)
 _FIRST, _LAST = ((datetime(year, 1, 1) - _EPOCH) // _MICROSECOND for year in (2, 9999))
 
 
@@ -37,7 +39,7 @@ Zone = Annotated[str, AfterValidator(_check_zone)]
 TimeOfDay = Annotated[str, BeforeValidator(_check_hour)]
 
 ZoneOf = Callable[[str], str | None]
-"""Gives a stream's `timezone`."""
+"""A function that gives a stream's `timezone`."""
 
 
 def no_zone(stream: str) -> None:
@@ -45,13 +47,13 @@ def no_zone(stream: str) -> None:
 
 
 def instants_of(reading: datetime, zone: str) -> list[int]:
-    """The instants at which a zone's clocks show this: one, or none or two as they change."""
+    """Return the instants at which a zone's clocks show a reading: none, one or two."""
     first, second = _by_each_offset(reading, zone)
     return [first] if first == second else [first, second] if first < second else []
 
 
 def instant_of(reading: datetime, zone: str) -> int:
-    """The one instant at which the clocks show this, or a ValueError that says why there is not."""
+    """Return the one instant of a reading. Raise ValueError if the clocks skip or repeat it."""
     found = instants_of(reading, zone)
     if len(found) == 1:
         return found[0]
@@ -61,7 +63,7 @@ def instant_of(reading: datetime, zone: str) -> int:
 
 
 def last_instant(reading: int, zone: str | None) -> int:
-    """The latest instant that a reading can mean. It is given as if it were in UTC.
+    """Return the latest instant that a reading can mean. The reading is given as if in UTC.
 
     The end of a day is the instant before the next day starts, whatever the clocks do then.
     """
@@ -81,7 +83,7 @@ def local_time(instant: int, zone: str) -> datetime:
 
 
 def about_change(reading: datetime, zone: str) -> str:
-    """Say what the clocks do to a reading that is not one instant."""
+    """Return a message that says whether the clocks skip or repeat this reading."""
     shown = f"{reading:%Y-%m-%d %H:%M}"
     if instants_of(reading, zone):
         return f"{shown} occurs twice in {zone}, where the clocks go back"
@@ -89,7 +91,7 @@ def about_change(reading: datetime, zone: str) -> str:
 
 
 def reading_of(spelling: str | int) -> datetime | None:
-    """The date and time in a valid period's spelling, if it has a time and states no zone."""
+    """Return the date and time in a valid period, if it has a time and states no zone."""
     if ":" not in str(spelling) or parse_period(spelling).unit != "second":
         return None
     moment = datetime.fromisoformat(str(spelling).strip().upper())
@@ -97,9 +99,10 @@ def reading_of(spelling: str | int) -> datetime | None:
 
 
 def local_period(spelling: str | int, zone: str | None, unit: Unit) -> Period:
-    """What a spelling means on a stream with this zone and unit, or a ValueError if it is unclear.
+    """Parse a period for a stream with this zone and unit. Raise ValueError if it is ambiguous.
 
-    Among times, a date is the start of that day. Among longer periods, the reverse holds.
+    On a stream of times, a date means the start of that day. On a stream of longer periods, the
+    time at which a local day starts means that day.
     """
     period = parse_period(spelling)
     if zone is None or period.unit not in ("day", "second"):
@@ -115,8 +118,9 @@ def local_period(spelling: str | int, zone: str | None, unit: Unit) -> Period:
 
 
 def _by_each_offset(reading: datetime, zone: str) -> tuple[int, int]:
-    """The reading as an instant, under the offset before a change of the clocks and after it."""
-    rules, elapsed = ZoneInfo(zone if 1 < reading.year < 9999 else "UTC"), reading - _EPOCH
+    """Return a reading's instant under the offset before a clock change, and the one after."""
+    rules = ZoneInfo(zone if 1 < reading.year < 9999 else "UTC")
+    elapsed = reading - _EPOCH
     before = rules.utcoffset(reading.replace(fold=0)) or timedelta()
     after = rules.utcoffset(reading.replace(fold=1)) or timedelta()
     return (elapsed - before) // _MICROSECOND, (elapsed - after) // _MICROSECOND

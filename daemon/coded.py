@@ -1,4 +1,4 @@
-"""Columns that have many rows and few distinct values, so that each value is worked on once."""
+"""Dictionary-encoded columns: many rows and few distinct values, each processed only once."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ U = TypeVar("U", bound=Hashable)
 
 @dataclass(slots=True)
 class Coded(Generic[T]):
-    """Row `n` holds `values[codes[n]]`. After `take`, some values may belong to no row."""
+    """A column whose row `n` holds `values[codes[n]]`. After `take`, some values may be unused."""
 
     values: list[T]
     codes: Ints  # (rows,)
@@ -32,13 +32,13 @@ class Coded(Generic[T]):
         return Coded(self.values, self.codes[rows])
 
     def present(self) -> list[T]:
-        """The values that some row holds, in the order of their first rows."""
+        """Return the values that some row holds, in the order of their first rows."""
         if self.is_tight:
             return self.values
         return [self.values[code] for code in dict.fromkeys(self.codes.tolist())]
 
     def map(self, change: Callable[[T], U]) -> "Coded[U]":
-        """Change each value that is present. Equal results share a code."""
+        """Apply a function once to each value in use. Equal results share a code."""
         present = None if self.is_tight else list(dict.fromkeys(self.codes.tolist()))
         given = self.values if present is None else map(self.values.__getitem__, present)
         changed = [*map(change, given)]
@@ -50,7 +50,7 @@ class Coded(Generic[T]):
         return Coded(list(results), codes[self.codes], True)
 
     def spread(self, read: Callable[[T], object], dtype: DTypeLike) -> NDArray[Any]:
-        """What `read` makes of each row's value, as an array."""
+        """Apply `read` once to each distinct value, and return the results as an array by row."""
         return np.fromiter(map(read, self.values), dtype, len(self.values))[self.codes]
 
     def tolist(self) -> list[T]:
@@ -58,7 +58,7 @@ class Coded(Generic[T]):
 
 
 def together(columns: Sequence[Coded[Any]], rows: int) -> Coded[tuple[Any, ...]]:
-    """One column whose values are tuples, with an item from each of these columns."""
+    """Zip columns of `rows` rows into one column of tuples."""
     joined: Coded[tuple[Any, ...]] = Coded([()], np.zeros(rows, np.int64))
     for column in columns:
         width = len(column.values)
@@ -75,7 +75,7 @@ def together(columns: Sequence[Coded[Any]], rows: int) -> Coded[tuple[Any, ...]]
 
 
 def _distinct(numbers: Ints) -> tuple[Ints, Ints]:
-    """What `np.unique` gives with `return_inverse`, with no sort if the numbers are small."""
+    """Do what `np.unique` does with `return_inverse`, without a sort if the numbers are small."""
     if numbers.max(initial=0) > 4 * len(numbers):
         return np.unique(numbers, return_inverse=True)
     found = np.bincount(numbers) > 0
@@ -83,20 +83,21 @@ def _distinct(numbers: Ints) -> tuple[Ints, Ints]:
 
 
 def whole(column: Any) -> Any:
-    """A column of an Arrow table as one array. `combine_chunks` would copy even a single chunk."""
+    """Return an Arrow table's column as one array, without the copy that `combine_chunks` makes."""
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def from_arrow(column: Any) -> Any:
-    """An Arrow array: text with no nulls as `Coded`, and numbers as a NumPy array, NaN for null.
+    """Convert an Arrow array: text without nulls to `Coded`, and numbers to NumPy, NaN for null.
 
-    Arrow's own `to_numpy` would import pandas.
+    Arrow's own `to_numpy` is avoided because it imports pandas.
     """
     if str(column.type) == "string":
         coded = column.dictionary_encode()
         return Coded(coded.dictionary.to_pylist(), np.from_dlpack(coded.indices).astype(np.int64))
     if not column.null_count:
         return np.from_dlpack(column)
-    (flags, numbers), rows = column.buffers(), slice(column.offset, column.offset + len(column))
+    (flags, numbers) = column.buffers()
+    rows = slice(column.offset, column.offset + len(column))
     known = np.unpackbits(np.frombuffer(flags, np.uint8), bitorder="little")[rows]
     return np.where(known, np.frombuffer(numbers, count=rows.stop)[rows], np.nan)

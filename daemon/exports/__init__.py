@@ -1,4 +1,15 @@
-"""A combiner's published forecasts as files: a hub's submissions, or densecast's own tables."""
+"""Writing a combiner's published forecasts as a hub's submissions, or as densecast's own tables.
+
+`rounds` picks the version of each forecast that belongs to a round, and `review` checks that round
+before it is published. `tables` writes the versions as CSV, Parquet or JSON Lines. `submissions`
+writes them for a hub: `hub_tasks` matches each to one of the hub's tasks, `output_types` turns it
+into rows, and `samples` orders its samples into paths.
+
+`densecast export` does in essence this, given a connection to the published file:
+
+    versions = round_versions(connection, choose_combiner(connection, None), "latest")
+    write_submissions(versions, "team-model", out=hub, hub=hub)
+"""
 
 from .review import review, set_aside_in
 from .rounds import Version, choose_combiner, round_end, round_versions

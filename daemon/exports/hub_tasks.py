@@ -1,4 +1,4 @@
-"""A forecast as one of a hub's tasks."""
+"""Matching a forecast to one of a hub's tasks, and finding required tasks that are missing."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
@@ -21,6 +21,8 @@ Cells = dict[str, str | None]
 
 
 class HubTask(NamedTuple):
+    """A forecast's task ids in a submission, and the output types that the hub takes for it."""
+
     cells: Cells  # by column, in the hub's order
     types: Mapping[str, OutputType]
     listed: tuple[ModelTask, ...] = ()  # those of the hub's that take it
@@ -31,7 +33,7 @@ class UnknownTaskError(Exception):
 
 
 def free_task(version: Version, columns: Iterable[str]) -> HubTask:
-    """For a hub that lists no tasks. `columns` are those of its submissions, if it has any."""
+    """Return a forecast's task in a hub without `tasks.json`, whose files have these `columns`."""
     own = _cells(version, ())
     usual = [ROUND_COLUMNS[0], "target", "horizon", PERIOD_COLUMNS[0]]
     ids = [key for key in task_ids(version.stream) | _variable(version) if key != "target"]
@@ -40,7 +42,10 @@ def free_task(version: Version, columns: Iterable[str]) -> HubTask:
 
 
 def listed_task(version: Version, tasks: Tasks) -> HubTask:
-    """With the output types of all the model tasks that take it, in the first round that does."""
+    """Return a forecast's task from `tasks.json`, or raise UnknownTaskError.
+
+    It has the output types of every model task that takes it, in the first round that does.
+    """
     refusals: list[list[str]] = []
     for each in tasks.rounds:
         if each.round_id_from_variable or each.round_id == version.round.isoformat():
@@ -54,7 +59,10 @@ def listed_task(version: Version, tasks: Tasks) -> HubTask:
 
 
 def lacking(written: Sequence[HubTask], tasks: Tasks, day: date) -> Iterator[str]:
-    """What a round requires and these tasks lack. Each optional value needs all required ones."""
+    """Yield a message for each set of tasks that a round requires and `written` lacks.
+
+    An optional value that is used must come with every required value of the other task ids.
+    """
     for listed in tasks.of_round(day):
         timed = (*ROUND_COLUMNS, *_DATE_COLUMNS, *tasks.round_columns)
         ids = {title: x for title, x in listed.task_ids.items() if tasks.key(title) not in timed}
@@ -83,7 +91,7 @@ def lacking(written: Sequence[HubTask], tasks: Tasks, day: date) -> Iterator[str
 def _match(
     version: Version, round_: Round, task: ModelTask, tasks: Tasks
 ) -> tuple[Cells, list[str]]:
-    """The task's cells, and the columns whose values it does not take."""
+    """Return a forecast's cells under a model task, and the columns that it does not allow."""
     allowed = {tasks.key(title): choices.allowed for title, choices in task.task_ids.items()}
     own = _cells(version, [day for key in _DATE_COLUMNS for day in allowed.get(key, ())])
     if round_.round_id_from_variable:
@@ -102,7 +110,7 @@ def _match(
 
 
 def _cells(version: Version, days: Iterable[str]) -> Cells:
-    """Every column that the forecast can fill."""
+    """Return every task id that a forecast can fill. `days` are the hub's target dates."""
     return {
         **task_ids(version.stream),
         **_variable(version),
@@ -117,7 +125,11 @@ def _variable(version: Version) -> dict[str, str]:
 
 
 def _target_date(version: Version, allowed: Iterable[str]) -> str:
-    """A month, quarter or year goes by the hub's date in it, or else is dated as its round is."""
+    """Return the date to write for a forecast's period.
+
+    A month, quarter or year takes the hub's date within it. Failing that it takes its first day if
+    the round is on a first day, and otherwise its last.
+    """
     unit, ordinal = parse_period(version.period)
     if version.first_day is None or unit == "second":
         raise InputError(
@@ -126,6 +138,7 @@ def _target_date(version: Version, allowed: Iterable[str]) -> str:
         )
     if unit == "day":
         return version.period
-    first, last = version.first_day, day_of(Calendar(unit).end(ordinal) // DAY)
+    first = version.first_day
+    last = day_of(Calendar(unit).end(ordinal) // DAY)
     listed = (day for day in allowed if first.isoformat() <= day <= last.isoformat())
     return next(listed, (first if version.round.day == 1 else last).isoformat())

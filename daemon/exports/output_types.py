@@ -1,4 +1,4 @@
-"""A forecast as the output types that a hub asks for."""
+"""Turning a combined forecast into rows of the output types that a hub asks for."""
 
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
@@ -22,11 +22,11 @@ _SAMPLES = 100  # where the hub does not say
 
 
 class UnwritableError(Exception):
-    """An output type that a forecast cannot give. The text completes "since ..."."""
+    """A forecast cannot give an output type. The message completes the clause "since ..."."""
 
 
 class TaskForecast(NamedTuple):
-    """What one task needs to be written."""
+    """One task's forecast, with all that is needed to write its rows."""
 
     version: Version
     density: Density | None  # if it could be had whole
@@ -35,6 +35,7 @@ class TaskForecast(NamedTuple):
     ranks: Sequence[int] = ()  # of its samples, if they are not to rise
 
     def whole(self) -> Density:
+        """Return the whole density if it was fetched, or else one made from the quantiles."""
         if self.density is None:
             self.note("have samples or probabilities from their quantiles, as the store is away")
         return self.density or Quantiles(self.version.levels, self.version.quantiles)
@@ -43,9 +44,10 @@ class TaskForecast(NamedTuple):
 def output_rows(
     forecast: TaskForecast, types: Mapping[str, OutputType]
 ) -> tuple[list[Row], list[str]]:
-    """The rows of the types that the hub requires, or else of the best that it takes.
+    """Return a forecast's rows, and the reason for each required output type that is missing.
 
-    Quantiles are written whenever it takes them. Also returns why any required type is missing.
+    The rows are of every type that the hub requires, and of the first in `_WRITERS` that it takes.
+    So quantiles are written whenever it takes them.
     """
     required = [name for name, each in types.items() if each.is_wanted]
     rows: list[Row] = []
@@ -69,6 +71,10 @@ def sample_count(rules: OutputType) -> int:
 
 
 def _quantiles(forecast: TaskForecast, rules: OutputType) -> Values:
+    """Return the levels that the hub takes.
+
+    Unpublished ones are interpolated on the normal scale.
+    """
     version, ids = forecast.version, rules.output_type_id
     known = dict(zip(version.levels, version.quantiles, strict=True))
     required, optional = (
@@ -103,7 +109,7 @@ def _mean(forecast: TaskForecast, _: OutputType) -> Values:
 
 
 def _samples(forecast: TaskForecast, rules: OutputType) -> Values:
-    """Evenly spaced quantiles, which stand for the density with no sampling error."""
+    """Return evenly spaced quantiles as samples, which have no sampling error."""
     count = sample_count(rules)
     values = (
         forecast.whole().quantile((np.array(forecast.ranks or range(count)) + 0.5) / count).tolist()
@@ -114,13 +120,17 @@ def _samples(forecast: TaskForecast, rules: OutputType) -> Values:
 
 def _cdf(forecast: TaskForecast, rules: OutputType) -> Values:
     ids = rules.output_type_id.given
-    points, density = _numbers(ids), forecast.whole()
+    points = _numbers(ids)
+    density = forecast.whole()
     below = [1 - probability(density, above=point) if point < inf else 1.0 for point in points]
     return sorted(zip(ids, below, strict=True), key=lambda pair: float(pair[0]))
 
 
 def _pmf(forecast: TaskForecast, rules: OutputType) -> Values:
-    """A number takes the mass that is nearest to it. The outer bins take all beyond them."""
+    """Give each listed number the mass nearest to it, or each interval the mass within it.
+
+    The outer ones also take all the mass beyond them.
+    """
     ids = rules.output_type_id.required or rules.output_type_id.given
     intervals = [INTERVAL.fullmatch(str(each).strip()) for each in ids]
     if ids and all(intervals):
@@ -128,7 +138,8 @@ def _pmf(forecast: TaskForecast, rules: OutputType) -> Values:
     else:
         starts = _numbers(ids)
     order = np.argsort(starts)
-    rising, density = np.array(starts)[order], forecast.whole()
+    rising = np.array(starts)[order]
+    density = forecast.whole()
     if all(intervals):
         is_closed = [str(ids[place]).strip().startswith("[") for place in order[1:]]
         below = [
@@ -166,4 +177,4 @@ _WRITERS: dict[str, Callable[[TaskForecast, OutputType], Values]] = {
     "median": _median,
     "mean": _mean,
 }
-"""The best first."""
+"""The writer of each output type, in order of preference."""

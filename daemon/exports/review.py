@@ -1,4 +1,4 @@
-"""A look at a round before it is published: who is in it, who is not, and what is doubtful."""
+"""Checking a round before it is published: which agents are in it, and what looks doubtful."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -6,7 +6,7 @@ from datetime import date
 from itertools import pairwise
 from math import sqrt
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection
 
@@ -52,6 +52,17 @@ _OUTCOMES = f"""
 _Task = tuple[str, str, str, int]
 
 
+class _Sent(NamedTuple):
+    """What one agent sent for one task."""
+
+    task: _Task
+    round: date
+    agent: str
+    is_benchmark: bool
+    is_late: bool
+    first_day: date  # of its forecasts
+
+
 class Review(NamedTuple):
     lines: list[str]
     warnings: list[str]
@@ -64,7 +75,11 @@ def review(
     settings: Settings,
     is_latest: bool,
 ) -> Review:
-    """Of the last round among these versions. Refuses one that holds an agent it should not."""
+    """Describe the last round among the versions, and return the lines and warnings to print.
+
+    `is_latest` says that the user asked for the latest round, so a later one without forecasts gets
+    a warning. Raises InputError if the round holds an agent that `leave_out` names.
+    """
     day = versions[-1].round
     own = {_task(each): each for each in versions if each.round == day}
     streams = sorted({each.stream for each in versions})
@@ -75,23 +90,22 @@ def review(
     rows = connection.execute(_WEIGHTS, keys).fetchall()
     weights = {(stream, n): dict(zip(agents, w, strict=True)) for stream, n, agents, w in rows}
     panels = {task: weights[each.stream, each.number] for task, each in own.items()}
-    sent = connection.execute(_SENT, {"streams": streams}).fetchall()
+    rows = connection.execute(_SENT, {"streams": streams}).fetchall()
+    sent = [_Sent(row[:4], *row[4:]) for row in rows]
     left_out = {name: settings.for_stream(name).leave_out for name in streams}
-    idle = _check_left_out(left_out, [row for row in sent if row[4] == day], panels, day)
+    idle = _check_left_out(left_out, [row for row in sent if row.round == day], panels, day)
     withdrawn = connection.execute(_WITHDRAWN).fetchall()
     dropped: dict[str, Counter[str]] = defaultdict(Counter)
-    for *about, own_round, agent, is_benchmark, is_late, first in sent:
-        task = tuple(about)
-        if own_round == day and agent not in panels.get(task, ()):
-            is_named = agent in left_out[task[0]].get(first, ())
-            why = _why(is_benchmark, is_late, first > day, is_named, task in panels)
-            dropped[why][agent] += 1
+    for row in sent:
+        if row.round == day and row.agent not in panels.get(row.task, ()):
+            is_named = row.agent in left_out[row.task[0]].get(row.first_day, ())
+            dropped[_why(row, is_named=is_named, is_answered=row.task in panels)][row.agent] += 1
     for *about, agent in withdrawn:
         if agent not in panels.get(tuple(about), [agent]):
             dropped["withdrawn"][agent] += 1
     used = Counter(agent for panel in panels.values() for agent in panel)
-    before = max((row[4] for row in sent if row[4] < day), default=None)
-    absent = {row[5] for row in sent if row[4] == before and not row[6]}
+    before = max((row.round for row in sent if row.round < day), default=None)
+    absent = {row.agent for row in sent if row.round == before and not row.is_benchmark}
     if absent := absent.difference(used, *dropped.values()):
         dropped[f"in the round of {before}, but sent nothing usable now"].update(
             dict.fromkeys(absent, 0)
@@ -99,11 +113,14 @@ def review(
     title = f"Round {day}" if versions[-1].first_day else "The last round"
     lines = [f"{title} combines {len(used)} agent(s): {_listed(used, len(own))}"]
     lines += [f"  Not used, {why}: {_listed(who, len(own))}" for why, who in dropped.items()]
-    unanswered = {row[:4] for row in sent if row[4] == day and not (row[6] or row[7])} - own.keys()
+    of_agents = [row for row in sent if not row.is_benchmark]
+    unanswered = {
+        row.task for row in of_agents if row.round == day and not row.is_late
+    } - own.keys()
     warnings = [*idle, *_doubts(connection, combiner, own, panels, day)]
     if unanswered:
         warnings.append(f"{combiner} gave no forecast for {_tasks(sorted(unanswered))}")
-    if is_latest and (last := max((row[4] for row in sent if not row[6]), default=day)) > day:
+    if is_latest and (last := max((row.round for row in of_agents), default=day)) > day:
         warnings.append(
             f"agents have sent the round of {last}, but {combiner} gave no forecast in it"
         )
@@ -112,14 +129,15 @@ def review(
 
 def _check_left_out(
     left_out: Mapping[str, Mapping[date, list[str]]],
-    sent: Sequence[tuple[Any, ...]],
+    sent: Sequence[_Sent],
     panels: Mapping[_Task, Collection[str]],
     day: date,
 ) -> list[str]:
-    """Refuse a round that holds an agent named for it. Returns warnings of idle names."""
-    for stream, variable, period, horizon, _, agent, _, _, first in sent:
-        days = [each for each in (first, day) if agent in left_out[stream].get(each, ())]
-        if days and agent in panels.get((stream, variable, period, horizon), ()):
+    """Refuse a round that holds an agent in `leave_out`. Warn of names there that sent nothing."""
+    for row in sent:
+        agent, first = row.agent, row.first_day
+        days = [each for each in (first, day) if agent in left_out[row.task[0]].get(each, ())]
+        if days and agent in panels.get(row.task, ()):
             cause = "these results were made without that setting"
             if first not in days:
                 cause = f"its forecast is dated {first}; name that day instead"
@@ -128,12 +146,12 @@ def _check_left_out(
                 "run the backtest again, or restart the daemon, with the config"
             )
     named = {agent for own in left_out.values() for agent in own.get(day, ())}
-    unknown = sorted(named - {row[5] for row in sent})
+    unknown = sorted(named - {row.agent for row in sent})
     return [f"leave_out names {agent}, which sent nothing for {day}" for agent in unknown]
 
 
 def set_aside_in(hub: Path, day: date, tables: TableSettings) -> list[str]:
-    """What of a round's submissions cannot be used, and so never reached the store."""
+    """Return a line for each reason why the hub's submissions for `day` were set aside."""
     root = hub.absolute()
     if not (
         paths := [x for x in folders.submission_files(root) if folders.round_in_name(x) == day]
@@ -146,14 +164,13 @@ def set_aside_in(hub: Path, day: date, tables: TableSettings) -> list[str]:
     return [f"  Not used, {each}" for each in problems if each.kind not in _NO_LOSS]
 
 
-def _why(
-    is_benchmark: bool, is_late: bool, is_after: bool, is_named: bool, is_answered: bool
-) -> str:
+def _why(sent: _Sent, *, is_named: bool, is_answered: bool) -> str:
+    """Return the reason why an agent's forecast is not in the combination."""
     reasons = {
-        "as a benchmark": is_benchmark,
+        "as a benchmark": sent.is_benchmark,
         "by leave_out": is_named,
-        "as the outcome was known": is_late,
-        "as issued after the round": is_after,
+        "as the outcome was known": sent.is_late,
+        "as issued after the round": sent.first_day > sent.round,
         "where there is no combined forecast": not is_answered,
     }
     otherwise = "as older than max_age, outside the stream's transform, or received too late"
@@ -167,6 +184,7 @@ def _doubts(
     panels: dict[_Task, dict[str, float]],
     day: date,
 ) -> Iterator[str]:
+    """Yield warnings of tasks that have few agents, rest on poor ones, or lie far from the data."""
     if few := [task for task, panel in panels.items() if len(panel) < _FEW]:
         yield f"fewer than {_FEW} agents are behind {_tasks(few)}"
     known = {"streams": sorted({task[0] for task in versions}), "day": day}
@@ -187,7 +205,8 @@ def _doubts(
     outcomes = {(s, v): past for s, v, past in connection.execute(_OUTCOMES, known).fetchall()}
     far = [task for task, each in versions.items() if _is_far(each, outcomes.get(task[:2], []))]
     if far:
-        median, last = versions[far[0]].median, outcomes[far[0][:2]][0]
+        median = versions[far[0]].median
+        last = outcomes[far[0][:2]][0]
         yield (
             f"{_tasks(far)} lie far from the last outcome: "
             f"the median is {median:.4g}, and that was {last:.4g}"
@@ -195,9 +214,11 @@ def _doubts(
 
 
 def _is_far(version: Version, past: list[float]) -> bool:
-    """`past` is newest first. Changes add up as a random walk's do.
+    """Return whether a forecast's median is implausibly far from the outcomes, newest first.
 
-    The largest tenth of them are left out, so that one shock does not excuse all that follows.
+    It is if it differs from the last by over `_FAR` large changes, scaled with the horizon as in a
+    random walk, or if it is off by a factor of ten. A large change is the ninth decile, so that one
+    shock does not excuse all that follows.
     """
     if len(past) < 3:
         return False
@@ -218,6 +239,6 @@ def _tasks(tasks: Sequence[_Task]) -> str:
 
 
 def _listed(counts: Counter[str], whole: int) -> str:
-    """With the number of tasks of any that does not have them all."""
+    """List agents by name, with a count for those that have only some of the `whole` tasks."""
     names = [x + f" ({n} of {whole})" * (0 < n < whole) for x, n in sorted(counts.items())]
     return ", ".join(names)

@@ -1,4 +1,8 @@
-"""Which round each task belongs to, and which version of its forecast stood when that ended."""
+"""Finding each task's round, and the version of its forecast that stood when the round ended.
+
+A task is a stream, variable, period and horizon. Its round is the bare date that most of its agents
+gave as `issued_at` or, if none gave one, the day of their last forecast.
+"""
 
 from collections.abc import Mapping
 from datetime import date, datetime, time
@@ -65,6 +69,8 @@ _VERSIONS = f"""
 
 
 class Version(NamedTuple):
+    """The version of a combined forecast that is exported for one task."""
+
     round: date
     stream: str
     variable: str
@@ -80,7 +86,7 @@ class Version(NamedTuple):
 
 
 def choose_combiner(connection: DuckDBPyConnection, wanted: str | None) -> str:
-    """By default `auto`, or else the first that published."""
+    """Return the `wanted` combiner if it has published. By default `auto`, or else the first."""
     query = "SELECT combiner FROM forecasts GROUP BY ALL ORDER BY min(id)"
     names = [name for (name,) in connection.execute(query).fetchall()]
     if not names:
@@ -99,9 +105,15 @@ def round_versions(
     pattern: str | None = None,
     zones: Mapping[str, str] = {},
 ) -> list[Version]:
-    """One for each task of a round. `wanted` is its date, `latest` or `all`.
+    """Return the version to export for each task of a round, in order of round and stream.
 
-    Rounds are days in their streams' `zones`. The connection's views keep to local time afterwards.
+    Args:
+        connection: A connection to the published file.
+        combiner: Whose forecasts to take.
+        wanted: The round's date, "latest" or "all".
+        pattern: Only the streams that match this, if it is given.
+        zones: Each stream's time zone, in which its rounds are days. If any is given, the
+            connection's views show local times afterwards.
     """
     day = None if wanted in ("latest", "all") else _parse_round(wanted)
     query = "SELECT DISTINCT stream FROM forecasts WHERE combiner = ?"
@@ -117,7 +129,8 @@ def round_versions(
         raise InputError(f"{combiner} has no forecast that was issued by the end of its round")
     if wanted == "all":
         return versions
-    day, rounds = day or versions[-1].round, {version.round for version in versions}
+    day = day or versions[-1].round
+    rounds = {version.round for version in versions}
     if day not in rounds:
         near = sorted(sorted(rounds, key=lambda each: abs(each - day))[:3])
         raise InputError(f"there is no round on {day}; the nearest: {', '.join(map(str, near))}")
@@ -125,13 +138,13 @@ def round_versions(
 
 
 def round_end(version: Version, zones: Mapping[str, str]) -> datetime:
-    """Its round's last instant, in UTC."""
+    """Return the last instant of a version's round, in UTC."""
     reading = to_instant(datetime.combine(version.round, time.max))
     return to_datetime(last_instant(reading, zones.get(version.stream)))
 
 
 def _use_local_time(connection: DuckDBPyConnection, zones: Mapping[str, str]) -> None:
-    """Hide some of the published views behind ones whose times are local. `instant` is in UTC."""
+    """Shadow the published views with ones in local time. Their column `instant` keeps UTC."""
     table = "CREATE OR REPLACE TEMP TABLE zones AS SELECT unnest(?) AS stream, unnest(?) AS zone"
     connection.execute(table, [[*zones], [*zones.values()]])
     for view, column in _TIMES.items():

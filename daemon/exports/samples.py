@@ -1,4 +1,4 @@
-"""The order of the samples that a hub joins across tasks, so that each number names a path."""
+"""Ordering a submission's samples, so that those with one id form a path across periods."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +19,7 @@ Curve = Sequence[Version]
 """One round's forecasts of one variable of a stream, in the order of their periods."""
 
 Dependence = Callable[[Sequence[Curve]], list[Floats]]
-"""Gives each curve's correlation matrix."""
+"""A function that gives each curve's correlation matrix."""
 
 
 class _PublishedResults(StreamResults):
@@ -30,7 +30,10 @@ class _PublishedResults(StreamResults):
 def correlations(
     folder: Path, combiner: str, curves: Sequence[Curve], zones: Mapping[str, str] = {}
 ) -> list[Floats]:
-    """Those of the paths, from what was known when each curve's round ended."""
+    """Return each curve's correlation across periods, from what was known when its round ended.
+
+    `folder` holds the published file, and `zones` gives the streams' time zones.
+    """
     places = defaultdict(list)
     for place, curve in enumerate(curves):
         places[curve[0].stream, curve[0].variable].append(place)
@@ -47,7 +50,10 @@ def correlations(
 
 
 def sample_ranks(curve: Curve, correlation: Floats, count: int) -> list[list[int]]:
-    """For each forecast, the rank of each of its samples. Those of the first rise."""
+    """Return the ranks of `count` samples for each forecast of a curve.
+
+    The first's are in order.
+    """
     rng = keyed_generator(str(curve[0].round), "samples")
     shocks = rng.standard_normal((len(curve), count)).T
     if count > len(curve):  # so few samples would be correlated by chance

@@ -1,4 +1,4 @@
-"""Forecasts as hubverse submissions: a file for each round."""
+"""Writing forecasts as hubverse submissions, with one file for each round."""
 
 import re
 from collections import Counter, defaultdict
@@ -32,6 +32,7 @@ _MODELS_ASKED = 9
 
 
 def model_id(given: str | None, combiner: str) -> str:
+    """Return the `given` model id if it is valid. If none is given, make one from the combiner."""
     if given is None:
         return "densecast-" + re.sub(f"[^{_ABBREVIATION}]", "_", combiner)
     if not re.fullmatch(f"[{_ABBREVIATION}]+-[{_ABBREVIATION}]+", given):
@@ -52,10 +53,20 @@ def write_submissions(
     fetch: Callable[[set[str]], Mapping[str, Issued]] = lambda _: {},
     dependence: Dependence | None = None,
 ) -> tuple[dict[Path, int], list[str]]:
-    """Returns each file's number of forecasts, and what the user should know of them.
+    """Write a submission for each round among the versions.
 
-    Nothing is written if a file would break `tasks.json`, unless it may be `partial`. `fetch` gives
-    some streams' whole densities. Without `dependence`, samples are joined by rank.
+    Args:
+        versions: The forecasts, from `round_versions`.
+        model: The model id, as TEAM-MODEL.
+        out: The folder in which to put `model-output/`.
+        hub: The checkout whose rules to follow, if any.
+        parquet: Write Parquet even if the hub takes CSV.
+        partial: Write even if something that `tasks.json` requires is missing.
+        fetch: Gives some streams' whole densities, for output types other than quantiles.
+        dependence: Gives correlations across periods. Without it, samples are joined by rank.
+
+    Returns:
+        The number of forecasts in each file written, and warnings for the user.
     """
     tasks = load_tasks(hub) if hub else Tasks()
     if hub and not (tasks.rounds or (hub / _FOLDER).is_dir()):
@@ -94,7 +105,7 @@ def _rows(
     dependence: Dependence | None,
     notes: Counter[str],
 ) -> tuple[dict[date, list[tuple[HubTask, list[Row]]]], list[str]]:
-    """Each round's rows, and the required output types that could not be given."""
+    """Return each round's rows, and messages about required output types that are missing."""
     issued = fetch({version.stream for version, task in taken if _needs_density(task)})
     rounds: dict[date, list[tuple[HubTask, list[Row]]]] = defaultdict(list)
     faults: Counter[str] = Counter()
@@ -102,7 +113,13 @@ def _rows(
     for (version, task), (first, ranks) in zip(taken, samples, strict=True):
         packed = issued.get(version.stream, {}).get(version.number)
         density = marginal(*packed, version.variable) if packed else None
-        forecast = TaskForecast(version, density, first, lambda note: notes.update([note]), ranks)
+        forecast = TaskForecast(
+            version=version,
+            density=density,
+            first_sample=first,
+            note=lambda note: notes.update([note]),
+            ranks=ranks,
+        )
         rows, missing = output_rows(forecast, task.types)
         faults.update(missing)
         if rows:
@@ -115,7 +132,10 @@ def _rows(
 def _joined_samples(
     taken: Sequence[tuple[Version, HubTask]], dependence: Dependence | None, notes: Counter[str]
 ) -> list[tuple[int, Sequence[int]]]:
-    """For each task, the number of its first sample, and the ranks of its samples."""
+    """Return, for each task, the id of its first sample and the ranks of its samples.
+
+    Tasks that the hub's `compound_taskid_set` joins share their sample ids.
+    """
     sets: dict[tuple[object, ...], list[int]] = defaultdict(list)  # the places of joined tasks
     for place, (version, task) in enumerate(taken):
         rules = task.types.get("sample", OutputType())
@@ -169,12 +189,12 @@ def _write(path: Path, forecasts: list[tuple[Cells, list[Row]]], tasks: Tasks) -
 
 
 def _csv_cell(title: str, value: object) -> object:
-    """`NA` marks what is missing, except as a location, where it is a place."""
+    """Write a missing value as `NA`, except in `location`, where `NA` is a place."""
     return "NA" if value is None and title != "location" else value
 
 
 def _id_type(title: str, tasks: Tasks) -> str:
-    """A hub's Parquet files must agree on types, which follow from all that it lists."""
+    """Return a task id's SQL type from all the values listed for it, so that all files agree."""
     listed = [c for task in tasks.model_tasks if (c := task.task_ids.get(title))]
     kinds = {type(value) for choices in listed for value in choices.given}
     if kinds and str not in kinds:
@@ -190,7 +210,7 @@ def _output_types(tasks: Tasks) -> tuple[str, str]:
 
 
 def _usual_columns(hub: Path) -> list[str]:
-    """The task ids of most of the hub's newest submissions."""
+    """Return the task id columns that most of the hub's newest submissions have."""
     headers: Counter[tuple[str, ...]] = Counter()
     paths = sorted(folders.submission_files(hub), key=lambda path: path.name)[-_MODELS_ASKED:]
     with closing(Loader(TableSettings())) as loader:

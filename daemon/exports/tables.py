@@ -1,4 +1,4 @@
-"""Forecasts as densecast's own tables and events, with the combiner as their agent."""
+"""Writing forecasts as densecast's own tables and events, and any rows as CSV or Parquet."""
 
 import csv
 import json
@@ -24,7 +24,14 @@ _FORMULA = re.compile(r"[=@]|[-+](?![\d.]+$)")
 
 
 def write_table(versions: Sequence[Version], agent: str, form: str, path: Path | None) -> None:
-    """`form` is csv, parquet or jsonl. Text goes to standard output if there is no path."""
+    """Write forecasts' quantiles as a table or as events that densecast can read back.
+
+    Args:
+        versions: The forecasts, from `round_versions`.
+        agent: The name to write as their agent.
+        form: "csv", "parquet" or "jsonl".
+        path: The file to write, or None to print the text.
+    """
     if path is None:
         _write_text(versions, agent, form, sys.stdout)
         return
@@ -59,6 +66,7 @@ def _table(versions: Sequence[Version], agent: str) -> tuple[list[str], Rows]:
 
 
 def _tasks(versions: Sequence[Version], agent: str) -> list[dict[str, Any]]:
+    """Return, for each version, the columns that identify its forecast."""
     several = {version.stream for version in versions if version.variable != VALUE}
     return [
         {
@@ -74,7 +82,7 @@ def _tasks(versions: Sequence[Version], agent: str) -> list[dict[str, Any]]:
 
 
 def write_csv(file: TextIO, header: Sequence[str], rows: Rows) -> None:
-    """Text that a spreadsheet would run as a formula gets a space before it, which readers trim."""
+    """Write rows as CSV, with a space before text that a spreadsheet would run as a formula."""
 
     def cell(value: object) -> object:
         if isinstance(value, str) and _FORMULA.match(value):
@@ -87,7 +95,7 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Rows) -> None:
 
 
 def write_parquet(path: Path, types: dict[str, str], rows: Rows) -> None:
-    """`types` gives each column's type in SQL."""
+    """Write rows as Parquet. `types` gives each column's name and SQL type."""
     frame = pd.DataFrame(list(rows), dtype=object)
     names = ['"' + name.replace('"', '""') + '"' for name in types]
     columns = [f"#{n}::{kind} AS {names[n - 1]}" for n, kind in enumerate(types.values(), 1)]

@@ -1,9 +1,17 @@
-"""Watched folders, polled URLs, and series that are followed by name.
+"""Fetching events from watched folders, polled URLs and named series.
 
-A source (`folder`, `polling`) finds what has changed. The `intake` reads it, keeps what is `news`,
-stores that, and then notes the feed's place. A `feed` has the health, and `running` the clock.
-A URL's answer is a `download`, perhaps in `pages`, and `naming` says which stream it is about.
-A `series` is asked of one of the `services`, and its levels may be turned into other `measures`.
+`scheduler` runs each `feed` when it is due. The feed's source (`folder`, `polling` or `series`)
+finds the files or downloads that have changed. `intake` reads them with `file_reading`, logs their
+new events with `delivery`, and then records them as read. `health` reports how that went.
+
+A URL is an `address`, which `http_client` fetches, and `stream_names` chooses its stream.
+`data_services` knows FRED and SDMX, and `measures` turns their levels into growth rates. `link` is
+the base class of Kafka topics and webhooks, which are reported among the feeds.
+
+The feeds run within a service:
+
+    with Service(settings) as service, Feeds(service) as feeds:
+        print(feeds.health())
 """
 
 from .scheduler import Feeds

@@ -21,9 +21,19 @@ _SHORTEST_KEY = 8  # characters of a value in the query that may be a key, whate
 
 
 class WebAddress:
+    """A URL and headers with `${NAME}` filled in, and the secrets to hide from messages.
+
+    `shown` is the URL without its secrets, and `stem` the file name at the end of its path.
+    """
+
     def __init__(self, owner: str, template: str, headers: Mapping[str, str]) -> None:
-        """`owner` starts each error, as in "feed gdp"."""
-        self._owner, self.template, self._secrets = owner, template, set[str]()
+        """Fill in and check the URL's `template`.
+
+        `owner`, such as "feed gdp", starts each error.
+        """
+        self._owner = owner
+        self.template = template
+        self._secrets = set[str]()
         self.shown = re.sub(r"(?<=//)[^/?#]*@", "", template).split("?")[0].split("#")[0]
         file = PurePosixPath(self.shown.removesuffix(".gz"))
         is_plain = bool(re.fullmatch(r"\w[\w.-]{0,99}", file.stem, re.ASCII))
@@ -49,16 +59,16 @@ class WebAddress:
             )
 
     def redact(self, text: str) -> str:
-        """A server's answer, or a library's error, may quote the request."""
+        """Hide the secrets in a server's answer or an error, which may quote the request."""
         return hide(self._secrets, text)
 
     def redact_with_query(self, text: str) -> str:
-        """For the text of an error, which may repeat the whole URL."""
+        """Hide the secrets and all long query values, for an error that may repeat the URL."""
         values = [value for _, value in self.url.params.multi_items()]
         return hide([*self._secrets, *(x for x in values if len(x) >= _SHORTEST_KEY)], text)
 
     def fill(self, template: str) -> str:
-        """The text with each `${NAME}` from the environment. Those values are secrets from now."""
+        """Replace each `${NAME}` from the environment, and treat its value as a secret."""
 
         def look_up(found: re.Match[str]) -> str:
             if not (value := os.environ.get(found[1], "").strip()):
@@ -73,7 +83,7 @@ class WebAddress:
 
 
 def hide(secrets: Iterable[str], text: str) -> str:
-    """The text without these secrets, whether they are plain or encoded as in a URL."""
+    """Replace these secrets in a text by `***`, whether plain, URL-encoded or cut short."""
     forms = {
         form
         for each in secrets

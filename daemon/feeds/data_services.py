@@ -17,7 +17,7 @@ FRED_HISTORY = {"realtime_start": "1776-07-04", "realtime_end": "9999-12-31"}
 """The parameters that ask FRED for every vintage."""
 
 NO_FRED_HISTORY = re.compile(r"maximum number of vintage dates|does not exist in ALFRED")
-"""How FRED refuses them, for a series that has none or over 2,000."""
+"""FRED's refusal of those parameters, for a series with no vintages or over 2,000."""
 
 _ADDRESSES = {
     "fred": "https://api.stlouisfed.org/fred",
@@ -34,7 +34,7 @@ _MISSING = "", ".", ":", "NaN"
 
 
 def request_for(settings: FeedSettings) -> tuple[str, dict[str, str]]:
-    """The URL and headers for a feed's series. They may hold `${NAME}`."""
+    """Return the URL and headers for a feed's series. They may hold `${NAME}`."""
     kind, series, since = settings.kind, settings.series, settings.since
     home = (settings.service or _ADDRESSES[kind]).rstrip("/")
     if kind == "fred":
@@ -50,7 +50,7 @@ def request_for(settings: FeedSettings) -> tuple[str, dict[str, str]]:
 
 
 def read_answer(kind: str, body: bytes, has_vintages: bool) -> list[PublishedValue]:
-    """Without `has_vintages`, FRED's dates are only that of the request."""
+    """Parse a service's answer. Without `has_vintages`, FRED's real-time dates are ignored."""
     try:
         return [*(_from_fred(body, has_vintages) if kind == "fred" else _from_sdmx(body))]
     except (ValueError, KeyError, TypeError, RecursionError, csv.Error) as error:
@@ -60,7 +60,7 @@ def read_answer(kind: str, body: bytes, has_vintages: bool) -> list[PublishedVal
 
 
 def _from_fred(body: bytes, has_vintages: bool) -> Iterator[PublishedValue]:
-    """A row stands from `realtime_start` to `realtime_end`, both included."""
+    """Yield FRED's rows, each of which stands from `realtime_start` to `realtime_end` inclusive."""
     for row in json.loads(body)["observations"]:
         start = _end_of(row["realtime_start"]) if has_vintages else None
         yield PublishedValue(row["date"], start, _number(row["value"]))
@@ -69,12 +69,15 @@ def _from_fred(body: bytes, has_vintages: bool) -> Iterator[PublishedValue]:
 
 
 def _end_of(day: date | str) -> datetime:
-    """In UTC, since the stream's own day may end before America's releases are out."""
+    """Return the end of a day in UTC. The stream's own day may end before US releases are out."""
     return parse_time(day).replace(tzinfo=UTC)
 
 
 def _from_sdmx(body: bytes) -> Iterator[PublishedValue]:
-    """The columns before `TIME_PERIOD` are the dimensions, which tell series apart."""
+    """Yield the rows of SDMX-CSV, or refuse it if it holds several series.
+
+    The columns before `TIME_PERIOD` are the dimensions, which tell series apart.
+    """
     table = csv.DictReader(io.StringIO(body.decode("utf-8-sig"), newline=""), strict=True)
     titles = list(table.fieldnames or ())
     if not {"TIME_PERIOD", "OBS_VALUE"} <= set(titles):

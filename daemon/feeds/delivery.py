@@ -1,4 +1,4 @@
-"""Storing a feed's events as history, but for those that their streams refuse."""
+"""Logging a feed's events as history, leaving out those that their streams refuse."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -14,7 +14,7 @@ _PIECE_BYTES = 16 * 2**20
 
 
 class StoppingError(Exception):
-    """The daemon is stopping. What a feed has not noted as read, it reads at the next start."""
+    """The daemon is stopping. A feed reads again at the next start whatever it has not finished."""
 
 
 def deliver(
@@ -25,10 +25,19 @@ def deliver(
     first_load: bool,
     hub: Mapping[str, HubRules] = {},
 ) -> dict[int, Problem]:
-    """Returns, once the rest are durable, why each refused event was refused, by position.
+    """Log the events in pieces, and return once they are durable.
 
-    `count` gets the number of events that each request adds to the log. Except in a feed's
-    `first_load`, a forecast whose outcome is in the log already is late.
+    Args:
+        events: The events to log.
+        service: The running daemon.
+        stopping: Raises StoppingError before the next piece, once it is set.
+        count: Is called with the number of events that each piece adds.
+        first_load: Whether these are the feed's first. After that, a forecast is late if its
+            outcome is already in the log.
+        hub: The rules of any hub that they come from, by target.
+
+    Returns:
+        The problem of each refused event, by its position.
     """
     unfit = {}
     for stream in {event.stream for event in events}:

@@ -1,4 +1,4 @@
-"""One feed: its checks, and its health."""
+"""One feed: checking its source, scheduling its next check, and reporting its health."""
 
 import threading
 import time
@@ -44,6 +44,8 @@ class FeedSource(Protocol):
 
 
 class Feed:
+    """A configured feed. The scheduler calls `check` at the time `due`."""
+
     def __init__(
         self,
         name: str,
@@ -52,7 +54,9 @@ class Feed:
         stopping: threading.Event,
         naming: StreamChoice | None = None,
     ) -> None:
-        self.name, self._settings, self._database = name, settings, service.database
+        self.name = name
+        self._settings = settings
+        self._database = service.database
         url, headers = (
             request_for(settings) if settings.series else (settings.url, settings.headers)
         )
@@ -72,17 +76,21 @@ class Feed:
             root = settings.path.absolute()
             self._source = Folder(root, settings, intake, service.database.folder)
             self._shown = str(root)
-        self.record, self._saved = CheckTimes(**intake.record), 0.0
+        self.record = CheckTimes(**intake.record)
+        self._saved = 0.0
         self.stale_after = settings.stale_after.total_seconds()
         self.tracker = HealthTracker(name, self.record)
         self.due = datetime.fromtimestamp(max(time.time(), self.record.not_before), UTC)
-        self._naming, self._admission = naming, service.admission
+        self._naming = naming
+        self._admission = service.admission
         if notice := self._shared_stream():
             self.tracker.log.warning("feed %s: %s", name, notice)
 
     def check(self) -> None:
         """Take in what is new, and set when the next check is due. It never raises."""
-        before, waited, started = self._intake.accepted, self._source.waiting, time.thread_time()
+        before = self._intake.accepted
+        waited = self._source.waiting
+        started = time.thread_time()
         try:
             self._source.check()
             self.tracker.succeed(accepted := self._intake.accepted - before)
@@ -92,15 +100,19 @@ class Feed:
             return
         except Exception as failure:
             self._fail(failure)
-        now, waiting = datetime.now(UTC), bool(self._source.waiting)
+        now = datetime.now(UTC)
+        waiting = bool(self._source.waiting)
         effort = 0 if waited else time.thread_time() - started  # of looking, and not of reading
-        due = next_check(self._settings, now, self.tracker.in_a_row, waiting, effort)
+        due = next_check(
+            self._settings, now, failures=self.tracker.in_a_row, waiting=waiting, effort=effort
+        )
         self.due = max(due, datetime.fromtimestamp(self.record.not_before, UTC))
         stale = time.time() - _SAVE_EVERY
         if max(self.record.last_event, self.record.not_before, stale) > self._saved:
             self.save()
 
     def save(self) -> None:
+        """Store the times of the last success and event, so that they outlast a restart."""
         self._saved = time.time()
         try:
             feeds.save(self._database, self.name, {SELF: (asdict(self.record), {})})
@@ -109,6 +121,7 @@ class Feed:
             self.tracker.log.error("feed %s could not save its record: %s", self.name, why)
 
     def health(self) -> dict[str, Any]:
+        """Return the feed's entry in `/v1/feeds`."""
         known, waiting = self._intake.places, self._source.waiting
         places = [known[item] for item in self._source.items if item in known]
         places.sort(key=lambda place: not place.troubled)
@@ -129,6 +142,7 @@ class Feed:
         return self.tracker.judge_silence(health, self.stale_after)
 
     def _shared_stream(self) -> str | None:
+        """Return a notice if an upgrade moved this feed off a stream that it shared."""
         naming = self._naming
         if naming is None or naming.shared not in self._admission.setups:
             return None
@@ -147,9 +161,15 @@ class Feed:
 def next_check(
     settings: FeedSettings, now: datetime, failures: int, waiting: bool, effort: float = 0
 ) -> datetime:
-    """`failures` are those in a row, and `waiting` says that a changed file is not yet read.
+    """Return when a feed should next be checked.
 
-    `effort` is the CPU time that it took to look for changes.
+    Args:
+        settings: The feed's settings.
+        now: When this check ended.
+        failures: The number of failed checks in a row.
+        waiting: Whether a changed file is not yet read.
+        effort: The processor seconds that looking for changes took. Unless `every` is set, a large
+            folder is checked less often, so that this stays a small share of a core.
     """
     if failures:
         first = min(2 * settings.interval, _FIRST_RETRY) if not settings.cron else _FIRST_RETRY

@@ -1,4 +1,4 @@
-"""Reading files together, so that a bad one stops no other."""
+"""Reading a feed's files together, so that a bad file does not stop the others."""
 
 import re
 from collections import defaultdict
@@ -25,7 +25,7 @@ _TALLY = re.compile(r"(\d+) (?:forecast|observation|file)s?\b")
 
 
 class SourceFiles:
-    """Which file a source is in. A source is the end of a path, and then a place such as a line."""
+    """Maps a source, such as "a/b.csv line 12", to the file that it names."""
 
     def __init__(self, files: Collection[Path]) -> None:
         self._only = next(iter(files)) if len(files) == 1 else None
@@ -40,12 +40,14 @@ class SourceFiles:
 
 
 class ReadFiles(NamedTuple):
+    """The events read from some files, a way to trace each to its file, and any hub's rules."""
+
     data: Input
     origin: SourceFiles
     hub: Mapping[str, HubRules] = {}
 
     def renamed(self, stem: str, stream: str) -> "ReadFiles":
-        """With another name for the stream that took its file's, if one did."""
+        """Rename the stream to `stream`, if it was named after the file `stem`."""
         events, sources, notes = self.data
         naming = [note for note in notes if note.kind == UNNAMED and repr(stem) in note.message]
         if not naming:
@@ -61,14 +63,17 @@ _Outcome = tuple[list[ReadFiles], dict[Path, list[Problem]]]
 
 
 def count_of(problem: Problem) -> int:
-    """A hub reports all that it sets aside for one reason as one problem."""
+    """Return how many things a problem counts. A hub reports all of one reason as one problem."""
     return int(found[1]) if (found := _TALLY.match(problem.message)) else 1
 
 
 def read_apart_from_bad(
     files: Collection[Path], tables: TableSettings, zone_of: ZoneOf
 ) -> _Outcome:
-    """What the good files hold, and the problems of each bad one."""
+    """Read the files, and return what the good ones hold and the problems of each bad one.
+
+    If an error names no file, the files are halved until the bad one is found.
+    """
     if not files:
         return [], {}
     origin = SourceFiles(files)
@@ -98,14 +103,16 @@ def read_apart_from_bad(
 def _without_bad(
     reading: ReadFiles, files: Collection[Path], tables: TableSettings, zone_of: ZoneOf
 ) -> _Outcome:
-    """A hub sets its bad files aside, and names only the first. The rest gave no events either."""
+    """Move a hub's unreadable files from the notes to the bad files.
+
+    A hub's note names only the first such file, so the others that gave no events are read again.
+    """
     data, origin, _ = reading
     tallies = [p for p in data.set_aside if p.kind == _BAD_IN_HUB and origin(p.source)]
     bad = {file: [p] for p in tallies if (file := origin(p.source))}
     if sum(map(count_of, tallies)) > len(bad):
         known = {*bad, *map(origin, set(data.sources))}
-        bad |= read_apart_from_bad([file for file in files if file not in known], tables, zone_of)[
-            1
-        ]
+        suspects = [file for file in files if file not in known]
+        bad |= read_apart_from_bad(suspects, tables, zone_of)[1]
     others = [problem for problem in data.set_aside if problem not in tallies]
     return [reading._replace(data=data._replace(set_aside=others))], bad

@@ -1,4 +1,4 @@
-"""A watched folder or file: which files have changed, and when they are fit to read."""
+"""Watching a folder or file: which files have changed, and when they are ready to read."""
 
 import os
 import signal
@@ -33,8 +33,13 @@ class _Sighting(NamedTuple):
 
 
 class Folder:
+    """The source of a feed with a `path`."""
+
     def __init__(self, root: Path, settings: FeedSettings, intake: Intake, store: Path) -> None:
-        self._root, self._ignored, self._intake, self._store = root, settings.ignore, intake, store
+        self._root = root
+        self._ignored = settings.ignore
+        self._intake = intake
+        self._store = store
         self._settle = settings.settle.total_seconds()
         self._patience = settings.patience.total_seconds()
         self._changed: dict[str, _Sighting] = {}
@@ -43,8 +48,11 @@ class Folder:
         self.waiting: list[str] = []
 
     def check(self) -> None:
-        files, now = self._files(), time.monotonic()
-        earlier, self._changed = self._changed, {}
+        """Read the changed files that have settled, unless others are still being copied."""
+        files = self._files()
+        now = time.monotonic()
+        earlier = self._changed
+        self._changed = {}
         for item, path in files.items():
             if (version := _version(path)) != self._intake.version(item):
                 seen = earlier.get(item, _Sighting(version, now, now))
@@ -71,11 +79,13 @@ class Folder:
         return self._changed[item].version == self._intake.version(item)
 
     def _files(self) -> dict[str, Path]:
+        """Return the files to watch, by their paths within the folder."""
         if not self._root.is_dir():
             if not self._root.exists():
                 raise FeedError(f"there is no file or folder {self._root}")
             return {self._root.name: self._root}
-        files, root = {}, self._root.resolve()
+        files = {}
+        root = self._root.resolve()
         # The store keeps Parquet files of its own, and may lie in the folder.
         store = self._store.relative_to(root) if root in self._store.parents else None
         for path in _find(self._root):
@@ -89,14 +99,20 @@ class Folder:
         return files
 
     def _take(self, still: dict[str, Path]) -> None:
+        """Give the intake the settled files that look finished.
+
+        A renamed file is known by its digest.
+        """
         finished = {item: path for item, path in still.items() if self._is_finished(item, path)}
         if not finished:
             return
-        places, present = self._intake.places, set(self.items)
+        places = self._intake.places
+        present = set(self.items)
         gone = {place.digest: item for item, place in places.items() if item not in present}
         arrivals = {}
         for item, path in finished.items():
-            version, digest = self._changed[item].version, _digest(path)
+            version = self._changed[item].version
+            digest = _digest(path)
             heir_of = None if item in places else gone.get(digest)
             arrivals[path] = Arrival(
                 item, version, digest, heir_of, held_back=item in self._first_load
@@ -104,9 +120,14 @@ class Folder:
         self._intake.take(arrivals, lambda path: _version(path) == arrivals[path].version)
 
     def _is_finished(self, item: str, path: Path) -> bool:
-        """A writer may stall in the middle of a number, so a doubtful file has to rest longer."""
+        """Return whether a file has rested long enough to be read.
+
+        A CSV that is cut short may still be valid, so one that ends in mid-line or is open for
+        writing must rest longer.
+        """
         try:
-            cut, held = stops_mid_line(path), has_writer(path)
+            cut = stops_mid_line(path)
+            held = has_writer(path)
             age = time.time() - path.stat().st_ctime
         except OSError:
             return True  # the reader will say what is wrong
@@ -118,7 +139,10 @@ class Folder:
 
 
 def _find(folder: Path) -> list[Path]:
-    """What cannot be listed, such as a broken link, is left for the reader to report."""
+    """List a folder's files.
+
+    What cannot be listed, such as a broken link, is kept for the reader to report.
+    """
     try:
         return find_files(folder)
     except OSError:
@@ -134,7 +158,7 @@ def _find(folder: Path) -> list[Path]:
 
 
 def _version(path: Path) -> list[str]:
-    """The time of the last change of status shows a rewrite that keeps the size and mtime."""
+    """Return a key that changes whenever a file does, even if its size and mtime stay the same."""
     with suppress(OSError):
         status = path.stat()
         return [*map(str, (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino))]
@@ -142,7 +166,7 @@ def _version(path: Path) -> list[str]:
 
 
 def _is_pipe(path: Path) -> bool:
-    """To open one would wait for ever."""
+    """Return whether a path is a named pipe, which would block for ever if it were opened."""
     with suppress(OSError):
         return path.is_fifo()
     return False
@@ -155,7 +179,7 @@ def _digest(path: Path) -> str:
 
 
 def is_temporary(relative: Path) -> bool:
-    """Whether it is named as programs name their locks, backups and files in the making."""
+    """Return whether a path is named like a lock, a backup or a file that is being written."""
     hidden = any(part.startswith((".", "~", "_temporary")) for part in relative.parts)
     return hidden or not {".tmp", ".partial"}.isdisjoint(map(str.lower, relative.suffixes))
 
@@ -174,7 +198,10 @@ def stops_mid_line(path: Path) -> bool:
 
 
 def has_writer(path: Path) -> bool:
-    """Whether a program has it open for writing. Only Linux tells, and only the file's owner."""
+    """Return whether a program has the file open for writing.
+
+    Only Linux tells, and only its owner.
+    """
     if sys.platform == "linux":
         with path.open("rb") as file:
             try:

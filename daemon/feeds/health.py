@@ -1,4 +1,4 @@
-"""How a feed's checks have gone, whatever it reads."""
+"""Tracking how each feed's checks have gone, for `/v1/feeds` and the metrics."""
 
 import logging
 import time
@@ -27,7 +27,7 @@ _FAMILIES = (
 
 
 class FeedError(Exception):
-    """A check failed. The source may have asked to be left alone for some seconds."""
+    """A check failed. `retry_after` is the seconds that the source asked us to wait."""
 
     def __init__(self, message: str, retry_after: float = 0) -> None:
         super().__init__(message)
@@ -36,7 +36,7 @@ class FeedError(Exception):
 
 @dataclass
 class CheckTimes:
-    """What outlasts a restart. Times are seconds since 1970."""
+    """The times that a feed keeps across restarts, in seconds since 1970."""
 
     last_success: float = 0
     last_event: float = 0
@@ -44,11 +44,14 @@ class CheckTimes:
 
 
 class HealthTracker:
+    """Counts and logs one feed's successes and failures."""
+
     def __init__(self, name: str, record: CheckTimes) -> None:
         self.name, self.record = name, record
         self.log = logging.LoggerAdapter(logger, {"feed": name})
         self.failures = self.in_a_row = 0
-        self._checked, self._started = False, time.time()
+        self._checked = False
+        self._started = time.time()
         self._error: str | None = None
 
     def succeed(self, events: int = 0) -> None:
@@ -66,7 +69,10 @@ class HealthTracker:
         self._checked, self._error, self.in_a_row = True, error, self.in_a_row + 1
 
     def health(self, kind: str, source: str, events: int, troubled: bool = False) -> dict[str, Any]:
-        """An entry of `/v1/feeds`, as for a feed that has no files."""
+        """Return an entry of `/v1/feeds`.
+
+        A feed that has files fills in their fields afterwards.
+        """
         health = "failed" if self._error else "degraded" if troubled else "ok"
         return {
             "feed": self.name,
@@ -87,7 +93,7 @@ class HealthTracker:
         }
 
     def judge_silence(self, health: dict[str, Any], stale_after: float) -> dict[str, Any]:
-        """Degrade the `health` of a feed that has added nothing for too long, as its alert does."""
+        """Return `health`, marked as degraded if the feed has added nothing for `stale_after`."""
         since = self.record.last_event or self._started
         if time.time() - since <= stale_after:
             return health
@@ -97,7 +103,7 @@ class HealthTracker:
 
 
 class MonitoredFeed(Protocol):
-    """What `/v1/feeds` and the metrics show."""
+    """Anything that `/v1/feeds` and the feeds' metrics report on."""
 
     name: str
     tracker: HealthTracker
@@ -111,28 +117,36 @@ def iso_time(seconds: float) -> str | None:
 
 
 class FeedMetrics(Collector):
+    """The feeds' part of `/metrics`."""
+
     def __init__(self, feeds: Sequence[MonitoredFeed]) -> None:
         self._feeds = feeds
 
     def collect(self) -> Iterator[Metric]:
-        families = [
-            kind(f"densecast_feed_{name}", meaning, labels=["feed"])
+        families = {
+            name: kind(f"densecast_feed_{name}", meaning, labels=["feed"])
             for kind, name, meaning in _FAMILIES
-        ]
+        }
         set_aside = GaugeMetricFamily(
             "densecast_feed_set_aside",
             "What was set aside in the current version of a feed's files.",
             labels=["feed", "reason"],
         )
         for feed in self._feeds:
-            health, record = feed.health(), feed.tracker.record
-            values = (
-                *(health["error"] is None, health["health"] == "degraded"),
-                *(record.last_success, record.last_event),
-                *(feed.stale_after, health["waiting"], feed.tracker.failures, health["events"]),
-            )
-            for family, value in zip(families, values, strict=True):
-                family.add_metric([feed.name], float(value))
+            health = feed.health()
+            record = feed.tracker.record
+            values = {
+                "up": health["error"] is None,
+                "degraded": health["health"] == "degraded",
+                "last_success_timestamp_seconds": record.last_success,
+                "last_event_timestamp_seconds": record.last_event,
+                "stale_after_seconds": feed.stale_after,
+                "waiting_files": health["waiting"],
+                "failures": feed.tracker.failures,
+                "events": health["events"],
+            }
+            for name, family in families.items():
+                family.add_metric([feed.name], float(values[name]))
             for reason, count in ({REFUSED: 0, UNREADABLE: 0} | health["set_aside"]).items():
                 set_aside.add_metric([feed.name, reason], count)
-        yield from (*families, set_aside)
+        yield from (*families.values(), set_aside)

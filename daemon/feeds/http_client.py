@@ -1,4 +1,4 @@
-"""One GET or POST, bounded in time and size."""
+"""Making one GET or POST, bounded in time and size, with errors that a user can act on."""
 
 import asyncio
 import gzip
@@ -53,9 +53,10 @@ def download(
     settings: FeedSettings,
     stopping: threading.Event,
 ) -> Download | None:
-    """`url` is the address's own, or that of a later page.
+    """Fetch `url`, which is the address's own or that of a later page.
 
-    Returns None if the server says that nothing has changed.
+    `conditions` are headers such as `If-None-Match`. The result is None if the server answers that
+    nothing has changed. Any failure raises FeedError.
     """
     request = _get(address, url, conditions, settings.max_bytes)
     return _within(settings.timeout.total_seconds(), request, stopping)
@@ -84,7 +85,10 @@ def post(
 
 
 def _within(seconds: float, request: Coroutine[None, None, T], stopping: threading.Event) -> T:
-    """httpx times each read alone, so only a task that can be cancelled bounds a slow drip."""
+    """Run a request for at most `seconds`, or until the daemon stops.
+
+    It runs as a task that can be cancelled, since httpx's own timeout applies to each read alone.
+    """
 
     async def bounded() -> T:
         task = asyncio.create_task(request)
@@ -103,6 +107,7 @@ def _within(seconds: float, request: Coroutine[None, None, T], stopping: threadi
 
 
 def http_time(text: str) -> float | None:
+    """Parse an HTTP date as seconds since 1970, or return None."""
     try:
         parts = parsedate(text)
         return timegm(parts) if parts else None
@@ -121,6 +126,7 @@ def _client(address: WebAddress) -> httpx.AsyncClient:
 async def _get(
     address: WebAddress, url: httpx.URL, conditions: Mapping[str, str], limit: int
 ) -> Download | None:
+    """Follow redirects by hand, so that the address's headers go only to its own host and port."""
     async with _client(address) as client:
         for _ in range(_REDIRECTS):
             home = (url.host, url.port) == (address.url.host, address.url.port)
@@ -140,7 +146,9 @@ async def _get(
 
 
 async def _refusal(response: httpx.Response, address: WebAddress) -> FeedError:
-    status, body = response.status_code, b""
+    """Return the error for a failed response, with the server's explanation and `Retry-After`."""
+    status = response.status_code
+    body = b""
     with suppress(httpx.HTTPError, TimeoutError, zlib.error):
         async with asyncio.timeout(_ERROR_SECONDS):
             async for chunk in response.aiter_raw():
@@ -154,6 +162,7 @@ async def _refusal(response: httpx.Response, address: WebAddress) -> FeedError:
 
 
 async def _body(response: httpx.Response, limit: int) -> bytes:
+    """Read and decompress a body of at most `limit` bytes. A gzipped file may be gzipped again."""
     encoding = response.headers.get("content-encoding", "").lower()
     if encoding not in ("", "identity", "gzip", "x-gzip"):
         raise FeedError(f"the answer is encoded as {encoding!r:.40}, and only gzip was asked for")
@@ -176,7 +185,10 @@ async def _body(response: httpx.Response, limit: int) -> bytes:
 
 
 def _retry_after(headers: httpx.Headers) -> float:
-    """A date is measured against the server's own clock."""
+    """Return the seconds that `Retry-After` asks for.
+
+    A date is compared with the server's clock.
+    """
     text = headers.get("retry-after", "")
     if text.isdecimal():
         return min(float(text), _LONGEST_WAIT)
@@ -185,7 +197,7 @@ def _retry_after(headers: httpx.Headers) -> float:
 
 
 def _explanation(body: bytes, redact: Callable[[str], str]) -> str:
-    """One short line from JSON, XML or plain text. A web page or binary data gives none."""
+    """Return one line from an error's JSON, XML or text, or "" for a web page or binary data."""
     text = body.decode("utf-8-sig", errors="replace").strip()
     if _WEB_PAGE.search(text) or "\0" in text:
         return ""
@@ -201,6 +213,7 @@ def _explanation(body: bytes, redact: Callable[[str], str]) -> str:
 
 
 def _messages(value: object, telling: bool = True) -> Iterator[str]:
+    """Yield the texts in a JSON value whose keys suggest an explanation."""
     if isinstance(value, dict):
         for key, each in value.items():
             yield from _messages(each, bool(_TELLING.search(key)))

@@ -1,4 +1,7 @@
-"""Taking in a feed's files, and keeping its place."""
+"""Reading a feed's changed files, logging their new events, and recording what has been read.
+
+An item is one file of a folder, or a URL's download.
+"""
 
 import logging
 import threading
@@ -22,7 +25,10 @@ from .health import REFUSED, UNREADABLE
 _ABSENT_KEPT = 100_000  # slots that a file no longer holds, in case they come back
 
 Fingerprints = dict[str, list[str]]
-"""Fingerprints: for each slot, the values that a file gave it, in order."""
+"""For each slot, the fingerprints of the values that a file gave it, in order.
+
+A slot is one agent's forecast of a period at a horizon, or a period's observation.
+"""
 
 SELF = ""
 """The item under which a feed keeps its own record."""
@@ -35,7 +41,12 @@ logger = logging.getLogger(__name__)
 
 
 class FileChanges:
-    """One version of a file, whose events are given by position, against what it said before."""
+    """The events that are new in a file since it was last read. `positions` lists them.
+
+    The log recognises a repeat of an event that has a time or an id. It takes any other event for a
+    revision if it differs from the current value, which may have come from elsewhere. So a feed
+    remembers what each file said without a time, and passes on only what changes there.
+    """
 
     def __init__(self, events: Mapping[int, Event], before: Fingerprints) -> None:
         self._before = before
@@ -47,14 +58,18 @@ class FileChanges:
             else:
                 self.positions.append(position)
         for slot, values in self._slots.items():
-            old, new = before.get(slot, []), list(values.values())
+            old = before.get(slot, [])
+            new = list(values.values())
             if new[: len(old)] == old:
                 self.positions += list(values)[len(old) :]
             elif new[-1] != old[-1]:
                 self.positions.append(max(values))
 
     def said(self, refused: Container[int]) -> Fingerprints:
-        """What to remember. An event that was refused will be news again."""
+        """Return the fingerprints to store.
+
+        Refused events are left out, so that they are tried again.
+        """
         now = {
             slot: stored
             for slot, values in self._slots.items()
@@ -65,7 +80,7 @@ class FileChanges:
 
 
 def _marks(event: Event) -> tuple[str, str] | None:
-    """The slot and the value of an event that has neither a time nor an id."""
+    """Return fingerprints of an event's slot and value, or None if it has a time or an id."""
     if event.id or (event.issued_at if isinstance(event, Forecast) else event.as_of):
         return None
     about = event.stream, str(parse_period(event.period)), event.variables
@@ -77,7 +92,7 @@ def _marks(event: Event) -> tuple[str, str] | None:
 
 @dataclass(frozen=True)
 class ReadState:
-    """The version of a file or download that was last read, and what came of it."""
+    """The version of an item that was last read, and the problems found in it."""
 
     version: list[str]  # tells cheaply that nothing has changed
     digest: str
@@ -92,6 +107,8 @@ class ReadState:
 
 
 class Arrival(NamedTuple):
+    """A new version of an item, as a source hands it to the intake."""
+
     item: str
     version: list[str]
     digest: str
@@ -103,11 +120,13 @@ class Arrival(NamedTuple):
 
 
 def printable(text: str) -> str:
-    """A file's name need not be valid Unicode."""
+    """Escape what is not valid Unicode, as a file's name may not be."""
     return text.encode(errors="backslashreplace").decode()
 
 
 class Intake:
+    """Takes in one feed's items. `places` holds the stored `ReadState` of each."""
+
     def __init__(
         self,
         name: str,
@@ -116,9 +135,12 @@ class Intake:
         stopping: threading.Event,
         redact: Callable[[str], str],
     ) -> None:
-        self._name, self._tables, self._service = name, tables, service
+        self._name = name
+        self._tables = tables
+        self._service = service
         self._stopping, self._redact = stopping, redact
-        self._fingerprint, self._names = fingerprint(tables.model_dump_json()), service.editor.names
+        self._fingerprint = fingerprint(tables.model_dump_json())
+        self._names = service.editor.names
         stored = feeds.places(service.database, name)
         self.record = stored.pop(SELF, {})
         self.places = {item: ReadState(**place) for item, place in stored.items()}
@@ -128,16 +150,16 @@ class Intake:
 
     @property
     def has_loaded(self) -> bool:
-        """Whether the feed's first load is behind it."""
+        """Whether the feed has made its first load."""
         return any(place.loaded for place in self.places.values())
 
     def has_stream(self, name: str) -> bool:
-        """Whether the log has the stream that the feed knows by this name."""
+        """Return whether the log has this stream, under this name or one that it was renamed to."""
         service = self._service
         return service.editor.names.renamed.get(name, name) in service.admission.setups
 
     def version(self, item: str) -> list[str] | None:
-        """The version of an item that need not be read again."""
+        """Return the version of an item that was last read, or None if it must be read anyway."""
         return self.places[item].version if self._is_read(item) else None
 
     def take(
@@ -147,11 +169,12 @@ class Intake:
 
         If one is not `intact` after the reading, all are left for another time.
         """
-        before, self._names = self._said(files.values()), self._service.editor.names
+        before = self._said(files.values())
+        self._names = self._service.editor.names
         states = {
-            item: (replace(self.places[item], version=version), before[item])
-            for item, version, digest, *_ in files.values()
-            if self._is_read(item) and self.places[item].digest == digest
+            each.item: (replace(self.places[each.item], version=each.version), before[each.item])
+            for each in files.values()
+            if self._is_read(each.item) and self.places[each.item].digest == each.digest
         }
         changed = {path: each for path, each in files.items() if each.item not in states}
         renamed = {path.stem: each.stream for path, each in changed.items() if each.stream}
@@ -189,7 +212,14 @@ class Intake:
             if not first_load and any(each.dates_news for each in changed.values()):
                 sent = self._dated(sent)
             sent = [*map(names.followed, sent)]
-            faults = deliver(sent, self._service, self._stopping, self._count, first_load, hub)
+            faults = deliver(
+                sent,
+                service=self._service,
+                stopping=self._stopping,
+                count=self._count,
+                first_load=first_load,
+                hub=hub,
+            )
         refused = {fresh[i]: problem for i, problem in faults.items()}
         for path, arrival in changed.items():
             found = [problem._replace(kind=UNREADABLE) for problem in bad.get(path, ())]
@@ -207,7 +237,7 @@ class Intake:
         self._note(states)
 
     def _dated(self, events: list[Event]) -> list[Event]:
-        """A stream that has been deleted comes back as history."""
+        """Stamp untimed observations with the present time, unless their stream was deleted."""
         found = {"as_of": datetime.now(UTC)}
         return [
             event.model_copy(update=found)
@@ -217,14 +247,16 @@ class Intake:
         ]
 
     def _is_read(self, item: str) -> bool:
-        """Under today's settings, and since the last deletion of a stream."""
-        place, terms = self.places.get(item), self._fingerprint + self._service.editor.names.mark
+        """Return whether an item was read under these settings, and after any deletion."""
+        place = self.places.get(item)
+        terms = self._fingerprint + self._service.editor.names.mark
         return place is not None and place.tables == terms and item not in self._due
 
     def _count(self, accepted: int) -> None:
         self.accepted += accepted
 
     def _said(self, arrivals: Collection[Arrival]) -> dict[str, Fingerprints]:
+        """Load the stored fingerprints of each item, under its former name if it was renamed."""
         names = {each.item: each.heir_of or each.item for each in arrivals}
         said = feeds.said(self._service.database, self._name, names.values())
         return {item: said.get(name, {}) for item, name in names.items()}
@@ -237,15 +269,23 @@ class Intake:
             reasons[UNREADABLE] = 1  # it counts files
         shown = [printable(self._redact(str(problem))) for problem in problems[:_PROBLEMS_KEPT]]
         terms = self._fingerprint + self._names.mark
-        return ReadState(arrival.version, arrival.digest, terms, dict(reasons), shown)
+        return ReadState(
+            version=arrival.version,
+            digest=arrival.digest,
+            tables=terms,
+            set_aside=dict(reasons),
+            problems=shown,
+        )
 
     def _note(self, states: Mapping[str, tuple[ReadState, Fingerprints]]) -> None:
+        """Store the items' new states, and log problems that have not been logged before."""
         rows = {item: (asdict(place), said) for item, (place, said) in states.items()}
         feeds.save(self._service.database, self._name, rows)
         for item, (place, _) in states.items():
             told = self._is_read(item) and self.places[item].problems == place.problems
             if place.troubled and not told:
-                found, about = "; ".join(place.problems), {"feed": self._name}
+                found = "; ".join(place.problems)
+                about = {"feed": self._name}
                 logger.warning("feed %s set aside: %s", self._name, found, extra=about)
         self.places = self.places | {item: place for item, (place, _) in states.items()}
         self._due -= states.keys()

@@ -1,7 +1,7 @@
-"""Traffic that has a thread of its own, such as a Kafka topic's or a webhook's.
+"""The base class of connections that run on their own threads: Kafka topics and webhooks.
 
-The store says how far a link has got. After any failure it starts afresh from there, and meanwhile
-its health is shown among the feeds'.
+The store records how far each link has got. After any failure the link connects again and goes on
+from there. Its health is shown among the feeds'.
 """
 
 import math
@@ -20,15 +20,22 @@ _DOUBLINGS = 30
 
 
 class BaseLink(ABC):
+    """Runs `_serve` until the daemon stops, and retries it with growing pauses if it fails."""
+
     stale_after = math.inf
     longest_pause = 10.0  # seconds between tries
 
     def __init__(self, kind: str, name: str, source: str, service: Service) -> None:
-        self.name, self._kind, self._source, self._service = f"{kind}:{name}", kind, source, service
+        self.name = f"{kind}:{name}"
+        self._kind = kind
+        self._source = source
+        self._service = service
         self.tracker = HealthTracker(
             self.name, CheckTimes(last_event=self._places().get("", {}).get("at", 0))
         )
-        self._count, self._refused, self._problems = 0, 0, list[str]()
+        self._count = 0
+        self._refused = 0
+        self._problems = list[str]()
         self._next_try = 0.0
 
     def run(self, stopping: threading.Event) -> None:
@@ -60,10 +67,11 @@ class BaseLink(ABC):
         return text
 
     def _places(self) -> dict[str, feeds.State]:
-        """By item, such as a partition. The link's own is under an empty name."""
+        """Load the stored state by item, such as a partition. The link's own is under ""."""
         return feeds.places(self._service.database, self.name)
 
     def _save(self, **state: object) -> None:
+        """Store the link's own state."""
         feeds.save(self._service.database, self.name, {"": (self._own(state), {})})
 
     def _own(self, state: feeds.State) -> feeds.State:

@@ -19,7 +19,7 @@ _WEEKS = 52
 
 
 class PublishedValue(NamedTuple):
-    """A period's value from some time on. What a vintage leaves unchanged has none."""
+    """A period's value from some time on. A vintage has one only for each value that it changes."""
 
     period: str
     time: datetime | None  # None if the source does not say
@@ -29,13 +29,18 @@ class PublishedValue(NamedTuple):
 def measured(
     releases: Sequence[PublishedValue], measure: Measure
 ) -> tuple[list[PublishedValue], int]:
-    """Each change in each period's measure, in order, and how many periods never had one."""
+    """Convert published levels to a measure, such as growth.
+
+    Returns each new or revised value in order of time, and the number of periods for which the
+    measure could never be computed.
+    """
     calendar, ordinals = _calendar_of({x.period for x in releases if x.value is not None})
     bases, formula = _definition(calendar, sorted({*ordinals.values()}), measure)
     dependants = {base: period for period, base in bases.items()}
     vintages: dict[datetime | None, dict[int, float | None]] = defaultdict(dict)
     for period, time, value in releases:
-        ordinal, own = ordinals.get(period), vintages[time]
+        ordinal = ordinals.get(period)
+        own = vintages[time]
         if ordinal is not None and (value is not None or ordinal not in own):
             own[ordinal] = value  # a value's successor outweighs its end
     levels: dict[int, float | None] = {}
@@ -67,7 +72,7 @@ def _calendar_of(periods: set[str]) -> tuple[Calendar, dict[str, int]]:
 def _definition(
     calendar: Calendar, ordinals: list[int], measure: Measure
 ) -> tuple[dict[int, int], Callable[[float, float], float]]:
-    """The period with which each is compared, and the measure of a level and that base."""
+    """Return each period's base period, and the formula that takes a level and its base's level."""
     if measure == "level":
         return {each: each for each in ordinals}, lambda level, _: level
     is_weekly = (calendar.unit, calendar.step) == ("day", 7)
@@ -77,7 +82,8 @@ def _definition(
     if (calendar.unit, calendar.step) == ("day", 1):  # which skips holidays
         bases = {later: earlier for earlier, later in pairwise(ordinals)}
     else:
-        lag, known = max(a_year * (measure == "yearly_growth"), 1), set(ordinals)
+        lag = max(a_year * (measure == "yearly_growth"), 1)
+        known = set(ordinals)
         bases = {x: base for x in ordinals if (base := calendar.shift(x, -lag)) in known}
     power = a_year if measure == "annualised_growth" else 1
 

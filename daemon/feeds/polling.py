@@ -1,4 +1,4 @@
-"""A polled URL: whether it has changed, and what kind of file it gives."""
+"""Polling a URL: fetching it if it has changed, joining its pages, and finding its format."""
 
 import json
 import re
@@ -38,6 +38,8 @@ _FULL_PAGE = 100_000  # rows, the most that FRED gives at once
 
 
 class Poller:
+    """The source of a feed with a `url`."""
+
     def __init__(
         self,
         address: WebAddress,
@@ -46,9 +48,13 @@ class Poller:
         stopping: threading.Event,
         stream: str,
     ) -> None:
-        """`stream` is that of a table which names none."""
-        self._address, self._settings, self._stream = address, settings, stream
-        self._intake, self._stopping, self._url = intake, stopping, address.url
+        """Set up the source. `stream` names the stream if the downloaded table does not."""
+        self._address = address
+        self._settings = settings
+        self._stream = stream
+        self._intake = intake
+        self._stopping = stopping
+        self._url = address.url
         self._request = fingerprint(settings.url, settings.format, stream)
         self.items: list[str] = [ITEM]
         self.waiting: list[str] = []
@@ -69,6 +75,7 @@ class Poller:
         return download(self._address, url, conditions or {}, self._settings, self._stopping)
 
     def _take(self, answer: Download) -> None:
+        """Save an answer as a temporary file, and give that to the intake."""
         name = self._file_name(answer)
         if name.endswith(DELIMITED):
             self._confirm_whole(answer)
@@ -80,7 +87,7 @@ class Poller:
             self._intake.take({path: arrival})
 
     def _confirm_whole(self, answer: Download) -> None:
-        """Without a stated length, a broken connection looks like the end of the answer."""
+        """Refuse an answer with no length that ends in mid-line, unless a second fetch agrees."""
         framed = "content-length" in answer.headers or "transfer-encoding" in answer.headers
         if not framed and not ends_a_line(answer.body):
             again = self._download(self._url)
@@ -91,6 +98,7 @@ class Poller:
         return [self._request, *_validators(answer)]
 
     def _file_name(self, answer: Download) -> str:
+        """Return a file name whose suffix gives the answer's format."""
         if re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html)", answer.body[:200].lower()):
             raise FeedError("the answer is a web page; give the address of the file itself")
         if re.match(rb"(\xef\xbb\xbf)?\s*<\?xml", answer.body[:200]):
@@ -111,7 +119,10 @@ class Poller:
 
 
 def _validators(answer: Download) -> tuple[str, str]:
-    """A time in whole seconds cannot vouch for a file that was fetched in that same second."""
+    """Return the answer's `ETag` and `Last-Modified`, for the next conditional request.
+
+    The latter is dropped if it is the second of the fetch, in which the file could change again.
+    """
     raw = {key.lower(): value.decode("latin-1") for key, value in answer.headers.raw}
     modified = raw.get(b"last-modified", "")
     fresh = http_time(modified) == http_time(raw.get(b"date", ""))
@@ -119,6 +130,8 @@ def _validators(answer: Download) -> tuple[str, str]:
 
 
 class _Page(NamedTuple):
+    """One page of an answer like FRED's: JSON with `count`, `offset` and one list of rows."""
+
     envelope: dict[str, Any]
     rows: list[Any]  # the list within it
     offset: int
@@ -128,7 +141,7 @@ class _Page(NamedTuple):
 def _with_later_pages(
     first: Download, url: httpx.URL, fetch: Callable[[httpx.URL], Download | None], max_bytes: int
 ) -> Download:
-    """One answer with the rows of every page, unless the URL has a `limit` that asks for few."""
+    """Fetch the remaining pages and return one answer, unless the URL has a small `limit`."""
     limit = url.params.get("limit", "")
     whole = None if limit.isdecimal() and int(limit) < _FULL_PAGE else _page(first.body)
     if whole is None or whole.offset + len(whole.rows) >= whole.total:

@@ -1,4 +1,7 @@
-"""Running the feeds. Each check books the next, so a feed's checks never overlap or get lost."""
+"""Running the feeds.
+
+Each check schedules the next, so a feed's checks never overlap or get lost.
+"""
 
 import threading
 from collections.abc import Sequence
@@ -19,11 +22,15 @@ class ThreadedFeed(MonitoredFeed, Protocol):
 
 
 class Feeds:
-    """Enter it after the service, and leave it before."""
+    """A context manager that runs all the feeds.
+
+    Enter it after the service, and leave it before.
+    """
 
     def __init__(self, service: Service, links: Sequence[ThreadedFeed] = ()) -> None:
-        """`links` need no clock: each runs on a thread of its own."""
-        self._stopping, self._booking = threading.Event(), threading.Lock()
+        """Set up the feeds in the service's settings. Each of the `links` gets its own thread."""
+        self._stopping = threading.Event()
+        self._booking = threading.Lock()
         namings = name_streams(service)
         self._feeds = [
             Feed(name, settings, service, self._stopping, namings.get(name))
@@ -58,10 +65,11 @@ class Feeds:
             thread.join()
 
     def health(self) -> list[dict[str, Any]]:
+        """Return the entries of `/v1/feeds`."""
         return [feed.health() for feed in self._watched]
 
     def errors(self, kind: str) -> dict[str, str]:
-        """By name, why each link of one kind is failing."""
+        """Return the error of each failing link of one kind, such as "webhook", by name."""
         healths = (link.health() for link in self._links if link.name.startswith(f"{kind}:"))
         return {health["feed"]: health["error"] for health in healths if health["error"]}
 

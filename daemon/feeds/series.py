@@ -1,4 +1,4 @@
-"""A series that is followed by name: its service's answer, as observations of one stream."""
+"""Following a named series: turning its service's answers into observations of one stream."""
 
 import json
 import threading
@@ -24,6 +24,11 @@ _NO_VINTAGES = (
 
 
 class SeriesPoller(Poller):
+    """The source of a feed with a series' name.
+
+    It asks for all vintages if the service has them.
+    """
+
     def __init__(
         self,
         address: WebAddress,

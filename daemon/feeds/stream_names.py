@@ -1,8 +1,8 @@
-"""The stream of a download whose table names none.
+"""Choosing the stream for a download whose table names none.
 
 A file is named for what it holds, but a web service has one address for all its series. So the
-stream takes the feed's name, unless the address ends in a file's name that no other feed has.
-Each choice is stored, so that neither another feed nor an upgrade parts a feed from its history.
+stream takes the feed's name, unless the address ends in a file name that no other feed has. Each
+choice is stored, so that neither a new feed nor an upgrade separates a feed from its history.
 """
 
 from collections import Counter
@@ -25,7 +25,7 @@ class StreamChoice(NamedTuple):
 
 
 def name_streams(service: Service) -> dict[str, StreamChoice]:
-    """For each polled feed whose settings name no stream."""
+    """Choose and store the stream of each polled feed whose settings name none."""
     settings = service.settings
     addresses = {
         name: WebAddress(f"feed {name}", feed.url, feed.headers)
@@ -63,7 +63,7 @@ def name_streams(service: Service) -> dict[str, StreamChoice]:
 
 
 def _unrecorded(name: str, address: WebAddress, service: Service) -> StreamChoice | None:
-    """Before choices were stored, every such stream took the stem of its address."""
+    """Return the stream that a feed wrote to in a store of format 1: the stem of its address."""
     places = feeds.places(service.database, name)
     has_written = places.pop(SELF, {}).get("last_event")
     reasons = {reason for place in places.values() for reason in place["set_aside"]}

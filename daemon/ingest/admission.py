@@ -16,7 +16,7 @@ from ..engine.ordering import stated_time
 from ..engine.withdrawals import objection, sift
 from .batch import EventBatch
 from .calendar_tracking import CalendarTracker, strays_among
-from .draft_commit import DraftCommit, Setups
+from .draft_commit import DraftCommit, Setups, daemon_entry
 from .duplicates import Duplicates
 from .limits import Limits
 from .local_time import with_times_in_utc
@@ -39,14 +39,17 @@ class Admission:
         self.reload()
 
     def reload(self) -> None:
-        """Forget all that is not in the store."""
+        """Drop all cached state, and load the streams' setups from the store."""
         self.seq = log.last_seq(self._database)
         self.setups = log.setups(self._database)
         self._predicted = {name for name, setup in self.setups.items() if patterns_of(setup)}
         self._forget_streams()
 
     def _forget_streams(self) -> None:
-        """These take note of events as they are considered, and read the log again when asked."""
+        """Reset the caches that change as requests are considered.
+
+        They reload from the log on demand.
+        """
         database = self._database
         self._limits = Limits(database, self._settings, self.setups)
         self._calendars = CalendarTracker(database, self.setups)
@@ -61,6 +64,7 @@ class Admission:
         return answers, draft.entries
 
     def commit(self, draft: DraftCommit) -> None:
+        """Write a draft from `consider` to the log. If that fails, the caches are reset."""
         try:
             draft.write(self._database)
         except BaseException:
@@ -73,7 +77,10 @@ class Admission:
     def consider(
         self, requests: Sequence[Order], received: int
     ) -> tuple[list[Receipt | InputError], DraftCommit]:
-        """What `admit` would answer and commit. Nothing more may be considered before `commit`."""
+        """Return each request's answer and the draft to commit, without writing anything.
+
+        `commit` must be called before anything more is considered.
+        """
         draft = DraftCommit(self.seq, received, Setups({}, self.setups))
         try:
             return [self._answer(request, draft) for request in requests], draft
@@ -82,11 +89,13 @@ class Admission:
             raise
 
     def changed_settings(self) -> Changes:
-        """For each stream whose settings are not those that the log last gave it.
+        """Return the new settings of each stream whose settings differ from those in the log.
 
-        It warns of the settings that cannot apply, and of those that time later events otherwise.
+        It also warns of settings that cannot apply, and of changes to `timezone` or `day_ahead`.
         """
-        changes, conflicts, retimed = {}, defaultdict(list), defaultdict(list)
+        changes = {}
+        conflicts = defaultdict(list)
+        retimed = defaultdict(list)
         for stream, setup in self.setups.items():
             for setting in self._templates.conflicts(stream, setup):
                 conflicts[setting].append(stream)
@@ -115,7 +124,10 @@ class Admission:
         return Changes(changes)
 
     def group_of(self, stream: str) -> str:
-        """Also of a stream that is yet to be set up. Any thread may ask."""
+        """Return a stream's group, even if the stream does not exist yet.
+
+        Any thread may call this.
+        """
         return (self.setups.get(stream) or self._templates.new_setup(stream)).group
 
     def groups(self, streams: Iterable[str]) -> dict[str, str]:
@@ -139,12 +151,12 @@ class Admission:
             counts = sum(r.accepted for r in taken), sum(r.duplicates for r in taken)
             return Receipt(*counts, draft.seq)
         if isinstance(request, Decision):
-            draft.add([Entry(0, 0, request.stream, request.kind, 0, False, request.content)])
+            draft.add([daemon_entry(request.stream, request.kind, request.content)])
             return Receipt(0, 0, draft.seq)
         if isinstance(request, Floors):
             floors = request.ordinals.items()
             draft.setups.update({name: draft.setups[name]._replace(floor=n) for name, n in floors})
-            draft.add(Entry(0, 0, name, "floor", 0, False, "{}", n) for name, n in floors)
+            draft.add(daemon_entry(name, "floor", "{}", ordinal=n) for name, n in floors)
             return Receipt(0, 0, draft.seq)
         if isinstance(request, Changes):
             setups = {n: self.setups[n]._replace(settings=t) for n, t in request.settings.items()}
@@ -155,6 +167,7 @@ class Admission:
         return self._add_events(request, draft)
 
     def _add_events(self, request: Request, draft: DraftCommit) -> Receipt:
+        """Add a request's new events to the draft, with the setups and predictors they need."""
         batch = EventBatch.of(request.events)
         self._limits.check_room(batch)
         # `day_ahead` neither postdates a live forecast, nor backdates one under an agent's token.
@@ -162,7 +175,11 @@ class Admission:
         batch = with_times_in_utc(batch, self._templates.settings_of, latest)
         self._calendars.load(set(batch.streams))
         entries, setups, problems = translate(
-            batch, request.history, self._templates, draft.setups.get, self._calendars.is_vacant
+            batch,
+            history=request.history,
+            templates=self._templates,
+            known=draft.setups.get,
+            is_vacant=self._calendars.is_vacant,
         )
         if problems:
             raise InputError(problems)
@@ -209,7 +226,7 @@ class Admission:
         return Receipt(accepted, len(batch) - accepted, draft.seq, tuple(strays))
 
     def _recast(self, stream: str, setup: Setup, draft: DraftCommit) -> None:
-        """Log a setup in a batch of its own, which has the engine play the stream's past by it."""
+        """Log a stream's new setup as a batch of its own, so that the engine replays the stream."""
         old = draft.setups[stream]
         if old == setup:
             return
@@ -224,7 +241,7 @@ class Admission:
     def _set_up(
         self, setups: dict[str, Setup], history: bool, draft: DraftCommit
     ) -> tuple[list[Entry], list[Entry]]:
-        """The entries that change streams' setups, and the past of any new predictors."""
+        """Return the entries that change streams' setups, and the past of new predictors."""
         preamble, earlier = [], []
         for stream, setup in setups.items():
             if (old := draft.setups.get(stream)) == setup:
@@ -233,14 +250,14 @@ class Admission:
             kinds: tuple[Kind, Kind] = ("calendar", "settings")
             for kind in kinds:
                 if (text := getattr(setup, kind)) != getattr(old, kind, None):
-                    preamble.append(Entry(0, 0, stream, kind, 0, history, text))
+                    preamble.append(daemon_entry(stream, kind, text, history=history))
             if patterns_of(setup) not in ((), patterns_of(old)):
                 self._predicted.add(stream)
                 earlier += self._past_predictors(stream, draft)
         return preamble, earlier
 
     def _past_predictors(self, target: str, draft: DraftCommit, again: bool = False) -> list[Entry]:
-        """Copies of the observations of a stream's predictors: those it lacks, or all `again`."""
+        """Return copies of past predictors that a stream lacks, or with `again` of all."""
         patterns = patterns_of(draft.setups[target])
         sources = {name for name in draft.setups if name != target and is_among(name, patterns)}
         events = log.uncopied(self._database, sources, "" if again else target)
@@ -260,7 +277,10 @@ class Admission:
         setups: dict[str, Setup],
         draft: DraftCommit,
     ) -> list[Entry]:
-        """Leave out repeats. An event of a forgotten period can only be taken for one."""
+        """Return the entries that are not repeats.
+
+        An event of a pruned period counts as a repeat.
+        """
         ids = {entry.id for entry in entries if entry.id}
         duplicates = Duplicates(
             entries, logged, log.seen_ids(self._database, ids) | ids & draft.ids
@@ -280,7 +300,7 @@ class Admission:
 
 
 def _moves_strays(old: Setup | None, new: Setup) -> bool:
-    """Whether a period has become a stray, or has ceased to be one."""
+    """Return whether a period has become a stray, or has ceased to be one."""
     if old is None or old.calendar == new.calendar:
         return False
     return Calendar.loads(old.calendar).strays != Calendar.loads(new.calendar).strays
@@ -299,10 +319,9 @@ def _first_of(streams: Sequence[str]) -> str:
 def _split_overtaken(
     fresh: Sequence[Entry], logged: Sequence[Entry]
 ) -> tuple[list[Entry], list[Entry]]:
-    """Return the entries that are history, and those that are to take effect on receipt.
+    """Split a feed's entries into history, and forecasts whose outcomes are already `logged`.
 
-    `logged` are the earlier events of their periods. The engine takes the second sort as live
-    events, which cannot come before an outcome that it has already.
+    The latter are marked as live events, so that the engine cannot place them before the outcome.
     """
     periods: dict[tuple[str, int], list[Entry]] = defaultdict(list)
     for entry in sift(logged).standing:
@@ -317,7 +336,10 @@ def _split_overtaken(
 
 
 def _is_overtaken(forecast: Entry, period: Sequence[Entry]) -> bool:
-    """A backcast's outcome is a vintage that follows the first backcast at its horizon."""
+    """Return whether a forecast's outcome is among its period's events.
+
+    A backcast's outcome is a vintage that follows the first backcast at its horizon.
+    """
     related = [each for each in period if not set(each.variables).isdisjoint(forecast.variables)]
     vintages = [each for each in related if each.kind == "observation"]
     if forecast.horizon >= 0 or forecast.stated is None or not vintages:

@@ -50,6 +50,7 @@ class EventBatch:
 
     @classmethod
     def of(cls, events: "Iterable[Posted] | Self", hub: Mapping[str, HubRules] = {}) -> Self:
+        """Return the events as a batch with these hub rules. A batch is updated, and not copied."""
         if isinstance(events, EventBatch):
             events.hub |= hub
             return events
@@ -62,6 +63,7 @@ class EventBatch:
         return len(self.types)
 
     def add(self, event: Posted) -> None:
+        """Add one validated event."""
         shape, numbers, horizon, agent = "", b"", 0, ""
         if event.type == "forecast":
             shape, numbers = pack_density(event.density)
@@ -72,7 +74,9 @@ class EventBatch:
             values = event.values.values() if isinstance(event.value, dict) else [event.value]
             numbers = to_numbers([value + 0.0 for value in values])
         else:
-            agent, time, variables = event.agent or "", event.issued_at or event.as_of, None
+            agent = event.agent or ""
+            time = event.issued_at or event.as_of
+            variables = None
         self.types.append(event.type)
         self.streams.append(event.stream)
         self.periods.append(event.period)
@@ -122,7 +126,8 @@ class EventBatch:
         values: Iterable[float],
     ) -> None:
         """Add valid observations that have no id and name no variable."""
-        first, blank = len(self), [""] * len(streams)
+        first = len(self)
+        blank = [""] * len(streams)
         self.add_forecasts(
             streams=streams,
             periods=periods,
@@ -140,7 +145,7 @@ class EventBatch:
         self.hub |= other.hub
 
     def take(self, positions: Sequence[int]) -> "EventBatch":
-        """The events at these positions."""
+        """Return the events at these positions."""
         columns: list[Any] = [[*map(column.__getitem__, positions)] for column in self._columns]
         return replace(EventBatch(*columns), hub=self.hub)
 
@@ -149,10 +154,11 @@ class EventBatch:
             column.clear()
 
     def event(self, position: int) -> Posted:
-        """One event as a model."""
+        """Return one event as a model."""
         if (model := self.models[position]) is not None:
             return model
-        time, numbers = _moment(self.times[position]), self.numbers[position]
+        time = _moment(self.times[position])
+        numbers = self.numbers[position]
         raw: dict[str, Any] = {"id": None, "stream": self.streams[position], "variable": None}
         raw["period"] = self.periods[position]
         raw["type"] = self.types[position]
@@ -185,9 +191,9 @@ def pack_density(density: BaseModel) -> Packed:
 
 
 def _trusted(model: type[M], values: dict[str, Any]) -> M:
-    """A model of valid values for all its fields, in their order.
+    """Build a model without validation, from valid values for all its fields in order.
 
-    `model_construct` is several times slower, and gives each model a set of its fields' names,
+    `model_construct` is several times slower, and gives each model its own set of field names,
     which takes more memory than the values do.
     """
     made = object.__new__(model)
@@ -205,7 +211,7 @@ def _field_names(model: type[BaseModel]) -> set[str]:
 
 @lru_cache(maxsize=16)
 def _shared_levels(shape: str) -> list[float]:
-    """One list for all the quantiles of a shape, since a hub has so many."""
+    """Return one list of levels for all densities of a shape, to save memory on a hub."""
     levels: list[float] = unpack(shape, b"")["levels"]
     return levels
 

@@ -1,7 +1,7 @@
-"""Keeping each stream's calendar true to the periods that stand, and finding the strays among them.
+"""Keeping each stream's calendar up to date, and finding the strays among its periods.
 
-A calendar follows from those periods alone, so a withdrawal leaves no trace in it. It is worked out
-only when a request could change it, which a stream's last few periods are enough to tell.
+A calendar depends only on events that have not been withdrawn, so a withdrawal leaves no trace in
+it. It is recomputed only when a request could change it, which the last few periods can tell.
 """
 
 from collections import defaultdict
@@ -26,8 +26,10 @@ class StandingEvents:
     """A stream's events that have not been withdrawn: in the log, and in entries still to come."""
 
     def __init__(self, database: Database, stream: str, *coming: Sequence[Entry]) -> None:
-        """Nothing is read until it is asked for."""
-        self._database, self._stream, self._given = database, stream, coming
+        """Add the entries `coming` to the log's. Nothing is read until it is asked for."""
+        self._database = database
+        self._stream = stream
+        self._given = coming
 
     @cached_property
     def _coming(self) -> list[Entry]:
@@ -55,7 +57,7 @@ class StandingEvents:
         return sift(logged + [each for each in self._coming if each.ordinal in ordinals]).standing
 
     def names(self) -> tuple[frozenset[str], frozenset[int], frozenset[str]]:
-        """Their agents, horizons and variables."""
+        """Return the agents, horizons and variables of the standing events."""
         agents, horizons, variables = standing.names(self._database, self._stream, self.disputed)
         coming = [entry for entry in self._coming if entry.ordinal not in self.disputed]
         for entry in self.events(self.disputed) + coming:
@@ -66,12 +68,14 @@ class StandingEvents:
 
 
 class CalendarTracker:
+    """Remembers each stream's last periods, to tell when its calendar must be recomputed."""
+
     def __init__(self, database: Database, logged: Mapping[str, Setup]) -> None:
         self._database, self._logged = database, logged
         self._recent: dict[str, tuple[int, ...]] = {}  # each stream's last periods that stand
 
     def load(self, streams: Iterable[str]) -> None:
-        """Call this before the other methods are asked about these streams."""
+        """Read these streams' periods from the log. Call this before the other methods."""
         missing = [name for name in streams if name not in self._recent and name in self._logged]
         for name, periods in standing.periods(self._database, missing).items():
             own = StandingEvents(self._database, name)
@@ -79,17 +83,19 @@ class CalendarTracker:
             self._remember(name, own.periods(), Calendar.loads(self._logged[name].calendar))
 
     def is_vacant(self, stream: str, setup: Setup) -> bool:
-        """Whether all of a stream's events have been withdrawn."""
+        """Return whether all of a stream's events have been withdrawn."""
         return self._recent.get(stream) == () and setup.floor is None
 
     def review(self, fresh: Sequence[Entry], setups: dict[str, Setup], draft: DraftCommit) -> None:
-        """Correct the calendars in `setups`, which have taken in every period of a request."""
+        """Correct the calendars in `setups`, which so far include even the request's strays."""
         streams: dict[str, list[Entry]] = defaultdict(list)
         for entry in fresh:
             streams[entry.stream].append(entry)
         for name, own in streams.items():
-            setup, old = setups[name], draft.setups.get(name)
-            recent, calendar = self._recent.get(name, ()), Calendar.loads(setup.calendar)
+            setup = setups[name]
+            old = draft.setups.get(name)
+            recent = self._recent.get(name, ())
+            calendar = Calendar.loads(setup.calendar)
             new = {entry.ordinal for entry in own}.difference(recent)
             withdraws = any(entry.kind == "withdrawal" for entry in own)
             is_same = old is not None and old.calendar == setup.calendar
@@ -122,10 +128,11 @@ class CalendarTracker:
 def strays_among(
     fresh: Sequence[Entry], setups: Mapping[str, Setup], received: int
 ) -> Iterator[Stray]:
-    """The strays of a request, whose seqs are still their positions."""
+    """Yield the strays among a request's entries, whose seqs are still their positions."""
     calendars = {name: Calendar.loads(setup.calendar) for name, setup in setups.items()}
     for entry in fresh:
-        calendar, reasons = calendars[entry.stream], []
+        calendar = calendars[entry.stream]
+        reasons = []
         if is_ahead(entry.stated, received):
             reasons.append(about_time(entry, calendar))
         if entry.ordinal in calendar.strays and entry.kind != "withdrawal":
@@ -136,10 +143,11 @@ def strays_among(
 
 
 def _is_in_doubt(calendar: Calendar, recent: Sequence[int], new: Collection[int]) -> bool:
-    """Whether new periods that fit the calendar could be strays, or could bear one out."""
+    """Return whether new periods that fit the calendar could be strays, or could confirm one."""
     if any(each in new or each > recent[-1] for each in calendar.strays):
         return True
-    later, most = sorted(each for each in new if each > recent[-1]), reach(recent)
+    later = sorted(each for each in new if each > recent[-1])
+    most = reach(recent)
     return any(b - a > most for a, b in pairwise([recent[-1], *later]))
 
 
@@ -150,7 +158,11 @@ def _calendar_of(
     events: StandingEvents,
     received: int,
 ) -> Calendar:
-    """`widened` is the calendar `before`, with all of a request's periods taken in."""
+    """Return the calendar of a stream's standing periods, with its strays.
+
+    `widened` is the calendar `before`, refined by all of the request's periods. A far or
+    off-calendar period is a stray only while it has a single source.
+    """
 
     def fit(periods: tuple[int, ...]) -> tuple[Calendar, tuple[int, ...]]:
         usual, off = fitted(widened, periods, heeds_patterns=False)
@@ -178,12 +190,12 @@ def _calendar_of(
 
 
 def _is_lone(events: Sequence[Entry]) -> bool:
-    """Whether a period has only one agent's forecasts, or only observations."""
+    """Return whether a period has only one agent's forecasts, or only observations."""
     return len({agent for entry in events for agent in entry.forecasts.agents or [""]}) == 1
 
 
 def _is_one_submission(events: Sequence[Entry], calendar: Calendar) -> bool:
-    """Whether they are one agent's forecasts from one origin, which cannot bear each other out."""
+    """Return whether these are one agent's forecasts from one origin, which confirm nothing."""
     origins = {calendar.shift(entry.ordinal, -entry.horizon) for entry in events}
     is_spread = len({e.horizon for e in events}) == len({e.ordinal for e in events})
     return len(origins) == 1 and is_spread and _is_lone(events) and events[0].kind == "forecast"
@@ -192,7 +204,7 @@ def _is_one_submission(events: Sequence[Entry], calendar: Calendar) -> bool:
 def _is_expected(
     events: Sequence[Entry], calendar: Calendar, others: Sequence[int], received: int
 ) -> bool:
-    """Whether an event's horizon, or the time at which it came, accounts for its far period."""
+    """Return whether an event's horizon, or its time of arrival, accounts for its far period."""
     most = int(reach(others))
     for entry in events:
         origin = origin_of(entry, calendar) if entry.horizon > 1 else entry.ordinal

@@ -1,4 +1,4 @@
-"""What the log's next commit will hold."""
+"""The entries and setups that the log's next commit will hold."""
 
 from collections import ChainMap
 from collections.abc import Iterable, Sequence
@@ -8,14 +8,17 @@ from itertools import chain, groupby, islice
 import numpy as np
 
 from ...store import Database, log
-from ...store.entries import EVENT_KINDS, Entry, Forecasts
+from ...store.entries import EVENT_KINDS, Entry, Forecasts, Kind
 from ...store.feeds import FeedRow
 from ...store.log import Setup
 from .logged_events import StreamPeriod
 
 
 class Setups(ChainMap[str, Setup]):
-    """The setups that a draft changes, and then all the others. `ChainMap` is slow to miss."""
+    """The setups that a draft changes, over those in the log.
+
+    Its `in` is faster than `ChainMap`'s.
+    """
 
     def __contains__(self, stream: object) -> bool:
         return stream in self.maps[-1] or stream in self.maps[0]
@@ -23,6 +26,8 @@ class Setups(ChainMap[str, Setup]):
 
 @dataclass
 class DraftCommit:
+    """Collects the entries of several requests, and numbers them, until they are written."""
+
     seq: int  # of its last event
     received: int
     setups: ChainMap[str, Setup]
@@ -37,7 +42,7 @@ class DraftCommit:
             log.append(database, self.entries, self.setups.maps[0], self.places)
 
     def events(self) -> dict[StreamPeriod, list[Entry]]:
-        """Its events so far, by period."""
+        """Return the events added so far, by stream and period."""
         for entry in self.entries[self._sorted :]:
             if entry.kind in EVENT_KINDS:
                 self._periods.setdefault((entry.stream, entry.ordinal), []).append(entry)
@@ -47,14 +52,16 @@ class DraftCommit:
     def add(
         self, before: Iterable[Entry], events: Sequence[Entry] = (), after: Iterable[Entry] = ()
     ) -> None:
-        """Add one batch, except that withdrawals make batches of their own.
+        """Number these entries and add them as one batch. Withdrawals form batches of their own.
 
-        The seqs of `events` are positions in a request, and their new seqs are in that order.
+        `events` come with their positions in the request as their seqs, and are numbered in that
+        order. The entries `before` and `after` them are the daemon's own, such as setups.
         """
         numbered = [(seq, each.forecasts, each) for seq, each in enumerate(before, self.seq + 1)]
         given = chain.from_iterable(each.forecasts.seqs or (each.seq,) for each in events)
         ranks = _ranks([*given], self.seq + len(numbered) + 1)
-        seqs, first = iter(ranks), self.seq + len(numbered) + len(ranks) + 1
+        seqs = iter(ranks)
+        first = self.seq + len(numbered) + len(ranks) + 1
         for entry in events:
             forecasts = agents, own, shapes, numbers = entry.forecasts
             new = tuple(islice(seqs, entry.events))
@@ -77,6 +84,29 @@ class DraftCommit:
                 )
                 self.seq = seq
         self.ids.update([entry.id for entry in events if entry.id])
+
+
+def daemon_entry(
+    stream: str,
+    kind: Kind,
+    content: str,
+    *,
+    history: bool = False,
+    ordinal: int = 0,
+    agent: str = "",
+) -> Entry:
+    """Make an entry that is no sender's event. `DraftCommit.add` numbers it and stamps it."""
+    return Entry(
+        seq=0,
+        batch=0,
+        stream=stream,
+        kind=kind,
+        received=0,
+        history=history,
+        content=content,
+        ordinal=ordinal,
+        agent=agent,
+    )
 
 
 def _ranks(positions: list[int], first: int) -> list[int]:

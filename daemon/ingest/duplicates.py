@@ -14,20 +14,21 @@ _Task = tuple[str, int, int, str]
 """A stream, an ordinal, a horizon and a variable."""
 
 _Claims = list[tuple[object, object]]
-"""For each agent and variable of an entry: whose say on what it is, and what it says."""
+"""For each agent and variable of an entry, the slot that it fills and the value that it gives."""
 
 _NOTHING = MIN_KEY.time, None
 
 
 class Duplicates:
-    """Sifts one request's entries.
+    """Finds the repeats among one request's entries.
 
-    A forecast can only repeat or revise another of the same agent for the same task. Most have no
-    such other, and pass by the entry. The rest are given an entry each, and compared one by one.
+    A forecast can only repeat or revise another by the same agent for the same task. Most have no
+    such other, and are accepted a whole entry at a time. The rest are called contested: each gets
+    an entry of its own, and they are compared one by one.
     """
 
     def __init__(self, entries: Sequence[Entry], logged: Sequence[Entry], ids: set[str]) -> None:
-        """`logged` are the log's events for the request's periods, and `ids` those it has seen."""
+        """Start from the `logged` events of the request's periods, and the `ids` already seen."""
         self._ids = ids
         self._contested = _contested(entries, logged)
         self._stated: set[object] = set()
@@ -39,7 +40,7 @@ class Duplicates:
             self._add(entry, entry.received, self._claims(entry))
 
     def period(self, entry: Entry) -> list[Entry]:
-        """The events so far of an entry's period, withdrawals among them."""
+        """Return the events so far of an entry's period, including withdrawals."""
         return self._periods[entry.stream, entry.ordinal]
 
     def admit(self, entry: Entry, received: int) -> bool:
@@ -60,6 +61,7 @@ class Duplicates:
         return True
 
     def _separated(self, entry: Entry) -> Iterable[Entry]:
+        """Split an entry so that each contested forecast is alone."""
         agents = entry.forecasts.agents
         if len(agents) < 2 or not (contested := self._contested.get(next(_tasks(entry)))):
             return (entry,)
@@ -69,7 +71,7 @@ class Duplicates:
         return [entry._replace(seq=max(part.seqs), forecasts=part) for part in parts]
 
     def _claims(self, entry: Entry) -> _Claims:
-        """Those of an observation, and those of forecasts whose agents have others."""
+        """Return the slots and values of an observation, or of an entry's contested forecasts."""
         if entry.kind == "observation":
             period = entry.stream, entry.ordinal
             return [((period, name), entry.value(name)) for name in entry.variables]
@@ -94,6 +96,7 @@ class Duplicates:
         self._note(entry, claims, received)
 
     def _note(self, entry: Entry, claims: _Claims, received: int) -> None:
+        """Update each slot's current value, which is the one with the latest time."""
         for slot, said in claims:
             time, _ = self._current.get(slot, _NOTHING)
             if entry.stated is None:  # it comes after whatever is there
@@ -111,7 +114,7 @@ def _tasks(entry: Entry) -> Iterator[_Task]:
 
 
 def _contested(entries: Sequence[Entry], logged: Sequence[Entry]) -> dict[_Task, set[str]]:
-    """For each task of a request, the agents that forecast it more than once in all."""
+    """Return, for each task of a request, the agents that have forecast it more than once."""
     agents: dict[_Task, list[str]] = defaultdict(list)
     for entry in entries:
         for task in _tasks(entry) if entry.kind == "forecast" else ():

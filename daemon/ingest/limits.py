@@ -1,4 +1,4 @@
-"""How many streams a store may have, how much each may hold, and how far its periods may leap."""
+"""Enforcing the limits on streams, on their agents, horizons and variables, and on their gaps."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,7 +18,7 @@ _YEAR = 366 * 86_400  # seconds
 
 
 class _Tally(NamedTuple):
-    """What a stream's events have named."""
+    """The agents, horizons, variables and periods that a stream's events have named."""
 
     agents: frozenset[str] = frozenset()
     horizons: frozenset[int] = frozenset()
@@ -28,17 +28,20 @@ class _Tally(NamedTuple):
 
 
 class Limits:
-    """A stream's tally is read from the log when the stream first gets an event, and then kept."""
+    """Keeps a tally for each stream, read from the log when it first gets an event."""
 
     def __init__(self, database: Database, settings: Settings, logged: Mapping[str, Setup]) -> None:
-        self._database, self._settings, self._logged = database, settings, logged
+        self._database = database
+        self._settings = settings
+        self._logged = logged
         self._tallies: dict[str, _Tally] = {}
         self._exact: set[str] = set()  # streams whose tallies are known to hold nothing withdrawn
         self._streams = len(logged)
 
     def check_room(self, batch: EventBatch) -> None:
         """Refuse streams past the limit, before the work of setting them up."""
-        most, new = self._settings.max_streams, dict[str, int]()
+        most = self._settings.max_streams
+        new = dict[str, int]()
         if self._streams + sum(map(self._is_new, set(batch.streams))) <= most:
             return
         problems = [
@@ -65,7 +68,8 @@ class Limits:
         for entry in entries:
             if entry.kind != "withdrawal":
                 streams[entry.stream].append(entry)
-        grown, problems = {}, list[Problem]()
+        grown = {}
+        problems = list[Problem]()
         for name, own in streams.items():
             before = self._tallies.get(name, _Tally())
             grown[name], found = self._grow(before, own, setups[name])
@@ -82,11 +86,11 @@ class Limits:
         self._tallies |= grown
 
     def restart(self, stream: str) -> None:
-        """Forget what a stream's events have named, as all of them are withdrawn."""
+        """Clear a stream's tally, because all its events have been withdrawn."""
         self._tallies[stream] = _Tally(highest=self._tallies[stream].highest)
 
     def is_beyond(self, period: tuple[str, int]) -> bool:
-        """Whether a period is later than all of its stream's."""
+        """Return whether a period is later than all that its stream has logged."""
         stream, ordinal = period
         return stream not in self._tallies or ordinal > self._tallies[stream].highest
 
@@ -94,7 +98,7 @@ class Limits:
         return stream not in self._tallies and stream not in self._logged
 
     def load(self, streams: Iterable[str]) -> None:
-        """Call this before the other methods are asked about these streams."""
+        """Read these streams' tallies from the log. Call this before the other methods."""
         streams = [name for name in streams if name in self._logged and name not in self._tallies]
         for name, agents, horizons, variables, *ends in log.tallies(self._database, streams):
             names = frozenset(map(intern, agents or ()))
@@ -105,7 +109,8 @@ class Limits:
     def _grow(
         self, before: _Tally, entries: Sequence[Entry], setup: Setup
     ) -> tuple[_Tally, list[Problem]]:
-        after, problems = _including(before, entries), list[Problem]()
+        after = _including(before, entries)
+        problems = list[Problem]()
         if after[:3] != before[:3]:
             problems += self._crowding(before, after, entries)
         if after.ends != before.ends and after.ends[1] - after.ends[0] > self._settings.max_gap:
@@ -113,6 +118,7 @@ class Limits:
         return after, problems
 
     def _recount(self, stream: str, coming: Sequence[Entry]) -> _Tally:
+        """Return a stream's tally without its withdrawn events."""
         standing = StandingEvents(self._database, stream, coming)
         periods = standing.periods()
         ends = (periods[0], periods[-1]) if periods else ()
@@ -121,7 +127,10 @@ class Limits:
     def _crowding(
         self, before: _Tally, after: _Tally, entries: Sequence[Entry]
     ) -> Iterator[Problem]:
-        """The first to come keep their places, and so do all who had one under a higher limit."""
+        """Yield a problem for each event that adds an agent, horizon or variable past the limit.
+
+        Earlier events take the places first. Names that were accepted under a higher limit stay.
+        """
         for field in ("agent", "horizon", "variable"):
             most = getattr(self._settings, f"max_{field}s")
             if len(getattr(after, f"{field}s")) <= most:
@@ -142,8 +151,13 @@ class Limits:
                     placed |= new
 
     def _leaps(self, before: _Tally, entries: Sequence[Entry], setup: Setup) -> Iterator[Problem]:
-        """Walk out from the stream's periods, or else from the middle of the new ones."""
-        calendar, most = Calendar.loads(setup.calendar), self._settings.max_gap
+        """Yield a problem for each event that lies beyond a gap of over `max_gap` periods.
+
+        The search goes outwards from the stream's periods or, for a new stream, from the middle
+        one.
+        """
+        calendar = Calendar.loads(setup.calendar)
+        most = self._settings.max_gap
         ordinals = sorted({entry.ordinal for entry in entries})
         first, last = before.ends or (ordinals[(len(ordinals) - 1) // 2],) * 2
 
@@ -165,7 +179,7 @@ class Limits:
 
 
 def _events(entries: Sequence[Entry]) -> list[tuple[int, str, Entry]]:
-    """Each event's position in its request, its agent, and its entry."""
+    """Return each event's position in its request, its agent, and its entry."""
     return sorted(
         (position, agent, entry)
         for entry in entries

@@ -23,9 +23,9 @@ SettingsOf = Callable[[str], StreamSettings]
 def with_times_in_utc(
     batch: EventBatch, settings_of: SettingsOf, latest: float = inf
 ) -> EventBatch:
-    """A batch in which zoneless times are instants, and day-ahead forecasts have times.
+    """Return the batch with zoneless times in UTC, and with times for day-ahead forecasts.
 
-    A forecast stays without one if that would be after `latest`. A time that the clocks skip or
+    A forecast stays without a time if that would be after `latest`. A time that the clocks skip or
     repeat raises an InputError. Periods are left to their streams' calendars.
     """
     own = {name: settings_of(name) for name in set(batch.streams)}
@@ -34,7 +34,8 @@ def with_times_in_utc(
     }
     if not local:
         return batch
-    batch, problems = replace(batch, times=[*batch.times], models=[*batch.models]), []
+    batch = replace(batch, times=[*batch.times], models=[*batch.models])
+    problems = []
     for position, (stream, time) in enumerate(zip(batch.streams, batch.times, strict=True)):
         zone, hour = local.get(stream, (None, None))
         if time is None and hour and batch.types[position] == "forecast":
@@ -59,12 +60,13 @@ def with_times_in_utc(
 
 
 def in_utc(batch: EventBatch, settings_of: SettingsOf) -> EventBatch:
-    """The same with periods too, for a daemon that may not have these settings."""
+    """Return the batch with times and periods in UTC, for a daemon that lacks these settings."""
     batch = with_times_in_utc(batch, settings_of)
     positions = defaultdict(list)
     for position, stream in enumerate(batch.streams):
         positions[stream].append(position)
-    batch, problems = replace(batch, periods=[*batch.periods], models=[*batch.models]), []
+    batch = replace(batch, periods=[*batch.periods], models=[*batch.models])
+    problems = []
     for stream, own in positions.items():
         settings = settings_of(stream)
         if settings.timezone is None:
@@ -98,7 +100,7 @@ def _instant(reading: int, zone: str) -> int:
 
 @lru_cache(maxsize=1_024)  # a period's forecasts are mostly together
 def _issue_time(spelling: str | int, hour: str, zone: str | None) -> int | None:
-    """That hour of the day before a period's first. An integer period has no day."""
+    """Return `hour` on the day before a period's first day, or None for an integer period."""
     period = parse_period(spelling)
     if zone and period.unit == "second" and not reading_of(spelling):
         period = Period("day", day_number(local_time(period.ordinal * SECOND, zone).date()))

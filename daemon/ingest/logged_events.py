@@ -1,4 +1,4 @@
-"""The events of the periods that were last written to, so that most requests need no query."""
+"""A cache of recent periods' events, so that most requests need no query of the log."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable
@@ -17,13 +17,13 @@ class LoggedEvents:
     """An LRU cache of logged events by stream and period. A cached period is always complete."""
 
     def __init__(self, database: Database, is_new: Callable[[StreamPeriod], bool]) -> None:
-        """`is_new` tells of a period that it is beyond all that its stream has had."""
+        """`is_new` says whether a period is later than all in the log, and so needs no query."""
         self._database, self._is_new = database, is_new
         self._periods: OrderedDict[StreamPeriod, list[Entry]] = OrderedDict()
         self._size = 0
 
     def events(self, periods: Collection[StreamPeriod]) -> list[Entry]:
-        """Those in the log."""
+        """Return the logged events of these periods."""
         missing = [period for period in periods if period not in self._periods]
         found = log.events_for(self._database, [p for p in missing if not self._is_new(p)])
         for period in missing:
@@ -35,7 +35,7 @@ class LoggedEvents:
         return [entry for period in periods for entry in self._periods[period]]
 
     def note(self, entries: Iterable[Entry]) -> None:
-        """Take in what has just been logged, and then forget the periods that are used least."""
+        """Add entries that have just been logged, and evict the least recently used periods."""
         self._add(entries)
         while self._size > _HELD_BYTES:
             _, own = self._periods.popitem(last=False)

@@ -17,23 +17,25 @@ from ...store.log import Setup
 from ..engine.methods.plan import plan_of
 from ..engine.ordering import stated_time
 from ..engine.withdrawals import Terms
+from .draft_commit import daemon_entry
 
 
 def patterns_of(setup: Setup | None) -> tuple[str, ...]:
-    """Those of all a stream's agents."""
+    """Return the predictor patterns of all a stream's agents."""
     return sum(plan_of(setup.settings).predictors.values(), ()) if setup else ()
 
 
 def copies(
     events: Iterable[Entry], context: Iterable[Entry], target: str, setups: Mapping[str, Setup]
 ) -> Iterator[Entry]:
-    """The observations among `events` and their withdrawals, as predictors of one stream.
+    """Yield the observations among `events`, and their withdrawals, as predictors of `target`.
 
-    A copy's `agent` is its source. Its content is the value, the source's period, and when that
-    period had ended and had had the last of the forecasts in `context`. Then comes the
-    source's calendar, if its periods are not the stream's.
+    A copy's `agent` is the source stream. Its content lists the value, the source's period, and the
+    time by which that period had ended and had all its forecasts in `context`. The source's
+    calendar follows, if its periods differ from the target's.
     """
-    own, patterns = Calendar.loads(setups[target].calendar), patterns_of(setups[target])
+    own = Calendar.loads(setups[target].calendar)
+    patterns = patterns_of(setups[target])
     issued: dict[tuple[str, int], list[int]] = defaultdict(list)
     for entry in context:
         if entry.kind == "forecast" and (time := stated_time(entry)) is not None:
@@ -55,22 +57,24 @@ def copies(
         known = max([calendar.local_end(entry.ordinal), *issued.get((source, entry.ordinal), ())])
         rest = entry.ordinal, known, *_described(calendar, own)
         for variable, value in zip(entry.variables, json.loads(entry.content), strict=True):
-            content, name = json.dumps([value, *rest]), _name(source, variable)
+            content = json.dumps([value, *rest])
+            name = _name(source, variable)
             yield copy._replace(kind="predictor", content=content, variables=(name,))
 
 
 def withdrawn(logged: Iterable[Entry]) -> list[Entry]:
-    """Withdrawals of all the copies among a stream's entries."""
+    """Return withdrawals of all the predictors that were copied into a stream."""
     held = {(e.stream, e.ordinal, e.agent) for e in logged if e.kind == "predictor"}
     terms = Terms("predictor").dumps()
     return [
-        Entry(0, 0, stream, "withdrawal", 0, False, terms, ordinal, agent=source)
+        daemon_entry(stream, "withdrawal", terms, ordinal=ordinal, agent=source)
         for stream, ordinal, source in sorted(held)
     ]
 
 
 @lru_cache(maxsize=1_024)
 def _described(source: Calendar, own: Calendar) -> tuple[tuple[object, ...], ...]:
+    """Return the source's calendar for a copy's content, or nothing if the periods are alike."""
     if source.spacing == own.spacing or (source.unit == own.unit and not own.spaced):
         return ()
     return (astuple(source)[: 7 if source.unit in ("day", "second") else 1],)

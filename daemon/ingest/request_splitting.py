@@ -1,8 +1,8 @@
-"""Cutting a history into requests that teach what it would have taught as one.
+"""Splitting a large history into requests that give the same results as one request would.
 
-The streams of a group learn from each other, so a group goes whole if it fits, and otherwise in
-the order in which its events became known. Its agents' predictors go with it, since each one that
-came later would cost a replay.
+The streams of a group learn from each other, so a group goes whole if it fits, and otherwise in the
+order in which its events became known. Its agents' predictors go with it, since each one that came
+later would cost a replay.
 """
 
 from collections import defaultdict
@@ -25,17 +25,17 @@ from .translation import Templates, translate
 _EVENTS_AT_ONCE = 2_000  # where whole groups share a request
 
 Piece = list[int]
-"""Positions in the history."""
+"""The positions in the history of the events of one request."""
 
 _Rank = tuple[object, ...]
-"""An event's place in the order. Events that share more of it are parted more reluctantly."""
+"""An event's sort key. A split falls between events that differ as early in it as possible."""
 
 _FIRST: _Rank = (MIN_KEY.time, MIN_KEY, "", 0, 0, 0)
 
 
 class HistorySplitter:
     def __init__(self, events: Sequence[Event], settings: Settings, known: Container[str]) -> None:
-        """`known` are the streams that the daemon has already."""
+        """Prepare to split `events`. `known` are the streams that the daemon has already."""
         self._events, self._known = events, known
         self._templates = Templates(settings)
         self._sizes = [_size(event) for event in events]
@@ -44,13 +44,13 @@ class HistorySplitter:
         self._calendars: dict[str, Calendar] = {}  # of the streams that have been ranked
 
     def size(self, piece: Iterable[int]) -> int:
-        """About how many bytes its request takes."""
+        """Estimate the bytes of a piece's request."""
         return sum(self._sizes[position] for position in piece)
 
     def split(self, limit: int, piece: Piece | None = None) -> list[Piece]:
-        """Pieces of at most `limit` bytes, unless one event is larger: of it all, or of a piece.
+        """Split the whole history, or one `piece`, into pieces of at most `limit` bytes.
 
-        The pieces of a group that is cut leave out the events that repeat earlier ones.
+        An event that is larger goes alone. A group that has to be split loses its repeated events.
         """
         groups = self._groups([*range(len(self._events))] if piece is None else piece)
         whole = [group for group in groups.values() if self.size(group) <= limit]
@@ -61,7 +61,11 @@ class HistorySplitter:
         return [sorted(each) for each in pieces]
 
     def events(self, piece: Piece) -> list[Event]:
-        """A stream's first request fixes its unit, so dates too few to show it are spelled out."""
+        """Return a piece's events.
+
+        A stream's first request fixes its unit. So where a piece has too few dates to show the
+        unit, they are respelled, as `2026Q4` for example.
+        """
         events = {position: self._events[position] for position in piece}
         for stream, own in self._by_stream(piece).items():
             calendar = self._calendars.get(stream)
@@ -76,7 +80,7 @@ class HistorySplitter:
         return list(events.values())
 
     def _groups(self, piece: Piece) -> dict[str, Piece]:
-        """Each joined with those that hold its predictors."""
+        """Return the positions by group, each joined to those that hold its predictors."""
         streams = self._by_stream(piece)
         keys = {stream: self._group_of(stream) for stream in streams}
         for stream in streams:
@@ -102,10 +106,13 @@ class HistorySplitter:
 
     def _rank(self, stream: str, events: dict[int, Event]) -> None:
         """Place a stream's events as a backtest would. Any that it would refuse come first."""
-        positions, batch = list(events), EventBatch.of(events.values())
+        positions = list(events)
+        batch = EventBatch.of(events.values())
         with suppress(InputError):  # which the daemon will raise too
             batch = with_times_in_utc(batch, self._templates.settings_of)
-        entries, setups, problems = translate(batch, True, self._templates, lambda _: None)
+        entries, setups, problems = translate(
+            batch, history=True, templates=self._templates, known=lambda _: None
+        )
         self._calendars[stream] = calendar = Calendar.loads(setups[stream].calendar)
         for problem in problems:
             if problem.field == "period" and problem.position is not None:
@@ -118,7 +125,7 @@ class HistorySplitter:
                 self._ranks[position] = rank
 
     def _runs(self, ordered: Piece, limit: int, depth: int = 0) -> Iterator[Piece]:
-        """Whole instants, or the largest parts of one that fit."""
+        """Split ranked events by instant, and further only where an instant exceeds the limit."""
         if self.size(ordered) <= limit or depth == len(_FIRST):
             yield ordered
         else:
@@ -126,12 +133,14 @@ class HistorySplitter:
                 yield from self._runs(list(run), limit, depth + 1)
 
     def _pack(self, runs: Iterable[Piece], limit: int, most: int) -> Iterator[Piece]:
+        """Join consecutive runs into pieces of at most `limit` bytes and `most` events."""
         piece: Piece = []
         room = limit
         for run in runs:
             if piece and (self.size(run) > room or len(piece) + len(run) > most):
                 yield piece
-                piece, room = [], limit
+                piece = []
+                room = limit
             piece += run
             room -= self.size(run)
         if piece:
@@ -139,6 +148,6 @@ class HistorySplitter:
 
 
 def _size(event: Event) -> int:
-    """The client writes a space after each separator."""
+    """Estimate an event's bytes as the client writes it, with a space after each separator."""
     text = event.model_dump_json(exclude_none=True)
     return len(text) + text.count(",") + text.count(":") + len(", ")

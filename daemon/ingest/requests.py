@@ -1,4 +1,4 @@
-"""What may be asked of the log's writer, and its answer."""
+"""The requests that the log's writer accepts, and the receipt that it returns."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ from .batch import EventBatch
 
 
 class Request(NamedTuple):
+    """Events from one sender, which are accepted or refused together."""
+
     events: EventBatch | Sequence[Posted]
     history: bool = False
     by_agent: bool = False  # if so, it may not withdraw what has been scored
@@ -18,7 +20,7 @@ class Request(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """An entry that the daemon makes itself."""
+    """An entry that the daemon logs for itself, such as the adoption of a refit."""
 
     stream: str
     kind: Kind
@@ -32,7 +34,7 @@ class Changes(NamedTuple):
 
 
 class Floors(NamedTuple):
-    """For some streams of a group, the period before which each is to forget its events."""
+    """For some streams of a group, the period before which retention prunes their events."""
 
     ordinals: dict[str, int]
 
@@ -46,22 +48,28 @@ class Stray(NamedTuple):
 
 
 class Receipt(NamedTuple):
+    """The answer to a request that was accepted."""
+
     accepted: int
     duplicates: int
     seq: int  # of the log's last entry, once the request was in it
     strays: Sequence[Stray] = ()  # the first of them
 
     def answer(self) -> dict[str, Any]:
-        """As JSON, which has `strays` only if there are some."""
+        """Return the receipt as JSON, with `strays` only if there are some."""
         strays = {"strays": [each._asdict() for each in self.strays]} if self.strays else {}
         return {"accepted": self.accepted, "duplicates": self.duplicates, "seq": self.seq} | strays
 
 
 class Parcel(NamedTuple):
-    """Requests that are logged in one commit with a feed's place, each unless it is refused."""
+    """Several requests that are logged in one commit with a feed's position in its source.
+
+    Each request is accepted or refused by itself.
+    """
 
     requests: Sequence[Request | InputError]
     places: Callable[[Sequence[Receipt | InputError]], Sequence[FeedRow]]  # given the answers
 
 
 Order = Request | Parcel | Decision | Changes | Floors
+"""Anything that the log's writer accepts."""

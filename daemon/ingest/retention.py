@@ -1,4 +1,4 @@
-"""Which periods a stream may forget, when the store keeps events only for a while."""
+"""Finding the periods whose events may be pruned from the log, under the `retention` setting."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,10 @@ from .requests import Floors
 def due(
     database: Database, setups: Mapping[str, Setup], progress: Mapping[str, Progress], cutoff: int
 ) -> list[Floors]:
-    """For each group, the streams with periods that nothing needs, and no event since `cutoff`."""
+    """Return, for each group, the period before which each of its streams may be pruned.
+
+    Those are the periods that no method still needs, and that have had no event since `cutoff`.
+    """
     groups: dict[str, Floors] = {}
     for stream, (oldest, oldest_recent) in sorted(log.ages(database, cutoff).items()):
         summary = progress[stream].summary if stream in progress else {}

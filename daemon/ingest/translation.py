@@ -1,4 +1,4 @@
-"""Columns of events as entries of the log, which must fit their streams' calendars and domains.
+"""Turning a batch of events into log entries, which must fit their streams' calendars and bounds.
 
 Until a request is admitted, the seq of each of its events is the event's position in the request.
 """
@@ -17,7 +17,7 @@ from ...config.names import VALUE
 from ...config.packing import NumberRows, from_numbers
 from ...config.periods import Unit, parse_period
 from ...config.settings import StreamSettings, matches
-from ...store.entries import Entry, Forecasts
+from ...store.entries import Entry, Forecasts, Kind
 from ...store.log import Setup
 from ..engine import withdrawals
 from ..engine.methods.densities import marginal
@@ -25,10 +25,11 @@ from ..engine.methods.plan import Plan, plan_of, spell_out
 from .batch import EventBatch
 
 _ONE_VARIABLE = (VALUE,)
+_NO_FORECASTS = Forecasts()
 _ENTRY_BYTES = 16_000  # of densities, unless one is larger: DuckDB reads 2,048 rows at a time
 
 Positions = list[int]
-"""Of the events of a batch that share an entry."""
+"""The positions in a batch of the events that share one entry."""
 
 
 class Translation(NamedTuple):
@@ -38,7 +39,7 @@ class Translation(NamedTuple):
 
 
 class Templates:
-    """Streams' settings as the log holds them, worked out once for each set of patterns."""
+    """Makes streams' setups from the settings, cached for each set of matching patterns."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -48,7 +49,10 @@ class Templates:
     def text(
         self, stream: str, multivariate: bool | None, group: str | None, hub: HubRules | None = None
     ) -> str:
-        """A stream keeps its first group, whether it has several variables, and its hub's rules."""
+        """Return a stream's settings as the log stores them.
+
+        The other arguments are what a stream keeps from its past, whatever the settings now say.
+        """
         patterns, own = self._of(stream)
         if (key := (patterns, multivariate, group, hub and repr(hub))) not in self._texts:
             fixed = own.model_copy(update={"multivariate": multivariate, "group": group})
@@ -56,6 +60,7 @@ class Templates:
         return self._texts[key]
 
     def in_hub(self, stream: str, setup: Setup, rules: HubRules | None) -> Setup:
+        """Return the setup with a hub's rules in its settings."""
         old = plan_of(setup.settings).settings
         if rules in (None, old.hub):
             return setup
@@ -70,7 +75,7 @@ class Templates:
         history: bool = False,
         old: Setup | None = None,
     ) -> Setup:
-        """What the settings leave open about a stream, its first request decides.
+        """Return a new stream's setup. Its first request decides what the settings leave open.
 
         A stream that starts again stays in the group of its `old` setup.
         """
@@ -81,7 +86,7 @@ class Templates:
         return Setup(Calendar(unit).dumps(), text, old.group if old else own.group_of(stream))
 
     def conflicts(self, stream: str, setup: Setup) -> Iterator[str]:
-        """The settings that would set up a stream otherwise than its first request has."""
+        """Yield the settings that contradict what a stream's first request has fixed."""
         _, own = self._of(stream)
         if own.frequency not in (None, Calendar.loads(setup.calendar).unit):
             yield f'frequency = "{own.frequency}"'
@@ -92,8 +97,12 @@ class Templates:
         return self._of(stream)[1]
 
     def in_zone(self, stream: str, setup: Setup) -> Setup:
-        """With its `timezone` in its calendar. A hub's days are those of UTC."""
-        zone, calendar = self.settings_of(stream).timezone, Calendar.loads(setup.calendar)
+        """Return the setup with the stream's `timezone` in its calendar.
+
+        A hub's streams keep UTC.
+        """
+        zone = self.settings_of(stream).timezone
+        calendar = Calendar.loads(setup.calendar)
         if zone and plan_of(setup.settings).settings.hub:
             zone = None
         if zone == calendar.zone:
@@ -114,9 +123,10 @@ def translate(
     known: Callable[[str], Setup | None],
     is_vacant: Callable[[str, Setup], bool] = lambda *_: False,
 ) -> Translation:
-    """Turn a request into entries. `known` gives the setup of a stream that has one.
+    """Turn a request into entries, with the setups that they lead to and any problems.
 
-    A stream that `is_vacant` has no events left, and so starts again.
+    `known` gives the setup of a stream that exists. One that `is_vacant` has had all its events
+    withdrawn, and starts again.
     """
     translation = Translation([], {}, [])
     for stream, groups in _gather(batch, history).items():
@@ -199,13 +209,27 @@ def _add_entries(
 
 def _entries(batch: EventBatch, group: Positions, ordinal: int, history: bool) -> Iterator[Entry]:
     first = group[0]
-    stream, horizon, time = batch.streams[first], batch.horizons[first], batch.times[first]
-    stated = time and int(time)  # if it is still `Zoneless`, it is in UTC
-    variables = batch.variables[first] or _ONE_VARIABLE
-    about = ordinal, horizon, "", variables, stated, batch.ids[first], ""
+    time = batch.times[first]
+
+    def entry(seq: int, kind: Kind, content: str, forecasts: Forecasts) -> Entry:
+        return Entry(
+            seq=seq,
+            batch=0,
+            stream=batch.streams[first],
+            kind=kind,
+            received=0,
+            history=history,
+            content=content,
+            ordinal=ordinal,
+            horizon=batch.horizons[first],
+            variables=batch.variables[first] or _ONE_VARIABLE,
+            stated=time and int(time),  # if it is still `Zoneless`, it is in UTC
+            id=batch.ids[first],
+            forecasts=forecasts,
+        )
+
     if batch.types[first] == "observation":
-        values = repr(from_numbers(batch.numbers[first]))
-        yield Entry(first, 0, stream, "observation", 0, history, values, *about)
+        yield entry(first, "observation", repr(from_numbers(batch.numbers[first])), _NO_FORECASTS)
         return
     seqs = tuple(sorted(group, key=batch.agents.__getitem__))
     whole = Forecasts(
@@ -215,10 +239,11 @@ def _entries(batch: EventBatch, group: Positions, ordinal: int, history: bool) -
         numbers=NumberRows.of([*map(batch.numbers.__getitem__, seqs)]),
     )
     for part in _within_size(whole):
-        yield Entry(max(part.seqs), 0, stream, "forecast", 0, history, "", *about, part)
+        yield entry(max(part.seqs), "forecast", "", part)
 
 
 def _within_size(forecasts: Forecasts) -> Iterator[Forecasts]:
+    """Halve an entry's forecasts until each part is small enough."""
     count = len(forecasts.seqs)
     size = len(forecasts.numbers.blob) + sum(map(len, set(forecasts.shapes)))
     if size <= _ENTRY_BYTES or count == 1:
@@ -269,8 +294,13 @@ def _is_multivariate(batch: EventBatch, position: int) -> bool:
 
 
 def _objections(batch: EventBatch, position: int, plan: Plan) -> Iterator[Problem]:
-    settings, domain, named = plan.settings, plan.domain, batch.variables[position]
-    shape, numbers, variables = batch.shapes[position], batch.numbers[position], named or (VALUE,)
+    """Yield the ways in which an event does not fit its stream's variables, bounds or transform."""
+    settings = plan.settings
+    domain = plan.domain
+    named = batch.variables[position]
+    shape = batch.shapes[position]
+    numbers = batch.numbers[position]
+    variables = named or (VALUE,)
     if settings.multivariate and named is None:
         yield Problem("variable is missing, and this stream has several", "variable", position)
     elif not settings.multivariate and _is_multivariate(batch, position):

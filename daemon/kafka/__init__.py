@@ -1,8 +1,10 @@
-"""Events in from a Kafka topic, and forecasts out to another.
+"""Reading events from a Kafka topic, and writing forecasts to another.
 
-The store says how far each has got, and Kafka's own offsets only follow it. After any failure a
-`link` connects afresh, and goes on from there. Events are taken in the order of time
-(`merging`), and health shows a group that comes on several partitions (`splits`).
+`inbound` reads the events, with its `partitions` merged in order of time. `outbound` sends the
+forecasts. Both write through a `topic_writer`, and get their clients from `broker`.
+
+The store records how far each has got, and Kafka's own offsets only follow it. After any failure a
+link connects again, and goes on from there. `Feeds(service, links(service))` runs them.
 """
 
 from ..service.service import Service
@@ -14,6 +16,7 @@ __all__ = ["Link", "links"]
 
 
 def links(service: Service) -> list[Link]:
+    """Return a link for each topic in the service's settings."""
     if (settings := service.settings.kafka) is None:
         return []
     broker = Broker(settings)

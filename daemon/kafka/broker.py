@@ -1,4 +1,4 @@
-"""Clients of a Kafka cluster, and the few things that are asked of them."""
+"""Connecting to Kafka: its clients, their errors, and the base class of both directions."""
 
 import logging
 import os
@@ -36,7 +36,7 @@ _VARYING = re.compile(r" \(after \d+ms in state [^)]*\)")  # or each retry would
 
 Message = Any
 Offsets = dict[int, int]
-"""By partition."""
+"""An offset for each partition."""
 
 logger = logging.getLogger(__name__)
 
@@ -46,9 +46,9 @@ class _ExplainedError(FeedError):
 
 
 class ClientErrors:
-    """What a client reports to its `error_cb`.
+    """Collects the errors that a client reports to its `error_cb`.
 
-    A call that fails says only that no broker could be reached. The cause comes this way.
+    A call that fails says only that no broker could be reached. The cause arrives through here.
     """
 
     def __init__(self, protocol: object) -> None:
@@ -75,8 +75,11 @@ class ClientErrors:
 
 
 class Broker:
+    """Makes producers and readers from the settings, and keeps secrets out of their errors."""
+
     def __init__(self, settings: KafkaSettings) -> None:
-        self.settings, self._kafka = settings, import_extra("confluent_kafka", "kafka")
+        self.settings = settings
+        self._kafka = import_extra("confluent_kafka", "kafka")
         options = {name: _fill(value) for name, value in settings.options.items()}
         self._secrets = [str(value) for name, value in options.items() if _SECRET.search(name)]
         filled = VARIABLE.findall(" ".join(map(str, settings.options.values())))
@@ -92,7 +95,7 @@ class Broker:
 
     @contextmanager
     def producer(self) -> Iterator[Any]:
-        """What it has not delivered in the end, it never will."""
+        """Open a producer. Messages that are undelivered when it closes are discarded."""
         troubles = ClientErrors(self._protocol)
         producer = self._kafka.Producer(self._options | _PRODUCER | {"error_cb": troubles.note})
         try:
@@ -115,7 +118,7 @@ class Broker:
 
     @contextmanager
     def _explaining(self, client: Any, troubles: ClientErrors) -> Iterator[None]:
-        """A failure within this becomes a `FeedError` with its cause, and without secrets."""
+        """Turn a failure in the block into a `FeedError` that gives its cause and hides secrets."""
         try:
             yield
         except _ExplainedError:  # by another client, within this one's block
@@ -129,10 +132,12 @@ class Broker:
 
 
 class TopicReader:
-    """Of one topic. It fails after an outage, since the topic may no longer be the same."""
+    """A consumer of one topic. It fails after an outage, since the topic may have been replaced."""
 
     def __init__(self, kafka: Any, consumer: Any, topic: str, troubles: ClientErrors) -> None:
-        self._kafka, self._consumer, self._troubles = kafka, consumer, troubles
+        self._kafka = kafka
+        self._consumer = consumer
+        self._troubles = troubles
         self.topic = topic
 
     def partitions(self) -> list[int]:
@@ -145,9 +150,9 @@ class TopicReader:
         return sorted(found.partitions)
 
     def span(self, partition: int) -> tuple[int, int]:
-        """Its first offset, and the one after its last. Call `start` afterwards.
+        """Return a partition's first offset and the one after its last. Call `start` afterwards.
 
-        Tansu lists an end that is too early, so it is taken from the answer to a fetch.
+        The Tansu broker lists an end that is too early, so the end is also taken from a fetch.
         """
         [place] = self._places({partition: 0})
         low, high = self._consumer.get_watermark_offsets(place, PATIENCE)
@@ -155,7 +160,7 @@ class TopicReader:
         return low, max(high, self.last_known_end(partition))
 
     def last_known_end(self, partition: int) -> int:
-        """As the last answer to a fetch gave it, or below 0 if there has been none."""
+        """Return a partition's end as of the last fetch, or a negative number before any fetch."""
         return self._consumer.get_watermark_offsets(*self._places({partition: 0}), cached=True)[1]
 
     def start(self, offsets: Offsets) -> None:
@@ -178,7 +183,7 @@ class TopicReader:
         return messages
 
     def between(self, partition: int, first: int, stop: int) -> Iterator[Message]:
-        """The messages from one offset to before another. Call `start` afterwards."""
+        """Yield the messages from offset `first` to before `stop`. Call `start` afterwards."""
         for message in self._fetch(partition, first) if first < stop else ():
             if message.error() or message.offset() >= stop:
                 return
@@ -212,6 +217,8 @@ def _fill(value: object) -> object:
 
 
 class Link(BaseLink):
+    """One direction of traffic with one topic."""
+
     def __init__(self, topic: str, broker: Broker, service: Service) -> None:
         super().__init__("kafka", topic, f"{broker.settings.brokers}/{topic}", service)
         self._topic, self._broker = topic, broker
@@ -219,4 +226,5 @@ class Link(BaseLink):
 
 
 def key_of(group: str) -> bytes:
+    """Return the message key of a group."""
     return group.removesuffix("/").encode()

@@ -1,4 +1,4 @@
-"""Events from a topic. Each message is taken as the body of one request would be."""
+"""Reading events from a topic. Each message is treated as the body of one request."""
 
 import logging
 import threading
@@ -29,7 +29,11 @@ _Refusal = tuple[str, str | None, str | None, str]
 
 
 class Inbound(Link):
-    """A message's place is committed with its events, and so is its dead letter if it is bad."""
+    """The link that reads events.
+
+    A message's offset is stored in the same commit as its events, or as its dead letter if it is
+    refused. So a crash neither loses nor repeats a message.
+    """
 
     def __init__(self, topic: str, broker: Broker, service: Service) -> None:
         super().__init__(topic, broker, service)
@@ -52,9 +56,11 @@ class Inbound(Link):
         return health
 
     def _serve(self, stopping: threading.Event) -> None:
-        service, places = self._service, self._places()
+        service = self._service
+        places = self._places()
         refusals, ends = (places.get("", {}).get(key) for key in ("refusals", "ends"))
-        topic, unsent = self._broker.settings.dead_letter_topic, {r[0] for r in refusals or ()}
+        topic = self._broker.settings.dead_letter_topic
+        unsent = {r[0] for r in refusals or ()}
         with (
             open_writer(self._broker, topic, ends, unsent) as dead,
             self._broker.reader(self._topic) as reader,
@@ -75,7 +81,8 @@ class Inbound(Link):
                 self.tracker.succeed()
 
     def _owned(self, reader: TopicReader) -> list[int]:
-        found, wanted = reader.partitions(), self._broker.settings.partitions
+        found = reader.partitions()
+        wanted = self._broker.settings.partitions
         if missing := set(wanted) - set(found):
             raise FeedError(f"the topic {self._topic} has no partition {min(missing)}")
         return wanted or found
@@ -87,11 +94,13 @@ class Inbound(Link):
         span: tuple[int, int],
         places: dict[str, feeds.State],
     ) -> int:
-        """After the last message stored, unless the partition no longer holds that one there."""
-        (low, high), place = span, places.get(str(partition))
+        """Return the offset after the last one stored, or the first if the topic was replaced."""
+        (low, high) = span
+        place = places.get(str(partition))
         if place is None:
             return low
-        last, where = place["offset"], f"partition {partition} of {self._topic}"
+        last = place["offset"]
+        where = f"partition {partition} of {self._topic}"
         if last < low:
             if lost := low - last - 1:
                 logger.error("%d messages expired from %s before they were read", lost, where)
@@ -103,6 +112,7 @@ class Inbound(Link):
         return last + 1
 
     def _store(self, messages: Sequence[Message], ends: Ends) -> list[_Refusal]:
+        """Log the messages' events with their offsets, and return the dead letters to send."""
         refusals: list[_Refusal] = []
 
         def places(answers: Sequence[Receipt | InputError]) -> list[feeds.FeedRow]:
@@ -119,7 +129,8 @@ class Inbound(Link):
         return refusals
 
     def _request(self, message: Message) -> Request | InputError:
-        settings, body = self._service.settings, message.value() or b""
+        settings = self._service.settings
+        body = message.value() or b""
         try:
             if len(body) > settings.max_body_bytes:
                 raise InputError(f"it is over {settings.max_body_bytes} bytes (max_body_bytes)")
@@ -142,7 +153,7 @@ class Inbound(Link):
             logger.warning("in %s, %s", self._topic, self._splits.describe(key))
 
     def _watch_others(self, stopping: threading.Event) -> None:
-        """A group's other half would go to another daemon, so read the keys that come there."""
+        """Read the newest keys on other daemons' partitions, to notice a group that is split."""
         seen: Offsets = {}
         while not stopping.is_set():
             try:
@@ -174,6 +185,7 @@ class Inbound(Link):
 
 
 def _mark(message: Message) -> str:
+    """Return a fingerprint of a message, to tell later whether its offset still holds it."""
     return f"{message.timestamp()[1]}-{zlib.crc32(message.value() or b''):08x}"
 
 

@@ -1,4 +1,4 @@
-"""Each new version of a forecast, to a topic."""
+"""Sending each new version of a forecast to a topic."""
 
 import threading
 
@@ -14,14 +14,19 @@ _POLL = 0.05  # seconds
 
 class Outbound(Link):
     def __init__(self, topic: str, broker: Broker, service: Service) -> None:
-        """It starts with the first version issued after the topic was named."""
+        """Go on from the stored position.
+
+        A newly named topic starts with the next version issued.
+        """
         super().__init__(topic, broker, service)
         if not self._places():
             self._save(after=service.engine.writer.last_id, ends=None)
 
     def _serve(self, stopping: threading.Event) -> None:
-        place, writer = self._places()[""], self._service.engine.writer
-        after, unsure = place["after"], {letter.name for letter in self._page(place["after"])[0]}
+        place = self._places()[""]
+        writer = self._service.engine.writer
+        after = place["after"]
+        unsure = {letter.name for letter in self._page(place["after"])[0]}
         with open_writer(self._broker, self._topic, place["ends"], unsure) as topic:
             if place["ends"] is None:
                 self._save(after=after, ends=topic.ends)
@@ -38,7 +43,7 @@ class Outbound(Link):
                     self.tracker.succeed(len(letters))
 
     def _page(self, after: int) -> tuple[list[OutgoingMessage], int]:
-        """The next versions after an id, and the id up to which they are all that there are."""
+        """Return messages for the next versions after an id, and the last id that they cover."""
         service = self._service
         rows, end = queries.page(service.database, after, service.engine.writer.last_id, _AT_ONCE)
         groups = service.admission.groups(row["stream"] for row in rows)

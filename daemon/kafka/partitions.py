@@ -1,7 +1,7 @@
-"""Reading several partitions in the order of their messages' timestamps.
+"""Reading several partitions in order of time, and noticing a group that is split among them.
 
 Kafka keeps order only within a partition, and a consumer that has fallen behind gets each in long
-runs. Taken as they come, one partition's outcomes would overtake another's forecasts.
+runs. If they were taken as they come, one partition's outcomes would overtake another's forecasts.
 """
 
 from collections import deque
@@ -22,6 +22,8 @@ _LONGEST_KEY = 1_024  # bytes, which no group's name exceeds
 
 @dataclass
 class _Lane:
+    """The messages of one partition that have been fetched and not yet taken."""
+
     position: int  # after the last message fetched
     end: int  # of the partition, when it was last heard of
     messages: deque[Message] = field(default_factory=deque)
@@ -30,18 +32,21 @@ class _Lane:
 
     @property
     def awaited(self) -> bool:
-        """Whether its next message exists, and has not come."""
+        """Whether the partition's next message exists but has not been fetched."""
         return not self.messages and self.position < self.end
 
 
 class PartitionMerger:
+    """Merges partitions by their messages' timestamps, in bounded memory."""
+
     def __init__(self, reader: TopicReader, offsets: Offsets, ends: Offsets) -> None:
-        self._reader, self._waited = reader, 0.0
+        self._reader = reader
+        self._waited = 0.0
         self._lanes = {each: _Lane(offset, ends[each]) for each, offset in offsets.items()}
         reader.start(offsets)
 
     def take(self, most: int) -> list[Message]:
-        """Wait a moment for messages, and give those that no partition can still precede."""
+        """Wait briefly, and return up to `most` that no unfetched message can precede."""
         if not (taken := self._oldest(most)):
             started = monotonic()
             self._fetch(most)
@@ -85,7 +90,7 @@ class PartitionMerger:
 
 
 class SplitGroups:
-    """Any thread may call it."""
+    """Remembers the groups whose messages came on several partitions. Any thread may call it."""
 
     def __init__(self, owned: Collection[int]) -> None:
         """`owned` are this daemon's partitions, or none if it has them all."""
@@ -94,7 +99,10 @@ class SplitGroups:
         self._changes: dict[bytes, tuple[float, list[int]]] = {}  # when, and between which
 
     def note(self, key: bytes, partition: int) -> bool:
-        """Returns whether this is the first sign that the group is split."""
+        """Record a message's partition.
+
+        Return whether it is the first sign that its group is split.
+        """
         key = key[:_LONGEST_KEY]
         before = self._partitions.get(key, partition)
         if key in self._partitions or len(self._partitions) < _KEYS_KEPT:

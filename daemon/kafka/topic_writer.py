@@ -1,7 +1,7 @@
-"""Writing each message to a topic once, even across a crash.
+"""Writing each message to a topic exactly once, even across a crash.
 
-A message is named in a header. The caller stores where the topic ended before its last sending, so
-the next connection can look there for what has already arrived.
+Each message has a unique name in a header. The caller stores where the topic ended before it last
+sent, so that the next connection can look there for the messages that already arrived.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,7 +14,7 @@ from .broker import PATIENCE, Broker
 NAME = "densecast-id"
 
 Ends = dict[str, int]
-"""By partition, as text so that JSON keeps it, the offset after the last message known."""
+"""The offset after the last known message of each partition. Keys are text, as in JSON."""
 
 
 class OutgoingMessage(NamedTuple):
@@ -26,11 +26,13 @@ class OutgoingMessage(NamedTuple):
 
 class TopicWriter:
     def __init__(self, producer: Any, topic: str, ends: Ends, arrived: set[bytes]) -> None:
-        self._producer, self._topic, self._arrived = producer, topic, arrived
+        self._producer = producer
+        self._topic = topic
+        self._arrived = arrived
         self.ends = ends
 
     def send(self, letters: Iterable[OutgoingMessage]) -> None:
-        """Returns once the cluster holds them all."""
+        """Send the messages that have not yet arrived, and wait until the cluster has them."""
         errors: list[str] = []
 
         def delivered(error: Any, message: Any) -> None:
@@ -53,8 +55,10 @@ class TopicWriter:
 def open_writer(
     broker: Broker, topic: str, since: Ends | None, pending: set[str]
 ) -> Iterator[TopicWriter]:
-    """`pending` names the messages that may have been sent `since` the topic ended there."""
-    ends, arrived, sought = {}, set(), {name.encode() for name in pending}
+    """Open a writer, after searching the topic from the offsets `since` for the `pending` names."""
+    ends = {}
+    arrived = set()
+    sought = {name.encode() for name in pending}
     with broker.reader(topic) as reader:
         for partition in reader.partitions():
             low, high = reader.span(partition)

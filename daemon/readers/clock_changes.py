@@ -41,7 +41,7 @@ Readings = Sequence[datetime | None]
 
 
 def localise(table: Table, zone_of: ZoneOf) -> Table:
-    """The table with zoneless times of day in UTC, where their streams have a `timezone`."""
+    """Return the table with zoneless times of day in UTC, on streams that have a `timezone`."""
     if not any(_has_times(table, column) for column in table.named("period", *_TIMES)):
         return table
     trial = replace(table, problems={}, notes=[])
@@ -76,8 +76,13 @@ def _has_times(table: Table, column: int) -> bool:
 
 
 def _zones(table: Table, zone_of: ZoneOf) -> tuple[Sequence[str | None], list[str | None]]:
-    """Each row's stream and zone. A wide table has a zone only if all its columns share it."""
-    settings, read, size = table.settings, plain_kind(table).read, len(table.numbers)
+    """Return each row's stream and zone.
+
+    A wide table has a zone only if all its columns share it.
+    """
+    settings = table.settings
+    read = plain_kind(table).read
+    size = len(table.numbers)
     name = settings.stream or settings.single_stream
     if read is read_wide and not settings.single_stream:
         shared = {zone_of(table.title(x)) for x in table.others(("period", ""))}
@@ -101,7 +106,7 @@ def _readings(periods: Sequence[str | None]) -> Readings:
 def _periods_in_utc(
     table: Table, periods: Sequence[str | None], readings: Readings, zones: Sequence[str | None]
 ) -> tuple[list[Cell], list[int]]:
-    """The new cells, and the rows whose times do not exist."""
+    """Return the period column in UTC, and the rows whose local times do not exist."""
 
     @cache
     def label(period: str, zone: str) -> str | None:
@@ -143,9 +148,9 @@ def _periods_in_utc(
 
 
 def _passes(table: Table, readings: Readings, repeated: set[int]) -> dict[int, int]:
-    """For the rows of a repeated hour that have twins: 0 for its first pass, and 1 for its second.
+    """Number the two rows of each repeated hour: 0 for its first pass, and 1 for its second.
 
-    Twins may differ in their times of issue, as forecasts made an hour ahead do.
+    The two may differ in their times of issue, as forecasts made an hour ahead do.
     """
     passes: dict[int, int] = {}
     for keys in ((*_SERIES, *_TIMES), _SERIES):
@@ -165,9 +170,10 @@ def _passes(table: Table, readings: Readings, repeated: set[int]) -> dict[int, i
 def _twins(
     table: Table, readings: Readings, repeated: set[int], keys: Sequence[str]
 ) -> Iterator[tuple[list[int], Literal[-1, 0, 1]]]:
-    """The rows of one series that share one of the `repeated` rows' readings.
+    """Yield each set of `repeated` rows that share a series and a local time.
 
-    With them comes the direction of the series' other rows of that day, or 0 if they have none.
+    With it comes the order of that series' other rows of the day: 1 if they rise, -1 if they fall,
+    and otherwise 0.
     """
     days = {reading.date() for row in repeated if (reading := readings[row])}
     columns = [table.columns[column] for column in table.named(*keys)]
@@ -194,9 +200,11 @@ def _times_in_utc(
     zones: Sequence[str | None],
     in_utc: Sequence[str | None],
 ) -> list[Cell]:
-    """An unclear time is taken at its latest, so that nothing is known too soon.
+    """Return a column of times in UTC.
 
-    Beside periods of whole days, the others stay as they are, so that days can be counted.
+    An ambiguous one is taken at its latest, to avoid look-ahead.
+
+    Where periods are whole days, unambiguous times stay local, so that horizons count local days.
     """
     cells: dict[tuple[object, ...], str] = {}
 
@@ -207,7 +215,8 @@ def _times_in_utc(
         if (case := (moment, moment.tzinfo is NO_ZONE, zone, in_utc[row])) in cells:
             return cells[case]
         if zone and moment.tzinfo is NO_ZONE:
-            reading, instant = moment.replace(tzinfo=None), to_instant(moment)
+            reading = moment.replace(tzinfo=None)
+            instant = to_instant(moment)
             is_clear = instant % DAY == DAY - 1 or len(instants_of(reading, zone)) == 1
             if in_utc[row] or not is_clear:
                 moment = to_moment(last_instant(instant, zone))
@@ -220,7 +229,10 @@ def _times_in_utc(
 
 
 def _refuse_repeated_hours(table: Table, trial: Table) -> None:
-    """Without a zone, the second pass of an hour would be taken for a revision of the first."""
+    """Refuse rows that look like both passes of a repeated hour, in a table with no zone.
+
+    The second would otherwise be taken for a revision of the first.
+    """
     column = table.keys.index("period")
     counts = Counter(table.columns[column])
     if len(counts) == len(table.numbers) or not _has_times(table, column):

@@ -1,4 +1,4 @@
-"""What a reader returns, and how it is put together."""
+"""The results that readers return, and the collector that gathers them."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -26,7 +26,7 @@ class EventColumns(NamedTuple):
 
 
 class Input(NamedTuple):
-    """The same as `EventColumns`, with a model for each event."""
+    """Validated events as models, with each one's source and notes of what was skipped."""
 
     events: list[Event]
     sources: list[str]
@@ -45,14 +45,14 @@ class Input(NamedTuple):
 
 
 def _share_numbers(values: list[float], shared: dict[float, float]) -> None:
-    """Save memory, since counts and rounded values recur. Zeros are left, to keep their signs."""
+    """Make equal values share one object, to save memory. Zeros are left, to keep their signs."""
     if len(shared) > _SHARED_NUMBERS:
         shared.clear()
     values[:] = [value and shared.setdefault(value, value) for value in values]
 
 
 class TableReport(NamedTuple):
-    """How one table or hub was read."""
+    """The layouts that one table or hub was read as, and the events that it gave."""
 
     source: str
     layouts: list[str]  # in words
@@ -63,7 +63,8 @@ class Collector:
     """Gathers events and problems, so that one error can list everything that is wrong."""
 
     def __init__(self, tables: TableSettings | None = None, zone_of: ZoneOf = no_zone) -> None:
-        self.tables, self.zone_of = tables or TableSettings(), zone_of
+        self.tables = tables or TableSettings()
+        self.zone_of = zone_of
         self.batch = EventBatch()
         self.sources: list[str] = []
         self.set_aside: list[Problem] = []
@@ -88,6 +89,7 @@ class Collector:
             self.sources.append(source)
 
     def note(self, message: str, source: str, kind: str) -> None:
+        """Record something that was skipped or assumed, and that is not an error."""
         self.set_aside.append(Problem(message, source=source, kind=kind))
 
     def absorb(self, other: "Collector", prefix: str) -> None:
@@ -103,6 +105,7 @@ class Collector:
         ]
 
     def finish(self, name: str) -> EventColumns:
+        """Return the events, or raise InputError if there are problems or `name` held no events."""
         if self.problems:
             raise InputError(dict.fromkeys(self.problems))
         if not self.batch:
@@ -112,7 +115,7 @@ class Collector:
 
 
 def localised(data: EventColumns, settings: Settings) -> EventColumns:
-    """With the periods and times that `timezone` and `day_ahead` give them, in UTC."""
+    """Return the events with periods and times in UTC, by their `timezone` and `day_ahead`."""
     try:
         return data._replace(batch=in_utc(data.batch, cache(settings.for_stream)))
     except InputError as error:
@@ -120,10 +123,11 @@ def localised(data: EventColumns, settings: Settings) -> EventColumns:
 
 
 def check_cells(count: int, source: str) -> None:
+    """Refuse a table that has more cells than the limit."""
     if count > limits.CELLS:
         raise refusal(f"it spans over {limits.CELLS:,} cells; split it", source)
 
 
 def refusal(message: str, source: str) -> InputError:
-    """The error for a file that cannot be read any further."""
+    """Return the error for a file that cannot be read any further."""
     return InputError([Problem(message, source=source)])

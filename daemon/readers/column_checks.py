@@ -1,8 +1,8 @@
-"""Validating whole columns at once.
+"""Validating and packing whole columns of events at once, which is faster than pydantic.
 
-These checks only vouch for what is plainly valid, and pack it as `config.packing` would pack the
-validated model. Whatever they do not vouch for is given to pydantic, which mends it (quantiles
-that cross by a rounding error) or says what is wrong with it. So they word no message.
+These checks pass only what is plainly valid, and pack it exactly as `config.packing` would.
+Anything else goes to pydantic, which either mends it (quantiles that cross by a rounding error) or
+says what is wrong. So this module has no error messages.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -36,7 +36,7 @@ class Runs(NamedTuple):
         return slice(self.starts[place], self.starts[place] + self.sizes[place])
 
     def by_size(self) -> Iterator[tuple[Ints, Ints]]:
-        """For each size that a density may have: its forecasts, and their rows as a matrix."""
+        """Yield, for each number of rows, the forecasts that have it and a matrix of their rows."""
         for size in set(self.sizes.tolist()):
             if 0 < size <= limits.VALUES:
                 places = np.flatnonzero(self.sizes == size)
@@ -44,7 +44,7 @@ class Runs(NamedTuple):
 
 
 class PackedColumn(NamedTuple):
-    """Each forecast's packed density. Its shape is empty if the masks do not vouch for it."""
+    """Each forecast's packed density. Its shape is empty if it did not pass the checks."""
 
     shapes: NDArray[np.object_]  # (forecasts,) of str
     numbers: NDArray[np.object_]  # (forecasts,) of bytes
@@ -62,7 +62,7 @@ class PackedColumn(NamedTuple):
 
 
 def is_number(values: Floats) -> Mask:
-    """Whether each value may stand in an event. NaN may not."""
+    """Return whether each value is a number within the limits. NaN is not."""
     return np.abs(values) <= limits.MAGNITUDE
 
 
@@ -71,7 +71,7 @@ def is_horizon(horizon: float) -> bool:
 
 
 def all_pass(column: Sequence[Any], check: Callable[[Any], bool]) -> Mask:
-    """Whether each cell passes a check, which is made once for each distinct cell."""
+    """Return whether each cell passes a check, which is made once for each distinct cell."""
     failed = {cell for cell in set(column) if not check(cell)}
     if not failed:
         return np.ones(len(column), bool)
@@ -79,20 +79,20 @@ def all_pass(column: Sequence[Any], check: Callable[[Any], bool]) -> Mask:
 
 
 def first_places(keys: Iterable[Hashable]) -> Ints:
-    """For each key, the position of the first that equals it."""
+    """Return, for each key, the position of its first occurrence."""
     firsts: dict[Hashable, int] = {}
     return np.array([firsts.setdefault(key, place) for place, key in enumerate(keys)], np.int64)
 
 
 def pack_scalars(kind: str, table: Floats) -> PackedColumn:
-    """Densities of a few numbers each. `table` is (forecasts, fields), as `SCALARS` orders them."""
+    """Pack densities of one of the `SCALARS` kinds, from a `table` of (forecasts, fields)."""
     positive = [field in _POSITIVE for field in SCALARS[kind]]
     valid = is_number(table).all(axis=1) & (table[:, positive] > 0).all(axis=1)
     return _packed(bare_shape(kind), table, valid)
 
 
 def pack_samples(values: Floats, runs: Runs) -> PackedColumn:
-    """Samples of equal weight, in the order of their rows."""
+    """Pack samples of equal weight, in the order of their rows."""
     packed = PackedColumn.blank(len(runs.sizes))
     for places, rows in runs.by_size():
         table = values[rows]
@@ -101,7 +101,7 @@ def pack_samples(values: Floats, runs: Runs) -> PackedColumn:
 
 
 def pack_quantiles(levels: Floats, values: Floats, runs: Runs) -> PackedColumn:
-    """Quantiles, whose rows may be in any order."""
+    """Pack quantiles, whose rows may be in any order."""
     packed = PackedColumn.blank(len(runs.sizes))
     for places, rows in runs.by_size():
         grid = levels.take(rows)
@@ -118,7 +118,7 @@ def pack_quantiles(levels: Floats, values: Floats, runs: Runs) -> PackedColumn:
 
 
 def _quantile_shapes(grid: Floats) -> NDArray[np.object_]:
-    """The shape for each row of levels. Neighbours mostly have the same, and share the work."""
+    """Return the shape for each row of levels, computed once for each run of equal rows."""
     changes = np.append(True, (grid[1:] != grid[:-1]).any(axis=1))
     shape_of = lru_cache(maxsize=None)(_quantile_shape)
     shapes = [shape_of(tuple(levels)) for levels in grid[changes].tolist()]

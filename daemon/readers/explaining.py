@@ -1,4 +1,4 @@
-"""How files were read, in plain words."""
+"""Describing in plain words how files were read, for `densecast check`."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ _NAMES = 4
 
 
 def explain(batch: EventBatch, readings: Sequence[TableReport]) -> Iterator[str]:
-    """Lines that give each table's layout, what it holds and its first events."""
+    """Yield lines that give each table's layout, what it holds, and its first events."""
     alike: dict[str, list[TableReport]] = defaultdict(list)
     for reading in readings:
         if reading.events:

@@ -26,10 +26,19 @@ class _File(NamedTuple):
 def read_path_columns(
     paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
 ) -> EventColumns:
-    """Read files and folders, or raise one InputError that lists every problem in them.
+    """Read files and folders as columns of events.
 
-    What is wrong in a hub is set aside instead, since its files come from many teams. `zone_of`
-    gives the `timezone` of a stream, by which a table's times of day are read.
+    Args:
+        paths: Files, folders, zip files or hubs.
+        tables: How to read tables that are ambiguous.
+        zone_of: Gives a stream's `timezone`, in which its tables' times of day are read.
+
+    Returns:
+        The events, the source of each, and notes of what was skipped. Whatever is wrong in a hub
+        is among the notes, since its files come from many teams.
+
+    Raises:
+        InputError: It lists every other problem in the files.
     """
     return read_and_explain(paths, tables, zone_of)[0]
 
@@ -37,8 +46,9 @@ def read_path_columns(
 def read_and_explain(
     paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
 ) -> tuple[EventColumns, list[TableReport]]:
-    """What `read_path_columns` reads, and how it took each file."""
-    roots, collector = [Path(path) for path in paths], Collector(tables, zone_of)
+    """Read as `read_path_columns` does, and also return a report on each table."""
+    roots = [Path(path) for path in paths]
+    collector = Collector(tables, zone_of)
     _read_roots(roots, collector)
     name = ", ".join(map(str, roots)) or "an empty list of paths"
     return collector.finish(name), collector.readings
@@ -47,20 +57,20 @@ def read_and_explain(
 def read_paths(
     paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
 ) -> Input:
-    """What `read_path_columns` reads, with a model for each event."""
+    """Read as `read_path_columns` does, and return `(events, sources, set_aside)` with models."""
     return Input.of(read_path_columns(paths, tables, zone_of))
 
 
 def read_with_rules(
     paths: Iterable[Path], tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
 ) -> tuple[Input, dict[str, HubRules]]:
-    """What `read_paths` reads, and what any hubs among the paths say of their targets."""
+    """Read as `read_paths` does, and also return the rules of any hubs, by target."""
     columns = read_path_columns(paths, tables, zone_of)
     return Input.of(columns), columns.batch.hub
 
 
 def find_files(folder: Path) -> list[Path]:
-    """The files that reading this folder would use, each as a path under it."""
+    """Return the files that reading this folder would use, as paths under it."""
     return [file.path for file in _walk(Path(folder), set())]
 
 
@@ -98,9 +108,10 @@ def _read_file(path: Path, name: str, collector: Collector) -> None:
 
 
 def _read_zip(path: Path, name: str, collector: Collector) -> None:
-    """It is read as the folder that it unpacks to."""
+    """Read a zip file as the folder that it unpacks to."""
     with TemporaryDirectory() as scratch:
-        folder, inner = Path(scratch, path.stem), Collector(collector.tables, collector.zone_of)
+        folder = Path(scratch, path.stem)
+        inner = Collector(collector.tables, collector.zone_of)
         for skipped in unzip(path, name, folder):
             inner.note("a zip file inside another is skipped", skipped, "not_a_table")
         _read_roots([folder], inner)
@@ -111,7 +122,7 @@ _FORMATS = FORMATS | {".zip": _read_zip}
 
 
 def _name_files(roots: list[Path], problems: list[Problem]) -> dict[_File, str]:
-    """Each file once, with its name in messages: a short one, unless two files share it."""
+    """Map each file to its name in messages, which is short unless two files would share it."""
     names: dict[_File, str] = {}
     seen: set[str] = set()
     for root in roots:
@@ -131,7 +142,9 @@ def _name_files(roots: list[Path], problems: list[Problem]) -> dict[_File, str]:
 
 
 def _walk(path: Path, seen: set[str]) -> Iterator[_File]:
-    is_folder, whole = path.is_dir(), _absolute(path)
+    """Yield the readable files under a path, except those whose real paths are in `seen`."""
+    is_folder = path.is_dir()
+    whole = _absolute(path)
     if hub := whole if is_folder and hubs.is_hub(whole) else hubs.hub_of(whole):
         real_folder = cache(os.path.realpath)  # which would otherwise be sought for each file
         for file in hubs.data_files(hub, whole):

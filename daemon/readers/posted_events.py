@@ -12,6 +12,7 @@ _FEW_FIELDS = 16
 
 
 def validate_events(raw_events: list[Any]) -> list[Posted]:
+    """Validate decoded JSON events and return their models, or raise InputError."""
     if all(map(_is_flat, raw_events)):
         with suppress(ValidationError):
             return [*map(EVENT.validator.validate_python, raw_events)]
@@ -30,7 +31,7 @@ def validate_events(raw_events: list[Any]) -> list[Posted]:
 
 
 def _is_flat(raw: Any) -> bool:
-    """Whether validation will not recurse, and will find few fields, whatever they hold."""
+    """Return whether an event is small and has no nested mixture, and so is cheap to validate."""
     if type(raw) is not dict or len(raw) > _FEW_FIELDS:
         return False
     inner = raw.get("density" if raw.get("type") == "forecast" else "value")
@@ -38,7 +39,7 @@ def _is_flat(raw: Any) -> bool:
 
 
 def _check_shape(raw: Any) -> None:
-    """Validation recurses, and reports on every field, so both are bounded before it."""
+    """Refuse an event that is nested too deep or has too many fields to be validated cheaply."""
     level: list[Any] = [[raw]]
     fields = 0
     for _ in range(limits.NESTING + 1):

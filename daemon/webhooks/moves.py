@@ -1,4 +1,4 @@
-"""Which versions a webhook posts, and what it says of them."""
+"""Choosing the versions that a webhook posts, and building each post's data."""
 
 from collections.abc import Mapping, Sequence
 
@@ -33,10 +33,11 @@ _NEWS = """
 def candidates(
     database: Database, wanted: Sequence[tuple[str, str]], after: int, end: int, caught_up: int
 ) -> list[Row]:
-    """The next versions of some streams' combiners, between two ids, that came before outcomes.
+    """Return the next page of live versions with ids above `after` and up to `end`.
 
-    A version is history if it is dated over a day before the webhook last `caught_up`. Of history,
-    only the state in which it leaves the newest periods is worth telling.
+    `wanted` lists pairs of stream and combiner. A version is history if it is dated over a day
+    before the webhook last `caught_up`. It is then passed over unless it is its period's last, is
+    within a day of its stream's newest, and is among that stream's last `_PERIODS` periods.
     """
     streams, combiners = ([pair[place] for pair in wanted] for place in (0, 1))
     return database.rows(_CANDIDATES, after, end, caught_up, streams, combiners) if wanted else []
@@ -48,12 +49,12 @@ def versions_by_id(database: Database, ids: Sequence[int]) -> Mapping[int, Row]:
 
 
 def subject_of(version: Row) -> str:
-    """A name for all the versions that are compared with each other."""
+    """Return a key for a version's stream, variable, period and combiner."""
     return fingerprint(*(version[key] for key in ("stream", "variable", "period", "combiner")))
 
 
 def move_of(database: Database, version: Row, previous: Row | None, least: float) -> Row | None:
-    """What to post, unless a version is within `least` of the `previous` one that was posted."""
+    """Return the data to post, or None if the version is within `least` of the `previous` post."""
     change = None if previous is None else _centre(version) - _centre(previous)
     if change is not None and abs(change) <= least:
         return None

@@ -1,4 +1,4 @@
-"""One webhook: its posts, in order, and its place."""
+"""Sending one webhook's posts in order, signed as Standard Webhooks 1.0.0 describes."""
 
 import hmac
 import threading
@@ -33,7 +33,10 @@ _SHORTEST = 24  # bytes
 
 class Webhook(BaseLink):
     def __init__(self, name: str, settings: WebhookSettings, service: Service) -> None:
-        """It starts with the first version issued after it was named."""
+        """Go on from the stored position.
+
+        A newly named webhook starts with the next version issued.
+        """
         self._settings = settings
         self._address = address = WebAddress(f"webhook {name}", settings.url, settings.headers)
         try:
@@ -60,19 +63,24 @@ class Webhook(BaseLink):
     def _serve(self, stopping: threading.Event) -> None:
         database, writer = self._service.database, self._service.engine.writer
         while not stopping.is_set():
-            began, end, page = now(), writer.last_id, []
+            began = now()
+            end = writer.last_id
+            page = []
             if end > self._after:
                 page = moves.candidates(database, self._wanted(), self._after, end, self._caught_up)
                 self._post_moves(page, stopping)
             self.tracker.succeed()
             if len(page) < moves.PAGE:
-                self._after, self._caught_up = max(self._after, end), began
+                self._after = max(self._after, end)
+                self._caught_up = began
                 if time.monotonic() - self._saved > _SAVE_EVERY:
                     self._keep_place()
                 stopping.wait(_POLL)
 
     def _wanted(self) -> list[tuple[str, str]]:
-        patterns, named = tuple(self._settings.streams), self._settings.combiners
+        """Return the pairs of stream and combiner that this webhook follows."""
+        patterns = tuple(self._settings.streams)
+        named = self._settings.combiners
         return [
             (stream, combiner)
             for stream, setup in self._service.admission.setups.copy().items()
@@ -108,6 +116,7 @@ class Webhook(BaseLink):
         post(self._address, body, headers, self._settings.timeout.total_seconds(), stopping)
 
     def _keep_place(self, *posts: feeds.FeedRow) -> None:
+        """Store how far the webhook has got, in one transaction with the record of its `posts`."""
         place = {"after": self._after, "caught_up": self._caught_up}
         own = feeds.rows(self.name, {"": (place | {"at": self.tracker.record.last_event}, {})})
         with self._service.database.transaction():
@@ -119,7 +128,7 @@ class Webhook(BaseLink):
 
 
 def signing_key(secret: str) -> bytes:
-    """The bytes that a secret stands for, or a ValueError that does not quote it."""
+    """Decode a secret into its key, or raise a ValueError that does not quote it."""
     with suppress(ValueError):
         if len(key := b64decode(secret.removeprefix(_PREFIX), validate=True)) >= _SHORTEST:
             return key
@@ -130,6 +139,7 @@ def signing_key(secret: str) -> bytes:
 
 
 def signed_headers(key: bytes, message_id: str, seconds: int, body: bytes) -> dict[str, str]:
+    """Return a post's headers. The signature is an HMAC-SHA256 of its id, time and body."""
     digest = hmac.digest(key, f"{message_id}.{seconds}.".encode() + body, "sha256")
     return {
         "webhook-id": message_id,

@@ -1,4 +1,9 @@
-"""The reader for each type of file."""
+"""Opening each type of file as events or as tables. `FORMATS` maps a suffix to its reader.
+
+`delimited` reads CSV and its like, and `json_events` reads what `json_text` parses. Both decode
+their bytes with `text`. `workbooks` chooses among the `sheets` of an Excel file. `parquet` goes
+through `frames`, which reads DataFrames. `compression` unpacks files within the limits.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +21,7 @@ Reader = Callable[[bytes, str, str, Collector], None]
 
 
 def _read_txt(data: bytes, name: str, subject: str, collector: Collector) -> None:
-    """A folder of data often holds prose too."""
+    """Read a `.txt` file as a table, or skip it with a note, since it may be prose."""
     try:
         read_delimited(data, name, subject, collector)
     except NoTableError as error:
@@ -24,7 +29,7 @@ def _read_txt(data: bytes, name: str, subject: str, collector: Collector) -> Non
 
 
 def _read_xls(data: bytes, name: str, subject: str, collector: Collector) -> None:
-    """Web sites give this name to text tables and web pages too."""
+    """Read an `.xls` file, which on some web sites is really a text table or a web page."""
     try:
         is_workbook = data.startswith((OLD_FORMAT, b"PK"))
         if not is_workbook and data.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):

@@ -1,4 +1,4 @@
-"""Compressed files. A small one can stand for more than memory holds, so each is measured first."""
+"""Unpacking compressed files. Each is measured first, since a small one can fill the memory."""
 
 import glob
 import gzip
@@ -58,12 +58,15 @@ def check_parquet(connection: DuckDBPyConnection, paths: Sequence[Path], name: s
 
 
 def file_patterns(paths: Sequence[Path]) -> str:
-    """SQL for a list of just these files. To bind a parameter, DuckDB would import pandas."""
+    """Return SQL for a list of exactly these files. A bound parameter would import pandas."""
     return f"[{', '.join(quote(glob.escape(str(path.absolute()))) for path in paths)}]"
 
 
 def check_workbook(data: bytes, name: str) -> None:
-    """openpyxl makes an object for every cell of a merged range. Damage is left for it to name."""
+    """Refuse a workbook that unpacks too large, or merges too many cells.
+
+    openpyxl makes an object for every merged cell. A damaged file is left for it to report.
+    """
     size = merged = 0
     with suppress(Exception), ZipFile(io.BytesIO(data)) as archive:
         size = sum(part.file_size for part in archive.infolist())

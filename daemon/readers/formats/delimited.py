@@ -1,4 +1,4 @@
-"""CSV, TSV and other text files: their separator, their header and their rows."""
+"""Reading CSV, TSV and other text tables: finding their separator, header and rows."""
 
 import csv
 import io
@@ -31,7 +31,7 @@ def read_delimited(data: bytes, name: str, subject: str, collector: Collector) -
 
 
 def _needs_no_code_page(data: bytes, name: str, subject: str, settings: TableSettings) -> bool:
-    """Whether the bytes in doubt lie only in what is skipped, such as a title or remarks."""
+    """Return whether all non-ASCII bytes lie in what is skipped, such as a title or remarks."""
     trial = Collector(settings)
     try:
         _read_text(unify_lines(data.decode("latin-1")), name, subject, trial)
@@ -63,15 +63,17 @@ def text_table(text: str, name: str, settings: TableSettings) -> Table:
         table = build_table(name, "line", rows, header_line)
         table.separator = separator
         _check_widths(table, dict(rows))
-    table.settings, table.grid = settings, lambda: _split(text, separator, name)
+    table.settings = settings
+    table.grid = lambda: _split(text, separator, name)
     return table
 
 
 def _regular_table(lines: list[str], separator: str, header_line: int, name: str) -> Table | None:
-    """Cut lines that hold no quotes straight into columns, if each is a whole row of data."""
+    """Split lines without quotes straight into columns, or return None if any row is irregular."""
     head = _split("\n".join(lines[:header_line]), separator, name)
     table = build_table(name, "line", head, header_line)
-    body, width = lines[header_line:], len(table.header)
+    body = lines[header_line:]
+    width = len(table.header)
     if {line.count(separator) for line in body} != {width - 1}:
         return None
     if max(map(len, body)) > csv.field_size_limit():
@@ -88,11 +90,12 @@ def _regular_table(lines: list[str], separator: str, header_line: int, name: str
 
 
 def _split(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not blank, with their cells trimmed."""
+    """Yield the line number and trimmed cells of each row that is not blank."""
     # Only a quote that is never closed carries a row into the blank line that is added here.
     text += "\n\n"
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line, last_line = 1, text.count("\n")
+    line = 1
+    last_line = text.count("\n")
     try:
         for cells in reader:
             if cells and reader.line_num == last_line:
@@ -105,7 +108,7 @@ def _split(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str
 
 
 def _find_header(text: str, name: str, settings: TableSettings | None = None) -> tuple[str, int]:
-    """The separator and the line under which a row looks most like a header."""
+    """Return the separator and the line that give the most header-like row."""
     candidates = []
     for preference, separator in enumerate(_SEPARATORS):
         if separator not in text:
@@ -125,6 +128,7 @@ def _find_header(text: str, name: str, settings: TableSettings | None = None) ->
 
 
 def _check_widths(table: Table, lines: Mapping[int, Sequence[Cell]]) -> None:
+    """Refuse rows with more cells than the header, and note those with fewer."""
     width = max(count for count, title in enumerate(table.header, 1) if title)
     short = []
     for row, line in enumerate(table.numbers):

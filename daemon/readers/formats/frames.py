@@ -1,4 +1,4 @@
-"""DataFrames as tables."""
+"""Reading pandas DataFrames as tables."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -16,14 +16,29 @@ if TYPE_CHECKING:
 
 
 def read_frame(frame: "pd.DataFrame", name: str, tables: TableSettings | None = None) -> Input:
-    """What `read_frame_columns` reads, with a model for each event."""
+    """Read a DataFrame as a table of forecasts or observations.
+
+    Args:
+        frame: The table. A date index is its period column, and named index levels are columns.
+        name: What messages call the table. They count its rows from 1.
+        tables: How to read it, where it is ambiguous.
+
+    Returns:
+        The events as models, the source of each, and notes of what was skipped.
+
+    Raises:
+        InputError: It lists every problem in the table.
+    """
     return Input.of(read_frame_columns(frame, name, tables))
 
 
 def read_frame_columns(
     frame: "pd.DataFrame", name: str, tables: TableSettings | None = None, zone_of: ZoneOf = no_zone
 ) -> EventColumns:
-    """Read a DataFrame as a table. Messages call it `name`, and count its rows from 1."""
+    """Read as `read_frame` does, but return the events as columns, which is faster.
+
+    `zone_of` gives a stream's `timezone`, in which its times of day are read.
+    """
     collector = Collector(tables, zone_of)
     read_table(frame_table(frame, name), collector)
     return collector.finish(name)
@@ -45,7 +60,7 @@ def frame_table(frame: "pd.DataFrame", name: str) -> Table:
 
 
 def _index_title(index: "pd.Index[Any]", keys: set[str]) -> str | None:
-    """The name of the column that an index stands for, if it stands for one."""
+    """Return the column name to give an index level, or None if it only labels the rows."""
     has_dates = index.inferred_type in ("datetime64", "datetime", "date", "period")
     if index.name is not None and column_key(str(index.name)) in keys:
         return None

@@ -42,7 +42,7 @@ def _is_row(value: Any) -> bool:
 
 
 def _from_columns(table: dict[str, Any]) -> list[Any]:
-    """Rows from an object of columns: lists, or objects by row label as pandas writes them."""
+    """Return the rows of an object of columns, each a list or (as pandas writes) keyed by row."""
     columns = {key: dict(enumerate(x)) if isinstance(x, list) else x for key, x in table.items()}
     labels = [list(x) if isinstance(x, dict) else None for x in columns.values()]
     if len(labels) < 2 or not labels[0] or labels.count(labels[0]) < len(labels):
@@ -51,7 +51,10 @@ def _from_columns(table: dict[str, Any]) -> list[Any]:
 
 
 def _from_envelope(outer: dict[str, Any], name: str, collector: Collector) -> list[Any]:
-    """The one list of objects inside another, as web services answer. Each inherits our keys."""
+    """Return the one list of objects inside a web service's answer, or [] if there is none.
+
+    Each row inherits the outer object's keys that are names of our columns.
+    """
     lists = [key for key, x in outer.items() if isinstance(x, list) and x]
     lists = [key for key in lists if all(isinstance(item, dict) for item in outer[key])]
     if len(lists) != 1:

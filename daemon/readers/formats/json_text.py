@@ -1,4 +1,4 @@
-"""JSON text as raw values: one value, an array of them, or one to a line."""
+"""Parsing JSON text that holds one value, an array of values, or one value on each line."""
 
 import json
 import re
@@ -30,9 +30,9 @@ class Document(NamedTuple):
 
 
 def decode_events(body: bytes, most: int = sys.maxsize) -> list[Any]:
-    """The raw events of a request's body: one JSON object, a JSON array, or JSON Lines.
+    """Parse a request's body (a JSON object, a JSON array or JSON Lines) into a list of values.
 
-    Lines, and faults, are looked for only among the first `most` values.
+    JSON Lines are read only as far as `most` values. Bad JSON raises an InputError that says where.
     """
     with suppress(ValueError):  # this is quicker, and what follows explains any fault
         return whole if isinstance(whole := from_json(body), list) else [whole]
@@ -58,6 +58,7 @@ def decode_events(body: bytes, most: int = sys.maxsize) -> list[Any]:
 
 
 def split_json(text: str, most: int = sys.maxsize) -> Document:
+    """Parse text into its values, with the line of each and any faults."""
     start = _skip_space(text, 0)
     first_line = text.count("\n", 0, start) + 1
     try:
@@ -91,7 +92,7 @@ def _split_lines(text: str, most: int) -> Document:
 
 
 def _starts_with_a_line(text: str, start: int) -> bool:
-    """Whether the first line is a whole value."""
+    """Return whether the first line is a whole value."""
     try:
         _DECODER.decode(text[start:].partition("\n")[0])
     except _FAULTS:
@@ -100,14 +101,16 @@ def _starts_with_a_line(text: str, start: int) -> bool:
 
 
 def _count_sound_items(text: str, bracket: int, most: int) -> int:
-    """How many items of a broken array come before its fault."""
-    count, at = 0, bracket
+    """Count the items of a broken array that come before its fault."""
+    count = 0
+    at = bracket
     while True:
         try:
             _, end = _DECODER.raw_decode(text, _skip_space(text, at + 1))
         except _FAULTS:
             return count
-        count, at = count + 1, _skip_space(text, end)
+        count = count + 1
+        at = _skip_space(text, end)
         if count >= most or not text.startswith(",", at):
             return count
 

@@ -1,4 +1,4 @@
-"""Parquet files as tables."""
+"""Reading Parquet files as tables."""
 
 import glob
 import json
@@ -42,11 +42,12 @@ def read_parquet(path: Path, name: str, collector: Collector) -> None:
 
 
 def _as_pandas_saved_it(frame: "pd.DataFrame", metadata: dict[str, Any]) -> "pd.DataFrame":
-    """pandas stores its index as the last columns, and periods as counts from 1970."""
+    """Restore the index and periods, which pandas stores as last columns and counts from 1970."""
     import pandas as pd
 
     for column in metadata["columns"]:
-        title, dtype = column.get("field_name"), str(column["numpy_type"])
+        title = column.get("field_name")
+        dtype = str(column["numpy_type"])
         if dtype.startswith("period[") and title in frame:
             counts = frame[title].to_numpy("int64", na_value=pd.NaT.value)
             frame[title] = pd.PeriodIndex.from_ordinals(counts, freq=dtype[len("period[") : -1])

@@ -1,4 +1,4 @@
-"""The cells of an .xlsx workbook's sheets, as openpyxl finds them."""
+"""Loading the cells of a workbook's sheets, with openpyxl for .xlsx and xlrd for .xls."""
 
 import io
 import re
@@ -75,7 +75,7 @@ def _read_cell(cell: Any) -> Cell:
 
 
 def _to_the_second(moment: datetime) -> datetime:
-    """A workbook keeps a time as a fraction of a day, which misses it by a little."""
+    """Round a time to the second. A workbook keeps it as an inexact fraction of a day."""
     return (moment + timedelta(milliseconds=500)).replace(microsecond=0)
 
 

@@ -1,4 +1,4 @@
-"""Bytes as text, in the encoding that they mark or plainly have."""
+"""Decoding a file's bytes as text, in the encoding that they mark or plainly have."""
 
 import codecs
 import re
@@ -33,7 +33,7 @@ class UnknownEncodingError(InputError):
 
 
 def read_text(data: bytes, name: str, collector: Collector) -> str:
-    """A file's text by the collector's settings, with a note if its code page was inferred."""
+    """Decode a file by the collector's settings, and add a note if its code page was guessed."""
     text = decode_text(data, name, collector.tables.encoding)
     if not collector.tables.encoding and _try(data, _encoding(data)) is None:
         word = next(_FOREIGN_WORD.finditer(text))[0]
@@ -43,7 +43,7 @@ def read_text(data: bytes, name: str, collector: Collector) -> str:
 
 
 def decode_text(data: bytes, name: str, code_page: str | None = None) -> str:
-    """A file's text, with `\\n` for every line end. `code_page` is for one that is not Unicode."""
+    """Decode a file and unify its line ends. `code_page` applies if it is not Unicode."""
     encoding = _encoding(data)
     if encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8) and not _try(data, encoding):
         encoding = code_page or ("cp1252" if _is_western(data) else encoding)
@@ -66,6 +66,7 @@ def _try(data: bytes, encoding: str) -> str | None:
 
 
 def _is_western(data: bytes) -> bool:
+    """Return whether the bytes look like Western European text in Windows-1252."""
     text = _try(data, "cp1252")
     if text is None or _UTF8_PAIR.search(data) or _RUN.search(text):
         return False
@@ -83,7 +84,8 @@ def _encoding(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     # Unmarked UTF-16 shows in the zero byte of each ASCII character.
-    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
+    even = data[0:200:2].count(0)
+    odd = data[1:200:2].count(0)
     if max(even, odd) > len(data[:200]) // 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"

@@ -1,4 +1,4 @@
-"""Workbooks: which sheets hold tables."""
+"""Reading workbooks: choosing the sheets that hold tables, and refusing those that disagree."""
 
 from collections.abc import Hashable
 
@@ -74,7 +74,8 @@ def _read_sheet(sheet: Sheet, name: str, stream: str, collector: Collector) -> l
     if best is None:
         raise NoTableError("no header was found; a table has two columns or more", source)
     table = build_table(source, "row", sheet.rows, best[1])
-    table.subject, table.grid = stream, lambda: sheet.rows
+    table.subject = stream
+    table.grid = lambda: sheet.rows
     if sheet.formulas_are_zero:
         message = "every formula's saved result is 0; if that is wrong, save the workbook in Excel"
         table.note(message, "zero_formulas")
@@ -82,7 +83,10 @@ def _read_sheet(sheet: Sheet, name: str, stream: str, collector: Collector) -> l
 
 
 def _refuse_clashes(parts: list[EventDrafts], title: str, claims: Claims, name: str) -> None:
-    """Sheets of levels and of growth rates may share their headers, and are not revisions."""
+    """Refuse two sheets that give one event different values.
+
+    Sheets of levels and of growth rates may have the same header, and are not revisions.
+    """
     for raw, _, _ in (drafts.draft(place) for drafts in parts for place in range(len(drafts.rows))):
         key = (parse_period(raw["period"]), *map(raw.get, _IDENTITY))
         content = raw.get("density") or raw["value"]

@@ -1,7 +1,12 @@
-"""Hubverse hubs, and the older COVID-19 hubs.
+"""Reading hubverse hubs, and the older COVID-19 hubs.
 
-`layout` finds the files, `tables` queries them for columns, and `hub` learns what holds
-throughout. `forecasts` and `observations` add the events, and `tally` counts what they set aside.
+`reading` is the entry point. `folders` finds the files, and `hub_config` loads `tasks.json`.
+`queries` and `parquet_runs` fetch the files' columns, with a `fallback` to the general readers.
+`hub` infers the hub's conventions: its `stream_names`, `timing` and `rules`.
+
+`submissions` groups each file's rows, `outputs` makes densities of them, and `forecasts` adds the
+events. `target_files` and `observations` do the same for outcomes. Nothing in a hub is an error:
+`set_aside` counts what cannot be used.
 """
 
 from .folders import data_files, hub_of, is_hub, parts_within

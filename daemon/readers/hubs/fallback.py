@@ -1,4 +1,4 @@
-"""What the general readers do for a hub: files that are not plain, and dates that are not ISO."""
+"""Using the general readers for a hub's unusual files, and for dates that are not ISO 8601."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
@@ -21,7 +21,8 @@ Days = Mapping[str, date | str | None]
 
 
 def general_table(path: Path, settings: TableSettings) -> Table:
-    name, ending = path.name, path.name.lower()
+    name = path.name
+    ending = path.name.lower()
     if ending.endswith(".xlsx"):
         for sheet in load_sheets(path.read_bytes(), name):
             if not sheet.is_hidden and (best := best_header(sheet.rows[:HEADER_WITHIN], settings)):
@@ -36,8 +37,9 @@ def general_table(path: Path, settings: TableSettings) -> Table:
 def read_moments(
     cells: Iterable[str], title: str, order: DateOrder | None
 ) -> dict[str, datetime | str | None]:
-    """Each cell's time, or None if it is missing, or what is wrong with it."""
-    texts, settings = sorted(set(cells)), TableSettings(date_order=order)
+    """Map each cell to its time, to None if it is missing, or to a message if it is wrong."""
+    texts = sorted(set(cells))
+    settings = TableSettings(date_order=order)
     table = Table("", "row", range(len(texts)), [title], [texts], settings=settings)
     times = read_times(table, table.keys[0])
     faults = {row: found[0].message for row, found in table.problems.items()}
@@ -47,7 +49,10 @@ def read_moments(
 def read_days(
     cells: Iterable[str], title: str, order: DateOrder | None, known: date | None = None
 ) -> Days:
-    """The same for dates. One that is `known` to be among them can show their order."""
+    """Map each cell to its date, to None if it is missing, or to a message if it is wrong.
+
+    A date that is `known` to be among them can settle the order of day and month.
+    """
     texts = frozenset(cells)
     days = _read_days(texts, title, order)
     if known and known not in days.values():

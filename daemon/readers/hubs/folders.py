@@ -1,4 +1,4 @@
-"""Where a hub keeps its files."""
+"""Finding a hub's files, and reading what their paths say."""
 
 import os
 import re
@@ -20,7 +20,10 @@ TIME_SERIES, ORACLE, OWN_DESIGN = range(3)
 
 
 def is_hub(folder: Path) -> bool:
-    """An older hub's folder names are common ones, so its files' names must agree."""
+    """Return whether a folder is a hub.
+
+    The older hubs' folder names are common ones, so there the files' names must fit too.
+    """
     return (folder / SUBMISSION_FOLDERS[0]).is_dir() or any(
         name_parts(path) and path.stem.endswith(path.parent.name)
         for name in SUBMISSION_FOLDERS[1:]
@@ -29,7 +32,7 @@ def is_hub(folder: Path) -> bool:
 
 
 def hub_of(path: Path) -> Path | None:
-    """The hub of which this file or folder is one of the standard parts, or lies in one."""
+    """Return the root of the hub whose standard folders hold this path, if there is one."""
     path = Path(os.path.abspath(path))
     for part in (path, *path.parents):
         named = part.name in (*SUBMISSION_FOLDERS, *TARGET_FOLDERS, *_SETTINGS_FOLDERS)
@@ -39,7 +42,7 @@ def hub_of(path: Path) -> Path | None:
 
 
 def data_files(root: Path, within: Path) -> list[Path]:
-    """The submissions and target files that are, or lie in, `within`. Both paths are absolute."""
+    """Return the submissions and target files at or under `within`. Both paths are absolute."""
     if within == root:
         return submission_files(root) + target_files(root)
     if is_target(root, within):
@@ -53,7 +56,7 @@ def submission_files(root: Path) -> list[Path]:
 
 
 def target_files(root: Path) -> list[Path]:
-    """Standard files, and others at the top. A hub may instead keep a folder for each source."""
+    """Return the standard target files, and others at the top or else one folder down."""
     modern, older = (root / name for name in TARGET_FOLDERS)
     found = [
         path
@@ -67,7 +70,7 @@ def target_files(root: Path) -> list[Path]:
 
 
 def parts_within(root: Path, path: Path) -> tuple[str, ...]:
-    """The parts of a path that lies in `root`. `relative_to` is slow for thousands of files."""
+    """Return a path's parts below `root`, faster than `relative_to` does."""
     return path.parts[len(root.parts) :]
 
 
@@ -85,7 +88,7 @@ def target_kind(root: Path, path: Path) -> int:
 
 
 def name_parts(path: Path) -> tuple[date, str] | None:
-    """The round and the model in a name such as `2025-01-04-team-model.csv`."""
+    """Return the round and the model in a name such as `2025-01-04-team-model.csv`."""
     found = _SUBMISSION.fullmatch(path.stem)
     try:
         return (date.fromisoformat(found[1]), found[2]) if found else None
@@ -94,7 +97,7 @@ def name_parts(path: Path) -> tuple[date, str] | None:
 
 
 def loose_names(path: Path) -> tuple[str | None, str | None]:
-    """The target and the model of a submission outside any hub, as far as its path gives them.
+    """Return the target and model in the path of a submission outside any hub.
 
     Nowcast hubs keep `source/disease/model/<round>-source-disease-model.csv`, with no column of
     targets.
@@ -113,7 +116,10 @@ def round_in_name(path: Path) -> date | None:
 
 
 def _tables(path: Path, seen: set[Path], is_file: bool = False) -> Iterator[Path]:
-    """`is_file` spares asking the disk, where a folder's listing has said so."""
+    """Yield the table files under a path.
+
+    `is_file` saves a disk call if a listing has told that.
+    """
     if is_file or not path.is_dir():
         if path.suffix.lower() in _TABLES + _UNREAD_TABLES:
             yield path

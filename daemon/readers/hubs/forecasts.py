@@ -1,4 +1,4 @@
-"""Submissions as forecasts: one for each task, from the richest output that is valid."""
+"""Turning submissions into forecasts: one for each task, from its best valid output type."""
 
 import re
 from collections.abc import Sequence
@@ -45,7 +45,7 @@ class _Tasks(NamedTuple):
 
 
 class _Names(NamedTuple):
-    """Columns with a row for each of some task ids."""
+    """The target and stream of each distinct set of task ids, as columns."""
 
     ids: list[Ids]
     learned: Mask
@@ -68,7 +68,8 @@ class ForecastReader:
         reading = read_submissions(hub.loader, unread, hub.tasks)
         for path in paths:
             file = hub.surveyed.pop(path, None) or next(reading)[1]
-            name, model = hub.name(path), hub.model(path)
+            name = hub.name(path)
+            model = hub.model(path)
             if not model:
                 hub.tally.add("misplaced_file", name)
             elif isinstance(file, UnusableError):
@@ -78,6 +79,7 @@ class ForecastReader:
                 self._add(file.groups, tasks, model, name)
 
     def _gather(self, file: Submission, name: str, named: date | None) -> _Tasks:
+        """Return a file's usable groups with their streams and dates, sorted by task."""
         hub = self._hub
         names = self._name(file.ids)
         if not (numeric := file.groups.is_numeric[file.places]).all():
@@ -98,7 +100,10 @@ class ForecastReader:
         return _Tasks(file.places[usable[order]], streams.take(order), whens.take(order))
 
     def _name(self, ids: Coded[Ids]) -> _Names:
-        """Learn a file's new spellings. The files of one query share what its task ids mean."""
+        """Learn a file's new spellings, and name its streams.
+
+        Files from one query share the result.
+        """
         names, spellings = self._names, self._hub.spellings
         if names and names.ids is ids.values and names.learned[ids.codes].all():
             return names
@@ -120,7 +125,7 @@ class ForecastReader:
     def _whens(
         self, timings: Coded[tuple[str, Dating]], name: str, named: date | None
     ) -> list[_When | None]:
-        """What each of a file's targets and datings means, or None if it is set aside."""
+        """Return the period, horizon and time for each target and dating, or None if unusable."""
         hub = self._hub
         datings: dict[str, set[Dating]] = {}
         for target, dating in timings.values:
@@ -141,6 +146,7 @@ class ForecastReader:
         return found
 
     def _when(self, target: str, dating: Dating, own: set[Dating], named: date | None) -> _When:
+        """Complete a task's period and horizon from each other, or raise UnusableError."""
         start, horizon, period, fault = dating
         if (metadata := self._hub.tasks.targets.get(target)) and metadata.is_categorical:
             raise UnusableError("categorical")
@@ -166,12 +172,17 @@ class ForecastReader:
         return _When(period.isoformat(), horizon, end_of(start))
 
     def _add(self, groups: Groups, tasks: _Tasks, model: str, name: str) -> None:
-        """A task is validated as a model unless it has one group, which the masks vouch for."""
+        """Add a file's forecasts.
+
+        A task goes to pydantic unless it is one group that passed the checks.
+        """
         places, streams, whens = tasks
         keys = np.concatenate([[-1], streams.codes * len(whens.values) + whens.codes, [-2]])
         edges = np.flatnonzero(keys[1:] != keys[:-1])
-        starts, sizes = edges[:-1], edges[1:] - edges[:-1]
-        streams, whens = streams.take(starts), whens.take(starts)
+        starts = edges[:-1]
+        sizes = edges[1:] - edges[:-1]
+        streams = streams.take(starts)
+        whens = whens.take(starts)
         shapes, numbers = groups.densities.take(places[starts])
         plain = (sizes == 1) & shapes.astype(bool) & _are_valid(model, streams, whens)
         for task in np.flatnonzero(~plain).tolist():
@@ -180,7 +191,8 @@ class ForecastReader:
             packed = self._richest(model, streams.at(task), whens.at(task), outputs, name)
             shapes[task], numbers[task] = packed or ("", b"")
         kept = shapes.astype(bool)
-        count, whens = int(kept.sum()), whens.take(kept)
+        count = int(kept.sum())
+        whens = whens.take(kept)
         self._collector.batch.add_forecasts(
             streams=streams.take(kept).tolist(),
             periods=whens.spread(lambda when: when.period, object).tolist(),
@@ -195,7 +207,7 @@ class ForecastReader:
     def _richest(
         self, model: str, stream: str, when: _When, outputs: list[OutputRows], name: str
     ) -> Packed | None:
-        """The first of a task's outputs that makes a valid forecast. The others are counted."""
+        """Pack the first of a task's outputs that is a valid forecast, and set the others aside."""
         raw = {"type": "forecast", "stream": stream, "agent": model, **when._asdict()}
         raw["issued_at"] = to_datetime(when.issued_at)
         for place, output in enumerate(outputs, 1):
@@ -218,7 +230,7 @@ class ForecastReader:
 
 
 def _ranks(column: Coded[str] | Coded[_When]) -> Ints:
-    """A number for each row that rises with its value."""
+    """Return a number for each row that rises with its value."""
     order = sorted(range(len(column.values)), key=column.values.__getitem__)
     return np.argsort(order)[column.codes]
 
@@ -229,7 +241,10 @@ def _are_valid(model: str, streams: Coded[str], whens: Coded[_When]) -> Mask:
 
 
 def _merged(outputs: list[OutputRows]) -> list[OutputRows]:
-    """The richest first. Rows whose task ids are spelled in two ways come as two outputs."""
+    """Join outputs of one type, and sort them best first.
+
+    A task has two of one type if its rows spell their task ids in two ways.
+    """
     by_type: dict[str, OutputRows] = {}
     for kind, ids, values in outputs:
         whole = by_type.setdefault(kind, OutputRows(kind, [], []))
@@ -239,7 +254,10 @@ def _merged(outputs: list[OutputRows]) -> list[OutputRows]:
 
 
 def _reword(message: str) -> str:
-    """A cell that holds no number reaches validation as NaN or infinity."""
+    """Put a validation message in a hub's terms.
+
+    A cell with no number arrives as NaN or infinity.
+    """
     message = message.removeprefix("density").lstrip(".: ").removeprefix("quantile values cross: ")
     message = re.sub(r"^levels\.\d+", "an output_type_id", message)
     message = re.sub(r"^values(\.\d+)", lambda x: f"value number {int(x[1][1:]) + 1}", message)

@@ -1,4 +1,4 @@
-"""What holds throughout a hub, so that any part of it is read as it would be in the whole."""
+"""Inferring a hub's conventions, so that any part of it is read as it would be in the whole."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -29,13 +29,15 @@ from .timing import (
 
 
 class Hub:
-    """Its habits show in `tasks.json`, its target files, and each model's first and last file.
+    """A hub's conventions, from `tasks.json`, its target files, and a few of each model's files.
 
-    Submissions that lie outside any hub make one of their own, with no root.
+    Submissions that lie outside any hub form one of their own, with no root.
     """
 
     def __init__(self, root: Path | None, paths: Sequence[Path], loader: Loader) -> None:
-        self.root, self.loader, self.tally = root, loader, Tally()
+        self.root = root
+        self.loader = loader
+        self.tally = Tally()
         self.submissions = folders.submission_files(root) if root else list(paths)
         self.tasks = Tasks()
         try:
@@ -72,7 +74,10 @@ class Hub:
 
     @cached_property
     def scenarios(self) -> set[Ids]:
-        """The task ids that no outcome can have. Ask only once the submissions have been read."""
+        """The task ids that outcomes lack, such as scenarios.
+
+        Use it only after reading submissions.
+        """
         unit = set(map(self.tasks.key, self.tasks.target_data.observable_unit))
 
         def is_shared(key: str) -> bool:
@@ -81,23 +86,26 @@ class Hub:
         return {tuple(pair for pair in ids if is_shared(pair[0])) for ids in self.ids}
 
     def usual_levels(self, target: str) -> tuple[float, ...]:
-        """The quantile levels that most of the files that were surveyed have."""
+        """Return the quantile levels that most of the files that were surveyed have."""
         counts = self._levels[target]
         return max(counts, key=lambda levels: (counts[levels], len(levels), levels), default=())
 
     def unit(self, target: str, own: Iterable[Dating]) -> str | None:
-        """Of a target's horizons, where its files give only those or only dates."""
+        """Return the unit of a target's horizons, if files give only horizons or only dates."""
         periods = [each.period for each in self.datings.get(target) or own if each.period]
         return self._stated_unit(target) or self._observed_unit(target) or unit_by_spacing(periods)
 
     def convention(self, target: str, own: Iterable[Dating]) -> Convention | None:
-        """The hub's, or for a target that it was not seen to have, that of one file's datings."""
+        """Return how the hub counts a target's horizons.
+
+        For an unseen target, fit one file's `own`.
+        """
         if target not in self._conventions:
             self._conventions[target] = self._fit(target, self.datings.get(target, ()))
         return self._conventions[target] or self._fit(target, own)
 
     def backcast_lags(self) -> set[tuple[str, timedelta]]:
-        """By how long before its round a backcast of each target has been seen to end."""
+        """Return each target with each time by which a backcast's date has preceded its round."""
         lags = set()
         for target, datings in self.datings.items():
             for start, horizon, period, _ in set(datings):
@@ -126,6 +134,7 @@ class Hub:
         return unit_by_spacing(days)
 
     def _survey(self, wanted: set[Path]) -> None:
+        """Read each model's first and last file, to learn the hub's spellings, dates and levels."""
         by_model: dict[str, list[Path]] = defaultdict(list)
         for path in self.submissions:
             if model := self.model(path):

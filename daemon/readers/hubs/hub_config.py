@@ -1,4 +1,4 @@
-"""What `tasks.json` and `target-data.json` say, as far as reading and exporting need it."""
+"""Models of a hub's `tasks.json` and `target-data.json`, as far as reading and exporting need."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -30,7 +30,7 @@ class Choices(BaseModel):
 
     @cached_property
     def allowed(self) -> list[str]:
-        """As they are written in a file."""
+        """The allowed values, spelled as in a submission."""
         return [spell(value) for value in self.given if value is not None]
 
 
@@ -48,7 +48,10 @@ class OutputType(BaseModel):
 
     @property
     def is_wanted(self) -> bool:
-        """Before schema 4, a type was required if any of its ids was."""
+        """Whether the hub requires this type.
+
+        Before schema 4, it did if it required any of its ids.
+        """
         if self.is_required is not None:
             return self.is_required
         return bool(self.output_type_id.required or self.output_type_id_params.get("is_required"))
@@ -68,12 +71,12 @@ class TargetMetadata(BaseModel):
 
     @property
     def name(self) -> str:
-        """The first part of its streams' names."""
+        """The target's name, with which its streams' names start."""
         return spell(self.target_keys[self.column]) if self.target_keys else self.target_id
 
     @property
     def column(self) -> str:
-        """The task id that holds its name. Of several keys, the others are ids like any other."""
+        """The task id that holds the target's name. Any other target keys are ordinary task ids."""
         keys = self.target_keys or {}
         return "target" if "target" in keys else next(iter(keys), "target")
 
@@ -120,7 +123,7 @@ class Tasks(BaseModel):
         return self.aliases.get(column_key(title), column_key(title))
 
     def output_types(self, target: str) -> dict[str, OutputType]:
-        """Those of a target's tasks. A later round's replace an earlier one's."""
+        """Return the output types of a target's tasks. A later round's replace an earlier one's."""
         found: dict[str, OutputType] = {}
         for task in self.model_tasks:
             names = [each.name for each in task.target_metadata]
@@ -153,7 +156,7 @@ class Tasks(BaseModel):
                     yield task
 
     def values(self) -> dict[str, set[str]]:
-        """Those that each task id may take."""
+        """Return the values that each task id may take."""
         found: dict[str, set[str]] = {}
         for task in self.model_tasks:
             for title, choices in task.task_ids.items():
@@ -171,13 +174,13 @@ def load_tasks(root: Path) -> Tasks:
 
 
 def load_file_formats(root: Path, tasks: Tasks) -> list[str]:
-    """Those in which the hub takes submissions, if it says."""
+    """Return the file formats that the hub takes for submissions, if it says."""
     own = [name for each in tasks.rounds[-1:] for name in each.file_format or ()]
     return own or _load(_Admin, root, "hub-config/admin.json").file_format
 
 
 def _load(model: type[M], root: Path, name: str) -> M:
-    """A hub need not have the file."""
+    """Load one config file, or return the model's defaults if the hub has no such file."""
     if not (root / name).is_file():
         return model()
     try:

@@ -1,4 +1,4 @@
-"""A hub's target files as observations."""
+"""Turning a hub's target files into observations."""
 
 import math
 from collections import defaultdict
@@ -47,11 +47,12 @@ _Series = dict[date, Vintages]
 def _changes(
     outcomes: Ints, vintages: Vintages, backcasts: Mapping[int, Collection[date]]
 ) -> tuple[Ints, Ints]:
-    """The vintages that change a value, and those left out since they contradict a twin.
+    """Return the positions of the vintages to keep, and of those that contradict another.
 
-    `outcomes` numbers each vintage's stream and date. Both results are positions, in order of
-    outcome and then of time. `backcasts` holds the rounds in which an outcome was backcast. A
-    backcast is judged against later vintages only, so the first after each such round is kept.
+    A hub saves its whole series each week, so a vintage is kept only if it changes the value or is
+    the first after a backcast's round, by which that backcast is judged. `outcomes` numbers each
+    vintage's stream and date, and `backcasts` gives the rounds for those numbers. Both results are
+    in order of outcome and then of time.
     """
     order = np.lexsort((vintages.times, outcomes))
     outcomes, times, values = outcomes[order], vintages.times[order], vintages.values[order]
@@ -69,7 +70,7 @@ def _changes(
 
 
 def _differs(column: Ints | Floats) -> np.ndarray:
-    """Whether each item is the first, or differs from the one before it."""
+    """Return whether each item is the first, or differs from the one before it."""
     differs = np.ones(len(column), bool)
     differs[1:] = column[1:] != column[:-1]
     return differs
@@ -96,7 +97,7 @@ def read_observations(
     backcasts: Collection[tuple[str, date, date]],
     collector: Collector,
 ) -> None:
-    """Add those of the wanted files. `backcasts` holds the target, period and round of each."""
+    """Add the observations of the `wanted` files. `backcasts` lists target, period and round."""
     if not (found := _outcomes(hub, root, wanted)):
         return
     keys = sorted(found)
@@ -147,11 +148,12 @@ def read_observations(
 
 
 def _outcomes(hub: Hub, root: Path, wanted: Collection[Path]) -> dict[tuple[str, date], _Outcome]:
-    """By stream and date. Each comes from the best kind of file that has it."""
+    """Return the vintages by stream and date, each from the best kind of file that has them."""
     found: dict[tuple[str, date], _Outcome] = {}
     for source in _sources(hub, root, wanted):
         for ids, series in _read(hub, source, source.path in wanted).items():
-            stream, target = hub.spellings.stream(ids), dict(ids)["target"]
+            stream = hub.spellings.stream(ids)
+            target = dict(ids)["target"]
             for day, vintages in series.items():
                 outcome = found.setdefault((stream, day), _Outcome(source.kind, target, []))
                 if outcome.kind == source.kind:
@@ -160,7 +162,7 @@ def _outcomes(hub: Hub, root: Path, wanted: Collection[Path]) -> dict[tuple[str,
 
 
 def _sources(hub: Hub, root: Path, wanted: Collection[Path]) -> list[_Source]:
-    """The files that can be used, best first."""
+    """Return the target files that can be used, best first, with the targets that each is about."""
     files = {path: file for path, file in hub.target_files.items() if not file.fault}
     kinds = {path: folders.target_kind(root, path) for path in files}
     listed = [t for t in hub.tasks.targets.values() if t.is_step_ahead and not t.is_categorical]
@@ -197,7 +199,7 @@ def _sources(hub: Hub, root: Path, wanted: Collection[Path]) -> list[_Source]:
 
 
 def _passed_over(hub: Hub, names: Collection[str], targets: Collection[str]) -> set[str]:
-    """The rivals of the files that the `truth` setting chooses."""
+    """Return the files to skip because the `truth` setting chooses a rival for the same target."""
     truth = hub.loader.settings.truth
     chosen = {name for name in names if truth and truth in name}
     if truth and names and not chosen:
@@ -207,11 +209,15 @@ def _passed_over(hub: Hub, names: Collection[str], targets: Collection[str]) -> 
 
 
 def _are_rivals(one: str, other: str, targets: Collection[str]) -> bool:
-    """Whether each file, if it were alone, would be taken for the same target."""
+    """Return whether each file, if it were alone, would be taken for the same target."""
     return bool(match_targets([one], targets).keys() & match_targets([other], targets).keys())
 
 
 def _read(hub: Hub, source: _Source, reported: bool) -> dict[Ids, _Series]:
+    """Read one target file's series by task ids.
+
+    Its faults are counted only if it is `reported`.
+    """
     file = hub.target_files[source.path]
 
     def set_aside(reason: str, detail: str, count: int = 1) -> None:
@@ -249,7 +255,8 @@ def _read(hub: Hub, source: _Source, reported: bool) -> dict[Ids, _Series]:
     named: dict[Ids, _Series] = {}
     for ids, series in found.items():
         for own in _completed(hub, ids, source.targets):
-            target, dated = dict(own)["target"], series
+            target = dict(own)["target"]
+            dated = series
             if _is_older(hub, source.path) and unit_in_name(target) == "week":
                 dated, partial = _by_week(series, is_cumulative(target))
                 for day in partial:
@@ -259,7 +266,7 @@ def _read(hub: Hub, source: _Source, reported: bool) -> dict[Ids, _Series]:
 
 
 def _fault(day: date | str | None, as_of: datetime | str | None, value: float) -> str | None:
-    """What is wrong with a row, if anything. One with no value is only missing."""
+    """Return what is wrong with a row, if anything. A row with no value is merely missing."""
     if math.isnan(value):
         return None
     if not isinstance(day, date):
@@ -270,7 +277,7 @@ def _fault(day: date | str | None, as_of: datetime | str | None, value: float) -
 
 
 def _completed(hub: Hub, ids: Ids, targets: list[str]) -> list[Ids]:
-    """With the ids that a file leaves out: its target, and scenarios, which share one outcome."""
+    """Add the task ids that a file leaves out: its targets, and scenarios, which share outcomes."""
     whole = [dict(ids) | {"target": target} for target in targets] or [dict(ids)]
     scenarios = hub.scenarios or {()}
     merged = (dict(scenario) | each for each in whole if "target" in each for scenario in scenarios)
@@ -282,7 +289,7 @@ def _is_older(hub: Hub, path: Path) -> bool:
 
 
 def _by_week(series: _Series, cumulative: bool) -> tuple[_Series, list[date]]:
-    """The older hubs keep daily truth for weeks that end on Saturday. Also gives partial weeks."""
+    """Turn an older hub's daily data into weeks that end on Saturday, and list incomplete weeks."""
     if unit_by_spacing(series) != "day":
         return series, []
     ends = sorted({day + timedelta((_SATURDAY - day.weekday()) % 7) for day in series})

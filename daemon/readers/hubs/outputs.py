@@ -1,4 +1,4 @@
-"""A task's rows of one output type, as a density that is yet to be validated."""
+"""Turning a task's rows of one output type into a density that is yet to be validated."""
 
 import math
 import re
@@ -35,10 +35,11 @@ def density_of(output: OutputRows) -> Raw:
 
 
 def pack_outputs(types: Coded[str], ids: Floats, values: Floats, runs: Runs) -> PackedColumn:
-    """The densities of many outputs, each of which has a type and a run of ids and values."""
+    """Pack the quantile, sample and point outputs that are plainly valid. The rest stay blank."""
     packed = PackedColumn.blank(len(types))
     for code, kind in enumerate(types.values):
-        chosen, reader = np.flatnonzero(types.codes == code), _READERS.get(kind)
+        chosen = np.flatnonzero(types.codes == code)
+        reader = _READERS.get(kind)
         if reader is _quantiles:
             packed.put(chosen, pack_quantiles(ids, values, runs.take(chosen)))
         elif reader is _samples:
@@ -50,7 +51,10 @@ def pack_outputs(types: Coded[str], ids: Floats, values: Floats, runs: Runs) -> 
 
 
 def preference_order(output: OutputRows) -> tuple[bool, int]:
-    """Sorts the richest first. Quantiles lead, since they have no sampling error."""
+    """Return a sort key that puts the best output first.
+
+    Quantiles lead, having no sampling error.
+    """
     types = list(_READERS)
     if output.type not in types:
         return True, len(types)
@@ -82,7 +86,7 @@ def _cdf(ids: list[Any], values: list[Any]) -> Raw:
 
 
 def _pmf(ids: list[Any], values: list[Any]) -> Raw:
-    """Probabilities of numbers, or of intervals such as `[0,5)`."""
+    """Read probabilities of numbers as weighted samples, and those of intervals as a histogram."""
     intervals = [INTERVAL.fullmatch(str(each).strip()) for each in ids]
     if all(intervals):
         ends = [_numbers([found[1], found[2]]) for found in intervals if found]
@@ -99,7 +103,7 @@ def _pmf(ids: list[Any], values: list[Any]) -> Raw:
 
 
 def _histogram(edges: list[float], masses: list[float]) -> Raw:
-    """An open end that has no mass is left off."""
+    """Return a histogram, without any open end that has no mass."""
     if edges[0] == -math.inf and masses[0] == 0:
         edges, masses = edges[1:], masses[1:]
     if edges[-1] == math.inf and masses[-1:] == [0]:
@@ -139,10 +143,11 @@ _READERS: dict[str, Callable[[list[Any], list[Any]], Raw]] = {
 def align_samples(
     curves: Mapping[int, Hashable], numbers: Lists, labels: Lists | None, values: Lists
 ) -> None:
-    """Reorder `values` in place. `curves` has the stream and round of each group of samples.
+    """Reorder `values` in place, so that the nth sample of each period belongs to one path.
 
-    A curve's groups take the order of its first, if they all have the same ids. If they do not,
-    they are no paths, and are sorted to show that. Without distinct ids they stay as written.
+    `curves` maps each group of samples to its stream and round. If all groups of a curve have the
+    same ids, they take the order of the first. If not, they are no paths, and are sorted to show
+    that. Groups with repeated ids stay as written.
     """
     by_curve = defaultdict(list)
     for group in curves:
@@ -153,7 +158,8 @@ def align_samples(
             continue
         if any(len(np.unique(each)) < len(each) for each in ids):
             continue
-        rising, places = np.sort(ids[0]), ids[0].argsort().argsort()
+        rising = np.sort(ids[0])
+        places = ids[0].argsort().argsort()
         are_paths = all(np.array_equal(np.sort(each), rising) for each in ids)
         for group, own in zip(groups, ids, strict=True):
             said = values.items[values.runs.rows(group)]
@@ -161,7 +167,7 @@ def align_samples(
 
 
 def _sample_ids(groups: Iterable[int], numbers: Lists, labels: Lists | None) -> list[Floats]:
-    """A number for each row's id, whether that is a number or text."""
+    """Return a number for each row's id, whether that is a number or text."""
     ids = {group: numbers.items[numbers.runs.rows(group)] for group in groups}
     if labels and any(np.isnan(each).any() for each in ids.values()):
         return [labels.items.codes[labels.runs.rows(group)] for group in ids]

@@ -1,4 +1,4 @@
-"""Parquet files in which each task's rows lie together, as most teams write them.
+"""A fast path for Parquet files in which each task's rows are adjacent, as most teams write them.
 
 Finding where one task ends and the next begins takes half the time of grouping every row.
 """
@@ -15,9 +15,8 @@ from ...coded import Coded, from_arrow, whole
 from ..column_checks import Ints, Runs
 from .queries import FileRows, Lists
 
-_AS_TEXT: dict[
-    str, Callable[[Any], str]
-] = {  # for each type of key, what `FileRows.text` makes of a value
+# For each SQL type of key, a function that spells a value as `FileRows.text` does.
+_AS_TEXT: dict[str, Callable[[Any], str]] = {
     "VARCHAR": str,
     "INTEGER": str,
     "BIGINT": str,
@@ -26,9 +25,9 @@ _AS_TEXT: dict[
 
 
 def fetch_runs(rows: FileRows, keys: Sequence[str], numbers: Sequence[str]) -> list[Any] | None:
-    """For each task: its file's number, the text of its `keys`, and a list of each of `numbers`.
+    """Return, by task, columns of its file's number, its `keys` as text, and lists of `numbers`.
 
-    Returns None if the files are not of this kind, and their rows have to be grouped.
+    The result is None if the files are not of this kind, so that their rows must be grouped.
     """
     names, kinds = zip(*map(rows.columns.__getitem__, keys), strict=True)
     are_floats = all(rows.columns[key][1] == "DOUBLE" for key in numbers)
@@ -62,13 +61,14 @@ def fetch_runs(rows: FileRows, keys: Sequence[str], numbers: Sequence[str]) -> l
 
 
 def _read(paths: Sequence[Path]) -> tuple[Any, Ints]:
-    """One Arrow table, with its columns named as in `FileRows`, and where each file's rows end."""
+    """Read the files as one Arrow table with `FileRows`' column names, and give each file's end."""
     import pyarrow as pa
     from pyarrow.parquet import ParquetReader
 
     tables: list[Any] = []
     for path in paths:
-        reader, data = ParquetReader(), pa.py_buffer(path.read_bytes())
+        reader = ParquetReader()
+        data = pa.py_buffer(path.read_bytes())
         if not tables:
             reader.open(pa.BufferReader(data))
             texts = [each.name for each in reader.schema_arrow if "string" in str(each.type)]
@@ -80,7 +80,7 @@ def _read(paths: Sequence[Path]) -> tuple[Any, Ints]:
 
 
 def _codes(column: Any) -> Ints:
-    """A number for each row, which is the same where the values are."""
+    """Return a number for each row that is equal where the values are equal."""
     from pyarrow import int32, types
 
     if types.is_dictionary(column.type):
@@ -89,7 +89,7 @@ def _codes(column: Any) -> Ints:
 
 
 def _starts(columns: Sequence[Ints], ends: Ints) -> Ints:
-    """The first row of each run that is in one file, and alike in all the columns."""
+    """Return the first row of each run that is in one file, and alike in all the columns."""
     is_edge = np.zeros(ends[-1] + 1, bool)
     is_edge[0] = is_edge[ends] = True
     for codes in columns:

@@ -1,4 +1,4 @@
-"""A hub's file as something for DuckDB to query, since a hub has millions of rows.
+"""Querying a hub's files with DuckDB, since a hub has millions of rows.
 
 DuckDB reads Parquet and plain CSV itself. Anything else goes through the general readers first.
 """
@@ -57,6 +57,7 @@ class FileRows(NamedTuple):
     parquet: Sequence[Path] = ()  # the files, if they are a batch of small ones in that format
 
     def text(self, key: str) -> str:
+        """Return SQL for a column as text, which is empty where it is missing."""
         column, kind = self.columns[key]
         text = f"{column}::VARCHAR"
         if kind.startswith(("DOUBLE", "FLOAT", "DECIMAL")):
@@ -64,7 +65,7 @@ class FileRows(NamedTuple):
         return f"coalesce({text}, '')"
 
     def number(self, key: str, *, lenient: bool = False) -> str:
-        """NaN where it is missing. Other text fails the query, unless it is `lenient`."""
+        """Return SQL for a column as numbers, NaN if missing. Other text fails unless `lenient`."""
         column, kind = self.columns[key]
         if kind == "FLOAT":  # by way of text, so that 0.025 does not become 0.02500000037
             column = f"{column}::VARCHAR"
@@ -75,9 +76,9 @@ class FileRows(NamedTuple):
         return f"coalesce({'TRY_' * lenient}CAST({column} AS DOUBLE), 'nan')"
 
     def fetch(self, columns: list[str], rest: str) -> list[Any]:
-        """Columns of a query, none of which may hold NULL.
+        """Select these SQL columns, which may hold no NULL. `rest` follows the FROM clause.
 
-        Text comes as `Coded`, lists as `Lists`, and numbers as an array.
+        Text comes back as `Coded`, lists as `Lists`, and numbers as an array.
         """
         named = ", ".join(f"{column} AS result_{n}" for n, column in enumerate(columns))
         found = self.connection.sql(f"SELECT {named} FROM {self.source} {rest}").to_arrow_table()
@@ -85,6 +86,8 @@ class FileRows(NamedTuple):
 
 
 class Loader:
+    """Opens a hub's files as `FileRows` on one DuckDB connection."""
+
     def __init__(self, settings: TableSettings) -> None:
         self.settings = settings
         self.aliases: Mapping[str, str] = {}  # our names for some columns
@@ -96,7 +99,10 @@ class Loader:
         self._connection.close()
 
     def query(self, path: Path, name: str, ask: Callable[[FileRows], T]) -> T:
-        """Ask something of a file. Folders in `name` such as `as_of=2025-01-04` add columns."""
+        """Call `ask` with a file's rows.
+
+        Folders in `name` such as `as_of=2025-01-04` add columns.
+        """
         folders = [part.split("=", 1) for part in name.split("/")[:-1] if "=" in part]
         added = {column_key(key): unquote(value) for key, value in folders}
         try:
@@ -119,7 +125,7 @@ class Loader:
             raise UnusableError("unreadable_file", detail) from None
 
     def batches(self, paths: Sequence[Path]) -> Iterator[list[Path]]:
-        """Runs of files with the same columns. A query costs more than a small file's rows do."""
+        """Yield runs of files with the same columns, to save the cost of a query for each."""
         for start in range(0, len(paths), _BATCH_FILES):
             some = paths[start : start + _BATCH_FILES]
             for _, alike in groupby(some, _shape):
@@ -133,7 +139,7 @@ class Loader:
                     yield batch
 
     def query_batch(self, paths: Sequence[Path], ask: Callable[[FileRows], T]) -> T | None:
-        """Ask something of one of the `batches`. None means that its files must be taken singly."""
+        """Call `ask` with a batch's rows, or return None if its files must be read one by one."""
         opener = self._parquet if _is_parquet(paths[0]) else self._plain_csv
         with suppress(duckdb.Error, csv.Error, UnicodeError, OSError, InputError, UnusableError):
             if rows := opener(paths, {}):
@@ -177,7 +183,8 @@ class Loader:
                     if "may mean" in problem.message:
                         raise InputError([problem])
                     values[row] = math.inf  # which is refused, where NaN would pass as missing
-            columns[place], kinds[place] = values, "DOUBLE"
+            columns[place] = values
+            kinds[place] = "DOUBLE"
         frame = pd.DataFrame(
             {
                 f"c{n}": pd.Series(cells, dtype=float if kind == "DOUBLE" else object)
@@ -207,7 +214,7 @@ class Loader:
 
 
 def _shape(path: Path) -> object:
-    """What files must share to be queried together. One that must be alone has its path."""
+    """Return a key that is equal for files that can be queried together."""
     with suppress(Exception):  # whatever is wrong, the query of that one file will say it
         if path.suffix == ".csv":
             return _first_line(path)
@@ -217,7 +224,7 @@ def _shape(path: Path) -> object:
 
 
 def _small_flat_schema(path: Path) -> object:
-    """A Parquet file's schema, if a whole batch of such files would not have too many cells.
+    """Return a Parquet file's schema, if a whole batch of such files would not have too many cells.
 
     Arrow reads a file's footer in a fraction of the time that DuckDB takes.
     """
@@ -243,7 +250,7 @@ def _first_line(path: Path) -> bytes:
 
 
 def _size(path: Path) -> int:
-    """Roughly, as CSV."""
+    """Estimate a file's size as CSV."""
     try:
         return path.stat().st_size * (10 if _is_parquet(path) else 1)
     except OSError:

@@ -23,7 +23,10 @@ from .submissions import output_columns
 
 
 def read_hub(root: Path | None, paths: Sequence[Path], collector: Collector) -> None:
-    """Add the events of these files of a hub. With no root, they are submissions outside any."""
+    """Add the events in a hub's `paths` to the collector.
+
+    With no `root`, they lie outside any hub.
+    """
     targets = {path for path in paths if root and folders.is_target(root, path)}
     own = Collector(collector.tables)
     with closing(Loader(collector.tables)) as loader:
@@ -43,7 +46,7 @@ def read_hub(root: Path | None, paths: Sequence[Path], collector: Collector) -> 
 
 
 def is_submission(path: Path, tables: TableSettings) -> bool:
-    """Whether a file outside any hub has the name and the columns of a hub's."""
+    """Return whether a file outside any hub has the name and the columns of a hub's."""
     if not folders.name_parts(path) or not folders.is_table(path):
         return False
     with closing(Loader(tables)) as loader:
@@ -54,7 +57,7 @@ def is_submission(path: Path, tables: TableSettings) -> bool:
 
 
 def _backcasts(hub: Hub, batch: EventBatch) -> set[tuple[str, date, date]]:
-    """The target, period and round of those read, and of any that other files may hold."""
+    """Return the target, period and round of each backcast read, or that unread files may hold."""
     places = [place for place, horizon in enumerate(batch.horizons) if horizon < 0]
     read = {(batch.streams[place], batch.periods[place], batch.times[place]) for place in places}
     targets = {name: task_ids(name)["target"] for name in {name for name, _, _ in read}}
@@ -90,7 +93,7 @@ def _report_unobserved(hub: Hub, read: Collector, forecasts: int) -> None:
 
 
 def _respell(hub: Hub, batch: EventBatch) -> None:
-    """A place's zero may first be seen in a later file than the place itself."""
+    """Rename streams by the final spellings, since `01` may first appear in a file after `1`."""
     names = {
         stream: name
         for stream in set(batch.streams)

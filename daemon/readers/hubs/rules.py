@@ -19,7 +19,7 @@ _UNDESIGNATED = "secondary", "other"  # as the older hubs say it
 
 
 def rules_by_target(hub: Hub, targets: Iterable[str]) -> dict[str, HubRules]:
-    """Where `tasks.json` gives no levels, they are those that most models use."""
+    """Return each target's rules. Where `tasks.json` gives no levels, most models' are taken."""
     models = sorted(filter(is_name, _undesignated(hub, hub.root))) if hub.root else []
     if models:
         hub.tally.add("undesignated", _FOLDER, ", ".join(models), len(models))
@@ -42,7 +42,7 @@ def rules_by_target(hub: Hub, targets: Iterable[str]) -> dict[str, HubRules]:
 
 
 def _undesignated(hub: Hub, root: Path) -> set[str]:
-    """The models whose metadata say that ensembles should leave them out."""
+    """Return the models whose metadata say that ensembles should leave them out."""
     paths = [*root.glob(f"{_FOLDER}/*.y*ml"), *root.glob("data-*/*/metadata-*.txt")]
     if not paths:
         return set()

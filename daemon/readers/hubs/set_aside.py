@@ -1,4 +1,4 @@
-"""What a hub's files hold that is not used, counted by reason."""
+"""Counting, by reason, what a hub's files hold that is not used."""
 
 from collections import Counter
 
@@ -35,7 +35,7 @@ _REASONS = {
 
 
 class UnusableError(Exception):
-    """Something that is set aside. `reason` is a key of the reasons above."""
+    """Something in a hub must be set aside. `reason` is a key of `_REASONS`."""
 
     def __init__(self, reason: str, detail: str = "") -> None:
         self.reason, self.detail = reason, detail
@@ -51,7 +51,7 @@ class Tally:
         self._files.setdefault(reason, {}).setdefault(source, detail)
 
     def problems(self) -> list[Problem]:
-        """One for each reason, with an example from the first of its files."""
+        """Return one problem for each reason, with its count and an example from its first file."""
         found = []
         for reason, count in self._counts.items():
             (noun, why), files = _REASONS[reason], self._files[reason]

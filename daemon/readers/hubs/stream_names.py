@@ -1,4 +1,4 @@
-"""Task ids as a stream's name, and back: `<target>/<other id>=<value>/<location>`."""
+"""Naming streams from a hub's task ids, and back: `<target>/<other id>=<value>/<location>`."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -10,7 +10,7 @@ TIME_COLUMNS = (*ROUND_COLUMNS, *PERIOD_COLUMNS, "horizon")
 UNNAMED_TARGET = "target"
 
 Ids = tuple[tuple[str, str], ...]
-"""The task ids that name a stream, in order of column."""
+"""The task ids that name a stream, as pairs of column and value, sorted by column."""
 
 _OTHER_ID = re.compile(r"([^\W\d][\w.]*)=(.*)")
 _ESCAPES = {"%25": "%", "%2F": "/", "%3D": "="}
@@ -20,7 +20,7 @@ _DEFAULTS = "forecast", "all", "overall", "total"
 
 
 def stream_name(ids: Mapping[str, str]) -> str:
-    """The location comes last, so that a group is one quantity in all its places."""
+    """Join task ids into a name. The location is last, so a group is one quantity in all places."""
     others = sorted(key for key in ids if key not in ("target", "location"))
     parts = [ids["target"], *(f"{key}={_escape(ids[key])}" for key in others)]
     if "location" in ids:
@@ -30,7 +30,9 @@ def stream_name(ids: Mapping[str, str]) -> str:
 
 
 def task_ids(stream: str) -> dict[str, str]:
-    parts, ids = stream.split("/"), {}
+    """Split a stream's name into the task ids that `stream_name` joined."""
+    parts = stream.split("/")
+    ids = {}
     if len(parts) > 1 and parts[-1] and not _OTHER_ID.fullmatch(parts[-1]):
         ids["location"] = _unescape(parts.pop())
     while len(parts) > 1 and (other := _OTHER_ID.fullmatch(parts[-1])):
@@ -50,7 +52,11 @@ def _unescape(text: str) -> str:
 
 
 class Spellings:
-    """`us` is `US`, and `1` is `01` if the hub has that place. What it lists is left as it is."""
+    """Gives each task id's value one spelling, however the teams' tools have written it.
+
+    `us` becomes `US`, and `1` becomes `01` if the hub has that place. Values that `tasks.json`
+    lists are never changed.
+    """
 
     def __init__(self, listed: Iterable[tuple[str, str]]) -> None:
         self._listed = set(listed)
@@ -60,7 +66,10 @@ class Spellings:
         self.learn(sorted(self._listed))
 
     def learn(self, cells: Iterable[tuple[str, str]]) -> None:
-        """The first spelling stands. A number with no zero proves nothing: tools drop zeros."""
+        """Remember the first spelling of each value.
+
+        Unpadded numbers are ignored, as tools drop zeros.
+        """
         for key, cell in cells:
             bare = _bare(cell)
             is_doubtful = cell.isdigit() and cell == bare and (key, cell) not in self._listed
@@ -69,7 +78,10 @@ class Spellings:
                 self._streams.clear()
 
     def learn_defaults(self, seen: Collection[Ids]) -> None:
-        """A column that only some teams give means nothing where it says `forecast` or `all`."""
+        """Find the columns that only some teams give.
+
+        Values such as `all` in them are then dropped.
+        """
         tasks = [dict(ids) for ids in seen]
         for key in {key for task in tasks for key in task} - {"target", "location"}:
             lacking = {task["target"] for task in tasks if key not in task}
@@ -77,6 +89,7 @@ class Spellings:
         self._streams.clear()
 
     def stream(self, ids: Ids) -> str:
+        """Return the stream's name for these task ids, in their usual spellings."""
         if ids not in self._streams:
             target = dict(ids)["target"]
             told = {

@@ -1,4 +1,4 @@
-"""One model's file: its rows, gathered by task and output type."""
+"""Reading a model's submission files, with their rows grouped by task and output type."""
 
 import re
 import unicodedata
@@ -44,7 +44,7 @@ _WHOLE = re.compile(r"([-+]?\d{1,9})(?:[.,]0*)?")
 
 
 class Dating(NamedTuple):
-    """What a task's cells say of time."""
+    """A task's round, horizon and target date, or why they are unreadable."""
 
     round: date | None
     horizon: int | None
@@ -67,7 +67,7 @@ class Groups:
     _ids: dict[object, tuple[Coded[Ids], Coded[int | None]]] = field(default_factory=dict)
 
     def ids(self, keys: tuple[str | None, ...], only: str) -> tuple[Coded[Ids], Coded[int | None]]:
-        """Each group's task ids, and any horizon that its target holds. Its files share them."""
+        """Return each group's task ids and any horizon in its target's name. Results are cached."""
         if (keys, only) not in self._ids:
             read = self.what.map(partial(_ids, keys, only))
             self._ids[keys, only] = read.map(itemgetter(0)), read.map(itemgetter(1))
@@ -98,7 +98,8 @@ class Groups:
         return pack_outputs(self.types, self.numbers.items, self.values.items, self.values.runs)
 
     def output(self, group: int) -> OutputRows:
-        kind, rows = self.types.at(group), self.values.runs.rows(group)
+        kind = self.types.at(group)
+        rows = self.values.runs.rows(group)
         ids = self.numbers.items[rows]
         if kind == "pmf" and self.labels and np.isnan(ids).any():
             codes = self.labels.items.codes[self.labels.runs.rows(group)].tolist()
@@ -116,13 +117,15 @@ class Submission(NamedTuple):
     datings: Coded[Dating]
 
     def take(self, chosen: Ints | Mask) -> "Submission":
-        ids, datings = self.ids.take(chosen), self.datings.take(chosen)
+        ids = self.ids.take(chosen)
+        datings = self.datings.take(chosen)
         return Submission(self.groups, self.places[chosen], ids, datings)
 
 
 def read_submissions(
     loader: Loader, paths: Sequence[Path], tasks: Tasks
 ) -> Iterator[tuple[Path, Submission | UnusableError]]:
+    """Yield each file with its contents or its error. Files that are alike share one query."""
     ask = partial(_fetch, tasks)
     for batch in loader.batches(paths):
         shared = loader.query_batch(batch, ask) if len(batch) > 1 else None
@@ -136,6 +139,7 @@ def read_submissions(
 
 
 def output_columns(keys: Iterable[str]) -> tuple[str, str, str] | None:
+    """Return the columns of output type, id and value, or None if these are not a submission's."""
     known = set(keys)
     if known >= set(OUTPUT_COLUMNS):
         return OUTPUT_COLUMNS
@@ -147,7 +151,7 @@ def output_columns(keys: Iterable[str]) -> tuple[str, str, str] | None:
 
 
 def clean_id(key: str, cell: str) -> str | None:
-    """`NA` is a missing value, except as a location: it is Namibia's code."""
+    """Tidy a task id's cell. `NA` is missing, except as a location, where it is Namibia's code."""
     cell = unicodedata.normalize("NFC", cell).replace("\N{NO-BREAK SPACE}", " ").strip()
     if key == "location":
         return re.sub(r"^(\d+)\.0+$", r"\1", cell) or None
@@ -168,7 +172,8 @@ def _fetch(tasks: Tasks, rows: FileRows) -> Groups:
     id_keys = sorted(key for key in rows.columns if key not in skipped)
     keys = [kind, *filter(None, dated), *id_keys]
     if found := fetch_runs(rows, keys, [label, value]):
-        (files, *cells, numbers, values), labels = found, None
+        (files, *cells, numbers, values) = found
+        labels = None
     else:
         files, *cells, numbers, labels, values = _group(rows, keys, outputs)
     count = len(files)
@@ -211,14 +216,16 @@ def _group(rows: FileRows, keys: Sequence[str], outputs: tuple[str, str, str]) -
 def _submission(
     groups: Groups, places: Ints, path: Path, tasks: Tasks, order: DateOrder | None
 ) -> Submission:
-    named, keys = round_in_name(path), _known_ids(groups, places, tasks)
+    named = round_in_name(path)
+    keys = _known_ids(groups, places, tasks)
     only = next(iter(tasks.targets)) if len(tasks.targets) == 1 else UNNAMED_TARGET
     if "target" not in groups.id_keys and not tasks.rounds:
         only = loose_names(path)[0] or only
     whens = groups.when.take(places).map(tuple)
     days = read_days((cell for when in whens.values for cell in when[::2]), "a date", order, named)
     if (blank := groups.is_blank[places]).any():
-        places, whens = places[~blank], whens.take(~blank)
+        places = places[~blank]
+        whens = whens.take(~blank)
     if not len(places):
         raise UnusableError("empty_file")
     datings = whens.map(lambda when: _dating(when, days, named))
@@ -234,7 +241,10 @@ def _ahead(dating: Dating, horizon: int | None) -> Dating:
 
 
 def _known_ids(groups: Groups, places: Ints, tasks: Tasks) -> tuple[str | None, ...]:
-    """None stands for a column that a team has added to the hub's own, and that means nothing."""
+    """Return the task id columns, with None for those that the hub does not list.
+
+    The file is refused if such a column tells its rows apart.
+    """
     keys = tuple(
         key if key in tasks.columns or not tasks.rounds else None for key in groups.id_keys
     )
@@ -251,17 +261,20 @@ def _known_ids(groups: Groups, places: Ints, tasks: Tasks) -> tuple[str | None, 
 def _ids(
     keys: tuple[str | None, ...], only_target: str, cells: tuple[str, ...]
 ) -> tuple[Ids, int | None]:
-    """With the horizon, if the target holds one, as `1 wk ahead inc death` does."""
+    """Return a row's task ids, and the horizon in a target such as `1 wk ahead inc death`."""
     cleaned = {key: clean_id(key, cell) for key, cell in zip(keys, cells, strict=True) if key}
     ids = {key: cell for key, cell in cleaned.items() if cell is not None}
     horizon = None
     if older := _OLDER_TARGET.fullmatch(ids.setdefault("target", only_target)):
-        horizon, ids["target"] = int(older[1]), f"{older[2]} {older[3]}"
+        horizon = int(older[1])
+        ids["target"] = f"{older[2]} {older[3]}"
     return tuple(sorted(ids.items())), horizon
 
 
 def _dating(cells: tuple[str, ...], days: Days, named: date | None) -> Dating:
-    first, last, whole = days[cells[0]], days[cells[2]], _WHOLE.fullmatch(cells[1].strip())
+    first = days[cells[0]]
+    last = days[cells[2]]
+    whole = _WHOLE.fullmatch(cells[1].strip())
     if isinstance(first, str) and named and cells[0].strip()[:1].isalpha():
         first = named  # the round has a name
     if isinstance(first, str) or isinstance(last, str):

@@ -1,4 +1,4 @@
-"""One file of target data: its rows, gathered by series and date."""
+"""Reading one file of target data, and matching it to a target if it has no column for that."""
 
 import re
 from collections.abc import Collection
@@ -36,7 +36,7 @@ class DatedRows(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """A file's rows, of which each cell has a run."""
+    """A file's rows. Each of the `cells` points to its run of `times` and `values`."""
 
     cells: list[DatedRows]
     times: Coded[datetime | str | None]  # of the vintages; text says what is wrong with one
@@ -44,10 +44,11 @@ class Contents(NamedTuple):
 
 
 class TargetFile:
-    """A file that cannot be read has a `fault`, and no rows."""
+    """A file of target data. If it cannot be read, it has a `fault` and no rows."""
 
     def __init__(self, loader: Loader, path: Path, name: str) -> None:
-        self.name, self.fault = name, None
+        self.name = name
+        self.fault = None
         self._loader, self._path = loader, path
         self.columns: list[str] = []
         self.places: set[str] = set()
@@ -59,14 +60,14 @@ class TargetFile:
 
     @property
     def targets(self) -> set[str]:
-        """Those that it names, if any."""
+        """The targets that the file names, if any."""
         return set(filter(None, self._days))
 
     def days(self, target: str) -> set[date]:
         return self._days.get(target) or self._days.get(None, set())
 
     def read(self, id_keys: set[str]) -> Contents:
-        """`id_keys` are the columns that name a stream."""
+        """Read the rows, grouped by date and by the columns `id_keys`, which name a stream."""
         order = self._loader.settings.date_order
         return self._loader.query(self._path, self.name, partial(_contents, id_keys, order))
 
@@ -85,7 +86,8 @@ class TargetFile:
 
 
 def _contents(id_keys: set[str], order: DateOrder | None, rows: FileRows) -> Contents:
-    date_key, value_key = _date_key(rows), _first(rows, VALUE_COLUMNS)
+    date_key = _date_key(rows)
+    value_key = _first(rows, VALUE_COLUMNS)
     keys = sorted(id_keys & rows.columns.keys() - {*TIME_COLUMNS, date_key})
     kind = f"lower(trim({rows.text('output_type')}))" if "output_type" in rows.columns else "''"
     grouped = [*map(rows.text, [date_key, *keys]), f"({kind} IN ('cdf', 'pmf'))::INTEGER"]
@@ -122,7 +124,7 @@ def _first(rows: FileRows, choices: tuple[str, ...]) -> str:
 
 
 def match_targets(names: Collection[str], targets: Collection[str]) -> dict[str, str]:
-    """Each target's file, where the two share more words with each other than with any rival."""
+    """Map targets to file names, where the two share more words than either does with any other."""
     scores = {(name, target): _likeness(name, target) for name in names for target in targets}
     return {
         target: name
@@ -138,7 +140,10 @@ def is_cumulative(text: str) -> bool:
 
 
 def _likeness(name: str, target: str) -> float:
-    """`hosp` is like `hospital`. With as many such words, a shorter target is likelier."""
+    """Count the words that a file's name shares with a target, such as `hosp` and `hospital`.
+
+    On a tie, the shorter target scores higher.
+    """
     name = name.rpartition("/")[2].rpartition(".")[0]
     if is_cumulative(name) != is_cumulative(target):
         return 0

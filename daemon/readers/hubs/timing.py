@@ -23,7 +23,7 @@ class Timing(NamedTuple):
     period: date
 
     def offset(self, unit: str) -> int:
-        """By how many days or months the target date misses the round plus the horizon."""
+        """Return the days or months by which the target date misses the round plus horizon."""
         return _distance(self.round, self.period, unit) - self.horizon * _length(unit)
 
 
@@ -39,7 +39,10 @@ class Convention(NamedTuple):
         return abs(self.offset) >= _length(self.unit)
 
     def allows(self, timing: Timing) -> bool:
-        """Teams may submit on different days, but must share the target dates."""
+        """Return whether a task fits.
+
+        Teams may submit on different days, but must share target dates.
+        """
         offset = timing.offset(self.unit)
         if self.unit == "week" and timing.period.weekday() != self.weekday:
             return False
@@ -47,7 +50,7 @@ class Convention(NamedTuple):
 
 
 def convention_of(timings: Collection[Timing], units: Iterable[str]) -> Convention:
-    """The unit and offset that fit the most tasks. Of units that fit alike, the first."""
+    """Return the unit and offset that fit the most tasks. On a tie, the earlier unit wins."""
     fits = []
     for unit in units:
         counts = Counter(timing.offset(unit) for timing in timings)
@@ -61,7 +64,7 @@ def convention_of(timings: Collection[Timing], units: Iterable[str]) -> Conventi
 
 @lru_cache(maxsize=1_024)
 def end_of(round_date: date) -> int:
-    """The instant at which a round's forecasts count as issued."""
+    """Return the instant at which a round's forecasts count as issued."""
     return to_instant(parse_time(round_date))
 
 
@@ -75,7 +78,7 @@ def period_of(round_date: date, horizon: int, unit: str) -> date:
 
 
 def horizon_of(round_date: date, period: date, unit: str) -> int:
-    """A part of a unit counts as a whole one: from Monday, Saturday is 1 week ahead."""
+    """Count the units to a period, rounding up: from Monday, Saturday is 1 week ahead."""
     return -(-_distance(round_date, period, unit) // _length(unit))
 
 

@@ -1,8 +1,11 @@
-"""Tables as other people's tools and institutions write them.
+"""Recognising tables as other tools and institutions write them.
 
-Each module here is one layout, and has a `LAYOUT`: it recognises a table, and reshapes it towards
-one of the `plain` tables. To add a layout, add a module. Several may apply in turn: a library's
-cross-validation frame gets its horizons from one, and its intervals are unfolded by another.
+Each module here is one layout, and has a `LAYOUT` with two functions: `recognises` tests a table,
+and `reshape` brings it closer to one of the `plain` tables. Several may apply in turn: a library's
+cross-validation frame gets its horizons from one, and its quantiles from another.
+
+To add a layout, add a module, and a small example to tests/daemon/readers/layouts/test_saving.py,
+which saves it in many ways and fuzzes it.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -28,7 +31,7 @@ _DESCRIPTIONS = frozenset(("tcode", "transform", "group", "description", "units"
 
 
 class Stage(IntEnum):
-    """What a layout settles. Each stage may count on those before it."""
+    """The steps in which layouts apply. Each may rely on those before it."""
 
     SOURCE = 0  # a whole table, as one institution or library writes it
     DENSITIES = 1
@@ -45,7 +48,7 @@ class Layout(NamedTuple):
 
 @cache
 def layouts() -> Mapping[str, Layout]:
-    """By the name of its module, in the order in which they are tried."""
+    """Return the layouts by the names of their modules, in the order in which they are tried."""
     names = sorted(module.name for module in iter_modules(__path__))
     found: dict[str, Layout] = {name: import_module(f".{name}", __name__).LAYOUT for name in names}
     return dict(sorted(found.items(), key=lambda item: item[1].stage))
@@ -58,7 +61,9 @@ def read_table(table: Table, collector: Collector) -> list[EventDrafts]:
         message = "it describes series and holds no forecasts or observations, so it is skipped"
         collector.note(message, table.name, "description")
         return []
-    table, used, faults = trim_margins(table), [], len(collector.problems)
+    table = trim_margins(table)
+    used = []
+    faults = len(collector.problems)
     try:
         for stage in Stage:
             if stage is Stage.TIMES and table.rows and "period" in table.keys:
@@ -95,7 +100,7 @@ def _switched_on(table: Table, stage: Stage) -> Iterator[tuple[str, Layout]]:
 
 
 def _way_out(table: Table, used: list[str]) -> list[Problem]:
-    """A table that was refused may only have looked like a layout."""
+    """Return advice to switch a layout off, since a refused table may only have looked like it."""
     if not used or layouts()[used[0]].stage > Stage.DENSITIES:
         return []
     advice = advise(f'layouts_off = ["{used[0]}"]')
@@ -104,6 +109,6 @@ def _way_out(table: Table, used: list[str]) -> list[Problem]:
 
 
 def _describes_series(keys: set[str]) -> bool:
-    """Whether this is a list of series, such as FRED-MD's appendix of codes and groups."""
+    """Return whether this is a list of series, such as FRED-MD's appendix of codes and groups."""
     has_events = keys & {"period", "agent", "value", "actual"} or has_density(keys)
     return bool(keys & _SERIES_NAMES and keys & _DESCRIPTIONS and not has_events)

@@ -56,6 +56,7 @@ def reshape(table: Table) -> Table:
 
 
 def _headed(table: Table) -> dict[int, tuple[Cell, Cell]]:
+    """Return the lower and upper ends of each column whose title is a bin's label."""
     columns = [x for x, key in enumerate(table.keys) if key not in (*_KNOWN, "")]
     return {column: ends for column in columns if (ends := _ends(table.title(column)))}
 
@@ -68,7 +69,7 @@ def _label_columns(table: Table) -> list[int]:
 
 
 def _ends(label: str) -> tuple[Cell, Cell] | None:
-    """A label's lower and upper ends. An open one is empty."""
+    """Return a label's lower and upper ends. An open one is empty."""
     label = label.replace("\N{MINUS SIGN}", "-")
     if not label.startswith(("(", "[")):
         label = _THOUSANDS.sub(lambda found: found[0].replace(",", ""), label)

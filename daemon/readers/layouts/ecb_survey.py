@@ -40,7 +40,8 @@ def recognises(table: Table) -> bool:
 def reshape(table: Table) -> Table:
     if not (named := _ROUND.search(table.subject or table.name) or _ROUND.search(table.name)):
         raise refusal("nothing says which round it is; name the file as in 2021Q2.csv", table.name)
-    quarter, skipped = parse_period(named[1] + named[2]).ordinal, Counter[str]()
+    quarter = parse_period(named[1] + named[2]).ordinal
+    skipped = Counter[str]()
     table.notes.clear()  # which took the later titles and headers for faults of the first table
     lines, cells, problems = [], [], []
     for title, part in _parts(table):
@@ -62,7 +63,7 @@ def reshape(table: Table) -> Table:
 
 
 def _parts(table: Table) -> Iterator[tuple[str, Table]]:
-    """Each of the file's tables, with its title."""
+    """Yield each of the file's tables with its title."""
     parts: list[tuple[str, list[Row]]] = []
     title = ""
     for number, cells in table.all_rows():
@@ -81,7 +82,7 @@ def _parts(table: Table) -> Iterator[tuple[str, Table]]:
 def _answers(
     table: Table, stream: str, quarter: int, skipped: Counter[str]
 ) -> Iterator[tuple[int, Cells]]:
-    """A row of the long table for each bin, or for the point forecast if there is nothing else."""
+    """Yield a long-table row for each bin, or for the point forecast if there is no histogram."""
     require(table, ("target_period", "fct_source"), "answers")
     found = {x: _BIN.fullmatch(title) for x, title in enumerate(table.header) if title}
     bins = {x: tuple(map(_edge, each.groups())) for x, each in found.items() if each}
@@ -92,12 +93,14 @@ def _answers(
     points, *shares = read_numbers(table, [table.find("point"), *columns])
     agents = table.columns[table.keys.index("fct_source")]
     for row in table.sound_rows():
-        period, point = parse_period(str(periods[row])), points[row]
+        period = parse_period(str(periods[row]))
+        point = points[row]
         own = {"year": quarter // 4, "quarter": quarter, "month": 3 * quarter}.get(period.unit)
         if own is None:
             table.refuse(row, f"TARGET_PERIOD is {period}; it must be a year, quarter or month")
             continue
-        name, agent = stream + ANNUAL * (period.unit == "year"), to_text(agents[row])
+        name = stream + ANNUAL * (period.unit == "year")
+        agent = to_text(agents[row])
         key = name, agent, str(periods[row]), str(period.ordinal - own), issue_day(quarter)
         given = [each[row] or 0.0 for each in shares]
         percents = [max(each, 0.0) for each in given]  # a remainder can round to just below 0

@@ -37,8 +37,9 @@ def reshape(table: Table) -> Table:
 
 
 def _horizons(table: Table) -> list[Cell]:
-    """Empty on a stream that has no need of them."""
-    periods, times = read_periods(table, table.find("period")), read_times(table, "issued_at")
+    """Return each row's horizon, which is empty on a stream that needs none."""
+    periods = read_periods(table, table.find("period"))
+    times = read_times(table, "issued_at")
     agents = [table.columns[column] for column in table.named("agent")] or [[""] * len(times)]
     horizons: list[Cell] = [""] * len(times)
     for rows in rows_by(table, "stream"):
@@ -67,7 +68,11 @@ def _horizons(table: Table) -> list[Cell]:
 
 
 def _has_several_at_once(issues: dict[tuple[Cell, datetime], set[str]], calendar: Calendar) -> bool:
-    """A program may stamp each row by itself, so a day is one time, unless periods are shorter."""
+    """Return whether some agent issues several periods at one time.
+
+    A program may stamp each row by itself, so one day counts as one time, unless periods are
+    shorter.
+    """
     together: dict[tuple[Cell, object], set[str]] = defaultdict(set)
     for (agent, time), own in issues.items():
         together[agent, time if calendar.unit == "second" else time.date()] |= own
@@ -77,7 +82,7 @@ def _has_several_at_once(issues: dict[tuple[Cell, datetime], set[str]], calendar
 def _are_day_ahead(
     issues: dict[tuple[Cell, datetime], set[str]], calendar: Calendar, ordinals: dict[str, int]
 ) -> bool:
-    """Whether each issue is of one day's times, starts after a gap, and repeats no period."""
+    """Return whether each issue covers at most a day, starts after a gap, and repeats no period."""
     said = [(agent, period) for (agent, _), own in issues.items() for period in own]
     if calendar.unit != "second" or len(set(said)) < len(said):
         return False

@@ -15,7 +15,8 @@ def recognises(table: Table) -> bool:
 
 def reshape(table: Table) -> Table:
     used = [table.named(*_RANGES)[0], table.named("boundary")[0]]
-    [covers], signs = read_numbers(table, used[:1]), table.convert(used[1], _sign)
+    [covers] = read_numbers(table, used[:1])
+    signs = table.convert(used[1], _sign)
     levels: list[Cell] = [
         "" if cover is None or not sign else round(0.5 + sign * cover / 200, 10)
         for cover, sign in zip(covers, signs, strict=True)

@@ -34,8 +34,9 @@ def reshape(table: Table) -> Table:
 
 
 def _usual_keys(table: Table) -> list[int]:
-    """The columns that name streams, if nothing else does, and the file's name would not do."""
-    keys, settings = set(table.keys), table.settings
+    """Return the well-known columns that name streams, if no column or setting does."""
+    keys = set(table.keys)
+    settings = table.settings
     if "stream" in keys or settings.stream or settings.single_stream:
         return []
     if not (keys & {"value", "actual"} or holds_forecasts(keys)):
@@ -53,7 +54,10 @@ def _usual_keys(table: Table) -> list[int]:
 
 
 def _parts_streams(table: Table, column: int) -> bool:
-    """A `state` may be provisional or final, so it must also tell one period's rows apart."""
+    """Return whether a column separates streams.
+
+    A column such as `state` may only say provisional or final, so it must vary within a period.
+    """
     cells = table.columns[column]
     if table.keys[column] not in ("state", "signal", "indicator"):
         return len(table.distinct(column) - {""}) > 1

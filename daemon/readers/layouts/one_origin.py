@@ -1,7 +1,7 @@
-"""What a library's `forecast` or `predict` returns: a run of periods from one origin, unnamed.
+"""The output of a library's `forecast` or `predict`: consecutive periods with no stated origin.
 
-statsforecast, AutoGluon, and R's fable and forecast all leave the horizon out. It is the period's
-place in the run.
+statsforecast, AutoGluon, and R's fable and forecast all leave the horizon out. It is taken to be
+the period's place in the run.
 """
 
 from ....config.tables import advise
@@ -32,7 +32,8 @@ def reshape(table: Table) -> Table:
     horizons: list[Cell] = [""] * len(periods)
     for rows in rows_by(table, "stream", "agent", _ORIGIN):
         calendar, ordinals = calendar_of(table, {str(periods[row]) for row in rows})
-        first, lines = min(ordinals.values()), dict[object, int]()
+        first = min(ordinals.values())
+        lines = dict[object, int]()
         for row in rows:
             if lines.setdefault(periods[row], table.numbers[row]) != table.numbers[row]:
                 message = f"{periods[row]} is forecast twice, and nothing gives the origins"

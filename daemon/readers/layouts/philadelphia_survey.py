@@ -58,10 +58,12 @@ def reshape(table: Table) -> Table:
             "do not say which bins or periods they are for",
             table.name,
         )
-    runs, rounds = _runs(table), read_periods(table, table.find("period"))
+    runs = _runs(table)
+    rounds = read_periods(table, table.find("period"))
     columns = [column for own in runs.values() for column in own.values()]
     numbers = dict(zip(columns, read_numbers(table, columns), strict=True))
-    agents, names = _agents(table), _stream_names(table, list(runs))
+    agents = _agents(table)
+    names = _stream_names(table, list(runs))
     codes = table.settings.transform_codes
     rows: list[int] = []
     cells: list[tuple[Cell, ...]] = []
@@ -75,7 +77,8 @@ def reshape(table: Table) -> Table:
             values = [numbers[own[step]][row] if step in own else None for step in steps]
             for step, value in zip(steps, transform_run(values, code or 1), strict=True):
                 if value is not None:
-                    year, issued = Period("year", quarter // 4 + step), issue_day(quarter)
+                    year = Period("year", quarter // 4 + step)
+                    issued = issue_day(quarter)
                     period = year if name.endswith(ANNUAL) else Period("quarter", quarter + step)
                     rows.append(row)
                     cells.append((names[name], agents[row], str(period), str(step), issued, value))
@@ -88,7 +91,7 @@ def reshape(table: Table) -> Table:
 
 
 def _runs(table: Table) -> dict[str, Columns]:
-    """Each stream's columns."""
+    """Return each stream's columns, by horizon."""
     runs: dict[str, Columns] = defaultdict(dict)
     for column, key in enumerate(table.keys):
         if key not in _KNOWN and (found := _TARGET.fullmatch(table.title(column))):
@@ -104,7 +107,7 @@ def _runs(table: Table) -> dict[str, Columns]:
 
 
 def _rest(table: Table, runs: dict[str, Columns]) -> list[int]:
-    """The columns that are not the survey's own, such as a user's remarks."""
+    """Return the columns that are not the survey's own, such as a user's remarks."""
     used = {column for own in runs.values() for column in own.values()}
     return [column for column in table.others(_KNOWN) if column not in used]
 

@@ -15,7 +15,8 @@ _NO_AGENTS = "index", "fold", "window"
 
 
 def recognises(table: Table) -> bool:
-    keys, settings = set(table.keys), table.settings
+    keys = set(table.keys)
+    settings = table.settings
     if has_density(keys) or keys & {"quantile", "sample"}:
         return False
     is_sure = holds_forecasts(keys) or "actual" in keys
@@ -41,7 +42,8 @@ def reshape(table: Table) -> Table:
     points = _point_columns(table, models)
     columns = sorted({x for own in models.values() for x in own.values()} | {*points.values()})
     numbers = dict(zip(columns, read_numbers(table, columns), strict=True))
-    named, names = table.find("agent"), _agent_names(table, models, points)
+    named = table.find("agent")
+    names = _agent_names(table, models, points)
     rows: list[int] = []
     cells: list[tuple[Cell, Cell, Cell]] = []
     for row in table.rows:
@@ -60,7 +62,10 @@ def reshape(table: Table) -> Table:
 
 
 def _point_columns(table: Table, models: dict[str, Levels]) -> dict[str, int]:
-    """Beside named models, a column of numbers that is not one of theirs is a model too."""
+    """Return each model's column of point forecasts.
+
+    Beside named models and outcomes, any other column of numbers is a model too.
+    """
     used = {column for own in models.values() for column in own.values()}
     titles = {table.title(x): x for x in table.others((*_KNOWN, *_NO_AGENTS)) if x not in used}
     if "" in models or "agent" in table.keys or "actual" not in table.keys:
@@ -73,7 +78,7 @@ def _point_columns(table: Table, models: dict[str, Levels]) -> dict[str, int]:
 
 
 def _agent_names(table: Table, models: dict[str, Levels], points: dict[str, int]) -> dict[str, str]:
-    """A lone prefix with no column of its own may be the series' name, as darts writes it."""
+    """Map each prefix to its agent. A lone prefix may be the series' name, as darts writes it."""
     names = {name: name for name in {**models, **points}}
     if "agent" in table.keys:
         return names
@@ -88,9 +93,10 @@ def _agent_names(table: Table, models: dict[str, Levels], points: dict[str, int]
 def _density(
     said: dict[float, float | None], point: float | None, is_mean: bool
 ) -> list[tuple[Cell, Cell]]:
-    """Levels and values. A point forecast is the median if there is none, and it fits there.
+    """Return one model's levels and values, with its point forecast as the median if that fits.
 
-    One that is called a mean fits only near the middle, since a skewed density's is not its median.
+    A point that is called a mean must lie near the middle, since a skewed density's mean is not its
+    median.
     """
     known = {level: value for level, value in said.items() if value is not None}
     if point is not None and not known:

@@ -52,13 +52,14 @@ def reshape(table: Table) -> Table:
 
 
 def _ended(table: Table) -> dict[int, Cell]:
-    """The day after its end, for each period's last row that has one."""
+    """Find the rows whose value ended with no successor, and return the day after each end."""
     if (
         not (keys := [key for key in _ENDS if key in table.keys])
         or not table.settings.transform_codes
     ):
         return {}
-    ends, ended = read_times(table, keys[0]), {}
+    ends = read_times(table, keys[0])
+    ended = {}
     for rows in rows_by(table, "stream", "period"):
         times = {row: end for row in rows if (end := ends[row])}
         last = max(times, key=times.__getitem__) if len(times) == len(rows) else None

@@ -41,7 +41,7 @@ def recognises(table: Table) -> bool:
 
 
 def _sides(table: Table) -> list[int]:
-    """For each period with a value: -1 if it began before the name's date, 1 if after, else 0."""
+    """Return -1, 0 or 1 for each filled period: it began before, on or after the name's date."""
     keys = set(table.keys)
     if holds_forecasts(keys) or keys & {"as_of", "actual"} or not (dated := _dated(table.path)):
         return []
@@ -54,8 +54,10 @@ def _sides(table: Table) -> list[int]:
     }
     if not filled:
         return []
-    (calendar, ordinals), own = calendar_of(table, filled), Calendar(dated.period.unit)
-    first, last = own.start(dated.period.ordinal) or 0, own.end(dated.period.ordinal)
+    (calendar, ordinals) = calendar_of(table, filled)
+    own = Calendar(dated.period.unit)
+    first = own.start(dated.period.ordinal) or 0
+    last = own.end(dated.period.ordinal)
     starts = (calendar.start(ordinal) for ordinal in ordinals.values())
     return [(start > last) - (start < first) for start in starts if start is not None]
 
@@ -76,6 +78,7 @@ def reshape(table: Table) -> Table:
 
 
 def _dated(path: Path | None) -> _Dated | None:
+    """Return the vintage that the name of a file or its folder gives, if it gives one."""
     if path is None:
         return None
     path = Path(os.path.abspath(path))
@@ -96,6 +99,8 @@ def _period(found: re.Match[str]) -> Period | None:
 
 
 def _has_neighbour(path: Path) -> bool:
+    """Return whether the same folder has an entry whose name differs only in its date."""
+
     def parts(name: str) -> tuple[str, list[object]]:
         return _DATE.sub("/", name).partition(".")[0].lower(), _DATE.findall(name)
 

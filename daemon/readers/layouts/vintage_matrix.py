@@ -44,8 +44,10 @@ def recognises(table: Table) -> bool:
 def reshape(table: Table) -> Table:
     found = _vintages(table)
     columns = sorted(found, key=lambda column: found[column].day)
-    periods, numbers = read_periods(table, table.find("period")), read_numbers(table, columns)
-    names, sound = _stream_names(table, {x.stream for x in found.values()}), table.sound_rows()
+    periods = read_periods(table, table.find("period"))
+    numbers = read_numbers(table, columns)
+    names = _stream_names(table, {x.stream for x in found.values()})
+    sound = table.sound_rows()
     calendar, ordinals = calendar_of(table, {str(periods[row]) for row in sound})
     starts = {row: calendar.start(ordinals[str(periods[row])]) or 0 for row in sound}
     codes = table.settings.transform_codes
@@ -55,7 +57,8 @@ def reshape(table: Table) -> Table:
     rows: list[int] = []
     added: dict[str, list[Cell]] = {"stream": [], "as_of": [], "value": []}
     for column, values in zip(columns, numbers, strict=True):
-        day, streams = found[column].day, names[found[column].stream]
+        day = found[column].day
+        streams = names[found[column].stream]
         for row, value in ((row, x) for row in sound if (x := values[row]) is not None):
             if starts[row] // DAY > day_number(day):
                 raise refusal(
@@ -64,7 +67,8 @@ def reshape(table: Table) -> Table:
                     "row each, with the columns period, issued_at, agent and value",
                     table.source(row),
                 )
-            before, latest[streams[row], row] = latest.get((streams[row], row)), value
+            before = latest.get((streams[row], row))
+            latest[streams[row], row] = value
             if before and streams[row] not in coded:
                 ratios[streams[row], day].append(value / before)
             if before != value or streams[row] in coded:
@@ -79,6 +83,7 @@ def reshape(table: Table) -> Table:
 
 
 def _note_rescaling(table: Table, ratios: dict[tuple[str | None, date], list[float]]) -> None:
+    """Add a note if a vintage multiplies a whole series by one factor, as a new base year does."""
     for (stream, day), own in ratios.items():
         usual = median(own)
         is_alike = median(abs(each - usual) for each in own) < abs(usual - 1) / 2
@@ -94,15 +99,16 @@ def _note_rescaling(table: Table, ratios: dict[tuple[str | None, date], list[flo
 
 
 def _stream_names(table: Table, given: set[str | None]) -> dict[str | None, list[str | None]]:
-    """Each row's stream, for each name in the header."""
-    count, single = len(table.numbers), table.settings.single_stream
+    """Return, for each stream name in the header, the stream of each row."""
+    count = len(table.numbers)
+    single = table.settings.single_stream
     if "stream" in table.keys or (len(given) == 1 and (single or None in given)):
         return dict.fromkeys(given, read_streams(table, may_be_unnamed=True))
     return {name: [name] * count for name in given}
 
 
 def _vintages(table: Table) -> dict[int, _Vintage]:
-    """Those of the columns of numbers, if each has one."""
+    """Return the vintage of each column of numbers, or nothing unless all of them have one."""
     if not any(any(map(str.isdigit, title[-2:])) for title in table.header):
         return {}
     titles = {x: _split(table.title(x)) for x in table.others(_KNOWN)}
@@ -123,11 +129,12 @@ def _vintages(table: Table) -> dict[int, _Vintage]:
 
 
 def _split(title: str) -> tuple[str | None, str] | None:
-    """The stream and the date in a title."""
+    """Return the stream and the date in a title."""
     if is_dated(title):
         return None, title
     if found := _PART.fullmatch(title):
-        year, part = int(found["year"]), found["part"]
+        year = int(found["year"])
+        part = found["part"]
         if year < 100:
             year = _FIRST_YEAR + (year - _FIRST_YEAR) % 100
             if part[0] == "Q":

@@ -1,7 +1,9 @@
-"""The four plain tables, and how their rows become events.
+"""Turning the rows of the four plain tables into events. Layouts are reshaped into these first.
 
-They are long `forecasts`, point forecasts side by side (`panels`), long `observations` and `wide`
-ones. Every other layout is first reshaped into one of these.
+The four are long `forecasts`, point forecasts `side_by_side`, long `observations` and `wide`
+observations. Each reader yields `drafts` of events, which are then validated. `density_columns` and
+`histograms` build densities, `transforms` applies FRED-MD's codes, and `shared_columns` reads the
+columns that all four have.
 """
 
 from collections.abc import Callable, Iterator
@@ -33,7 +35,10 @@ _WIDE = PlainKind("observations, with a column for each stream", read_wide)
 
 
 def plain_kind(table: Table) -> PlainKind:
-    """Any column of a kind selects it, so that a missing one is reported and not worked round."""
+    """Return which plain table this is.
+
+    One telling column is enough to select a kind, so that its missing columns are reported.
+    """
     keys = set(table.keys)
     if "period" not in keys and sum(map(is_dated, table.header)) > 1:
         message = "its periods run along the header; transpose it, so that each has a row"

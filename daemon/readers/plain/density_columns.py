@@ -24,6 +24,8 @@ Density = dict[str, Any]
 
 
 class Shape(NamedTuple):
+    """The columns that hold one kind of density, and how to build it from them."""
+
     kind: str
     columns: tuple[str, ...]
     # Sorts a forecast's rows in place and gives its fields. None where a row is a whole density.
@@ -37,7 +39,7 @@ class Shape(NamedTuple):
         return {"kind": self.kind, **{key: cells[key][rows[0]] for key in self.columns}}
 
     def pack(self, cells: Columns, rows: Ints, runs: Runs) -> PackedColumn:
-        """The densities of many forecasts, each of which has one of the `runs` of `rows`."""
+        """Pack the densities of many forecasts, each of which has one of the `runs` of `rows`."""
 
         def numbers(key: str) -> Floats:
             return np.array(cells[key], float)[rows]
@@ -53,7 +55,7 @@ class Shape(NamedTuple):
 
 
 def _by_label(values: Floats, labels: Sequence[str | None], rows: Ints, runs: Runs) -> Floats:
-    """Each run's values in the order of their labels, with NaN where a label is repeated."""
+    """Return each run's values in the order of their labels, with NaN where a label is repeated."""
     ordered = sorted(set(filter(None, labels)), key=_label_order)
     places: dict[str | None, int] = {label: place for place, label in enumerate(ordered)}
     ranks = np.array([places.get(label, -1) for label in labels])[rows]
@@ -84,7 +86,7 @@ def _samples(cells: Columns, rows: list[int]) -> Density:
 
 
 def _joint_samples(cells: Columns, rows: list[int]) -> Density:
-    """Every variable has the same labels, so sorting by label lines their values up."""
+    """Line up several variables' samples by their labels, which are the same for each."""
     by_variable: dict[str, list[int]] = {}
     for row in rows:
         by_variable.setdefault(cells["variable"][row], []).append(row)

@@ -1,4 +1,4 @@
-"""Events drafted from a table's rows, and their problems put in the table's terms."""
+"""Validating the events drafted from a table, and wording their problems by row and column."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
@@ -28,8 +28,8 @@ class EventDraft(NamedTuple):
 class EventDrafts(NamedTuple):
     """Events of one type that have yet to be validated, as columns with an item for each.
 
-    Their periods and times are known to be valid. Only an event that the masks do not vouch for
-    is made into a `EventDraft`.
+    Their periods and times are known to be valid. Only an event that fails the column checks is
+    made into an `EventDraft`.
     """
 
     rows: list[int]  # the first that each came from
@@ -71,7 +71,7 @@ def add_drafts(table: Table, parts: Iterable[EventDrafts], collector: Collector)
 
 
 def _is_plain(drafts: EventDrafts) -> Mask:
-    """Which events are certainly valid, and name no variable."""
+    """Return which events are certainly valid and name no variable, and so need no model."""
     content = drafts.content
     plain = all_pass(drafts.streams, is_name)
     plain &= all_pass(drafts.variables, lambda variable: variable is None)
@@ -84,7 +84,9 @@ def _is_plain(drafts: EventDrafts) -> Mask:
 def _add_plain(table: Table, drafts: EventDrafts, span: slice, collector: Collector) -> None:
     if not (rows := drafts.rows[span]):
         return
-    streams, periods, content = drafts.streams[span], drafts.periods[span], drafts.content
+    streams = drafts.streams[span]
+    periods = drafts.periods[span]
+    content = drafts.content
     distinct = {id(time): time for time in drafts.times[span]}  # == ignores the lack of a zone
     instants = {key: to_stated(time) if time else None for key, time in distinct.items()}
     times = [instants[id(time)] for time in drafts.times[span]]

@@ -51,10 +51,10 @@ class _Group(NamedTuple):
 
 
 class _Grouping:
-    """Which rows make each forecast. A forecast goes by its first row, which is its leader.
+    """Groups a table's rows into forecasts. A forecast is known by its first row, its leader.
 
-    Rows that share a key, have one shape and no problem are grouped as columns. The rest are
-    walked one by one, to say what is wrong with them or to join their variables.
+    Rows that share a key, have one kind of density and no problem are grouped as columns. The rest
+    are walked one by one, to say what is wrong with them or to join their variables.
     """
 
     def __init__(
@@ -98,7 +98,7 @@ class _Grouping:
         )
 
     def pack(self) -> PackedColumn:
-        """The density of the forecast that each row leads, if any."""
+        """Return, for each row, the packed density of the forecast that it leads, if any."""
         packed = PackedColumn.blank(len(self._kinds))
         for kind, shape in enumerate(self._shapes):
             leaders = np.flatnonzero((self._kinds == kind) & (self._runs.sizes > 0))
@@ -131,12 +131,13 @@ def read_forecasts(table: Table) -> Iterator[EventDrafts]:
 
 
 def _without_bare_outcomes(table: Table, parameters: list[str]) -> Table:
-    """With the rows left blank that have no agent and no density, and so at most an outcome."""
+    """Return the table with the rows blanked that have no agent and no density."""
     if "actual" not in table.keys and not table.is_reshaped:
         return table
     rows = table.rows
     for column in table.named("agent", *parameters):
-        cells, blank = table.columns[column], set(filter(is_missing, table.distinct(column)))
+        cells = table.columns[column]
+        blank = set(filter(is_missing, table.distinct(column)))
         rows = [row for row in rows if cells[row] in blank] if blank else []
     return table.without_rows(rows) if rows else table
 
@@ -144,7 +145,8 @@ def _without_bare_outcomes(table: Table, parameters: list[str]) -> Table:
 def _draft(
     table: Table, cells: Columns, grouping: _Grouping, extras: IgnoredColumns
 ) -> EventDrafts:
-    leaders, packed = grouping.leaders(), grouping.pack()
+    leaders = grouping.leaders()
+    packed = grouping.pack()
     kept = np.zeros(len(table.numbers), bool)
     kept[leaders] = grouping.gathers[leaders]
     kept[extras.admit(leaders[~kept[leaders]].tolist(), lambda row: _key(cells, row))] = True
@@ -204,14 +206,14 @@ def _key(cells: Columns, row: int) -> _Key:
 
 
 def _keys(cells: Columns) -> Iterator[tuple[object, ...]]:
-    """The fields of every row's key."""
+    """Return an iterator over the fields of every row's key."""
     parsed = {period: period and parse_period(period) for period in set(cells["period"])}
     others = (cells[name] for name in _Key._fields if name != "period")
     return zip(map(parsed.__getitem__, cells["period"]), *others, strict=True)
 
 
 def _group(table: Table, cells: Columns, rows: list[tuple[int, Shape | str]]) -> list[_Group]:
-    """Each forecast's rows, in the order of their first. Each row is given with its shape."""
+    """Group rows, each given with its shape, into forecasts. Refuse rows that do not fit."""
     groups: list[_Group] = []
     latest: dict[_Key, _Group] = {}
     spoiled: set[_Key] = set()
@@ -229,7 +231,8 @@ def _group(table: Table, cells: Columns, rows: list[tuple[int, Shape | str]]) ->
         elif shape is group.shape:
             group.rows.append(row)
         else:
-            odd, usual = _Group(key, shape, [row]), group
+            odd = _Group(key, shape, [row])
+            usual = group
             if not group.shape.gather:
                 odd, usual = usual, odd
                 latest[key] = usual
@@ -274,7 +277,7 @@ def _refuse_mixed(table: Table, odd: _Group, usual: _Group) -> None:
 def _match_shapes(
     cells: Columns, shapes: list[Shape], parameters: list[str]
 ) -> tuple[list[Shape | str], Ints]:
-    """What `_match_shape` finds in the table, and which of those each row has."""
+    """Return the distinct results of `_match_shape` in a table, and each row's index among them."""
     patterns = np.zeros(len(cells["period"]), np.int64)
     for bit, name in enumerate(parameters):
         patterns[np.array([cell is not None for cell in cells[name]], bool)] |= 1 << bit
@@ -289,7 +292,7 @@ def _match_shapes(
 
 
 def _match_shape(shapes: list[Shape], filled: tuple[str, ...]) -> Shape | str:
-    """The shape that a row's filled cells make, or why they make none."""
+    """Return the shape that a row's filled cells make, or a message saying why they make none."""
     wider = [shape for shape in shapes if set(filled) <= set(shape.columns)]
     for shape in wider:
         if set(shape.columns) - shape.optional <= set(filled):

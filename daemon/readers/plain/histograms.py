@@ -1,4 +1,4 @@
-"""A histogram from rows of bins, as surveys label them."""
+"""Building a histogram from rows of bins, as surveys label them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -47,7 +47,7 @@ def _or(end: float | None, unbounded: float) -> float:
 
 
 def _label_step(bins: list[tuple[float, float]]) -> float:
-    """The last digit's worth by which labels such as 1.0-1.4 and 1.5-1.9 miss each other, or 0.
+    """Return the gap, such as 0.1, between rounded labels such as 1.0-1.4 and 1.5-1.9, or else 0.
 
     An open bin may share its end with its neighbour, as "below 1.0" does.
     """
@@ -77,7 +77,8 @@ def _anchored(
     if edges[0] == -math.inf and point < edges[1]:
         mirrored, reverse = _anchored([-x for x in edges[::-1]], shares[::-1], -point)
         return [-x + 0.0 for x in mirrored[::-1]], reverse[::-1]
-    width, mass = edges[-2] - edges[-3], shares[-1]
+    width = edges[-2] - edges[-3]
+    mass = shares[-1]
     if edges[-1] < math.inf or not mass or point <= edges[-2] + 1.001 * width:
         return edges, shares
     far = mass / 2 / math.e

@@ -28,7 +28,7 @@ class _Cells(NamedTuple):
     values: Sequence[Any]  # numbers or None
 
     def key(self, row: int) -> Hashable:
-        """What tells a row's observation from the others."""
+        """Return the key that tells a row's observation from the others."""
         return self.streams[row], self.variables[row], self.periods[row], self.times[row]
 
 
@@ -52,7 +52,7 @@ def read_long(table: Table) -> Iterator[EventDrafts]:
 
 
 def _transformed(table: Table, cells: _Cells, rows: list[int]) -> Iterator[EventDrafts]:
-    """A stream or variable that has a transform code comes after the others."""
+    """Yield the observations that have no transform code, and then each transformed series."""
     given = table.settings.transform_codes
     codes = given if isinstance(given, dict) else {}
     note_uncoded(table, {*cells.streams, *cells.variables}, codes)
@@ -68,8 +68,9 @@ def _transformed(table: Table, cells: _Cells, rows: list[int]) -> Iterator[Event
     if table.settings.vintages == "changes":  # where an empty value has left its series
         for row in (row for row in table.sound_rows() if cells.values[row] is None):
             own = [column[row] for column in cells]
-            if code := codes.get(own[1] or own[0]) or codes.get(own[0]):
-                coded[own[0], own[1], code].append(Value(row, own[2], own[3], nan))
+            stream, variable, period, time, _ = own
+            if code := codes.get(variable or stream) or codes.get(stream):
+                coded[stream, variable, code].append(Value(row, period, time, nan))
     yield _drafts(cells, plain, "value")
     lost = 0
     for (stream, variable, code), series in coded.items():
@@ -77,8 +78,15 @@ def _transformed(table: Table, cells: _Cells, rows: list[int]) -> Iterator[Event
         lost += dropped
         if found:
             places, periods, times, values = map(list, zip(*found, strict=True))
-            columns: list[Any] = [[stream] * len(found), [variable] * len(found), periods, times]
-            yield observation_drafts(places, [*columns, values], ["value"] * len(found))
+            yield observation_drafts(
+                places,
+                streams=[stream] * len(found),
+                variables=[variable] * len(found),
+                periods=periods,
+                times=times,
+                values=values,
+                titles=["value"] * len(found),
+            )
     if coded:
         advice = "; only if no vintage repeats what it leaves unchanged, " + advise(
             'vintages = "changes"'
@@ -93,9 +101,10 @@ def _transformed(table: Table, cells: _Cells, rows: list[int]) -> Iterator[Event
 def read_outcomes(
     table: Table, streams: Names, variables: Names, periods: Names, values: Sequence[float | None]
 ) -> Iterator[EventDrafts]:
-    """The `actual` column beside forecasts, which repeats an outcome on each of its rows."""
+    """Yield the observations in a forecast table's `actual` column, each only once."""
     if (column := table.find("actual")) is not None:
-        title, codes = table.title(column), table.settings.transform_codes
+        title = table.title(column)
+        codes = table.settings.transform_codes
         if isinstance(codes, dict) and codes.keys() & set(streams):
             message = f"{title} and the forecasts beside it are not transformed by transform_codes"
             table.note(message, "code_row")
@@ -104,13 +113,16 @@ def read_outcomes(
 
 
 def observation_drafts(
-    rows: list[int], cells: Sequence[list[Any]], titles: Sequence[str]
+    rows: list[int],
+    *,
+    streams: list[Any],
+    variables: list[Any],
+    periods: list[Any],
+    times: list[Any],
+    values: list[Any],
+    titles: Sequence[str],
 ) -> EventDrafts:
-    """Draft observations from their rows, and the titles of the columns that held their values.
-
-    `cells` holds their streams, variables, periods, times and values.
-    """
-    streams, variables, periods, times, values = cells
+    """Draft an observation for each of `rows`. `titles` names the column that held each value."""
 
     def draft(place: int) -> EventDraft:
         raw = {"type": "observation", "stream": streams[place], "variable": variables[place]}
@@ -121,7 +133,8 @@ def observation_drafts(
 
 
 def _drafts(cells: _Cells, rows: list[int], title: str) -> EventDrafts:
-    return observation_drafts(rows, [pick(column, rows) for column in cells], [title] * len(rows))
+    columns = {name: pick(column, rows) for name, column in cells._asdict().items()}
+    return observation_drafts(rows, **columns, titles=[title] * len(rows))
 
 
 def _filled_rows(table: Table, cells: _Cells) -> list[int]:
@@ -130,7 +143,7 @@ def _filled_rows(table: Table, cells: _Cells) -> list[int]:
 
 
 def _once(table: Table, cells: _Cells, rows: list[int], title: str) -> list[int]:
-    """The first row of each observation. A later one must agree with it."""
+    """Return the first row of each observation, and refuse later rows that disagree with it."""
     firsts: dict[Hashable, int] = {}
     for row in rows:
         first = firsts.setdefault(cells.key(row), row)

@@ -1,4 +1,4 @@
-"""What the layouts of tables have in common."""
+"""Reading the columns that the plain tables share, and reporting missing or extra ones."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -15,6 +15,7 @@ from ..tables.table import Table
 
 
 def require(table: Table, keys: Sequence[str], kind: str) -> None:
+    """Refuse a table of this `kind` unless it has all these columns."""
     if missing := [key for key in keys if key not in table.keys]:
         raise refusal(
             f"there is no column named {' or '.join(missing)}; a table of {kind} needs "
@@ -26,6 +27,7 @@ def require(table: Table, keys: Sequence[str], kind: str) -> None:
 
 
 def misnamed(key: str) -> str:
+    """Return advice on mapping a column of another name to `key`."""
     return f"if {key} goes by another name, " + advise(f'columns = {{ "that name" = "{key}" }}')
 
 
@@ -35,10 +37,11 @@ def list_columns(table: Table) -> str:
 
 
 def read_streams(table: Table, *, may_be_unnamed: bool) -> list[str | None]:
-    """Each row's stream: from its column, the `stream` setting, or the name of the file."""
+    """Return each row's stream: from its column, the `stream` setting, or the name of the file."""
     if "stream" in table.keys:
         return table.names("stream")
-    name, advice = table.settings.stream or table.settings.single_stream, advise('stream = "NAME"')
+    name = table.settings.stream or table.settings.single_stream
+    advice = advise('stream = "NAME"')
     if name is None and not may_be_unnamed:
         raise refusal(
             f"there is no column named stream among {list_columns(table)}; if the table is about "
@@ -52,16 +55,17 @@ def read_streams(table: Table, *, may_be_unnamed: bool) -> list[str | None]:
 
 
 def default_agent(table: Table) -> str:
-    """The agent of a table that names none: from the `agent` setting, or the name of the file."""
+    """Return the agent of a table that names none: from the `agent` setting, or the file."""
     if table.settings.agent:
         return table.settings.agent
-    name, advice = table.subject or table.name, advise('agent = "NAME"')
+    name = table.subject or table.name
+    advice = advise('agent = "NAME"')
     table.note(f"the agent is named {name!r}; for another name, {advice}", "agent_name")
     return name
 
 
 def number_columns(table: Table, known: Iterable[str]) -> dict[int, str]:
-    """The titles of the other columns, in a table with a column for each stream or agent."""
+    """Return the titles of the columns of numbers that are not `known`, and note those ignored."""
     titles, ignored = {}, []
     for column in table.others(known):
         if table.keys[column] in ("", *PART_NAMES) or holds_words(table.distinct(column)):
@@ -80,7 +84,7 @@ def number_columns(table: Table, known: Iterable[str]) -> dict[int, str]:
 def filled_cells(
     table: Table, columns: Mapping[str, Sequence[float | None]]
 ) -> tuple[list[int], list[str], list[float]]:
-    """The row, title and value of each number in these columns, row by row.
+    """Return the row, title and value of each number in these columns, row by row.
 
     Rows that have a problem are left out.
     """
@@ -101,7 +105,7 @@ def whole_horizon(horizon: float | None) -> float:
 
 
 def note_doubtful_dates(table: Table) -> None:
-    """Beside a horizon, some people's `date` is the one from which the forecast looks ahead."""
+    """Note that `date` is read as the period, since beside a horizon it could mean the origin."""
     column = table.keys.index("period")
     stated = {"period", "issued_at"} & set(mapped_keys(table.header, table.settings))
     is_clear = (
@@ -113,12 +117,12 @@ def note_doubtful_dates(table: Table) -> None:
 
 
 def read_labels(table: Table, key: str) -> list[str | None]:
-    """An optional column of text."""
+    """Read an optional column of text."""
     return table.convert(table.find(key), lambda cell: None if is_missing(cell) else to_text(cell))
 
 
 def read_variables(table: Table, streams: Sequence[str | None]) -> list[str | None]:
-    """Each row's variable, or None on a univariate stream.
+    """Return each row's variable, or None on a univariate stream.
 
     `NA` and its like are names only in a stream that names other variables too.
     """
@@ -132,7 +136,7 @@ def read_variables(table: Table, streams: Sequence[str | None]) -> list[str | No
 
 
 class IgnoredColumns:
-    """The columns that a layout ignores. They are harmless unless they tell rows apart."""
+    """The columns that a reader does not know. They are harmless unless they tell rows apart."""
 
     def __init__(self, table: Table, known: Iterable[str]) -> None:
         self._table = table
@@ -144,9 +148,9 @@ class IgnoredColumns:
             table.note(f"these columns are ignored: {titles}", "ignored_columns")
 
     def admit(self, rows: list[int], key: Callable[[int], Hashable]) -> list[int]:
-        """The rows that are kept. `key` says what tells a row's event from the others.
+        """Return the rows to keep. `key` gives what identifies a row's event.
 
-        A row is refused if it would replace an earlier one from which an ignored column parts it.
+        A row is refused if it has an earlier row's key and differs from it in an ignored column.
         """
         return [row for row in rows if self._admits(row, key(row))] if self._named else rows
 
@@ -154,7 +158,10 @@ class IgnoredColumns:
         return self.are_alike(row, self._first.setdefault(key, row))
 
     def are_alike(self, row: int, first: int) -> bool:
-        """Whether two rows agree in the ignored columns. If they do not, `row` is refused."""
+        """Return whether two rows agree in the ignored columns.
+
+        If they do not, `row` is refused.
+        """
         table = self._table
         for column in self._named:
             if table.columns[column][row] != table.columns[column][first]:
@@ -171,9 +178,10 @@ class IgnoredColumns:
         return True
 
     def _naming(self, column: int) -> str:
-        """The setting that names streams by the ignored columns of text that vary.
+        """Return a `columns` setting that names streams by the ignored text columns that vary.
 
-        One of numbers is likelier to be a result than a key, so it is named only if there is none.
+        A column of numbers is likelier to be a result than a key, so it is suggested only as a last
+        resort.
         """
         table = self._table
         varying = [x for x in self._named if len(table.distinct(x) - {""}) > 1 or x == column]

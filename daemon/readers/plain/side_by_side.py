@@ -35,7 +35,7 @@ _NOT_A_FORECAST = re.compile(
 
 
 def is_side_by_side(table: Table) -> bool:
-    """Of a table about one stream: whether its columns are agents, though none holds outcomes."""
+    """Return whether a table about one stream has a column for each agent and none for outcomes."""
     if set(table.keys) & {*COLUMNS} - {"period", "horizon", "issued_at"}:
         return False
     columns = [x for x in table.others(_KNOWN) if not holds_words(table.distinct(x))]
@@ -78,7 +78,7 @@ def read_panel(table: Table) -> Iterator[EventDrafts]:
 def _refuse_repeats(
     table: Table, shared: dict[str, list[Any]], columns: list[list[float | None]]
 ) -> None:
-    """Two rows that agree on all that their forecasts share must agree on the forecasts too."""
+    """Refuse a row that has another's stream, period, horizon and time, but other values."""
     keys = zip(*(pick(cells, table.rows) for cells in shared.values()), strict=True)
     for row, first in zip(table.rows, pick(table.rows, first_places(keys).tolist()), strict=True):
         if row == first or row in table.problems:

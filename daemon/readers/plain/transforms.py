@@ -36,7 +36,7 @@ class Value(NamedTuple):
 
 
 def take_codes(table: Table) -> tuple[Table, dict[str, int]]:
-    """The table without FRED's rows of codes, and the code to apply to each stream."""
+    """Return the table without FRED's rows of codes, and the code to apply to each stream."""
     wanted = table.settings.transform_codes
     dates = table.keys.index("period")
     codes: dict[str, int] = {}
@@ -61,7 +61,8 @@ def take_codes(table: Table) -> tuple[Table, dict[str, int]]:
 def _read_codes(table: Table, row: int) -> dict[str, int]:
     codes = {}
     for column in table.others(("period", "")):
-        title, cell = table.title(column), table.columns[column][row]
+        title = table.title(column)
+        cell = table.columns[column][row]
         if (code := _CODES.get(to_text(cell).replace(",", "."))) is not None:
             codes[title] = code
         elif is_missing(cell):
@@ -74,7 +75,10 @@ def _read_codes(table: Table, row: int) -> dict[str, int]:
 def apply_codes(
     table: Table, codes: dict[str, int], periods: dict[str, list[str | None]], columns: Columns
 ) -> Columns:
-    """The columns that have codes, transformed. Each has its own `periods`, or None where blank."""
+    """Transform the columns that have codes.
+
+    `periods` gives each column's, None where it is blank.
+    """
     coded = [stream for stream in columns if stream in codes]
     if not coded or table.problems or not table.rows:
         return {}
@@ -93,7 +97,7 @@ def apply_codes(
 
 
 def transform_run(values: list[float | None], code: int) -> list[float | None]:
-    """The values of some consecutive periods, transformed."""
+    """Transform the values of consecutive periods."""
     if code == 1:
         return values
     before = [*range(-1, len(values) - 1), -1]
@@ -101,21 +105,23 @@ def transform_run(values: list[float | None], code: int) -> list[float | None]:
 
 
 def transform_vintages(table: Table, given: Sequence[Value], code: int) -> tuple[list[Value], int]:
-    """One stream's values, transformed within each vintage, and the number that are lost.
+    """Transform one stream's values within each vintage, and count those that are lost.
 
-    A vintage may be in other units than the one before it, so a revised value is compared only
-    with those of its own vintage. That is unless the table holds only changes, or the vintage is
-    one value. A new period always takes its predecessor from wherever it was last given.
+    A vintage may be in other units than the one before it, so a revised value is compared only with
+    its own vintage, unless the table holds only changes or the vintage is one value. A new period
+    is always compared with the last value known for the period before.
     """
     periods = sorted({each.period for each in given})
-    places, before = {p: n for n, p in enumerate(periods)}, _places_before(table, periods)
+    places = {p: n for n, p in enumerate(periods)}
+    before = _places_before(table, periods)
     vintages: dict[datetime | None, list[Value]] = defaultdict(list)
     for each in given:
         vintages[each.time].append(each)
     known, shown = np.full((2, len(periods) + 1), np.nan)
     found, lost = [], 0
     for time in sorted(vintages, key=lambda time: time.timestamp() if time else inf):
-        own, new = vintages[time], np.full(len(known), np.nan)
+        own = vintages[time]
+        new = np.full(len(known), np.nan)
         new[[places[each.period] for each in own]] = [each.value for each in own]
         is_new = np.isnan(known)
         known[[places[each.period] for each in own]] = [each.value for each in own]
@@ -148,7 +154,10 @@ def note_uncoded(table: Table, names: Iterable[str | None], codes: dict[str, int
 
 
 def _places_before(table: Table, periods: Sequence[str | None]) -> list[int]:
-    """The place of each one's previous period, or -1: the missing value added to each column."""
+    """Return the position of each period's predecessor, or -1 if it is absent.
+
+    Each column gets a missing value appended, so that position -1 reads as missing.
+    """
     calendar, ordinals = calendar_of(table, filter(None, periods))
     places = {ordinals[period]: place for place, period in enumerate(periods) if period}
     earlier = (calendar.shift(ordinals[period], -1) if period else None for period in periods)

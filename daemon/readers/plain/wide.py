@@ -43,7 +43,7 @@ def read_wide(table: Table) -> Iterator[EventDrafts]:
 
 
 def _own_periods(table: Table, periods: Periods, columns: Columns) -> dict[str, Periods]:
-    """Each column's periods. One that is filled only once a quarter or a year has only those.
+    """Return each column's periods. One that is filled once a quarter or a year has only those.
 
     They are spelled as first days, so that their spacing gives a new stream its frequency.
     """
@@ -77,8 +77,15 @@ def _first_day(calendar: Calendar, ordinal: int, spelling: str) -> str:
 def _by_stream(table: Table, own: dict[str, Periods], columns: Columns) -> Iterator[EventDrafts]:
     rows, streams, values = filled_cells(table, columns)
     periods = [own[stream][row] for stream, row in zip(streams, rows, strict=True)]
-    unset, times = [None] * len(rows), [table.vintage] * len(rows)
-    yield observation_drafts(rows, [streams, unset, periods, times, values], streams)
+    yield observation_drafts(
+        rows,
+        streams=streams,
+        variables=[None] * len(rows),
+        periods=periods,
+        times=[table.vintage] * len(rows),
+        values=values,
+        titles=streams,
+    )
 
 
 def is_part_of_a_year(title: str) -> bool:
@@ -87,13 +94,20 @@ def is_part_of_a_year(title: str) -> bool:
 
 
 def _by_part(table: Table, years: list[str | None], columns: Columns) -> Iterator[EventDrafts]:
-    """One stream, with a row for each year and a column for each of its months or quarters."""
+    """Read one stream that has a row for each year and a column for each month or quarter."""
     streams = read_streams(table, may_be_unnamed=table.subject is not None)
     rows, parts, values = filled_cells(table, columns)
     spellings = (f"{years[row]} {part}" for row, part in zip(rows, parts, strict=True))
-    periods, unset = [str(parse_period(each)) for each in spellings], [None] * len(rows)
-    times = [table.vintage] * len(rows)
-    yield observation_drafts(rows, [pick(streams, rows), unset, periods, times, values], parts)
+    periods = [str(parse_period(each)) for each in spellings]
+    yield observation_drafts(
+        rows,
+        streams=pick(streams, rows),
+        variables=[None] * len(rows),
+        periods=periods,
+        times=[table.vintage] * len(rows),
+        values=values,
+        titles=parts,
+    )
 
 
 def _refuse_repeats(

@@ -1,1 +1,6 @@
-"""A table of cells, whatever held it: its header, its margins, and which column is which."""
+"""Tables of cells, independent of the file format that held them.
+
+`table` is the container, and `cells` the types in it. `headers` finds where the data start and end.
+`columns` lists the names that a header may use, and `roles` decides which column is which. `levels`
+reads quantile levels from titles, and `calendars` counts periods for the layouts.
+"""

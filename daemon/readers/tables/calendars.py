@@ -1,4 +1,4 @@
-"""The calendars of a table's streams, for layouts that must count periods."""
+"""Counting periods and dating survey rounds, for the layouts that derive horizons and times."""
 
 from calendar import monthrange
 from collections import defaultdict
@@ -14,11 +14,11 @@ from .cells import Cell
 from .table import Table
 
 ANNUAL = " annual"
-"""Ends the name of a stream of calendar years, which is apart from that of the rolling targets."""
+"""The suffix of a survey's stream of calendar years, which is kept apart from its other targets."""
 
 
 def calendar_of(table: Table, spellings: Iterable[str]) -> tuple[Calendar, dict[str, int]]:
-    """The calendar that some periods make, and each one's ordinal in it."""
+    """Return the calendar that some periods make, and each one's ordinal in it."""
     parsed = {spelling: parse_period(spelling) for spelling in spellings}
     calendar = Calendar.infer(list(parsed.values()), from_spacing=True)
     try:
@@ -29,7 +29,7 @@ def calendar_of(table: Table, spellings: Iterable[str]) -> tuple[Calendar, dict[
 
 
 def rows_by(table: Table, *keys: str) -> list[list[int]]:
-    """The rows that have no problem, gathered by their cells in whichever of these it has."""
+    """Group the rows without problems by their cells in these columns, where the table has them."""
     columns: list[Sequence[Cell]] = [table.columns[x] for x in table.named(*keys)]
     groups: dict[tuple[Cell, ...], list[int]] = defaultdict(list)
     for row in table.sound_rows():
@@ -38,7 +38,10 @@ def rows_by(table: Table, *keys: str) -> list[list[int]]:
 
 
 def steps_ahead(instant: int, ordinal: int, calendar: Calendar) -> int:
-    """A month, quarter or year is at 0 while it lasts. Otherwise a part of a step counts as one."""
+    """Count the periods from an instant to a period.
+
+    A month, quarter or year is at 0 while it lasts. With other periods, the count is rounded up.
+    """
     if calendar.months:
         return calendar.distance(calendar.holding(Calendar("day"), instant // DAY) or 0, ordinal)
     if calendar.unit == "day" and calendar.step == 1:
@@ -48,7 +51,7 @@ def steps_ahead(instant: int, ordinal: int, calendar: Calendar) -> int:
 
 
 def issue_day(quarter: int) -> str:
-    """The end of a round's second month, by which both surveys have been published."""
+    """Return the end of a round's second month, by which both surveys have been published."""
     year, month = quarter // 4, 3 * (quarter % 4) + 2
     return date(year, month, monthrange(year, month)[1]).isoformat()
 

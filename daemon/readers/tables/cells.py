@@ -1,4 +1,4 @@
-"""A table's cells: the few types that every container's values are reduced to."""
+"""A table's cells: the few types to which every format's values are converted."""
 
 import re
 from collections.abc import Collection
@@ -33,17 +33,17 @@ _NUMBER = re.compile(r"\W{0,3}\d")
 
 
 def is_missing(cell: Cell) -> bool:
-    """Whether a cell is empty, or holds what statistical offices and programs write for that."""
+    """Return whether a cell is empty, or holds a common mark for a missing value."""
     return isinstance(cell, str) and cell.strip().lower() in _MISSING
 
 
 def starts_as_number(cell: Cell) -> bool:
-    """Whether a cell is a number or a date in digits, however it is decorated."""
+    """Return whether a cell is a number or a date in digits, however it is decorated."""
     return cell == UNSAVED or bool(_NUMBER.match(to_text(cell)))
 
 
 def holds_words(cells: Collection[Cell]) -> bool:
-    """Whether a column has words and no digit, so that it cannot be numbers badly written."""
+    """Return whether a column has words and no digit, so that it cannot be mistyped numbers."""
     has_digits = any(character.isdigit() for cell in cells for character in to_text(cell))
     return not has_digits and UNSAVED not in cells and not all(map(is_missing, cells))
 
@@ -84,13 +84,13 @@ def _rarer_cell(value: object) -> Cell:
 
 
 def _with_offset(moment: datetime) -> datetime:
-    """Within one zone, Python takes the two passes of a repeated hour for equal."""
+    """Replace a time's zone by its fixed offset, so that a repeated hour's two passes differ."""
     offset = moment.utcoffset()
     return moment if offset is None else moment.replace(tzinfo=timezone(offset))
 
 
 def to_text(cell: Cell) -> str:
-    """A cell as it would be typed. pandas holds whole numbers as floats next to an empty cell."""
+    """Return a cell as it would be typed. A whole float, as pandas makes, loses its `.0`."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return cell.isoformat() if isinstance(cell, datetime) else str(cell)

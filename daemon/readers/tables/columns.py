@@ -42,7 +42,7 @@ _JOINED = {name.replace("_", ""): name for name in (*COLUMNS, *DATE_NAMES)}
 
 
 def column_key(title: str) -> str:
-    """The name that a column goes by: `Issued At` is `issued_at`. An unnamed column's is ""."""
+    """Normalise a column's title, so that `Issued At` is `issued_at`. An unnamed one gives ""."""
     if _ROW_LABELS.fullmatch(title):
         return ""
     key = re.sub(r"[\s.-]+", "_", title.strip().lower())
@@ -50,6 +50,6 @@ def column_key(title: str) -> str:
 
 
 def mapped_keys(header: list[str], settings: TableSettings) -> list[str]:
-    """Each column's key, or the one that the `columns` setting gives it."""
+    """Return each column's key, or the one that the `columns` setting gives it."""
     mapping = {column_key(theirs): ours for theirs, ours in settings.columns.items()}
     return [mapping.get(key, key) for key in map(column_key, header)]

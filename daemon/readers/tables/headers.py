@@ -1,4 +1,4 @@
-"""Finding the header among the first rows of a text file or a sheet."""
+"""Finding a table's data in a file or sheet: its header, and the remarks and totals around it."""
 
 import re
 from collections import defaultdict
@@ -38,7 +38,7 @@ class Rank(NamedTuple):
 
 
 def best_header(rows: Sequence[Row], settings: TableSettings) -> tuple[Rank, int] | None:
-    """The rank and number of the likeliest header among rows that are not blank."""
+    """Return the rank and number of the likeliest header among rows that are not blank."""
     splits_most = 2 * sum(_is_split(cells) for _, cells in rows) > len(rows)
     rows = _through_first_data(rows)
     ranked = []
@@ -65,7 +65,7 @@ def best_header(rows: Sequence[Row], settings: TableSettings) -> tuple[Rank, int
 
 
 def holds_data(cells: Sequence[Cell]) -> bool:
-    """Whether a row has two numbers or dates, as titles, headers and notes seldom do."""
+    """Return whether a row has two numbers or dates, as titles, headers and notes seldom do."""
     return sum(starts_as_number(cell) or is_dated(cell) for cell in cells) > 1
 
 
@@ -74,7 +74,7 @@ def _is_split(cells: Sequence[Cell]) -> bool:
 
 
 def _through_first_data(rows: Sequence[Row]) -> Sequence[Row]:
-    """The header of a second table, further down, must not hide the first."""
+    """Return the rows up to the first row of data, so that a second table's header cannot win."""
     widest = 0
     for count, (_, cells) in enumerate(rows, 1):
         filled = sum(cell != "" for cell in cells)
@@ -85,7 +85,7 @@ def _through_first_data(rows: Sequence[Row]) -> Sequence[Row]:
 
 
 def build_table(name: str, unit: str, rows: Iterable[Row], header_number: int) -> Table:
-    """The table under a header, with each row cut or padded to the header's width."""
+    """Return the table under a header, with each row cut or padded to the header's width."""
     rows = list(rows)
     start = [number for number, _ in rows].index(header_number)
     header = rows[start][1]
@@ -104,7 +104,7 @@ def build_table(name: str, unit: str, rows: Iterable[Row], header_number: int) -
 
 
 def describe(table: Table) -> str:
-    """Such as "it has 12 rows, with dates in day; numbers in low, high; text in shop"."""
+    """Summarise a table, as in "it has 12 row(s), with dates in day and text in shop"."""
     kinds: dict[str, list[str]] = defaultdict(list)
     for column in table.others(()):
         cells = [cell for cell in table.distinct(column) if not is_missing(cell)]
@@ -121,7 +121,10 @@ def describe(table: Table) -> str:
 
 
 def trim_margins(table: Table) -> Table:
-    """The table with such rows left blank, and noted. A table of nothing else is left whole."""
+    """Blank and note the units under the header, and the totals and footnotes at the foot.
+
+    A table that holds nothing else is left whole.
+    """
     head = list(takewhile(lambda row: _is_remark(table, row), table.rows))
     foot = takewhile(lambda row: _is_remark(table, row) or _is_total(table, row), table.rows[::-1])
     rows = sorted({*head, *foot})
@@ -139,7 +142,7 @@ def _texts(table: Table, row: int) -> list[str]:
 
 
 def _is_remark(table: Table, row: int) -> bool:
-    """Whether a row has no number or date, and is not what is left of a row of data."""
+    """Return whether a row has no number or date, and is not what is left of a row of data."""
     texts = _texts(table, row)
     if any(starts_as_number(text) or is_dated(text) for text in texts) or all(
         map(is_missing, texts)
@@ -151,7 +154,10 @@ def _is_remark(table: Table, row: int) -> bool:
 
 
 def _is_total(table: Table, row: int) -> bool:
-    """A stream may be named `total`, but its rows have a period and, in forecasts, an agent."""
+    """Return whether a row is a total.
+
+    A stream named `total` differs by having periods and agents.
+    """
     cells = {key: column[row] for key, column in zip(table.keys, table.columns, strict=True)}
     label = _texts(table, row)[0]
     return bool(_TOTAL.fullmatch(label)) and (

@@ -36,11 +36,11 @@ _MEDIANS = _patterns("median")
 _NO_MODEL = ("", *POINTS, "pred", "y", "y_pred", "ci", "pi", "mean_ci", "quantile", "quantiles")
 
 Levels = dict[float | None, int]
-"""The column of each level. That of an interval which states none is under None."""
+"""The column of each level. An interval that states no coverage is under None."""
 
 
 def levels_by_model(table: Table, columns: Iterable[int]) -> dict[str, Levels]:
-    """For each prefix of these columns' titles, which is "" where there is none to speak of."""
+    """Return the quantile columns of each model that prefixes these titles. No prefix is ""."""
     models: dict[str, Levels] = defaultdict(dict)
     percents: dict[str, dict[str, int]] = defaultdict(dict)
     ends: dict[tuple[str, float | None], dict[bool, int]] = defaultdict(dict)
@@ -74,7 +74,10 @@ def levels_by_model(table: Table, columns: Iterable[int]) -> dict[str, Levels]:
 
 
 def _from_percents(columns: dict[str, int]) -> dict[float, int]:
-    """Three digits are thousandths, as in `q025` and `q975`, unless that leaves no upper half."""
+    """Map levels to columns whose titles give percents.
+
+    Three digits are thousandths, as in `q025` and `q975`, unless all are padded percents up to 100.
+    """
     long = [int(text) for text in columns if len(text) == 3 and text.isdigit()]
     is_padded = len(long) == len(columns) and max(long) <= 100
 
@@ -87,7 +90,10 @@ def _from_percents(columns: dict[str, int]) -> dict[float, int]:
 
 
 def _are_quantiles(table: Table, levels: dict[float, int], has_median: bool) -> bool:
-    """They must span the median and mostly rise: `Q1` to `Q4` are quarters, and `p1` a product."""
+    """Return whether these columns span the median and mostly rise, as quantiles do.
+
+    This tells them from the quarters `Q1` to `Q4`, or from products `p1` and `p2`.
+    """
     ordered = sorted({*levels, *[0.5] * has_median})
     if len(ordered) < 2 or not 0 <= ordered[0] <= 0.5 <= ordered[-1] <= 1:
         return False

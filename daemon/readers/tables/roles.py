@@ -28,7 +28,7 @@ Join = Callable[[tuple[Cell, ...]], str]
 
 
 def assign_roles(table: Table) -> Table:
-    """The table with our name for each column that has one. Its dates, if any, are `period`."""
+    """Return the table with our name for each column that has one. Its dates become `period`."""
     keys = mapped_keys(table.header, table.settings)
     table = replace(table, roles=keys).without_columns(
         [column for column, key in enumerate(keys) if key == IGNORE]
@@ -41,12 +41,12 @@ def has_density(keys: set[str]) -> bool:
 
 
 def holds_forecasts(keys: set[str]) -> bool:
-    """Whether a table has a column that only forecasts have."""
+    """Return whether a table has a column that only forecasts have."""
     return bool(keys & {"agent", "quantile", "sample", "horizon", "issued_at"}) or has_density(keys)
 
 
 def _with_synonyms(table: Table) -> list[str]:
-    """In a wide table of observations, `h` or `sigma` is a stream like any other."""
+    """Return the keys with synonyms replaced, except in a wide table, where `h` may be a stream."""
     keys = list(table.keys)
     for ours, names in SYNONYMS.items():
         if (column := _first_named(keys, ours, names)) is not None and _suits(table, column, ours):
@@ -64,7 +64,10 @@ def _first_named(keys: list[str], ours: str, names: tuple[str, ...]) -> int | No
 
 
 def _suits(table: Table, column: int, ours: str) -> bool:
-    """A column named `model` may hold agents' names, or one model's forecasts."""
+    """Return whether a column's cells suit a role.
+
+    `model` may hold names, or one model's numbers.
+    """
     cells = table.distinct(column)
     if ours == "actual":
         return not holds_words(cells)
@@ -105,7 +108,7 @@ def _several_dates(table: Table, columns: list[int]) -> Exception:
 
 
 def _joined(table: Table, named: list[int]) -> Table:
-    """One column of periods from a year and a quarter, or a year, a month and perhaps a day."""
+    """Merge a year and a quarter, or a year, a month and perhaps a day, into periods."""
     parts = {table.keys[column]: column for column in named}
     finest = max(parts, key=_COARSE_TO_FINE.index)
     if len(parts) == len(named) and _holds_dates(table, parts[finest]):
@@ -144,7 +147,11 @@ def _join(cells: tuple[Cell, ...], finest: str) -> str:
 
 
 def _unnamed_dates(table: Table) -> list[int]:
-    """The first column, if it holds dates. A forecast's date may be that of its making."""
+    """Return the columns that may hold periods although their names do not say so.
+
+    That is the first column if it holds dates, except among forecasts, where it may date their
+    issue.
+    """
     filled = table.others(())
     if len(filled) > 1 and _holds_row_labels(table, *filled[:2]):
         del filled[0]
@@ -162,7 +169,7 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 
 def _holds_row_labels(table: Table, first: int, second: int) -> bool:
-    """Whether the first column is the row numbers that pandas and R write, and not years."""
+    """Return whether the first column is the row numbers that pandas and R write, and not years."""
     if table.keys[first]:
         return False
     if not _holds_dates(table, first):

@@ -1,4 +1,4 @@
-"""A table of cells, whatever held it, and the problems found in its rows."""
+"""The table that every format is read into, with the problems found in its rows."""
 
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -24,7 +24,9 @@ class RowError(ValueError):
 
     def __init__(self, row: int, column: str, message: str, twin: int | None = None) -> None:
         super().__init__(message)
-        self.row, self.column, self.twin = row, column, twin
+        self.row = row
+        self.column = column
+        self.twin = twin
 
 
 class NoTableError(InputError):
@@ -40,9 +42,10 @@ class NoTableError(InputError):
 
 @dataclass
 class Table:
-    """Rows are counted from 0 here; `source` gives the number that the user sees.
+    """A header and columns of cells, with the problems and notes found so far.
 
-    A table made from another shares its problems and notes.
+    Rows are counted from 0 here, and `source` gives the number that the user sees. A table made
+    from another shares its problems and notes.
     """
 
     name: str
@@ -64,6 +67,7 @@ class Table:
 
     @cached_property
     def keys(self) -> list[str]:
+        """The name by which each column is looked up, such as `period`."""
         return self.roles or [column_key(title) for title in self.header]
 
     @cached_property
@@ -79,10 +83,11 @@ class Table:
         return self.written is not None
 
     def sound_rows(self) -> list[int]:
+        """Return the rows that are neither blank nor refused."""
         return [row for row in self.rows if row not in self.problems]
 
     def all_rows(self) -> Iterable[Row]:
-        """With the header, and any titles and other tables around it."""
+        """Return every row of the file or sheet, including titles, the header and other tables."""
         body = zip(self.numbers, zip(*self.columns, strict=True), strict=True)
         return self.grid() if self.grid else [(0, self.header), *body]
 
@@ -93,19 +98,22 @@ class Table:
         return f"{self.name} {self.unit} {self.numbers[row]}"
 
     def sources(self, rows: Iterable[int]) -> list[str]:
-        start, numbers = f"{self.name} {self.unit} ", self.numbers
+        start = f"{self.name} {self.unit} "
+        numbers = self.numbers
         return [f"{start}{numbers[row]}" for row in rows]
 
     def refuse(self, row: int, message: str, column: str | None = None) -> None:
+        """Record a problem in a row, which will refuse the input."""
         problem = Problem(message, column, source=self.source(row))
         self.problems.setdefault(row, []).append(problem)
 
     def note(self, message: str, kind: str, row: int | None = None) -> None:
+        """Record something that was skipped or assumed, and that is not an error."""
         source = self.name if row is None else self.source(row)
         self.notes.append(Problem(message, source=source, kind=kind))
 
     def without_rows(self, rows: Collection[int]) -> "Table":
-        """This table with some rows left blank."""
+        """Return this table with some rows left blank."""
         columns = [list(cells) for cells in self.columns]
         for cells in columns:
             for row in rows:
@@ -113,7 +121,7 @@ class Table:
         return replace(self, columns=columns)
 
     def without_columns(self, dropped: Collection[int]) -> "Table":
-        """This table with some columns left blank and unnamed."""
+        """Return this table with some columns left blank and unnamed."""
         blank = [""] * len(self.numbers)
         columns = [blank if x in dropped else cells for x, cells in enumerate(self.columns)]
         roles = ["" if column in dropped else key for column, key in enumerate(self.keys)]
@@ -126,9 +134,10 @@ class Table:
         without: Collection[int] = (),
         rows: Sequence[int] | None = None,
     ) -> "Table":
-        """This table reshaped. Added columns go by their keys, and replace any with those keys.
+        """Return this table with columns `added` by key, which replace any with those keys.
 
-        `rows` gives the old row behind each new one. Blank rows and those with problems are lost.
+        `without` lists columns to drop, and `rows` gives the old row behind each new one. Blank and
+        refused rows are dropped.
         """
         sound = set(self.sound_rows())
         rows = range(len(self.numbers)) if rows is None else rows
@@ -151,24 +160,24 @@ class Table:
         )
 
     def named(self, *keys: str) -> list[int]:
-        """The positions of the columns that have these names, in the order of the names."""
+        """Return the positions of the columns that have these names, in the order of the names."""
         return [column for key in keys for column, own in enumerate(self.keys) if own == key]
 
     def is_titled(self, *titles: str) -> bool:
-        """Whether the header itself has all these, whatever their columns were taken for."""
+        """Return whether the original header has all these titles, whatever their roles."""
         return set(map(column_key, titles)) <= set(map(column_key, self.written or self.header))
 
     def holds_numbers(self, column: int) -> bool:
         return all(is_missing(cell) or starts_as_number(cell) for cell in self.distinct(column))
 
     def find(self, key: str) -> int | None:
-        """The position of the column with this name."""
+        """Return the position of the column with this name."""
         if self.keys.count(key) > 1:
             raise refusal(f"there are two columns named {key}; remove or rename one", self.name)
         return self.keys.index(key) if key in self.keys else None
 
     def others(self, keys: Iterable[str]) -> list[int]:
-        """The positions of the columns that hold something and have none of these names."""
+        """Return the positions of the columns that hold something and have none of these names."""
         known = set(keys)
         return [
             column
@@ -206,7 +215,7 @@ class Table:
         return list(map(values.get, cells))
 
     def names(self, key: str, *, optional: bool = False) -> list[str | None]:
-        """A column of names, in which no text stands for a missing value."""
+        """Read a column of names, in which text such as `NA` is a name and not a missing value."""
         names = self.convert(
             self.find(key), lambda cell: None if optional and cell == "" else _read_name(cell)
         )
@@ -229,5 +238,5 @@ def _read_name(cell: Cell) -> str:
 
 
 def _plain(name: str) -> str:
-    """A name with its accents and spaces as typed, and not as macOS or the web has them."""
+    """Normalise a name's accents and spaces, which macOS and web pages encode in other ways."""
     return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()

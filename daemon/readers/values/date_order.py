@@ -32,7 +32,11 @@ class DateColumn:
     def __init__(
         self, texts: Collection[str], neighbours: Iterable[str], stated: str | None, usual: str = ""
     ) -> None:
-        """`neighbours` are the table's other dates, and `usual` is the order of last resort."""
+        """Settle the order of day, month and year, and the century.
+
+        The evidence is, in turn: the column's `texts`, the table's other dates (`neighbours`), the
+        `stated` setting, first days of months, full stops (day first), and the `usual` order.
+        """
         dates = _numeric(texts)
         self.orders = _possible(dates)
         for preferred in (
@@ -50,7 +54,7 @@ class DateColumn:
         self._names_years = bool(stated) or self._are_months([x for x in named if x["month"]])
 
     def respell(self, text: str) -> str:
-        """A ValueError's text follows the date in a message."""
+        """Rewrite one date, or raise a ValueError whose text can follow that date in a message."""
         if found := _named(text):
             if found["month"] and not self._names_years:
                 advice = advise('date_order = "dmy"')
@@ -78,7 +82,7 @@ class DateColumn:
         return f", and nothing shows whether {' or '.join(words)} comes first; {advice}"
 
     def _are_months(self, named: list[re.Match[str]]) -> bool:
-        """Whether Jan-24 and its like are evenly spaced months, as no run of days would be."""
+        """Return whether Jan-24 and its like are evenly spaced months, and so are not days."""
         if any(not 1 <= int(found["year"]) <= 31 for found in named):
             return True
         gaps = _gaps(parse_period(f"{x['month']} 20{x['year']}").ordinal for x in named)
@@ -109,13 +113,13 @@ def _split(found: re.Match[str], order: str) -> Parts | None:
 
 
 def _possible(dates: list[re.Match[str]]) -> list[str]:
-    """The orders that fit every date. One that fits no order proves nothing."""
+    """Return the orders that fit every date, ignoring dates that fit no order."""
     fitting = [{order for order in _ORDERS if _split(found, order)} for found in dates]
     return [order for order in _ORDERS if all(order in orders for orders in fitting if orders)]
 
 
 def _starts_months(dates: list[re.Match[str]], order: str) -> bool:
-    """Over several years, these are first days of months, and not a few days of each January."""
+    """Return whether, in this order, the dates are evenly spaced first days over several years."""
     parts = [part for found in dates if (part := _split(found, order))]
     if {day for _, _, day in parts} != {1} or len({year for year, _, _ in parts}) < 2:
         return False
@@ -127,7 +131,7 @@ def _gaps(counts: Iterable[int]) -> set[int]:
 
 
 def _with_centuries(years: set[int]) -> dict[int, int]:
-    """From 1950 on, or from the start of a run of years that reaches back past it."""
+    """Map two-digit years to 1950-2049, or earlier if an unbroken run reaches back past 1950."""
     first = _FIRST_YEAR
     while {first % 100, (first - 1) % 100} <= years and first > _FIRST_YEAR - 99:
         first -= 1

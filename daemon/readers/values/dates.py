@@ -1,4 +1,4 @@
-"""Columns of periods and times. What one cell leaves open, the rest of its column may settle."""
+"""Parsing columns of periods and times. The rest of a column may settle an ambiguous cell."""
 
 import re
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _SERIAL = re.compile(r"\d{5,}", re.A)
 
 
 def read_periods(table: Table, column: int | None) -> list[str | None]:
-    """Periods as they are spelled, unless only their column says what they mean."""
+    """Return each row's period as text that `parse_period` reads. Bad cells refuse their rows."""
     key = "" if column is None else column_key(table.header[column])
     respell = _respeller(table, column, key)
 
@@ -45,7 +45,7 @@ def read_periods(table: Table, column: int | None) -> list[str | None]:
 
 
 def read_times(table: Table, key: str) -> list[datetime | None]:
-    """An optional column of times."""
+    """Return each row's time, or None where the cell is empty or the column is absent."""
     column = table.find(key)
     respell = _respeller(table, column, key)
 
@@ -71,7 +71,7 @@ def is_period(text: str) -> bool:
 
 
 def is_dated(cell: Cell) -> bool:
-    """Whether a cell names a year or a part of one, as a bare count does not."""
+    """Return whether a cell names a year or a part of one, as a bare count does not."""
     text = _text(cell)
     if any(pattern.fullmatch(text) for pattern in (NUMERIC, YYYYMM, YYYYMMDD)) or has_short_year(
         text
@@ -88,7 +88,7 @@ def _text(cell: Cell) -> str:
 
 
 def _respeller(table: Table, column: int | None, key: str) -> Callable[[Cell], str]:
-    """A function that writes a cell of this column in a form that can be read alone."""
+    """Return a function that writes a cell of this column in a form that can be read alone."""
     cells = table.distinct(column)
     spelled: dict[Cell, str] = {x: x for x in cells if type(x) is str and _ISO_TIME.fullmatch(x)}
     faults: dict[Cell, str] = {}
@@ -123,7 +123,7 @@ def _date_column(table: Table, column: int | None, texts: set[str], key: str) ->
 
 
 def _is_midnight(cell: Cell, text: str) -> bool:
-    """Whether this is how a date looks once it has been stored as a timestamp."""
+    """Return whether a cell looks like a date that was stored as a timestamp."""
     return cell.time() == time() if isinstance(cell, datetime) else bool(_MIDNIGHT.fullmatch(text))
 
 

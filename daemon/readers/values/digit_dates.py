@@ -21,7 +21,10 @@ _SERIALS = range(10_000, 80_000)  # 1927 to 2119
 
 
 def respell_digits(texts: Collection[str], key: str) -> Callable[[str], str] | None:
-    """How to spell each cell of the column named `key`, if the whole column has such a form."""
+    """Return a function that respells a column's cells as dates, if all have one form of digits.
+
+    `key` is the column's name. For a form that is refused, the function raises ValueError.
+    """
     if _parts(YYYYMMDD, texts):
         return lambda text: YYYYMMDD.sub(r"\1-\2-\3", text)
     is_monthly = key in ("yyyymm", "month", "year_month") or "date" in key
@@ -45,18 +48,19 @@ def respell_digits(texts: Collection[str], key: str) -> Callable[[str], str] | N
 
 
 def _parts(pattern: re.Pattern[str], texts: Collection[str]) -> list[tuple[int, ...]]:
-    """The numbers in each text, or nothing unless all fit."""
+    """Return the numbers in each text, or nothing unless all fit."""
     matches = [found for text in texts if (found := pattern.fullmatch(text))]
     return [tuple(map(int, x.groups())) for x in matches] if len(matches) == len(texts) else []
 
 
 def _turns_the_year(parts: list[tuple[int, ...]], last: int) -> bool:
+    """Return whether pairs of year and part run from the `last` part into the next year's first."""
     starts = {year for year, part in parts if part == 1}
     return any(part == last and year + 1 in starts for year, part in parts)
 
 
 def _are_serials(counts: list[int]) -> bool:
-    """Whether integer periods would, as a spreadsheet's day numbers, be weeks or months."""
+    """Return whether integer periods would, as a spreadsheet's day numbers, be weeks or months."""
     if len(counts) < 2 or not all(count in _SERIALS for count in counts):
         return False
     if gcd(*(count - counts[0] for count in counts)) % 7 == 0:

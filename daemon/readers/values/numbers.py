@@ -50,7 +50,7 @@ def read_numbers(
 
 
 def _read_plain(cells: Sequence[Any]) -> list[float | None] | None:
-    """A whole column at once, if all its cells are empty or written as `-1.5e3` is."""
+    """Parse a column at once if every cell is empty or written like `-1.5e3`, or return None."""
     try:
         if not "".join(cells).encode("ascii").translate(None, b"0123456789+-.eE"):
             return [float(cell) if cell else None for cell in cells]
@@ -60,12 +60,12 @@ def _read_plain(cells: Sequence[Any]) -> list[float | None] | None:
 
 
 def _plain_marks(cells: Sequence[Any]) -> Marks:
-    """What `_proven_marks` finds in a column that `_read_plain` has read."""
+    """Do what `_proven_marks` does, faster, for a column that `_read_plain` has parsed."""
     return {"."} if any("." in cell and not _EITHER.fullmatch(cell) for cell in cells) else set()
 
 
 def _takes_points(read: Callable[[Cell], float | None]) -> bool:
-    """Whether a point that could separate thousands is read as a decimal point."""
+    """Return whether a point that could separate thousands is read as a decimal point."""
     try:
         return read("1.500") == 1.5
     except ValueError:
@@ -77,6 +77,7 @@ def _tidy(text: str) -> str:
 
 
 def _proven_marks(cells: Iterable[Cell]) -> Marks:
+    """Return the decimal marks that these cells show without ambiguity."""
     marks: Marks = set()
     for cell in cells:
         if not isinstance(cell, str) or ("." in marks and cell.count(".") == 1 and "," not in cell):
@@ -93,7 +94,7 @@ def _proven_marks(cells: Iterable[Cell]) -> Marks:
 
 
 def _read_share(read: Callable[[Cell], float | None], cell: Cell) -> float | None:
-    """Only where a number lies between 0 and 1 is it clear what 5% means."""
+    """Read a level or probability, which may be written as `5%`."""
     if isinstance(cell, str) and cell.endswith("%") and (percent := read(cell[:-1])) is not None:
         return round(percent / 100, 15)
     return read(cell)
