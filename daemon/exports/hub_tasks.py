@@ -25,7 +25,7 @@ class HubTask(NamedTuple):
 
     cells: Cells  # by column, in the hub's order
     types: Mapping[str, OutputType]
-    listed: tuple[ModelTask, ...] = ()  # those of the hub's that take it
+    listed: tuple[ModelTask, ...] = ()  # the model tasks in tasks.json that take it
 
 
 class UnknownTaskError(Exception):

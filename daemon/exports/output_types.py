@@ -29,10 +29,10 @@ class TaskForecast(NamedTuple):
     """One task's forecast, with all that is needed to write its rows."""
 
     version: Version
-    density: Density | None  # if it could be had whole
+    density: Density | None  # the whole density, if it was fetched
     first_sample: int  # tasks that share it are joined sample by sample
     note: Note
-    ranks: Sequence[int] = ()  # of its samples, if they are not to rise
+    ranks: Sequence[int] = ()  # the order of its samples, which by default rise
 
     def whole(self) -> Density:
         """Return the whole density if it was fetched, or else one made from the quantiles."""

@@ -40,7 +40,7 @@ class CheckTimes:
 
     last_success: float = 0
     last_event: float = 0
-    not_before: float = 0  # as the server asked
+    not_before: float = 0  # the earliest next check that the server's Retry-After allows
 
 
 class HealthTracker:

@@ -115,7 +115,7 @@ class Arrival(NamedTuple):
     heir_of: str | None = None  # the item that it was before it was renamed
     stream: str | None = None  # of a table that names none, in place of the file's name
     held_back: bool = False  # from the feed's first load, as it was still being written
-    notes: Sequence[Problem] = ()  # for its health
+    notes: Sequence[Problem] = ()  # the source's own remarks, to show in the feed's health
     dates_news: bool = False  # whether, after the first load, observations are known when found
 
 

@@ -14,9 +14,9 @@ class Request(NamedTuple):
 
     events: EventBatch | Sequence[Posted]
     history: bool = False
-    by_agent: bool = False  # if so, it may not withdraw what has been scored
-    account: str = ""  # of the backlog, under which its events wait
-    found: bool = False  # by a feed after its first load, so a known outcome makes a forecast late
+    by_agent: bool = False  # sent with an agent's token, which cannot withdraw what is scored
+    account: str = ""  # the sender's backlog, in which its events are counted
+    found: bool = False  # a feed found it after its first load, so its forecasts may be late
 
 
 class Decision(NamedTuple):
@@ -52,7 +52,7 @@ class Receipt(NamedTuple):
 
     accepted: int
     duplicates: int
-    seq: int  # of the log's last entry, once the request was in it
+    seq: int  # the log's last seq, once the request was in it
     strays: Sequence[Stray] = ()  # the first of them
 
     def answer(self) -> dict[str, Any]:

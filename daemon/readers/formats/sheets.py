@@ -20,7 +20,7 @@ class Sheet(NamedTuple):
     title: str
     is_hidden: bool
     rows: list[Row]  # those that are not blank
-    formulas_are_zero: bool  # as programs that cannot calculate them leave them
+    formulas_are_zero: bool  # some programs save 0 for a formula that they cannot calculate
 
 
 def load_sheets(data: bytes, name: str) -> list[Sheet]:

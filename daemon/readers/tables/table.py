@@ -57,13 +57,13 @@ class Table:
     problems: dict[int, list[Problem]] = field(default_factory=dict)  # by row
     notes: list[Problem] = field(default_factory=list)
     settings: TableSettings = field(default_factory=TableSettings)
-    subject: str | None = None  # its file or sheet, which names a stream that nothing else does
+    subject: str | None = None  # the name of its file or sheet, which is the default stream
     roles: list[str] | None = None  # the columns' keys, where the header alone does not give them
     path: Path | None = None
     grid: Callable[[], Iterable[Row]] | None = None  # all the rows of its file or sheet
     vintage: datetime | None = None  # when its observations became known, if no column says
-    written: list[str] | None = None  # its first header, once it has been reshaped
-    earlier_problems: list[Problem] = field(default_factory=list)  # of rows that are gone
+    written: list[str] | None = None  # the original header, if the table has been reshaped
+    earlier_problems: list[Problem] = field(default_factory=list)  # in rows that were dropped
 
     @cached_property
     def keys(self) -> list[str]:

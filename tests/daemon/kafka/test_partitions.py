@@ -78,7 +78,7 @@ def test_a_backlog_is_merged_by_time_in_bounded_memory(cluster, monkeypatch):
     with Broker(KafkaSettings(brokers=cluster.address, events="events")).reader("events") as reader:
         ends = {each: reader.span(each)[1] for each in reader.partitions()}
         cluster.delay(2, 300)
-        merged, taken, held = partitions.Merge(reader, {0: 0, 1: 0}, ends), [], []
+        merged, taken, held = partitions.PartitionMerger(reader, {0: 0, 1: 0}, ends), [], []
         while len(taken) < 3_000:
             taken += [json.loads(each.value()) for each in merged.take(50)]
             held.append(len(merged._lanes[0].messages))
