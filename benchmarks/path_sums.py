@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from densecast.daemon.outlook.dependence import Evidence, Point
+from densecast.daemon.outlook.dependence import ErrorHistory, OpenForecast
 from densecast.daemon.outlook.results import StreamResults
 from densecast.filters import Quantiles, Samples
 from densecast.filters.paths import correlate, error_correlation, ranks
@@ -37,7 +37,7 @@ def sums(results: StreamResults, length: int) -> Iterator[tuple[str, Samples, fl
     if not curves:
         return
     periods = {row[0] for curve in curves.values() for row in curve}
-    evidence = Evidence(results, "auto", "value", periods, whole=True)
+    evidence = ErrorHistory(results, "auto", "value", periods, whole=True)
     walk = error_correlation(np.arange(length) + 1, np.zeros(length), np.empty((0, length)))
     levels = (np.arange(DRAWS) + 0.5) / DRAWS
     for time, curve in curves.items():
@@ -45,7 +45,7 @@ def sums(results: StreamResults, length: int) -> Iterator[tuple[str, Samples, fl
             continue
         shocks = rng.standard_normal((DRAWS, length))
         values = np.column_stack([Quantiles(*row[4:6]).quantile(levels) for row in curve])
-        learned = evidence.correlation([Point(*row[:4]) for row in curve], time)
+        learned = evidence.correlation([OpenForecast(*row[:4]) for row in curve], time)
         for way, scores in {
             "paths": correlate(shocks, learned),
             "independent": shocks,

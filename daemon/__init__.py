@@ -1,4 +1,10 @@
-"""The process and its commands. From Python, use `backtest`, `Evaluation` and `Client`."""
+"""The densecast process and its commands. From Python, use `backtest`, `Evaluation` and `Client`.
+
+Events come in through `http`, `feeds` and `kafka`, and `readers` turns files into events. `ingest`
+checks and logs them, `engine` applies them, and `service` runs both on threads. `backtesting` runs
+the same engine over files. Results go out through `outlook`, `evaluation`, `exports`, `webhooks`,
+`dashboard` and `metrics`, and `cli` has the commands.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""A small client for a running daemon."""
+"""The Python client of a running daemon, which the commands use too."""
 
 import json
 import os
@@ -28,7 +28,12 @@ Row = dict[str, Any]
 
 
 class DaemonError(RuntimeError):
-    """The daemon could not be started or reached, or refused for a reason other than bad input."""
+    """The daemon could not be started or reached, or refused for a reason other than bad input.
+
+    Args:
+        message: What went wrong.
+        status: The HTTP status, or None if there was no answer.
+    """
 
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)
@@ -36,14 +41,21 @@ class DaemonError(RuntimeError):
 
 
 class Client:
-    """A connection to a daemon. Bad input raises `InputError`, and any other failure `DaemonError`.
+    """A connection to a daemon. Bad input raises `InputError`, and other failures `DaemonError`.
+
+    Use it in a `with` block, or call `close`. Rows are dictionaries, with times as ISO 8601 text.
 
     Args:
         url: The daemon's address.
-        token: By default, `DENSECAST_TOKEN`.
-        timeout: In seconds. None waits as long as the work takes.
-        ca: A PEM file of the authorities to trust. By default, `DENSECAST_TLS_CA`.
-        patience: For how many seconds to go on trying a daemon that says when to try again.
+        token: The bearer token. It defaults to `DENSECAST_TOKEN`.
+        timeout: Seconds to wait for an answer. None waits as long as the work takes.
+        ca: A PEM file of the authorities to trust. It defaults to `DENSECAST_TLS_CA`.
+        patience: Seconds for which to retry while the daemon answers that it is busy.
+
+    >>> with Client("http://127.0.0.1:8750") as client:
+    ...     event = {"type": "observation", "stream": "cpi", "period": "2026-09", "value": 2.5}
+    ...     client.send(event)["accepted"]
+    1
     """
 
     def __init__(
@@ -57,14 +69,15 @@ class Client:
     ) -> None:
         import httpx
 
-        self.url, self.patience = url if "://" in url else f"http://{url}", patience
+        self.url = url if "://" in url else f"http://{url}"
+        self.patience = patience
         token = token or os.environ.get("DENSECAST_TOKEN")
         ca = ca or os.environ.get("DENSECAST_TLS_CA")
         try:
             self._http = httpx.Client(
                 base_url=self.url,
-                headers=_bearing(token) if token else {},
-                verify=_trusting(ca) if ca else True,
+                headers=_token_header(token) if token else {},
+                verify=_ssl_context(ca) if ca else True,
                 timeout=httpx.Timeout(timeout, connect=10),
                 trust_env=not is_loopback(httpx.URL(self.url).host),
             )
@@ -78,6 +91,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connection."""
         self._http.close()
 
     def send(
@@ -88,9 +102,17 @@ class Client:
         wait: bool = False,
         hub: Mapping[str, Any] | None = None,
     ) -> Row:
-        """Post one event or several, and return `accepted`, `duplicates` and `seq`.
+        """Post events, and return once they are durable. One bad event refuses them all.
 
-        `hub` gives, for each target, the `levels`, `lower` and `upper` that its hub has set.
+        Args:
+            events: One event or several, as dictionaries or models.
+            history: Whether they are the past, to be replayed in the order in which they became
+                known.
+            wait: Whether to wait until the forecasts reflect them.
+            hub: For each target, the `levels`, `lower` and `upper` that its hub has set.
+
+        Returns:
+            The numbers `accepted` and `duplicates`, and the log's last `seq`.
         """
         listed = [events] if isinstance(events, Mapping | BaseModel) else list(events)
         body = json.dumps(listed, default=_plain)
@@ -98,14 +120,25 @@ class Client:
         return self._call("POST", "/v1/events", body, history=history, wait=wait, hub=rules)
 
     def issued(self, stream: str) -> list[Row]:
-        """The whole density of each of a stream's versions that may be final, packed."""
+        """Return the packed density of each version of `stream` that may be scored."""
         return self._call("GET", "/v1/forecasts/issued", stream=stream)
 
     def latest(self, stream: str | None = None, combiner: str | None = None) -> list[Row]:
+        """Return the rows of `latest_forecasts`: the newest version at each horizon.
+
+        Args:
+            stream: Only this stream.
+            combiner: Only this combiner.
+        """
         return self._call("GET", "/v1/forecasts/latest", stream=stream, combiner=combiner)
 
     def open(self, stream: str | None = None, combiner: str | None = None) -> list[Row]:
-        """The newest version, at any horizon, of each period that has no outcome yet."""
+        """Return the rows of `open_forecasts`: the current version for each unobserved period.
+
+        Args:
+            stream: Only this stream.
+            combiner: Only this combiner.
+        """
         return self._call("GET", "/v1/forecasts/open", stream=stream, combiner=combiner)
 
     def explain(
@@ -118,17 +151,41 @@ class Client:
         combiner: str | None = None,
         variable: str | None = None,
     ) -> list[Row]:
-        """For each variable, a forecast's move and its `parts`, largest first.
+        """Split the move of a combined forecast among its causes.
 
-        By default it is `auto`'s move for the first open period, from its first version to now.
+        Args:
+            stream: The stream's name.
+            period: The period that was forecast. The default is the first open one that has moved.
+            since: Start from the version that stood at this time, rather than the first.
+            until: End at the version that stood at this time, rather than the current one.
+            combiner: Whose forecast to explain. The default is `auto`, if it is published.
+            variable: Only this variable.
+
+        Returns:
+            A row for each variable, with `before`, `after`, `change` and its `parts`, largest
+            first.
         """
-        which = {"stream": stream, "period": period, "combiner": combiner, "variable": variable}
-        return self._call("GET", "/v1/forecasts/explain", None, since=since, until=until, **which)
+        return self._call(
+            "GET",
+            "/v1/forecasts/explain",
+            stream=stream,
+            period=period,
+            since=since,
+            until=until,
+            combiner=combiner,
+            variable=variable,
+        )
 
     def forecasts(
         self, stream: str, period: str | int | None = None, as_of: str | date | None = None
     ) -> list[Row]:
-        """The versions that had been issued by `as_of`, oldest first."""
+        """Return a stream's issued versions, oldest first, as rows of `forecasts`.
+
+        Args:
+            stream: The stream's name.
+            period: Only the forecasts of this period.
+            as_of: Only those issued by this time. A date means the end of that day.
+        """
         return self._call("GET", "/v1/forecasts", stream=stream, period=period, as_of=as_of)
 
     def density(
@@ -145,15 +202,37 @@ class Client:
         cdf: Sequence[float] = (),
         seed: int = 0,
     ) -> list[Row]:
-        """A row for each horizon and combiner of a period that is still open.
+        """Draw from, or evaluate, the forecast of a period that has no outcome yet.
 
-        `given` is a scenario: values of some variables, on which the others are conditioned.
+        Args:
+            stream: The stream's name.
+            period: The period that was forecast.
+            horizon: Only this horizon.
+            combiner: Only this combiner.
+            variable: Only this variable's marginal density.
+            given: Values of some variables, on which the others are conditioned.
+            draws: How many draws to return. The default is 1,000, if nothing else is asked for.
+            quantiles: Levels at which to give quantiles.
+            cdf: Values at which to give the CDF.
+            seed: The seed of the draws.
+
+        Returns:
+            A row for each horizon and combiner, with the `draws`, `quantiles` or `cdf` asked for.
         """
-        which = {"stream": stream, "period": period, "horizon": horizon, "combiner": combiner}
-        what = {"draws": draws, "quantiles": list(quantiles), "cdf": list(cdf), "seed": seed}
-        scenario = [f"{name}:{value}" for name, value in (given or {}).items()]
-        path = "/v1/forecasts/density"
-        return self._call("GET", path, None, variable=variable, given=scenario, **which, **what)
+        return self._call(
+            "GET",
+            "/v1/forecasts/density",
+            stream=stream,
+            period=period,
+            horizon=horizon,
+            combiner=combiner,
+            variable=variable,
+            given=[f"{name}:{value}" for name, value in (given or {}).items()],
+            draws=draws,
+            quantiles=list(quantiles),
+            cdf=list(cdf),
+            seed=seed,
+        )
 
     def paths(
         self,
@@ -166,20 +245,31 @@ class Client:
         draws: int | None = None,
         seed: int = 0,
     ) -> list[Row]:
-        """A row for each combiner and variable: the open `periods`, and joint `draws` over them.
+        """Draw joint paths over a stream's open periods.
 
-        A `span` is a period such as `2026` or `2026-03-01`, or a range such as `2026Q2..2027Q1`.
-        `given` is a scenario, such as `{"rate": 0.1}` throughout or `{"rate": [0.1, None, 0.5]}`.
+        Args:
+            stream: The stream's name.
+            span: A period such as `2026`, or a range such as `2026Q2..2027Q1`. The default is all
+                the open periods.
+            combiner: Only this combiner.
+            variable: Only this variable.
+            given: A scenario, such as `{"rate": 0.1}` throughout or `{"rate": [0.1, None, 0.5]}`.
+            draws: How many paths to draw. The default is 1,000.
+            seed: The seed of the draws.
+
+        Returns:
+            A row for each combiner and variable, with `periods`, and `draws` as lists over them.
         """
-        which = {"stream": stream, "span": span, "combiner": combiner, "variable": variable}
         return self._call(
             "GET",
             "/v1/forecasts/paths",
-            None,
+            stream=stream,
+            span=span,
+            combiner=combiner,
+            variable=variable,
             given=write_given(given),
             draws=draws,
             seed=seed,
-            **which,
         )
 
     def aggregate(
@@ -198,22 +288,41 @@ class Client:
         draws: int | None = None,
         seed: int = 0,
     ) -> list[Row]:
-        """A span's `sum`, `mean`, `min`, `max`, `growth` or `average_growth`, for each combiner.
+        """Forecast a statistic of several periods, with those already observed filled in.
 
-        Observed periods are filled in. Growth is in percent, and must be told what the stream's
-        `values` are, such as `annualised`. `above` and `below` add a `probability`.
+        Args:
+            stream: The stream's name.
+            span: The periods, as in `paths`.
+            statistic: `mean`, `sum`, `min`, `max`, or in percent `growth` or `average_growth`.
+            values: For growth, what the stream holds: `percent`, `fraction`, `annualised`, `log`,
+                `log_percent`, `log_annualised` or `level`.
+            above: Add the `probability` that the statistic is strictly above this.
+            below: Likewise below this. With `above`, the probability is of lying between them.
+            quantiles: Further levels at which to give quantiles.
+            combiner: Only this combiner.
+            variable: Only this variable.
+            given: A scenario, as in `paths`.
+            draws: How many paths to draw. The default is 20,000.
+            seed: The seed of the draws.
+
+        Returns:
+            A row for each combiner and variable, with the `mean`, `sd` and `q05` to `q95`.
         """
-        which = {"stream": stream, "span": span, "combiner": combiner, "variable": variable}
-        what = {"statistic": statistic, "values": values, "quantiles": list(quantiles)}
-        rest = {"above": above, "below": below, "draws": draws, "seed": seed}
         return self._call(
             "GET",
             "/v1/forecasts/aggregate",
-            None,
+            stream=stream,
+            span=span,
+            statistic=statistic,
+            values=values,
+            above=above,
+            below=below,
+            quantiles=list(quantiles),
+            combiner=combiner,
+            variable=variable,
             given=write_given(given),
-            **which,
-            **what,
-            **rest,
+            draws=draws,
+            seed=seed,
         )
 
     def probability(
@@ -230,36 +339,65 @@ class Client:
         draws: int | None = None,
         seed: int = 0,
     ) -> list[Row]:
-        """For each combiner, the chance of values within bounds for `running` periods of a span."""
-        which = {"stream": stream, "span": span, "combiner": combiner, "variable": variable}
-        what = {"above": above, "below": below, "running": running, "draws": draws, "seed": seed}
+        """Give the chance that the value stays within bounds for some periods in a row.
+
+        Args:
+            stream: The stream's name.
+            span: The periods, as in `paths`. With none, a run may begin among the last outcomes.
+            above: The value must be strictly above this.
+            below: The value must be strictly below this. Give either bound, or both.
+            running: For how many periods in a row.
+            combiner: Only this combiner.
+            variable: Only this variable.
+            given: A scenario, as in `paths`.
+            draws: How many paths to draw. The default is 20,000.
+            seed: The seed of the draws.
+
+        Returns:
+            A row for each combiner and variable, with the `probability`, and each period's own in
+            `by_period`.
+        """
         return self._call(
-            "GET", "/v1/forecasts/probability", None, given=write_given(given), **which, **what
+            "GET",
+            "/v1/forecasts/probability",
+            stream=stream,
+            span=span,
+            above=above,
+            below=below,
+            running=running,
+            combiner=combiner,
+            variable=variable,
+            given=write_given(given),
+            draws=draws,
+            seed=seed,
         )
 
     def health(self) -> Row:
-        """The daemon's own `health`, its `troubles`, and its `backlog` of events."""
+        """Return the daemon's own `health`, its `troubles`, and its `backlog` of events."""
         return self._call("GET", "/v1/health")
 
     def streams(self) -> list[Row]:
+        """Return a row for each stream, with its agents, combiners, counts and health."""
         return self._call("GET", "/v1/streams")
 
     def delete(self, stream: str) -> Row:
-        """Remove a stream for good, with its events and all that was issued."""
+        """Remove `stream` for good, with its events and all that was issued."""
         return self._call("DELETE", "/v1/streams", stream=stream)
 
     def rename(self, stream: str, to: str) -> Row:
-        """Give a stream another name. The answer has its `group`, which may have changed."""
+        """Give `stream` the name `to`. The answer has its `group`, which may have changed."""
         return self._call("POST", "/v1/streams/rename", stream=stream, to=to)
 
     def feeds(self) -> list[Row]:
+        """Return a row for each feed, Kafka topic and webhook, with its health."""
         return self._call("GET", "/v1/feeds")
 
     def verify(self) -> list[Row]:
+        """Have the daemon replay its log, and return a row for each stream with any `problem`."""
         return self._call("POST", "/v1/verify")
 
     def backup(self, file: str | Path) -> None:
-        """Download the whole store into one file, which appears only once it is complete."""
+        """Download the whole store into `file`, which appears only once it is complete."""
         import httpx
 
         try:
@@ -277,6 +415,7 @@ class Client:
         return self._answer(self._request(method, path, body, given))
 
     def _answer(self, response: "httpx.Response") -> Any:
+        """Return a response's JSON, or raise the error that it reports."""
         try:
             answer = response.json()
             if response.is_success:
@@ -294,6 +433,7 @@ class Client:
         raise InputError(problems)
 
     def _request(self, method: str, path: str, body: str | None, given: Row) -> "httpx.Response":
+        """Send a request, and retry as `Retry-After` says for up to `patience` seconds."""
         import httpx
 
         waited = 0.0
@@ -315,19 +455,19 @@ class Client:
 
 
 def address(host: str, port: int, tls: bool = False) -> str:
-    """The URL at which this machine reaches a daemon that listens there."""
+    """Return the URL at which this machine reaches a daemon that listens on `host` and `port`."""
     host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
 
 
-def _bearing(token: str) -> dict[bytes, bytes]:
+def _token_header(token: str) -> dict[bytes, bytes]:
     try:
         return {b"Authorization": f"Bearer {clean_token(token)}".encode()}
     except ValueError as error:
         raise InputError(str(error)) from None
 
 
-def _trusting(ca: str | Path) -> "ssl.SSLContext":
+def _ssl_context(ca: str | Path) -> "ssl.SSLContext":
     import ssl
 
     try:
@@ -340,7 +480,7 @@ def _trusting(ca: str | Path) -> "ssl.SSLContext":
 
 
 def _plain(value: Any) -> Any:
-    """The JSON form of an event model, a date, or a NumPy value."""
+    """Convert an event model, a date or a NumPy value to something that JSON can hold."""
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json", exclude_none=True)
     if isinstance(value, date):

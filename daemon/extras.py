@@ -1,4 +1,4 @@
-"""The packages that only some users need."""
+"""Importing optional dependencies, with advice on how to install one that is missing."""
 
 from importlib import import_module
 from typing import Any
@@ -7,7 +7,7 @@ from ..config import InputError
 
 
 def import_extra(module: str, extra: str) -> Any:
-    """`extra` names both the setting that needs the module, and the extra that installs it."""
+    """Import a module. `extra` names both the setting that needs it, and the pip extra."""
     try:
         return import_module(module)
     except ImportError as error:

@@ -23,7 +23,7 @@ LEAST_COVERAGE, LEAST_DIVERSITY, LEAST_DISK = 0.6, 0.01, 2**30
 
 
 class Trouble(NamedTuple):
-    """Some of the daemon's own work that keeps failing, or is overdue."""
+    """A part of the daemon whose work keeps failing, or is overdue."""
 
     part: str
     reason: str
@@ -34,7 +34,7 @@ class Trouble(NamedTuple):
 
 
 def faults_of(summary: Mapping[str, Any]) -> list[str]:
-    """What is wrong with a stream that is not stuck. `stale` is only in a daemon's summaries."""
+    """Return the reasons for which a stream is `degraded`: failed methods, strays and staleness."""
     faults = [
         f"{kind} of {method['name']} failed: {why}"
         for method in summary["methods"]
@@ -46,7 +46,7 @@ def faults_of(summary: Mapping[str, Any]) -> list[str]:
 
 
 def concerns_of(summary: Mapping[str, Any]) -> list[str]:
-    """What an alert would say of a stream whose work succeeds. They leave its health `ok`."""
+    """Return the warnings that alerts would raise about a stream. They leave its health `ok`."""
     concerns = [f"the agent {name} has missed two periods or more" for name in summary["silent"]]
     concerns += [
         f"{each['combiner']}'s 90% intervals hold under {LEAST_COVERAGE:.0%} of recent outcomes"
@@ -62,11 +62,12 @@ def concerns_of(summary: Mapping[str, Any]) -> list[str]:
 
 
 def health_of(summary: Mapping[str, Any]) -> str:
-    """A stream is `failed` if it is stuck, and `degraded` if it has any other fault."""
+    """Return `failed` for a stream that is stuck, `degraded` for one with a fault, or else `ok`."""
     return "failed" if summary["error"] else "degraded" if faults_of(summary) else "ok"
 
 
 def with_health(progress: Mapping[str, Progress]) -> list[dict[str, Any]]:
+    """Return each stream's summary with its name and health, as `/v1/streams` gives them."""
     return [
         {"stream": name, "health": health_of(summary), "seq": applied, "stale": None, **summary}
         for name, (applied, summary) in sorted(progress.items())

@@ -24,7 +24,7 @@ def main() -> int:
 
 
 def _addresses() -> list[str]:
-    """The daemon's own note is right whether a flag, a variable or the config chose its address."""
+    """Return the URLs to try: the one that the daemon left in its folder, or else the default."""
     try:
         folder = Path(os.environ.get("DENSECAST_DATA", "densecast-data"))
         return [(folder / "daemon.url").read_text().strip()]
@@ -34,7 +34,7 @@ def _addresses() -> list[str]:
 
 
 def _ask(url: str) -> str | None:
-    """Returns what is wrong, if anything."""
+    """Request `/healthz`, and return what is wrong, or None."""
     parts = urlsplit(url)
     try:
         if parts.scheme == "https":
@@ -52,7 +52,10 @@ def _ask(url: str) -> str | None:
 
 
 def _trusting_anyone() -> ssl.SSLContext:
-    """The certificate names the daemon as others reach it, and this request holds no secret."""
+    """Return a TLS context that checks no certificate.
+
+    The certificate bears the daemon's public name, not loopback, and the request holds no secret.
+    """
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname = False
     context.verify_mode = ssl.CERT_NONE

@@ -24,7 +24,10 @@ logger = logging.getLogger("densecast")
 
 
 class Lines(logging.Formatter):
-    """One line for each record, so that no name can forge another. In text, a traceback follows."""
+    """Formats a record as one line, with secrets masked and control characters escaped.
+
+    So a name that a sender chose cannot forge a log line. In text, a traceback follows the line.
+    """
 
     def __init__(self, as_json: bool, secrets: Iterable[str] = ()) -> None:
         super().__init__()
@@ -55,13 +58,13 @@ class Lines(logging.Formatter):
 
 
 def configure(debug: bool) -> None:
-    """Text on standard error, as every command starts. Libraries add only their warnings."""
+    """Log text to standard error, as every command does. Libraries add only their warnings."""
     _write_with(Lines(as_json=False))
     logger.setLevel(logging.DEBUG if debug else logging.INFO)
 
 
 def configure_daemon(settings: Settings) -> None:
-    """From here on, warnings and threads that die are records like any other."""
+    """Apply the log settings, and also log Python's warnings and any thread that dies."""
     chosen = settings.log_format
     as_json = chosen == "json" or (chosen == "auto" and not sys.stderr.isatty())
     _write_with(Lines(as_json, (token.get_secret_value() for token in settings.tokens)))

@@ -1,4 +1,4 @@
-"""The JSON form of a row of a view."""
+"""Encoding rows of the views as JSON, in one way for HTTP, Kafka and webhooks."""
 
 import json
 from datetime import datetime
@@ -7,4 +7,5 @@ _ENCODER = json.JSONEncoder(default=lambda time: f"{datetime.isoformat(time)}Z",
 
 
 def dumps(content: object) -> str:
+    """Return JSON in which times are ISO 8601 in UTC. NaN raises `ValueError`."""
     return _ENCODER.encode(content)

@@ -1,8 +1,10 @@
-"""DuckDB: the event log, checkpoints, results, and the file that users query.
+"""Storage in DuckDB: the event log, checkpoints, results, and the file that users query.
 
-`database` is the file. `log` holds its `entries`, from which all the rest can be rebuilt. `results`
-writes the tables of `schema/`, through `columns`, and `queries` reads them. `checkpoints/` holds
-the engine's state, and `publishing/` makes the copy that other processes open.
+`database` opens the store's file. `log` appends and reads its `entries`, from which everything else
+can be rebuilt, and `recent` makes the newest of them durable quickly. `results` writes the tables
+that `schema/` defines, and `queries` reads them. `checkpoints/` saves the engine's state,
+`publishing/` makes the copy that other processes open, and `backups` copies the whole store.
+`columns`, `padding` and `compression` keep bulk writes fast and their memory bounded.
 """
 
 from .database import Database

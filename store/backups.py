@@ -1,4 +1,4 @@
-"""A backup: one DuckDB file that holds the whole store as it was at one moment.
+"""Making and restoring backups. A backup is one DuckDB file that holds the whole store.
 
 It is copied row by row, so a damaged source is found out, and free space is left behind. The event
 ids are copied without their index, which DuckDB would have to hold in memory whole.
@@ -23,7 +23,7 @@ _UNPADDED = "ROW_GROUP_SIZE 2048"  # for format 1, whose large rows have no padd
 
 
 def from_open(database: Database, target: Path) -> None:
-    """Other threads may go on writing meanwhile."""
+    """Back up a store that this process holds. Other threads may go on writing meanwhile."""
     discard(target)
     try:
         database.settle()
@@ -34,14 +34,20 @@ def from_open(database: Database, target: Path) -> None:
 
 
 def from_folder(folder: Path, target: Path) -> None:
-    """The store is only read, so it is not migrated, and its disk may be full."""
+    """Back up a store that no process holds.
+
+    The store is only read, so it is not migrated, and its disk may be full.
+    """
     if not (folder / FILE).is_file():
         raise InputError(f"there is no store in {folder}; name its folder with --data")
     _copy(folder / FILE, target, indexed=False)
 
 
 def restore(backup: Path, folder: Path, seen_as: str | None = None) -> None:
-    """Make a store of a backup, with its published copy. Nothing is ever overwritten."""
+    """Create a store and its published file from a backup, in a folder that has no store.
+
+    `seen_as` is the folder's path as SQL readers see it.
+    """
     if not backup.is_file():
         raise InputError(f"there is no file {backup}")
     for name in (FILE, *(FILE + suffix for suffix in JOURNALS), history.FOLDER):
@@ -50,12 +56,13 @@ def restore(backup: Path, folder: Path, seen_as: str | None = None) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     _copy(backup, folder / FILE, indexed=True)
     with Database(folder) as database:
-        for part in history.standing(database):
+        for part in history.current_parts(database):
             history.write(database, part)
         published.publish(database, seen_as)
 
 
 def _copy(source: Path, target: Path, indexed: bool) -> None:
+    """Copy a store or a backup to a new file, with the index of event ids if `indexed`."""
     # With one thread, rows need not wait in memory to be put in order.
     with drafting(target) as draft, duckdb.connect(config=CONFIG | {"threads": 1}) as connection:
         connection.execute(f"SET temp_directory = {quote(f'{draft}.tmp')}")
@@ -81,7 +88,7 @@ def _copy(source: Path, target: Path, indexed: bool) -> None:
 
 
 def _copy_rows(connection: duckdb.DuckDBPyConnection) -> None:
-    """From the database `store` to the empty `backup`."""
+    """Copy the attached database `store` into the empty one called `backup`."""
     connection.execute(
         "COPY FROM DATABASE store TO backup (SCHEMA);"
         "CREATE OR REPLACE TABLE backup.raw.ids (id VARCHAR);"
@@ -90,7 +97,11 @@ def _copy_rows(connection: duckdb.DuckDBPyConnection) -> None:
 
 
 def _index_ids(connection: duckdb.DuckDBPyConnection) -> None:
-    """In sorted runs, each of which adds to the index's end, so a checkpoint can free the rest."""
+    """Build the index of event ids in bounded memory.
+
+    The ids go in as sorted runs. Each run touches only the index's end, so that a DuckDB checkpoint
+    can free the rest.
+    """
     connection.execute(
         "CREATE TABLE backup.raw.sorted_ids AS FROM backup.raw.ids ORDER BY id;"
         "CREATE OR REPLACE TABLE backup.raw.ids (id VARCHAR PRIMARY KEY); CHECKPOINT backup"

@@ -22,7 +22,7 @@ _NUMBERS = {"bigint": np.int64, "integer": np.int32, "boolean": np.bool_, "doubl
 
 
 class Structs:
-    """One row's list of structs, as a column for each field."""
+    """A list of structs for one row, held as a sequence for each field."""
 
     __slots__ = ("fields",)
 
@@ -37,7 +37,7 @@ class Structs:
 
 
 def to_table(columns: Sequence[Column], types: Mapping[str, DuckDBPyType]) -> pa.Table:
-    """Convert a column for each of a DuckDB table's `types`.
+    """Return an Arrow table of the columns, converted to a DuckDB table's `types`.
 
     None becomes NULL, and so does a number that is not finite. An item of a list column may be a
     sequence, an array, or `NumberRows` for lists of lists. A struct is a tuple, and a list of them
@@ -49,7 +49,7 @@ def to_table(columns: Sequence[Column], types: Mapping[str, DuckDBPyType]) -> pa
 
 
 def cut_bytes(whole: bytes, offsets: NDArray[np.int64]) -> Any:
-    """A column of blobs, each from one offset to the next, with no copy."""
+    """Return an Arrow column of the slices of `whole` between offsets, without copying."""
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(whole)]
     return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
 
@@ -97,14 +97,15 @@ def _bits(flags: NDArray[np.bool_]) -> pa.Buffer:
 
 
 def _texts(values: Column) -> pa.Array:
-    """Most columns repeat a few names, so each distinct text is encoded once."""
+    """Dictionary-encode a column of text, since most columns repeat a few names."""
     return _dictionary(*_coded(values))
 
 
 def _lists_of_texts(lists: Column) -> pa.Array:
-    """Whole lists repeat too, such as the agents of each of a round's tasks."""
+    """Encode a column of lists of text, each distinct list once, since panels of agents repeat."""
     distinct, chosen = _coded([*map(tuple, lists)])
-    bounds, (texts, codes) = _offsets(distinct), _coded([*chain.from_iterable(distinct)])
+    bounds = _offsets(distinct)
+    texts, codes = _coded([*chain.from_iterable(distinct)])
     sizes = np.diff(bounds)[chosen]
     offsets = np.append(0, sizes.cumsum())
     places = np.arange(offsets[-1]) + (bounds[chosen] - offsets[:-1]).repeat(sizes)
@@ -113,7 +114,7 @@ def _lists_of_texts(lists: Column) -> pa.Array:
 
 
 def _coded(values: Column) -> tuple[list[Any], NDArray[np.int32]]:
-    """The distinct values, and the place of each value among them."""
+    """Return the distinct values, and each value's index among them."""
     places = {value: place for place, value in enumerate(dict.fromkeys(values))}
     return list(places), np.fromiter(map(places.__getitem__, values), np.int32, len(values))
 

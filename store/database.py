@@ -50,21 +50,24 @@ _held: set[Path] = set()  # DuckDB's lock stops other processes, but not this on
 
 
 class Database:
-    """Any thread may call any method: each thread gets a connection of its own.
+    """An open store. Any thread may call any method, since each gets its own connection.
 
     DuckDB gives up on a file whose checkpoint fails, as on a full disk. The store is then `broken`,
     and every use raises `StoreError` until `reopen` succeeds.
     """
 
     def __init__(self, folder: Path, *, durable: bool = True) -> None:
-        """A store that is not `durable` keeps no journal, and lasts only from its `checkpoint`.
+        """Open or create the store in a folder, and migrate it to the current format.
 
-        Its file is one that old clients can open, so that it can be cloned for them.
+        A backtest's store is not `durable`. It keeps no journal, so only a `checkpoint` saves it,
+        and its file suits old DuckDB clients, so that it can be published by copying.
         """
         self.folder = folder.resolve()
         self._durable = durable
         self.broken: str | None = None  # why
-        self._local, self._users, self._gate = threading.local(), 0, threading.Condition()
+        self._local = threading.local()
+        self._users = 0
+        self._gate = threading.Condition()
         if self.folder in _held:
             raise busy(self.folder)
         self._root = _connect(self.folder, durable)
@@ -103,11 +106,14 @@ class Database:
         _held.discard(self.folder)
 
     def checkpoint(self) -> None:
-        """Write to the file all that has been committed."""
+        """Have DuckDB write all committed changes into its main file."""
         self.execute("CHECKPOINT store")
 
     def copy_file(self, target: Path) -> None:
-        """For a store that one thread uses. Windows lets no one read a file that is attached."""
+        """Copy the store's file, which no other thread may be using.
+
+        The file is detached meanwhile, since Windows does not let an attached one be read.
+        """
         self.execute("CHECKPOINT store")
         for connection in (self.connection, self._root):
             connection.execute("USE memory")
@@ -118,7 +124,7 @@ class Database:
 
     @property
     def size(self) -> int:
-        """In bytes, with what is still in the journal."""
+        """The store's size in bytes, with its journals."""
         total = 0
         for suffix in ("", *JOURNALS):
             with suppress(FileNotFoundError):
@@ -127,6 +133,7 @@ class Database:
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
+        """The calling thread's own connection."""
         if self.broken and not getattr(self._local, "depth", 0):
             raise StoreError(self.broken)
         if getattr(self._local, "root", None) is not self._root:
@@ -136,7 +143,10 @@ class Database:
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """The store is not reopened while any thread is within this. It may be nested."""
+        """Keep the store from being reopened, and mark it `broken` if DuckDB gives up on it.
+
+        Calls may be nested.
+        """
         depth = getattr(self._local, "depth", 0)
         with self._gate:
             if self.broken and not depth:
@@ -159,19 +169,20 @@ class Database:
                     self._gate.notify_all()
 
     def trim(self) -> None:
-        """Give back most of DuckDB's cache, which would otherwise creep up to its limit."""
+        """Release most of DuckDB's cache, which would otherwise grow to the memory limit."""
         self._make_room_for_ids()
         [(cached, rest)] = self.execute(
             f"SELECT sum(memory_usage_bytes) FILTER (tag IN {_BLOCKS}), "
             f"sum(memory_usage_bytes) FILTER (tag NOT IN {_BLOCKS}) FROM duckdb_memory()"
         )
         if cached > _CACHE and rest < _CACHE:
-            lower, usual = f"{rest + _CACHE}B", self._limit
+            lower = f"{rest + _CACHE}B"
+            usual = self._limit
             with suppress(duckdb.OutOfMemoryException):  # a query needs it
                 self.execute(f"SET memory_limit = '{lower}'; SET memory_limit = '{usual}'")
 
     def _make_room_for_ids(self) -> None:
-        """Raise the limit of memory by the size of the ids' index.
+        """Raise DuckDB's memory limit by the size of the index of event ids.
 
         DuckDB holds each page of an index that it has touched until its next checkpoint. Ids that
         rise touch few pages, but random ones soon touch them all.
@@ -192,17 +203,18 @@ class Database:
             return False
 
     def reopen(self, reload: Callable[[], None]) -> None:
-        """Mend a broken store.
+        """Reopen a broken store, once no thread is using it.
 
-        The commit that broke it may have lasted, though it raised an error. So `reload` must read
-        afresh whatever its caller remembers of the store, and it runs before anyone else may.
+        The commit that broke it may have been stored, although it raised an error. So `reload` must
+        read again whatever the caller has cached. It runs before other threads may use the store.
         """
         with self._gate:
             self._gate.wait_for(lambda: not self._users)
         self._root.close()
         self._root = _connect(self.folder, self._durable)
         self._recent.release()  # another process may have had the store meanwhile
-        self._recent, self._in_doubt = RecentRows(self.folder / FILE), True
+        self._recent = RecentRows(self.folder / FILE)
+        self._in_doubt = True
         self._local.depth = 1
         self._limit = CONFIG["memory_limit"]
         try:
@@ -214,6 +226,7 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
+        """Commit the block's statements together, or roll them back if it raises."""
         with self.in_use():
             self.settle()
             self.connection.begin()
@@ -229,7 +242,7 @@ class Database:
     def writing(
         self, path: Path, name: str, options: str = "READ_WRITE"
     ) -> Iterator[duckdb.DuckDBPyConnection]:
-        """A connection with a file attached as `name`. The file ends complete, or absent."""
+        """Yield a connection with `path` attached as `name`. On failure the file is deleted."""
         with self.in_use():
             try:
                 with self.connection.cursor() as writer:
@@ -243,10 +256,12 @@ class Database:
                 raise
 
     def execute(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+        """Run SQL, and return its rows as tuples."""
         with self.in_use():
             return self.connection.execute(sql, parameters).fetchall()
 
     def rows(self, sql: str, *parameters: object) -> list[Row]:
+        """Run SQL, and return its rows as dictionaries."""
         with self.in_use():
             found = self.execute(sql, *parameters)
             names = [column[0] for column in self.connection.description]
@@ -258,7 +273,7 @@ class Database:
             self.add_columns(table, [*zip(*rows, strict=True)], replace)
 
     def add_columns(self, table: str, columns: Sequence[Any], replace: bool = False) -> None:
-        """`columns.to_table` says what a column may hold."""
+        """Add rows that are given as columns, in the forms that `columns.to_table` takes."""
         sql = f"INSERT {'OR REPLACE' * replace} INTO raw.{table} FROM given"
         with self.in_use():
             _execute_on(self.connection, sql, columns, self.types(table), table)
@@ -266,7 +281,7 @@ class Database:
     def remove(
         self, table: str, columns: Sequence[str], keys: Sequence[Sequence[Any]], returning: str = ""
     ) -> list[Any]:
-        """Remove the rows whose `columns` match any of `keys`."""
+        """Delete the rows whose `columns` match a key, and return their `returning` column."""
         if not keys:
             return []
         sql = f"DELETE FROM raw.{table} AS old USING given WHERE "
@@ -278,12 +293,12 @@ class Database:
         return [row[0] for row in found]
 
     def insert(self, table: str, rows: Iterable[Row], replace: bool = False) -> None:
-        """`add_rows` by name. A column that a row leaves out is NULL."""
+        """Add rows that are given as dictionaries. A column that a row leaves out is NULL."""
         names = self.types(table)
         self.add_rows(table, [[*map(row.get, names)] for row in rows], replace)
 
     def insert_columns(self, table: str, columns: Mapping[str, Any], values: str = "*") -> None:
-        """Add the rows that the SQL in `values` makes of some named arrays."""
+        """Add rows from named arrays, through the SQL select list in `values`."""
         with self.in_use():  # DuckDB finds `columns` among this function's variables
             self.connection.execute(f"INSERT INTO raw.{table} SELECT {values} FROM columns")
 
@@ -293,12 +308,12 @@ class Database:
             own.execute(f"INSERT INTO store.raw.{table} VALUES ({'?,' * len(values)})", values)
 
     def delete(self, table: str, keys: Sequence[Row], returning: str = "") -> list[Any]:
-        """`remove` by name. All the keys name the same columns."""
+        """Like `remove`, with each key as a dictionary. All keys must name the same columns."""
         names = [*keys[0]] if keys else []
         return self.remove(table, names, [[key[name] for name in names] for key in keys], returning)
 
     def types(self, table: str) -> dict[str, DuckDBPyType]:
-        """Of the columns of a table in the schema `raw`."""
+        """Return the type of each column of a table in the schema `raw`."""
         if table not in self._types:
             with self.in_use():
                 relation = self.connection.sql(f"FROM raw.{table}")
@@ -325,7 +340,7 @@ class Database:
 
 
 def add_to_log(connection: duckdb.DuckDBPyConnection, store: str, rows: Sequence[LogRow]) -> None:
-    """`store` is the name under which a store is attached."""
+    """Insert rows into the log of the database that is attached under the name `store`."""
     if rows:
         log = connection.sql(f"FROM {store}.raw.log")
         types = dict(zip(log.columns, log.types, strict=True))
@@ -334,7 +349,7 @@ def add_to_log(connection: duckdb.DuckDBPyConnection, store: str, rows: Sequence
 
 
 def is_a_daemons(folder: Path) -> bool:
-    """Whether a folder's store has received live events. It is only read, so not migrated."""
+    """Return whether a folder's store has received live events, without migrating it."""
     if folder.resolve() in _held:
         raise busy(folder)
     with duckdb.connect(config=CONFIG) as reader:
@@ -350,6 +365,7 @@ def is_a_daemons(folder: Path) -> bool:
 
 
 def check_format(holder: Path, version: int) -> None:
+    """Raise `StoreError` if a store's format is newer than this release can read."""
     if version > FORMAT_VERSION:
         raise StoreError(
             f"{holder} has store format {version}, and this release reads up to "
@@ -358,7 +374,7 @@ def check_format(holder: Path, version: int) -> None:
 
 
 def quote(text: object) -> str:
-    """A string literal, for the statements that take no parameters."""
+    """Return a SQL string literal, for the statements that cannot take parameters."""
     return "'" + str(text).replace("'", "''") + "'"
 
 
@@ -369,7 +385,10 @@ def _execute_on(
     types: Mapping[str, DuckDBPyType],
     into: str = "",
 ) -> list[tuple[Any, ...]]:
-    """Run a statement that reads columns under the name `given`. It may fill the table `into`."""
+    """Run a statement that reads `columns` as the table `given`.
+
+    If it inserts large rows into the table `into`, they are padded.
+    """
     from .columns import to_table  # a command that only reads need not wait for pyarrow
 
     given = to_table(columns, types)  # DuckDB finds it among these variables

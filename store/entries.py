@@ -1,4 +1,4 @@
-"""An entry of the log, and its row in `raw.log`."""
+"""The entries of the event log, and their conversion to and from rows of `raw.log`."""
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -36,14 +36,16 @@ class Forecasts(NamedTuple):
 
     @classmethod
     def of(cls, rows: Iterable[tuple[str, int, str, bytes]]) -> "Forecasts":
-        """From each forecast's agent, seq, shape and numbers."""
+        """Build the columns from each forecast's agent, seq, shape and numbers."""
         agents, seqs, shapes, numbers = [*zip(*rows, strict=True)] or [()] * 4
         return cls(agents, seqs, shapes, NumberRows.of(numbers))
 
     def take(self, places: Iterable[int]) -> "Forecasts":
+        """Return the forecasts at these indices."""
         return Forecasts.of(map([*zip(*self, strict=True)].__getitem__, places))
 
     def without(self, place: int) -> "Forecasts":
+        """Return all the forecasts but the one at this index."""
         agents, seqs, shapes = (each[:place] + each[place + 1 :] for each in self[:3])
         return Forecasts(agents, seqs, shapes, self.numbers.without(place))  # type: ignore[arg-type]
 
@@ -74,11 +76,11 @@ class Entry(NamedTuple):
 
     @property
     def events(self) -> int:
-        """How many seqs it takes up."""
+        """The number of events in this entry, each of which has its own seq."""
         return len(self.forecasts.seqs) or 1
 
     def value(self, variable: str) -> float:
-        """What an observation says of one of its variables."""
+        """Return an observation's value for one of its variables."""
         return from_json(self.content)[self.variables.index(variable)]
 
     def narrowed(self, variables: Sequence[str]) -> "Entry":
@@ -90,7 +92,7 @@ class Entry(NamedTuple):
 
 
 def weight(entries: Iterable[Entry]) -> int:
-    """About how many bytes they take in memory."""
+    """Estimate the bytes that these entries take in memory."""
     total = 0
     for entry in entries:
         _, seqs, shapes, numbers = entry.forecasts
@@ -100,7 +102,7 @@ def weight(entries: Iterable[Entry]) -> int:
 
 
 def to_row(entry: Entry) -> tuple[Any, ...]:
-    """The numbers of an entry's forecasts go end to end in one blob, and the rest in `content`."""
+    """Return an entry's row. Its forecasts' numbers go in one blob, and the rest in `content`."""
     if entry.kind != "forecast":
         return *entry[:-1], 1, b""
     agents, seqs, shapes, numbers = entry.forecasts
@@ -114,6 +116,7 @@ def to_row(entry: Entry) -> tuple[Any, ...]:
 
 
 def from_row(row: Sequence[Any]) -> Entry:
+    """Return the entry that a row of the log holds, in either store format."""
     seq, batch, stream, kind, received, history, content, ordinal, horizon, agent = row[:10]
     variables, stated, event_id, group, _, blob = row[10:]
     forecasts = Forecasts()
@@ -121,7 +124,15 @@ def from_row(row: Sequence[Any]) -> Entry:
         forecasts = _forecasts(from_json(content), blob, agent, seq)
         content = agent = ""
     return Entry(
-        *(seq, batch, intern(stream), kind, received, history, content, ordinal, horizon),
+        seq=seq,
+        batch=batch,
+        stream=intern(stream),
+        kind=kind,
+        received=received,
+        history=history,
+        content=content,
+        ordinal=ordinal,
+        horizon=horizon,
         agent=agent,
         variables=_shared(tuple(variables)),
         stated=stated,
@@ -134,7 +145,8 @@ def from_row(row: Sequence[Any]) -> Entry:
 def _forecasts(content: dict[str, Any], blob: bytes, agent: str, seq: int) -> Forecasts:
     if agent:  # a row that store format 1 wrote, whose content is one agent's density
         return Forecasts.of([(intern(agent), seq, *pack(content))])
-    agents, shapes = tuple(map(intern, content["agents"])), tuple(content["shapes"])
+    agents = tuple(map(intern, content["agents"]))
+    shapes = tuple(content["shapes"])
     return Forecasts(
         agents=agents,
         seqs=tuple(content["seqs"]),
@@ -145,5 +157,5 @@ def _forecasts(content: dict[str, Any], blob: bytes, agent: str, seq: int) -> Fo
 
 @lru_cache(maxsize=1_024)
 def _shared(variables: tuple[str, ...]) -> tuple[str, ...]:
-    """One object for all that are equal, as a replay holds many entries."""
+    """Intern a tuple of variables, to save memory when a replay holds many entries."""
     return variables

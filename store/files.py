@@ -14,6 +14,7 @@ Stamp = tuple[int, int] | None
 
 
 def stamp(path: Path) -> Stamp:
+    """Return a file's size and modification time, or None if it is missing."""
     try:
         status = path.stat()
     except FileNotFoundError:
@@ -23,7 +24,7 @@ def stamp(path: Path) -> Stamp:
 
 @contextmanager
 def drafting(target: Path) -> Iterator[Path]:
-    """A path to write, which takes the place of `target` once it is complete and on the disk."""
+    """Yield a temporary path to write, which then replaces `target` atomically."""
     draft = target.with_name(f".{target.name}.new")
     try:
         discard(draft)
@@ -46,6 +47,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def discard(path: Path) -> None:
+    """Delete a DuckDB file and its journals, if they exist."""
     path.unlink(missing_ok=True)
     remove_journals(path)
 

@@ -1,6 +1,7 @@
-"""The log: every accepted event, and every decision that a replay could not make alone.
+"""The event log: every accepted event, and every decision that a replay must repeat.
 
-Its newest rows may not be in `raw.log` yet (see `recent.py`), so each read settles them first.
+Each entry has a sequence number, `seq`. The newest rows may still be in the file that `recent.py`
+keeps, so each read first calls `Database.settle` to move them into `raw.log`.
 """
 
 import json
@@ -18,7 +19,7 @@ _CONTENT = Entry._fields.index("content")
 
 
 class Batch(NamedTuple):
-    """What one request added to the log of one group."""
+    """The entries that one request added to one group's log."""
 
     group: str
     first: int  # the seq of the request's first event
@@ -42,7 +43,7 @@ def append(
     setups: Mapping[str, Setup],
     places: Sequence[FeedRow] = (),
 ) -> None:
-    """Commit entries, with the setups that they change, and the places that feeds have reached."""
+    """Commit entries, with the stream setups that they change and the feeds' new states."""
     ids = [entry.id for entry in entries if entry.id]
     if not (ids or setups or places) and weight(entries) <= _LITTLE:
         database.add_recent([*map(to_row, entries)])
@@ -63,7 +64,7 @@ def last_seq(database: Database) -> int:
 
 
 def setups(database: Database) -> dict[str, Setup]:
-    """Streams with the same settings share one copy of them."""
+    """Return each stream's setup. Streams with the same settings share one copy of them."""
     rows = database.execute(
         'SELECT calendar, settings, list((stream, "group", floor)) FROM raw.streams GROUP BY ALL'
     )
@@ -77,7 +78,7 @@ def setups(database: Database) -> dict[str, Setup]:
 def read(
     database: Database, group: str, after: int, until: int, streams: Sequence[str] | None = None
 ) -> list[Entry]:
-    """A group's entries after one seq, to the end of the batch that holds another."""
+    """Return a group's entries after one seq, to the end of the batch that holds `until`."""
     sql = 'FROM raw.log WHERE "group" = ? AND seq > ? AND batch <= ?'
     some, names = ("", []) if streams is None else (f"AND stream IN ({NAMES})", [streams])
     database.settle()
@@ -89,7 +90,7 @@ def read(
 
 
 def scan(database: Database, group: str, after: int, until: int) -> Iterator[Entry]:
-    """What `read` gives, with only a few megabytes in memory at a time."""
+    """Yield the entries that `read` returns, with only a few megabytes in memory at a time."""
     own = 'FROM raw.log WHERE "group" = ? AND seq > ?'
     sql = f"SELECT seq, strlen(content) + octet_length(numbers) {own} AND batch <= ? ORDER BY seq"
     sizes = _query(database, sql, group, after, until)
@@ -101,18 +102,22 @@ def scan(database: Database, group: str, after: int, until: int) -> Iterator[Ent
 
 
 def periods(database: Database, stream: str, ordinals: range, seqs: range) -> list[Entry]:
-    """A stream's events and predictors for a range of periods, within a range of seqs."""
+    """Return a stream's events and predictor values within ranges of periods and of seqs."""
     rows = _query(
         database,
         "FROM raw.log WHERE stream = ? AND ordinal >= ? AND ordinal < ? AND seq >= ? AND seq < ? "
         f"AND kind IN {(*EVENT_KINDS, 'predictor')} ORDER BY seq",
-        *(stream, ordinals.start, ordinals.stop, seqs.start, seqs.stop),
+        stream,
+        ordinals.start,
+        ordinals.stop,
+        seqs.start,
+        seqs.stop,
     )
     return [from_row(row) for row in rows]
 
 
 def uncopied(database: Database, sources: Collection[str], target: str) -> list[Entry]:
-    """The events of each source since the last that was copied to a stream as its predictor."""
+    """Return each source stream's events that `target` has not yet copied as predictors."""
     rows = _query(
         database,
         f"""
@@ -124,13 +129,14 @@ def uncopied(database: Database, sources: Collection[str], target: str) -> list[
             AND seq > coalesce(copied, 0)
         ORDER BY seq
         """,
-        *(target, json.dumps([*sources])),
+        target,
+        json.dumps([*sources]),
     )
     return [from_row(row) for row in rows]
 
 
 def events_for(database: Database, periods: Collection[tuple[str, int]]) -> list[Entry]:
-    """The events of these streams' periods."""
+    """Return the events of these (stream, ordinal) pairs, in the order of the log."""
     if not (ordinals := [ordinal for _, ordinal in periods]):
         return []
     rows = _query(
@@ -149,6 +155,7 @@ def events_for(database: Database, periods: Collection[tuple[str, int]]) -> list
 
 
 def seen_ids(database: Database, ids: Collection[str]) -> set[str]:
+    """Return those of these event ids that the log already holds."""
     if not ids:
         return set()
     sql = "SELECT id FROM raw.ids WHERE id IN ?::JSON::VARCHAR[]"  # a join would not use the index
@@ -157,7 +164,7 @@ def seen_ids(database: Database, ids: Collection[str]) -> set[str]:
 
 
 def tallies(database: Database, streams: Collection[str]) -> list[tuple[Any, ...]]:
-    """Each stream with its agents, horizons and variables, and its first and last periods."""
+    """Return each stream's name, agents, horizons, variables, and first and last ordinals."""
     sql = f"""
         SELECT stream,
             flatten(list(DISTINCT CASE WHEN kind <> 'forecast' THEN []
@@ -170,7 +177,7 @@ def tallies(database: Database, streams: Collection[str]) -> list[tuple[Any, ...
 
 
 def recent_batches(database: Database) -> list[Batch]:
-    """Those that may still have to be applied, in order."""
+    """Return the batches after the caught-up mark, in order. They may still need applying."""
     [(after,)] = _query(database, "FROM raw.caught_up")
     rows = database.execute(
         'SELECT "group", batch, max(seq), sum(events), list(DISTINCT stream) '
@@ -187,12 +194,13 @@ def mark_caught_up(database: Database, seq: int) -> None:
 
 
 def is_pruned(database: Database, group: str) -> bool:
+    """Return whether retention has removed any of a group's events."""
     sql = 'SELECT count(floor) > 0 FROM raw.streams WHERE "group" = ?'
     return database.execute(sql, group)[0][0]
 
 
 def ages(database: Database, cutoff: int) -> dict[str, tuple[int, int | None]]:
-    """Each stream's first period, and its first with an event received since `cutoff`."""
+    """Return each stream's first period, and its first with an event received since `cutoff`."""
     rows = _query(
         database,
         "SELECT stream, min(ordinal), min(ordinal) FILTER (received >= ?) FROM raw.log "
@@ -203,7 +211,7 @@ def ages(database: Database, cutoff: int) -> dict[str, tuple[int, int | None]]:
 
 
 def prune(database: Database, stream: str, floor: int, until: int) -> None:
-    """Delete, up to a seq, the events of the periods before `floor`, and the decisions.
+    """Delete a stream's refit decisions, and its events before `floor`, up to the seq `until`.
 
     Call this in the transaction that keeps a checkpoint at that seq.
     """
@@ -212,7 +220,9 @@ def prune(database: Database, stream: str, floor: int, until: int) -> None:
         "OR ordinal < ? AND kind NOT IN ('calendar', 'settings')) "
         "AND seq < (SELECT max(seq) FROM raw.log) "  # so that no seq is used twice
         "RETURNING seq, id",
-        *(stream, until, floor),
+        stream,
+        until,
+        floor,
     )
     database.remove("log", ["seq", "kind"], [(seq, "padding") for seq, _ in gone])
     database.remove("ids", ["id"], [(each,) for _, each in gone if each])
@@ -221,3 +231,37 @@ def prune(database: Database, stream: str, floor: int, until: int) -> None:
 def _query(database: Database, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
     database.settle()
     return database.execute(sql, *parameters)
+
+
+def withdrawn_periods(database: Database, streams: Collection[str]) -> dict[str, dict[int, bool]]:
+    """Return each stream's periods by ordinal, with True for those that have had a withdrawal."""
+    found: dict[str, dict[int, bool]] = {name: {} for name in streams}
+    if streams:
+        database.settle()
+        rows = database.execute(
+            "SELECT stream, ordinal, bool_or(kind = 'withdrawal') FROM raw.log "
+            f"WHERE stream IN ({NAMES}) AND kind IN {EVENT_KINDS} GROUP BY ALL",
+            json.dumps([*streams]),
+        )
+        for stream, ordinal, withdrawn in rows:
+            found[stream][ordinal] = withdrawn
+    return found
+
+
+def names_used(
+    database: Database, stream: str, left_out: Collection[int]
+) -> tuple[list[str], list[int], list[str]]:
+    """Return the agents, horizons and variables of a stream's events, outside some periods."""
+    database.settle()
+    [(agents, horizons, variables)] = database.execute(
+        """
+        SELECT flatten(list(DISTINCT CASE WHEN kind <> 'forecast' THEN []
+                WHEN agent <> '' THEN [agent] ELSE content ->> '$.agents[*]' END)),
+            list(DISTINCT horizon) FILTER (kind = 'forecast'), flatten(list(DISTINCT variables))
+        FROM raw.log WHERE stream = ? AND kind IN ('forecast', 'observation')
+            AND ordinal NOT IN (SELECT unnest(?::JSON::BIGINT[]))
+        """,
+        stream,
+        json.dumps([*left_out]),
+    )
+    return agents or [], horizons or [], variables or []

@@ -31,7 +31,7 @@ PADDING = {
 
 
 def padded(table: str, types: Types, source: str) -> str:
-    """A query for the rows of `source`, with padding after each."""
+    """Return a query for the rows of `source`, with padding after each."""
     columns = (
         f'CASE WHEN pad = 0 THEN "{name}" ELSE {PADDING[table].get(name, "NULL")} END AS "{name}"'
         for name in types
@@ -58,7 +58,7 @@ def portions(sizes: Iterable[int]) -> Iterator[slice]:
 
 
 def size(types: Types) -> str:
-    """SQL for about how many bytes a row takes."""
+    """Return a SQL expression that estimates a row's size in bytes."""
     return " + ".join(_size(f'"{name}"', kind) for name, kind in types.items())
 
 

@@ -1,10 +1,10 @@
-"""The questions that the daemon and the commands ask of the public views."""
+"""Read-only queries of the results, for the daemon's routes and the commands."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from math import isfinite
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import duckdb
 
@@ -15,17 +15,33 @@ from .database import FILE, OFFLINE, Database, Row
 from .schema.tables import ForecastRow
 from .schema.views import narrowed
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Read = Callable[..., "pd.DataFrame"]
+"""A function that takes SQL and its parameters, and returns the result as a DataFrame."""
+
 Densities = dict[tuple[int, int, str], Packed]
 """By ordinal, horizon and variable."""
 
 
 def connect_store(folder: Path) -> duckdb.DuckDBPyConnection:
-    """Open a store and leave it as it is. Raises `duckdb.Error` while a daemon holds it."""
+    """Open a store read-only. This raises `duckdb.Error` while a daemon holds it."""
     return duckdb.connect(folder / FILE, read_only=True, config=OFFLINE)
 
 
+def frame_reader(connection: duckdb.DuckDBPyConnection) -> Read:
+    """Return a function that runs SQL on this connection, and gives a DataFrame."""
+    return lambda sql, *parameters: connection.execute(sql, parameters).df()
+
+
+def has_view(read: Read, view: str) -> bool:
+    """Return whether a view exists. A file that an earlier release published lacks some."""
+    return view in read("SHOW TABLES")["name"].tolist()
+
+
 def reader(connection: duckdb.DuckDBPyConnection) -> Database:
-    """As much of a `Database` as asking questions takes."""
+    """Wrap a connection so that it offers the `execute` and `rows` methods of a `Database`."""
     return cast(Database, _Reader(connection))
 
 
@@ -43,6 +59,7 @@ class _Reader:
 
 
 def latest(database: Database, stream: str | None = None, combiner: str | None = None) -> list[Row]:
+    """Return the rows of `latest_forecasts`, optionally for one stream or combiner."""
     return _select(
         database,
         "latest_forecasts",
@@ -54,7 +71,7 @@ def latest(database: Database, stream: str | None = None, combiner: str | None =
 def open_forecasts(
     database: Database, stream: str | None = None, combiner: str | None = None
 ) -> list[Row]:
-    """The rows of `open_forecasts`, with each curve's periods in order."""
+    """Return the rows of `open_forecasts`, with each combiner's periods in order."""
     sql = f"""
         FROM ({narrowed("open_forecasts", "$1::VARCHAR IS NULL OR stream = $1")})
         WHERE $2::VARCHAR IS NULL OR combiner = $2
@@ -66,7 +83,7 @@ def open_forecasts(
 def open_densities(
     database: Database, where: str = "true", *parameters: object
 ) -> dict[tuple[str, str], Densities]:
-    """By stream and combiner, those that `results.save_densities` has stored."""
+    """Return the stored densities of open periods that match `where`, by stream and combiner."""
     found: dict[tuple[str, str], Densities] = {}
     for stream, combiner, ordinal, horizon, variable, shape, numbers in database.execute(
         "SELECT stream, combiner, ordinal, horizon, variable, density, numbers FROM raw.densities "
@@ -79,19 +96,19 @@ def open_densities(
 
 
 def latest_rows(database: Database, stream: str) -> list[tuple[int, ForecastRow]]:
-    """A stream's latest forecasts as they are stored, with their ids."""
+    """Return the ids and stored rows of a stream's latest forecasts."""
     rows = database.execute("FROM raw.latest WHERE stream = ? ORDER BY id", stream)
     return [(row[0], ForecastRow._make(row[1:])) for row in rows]
 
 
 def issued_rows(database: Database, stream: str, version: int, last_id: int) -> list[ForecastRow]:
-    """A stream's forecasts as they are stored, from a version up to an id."""
+    """Return a stream's stored forecasts, from `version` up to the row `last_id`."""
     sql = "FROM raw.forecasts WHERE stream = ? AND version >= ? AND id <= ? ORDER BY version"
     return [ForecastRow._make(row[1:]) for row in database.execute(sql, stream, version, last_id)]
 
 
 def as_in_view(row_id: int, row: ForecastRow) -> Row:
-    """What the view `latest_forecasts` makes of a row, which need not have been stored yet."""
+    """Return a row as `latest_forecasts` would show it. It need not have been stored yet."""
     figures = {
         name: getattr(row, name) for name in ("mean", "sd", "q05", "q25", "q50", "q75", "q95")
     }
@@ -119,7 +136,7 @@ def _floats(values: Any) -> list[float]:
 
 
 def latest_summaries(database: Database, streams: list[str], limit: int) -> list[Row]:
-    """Some streams' latest forecasts, without their lists of quantiles."""
+    """Return some streams' latest forecasts, without their lists of quantiles."""
     sql = """
         SELECT stream, variable, horizon, combiner, mean, sd, q05, q25, q50, q75, q95
         FROM raw.latest WHERE stream IN (SELECT unnest(?::VARCHAR[])) ORDER BY ALL LIMIT ?
@@ -138,7 +155,7 @@ def versions(
     after: int | None = None,
     limit: int | None = None,
 ) -> list[Row]:
-    """Issued forecasts, in the order in which they were written. `after` is an id."""
+    """Return the matching forecasts after the id `after`, in the order of their ids."""
     conditions = {
         "stream = ?": stream,
         "combiner = ?": combiner,
@@ -151,10 +168,18 @@ def versions(
 
 
 def page(
-    database: Database, after: int, end: int, size: int, *stream_and_combiner: str | None
+    database: Database,
+    after: int,
+    end: int,
+    size: int,
+    stream: str | None = None,
+    combiner: str | None = None,
 ) -> tuple[list[Row], int]:
-    """The next versions after an id, and the id to go on from. All up to `end` are committed."""
-    rows = versions(database, *stream_and_combiner, after=after, limit=size)
+    """Return up to `size` versions after an id, and the id from which to continue.
+
+    The caller promises that every row up to the id `end` has been committed.
+    """
+    rows = versions(database, stream, combiner, after=after, limit=size)
     return rows, max(rows[-1]["id"] if rows else after, end if len(rows) < size else after)
 
 

@@ -1,7 +1,7 @@
-"""The log's newest rows, in a file beside the store, until DuckDB takes many of them at once.
+"""A journal of the log's newest rows, which are moved into DuckDB later and in bulk.
 
-A line is made durable in a tenth of the time of a commit. It holds a checksum, and then one
-commit's rows of `raw.log` as JSON.
+Appending a line is durable in a tenth of the time of a DuckDB commit. Each line holds a checksum,
+and then one commit's rows of `raw.log` as JSON.
 """
 
 import os
@@ -25,10 +25,10 @@ LogRow = Sequence[Any]
 
 
 class RecentRows:
-    """One thread may use it at a time."""
+    """The journal file beside a store, and the rows in it. One thread may use it at a time."""
 
     def __init__(self, store: Path) -> None:
-        """`store` is the DuckDB file. Reads the rows that a crash has left, and writes nothing."""
+        """Read any rows that a crash left beside the DuckDB file `store`. Nothing is written."""
         self._path = store.with_name(store.name + RECENT)
         self._file: BinaryIO | None = None
         self.rows: list[LogRow] = []
@@ -42,7 +42,7 @@ class RecentRows:
                 raise StoreError(f"line {number} of {self._path} is damaged; restore a backup")
 
     def append(self, rows: Sequence[LogRow]) -> None:
-        """Once this returns, the rows outlast a crash. If it raises, they leave no trace."""
+        """Add rows durably. If this raises, none of them is kept."""
         line = _line(to_json(rows, bytes_mode="hex"))
         try:
             file = self._file or self._open()
@@ -70,9 +70,10 @@ class RecentRows:
         return rows
 
     def clear(self) -> None:
-        """Call this once the store has all the rows."""
+        """Empty the journal. Call this once the store has all its rows."""
         os.truncate(self._path, 0)
-        self.rows, self.size = [], 0
+        self.rows = []
+        self.size = 0
 
     def release(self) -> None:
         if self._file:

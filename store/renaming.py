@@ -1,4 +1,4 @@
-"""Deleting a stream from every table, or giving it another name. Each needs a transaction."""
+"""Deleting or renaming a stream in every table. Call each function in a transaction."""
 
 import json
 
@@ -12,6 +12,7 @@ _OWN = "stream = $1"
 
 
 def delete(database: Database, stream: str) -> None:
+    """Delete a stream's events, event ids, results and checkpoint."""
     [(last_id,)] = database.execute(f"SELECT {LAST_ID}")
     _unseal(database, stream)
     database.execute(
@@ -28,6 +29,7 @@ def delete(database: Database, stream: str) -> None:
 
 
 def rename(database: Database, stream: str, name: str, group: str) -> None:
+    """Move all of a stream's rows to a new name and group."""
     _unseal(database, stream)
     sql = f"UPDATE raw.progress SET summary = json_merge_patch(summary, $2) WHERE {_OWN}"
     database.execute(sql, stream, json.dumps({"group": group}))
@@ -40,13 +42,21 @@ def rename(database: Database, stream: str, name: str, group: str) -> None:
 
 
 def note(database: Database, seq: int, time: int, stream: str, name: str | None) -> None:
-    """End the log with an entry of no group that says what was done, so no seq is used twice."""
-    entry = Entry(seq, seq, "", "edit", time, False, json.dumps({"stream": stream, "to": name}))
+    """Log the edit as an entry of no group, so that a deleted stream's seqs are never reused."""
+    entry = Entry(
+        seq=seq,
+        batch=seq,
+        stream="",
+        kind="edit",
+        received=time,
+        history=False,
+        content=json.dumps({"stream": stream, "to": name}),
+    )
     database.add_rows("log", [to_row(entry)])
 
 
 def _tables(database: Database) -> list[str]:
-    """Those with rows of streams. The kept checkpoints are left for `checkpoints.keep`."""
+    """Return the tables that have a `stream` column, except those of kept checkpoints."""
     rows = database.execute(
         "SELECT table_name FROM duckdb_columns() WHERE database_name = 'store' "
         "AND schema_name = 'raw' AND column_name = 'stream' AND table_name NOT LIKE 'kept%'"
@@ -55,7 +65,7 @@ def _tables(database: Database) -> list[str]:
 
 
 def _unseal(database: Database, stream: str) -> None:
-    """The next publishing seals these rows again. The old files go once no one reads them."""
+    """Unlist the history parts from a stream's first row on, so that they are written again."""
     for table in TABLES:
         first = f"SELECT min(id) FROM raw.{table} WHERE {_OWN}"
         database.execute(

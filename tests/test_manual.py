@@ -1,5 +1,6 @@
 """The manual's examples run, and its reference names all that the code has."""
 
+import doctest
 import re
 import shlex
 import subprocess
@@ -11,6 +12,7 @@ import pytest
 from processes import Daemon, densecast, environment, eventually
 from typer.main import get_command
 
+from densecast import Client
 from densecast.config import Settings, events, load_settings
 from densecast.config.feeds import FeedSettings, KafkaSettings, WebhookSettings
 from densecast.config.settings import CapacitySettings
@@ -40,7 +42,7 @@ def _write_files(page, folder):
 
 
 def _unnamed(names, *pages):
-    """Those that stand in no piece of code on these pages."""
+    """Return the names that appear in no code span or block on these pages."""
     code = " ".join(re.findall(r"```.*?```|`.*?`", " ".join(map(PAGES.get, pages)), re.DOTALL))
     return set(names) - set(re.findall(r"\w+", code))
 
@@ -82,6 +84,13 @@ def test_the_python_examples_run(daemon, tmp_path):
     options = {"cwd": tmp_path, "env": environment(), "capture_output": True, "text": True}
     done = subprocess.run([sys.executable, "-c", script], **options)
     assert done.returncode == 0, done.stderr
+
+
+def test_the_clients_example_runs(daemon):
+    text = Client.__doc__.replace("http://127.0.0.1:8750", daemon.url)
+    assert daemon.url in text
+    example = doctest.DocTestParser().get_doctest(text, {"Client": Client}, "Client", None, 0)
+    assert doctest.DocTestRunner().run(example) == (0, 1)
 
 
 @pytest.mark.parametrize(

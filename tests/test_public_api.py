@@ -2,6 +2,8 @@
 
 import doctest
 import importlib
+import inspect
+import re
 import subprocess
 import sys
 from datetime import UTC, date, datetime
@@ -77,7 +79,16 @@ def test_every_name_is_there_and_documented():
     assert not hasattr(densecast, "parse_events")
 
 
-@pytest.mark.parametrize("name", ["densecast", "backtest", "combine"])
+@pytest.mark.parametrize("name", ["backtest", "combine", "Client", "DaemonError", "Evaluation"])
+def test_every_argument_is_documented(name):
+    owner = getattr(densecast, name)
+    methods = [each for key, each in vars(owner).items() if not key.startswith("_")]
+    for each in [owner, *methods]:
+        named = re.findall(r"(?:^ +|`)(\w+)[:`]", inspect.getdoc(each), re.MULTILINE)
+        assert set(inspect.signature(each).parameters) <= {"self", *named}, each
+
+
+@pytest.mark.parametrize("name", ["densecast", "backtest", "combine", "Evaluation"])
 def test_the_examples_in_the_docstrings_run(name):
     owner = sys.modules[getattr(getattr(densecast, name, None), "__module__", name)]
     failed, attempted = doctest.testmod(owner)

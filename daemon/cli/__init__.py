@@ -1,4 +1,9 @@
-"""The `densecast` command. Each subcommand imports the engine only if it needs it."""
+"""The `densecast` command.
+
+Each file defines one subcommand, or a few related ones. `options` has the flags that they share,
+and `terminal` prints for them. Every file is imported at start-up, so a subcommand imports anything
+slow (Numba, pandas, the engine) inside its own function.
+"""
 
 import atexit
 import gc
@@ -18,32 +23,43 @@ from ..client import DaemonError
 from ..service import heap
 from . import (
     backtest,
-    backup,
     check,
-    demo,
+    editing,
     evaluate,
     explain,
     export,
+    maintenance,
     paths,
     query,
     report,
-    restore,
     run,
     send,
     status,
-    streams,
-    verify,
-    withdraw,
 )
 from .terminal import warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (
-    *(demo.demo, run.run, send.send, withdraw.withdraw, backtest.backtest),
-    *(query.query, explain.explain, evaluate.evaluate, report.report, export.export),
-    *(paths.paths, paths.aggregate, paths.probability),
-    *(status.status, check.check, verify.verify, backup.backup, restore.restore),
-    *(streams.rename, streams.delete),
+    run.demo,
+    run.run,
+    send.send,
+    editing.withdraw,
+    backtest.backtest,
+    query.query,
+    explain.explain,
+    evaluate.evaluate,
+    report.report,
+    export.export,
+    paths.paths,
+    paths.aggregate,
+    paths.probability,
+    status.status,
+    check.check,
+    maintenance.verify,
+    maintenance.backup,
+    maintenance.restore,
+    editing.rename,
+    editing.delete,
 ):
     app.command()(_command)
 
@@ -66,7 +82,7 @@ def _densecast(
 
 
 def main() -> None:
-    """Exit 0 on success, 2 on bad input or usage, and 1 on any other failure."""
+    """Run a command. Exit 0 on success, 2 on bad input or usage, and 1 on any other failure."""
     gc.set_threshold(200_000)  # a replay makes many rows and few cycles
     heap.reuse()
     atexit.register(gc.freeze)  # or Python spends a quarter of a second on a last collection

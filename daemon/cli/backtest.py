@@ -1,4 +1,4 @@
-"""`densecast backtest`"""
+"""`densecast backtest`: replay files with no daemon, and print a leaderboard."""
 
 import gc
 import shlex
@@ -43,10 +43,17 @@ def backtest(
     from ..evaluation.spans import parse_bound
     from ..readers import read_path_columns
 
-    methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
-    methods["horizons"] = horizons
-    local = {"timezone": timezone, "day_ahead": day_ahead}
-    settings = options.checked_settings(config, seed=seed, threads=threads, **methods, **local)
+    settings = options.checked_settings(
+        config,
+        seed=seed,
+        threads=threads,
+        combiners=combiners,
+        agents=agents,
+        benchmarks=benchmarks,
+        horizons=horizons,
+        timezone=timezone,
+        day_ahead=day_ahead,
+    )
     first = parse_bound("start", start)
     tables = settings.about(single_stream).tables
     data = select([read_path_columns(paths, tables, settings.zone_of)], streams, settings)

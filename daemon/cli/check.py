@@ -1,4 +1,4 @@
-"""`densecast check`"""
+"""`densecast check`: validate settings and input files without storing anything."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -27,10 +27,9 @@ def check(
     configs += [config] if config else []
     if not configs and not inputs:
         raise InputError("name a config file, or input files, to check")
-    local = {"timezone": timezone, "day_ahead": day_ahead}
-    settings = options.checked_settings(None, **local)
+    settings = options.checked_settings(None, timezone=timezone, day_ahead=day_ahead)
     for path in configs:
-        settings = options.checked_settings(path, **local)
+        settings = options.checked_settings(path, timezone=timezone, day_ahead=day_ahead)
         _check_secrets(settings)
         print(f"{path} is valid.")
     if inputs:
@@ -56,7 +55,7 @@ def check(
 
 
 def _check_secrets(settings: Settings) -> None:
-    """One that comes from the environment may be set only where the daemon runs."""
+    """Validate webhook secrets, except those in variables that only the daemon may have set."""
     for name, webhook in settings.webhook.items():
         if "${" not in (secret := webhook.secret.get_secret_value()):
             from ..webhooks.webhook import signing_key

@@ -1,4 +1,4 @@
-"""`densecast evaluate`"""
+"""`densecast evaluate`: print one table of `Evaluation`."""
 
 import csv
 import json
@@ -14,8 +14,7 @@ from typer import Argument, Option
 
 from ...config import InputError, load_settings
 from . import options
-from .query import Format
-from .terminal import print_table, warn
+from .terminal import Format, print_table, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,8 +27,8 @@ _PEAKS = (
 _INVESTING = "For positions and portfolio"
 
 
-class Table(StrEnum):
-    """Each is a method of `Evaluation`."""
+class TableName(StrEnum):
+    """The tables that can be printed. Each is a method of `Evaluation`."""
 
     leaderboard = "leaderboard"
     accuracy = "accuracy"
@@ -48,7 +47,7 @@ def _investing(help: str, default: str) -> Any:
 
 
 def evaluate(
-    table: Annotated[Table, Argument(help="What to print.")] = Table.leaderboard,
+    table: Annotated[TableName, Argument(help="What to print.")] = TableName.leaderboard,
     data: options.Data = None,
     config: options.Config = None,
     streams: options.Streams = None,
@@ -81,11 +80,11 @@ def evaluate(
     """Judge the forecasts of a backtest or a daemon, whether or not it is running."""
     from ..evaluation import Evaluation, Investor
 
-    tastes = _given(
+    preferences = _given(
         risk_aversion=risk_aversion, min_weight=min_weight, max_weight=max_weight, cost=cost
     )
     try:
-        investor = Investor(**tastes) if tastes else None
+        investor = Investor(**preferences) if preferences else None
     except ValueError as error:
         raise InputError(str(error)) from None
     method = getattr(Evaluation, table.name)
@@ -93,14 +92,21 @@ def evaluate(
     given |= _given(above=above, below=below, percent=percent, per_year=per_year, by=by)
     given |= _given(risk_free=risk_free and _number_or_name(risk_free))
     _check(table, method, given)
-    settings, chosen = load_settings(config, data=data), _whole_numbers(horizons)
-    scope: dict[str, Any] = {"streams": streams, "horizons": chosen, "start": start, "end": end}
-    results = Evaluation(settings.data, steps=steps, settings=settings, **scope)
+    settings = load_settings(config, data=data)
+    results = Evaluation(
+        settings.data,
+        streams=streams,
+        horizons=_whole_numbers(horizons),
+        start=start,
+        end=end,
+        steps=steps,
+        settings=settings,
+    )
     with warnings.catch_warnings(record=True) as caught:
         rows = method(results, **given)
     for each in caught:
         warn(f"warning: {each.message}")
-    if table == Table.recessions:
+    if table == TableName.recessions:
         warn(_PEAKS)
     if rows.empty:
         warn("no rows: nothing in these streams, horizons and periods has what this table needs")
@@ -113,8 +119,8 @@ def _given(**flags: object) -> dict[str, Any]:
     }
 
 
-def _check(table: Table, method: Callable[..., object], given: dict[str, Any]) -> None:
-    """A flag that the table has no use for is refused, since it would seem to have worked."""
+def _check(table: TableName, method: Callable[..., object], given: dict[str, Any]) -> None:
+    """Refuse a missing baseline, and any flag that the table would silently ignore."""
     taken = signature(method).parameters
     for name in sorted(given.keys() - taken.keys()):
         flag = "an investor" if name == "investor" else f"--{name.replace('_', '-')}"
@@ -151,6 +157,6 @@ def _print(table: "pd.DataFrame", format: Format) -> None:
 
 
 def _inert(column: str, value: object) -> object:
-    """A name that a spreadsheet would run as a formula gets an apostrophe before it."""
+    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
     risky = column != "period" and isinstance(value, str) and value.startswith(tuple("=+-@"))
     return f"'{value}" if risky else value

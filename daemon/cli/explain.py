@@ -1,4 +1,4 @@
-"""`densecast explain`"""
+"""`densecast explain`: print why a forecast moved."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -19,8 +19,7 @@ from ..outlook import news
 from ..outlook.results import StreamResults, stream_zones
 from ..rows import dumps
 from . import options
-from .query import Format, print_rows
-from .terminal import print_table
+from .terminal import Format, print_rows, print_table
 
 _COLUMNS = "kind", "source", "period", "expected", "actual", "change", "when"
 
@@ -73,6 +72,7 @@ def explain(
 
 
 def _tell(move: Row, top: int, zone: str | None) -> None:
+    """Print one variable's move as a sentence, and its `top` largest parts as a table."""
     parts: Sequence[Row] = move["parts"]
     sizes = [abs(part["change"]) for part in parts]
     # Three digits of the largest part, and the same decimal places throughout.
@@ -109,7 +109,7 @@ def _tell(move: Row, top: int, zone: str | None) -> None:
 
 
 def _when(time: datetime, zone: str | None) -> str:
-    """A day's last instant stands for a bare date."""
+    """Format a time in the stream's zone. A day's last instant is printed as the bare date."""
     local = local_time(to_instant(time), zone or "UTC")
     is_bare = f"{local:%H:%M:%S.%f}" == "23:59:59.999999"
     return f"{local:%Y-%m-%d}" if is_bare else f"{local:%Y-%m-%d %H:%M:%S %Z}"

@@ -1,4 +1,4 @@
-"""`densecast export`"""
+"""`densecast export`: write a combiner's forecasts to files."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -13,7 +13,7 @@ from . import options
 from .terminal import warn
 
 
-class Format(StrEnum):
+class FileFormat(StrEnum):
     hub = "hub"
     hub_parquet = "hub-parquet"
     csv = "csv"
@@ -21,7 +21,7 @@ class Format(StrEnum):
     jsonl = "jsonl"
 
 
-_BY_SUFFIX = {".csv": Format.csv, ".parquet": Format.parquet, ".jsonl": Format.jsonl}
+_BY_SUFFIX = {".csv": FileFormat.csv, ".parquet": FileFormat.parquet, ".jsonl": FileFormat.jsonl}
 
 
 def export(
@@ -32,7 +32,8 @@ def export(
         Option(metavar="PATH", help="A file, or a folder to put model-output/ in."),
     ] = None,
     format: Annotated[
-        Format | None, Option(help="What to write.", show_default="as --out ends; hub for a folder")
+        FileFormat | None,
+        Option(help="What to write.", show_default="as --out ends; hub for a folder"),
     ] = None,
     hub: Annotated[
         Path | None, Option(metavar="DIR", help="A hub to follow, and the default for --out.")
@@ -67,14 +68,14 @@ def export(
         warn(line)
     if mended := sum(each.issued_at > exports.round_end(each, zones) for each in versions):
         warn(f"note: {mended} forecasts were issued after their round, to leave out withdrawn ones")
-    if form not in (Format.hub, Format.hub_parquet):
+    if form not in (FileFormat.hub, FileFormat.hub_parquet):
         exports.write_table(versions, model or combiner, form, out)
         if out:
             print(f"{out}: {len(versions)} forecasts by {combiner}")
         return
     folder, model = out or hub or Path(), exports.model_id(model, combiner)
     hub = hub or (folder if (folder / hubs.TASKS_FILE).is_file() or hubs.is_hub(folder) else None)
-    parquet = form == Format.hub_parquet
+    parquet = form == FileFormat.hub_parquet
     written, remarks = exports.write_submissions(
         versions,
         model,
@@ -94,15 +95,16 @@ def export(
         warn(f"note: when densecast reads this hub, name {model} as a benchmark, or it is combined")
 
 
-def _format(given: Format | None, out: Path | None, hub: Path | None) -> Format:
+def _format(given: FileFormat | None, out: Path | None, hub: Path | None) -> FileFormat:
+    """Choose the file format from the flags, and refuse flags that contradict each other."""
     named = _BY_SUFFIX.get(out.suffix.lower()) if out and not out.is_dir() else None
-    form = given or named or (Format.hub if out or hub else Format.csv)
-    if form in (Format.hub, Format.hub_parquet):
+    form = given or named or (FileFormat.hub if out or hub else FileFormat.csv)
+    if form in (FileFormat.hub, FileFormat.hub_parquet):
         if named or (out and out.is_file()):
             raise InputError(f"a submission's name is fixed, so --out must be a folder, not {out}")
     elif hub:
         raise InputError("--hub is for a submission; use --format hub or hub-parquet")
-    elif (out and out.is_dir()) or (not out and form == Format.parquet):
+    elif (out and out.is_dir()) or (not out and form == FileFormat.parquet):
         raise InputError(f"name the file to write, as in --out forecasts.{form}")
     elif named and named != form:
         raise InputError(f"--format is {form}, but {out} would be read as {named}")

@@ -1,4 +1,4 @@
-"""The arguments that several commands take."""
+"""The flags that several commands share, and the settings and client that they lead to."""
 
 from pathlib import Path
 from typing import Annotated
@@ -52,6 +52,7 @@ Benchmarks = Annotated[str | None, Option(metavar="A,B", help="Agents to score b
 
 
 def checked_settings(config: Path | None, **flags: object) -> Settings:
+    """Load the settings, and check their methods' options too. This imports the mathematics."""
     from ..engine.methods.plan import check_methods
 
     settings = load_settings(config, None, **flags)
@@ -60,7 +61,7 @@ def checked_settings(config: Path | None, **flags: object) -> Settings:
 
 
 def client(settings: Settings, url: str | None = None, lesser: SecretStr | None = None) -> Client:
-    """A client for `url`, or else for the daemon that these settings would start.
+    """Return a client for `url`, or else for the daemon that these settings would start.
 
     `lesser` is a token that will do if the settings lack the one that may do everything.
     """
@@ -70,6 +71,6 @@ def client(settings: Settings, url: str | None = None, lesser: SecretStr | None 
 
 
 def running_at(settings: Settings) -> str | None:
-    """The URL that a daemon on this folder has left there. One that was killed leaves it too."""
+    """Return the URL that a daemon left in the data folder, if any. A killed one leaves it too."""
     path = settings.data / ADDRESS_FILE
     return path.read_text().strip() if path.is_file() else None

@@ -1,4 +1,4 @@
-"""`densecast paths`, `aggregate` and `probability`"""
+"""`densecast paths`, `aggregate` and `probability`: questions about several periods at once."""
 
 import json
 from typing import Annotated, Any
@@ -15,7 +15,7 @@ from ..outlook.choices import Statistic, Values, read_given
 from ..outlook.results import StreamResults
 from ..rows import dumps
 from . import options
-from .query import Format, print_rows
+from .terminal import Format, print_rows
 
 Stream = Annotated[str, Argument(metavar="STREAM")]
 Span = Annotated[
@@ -56,9 +56,17 @@ def paths(
     format: Printed = Format.csv,
 ) -> None:
     """Draw paths over a stream's open periods, as a table of samples."""
-    which = {"combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
+    settings = load_settings(config, data=data)
     found = _ask(
-        load_settings(config, data=data), "paths", stream, span, **which, given=read_given(given)
+        settings,
+        "paths",
+        stream,
+        span,
+        combiner=combiner,
+        variable=variable,
+        given=read_given(given),
+        draws=draws,
+        seed=seed,
     )
     if format == Format.json:
         print(json.dumps(found))
@@ -86,16 +94,24 @@ def aggregate(
     format: Printed = Format.table,
 ) -> None:
     """Forecast a sum, a mean or growth over a span, with its observed periods filled in."""
-    what = {"statistic": statistic.value, "values": values and values.value}
-    asked = {"above": above, "below": below, "quantiles": quantile or []}
-    which = {"combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
     settings = load_settings(config, data=data)
-    _print(
-        _ask(
-            settings, "aggregate", stream, span, **what, **asked, **which, given=read_given(given)
-        ),
-        format,
+    rows = _ask(
+        settings,
+        "aggregate",
+        stream,
+        span,
+        statistic=statistic.value,
+        values=values and values.value,
+        quantiles=quantile or [],
+        above=above,
+        below=below,
+        combiner=combiner,
+        variable=variable,
+        given=read_given(given),
+        draws=draws,
+        seed=seed,
     )
+    _print(rows, format)
 
 
 def probability(
@@ -114,17 +130,29 @@ def probability(
     format: Printed = Format.table,
 ) -> None:
     """Give the chance of a value above or below a bound, once or for some periods running."""
-    what = {"above": above, "below": below, "running": running}
-    which = {"combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
     settings = load_settings(config, data=data)
-    _print(
-        _ask(settings, "probability", stream, span, **what, **which, given=read_given(given)),
-        format,
+    rows = _ask(
+        settings,
+        "probability",
+        stream,
+        span,
+        above=above,
+        below=below,
+        running=running,
+        combiner=combiner,
+        variable=variable,
+        given=read_given(given),
+        draws=draws,
+        seed=seed,
     )
+    _print(rows, format)
 
 
 def _ask(settings: Settings, question: str, stream: str, span: str | None, **asked: Any) -> Any:
-    """Whole densities are only in the store, so a daemon that holds it is asked instead."""
+    """Answer a question from the store, or from the daemon if one holds the store.
+
+    The published file will not do, since it lacks the whole densities.
+    """
     if not (settings.data / FILE).is_file():
         raise InputError(f"there is no {FILE} in {settings.data}; name the folder with --data")
     try:
@@ -152,7 +180,7 @@ def _ask(settings: Settings, question: str, stream: str, span: str | None, **ask
 
 
 def _print(rows: list[Row], format: Format) -> None:
-    """Only JSON has room for the figures of each period."""
+    """Print the answer. The nested columns `by_period` and `given` appear only in JSON."""
     names = [
         name for name in rows[0] if format == Format.json or name not in ("by_period", "given")
     ]

@@ -1,14 +1,6 @@
-"""`densecast query`"""
+"""`densecast query`: run SQL on the published file."""
 
-import csv
-import json
-import math
 import re
-import sys
-from collections.abc import Sequence
-from datetime import date, datetime
-from decimal import Decimal
-from enum import StrEnum
 from typing import Annotated
 
 import duckdb
@@ -19,13 +11,7 @@ from ...store import StoreError
 from ...store.publishing import published
 from ...store.schema.views import VIEWS
 from . import options
-from .terminal import print_table
-
-
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
+from .terminal import Format, print_rows
 
 
 def query(
@@ -45,7 +31,8 @@ def query(
                 f"#{n}::TIMESTAMP" if str(kind) == "TIMESTAMP WITH TIME ZONE" else f"#{n}"
                 for n, kind in enumerate(result.types, 1)
             ]
-            names, rows = result.columns, result.project(", ".join(columns)).fetchall()
+            names = result.columns
+            rows = result.project(", ".join(columns)).fetchall()
         except duckdb.CatalogException as error:
             raise InputError(f"{error}\nThe views are {', '.join(VIEWS)}.") from None
         except duckdb.Error as error:
@@ -54,32 +41,3 @@ def query(
                 raise StoreError(f"{error}\n{hint}") from None
             raise InputError(str(error)) from None
     print_rows(names, rows, format)
-
-
-def print_rows(names: Sequence[str], rows: Sequence[Sequence[object]], format: Format) -> None:
-    if format == "table":
-        print_table(names, rows)
-    elif format == "csv":
-        csv.writer(sys.stdout, lineterminator="\n").writerows([names, *map(_plain_list, rows)])
-    else:
-        print(json.dumps([dict(zip(names, _plain_list(row), strict=True)) for row in rows]))
-
-
-def _plain_list(values: Sequence[object]) -> list[object]:
-    return [_plain(value) for value in values]
-
-
-def _plain(value: object) -> object:
-    """The value as JSON can hold it."""
-    match value:
-        case list() | tuple():
-            return _plain_list(value)
-        case dict():
-            return {str(key): _plain(each) for key, each in value.items()}
-        case date():
-            return value.isoformat() + "Z" * isinstance(value, datetime)
-        case float() | Decimal():
-            return float(value) if math.isfinite(value) else None
-        case None | int() | str():
-            return value
-    return str(value)

@@ -1,4 +1,4 @@
-"""`densecast report`"""
+"""`densecast report`: write the dashboard as one HTML file."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,6 +1,7 @@
-"""`densecast run`"""
+"""`densecast run` and `demo`: the commands that start a daemon."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 from typer import Option
@@ -35,11 +36,19 @@ def run(
     """Run the daemon until it is told to stop."""
     from ..http.server import serve
 
-    methods = {"combiners": combiners, "agents": agents, "benchmarks": benchmarks}
-    methods["horizons"] = horizons
-    where = {"host": host, "port": port, "allow_anonymous": allow_anonymous}
-    local = {"timezone": timezone, "day_ahead": day_ahead}
-    settings = options.checked_settings(config, data=data, **where, **methods, **local)
+    settings = options.checked_settings(
+        config,
+        data=data,
+        host=host,
+        port=port,
+        allow_anonymous=allow_anonymous,
+        combiners=combiners,
+        agents=agents,
+        benchmarks=benchmarks,
+        horizons=horizons,
+        timezone=timezone,
+        day_ahead=day_ahead,
+    )
     settings = settings.about(single_stream)
     settings = _with_feeds(settings, config.parent if config else Path(), watch or [])
     logs.configure_daemon(settings)
@@ -51,7 +60,7 @@ def run(
 
 
 def _with_feeds(settings: Settings, home: Path, watched: list[Path]) -> Settings:
-    """A path in the config file starts from the file's folder, and a flag's from this one."""
+    """Add a feed for each watched path, and resolve the config's paths from its folder `home`."""
     feeds = {name: feed.starting_from(home) for name, feed in settings.feed.items()}
     for path in watched:
         if path.parts[:1] in (("http:",), ("https:",)):
@@ -59,3 +68,19 @@ def _with_feeds(settings: Settings, home: Path, watched: list[Path]) -> Settings
         feed = FeedSettings(path=path).starting_from(Path())
         feeds[str(feed.path)] = feed  # a name that keeps its place wherever the daemon is started
     return settings.model_copy(update={"feed": feeds})
+
+
+def demo(
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="A folder to keep.", show_default="a temporary one")
+    ] = None,
+    port: options.Port = None,
+    pace: Annotated[float, Option(min=0, help="Seconds for each quarter.")] = 20.0,
+    browser: Annotated[bool, Option(help="Open the live chart, if there is a desktop.")] = True,
+) -> None:
+    """Run the daemon, and nowcast US growth as each release of 2008-2010 comes in."""
+    from ..demo import METHODS, run_demo
+
+    with TemporaryDirectory(prefix="densecast-demo-") as scratch:
+        settings = options.checked_settings(None, data=data or scratch, port=port, **METHODS)
+        run_demo(settings, pace, browser)

@@ -1,4 +1,4 @@
-"""`densecast send`"""
+"""`densecast send`: post files to a daemon as history, in requests that fit its limits."""
 
 from collections import deque
 
@@ -27,10 +27,13 @@ def send(
     settings = load_settings(config, tls_ca=tls_ca, timezone=timezone, day_ahead=day_ahead)
     settings = settings.about(single_stream)
     columns = localised(read_path_columns(paths, settings.tables, settings.zone_of), settings)
-    data, hub = Input.of(columns), columns.batch.hub
+    data = Input.of(columns)
+    hub = columns.batch.hub
     del columns  # which would double the memory that the events take
     report_set_aside(data.set_aside)
-    accepted, restamped, limit = 0, 0, settings.max_body_bytes
+    accepted = 0
+    restamped = 0
+    limit = settings.max_body_bytes
     failed: dict[str, str] = {}
     with options.client(settings, url, settings.write_token) as client, progress_bar() as bar:
         client.patience = _PATIENCE
@@ -68,6 +71,7 @@ def send(
 
 
 def _known_streams(client: Client) -> set[str]:
+    """Return the daemon's streams, or none if this token may not read them."""
     try:
         return {row["stream"] for row in client.streams()}
     except DaemonError as error:

@@ -1,4 +1,4 @@
-"""`densecast status`"""
+"""`densecast status`: print the health of a daemon, its streams and its feeds."""
 
 from typing import Any
 
@@ -76,7 +76,10 @@ def _show_feeds(feeds: _Rows) -> None:
 
 
 def _fetch(settings: Settings, url: str | None, folder_named: bool) -> tuple[_Rows, _Rows]:
-    """The streams, and the feeds if a daemon is running."""
+    """Print whether a daemon is running, and return the streams and feeds.
+
+    With no daemon, the streams come from the published file, and there are no feeds.
+    """
     has_folder = url is None and (folder_named or (settings.data / published.FILE).exists())
     url = url or options.running_at(settings)
     heading = f"No daemon is running on {settings.data}."

@@ -1,8 +1,14 @@
-"""Tables on standard output; progress and warnings on standard error."""
+"""What commands print: rows on standard output, and progress and warnings on standard error."""
 
+import csv
+import json
+import math
 import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from enum import StrEnum
 
 from rich import box, progress
 from rich.console import Console
@@ -17,12 +23,20 @@ _KINDS = "forecast", "observation"
 _UNLIMITED = 100_000  # columns, so that output to a pipe is never cut or wrapped
 
 
+class Format(StrEnum):
+    """The ways in which a command can print rows."""
+
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
 def warn(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
 def report_set_aside(problems: list[Problem]) -> None:
-    """If they are many, give the first of each kind, so that no reason goes unseen."""
+    """Print the skipped input. If there is much, print the first of each kind and a count."""
     lines = [str(problem) for problem in problems]
     if len(problems) > limits.PROBLEMS_SHOWN:
         counts = Counter(problem.kind for problem in problems)
@@ -35,7 +49,7 @@ def report_set_aside(problems: list[Problem]) -> None:
 
 
 def report_unpaired(batch: EventBatch, settings: Settings) -> None:
-    """Input in which no forecast meets an outcome is valid, but seldom what was meant."""
+    """Warn if no stream has both forecasts and observations, which is seldom what was meant."""
     held = set(zip(batch.types, batch.streams, strict=True))
     forecast, observed = ({name for kind, name in held if kind == wanted} for wanted in _KINDS)
     if not observed or forecast & observed:
@@ -54,6 +68,7 @@ def _some(names: set[str]) -> str:
 
 
 def progress_bar() -> progress.Progress:
+    """Return a progress bar that is shown only on a terminal."""
     return progress.Progress(
         progress.SpinnerColumn(),
         "{task.description}",
@@ -66,6 +81,7 @@ def progress_bar() -> progress.Progress:
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print an aligned table, with numbers to five digits."""
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(columns):
@@ -84,3 +100,33 @@ def _cell(value: object) -> str:
             "" if value != value else f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
         )
     return "" if value is None else str(value)
+
+
+def print_rows(names: Sequence[str], rows: Sequence[Sequence[object]], format: Format) -> None:
+    """Print rows as a table, CSV or JSON."""
+    if format == "table":
+        print_table(names, rows)
+    elif format == "csv":
+        csv.writer(sys.stdout, lineterminator="\n").writerows([names, *map(_plain_list, rows)])
+    else:
+        print(json.dumps([dict(zip(names, _plain_list(row), strict=True)) for row in rows]))
+
+
+def _plain_list(values: Sequence[object]) -> list[object]:
+    return [_plain(value) for value in values]
+
+
+def _plain(value: object) -> object:
+    """Convert a DuckDB value to something that JSON can hold."""
+    match value:
+        case list() | tuple():
+            return _plain_list(value)
+        case dict():
+            return {str(key): _plain(each) for key, each in value.items()}
+        case date():
+            return value.isoformat() + "Z" * isinstance(value, datetime)
+        case float() | Decimal():
+            return float(value) if math.isfinite(value) else None
+        case None | int() | str():
+            return value
+    return str(value)

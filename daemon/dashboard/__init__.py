@@ -1,6 +1,10 @@
-"""The dashboard at `/`, and the same charts as one file.
+"""The dashboard at `/`, and the same charts as an offline report.
 
-Python decides what each page holds, as cards (`cards.py`). The scripts in `static/` only draw them.
+Python builds each page as JSON `cards` of `plots`, and the scripts in `static/` only draw them.
+`routes` serves the pages inside the HTML `document`, and `report` packs them into one file.
+`overview` lists the streams. `views` builds a stream's page from its `series`, with a module for
+each view: `forecast` (with `curve` and `moves`), `paths`, `weights`, `scores`, `calibration`,
+`leads` and `diagnostics`.
 """
 
 from .document import shell

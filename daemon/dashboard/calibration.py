@@ -1,4 +1,4 @@
-"""Whether outcomes fall where the forecasts say."""
+"""The Calibration view: the coverage of intervals, and PIT histograms."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from ..evaluation import scores as tables
 from . import plots
 from .cards import Card, Column, chart, counted, numbers, table
 from .scores import UNSCORED, scored
-from .series import Series
+from .series import ShownSeries
 
 _BINS = 10
 _LEVELS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
@@ -23,7 +23,7 @@ _COLUMNS = {
 }
 
 
-def cards(series: Series) -> list[Card]:
+def cards(series: ShownSeries) -> list[Card]:
     if (scores := scored(series).dropna(subset="pit")).empty:
         return [UNSCORED]
     combined = scores[scores["role"] == "combiner"]

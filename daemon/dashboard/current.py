@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from ...store.queries import Read
 from ...store.schema.views import narrowed
 from ..outlook.results import headline
-from .cards import Read
-from .plots import place_of
+from .plots import period_position
 
 COLUMNS = "horizon, issued_at, q05, q25, q50, q75, q95, levels, quantiles"
 
@@ -18,7 +18,7 @@ _SERIES = ["stream", "variable", "combiner"]
 
 
 def current_forecasts(read: Read, summaries: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    """For each stream, variable and combiner, the open periods after the last outcome, in order.
+    """Return the open forecasts after the last outcome, for each stream, variable and combiner.
 
     Where there is none, the one row is the forecast of the newest period at its shortest horizon,
     and its `is_open` is false.
@@ -30,7 +30,7 @@ def current_forecasts(read: Read, summaries: Sequence[Mapping[str, Any]]) -> pd.
         f"SELECT {columns}, false FROM latest_forecasts WHERE {_AMONG}",
         names,
     )
-    rows = rows.assign(place=rows["period"].map(place_of))
+    rows = rows.assign(place=rows["period"].map(period_position))
     if rows.empty:
         return rows
     last = _last_outcomes(read, summaries)
@@ -42,7 +42,7 @@ def current_forecasts(read: Read, summaries: Sequence[Mapping[str, Any]]) -> pd.
 
 
 def default_combiner(summary: Mapping[str, Any], issuing: set[str]) -> str:
-    """The same as `explain` speaks of."""
+    """Return the combiner to show first among those `issuing`, by the rule that `explain` uses."""
     names = summary["combiners"]
     return headline([name for name in names if name in issuing] or sorted(issuing) or names or [""])
 
@@ -50,14 +50,17 @@ def default_combiner(summary: Mapping[str, Any], issuing: set[str]) -> str:
 def _last_outcomes(
     read: Read, summaries: Sequence[Mapping[str, Any]]
 ) -> dict[tuple[str, str], int]:
-    """By stream and variable. `last_observed` is of any variable, and passes over stray events."""
+    """Return the position of the last observed period, by stream and variable.
+
+    A summary's `last_observed` ignores stray events, but covers all the stream's variables at once.
+    """
     observed = [each for each in summaries if each["last_observed"]]
-    ends = {each["stream"]: place_of(each["last_observed"]) for each in observed}
+    ends = {each["stream"]: period_position(each["last_observed"]) for each in observed}
     alone = (each for each in observed if len(each["variables"]) == 1)
     last = {(each["stream"], each["variables"][0]): ends[each["stream"]] for each in alone}
     if joint := tuple(each["stream"] for each in observed if len(each["variables"]) > 1):
         sql = f"SELECT stream, variable, period FROM observations WHERE {_AMONG}"
         for stream, variable, period in read(sql, joint).to_numpy().tolist():
-            if (place := place_of(period)) <= ends[stream]:
+            if (place := period_position(period)) <= ends[stream]:
                 last[stream, variable] = max(place, last.get((stream, variable), place))
     return last

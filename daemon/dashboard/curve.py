@@ -9,8 +9,8 @@ import pandas as pd
 
 from . import plots
 from .cards import Card, Trace, chart, number_format, numbers, with_numbers
-from .plots import place_of
-from .series import Series
+from .plots import period_position
+from .series import ShownSeries
 
 _BANDS = 95, 90, 80, 50  # percent
 _CONTEXT = 6, 48  # the fewest and the most outcomes before the fan
@@ -18,18 +18,24 @@ _LABELLED = 4  # open periods, up to which each median is written out
 _LONGEST = 1000  # open periods
 
 
-def card(series: Series) -> Card:
+def card(series: ShownSeries) -> Card:
+    """Return the fan chart of the open periods, after the most recent outcomes."""
     rows = series.open.head(_LONGEST)
     periods = rows["period"].tolist()
-    before = series.outcomes[[place_of(p) < place_of(periods[0]) for p in series.outcomes.index]]
+    before = series.outcomes[
+        [period_position(p) < period_position(periods[0]) for p in series.outcomes.index]
+    ]
     before = before.tail(int(np.clip(len(rows), *_CONTEXT)))
-    labels, past = [series.label(p) for p in periods], [series.label(p) for p in before.index]
-    x, past_x = [*map(place_of, periods)], [*map(place_of, before.index)]
+    labels = [series.label(p) for p in periods]
+    past = [series.label(p) for p in before.index]
+    x = [*map(period_position, periods)]
+    past_x = [*map(period_position, before.index)]
     quantiles = quantile_table(rows)
     form = number_format(float((rows["q95"] - rows["q05"]).median()))
     median = plots.line(x, rows["q50"], "median", "series-0")
     median |= {"mode": "lines+markers", "marker": {"color": "series-0", "size": 6}}
-    median["customdata"], median["legendrank"] = numbers(rows[["q05", "q95"]]), 2
+    median["customdata"] = numbers(rows[["q05", "q95"]])
+    median["legendrank"] = 2
     median["hovertext"] = [
         f"{label}, horizon {horizon}, issued {series.time(issued)}"
         for label, horizon, issued in zip(labels, rows["horizon"], rows["issued_at"], strict=True)
@@ -56,7 +62,7 @@ def card(series: Series) -> Card:
 
 
 def quantile_table(rows: pd.DataFrame) -> pd.DataFrame:
-    """The median, and the ends of each band that the stream's `levels` hold, as `q05` and so on."""
+    """Return the median and the ends of each band that `levels` allows, as `q05` and so on."""
     table = rows[["q05", "q25", "q50", "q75", "q95"]].copy()
     published = [
         dict(zip(np.round(levels, 6), quantiles, strict=True))
@@ -70,7 +76,7 @@ def quantile_table(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def period_axis(x: list[int], labels: list[str]) -> dict[str, Any]:
-    """An axis whose ticks are periods. Those of a day give their date only where it changes."""
+    """Return an axis with ticks at some of the periods. Hours show a date only where it changes."""
     chosen = list(range(len(x)))
     if " " not in labels[0]:
         chosen = chosen[:: -len(x) // (8 if len(labels[0]) < 8 else 5)][::-1]  # with the last
@@ -79,7 +85,8 @@ def period_axis(x: list[int], labels: list[str]) -> dict[str, Any]:
     step = -(-len(x) // 6)
     step = next((each for each in (1, 2, 3, 6, 12, 24) if each >= step), step)
     midnight = next((n for n, label in enumerate(labels) if " 00:00" in label), 0)
-    chosen, text = chosen[midnight % step :: step], []
+    chosen = chosen[midnight % step :: step]
+    text = []
     for day, own in groupby((labels[n].split() for n in chosen), key=lambda parts: parts[0]):
         first, *rest = (parts[1] for parts in own)
         text += [f"{first}<br>{day}", *rest]
@@ -88,12 +95,12 @@ def period_axis(x: list[int], labels: list[str]) -> dict[str, Any]:
 
 
 def _ends(percent: int) -> dict[str, float]:
-    """The levels of a central interval's ends, by their names."""
+    """Return the levels of a central interval's two ends, keyed by names such as `q05`."""
     return {f"q{x:02g}": round(x / 100, 6) for x in (50 - percent / 2, 50 + percent / 2)}
 
 
 def _bands(x: list[int], past_x: list[int], quantiles: pd.DataFrame) -> list[Trace]:
-    """The widest first. Those of a lone period are boxes."""
+    """Return the fan's bands, the widest first. A single period's are drawn as boxes."""
     edges: list[float] = [*x]
     if len(x) == 1:
         half = 0.3 * (x[0] - past_x[-1] if past_x else 1)

@@ -1,4 +1,4 @@
-"""What each method reports about itself, and how its filter and refits are doing."""
+"""The Diagnostics view: each method's own figures, and how its filter and refits are doing."""
 
 import re
 from collections.abc import Sequence
@@ -10,10 +10,12 @@ import pandas as pd
 from . import plots
 from .cards import Card, Column, chart, remark, table
 from .plots import Timeline
-from .series import Series
+from .series import ShownSeries
 
 
 class _Chart(NamedTuple):
+    """How to chart a family of figures that methods report."""
+
     figures: str  # a pattern of their names
     title: str
     note: str = ""
@@ -79,7 +81,7 @@ _LISTED = 50  # rows of a table
 _OWN = "stream = ? AND coalesce(variable, ?) = ? AND coalesce(horizon, ?) = ?"
 
 
-def cards(series: Series) -> list[Card]:
+def cards(series: ShownSeries) -> list[Card]:
     # A joint method has no variable, and a built-in agent no horizon.
     own = series.stream, *[series.variable] * 2, *[series.horizon] * 2, tuple(series.periods)
     where = f"{_OWN} AND period IN (SELECT unnest(?::VARCHAR[]))"
@@ -92,7 +94,8 @@ def cards(series: Series) -> list[Card]:
         "ORDER BY time, period, figure, agent, other, other_variable",
         *own,
     )
-    telling, measured = set(figures["combiner"]), set(steps.dropna(subset="ess")["name"])
+    telling = set(figures["combiner"])
+    measured = set(steps.dropna(subset="ess")["name"])
     order = [*series.summary["combiners"], *sorted(telling | measured)]
     found = []
     if names := [name for name in dict.fromkeys(order) if name in telling | measured]:
@@ -108,8 +111,9 @@ def cards(series: Series) -> list[Card]:
 
 
 def _figures(rows: pd.DataFrame, order: Sequence[str]) -> list[Card]:
-    """A figure that has no chart of its own is listed, with its newest value."""
-    found, pairs = [], rows["figure"] == "correlation"
+    """Return a chart for each known family of figures, and a table of the others' newest values."""
+    found = []
+    pairs = rows["figure"] == "correlation"
     if pairs.any():
         found.append(_correlations(rows[pairs]))
     rows = rows[~rows["figure"].isin(["correlation", "retrospective_correlation"])]
@@ -137,7 +141,8 @@ def _labels(rows: pd.DataFrame, whole: bool = False) -> list[str]:
 
 def _lines(each: _Chart, rows: pd.DataFrame, order: Sequence[str] = ()) -> Card:
     timeline = Timeline(rows["period"])
-    values, traces = timeline.spread(rows, "line", "value"), []
+    values = timeline.spread(rows, "line", "value")
+    traces = []
     for name in [name for name in values if {f"{name} low", f"{name} high"} <= set(values)]:
         bounds = values.pop(f"{name} low"), values.pop(f"{name} high")
         traces.append(plots.band(timeline.x, *bounds, "series-0/0.18"))
@@ -155,7 +160,7 @@ def _lines(each: _Chart, rows: pd.DataFrame, order: Sequence[str] = ()) -> Card:
 
 
 def _correlations(rows: pd.DataFrame) -> Card:
-    period = max(rows["period"].unique(), key=plots.place_of)
+    period = max(rows["period"].unique(), key=plots.period_position)
     rows = rows[rows["period"] == period]
     names = sorted({*rows["agent"], *rows["other"]})
     matrix = pd.DataFrame(np.nan, names, names)
@@ -178,6 +183,7 @@ def _correlations(rows: pd.DataFrame) -> Card:
 
 
 def _measures(steps: pd.DataFrame) -> list[Card]:
+    """Return the charts of effective particles and of R-hat."""
     found = []
     for kind, column, title, note, level in _MEASURES:
         if len(rows := steps[steps["kind"] == kind].dropna(subset=column)):

@@ -13,7 +13,7 @@ _SCRIPTS = "sources.js", "charts.js", "saving.js", "cards.js", "app.js"
 
 
 def shell(status: int = 200) -> HTMLResponse:
-    """The page, which holds no data. It is also the body of a 401, and then asks for the token."""
+    """Return the page without data. With the status 401, it asks the reader for a token."""
     headers = {
         "Content-Security-Policy": f"{_policy()}; connect-src 'self'; frame-ancestors 'none'",
         "Cache-Control": "no-store",
@@ -26,7 +26,7 @@ def shell(status: int = 200) -> HTMLResponse:
 
 
 def standalone(contents: dict[str, object]) -> str:
-    """The page with its data inside. It can make no request."""
+    """Return the page with its data inside, under a policy that allows no requests."""
     return _document(contents, f'<meta http-equiv="Content-Security-Policy" content="{_policy()}">')
 
 

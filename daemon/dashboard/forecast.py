@@ -6,13 +6,13 @@ import pandas as pd
 from ...filters.evaluation import coverage
 from . import curve, moves, plots
 from .cards import Card, Trace, counted, number_format, numbers, remark, tile, with_numbers
-from .plots import Timeline, place_of
-from .series import Series
+from .plots import Timeline, period_position
+from .series import ShownSeries
 
 _QUANTILES = "q05, q25, q50, q75, q95"
 
 
-def cards(series: Series) -> list[Card]:
+def cards(series: ShownSeries) -> list[Card]:
     series.tiles += _tiles(series)
     if series.latest.empty:
         note = "Send an agent's forecast, or add built-in agents with --agents random_walk,dlm."
@@ -20,18 +20,19 @@ def cards(series: Series) -> list[Card]:
             note = "Its agents have not yet said enough for a combiner to issue one."
         waiting = remark("This stream has no forecast yet", note)
         return [waiting, _fan(series, _issued(series))] if len(series.outcomes) else [waiting]
-    issued, found = _issued(series), [curve.card(series)] if len(series.open) else []
+    issued = _issued(series)
+    found = [curve.card(series)] if len(series.open) else []
     if issued.empty:
         note = "Choose another horizon or combiner, or more periods."
         none = remark("No forecast was issued in these periods", note)
         return [*found, none, _fan(series, issued)]
     horizons = dict(pd.concat([issued, series.current])[["period", "horizon"]].to_numpy().tolist())
-    periods = sorted(horizons, key=place_of, reverse=True)
+    periods = sorted(horizons, key=period_position, reverse=True)
     period = series.choose("period", periods, next(iter(series.current["period"]), None))
     if "period" in series.choices and "T" in period:
         series.choices["period"]["labels"] = {each: series.label(each) for each in periods}
     columns = f"version, horizon, combiner, issued_at, cause, mean, {_QUANTILES}"
-    versions = series.whole("forecasts", columns, period=period)
+    versions = series.all_rows("forecasts", columns, period=period)
     horizon = int(horizons[period])
     return [
         *found,
@@ -41,8 +42,8 @@ def cards(series: Series) -> list[Card]:
     ]
 
 
-def _tiles(series: Series) -> list[dict[str, str]]:
-    """The current forecast, whatever the horizon chosen, and the whole record at that horizon."""
+def _tiles(series: ShownSeries) -> list[dict[str, str]]:
+    """Return tiles for the current forecast, the last outcome, and the chosen horizon's record."""
     found = []
     if len(series.current):
         row = series.current.iloc[0]
@@ -55,17 +56,17 @@ def _tiles(series: Series) -> list[dict[str, str]]:
         )
     last = series.summary["last_observed"]  # which passes over stray events
     outcomes = series.outcomes[
-        [bool(last) and place_of(p) <= place_of(last) for p in series.outcomes.index]
+        [bool(last) and period_position(p) <= period_position(last) for p in series.outcomes.index]
     ]
     if len(outcomes):
         label = f"Outcome of {series.label(outcomes.index[-1])}"
         found.append(tile(label, f"{outcomes.iloc[-1]:,.10g}"))
     horizon, combiner = series.horizon, series.combiner
-    scores = series.whole(
+    scores = series.all_rows(
         "scores", "observed, pit", horizon=horizon, name=combiner, role="combiner"
     )
     if len(scores):
-        finals = series.whole("final_forecasts", "q50", horizon=horizon, combiner=combiner)
+        finals = series.all_rows("final_forecasts", "q50", horizon=horizon, combiner=combiner)
         both = scores.merge(finals, on="period")
         miss = (both["observed"] - both["q50"]).abs().mean()
         among = f"of {counted(len(scores), 'outcome')}, at horizon {horizon}"
@@ -74,24 +75,30 @@ def _tiles(series: Series) -> list[dict[str, str]]:
     return found
 
 
-def _issued(series: Series) -> pd.DataFrame:
-    """A row for each period, oldest first: the scored version, or the newest while it is open.
+def _issued(series: ShownSeries) -> pd.DataFrame:
+    """Return each period's scored version, or its newest while it is open, oldest first.
 
     After the chosen horizon's last period come the latest forecasts at longer horizons.
     """
-    columns, horizon, combiner = f"horizon, {_QUANTILES}", series.horizon, series.combiner
+    columns = f"horizon, {_QUANTILES}"
+    horizon = series.horizon
+    combiner = series.combiner
     finals = series.rows("final_forecasts", columns, horizon=horizon, combiner=combiner)
     ahead = series.open[series.open["period"].isin(series.periods)][finals.columns]
-    last = max(map(place_of, finals["period"]), default=-np.inf)
-    later = (ahead["horizon"] > horizon) & (ahead["period"].map(place_of) > last)
+    last = max(map(period_position, finals["period"]), default=-np.inf)
+    later = (ahead["horizon"] > horizon) & (ahead["period"].map(period_position) > last)
     rows = pd.concat([ahead[later | (ahead["horizon"] == horizon)], finals])
     rows = rows.drop_duplicates("period")
-    return rows.sort_values("period", key=lambda periods: periods.map(place_of), ignore_index=True)
+    return rows.sort_values(
+        "period", key=lambda periods: periods.map(period_position), ignore_index=True
+    )
 
 
-def _fan(series: Series, issued: pd.DataFrame) -> Card:
+def _fan(series: ShownSeries, issued: pd.DataFrame) -> Card:
+    """Return the chart of past forecasts, the agents' medians and the outcomes."""
     timeline = Timeline(series.periods)
-    outcomes, x = series.outcomes.reindex(timeline.periods), timeline.x
+    outcomes = series.outcomes.reindex(timeline.periods)
+    x = timeline.x
     dots = {"color": "ink", "size": 5 if len(x) < 150 else 3}
     observed: Trace = {"x": x, "y": numbers(outcomes), "name": "outcome", "mode": "markers"}
     observed |= {"marker": dots, "legendrank": 1, "hovertemplate": "%{y:,.10~g}"}
@@ -99,14 +106,14 @@ def _fan(series: Series, issued: pd.DataFrame) -> Card:
         return plots.over_time("Outcomes", "", timeline, [observed])
     own = issued.set_index("period").reindex(timeline.periods)
     said = pd.concat(
-        _said(series, horizon=int(str(horizon)), period=tuple(rows["period"]))
+        _agent_forecasts(series, horizon=int(str(horizon)), period=tuple(rows["period"]))
         for horizon, rows in issued.groupby("horizon")
     )
     medians = timeline.spread(said[said["role"] == "agent"], "agent", "q50")
     if medians.shape[1] <= 3:
         agents = plots.lines(x, medians, series.names, 1.2)
     else:
-        agents = plots.crowd(x, medians, "agents")
+        agents = plots.grey_lines(x, medians, "agents")
     *bands, median = plots.fan(x, own, series.combiner)
     note = f"What {series.combiner} said at horizon {series.horizon}, with the agents' medians."
     if issued["horizon"].nunique() > 1:
@@ -121,13 +128,16 @@ def _fan(series: Series, issued: pd.DataFrame) -> Card:
     return with_numbers(found, issued.assign(outcome=issued["period"].map(series.outcomes)))
 
 
-def _panel(series: Series, period: str, horizon: int, versions: pd.DataFrame) -> Card:
+def _panel(series: ShownSeries, period: str, horizon: int, versions: pd.DataFrame) -> Card:
+    """Return the chart of each combiner's and agent's interval for one period."""
     outcome = series.outcomes.get(period)
     if outcome is not None:
         columns = f"combiner, {_QUANTILES}"
-        versions = series.whole("final_forecasts", columns, period=period, horizon=horizon)
+        versions = series.all_rows("final_forecasts", columns, period=period, horizon=horizon)
     combined = versions.drop_duplicates("combiner", keep="last").sort_values("combiner")
-    said = _said(series, period=period, horizon=horizon).sort_values("q50", ascending=False)
+    said = _agent_forecasts(series, period=period, horizon=horizon).sort_values(
+        "q50", ascending=False
+    )
     rows = pd.concat(
         [
             combined.assign(name=combined["combiner"], role="combiner"),
@@ -147,8 +157,8 @@ def _panel(series: Series, period: str, horizon: int, versions: pd.DataFrame) ->
     ) | {"key": "panel", "half": False}
 
 
-def _said(series: Series, **equal: object) -> pd.DataFrame:
-    """Each agent's last word before the outcome."""
+def _agent_forecasts(series: ShownSeries, **equal: object) -> pd.DataFrame:
+    """Return each agent's last forecast of each period before its outcome."""
     columns = "agent, issued_at, seq, role, q05, q50, q95"
-    rows = series.whole("agent_forecasts", columns, late=False, **equal)
+    rows = series.all_rows("agent_forecasts", columns, late=False, **equal)
     return rows.drop_duplicates(["period", "agent"], keep="last")

@@ -1,10 +1,11 @@
-"""Accuracy and coverage by lead, which is the time from a version's issue to its period's end."""
+"""The Leads view: accuracy and coverage by the time from a version's issue to its period's end."""
 
+from ...store.queries import has_view
 from ..evaluation import leads
 from . import plots
 from .cards import Card, Column, chart, remark, table, with_numbers
 from .scores import UNSCORED
-from .series import Series
+from .series import ShownSeries
 
 _FEWEST = 5  # versions at a lead, below which its point would be mostly noise
 _SCORES = (
@@ -19,8 +20,8 @@ _COLUMNS = {
 }
 
 
-def cards(series: Series) -> list[Card]:
-    if not series.has("version_scores"):
+def cards(series: ShownSeries) -> list[Card]:
+    if not has_view(series.read, "version_scores"):
         return [remark("An earlier release wrote these results", "It scored only final forecasts.")]
     if (rows := series.rows("version_scores", _SCORES)).empty:
         return [UNSCORED]
@@ -30,9 +31,11 @@ def cards(series: Series) -> list[Card]:
         note = "A lead needs a period with a date, and a forecast that was issued in real time."
         return [remark("These forecasts have no leads", note)]
     rows, lead = leads.with_leads(rows.assign(squared_error=rows["error"] ** 2))
-    summary, unit = leads.summary(rows, lead), lead.removeprefix("lead_")
+    summary = leads.summary(rows, lead)
+    unit = lead.removeprefix("lead_")
     xaxis = {"title": {"text": f"Whole {unit} before the period's end"}, "autorange": "reversed"}
-    drawn, left_out = summary[summary["forecasts"] >= _FEWEST], ""
+    drawn = summary[summary["forecasts"] >= _FEWEST]
+    left_out = ""
     if drawn.empty:
         drawn = summary
     elif len(drawn) < len(summary):

@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ...store.database import Row
+from ...store.queries import has_view
 from ..outlook.news import summed_part
 from . import plots
 from .cards import Card, Column, Trace, chart, counted, number_format, plain, table, with_numbers
-from .series import Series
+from .series import ShownSeries
 
 _VERSIONS = 500  # the newest are drawn
 _LISTED = 12  # rows of news
@@ -28,8 +29,8 @@ _COLUMNS = {
 }
 
 
-def cards(series: Series, period: str, versions: pd.DataFrame) -> list[Card]:
-    """`versions` are the chosen combiner's for the period, in order. One alone has not moved."""
+def cards(series: ShownSeries, period: str, versions: pd.DataFrame) -> list[Card]:
+    """Return the chart of a period's `versions` and its news, or nothing if there is only one."""
     if len(versions) < 2:
         return []
     versions = versions.tail(_VERSIONS)
@@ -46,11 +47,11 @@ def cards(series: Series, period: str, versions: pd.DataFrame) -> list[Card]:
     return [track, table("Latest news", note, _COLUMNS, rows)]
 
 
-def _parts(series: Series, period: str, versions: set[int]) -> list[Row]:
-    """What moved each version. A release that several agents read is one part."""
-    if not series.has("news"):
+def _parts(series: ShownSeries, period: str, versions: set[int]) -> list[Row]:
+    """Return the causes of each version's move. A release that several agents read is one cause."""
+    if not has_view(series.read, "news"):
         return []
-    news = series.whole("news", _NEWS, period=period, combiner=series.combiner)
+    news = series.all_rows("news", _NEWS, period=period, combiner=series.combiner)
     alike: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for row in news.astype(object).where(news.notna(), None).to_dict("records"):
         if row["version"] in versions:
@@ -62,9 +63,10 @@ def _parts(series: Series, period: str, versions: set[int]) -> list[Row]:
     return [part for part in parts if part["change"]]
 
 
-def _track(series: Series, period: str, versions: pd.DataFrame, parts: list[Row]) -> Card:
-    """Versions are evenly spaced, since several may share a time."""
-    x, times = list(range(len(versions))), [*map(series.time, versions["issued_at"])]
+def _track(series: ShownSeries, period: str, versions: pd.DataFrame, parts: list[Row]) -> Card:
+    """Return the chart of versions over their causes. They are evenly spaced, as times may tie."""
+    x = list(range(len(versions)))
+    times = [*map(series.time, versions["issued_at"])]
     *bands, median = plots.fan(x, versions, "median")
     symbols = [_CAUSES.get(cause, "circle") for cause in versions["cause"]]
     median |= {"mode": "lines+markers", "marker": {"size": 8 if len(x) < 60 else 4}}
@@ -74,7 +76,8 @@ def _track(series: Series, period: str, versions: pd.DataFrame, parts: list[Row]
         for time, horizon, cause in zip(times, versions["horizon"], versions["cause"], strict=True)
     ]
     median["hovertemplate"] = f"%{{text}}<br>{median['hovertemplate']}<extra></extra>"
-    traces, ends = [*bands, median], [-0.5, len(x) - 0.5]
+    traces = [*bands, median]
+    ends = [-0.5, len(x) - 0.5]
     if (outcome := series.outcomes.get(period)) is not None:
         traces.append(plots.line(ends, [outcome] * 2, "outcome", "ink", 1, dash="dash"))
     firsts = [n for n in x if not n or times[n] != times[n - 1]]
@@ -93,11 +96,14 @@ def _track(series: Series, period: str, versions: pd.DataFrame, parts: list[Row]
     return with_numbers(found, versions.drop(columns="combiner")) | {"key": "moves"}
 
 
-def _bars(series: Series, versions: list[int], times: list[str], parts: list[Row]) -> list[Trace]:
-    """A bar for each of the sources that moved it most, and one for all the others."""
+def _bars(
+    series: ShownSeries, versions: list[int], times: list[str], parts: list[Row]
+) -> list[Trace]:
+    """Return a bar trace for each of the largest sources of news, and one for all the others."""
     changes = pd.DataFrame(parts).pivot_table("change", "version", "name", "sum").reindex(versions)
     changes = changes[changes.abs().sum().sort_values(ascending=False, kind="stable").index]
-    named, rest = changes.iloc[:, : plots.COLOURS - 1], changes.iloc[:, plots.COLOURS - 1 :]
+    named = changes.iloc[:, : plots.COLOURS - 1]
+    rest = changes.iloc[:, plots.COLOURS - 1 :]
     form = number_format(float(changes.abs().max().max()))
     styles = plots.styles(named.columns, series.names, first=1)
     colours = [colour for colour, _ in styles]

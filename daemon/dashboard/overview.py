@@ -2,22 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from ...config.settings import matches
+from ...store.queries import Read
 from ...store.results import Progress
 from ..health import with_health
 from . import troubles
-from .cards import Card, Column, Page, Read, counted, number_format, remark, table, tile
+from .cards import Card, Column, Page, counted, number_format, remark, table, tile
 from .current import current_forecasts, default_combiner
-from .places import place_name
 from .plots import period_label, time_label
 from .scores import SCORE_COLUMNS, ranking
 from .series import agents_of
-from .troubles import Summary, standing
+from .troubles import Summary, shown_health
 
 PAGE_SIZE = 50
 RANKED_STREAMS, RANKED_SCORES = 200, 1_000_000  # the most that one leaderboard reads
@@ -49,22 +49,34 @@ densecast send forecasts.csv outcomes.csv --url {url}
 curl {url}/v1/events -H 'Content-Type: application/json' -d '{
   "type": "forecast", "stream": "gdp", "agent": "bridge", "period": "2026Q4",
   "density": {"kind": "normal", "mean": 0.6, "sd": 0.3}}'"""
+_US_FIPS_CODES = """\
+01 Alabama, 02 Alaska, 04 Arizona, 05 Arkansas, 06 California, 08 Colorado, 09 Connecticut, \
+10 Delaware, 11 District of Columbia, 12 Florida, 13 Georgia, 15 Hawaii, 16 Idaho, 17 Illinois, \
+18 Indiana, 19 Iowa, 20 Kansas, 21 Kentucky, 22 Louisiana, 23 Maine, 24 Maryland, \
+25 Massachusetts, 26 Michigan, 27 Minnesota, 28 Mississippi, 29 Missouri, 30 Montana, \
+31 Nebraska, 32 Nevada, 33 New Hampshire, 34 New Jersey, 35 New Mexico, 36 New York, \
+37 North Carolina, 38 North Dakota, 39 Ohio, 40 Oklahoma, 41 Oregon, 42 Pennsylvania, \
+44 Rhode Island, 45 South Carolina, 46 South Dakota, 47 Tennessee, 48 Texas, 49 Utah, 50 Vermont, \
+51 Virginia, 53 Washington, 54 West Virginia, 55 Wisconsin, 56 Wyoming, 60 American Samoa, \
+66 Guam, 69 Northern Mariana Islands, 72 Puerto Rico, 78 US Virgin Islands, US United States"""
+_US_PLACES = {each[:2]: each[3:] for each in _US_FIPS_CODES.split(", ")}
 
 
 def summaries(progress: Mapping[str, Progress]) -> list[dict[str, Any]]:
-    """Each stream's, with its health and the name of its place."""
+    """Return each stream's summary, with its health and the name of its place."""
     return [
         each | {"place": place_name(each["stream"], progress)} for each in with_health(progress)
     ]
 
 
 def matching(every: Sequence[Summary], search: str | None, troubled: bool = False) -> list[Summary]:
-    """Those whose names and places hold each word of the search, or that fit it as a pattern."""
-    words, pattern = (search or "").casefold().split(), "*" in (search or "")
+    """Return the streams whose name and place hold each search word, or fit it as a pattern."""
+    words = (search or "").casefold().split()
+    pattern = "*" in (search or "")
     return [
         each
         for each in every
-        if not (troubled and standing(each) == "ok")
+        if not (troubled and shown_health(each) == "ok")
         and (
             all(word in f"{each['stream']} {each['place']}".casefold() for word in words)
             or (pattern and matches(each["stream"], search or ""))
@@ -80,12 +92,12 @@ def streams_page(
     feeds: Sequence[Summary] = (),
     size: int = PAGE_SIZE,
     search: str | None = None,
-    wider: Sequence[troubles.Entry] = (),
+    daemon_notices: Sequence[troubles.Notice] = (),
 ) -> Page:
-    """`found` are those of `every` to list. `wider` are the troubles of the daemon and feeds."""
+    """Return a page of the streams `found`, with troubles and totals over `every` stream."""
     pages = max(math.ceil(len(found) / size), 1)
     first = size * (min(page, pages) - 1)
-    shown = sorted(found, key=lambda each: standing(each) == "ok")[first : first + size]
+    shown = sorted(found, key=lambda each: shown_health(each) == "ok")[first : first + size]
     if shown:
         note = f"{first + 1:,} to {first + len(shown):,} of {len(found):,}" if pages > 1 else ""
         placed = any(each["place"] for each in shown)
@@ -100,10 +112,11 @@ def streams_page(
     else:
         note = "Send forecasts or outcomes, and their streams will appear here."
         card = remark("There are no streams yet", note, _FIRST_STEPS)
-    entries = [*wider, *troubles.of_streams(every)]
-    account, kinds = troubles.account(entries), Counter(each.kind for each in entries)
+    entries = [*daemon_notices, *troubles.of_streams(every)]
+    account = troubles.banner(entries)
+    kinds = Counter(each.kind for each in entries)
     where = {"of the daemon": kinds["daemon"], "of feeds": kinds["feed"]}
-    where[f"on {counted(sum(standing(each) != 'ok' for each in every), 'stream')}"] = kinds[
+    where[f"on {counted(sum(shown_health(each) != 'ok' for each in every), 'stream')}"] = kinds[
         "stream"
     ]
     which = ", ".join(f"{count:,} {name}" for name, count in where.items() if count)
@@ -119,7 +132,7 @@ def streams_page(
 
 
 def learning_page(waiting: int, compiling: bool) -> Page:
-    """For a daemon that has nothing to show yet."""
+    """Return the page for a daemon that has no results yet."""
     note = "The daemon is waiting for its first events."
     if waiting:
         note = f"{counted(waiting, 'event')} still to learn from."
@@ -130,6 +143,7 @@ def learning_page(waiting: int, compiling: bool) -> Page:
 
 
 def leaderboard_page(read: Read, found: Sequence[Summary]) -> Page:
+    """Return the leaderboard over as many of the streams `found` as its limits allow."""
     names = [each["stream"] for each in found[:RANKED_STREAMS]]
     sql = f"SELECT stream, count(*) AS n FROM scores WHERE {_AMONG} GROUP BY ALL ORDER BY ALL"
     counts = read(sql, tuple(names))
@@ -150,19 +164,25 @@ def _rows(read: Read, shown: Sequence[Summary]) -> list[Card]:
     rows = []
     for each in shown:
         last = each["last_observed"] and period_label(each["last_observed"], each.get("timezone"))
-        facts = {"health": standing(each), "agents": len(agents_of(each)), "last_observed": last}
+        facts = {
+            "health": shown_health(each),
+            "agents": len(agents_of(each)),
+            "last_observed": last,
+        }
         rows.append({**each, **facts, **_headline(each, own.get(each["stream"]))})
     return rows
 
 
 def _headline(summary: Summary, current: pd.DataFrame | None) -> dict[str, Any]:
-    """What the stream's own page leads with."""
+    """Return the cells of a stream's current forecast, the same that its own page leads with."""
     if current is None:
         return dict.fromkeys(("period", "median", "interval", "horizon", "issued", "combiner"))
     current = current[current["variable"] == current["variable"].min()]
     combiner = default_combiner(summary, set(current["combiner"]))
-    row, zone = current[current["combiner"] == combiner].iloc[0], summary.get("timezone")
-    form, period = number_format(row["q95"] - row["q05"]), period_label(row["period"], zone)
+    row = current[current["combiner"] == combiner].iloc[0]
+    zone = summary.get("timezone")
+    form = number_format(row["q95"] - row["q05"])
+    period = period_label(row["period"], zone)
     period += " (past)" * (not row["is_open"])
     return {
         "period": f"{period}, {row['variable']}" if len(summary["variables"]) > 1 else period,
@@ -172,3 +192,12 @@ def _headline(summary: Summary, current: pd.DataFrame | None) -> dict[str, Any]:
         "issued": time_label(row["issued_at"], zone),
         "combiner": combiner,
     }
+
+
+def place_name(stream: str, streams: Collection[str]) -> str:
+    """Return the US state or territory whose FIPS code ends a stream's name, or "".
+
+    A code counts only if the same target also has a stream for `US`.
+    """
+    target, _, code = stream.rpartition("/")
+    return _US_PLACES.get(code, "") if f"{target}/US" in streams else ""

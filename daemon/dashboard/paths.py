@@ -1,4 +1,4 @@
-"""Questions about several periods at once: a sum, a mean or growth, and the chance of a run."""
+"""The Paths view: a sum, a mean or growth over several periods, and the chance of a run."""
 
 from typing import Any
 
@@ -11,15 +11,15 @@ from ..outlook.results import StreamResults
 from . import plots
 from .cards import Card, chart, counted, number_format, remark, tile, with_numbers
 from .curve import period_axis
-from .series import Series
+from .series import ShownSeries
 
 _DRAWN = 30  # paths
 _UNSTATED = "(choose)"
 _HINTS = {"above": "a value", "below": "a value", "running": "1"}
 
 
-def cards(series: Series) -> list[Card]:
-    """The answers come first, as tiles. A question that is refused gets the reason instead."""
+def cards(series: ShownSeries) -> list[Card]:
+    """Add the answers as tiles, and return their charts, or the reason for a refusal."""
     if series.results is None:
         note = "Use the daemon's dashboard, or `densecast aggregate` and `densecast probability`."
         return [remark("A report cannot draw paths", note)]
@@ -39,7 +39,8 @@ def cards(series: Series) -> list[Card]:
         [row] = aggregates.aggregate(
             series.results, statistic=statistic, values=kind, **bounds, **which
         )
-        tiles, found = [_figure(series, row)], []
+        tiles = [_figure(series, row)]
+        found = []
         if "probability" in row:
             running = _number("running", typed["running"] or "1", int)
             [run] = aggregates.probability(series.results, running=running, **bounds, **which)
@@ -61,12 +62,13 @@ def _number(key: str, text: str | None, kind: type) -> Any:
         raise InputError(f"{key} is {text!r:.60}; it must be {wanted}") from None
 
 
-def _span(series: Series, row: dict[str, Any]) -> str:
+def _span(series: ShownSeries, row: dict[str, Any]) -> str:
     return " to ".join(dict.fromkeys(series.label(row[end]) for end in ("first", "last")))
 
 
-def _figure(series: Series, row: dict[str, Any]) -> dict[str, str]:
-    form, name = number_format(row["q95"] - row["q05"]), row["statistic"].replace("_", " ")
+def _figure(series: ShownSeries, row: dict[str, Any]) -> dict[str, str]:
+    form = number_format(row["q95"] - row["q05"])
+    name = row["statistic"].replace("_", " ")
     detail = f"Median{' in percent' * ('growth' in name)}; "
     detail += f"90%: {row['q05']:{form}} to {row['q95']:{form}}\n"
     detail += f"{counted(row['n_forecast'], 'period')} forecast, {row['n_observed']:,} observed"
@@ -78,7 +80,7 @@ def _event(run: dict[str, Any]) -> str:
     return " and ".join(bounds)
 
 
-def _chances(series: Series, row: dict[str, Any], run: dict[str, Any]) -> list[dict[str, str]]:
+def _chances(series: ShownSeries, row: dict[str, Any], run: dict[str, Any]) -> list[dict[str, str]]:
     some = "some period is" if run["running"] == 1 else f"{run['running']} periods running are"
     subjects = (f"the {row['statistic'].replace('_', ' ')} is", row), (some, run)
     return [
@@ -88,13 +90,14 @@ def _chances(series: Series, row: dict[str, Any], run: dict[str, Any]) -> list[d
 
 
 def _percent(chance: float) -> str:
-    """Whole, since the draws are good for no more."""
+    """Format a probability in whole percent, which is all that the draws support."""
     return "under 1%" if chance < 0.005 else "over 99%" if chance > 0.995 else f"{chance:.0%}"
 
 
-def _each_period(series: Series, run: dict[str, Any]) -> Card:
-    periods, chances = [*run["by_period"]], [*run["by_period"].values()]
-    x, labels = [*map(plots.place_of, periods)], [*map(series.label, periods)]
+def _each_period(series: ShownSeries, run: dict[str, Any]) -> Card:
+    periods = [*run["by_period"]]
+    chances = [*run["by_period"].values()]
+    x, labels = [*map(plots.period_position, periods)], [*map(series.label, periods)]
     bars = plots.bars(x, chances, "chance", "series-0")
     bars |= {"hovertext": labels, "hovertemplate": "%{hovertext}: %{y:.1%}<extra></extra>"}
     axes = {"xaxis": period_axis(x, labels), "yaxis": {"tickformat": ".0%", "range": [0, 1.02]}}
@@ -102,9 +105,9 @@ def _each_period(series: Series, run: dict[str, Any]) -> Card:
     return with_numbers(found, pd.DataFrame({"period": periods, "probability": chances}))
 
 
-def _drawn(series: Series, results: StreamResults, span: str) -> Card:
+def _drawn(series: ShownSeries, results: StreamResults, span: str) -> Card:
     [row] = paths.paths(results, span, combiner=series.combiner, variable=series.variable)
-    x, labels = [*map(plots.place_of, row["periods"])], [*map(series.label, row["periods"])]
+    x, labels = [*map(plots.period_position, row["periods"])], [*map(series.label, row["periods"])]
     names = [f"path {n + 1}" for n in range(_DRAWN)]
     draws = pd.DataFrame(row["draws"][:_DRAWN], names, row["periods"]).T
     lines = [

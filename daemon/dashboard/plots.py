@@ -22,7 +22,7 @@ class Timeline:
     """An axis of periods, with blank places at both ends of each long gap."""
 
     def __init__(self, periods: Iterable[str]) -> None:
-        places = sorted((place_of(period), period) for period in set(periods))
+        places = sorted((period_position(period), period) for period in set(periods))
         steps = np.diff([place for place, _ in places])
         usual = int(np.median(steps)) if len(steps) else 1
         points = places[:1]
@@ -49,13 +49,13 @@ class Timeline:
                 self.axis |= {"title": {"text": "UTC"}}
 
     def spread(self, rows: pd.DataFrame, by: str, value: str) -> pd.DataFrame:
-        """A row for each place on the axis, and a column for each name in `by`."""
+        """Pivot rows to a row for each point on the axis, and a column for each name in `by`."""
         rows = rows.drop_duplicates(["period", by], keep="last")
         return rows.pivot(index="period", columns=by, values=value).reindex(self.periods)
 
 
-def place_of(period: str) -> int:
-    """A year or an integer as it is, and any other canonical period in seconds."""
+def period_position(period: str) -> int:
+    """Return a period's position on an axis: a year or integer itself, or else epoch seconds."""
     if _is_whole(period):
         return int(period)
     if "Q" in period:
@@ -64,12 +64,12 @@ def place_of(period: str) -> int:
 
 
 def period_label(period: str, zone: str | None) -> str:
-    """An hour or a minute is given in the stream's local time."""
+    """Return a period's label, in the stream's local time if it is shorter than a day."""
     return _local(pd.Timestamp(period), zone) if "T" in period else period
 
 
 def time_label(moment: pd.Timestamp, zone: str | None) -> str:
-    """Of a time in UTC. The end of a day, which a bare date stands for, is given as that date."""
+    """Format a UTC time in the stream's zone. The end of a day is given as the bare date."""
     moment = moment.tz_localize("UTC")
     for each in (moment.tz_convert(zone or "UTC"), moment):
         if f"{each:%H%M%S}" == "235959":
@@ -83,15 +83,16 @@ def _local(moment: pd.Timestamp, zone: str | None) -> str:
 
 
 def line(x: Sequence[Any], y: Any, name: str, colour: str, width: float = 2, **style: Any) -> Trace:
-    """A point with no neighbour gets a marker, since no line would show it."""
+    """Return a line trace. A point with no neighbour gets a marker, or it would be invisible."""
     trace: Trace = {"x": x, "y": numbers(y), "name": plain(name), "mode": "lines"}
-    if (lone := alone(y)).any():
+    if (lone := is_isolated(y)).any():
         marker = {"color": colour, "size": (lone * (2 * width + 3)).tolist(), "line": {"width": 0}}
         trace |= {"mode": "lines+markers", "marker": marker | {"opacity": 1}}
     return trace | {"line": {"color": colour, "width": width, **style}}
 
 
-def alone(values: Any) -> np.ndarray:
+def is_isolated(values: Any) -> np.ndarray:
+    """Mark the finite values that have no finite neighbour."""
     known = np.pad(np.isfinite(np.asarray(values, float)), 1)
     return known[1:-1] & ~known[:-2] & ~known[2:]
 
@@ -99,7 +100,7 @@ def alone(values: Any) -> np.ndarray:
 def lines(
     x: Sequence[Any], columns: pd.DataFrame, order: Sequence[str], width: float = 2
 ) -> list[Trace]:
-    """The first columns differ in colour and dash, as `styles` has them. The rest are grey."""
+    """Return a line for each column. The first few get `styles`, and the rest are grey."""
     names = columns.columns[:COLOURS]
     named = [
         line(x, columns[name], label, colour, width, dash=dash)
@@ -107,11 +108,11 @@ def lines(
             names, shortened(names), styles(names, order), strict=True
         )
     ]
-    return crowd(x, columns.iloc[:, COLOURS:], "others") + named
+    return grey_lines(x, columns.iloc[:, COLOURS:], "others") + named
 
 
 def styles(names: Iterable[str], order: Sequence[str], first: int = 0) -> list[tuple[str, str]]:
-    """A colour and a dash for each name, by its place in `order`, so the same in every chart.
+    """Return a colour and dash for each name. `order` fixes them, so that all charts agree.
 
     Names that have no place there take the colours that are left, from `first` on.
     """
@@ -124,13 +125,14 @@ def styles(names: Iterable[str], order: Sequence[str], first: int = 0) -> list[t
 
 
 def shortened(names: Iterable[str], longest: int = 40) -> list[str]:
-    """Long names lose their middles. Those that would then be alike keep the part that differs."""
+    """Shorten long names to distinct labels, keeping the part in which similar names differ."""
     names = list(names)
     alike = defaultdict(set)
     for name in names:
         alike[cut(name, longest)].add(name)
     end = longest // 4
-    labels, room = {}, longest - 2 * end - 2
+    labels = {}
+    room = longest - 2 * end - 2
     for label, own in alike.items():
         for name in own:
             # Where it parts from the name that is most like it.
@@ -147,13 +149,13 @@ def shortened(names: Iterable[str], longest: int = 40) -> list[str]:
 
 
 def _shared(one: str, other: str) -> int:
-    """The length of the start that two names share."""
+    """Return the length of two names' common prefix."""
     differences = (n for n, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
     return next(differences, min(len(one), len(other)))
 
 
-def crowd(x: Sequence[Any], columns: pd.DataFrame, label: str) -> list[Trace]:
-    """Thin lines that share one entry in the legend, and tell their names when pointed at."""
+def grey_lines(x: Sequence[Any], columns: pd.DataFrame, label: str) -> list[Trace]:
+    """Return thin lines that share one legend entry, and show their names on hover."""
     return [
         line(x, columns[name], label, "muted/0.35", 1)
         | {"legendgroup": "crowd", "showlegend": n == 0, "legendrank": 2000, "meta": [plain(name)]}
@@ -163,7 +165,7 @@ def crowd(x: Sequence[Any], columns: pd.DataFrame, label: str) -> list[Trace]:
 
 
 def band(x: Sequence[Any], low: Any, high: Any, colour: str, name: str = "") -> Trace:
-    """The area between two lines, broken where they are."""
+    """Return the shaded area between two lines, with a gap wherever either has one."""
     low, high = np.asarray(low, float), np.asarray(high, float)
     edges = np.flatnonzero(np.diff(np.pad(np.isfinite(low + high), 1)))
     xs, ys = [], []
@@ -180,13 +182,14 @@ def band(x: Sequence[Any], low: Any, high: Any, colour: str, name: str = "") -> 
 
 
 def fan(x: list[Any], rows: pd.DataFrame, name: str) -> list[Trace]:
-    """The 90% and 50% intervals, and last the median. A lone period's interval is a bar."""
+    """Return the 90% and 50% bands, and then the median. An isolated period gets an error bar."""
     form = number_format(float((rows["q95"] - rows["q05"]).median()))
     median: Trace = line(x, rows["q50"], name, "series-0") | {"legendrank": 2}
     median["customdata"] = numbers(rows[["q05", "q95"]])
     median["hovertemplate"] = with_interval("y", form)
-    if (lone := alone(rows["q50"])).any():
-        above, below = (rows["q95"] - rows["q50"]).where(lone), rows["q50"] - rows["q05"]
+    if (lone := is_isolated(rows["q50"])).any():
+        above = (rows["q95"] - rows["q50"]).where(lone)
+        below = rows["q50"] - rows["q05"]
         median["error_y"] = {
             "array": numbers(above),
             "arrayminus": numbers(below.where(lone)),
@@ -208,7 +211,7 @@ def bars(x: Sequence[Any], y: Any, name: str, colour: str, hatch: str = "") -> T
 
 
 def rule(level: float, across: str = "y") -> dict[str, Any]:
-    """A line to compare with, from one side of the chart to the other."""
+    """Return a dashed reference line across the whole chart."""
     along = "x" if across == "y" else "y"
     ends = {f"{across}0": level, f"{across}1": level, f"{along}0": 0, f"{along}1": 1}
     style = {"color": "ink/0.6", "width": 1, "dash": "dash"}
@@ -223,13 +226,14 @@ def over_time(
     half: bool = False,
     **layout: Any,
 ) -> Card:
+    """Return a chart card whose horizontal axis is a timeline."""
     crowded = any("legendgroup" in trace for trace in traces)
     layout = {"xaxis": timeline.axis, "hovermode": "closest" if crowded else "x unified"} | layout
     return chart(title, note, traces, half, **layout)
 
 
 def intervals(title: str, note: str, rows: pd.DataFrame, **layout: Any) -> Card:
-    """One row for each `name`, from the top: `middle`, with a bar from `q05` to `q95`."""
+    """Return a chart with a row for each `name`: a point at `middle`, and a bar `q05` to `q95`."""
     rows = rows.assign(y=range(len(rows)))
     form = number_format(float((rows["q95"] - rows["q05"]).median()) or rows["middle"].std())
     kinds = {"agent": ("muted", "circle"), "benchmark": ("series-1", "square")}
@@ -252,13 +256,13 @@ def intervals(title: str, note: str, rows: pd.DataFrame, **layout: Any) -> Card:
 
 
 def with_interval(value: str, form: str) -> str:
-    """A template for points whose `customdata` is their 90% interval."""
+    """Return a hover template for points whose `customdata` is their 90% interval."""
     low, high = (f"%{{customdata[{n}]:{form}}}" for n in (0, 1))
     return f"%{{{value}:{form}}} (90%: {low} to {high})"
 
 
 def heatmap(x: Sequence[Any], columns: pd.DataFrame, label: str, top: float) -> Trace:
-    """A row for each column, with colours that are full at `top`, and at its negative."""
+    """Return a heat map with a row for each column. Its colours saturate at plus or minus `top`."""
     signed = bool((columns < 0).any(axis=None))
     scale = ["series-1", "faint", "series-0"] if signed else ["faint", "series-0", "deep"]
     return (
@@ -270,14 +274,14 @@ def heatmap(x: Sequence[Any], columns: pd.DataFrame, label: str, top: float) -> 
 
 
 def names_axis(names: Iterable[str]) -> dict[str, Any]:
-    """Names go by their places, so that two of them may be alike, or look like numbers."""
+    """Return an axis of names. Ticks are by position, so names may repeat or look like numbers."""
     labels = [plain(name) for name in shortened(names, 26)]
     axis = {"tickvals": list(range(len(labels))), "ticktext": labels, "showgrid": False}
     return axis | {"range": [len(labels) - 0.5, -0.5], "tickfont": {"size": 11}, "fixedrange": True}
 
 
 def clipped(*values: Any) -> dict[str, Any]:
-    """An axis that shows these values, and does not stretch far beyond them for a wild agent."""
+    """Return axis options that show these values, but do not stretch far for a wild agent."""
     known = np.concatenate([np.ravel(np.asarray(each, float)) for each in values])
     if not len(known := known[np.isfinite(known)]) or not (margin := 0.15 * np.ptp(known)):
         return {}

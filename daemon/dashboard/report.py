@@ -1,4 +1,4 @@
-"""The dashboard as one file: its pages are built ahead, and kept inside it with Plotly."""
+"""The offline report: the dashboard's pages, built in advance and embedded with Plotly."""
 
 import gzip
 from base64 import b64encode
@@ -12,18 +12,20 @@ from ...config import InputError
 from ...config.settings import matches
 from ...store import results
 from ...store.publishing import published
+from ...store.queries import Read, frame_reader
 from ..rows import dumps
 from . import overview
-from .cards import Page, Read, counted
+from .cards import Page, counted
 from .document import plotly_script, standalone
-from .series import reader
-from .views import View, stream_page
+from .views import StreamView, stream_page
 
 _OFFERED = "variable", "horizon", "combiner", "method"  # other choices keep their defaults
 _SPAN = 1000  # the newest periods
 
 
 class Report(NamedTuple):
+    """A report's HTML, and how many streams it charts of those that matched."""
+
     html: str
     charted: int  # streams
     matched: int
@@ -32,13 +34,15 @@ class Report(NamedTuple):
 def build(
     folder: Path, pattern: str | None, limit: int, advance: Callable[[int], object] = int
 ) -> Report:
-    """Chart the first `limit` streams that match. `advance` gets their number after each."""
+    """Chart the first `limit` streams that match. After each, call `advance` with their total."""
     with published.connect(folder) as connection:
-        read, every = reader(connection), overview.summaries(results.progress(connection))
+        read = frame_reader(connection)
+        every = overview.summaries(results.progress(connection))
         found = [each for each in every if pattern is None or matches(each["stream"], pattern)]
         if not found:
             raise InputError(f"no stream matches {pattern!r}" if every else f"{folder} is empty")
-        charted, streams = found[:limit], []
+        charted = found[:limit]
+        streams = []
         for summary in charted:
             streams.append([summary["stream"], _packed(dumps(_views(cache(read), summary)))])
             advance(len(charted))
@@ -58,11 +62,11 @@ def build(
 
 
 def _views(read: Read, summary: dict[str, Any]) -> dict[str, list[Page]]:
-    return {view: list(_variants(read, summary, view)) for view in View}
+    return {view: list(_variants(read, summary, view)) for view in StreamView}
 
 
-def _variants(read: Read, summary: dict[str, Any], view: View) -> Iterator[Page]:
-    """A page for each combination of choices, with the defaults first."""
+def _variants(read: Read, summary: dict[str, Any], view: StreamView) -> Iterator[Page]:
+    """Yield a view's page for each combination of choices, with the defaults first."""
 
     def page_of(asked: dict[str, object]) -> Page:
         page = stream_page(read, summary, view, asked, _SPAN)

@@ -1,4 +1,4 @@
-"""The page, and what it fetches. Asked again with an `ETag` that stands, a route answers 304."""
+"""The routes of the dashboard's page and its data. Most answer 304 if the `ETag` still matches."""
 
 import gzip
 import secrets
@@ -13,15 +13,16 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from ...config import limits
+from ...store.queries import frame_reader
 from ..health import LEAST_DISK, PARTS, with_health
-from ..http.context import Daemon, Horizon, Rows
+from ..http.context import Daemon, Horizon, RowsResponse
 from ..outlook.results import StreamResults
 from . import overview, troubles
 from .cards import Page
 from .document import plotly_hash, plotly_script, shell
-from .places import place_name
-from .series import SPANS, reader
-from .views import View, stream_page
+from .overview import place_name
+from .series import SPANS
+from .views import StreamView, stream_page
 
 router = APIRouter(tags=["dashboard"])
 
@@ -47,7 +48,7 @@ def plotly(request: Request) -> Response:
     return Response(_zipped(), 200, headers | {"Content-Encoding": "gzip"}, "text/javascript")
 
 
-@router.get("/v1/dashboard/streams", response_class=Rows)
+@router.get("/v1/dashboard/streams", response_class=RowsResponse)
 def streams(
     request: Request,
     daemon: Daemon,
@@ -55,25 +56,28 @@ def streams(
     health: Literal["all", "troubled"] = "all",
     page: Annotated[int, Query(ge=1)] = 1,
 ) -> Response:
-    """One page of the streams, the troubled first, with the feeds."""
-    every, feeds = overview.summaries(daemon.progress()), request.app.state.feeds.health()
-    wider = _wider_troubles(daemon, feeds)
+    """List one page of the streams, the troubled first, with the feeds."""
+    every = overview.summaries(daemon.progress())
+    feeds = request.app.state.feeds.health()
+    daemon_notices = _daemon_notices(daemon, feeds)
     if not every and (daemon.admission.setups or not daemon.ready):
-        return _learning(daemon, wider)
+        return _learning(daemon, daemon_notices)
     found = overview.matching(every, search, troubled=health == "troubled")
-    read = reader(daemon.database.connection)
+    read = frame_reader(daemon.database.connection)
     return _fresh(
-        overview.streams_page(read, every, found, page, feeds, search=search, wider=wider)
+        overview.streams_page(
+            read, every, found, page, feeds, search=search, daemon_notices=daemon_notices
+        )
     )
 
 
-@router.get("/v1/dashboard/leaderboard", response_class=Rows, responses=_UNCHANGED)
+@router.get("/v1/dashboard/leaderboard", response_class=RowsResponse, responses=_UNCHANGED)
 def leaderboard(request: Request, daemon: Daemon, search: Text = None) -> Response:
-    """Agents and combiners, ranked over the streams that match."""
+    """Rank the agents and combiners over the streams that match."""
 
     def build() -> Page:
         found = overview.matching(overview.summaries(daemon.engine.progress.copy()), search)
-        return overview.leaderboard_page(reader(daemon.database.connection), found)
+        return overview.leaderboard_page(frame_reader(daemon.database.connection), found)
 
     return _unless_unchanged(
         request, f"{daemon.engine.writer.last_id}-{daemon.editor.count}", build
@@ -82,14 +86,14 @@ def leaderboard(request: Request, daemon: Daemon, search: Text = None) -> Respon
 
 @router.get(
     "/v1/dashboard/stream",
-    response_class=Rows,
+    response_class=RowsResponse,
     responses=_UNCHANGED | {404: {"description": "There is no such stream"}},
 )
 def stream(
     request: Request,
     daemon: Daemon,
     stream: str,
-    view: View = View.forecast,
+    view: StreamView = StreamView.forecast,
     variable: Text = None,
     horizon: Horizon = None,
     combiner: Text = None,
@@ -104,15 +108,16 @@ def stream(
     below: Text = None,
     running: Text = None,
 ) -> Response:
-    """One view of a stream. A choice that the stream does not offer falls back to its default."""
-    every, setups = daemon.progress(), daemon.admission.setups
-    wider = _wider_troubles(daemon, request.app.state.feeds.health())
+    """Give one view of a stream. A choice that it does not offer falls back to the default."""
+    every = daemon.progress()
+    setups = daemon.admission.setups
+    daemon_notices = _daemon_notices(daemon, request.app.state.feeds.health())
     if (progress := every.get(stream)) is None:
         if stream in setups or not every:
-            return _learning(daemon, wider)
+            return _learning(daemon, daemon_notices)
         raise HTTPException(404, f"there is no stream called {stream!r:.300}")
     if not progress.applied and not progress.summary["error"]:
-        return _learning(daemon, wider)
+        return _learning(daemon, daemon_notices)
     [summary] = with_health({stream: progress})
     summary["place"] = place_name(stream, every)
     asked = {"variable": variable, "horizon": horizon, "combiner": combiner, "period": period}
@@ -121,7 +126,7 @@ def stream(
     asked |= {"running": running}
     database = daemon.database
     results = StreamResults.of(database, stream, setups.get(stream))
-    told = zlib.crc32(repr((wider, troubles.of_streams([summary]))).encode())
+    told = zlib.crc32(repr((daemon_notices, troubles.of_streams([summary]))).encode())
     with database.transaction():
         # The engine may be ahead of the store. A tag of its own would then outlast an old page.
         stored = database.execute("SELECT applied FROM raw.progress WHERE stream = ?", stream)
@@ -129,12 +134,18 @@ def stream(
             request,
             f"{progress.applied}-{sum(applied for (applied,) in stored)}-{told}",
             lambda: stream_page(
-                reader(database.connection), summary, view, asked, results=results, wider=wider
+                frame_reader(database.connection),
+                summary,
+                view,
+                asked,
+                results=results,
+                daemon_notices=daemon_notices,
             ),
         )
 
 
-def _wider_troubles(daemon: Daemon, feeds: list[dict[str, Any]]) -> list[troubles.Entry]:
+def _daemon_notices(daemon: Daemon, feeds: list[dict[str, Any]]) -> list[troubles.Notice]:
+    """Return the troubles of the daemon, its disk and its feeds, which every page shows."""
     own: list[object] = [*daemon.troubles().values()]
     with suppress(OSError):
         if shutil.disk_usage(daemon.database.folder).free < LEAST_DISK:
@@ -142,14 +153,15 @@ def _wider_troubles(daemon: Daemon, feeds: list[dict[str, Any]]) -> list[trouble
     return troubles.of_daemon(own, feeds)
 
 
-def _learning(daemon: Daemon, wider: list[troubles.Entry]) -> Response:
-    """That results are behind the log is what the page says, and so is no trouble here."""
+def _learning(daemon: Daemon, daemon_notices: list[troubles.Notice]) -> Response:
+    """Return the Learning page. It leaves out the backlog's trouble, which it explains itself."""
     page = overview.learning_page(daemon.backlog.depth, compiling=not daemon.ready)
-    others = [each for each in wider if PARTS["backlog"] not in each.text]
-    return _fresh(page | {"troubles": troubles.account(others)})
+    others = [each for each in daemon_notices if PARTS["backlog"] not in each.text]
+    return _fresh(page | {"troubles": troubles.banner(others)})
 
 
 def _unless_unchanged(request: Request, state: object, build: Callable[[], Page]) -> Response:
+    """Build a page, or answer 304 if the browser has it for this `state` already."""
     tag = f'W/"{_RUN}-{state}"'
     known = request.headers.get("if-none-match") == tag
     response = Response(None, 304) if known else _fresh(build())
@@ -158,7 +170,7 @@ def _unless_unchanged(request: Request, state: object, build: Callable[[], Page]
 
 
 def _fresh(page: Page) -> Response:
-    return Rows(page, headers={"Cache-Control": "no-store"})
+    return RowsResponse(page, headers={"Cache-Control": "no-store"})
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Who has forecast best: the leaderboard, and running sums against a baseline."""
+"""The Scores view: the leaderboard, and running sums of scores against a baseline."""
 
 import pandas as pd
 
@@ -6,8 +6,8 @@ from ..evaluation import scores as tables
 from ..evaluation.ranking import leaderboard
 from . import plots
 from .cards import Card, Column, counted, remark, table
-from .plots import Timeline, place_of
-from .series import Series
+from .plots import Timeline, period_position
+from .series import ShownSeries
 
 SCORE_COLUMNS = "variable, horizon, name, role, error, log_score, crps, wis, pit"
 UNSCORED = remark("Nothing is scored yet", "A forecast is scored once its outcome is known.")
@@ -28,7 +28,7 @@ _RUNNING = {"crps": ("CRPS", -1), "log_score": ("log score", 1)}  # with the sig
 _ROLES = "combiner", "benchmark", "agent"
 
 
-def cards(series: Series) -> list[Card]:
+def cards(series: ShownSeries) -> list[Card]:
     if (scores := scored(series)).empty:
         return [UNSCORED]
     scope = f"Over {counted(scores['period'].nunique(), 'period')}, at horizon {series.horizon}."
@@ -44,20 +44,24 @@ def cards(series: Series) -> list[Card]:
     return [*(_running(series, sums, names, baseline, score) for score in known), board]
 
 
-def scored(series: Series) -> pd.DataFrame:
-    """As `evaluation.scores` takes them. An agent with a combiner's name gains its role."""
+def scored(series: ShownSeries) -> pd.DataFrame:
+    """Return the shown scores in the form that `evaluation.scores` takes.
+
+    An agent that shares a combiner's name has its role appended.
+    """
     rows = series.rows("scores", f"stream, {SCORE_COLUMNS}", horizon=series.horizon)
     twice = (rows.groupby("name")["role"].transform("nunique") > 1) & (rows["role"] != "combiner")
     nearest = min([*series.latest["horizon"].tolist(), 1])
     return rows.assign(
         name=rows["name"].mask(twice, rows["name"] + " (" + rows["role"] + ")"),
-        time=rows["period"].map({period: place_of(period) for period in series.periods}),
+        time=rows["period"].map({period: period_position(period) for period in series.periods}),
         squared_error=rows["error"] ** 2,
         steps=series.horizon - nearest + 1,
     )
 
 
 def ranking(scores: pd.DataFrame, scope: str) -> Card:
+    """Return the leaderboard's card. `scope` is a sentence that says what it covers."""
     board = leaderboard(scores)
     note = f"{scope} Best first. Relative scores compare names on the forecasts that they share."
     if unranked := int((~board["ranked"]).sum()):
@@ -67,10 +71,11 @@ def ranking(scores: pd.DataFrame, scope: str) -> Card:
 
 
 def _running(
-    series: Series, sums: pd.DataFrame, names: list[str], baseline: str, score: str
+    series: ShownSeries, sums: pd.DataFrame, names: list[str], baseline: str, score: str
 ) -> Card:
-    """`names` is in the order in which they deserve a colour."""
-    (label, sign), timeline = _RUNNING[score], Timeline(sums["period"])
+    """Return the chart of cumulative gains in one score. The first `names` get the colours."""
+    label, sign = _RUNNING[score]
+    timeline = Timeline(sums["period"])
     gains = sign * timeline.spread(sums, "name", score).dropna(axis=1, how="all")
     coloured = [name for name in names if name in gains][: plots.COLOURS]
     gains = gains[[*coloured, *gains.columns.difference(coloured)]]

@@ -1,17 +1,17 @@
-"""One variable of a stream: what the reader has chosen to see of it, and its rows."""
+"""The state behind a stream's page: the reader's choices, and queries for the rows to show."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import pandas as pd
-from duckdb import DuckDBPyConnection
 
 from ...config.caching import cached_property
+from ...store.queries import Read
 from ...store.schema.views import narrowed
 from ..outlook.results import StreamResults
-from .cards import Read, counted
+from .cards import counted
 from .current import current_forecasts, default_combiner
-from .plots import COLOURS, period_label, place_of, time_label
+from .plots import COLOURS, period_label, period_position, time_label
 
 SPANS = 25, 100, 250, 1000, 5000  # the newest periods, which bound the size of a page
 
@@ -20,20 +20,17 @@ _JOINED = "news", "version_scores"  # views that must be told early which stream
 _T = TypeVar("_T")
 
 
-def reader(connection: DuckDBPyConnection) -> Read:
-    return lambda sql, *parameters: connection.execute(sql, parameters).df()
-
-
 def agents_of(summary: Mapping[str, Any]) -> list[str]:
-    """With the built-in ones, and without benchmarks."""
+    """Return a stream's agents, with the built-in ones and without benchmarks."""
     built_in = {each["name"] for each in summary["methods"] if each["role"] == "agent"}
     return sorted({*summary["agents"], *built_in} - {*summary["benchmarks"]})
 
 
-class Series:
-    """Each choice that a view looks at is noted in `choices`, and so offered on its page.
+class ShownSeries:
+    """One variable of a stream, as one page shows it.
 
-    A view may add to `tiles`. `results` answers questions about paths, and only a daemon has it.
+    Each choice that a view uses, such as `horizon`, is recorded in `choices`, and so gets a control
+    on the page. A view may add to `tiles`. Only a daemon has `results`, which the Paths view needs.
     """
 
     def __init__(
@@ -44,14 +41,19 @@ class Series:
         span: int,
         results: StreamResults | None = None,
     ) -> None:
-        self.read, self.summary, self.stream = read, summary, summary["stream"]
+        self.read = read
+        self.summary = summary
+        self.stream = summary["stream"]
         self._asked, self._span, self.results = asked, span, results
         self.tiles: list[dict[str, str]] = []
         self.choices: dict[str, dict[str, Any]] = {}
         self.variable: str = self.choose("variable", summary["variables"] or ["value"])
-        self.latest = self.whole("latest_forecasts", "horizon, combiner, n_agents, q05, q50, q95")
+        self.latest = self.all_rows(
+            "latest_forecasts", "horizon, combiner, n_agents, q05, q50, q95"
+        )
 
     def choose(self, key: str, options: Sequence[_T], default: _T | None = None) -> _T:
+        """Offer a menu, and return the reader's choice, or else the default or the first option."""
         wanted = (each for each in (self._asked.get(key), default) if each in options)
         value = options[options.index(next(wanted, options[0]))]
         if len(options) > 1:
@@ -59,7 +61,7 @@ class Series:
         return value
 
     def ask(self, key: str, hint: str) -> str | None:
-        """A choice that the reader types."""
+        """Offer a text box, and return what the reader typed, or None."""
         text = str(self._asked.get(key) or "").strip()
         self.choices[key] = {"key": key, "hint": hint, "value": text}
         return text or None
@@ -72,7 +74,7 @@ class Series:
 
     @cached_property
     def names(self) -> list[str]:
-        """Everyone who forecasts, in the order in which they get their colours."""
+        """The agents and combiners, in the order in which they get their colours."""
         first = default_combiner(self.summary, set(self.latest["combiner"]))
         agents = [*agents_of(self.summary), *self.summary["benchmarks"]]
         groups = agents, self.summary["combiners"]
@@ -104,19 +106,19 @@ class Series:
 
     @cached_property
     def outcomes(self) -> "pd.Series[float]":
-        """By period, oldest first."""
-        values = self.whole("observations", "value").set_index("period")["value"].dropna()
-        return values.loc[sorted(values.index, key=place_of)]
+        """The newest observed value of each period, oldest first."""
+        values = self.all_rows("observations", "value").set_index("period")["value"].dropna()
+        return values.loc[sorted(values.index, key=period_position)]
 
     @cached_property
     def _every_period(self) -> list[str]:
         sql = "SELECT DISTINCT period FROM forecasts WHERE stream = ? AND variable = ?"
         forecast = self.read(sql, self.stream, self.variable)["period"].tolist()
-        return sorted({*forecast, *self.outcomes.index}, key=place_of)
+        return sorted({*forecast, *self.outcomes.index}, key=period_position)
 
     @property
     def scope(self) -> str:
-        """A sentence for a card, if some periods are not shown."""
+        """A sentence that says that only the newest periods are shown, or "" if all are."""
         shown, every = len(self.periods), len(self._every_period)
         return f"Only the newest {shown:,} of {counted(every, 'period')} are here." * (
             shown < every
@@ -124,7 +126,7 @@ class Series:
 
     @cached_property
     def periods(self) -> list[str]:
-        """Those that are shown, oldest first."""
+        """The periods that are shown, oldest first."""
         every = self._every_period
         enough = next((span for span in SPANS if span >= len(every)), SPANS[-1])
         offered = [span for span in SPANS if span <= enough]
@@ -133,16 +135,12 @@ class Series:
             self.choices["span"]["labels"] = {enough: f"all {len(every):,}"}
         return every[-span:]
 
-    def has(self, view: str) -> bool:
-        """A report may be of a file that an earlier release published, which lacks some views."""
-        return view in self.read("SHOW TABLES")["name"].tolist()
-
     def rows(self, view: str, columns: str, **equal: object) -> pd.DataFrame:
-        """A view's rows in the periods that are shown."""
-        return self.whole(view, columns, **{"period": tuple(self.periods)} | equal)
+        """Like `all_rows`, for only the periods that are shown."""
+        return self.all_rows(view, columns, **{"period": tuple(self.periods)} | equal)
 
-    def whole(self, view: str, columns: str, **equal: object) -> pd.DataFrame:
-        """Those whose columns equal the given values, or are among those of a tuple."""
+    def all_rows(self, view: str, columns: str, **equal: object) -> pd.DataFrame:
+        """Return this variable's rows of a view that match `equal`. A tuple matches any item."""
         equal = {"stream": self.stream, "variable": self.variable} | equal
         conditions = {
             column: f"{column} IN (SELECT unnest(${n}::VARCHAR[]))"

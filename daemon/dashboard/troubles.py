@@ -1,4 +1,4 @@
-"""One account of trouble: whatever `status` or an alert would report, each with its reason."""
+"""The banner at the top of a page, which lists whatever `status` or an alert would report."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,30 +14,32 @@ LISTED = 100  # the rest are only counted
 _NAMED = 3  # streams that share a trouble, or problems of a feed
 
 
-class Entry(NamedTuple):
+class Notice(NamedTuple):
+    """One line of the banner."""
+
     kind: str  # daemon, feed, stream, or note for what is no fault
     text: str
     stream: str | None = None  # to link to
 
 
-def of_daemon(troubles: Iterable[object], feeds: Iterable[Summary]) -> list[Entry]:
-    """The daemon's own troubles, and those of its feeds, topics and webhooks."""
-    found = [Entry("daemon", f"The daemon: {each}") for each in troubles]
+def of_daemon(troubles: Iterable[object], feeds: Iterable[Summary]) -> list[Notice]:
+    """Return notices of the daemon's own troubles, and those of its feeds, topics and webhooks."""
+    found = [Notice("daemon", f"The daemon: {each}") for each in troubles]
     for feed in feeds:
         if feed["health"] in ("degraded", "failed"):
-            found.append(Entry("feed", f"The feed {feed['feed']}: {feed_reason(feed)}"))
+            found.append(Notice("feed", f"The feed {feed['feed']}: {feed_reason(feed)}"))
     return found
 
 
 def feed_reason(feed: Summary) -> str | None:
-    """Its error, what is wrong with its files and events, and how much it has set aside."""
+    """Return a feed's error, its first few problems and what it set aside, as one line or None."""
     counts = ", ".join(f"{count:,} {reason}" for reason, count in feed["set_aside"].items())
     reasons = [feed["error"], *feed["problems"][:_NAMED], counts and f"set aside: {counts}"]
     return "; ".join(dict.fromkeys(filter(None, reasons))) or None
 
 
-def of_streams(summaries: Iterable[Summary]) -> list[Entry]:
-    """A trouble that several streams share, such as an agent that has stopped, is one entry."""
+def of_streams(summaries: Iterable[Summary]) -> list[Notice]:
+    """Return the streams' notices, gravest first. A trouble that several share is one notice."""
     streams: dict[tuple[int, str, str], list[str]] = defaultdict(list)
     for summary in summaries:
         for reason in _reasons(summary):
@@ -47,24 +49,24 @@ def of_streams(summaries: Iterable[Summary]) -> list[Entry]:
         text = f"{', '.join(names)}: {why}"
         if len(names) > _NAMED:
             text = f"{counted(len(names), 'stream')}: {why}, as on {names[0]}"
-        found.append(Entry(kind, text, names[0]))
+        found.append(Notice(kind, text, names[0]))
     return found
 
 
-def standing(summary: Summary) -> str:
-    """A stream's health, or `warning` if it works but an alert would speak of it."""
+def shown_health(summary: Summary) -> str:
+    """Return a stream's health, or `warning` if it is `ok` but an alert would fire."""
     return "warning" if summary["health"] == "ok" and concerns_of(summary) else summary["health"]
 
 
-def account(entries: Sequence[Entry]) -> dict[str, Any]:
-    """The part of a page that stands above all else."""
+def banner(entries: Sequence[Notice]) -> dict[str, Any]:
+    """Return the banner's content: the count of faults, and the first notices."""
     faults = sum(each.kind != "note" for each in entries)
     listed = [each._asdict() for each in entries[:LISTED]]
     return {"count": faults, "listed": listed, "unlisted": len(entries) - len(listed)}
 
 
 def _reasons(summary: Summary) -> Iterator[tuple[int, str, str]]:
-    """Each with its rank, which is 0 for the gravest, and its kind."""
+    """Yield the rank (0 is gravest), kind and text of each of a stream's troubles."""
     if summary["error"]:
         yield 0, "stream", f"the stream is stuck: {summary['error']}"
     yield from ((1, "stream", fault) for fault in faults_of(summary))

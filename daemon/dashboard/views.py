@@ -4,16 +4,19 @@ from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
 from typing import Any
 
+from ...store.queries import Read
 from ..outlook.results import StreamResults
 from . import calibration, diagnostics, forecast, leads, paths, scores, troubles, weights
-from .cards import Card, Page, Read, counted
-from .series import Series, agents_of
+from .cards import Card, Page, counted
+from .series import ShownSeries, agents_of
 
 _ORDER = "variable", "horizon", "combiner", "method", "baseline", "period", "span"
 _QUESTION = "over", "statistic", "values", "above", "below", "running"
 
 
-class View(StrEnum):
+class StreamView(StrEnum):
+    """The tabs of a stream's page."""
+
     forecast = "forecast"
     paths = "paths"
     weights = "weights"
@@ -23,29 +26,32 @@ class View(StrEnum):
     diagnostics = "diagnostics"
 
 
-_CARDS: dict[View, Callable[[Series], list[Card]]] = {
-    View.forecast: forecast.cards,
-    View.paths: paths.cards,
-    View.weights: weights.cards,
-    View.scores: scores.cards,
-    View.calibration: calibration.cards,
-    View.leads: leads.cards,
-    View.diagnostics: diagnostics.cards,
+_CARDS: dict[StreamView, Callable[[ShownSeries], list[Card]]] = {
+    StreamView.forecast: forecast.cards,
+    StreamView.paths: paths.cards,
+    StreamView.weights: weights.cards,
+    StreamView.scores: scores.cards,
+    StreamView.calibration: calibration.cards,
+    StreamView.leads: leads.cards,
+    StreamView.diagnostics: diagnostics.cards,
 }
 
 
 def stream_page(
     read: Read,
     summary: Mapping[str, Any],
-    view: View,
+    view: StreamView,
     asked: Mapping[str, object],
     span: int | None = None,
     results: StreamResults | None = None,
-    wider: Sequence[troubles.Entry] = (),
+    daemon_notices: Sequence[troubles.Notice] = (),
 ) -> Page:
-    """`span` is the default of the periods shown. `wider` are the troubles of the daemon."""
-    span = span or (100 if view == View.forecast else 1000)
-    series = Series(read, summary, asked, span, results)
+    """Return one view of a stream, under the choices in `asked`.
+
+    `span` is how many periods to show by default, and `read` runs SQL on the public views.
+    """
+    span = span or (100 if view == StreamView.forecast else 1000)
+    series = ShownSeries(read, summary, asked, span, results)
     cards = _CARDS[view](series)
     facts = [
         *filter(None, [summary.get("place")]),
@@ -55,9 +61,9 @@ def stream_page(
     if summary["late"]:
         facts.append(f"{counted(summary['late'], 'late forecast')}, not used")
     return {
-        "health": troubles.standing(summary),
+        "health": troubles.shown_health(summary),
         "facts": " · ".join(facts),
-        "troubles": troubles.account([*wider, *troubles.of_streams([summary])]),
+        "troubles": troubles.banner([*daemon_notices, *troubles.of_streams([summary])]),
         "tiles": series.tiles,
         "choices": [series.choices[key] for key in (*_ORDER, *_QUESTION) if key in series.choices],
         "cards": cards,

@@ -1,21 +1,21 @@
-"""Why a combiner says what it does: its weights on the agents, and on its own members."""
+"""The Weights view: a combiner's weights on the agents, and on its own members."""
 
 import pandas as pd
 
 from . import plots
 from .cards import Card, chart, remark
 from .plots import Timeline
-from .series import Series
+from .series import ShownSeries
 
 _BANDED = 4  # agents whose intervals can be drawn together
 
 
-def cards(series: Series) -> list[Card]:
+def cards(series: ShownSeries) -> list[Card]:
     chosen = {"horizon": series.horizon, "combiner": series.combiner}
     rows = series.rows("weights", "agent, mean, q05, q95", **chosen)
     if rows.empty:
         return [remark("There are no weights yet", "They come with the combiner's forecasts.")]
-    first, last = (pick(rows["period"], key=plots.place_of) for pick in (min, max))
+    first, last = (pick(rows["period"], key=plots.period_position) for pick in (min, max))
     timeline = Timeline(
         series.periods[series.periods.index(first) : series.periods.index(last) + 1]
     )
@@ -34,7 +34,8 @@ def cards(series: Series) -> list[Card]:
     return found
 
 
-def _history(timeline: Timeline, rows: pd.DataFrame, series: Series) -> Card:
+def _history(timeline: Timeline, rows: pd.DataFrame, series: ShownSeries) -> Card:
+    """Return the chart of weights over time: lines for a few agents, or a heat map for many."""
     title = "Weights over time"
     note = f"What {series.combiner} gave each agent in each period's forecast."
     means, lows, highs = (timeline.spread(rows, "agent", each) for each in ("mean", "q05", "q95"))
@@ -60,9 +61,10 @@ def _members(timeline: Timeline, rows: pd.DataFrame, combiner: str) -> Card:
 
 
 def _map(title: str, note: str, timeline: Timeline, values: pd.DataFrame, noun: str) -> Card:
-    """The weightiest come first. A rare extreme does not take up the range of colours."""
+    """Return a heat map, heaviest row first, whose colour range ignores the most extreme 1%."""
     values = values[values.abs().sum().sort_values(ascending=False, kind="stable").index]
     top = float(pd.Series(values.abs().to_numpy().ravel()).quantile(0.99)) or 1.0
     trace = plots.heatmap(timeline.x, values, f"{noun} %{{z:.3f}}", top)
-    height, yaxis = max(60 + 16 * values.shape[1], 240), plots.names_axis(values.columns)
+    height = max(60 + 16 * values.shape[1], 240)
+    yaxis = plots.names_axis(values.columns)
     return chart(title, note, [trace], height=height, xaxis=timeline.axis, yaxis=yaxis)

@@ -13,7 +13,7 @@ from ...config import InputError, Settings
 from ...store import Database, log
 from ..client import Client, DaemonError
 from ..http.server import serve
-from .releases import GDP, Release, releases
+from .releases import GDP, DataRelease, releases
 
 METHODS = {
     "stream": {GDP: {"agents": ["dfm", "bridge", "dlm"], "predictors": ["*"], "horizons": [0, 2]}}
@@ -41,6 +41,10 @@ Learning from 1993-2007. The first run also compiles, which takes about a minute
 
 
 def run_demo(settings: Settings, pace: float, browse: bool) -> None:
+    """Run a daemon, and feed it the demo's releases until it is stopped.
+
+    Each quarter takes `pace` seconds. `browse` opens the chart if there is a desktop.
+    """
     with Database(settings.data) as store:
         if any(not stream.startswith("demo/") for stream in log.setups(store)):
             raise InputError(f"{settings.data} holds other streams; give the demo its own folder")
@@ -55,6 +59,7 @@ def run_demo(settings: Settings, pace: float, browse: bool) -> None:
 
 
 def _replay(url: str, token: str | None, pace: float, browse: bool) -> None:
+    """Send the past as history, and then each day's releases live, printing what they did."""
     # The first ten years come at once, since a nowcast needs a past.
     dated = [each._replace(day=max(each.day, _FIRST_KNOWN)) for each in releases()]
     try:
@@ -76,14 +81,15 @@ def _replay(url: str, token: str | None, pace: float, browse: bool) -> None:
 
 
 def _has_desktop() -> bool:
-    """Without one, a text browser would take over the terminal."""
+    """Return whether a browser can open. Without a desktop, a text one would take the terminal."""
     windows = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     return sys.stdout.isatty() and (sys.platform in ("darwin", "win32") or bool(windows))
 
 
-def _report(client: Client, news: list[Release], before: date) -> str:
-    """A line for a day: what came out, and what the nowcast then is, with its chief reason."""
-    day, first = news[0].day, news[0]
+def _report(client: Client, news: list[DataRelease], before: date) -> str:
+    """Return a day's line of output: the nowcast, and the release that moved it most."""
+    day = news[0].day
+    first = news[0]
     nowcast = min(client.open(GDP, "auto"), key=lambda row: row["period"])
     line = "{period} growth: {mean:4.1f}% (90%: {q05:4.1f} to {q95:4.1f})".format(**nowcast)
     if first.stream == GDP:

@@ -27,7 +27,9 @@ _DAYS_AFTER_THE_MONTH = {
 }
 
 
-class Release(NamedTuple):
+class DataRelease(NamedTuple):
+    """One published figure, and the day on which it came out."""
+
     day: date
     stream: str
     period: str
@@ -38,8 +40,8 @@ class Release(NamedTuple):
         return {"type": "observation", "as_of": str(self.day)} | said
 
 
-def releases() -> list[Release]:
-    """In the order of their days."""
+def releases() -> list[DataRelease]:
+    """Return every figure in the order of release."""
     found = []
     for row in csv.DictReader((files(__package__) / "us-economy.csv").read_text().splitlines()):
         year, month = map(int, row["month"].split("-"))
@@ -48,5 +50,5 @@ def releases() -> list[Release]:
             period = f"{year}Q{month // 3}" if name == "gdp" else row["month"]
             if row[name]:
                 day = end + timedelta(days=days)
-                found.append(Release(day, f"demo/{name}", period, float(row[name])))
+                found.append(DataRelease(day, f"demo/{name}", period, float(row[name])))
     return sorted(found)

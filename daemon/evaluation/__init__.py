@@ -1,7 +1,8 @@
-"""How good the forecasts of a backtest or a live store were.
+"""Judging the forecasts of a backtest or a daemon.
 
-`Evaluation` reads its rows through `source`, and makes its tables with `ranking`, `scores` and
-`forecasts`. `ranking` and `spans` also serve the `backtest` command, which has no need of pandas.
+`Evaluation` is the public class. It reads rows through `source` and `issued`, chooses periods with
+`spans`, and builds its tables with `ranking`, `scores`, `leads` and `forecasts`. `ranking` and
+`spans` import pandas lazily, since the `backtest` command uses them without it.
 """
 
 from typing import TYPE_CHECKING

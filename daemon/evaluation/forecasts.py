@@ -16,17 +16,17 @@ from ...filters.densities import Density, Quantiles
 from ...filters.evaluation import Investor
 from ..engine.methods.densities import marginal
 from .ranking import WHO
-from .scores import SERIES, beside
-from .source import Source
+from .scores import SERIES, with_baseline
+from .source import ResultSource
 from .spans import periods_of, ranks
 
 _KEY = [*SERIES, *WHO, "period"]
 _PASSIVE = {"bonds": 0.0, "mixed": 0.5, "stocks": 1.0}
 
 
-def final_forecasts(source: Source, scores: pd.DataFrame) -> pd.DataFrame:
-    """Those that are scored, or that would be, in time order, with any outcome as `observed`."""
-    combined = source.whole("final_forecasts").rename(columns={"combiner": "name"})
+def final_forecasts(source: ResultSource, scores: pd.DataFrame) -> pd.DataFrame:
+    """Return each name's scored or open forecast of each period, with any `observed` outcome."""
+    combined = source.all_rows("final_forecasts").rename(columns={"combiner": "name"})
     issued = source.issued(combined["stream"].unique().tolist())
     versions = zip(combined["stream"], combined["version"], strict=True)
     whole = pd.Series([issued.get(s, {}).get(v) for s, v in versions], combined.index, object)
@@ -38,7 +38,7 @@ def final_forecasts(source: Source, scores: pd.DataFrame) -> pd.DataFrame:
         )
     parts = [combined.assign(role="combiner", packed=whole)]
     if source.has("agent_forecasts"):
-        sent = source.whole("agent_forecasts").rename(columns={"agent": "name"})
+        sent = source.all_rows("agent_forecasts").rename(columns={"agent": "name"})
         sent = sent[~sent["late"]].sort_values(["issued_at", "seq"])
         parts.append(sent.drop_duplicates(_KEY, keep="last"))
     rows = source.chosen(pd.concat([part for part in parts if len(part)] or parts[:1]))
@@ -51,6 +51,7 @@ def final_forecasts(source: Source, scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def probabilities(forecasts: pd.DataFrame, above: float, below: float) -> pd.DataFrame:
+    """Return each forecast's probability of lying between two bounds, with its Brier score."""
     chances = [statistics.probability(each, above, below) for each in _densities(forecasts)]
     observed = forecasts["observed"]
     happened = observed.between(above, below, "neither").astype(float).where(observed.notna())
@@ -59,7 +60,7 @@ def probabilities(forecasts: pd.DataFrame, above: float, below: float) -> pd.Dat
 
 
 def recessions(forecasts: pd.DataFrame, vintages: pd.DataFrame) -> pd.DataFrame:
-    """From the four periods before each forecast's own, as they were known when it was issued."""
+    """Return the recession probabilities, from the four previous values as known at each issue."""
     index, periods = periods_of(both := pd.concat([forecasts, vintages], ignore_index=True))
     calendars = {}
     for stream, own in pd.Series(index).groupby(both["stream"]):
@@ -88,7 +89,10 @@ def recessions(forecasts: pd.DataFrame, vintages: pd.DataFrame) -> pd.DataFrame:
 def positions(
     forecasts: pd.DataFrame, investor: Investor, risk_free: "float | pd.Series[float]", unit: float
 ) -> pd.DataFrame:
-    """Outcomes are log excess returns. `risk_free` is one log return, or one for each period."""
+    """Return each period's risky weight and wealth, for each name and the passive strategies.
+
+    Outcomes are log excess returns in units of `unit`. `risk_free` is one log return, or a series.
+    """
     forecasts = forecasts.dropna(subset="observed")
     if (largest := unit * forecasts["observed"].abs().max()) > 5:
         raise InputError(f"an outcome of {largest / unit:g} is no log return; is it in percent?")
@@ -112,6 +116,7 @@ def positions(
 def portfolio(
     held: pd.DataFrame, investor: Investor, baseline: str, per_year: float
 ) -> pd.DataFrame:
+    """Summarise the positions `held` by each name, annualised by `per_year`."""
     groups = held.groupby(SERIES + WHO)
     table = groups.agg(
         periods=("weight", "size"),
@@ -124,7 +129,7 @@ def portfolio(
     table["sharpe"] = [
         statistics.sharpe_ratio(run["wealth"], run["risk_free"]) for _, run in groups
     ]
-    shared = beside(held, baseline, ["wealth"]).groupby(SERIES + WHO)
+    shared = with_baseline(held, baseline, ["wealth"]).groupby(SERIES + WHO)
     fees = {key: investor.fee(run["wealth"], run["baseline_wealth"]) for key, run in shared}
     table["fee"] = [fees.get(key, np.nan) for key in table.index]
     table[["mean_return", "certainty_equivalent", "fee"]] *= per_year
@@ -133,7 +138,7 @@ def portfolio(
 
 
 def _densities(forecasts: pd.DataFrame) -> Iterator[Density]:
-    """Each as it was sent or issued. Failing that, a combiner's is made from its quantiles."""
+    """Yield each row's density. A combiner's is rebuilt from its quantiles if it was not read."""
     row: Any
     for row in forecasts.itertuples():
         if row.role == "combiner" and row.packed:

@@ -15,7 +15,7 @@ from ..engine.state.issued import Issued, read_issued
 def fetch_issued(
     folder: Path, streams: Iterable[str], settings: Settings | None = None
 ) -> dict[str, Issued]:
-    """By stream. It lacks what cannot be had, as from a published file that was copied alone.
+    """Return each stream's densities by version, leaving out any that cannot be read.
 
     `settings`, or else the environment, gives the token for a daemon.
     """

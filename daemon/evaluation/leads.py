@@ -11,7 +11,7 @@ _LATE_PERIODS = 2  # a release may take this long, and come on the day of the la
 
 
 def replayed(rows: pd.DataFrame, vintages: pd.DataFrame) -> "pd.Series[bool]":
-    """Which rows of `version_scores` were issued long after their period, and its outcome, were in.
+    """Mark the rows of `version_scores` that came with their outcome, long after their period.
 
     A snapshot's past is forecast on the snapshot's day, which gives each period a lead of its own.
     """
@@ -41,12 +41,12 @@ def with_leads(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 
 
 def _durations(days: "pd.Series[float]") -> "pd.Series[pd.Timedelta]":
-    """In microseconds, since nanoseconds reach only the years 1677 to 2262."""
+    """Convert days to timedeltas in microseconds, since nanoseconds span only 1677 to 2262."""
     return pd.Series((days.to_numpy(float) * 86400e6).round().astype("m8[us]"), days.index)
 
 
 def summary(rows: pd.DataFrame, lead: str) -> pd.DataFrame:
-    """A row for each lead and name: the longest lead first, and then the best CRPS."""
+    """Return mean scores for each lead and name, the longest lead and then the best CRPS first."""
     table = rows.groupby([lead, *WHO]).agg(
         forecasts=("pit", "size"),
         log_score=("log_score", "sum"),

@@ -1,4 +1,7 @@
-"""Agents and combiners, ranked by their scores."""
+"""The leaderboard, which ranks agents and combiners by their scores.
+
+A series is one stream and variable, and a task is one period and horizon of a series.
+"""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -46,7 +49,7 @@ class _Scores(NamedTuple):
 def leaderboard(
     scores: "pd.DataFrame", start: Period | None = None, baseline: str | None = None
 ) -> "pd.DataFrame":
-    """One row for each name in the `scores` view, best first.
+    """Return a row for each name in the `scores` view, best first.
 
     The relative scores compare each pair of names on the tasks that they share, and are 1 for the
     baseline, or else for the average agent. In `relative_crps` each stream and variable counts the
@@ -71,7 +74,7 @@ def leaderboard(
 def read_leaderboard(
     connection: DuckDBPyConnection, start: Period | None = None
 ) -> dict[str, list[Any]]:
-    """The `leaderboard` of a backtest's file, as a list for each column.
+    """Return the `leaderboard` of a backtest's file without pandas, as a list for each column.
 
     A backtest replaces no row, so this reads the rows of tasks that lie behind the `scores` view.
     """
@@ -94,13 +97,13 @@ def read_leaderboard(
 
 
 def is_baseline(rows: "pd.DataFrame", baseline: str) -> "pd.Series[bool]":
-    """Which rows are those of a name, or of a `role:name`."""
+    """Mark the rows that belong to a baseline, which is a name or a `role:name`."""
     name, role = _find(rows[WHO].drop_duplicates().itertuples(index=False), baseline)
     return (rows["name"] == name) & (rows["role"] == role)
 
 
 def _find(who: Iterable[tuple[Any, ...]], baseline: str) -> tuple[str, str]:
-    """The name and role that a baseline stands for."""
+    """Return the name and role that a baseline stands for, or raise `InputError`."""
     known = sorted((name, role) for name, role in who)
     found = [(name, role) for name, role in known if name == baseline]
     found = found or [(name, role) for name, role in known if f"{role}:{name}" == baseline]
@@ -118,7 +121,7 @@ def _series(streams: Coded[str], variables: Coded[str], is_joint: np.ndarray) ->
 
 
 def _rank(scores: _Scores, baseline: str | None) -> dict[str, np.ndarray]:
-    """The leaderboard's columns."""
+    """Compute the leaderboard's columns, with the rows in order."""
     joint, scores = scores.take(scores.series < 0), scores.take(scores.series >= 0)
     who = sorted(scores.who.values[code] for code in np.flatnonzero(np.bincount(scores.who.codes)))
     places = {each: place for place, each in enumerate(who)}
@@ -158,14 +161,14 @@ def _rank(scores: _Scores, baseline: str | None) -> dict[str, np.ndarray]:
 
 
 def _relative(skill: Floats, unit: np.ndarray) -> Floats:
-    """Each name's skill over the mean of those that are the unit, or else of all."""
+    """Divide each skill by the mean of the names marked in `unit`, or of all if none is."""
     usual = skill[unit] if unit.any() else skill
     usual = usual[~np.isnan(usual)]
     return skill / (usual.mean() if usual.any() else np.nan)
 
 
 def _totals(crps: Floats, is_agent: np.ndarray, series: Ints, tasks: Ints) -> Floats:
-    """For each row, the CRPS of its series' average agent, summed over tasks."""
+    """Return, for each row, the total CRPS of the average agent in its series."""
     usual = _means(tasks, np.where(is_agent, crps, np.nan))
     usual = np.where(np.isnan(usual), _means(tasks, crps), usual)
     series_of_task = np.zeros(len(usual), np.int64)
@@ -175,24 +178,24 @@ def _totals(crps: Floats, is_agent: np.ndarray, series: Ints, tasks: Ints) -> Fl
 
 
 def _sums(groups: Ints, values: Floats) -> Floats:
-    """Each group's sum, leaving out NaN."""
+    """Return each group's sum, leaving out NaN."""
     return np.bincount(groups, np.where(np.isnan(values), 0.0, values)).astype(float)
 
 
 def _means(groups: Ints, values: Floats) -> Floats:
-    """Each group's mean, leaving out NaN."""
+    """Return each group's mean, leaving out NaN."""
     counts = np.bincount(groups, ~np.isnan(values))
     return _sums(groups, values) / np.where(counts > 0, counts, np.nan)
 
 
 def _paired(first: Ints, second: Ints) -> Ints:
-    """A number from 0 for each distinct pair."""
+    """Number the distinct pairs from 0, and return each row's number."""
     second = second - second.min(initial=0)
     return _renumbered(first * (second.max(initial=0) + 1) + second)
 
 
 def _renumbered(numbers: Ints) -> Ints:
-    """Each one's rank among the distinct numbers. Those of one task are mostly neighbours."""
+    """Return each number's rank among the distinct ones. Only one of each run is sorted."""
     starts = np.flatnonzero(np.diff(numbers, prepend=numbers[:1] - 1))
     ranks = np.unique(numbers[starts], return_inverse=True)[1]
     return ranks.repeat(np.diff(starts, append=len(numbers)))

@@ -19,6 +19,7 @@ _INTERVALS = 50, 80, 90, 95
 
 
 def accuracy(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Return the mean scores, the MSFE and RMSE, and the share of correct signs."""
     observed, error = scores["observed"], scores["error"]
     hits = pd.Series(np.sign(observed - error) == np.sign(observed), dtype=float)
     scores = scores.assign(msfe=scores["squared_error"], sign_ratio=hits.where(error.notna()))
@@ -30,8 +31,9 @@ def accuracy(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def compare(scores: pd.DataFrame, by: list[str], baseline: str, score: str) -> pd.DataFrame:
+    """Return each name's mean score beside the baseline's on shared tasks, with tests."""
     nested = score == "squared_error" and by == SERIES
-    pairs = beside(scores.dropna(subset=score), baseline, [score, "error"])
+    pairs = with_baseline(scores.dropna(subset=score), baseline, [score, "error"])
     table = pairs.groupby(by + WHO, dropna=False).agg(
         forecasts=("time", "size"), mean=(score, "mean"), baseline=(f"baseline_{score}", "mean")
     )
@@ -47,13 +49,15 @@ def compare(scores: pd.DataFrame, by: list[str], baseline: str, score: str) -> p
 
 
 def cumulative(scores: pd.DataFrame, by: list[str], baseline: str) -> pd.DataFrame:
-    pairs = beside(scores, baseline, SCORES)
+    """Return the running sums of each name's scores less the baseline's."""
+    pairs = with_baseline(scores, baseline, SCORES)
     leads = pairs.assign(**{each: pairs[each] - pairs[f"baseline_{each}"] for each in SCORES})
     sums = leads.groupby([*by, *WHO, "time", "period"], dropna=False)[SCORES].sum(min_count=1)
     return sums.groupby(by + WHO, dropna=False).cumsum().reset_index().drop(columns="time")
 
 
 def calibration(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Return the mean PIT and coverages, with the Berkowitz test if each series is separate."""
     scores = scores.dropna(subset="pit")
     pits = scores.groupby(by + WHO)["pit"]
     table = pits.agg(forecasts="size", mean_pit="mean")
@@ -68,6 +72,7 @@ def calibration(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def pit_histogram(scores: pd.DataFrame, by: list[str], bins: int) -> pd.DataFrame:
+    """Return the share of PITs in each of `bins` equal bins."""
     pits = scores.dropna(subset="pit").groupby(by + WHO)["pit"]
     table = pits.agg(forecasts="size")
     shares = [statistics.pit_histogram(run, bins) for _, run in pits]
@@ -75,22 +80,24 @@ def pit_histogram(scores: pd.DataFrame, by: list[str], bins: int) -> pd.DataFram
     return table.reset_index()
 
 
-def beside(rows: pd.DataFrame, baseline: str, columns: list[str]) -> pd.DataFrame:
-    """The other names' rows on the baseline's tasks, with its columns as `baseline_*`."""
-    own, task = is_baseline(rows, baseline), [*SERIES, "period"]
+def with_baseline(rows: pd.DataFrame, baseline: str, columns: list[str]) -> pd.DataFrame:
+    """Return the other names' rows on the baseline's tasks, with its `columns` as `baseline_*`."""
+    own = is_baseline(rows, baseline)
+    task = [*SERIES, "period"]
     return rows[~own].merge(rows[own].set_index(task)[columns].add_prefix("baseline_"), on=task)
 
 
 def _runs(rows: pd.DataFrame, by: list[str], columns: list[str]) -> Iterator[tuple[int, Floats]]:
-    """For each group in order, its steps and its mean in each period, (columns, periods).
+    """Yield each group's `steps`, and its mean in each period as an array (columns, periods).
 
-    A period that only other names have is NaN.
+    A period that only other names have is NaN, and one that no name has is closed up.
     """
     place = rows.groupby(by, dropna=False)["time"].rank(method="dense").astype(int)
     group = rows.groupby(by + WHO, dropna=False).ngroup()
     means = rows[columns].groupby([group, place]).mean()
     groups, places = (means.index.get_level_values(level).to_numpy() for level in (0, 1))
-    values, steps = means.to_numpy(), rows["steps"].groupby(group).max().tolist()
+    values = means.to_numpy()
+    steps = rows["steps"].groupby(group).max().tolist()
     edges = np.searchsorted(groups, np.arange(len(steps) + 1))
     for each, first, past in zip(steps, edges, edges[1:], strict=False):
         at = places[first:past] - places[first]

@@ -1,4 +1,4 @@
-"""Which rows of a view lie between two periods, and in what order."""
+"""Filtering and ordering a view's rows by period, when streams differ in frequency."""
 
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ _WHOLE_NUMBERS = "integer", "year"
 
 
 def parse_bound(name: str, spelling: str | int | None) -> Period | None:
+    """Parse the `start` or `end` of an evaluation. `name` says which, for the error message."""
     try:
         return None if spelling is None else parse_period(spelling)
     except ValueError as error:
@@ -22,7 +23,7 @@ def parse_bound(name: str, spelling: str | int | None) -> Period | None:
 
 
 def periods_of(rows: "pd.DataFrame") -> tuple[np.ndarray, list[Period]]:
-    """The distinct periods, after each row's index among them."""
+    """Return each row's index among the distinct periods, and those periods."""
     import pandas as pd
 
     codes, labels = pd.factorize(rows["period"])
@@ -33,7 +34,7 @@ def periods_of(rows: "pd.DataFrame") -> tuple[np.ndarray, list[Period]]:
 
 
 def within(rows: "pd.DataFrame", start: Period | None, end: Period | None = None) -> "pd.DataFrame":
-    """Those whose period touches the span."""
+    """Keep the rows whose period overlaps the span from `start` to `end`."""
     if start is None and end is None:
         return rows
     index, periods = periods_of(rows)
@@ -42,12 +43,12 @@ def within(rows: "pd.DataFrame", start: Period | None, end: Period | None = None
 
 
 def touches(period: Period, start: Period | None, end: Period | None = None) -> bool:
-    """Whether a period touches the span. A bound passes the periods that it does not fit."""
+    """Return whether a period overlaps a span. A bound that is not `comparable` is ignored."""
     return not (_before(period, start) or _before(end, period))
 
 
 def ranks(rows: "pd.DataFrame") -> np.ndarray:
-    """A number for each row that rises with its period."""
+    """Return a number for each row that rises with its period."""
     index, periods = periods_of(rows)
     order = sorted(set(periods), key=lambda each: (Calendar(each.unit).end(each.ordinal), each))
     rank = {period: place for place, period in enumerate(order)}
@@ -55,7 +56,7 @@ def ranks(rows: "pd.DataFrame") -> np.ndarray:
 
 
 def comparable(first: Period, second: Period) -> bool:
-    """An integer has no place among dates, unless it can be a year."""
+    """Return whether two periods can be ordered. An integer compares with years, but not dates."""
     units = {first.unit, second.unit}
     return "integer" not in units or units <= {*_WHOLE_NUMBERS}
 

@@ -11,7 +11,7 @@ from ...filters.paths import correlate, ranks
 from ...filters.randomness import keyed_generator
 from ...store import queries
 from ...store.publishing import published
-from ..outlook.dependence import Evidence, Point
+from ..outlook.dependence import ErrorHistory, OpenForecast
 from ..outlook.results import StreamResults
 from .rounds import Version, round_end
 
@@ -42,9 +42,11 @@ def correlations(
         for (stream, variable), own in places.items():
             results = _PublishedResults(queries.reader(connection), stream)
             periods = {version.period for place in own for version in curves[place]}
-            evidence = Evidence(results, combiner, variable, periods, whole=True)
+            evidence = ErrorHistory(results, combiner, variable, periods, whole=True)
             for place in own:
-                points = [Point(v.period, v.horizon, v.number, v.issued_at) for v in curves[place]]
+                points = [
+                    OpenForecast(v.period, v.horizon, v.number, v.issued_at) for v in curves[place]
+                ]
                 found[place] = evidence.correlation(points, round_end(curves[place][0], zones))
     return [found[place] for place in range(len(curves))]
 

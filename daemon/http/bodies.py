@@ -1,4 +1,4 @@
-"""A request's body as events, at a cost that the limits bound whatever it holds."""
+"""Reading a request's body into events, within the limits on its size and time."""
 
 import asyncio
 import gzip
@@ -19,13 +19,15 @@ _TINY = 2**11  # bytes, which are parsed sooner than they could be handed to a t
 
 
 class BodyReader:
+    """Reads, decompresses and validates the bodies of posts."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         # Decoded JSON can be thirty times its text, so large bodies take turns.
         self._turn = asyncio.Lock()
 
     async def events(self, request: Request, charge: Callable[[int], None]) -> list[Posted]:
-        """`charge` is told of the bytes as they come, and may refuse them."""
+        """Return a request's events. `charge` gets each chunk's size, and may refuse it."""
         encoding = request.headers.get("content-encoding", "").strip().lower()
         if encoding not in ("", "identity", "gzip", "x-gzip"):
             raise RefusalError(415, f"Content-Encoding is {encoding!r:.60}; use gzip or none")
@@ -41,7 +43,8 @@ class BodyReader:
 
     async def _read(self, request: Request, charge: Callable[[int], None]) -> bytes:
         self._check_size(int(request.headers.get("content-length", 0)))
-        body, has_more = bytearray(), True
+        body = bytearray()
+        has_more = True
         patience = self._settings.stall_timeout.total_seconds()
         try:
             while has_more:
@@ -49,7 +52,8 @@ class BodyReader:
                     message = await request.receive()
                 if message["type"] == "http.disconnect":
                     raise RefusalError(400, "the body was cut short")
-                chunk, has_more = message.get("body", b""), message.get("more_body", False)
+                chunk = message.get("body", b"")
+                has_more = message.get("more_body", False)
                 self._check_size(len(body) + len(chunk))
                 charge(len(chunk))
                 body += chunk

@@ -1,4 +1,4 @@
-"""What the routes share: the service, parameters, and the JSON form of a row."""
+"""What the routes share: access to the service, common parameters, and the JSON response."""
 
 import re
 from typing import Annotated, Any
@@ -37,12 +37,15 @@ def with_plus(times: str) -> str:
 
 
 def ordinal_of(calendar: Calendar, period: str) -> int:
+    """Return the ordinal of a `period` parameter in a stream's calendar, or refuse it."""
     try:
         return calendar.resolve(calendar.read(with_plus(period)))
     except ValueError as error:
         raise InputError([Problem(f"period: {error}", "period")]) from None
 
 
-class Rows(JSONResponse):
+class RowsResponse(JSONResponse):
+    """A JSON response that can hold the times in a view's rows."""
+
     def render(self, content: Any) -> bytes:
         return dumps(content).encode()

@@ -1,4 +1,4 @@
-"""Draws, quantiles and probabilities from an open forecast, under a scenario if one is given."""
+"""The routes that give whole densities: draws, quantiles and CDFs, optionally under a scenario."""
 
 from base64 import b64encode
 from collections import defaultdict
@@ -20,7 +20,7 @@ from ...store.database import Row
 from ..engine.methods.densities import assemble, parse
 from ..engine.state.issued import issued_densities
 from ..outlook.results import StreamResults, current
-from .context import Daemon, Horizon, Rows, ordinal_of
+from .context import Daemon, Horizon, RowsResponse, ordinal_of
 
 router = APIRouter()
 
@@ -30,7 +30,7 @@ Numbers = Annotated[list[str] | None, Query(description="Numbers, separated by c
 Given = Annotated[list[str] | None, Query(description="variable:value, once for each variable.")]
 
 
-@router.get("/v1/forecasts/density", response_class=Rows)
+@router.get("/v1/forecasts/density", response_class=RowsResponse)
 def density(
     daemon: Daemon,
     stream: str,
@@ -43,18 +43,20 @@ def density(
     quantiles: Numbers = None,
     cdf: Numbers = None,
     seed: int = 0,
-) -> Rows:
-    """A row for each horizon and combiner. With nothing else asked for, it has 1,000 draws."""
-    levels, values, scenario = (
-        numbers_in("quantiles", quantiles),
-        numbers_in("cdf", cdf),
-        _scenario(given),
-    )
+) -> RowsResponse:
+    """Give draws, quantiles or a CDF for an open period, in a row for each horizon and combiner.
+
+    With nothing else asked for, each row has 1,000 draws.
+    """
+    levels = numbers_in("quantiles", quantiles)
+    values = numbers_in("cdf", cdf)
+    scenario = _scenario(given)
     if not all(0 < level < 1 for level in levels):
         raise _refusal("quantiles", "must each be between 0 and 1")
     if (calendar := daemon.admission.calendar(stream)) is None:
         raise HTTPException(404, f"there is no stream called {stream!r}")
-    ordinal, rows = ordinal_of(calendar, period), []
+    ordinal = ordinal_of(calendar, period)
+    rows = []
     about = {"stream": stream, "period": calendar.label(ordinal)}
     size = draws or (0 if levels or values else _DEFAULT_DRAWS)
     with daemon.database.transaction():
@@ -82,25 +84,25 @@ def density(
     if not rows:
         kind = "joint forecast with those variables" if scenario else "such forecast"
         raise HTTPException(404, f"no {kind} of {stream!r} for {about['period']} is still open")
-    return Rows(rows)
+    return RowsResponse(rows)
 
 
-@router.get("/v1/forecasts/issued", response_class=Rows)
-def issued(daemon: Daemon, stream: str) -> Rows:
-    """The whole density of each version that may be final, packed as the store keeps it."""
+@router.get("/v1/forecasts/issued", response_class=RowsResponse)
+def issued(daemon: Daemon, stream: str) -> RowsResponse:
+    """Give the whole density of each version that may be scored, packed as the store keeps it."""
     if (group := daemon.admission.groups([stream]).get(stream)) is None:
         raise HTTPException(404, f"there is no stream called {stream!r}")
     daemon.failures.attempt("checkpoint", partial(daemon.engine.put_away, group))
     with daemon.database.transaction():
         found = issued_densities(daemon.database, stream)
     packed = ((version, shape, b64encode(numbers)) for version, (shape, numbers) in found.items())
-    return Rows([{"version": v, "shape": s, "numbers": n.decode()} for v, s, n in packed])
+    return RowsResponse([{"version": v, "shape": s, "numbers": n.decode()} for v, s, n in packed])
 
 
 def _issues(
     results: StreamResults, period: str, stored: list[tuple[Any, ...]], variable: str | None
 ) -> dict[tuple[int, str], Row]:
-    """By horizon and combiner: when a density was issued, and whether it is the current one."""
+    """Return each density's version, time and whether it is current, by horizon and combiner."""
     slots = {row[:3] for row in stored if variable in (None, row[2])}
     columns = "horizon, combiner, variable, version, cause, issued_at"
     versions = defaultdict(list)
@@ -119,7 +121,10 @@ def _issues(
 def _open(
     stored: list[tuple[Any, ...]], scenario: dict[str, float]
 ) -> Iterator[tuple[int, str, Joint]]:
-    """A combiner that runs variable by variable has nothing to say about a scenario."""
+    """Yield the horizon, combiner and joint density of each forecast, conditioned on any scenario.
+
+    Under a scenario, a combiner that runs on each variable alone is left out.
+    """
     forecasts: dict[tuple[int, str], dict[str, Packed]] = defaultdict(dict)
     for horizon, combiner, variable, shape, numbers in stored:
         forecasts[horizon, combiner][variable] = Packed(shape, numbers)
@@ -139,6 +144,8 @@ def _evaluate(
     values: list[float],
     rng: np.random.Generator,
 ) -> Row:
+    """Return the draws, quantiles and CDF values that were asked for."""
+
     def each(compute: Callable[[Density], Floats]) -> object:
         if isinstance(forecast, Density):
             return compute(forecast).tolist()
@@ -162,6 +169,7 @@ def _scenario(given: list[str] | None) -> dict[str, float]:
 
 
 def numbers_in(name: str, given: list[str] | None) -> list[float]:
+    """Parse a parameter that holds comma-separated numbers, and may be repeated."""
     try:
         numbers = [float(part) for text in given or () for part in text.split(",") if part.strip()]
         if all(abs(number) <= limits.MAGNITUDE for number in numbers):

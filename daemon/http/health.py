@@ -1,11 +1,10 @@
-"""How the daemon, its streams and its feeds are doing."""
+"""The routes that report the health of the daemon, its streams and its feeds."""
 
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from prometheus_client.exposition import choose_encoder
 
-from ..engine import verify as verification
 from ..health import PARTS, with_health
 from .context import READS_RESULTS, Daemon
 
@@ -14,6 +13,7 @@ router = APIRouter()
 
 @router.get("/healthz")
 async def alive(daemon: Daemon) -> dict[str, str]:
+    """Answer 200 while all the daemon's threads run."""
     if not daemon.alive:
         raise HTTPException(503, "one of the daemon's threads has stopped")
     return {"status": "ok"}
@@ -21,7 +21,7 @@ async def alive(daemon: Daemon) -> dict[str, str]:
 
 @router.get("/readyz")
 async def ready(request: Request, daemon: Daemon) -> dict[str, str]:
-    """Ready while the results keep up with the log, and all that the daemon writes is written."""
+    """Answer 200 once the daemon has started, while results keep up and writes succeed."""
     if (troubles := daemon.troubles().values()) and not request.app.state.stopping():
         # An error may name a path or a stream, and this route needs no token.
         told = [str(each) if request.state.may_read else PARTS[each.part] for each in troubles]
@@ -33,7 +33,7 @@ async def ready(request: Request, daemon: Daemon) -> dict[str, str]:
 
 @router.get("/v1/health")
 async def health(request: Request, daemon: Daemon) -> dict[str, Any]:
-    """What is wrong with the daemon's own work, and how many events wait to be applied."""
+    """Give the daemon's own troubles, and how many events wait to be applied."""
     troubles = [each._asdict() | {"message": str(each)} for each in daemon.troubles().values()]
     down = request.app.state.feeds.errors("webhook")  # which leave the daemon ready
     state = "degraded" if troubles or down else "ok" if daemon.ready else "starting"
@@ -43,23 +43,18 @@ async def health(request: Request, daemon: Daemon) -> dict[str, Any]:
 
 @router.get("/v1/streams")
 def streams(daemon: Daemon) -> list[dict[str, Any]]:
-    """Streams, with their agents, their combiners and their health."""
+    """List the streams, with their agents, combiners and health."""
     return with_health(daemon.progress())
 
 
 @router.get("/v1/feeds")
 def feeds(request: Request) -> list[dict[str, Any]]:
-    """Feeds, Kafka topics and webhooks, with their health."""
+    """List the feeds, Kafka topics and webhooks, with their health."""
     return request.app.state.feeds.health()
-
-
-@router.post("/v1/verify", dependencies=READS_RESULTS)
-def verify(daemon: Daemon) -> list[dict[str, Any]]:
-    """Replay the log, and compare with the stored results. This takes as long as a backtest."""
-    return [verdict._asdict() for verdict in verification.verify(daemon.database)]
 
 
 @router.get("/metrics", response_class=Response, dependencies=READS_RESULTS)
 def metrics(request: Request, daemon: Daemon) -> Response:
+    """Give the metrics for Prometheus."""
     encode, content_type = choose_encoder(request.headers.get("accept", ""))
     return Response(encode(daemon.metrics.registry), headers={"Content-Type": content_type})

@@ -1,4 +1,4 @@
-"""Each new version, as a server-sent event whose id is that of its row."""
+"""`GET /v1/forecasts/live`: each new version as a server-sent event, with its row's id."""
 
 import asyncio
 import time
@@ -21,13 +21,15 @@ _PAGE = 500
 
 
 class Subscribers:
+    """The count of open subscriptions, and the lock by which they take turns to read."""
+
     def __init__(self, most: int) -> None:
         self.most, self.count = most, 0
         self.turn = asyncio.Lock()  # they share one thread, and leave the rest to other requests
 
 
 async def _subscribe(request: Request) -> AsyncIterator[Subscribers]:
-    """Hold a place until the answer has ended."""
+    """Count a subscriber until its connection ends, or refuse it if there are too many."""
     subscribers: Subscribers = request.app.state.subscribers
     if subscribers.count >= subscribers.most:
         why = f"there are {subscribers.most} subscribers already (max_subscribers)"
@@ -48,7 +50,7 @@ async def live(
     combiner: str | None = None,
     last_event_id: Annotated[int | None, Header(ge=0)] = None,
 ) -> StreamingResponse:
-    """Each subscriber reads from the store at its own pace, so a slow one holds up nobody."""
+    """Stream new versions. Each subscriber reads at its own pace, so a slow one delays nobody."""
 
     def page(after: int, end: int) -> tuple[str, int]:
         rows, end = queries.page(daemon.database, after, end, _PAGE, stream, combiner)

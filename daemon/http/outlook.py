@@ -1,4 +1,4 @@
-"""Why a stream's forecast moved, and what its open periods add up to."""
+"""The routes that explain a forecast's move, and answer questions about several periods."""
 
 from collections.abc import Callable, Coroutine
 from inspect import signature
@@ -13,12 +13,12 @@ from ...store.database import Row
 from ..outlook import aggregates, news, paths
 from ..outlook.choices import Statistic, Values, read_given
 from ..outlook.results import StreamResults
-from .context import Daemon, Rows, with_plus
+from .context import Daemon, RowsResponse, with_plus
 from .densities import Numbers, numbers_in
 
 
 class Question(APIRoute):
-    """A route that refuses a parameter that it lacks, and takes an empty one as left out.
+    """A route that refuses unknown parameters, and treats an empty one as left out.
 
     To ignore a misspelt `span` or `statistic` would give a fair-looking answer to another question.
     """
@@ -40,7 +40,9 @@ class Question(APIRoute):
         return handle_checked
 
 
-router = APIRouter(prefix="/v1/forecasts", default_response_class=Rows, route_class=Question)
+router = APIRouter(
+    prefix="/v1/forecasts", default_response_class=RowsResponse, route_class=Question
+)
 
 Time = Annotated[str | None, Query(description="A time, or a date for the end of that day.")]
 Span = Annotated[str | None, Query(description="Such as 2026, 2026-03-01 or 2026Q2..2027Q1.")]
@@ -60,10 +62,18 @@ def explain(
     until: Time = None,
     combiner: str | None = None,
     variable: str | None = None,
-) -> Rows:
-    """For each variable, a forecast's move between two times, and its parts, largest first."""
-    which = {"period": period, "combiner": combiner, "variable": variable}
-    return _answer(news.explain, daemon, stream, since=since, until=until, **which)
+) -> RowsResponse:
+    """Give each variable's move between two times, and its parts, largest first."""
+    return _answer(
+        news.explain,
+        daemon,
+        stream,
+        period=period,
+        since=since,
+        until=until,
+        combiner=combiner,
+        variable=variable,
+    )
 
 
 @router.get("/paths")
@@ -76,11 +86,18 @@ def draw_paths(
     given: Scenario = None,
     draws: Draws = None,
     seed: int = 0,
-) -> Rows:
-    """For each combiner and variable, the open `periods`, and joint `draws` over them."""
-    which = {"span": span, "combiner": combiner, "variable": variable}
+) -> RowsResponse:
+    """Give the open `periods`, and joint `draws` over them, for each combiner and variable."""
     return _answer(
-        paths.paths, daemon, stream, given=read_given(given), draws=draws, seed=seed, **which
+        paths.paths,
+        daemon,
+        stream,
+        span=span,
+        combiner=combiner,
+        variable=variable,
+        given=read_given(given),
+        draws=draws,
+        seed=seed,
     )
 
 
@@ -99,19 +116,23 @@ def aggregate(
     given: Scenario = None,
     draws: Draws = None,
     seed: int = 0,
-) -> Rows:
-    """For each combiner and variable, a sum, a mean or growth over a span."""
-    which = {"span": span, "combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
-    what = {"statistic": statistic, "values": values, "above": above, "below": below}
-    levels = numbers_in("quantiles", quantiles)
+) -> RowsResponse:
+    """Forecast a sum, a mean or growth over a span, for each combiner and variable."""
     return _answer(
         aggregates.aggregate,
         daemon,
         stream,
-        quantiles=levels,
+        span=span,
+        statistic=statistic,
+        values=values,
+        above=above,
+        below=below,
+        quantiles=numbers_in("quantiles", quantiles),
+        combiner=combiner,
+        variable=variable,
         given=read_given(given),
-        **what,
-        **which,
+        draws=draws,
+        seed=seed,
     )
 
 
@@ -128,16 +149,29 @@ def probability(
     given: Scenario = None,
     draws: Draws = None,
     seed: int = 0,
-) -> Rows:
-    """For each combiner and variable, the chance of values within bounds, some periods running."""
-    which = {"span": span, "combiner": combiner, "variable": variable, "draws": draws, "seed": seed}
-    what = {"above": above, "below": below, "running": running}
-    return _answer(aggregates.probability, daemon, stream, given=read_given(given), **what, **which)
+) -> RowsResponse:
+    """Give the chance of values within bounds for some periods in a row, for each combiner."""
+    return _answer(
+        aggregates.probability,
+        daemon,
+        stream,
+        span=span,
+        above=above,
+        below=below,
+        running=running,
+        combiner=combiner,
+        variable=variable,
+        given=read_given(given),
+        draws=draws,
+        seed=seed,
+    )
 
 
-def _answer(question: Callable[..., list[Row]], daemon: Daemon, stream: str, **asked: Any) -> Rows:
-    """From one state of the store."""
+def _answer(
+    question: Callable[..., list[Row]], daemon: Daemon, stream: str, **asked: Any
+) -> RowsResponse:
+    """Answer a question in one transaction, so that it sees a consistent store."""
     results = StreamResults.of(daemon.database, stream, daemon.admission.setups.get(stream))
     with daemon.database.transaction():
         rows = question(results, **asked)
-    return Rows(rows)
+    return RowsResponse(rows)

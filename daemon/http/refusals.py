@@ -1,4 +1,4 @@
-"""The form of the daemon's errors, and their count."""
+"""Turning errors into HTTP answers, and counting them for the metrics."""
 
 from collections.abc import Iterable
 from math import ceil
@@ -11,7 +11,7 @@ from ...config import InputError, Problem, limits
 from ...config.errors import summarise
 from ...store import StoreError
 from ..outlook.results import NotFoundError
-from .context import Rows
+from .context import RowsResponse
 
 _REASONS = {
     401: "unauthorized",
@@ -23,26 +23,31 @@ _REASONS = {
 _STORE_PAUSE = 5  # seconds
 
 
-class Fault(BaseModel):
+class InputProblem(BaseModel):
+    """One thing wrong with a request. `position` is that of its event, from 0."""
+
     position: int | None
     field: str | None
     message: str
 
 
 class Refused(BaseModel):
-    """Nothing was stored. `problems` is there if the input is at fault."""
+    """The body of a refusal. Nothing was stored, and `problems` lists any faults in the input."""
 
     detail: str
-    problems: list[Fault] = []
+    problems: list[InputProblem] = []
 
 
 class RefusalError(Exception):
+    """Raised to refuse a request with an HTTP status, a reason and perhaps `Retry-After`."""
+
     def __init__(
         self, status: int, why: str | Iterable[Problem], retry_after: float | None = None
     ) -> None:
         self.problems = [] if isinstance(why, str) else list(why)
         super().__init__(why if isinstance(why, str) else summarise(self.problems))
-        self.status, self.headers = status, {}
+        self.status = status
+        self.headers = {}
         if retry_after is not None:
             self.headers["Retry-After"] = str(max(ceil(retry_after), 1))
         if status == 401:
@@ -50,14 +55,18 @@ class RefusalError(Exception):
 
 
 def refuse(request: Request, error: RefusalError) -> Response:
+    """Count a refusal, and return its response."""
     request.app.state.service.metrics.refusals.labels(_REASONS.get(error.status, "invalid")).inc()
     content: dict[str, object] = {"detail": str(error)}
     if problems := error.problems[: limits.PROBLEMS_LISTED]:
-        content["problems"] = [{k: getattr(p, k) for k in Fault.model_fields} for p in problems]
-    return Rows(content, error.status, error.headers)
+        content["problems"] = [
+            {k: getattr(p, k) for k in InputProblem.model_fields} for p in problems
+        ]
+    return RowsResponse(content, error.status, error.headers)
 
 
 def answer_errors(app: FastAPI) -> None:
+    """Register the handlers that turn each kind of exception into a response."""
     app.exception_handler(RefusalError)(refuse)
 
     @app.exception_handler(InputError)
@@ -66,7 +75,7 @@ def answer_errors(app: FastAPI) -> None:
 
     @app.exception_handler(NotFoundError)
     def say_not_found(request: Request, error: NotFoundError) -> Response:
-        return Rows({"detail": str(error)}, 404)
+        return RowsResponse({"detail": str(error)}, 404)
 
     @app.exception_handler(RequestValidationError)
     def refuse_parameter(request: Request, error: RequestValidationError) -> Response:

@@ -12,7 +12,7 @@ from itertools import chain, pairwise
 from ...config.caching import cached_property
 from ...config.calendars import Calendar
 from ...config.strays import HORIZONS, RECENT, beyond_reach, far_periods, fitted, is_ahead, reach
-from ...store import Database, log, standing
+from ...store import Database, log
 from ...store.entries import EVENT_KINDS, Entry
 from ...store.log import Setup
 from ..engine.ordering import origin_of, stated_time
@@ -40,7 +40,7 @@ class StandingEvents:
     @cached_property
     def logged(self) -> dict[int, bool]:
         """The log's periods, and whether each has had a withdrawal."""
-        return standing.periods(self._database, [self._stream])[self._stream]
+        return log.withdrawn_periods(self._database, [self._stream])[self._stream]
 
     @cached_property
     def disputed(self) -> set[int]:
@@ -58,7 +58,7 @@ class StandingEvents:
 
     def names(self) -> tuple[frozenset[str], frozenset[int], frozenset[str]]:
         """Return the agents, horizons and variables of the standing events."""
-        agents, horizons, variables = standing.names(self._database, self._stream, self.disputed)
+        agents, horizons, variables = log.names_used(self._database, self._stream, self.disputed)
         coming = [entry for entry in self._coming if entry.ordinal not in self.disputed]
         for entry in self.events(self.disputed) + coming:
             agents += entry.forecasts.agents
@@ -77,7 +77,7 @@ class CalendarTracker:
     def load(self, streams: Iterable[str]) -> None:
         """Read these streams' periods from the log. Call this before the other methods."""
         missing = [name for name in streams if name not in self._recent and name in self._logged]
-        for name, periods in standing.periods(self._database, missing).items():
+        for name, periods in log.withdrawn_periods(self._database, missing).items():
             own = StandingEvents(self._database, name)
             own.logged = periods
             self._remember(name, own.periods(), Calendar.loads(self._logged[name].calendar))

@@ -1,6 +1,5 @@
-"""What `/metrics` shows."""
+"""The Prometheus metrics: `work` measures the daemon itself, and `streams` each stream's state."""
 
-from .troubles import TroubleMetrics
-from .work import Metrics
+from .work import Metrics, TroubleMetrics
 
 __all__ = ["Metrics", "TroubleMetrics"]

@@ -41,9 +41,12 @@ _Values = dict[tuple[str, ...], float]  # by labels
 
 
 class StreamMetrics(Collector):
+    """Collects the streams' gauges. Only the first `max_streams` get series of their own."""
+
     def __init__(self, database: Database, progress: ReadProgress, max_streams: int) -> None:
         self._database, self._progress = database, progress
-        self._max_streams, self._max_tracks = max_streams, TRACKS_PER_STREAM * max_streams
+        self._max_streams = max_streams
+        self._max_tracks = TRACKS_PER_STREAM * max_streams
         self._shown: frozenset[str] = frozenset()
         self._choosing = threading.Lock()
 
@@ -93,6 +96,7 @@ class StreamMetrics(Collector):
         return _gauge("forecast", "The latest forecasts.", labels, values)
 
     def _folded(self, values: _Values, worst: Any) -> _Values:
+        """Keep the shown streams' values, and merge the rest into each method's `worst` value."""
         own = sorted(labels for labels in values if labels[0] in self._shown)[: self._max_tracks]
         folded = {labels: values.pop(labels) for labels in own}
         for labels, value in values.items():
@@ -108,7 +112,8 @@ def _healths(summaries: _Summaries) -> GaugeMetricFamily:
 
 
 def _failing(summaries: _Summaries) -> GaugeMetricFamily:
-    names, counts = set[str](), Counter[tuple[str, str]]()
+    names = set[str]()
+    counts = Counter[tuple[str, str]]()
     for methods in (summary["methods"] for summary in summaries.values()):
         names.update(each["name"] for each in methods)
         if failing := {(each["name"], part) for each in methods for part in each["errors"]}:
@@ -119,6 +124,7 @@ def _failing(summaries: _Summaries) -> GaugeMetricFamily:
 
 
 def _remarked(summaries: _Summaries) -> Iterator[GaugeMetricFamily]:
+    """Yield the counts of streams with stray events, and with notes on their predictors."""
     for name, key, meaning in (
         ("stray_streams", "strays", "Streams that hold a stray event."),
         (
@@ -143,7 +149,10 @@ def _silent(summaries: _Summaries) -> GaugeMetricFamily:
 
 
 def _place(stream: str, track: Mapping[str, Any]) -> tuple[str, str, str]:
-    """A joint method has no variable, and a built-in agent no horizon."""
+    """Return the stream, variable and horizon labels.
+
+    A joint method has an empty variable, and a built-in agent an empty horizon.
+    """
     horizon = track["horizon"]
     return stream, track["variable"] or "", "" if horizon is None else str(horizon)
 

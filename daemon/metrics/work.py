@@ -1,7 +1,7 @@
 """Counts and timings of the daemon's work, and the registry that holds every metric."""
 
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from importlib.metadata import version
@@ -18,14 +18,18 @@ from ..engine.engine import Engine, Played
 from ..engine.methods.issue import STALE_NOTE
 from ..engine.queue import Backlog
 from ..engine.state.track import Note
+from ..health import PARTS, Trouble
 from ..ingest.requests import Receipt
 from .streams import ReadProgress, StreamMetrics
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _STALE = STALE_NOTE.partition("{")[0]
+_LONGEST_REASON = 200  # characters
 
 
 class Metrics(Collector):
+    """The daemon's counters and timers, and a collector of its lag, memory and disk gauges."""
+
     def __init__(
         self,
         database: Database,
@@ -34,7 +38,7 @@ class Metrics(Collector):
         max_streams: int,
         progress: ReadProgress | None = None,
     ) -> None:
-        """`progress` gives the streams' summaries, if more is known than the engine knows."""
+        """Register every metric. `progress` gives the streams' summaries, if not the engine's."""
         self._database, self._engine, self._backlog = database, engine, backlog
         self.registry = CollectorRegistry()
         counter = partial(Counter, namespace="densecast", registry=self.registry)
@@ -66,12 +70,14 @@ class Metrics(Collector):
         )
 
     def count_admitted(self, answers: Iterable[Receipt | InputError], entries: list[Entry]) -> None:
+        """Count the events that were logged, and the duplicates that were not."""
         for kind in {each.kind for each in entries} & self._events_of.keys():
             self._events_of[kind].inc(sum([each.events for each in entries if each.kind == kind]))
         if count := sum([each.duplicates for each in answers if isinstance(each, Receipt)]):
             self.duplicates.inc(count)
 
     def count_applied(self, played: Played) -> None:
+        """Count the versions, refits and failures from one turn of the engine."""
         if played.error:
             self.failures.labels("stream", "").inc(len(played.output.streams))
         if played.output.late:
@@ -109,3 +115,19 @@ class Metrics(Collector):
         with suppress(OSError):  # a disk in trouble must not take the other metrics with it
             yield "store_size_bytes", f"The size of {FILE}.", (folder / FILE).stat().st_size
             yield "disk_free_bytes", "Free on the store's disk.", shutil.disk_usage(folder).free
+
+
+class TroubleMetrics(Collector):
+    """Collects how long each part has been in trouble, with a `reason` that alerts can quote."""
+
+    def __init__(self, troubles: Callable[[], Mapping[str, Trouble]]) -> None:
+        self._troubles = troubles
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        meaning = "How long a part of the daemon has been failing or overdue, or else 0."
+        family = GaugeMetricFamily("densecast_trouble_seconds", meaning, labels=["part", "reason"])
+        troubles = self._troubles()
+        for part in PARTS:
+            _, reason, seconds = troubles.get(part) or Trouble(part, "", 0)
+            family.add_metric([part, reason[:_LONGEST_REASON]], seconds)
+        yield family

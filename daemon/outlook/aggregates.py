@@ -17,12 +17,12 @@ from ...filters.paths import ranks
 from ...filters.paths.summaries import Column, growth, has_run, levels_from, log_change
 from ...store.database import Row
 from .choices import Given, Statistic, Values
-from .dependence import Point
+from .copula import CoupledCurve, check_size, couple
+from .dependence import OpenForecast
 from .paths import open_curves
 from .results import StreamResults, choose, refusal
 from .scenarios import Scenario, unanswered
 from .spans import ordinal_of, periods_in
-from .ties import Tied, check_size, tie
 
 _DRAWS = 20_000
 _SUMMARY = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
@@ -34,12 +34,12 @@ Choice = TypeVar("Choice", bound=StrEnum)
 
 
 class _Series(NamedTuple):
-    """All that one combiner and the outcomes say of one variable, by ordinal."""
+    """One variable's outcomes and one combiner's open forecasts of it, by ordinal."""
 
     combiner: str | None
     variable: str
     observed: dict[int, float]
-    open: dict[int, Point]
+    open: dict[int, OpenForecast]
     scenario: Scenario | None = None
 
 
@@ -58,8 +58,12 @@ def aggregate(
     draws: int | None = None,
     seed: int = 0,
 ) -> list[Row]:
-    """A row for each combiner and variable, with the distribution of a statistic over a span."""
-    calendar, wanted = results.known_calendar(), _choice("statistic", statistic, Statistic)
+    """Return the distribution of a statistic over a span, for each combiner and variable.
+
+    `Client.aggregate` describes the arguments.
+    """
+    calendar = results.known_calendar()
+    wanted = _choice("statistic", statistic, Statistic)
     kind = _kind_of_values(wanted, values, calendar)
     low, high = _bounds(above, below)
     if not all(0 < level < 1 for level in quantiles):
@@ -70,8 +74,9 @@ def aggregate(
         size = len(own) if wanted == Statistic.average_growth else 1  # of what growth compares
         earlier = size - (kind != Values.level) if kind else 0
         needed = [*(calendar.shift(own[0], n) for n in range(-earlier, 0)), *own]
-        tied = _tied(results, series, needed, draws, seed)
-        drawn, densities = iter(tied.draw().T if tied else ()), tied.densities if tied else []
+        coupled = _coupled(results, series, needed, draws, seed)
+        drawn = iter(coupled.draw().T if coupled else ())
+        densities = coupled.densities if coupled else []
         columns = [series.observed[n] if n in series.observed else next(drawn) for n in needed]
         if kind:
             outcome = _growth(dict(zip(needed, columns, strict=True)), size, kind, calendar)
@@ -104,11 +109,13 @@ def probability(
     draws: int | None = None,
     seed: int = 0,
 ) -> list[Row]:
-    """For each combiner and variable, the chance of a run of values within bounds in a span.
+    """Return the chance of a run of values within bounds, for each combiner and variable.
 
     With no span, a run may begin among the last outcomes, but it must reach an open period.
+    `Client.probability` describes the arguments.
     """
-    calendar, (low, high) = results.known_calendar(), _bounds(above, below)
+    calendar = results.known_calendar()
+    low, high = _bounds(above, below)
     if above is None and below is None:
         raise refusal("above", "give a value that the outcome is to be above or below, or both")
     if running < 1:
@@ -126,12 +133,13 @@ def probability(
         events: dict[int, Column] = {}
         for ordinal in (n for n in own if n in series.observed):
             events[ordinal] = chances[ordinal] = low < series.observed[ordinal] < high
-        if tied := _tied(results, series, own, draws, seed):
+        if coupled := _coupled(results, series, own, draws, seed):
             # Evenly spaced levels give each period its exact chance, with no need of its values.
-            levels = ((ranks(tied.scores) + 0.5) / len(tied.scores)).T
+            levels = ((ranks(coupled.scores) + 0.5) / len(coupled.scores)).T
             ahead = (n for n in own if n not in series.observed)
-            for ordinal, density, level in zip(ahead, tied.densities, levels, strict=True):
-                start, chances[ordinal] = 1 - chance(density, low), chance(density, low, high)
+            for ordinal, density, level in zip(ahead, coupled.densities, levels, strict=True):
+                start = 1 - chance(density, low)
+                chances[ordinal] = chance(density, low, high)
                 events[ordinal] = (start < level) & (level < start + chances[ordinal])
         found = has_run([events[n] for n in own], running)
         row = _about(results, series, own) | {"above": above, "below": below, "running": running}
@@ -143,8 +151,9 @@ def probability(
 def _each_series(
     results: StreamResults, combiner: str | None, variable: str | None, given: Given | None
 ) -> Iterator[_Series]:
-    """Under a scenario, only of the combiners that relate the variable to those given."""
-    calendar, curves = results.known_calendar(), open_curves(results)
+    """Yield each combiner and variable asked for, except those that a scenario cannot inform."""
+    calendar = results.known_calendar()
+    curves = open_curves(results)
     published = results.select("latest_forecasts", "combiner, variable", "ORDER BY ALL")
     outcomes = results.select("observations", "variable, period, value", variable=variable)
     variables = sorted({row["variable"] for row in (*published, *outcomes)}) or [VALUE]
@@ -170,7 +179,7 @@ def _each_series(
 
 
 def _span(results: StreamResults, series: _Series, span: str | int | None) -> list[int]:
-    """By default, the open periods after the last outcome, as far as they are unbroken."""
+    """Return a span's ordinals, by default the unbroken run of open periods after the outcomes."""
     calendar = results.known_calendar()
     if span is not None:
         return periods_in(span, calendar, results.zone)
@@ -182,10 +191,10 @@ def _span(results: StreamResults, series: _Series, span: str | int | None) -> li
     return own
 
 
-def _tied(
+def _coupled(
     results: StreamResults, series: _Series, needed: Sequence[int], draws: int | None, seed: int
-) -> Tied | None:
-    """The periods that have no outcome, if there are any."""
+) -> CoupledCurve | None:
+    """Couple the forecasts of the `needed` periods that have no outcome, or return None if none."""
     ahead = [ordinal for ordinal in needed if ordinal not in series.observed]
     if missing := [results.known_calendar().label(n) for n in ahead if n not in series.open]:
         more = f" and {len(missing) - _NAMED} more" * (len(missing) > _NAMED)
@@ -199,11 +208,12 @@ def _tied(
         return None
     curve = {series.variable: {ordinal: series.open[ordinal] for ordinal in ahead}}
     if series.scenario:
-        return series.scenario.tie(curve, size, seed)[series.variable]
-    return tie(results, series.combiner, curve, size, seed).variables[series.variable]
+        return series.scenario.couple(curve, size, seed)[series.variable]
+    return couple(results, series.combiner, curve, size, seed).variables[series.variable]
 
 
 def _growth(columns: dict[int, Column], size: int, kind: Values, calendar: Calendar) -> Column:
+    """Return each draw's percent growth in the mean level of the last `size` periods."""
     unit = 1.0 if kind in (Values.fraction, Values.log) else 0.01
     is_log = kind in (Values.log, Values.log_percent, Values.log_annualised)
     least = 0 if kind == Values.level else -inf if is_log else -1 / unit
@@ -221,7 +231,10 @@ def _growth(columns: dict[int, Column], size: int, kind: Values, calendar: Calen
 def _moments(
     outcome: Column, statistic: Statistic, known: Sequence[float], densities: Sequence[Density]
 ) -> Row:
-    """None where a period's own does not exist. The mean of a sum needs no draws."""
+    """Return the statistic's mean and sd, or None for a moment that some period lacks.
+
+    The mean of a sum or a mean is exact, rather than taken from the draws.
+    """
     means, variances = zip(*(each.moments() for each in densities), (0.0, 0.0), strict=True)
     if None in means:
         return {"mean": None, "sd": None}
@@ -233,7 +246,9 @@ def _moments(
 
 
 def _about(results: StreamResults, series: _Series, own: Sequence[int]) -> Row:
-    observed, label = sum(n in series.observed for n in own), results.known_calendar().label
+    """Return the columns that say what a row of the answer is about."""
+    observed = sum(n in series.observed for n in own)
+    label = results.known_calendar().label
     return {
         "stream": results.stream,
         "variable": series.variable,
@@ -250,7 +265,10 @@ def _name(results: StreamResults, series: _Series) -> str:
 
 
 def _kind_of_values(statistic: Statistic, values: str | None, calendar: Calendar) -> Values | None:
-    """No default would be safe: annualised rates taken as quarterly give four times the growth."""
+    """Validate `values`, which growth needs and other statistics refuse.
+
+    No default would be safe: annualised rates taken as quarterly give four times the growth.
+    """
     if statistic not in _GROWTHS:
         if values is not None:
             raise refusal("values", f"values is for {' and '.join(_GROWTHS)}, not {statistic}")
@@ -275,7 +293,8 @@ def _bounds(above: float | None, below: float | None) -> tuple[float, float]:
     for field, bound in (("above", above), ("below", below)):
         if bound is not None and not abs(bound) <= limits.MAGNITUDE:
             raise refusal(field, f"{field} is {bound}; it must be a finite number")
-    low, high = -inf if above is None else above, inf if below is None else below
+    low = -inf if above is None else above
+    high = inf if below is None else below
     if low >= high:
         raise refusal("above", f"no outcome is above {low:g} and below {high:g}")
     return low, high

@@ -1,4 +1,4 @@
-"""The names that a question about a span may use. A command's help lists them."""
+"""The options of a question about a span. This imports nothing slow, so `--help` can list them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
@@ -11,6 +11,8 @@ few, with None for a period that is left free."""
 
 
 class Statistic(StrEnum):
+    """What to compute over a span."""
+
     sum = "sum"
     mean = "mean"
     min = "min"
@@ -32,7 +34,7 @@ class Values(StrEnum):
 
 
 def read_given(texts: Iterable[str] | None) -> Given:
-    """From texts such as `rate:0.1` and `rate:0.1,,0.5`."""
+    """Parse a scenario from texts such as `rate:0.1` and `rate:0.1,,0.5`."""
     given: dict[str, float | list[float | None]] = {}
     for name, _, path in (text.rpartition(":") for text in texts or ()):
         try:
@@ -47,7 +49,7 @@ def read_given(texts: Iterable[str] | None) -> Given:
 
 
 def write_given(given: Given | None) -> list[str]:
-    """The inverse of `read_given`. A list of one value keeps a comma, to tell it from a number."""
+    """Write a scenario for `read_given`. A list of one value gets a comma, unlike a number."""
     texts = []
     for name, said in (given or {}).items():
         if isinstance(said, Iterable):

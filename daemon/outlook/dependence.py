@@ -1,8 +1,10 @@
-"""The evidence on how a curve's errors move together: its agents' paths, and its own past.
+"""Estimating how a curve's errors are correlated, from its agents' sample paths and past errors.
 
-A curve is some forecasts of different periods. Moved back by whole periods, it meets the versions
-that had the same horizons and the nearest leads, and their errors make one row of evidence. A curve
-that was issued in one batch, as a day's hours are, is moved back batch by batch.
+A curve is a combiner's forecasts of several periods. Shifting it back by whole periods finds past
+versions with the same horizons and the nearest leads, whose errors make one observation of the
+correlation. A curve that was issued in one batch, as a day's hours are, is shifted by whole
+batches. A period's place is its distance from the first one asked about, and a forecast's origin is
+the place of the last outcome known when it was issued.
 """
 
 import json
@@ -38,8 +40,8 @@ _SAMPLES = """
 """
 
 
-class Point(NamedTuple):
-    """One forecast of a curve."""
+class OpenForecast(NamedTuple):
+    """The version that a curve holds for one period."""
 
     period: str
     horizon: int
@@ -47,8 +49,8 @@ class Point(NamedTuple):
     issued_at: datetime
 
 
-class Evidence:
-    """For one combiner and variable of a stream."""
+class ErrorHistory:
+    """The past forecasts, outcomes and agents' samples of one combiner and variable."""
 
     def __init__(
         self,
@@ -59,7 +61,7 @@ class Evidence:
         *,
         whole: bool = False,
     ) -> None:
-        """`periods` are all that curves will have. Old curves need the `whole` past."""
+        """Read what is needed for curves over `periods`. Old curves need the `whole` past."""
         self._variable = variable
         newest = "ORDER BY period_start DESC, try_cast(period AS BIGINT) DESC, version DESC"
         rest = f"AND cause = 'forecast' {newest}" + f" LIMIT {_VERSIONS}" * (not whole)
@@ -84,8 +86,11 @@ class Evidence:
         self._values = np.array([row["value"] for row in vintages], float)
         self._said = _samples(results, combiner, variable, periods)
 
-    def correlation(self, curve: Sequence[Point], before: datetime | None = None) -> Floats:
-        """Of the errors of a curve, whose periods rise. Only what was known `before` counts."""
+    def correlation(self, curve: Sequence[OpenForecast], before: datetime | None = None) -> Floats:
+        """Return the correlation matrix of a curve's errors, from what was known `before` a time.
+
+        The curve's periods must be in order.
+        """
         until = to_instant(before) if before else _NEVER
         count = int(np.searchsorted(self._vintages["time"], until))
         places = np.array([self._places[point.period] for point in curve])
@@ -102,20 +107,21 @@ class Evidence:
         origins = self._origins(places, times, count, first)
         past = self._origins(versions["place"], versions["time"], count, first)
         errors = standard_errors(self._outcomes(count), *self._quantiles)
-        twins = [
-            self._twins(issued, past, point.horizon, place - origin, row)
+        analogues = [
+            self._analogues(issued, past, point.horizon, place - origin, row)
             for point, place, origin, row in zip(curve, places, origins, rows, strict=True)
         ]
 
         def earlier(values: NDArray[Any], index: int, shifts: Ints) -> Floats:
-            chosen = twins[index]
+            chosen = analogues[index]
             return _looked_up(versions["place"][chosen], values[chosen], places[index] - shifts)
 
         scored = versions["place"][issued & np.isfinite(errors)]
         ahead = places[places > scored.max()] if len(scored) else places[:0]
         shifts = np.arange(_VERSIONS) + (ahead.min() - scored.max() if len(ahead) else 1)
         if len(curve) > 1 and (curve[-1].horizon, origins[-1]) == (curve[-2].horizon, origins[-2]):
-            own, following = earlier(past, -1, shifts), earlier(past, -1, shifts - 1)
+            own = earlier(past, -1, shifts)
+            following = earlier(past, -1, shifts - 1)
             shifts = shifts[np.isfinite(own) & (own != following)]  # the ends of batches
         table = np.column_stack([earlier(errors, n, shifts[:_CURVES]) for n in range(len(curve))])
         return with_sample_paths(error_correlation(places, origins, table), self._paths(curve))
@@ -124,27 +130,30 @@ class Evidence:
         table = {name: np.array([row[name] for row in rows], np.int64) for name in names}
         return table | {"place": np.array([self._places[row["period"]] for row in rows], np.int64)}
 
-    def _row_of(self, point: Point, place: int) -> int | None:
-        """The version that first held a point's forecasts. A refresh adds none to them."""
+    def _row_of(self, point: OpenForecast, place: int) -> int | None:
+        """Return the index of the version that first held a point's agent forecasts, or None."""
         versions = self._versions
         same = (versions["place"] == place) & (versions["horizon"] == point.horizon)
         return next(map(int, np.flatnonzero(same & (versions["version"] <= point.version))), None)
 
     def _origins(self, places: Ints, times: Ints, count: int, first: int) -> Ints:
-        """The last period observed at each time, or else the one before the `first` forecast."""
+        """Return the last place observed at each time, or else the one before `first`."""
         last = np.maximum.accumulate(self._vintages["place"][:count])
         known = np.searchsorted(self._vintages["time"][:count], times, side="right")
         return np.minimum(np.append(first - 1, last)[known], places - 1)
 
     def _outcomes(self, count: int) -> Floats:
-        """For each version, the newest of the first `count` vintages."""
+        """Return each version's outcome: the newest among the first `count` vintages."""
         places, newest = np.unique(self._vintages["place"][:count][::-1], return_index=True)
         return _looked_up(places, self._values[:count][::-1][newest], self._versions["place"])
 
-    def _twins(
+    def _analogues(
         self, issued: NDArray[np.bool_], origins: Ints, horizon: int, steps: int, row: int | None
     ) -> Ints:
-        """For each period in order, its version that is most like one of the curve's."""
+        """Return the index of each period's version that is most like one of the curve's.
+
+        It has the same horizon, and then the nearest number of steps ahead and the nearest lead.
+        """
         versions = self._versions
         alike = np.flatnonzero(issued & (versions["horizon"] == horizon))
         places, leads = versions["place"][alike], versions["lead"][alike]
@@ -154,8 +163,8 @@ class Evidence:
         order = np.lexsort((abs(leads - lead), abs(places - origins[alike] - steps), places))
         return alike[order[np.unique(places[order], return_index=True)[1]]]
 
-    def _paths(self, curve: Sequence[Point]) -> Iterator[tuple[list[int], Floats]]:
-        """Each agent's samples of equal length that came within a minute, or for one round."""
+    def _paths(self, curve: Sequence[OpenForecast]) -> Iterator[tuple[list[int], Floats]]:
+        """Yield each agent's sample paths: their indices in the curve, and the (draws, periods)."""
         sets: dict[tuple[str, int], list[list[_Sampled]]] = defaultdict(list)
         for index, point in enumerate(curve):
             for agent, said in self._said.get((point.period, point.horizon), {}).items():
@@ -172,19 +181,22 @@ class Evidence:
 
 
 class _Sampled(NamedTuple):
+    """One agent's samples for one period of a curve."""
+
     place: int  # in the curve
     issued_at: datetime
     round: tuple[int, int]  # the period at horizon 0, and which of the agent's versions this is
     values: list[float]
 
     def came_with(self, other: "_Sampled") -> bool:
+        """Return whether two sets of samples came within a minute, or for the same round."""
         return abs(self.issued_at - other.issued_at) <= _TOGETHER or self.round == other.round
 
 
 def _samples(
     results: StreamResults, combiner: str, variable: str, periods: Collection[str]
 ) -> dict[tuple[str, int], dict[str, list[Row]]]:
-    """By period, horizon and agent, the forecasts in order, if any are samples.
+    """Return the combined agents' forecasts by period, horizon and agent, if any are samples.
 
     A built-in agent draws each horizon afresh, so its samples are not paths.
     """
@@ -203,7 +215,7 @@ def _samples(
 
 
 def _values(density: str | None, variable: str) -> list[float]:
-    """In the order in which they were given. Samples of unequal weights give none."""
+    """Return a variable's samples in their given order, or none if their weights are unequal."""
     spec = json.loads(density or "{}")
     if not spec or len(set(spec.get("weights") or ())) > 1:
         return []
@@ -214,7 +226,7 @@ def _values(density: str | None, variable: str) -> list[float]:
 
 
 def _calendar_of(labels: Collection[str], is_dated: bool) -> Calendar:
-    """The published file has no calendar, but the periods' spacing gives one."""
+    """Infer a calendar from the periods' spacing, since the published file has none."""
     if not is_dated:
         return Calendar("integer")
     periods = sorted(map(parse_period, labels))
@@ -222,6 +234,6 @@ def _calendar_of(labels: Collection[str], is_dated: bool) -> Calendar:
 
 
 def _looked_up(keys: Ints, values: NDArray[Any], wanted: Ints) -> Floats:
-    """The value of each key that is wanted, or NaN. The keys rise."""
+    """Return the value for each `wanted` key, or NaN if it is absent. `keys` must be sorted."""
     at = np.searchsorted(keys, wanted)
     return np.where(np.append(keys, _NEVER)[at] == wanted, np.append(values, np.nan)[at], np.nan)

@@ -1,4 +1,4 @@
-"""One stream's rows of the DataFrames that a backtest returned."""
+"""Answering questions about a stream from the DataFrames that a backtest returned."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,6 +31,7 @@ class _FrameResults(StreamResults):
 
 @contextmanager
 def frame_results(backtest: "Backtest", stream: str) -> Iterator[StreamResults]:
+    """Yield one stream's results, queried from a backtest's DataFrames instead of a store."""
     with duckdb.connect(config=OFFLINE) as connection:
         results = _FrameResults.of(queries.reader(connection), stream, backtest.setups.get(stream))
         results.connection, results.backtest = connection, backtest

@@ -29,7 +29,7 @@ def explain(
     combiner: str | None = None,
     variable: str | None = None,
 ) -> list[Row]:
-    """For each variable, the move from one version to another, and its `parts`, largest first.
+    """Return each variable's move from one version to another, with its `parts`, largest first.
 
     The two versions are those that stood at `since` and at `until`: by default, the first and the
     current one. The default period is the first open one whose forecast has been revised.
@@ -50,13 +50,14 @@ def explain(
         if label := _period(results, period, end, which):
             moves.append(_move(results, {"period": label, **which}, start, end))
     if not moves:
-        of, by = "" if period is None else f" for {period}", f" by {until}" * bool(until)
+        of = "" if period is None else f" for {period}"
+        by = f" by {until}" * bool(until)
         raise NotFoundError(f"{combiner} had issued no forecast of {results.stream!r}{of}{by}")
     return moves
 
 
 def flatten(moves: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
-    """The names of the columns, and a row for each part."""
+    """Return the moves as a table: the column names, and a row for each part."""
     about = ["stream", "variable", "period", "combiner", "since", "until", "before", "after"]
     rows = [
         [*(move[name] for name in about), *(part[name] for name in PART_COLUMNS)]
@@ -67,7 +68,7 @@ def flatten(moves: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
 
 
 def moment(field: str, given: str | date | None, zone: str | None) -> datetime | None:
-    """A time in UTC. One that states no zone is in the stream's."""
+    """Parse the time in the parameter `field` into UTC. One that states no zone is in `zone`."""
     if not given:
         return None
     text = given.isoformat() if isinstance(given, date) else str(given).strip()
@@ -83,6 +84,7 @@ def moment(field: str, given: str | date | None, zone: str | None) -> datetime |
 def _period(
     results: StreamResults, given: str | int | None, until: datetime | None, which: dict[str, str]
 ) -> str | None:
+    """Return the label of the period to explain, or None if it had no forecast by `until`."""
     by_then = f"AND issued_at <= TIMESTAMP '{until}'" if until else ""
     columns = "period, period_start, count(*) AS versions"
     issued = results.select("forecasts", columns, f"{by_then} {_ORDER}", **which)
@@ -97,7 +99,10 @@ def _period(
 
 
 def _named(issued: Sequence[Row], given: str, zone: str | None) -> str | None:
-    """The published file has no calendar, so a spelling is matched with the periods themselves."""
+    """Return the label of the issued period that a spelling means, or None.
+
+    The published file has no calendar, so the spelling is matched with the periods themselves.
+    """
     try:
         unit = parse_period(issued[0]["period"]).unit
         period = local_period(given, zone, unit)
@@ -117,6 +122,7 @@ def _named(issued: Sequence[Row], given: str, zone: str | None) -> str | None:
 def _move(
     results: StreamResults, which: dict[str, str], since: datetime | None, until: datetime | None
 ) -> Row:
+    """Return one forecast's move between the versions that stood at two times."""
     columns = "version, horizon, cause, issued_at, coalesce(mean, q50) AS centre"
     versions = results.select("forecasts", columns, "ORDER BY version", **which)
     versions = [each for each in versions if until is None or each["issued_at"] <= until]
@@ -159,7 +165,7 @@ def _move(
 
 
 def _withdrawn_horizons(results: StreamResults, which: dict[str, str]) -> dict[int, datetime]:
-    """When each horizon that has no combined forecast any more lost its last agent's."""
+    """Return when each horizon whose forecasts were all withdrawn lost the last of them."""
     task = {"variable": which["variable"], "period": which["period"]}
     rest = "AND kind = 'forecast' ORDER BY withdrawn_at"
     gone = results.select("withdrawals", "horizon, withdrawn_at", rest, **task)
@@ -169,14 +175,14 @@ def _withdrawn_horizons(results: StreamResults, which: dict[str, str]) -> dict[i
 
 
 def _standing(versions: Sequence[Row], ends: dict[int, datetime], time: datetime) -> list[Row]:
-    """Those that had been issued by a time, at the horizons that remained then, if any did."""
+    """Return the versions issued by a time, without withdrawn horizons if any others remain."""
     issued = [each for each in versions if each["issued_at"] <= time]
     ended = {horizon for horizon, end in ends.items() if end <= time}
     return [each for each in issued if each["horizon"] not in ended] or issued
 
 
 def summed_part(rows: Sequence[Row]) -> Row:
-    """Several agents may read one release. What was expected is then their mean, by weight."""
+    """Merge rows of `news` with one cause. `expected` becomes the agents' weighted mean."""
     firsts = {row["agent"]: row for row in reversed(rows)}.values()
     said = [
         (row["expected"], abs(row["weight"] or 0) + _ROUNDING)

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 from ...store.database import Row
 from .choices import Given
-from .dependence import Point
+from .copula import check_size, couple
+from .dependence import OpenForecast
 from .results import NotFoundError, StreamResults, choose
 from .scenarios import Scenario, unanswered
 from .spans import ordinal_of, periods_in
-from .ties import check_size, tie
 
 DEFAULT_DRAWS = 1_000
 
-Curves = dict[str, dict[str, dict[int, Point]]]
+Curves = dict[str, dict[str, dict[int, OpenForecast]]]
 """The open forecasts by combiner, variable and ordinal, with the ordinals in order."""
 
 
@@ -27,9 +27,14 @@ def paths(
     draws: int | None = None,
     seed: int = 0,
 ) -> list[Row]:
-    """A row for each combiner and variable: its open `periods`, and `draws` over them."""
-    calendar, stream = results.known_calendar(), results.stream
-    curves, size = open_curves(results), DEFAULT_DRAWS if draws is None else draws
+    """Return the open `periods`, and joint `draws` over them, for each combiner and variable.
+
+    `Client.paths` describes the arguments.
+    """
+    calendar = results.known_calendar()
+    stream = results.stream
+    curves = open_curves(results)
+    size = DEFAULT_DRAWS if draws is None else draws
     within = None if span is None else set(periods_in(span, calendar, results.zone))
     chosen: Curves = defaultdict(dict)
     for name in choose("combiner", combiner, curves, stream) if curves else ():
@@ -44,14 +49,14 @@ def paths(
     for name, own in chosen.items():
         if scenario := Scenario(results, name, curves[name], given) if given else None:
             related = {each: curve for each, curve in own.items() if scenario.relates(each)}
-            found = scenario.tie(related, size, seed) if related else {}
+            found = scenario.couple(related, size, seed) if related else {}
         else:
-            found = tie(results, name, own, size, seed).variables
-        for each, tied in found.items():
+            found = couple(results, name, own, size, seed).variables
+        for each, coupled in found.items():
             periods, horizons, _, times = map(list, zip(*own[each].values(), strict=True))
             about = {"stream": stream, "variable": each, "combiner": name, "periods": periods}
             about |= scenario.about if scenario else {}
-            drawn = tied.draw()[:size].tolist()
+            drawn = coupled.draw()[:size].tolist()
             rows.append(about | {"horizons": horizons, "issued_at": times, "draws": drawn})
     if not rows:
         raise unanswered(results)
@@ -59,7 +64,7 @@ def paths(
 
 
 def flatten(rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
-    """The names of the columns, and a row for each draw of each period."""
+    """Return paths as a table: the column names, and a row for each draw of each period."""
     table = [
         [row["stream"], row["variable"], row["combiner"], sample, period, value]
         for row in rows
@@ -70,10 +75,14 @@ def flatten(rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
 
 
 def open_curves(results: StreamResults) -> Curves:
-    calendar, curves = results.known_calendar(), Curves()
-    rows = results.select("open_forecasts", f"combiner, variable, {', '.join(Point._fields)}")
+    """Return a stream's open forecasts by combiner, variable and ordinal."""
+    calendar = results.known_calendar()
+    curves = Curves()
+    rows = results.select(
+        "open_forecasts", f"combiner, variable, {', '.join(OpenForecast._fields)}"
+    )
     keyed = (
-        (combiner, variable, ordinal_of(calendar, point[0]), Point(*point))
+        (combiner, variable, ordinal_of(calendar, point[0]), OpenForecast(*point))
         for combiner, variable, *point in (row.values() for row in rows)
     )
     for combiner, variable, ordinal, point in sorted(keyed):

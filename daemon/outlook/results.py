@@ -1,4 +1,4 @@
-"""One stream's rows of the public views, wherever they are kept."""
+"""Reading one stream's rows of the public views, and choosing among its combiners and versions."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -25,7 +25,7 @@ class NotFoundError(InputError):
 
 
 class StreamResults:
-    """From a store, or from its published file."""
+    """Queries one stream's results, in a store or in its published file."""
 
     def __init__(self, database: Database, stream: str, zone: str | None = None) -> None:
         self.database, self.stream, self.zone = database, stream, zone
@@ -33,24 +33,25 @@ class StreamResults:
 
     @classmethod
     def of(cls, database: Database, stream: str, setup: Setup | None) -> Self:
-        """From a store, with the stream's setup if there is such a stream."""
+        """Read from a store, with the calendar and zone in `setup` (None for an unknown stream)."""
         results = cls(database, stream, zone_in(setup))
         results.calendar = Calendar.loads(setup.calendar) if setup else None
         return results
 
     def known_calendar(self) -> Calendar:
+        """Return the stream's calendar, or raise `NotFoundError` if there is no such stream."""
         if self.calendar is None:
             raise NotFoundError(f"there is no stream called {self.stream!r}")
         return self.calendar
 
     def densities(self, combiner: str, first: int, last: int) -> Densities:
-        """A combiner's open densities, at least from one ordinal to another."""
+        """Return a combiner's open densities, covering at least the ordinals `first` to `last`."""
         where = "stream = ? AND combiner = ? AND ordinal BETWEEN ? AND ?"
         found = open_densities(self.database, where, self.stream, combiner, first, last)
         return found.get((self.stream, combiner), {})
 
     def select(self, view: str, columns: str, rest: str = "", **equal: object) -> list[Row]:
-        """The rows whose columns have the values in `equal`. None stands for any value.
+        """Return a view's rows whose columns have the values in `equal`. None matches any value.
 
         `rest` is SQL to follow the conditions, such as `AND ...` or `ORDER BY ...`.
         """
@@ -64,16 +65,17 @@ class StreamResults:
         return self.database.rows(sql, *given.values())
 
     def _rows(self, view: str, where: str) -> str | None:
-        """A query for a view's rows, or None if it is known to have none."""
+        """Return a query for a view's rows, or None if it is known to have none."""
         return narrowed(view, where)
 
 
 def zone_in(setup: Setup | None) -> str | None:
+    """Return the time zone in a stream's stored settings, if there is one."""
     return json.loads(setup.settings).get("timezone") if setup else None
 
 
 def stream_zones(published: duckdb.DuckDBPyConnection, settings: Settings) -> dict[str, str]:
-    """For each stream of a published file that has a zone: its own, or else what `settings` say."""
+    """Return the time zone of each published stream that has one, stored or else in `settings`."""
     summaries = {stream: each.summary for stream, each in progress(published).items()}
     own = {stream: each["timezone"] for stream, each in summaries.items() if "timezone" in each}
     if len(own) < len(summaries):
@@ -86,7 +88,7 @@ def stream_zones(published: duckdb.DuckDBPyConnection, settings: Settings) -> di
 def choose(
     field: str, wanted: str | None, names: Iterable[str], stream: str, what: str = ""
 ) -> list[str]:
-    """The one name that is wanted, or else them all."""
+    """Return the `wanted` name as a list, or all `names` if it is None. Refuse an unknown one."""
     known = list(dict.fromkeys(names))
     if wanted is None:
         return known
@@ -98,12 +100,12 @@ def choose(
 
 
 def headline(combiners: Sequence[str]) -> str:
-    """The combiner to speak of when none is named."""
+    """Return the combiner to use when none is named: `auto`, or else the first."""
     return "auto" if "auto" in combiners else combiners[0]
 
 
 def current(versions: Sequence[Row]) -> Row:
-    """Which of a period's versions, given in order, stands. `open_forecasts` has the same rule.
+    """Return the current one of a period's versions, in order, by the rule of `open_forecasts`.
 
     It is the last at the horizon that agents forecast last or, on a tie, at the shortest.
     """
@@ -116,4 +118,5 @@ def current(versions: Sequence[Row]) -> Row:
 
 
 def refusal(field: str, message: str) -> InputError:
+    """Return an `InputError` about one parameter."""
     return InputError([Problem(message, field)])

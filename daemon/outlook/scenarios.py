@@ -1,4 +1,8 @@
-"""A scenario fixes the path of a variable, and asks what the other forecasts then become."""
+"""Scenarios: conditioning the open forecasts on a fixed path of some variable.
+
+The copula is conditioned, so an answer says what tends to go with such a path. McAlinn et al.
+instead synthesise forecasts that each agent has conditioned, which needs the agents' models.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -10,16 +14,16 @@ from ...filters.paths.drawing import condition, score_of
 from ...store.database import Row
 from ..engine.methods.densities import parse
 from .choices import Given
-from .dependence import Point
+from .copula import CoupledCurve, check_size, couple
+from .dependence import OpenForecast
 from .results import NotFoundError, StreamResults, choose, refusal
 from .spans import ordinal_of
-from .ties import Tied, check_size, tie
 
-Curve = Mapping[int, Point]
+Curve = Mapping[int, OpenForecast]
 
 
 class Scenario:
-    """For one combiner, whose `curves` are its open forecasts by variable and ordinal."""
+    """The `given` paths, applied to one combiner's open `curves` (by variable and ordinal)."""
 
     def __init__(
         self, results: StreamResults, combiner: str, curves: Mapping[str, Curve], given: Given
@@ -29,15 +33,15 @@ class Scenario:
 
     @property
     def about(self) -> Row:
-        """What was fixed, by variable and period, to stand in each row of an answer."""
+        """The fixed values by variable and period, which each row of an answer repeats."""
         label = self._results.known_calendar().label
         fixed = {v: {label(n): x for n, x in path.items()} for v, path in self._fixed.items()}
         return {"given": fixed}
 
     def relates(self, variable: str) -> bool:
-        """Whether one density speaks of this variable and of all that are fixed, in some period.
+        """Return whether some joint density covers this variable and all the fixed ones.
 
-        A combiner that runs variable by variable has none, and would seem to say: no effect.
+        A combiner that runs on each variable alone has none, and would wrongly show no effect.
         """
         if len(names := {variable, *self._fixed}) == 1:
             return True
@@ -49,20 +53,22 @@ class Scenario:
         return any(isinstance(each, Joint) and names <= {*each.variables} for each in densities)
 
     def periods(self, variables: Iterable[str]) -> int:
-        """How many forecasts are drawn, for some variables' sake."""
+        """Return how many forecasts must be drawn to answer for these variables."""
         return sum(len(self._curves[name]) for name in {*variables, *self._fixed})
 
-    def tie(self, wanted: Mapping[str, Curve], size: int, seed: int) -> dict[str, Tied]:
-        """The `wanted` forecasts under the scenario.
+    def couple(self, wanted: Mapping[str, Curve], size: int, seed: int) -> dict[str, CoupledCurve]:
+        """Return the `wanted` forecasts and their normal scores, conditioned on the scenario.
 
         All of a variable's open periods are drawn, as each passes its shocks on to the later ones.
         """
         check_size(size, [self.periods(wanted)])
         curves = {name: self._curves[name] for name in sorted({*wanted, *self._fixed})}
-        ties = tie(self._results, self._combiner, curves, size, seed)
+        joint = couple(self._results, self._combiner, curves, size, seed)
         keys = [(name, ordinal) for name, curve in curves.items() for ordinal in curve]
         places = {key: place for place, key in enumerate(keys)}
-        densities = [density for tied in ties.variables.values() for density in tied.densities]
+        densities = [
+            density for coupled in joint.variables.values() for density in coupled.densities
+        ]
         fixed = {}
         for name, path in self._fixed.items():
             for ordinal, value in path.items():
@@ -70,19 +76,20 @@ class Scenario:
                     what = f"{name} = {value:g} in {curves[name][ordinal].period}"
                     raise refusal("given", f"{self._combiner} gives no chance to {what}")
                 fixed[places[name, ordinal]] = value
-        scores = np.hstack([tied.scores for tied in ties.variables.values()])
-        densities, scores = condition(densities, scores, ties.correlation()[:, [*fixed]], fixed)
+        scores = np.hstack([coupled.scores for coupled in joint.variables.values()])
+        densities, scores = condition(densities, scores, joint.correlation()[:, [*fixed]], fixed)
         found = {}
         for name, curve in wanted.items():
             own = [places[name, ordinal] for ordinal in curve]
-            found[name] = Tied(
-                [densities[n] for n in own], scores[:, own], ties.variables[name].rng
+            found[name] = CoupledCurve(
+                [densities[n] for n in own], scores[:, own], joint.variables[name].rng
             )
         return found
 
     def _path(self, variable: str, said: float | Sequence[float | None]) -> dict[int, float]:
-        """By ordinal. It starts at the first open period after the variable's last outcome."""
-        results, calendar = self._results, self._results.known_calendar()
+        """Return a variable's fixed values by ordinal, for the open periods after its outcomes."""
+        results = self._results
+        calendar = self._results.known_calendar()
         choose("given", variable, self._curves, results.stream, "variable with an open forecast")
         outcomes = results.select("observations", "period", variable=variable)
         known = {ordinal_of(calendar, row["period"]) for row in outcomes} - {*calendar.strays}
@@ -100,5 +107,6 @@ class Scenario:
 
 
 def unanswered(results: StreamResults) -> NotFoundError:
+    """Return the error for a scenario that no combiner can answer."""
     why = "a scenario needs a combiner that runs jointly, and joint forecasts"
     return NotFoundError(f"no open forecast of {results.stream!r} relates those variables; {why}")

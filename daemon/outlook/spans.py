@@ -10,12 +10,12 @@ _LONGEST = 100_000  # periods
 
 
 def ordinal_of(calendar: Calendar, label: str) -> int:
-    """Of a period in its canonical spelling."""
+    """Return the ordinal of a period, given in its canonical spelling."""
     return int(label) if calendar.unit in ("integer", "year") else parse_period(label).ordinal
 
 
 def periods_in(span: str | int, calendar: Calendar, zone: str | None) -> list[int]:
-    """Their ordinals, in order. A week belongs where its last day does."""
+    """Return the ordinals of a span's periods, in order. A week belongs where its last day does."""
     first, dots, last = str(span).partition("..")
     try:
         low = _edges(first, calendar, zone)[0]
@@ -37,7 +37,7 @@ def periods_in(span: str | int, calendar: Calendar, zone: str | None) -> list[in
 
 
 def _edges(spelling: str, calendar: Calendar, zone: str | None) -> tuple[int, int]:
-    """The least and the greatest ordinal that a spelling covers."""
+    """Return the least and the greatest ordinal that a spelling covers."""
     period = parse_period(spelling)
     if _is_coarser(period, calendar):
         own = Calendar(period.unit)

@@ -1,4 +1,4 @@
-"""The threads that take work from the backlog, and have the engine do it."""
+"""The threads that take logged events from the backlog, and apply them with the engine."""
 
 import threading
 from collections.abc import Iterable, Sequence
@@ -20,10 +20,12 @@ _SPARE_INTERVAL = 0.1  # seconds
 
 
 class Appliers:
-    """As many as `threads` says, and a spare for live events while those are at long work."""
+    """A pool of `threads` threads, and a spare that serves live events while those are busy."""
 
     def __init__(self, service: "Service") -> None:
-        self._service, self._backlog, self._engine = service, service.backlog, service.engine
+        self._service = service
+        self._backlog = service.backlog
+        self._engine = service.engine
         self._drained = threading.Event()
         self._helper = ThreadPoolExecutor(1, "helper") if service.settings.threads > 1 else None
         loops = [self._loop] * service.settings.threads + [self._spare_loop]
@@ -42,7 +44,11 @@ class Appliers:
             self._helper.shutdown()
 
     def unload(self, keep: int, idle_seconds: float = float("inf")) -> None:
-        """A group leaves memory even if its checkpoint fails, so only another's can mend that."""
+        """Checkpoint and unload the idle groups, and any beyond `keep` streams.
+
+        A group leaves memory even if its checkpoint fails, so any later success clears that
+        failure.
+        """
         loaded, failures = self._engine.loaded, self._service.failures
         try:
             with self._service.database.in_use():
@@ -68,6 +74,7 @@ class Appliers:
                 self._turn([work], [])
 
     def _turn(self, works: Sequence[Work], played: Sequence[CaughtUp]) -> None:
+        """Apply each group's work, using any results already `played`, and ask for a commit."""
         service = self._service
         for work, caught_up in zip_longest(works, played):
             self._backlog.finish(work, self._apply(work, caught_up))
@@ -78,7 +85,10 @@ class Appliers:
             self.unload(service.settings.max_loaded_streams)
 
     def _play_together(self, works: Sequence[Work], request: int) -> list[CaughtUp]:
-        """After a failure each group is played alone, which shows whose it is."""
+        """Play several groups of one request at once.
+
+        On any failure this returns nothing, so that each is played alone and the culprit is found.
+        """
         if len(works) > 1 and not self._engine.writer.failing:
             with suppress(Exception, Damaged), self._service.database.in_use():
                 self._load_kernels(name for work in works for name in work.streams)
@@ -90,7 +100,7 @@ class Appliers:
             load_kernels_for(text)
 
     def _apply(self, work: Work, caught_up: CaughtUp | None) -> str | None:
-        """Returns the error, if the group failed."""
+        """Apply one group's work, and return its error, or None."""
         service = self._service
         try:
             self._load_kernels(work.streams)

@@ -1,4 +1,4 @@
-"""Where self-contained work runs: on threads, on processes, or on a Dask cluster."""
+"""The executors that run refits and backtests' groups: threads, processes or a Dask cluster."""
 
 import gc
 import os
@@ -16,6 +16,8 @@ LOCAL = "local"
 
 
 class Workers(NamedTuple):
+    """An executor, with functions that report its current capacity and health."""
+
     executor: Executor
     size: Callable[[], int]  # how many tasks would now keep them busy
     problem: Callable[[], str | None] = lambda: None  # why a cluster cannot work now
@@ -23,7 +25,10 @@ class Workers(NamedTuple):
 
 @contextmanager
 def workers(settings: Settings, prepare: Callable[[], None] | None = None) -> Iterator[Workers]:
-    """`prepare` is called on each thread of this process that is to work."""
+    """Yield a thread pool, or a Dask cluster if the settings name one.
+
+    `prepare` is called once on each local worker thread.
+    """
     with ExitStack() as stack:
         pool = ThreadPoolExecutor(settings.threads, "worker", prepare)
         stack.callback(pool.shutdown, cancel_futures=True)
@@ -51,7 +56,7 @@ def workers(settings: Settings, prepare: Callable[[], None] | None = None) -> It
 
 @contextmanager
 def processes(count: int) -> Iterator[Workers]:
-    """Unlike the standard library's, loky's processes do not run the caller's script again."""
+    """Yield a pool of processes. It uses loky, which does not run the caller's script again."""
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(count, initializer=_prepare, env={"OPENBLAS_NUM_THREADS": "1"})
@@ -62,7 +67,7 @@ def processes(count: int) -> Iterator[Workers]:
 
 
 def give_way() -> None:
-    """Let this thread wait for a core while others need one. Only Linux can tell them apart."""
+    """Lower this thread's priority. Only Linux can do so for a single thread."""
     if sys.platform == "linux":
         with suppress(OSError):
             os.nice(10)

@@ -1,4 +1,4 @@
-"""The Dask cluster's health, shown among the feeds as a Kafka topic's is."""
+"""Reporting the Dask cluster's health as if it were a feed, so that `status` and alerts show it."""
 
 import math
 import threading
@@ -11,6 +11,8 @@ _PACE = 0.5  # seconds
 
 
 class ClusterHealth:
+    """A pseudo-feed that fails while the cluster has no scheduler or no workers."""
+
     name = "dask:refits"
     stale_after = math.inf  # it adds no events
 
@@ -30,4 +32,5 @@ class ClusterHealth:
 
 
 def links(service: Service) -> list[ClusterHealth]:
+    """Return the cluster's pseudo-feed, if the daemon uses Dask."""
     return [ClusterHealth(service)] if service.settings.dask else []

@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 
 class DaskExecutor(Executor):
-    """While the cluster cannot work, `problem` says why, and `spare` runs the tasks.
+    """Runs tasks on Dask, or on the local `spare` executor while `problem` says why it cannot.
 
     Dask's own executor would wait for workers for ever. Here a task is offered to both, and the
     first result counts, so tasks must be pure. One that `spare` has begun stays with the scheduler
@@ -36,7 +36,8 @@ class DaskExecutor(Executor):
         self.threads = 0  # of all the workers, at the last count
         self._distributed = import_extra("distributed", "dask")
         logging.getLogger("distributed.client").addFilter(_is_no_cancellation)
-        self._spare, self._spare_room = spare, asyncio.Semaphore(spare_size)
+        self._spare = spare
+        self._spare_room = asyncio.Semaphore(spare_size)
         self._unusable, self._stopping = asyncio.Event(), asyncio.Event()
         started: Future[asyncio.AbstractEventLoop] = Future()
         self._thread = threading.Thread(target=asyncio.run, args=[self._live(started)], daemon=True)
@@ -50,11 +51,12 @@ class DaskExecutor(Executor):
         return asyncio.run_coroutine_threadsafe(self._run(partial(fn, *args, **kwargs)), self._loop)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
-        """Whatever has not finished is cancelled."""
+        """Disconnect, and cancel whatever has not finished."""
         self._loop.call_soon_threadsafe(self._stopping.set)
         self._thread.join(3 * _STOP_PATIENCE if wait else 0)
 
     async def _live(self, started: Future[asyncio.AbstractEventLoop]) -> None:
+        """Connect, report the outcome to `started`, and watch the cluster until shutdown."""
         try:
             await self._connect(_START_PATIENCE)
         except Exception as failure:
@@ -81,7 +83,7 @@ class DaskExecutor(Executor):
 
     @property
     def _connected(self) -> bool:
-        """A client whose scheduler said goodbye still calls itself running."""
+        """Whether the scheduler is reachable. Dask's own status stays `running` after it closes."""
         return self._client.status == "running" and not self._client.scheduler_comm.closed()
 
     async def _watch(self) -> None:
@@ -99,7 +101,8 @@ class DaskExecutor(Executor):
         if self._connected:
             with suppress(Exception):
                 counts = await asyncio.wait_for(self._client.nthreads(), _PATIENCE)
-        self.threads, problem = sum((counts or {}).values()), None
+        self.threads = sum((counts or {}).values())
+        problem = None
         if self.threads:
             self._unusable.clear()
         else:
@@ -123,7 +126,7 @@ class DaskExecutor(Executor):
                 each.cancel()
 
     async def _run_there(self, work: Callable[[], _Result]) -> _Result:
-        """Send it again whenever the cluster is to blame for its failure."""
+        """Run a task on the cluster, and resend it whenever the cluster caused its failure."""
         while not self._stopping.is_set():
             if self._connected:
                 client = self._client
@@ -139,6 +142,7 @@ class DaskExecutor(Executor):
         raise asyncio.CancelledError
 
     async def _run_here(self, work: Callable[[], _Result]) -> _Result:
+        """Run a task locally, once the cluster is unusable and a spare thread is free."""
         while True:
             await self._unusable.wait()
             async with self._spare_room:
@@ -147,7 +151,7 @@ class DaskExecutor(Executor):
 
 
 def _is_no_cancellation(record: logging.LogRecord) -> bool:
-    """Dask logs a traceback when a client is closed while it tries to reconnect."""
+    """Filter out the traceback that Dask logs when a client is closed while reconnecting."""
     return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
 
 

@@ -25,20 +25,23 @@ logger = logging.getLogger(__name__)
 
 
 class BusyError(Exception):
-    """Nothing was changed, and the same may be asked again later."""
+    """A stream cannot be edited just now. Nothing was changed, and the caller may try again."""
 
 
 class Editor:
+    """Renames and deletes streams, while it holds up posts and pauses the groups concerned."""
+
     def __init__(self, service: "Service") -> None:
         self._service = service
         self.names = FormerNames.load(service.database)
         self.count = 0  # of the edits since the start
-        self._deliveries, self._gate = 0, threading.Lock()
+        self._deliveries = 0
+        self._gate = threading.Lock()
         self._unsettled: Edit | None = None  # whose groups are paused
 
     @contextmanager
     def delivering(self) -> Iterator[FormerNames]:
-        """No stream is renamed or deleted while a feed is within this."""
+        """Block edits while a feed stores events, and yield the renames that it must follow."""
         with self._gate:
             self._deliveries += 1
         try:
@@ -65,14 +68,12 @@ class Editor:
         logger.warning("%r has been %s", stream, f"renamed to {name!r}" if name else "deleted")
 
     def settle(self) -> None:
-        """Take on what the store holds after an edit, whether or not its commit has lasted."""
+        """Reload the service's state after an edit, committed or not, and resume work."""
         if (edit := self._unsettled) is None:
             return
-        service, database, admission = (
-            self._service,
-            self._service.database,
-            self._service.admission,
-        )
+        service = self._service
+        database = self._service.database
+        admission = self._service.admission
         admission.reload()
         self.names, self.count = FormerNames.load(database), self.count + 1
         changes = admission.changed_settings()  # the new name may match other patterns
@@ -107,6 +108,7 @@ class Editor:
         return Edit.of(stream, setups[stream], name)
 
     def _objection(self, stream: str, name: str) -> str | None:
+        """Return why a stream cannot take this name, or None if it can."""
         setups = self._service.admission.setups
         if not is_name(name):
             return f"a name needs 1 to {limits.NAME_LENGTH} characters, and no control character"
@@ -123,6 +125,7 @@ class Editor:
         return None
 
     def _pause(self, edit: Edit) -> None:
+        """Pause the edit's groups, after a rename's waiting events have been applied."""
         backlog = self._service.backlog
         if self._deliveries or self._unsettled:
             raise BusyError("a feed is storing events" if self._deliveries else "the store failed")

@@ -1,4 +1,4 @@
-"""The failures of the daemon's own work: counted, logged without a flood, and kept until mended."""
+"""Counting and logging the failures of the daemon's own work, and tracking those that persist."""
 
 import logging
 import time
@@ -21,13 +21,15 @@ logger = logging.getLogger(__name__)
 
 
 class _Standing(NamedTuple):
+    """A failure that has not been cleared, with the times of its first and last occurrence."""
+
     reason: str
     first: float
     last: float
 
 
 class Failures:
-    """A part of the daemon may have several jobs, and a success mends only its own job."""
+    """The current failures, by part of the daemon and by job. A success clears only its own job."""
 
     def __init__(self, counter: Counter, clock: Callable[[], float] = time.monotonic) -> None:
         self._counter, self._clock = counter, clock
@@ -35,7 +37,7 @@ class Failures:
         self._standing: dict[tuple[str, Hashable], _Standing] = {}  # by part and job
 
     def attempt(self, part: str, work: Callable[..., object], *arguments: object) -> bool:
-        """Returns whether the work succeeded. The function is the job."""
+        """Call `work`, note or clear its failure, and return whether it succeeded."""
         try:
             work(*arguments)
         except Exception as failure:
@@ -45,7 +47,9 @@ class Failures:
         return True
 
     def note(self, part: str, failure: Exception, job: Hashable = None) -> None:
-        now, text = self._clock(), describe(failure)
+        """Record a failure. The same message is logged at most once a minute."""
+        now = self._clock()
+        text = describe(failure)
         last, when = self._reported.get(part, ("", 0.0))
         if text != last or now - when > _PAUSE:
             self._reported[part] = text, now
@@ -60,8 +64,9 @@ class Failures:
         self._standing.pop((part, job), None)
 
     def troubles(self) -> dict[str, Trouble]:
-        """By part, the failure that has stood longest."""
-        now, standing = self._clock(), self._standing.copy().items()
+        """Return each part's oldest failure that has outlasted the grace period."""
+        now = self._clock()
+        standing = self._standing.copy().items()
         return {
             part: Trouble(part, reason, now - first)
             for (part, _), (reason, first, last) in sorted(standing, key=lambda s: -s[1].first)

@@ -1,8 +1,7 @@
-"""What feeds must know of the streams that have been renamed or deleted.
+"""The record of renamed and deleted streams, which feeds need because their sources keep old names.
 
-Their sources go on using the old names. So a feed's events follow a rename. And after a deletion a
-feed reads its sources again, and no longer takes that stream's events for ones that it has sent:
-a stream that they still hold comes back whole, and not from its next change on.
+A feed's events follow a rename. After a deletion, a feed reads its sources again and treats that
+stream's events as unsent, so that a stream which they still hold comes back whole.
 """
 
 from collections.abc import Mapping
@@ -17,7 +16,7 @@ _Key = TypeVar("_Key")
 
 
 class FormerNames(NamedTuple):
-    """Both are by the name that a source uses."""
+    """The renames and deletions so far, keyed by the name that a source uses."""
 
     renamed: dict[str, str]  # the stream's name now
     deleted: dict[str, int]  # how many times
@@ -27,11 +26,11 @@ class FormerNames(NamedTuple):
         return cls(**feeds.places(database, _FEED).get(_ITEM, {"renamed": {}, "deleted": {}}))
 
     def save(self, database: Database) -> None:
-        """Call this in a transaction."""
+        """Store the record among the feeds' states. Call this in a transaction."""
         database.add_rows("feeds", feeds.rows(_FEED, {_ITEM: (self._asdict(), {})}), replace=True)
 
     def after(self, stream: str, name: str | None) -> "FormerNames":
-        """As they are once a stream has a new name, or with None has been deleted."""
+        """Return the record after a stream is renamed to `name`, or deleted if that is None."""
         sources = [old for old, now in ({stream: stream} | self.renamed).items() if now == stream]
         renamed = {old: now for old, now in self.renamed.items() if old not in sources}
         if name is not None:
@@ -41,16 +40,16 @@ class FormerNames(NamedTuple):
 
     @property
     def mark(self) -> str:
-        """It changes with each deletion, and is empty before the first."""
+        """A suffix that changes with each deletion, and is empty before the first."""
         return f"-{sum(self.deleted.values())}" if self.deleted else ""
 
     def followed(self, event: Event) -> Event:
-        """The event as it is to be stored."""
+        """Return the event under its stream's current name."""
         name = self.renamed.get(event.stream)
         return event if name is None else event.model_copy(update={"stream": name})
 
     def as_remembered(self, events: Mapping[_Key, Event]) -> Mapping[_Key, Event]:
-        """The events as a feed remembers them, which is under another name after each deletion."""
+        """Return the events with each deleted stream's name altered, so that they look new."""
         if not self.deleted:
             return events
         return {

@@ -1,4 +1,4 @@
-"""When the C library gives freed memory back to the system. Only glibc is told."""
+"""Tuning when glibc's allocator returns freed memory to the system. Elsewhere this does nothing."""
 
 import ctypes
 from contextlib import suppress
@@ -16,6 +16,6 @@ def reuse() -> None:
 
 
 def release() -> None:
-    """glibc by itself gives back only the top of a heap, so the holes below it add up."""
+    """Return free pages to the system. By itself, glibc returns only those at a heap's top."""
     with suppress(AttributeError, TypeError):  # another C library, or Windows
         ctypes.CDLL(None).malloc_trim(0)

@@ -23,17 +23,19 @@ def resolve(future: Any, outcome: object) -> None:
 
 
 class Inbox(threading.Thread):
+    """A queue of orders to log, and the thread that passes them to `admit` in groups."""
+
     def __init__(self, admit: _Admit, failed: Callable[[Exception], None]) -> None:
         super().__init__(daemon=True)
         self._admit, self._failed = admit, failed
         self._jobs: queue.SimpleQueue[tuple[Order, _Then] | None] = queue.SimpleQueue()
 
     def put(self, order: Order, then: _Then) -> None:
-        """`then` is called on this thread, once the order is durable or has been refused."""
+        """Queue an order. The inbox's thread calls `then` once it is durable or refused."""
         self._jobs.put((order, then))
 
     def submit(self, order: Order) -> Future[Receipt]:
-        """The future resolves once the order is durable."""
+        """Queue an order, and return a future that resolves once it is durable."""
         future: Future[Receipt] = Future()
         future.set_running_or_notify_cancel()  # a client that hangs up cancels nothing
         self.put(order, partial(resolve, future))
@@ -57,6 +59,7 @@ class Inbox(threading.Thread):
                 return
 
     def _answer(self, orders: Sequence[Order]) -> Sequence[Receipt | Exception]:
+        """Admit orders together or, if that fails, one by one so that only the culprit fails."""
         try:
             return self._admit(orders)
         except Exception as failure:

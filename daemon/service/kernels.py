@@ -40,10 +40,12 @@ _loading = threading.Lock()
 
 
 class _NotCached(BaseException):
-    """Not an Exception, so that it passes through whatever asked for the kernel."""
+    """Interrupts a compilation. It is not an `Exception`, so that no method can catch it."""
 
 
 class _StopCompiling(event.Listener):  # type: ignore[misc]
+    """A Numba listener that raises `_NotCached` as soon as this thread starts to compile."""
+
     def __init__(self) -> None:
         self._thread = threading.get_ident()
 
@@ -57,11 +59,12 @@ class _StopCompiling(event.Listener):  # type: ignore[misc]
 
 @lru_cache(maxsize=256)
 def load_kernels_for(text: str) -> None:
-    """For settings as the log holds them."""
+    """Load the kernels for a stream's settings, given as the JSON that the log holds."""
     load_kernels(plan_of(text).settings)
 
 
 def load_kernels(settings: StreamSettings) -> None:
+    """Load the kernels that these settings need, compiling them first if they are not cached."""
     given = settings.model_dump_json(include=_METHODS)
     if given in _loaded:
         return
@@ -116,10 +119,12 @@ def _combine(combiner: Any, rng: Generator) -> None:
 def _forecast(agent: Any, rng: Generator) -> None:
     state = agent.start()
     for x, y, z in rng.normal(size=(_READINGS, 3)).tolist():
-        joint, known = isinstance(agent, JointAgent), {"z": z}
+        joint = isinstance(agent, JointAgent)
+        known = {"z": z}
         reading = JointReading({"x": x, "y": y}, 1, known) if joint else Reading(x, 1, known)
         state = agent.update(state, reading, rng)[0]
-    state, outlooks = agent.refit(state, rng)[0], []
+    state = agent.refit(state, rng)[0]
+    outlooks = []
     for edge in ([], [Predictors({}, {"z": [Part(0.0, 1 / 3, 1.0)]}, 3)]):
         outlooks.append(agent.predict_horizons(state, [2], [rng], edge)[0].outlook)
     if all(outlooks):

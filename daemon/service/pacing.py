@@ -1,4 +1,4 @@
-"""Work that is done soon on a quiet daemon, and gathered up on a busy one."""
+"""Pacing repeated work, so that it runs at once on a quiet daemon and in batches on a busy one."""
 
 import threading
 import time
@@ -9,25 +9,29 @@ _LULL, _LONGEST_DELAY, _RETRY = 0.01, 0.3, 1.2  # seconds
 
 
 class Paced(threading.Thread):
-    def __init__(self, work: Callable[[], bool], deadline: float) -> None:
-        """`work` returns whether it succeeded. If not, it is tried again.
+    """A thread that does its work when woken, and then rests in proportion to the time it took."""
 
-        It cuts its rest short to be done within `deadline` seconds of being wanted.
+    def __init__(self, work: Callable[[], bool], deadline: float) -> None:
+        """`work` returns whether it succeeded, and is retried if not.
+
+        A rest is cut short, so that the work is done within `deadline` seconds of being asked for.
         """
         super().__init__(daemon=True)
-        self._work, self._due, self._closed = work, threading.Event(), threading.Event()
+        self._work = work
+        self._due = threading.Event()
+        self._closed = threading.Event()
         self._deadline = deadline
         self._asked: float | None = None  # when it was first woken for work that has not begun
         self._begun: float | None = None  # and for the work in hand
 
     @property
     def overdue(self) -> float:
-        """For how many seconds the work has been wanted, and not done."""
+        """The seconds for which requested work has remained undone."""
         since = self._begun or self._asked
         return time.monotonic() - since if since else 0
 
     def wake(self, waited: float = 0) -> None:
-        """`waited` is for how long the work has been on its way here."""
+        """Ask for the work. The seconds already `waited` count toward the deadline."""
         self._asked = self._asked or time.monotonic() - waited
         if not self._due.is_set():
             self._due.set()
@@ -44,10 +48,12 @@ class Paced(threading.Thread):
             if self._closed.wait(min(rested - time.monotonic(), patience - self.overdue)):
                 return
             self._await_lull()
-            self._begun, self._asked = self._begun or self._asked, None
+            self._begun = self._begun or self._asked
+            self._asked = None
             started = time.monotonic()
             if self._work():
-                self._begun, taken = None, time.monotonic() - started
+                self._begun = None
+                taken = time.monotonic() - started
                 rested = started + (1 + _REST) * taken
             else:
                 self._due.set()

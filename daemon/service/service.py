@@ -57,6 +57,11 @@ logger = logging.getLogger(__name__)
 
 
 class Service:
+    """A daemon without its HTTP server: the store, the engine, and the threads that drive them.
+
+    Creating one opens the store, and entering it as a context manager starts the threads.
+    """
+
     def __init__(self, settings: Settings) -> None:
         self.settings, self.ready = settings, False
         self.backlog = Backlog()
@@ -79,7 +84,8 @@ class Service:
         self._publisher = Publisher(database, settings.published_path)
         self.log_lock, self.publish_lock = threading.RLock(), threading.Lock()
         self.editor = Editor(self)
-        self._closing, self._closed = threading.Lock(), False
+        self._closing = threading.Lock()
+        self._closed = False
         self._refits_due: deque[str] = deque()  # streams that the timer has yet to reach
         self._timers = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
         self.committing = Paced(self.commit, _COMMIT_BY)
@@ -131,10 +137,11 @@ class Service:
 
     @property
     def alive(self) -> bool:
+        """Whether all the service's threads are running."""
         return all(thread.is_alive() for thread in self._threads)
 
     def troubles(self) -> dict[str, Trouble]:
-        """By part, the work that keeps failing or is overdue."""
+        """Return the work that keeps failing or is overdue, by part of the daemon."""
         troubles = self.failures.troubles()
         for part, paced in (("results", self.committing), ("publish", self._publishing)):
             if (seconds := paced.overdue) > _OVERDUE:
@@ -149,8 +156,9 @@ class Service:
         return troubles
 
     def progress(self) -> dict[str, Progress]:
-        """The engine's, with what it cannot know: which streams are stuck, and which `stale`."""
-        progress, troubles = self.engine.progress.copy(), self.troubles()
+        """Return the engine's progress, with streams that are stuck or `stale` marked so."""
+        progress = self.engine.progress.copy()
+        troubles = self.troubles()
         errors = self.backlog.errors()
         unread = [str(troubles[p]) for p in ("reopen", "results", "publish") if p in troubles]
         behind = {group for group, seconds in self.backlog.waits().items() if seconds > _BEHIND}
@@ -166,13 +174,13 @@ class Service:
         return progress
 
     def applied(self, streams: Iterable[str]) -> Future[dict[str, str]]:
-        """Resolves once these streams have caught up, to the errors of any that could not."""
+        """Return a future of these streams' errors, which resolves once they have caught up."""
         return self.backlog.wait(self.admission.groups(streams))
 
     def submit_and_apply(
         self, request: Request, then: Callable[[Applied | Exception], object]
     ) -> None:
-        """Both `submit` and `applied`, without waking the caller in between."""
+        """Log a request, and call `then` once it has been applied or refused."""
         batch = EventBatch.of(request.events)
 
         def logged(answer: Receipt | Exception) -> None:
@@ -185,17 +193,17 @@ class Service:
         self._inbox.put(request._replace(events=batch), logged)
 
     def commit(self) -> bool:
-        """Put in the store the results that are ready. Returns whether that succeeded."""
+        """Commit the results that are ready, and return whether that succeeded."""
         if done := self.failures.attempt("results", self.engine.writer.commit):
             self._publishing.wake(min(self.committing.overdue, _PUBLISH_BY))
         return done
 
     def publish(self) -> bool:
-        """Publish what has been committed. Returns whether that succeeded."""
+        """Publish what has been committed, and return whether that succeeded."""
         return self.failures.attempt("publish", self._publish)
 
     def publish_afresh(self) -> None:
-        """Have the next copy made from nothing. Hold `publish_lock` until the store has changed."""
+        """Have the next copy built from scratch. Hold `publish_lock` until the edit is stored."""
         self._publisher.close()
         self._publishing.wake()
 
@@ -210,8 +218,12 @@ class Service:
         self.failures.clear("checkpoint", group)
 
     def _admit(self, orders: Sequence[Order]) -> list[Receipt | InputError]:
-        """The last of the disk is kept for the results of the events that have been accepted."""
-        free, least = shutil.disk_usage(self.database.folder).free, self.settings.min_free_bytes
+        """Check and log orders, and add their entries to the backlog.
+
+        Events are refused when the disk is nearly full, to leave room for accepted events' results.
+        """
+        free = shutil.disk_usage(self.database.folder).free
+        least = self.settings.min_free_bytes
         are_events = any(isinstance(each, Request | Parcel) for each in orders)
         if free < least and are_events:
             raise StoreError(f"the disk has less than {least} bytes free (min_free_bytes)")
@@ -232,7 +244,7 @@ class Service:
         return answers
 
     def _still_due(self, order: Order) -> Order:
-        """The daemon's own orders may be about a stream that has since been deleted or renamed."""
+        """Return an order of the daemon's own, without streams that were deleted or renamed."""
         known = self.admission.setups
         if isinstance(order, Floors):
             return Floors({name: n for name, n in order.ordinals.items() if name in known})
@@ -248,7 +260,8 @@ class Service:
             self._publisher.publish()
 
     def _start_timers(self) -> None:
-        settings, every = self.settings, partial(self._timers.add_job, trigger="interval")
+        settings = self.settings
+        every = partial(self._timers.add_job, trigger="interval")
         every(self._find_refits, seconds=settings.refit_interval.total_seconds())
         every(self._request_refits, seconds=_REFIT_PACE)
         every(self._tidy, seconds=min(_TIDY_INTERVAL, settings.idle_after.total_seconds()))
@@ -266,7 +279,7 @@ class Service:
             self._request_refits()
 
     def _request_refits(self) -> None:
-        """Only as fast as they are done, so that the timer never crowds out events."""
+        """Order the timer's refits only as fast as they finish, so they never crowd out events."""
         room = MOST_HELD // 4 - len(self._refits) - self.backlog.depth
         with suppress(IndexError, KeyError):  # none is left, or one has been deleted
             while room > 0:
@@ -281,6 +294,7 @@ class Service:
             self.submit(floors)
 
     def _tidy(self) -> None:
+        """Retry failed groups, unload idle ones, and compact the published history."""
         self.backlog.retry()
         self._appliers.unload(
             self.settings.max_loaded_streams, self.settings.idle_after.total_seconds()
@@ -320,6 +334,7 @@ class Service:
         self._find_backlog()
 
     def _find_backlog(self) -> None:
+        """Queue the logged batches that the stored results do not yet reflect."""
         batches = [each for each in log.recent_batches(self.database) if each.group]
         behind = [each for each in batches if each.last > self.engine.applied(each.group)]
         self.backlog.recover(behind, self.admission.seq)

@@ -1,7 +1,8 @@
-"""A group's state at one point of the log: parts of JSON and arrays, and each period's record.
+"""Checkpoints: the engine's saved state for a group, at one position in the log.
 
-The tables here say where each is among the blobs. A pruned log starts at a second checkpoint, which
-is `kept` apart.
+A stream's checkpoint has named parts (JSON and `arrays`), and a record for each period. The bytes
+are stored by `blobs`, and the index tables `checkpoints` and `records` say where. A group whose log
+has been pruned also has a `kept` checkpoint, from which a replay starts.
 """
 
 import json
@@ -12,7 +13,7 @@ from ..compression import compress, expand
 from ..database import NAMES, Database
 from . import blobs
 from .arrays import Arrays, pack, unpack
-from .blobs import Address
+from .blobs import BlobAddress
 
 MAIN = ""
 """The part that is loaded first. As a stream's name, it stands for the group itself."""
@@ -22,6 +23,8 @@ _LISTS = {"checkpoints": blobs.STATES, "records": blobs.RECORDS}  # with their b
 
 
 class Part(NamedTuple):
+    """One separately loaded piece of a checkpoint, such as a combiner's state."""
+
     state: str  # one line
     arrays: Arrays
 
@@ -30,24 +33,27 @@ class Part(NamedTuple):
 
 
 class Checkpoint(NamedTuple):
-    """All the parts of a stream, with None for one that is stored, and its changed records."""
+    """What to save for a stream: all its parts (None if unchanged), and its changed records."""
 
     parts: Mapping[str, Part | bytes | None]
     records: Mapping[int, bytes]
 
     def encoded(self) -> "Checkpoint":
-        """With its parts as they are stored, which are quicker to pass between processes."""
+        """Return a copy whose parts are bytes, which pass between processes more quickly."""
         return self._replace(
             parts={name: each and bytes(each) for name, each in self.parts.items()}
         )
 
 
 class Damaged(BaseException):
-    """Not an Exception, so that a method that reads a record cannot take it for its own failure."""
+    """A checkpoint does not match its checksum.
+
+    It is not an `Exception`, so that it is never caught and counted as a method's own failure.
+    """
 
 
 class CheckpointReader(NamedTuple):
-    """Where the checkpoint of one stream is read."""
+    """Reads one stream's checkpoint on demand, and raises `Damaged` if a checksum fails."""
 
     database: Database
     group: str
@@ -55,21 +61,26 @@ class CheckpointReader(NamedTuple):
     kept: bool = False
 
     def part(self, name: str = MAIN) -> Part | None:
+        """Return the part with this name, or None if there is none."""
         if not (found := self._read("checkpoints", "part", name, name)):
             return None
         state, _, arrays = found[name].partition(b"\n")
         return Part(state.decode(), unpack(arrays))
 
     def records(self, first: int, last: int) -> dict[int, bytes]:
+        """Return the records of the periods from `first` to `last` inclusive, by ordinal."""
         return self._read("records", "ordinal", first, last)
 
     def _read(self, table: str, key: str, first: Any, last: Any) -> dict[Any, bytes]:
         rows = self.database.execute(
             f"SELECT {key}, blob, checksum FROM {_table(table, self.kept)} "
             f"WHERE {_OWN} AND stream = $2 AND {key} BETWEEN $3 AND $4",
-            *(self.group, self.stream, first, last),
+            self.group,
+            self.stream,
+            first,
+            last,
         )
-        addresses = [Address(*row[1:]) for row in rows]
+        addresses = [BlobAddress(*row[1:]) for row in rows]
         values = blobs.read(self.database, addresses, _blobs(table, self.kept))
         if None in values:
             whose = self.stream or self.group
@@ -78,7 +89,7 @@ class CheckpointReader(NamedTuple):
 
 
 def save(database: Database, points: Mapping[tuple[str, str], Checkpoint]) -> None:
-    """By group and stream. Call this in a transaction."""
+    """Write checkpoints, keyed by group and stream. Call this in a transaction."""
     if not points:
         return
     parts = [
@@ -95,7 +106,7 @@ def save(database: Database, points: Mapping[tuple[str, str], Checkpoint]) -> No
 
 
 def forget(database: Database, stream: str, floor: int) -> None:
-    """Drop the records of the periods before one."""
+    """Delete a stream's records of the periods before `floor`."""
     _remove(database, "records", "stream = ? AND ordinal < ?", stream, floor)
 
 
@@ -106,7 +117,7 @@ def delete(database: Database, stream: str) -> None:
 
 
 def keep(database: Database, group: str) -> None:
-    """Make a group's checkpoint the start of its log. Call this in a transaction."""
+    """Copy a group's checkpoint to the kept one, where replays start. Call it in a transaction."""
     _copy(database, group, to_kept=True)
 
 
@@ -116,13 +127,13 @@ def drop(database: Database, group: str) -> None:
 
 
 def reset(database: Database, group: str) -> None:
-    """Take a group's checkpoint back to the start of its log."""
+    """Replace a group's checkpoint with the kept one, or with none if nothing is kept."""
     with database.transaction():
         _copy(database, group, to_kept=False)
 
 
 def discard(database: Database, group: str) -> None:
-    """Drop both of a group's checkpoints. Only a log that was never pruned can make up for that."""
+    """Delete both of a group's checkpoints. Only an unpruned log can rebuild its state."""
     with database.transaction():
         for kept in (False, True):
             _delete(database, group, kept)
@@ -131,6 +142,7 @@ def discard(database: Database, group: str) -> None:
 def _outdated(
     database: Database, points: Mapping[tuple[str, str], Checkpoint]
 ) -> Iterator[tuple[int]]:
+    """Yield the blob of each stored part that these checkpoints replace or no longer have."""
     for group, stream, part, blob in database.execute(
         f'SELECT "group", stream, part, blob FROM raw.checkpoints WHERE "group" IN ({NAMES})',
         json.dumps([*{group for group, _ in points}]),
@@ -144,13 +156,13 @@ def _replace(
     database: Database,
     name: str,
     gone: Sequence[int],
-    news: Sequence[tuple[tuple[Any, ...], Any]],
+    added: Sequence[tuple[tuple[Any, ...], Any]],
     encode: Callable[[Any], bytes],
 ) -> None:
-    """Add keys and values to one of the lists, and delete the blobs that it has lost."""
-    if news:
-        addresses = blobs.write(database, (encode(value) for _, value in news), _LISTS[name])
-        rows = [(*key, *address) for (key, _), address in zip(news, addresses, strict=True)]
+    """Add the `added` keys and values to an index table, and delete the `gone` blobs."""
+    if added:
+        addresses = blobs.write(database, (encode(value) for _, value in added), _LISTS[name])
+        rows = [(*key, *address) for (key, _), address in zip(added, addresses, strict=True)]
         database.add_rows(name, rows)
     blobs.delete(database, gone, _LISTS[name])
 
@@ -165,7 +177,8 @@ def _copy(database: Database, group: str, to_kept: bool) -> None:
     for name in _LISTS:
         owned = _owned(name, not to_kept)
         database.execute(f"INSERT INTO {_blobs(name, to_kept)} FROM {owned}", group)
-        source, target = _table(name, not to_kept), _table(name, to_kept)
+        source = _table(name, not to_kept)
+        target = _table(name, to_kept)
         database.execute(f"INSERT INTO {target} FROM {source} WHERE {_OWN}", group)
 
 
@@ -176,7 +189,7 @@ def _delete(database: Database, group: str, kept: bool) -> None:
 
 
 def _owned(name: str, kept: bool) -> str:
-    """SQL for the blobs that one of the lists names for a group."""
+    """Return SQL for the blobs that an index table lists for one group."""
     return f"{_blobs(name, kept)} WHERE id IN (SELECT blob FROM {_table(name, kept)} WHERE {_OWN})"
 
 

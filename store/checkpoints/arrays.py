@@ -1,4 +1,4 @@
-"""Named arrays as bytes: a line of JSON that describes them, and their values. Never a pickle.
+"""Named arrays as bytes, without pickle: a JSON header line, and then their values.
 
 NumPy's .npz format makes a zip entry of each array, and a state has many small ones.
 """
@@ -14,6 +14,7 @@ Arrays = dict[str, NDArray[Any]]
 
 
 def pack(arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    """Serialise named arrays of numbers or text."""
     if objects := [name for name, array in arrays.items() if array.dtype.hasobject]:
         raise ValueError(f"{objects[0]} holds objects, and a state may hold only numbers and text")
     header = [(name, array.dtype.str, array.shape, array.nbytes) for name, array in arrays.items()]
@@ -22,6 +23,7 @@ def pack(arrays: Mapping[str, NDArray[Any]]) -> bytes:
 
 
 def unpack(blob: bytes) -> Arrays:
+    """Return writable copies of the arrays that `pack` serialised."""
     start = blob.index(b"\n") + 1
     arrays: Arrays = {}
     for name, kind, shape, size in json.loads(blob[:start]):

@@ -22,28 +22,33 @@ _PIECE = 500  # bytes, so that a row group is 4 MB
 _AT_ONCE = 8_000_000  # bytes
 
 
-class Address(NamedTuple):
+class BlobAddress(NamedTuple):
+    """A blob's number, and the CRC-32 of its bytes."""
+
     blob: int
     checksum: int
 
 
-def write(database: Database, values: Iterable[bytes], table: str = STATES) -> list[Address]:
-    """Call this in a transaction, on one thread at a time."""
+def write(database: Database, values: Iterable[bytes], table: str = STATES) -> list[BlobAddress]:
+    """Store values, and return their addresses. Call it in a transaction, one thread at a time."""
     tops = ", ".join(f"(SELECT max(id) FROM raw.{each})" for each in (STATES, RECORDS, KEPT))
     [(last,)] = database.execute(f"SELECT greatest(0, {tops})")
-    addresses, waiting, size = [], dict[int, bytes](), 0
+    addresses = []
+    waiting = dict[int, bytes]()
+    size = 0
     for number, value in enumerate(values, last + 1):
-        addresses.append(Address(number, zlib.crc32(value)))
+        addresses.append(BlobAddress(number, zlib.crc32(value)))
         waiting[number] = value
         if (size := size + len(value)) >= _AT_ONCE:
             _add(database, waiting, table)
-            waiting, size = {}, 0
+            waiting = {}
+            size = 0
     _add(database, waiting, table)
     return addresses
 
 
 def _add(database: Database, values: dict[int, bytes], table: str) -> None:
-    """The pieces are only marked off, in one buffer."""
+    """Insert values as small pieces, which are slices of one buffer rather than copies."""
     from ..columns import cut_bytes  # a command that only reads need not wait for pyarrow
 
     starts = [np.arange(0, len(value), _PIECE) for value in values.values()]
@@ -54,8 +59,8 @@ def _add(database: Database, values: dict[int, bytes], table: str) -> None:
         database.add_columns(table, [np.repeat([*values], counts), np.concatenate(starts), pieces])
 
 
-def read(database: Database, addresses: Sequence[Address], table: str) -> list[bytes | None]:
-    """None stands for a value that does not match its checksum."""
+def read(database: Database, addresses: Sequence[BlobAddress], table: str) -> list[bytes | None]:
+    """Return the value at each address, or None where it does not match its checksum."""
     pieces: dict[int, list[bytes]] = {address.blob: [] for address in addresses}
     if pieces:
         sql = f"SELECT id, start, piece FROM {table} WHERE id IN ({', '.join(map(str, pieces))})"

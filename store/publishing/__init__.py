@@ -1,5 +1,5 @@
 """The copy of the results that users query while the daemon holds the store.
 
-`published` writes one copy, `history` keeps its older rows as Parquet files, and `publisher` does
-both again and again. `audit` compares the files with the store.
+`published` writes `forecasts.duckdb`, and `history` keeps its older rows as Parquet files.
+`publisher` keeps both up to date for a running daemon, and `audit` compares them with the store.
 """

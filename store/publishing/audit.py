@@ -12,7 +12,7 @@ from ..results import last_turn
 from ..schema.tables import TABLES
 from ..schema.views import VIEWS
 from . import history, published
-from .history import Part, pattern
+from .history import HistoryPart, pattern
 
 _CHECKSUM = "SELECT count(*), sum(hash(whole)) FROM ({}) AS whole WHERE stream IS NOT NULL"
 _LATEST = """
@@ -23,8 +23,11 @@ _LATEST = """
 
 
 def problems(database: Database) -> Iterator[str]:
-    """A daemon may go on publishing meanwhile. A copy that is only behind the store is right."""
-    parts = set(history.standing(database))
+    """Yield a message for each published file that is missing, unreadable or wrong.
+
+    A daemon may go on publishing meanwhile, so a copy that is merely behind the store passes.
+    """
+    parts = set(history.current_parts(database))
     if (database.folder / published.FILE).exists():
         try:
             with published.connect(database.folder) as copy:
@@ -38,15 +41,16 @@ def problems(database: Database) -> Iterator[str]:
     for part in sorted(parts):
         problem = _part_problem(database, part)
         # A daemon may have removed a part that has been merged.
-        if problem and ((database.folder / part.path).exists() or _stands(database, part)):
+        if problem and ((database.folder / part.path).exists() or _is_current(database, part)):
             yield f"{part.path} {problem}"
 
 
 def _differences(
-    database: Database, copy: duckdb.DuckDBPyConnection, parts: list[Part]
+    database: Database, copy: duckdb.DuckDBPyConnection, parts: list[HistoryPart]
 ) -> Iterator[str]:
+    """Yield each way in which the published file differs from the store, up to its own last row."""
     for part in parts:
-        if not (database.folder / part.path).exists() and not _stands(database, part):
+        if not (database.folder / part.path).exists() and not _is_current(database, part):
             yield f"reads {part.path}, which is missing"
     sealed = {part.table: part.last for part in parts}
     own = {table: f"raw.{'recent_' * (table in sealed)}{table}" for table in TABLES}
@@ -72,7 +76,7 @@ def _differences(
         yield f"lacks the view {min(lacking)}"
 
 
-def _part_problem(database: Database, part: Part) -> str | None:
+def _part_problem(database: Database, part: HistoryPart) -> str | None:
     if not (path := database.folder / part.path).exists():
         return "is missing"
     expected = database.execute(_CHECKSUM.format(part.rows))
@@ -83,26 +87,27 @@ def _part_problem(database: Database, part: Part) -> str | None:
 
 
 def _checksum_of(path: Path) -> list[tuple[Any, ...]]:
-    """In a DuckDB of its own, which a damaged file may put out of use."""
+    """Checksum a Parquet file in a separate DuckDB, since a damaged file can disable one."""
     with duckdb.connect(config=CONFIG) as reader:
         rows = f"FROM read_parquet({pattern(path)}, hive_partitioning = false)"
         return reader.execute(_CHECKSUM.format(rows)).fetchall()
 
 
-def _stands(database: Database, part: Part) -> bool:
-    return part in history.standing(database)
+def _is_current(database: Database, part: HistoryPart) -> bool:
+    return part in history.current_parts(database)
 
 
 def _is_of_this_format(copy: duckdb.DuckDBPyConnection) -> bool:
-    """After an upgrade, the earlier release's copy stays until a daemon starts."""
+    """Return False for an earlier release's copy, which stays until a daemon starts."""
     sql = "FROM information_schema.tables WHERE table_schema = 'raw' AND table_name = 'scores'"
     return not copy.execute(sql).fetchall()
 
 
-def _named_parts(copy: duckdb.DuckDBPyConnection) -> list[Part]:
+def _named_parts(copy: duckdb.DuckDBPyConnection) -> list[HistoryPart]:
+    """Return the history files that a published copy's views read."""
     views = copy.execute("SELECT sql FROM duckdb_views() WHERE schema_name = 'raw'").fetchall()
     found = re.findall(rf"{history.FOLDER}/(\w+)/part-(\d+)-(\d+)\.parquet", str(views))
-    return sorted(Part(table, int(first), int(last)) for table, first, last in found)
+    return sorted(HistoryPart(table, int(first), int(last)) for table, first, last in found)
 
 
 def _by_stream(rows: list[tuple[Any, ...]]) -> dict[str, tuple[Any, ...]]:

@@ -1,6 +1,7 @@
 """`history/`: old results as Parquet files, which the published views read.
 
-A part never changes. Small parts are merged into a new one; `raw.sealed` lists those that stand.
+To seal rows is to write them to such a file, called a part. A part never changes, but small ones
+are merged into a new one. The table `raw.sealed` lists the current parts.
 """
 
 import glob
@@ -34,30 +35,34 @@ _WEIGHTS = {  # SQL for how many rows one counts as
 logger = logging.getLogger(__name__)
 
 
-class Part(NamedTuple):
+class HistoryPart(NamedTuple):
+    """One Parquet file, which holds a range of one table's rows."""
+
     table: str
     first: int  # ids
     last: int
 
     @property
     def path(self) -> str:
-        """From the data folder."""
+        """The file's path, relative to the data folder."""
         return f"{FOLDER}/{self.table}/part-{self.first:012}-{self.last:012}.parquet"
 
     @property
     def rows(self) -> str:
-        """A query of the store for what it holds."""
+        """The query that selects the file's rows from the store."""
         return f"FROM raw.{self.table} WHERE id BETWEEN {self.first} AND {self.last}"
 
 
-def standing(database: Database) -> list[Part]:
-    return [Part(*row) for row in database.execute("FROM raw.sealed ORDER BY ALL")]
+def current_parts(database: Database) -> list[HistoryPart]:
+    """Return the parts that the store lists, which leaves out those that have been merged."""
+    return [HistoryPart(*row) for row in database.execute("FROM raw.sealed ORDER BY ALL")]
 
 
-def on_disk(folder: Path) -> set[Part]:
+def on_disk(folder: Path) -> set[HistoryPart]:
+    """Return the parts whose files exist, whether or not they are current."""
     ids = "[0-9]" * 12
     return {
-        Part(path.parent.name, *map(int, path.stem.split("-")[1:]))
+        HistoryPart(path.parent.name, *map(int, path.stem.split("-")[1:]))
         for path in folder.glob(f"{FOLDER}/*/part-{ids}-{ids}.parquet")
     }
 
@@ -68,7 +73,7 @@ def seal(database: Database, copied: Mapping[str, int] | None = None) -> dict[st
     Each publish writes the recent rows again. `copied` has the bytes that this has cost so far, by
     table, and they count towards `SEAL_BYTES`. Returns what to pass the next time.
     """
-    sealed = {part.table: part.last for part in standing(database)}
+    sealed = {part.table: part.last for part in current_parts(database)}
     sizes = (
         f"SELECT '{table}', max(id), sum({_size(database.types(table))}) FILTER (stream NOTNULL), "
         f"sum({_WEIGHTS.get(table, 1)}) >= {SEAL_ROWS} "
@@ -80,22 +85,25 @@ def seal(database: Database, copied: Mapping[str, int] | None = None) -> dict[st
     for table, last, size, are_many in database.execute(" UNION ALL ".join(sizes)):
         cost = size + (copied or {}).get(table, 0) if size else 0
         if are_many or cost >= SEAL_BYTES:
-            write(database, part := Part(table, sealed.get(table, 0) + 1, last))
+            write(database, part := HistoryPart(table, sealed.get(table, 0) + 1, last))
             database.execute("INSERT INTO raw.sealed VALUES (?, ?, ?)", *part)
         elif sealed:  # until then the file stands alone, which is worth its copies
             costs[table] = cost
     return costs
 
 
-def repair(database: Database, known: Mapping[Part, Stamp] | None = None) -> dict[Part, Stamp]:
-    """Write again any part that is lost or cut short, or that has changed since it was `known`.
+def repair(
+    database: Database, known: Mapping[HistoryPart, Stamp] | None = None
+) -> dict[HistoryPart, Stamp]:
+    """Rewrite any part that is lost or cut short, or whose stamp differs from the `known` one.
 
     Returns what to pass as `known` the next time.
     """
     stamps = {}
-    for part in standing(database):
+    for part in current_parts(database):
         path = database.folder / part.path
-        found, before = stamp(path), (known or {}).get(part)
+        found = stamp(path)
+        before = (known or {}).get(part)
         if not (found == before if before else _is_whole(path)):
             logger.warning("%s is missing or damaged, so it is written again", part.path)
             write(database, part)
@@ -105,12 +113,16 @@ def repair(database: Database, known: Mapping[Part, Stamp] | None = None) -> dic
 
 
 def merge(database: Database) -> bool:
-    """Merge each table's small parts, if they are many. The old files stay, for their readers."""
-    parts, merged = standing(database), False
+    """Merge each table's small parts if they are many, and return whether any were merged.
+
+    The old files stay, since readers may still need them.
+    """
+    parts = current_parts(database)
+    merged = False
     for table in TABLES:
         own = [part for part in parts if part.table == table]
         if count := _mergeable([(database.folder / part.path).stat().st_size for part in own]):
-            whole = Part(table, own[-count].first, own[-1].last)
+            whole = HistoryPart(table, own[-count].first, own[-1].last)
             write(database, whole)
             with database.transaction():
                 sql = "DELETE FROM raw.sealed WHERE name = ? AND first >= ? AND last <= ?"
@@ -121,18 +133,18 @@ def merge(database: Database) -> bool:
 
 
 def pattern(path: Path | str) -> str:
-    """A path as a literal for `read_parquet`, which would take `*` or `[` in it for a wildcard."""
+    """Return a path as a SQL literal for `read_parquet`, with its wildcard characters escaped."""
     return quote(glob.escape(str(path)))
 
 
 def _size(types: padding.Types) -> str:
-    """`padding.size`, less the short columns, which would take longer to plan than to add up."""
+    """Return SQL like `padding.size`, but with short columns as a constant, which plans faster."""
     long = {name: kind for name, kind in types.items() if kind.id == "list" or name in _LONG_TEXTS}
     return f"{10 * (len(types) - len(long))} + {padding.size(long) or 0}"
 
 
 def _mergeable(sizes: Sequence[int]) -> int:
-    """How many of the newest parts to merge."""
+    """Return how many of the newest parts to merge, given the sizes of all."""
     for start in range(len(sizes) - MERGE_PARTS + 1):
         run = sizes[start:]
         if max(run) < FULL_BYTES and _GROWTH * run[0] <= sum(run):
@@ -150,8 +162,8 @@ def _is_whole(path: Path) -> bool:
         return False
 
 
-def write(database: Database, part: Part) -> None:
-    """The rows always come from the store, so damage to a file never spreads."""
+def write(database: Database, part: HistoryPart) -> None:
+    """Write a part's file. Its rows always come from the store, so damage never spreads."""
     path = database.folder / part.path
     path.parent.mkdir(parents=True, exist_ok=True)
     with drafting(path) as draft:

@@ -20,7 +20,7 @@ from ..files import discard, remove_journals
 from ..schema.tables import TABLES
 from ..schema.views import CREATE_VIEWS
 from . import history
-from .history import Part, pattern
+from .history import HistoryPart, pattern
 
 FILE = "forecasts.duckdb"
 
@@ -34,26 +34,29 @@ _TOPS = [("progress", "turn"), *((table, "id") for table in TABLES)]
 
 
 class _Contents(NamedTuple):
+    """How much of the store a draft holds."""
+
     turn: int
     ids: dict[str, int]  # the last of each table
-    parts: Sequence[Part]
+    parts: Sequence[HistoryPart]
 
-    def parts_of(self, table: str) -> list[Part]:
+    def parts_of(self, table: str) -> list[HistoryPart]:
         return [part for part in self.parts if part.table == table]
 
 
-class Draft:
-    """The private file of which each published one is a copy. It is told only what has changed."""
+class PublishedDraft:
+    """A private file that is updated incrementally, and copied to make each published one."""
 
     def __init__(self, database: Database, seen_as: str | None = None) -> None:
-        """`seen_as` is the folder's path for readers."""
-        self._database, self._seen_as = database, seen_as or database.folder
+        """`seen_as` is the data folder's path as SQL readers see it."""
+        self._database = database
+        self._seen_as = seen_as or database.folder
         self._path = database.folder / f".{FILE}.draft"
         self._holds: _Contents | None = None
         self._first_size = 0
 
-    def update(self, parts: Sequence[Part]) -> Path:
-        """Bring it up to date. Rows that are in none of `parts` go into the file itself."""
+    def update(self, parts: Sequence[HistoryPart]) -> Path:
+        """Add the store's new rows, except those sealed in `parts`, and return the file's path."""
         held, self._holds = self._holds, None  # after a failure it starts afresh
         if held is None or not self._path.exists() or self._is_bloated(held, parts):
             self.discard()
@@ -73,11 +76,12 @@ class Draft:
     def discard(self) -> None:
         discard(self._path)
 
-    def _is_bloated(self, held: _Contents, parts: Sequence[Part]) -> bool:
-        """DuckDB keeps the space of rows that have been sealed, and each copy would carry it."""
+    def _is_bloated(self, held: _Contents, parts: Sequence[HistoryPart]) -> bool:
+        """Return whether to start afresh, since DuckDB keeps the space of rows that were sealed."""
         return held.parts != parts and self._path.stat().st_size > 2 * self._first_size + _SLACK
 
     def _script(self, held: _Contents | None, wanted: _Contents) -> Iterator[str]:
+        """Yield the statements that take the draft from what it holds to what is wanted."""
         if held is None:
             yield "CREATE SCHEMA raw"
             yield from (f"CREATE TABLE raw.{t} AS FROM store.raw.{t}" for t in _BY_STREAM)
@@ -96,9 +100,12 @@ class Draft:
 
 
 def publish(database: Database, seen_as: str | None = None) -> None:
-    """Write a new copy from nothing."""
+    """Write the published file from scratch."""
     history.seal(database)
-    replace(database.folder / FILE, Draft(database, seen_as).update(history.standing(database)))
+    replace(
+        database.folder / FILE,
+        PublishedDraft(database, seen_as).update(history.current_parts(database)),
+    )
 
 
 def clone(database: Database) -> None:
@@ -118,7 +125,7 @@ def clone(database: Database) -> None:
 
 
 def replace(target: Path, copy: Path) -> None:
-    """Windows refuses while the target is open, so this waits a little for a query to end."""
+    """Rename `copy` over `target`. Windows refuses while a reader has it open, so retry briefly."""
     for pause in (*_PAUSES, None):
         try:
             remove_journals(target)  # of a reader that wrote, which would be replayed on the copy
@@ -147,8 +154,8 @@ def connect(folder: Path) -> duckdb.DuckDBPyConnection:
     return connection
 
 
-def _copy(table: str, parts: Sequence[Part], folder: Path | str) -> list[str]:
-    """The statements that give a copy a table's recent rows, and a view of all of them."""
+def _copy(table: str, parts: Sequence[HistoryPart], folder: Path | str) -> list[str]:
+    """Return the statements that copy a table's recent rows, and make a view of all its rows."""
     last = parts[-1].last if parts else 0
     where = f"coalesce(getvariable('densecast_folder'), {pattern(folder)})"
     files = ", ".join(f"{where} || '/{part.path}'" for part in parts)

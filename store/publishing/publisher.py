@@ -1,4 +1,4 @@
-"""Publishing again and again, and removing merged parts once no reader can need them.
+"""Keeping a daemon's published file current, and deleting history files that no reader needs.
 
 A reader keeps the copy that it opened, and that copy names its parts. DuckDB locks a file that it
 reads, so a link to each replaced copy shows whether anyone still has it open.
@@ -14,31 +14,34 @@ from pathlib import Path
 from ..database import Database
 from ..files import Stamp, stamp
 from . import history, published
-from .history import Part
+from .history import HistoryPart
 
 GRACE = 60.0  # seconds that a merged part stays in any case, for readers whose locks do not show
 SETTLE = 2.0  # seconds in which a reader that has opened a copy will have locked it
 
 
 class Publisher:
-    """One thread may `publish` while another calls `compact`."""
+    """Publishes a daemon's results. One thread may `publish` while another calls `compact`."""
 
     def __init__(self, database: Database, seen_as: str | None = None) -> None:
-        self._database, self._draft = database, published.Draft(database, seen_as)
+        self._database = database
+        self._draft = published.PublishedDraft(database, seen_as)
         self._links = database.folder / history.FOLDER / ".copies"
-        self._parts = history.standing(database)  # those that the newest copy names
-        self._unused: dict[Part, float] = {}  # since when
+        self._parts = history.current_parts(database)  # those that the newest copy names
+        self._unused: dict[HistoryPart, float] = {}  # since when
         self._copied: dict[str, int] = {}
-        self._known: dict[Part, Stamp] = {}
+        self._known: dict[HistoryPart, Stamp] = {}
         self._target = database.folder / published.FILE
         self._written = stamp(self._target)
         for draft in database.folder.glob(f"{history.FOLDER}/*/*part-*.new"):  # left by a crash
             draft.unlink()
 
     def publish(self) -> None:
+        """Replace the published file with one that holds all committed results."""
         self._open_copies()
         self._copied = history.seal(self._database, self._copied)
-        parts, target = history.standing(self._database), self._target
+        parts = history.current_parts(self._database)
+        target = self._target
         copy = target.with_name(f".{target.name}.new")
         try:
             shutil.copyfile(self._draft.update(parts), copy)
@@ -53,9 +56,14 @@ class Publisher:
         self._draft.discard()
 
     def compact(self) -> bool:
-        """Returns whether a new copy is called for: parts were merged, or the last was damaged."""
-        folder, now = self._database.folder, time.monotonic()
-        unused = history.on_disk(folder) - {*self._parts} - {*history.standing(self._database)}
+        """Delete unused parts, repair damaged ones, and merge small ones.
+
+        Returns whether to publish again, because parts were merged or the published file was
+        altered.
+        """
+        folder = self._database.folder
+        now = time.monotonic()
+        unused = history.on_disk(folder) - {*self._parts} - {*history.current_parts(self._database)}
         self._unused = {part: self._unused.get(part, now) for part in unused}
         read = max(self._open_copies(), default=0)
         for part, since in self._unused.items():
@@ -66,6 +74,7 @@ class Publisher:
         return history.merge(self._database) or stamp(self._target) != self._written
 
     def _link(self, copy: Path) -> None:
+        """Keep a hard link to a copy that is being replaced, to see later if a reader holds it."""
         if sys.platform == "win32":  # where a copy that is open cannot be replaced at all
             return
         if last := max((part.last for part in self._parts), default=0):
@@ -74,7 +83,7 @@ class Publisher:
                 os.link(copy, self._links / f"{last}-{time.time_ns()}")
 
     def _open_copies(self) -> list[int]:
-        """Forget the replaced copies that are closed. Returns the last id in each other's parts."""
+        """Return the last sealed id of each old copy that is still open, and unlink the rest."""
         lasts = []
         for link in self._links.glob("*-*"):
             last, replaced = map(int, link.name.split("-"))

@@ -1,7 +1,8 @@
-"""Where a store's numerics last changed, and a checksum of the results from before that.
+"""Checksums of the results that a replay of the log can no longer reproduce.
 
-A new release may solve or sum in another way, so replaying the log no longer gives the old results
-to the last digit. They stay as they were issued, and `verify` checks them by their checksum.
+After an upgrade that changes the numerics, or a rename or deletion, a replay would not give the old
+results to the last digit. So a baseline is recorded: the results before it stay as they were
+issued, and `verify` checks them by checksum and replays only what follows.
 """
 
 import json
@@ -19,12 +20,14 @@ _OLD = "id <= (SELECT last_id FROM raw.baselines AS own WHERE own.stream = whole
 
 
 class Baseline(NamedTuple):
+    """The point in a group's log and results from which `verify` replays."""
+
     applied: int  # the seq of the last entry that a group's old results reflect
     last_id: int  # of the old results
 
 
 def record(connection: DuckDBPyConnection) -> None:
-    """Make all the results so far old ones."""
+    """Record a baseline for every stream, at its current results."""
     [(last_id,)] = connection.execute(f"SELECT {LAST_ID}").fetchall()
     connection.execute(
         f"""
@@ -38,9 +41,9 @@ def record(connection: DuckDBPyConnection) -> None:
 def record_for(
     connection: DuckDBPyConnection, groups: Collection[str], damaged: Collection[str]
 ) -> None:
-    """`record` for some groups. Call this in the transaction that keeps their checkpoints.
+    """Record a baseline for some groups, in the transaction that keeps their checkpoints.
 
-    `damaged` are the streams that were found `altered`. They get a checksum that they still fail.
+    `damaged` are the streams that `altered` found. They get a checksum that they will still fail.
     """
     [(last_id,)] = connection.execute(f"SELECT {LAST_ID}").fetchall()
     own = 'stream IN (SELECT stream FROM raw.streams WHERE "group" IN $1::JSON::VARCHAR[])'
@@ -57,7 +60,7 @@ def record_for(
 
 
 def by_group(connection: DuckDBPyConnection) -> dict[str, Baseline]:
-    """A group that began under today's numerics has none."""
+    """Return the baseline of each group that has one."""
     rows = connection.execute(
         'SELECT "group", max(applied), max(last_id) '
         "FROM raw.baselines JOIN raw.streams USING (stream) GROUP BY 1"
@@ -66,7 +69,7 @@ def by_group(connection: DuckDBPyConnection) -> dict[str, Baseline]:
 
 
 def sizes(connection: DuckDBPyConnection) -> dict[str, int]:
-    """How many old results each stream has."""
+    """Return how many rows of results each stream has from before its baseline."""
     rows = " UNION ALL ".join(
         f"SELECT stream FROM raw.{table} AS whole WHERE {_OLD}" for table in TABLES
     )
@@ -75,7 +78,7 @@ def sizes(connection: DuckDBPyConnection) -> dict[str, int]:
 
 
 def altered(connection: DuckDBPyConnection) -> set[str]:
-    """The streams whose old results no longer match their checksum."""
+    """Return the streams whose results from before the baseline no longer match their checksum."""
     now = _checksums(_OLD)
     rows = connection.execute(
         f"SELECT stream FROM raw.baselines AS old LEFT JOIN ({now}) AS new USING (stream) "

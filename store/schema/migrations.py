@@ -26,6 +26,7 @@ def _to_format_1(connection: DuckDBPyConnection) -> None:
 
 
 def _to_format_2(connection: DuckDBPyConnection) -> None:
+    """Regroup agents' forecasts and scores into a row for each task, and record a baseline."""
     _run_script(connection, 2)
     _move(connection, "old_log", "log", "content", "*, 1, ''::BLOB")
     _move(
@@ -60,7 +61,7 @@ def _to_format_2(connection: DuckDBPyConnection) -> None:
 
 
 def _move(connection: DuckDBPyConnection, old: str, new: str, text: str, columns: str) -> None:
-    """Fill one table from another, which is then dropped. `text` is its column that can be long."""
+    """Copy a table into another in portions, and drop it. `text` names its long column."""
     target = connection.sql(f"FROM raw.{new}")
     types = dict(zip(target.columns, target.types, strict=True))
     runs = connection.execute(
@@ -81,6 +82,7 @@ FORMAT_VERSION = len(STEPS)
 
 
 def format_version(connection: DuckDBPyConnection) -> int:
+    """Return a store's format version, which is 0 for a new one."""
     connection.execute("CREATE TABLE IF NOT EXISTS format AS SELECT 0 AS version")
     return connection.execute("SELECT version FROM format").fetchall()[0][0]
 

@@ -23,7 +23,7 @@ SOURCES = {
 
 
 def query(where: str = "true") -> str:
-    """`where` may name `stream`, `variable` and `period`. It is applied before anything is read."""
+    """Return the view's SQL. `where` filters early, on `stream`, `variable` or `period`."""
     return f"""
     WITH versions AS NOT MATERIALIZED (
         SELECT * FROM (
@@ -103,7 +103,7 @@ def query(where: str = "true") -> str:
 
 
 def _kept(weights: str, agents: str, others: str) -> str:
-    """The weight in one version of the agents that the other holds too."""
+    """Return SQL for one version's total weight on the agents that the other version has too."""
     both = f"for n in range(1, len({agents}) + 1) if list_contains({others}, {agents}[n])"
     return f"list_sum([{weights}[n][1] {both}])"
 

@@ -1,4 +1,4 @@
-"""A row of each table of results, without the id that the writer gives it.
+"""The type of a row in each table of results, without the id that the writer adds.
 
 Results are only ever appended. In a table whose rows have a `key`, a row replaces the earlier ones
 with its stream, variable, period and key, and one that is `gone` withdraws them. Agents' forecasts
@@ -13,6 +13,8 @@ Numbers = Any
 
 
 class ForecastRow(NamedTuple):
+    """One version of a combined forecast. Times are in microseconds since the epoch."""
+
     stream: str
     variable: str
     ordinal: int
@@ -43,6 +45,8 @@ class ForecastRow(NamedTuple):
 
 
 class FinalRow(NamedTuple):
+    """A pointer to the version that is scored, for one horizon and combiner."""
+
     stream: str
     period: str
     key: str
@@ -53,6 +57,8 @@ class FinalRow(NamedTuple):
 
 
 class ScoreSetRow(NamedTuple):
+    """The scores of every agent and combiner on one task."""
+
     stream: str
     period: str
     key: str
@@ -89,6 +95,8 @@ class EarlyScoresRow(NamedTuple):
 
 
 class VintageRow(NamedTuple):
+    """One observed value of a period."""
+
     stream: str
     period: str
     key: str
@@ -145,6 +153,8 @@ class AgentNewsRow(NamedTuple):
 
 
 class DiagnosticRow(NamedTuple):
+    """A method's report of one filter step, refit or failure."""
+
     stream: str
     variable: str | None
     period: str
@@ -164,6 +174,8 @@ class DiagnosticRow(NamedTuple):
 
 
 class WithdrawalRow(NamedTuple):
+    """One variable of an event that was withdrawn."""
+
     stream: str
     variable: str
     period: str

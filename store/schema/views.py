@@ -24,8 +24,8 @@ _DENSITY = """
 """
 
 
-def _standing(table: str) -> str:
-    """The rows that have been neither replaced nor withdrawn."""
+def _current_rows(table: str) -> str:
+    """Return a subquery of a table's rows that have been neither replaced nor withdrawn."""
     return f"""(
         SELECT * FROM raw.{table}
         QUALIFY row_number() OVER (PARTITION BY stream, variable, period, key ORDER BY id DESC) = 1
@@ -33,7 +33,7 @@ def _standing(table: str) -> str:
     )"""
 
 
-_FINAL = f"raw.forecasts SEMI JOIN {_standing('finals')} AS finals USING (stream, version)"
+_FINAL = f"raw.forecasts SEMI JOIN {_current_rows('finals')} AS finals USING (stream, version)"
 
 # A refresh of an old horizon's forecast is newer by its number, but not by what it holds. So the
 # horizon that counts is the one that agents forecast last or, on a tie, the shortest.
@@ -45,8 +45,8 @@ _OPEN = f"""
                     OVER (PARTITION BY stream, variable, period, combiner, horizon) AS informed
             FROM (SELECT *, horizon || ' ' || combiner AS key FROM raw.forecasts) AS issued
             SEMI JOIN (
-                SELECT * FROM {_standing("finals")} AS finals
-                ANTI JOIN {_standing("vintages")} AS vintages USING (stream, variable, period)
+                SELECT * FROM {_current_rows("finals")} AS finals
+                ANTI JOIN {_current_rows("vintages")} AS vintages USING (stream, variable, period)
             ) AS waiting USING (stream, variable, period, key)
             SEMI JOIN raw.latest AS latest ON issued.stream = latest.stream
                 AND issued.combiner = latest.combiner AND issued.variable = latest.variable
@@ -71,11 +71,11 @@ _VERSION_SCORES = f"""
         FROM (
             SELECT stream, variable, period, horizon || ' ' || unnest(names) AS key,
                 unnest(roles) AS role, {_SCORES}
-            FROM {_standing("score_sets")}
-        ) AS scored JOIN {_standing("finals")} AS finals USING (stream, variable, period, key)
+            FROM {_current_rows("score_sets")}
+        ) AS scored JOIN {_current_rows("finals")} AS finals USING (stream, variable, period, key)
         WHERE role = 'combiner'
         UNION ALL
-        SELECT stream, unnest(versions), {_SCORES}, false FROM {_standing("early_scores")}
+        SELECT stream, unnest(versions), {_SCORES}, false FROM {_current_rows("early_scores")}
     ) AS scored USING (stream, version)
     WHERE is_final OR cause = 'forecast'
 """
@@ -88,7 +88,7 @@ VIEWS = {
     "news": news.query(),
     "scores": f"""
         SELECT {_TASK}, horizon, unnest(names) AS name, unnest(roles) AS role, {_SCORES}
-        FROM {_standing("score_sets")}
+        FROM {_current_rows("score_sets")}
     """,
     "version_scores": _VERSION_SCORES,
     "weights": f"""
@@ -100,12 +100,12 @@ VIEWS = {
         FROM {_FINAL}
     """,
     "observations": f"""
-        SELECT {_TASK}, value, make_timestamp(as_of) AS as_of FROM {_standing("vintages")}
+        SELECT {_TASK}, value, make_timestamp(as_of) AS as_of FROM {_current_rows("vintages")}
         QUALIFY row_number() OVER (PARTITION BY stream, variable, period ORDER BY vintage DESC) = 1
     """,
     "vintages": f"""
         SELECT {_TASK}, vintage, value, make_timestamp(as_of) AS as_of, seq
-        FROM {_standing("vintages")}
+        FROM {_current_rows("vintages")}
     """,
     "agent_forecasts": f"""
         SELECT {_TASK}, horizon, agent, role, make_timestamp(issued_at) AS issued_at, late, kind,
@@ -119,7 +119,7 @@ VIEWS = {
                     unnest(agents) AS agent, unnest(roles) AS role, unnest(numbers) AS n,
                     unnest(means) AS mean, unnest(sds) AS sd, unnest(q05) AS q05,
                     unnest(q25) AS q25, unnest(q50) AS q50, unnest(q75) AS q75, unnest(q95) AS q95
-                FROM {_standing("forecast_sets")}
+                FROM {_current_rows("forecast_sets")}
             )
         )
     """,
@@ -146,7 +146,7 @@ CREATE_VIEWS = ";".join(f"CREATE OR REPLACE VIEW {name} AS {sql}" for name, sql 
 
 
 def narrowed(view: str, where: str) -> str:
-    """A view's query, with a condition on each table that it reads.
+    """Return a view's query, with the condition `where` on each table that it reads.
 
     DuckDB does not carry a condition across every join, and would read all of the other streams.
     `where` may name `stream` and `variable` and, except for `open_forecasts`, `period`.

@@ -103,7 +103,7 @@ def test_parts_of_large_rows_are_merged(tmp_path):
             _fill(store, range(start, start + 5))
             keeper.publish()
         assert keeper.compact()
-        assert len(history.standing(store)) == 1
+        assert len(history.current_parts(store)) == 1
         assert [*audit.problems(store)] == []
 
 
@@ -123,7 +123,7 @@ def test_a_row_is_sealed_once_its_copies_add_up_unless_the_file_stands_alone(tmp
             keeper.publish()
             recent.append(_recent_sets(store))
         assert recent == [1, 1, 1, 1, 0, 1, 1, 0, 1, 1]
-        assert len(history.standing(store)) == 2
+        assert len(history.current_parts(store)) == 2
 
 
 def test_a_few_large_results_are_committed_without_delay(tmp_path):

@@ -106,7 +106,7 @@ def test_history_is_read_from_the_path_that_the_reader_sees(sealed, tmp_path):
 
 def test_lost_history_is_written_again_and_a_stray_file_removed(sealed, hasty):
     first, second = sorted(sealed.folder.glob("history/score_sets/*.parquet"))
-    first.rename(sealed.folder / history.Part("score_sets", 998, 999).path)
+    first.rename(sealed.folder / history.HistoryPart("score_sets", 998, 999).path)
     first.with_suffix(".new").write_text("cut short")
     Publisher(sealed.database).compact()
     with published.connect(sealed.folder) as reader:
@@ -139,7 +139,7 @@ def _seal_a_part(rig, keeper, period):
 
 
 def _unlisted(rig):
-    return history.on_disk(rig.folder) - set(history.standing(rig.database))
+    return history.on_disk(rig.folder) - set(history.current_parts(rig.database))
 
 
 @pytest.mark.slow
@@ -183,7 +183,7 @@ def test_a_reader_keeps_its_parts_and_no_others_until_it_closes_even_over_a_rest
             reader.stdin.write("\n")
             return reader.stdout.readline()
 
-        before, its_parts = ask(), set(history.standing(sealed.database))
+        before, its_parts = ask(), set(history.current_parts(sealed.database))
         for period in range(16):
             keeper = Publisher(sealed.database)
             _seal_a_part(sealed, keeper, period)

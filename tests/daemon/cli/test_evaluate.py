@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from densecast.config import InputError
 from densecast.daemon import Client, backtest
-from densecast.daemon.cli.evaluate import Table, evaluate
+from densecast.daemon.cli.evaluate import TableName, evaluate
 from densecast.daemon.evaluation import Evaluation
 
 NAMES = {"a": "=1+1", "b": "[red]", "c": 'a"b\\c'}
@@ -42,7 +42,7 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("table", Table)
+@pytest.mark.parametrize("table", TableName)
 @pytest.mark.slow
 def test_every_table_prints_in_every_format_and_names_stay_text(folder, table):
     arguments = table, "--streams", STREAM, *NEEDS.get(table, [])

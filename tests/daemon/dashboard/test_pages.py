@@ -6,10 +6,10 @@ import pytest
 from feeds import forecast, joint_series, month, observation, series
 
 from densecast.daemon.dashboard import overview, plots, troubles
-from densecast.daemon.dashboard.places import place_name
-from densecast.daemon.dashboard.series import reader
-from densecast.daemon.dashboard.views import View, stream_page
+from densecast.daemon.dashboard.overview import place_name
+from densecast.daemon.dashboard.views import StreamView, stream_page
 from densecast.daemon.rows import dumps
+from densecast.store.queries import frame_reader
 
 
 @pytest.fixture
@@ -17,9 +17,11 @@ def pooled(make_rig):
     return make_rig(combiners="equal_pool")
 
 
-def _page(rig, view=View.forecast, **asked):
+def _page(rig, view=StreamView.forecast, **asked):
     [summary] = overview.summaries(rig.engine.progress)
-    return json.loads(dumps(stream_page(reader(rig.database.connection), summary, view, asked)))
+    return json.loads(
+        dumps(stream_page(frame_reader(rig.database.connection), summary, view, asked))
+    )
 
 
 def test_the_tiles_count_one_horizons_outcomes_as_sql_does(pooled):
@@ -47,7 +49,9 @@ def test_a_forecast_whose_outcome_is_known_is_not_called_current(pooled):
     page = _page(pooled)
     assert page["tiles"][0]["label"] == "Last forecast, for 2000-03"
     listed = overview.summaries(pooled.engine.progress)
-    [card] = overview.streams_page(reader(pooled.database.connection), listed, listed)["cards"]
+    [card] = overview.streams_page(frame_reader(pooled.database.connection), listed, listed)[
+        "cards"
+    ]
     assert "2000-03 (past)" in card["table"]["rows"][0]["cells"]
     assert "curve" not in [card.get("key") for card in page["cards"]]
 
@@ -58,7 +62,7 @@ def test_each_variable_is_open_after_its_own_last_outcome(pooled):
     assert labels == ["Last forecast, for 2000-04", "Forecast for 2000-04"]
 
 
-@pytest.mark.parametrize("view", View)
+@pytest.mark.parametrize("view", StreamView)
 def test_every_view_is_built_for_a_stream_of_one_forecast_or_of_integer_periods(pooled, view):
     pooled.post(forecast("a", 1))
     assert _page(pooled, view)["cards"]
@@ -77,7 +81,7 @@ def test_stray_events_are_in_no_tile(pooled):
 
 def test_leads_are_given_for_periods_of_long_ago(pooled):
     pooled.post(forecast("a", "1500-06", issued_at="1500-01-02"), observation("1500-06", 1))
-    [row] = _page(pooled, View.leads)["cards"][-1]["table"]["rows"]
+    [row] = _page(pooled, StreamView.leads)["cards"][-1]["table"]["rows"]
     assert row["cells"][:2] == [5, 1]
 
 
@@ -86,7 +90,7 @@ def test_an_agent_that_waits_for_history_has_not_failed(make_rig):
     rig = make_rig(combiners="equal_pool", agents="random_walk")
     rig.post(*(observation(month(n), n % 3) for n in range(5)))
     assert rig.rows("SELECT * FROM diagnostics WHERE status = 'abstained'")
-    titles = [card["title"] for card in _page(rig, View.diagnostics)["cards"]]
+    titles = [card["title"] for card in _page(rig, StreamView.diagnostics)["cards"]]
     assert "Failed and dropped work" not in titles
 
 

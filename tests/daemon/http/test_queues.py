@@ -9,7 +9,7 @@ from guarded import TOKENS, Capped, bearing
 from processes import eventually
 
 from densecast.config import Settings
-from densecast.daemon.http.allowance import Allowance
+from densecast.daemon.http.callers import Allowance
 from densecast.daemon.http.refusals import RefusalError
 
 LIVE = "/v1/forecasts/live"

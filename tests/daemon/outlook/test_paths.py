@@ -16,7 +16,7 @@ from densecast.config.calendars import Calendar
 from densecast.config.periods import parse_period
 from densecast.daemon import Client, DaemonError, backtest
 from densecast.daemon.outlook.aggregates import aggregate, probability
-from densecast.daemon.outlook.dependence import Evidence, Point
+from densecast.daemon.outlook.dependence import ErrorHistory, OpenForecast
 from densecast.daemon.outlook.paths import open_curves, paths
 from densecast.daemon.outlook.results import NotFoundError, StreamResults
 from densecast.daemon.outlook.spans import periods_in
@@ -91,9 +91,9 @@ def test_intervals_for_four_period_sums_cover_as_they_should(pool, decay):
     for *point, mean, sd in pool.rows(
         "SELECT period, horizon, version, issued_at, mean, sd FROM final_forecasts ORDER BY period"
     ):
-        curves.setdefault(point[-1], []).append((Point(*point), mean, sd))
+        curves.setdefault(point[-1], []).append((OpenForecast(*point), mean, sd))
     periods = [month(t) for t in range(1, 359)]
-    evidence, hits = Evidence(results(pool), "equal_pool", "value", periods, whole=True), []
+    evidence, hits = ErrorHistory(results(pool), "equal_pool", "value", periods, whole=True), []
     for t, time in enumerate(sorted(curves)[:-4]):
         points, means, sds = zip(*curves[time], strict=True)
         spread = np.sqrt(sds @ evidence.correlation(points, time) @ np.array(sds))
@@ -108,7 +108,9 @@ def test_an_old_curves_correlations_owe_nothing_to_later_outcomes_or_revisions(p
 
     def correlation(before=None):
         periods = [point.period for point in points]
-        return Evidence(results(pool), "equal_pool", "value", periods).correlation(points, before)
+        return ErrorHistory(results(pool), "equal_pool", "value", periods).correlation(
+            points, before
+        )
 
     then = correlation()
     pool.load(*events[200:], *(observation(month(t), 9, as_of="2020-01-01") for t in range(30)))

@@ -1,13 +1,57 @@
-"""`densecast verify`"""
+"""`densecast backup`, `restore` and `verify`: the commands that look after a whole store."""
 
-from typer import Exit
+from pathlib import Path
+from typing import Annotated
 
-from ...config import InputError, load_settings
-from ...store import Database, StoreBusyError, database
+from typer import Argument, Exit
+
+from ...config import InputError, Settings, load_settings
+from ...store import Database, StoreBusyError, backups, database
 from ...store.publishing import published
 from ...store.schema.migrations import FORMAT_VERSION
 from . import options
 from .terminal import progress_bar, warn
+
+
+def backup(
+    file: Annotated[Path, Argument(help="The file to write. It must be new.")],
+    data: options.Data = None,
+    url: options.Url = None,
+    config: options.Config = None,
+    tls_ca: options.Authority = None,
+) -> None:
+    """Copy the whole store into one file. The daemon may be running."""
+    settings = load_settings(config, data=data, tls_ca=tls_ca)
+    if file.exists():
+        raise InputError(f"{file} exists; give the backup a new name")
+    if not file.parent.is_dir():
+        raise InputError(f"there is no folder {file.parent}")
+    if url and not data:
+        _download(settings, url, file)
+    else:
+        try:
+            backups.from_folder(settings.data, file)
+        except StoreBusyError:
+            if not (url := url or options.running_at(settings)):
+                raise
+            _download(settings, url, file)
+    print(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB).")
+
+
+def _download(settings: Settings, url: str, file: Path) -> None:
+    with options.client(settings, url) as client:
+        client.backup(file)
+
+
+def restore(
+    file: Annotated[Path, Argument(help="A file that `backup` wrote.")],
+    data: options.Data = None,
+    config: options.Config = None,
+) -> None:
+    """Make a store from a backup, in a folder that has none."""
+    settings = load_settings(config, data=data)
+    backups.restore(file, settings.data, settings.published_path)
+    print(f"Restored {file} into {settings.data}.")
 
 
 def verify(

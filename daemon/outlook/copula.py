@@ -1,4 +1,4 @@
-"""The normal scores that tie a combiner's open forecasts, over time and across variables."""
+"""The Gaussian copula that couples a combiner's open forecasts, over time and across variables."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -15,33 +15,34 @@ from ...filters.joint.correlation import Correlation
 from ...filters.paths import correlate, draw_paths
 from ...filters.randomness import keyed_generator
 from ..engine.methods.densities import assemble, marginal
-from .dependence import Evidence, Point
+from .dependence import ErrorHistory, OpenForecast
 from .results import StreamResults, refusal
 
 _PERIODS = 1_000  # that are drawn together
 _LEAST_DRAWS = 500  # which are made however few are asked for, as `draw_paths` needs them
 
 
-class Tied(NamedTuple):
-    """One variable's forecasts of some periods, and the normal scores that tie them."""
+class CoupledCurve(NamedTuple):
+    """One variable's densities for some periods, with correlated normal scores for them."""
 
     densities: list[Density]
     scores: Floats  # (draws, periods)
     rng: np.random.Generator
 
     def draw(self) -> Floats:
+        """Return the paths that the scores stand for, as (draws, periods)."""
         return draw_paths(self.densities, self.scores, self.rng)
 
 
-class Ties(NamedTuple):
-    """Several variables' forecasts, and the correlations from which their scores were drawn."""
+class CoupledCurves(NamedTuple):
+    """Several variables' coupled curves, and the correlations behind their scores."""
 
-    variables: dict[str, Tied]
+    variables: dict[str, CoupledCurve]
     over_time: dict[str, Floats]  # of each variable's scores
     across: list[tuple[list[int], Floats]]  # of each period's shocks: their places, and the matrix
 
     def correlation(self) -> Floats:
-        """Of all scores, in the order of their places: variable by variable."""
+        """Return the correlation matrix of all the scores, ordered by variable and then period."""
         root = block_diag(*map(np.linalg.cholesky, self.over_time.values()))
         shocks = np.zeros_like(root)
         for places, matrix in self.across:
@@ -50,7 +51,7 @@ class Ties(NamedTuple):
 
 
 def check_size(draws: int, periods: Sequence[int]) -> None:
-    """`periods` has the length of each curve that is to be drawn."""
+    """Refuse too many draws or periods. `periods` has the length of each curve to be drawn."""
     if not 1 <= draws <= limits.DRAWS:
         raise refusal("draws", f"draws is {draws}; it must be from 1 to {limits.DRAWS}")
     if (most := max(periods, default=0)) > _PERIODS:
@@ -60,20 +61,24 @@ def check_size(draws: int, periods: Sequence[int]) -> None:
         raise refusal("draws", f"draws would give over {limits.NUMBERS_DRAWN} numbers; {advice}")
 
 
-def tie(
+def couple(
     results: StreamResults,
     combiner: str,
-    curves: Mapping[str, Mapping[int, Point]],
+    curves: Mapping[str, Mapping[int, OpenForecast]],
     size: int,
     seed: int,
-) -> Ties:
-    """Tie a combiner's curves, each over time, and to each other through each period's shocks."""
+) -> CoupledCurves:
+    """Draw `size` normal scores for a combiner's curves, given by variable and ordinal.
+
+    Each period's shocks are correlated across variables, and then each variable's over time.
+    """
     rng, size = keyed_generator(seed, results.stream, combiner, "paths"), max(size, _LEAST_DRAWS)
     ordinals = sorted({ordinal for own in curves.values() for ordinal in own})
     stored = results.densities(combiner, ordinals[0], ordinals[-1])
     densities, shocks = defaultdict(list), defaultdict(list)
     keys = ((variable, ordinal) for variable, own in curves.items() for ordinal in own)
-    places, by_period = {key: place for place, key in enumerate(keys)}, []
+    places = {key: place for place, key in enumerate(keys)}
+    by_period = []
     for ordinal in ordinals:
         said = {
             variable: stored.get((ordinal, own[ordinal].horizon, variable))
@@ -86,18 +91,20 @@ def tie(
         for variable, column in zip(said, Correlation(across).draw(size, rng).T, strict=True):
             densities[variable].append(marginal(*said[variable], variable))
             shocks[variable].append(column)
-    tied, over_time = {}, {variable: np.ones((1, 1)) for variable in curves}
+    coupled = {}
+    over_time = {variable: np.ones((1, 1)) for variable in curves}
     for variable, own in curves.items():
-        points, scores = list(own.values()), np.column_stack(shocks[variable])
+        points = list(own.values())
+        scores = np.column_stack(shocks[variable])
         if len(points) > 1:
-            evidence = Evidence(results, combiner, variable, [point.period for point in points])
+            evidence = ErrorHistory(results, combiner, variable, [point.period for point in points])
             over_time[variable] = evidence.correlation(points)
             scores = correlate(scores, over_time[variable])
-        tied[variable] = Tied(densities[variable], scores, rng)
-    return Ties(tied, over_time, by_period)
+        coupled[variable] = CoupledCurve(densities[variable], scores, rng)
+    return CoupledCurves(coupled, over_time, by_period)
 
 
-def _published(results: StreamResults, point: Point) -> Packed:
-    """A period that reopens, when its outcome is withdrawn, may have only its quantiles."""
+def _published(results: StreamResults, point: OpenForecast) -> Packed:
+    """Return a version's quantiles as a density. A reopened period may have nothing better."""
     columns = "'quantiles' AS kind, levels, quantiles AS values"
     return pack(results.select("forecasts", columns, version=point.version)[0])
