@@ -230,7 +230,9 @@ def _learn(steps: Sequence[Step], later: Collection[Turn]) -> dict[Turn, tuple[i
     for _, _, turn, items, ending, _ in steps:
         stream = turn.stream
         for ordinal, run in groupby(items, lambda item: item.entry.ordinal):
-            stream.periods.edit(ordinal).add(run)
+            own = list(run)
+            has_vintage = any(entry.kind == "observation" for _, entry in own)
+            stream.periods.edit(ordinal, affects_results=has_vintage).add(own)
         for _, entry in items:
             stream.seen.add_observation(entry)
         if any(entry.kind == "observation" for _, entry in items):

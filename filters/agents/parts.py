@@ -7,6 +7,7 @@ another quantity, and an agent that took it for the whole would be far too sure.
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ MOST = 0.75  # of a period: this much stands for all of it, once no more is awai
 SLACK = 1e-9
 _HABIT = 4  # periods that show how many parts a predictor has
 _MANY = 14  # parts, from which on holes among them are taken for holidays
+_VALUE = attrgetter("value")
 
 
 class Part(NamedTuple):
@@ -39,7 +41,7 @@ class Predictors(dict[str, float]):
 
     def __init__(self, values: Values, parts: Mapping[str, Sequence[Part]], months: int) -> None:
         """Each predictor's parts are in order. `months` is the period's length, or else 0."""
-        means = {name: sum(part.value for part in own) / len(own) for name, own in parts.items()}
+        means = {name: sum(map(_VALUE, own)) / len(own) for name, own in parts.items()}
         super().__init__({**values, **means})
         self.parts, self.months = parts, months
 
@@ -54,6 +56,11 @@ class Predictors(dict[str, float]):
         """Those that stop short of the period's end, or are not whole."""
         short = {name for name, own in self.parts.items() if own[-1].end < 1 - SLACK}
         return frozenset(short | (self.keys() - self.whole.keys()))
+
+    @cached_property
+    def complete(self) -> Values:
+        """Without those that are `open`."""
+        return {name: value for name, value in self.whole.items() if name not in self.open}
 
     @cached_property
     def table(self) -> "PartTable":
@@ -168,6 +175,8 @@ def unfinished(periods: Edge) -> dict[str, tuple[int, Sequence[Part]]]:
 
 def finished(edge: Edge) -> Edge:
     """The edge, with only the periods that each predictor has finished."""
+    if len(edge) == 1 and isinstance(edge[0], Predictors):
+        return [edge[0].complete]
     if not any(isinstance(values, Predictors) for values in edge):
         return edge
     waiting = {(place, name) for name, (place, _) in unfinished(edge).items()}
@@ -185,6 +194,8 @@ def _tabulate(parts: Mapping[str, Sequence[Part]], months: int) -> PartTable:
 
 
 def _is_whole(parts: Sequence[Part]) -> bool:
+    if parts[-1].end - parts[0].start <= MOST - SLACK:
+        return False
     if (parts[0].end - parts[0].start) * _MANY <= 1:
-        return parts[-1].end - parts[0].start > MOST - SLACK
+        return True
     return sum(part.end - part.start for part in parts) > MOST - SLACK

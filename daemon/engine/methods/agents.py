@@ -25,6 +25,7 @@ from .plan import SUMMARY_LEVELS
 from .readings import edge_of
 
 _LEVELS = np.array(SUMMARY_LEVELS)
+_MEDIAN = 2 + SUMMARY_LEVELS.index(0.5)  # its column, after the mean and the sd
 
 
 class _Question(NamedTuple):
@@ -96,7 +97,7 @@ def _forget_outlooks(stream: Stream, track: Track, origin: int) -> None:
     reach = max([1, *stream.settings.horizons])
     for ordinal in (stream.calendar.shift(origin, -back) for back in range(reach)):
         if track.label in stream.periods[ordinal].told:
-            del stream.periods.edit(ordinal).told[track.label]
+            del stream.periods.edit(ordinal, affects_results=False).told[track.label]
 
 
 def _fail(question: _Question, failure: Exception) -> None:
@@ -113,7 +114,7 @@ def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Said | None]:
         for (track, *_), (density, _) in zip(questions, found, strict=True)
     ]
     densities = [each for own in marginals for each in own.values()]
-    figures = solve(densities, _LEVELS).tolist() if densities else []  # which refuses a bad one
+    figures = iter(solve(densities, _LEVELS) if densities else ())  # which refuses a bad one
     answers: list[_Said | None] = []
     for (track, _, horizon, ordinal), (density, outlook), own in zip(
         questions, found, marginals, strict=True
@@ -129,8 +130,10 @@ def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Said | None]:
             variables=tuple(own),
             forecasts=Forecasts.of([(track.name.name, BUILT_IN, whole, b"")]),
         )
-        mean, median = figures[0][0], figures[0][2 + SUMMARY_LEVELS.index(0.5)]
-        del figures[: len(own)]
+        rows = {(whole, variable): next(figures)[None] for variable in own}
+        turn.output.summaries |= rows
+        first = next(iter(rows.values()))
+        mean, median = first.item(0), first.item(_MEDIAN)
         answers.append(_Said(entry, mean if isfinite(mean) else median, outlook))
     return answers
 

@@ -9,7 +9,7 @@ from ....config.methods import LearningSettings
 from ....filters.methods import Info
 from ....filters.randomness import KeyedGenerators
 from ..failures import LoggedError
-from ..state.track import Note, Track
+from ..state.track import Note, Refit, Track
 from ..turn import Turn
 from .inputs import lessons
 from .refits import Ticket
@@ -34,7 +34,7 @@ class _Step(NamedTuple):
 
 def teach(runs: Sequence[Run]) -> None:
     """Take in new periods and revised ones. A track goes back once, within its window."""
-    revised, fresh, firsts = [], [], {}
+    revised, fresh, firsts, starts = [], [], {}, {}
     for turn, track, ordinals in runs:
         if not isinstance(track.method.settings, LearningSettings):
             ordinals = []
@@ -47,11 +47,15 @@ def teach(runs: Sequence[Run]) -> None:
             latest, again = track.state, track.rewind_before(old[0], turn.stream.fetch_snapshot)
             track.state = track.method.rewound(track.state, latest)
             revised.append(Run(turn, track, sorted({*old, *again})))
+            if turn.history and track.learned and track.steps not in track.refitted:
+                starts[track] = turn, track.refit_of_state(turn.head.seq)
         fresh.append(Run(turn, track, ordinals[len(old) :]))
     for track, steps in _advance(revised, again=True).items():
         info = steps[-1].info if steps and steps[-1].number == track.steps else Info()
         note = Note(track.name, "refilter", "ok", firsts[track], track.steps, info)
         track.notes.append(note._replace(periods=track.learned[-1:]))
+        if track in starts and track.lacks_diversity(info.diversity):
+            info = _refit_snapshot(track, *starts[track])
         track.consider_refit(info, by_count=False, step=track.steps)
     while fresh:
         legs = [Run(turn, track, own[: _until_refit(track)]) for turn, track, own in fresh]
@@ -101,11 +105,25 @@ def adopt(turn: Turn, track: Track, error: str | None = None) -> bool:
     if track.method.remarks_on_refits:
         track.remark = info.remark
     again = track.rewind(asked.step, state)
+    if asked.step in track.snapshots:
+        track.refitted = sorted({*track.refitted, asked.step})
     note = Note(track.name, "refit", "ok", asked.ordinal, asked.step, info, None, seconds)
     note = note._replace(periods=track.learned[::-1])
     _advance([Run(turn, track, again)], again=True)
     track.notes.append(note)
     return True
+
+
+def _refit_snapshot(track: Track, turn: Turn, snapshot: Refit) -> Info:
+    """Refit the snapshot that a revision started from. Returns the diversity that this leaves.
+
+    A refit of the newest state would be lost to the next revision, which goes back behind it. On
+    a stream that is revised with every release, each release would then need a refit of its own.
+    A live stream does refit the newest state, since its refits run in the background.
+    """
+    track.refit = snapshot
+    adopt(turn, track)
+    return Info(diversity=track.vitals.get("diversity"))
 
 
 def _until_refit(track: Track) -> int | None:

@@ -24,7 +24,8 @@ def tell(
     turn: Turn, track: Track, entry: Entry, outlook: Any, centre: float, last: Entry | None
 ) -> None:
     """`centre` is the published mean of the forecast, which replaces `last` if that is given."""
-    stream, period = turn.stream, turn.stream.periods.edit(entry.ordinal)
+    stream = turn.stream
+    period = stream.periods.edit(entry.ordinal, affects_results=False)
     [after], told = references(entry.forecasts), period.told.get(track.label)
     period.told[track.label] = Told(after, centre, outlook)
     if not (last and told and [told.reference] == references(last.forecasts) != [after]):

@@ -71,11 +71,21 @@ def _read(period: Period, ordinal: int, calendar: Calendar, patterns: tuple[str,
     for (source, name), own in sorted(period.copies.items()):
         if not _is_among(source, patterns):
             continue
-        values[name] = sum(own.values.values()) / len(own.values)
-        spans = _spans(calendar, ordinal, _calendar_of(calendar, ordinal, own))
-        if spans and own.values.keys() <= spans.keys():
-            parts[name] = [Part(*spans[n], value) for n, value in sorted(own.values.items())]
+        if not own.cached or own.cached[0] is not calendar:
+            own.cached[:] = calendar, *_mean_and_parts(own, ordinal, calendar)
+        _, values[name], own_parts = own.cached
+        if own_parts:
+            parts[name] = own_parts
     return Predictors(values, parts, calendar.months) if parts else values
+
+
+def _mean_and_parts(own: Copies, ordinal: int, calendar: Calendar) -> tuple[float, list[Part]]:
+    """Return a predictor's mean in a period, and its parts if it is faster than the stream."""
+    mean = sum(own.values.values()) / len(own.values)
+    spans = _spans(calendar, ordinal, _calendar_of(calendar, ordinal, own))
+    if spans and own.values.keys() <= spans.keys():
+        return mean, [Part(*spans[n], value) for n, value in sorted(own.values.items())]
+    return mean, []
 
 
 def _calendar_of(calendar: Calendar, ordinal: int, own: Copies) -> Calendar:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ....config.packing import Packed
+from ....filters.arrays import Floats
 from ....store.results import OpenDensities
 from ....store.schema.tables import ForecastRow
 from ..state.track import Note
@@ -22,6 +23,8 @@ class Output:
     pruned: set[str] = field(default_factory=set)  # that have forgotten periods
     notes: list[tuple[str, Note]] = field(default_factory=list)  # with their streams
     late: int = 0  # forecasts that its rows show as late
+    # The figures of built-in agents' new forecasts, by shape and variable, until they are reported.
+    summaries: dict[tuple[str, str], Floats] = field(default_factory=dict)
 
     def add_version(self, row: ForecastRow, density: Packed) -> None:
         self.rows["forecasts"].append(row)

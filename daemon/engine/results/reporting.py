@@ -5,7 +5,7 @@ figures of all a batch's forecasts are then worked out together.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import accumulate, chain, pairwise
 from types import NoneType
@@ -14,6 +14,7 @@ from typing import Any
 from pydantic_core import from_json
 
 from ....config.packing import unpack, whole_json
+from ....filters.arrays import Floats
 from ....filters.densities import summary_table
 from ....filters.densities.batches import for_publishing
 from ....filters.methods import Figure, FigureColumns
@@ -40,6 +41,7 @@ def report_changes(streams: Iterable[Stream], output: Output) -> None:
             report.add(stream, ordinal)
         stream.periods.touched.clear()
     report.finish()
+    output.summaries.clear()
 
 
 def count_as_reported(stream: Stream) -> None:
@@ -96,7 +98,8 @@ def report_withdrawn(
 class _Report:
     def __init__(self, output: Output) -> None:
         self._output = output
-        self._forecasts: list[tuple[tuple[Any, ...], Said]] = []  # rows, less figures
+        # Rows that lack their figures, with their densities, and the figures if they are known.
+        self._forecasts: list[tuple[tuple[Any, ...], Said, Floats | None]] = []
         self._judged: list[Judged] = []
         self._early: list[Judged] = []
 
@@ -104,6 +107,7 @@ class _Report:
         self._stream, self._ordinal = stream, ordinal
         self._period = period = stream.periods[ordinal]
         self._before, period.shown = period.shown, {}
+        self._renewed = 0  # how many of the rows before are known to stand
         self._add_vintages(period)
         late: set[int] = set()
         judged: dict[int, list[Judged]] = defaultdict(list)
@@ -119,27 +123,26 @@ class _Report:
                 self._output.rows["score_sets"].append(joint_score_row(head, each))
         stream.late += len(late) - period.late
         period.late = len(late)
-        for table, variable, key in self._before:
+        gone = self._before if self._renewed < len(self._before) else ()
+        for table, variable, key in (row for row in gone if row not in period.shown):
             if table == "score_sets" and variable is not None:
                 stream.forget_coverage(Target(int(key), variable), ordinal)
             label, start = stream.date(ordinal)
             self._output.rows[table].append(
                 TABLES[table](stream.name, label, key, True, variable, start)
             )
-        period.drop_caches()
+        for task in period.tasks.values():
+            task.drop_caches(keep_lineup=task.reported is not None)  # which agents will revise
         if len(self._forecasts) + len(self._judged) + len(self._early) >= _AT_ONCE:
             self.finish()
 
     def finish(self) -> None:
         """Work out the figures of the rows that are waiting for them."""
         if self._forecasts:
-            rows, parts = zip(*self._forecasts, strict=True)
-            table = summary_table(all_marginals(parts), SUMMARY_LEVELS)
-            for_publishing(table)
-            spans = pairwise(accumulate((len(shapes) for shapes, _, _ in parts), initial=0))
+            solved = _summaries([said for _, said, known in self._forecasts if known is None])
             self._output.rows["forecast_sets"] += [
-                ForecastSetRow._make((*row, *table[start:end].T))
-                for row, (start, end) in zip(rows, spans, strict=True)
+                ForecastSetRow._make((*row, *(next(solved) if known is None else known).T))
+                for row, _, known in self._forecasts
             ]
         if self._judged:
             self._output.rows["score_sets"] += score_rows(self._judged)
@@ -149,8 +152,11 @@ class _Report:
 
     def _changed(self, table: str, variable: str | None, key: str, mark: str) -> tuple[Any, ...]:
         """Note that a row stands. If its mark is new, return its first columns."""
-        self._period.shown[table, variable, key] = mark
-        if self._before.pop((table, variable, key), None) == mark:
+        row, shown = (table, variable, key), self._period.shown
+        old = self._before.get(row)
+        self._renewed += old is not None and row not in shown
+        shown[row] = mark
+        if old == mark:
             return ()
         label, start = self._stream.date(self._ordinal)
         return self._stream.name, label, key, False, variable, start
@@ -167,7 +173,7 @@ class _Report:
 
     def _add_forecasts(self, target: Target, task: Task, late_seqs: set[int]) -> None:
         (horizon, variable), benchmarks = target, self._stream.settings.benchmarks
-        entries, _, marks, counts = done = self._still_standing(task)
+        entries, _, marks, counts, _ = self._still_standing(task)
         task.reported = None
         for item in task.entries[len(entries) :]:
             entry, time = item.entry, item.time
@@ -184,10 +190,11 @@ class _Report:
                 own = shapes[:1] if shapes.count(shapes[0]) == len(shapes) else shapes
                 row = *head, horizon, time, late, references(entry.forecasts), agents
                 row = *row, roles_of(agents, benchmarks), [*map(_kind, own)], own, numbers
-                self._forecasts.append((row, (shapes, numbers, variable)))
+                known = None if entry.seq else self._output.summaries.get((shapes[0], variable))
+                self._forecasts.append((row, (shapes, numbers, variable), known))
                 self._output.late += late * len(agents)
         if counts and not task.judges:
-            task.reported = done._replace(entries=[*task.entries])
+            task.reported = Reported([*task.entries], benchmarks, marks, counts, self._period.shown)
 
     def _still_standing(self, task: Task) -> Reported:
         """Carry over the rows of an open task's first forecasts, if they are as last reported."""
@@ -196,12 +203,11 @@ class _Report:
             done is None
             or task.judges
             or (done.entries, done.benchmarks) != (task.entries[: len(done.entries)], benchmarks)
-            or not done.marks.items() <= self._before.items()
+            or done.shown is not self._before
         ):
             return Reported([], benchmarks, {}, {})
         self._period.shown.update(done.marks)
-        for row in done.marks:
-            del self._before[row]
+        self._renewed += len(done.marks)
         return done
 
     def _add_results(self, period: Period, target: Target, task: Task) -> Judged | None:
@@ -227,6 +233,14 @@ class _Report:
             if head := self._changed("early_scores", variable, str(horizon), mark):
                 self._early.append(judged._replace(head=head, finals=early))
         return judged
+
+
+def _summaries(parts: Sequence[Said]) -> Iterator[Floats]:
+    """Yield a table for each part, with a row of mean, sd and quantiles for each of its densities."""
+    table = summary_table(all_marginals(parts), SUMMARY_LEVELS)
+    for_publishing(table)
+    for start, end in pairwise(accumulate((len(shapes) for shapes, _, _ in parts), initial=0)):
+        yield table[start:end]
 
 
 def _figure_rows(

@@ -151,6 +151,7 @@ def _save(stream: Stream) -> Checkpoint:
     tracks = []
     for number, (name, track) in enumerate(stream.tracks.items()):
         facts = _fields(track, _TRACK) | {"anchors": list(track.snapshots)}
+        facts |= {"refitted": track.refitted} if track.refitted else {}
         facts |= {"remark": str(track.remark)} if track.remark else {}
         arrays |= flatten(track.state, f"{number}/now")
         if track.refit:
@@ -193,7 +194,7 @@ def _load_recent(state: Mapping[str, Any], stream: Stream) -> RecentPeriods:
 def _load_track(track: Track, facts: Mapping[str, Any], arrays: Arrays, prefix: str) -> None:
     for field in _TRACK:
         setattr(track, field, facts[field])
-    track.remark = facts.get("remark")
+    track.remark, track.refitted = facts.get("remark"), facts.get("refitted", [])
     track.state = track.method.restore(arrays, f"{prefix}/now")
     track.snapshots = dict.fromkeys(facts["anchors"])
     if not track.refitting:  # though it may have been when it was saved

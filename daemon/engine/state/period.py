@@ -5,6 +5,7 @@ from bisect import insort
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json
@@ -100,7 +101,12 @@ def references(forecasts: Forecasts) -> Sequence[int]:
     if all(seqs):
         return seqs
     said = zip(seqs, agents, shapes, strict=True)
-    return [seq or -1 - int(fingerprint(agent, shape), 16) // 2 for seq, agent, shape in said]
+    return [seq or _digest(agent, shape) for seq, agent, shape in said]
+
+
+@lru_cache(maxsize=64)  # each is asked for several times, just after it was made
+def _digest(agent: str, shape: str) -> int:
+    return -1 - int(fingerprint(agent, shape), 16) // 2
 
 
 Holdings = dict[str, Lineup]
@@ -114,6 +120,7 @@ class Reported(NamedTuple):
     benchmarks: Sequence[str]
     marks: dict[tuple[str, str | None, str], str]  # as in `Period.shown`
     counts: dict[str, int]  # of each built-in agent's forecasts
+    shown: object = None  # the `Period.shown` that these marks were written to
 
 
 @dataclass(slots=True)
@@ -182,8 +189,29 @@ class Task:
             self.drop_caches()
         self.judges, self.cutoff, self.case = vintages, cutoff, None
 
-    def drop_caches(self) -> None:
+    def add(self, item: Placed) -> None:
+        """Take one more entry. A built-in agent's revision updates the lineup at a fixed cost."""
+        insort(self.entries, item)
+        lineup, new = self._standing, item.entry.forecasts
         self.case = self._standing = self._eligible = None
+        if lineup is None or item.entry.seq or self.entries[-1] is not item:
+            return
+        if (agent := new.agents[0]) in lineup.forecasts.agents:
+            agents, seqs, shapes, numbers = lineup.forecasts
+            place = agents.index(agent)
+            if not seqs[place]:  # so both forecasts are all in their shapes, with no numbers
+                shapes = (*shapes[:place], new.shapes[0], *shapes[place + 1 :])
+                sources = [*lineup.sources[:place], item, *lineup.sources[place + 1 :]]
+                forecasts = Forecasts(agents, seqs, shapes, numbers)
+                self._standing = Lineup(forecasts, sources, {*lineup.revisers, agent})
+
+    def drop_caches(self, keep_lineup: bool = False) -> None:
+        """With `keep_lineup`, it keeps which forecasts stand, since no setting affects that."""
+        lineup = self._standing if keep_lineup else None
+        self.case = self._eligible = None
+        self._standing = lineup and Lineup(
+            lineup.forecasts, lineup.sources, lineup.revisers, lineup.basis
+        )
 
     def _last_by(self, until: Key) -> Lineup:
         cutoff = min(self.cutoff, until)
@@ -217,6 +245,7 @@ class Copies(NamedTuple):
 
     values: dict[int, float]  # by its own ordinals
     calendar: list[Any]  # the fields of its own, if that differs from the stream's
+    cached: list[Any]  # what `readings.py` has made of them, until one changes
 
 
 @dataclass(slots=True)
@@ -269,7 +298,6 @@ class Period:
         return self._copies
 
     def add(self, items: Iterable[Placed]) -> None:
-        grown: dict[Target, Task] = {}
         for item in items:
             entry = item.entry
             if entry.kind == "observation":
@@ -287,16 +315,15 @@ class Period:
                 target = Target(entry.horizon, variable)
                 if target not in self.tasks:
                     self.tasks = dict(sorted([*self.tasks.items(), (target, Task())]))
-                grown[target] = self.tasks[target]
-                insort(grown[target].entries, item)
-        for task in grown.values():
-            task.drop_caches()
+                self.tasks[target].add(item)
+        if not self.vintages:
+            return
         self.vintages.sort()
         by_variable: dict[str, list[Placed]] = defaultdict(list)
         for vintage in self.vintages:
             for variable in vintage.entry.variables:
                 by_variable[variable].append(vintage)
-        for (horizon, variable), task in self.tasks.items() if by_variable else ():
+        for (horizon, variable), task in self.tasks.items():
             task.judge_by(by_variable[variable], horizon)
 
     def clear(self, combiners: Collection[str]) -> None:
@@ -347,8 +374,9 @@ class Period:
 def _copy(copies: dict[tuple[str, str], Copies], newest: Placed) -> None:
     entry = newest.entry
     value, period, _, *calendar = from_json(entry.content)
-    own = copies.setdefault((entry.agent, entry.variables[0]), Copies({}, []))
+    own = copies.setdefault((entry.agent, entry.variables[0]), Copies({}, [], []))
     own.values[period] = value
+    own.cached.clear()
     own.calendar[:] = calendar[0] if calendar else own.calendar
 
 

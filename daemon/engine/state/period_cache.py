@@ -49,8 +49,10 @@ class PeriodCache:
             if len(missing) > 1:
                 self.load(min(missing), max(missing))
 
-    def edit(self, ordinal: int) -> Period:
-        self.touched.add(ordinal)
+    def edit(self, ordinal: int, affects_results: bool = True) -> Period:
+        """Return a period that is about to change, and note that it has to be saved."""
+        if affects_results:
+            self.touched.add(ordinal)
         self._unsaved.add(ordinal)
         return self[ordinal]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ....config.calendars import Calendar
 from ....config.names import VALUE
-from ....config.settings import StreamSettings, matches
+from ....config.settings import StreamSettings, is_among
 from ....filters.combiners.leads import Misses
 from ....filters.combiners.panels import UNOBSERVED, Place
 from ....filters.methods import Method
@@ -282,7 +282,7 @@ class Stream:
             remarks[track.remark].append(track.name.name)
         notes = [f"{', '.join(dict.fromkeys(own))}: {remark}" for remark, own in remarks.items()]
         for pattern in dict.fromkeys(sum(patterns.values(), ())) if tracks else ():
-            if seen.sources is not None and not any(matches(s, pattern) for s in seen.sources):
+            if seen.sources is not None and not any(is_among(s, (pattern,)) for s in seen.sources):
                 notes.append(f"the predictor {pattern!r} has no values, and is left out")
         if seen.predicted is not None and any(getattr(t.method, "edge_reach", 0) for t in tracks):
             ahead = self.calendar.distance(max(seen.observed.values()), seen.predicted)

@@ -70,6 +70,7 @@ class Track:
     steps: int = 0
     learned: list[int] = field(default_factory=list)  # the last periods, back to the snapshots
     snapshots: dict[int, Any] = field(default_factory=dict)  # by step; None if in the checkpoint
+    refitted: list[int] = field(default_factory=list)  # the snapshots that came from a refit
     unrefitted: int = 0  # steps since the last refit
     due: bool = False
     refit: Refit | None = None
@@ -113,6 +114,7 @@ class Track:
         self.learned += ordinals
         wanted, held = self.snapshot_steps(self.steps), self.snapshots | {self.steps: state}
         self.snapshots = {step: each for step, each in held.items() if step in wanted}
+        self.refitted = [step for step in self.refitted if step in self.snapshots]
         del self.learned[: -2 * max(self.window, _NEAR) - 1]
 
     def rewind(self, step: int, state: Any) -> list[int]:
@@ -162,12 +164,20 @@ class Track:
         if settings := self.refitting:
             every = settings.refit_every if by_count else 0
             self.due |= bool(every) and step % every == 0
-            self.due |= info.diversity is not None and info.diversity < settings.min_diversity
+            self.due |= self.lacks_diversity(info.diversity)
+
+    def lacks_diversity(self, diversity: float | None) -> bool:
+        """Whether particles with this diversity call for a refit."""
+        settings = self.refitting
+        return settings is not None and diversity is not None and diversity < settings.min_diversity
 
     def request_refit(self, seq: int) -> None:
         if self.due and self.refit is None and self.learned:
-            self.refit = Refit(self.steps, self.learned[-1], self.state, f"{seq}/{self.steps}")
-            self.due = False
+            self.refit, self.due = self.refit_of_state(seq), False
+
+    def refit_of_state(self, seq: int) -> Refit:
+        """Describe a refit of the present state, which the log entry `seq` has brought about."""
+        return Refit(self.steps, self.learned[-1], self.state, f"{seq}/{self.steps}")
 
     def refit_work(self, refit: Refit) -> Callable[[], Refitted]:
         """Return a task that needs nothing else, and so can run anywhere."""

@@ -121,6 +121,26 @@ class Bps(Combiner[State]):
             )
         return [(state, [info]) for state, info in steps]
 
+    def refilter_many(
+        self,
+        states: Sequence[State],
+        runs: Sequence[Sequence[Case]],
+        rngs: Sequence[Sequence[Generator]],
+    ) -> list[tuple[State, list[Info]]]:
+        """It works out the figures, and checks the state, only after each run's last step."""
+        if type(self).update is not Bps.update:
+            return super().update_many(states, runs, rngs)
+        results = []
+        for state, run, generators in zip(states, runs, rngs, strict=True):
+            infos = []
+            for n, case in enumerate(run):
+                is_last = n == len(run) - 1
+                [(state, info)] = self._update([state], [case], [generators[n]], reports=is_last)
+                infos.append(info)
+            require_finite(state)
+            results.append((state, infos))
+        return results
+
     # The next two take each stage for all their streams at once. A cloud is large enough to push
     # everything else out of the processor's cache, and the stages around it are then much slower.
 
@@ -161,17 +181,21 @@ class Bps(Combiner[State]):
         return predictions
 
     def _update(
-        self, states: Sequence[State], cases: Sequence[Case], rngs: Sequence[Generator]
+        self,
+        states: Sequence[State],
+        cases: Sequence[Case],
+        rngs: Sequence[Generator],
+        reports: bool = True,
     ) -> list[tuple[State, Info]]:
         panels = [case.panel for case in cases]
         read = [*map(self._read, map(self._admit, states, panels, rngs), cases)]
         states, seens, periods = zip(*read, strict=True)
         moves = shared_map(self._move, states, periods, rngs)
         states = [*map(self._extend, states, seens, periods, moves)]
-        reports = map(self._figures, states, periods, rngs)
+        found = map(self._figures, states, periods, rngs) if reports else [()] * len(states)
         return [
-            (state, Info(move.ess, move.diversity, figures=report))
-            for state, move, report in zip(states, moves, reports, strict=True)
+            (state, Info(move.ess, move.diversity, figures=own))
+            for state, move, own in zip(states, moves, found, strict=True)
         ]
 
     def _read(self, state: State, case: Case) -> tuple[State, Seen, Periods]:

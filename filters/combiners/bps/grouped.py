@@ -80,6 +80,14 @@ class GroupedBps(GroupCombiner[State, Belief]):
     ) -> list[tuple[State, list[Info]]]:
         return self._own.update_many(states, runs, rngs)
 
+    def refilter_many(
+        self,
+        states: Sequence[State],
+        runs: Sequence[Sequence[Case]],
+        rngs: Sequence[Sequence[Generator]],
+    ) -> list[tuple[State, list[Info]]]:
+        return self._own.refilter_many(states, runs, rngs)
+
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
         return self._own.refit(state, rng)
 
