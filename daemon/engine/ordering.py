@@ -1,11 +1,12 @@
 """When each event became known, and so the order in which history is replayed."""
 
-import json
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate, groupby
 from typing import NamedTuple
+
+from pydantic_core import from_json
 
 from ...config.calendars import Calendar
 from ...config.strays import is_ahead
@@ -151,8 +152,8 @@ def _place_predictors(
         if entry.ordinal not in held:
             own = known(entry.ordinal) if entry.ordinal in untimed else ()
             earlier = (each for _, each in own if each.kind == "predictor")
-            held[entry.ordinal] = {(e.variables, json.loads(e.content)[1]) for e in earlier}
-        _, period, time, *_ = json.loads(entry.content)
+            held[entry.ordinal] = {(e.variables, from_json(e.content)[1]) for e in earlier}
+        _, period, time, *_ = from_json(entry.content)
         if not end and is_ahead(time, entry.received):
             time = entry.received
         if is_ahead(entry.stated, entry.received):

@@ -1,5 +1,6 @@
 """An agent's latest readings as a table with holes, and the units in which it sees them."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from .parts import PartTable, Predictors, finished, places_among, settled, table
 from .protocol import Edge, JointReading, Reading, Values
 
 Flags = NDArray[np.bool_]
+
+Shares = tuple[tuple[str, tuple[float, float]], ...]
+"""Predictors' names, each with the start and end of a share of a period that runs from 0 to 1."""
 
 TARGET = ""
 """The name of a univariate stream's own column."""
@@ -67,29 +71,43 @@ def record(window: Window, datum: Reading | JointReading, size: int) -> Window:
     return Window(window.names, len(variables), times, values, known, parts)
 
 
-def with_parts(window: Window, edge: Edge, ends: bool = False) -> Window:
-    """`extend`, and add a column for each predictor whose last period has only begun: the mean of
-    the same share of every period. A regression then learns how much one month says of its quarter.
+def shares_of(edge: Edge, ends: bool = False) -> Shares:
+    """Return the share that is known of the last period of each predictor that has only begun it.
 
-    With `ends`, each that has finished the edge gets a column for the last two thirds of every
+    With `ends`, each predictor that has finished the edge is given the last two thirds of its
     period, which is what carries over into the next period's growth.
     """
     shares = {name: (own[0].start, own[-1].end) for name, (_, own) in unfinished(edge).items()}
     for name, own in getattr(edge[-1], "parts", {}).items() if edge and ends else ():
         if name not in shares:
             shares[name] = next(start for start, end, _ in own if start + end > 2 / 3), 1.0
-    whole, order = extend(window, edge), sorted(shares)
+    return tuple(sorted(shares.items()))
+
+
+def with_parts(window: Window, edge: Edge, shares: Shares) -> Window:
+    """`extend` the window, and add a column for each share: its mean in every period.
+
+    A regression then learns how much one month says of its quarter.
+    """
+    whole = extend(window, edge)
     if not shares or not len(window.times):
         return whole
-    names, bounds = np.array(order, np.str_), np.array([shares[name] for name in order], float)
+    names, labels, bounds = _part_columns(shares)
     sums, counts = np.zeros((2, len(whole.times), len(names)))
     later = zip(whole.times[len(window.times) :].tolist(), map(table_of, edge), strict=True)
     for time, parts in [(0, window.subperiods), *later]:
         places = places_among(parts.names, names)
-        _add_parts(whole.times - time, places, *parts[2:], bounds, sums, counts)
+        _add_parts(whole.times, time, places, *parts[2:], bounds, sums, counts)
     values, known = _with_means(whole.values, whole.known, sums, counts)
-    names = np.array(whole.names.tolist() + [name + _SO_FAR for name in order], np.str_)
-    return Window(names, whole.variables, whole.times, values, known)
+    all_names = np.concatenate([whole.names, labels])
+    return Window(all_names, whole.variables, whole.times, values, known)
+
+
+@lru_cache(maxsize=64)
+def _part_columns(shares: Shares) -> tuple[NDArray[np.str_], NDArray[np.str_], Floats]:
+    """Return the predictors' names, their new columns' names, and the shares' bounds, as arrays."""
+    names, bounds = zip(*shares, strict=True)
+    return np.array(names), np.array([name + _SO_FAR for name in names]), np.array(bounds, float)
 
 
 def extend(window: Window, edge: Edge) -> Window:
@@ -251,6 +269,7 @@ def _with_rows(
 @kernel
 def _add_parts(
     rows: Ints,
+    offset: int,
     places: Ints,
     times: Ints,
     columns: Ints,
@@ -261,13 +280,17 @@ def _add_parts(
     sums: Floats,
     counts: Floats,
 ) -> None:
-    """Add up the parts whose middles lie within their columns' `bounds`. `rows` are times too."""
+    """Add up the parts whose middles lie within their columns' `bounds`.
+
+    `rows` holds each row's time. A part's time is its entry in `times`, plus `offset`.
+    """
     row = 0
     for n in range(len(times)):
-        while row < len(rows) - 1 and rows[row] < times[n]:
+        time = times[n] + offset
+        while row < len(rows) - 1 and rows[row] < time:
             row += 1
         place, centre = places[columns[n]], (starts[n] + ends[n]) / 2
-        if place >= 0 and rows[row] == times[n] and bounds[place, 0] < centre < bounds[place, 1]:
+        if place >= 0 and rows[row] == time and bounds[place, 0] < centre < bounds[place, 1]:
             sums[row, place] += values[n]
             counts[row, place] += 1
 

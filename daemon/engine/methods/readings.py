@@ -50,10 +50,16 @@ def source_of(stream: Stream, ordinal: int, name: str, start: float) -> tuple[st
     for (source, each), own in stream.periods[ordinal].copies.items():
         if each == name:
             calendar = _calendar_of(stream.calendar, ordinal, own)
-            spans = _spans(stream.calendar, ordinal, calendar)
-            found = min(own.values, key=lambda n: abs(spans.get(n, (0, 1))[0] - start))
-            return source, calendar.label(found)
+            return source, _part_label(stream.calendar, ordinal, calendar, (*own.values,), start)
     return name, None
+
+
+@lru_cache(maxsize=1_024)  # the news of each open period names the same parts
+def _part_label(
+    calendar: Calendar, ordinal: int, source: Calendar, known: tuple[int, ...], start: float
+) -> str:
+    spans = _spans(calendar, ordinal, source)
+    return source.label(min(known, key=lambda n: abs(spans.get(n, (0, 1))[0] - start)))
 
 
 def _predictors(stream: Stream, name: TrackName, ordinal: int) -> Values:

@@ -236,7 +236,7 @@ class _Report:
 
 
 def _summaries(parts: Sequence[Said]) -> Iterator[Floats]:
-    """Yield a table for each part, with a row of mean, sd and quantiles for each of its densities."""
+    """Yield each part's table, which has a row of mean, sd and quantiles for each density."""
     table = summary_table(all_marginals(parts), SUMMARY_LEVELS)
     for_publishing(table)
     for start, end in pairwise(accumulate((len(shapes) for shapes, _, _ in parts), initial=0)):

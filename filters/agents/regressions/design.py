@@ -3,6 +3,8 @@
 y[t + steps] - y[t]  on  1, y[t], the latest changes in y, and the predictors as known at t
 """
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +14,13 @@ from ...densities import Density
 from ..parts import Predictors
 from ..protocol import Edge
 from ..spread import Spread, spread, trust_in, typical, typical_size
-from ..window import Flags, Window, head, medians, with_parts
-from .standard import MOMENTUM, drift_variance, select, standardise, usable
+from ..window import Flags, Window, head, medians, shares_of, with_parts
+from .standard import MOMENTUM, drift_variance, standardise, usable
 
 PRIOR_SD = 0.5  # of a coefficient on a standard regressor, in sds of the noise
 _LEAST_ROWS = 8
 _PERSISTENT = 2.0  # a column's sd over that of its changes, at an autocorrelation of 0.875
 _CLIP, _NOWCAST_CLIP = 5.0, 8.0  # in robust sds; a nowcast extrapolates less, so believes more
-_OWN = np.zeros(1, np.int64)  # the series' column
 
 
 class Design(NamedTuple):
@@ -60,24 +61,65 @@ def too_short(window: Window, steps: int) -> bool:
 def design(
     window: Window, steps: int, lags: int, edge: Edge = (), spare: int = 0, raw: bool = False
 ) -> Design:
-    """With no usable predictor, `others` holds `spare` further changes in y."""
-    is_nowcast = any(isinstance(values, Predictors) for values in edge[:steps])
-    whole = with_parts(window, edge[:steps], ends=len(edge) < steps)
-    times, columns = window.times, usable(head(whole, len(window.times)))
-    units, values, calm = standardise(select(window, _OWN), raw)
+    """Return the regression that forecasts `steps` periods ahead.
+
+    With no usable predictor, `others` holds `spare` further changes in y.
+    """
+    return designs(window, [steps], lags, edge, spare, raw)[0]
+
+
+def designs(
+    window: Window,
+    horizons: Sequence[int],
+    lags: int,
+    edge: Edge,
+    spare: int = 0,
+    raw: bool = False,
+) -> list[Design]:
+    """Return `design` for several numbers of steps, which share the work on the predictors."""
+    own = [each.tobytes() for each in (window.times, window.values[:, 0], window.known[:, 0])]
+    found, prepared = [], {}
+    for steps in horizons:
+        known = edge[:steps]
+        key = len(known), shares_of(known, ends=len(edge) < steps)
+        if key not in prepared:
+            whole = with_parts(window, known, key[1])
+            columns = usable(head(whole, len(window.times)))[1:]
+            times, values, flags = whole.arrays
+            prepared[key] = times, flags, columns, *_standard_series(values, flags, columns, raw)
+        origins, table = _autoregression(*own, steps, lags, spare, raw)
+        is_nowcast, others = any(isinstance(each, Predictors) for each in known), table.others
+        if len(prepared[key][2]):
+            ahead = steps if is_nowcast else 0
+            others = _predictors(*prepared[key], len(window.names), origins, ahead, raw)
+        found.append(Design(*table[:4], others, *table[5:8], is_nowcast))
+    return found
+
+
+@lru_cache(maxsize=64)
+def _autoregression(
+    times: bytes, values: bytes, known: bytes, steps: int, lags: int, spare: int, raw: bool
+) -> tuple[Ints, Design]:
+    """Return the times of a design's rows, and the design of a series that has no predictors.
+
+    It is cached by the series' bytes, since a predictor's release leaves this part as it was. The
+    arrays are therefore shared, and must not be changed.
+    """
+    window = Window(
+        variables=1,
+        times=np.frombuffer(times, np.int64).copy(),
+        values=np.frombuffer(values)[:, None].copy(),
+        known=np.frombuffer(known, np.bool_)[:, None].copy(),
+    )
+    units, standard, calm = standardise(window, raw)
     origins, y, trusted, history = _own_past(
-        times, values[:, 0], calm[:, 0], steps, lags, spare, raw
+        window.times, standard[:, 0], calm[:, 0], steps, lags, spare, raw
     )
     prior = np.array([(PRIOR_SD / max(lag - 1, 1)) ** 2 for lag in range(lags + 1)])
     prior[0] += drift_variance(y, trusted)
-    if len(columns) > 1:
-        ahead = steps if is_nowcast else 0
-        others = _predictors(*whole.arrays, columns[1:], len(window.names), origins, ahead, raw)
-    else:
-        others = history[:, 1 + max(lags, 1) :].clip(-_CLIP, _CLIP)
+    own, spares = history[:, : 1 + lags], history[:, 1 + max(lags, 1) :].clip(-_CLIP, _CLIP)
     origin = units.centre[0] + units.scale[0] * (history[-1, 1] if lags else 0.0)
-    own = history[:, : 1 + lags]
-    return Design(y, trusted, own, prior, others, steps, origin, units.scale[0], is_nowcast)
+    return origins, Design(y, trusted, own.copy(), prior, spares, steps, origin, units.scale[0])
 
 
 @kernel
@@ -126,9 +168,10 @@ def _own_past(
 @kernel
 def _predictors(
     times: Ints,
-    values: Floats,
     known: Flags,
     columns: Ints,
+    series: Floats,
+    is_slow: Flags,
     first_begun: int,
     origins: Ints,
     steps: int,
@@ -139,9 +182,8 @@ def _predictors(
     One that is ahead enters a second time, led by as much. A persistent one adds its change.
     In a nowcast, which has `steps` above 0, the first stays only beside the whole period that is
     forecast, since what lies far behind would only dilute the rest. The columns from `first_begun`
-    on are parts of periods.
+    on are parts of periods. `series` and `is_slow` are from `_standard_series`.
     """
-    series, is_slow = _standard_series(values, known, columns, raw)
     reach = np.inf if raw else _NOWCAST_CLIP if steps else _CLIP
     terms, size = np.empty((4 * len(columns), 3), np.int64), 0  # is a change, place, offset
     for turn in range(4):
@@ -156,12 +198,16 @@ def _predictors(
                 terms[size, 0], terms[size, 1] = is_change, place
                 terms[size, 2], size = offset if is_led else min(offset, 0), size + 1
     found = np.empty((len(origins), size))
+    rows = np.empty(len(origins), np.int64)  # that stand at each origin plus the offset
     for term in range(size):
         own, offset, row = series[terms[term, 0], terms[term, 1]], terms[term, 2], 0
+        if term == 0 or offset != terms[term - 1, 2]:
+            for n in range(len(origins)):
+                while row < len(times) - 1 and times[row + 1] <= origins[n] + offset:
+                    row += 1
+                rows[n] = row
         for n in range(len(origins)):
-            while row < len(times) - 1 and times[row + 1] <= origins[n] + offset:
-                row += 1
-            found[n, term] = min(max(own[row], -reach), reach)
+            found[n, term] = min(max(own[rows[n]], -reach), reach)
     return found
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....config.methods.agents import RegressionSettings
-from ...arrays import Floats
+from ...arrays import Floats, kernel
 from ...densities import Density
 from ..baselines import idle
 from ..window import TARGET, Window
@@ -24,16 +24,14 @@ def regress(
 
     With `are_axes`, they are principal components already, with the largest first.
     """
+    rotated, first_axis = others, np.zeros(0)
     if table.is_nowcast and others.size:
         root, axis = correlated_prior(others[:-1], table.trusted)
-        shared = others[:, 0] if are_axes else others @ axis
-        size = np.abs(shared) / 2  # as slumps differ from booms
-        size -= size[:-1].sum() / len(table.y)
-        others = np.concatenate([others @ root, size[:, None]], axis=1)
-    x, count = np.concatenate([table.own, others], axis=1), others.shape[1]
-    prior = np.concatenate([table.prior, np.full(count, PRIOR_SD**2 / max(count, 1))])
+        rotated, first_axis = others @ root, others[:, 0].copy() if are_axes else others @ axis
+    x, prior = _regressors(
+        table.own, table.prior, np.ascontiguousarray(rotated), first_axis, table.is_nowcast
+    )
     if table.is_nowcast:
-        prior[2 : table.own.shape[1]] *= _OWN_CHANGES
         tables = table, table.about_mean()
         outcomes = np.array([each.y for each in tables]).T
         best, factor = loosening(x[:-1], outcomes, table.trusted, prior)
@@ -43,6 +41,31 @@ def regress(
     )
     doubt = x[-1] @ covariance @ x[-1]
     return table.density(x[-1] @ mean[:, 0], doubt, errors[:, 0], variance_discount)
+
+
+@kernel
+def _regressors(
+    own: Floats, own_prior: Floats, others: Floats, first_axis: Floats, is_nowcast: bool
+) -> tuple[Floats, Floats]:
+    """Return all the regressors side by side, and the prior variances of their coefficients.
+
+    If the predictors' `first_axis` is given, its size is one more, as slumps differ from booms.
+    """
+    (rows, first), count = own.shape, others.shape[1] + (len(first_axis) > 0)
+    x, prior, mean = np.empty((rows, first + count)), np.empty(first + count), 0.0
+    for k in range(first):
+        prior[k] = own_prior[k] * (_OWN_CHANGES if is_nowcast and k >= 2 else 1.0)
+    prior[first:].fill(PRIOR_SD**2 / max(count, 1))
+    for row in range(rows):
+        for k in range(first):
+            x[row, k] = own[row, k]
+        for k in range(others.shape[1]):
+            x[row, first + k] = others[row, k]
+    for row in range(len(first_axis) - 1):
+        mean += abs(first_axis[row]) / (rows - 1)
+    for row in range(len(first_axis)):
+        x[row, -1] = (abs(first_axis[row]) - mean) / 2
+    return x, prior
 
 
 def unready(window: Window, steps: int) -> bool:

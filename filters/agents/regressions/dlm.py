@@ -13,11 +13,11 @@ from ....config.methods.agents import DlmSettings
 from ...arrays import Ints
 from ...densities import Density
 from ...methods import Info
-from ..protocol import Edge, Reading, Recorder
+from ..protocol import Edge, Forecast, Reading, Recorder
 from ..spread import Spread
 from ..window import Window, extend, record
 from .clusters import assign
-from .design import Design, design
+from .design import Design, design, designs
 from .direct import explain, fall_back, regress, unready
 from .discount import faded, fit, paper_variance
 from .standard import select, too_large
@@ -62,7 +62,23 @@ class Dlm(Recorder[State]):
             return fall_back(window, steps, settings)
         if settings.priors == "paper" and not too_large(extend(window, edge)):
             return self._as_in_paper(design(window, steps, settings.lags, edge, raw=True))
-        table = design(window, steps, settings.lags, edge)
+        return self._regress(design(window, steps, settings.lags, edge))
+
+    def predict_horizons(
+        self, state: State, steps: Sequence[int], rngs: Sequence[Generator], edge: Edge
+    ) -> list[Forecast]:
+        window, is_subclassed = self._mine(state), type(self).predict is not Dlm.predict
+        if (
+            is_subclassed
+            or self.settings.priors == "paper"
+            or any(unready(window, n) for n in steps)
+        ):
+            return super().predict_horizons(state, steps, rngs, edge)
+        tables = designs(window, steps, self.settings.lags, edge)
+        return [Forecast(self._regress(table)) for table in tables]
+
+    def _regress(self, table: Design) -> Density:
+        settings = self.settings
         return regress(table, table.others, settings.state_discount, settings.variance_discount)
 
     def _mine(self, state: State) -> Window:

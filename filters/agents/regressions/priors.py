@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, long_kernel
+from ...arrays import Floats, kernel, long_kernel
 
 _JITTER = 1e-10  # on a diagonal of about 1, so that twin columns have a Cholesky factor
 _MOST_ITERATIONS, _TOLERANCE = 500, 1e-24  # of the power method; the second is a squared distance
@@ -23,8 +23,21 @@ def loosening(x: Floats, y: Floats, weights: Floats, prior: Floats) -> tuple[int
 
     The prior is in units of the noise, of which a period's own months may leave next to nothing.
     """
-    both = np.concatenate([x * np.sqrt(prior), y], axis=1)
-    return _most_evident(both.T * weights @ both, len(prior), weights.sum())
+    both, rows = _weighted(np.ascontiguousarray(x), np.ascontiguousarray(y), weights, prior)
+    return _most_evident(both.T @ both, len(prior), rows)
+
+
+@kernel
+def _weighted(x: Floats, y: Floats, weights: Floats, prior: Floats) -> tuple[Floats, float]:
+    """Return x in prior sds beside y, each row times the root of its weight; and the weights' sum."""
+    both, sds, total = np.empty((len(x), len(prior) + y.shape[1])), np.sqrt(prior), 0.0
+    for row in range(len(x)):
+        root, total = np.sqrt(weights[row]), total + weights[row]
+        for k in range(len(prior)):
+            both[row, k] = x[row, k] * sds[k] * root
+        for k in range(y.shape[1]):
+            both[row, len(prior) + k] = y[row, k] * root
+    return both, total
 
 
 @long_kernel
