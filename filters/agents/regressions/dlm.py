@@ -67,12 +67,9 @@ class Dlm(Recorder[State]):
     def predict_horizons(
         self, state: State, steps: Sequence[int], rngs: Sequence[Generator], edge: Edge
     ) -> list[Forecast]:
-        window, is_subclassed = self._mine(state), type(self).predict is not Dlm.predict
-        if (
-            is_subclassed
-            or self.settings.priors == "paper"
-            or any(unready(window, n) for n in steps)
-        ):
+        window = self._mine(state)
+        is_usual = type(self).predict is Dlm.predict and self.settings.priors != "paper"
+        if not is_usual or any(unready(window, each) for each in steps):
             return super().predict_horizons(state, steps, rngs, edge)
         tables = designs(window, steps, self.settings.lags, edge)
         return [Forecast(self._regress(table)) for table in tables]

@@ -29,7 +29,7 @@ def loosening(x: Floats, y: Floats, weights: Floats, prior: Floats) -> tuple[int
 
 @kernel
 def _weighted(x: Floats, y: Floats, weights: Floats, prior: Floats) -> tuple[Floats, float]:
-    """Return x in prior sds beside y, each row times the root of its weight; and the weights' sum."""
+    """Return x in prior sds and y, with each row times its weight's root; and the weights' sum."""
     both, sds, total = np.empty((len(x), len(prior) + y.shape[1])), np.sqrt(prior), 0.0
     for row in range(len(x)):
         root, total = np.sqrt(weights[row]), total + weights[row]
