@@ -54,19 +54,21 @@ class Predictors(dict[str, float]):
     @cached_property
     def open(self) -> frozenset[str]:
         """Those that stop short of the period's end, or are not whole."""
-        short = {name for name, own in self.parts.items() if own[-1].end < 1 - SLACK}
-        return frozenset(short | (self.keys() - self.whole.keys()))
+        parts = self.parts.items()
+        return frozenset([n for n, own in parts if own[-1].end < 1 - SLACK or not _is_whole(own)])
 
     @cached_property
     def complete(self) -> Values:
         """Without those that are `open`."""
-        return {name: value for name, value in self.whole.items() if name not in self.open}
+        return {name: value for name, value in self.items() if name not in self.open}
 
     @cached_property
     def table(self) -> "PartTable":
         """All of them, at time 0. One without parts is a single part."""
+        if len(self) == len(self.parts):
+            return self.finer
         own = {name: value for name, value in self.items() if name not in self.parts}
-        return self.finer.adding([(0, table_of(own))]) if own else self.finer
+        return self.finer.adding([(0, table_of(own))])
 
     @cached_property
     def finer(self) -> "PartTable":
@@ -132,7 +134,7 @@ def _places(names: bytes, size: int, others: bytes, their_size: int) -> Ints:
 def table_of(values: Values) -> PartTable:
     if isinstance(values, Predictors):
         return values.table
-    names, numbers = np.array([*values], np.str_), np.array([*values.values()], float)
+    names, numbers = _as_array((*values,)), np.array([*values.values()], float)
     times, columns, starts, ends = _single_parts(len(names))
     return PartTable(names, 0, times, columns, starts, ends, numbers)
 
@@ -187,10 +189,14 @@ def finished(edge: Edge) -> Edge:
 
 
 def _tabulate(parts: Mapping[str, Sequence[Part]], months: int) -> PartTable:
-    columns = np.arange(len(parts)).repeat([*map(len, parts.values())])
-    numbers = np.fromiter(chain.from_iterable(chain.from_iterable(parts.values())), float)
-    names, fields = np.array([*parts], np.str_), numbers.reshape(-1, 3).T.copy()
-    return PartTable(names, months, 0 * columns, columns, *fields)
+    columns = np.array([n for n, own in enumerate(parts.values()) for _ in own], np.int64)
+    fields = np.array([*zip(*chain.from_iterable(parts.values()), strict=True)] or [()] * 3, float)
+    return PartTable(_as_array((*parts,)), months, 0 * columns, columns, *fields)
+
+
+@lru_cache(maxsize=256)
+def _as_array(names: tuple[str, ...]) -> NDArray[np.str_]:
+    return np.array(names, np.str_)
 
 
 def _is_whole(parts: Sequence[Part]) -> bool:

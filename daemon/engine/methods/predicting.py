@@ -7,7 +7,8 @@ from typing import Any, cast
 from ....filters import Density, GroupCombiner
 from ....filters.combiners.groups import Shared
 from ....filters.combiners.leads import widened
-from ....filters.combiners.panels import PanelTable
+from ....filters.combiners.panels import PanelTable, quantiles_of
+from ....filters.combiners.pools import LEVELS
 from ....filters.randomness import KeyedGenerators, keyed_generator
 from ..state.period import Holdings
 from ..state.track import Track, label_of
@@ -52,6 +53,8 @@ def working_forecasts(orders: Sequence[Order]) -> dict[Order, tuple[Any, Any]]:
         return {}
     tracks = [source_of(order) for order in panels]
     states = [track.state for track in tracks]
+    if widens_itself(method):  # it reads these tables, and so does `_extra`
+        quantiles_of([*panels.values()], LEVELS)
     extras = [_extra(order, panel, *order.holdings) for order, panel in panels.items()]
     rngs = KeyedGenerators([(*order.track.key, order.ordinal, "predict") for order in panels])
     shared = [[*map(_shared, panels, tracks)]] if isinstance(method, GroupCombiner) else []

@@ -72,7 +72,7 @@ class Bridge(Nowcaster[Equations]):
         found = []
         for chosen, memory in product(([0], [1], [0, 1]), _MEMORIES):
             own = (sums / sizes)[:, chosen].reshape(len(y), -1)
-            root, _ = correlated_prior(own, weights)
+            root, _ = correlated_prior(np.ascontiguousarray(own), weights)
             table = np.column_stack([y, memory * shifted(y, 1, 0.0), own @ root])
             # Less the level so far, which leaves rows whose noises are independent.
             table -= shifted(_levels(table, weights, self.settings.drift), 1, 0.0)
@@ -256,7 +256,7 @@ def _fill(
     lowest = min(start - order, 1 - depth)
     shape = ahead + 1 - lowest, width, size
     paths, tame, firsts = np.zeros(shape), np.zeros(shape), np.zeros((shape[0], size))
-    terms, sums = np.empty((len(centre), size)), np.empty(size)
+    terms, sums = np.empty((len(centre), size)), np.empty((width, size))
     for place in range(shape[0]):
         offset = lowest + place
         for t in range(size):
@@ -273,12 +273,11 @@ def _fill(
             for lag in range(order):
                 _add(terms[lag], 1.0, firsts[place - order + lag])
                 _add(terms[order], (lag >= order - _RECENT) / _RECENT, terms[lag])
-            for j in range(width):
-                sums.fill(0.0)
-                for lag in range(order):
-                    _add(sums, 1 / order, tame[place - order + lag, j])
-                for k in range(axes.shape[1]):
-                    _add(terms[order + 1 + k], axes[j, k], sums)
+            sums.fill(0.0)
+            for lag in range(order):
+                _add(sums.reshape(-1), 1 / order, tame[place - order + lag].reshape(-1))
+            for k in range(axes.shape[1]):
+                _add_rows(terms[order + 1 + k], axes[:, k].copy(), sums)
             for k in range(len(centre)):
                 for t in range(size):
                     terms[k, t] = (abs(terms[k, t]) if k == order else terms[k, t]) - centre[k]
@@ -287,8 +286,7 @@ def _fill(
                 guess = paths[place, j]
                 for lag in range(order):
                     _add(guess, own[lag, j], tame[place - order + lag, j])
-                for k in range(len(centre)):
-                    _add(guess, shared[k, j], terms[k])
+                _add_rows(guess, shared[:, j].copy(), terms)
                 for n in range(len(begun)):
                     for t in range(size * (begun[n, 0] == ends[-1] + offset and begun[n, 1] == j)):
                         row = ends[t] + offset
@@ -303,6 +301,20 @@ def _fill(
 def _add(total: Floats, factor: float, values: Floats) -> None:
     for t in range(len(total)):
         total[t] += factor * values[t]
+
+
+@kernel
+def _add_rows(total: Floats, factors: Floats, rows: Floats) -> None:
+    """Add each row times its factor. Four at a time saves most passes over `total`."""
+    whole = len(factors) - len(factors) % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
+        for t in range(len(total)):
+            total[t] += (
+                a * rows[k, t] + b * rows[k + 1, t] + c * rows[k + 2, t] + d * rows[k + 3, t]
+            )
+    for k in range(whole, len(factors)):
+        _add(total, factors[k], rows[k])
 
 
 def _ridge(table: Floats) -> tuple[float, Floats, float]:

@@ -144,11 +144,9 @@ def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
 def lay_out(parts: PartTable, frame: Frame, first: int, last: int) -> Panel:
     """The periods from `first` to `last`."""
     raw, early = _grid(parts, frame.names, frame.slots, first, last)
-    bases, standard = _standardise(raw, *frame[2:])
-    for row, column, _ in early:
-        standard[row, column] = np.nan
-    crisis = _crisis(standard, frame.spans)
-    values, begun = _cut(standard, crisis, frame.spans), []
+    left_out = [row * raw.shape[1] + column for row, column, _ in early]
+    bases, standard, crisis, values = _read(raw, np.array(left_out, np.int64), *frame[2:])
+    begun = []
     for row, column, means in early:
         readings = (means - bases[:, column]) / frame.scale[column]
         both = ~np.isnan(readings + values[:, column]) & (crisis < 2)
@@ -225,6 +223,18 @@ def _scatter(
             if (ends[n] - starts[n]) * slots < 1 - SLACK:
                 fast[column] = True
     return raw, cells, fast
+
+
+@kernel
+def _read(
+    raw: Floats, left_out: Ints, spans: Ints, differenced: Flags, centre: Floats, scale: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return a panel's bases, standard values, crisis and values, without some flat places."""
+    bases, standard = _standardise(raw, spans, differenced, centre, scale)
+    for place in left_out:
+        standard[place // len(spans), place % len(spans)] = np.nan
+    crisis = _crisis(standard, spans)
+    return bases, standard, crisis, _cut(standard, crisis, spans)
 
 
 @kernel

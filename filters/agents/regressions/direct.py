@@ -9,7 +9,7 @@ from ..baselines import idle
 from ..window import TARGET, Window
 from .autoregression import Model, forecast
 from .design import PRIOR_SD, Design, too_short
-from .discount import fit
+from .discount import fit_arrays
 from .priors import correlated_prior, loosening
 from .standard import remark, select
 
@@ -24,23 +24,50 @@ def regress(
 
     With `are_axes`, they are principal components already, with the largest first.
     """
-    rotated, first_axis = others, np.zeros(0)
-    if table.is_nowcast and others.size:
-        root, axis = correlated_prior(others[:-1], table.trusted)
-        rotated, first_axis = others @ root, others[:, 0].copy() if are_axes else others @ axis
-    x, prior = _regressors(
-        table.own, table.prior, np.ascontiguousarray(rotated), first_axis, table.is_nowcast
+    tables = [table, table.about_mean()] if table.is_nowcast else [table]
+    best, mean, doubt, errors = _forecast(
+        own=table.own,
+        own_prior=table.prior,
+        others=np.ascontiguousarray(others),
+        outcomes=np.array([each.y for each in tables]),
+        trusted=table.trusted,
+        discount=float(discount),
+        steps=table.steps,
+        are_axes=are_axes,
     )
-    if table.is_nowcast:
-        tables = table, table.about_mean()
-        outcomes = np.array([each.y for each in tables]).T
-        best, factor = loosening(x[:-1], outcomes, table.trusted, prior)
-        table, prior = tables[best], prior * factor
-    mean, covariance, errors = fit(
-        x[:-1], table.y[:, None], table.trusted, prior, discount, table.steps
-    )
-    doubt = x[-1] @ covariance @ x[-1]
-    return table.density(x[-1] @ mean[:, 0], doubt, errors[:, 0], variance_discount)
+    return tables[best].density(mean, doubt, errors, variance_discount)
+
+
+@kernel
+def _forecast(
+    own: Floats,
+    own_prior: Floats,
+    others: Floats,
+    outcomes: Floats,
+    trusted: Floats,
+    discount: float,
+    steps: int,
+    are_axes: bool,
+) -> tuple[int, float, float, Floats]:
+    """Fit the regression, and forecast from its last row.
+
+    A nowcast has two rows of `outcomes`, and the evidence chooses one. Returns that choice, the
+    forecast's mean, its variance over the noise's, and the errors of the past.
+    """
+    is_nowcast, first_axis, best = len(outcomes) > 1, np.zeros(0), 0
+    if is_nowcast and others.size:
+        root, axis = correlated_prior(others[:-1], trusted)
+        first_axis = others[:, 0].copy() if are_axes else np.dot(others, axis)
+        others = np.dot(others, root)
+    x, prior = _regressors(own, own_prior, others, first_axis, is_nowcast)
+    if is_nowcast:
+        best, factor = loosening(x[:-1], outcomes.T, trusted, prior)
+        for k in range(len(prior)):
+            prior[k] *= factor
+    y = outcomes[best].reshape(-1, 1)
+    mean, covariance, errors = fit_arrays(x[:-1], y, trusted, prior, discount, steps)
+    doubt = np.dot(x[-1], np.dot(covariance, x[-1]))
+    return best, np.dot(x[-1], mean[0]), doubt, errors.reshape(-1)
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, long_kernel
+from ...arrays import Floats, kernel, long_kernel
 from ...lanes import LANES, empty_rows, load, store
 from ..spread import fading
 
@@ -30,11 +30,28 @@ def fit(
 
     `trusted` is each row's weight. A row's error is that of the forecast made `delay` rows before.
     """
-    weights = fading(discount, len(x) + 1)
-    mean, covariance, errors = np.zeros((y.shape[1], len(prior))), np.diag(prior), y.copy()
+    given = map(np.ascontiguousarray, (x, y, trusted, prior))
+    mean, covariance, errors = fit_arrays(*given, float(discount), delay)
+    return Fit(mean.T, covariance, errors)
+
+
+@kernel
+def fit_arrays(
+    x: Floats, y: Floats, trusted: Floats, prior: Floats, discount: float, delay: int
+) -> tuple[Floats, Floats, Floats]:
+    """`fit`, for kernels. The mean has a row for each output."""
+    size, weights, errors = len(prior), np.ones(len(x) + 1), y.copy()
+    for row in range(len(x) - 1, -1, -1):
+        weights[row] = discount * weights[row + 1]
+    mean, covariance = np.zeros((y.shape[1], size)), np.zeros((size, size))
+    for k in range(size):
+        covariance[k, k] = prior[k]
     drift = 1 + delay * (1 - discount) / discount
-    _filter(np.ascontiguousarray(x), errors, trusted, weights, drift, delay, mean, covariance)
-    return Fit(mean.T, covariance * drift, errors)
+    _filter(x, errors, trusted, weights, drift, delay, mean, covariance)
+    for i in range(size):
+        for j in range(size):
+            covariance[i, j] *= drift
+    return mean, covariance, errors
 
 
 def faded(prior: Floats, discount: float, rows: int) -> Floats:

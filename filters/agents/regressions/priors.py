@@ -9,35 +9,35 @@ _MOST_ITERATIONS, _TOLERANCE = 500, 1e-24  # of the power method; the second is 
 _DOUBLINGS = 16  # of the prior's variance, at most
 
 
+@kernel
 def correlated_prior(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The root of a prior covariance of the slopes on x, by which x is to be multiplied.
+    """Return the root of a prior covariance of the slopes on x, by which x is to be multiplied.
 
-    It expects more of what the columns have in common than of what sets one apart. Also returns
-    the slopes that are one prior sd along the first principal axis.
+    The prior expects more of what the columns have in common than of what sets one apart. The
+    second result holds the slopes that are one prior sd along the first principal axis.
     """
-    return _root_and_axis(x.T * weights @ x)
-
-
-def loosening(x: Floats, y: Floats, weights: Floats, prior: Floats) -> tuple[int, float]:
-    """The column of y, and the factor on the prior variances, that have the most evidence.
-
-    The prior is in units of the noise, of which a period's own months may leave next to nothing.
-    """
-    both, rows = _weighted(np.ascontiguousarray(x), np.ascontiguousarray(y), weights, prior)
-    return _most_evident(both.T @ both, len(prior), rows)
+    weighted = np.empty(x.shape)
+    for row in range(len(x)):
+        root = np.sqrt(weights[row])
+        for k in range(x.shape[1]):
+            weighted[row, k] = x[row, k] * root
+    return _root_and_axis(np.dot(weighted.T, weighted))
 
 
 @kernel
-def _weighted(x: Floats, y: Floats, weights: Floats, prior: Floats) -> tuple[Floats, float]:
-    """Return x in prior sds and y, with each row times its weight's root; and the weights' sum."""
-    both, sds, total = np.empty((len(x), len(prior) + y.shape[1])), np.sqrt(prior), 0.0
+def loosening(x: Floats, y: Floats, weights: Floats, prior: Floats) -> tuple[int, float]:
+    """Return the column of y, and the factor on the prior variances, that have the most evidence.
+
+    The prior is in units of the noise, of which a period's own months may leave next to nothing.
+    """
+    both, sds, rows = np.empty((len(x), len(prior) + y.shape[1])), np.sqrt(prior), 0.0
     for row in range(len(x)):
-        root, total = np.sqrt(weights[row]), total + weights[row]
+        root, rows = np.sqrt(weights[row]), rows + weights[row]
         for k in range(len(prior)):
             both[row, k] = x[row, k] * sds[k] * root
         for k in range(y.shape[1]):
             both[row, len(prior) + k] = y[row, k] * root
-    return both, total
+    return _most_evident(np.dot(both.T, both), len(prior), rows)
 
 
 @long_kernel
