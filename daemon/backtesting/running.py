@@ -1,9 +1,11 @@
 """Writing a backtest's folder: the log, the results, the checkpoints and the published file."""
 
+import gc
 import os
 import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -104,7 +106,11 @@ def run(
     of them all.
     """
     _claim(out)
-    with TemporaryDirectory(prefix=".backtest-", dir=out) as made, TemporaryFile(dir=out) as spool:
+    with (
+        _rare_collections(),
+        TemporaryDirectory(prefix=".backtest-", dir=out) as made,
+        TemporaryFile(dir=out) as spool,
+    ):
         scratch = Path(made)
         with Database(scratch, durable=False) as store:
             draft = admitted(data, settings, store)
@@ -174,6 +180,17 @@ def _play(
         tick(count)
     engine.writer.commit()
     return failed, held
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Collect garbage seldom for a while, since a replay makes many rows and few cycles."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], 500_000))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _spooled(spool: IO[bytes]) -> Iterator[Checkpoints]:

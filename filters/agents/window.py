@@ -1,5 +1,6 @@
 """An agent's latest readings as a table with holes, and the units in which it sees them."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -71,6 +72,15 @@ def record(window: Window, datum: Reading | JointReading, size: int) -> Window:
     return Window(window.names, len(variables), times, values, known, parts)
 
 
+def record_alone(window: Window, run: Sequence[Reading]) -> Window:
+    """Add a row for each reading to a window of the stream alone, which ignores predictors."""
+    times = np.cumsum([reading.gap for reading in run])
+    times += window.times[-1] if len(window.times) else -times[0]
+    values = np.append(window.values, [reading.value for reading in run])[:, None]
+    known = np.ones(values.shape, np.bool_)
+    return Window(np.array([TARGET]), 1, np.append(window.times, times), values, known)
+
+
 def shares_of(edge: Edge, ends: bool = False) -> Shares:
     """Return the share that is known of the last period of each predictor that has only begun it.
 
@@ -119,6 +129,12 @@ def head(window: Window, rows: int) -> Window:
     """The first rows."""
     names, variables, times, values, known, _ = window
     return Window(names, variables, times[:rows], values[:rows], known[:rows])
+
+
+def tail(window: Window, rows: int) -> Window:
+    """Return the last rows."""
+    names, variables, times, values, known, _ = window
+    return Window(names, variables, times[-rows:], values[-rows:], known[-rows:])
 
 
 def tame(window: Window) -> Window:

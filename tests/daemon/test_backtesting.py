@@ -1,3 +1,4 @@
+import gc
 import sys
 
 import numpy as np
@@ -161,3 +162,9 @@ def test_a_backtests_folder_has_every_checkpoint_and_publishes_only_results(tmp_
         assert [load_group(store, name)[name].seen.observations for name in "abcde"] == [3] * 5
         assert [verdict.problem for verdict in verify(store)] == [None] * 5
         assert store.execute("SELECT count(*) FROM forecasts") == [(len(result.forecasts),)]
+
+
+def test_a_backtest_leaves_the_callers_garbage_collection_as_it_was():
+    before = gc.get_threshold()
+    backtest(*frames("s", length=3), combiners=["equal_pool"])
+    assert gc.get_threshold() == before

@@ -249,11 +249,9 @@ def _figure_rows(
     """`periods` are the labels of those that were learned last, newest first."""
     if type(figures) is FigureColumns and periods:
         names, numbers, agents, others, variables, backs, theirs = figures.columns
-        if not any(backs) and not any(variables):
-            count = len(names)
-            return Structs(
-                [periods[0]] * count, [variable] * count, names, agents, others, theirs, numbers
-            )
+        if max(backs) < len(periods) and not any(variables):
+            labels = [periods[back] for back in backs]
+            return Structs(labels, [variable] * len(names), names, agents, others, theirs, numbers)
     rows = [
         (periods[back], own or variable, figure, agent, other, of, value)
         for figure, value, agent, other, own, back, of in figures

@@ -15,12 +15,12 @@ from ...arrays import Floats, Ints, each, kernel
 from ...densities import Density
 from ...methods import Info
 from ..baselines import idle
-from ..parts import PartTable, table_of
+from ..parts import PartTable, Predictors, table_of
 from ..protocol import Edge, Forecast, Reading, Recorder
 from ..regressions.autoregression import Model, forecast
 from ..regressions.standard import STALE, listed
 from ..spread import Spread
-from ..window import TARGET, Flags, Window, record
+from ..window import TARGET, Flags, Window, record_alone, tail
 from .panel import LEAST_VALUES, Frame, Panel, lay_out, measure
 
 Parameters = TypeVar("Parameters", bound=tuple[Any, ...])
@@ -127,11 +127,15 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
         return State(Fit(self.unfitted))
 
     def take_in(self, state: State, run: Sequence[Reading]) -> tuple[State, Info]:
-        own, new = state.own, []
-        for value, gap, predictors, _ in run:
-            own = record(own, Reading(value, gap), self.settings.window)
-            now = int(own.times[-1])
-            new += [(now, table_of({TARGET: value})), (now, table_of(predictors))]
+        own, new = record_alone(state.own, run), []
+        for now, (value, _, predictors, _) in zip(
+            own.times[-len(run) :].tolist(), run, strict=True
+        ):
+            if isinstance(predictors, Predictors):
+                new += [(now, table_of({TARGET: value})), (now, predictors.table)]
+            else:
+                new.append((now, table_of({TARGET: value, **predictors})))
+        own = tail(own, self.settings.window)
         known = state.known.adding(new).since(now + 1 - self.settings.window)
         state = State(state.fit, own, known, _usable(known))
         return state, Info(remark=self._remark(state))

@@ -242,7 +242,7 @@ class Bps(Combiner[State]):
         medians = state.chains.window.tables[-1, :, MIDDLE]
         fits = run.trace[..., :1] + run.trace[..., 1:-1] @ medians[:, None]
         ess, rhat = convergence(np.dstack([run.trace, fits]))
-        info = Info(ess, diversity(run.cloud.lineage), run.acceptance, rhat, list(rows))
+        info = Info(ess, diversity(run.cloud.lineage), run.acceptance, rhat, rows)
         return state._replace(cloud=run.cloud, chains=run.chains), info
 
     @property

@@ -39,7 +39,7 @@ def units(seen: Seen) -> list[float]:
 
 def coefficients(
     prefix: str, labels: Labels, theta: Floats, shares: Floats, frames: Floats
-) -> Iterator[Figure]:
+) -> FigureColumns:
     """The regression of the outcome on the agents' draws, in the stream's units.
 
     The arrays are (periods, variables, ...), and `frames` holds `units`.
@@ -50,19 +50,23 @@ def coefficients(
 
 def name_coefficients(
     prefix: str, labels: Labels, shares: Floats, intercepts: Floats, weights: Floats
-) -> Iterator[Figure]:
-    """The figures of what `regressions` gives."""
-    last, used = len(shares) - 1, shares.tolist()
-    for t, values in enumerate(intercepts.tolist()):
-        for variable, value, own in zip(labels.variables, values, used[t], strict=True):
-            if any(own):
-                yield Figure(prefix + "intercept", value, None, None, variable, last - t)
-    name = prefix + "coefficient"
-    for t, rows in enumerate(weights.tolist()):
-        for variable, values, own in zip(labels.variables, rows, used[t], strict=True):
-            for slot, value, share in zip(labels.slots, values, own, strict=True):
-                if share > 0:
-                    yield Figure(name, value, slot, None, variable, last - t)
+) -> FigureColumns:
+    """Name what `regressions` gives: the intercepts, then the weights of the agents present."""
+    whole, present = shares.any(axis=2), shares > 0
+    (periods, variables), (their_periods, their_variables, slots) = (
+        whole.nonzero(),
+        present.nonzero(),
+    )
+    nobody = [None] * (len(periods) + len(slots))
+    return FigureColumns(
+        [prefix + "intercept"] * len(periods) + [prefix + "coefficient"] * len(slots),
+        np.append(intercepts[whole], weights[present]).tolist(),
+        nobody[: len(periods)] + [labels.slots[slot] for slot in slots.tolist()],
+        nobody,
+        [labels.variables[n] for n in np.append(variables, their_variables).tolist()],
+        (len(shares) - 1 - np.append(periods, their_periods)).tolist(),
+        nobody,
+    )
 
 
 def latent_agents(

@@ -107,3 +107,31 @@ def test_an_earlier_vintage_that_arrives_live_unsettles_nothing(rig):
     rig.post(observation("2020Q1", 1, as_of="2020-04-10"))
     assert rig.rows("FROM scores ORDER BY ALL") == scores
     assert len(scores) == 3
+
+
+def _revised_monthly(length):
+    """A history in which each month's release also revises the five months before it."""
+    values = []
+    for event in series(length, timed=True):
+        if "value" in event:
+            for index in range(len(values))[-5:]:
+                value = values[index] + len(values) / 1e3
+                yield observation(month(index), value, as_of=event["as_of"])
+            values.append(event["value"])
+        yield event
+
+
+def test_a_history_that_is_revised_every_month_needs_few_refits(make_rig):
+    whole, in_pieces = make_rig(combiners="bps"), make_rig(combiners="bps")
+    events = [*_revised_monthly(96)]
+    whole.load(*events)
+    assert 96 / 12 < whole.one("SELECT count(*) FROM diagnostics WHERE kind = 'refit'") < 96 / 4
+    worn = whole.column("SELECT period FROM diagnostics WHERE kind = 'step' AND diversity < 0.05")
+    assert {*worn} <= {*whole.column("SELECT period FROM diagnostics WHERE kind = 'refit'")}
+    for first in range(0, 96, 10):
+        days = f"{month(first)}-10", f"{month(first + 10)}-10"
+        in_pieces.load(
+            *(e for e in events if days[0] < e.get("as_of", e.get("issued_at")) < days[1])
+        )
+        in_pieces.restart()
+    assert in_pieces.finals() == whole.finals()

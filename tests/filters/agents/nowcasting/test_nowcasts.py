@@ -210,11 +210,12 @@ def test_news_gives_each_release_and_revision_the_move_that_it_makes_alone(level
     assert sum(each.impact for each in items) == pytest.approx(new.mean - old.mean)
 
 
-@nowcasters
-def test_horizons_that_share_their_work_say_what_each_would_alone(name):
+@pytest.mark.parametrize("name", ["dfm", "bridge", "dlm"])
+@pytest.mark.parametrize("known", [[115], [117], [117, 118]])
+def test_horizons_that_share_their_work_say_what_each_would_alone(name, known):
     y, x = economy(40, 3)
     agent, states = taught(name, np.cumsum(y[:38]), x)
-    edge = [period(x, 38, 115)]
+    edge = [period(x, 38 + n, until) for n, until in enumerate(known)]
     together = agent.predict_horizons(states[37], [1, 4, 2], [RNG] * 3, edge)
     alone = [agent.predict(states[37], steps, RNG, edge) for steps in (1, 4, 2)]
     assert [each.density for each in together] == alone
