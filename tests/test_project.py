@@ -20,7 +20,7 @@ def anchors(page):
 def test_a_pages_links_and_scripts_exist(page):
     text = page.read_text()
     prose = re.sub(r"```.*?```|`.*?`", "", text, flags=re.DOTALL)
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / file if file else page
         assert target.exists()
         assert not anchor or anchor in anchors(target)

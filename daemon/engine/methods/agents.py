@@ -11,6 +11,7 @@ import numpy as np
 from ....config.packing import whole_json
 from ....filters import Agent, Density, Joint
 from ....filters.agents.protocol import Forecast
+from ....filters.arrays import Floats
 from ....filters.randomness import KeyedGenerators
 from ....store.entries import Entry, Forecasts
 from ..failures import isolated
@@ -130,7 +131,7 @@ def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Said | None]:
             variables=tuple(own),
             forecasts=Forecasts.of([(track.name.name, BUILT_IN, whole, b"")]),
         )
-        rows = {(whole, variable): next(figures)[None] for variable in own}
+        rows: dict[tuple[str, str], Floats] = {(whole, name): next(figures)[None] for name in own}
         turn.output.summaries |= rows
         first = next(iter(rows.values()))
         mean, median = first.item(0), first.item(_MEDIAN)

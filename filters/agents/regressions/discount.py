@@ -30,8 +30,8 @@ def fit(
 
     `trusted` is each row's weight. A row's error is that of the forecast made `delay` rows before.
     """
-    given = map(np.ascontiguousarray, (x, y, trusted, prior))
-    mean, covariance, errors = fit_arrays(*given, float(discount), delay)
+    x, y, trusted, prior = map(np.ascontiguousarray, (x, y, trusted, prior))
+    mean, covariance, errors = fit_arrays(x, y, trusted, prior, float(discount), delay)
     return Fit(mean.T, covariance, errors)
 
 

@@ -53,10 +53,8 @@ def name_coefficients(
 ) -> FigureColumns:
     """Name what `regressions` gives: the intercepts, then the weights of the agents present."""
     whole, present = shares.any(axis=2), shares > 0
-    (periods, variables), (their_periods, their_variables, slots) = (
-        whole.nonzero(),
-        present.nonzero(),
-    )
+    periods, variables = np.nonzero(whole)
+    their_periods, their_variables, slots = np.nonzero(present)
     nobody = [None] * (len(periods) + len(slots))
     return FigureColumns(
         [prefix + "intercept"] * len(periods) + [prefix + "coefficient"] * len(slots),
