@@ -159,7 +159,7 @@ def _replace(
     added: Sequence[tuple[tuple[Any, ...], Any]],
     encode: Callable[[Any], bytes],
 ) -> None:
-    """Add the `added` keys and values to an index table, and delete the `gone` blobs."""
+    """Insert the `added` keys and values in an index table, and delete the `gone` blobs."""
     if added:
         addresses = blobs.write(database, (encode(value) for _, value in added), _LISTS[name])
         rows = [(*key, *address) for (key, _), address in zip(added, addresses, strict=True)]
