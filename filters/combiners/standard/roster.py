@@ -19,9 +19,9 @@ class Seen(NamedTuple):
     agents: Ints  # places in the roster, in the panel's order
     tables: Floats  # (agents, scores), in the panel's own units
     frame: units.PeriodUnits
+    members: Floats  # (slots, agents): each agent's part in each slot
     draws: Floats  # (slots, scores): each slot's mean quantiles in standard units; 0 if it is empty
     shares: Floats  # (slots,): the weights that give the agents' plain average
-    members: Floats  # (slots, agents): each agent's part in each slot
     steps: int = 1  # how far ahead the panel forecasts
 
     def outcome(self, observed: float) -> float:
@@ -74,8 +74,10 @@ class Roster(NamedTuple):
         else:
             frame = units.PeriodUnits(agents >= 0)
         usable, consensus, _, unit, usual, _ = frame
-        slotted = units.by_slot(tables, agents, slots, usable, consensus, unit, usual)
-        return Seen(agents, tables, frame, *slotted, steps_ahead(panel))
+        draws, shares, members = units.by_slot(
+            tables, agents, slots, usable, consensus, unit, usual
+        )
+        return Seen(agents, tables, frame, members, draws, shares, steps_ahead(panel))
 
     def remember(self, seen: Seen, observed: float) -> "Roster":
         """Return the roster with one more outcome in its record of errors."""
