@@ -10,7 +10,9 @@ by `filters.arrays` and the daemon's start-up, because `filters/` does no I/O of
 """
 
 import hashlib
+import itertools
 import os
+import secrets
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -19,10 +21,16 @@ from typing import Any
 import numba
 import numpy
 import scipy
+from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.runtime import rtsys
 
 _PREFIX = "densecast-"
+
+# Numba tells compiled functions of one name apart by a count that starts at 1 in each process.
+# Where several processes have filled the cache, two different functions could then share a symbol,
+# and a process that loads both would run the wrong one (numba/numba#10486).
+FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
 
 problem: str | None = None
 """Why some kernel could not be cached, if one could not."""

@@ -1,5 +1,6 @@
 """A tiny kernel in a copy of the package, which is upgraded, damaged or given nowhere to write."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -148,3 +149,14 @@ main()
     assert said.startswith("21\nempty.toml is valid.\n")
     assert "set NUMBA_CACHE_DIR to a folder" in said
     assert copy.cached() == []
+
+
+def test_two_processes_never_give_their_compiled_code_the_same_symbol(copy):
+    """A third process that loaded both would run one's code in the place of the other's."""
+    script = CALL + "print(tiny.overloads[tiny.signatures[0]].fndesc.mangled_name)"
+    first = copy.run(script)
+    for path in copy.cached():
+        path.unlink()
+    second = copy.run(script)
+    assert first.split()[:2] == second.split()[:2] == ["21", "compiled"]
+    assert re.findall(r"tinyB\d+v\d+", first) != re.findall(r"tinyB\d+v\d+", second)
