@@ -42,7 +42,7 @@ def cards(series: ShownSeries, period: str, versions: pd.DataFrame) -> list[Card
     note = (
         f"The newest {len(newest)} of {counted(len(parts), 'cause')} for {series.label(period)}. "
     )
-    note += "`densecast explain` sums them between any two times."
+    note += "The command densecast explain sums them between any two times."
     rows = [part | {"when": series.time(part["issued_at"])} for part in newest]
     return [track, table("Latest news", note, _COLUMNS, rows)]
 

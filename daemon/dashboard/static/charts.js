@@ -31,7 +31,7 @@ function painted(figure, theme) {
 
 /** What Plotly takes, in the colours and the font that hold at the element `theme`. */
 function figureOf({ data, layout }, theme) {
-  const axis = { gridcolor: "rule", linecolor: "rule", zeroline: false, automargin: true };
+  const axis = { gridcolor: "rule", linecolor: "rule", zeroline: false, automargin: true, ticklabeloverflow: "allow" };
   return painted({
     data,
     layout: {
