@@ -2,7 +2,7 @@
 
 A sweep filters forward given the latent draws, and samples the coefficients and variances backward.
 It then renews each period's draws (latent.py), and moves the parameters with the draws integrated
-out (shift.py). The draws are held as normal scores, in which every kind of agent is N(0, 1).
+out (collapsed.py). The draws are held as normal scores, in which every kind of agent is N(0, 1).
 
 The last variance mixes slowest, and depends on few periods. So each sweep ends with some short ones
 over the window's last fifth.
@@ -17,10 +17,10 @@ from numpy.random import Generator
 from ...arrays import Floats, Ints, kernel, long_kernel
 from ...lanes import LANES, Lanes, empty_rows, load, sqrt, store
 from ...randomness import fill_normal
-from . import latent, shift
+from . import collapsed, latent
 from .cloud import Cloud
+from .collapsed import Path, WindowPrior, empty_periods
 from .dlm import Periods, at, factor_rows, forecast, learn, look_up, pooled
-from .shift import Path, Prior, empty_periods
 from .triangles import cholesky, exponentials, gammas, put, solve
 from .window import Chains
 
@@ -30,6 +30,8 @@ _AIM = 0.7  # the share of those that are accepted, toward which the burn-in sho
 
 
 class Run(NamedTuple):
+    """The result of a refit."""
+
     chains: Chains
     cloud: Cloud
     acceptance: float  # of the moves with the draws integrated out
@@ -40,8 +42,11 @@ class Run(NamedTuple):
 def run(
     chains: Chains, sweeps: int, particles: int, discounts: tuple[float, float], rng: Generator
 ) -> Run:
-    (starts, window, _), scores = chains, chains.scores.copy()
-    base, lines = np.repeat(starts.models[0], LANES, axis=1), latent.fit_lines(window.tables)
+    """Sweep the chains over their window, and turn their draws into particles."""
+    starts, window, _ = chains
+    scores = chains.scores.copy()
+    base = np.repeat(starts.models[0], LANES, axis=1)
+    lines = latent.fit_lines(window.tables)
     by_period = np.array(discounts) ** window.worths[:, None]
     is_latent = bool(lines[:, latent.SLOPE].any())
     ends, df, acceptance, theta, trace = _sweep(
@@ -55,7 +60,7 @@ def run(
 
 @lru_cache(maxsize=16)
 def spread(sweeps: int, particles: int) -> tuple[Ints, Ints]:
-    """The sweeps whose blocks become the particles, and each particle's place among them."""
+    """Return the sweeps whose blocks become the particles, and each particle's place in them."""
     first = burn_in(sweeps)
     count = min(sweeps - first, particles // LANES)
     kept = first + np.linspace(sweeps - first - 1, 0, count).astype(int)
@@ -101,7 +106,7 @@ def _sweep(
             pulls[t, k] = window.floors[t, k] / discounts[t, 0]
     root = cholesky(base, size)
     half = solve(root, base[at(size, 0) : at(size, size)])
-    prior = Prior(root, half, base[-1, 0], first_df, pulls)
+    prior = WindowPrior(root, half, base[-1, 0], first_df, pulls)
     totals, trace = np.zeros((length, size)), empty_periods(sweeps - burnt, size + 1)
     block, mass, step, accepted = empty_rows(len(base)), root, _LONGEST_STEP, 0.0
     before_late, late = empty_rows(len(base)), length - 1 - length // 5
@@ -115,8 +120,8 @@ def _sweep(
         if is_latent:
             misfits = _renew(path, window, lines, start, rng)
             if sweep == 0 or sweep == burnt - 1:
-                mass = shift.curvature(path, window, lines, prior)
-            moved = shift.move(path, misfits, window, lines, prior, mass, step, rng)
+                mass = collapsed.curvature(path, window, lines, prior)
+            moved = collapsed.move(path, misfits, window, lines, prior, mass, step, rng)
             _filter(before_late, factors, squares, base, designs, window, discounts, start, late)
             for short in range(1 + _SHORT_SWEEPS):
                 if short:
@@ -158,7 +163,7 @@ def _filter(
     first: int,
     past: int,
 ) -> None:
-    """Take `block` from `base` through some periods. Period t fills entry t + 1 of the rest."""
+    """Filter `block` from `base` through some periods. Period t fills entry t + 1 of the rest."""
     put(block, base)
     for t in range(first, past):
         design, own = designs[t], (discounts[t, 0], discounts[t, 1])
@@ -200,7 +205,9 @@ def _smooth(
 
 @kernel
 def _draw_theta(theta: Floats, factor: Floats, variance: Lanes, pull: float, shock: Floats) -> None:
-    """Step back: theta[t] ~ N(pull theta[t + 1] + (1 - pull) m, (1 - pull) variance / precision).
+    """Sample one period's coefficients, given the next period's in `theta`.
+
+        theta[t] ~ N(pull theta[t + 1] + (1 - pull) m, (1 - pull) variance / precision)
 
     `pull` is the discount, or 0 at the window's end. `shock` is standard normal, and is left as a
     copy of the new `theta`.
@@ -219,7 +226,7 @@ def _draw_theta(theta: Floats, factor: Floats, variance: Lanes, pull: float, sho
 
 @kernel
 def _renew(path: Path, window: Periods, lines: Floats, first: int, rng: Generator) -> Floats:
-    """`latent.renew` in every period from `first`. Returns a row of the misfits' sums."""
+    """Run `latent.renew` on every period from `first`. Return a row of the summed misfits."""
     length, agents, _ = path.scores.shape
     effects, proposed, moved = empty_rows(agents), empty_rows(agents), empty_rows(1 + agents)
     shocks, thresholds = path.proposed_scores[first:], exponentials(length - first, rng)

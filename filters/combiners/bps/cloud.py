@@ -25,7 +25,7 @@ class Cloud(NamedTuple):
 
 
 class Drift(NamedTuple):
-    """What the periods between the last outcome and a forecast's own do to the parameters."""
+    """How the parameters drift between the last outcome and the period that is forecast."""
 
     discount: float  # of the coefficients, over all those periods
     floors: Floats  # (1 + agents,)
@@ -35,7 +35,7 @@ class Drift(NamedTuple):
 def predict(
     cloud: Cloud, drift: Drift, tables: Floats, shares: Floats, rng: Generator
 ) -> StudentMixture:
-    """The outcome's density. Opposite pairs of draws take most of the noise out of its mean."""
+    """Return the outcome's density. Antithetic draws take most of the noise out of its mean."""
     locations, scales = _forecasts(
         cloud.blocks,
         cloud.parents,
@@ -52,7 +52,7 @@ def predict(
 def update(
     cloud: Cloud, period: Periods, discounts: tuple[float, float], rng: Generator
 ) -> tuple[Cloud, Floats, float]:
-    """The next cloud, the latent scores (agents, LANES) of a few of its particles, and the ESS.
+    """Filter one period. Return the cloud, a few particles' scores (agents, LANES), and the ESS.
 
     The ESS is NaN if the cloud is no longer finite. An outcome that is worth less than a whole one
     teaches the parameters less, and discounts them less. It still says as much about its own
@@ -68,7 +68,7 @@ def update(
 
 
 def sample(cloud: Cloud) -> Floats:
-    """One block of evenly spaced particles."""
+    """Return one block of evenly spaced particles."""
     return sample_block(cloud.blocks, cloud.parents)
 
 
@@ -108,7 +108,7 @@ def _step(
 
 @kernel
 def sample_block(blocks: Floats, parents: Ints) -> Floats:
-    """`sample`, for a kernel."""
+    """Return one block of evenly spaced particles, within a kernel."""
     block = np.empty((blocks.shape[1], LANES))
     for n in range(LANES):
         parent = parents[n * (len(parents) // LANES)]
@@ -128,7 +128,7 @@ def _forecasts(
     tables: Floats,
     shares: Floats,
 ) -> tuple[Floats, Floats]:
-    """Each particle's location and scale. Every other score is replaced by its pair's opposite."""
+    """Return each particle's forecast location and scale, from antithetic pairs of scores."""
     scores = _draw_scores(len(parents), len(shares), seed)
     count, packed, size = len(scores), old.shape[1], len(shares) + 1
     locations, scales = empty_rows(count), empty_rows(count)
@@ -151,7 +151,7 @@ def _forecasts(
 def _select(
     fits: Floats, offset: float, lineage: Ints, scores: Floats
 ) -> tuple[Ints, Ints, Floats, float]:
-    """The parents, their lineage, a few of their scores, and the ESS. Survivors stay in place."""
+    """Resample, with survivors left in place. Return parents, lineage, a few scores and the ESS."""
     weights = normalise(fits)
     parents, size, few = resample(weights, offset), len(weights), np.empty(scores.shape[1:])
     for n in range(LANES):
@@ -185,7 +185,7 @@ def _advance(
     worth: float,
     discounts: tuple[float, float],
 ) -> tuple[Floats, Floats]:
-    """Each particle's next statistics, and its forecast's log density up to a constant.
+    """Return each particle's next statistics, and its log density up to a constant.
 
     Arrays are passed singly because Numba is slow to type a named tuple.
     """

@@ -24,7 +24,7 @@ from ...methods import FigureColumns, Info, require_finite
 from ...particles import diversity
 from ...second_thread import shared_map
 from ..groups import GroupPrediction
-from ..panels import steps_ahead
+from ..overlaps import bps_overlap
 from ..protocol import Case, Combiner, Panel, Prediction
 from ..standard import Roster, Seen
 from . import chains, cloud, crowd, dlm, figures, summaries, window
@@ -47,7 +47,7 @@ class State(NamedTuple):
 
 
 class _Move(NamedTuple):
-    """What a step of the filter gives."""
+    """The result of one step of the filter."""
 
     cloud: cloud.Cloud
     scores: Floats  # (agents, LANES): the latent scores of a few particles
@@ -56,6 +56,8 @@ class _Move(NamedTuple):
 
 
 class Bps(Combiner[State]):
+    """`bps` on one stream of one variable."""
+
     settings: BpsSettings = BpsSettings()
     revision = 2
 
@@ -66,7 +68,7 @@ class Bps(Combiner[State]):
         return self._start(1.0)
 
     def _start(self, steps: float) -> State:
-        """The prior is worth `prior_df` periods, which are fewer whole outcomes if they overlap."""
+        """Return the prior state. It is worth `prior_df` periods, which may overlap by `steps`."""
         periods, particles = self.settings.prior_df, np.arange(self._particles)
         df = max(periods / steps, min(periods, _LEAST_DF))
         squares = np.full((1, LANES), df * self.settings.residual_variance)
@@ -82,7 +84,7 @@ class Bps(Combiner[State]):
         )
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
-        """In store format 1, each chain had a prior of its own. Those are merged."""
+        """Rebuild a state. In store format 1 each chain had its own prior, and those are merged."""
         if (base := arrays.get(f"{prefix}.chains.base")) is not None:
             lanes, df = np.arange(LANES), arrays[f"{prefix}.chains.df"].item()
             model, df = window.merge(cloud.Cloud(base[None], lanes, lanes, df))
@@ -127,7 +129,7 @@ class Bps(Combiner[State]):
         runs: Sequence[Sequence[Case]],
         rngs: Sequence[Sequence[Generator]],
     ) -> list[tuple[State, list[Info]]]:
-        """It works out the figures, and checks the state, only after each run's last step."""
+        """Filter runs again, with figures and checks only after the last step of each."""
         if type(self).update is not Bps.update:
             return super().update_many(states, runs, rngs)
         results = []
@@ -151,7 +153,7 @@ class Bps(Combiner[State]):
         rngs: Sequence[Generator],
         others: Callable[[int], Floats | float] = lambda _: 0.0,
     ) -> list[GroupPrediction]:
-        """`others` gives what other streams add to the sums of the crowd in the nth panel."""
+        """Forecast each panel. `others(n)` is what other streams add to panel n's crowd sums."""
         states = [*map(self._admit, states, panels, rngs)]
         seens = [*map(self._see, states, panels)]
         drifts = [*map(self._drift, states, seens)]
@@ -204,8 +206,10 @@ class Bps(Combiner[State]):
         Hours that are forecast together lie 1 to 24 steps ahead. Each is worth one over their
         mean, or the night would teach more than the day.
         """
-        s, (panel, observed), sums = self.settings, case, state.sums
-        steps = state.steps + (self._overlap(panel) - state.steps) / (len(state.frames) + 1)
+        s = self.settings
+        panel, observed = case
+        sums = state.sums
+        steps = state.steps + (bps_overlap(panel, s) - state.steps) / (len(state.frames) + 1)
         seen = self._see(state, panel, observed)
         if seen.steps != round(steps):
             seen = seen._replace(steps=round(steps))
@@ -219,8 +223,15 @@ class Bps(Combiner[State]):
             )
             seen = _pooled(seen, weights)
         floors = self._floors(seen.shares, s.state_discount ** (1 / steps))
-        outcomes, worths = np.array([seen.outcome(observed)], float), np.array([1 / steps])
-        period = Periods(seen.draws[None], seen.shares[None], floors[None], outcomes, worths)
+        outcomes = np.array([seen.outcome(observed)], float)
+        worths = np.array([1 / steps])
+        period = Periods(
+            tables=seen.draws[None],
+            shares=seen.shares[None],
+            floors=floors[None],
+            outcomes=outcomes,
+            worths=worths,
+        )
         return State(roster, state.cloud, state.chains, state.frames, steps, sums), seen, period
 
     def _move(self, state: State, period: Periods, rng: Generator) -> _Move:
@@ -253,11 +264,6 @@ class Bps(Combiner[State]):
     def _particles(self) -> int:
         return -(-self.settings.particles // LANES) * LANES
 
-    def _overlap(self, panel: Panel) -> int:
-        """How many outcomes like this panel's make a whole one. The paper counts each in full."""
-        s = self.settings
-        return steps_ahead(panel) if s.priors == "scaled" and not s.skip_overlaps else 1
-
     def _prior_precision(self, regressors: int) -> Floats:
         s = self.settings
         variances = [s.intercept_variance, *[s.weight_variance] * regressors]
@@ -268,7 +274,7 @@ class Bps(Combiner[State]):
         s, roster = self.settings, state.roster.admit(panel)
         count = len(roster.names)
         if not len(state.roster.names):
-            state = self._start(float(self._overlap(panel)))
+            state = self._start(float(bps_overlap(panel, s)))
         if count > s.max_regressors and s.priors == "scaled" and not len(state.sums):
             state = self._as_crowd(state, rng)
         elif roster is state.roster:
@@ -278,9 +284,11 @@ class Bps(Combiner[State]):
         return state._replace(roster=roster, sums=overlay(np.zeros((count, 3)), state.sums))
 
     def _widen(self, state: State, slots: int, rng: Generator) -> State:
-        (starts, old, scores), prior = state.chains, self._prior_precision(slots)
+        starts, old, scores = state.chains
+        prior = self._prior_precision(slots)
         length, known = old.floors.shape
-        added, lost = len(prior) - known, 1 - self.settings.state_discount**old.worths
+        added = len(prior) - known
+        lost = 1 - self.settings.state_discount**old.worths
         wider = old._replace(
             tables=np.hstack([old.tables, np.zeros((length, added, len(SCORES)))]),
             shares=np.hstack([old.shares, np.zeros((length, added))]),
@@ -294,8 +302,10 @@ class Bps(Combiner[State]):
         )
 
     def _as_crowd(self, state: State, rng: Generator) -> State:
-        """Learn the window again, with its agents pooled."""
-        s, old, frames = self.settings, state.chains.window, state.frames.copy()
+        """Filter the window again, with its agents pooled into one regressor."""
+        s = self.settings
+        old = state.chains.window
+        frames = state.frames.copy()
         _, particles, again, *_ = self._widen(self._start(state.steps), 1, rng)
         sums, whole = np.zeros((old.shares.shape[1], 3)), np.ones((1, 1))
         usual = max(float(np.median(np.abs(old.outcomes))) / _QUARTILE, 1.0) if len(frames) else 1.0
@@ -307,7 +317,13 @@ class Bps(Combiner[State]):
             frames[t, 0] += frames[t, 0, 2] * np.array([centre, centre, unit - 1])
             floors = self._floors(whole[0], s.state_discount**worth)[None]
             outcomes = np.array([(outcome - centre) / unit])
-            period = Periods(table[None], whole, floors, outcomes, np.array([worth]))
+            period = Periods(
+                tables=table[None],
+                shares=whole,
+                floors=floors,
+                outcomes=outcomes,
+                worths=np.array([worth]),
+            )
             particles, scores, _ = cloud.update(particles, period, self._discounts, rng)
             again = window.extend(again, period, scores, particles, s.window)
         sums = sums[np.arange(len(state.roster.names)) % max(len(sums), 1)]
@@ -315,20 +331,27 @@ class Bps(Combiner[State]):
         return State(state.roster, particles, again, frames, state.steps, sums)
 
     def _see(self, state: State, panel: Panel, observed: float | None = None) -> Seen:
-        slots, scaled = state.chains.scores.shape[1], self.settings.priors == "scaled"
+        slots = state.chains.scores.shape[1]
+        scaled = self.settings.priors == "scaled"
         return state.roster.see(panel, slots, observed, scaled=scaled)
 
     def _floors(self, shares: Floats, discount: float) -> Floats:
-        """An absent agent's weight drifts back to its prior, and gets no vaguer than that."""
+        """Return the precision that is added to each coefficient after a discount.
+
+        It takes an absent agent's weight back to its prior, and keeps any weight from growing too
+        vague.
+        """
         s, lost = self.settings, 1 - discount
         intercept = lost * (s.residual_variance / s.intercept_variance)
-        weight, kept = lost * (s.residual_variance / s.weight_variance), dlm.PRIOR_KEPT[s.priors]
+        weight = lost * (s.residual_variance / s.weight_variance)
+        kept = dlm.PRIOR_KEPT[s.priors]
         weights = [weight * kept if share else weight for share in shares.tolist()]
         return np.array([intercept * kept, *weights])
 
     def _drift(self, state: State, seen: Seen) -> cloud.Drift:
-        """The particles have drifted one step already."""
-        (delta, beta), df = self._discounts, state.cloud.df
+        """Return the drift up to the forecast's period, beyond the one step already taken."""
+        delta, beta = self._discounts
+        df = state.cloud.df
         if seen.steps == 1 or self.settings.skip_overlaps:  # whose step is as long as the horizon
             return cloud.Drift(1.0, _EMPTY, df)
         outcomes = (seen.steps - 1) / state.steps
@@ -336,8 +359,10 @@ class Bps(Combiner[State]):
         return cloud.Drift(delta**outcomes, floors, max(df * beta**outcomes, min(df, _LEAST_DF)))
 
     def _figures(self, state: State, period: Periods, rng: Generator) -> FigureColumns:
-        (blocks, parents, _, df), labels = state.cloud, _labels(state)
-        (delta, beta), (tables, shares, floors, outcomes, _) = self._discounts, period
+        blocks, parents, _, df = state.cloud
+        labels = _labels(state)
+        delta, beta = self._discounts
+        tables, shares, floors, outcomes, _ = period
         discounts = delta ** (1 / state.steps), beta ** (1 / state.steps)
         before = rng.bit_generator.state
         draws = rng.chisquare(df / discounts[1], LANES), rng.standard_normal((floors.size, LANES))
@@ -349,7 +374,7 @@ class Bps(Combiner[State]):
 
 
 def _pooled(seen: Seen, weights: Floats) -> Seen:
-    """A crowd as one regressor."""
+    """Replace a crowd's agents by their pool, as one regressor."""
     old = seen.frame
     table, centre, unit = crowd.pool(old.draws(seen.tables), weights)
     shift = centre * old.unit

@@ -1,4 +1,4 @@
-"""Dozens of agents as one: a pool whose weights are shrunk toward what the crowd suggests.
+"""A crowd: dozens of agents pooled into one regressor, with weights shrunk toward a prior.
 
 An agent's weight departs from its prior by the regression of the consensus's error on that agent's
 gap from the consensus. Each agent is regressed apart, so three sums for each are all that is kept,
@@ -23,7 +23,7 @@ _LEAST_NOISE = 0.1  # of the variance, as for a lone agent
 
 
 def evidence(medians: Floats, observed: float, usual: float, worth: float) -> Floats:
-    """What one outcome adds to the sums. A large error counts for less, as under a Student-t."""
+    """Return what one outcome adds to the sums. A large error counts less, as in a Student-t."""
     return _evidence(np.array(medians, float), np.sort(medians), observed, usual, worth)
 
 
@@ -50,7 +50,7 @@ def _evidence(
 
 @kernel
 def weigh(sums: Floats, usable: NDArray[np.bool_], variance: float) -> tuple[Floats, Floats]:
-    """Weights that are at least 0 and sum to 1, and their posterior sds.
+    """Return weights that are at least 0 and sum to 1, and their posterior sds.
 
     The prior weight is lower for an agent that often strays from the others, as is best if their
     errors are independent. `variance` is a weight's prior variance in a panel of ten, and its sd
@@ -82,7 +82,7 @@ def weigh(sums: Floats, usable: NDArray[np.bool_], variance: float) -> tuple[Flo
 
 @kernel
 def pool(draws: Floats, weights: Floats) -> tuple[Floats, float, float]:
-    """The pool as one agent in units of its own, (1, scores), and those units' centre and size.
+    """Return the pool's quantiles, (1, scores), in units of its own, and their centre and size.
 
     `draws` is (agents, scores), in standard units. The pool is the mean of the agents' quantiles,
     which is too narrow when they disagree, widened halfway to the mean of their densities. The

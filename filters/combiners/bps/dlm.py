@@ -28,7 +28,7 @@ PRIOR_KEPT = {"scaled": 0.1, "paper": 1e-12}
 
 
 class Periods(NamedTuple):
-    """What the model sees of some periods, in standard units."""
+    """The model's data for some periods, in standard units."""
 
     tables: Floats  # (periods, agents, scores): quantiles; 0 for an absent agent
     shares: Floats  # (periods, agents): prior weights, which sum to 1
@@ -39,7 +39,7 @@ class Periods(NamedTuple):
 
 @kernel
 def at(row: int, column: int) -> int:
-    """Where an element of a lower triangle is packed."""
+    """Return the index of an element in a packed lower triangle."""
     return (row * (row + 1) >> 1) + column
 
 
@@ -67,7 +67,7 @@ def look_up(design: Floats, tables: Floats, scores: Floats) -> None:
 
 @kernel
 def pooled(design: Floats, shares: Floats) -> Lanes:
-    """shares . x"""
+    """Return shares . x, the agents' draws at their prior weights."""
     total = 0.0 * load(design, 0)
     for j in range(len(shares)):
         total += shares[j] * load(design, 1 + j)
@@ -76,7 +76,7 @@ def pooled(design: Floats, shares: Floats) -> Lanes:
 
 @kernel
 def forecast(factor: Floats, block: Floats, design: Floats) -> tuple[Lanes, Lanes]:
-    """The mean of theta . F, and the variance of theta . F + noise over v.
+    """Return the mean of theta . F, and the variance of theta . F + noise, divided by v.
 
     `factor` gets L D from precision = L D L', then L^-1 b and L^-1 F as two more rows, and then
     1 / D. Its pivots are kept above rounding error, which collinear agents would reach.
@@ -106,7 +106,7 @@ def forecast(factor: Floats, block: Floats, design: Floats) -> tuple[Lanes, Lane
 
 @kernel
 def factor_rows(size: int) -> int:
-    """How many rows `forecast` needs for this many coefficients."""
+    """Return how many rows `forecast` needs for this many coefficients."""
     return at(size + 1, 0) + 3 * size
 
 
@@ -147,14 +147,14 @@ def evolve(block: Floats, discount: float, floors: Floats) -> None:
 
 
 def coefficients(block: Floats, size: int) -> tuple[Floats, Floats]:
-    """Each model's posterior means, and its variances times df. Both are (LANES, size)."""
+    """Return each model's posterior means, and its variances times df, as (LANES, size)."""
     means, variances = moments(np.array(block, order="C"), size)
     return means.T, variances.T
 
 
 @kernel
 def moments(block: Floats, size: int) -> tuple[Floats, Floats]:
-    """`coefficients`, as (size, LANES). `block` is changed."""
+    """Compute `coefficients` within a kernel, as (size, LANES). `block` is changed."""
     for k in range(size):
         store(block, at(k, k), load(block, at(k, k)) * (1 + 1e-13))
     factor, means = np.empty((factor_rows(size), LANES)), np.zeros((size, LANES))

@@ -1,4 +1,4 @@
-"""What a synthesis reports about its coefficients and its latent agents."""
+"""The figures that `bps` reports about its coefficients and its latent draws."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -29,18 +29,19 @@ class Draws(NamedTuple):
 
 
 def name_slots(agents: Sequence[str], slots: int) -> list[str]:
-    """An agent's name, or "group n" for a slot that several share."""
+    """Name each slot after its agent, or "group n" if several agents share it."""
     return [agents[n] if n + slots >= len(agents) else f"group {n + 1}" for n in range(slots)]
 
 
 def units(seen: Seen) -> list[float]:
+    """Return the three numbers that take a period's coefficients back to the stream's units."""
     return [seen.frame.centre, seen.frame.consensus, seen.frame.unit]
 
 
 def coefficients(
     prefix: str, labels: Labels, theta: Floats, shares: Floats, frames: Floats
 ) -> FigureColumns:
-    """The regression of the outcome on the agents' draws, in the stream's units.
+    """Report the regression of the outcome on the agents' draws, in the stream's units.
 
     The arrays are (periods, variables, ...), and `frames` holds `units`.
     """
@@ -70,7 +71,7 @@ def name_coefficients(
 def latent_agents(
     labels: Labels, draws: Draws, tables: Floats, shares: Floats, copulas: Floats, outcomes: Floats
 ) -> Iterator[Figure]:
-    """One period's posterior of the latent draws, with each agent taken as a normal.
+    """Report on one period's latent draws, with each agent taken as a normal.
 
     Given the parameters it is then normal too, and a few draws of those give steady figures.
     `tables` is (variables, slots, scores), and `copulas` is (slots, variables, variables).
@@ -86,15 +87,27 @@ def name_latent(
     explained: Floats,
     latent: NDArray[np.bool_],
 ) -> Iterator[Figure]:
-    """The figures of what `posterior` gives."""
+    """Turn the arrays from `posterior` into figures."""
     yield Figure("kl_divergence", max(divergence, 0.0))
     for r, variable in enumerate(labels.variables):
         slots = [j for j, own in enumerate(latent[r].tolist()) if own]
         rows, shared = correlations[r, :, r].tolist(), explained[r].tolist()
         for j, k in combinations(slots, 2):
-            yield Figure("correlation", rows[j][k], labels.slots[j], labels.slots[k], variable)
+            yield Figure(
+                name="correlation",
+                value=rows[j][k],
+                agent=labels.slots[j],
+                other=labels.slots[k],
+                variable=variable,
+            )
         for j in slots if len(slots) > 1 else ():
-            yield Figure("mutual_r2", shared[j], labels.slots[j], None, variable)
+            yield Figure(
+                name="mutual_r2",
+                value=shared[j],
+                agent=labels.slots[j],
+                other=None,
+                variable=variable,
+            )
     if len(latent) > 1 and latent.sum() <= _MOST_CROSSED:
         for (r, j), (s, k) in combinations(np.argwhere(latent).tolist(), 2):
             if r != s:
@@ -105,7 +118,7 @@ def name_latent(
 def name_step(
     slots: Sequence[str], shares: Floats, regression: tuple[Floats, ...], posterior: tuple[Any, ...]
 ) -> FigureColumns:
-    """`name_coefficients` and `name_latent`, for one period of one variable.
+    """Combine `name_coefficients` and `name_latent`, for one period of one variable.
 
     It adds the coefficients' softmax, which is Bianchi and McAlinn's equation 16.
     """
@@ -119,7 +132,7 @@ def name_step(
 
 @lru_cache(maxsize=256)
 def _step_layout(slots: tuple[str, ...], used: bytes, latent: bytes) -> tuple[Any, ...]:
-    """Where each figure's value is among a step's numbers, and then its other fields as columns.
+    """Return each figure's index among a step's numbers, and then its other fields as columns.
 
     It names the numbers' places, once for all the steps that have the same agents.
     """
@@ -138,13 +151,13 @@ def _step_layout(slots: tuple[str, ...], used: bytes, latent: bytes) -> tuple[An
 
 
 def _plain(array: Floats) -> Floats:
-    """A copy of the one type that the kernels are compiled for."""
+    """Copy an array into the one type that the kernels are compiled for."""
     return np.array(array, float, order="C")
 
 
 @kernel
 def _rescaled(weights: Floats, shares: Floats) -> Floats:
-    """The softmax of the weights of the agents who are present."""
+    """Return the softmax of the weights of the agents who are present."""
     highest, total, powers = -np.inf, 0.0, np.zeros(len(weights))
     for j in range(len(weights)):
         highest = max(highest, weights[j] if shares[j] > 0 else -np.inf)
@@ -158,7 +171,7 @@ def _rescaled(weights: Floats, shares: Floats) -> Floats:
 
 @kernel
 def regressions(theta: Floats, shares: Floats, frames: Floats) -> tuple[Floats, Floats]:
-    """The intercepts, (periods, variables), and the weights, (periods, variables, slots)."""
+    """Return the intercepts, (periods, variables), and weights, (periods, variables, slots)."""
     periods, variables, slots = shares.shape
     intercepts, weights = np.empty((periods, variables)), np.zeros(shares.shape)
     for t in range(periods):
@@ -177,7 +190,7 @@ def regressions(theta: Floats, shares: Floats, frames: Floats) -> tuple[Floats, 
 def posterior(
     theta: Floats, noise: Floats, tables: Floats, shares: Floats, copulas: Floats, outcomes: Floats
 ) -> tuple[float, Floats, Floats, NDArray[np.bool_]]:
-    """The figures of `latent_agents`, from the fields of its `draws`.
+    """Compute the numbers that `latent_agents` reports, from the fields of its `draws`.
 
     Returns the divergence of the posterior from the prior; the scores' correlations, which are
     (variables, slots) twice over; each score's R-squared on the others of its variable; and
@@ -234,7 +247,7 @@ def posterior(
 
 @kernel
 def _correlations(means: Floats, learned: Floats, copulas: Floats) -> Floats:
-    """From each draw's means, (draws, scores), and the summed change in the covariance.
+    """Return the scores' correlations, from each draw's means and the covariance's change.
 
     `learned` holds that change in its lower triangle. Both arrays are overwritten.
     """

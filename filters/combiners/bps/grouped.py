@@ -24,7 +24,7 @@ _FORECASTS = "forecasts"
 
 
 class Belief:
-    """The discounted sums of a ledger. They are worked out only if a large panel asks."""
+    """The discounted sums of a ledger, computed only when a large panel needs them."""
 
     def __init__(self, ledger: Ledger, discount: float) -> None:
         self._ledger, self._discount = ledger, discount
@@ -35,7 +35,7 @@ class Belief:
 
     @cached_property
     def _totals(self) -> dict[str, float]:
-        """A group's streams err together, so n forecasts of one period count as the root of n."""
+        """The sums, in which n forecasts of a period count as sqrt(n), as they err together."""
         scales = np.maximum(self._ledger.column(_FORECASTS), 1.0) ** -0.5
         return self._ledger._replace(sums=self._ledger.sums * scales[:, None]).totals(
             self._discount
@@ -47,7 +47,7 @@ class Belief:
 
 
 class GroupedBps(GroupCombiner[State, Belief]):
-    """Each stream and horizon has a `Bps`, whose sums get those of the group's other streams."""
+    """A `Bps` for each stream and horizon, whose crowd also learns from the other streams."""
 
     settings: BpsSettings = BpsSettings()
     revision = Bps.revision
@@ -95,7 +95,7 @@ class GroupedBps(GroupCombiner[State, Belief]):
         return Belief(ledger, self.settings.state_discount)
 
     def believe_at_lead(self, ledger: Ledger, by_gap: Mapping[int, Ledger]) -> Belief:
-        """Only a period's last panel gives evidence, so all of it counts at every lead."""
+        """Add up the ledgers of all leads, since only last panels give evidence."""
         for gap in sorted(by_gap):
             ledger = ledger.plus(by_gap[gap], self.settings.window)
         return self.believe(ledger)
@@ -112,7 +112,7 @@ class GroupedBps(GroupCombiner[State, Belief]):
         shared: Sequence[Shared[Belief]],
         rngs: Sequence[Generator],
     ) -> list[GroupPrediction]:
-        """A crowd's memo is the correction of its consensus, and its usual error."""
+        """Forecast each panel. A crowd's memo is its bias correction and usual error."""
 
         def others(task: int) -> Floats | float:
             group, own, _ = shared[task]
@@ -134,13 +134,16 @@ class GroupedBps(GroupCombiner[State, Belief]):
             return EvidenceTable(np.array([], str), np.zeros((len(cases), 0)))
         panels = [PanelTable.of(cases[task].panel) for task in crowds]
         places = {agent: n for n, agent in enumerate({a for each in panels for a in each.agents})}
-        sums, counted = np.zeros((len(cases), len(places), 3)), np.zeros(len(cases))
+        sums = np.zeros((len(cases), len(places), 3))
+        counted = np.zeros(len(cases))
         for task, panel, tables in zip(
             crowds, panels, quantiles_of(panels, TABLE_LEVELS), strict=True
         ):
-            (shift, usual), worth = memos[task].tolist(), 1 / steps_ahead(panel)
+            shift, usual = memos[task].tolist()
+            worth = 1 / steps_ahead(panel)
             found = crowd.evidence(tables[:, MIDDLE], cases[task].observed - shift, usual, worth)
             sums[task, [places[agent] for agent in panel.agents]], counted[task] = found, 1.0
         names = np.array([*(kind + agent for agent in places for kind in _SUMS), _FORECASTS])
-        rows, order = np.column_stack([sums.reshape(len(cases), -1), counted]), names.argsort()
+        rows = np.column_stack([sums.reshape(len(cases), -1), counted])
+        order = names.argsort()
         return EvidenceTable(names[order], rows[:, order])

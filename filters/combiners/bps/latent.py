@@ -1,4 +1,4 @@
-"""One period's latent draws, given its parameters.
+"""The sampler of one period's latent draws, given its parameters.
 
 A straight line through each agent's quantiles makes it a normal. The draws' scores are then normal
 given the outcome too, and are a linear function of standard normal *innovations*. A move that holds
@@ -21,7 +21,7 @@ _MASSES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 
 
 def fit_lines(tables: Floats) -> Floats:
-    """By least squares, as (periods, 3, agents). A point's slope is exactly 0."""
+    """Fit a line to each agent's quantiles, as (periods, 3, agents). A point's slope is 0."""
     rises = tables - tables[..., :1]
     centres = rises @ _MASSES
     slopes = rises @ (_MASSES * SCORES) / (_MASSES @ SCORES**2)
@@ -33,7 +33,7 @@ def fit_lines(tables: Floats) -> Floats:
 def regress(
     effects: Floats, theta: Floats, lines: Floats, shares: Floats, outcome: float
 ) -> tuple[Lanes, Lanes]:
-    """The outcome's miss with the draws at their centres, and the variance that they supply.
+    """Return the outcome's miss with the draws at their centres, and the variance they supply.
 
     `effects` gets what each agent's score does to the fit.
     """
@@ -50,7 +50,7 @@ def regress(
 def to_scores(
     scores: Floats, innovations: Floats, effects: Floats, miss: Lanes, noise: Lanes, total: Lanes
 ) -> None:
-    """`noise` is the residual variance, and `total` is that plus what the draws supply."""
+    """Turn innovations into `scores`. `total` is the `noise` plus the draws' variance."""
     along = 0.0 * miss
     for j in range(len(scores)):
         along += load(effects, j) * load(innovations, j)
@@ -69,7 +69,7 @@ def misfit(
     outcome: float,
     miss: Lanes,
 ) -> Lanes:
-    """The squared residual, less what it would be if the lines were exact."""
+    """Return the squared residual, less what it would be if the lines were exact."""
     residual = outcome - load(theta, 0)
     for j in range(len(scores)):
         residual -= (shares[j] + load(theta, 1 + j)) * load(design, 1 + j)
@@ -94,7 +94,7 @@ def renew(
     proposed: Floats,
     moved: Floats,
 ) -> Lanes:
-    """A Metropolis step for the draws, which also works out their `innovations`.
+    """Take a Metropolis step for the draws, and work out their `innovations`.
 
     The proposal mixes those with standard normal `shocks`, which keeps their law, so the misfit
     alone decides. It takes less of the shocks where the lines miss much beside the noise.

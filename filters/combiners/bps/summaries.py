@@ -1,4 +1,4 @@
-"""What is published of the cloud at each step, from one block of its particles, in one call."""
+"""The weights and figures that each step publishes, computed from one block of particles."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ def weights(
     members: Floats,
     band: Floats,
 ) -> Floats:
-    """Each agent's weight at the standard quantiles in `band`, as (agents, band).
+    """Return each agent's weight at the standard quantiles in `band`, as (agents, band).
 
     `shares` and `members` are those of `Seen`, and `discount` and `floors` those of `Drift`.
     """
@@ -53,7 +53,7 @@ def last_period(
     outcomes: Floats,
     frame: Floats,
 ) -> tuple[Any, Any]:
-    """What `figures.regressions` and `figures.posterior` give for the period just learned.
+    """Return `figures.regressions` and `figures.posterior` for the period just learned.
 
     Each lane draws its parameters from one of `chi_squares` and a column of standard normal
     `shocks`, which are overwritten. `frame` holds `figures.units`.

@@ -15,7 +15,7 @@ from .dlm import at
 
 @kernel
 def cholesky(matrix: Floats, size: int) -> Floats:
-    """L, with pivots kept above rounding error, which collinear agents would reach."""
+    """Return the root L, with pivots kept above the rounding error that collinear agents reach."""
     root = empty_rows(at(size, 0))
     for i in range(size):
         row = at(i, 0)
@@ -33,7 +33,7 @@ def cholesky(matrix: Floats, size: int) -> Floats:
 
 @kernel
 def solve(root: Floats, vector: Floats) -> Floats:
-    """L^-1 vector"""
+    """Return L^-1 vector."""
     solved = vector.copy()
     for i in range(len(solved)):
         total, row = load(solved, i), at(i, 0)
@@ -45,7 +45,7 @@ def solve(root: Floats, vector: Floats) -> Floats:
 
 @kernel
 def solve_transposed(root: Floats, vector: Floats) -> Floats:
-    """L'^-1 vector. A short vector stands for one that ends in zeros."""
+    """Return L'^-1 vector. A short vector stands for one that ends in zeros."""
     solved = vector.copy()
     for i in range(len(solved) - 1, -1, -1):
         row = at(i, 0)
@@ -58,7 +58,7 @@ def solve_transposed(root: Floats, vector: Floats) -> Floats:
 
 @kernel
 def dot(left: Floats, right: Floats) -> Lanes:
-    """Over the length of `left`, which is at least 1."""
+    """Return the dot product over the length of `left`, which is at least 1."""
     total = load(left, 0) * load(right, 0)
     for k in range(1, len(left)):
         total += load(left, k) * load(right, k)
@@ -67,7 +67,7 @@ def dot(left: Floats, right: Floats) -> Lanes:
 
 @kernel
 def add(total: Floats, factor: Lanes, vector: Floats) -> None:
-    """total += factor vector, over the length of `vector`."""
+    """Add factor times vector to `total` in place, over the length of `vector`."""
     for k in range(len(vector)):
         store(total, k, load(total, k) + factor * load(vector, k))
 
@@ -98,7 +98,7 @@ def exponentials(size: int, rng: Generator) -> Floats:
 
 @kernel
 def gammas(shapes: Floats, rng: Generator) -> Floats:
-    """A row of standard gamma draws for each shape.
+    """Draw a row of standard gamma variables for each shape.
 
     It is one try of Marsaglia and Tsang's method, which vectorises. The few that fail are redrawn.
     """
@@ -120,7 +120,7 @@ def gammas(shapes: Floats, rng: Generator) -> Floats:
 
 @kernel
 def mean_and_deviation(block: Floats, shock: Floats) -> tuple[Floats, Floats]:
-    """precision^-1 b, and a draw from N(0, precision^-1) if `shock` is standard normal."""
+    """Return precision^-1 b, and turn a standard normal `shock` into N(0, precision^-1)."""
     size = len(shock)
     root = cholesky(block, size)
     half = solve(root, block[at(size, 0) : at(size, size)])
@@ -129,6 +129,6 @@ def mean_and_deviation(block: Floats, shock: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def put(target: Floats, source: Floats) -> None:
-    """target[:] = source, which is slow to compile."""
+    """Copy `source` into `target`. A slice assignment would be slow to compile."""
     for k in range(len(source)):
         store(target, k, load(source, k))

@@ -37,7 +37,8 @@ def extend(chains: Chains, period: Periods, scores: Floats, cloud: Cloud, length
     (starts, old, draws), dropped = chains, 0
     places, count = starts.places.tolist(), len(draws) + 1
     if count - places[-1] >= max(length // _STARTS, 1):
-        (model, df), places = merge(cloud), [*places, count]
+        model, df = merge(cloud)
+        places = [*places, count]
         models = np.concatenate([starts.models, model[None]])
         starts = Starts(np.array(places), models, np.append(starts.dfs, df))
     if count > length and places[1] < count:
@@ -49,7 +50,7 @@ def extend(chains: Chains, period: Periods, scores: Floats, cloud: Cloud, length
 
 
 def merge(cloud: Cloud) -> tuple[Floats, float]:
-    """The conjugate model, (packed rows, 1), that is nearest to the particles, and its df.
+    """Return the conjugate model nearest to the particles, (packed rows, 1), and its df.
 
     It has their mean and variance of 1 / v, and of the coefficients when weighted by 1 / v.
     """
@@ -58,7 +59,7 @@ def merge(cloud: Cloud) -> tuple[Floats, float]:
 
 @kernel
 def _merge(blocks: Floats, parents: Ints, df: float) -> tuple[Floats, float]:
-    """Collinear agents can leave a precision singular to rounding, so none is inverted outright.
+    """Compute `merge` without inverting a precision, which collinear agents can make singular.
 
     The coefficients are measured in units in which the first particle's precision is the identity.
     """

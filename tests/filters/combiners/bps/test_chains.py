@@ -9,7 +9,7 @@ from panels import KINDS, run, simulate
 from scipy import stats
 
 from densecast.filters import Case, make_combiner
-from densecast.filters.combiners.bps import chains, latent, shift, triangles
+from densecast.filters.combiners.bps import chains, collapsed, latent, triangles
 from densecast.filters.densities.base import SCORES
 
 MEANS = np.array([[0.5, -0.3], [1.5, 0.2], [-1.0, 0.4], [0.3, 1.2], [-0.6, -1.4]])
@@ -118,7 +118,7 @@ SKEWED = "histogram", "mixture"
 @pytest.mark.slow
 def test_comparison_fails_when_the_move_without_the_draws_is_wrong(monkeypatch, fault):
     """Lines that fit badly must cost only speed, as long as their misfit is counted."""
-    move, fit_lines = shift.move, latent.fit_lines
+    move, fit_lines = collapsed.move, latent.fit_lines
 
     def faulty(path, misfits, window, lines, prior, *rest):
         if fault == "misfit":
@@ -129,7 +129,7 @@ def test_comparison_fails_when_the_move_without_the_draws_is_wrong(monkeypatch, 
             prior = prior._replace(df=3 * prior.df)
         return move(path, misfits, window, lines, prior, *rest)
 
-    monkeypatch.setattr(shift, "move", faulty)
+    monkeypatch.setattr(collapsed, "move", faulty)
     monkeypatch.setattr(latent, "fit_lines", lambda tables: 0.7 * fit_lines(tables))
     monkeypatch.setattr(chains, "_sweep", chains._sweep.py_func)
     is_wrong = distance(sampled(FIXED, SKEWED, 100), by_importance(FIXED, SKEWED)) > LIMIT

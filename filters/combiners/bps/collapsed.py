@@ -39,7 +39,7 @@ class Path(NamedTuple):
     proposed_designs: Floats
 
 
-class Prior(NamedTuple):
+class WindowPrior(NamedTuple):
     """The model at the window's start, in every lane, and the floors' pull toward 0 after it."""
 
     root: Floats  # of the precision
@@ -60,7 +60,7 @@ def move(
     misfits: Floats,
     window: Periods,
     lines: Floats,
-    prior: Prior,
+    prior: WindowPrior,
     mass: Floats,
     step: float,
     rng: Generator,
@@ -93,8 +93,8 @@ def move(
 
 
 @kernel
-def curvature(path: Path, window: Periods, lines: Floats, prior: Prior) -> Floats:
-    """The root of the Fisher information about the point, averaged over the chains."""
+def curvature(path: Path, window: Periods, lines: Floats, prior: WindowPrior) -> Floats:
+    """Return the root of the Fisher information about the point, averaged over the chains."""
     size, level, floors = path.theta.shape[1], _level(path.noise), _floor_sums(path, prior.pulls)
     total, effects = np.zeros((at(size + 1, 0), LANES)), empty_rows(size)
     of_mean, of_variance = np.zeros((size + 1, LANES)), np.zeros((size + 1, LANES))
@@ -128,7 +128,7 @@ def curvature(path: Path, window: Periods, lines: Floats, prior: Prior) -> Float
 def _slope(
     point: Floats, level: Lanes, thetas: Floats, noises: Floats, window: Periods, lines: Floats
 ) -> Floats:
-    """The gradient of the outcomes' energy."""
+    """Return the gradient of the outcomes' energy."""
     length, size, _ = thetas.shape
     rows, shares, g = thetas.reshape(-1, LANES), window.shares, _scale(point)
     slope, theta = np.zeros((size + 1, LANES)), empty_rows(size)
@@ -164,10 +164,13 @@ def _prior_energy(
     level: Lanes,
     theta: Floats,
     noise: Lanes,
-    prior: Prior,
+    prior: WindowPrior,
     floors: Floats,
 ) -> Lanes:
-    """Its gradient is added to `slope`. `theta` and `noise` are those of the first period."""
+    """Return the prior's energy at a point, and add its gradient to `slope`.
+
+    `theta` and `noise` are those of the first period.
+    """
     size, g = len(theta), _scale(point)
     squares = prior.squares / (g * g * noise)
     energy, by_scale = prior.df * load(point, size) + squares / 2, prior.df - squares
@@ -187,7 +190,7 @@ def _prior_energy(
 
 @kernel
 def _follow(old: Path, point: Floats, level: Lanes, window: Periods, lines: Floats) -> Lanes:
-    """Propose the draws at a point. Returns the rise in the outcomes' energy, plus the misfits."""
+    """Propose the draws at a point. Return the rise in the outcomes' energy, plus the misfits."""
     (length, size, _), g = old.theta.shape, _scale(point)
     all_scores, designs = old.proposed_scores, old.proposed_designs
     theta, effects, ratios = empty_rows(size), empty_rows(size), np.ones((1, LANES))
@@ -214,7 +217,7 @@ def _follow(old: Path, point: Floats, level: Lanes, window: Periods, lines: Floa
 
 @kernel
 def _floor_sums(path: Path, pulls: Floats) -> Floats:
-    """The floors' precision for each coefficient's shift, and then their energy's gradient."""
+    """Return the floors' precision for each coefficient's shift, then their energy's gradient."""
     length, size, _ = path.theta.shape
     rows, sums = path.theta.reshape(-1, LANES), np.zeros((2 * size, LANES))
     for t in range(length):
