@@ -8,7 +8,10 @@ those as they are replaced, and judged once the outcome is in. Where it has miss
 expected, later forecasts at that lead get the missing variance, as if from news still to come.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
 from math import asinh, exp, log, sqrt
+from operator import mul
 from statistics import median
 from typing import NamedTuple
 
@@ -16,7 +19,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri, stdtrit
 
-from ..arrays import Floats
+from ...config.caching import cached_property
+from ..arrays import Floats, Ints
 from ..densities import Density, Quantiles
 from ..densities.student import student_quantile
 from .pools import LEVELS
@@ -60,60 +64,89 @@ class Miss(NamedTuple):
     unit: float  # the spread that the agents gave, or 0 if any gave a point
 
 
+class _AtLead(NamedTuple):
+    """The typical miss and stated spread at one lead."""
+
+    step: int
+    periods: float  # discounted
+    log_miss: float
+    log_sd: float
+
+
 class Misses:
-    """An immutable table of a combiner's recent misses at each lead, on one stream and horizon."""
+    """An immutable table of a combiner's recent misses at each lead, on one stream and horizon.
+
+    Each row is a `Miss`, and the rows are in order of period.
+    """
 
     def __init__(self, table: ArrayLike = ()) -> None:
         self.table: Floats = np.reshape(np.asarray(table, float), (-1, len(Miss._fields)))
         self._extras: dict[tuple[int, bool], float] = {}
+        self._summaries: dict[bool, list[_AtLead]] = {}
 
     def replacing(self, period: int, misses: list[Miss]) -> "Misses":
         """Return a table in which `misses` take the place of that period's rows."""
-        table = np.vstack([self.table[self.table[:, 0] != period], Misses(misses).table])
-        table = table[table[:, 0].argsort(kind="stable")]
-        return Misses(table[_ages(table) < _KEPT])
+        first, past = self.table[:, 0].searchsorted([period, period + 1]).tolist()
+        table = np.concatenate([self.table[:first], Misses(misses).table, self.table[past:]])
+        is_known = past > first  # then the table gains no period
+        return Misses(table if is_known else table[_ages(table) < _KEPT])
 
     def extra(self, step: int, unit: float) -> float:
         """Return the sd to add, in quadrature, to a forecast with this lead and `unit`."""
-        is_relative = bool(unit > 0 and self.table[:, -1].all())
+        is_relative = unit > 0 and self._has_units
         if (step, is_relative) not in self._extras:
             self._extras[step, is_relative] = self._extra(step, is_relative)
         return self._extras[step, is_relative] * (unit if is_relative else 1.0)
 
+    @cached_property
+    def _has_units(self) -> bool:
+        return bool(self.table[:, -1].all())
+
     def _extra(self, step: int, is_relative: bool) -> float:
-        ages = _ages(self.table)
-        _, steps, lasts, misses, sds, units = self.table[ages < _REMEMBERED].T
-        weights = _DISCOUNT ** ages[ages < _REMEMBERED]
-        if is_relative:
-            misses, sds = misses / units, sds / units
-        found = []
-        for own, is_last in sorted({*zip(steps.tolist(), lasts.tolist(), strict=True)}):
-            rows = (steps == own) & (lasts == is_last)
-            if miss := _typical(misses[rows], weights[rows]):
-                sd = miss if is_last else max(_typical(sds[rows], weights[rows]), miss / 1e3)
-                found.append((own - step, weights[rows].sum(), log(miss), log(sd)))
-        if not found:
+        if is_relative not in self._summaries:
+            self._summaries[is_relative] = self._summarise(is_relative)
+        if not (found := self._summaries[is_relative]):
             return 0.0
-        gaps, counts, log_misses, log_sds = np.array(found).T
-        shares, count = borrow(gaps, counts, log_misses)
-        ratio = spread_factor(shares @ (log_misses - log_sds), count, _NOISE)
+        steps, periods, log_misses, log_sds = zip(*found, strict=True)
+        shares, count = borrow([each - step for each in steps], periods, log_misses)
+        log_miss, log_sd = (sum(map(mul, shares, logs)) for logs in (log_misses, log_sds))
+        ratio = spread_factor(log_miss - log_sd, count, _NOISE)
         if ratio < _NEGLIGIBLE:
             return 0.0
         caution = stdtrit(count + 1, 0.95) / _Z95  # as the misses are few
-        return float(caution * exp(shares @ log_sds) * sqrt(ratio**2 - 1))
+        return float(caution * exp(log_sd) * sqrt(ratio**2 - 1))
+
+    def _summarise(self, is_relative: bool) -> list[_AtLead]:
+        ages, by_lead, found = _ages(self.table), defaultdict(list), []
+        recent = ages < _REMEMBERED
+        for row, age in zip(self.table[recent].tolist(), ages[recent].tolist(), strict=True):
+            _, step, is_last, miss, sd, unit = row
+            unit = unit if is_relative else 1.0
+            by_lead[step, is_last].append((miss / unit, sd / unit, _DISCOUNT**age))
+        for (step, is_last), rows in sorted(by_lead.items()):
+            misses, sds, weights = zip(*rows, strict=True)
+            if miss := _typical(misses, weights):
+                sd = miss if is_last else max(_typical(sds, weights), miss / 1e3)
+                found.append(_AtLead(step, sum(weights), log(miss), log(sd)))
+        return found
 
 
-def borrow(gaps: Floats, counts: Floats, logs: Floats) -> tuple[Floats, float]:
+def borrow(
+    gaps: Sequence[float], counts: Sequence[float], logs: Sequence[float]
+) -> tuple[list[float], float]:
     """Weigh the logs of spreads that were measured `gaps` steps away, each over `counts` periods.
 
     A neighbour that plainly differs from the step's own measurement counts for little, since one
     release can cut a spread tenfold. Returns the shares, and how many periods they are worth.
     """
-    variances, own = _NOISE / counts + (_DRIFT * gaps) ** 2, gaps == 0
-    if own.any():
-        variances += ~own * (logs - np.average(logs[own], weights=counts[own])) ** 2
-    total = (1 / variances).sum()
-    return 1 / variances / total, float(min(_NOISE * total, counts.max()))
+    own = [0.0 if gap else count for gap, count in zip(gaps, counts, strict=True)]
+    own_log = sum(map(mul, own, logs)) / sum(own) if any(own) else None
+    precisions = []
+    for gap, count, value in zip(gaps, counts, logs, strict=True):
+        difference = value - own_log if gap and own_log is not None else 0.0
+        precisions.append(1 / (_NOISE / count + (_DRIFT * gap) ** 2 + difference**2))
+    total = sum(precisions)
+    return [each / total for each in precisions], min(_NOISE * total, max(counts))
 
 
 def spread_factor(fault: float, periods: float, variance: float) -> float:
@@ -158,15 +191,17 @@ def freshness(steps: Floats, is_revision: NDArray[np.bool_]) -> Floats:
     return np.exp(-np.maximum(behind, far_behind) / _PATIENCE**2)
 
 
-def _ages(table: Floats) -> Floats:
+def _ages(table: Floats) -> Ints:
     """Return, for each row, how many of the table's periods come after it."""
-    periods, places = np.unique(table[:, 0], return_inverse=True)
-    return (len(periods) - 1 - places).astype(float)
+    periods = table[:, 0]
+    places = np.concatenate([[0], periods[1:] != periods[:-1]]).cumsum()
+    return (places[-1] - places)[: len(table)]
 
 
-def _typical(sizes: Floats, weights: Floats) -> float:
+def _typical(sizes: Sequence[float], weights: Sequence[float]) -> float:
     """Return a weighted root mean square, in which an outlier counts for little."""
-    if not (positive := sizes[sizes > 0].tolist()):
+    if not (positive := [size for size in sizes if size > 0]):
         return 0.0
     usual = median(positive)
-    return float(usual * sqrt(np.minimum(sizes / usual, _WORST) ** 2 @ weights / weights.sum()))
+    squares = [min(size / usual, _WORST) ** 2 for size in sizes]
+    return usual * sqrt(sum(map(mul, squares, weights)) / sum(weights))

@@ -109,8 +109,8 @@ class Belief:
                 ages = len(known) - known.searchsorted(ledger.periods[judged], "right")
                 weights = self._settings.discount**ages
                 ratios = ledger.column(ratio)[judged] / counts[judged]
-                found.append((gap, weights @ ratios, weights.sum()))
-        return calibration.stretch_at_lead(*np.array(found).T) if found else 1.0
+                found.append((gap, float(weights @ ratios), float(weights.sum())))
+        return calibration.stretch_at_lead(*zip(*found, strict=True)) if found else 1.0
 
 
 @kernel

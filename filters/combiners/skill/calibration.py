@@ -15,7 +15,9 @@ been estimated. The second grows with the misses of the 90% interval beyond one 
 ledger's window. So it mends most of a lasting fault, but not all.
 """
 
+from collections.abc import Sequence
 from math import exp, log, pi, sqrt
+from operator import mul
 
 import numpy as np
 from scipy.special import ndtri
@@ -100,8 +102,11 @@ def stretch(total: float, periods: float) -> float:
     return _spread_factor(log((total + _PRIOR) / (periods + _PRIOR)), periods, _VARIANCE)
 
 
-def stretch_at_lead(gaps: Floats, totals: Floats, periods: Floats) -> float:
+def stretch_at_lead(
+    gaps: Sequence[float], totals: Sequence[float], periods: Sequence[float]
+) -> float:
     """Return `stretch` from the sums at several leads, each `gaps` steps from this one."""
-    faults = np.log((totals + _PRIOR) / (periods + _PRIOR))
+    pairs = zip(totals, periods, strict=True)
+    faults = [log((total + _PRIOR) / (count + _PRIOR)) for total, count in pairs]
     shares, count = borrow(gaps, periods, faults)
-    return _spread_factor(float(shares @ faults), count, _VARIANCE)
+    return _spread_factor(sum(map(mul, shares, faults)), count, _VARIANCE)
