@@ -291,7 +291,7 @@ def _choice(field: str, given: str, choices: type[Choice]) -> Choice:
 
 def _bounds(above: float | None, below: float | None) -> tuple[float, float]:
     for field, bound in (("above", above), ("below", below)):
-        if bound is not None and not abs(bound) <= limits.MAGNITUDE:
+        if bound is not None and not abs(float(bound)) <= limits.MAGNITUDE:
             raise refusal(field, f"{field} is {bound}; it must be a finite number")
     low = -inf if above is None else above
     high = inf if below is None else below

@@ -11,7 +11,7 @@ from ...config.periods import parse_period
 from ...config.times import parse_time, to_datetime, to_instant
 from ...config.zones import last_instant, local_period
 from ...store.database import Row
-from .results import NotFoundError, StreamResults, choose, current, headline, refusal
+from .results import NotFoundError, StreamResults, choose, current, headline, refusal, succession
 
 PART_COLUMNS = "kind", "source", "source_period", "expected", "actual", "change", "issued_at"
 
@@ -39,7 +39,7 @@ def explain(
         raise refusal("since", f"since is {since}; it must not be after until, {until}")
     published = results.select("latest_forecasts", "combiner, variable", "ORDER BY id")
     if not published:
-        raise NotFoundError(f"there is no combined forecast of a stream called {results.stream!r}")
+        raise results.not_found("there is no combined forecast of a stream called")
     combiner = headline(
         choose("combiner", combiner, (row["combiner"] for row in published), results.stream)
     )
@@ -132,11 +132,12 @@ def _move(
     first = (
         current(standing) if standing else next(v for v in versions if v["issued_at"] == earliest)
     )
-    last = current(_standing(versions, ends, until or datetime.max))
+    # The way leads through the versions that were current, and so past any mistaken horizon.
+    *way, last = succession(_standing(versions, ends, until or datetime.max))
     # History that came late has later numbers, so the way from one to the other may lead back.
     low, high = sorted((first["version"], last["version"]))
-    between = f"AND version > {low} AND version <= {high} ORDER BY version, kind, source, agent"
-    news = results.select("news", "*", between, **which) if low < high else []
+    steps = {low, high, *(each["version"] for each in way if low < each["version"] < high)}
+    news = results.news(which["variable"], which["period"], steps) if low < high else []
     if first["version"] > last["version"]:
         news = [
             row | {"change": -row["change"], "actual": row["expected"], "expected": row["actual"]}
@@ -148,7 +149,9 @@ def _move(
     parts = [*map(summed_part, alike.values())]
     change = last["centre"] - first["centre"]
     sizes = (abs(x) for x in (first["centre"], last["centre"], *(row["change"] for row in news)))
-    if abs(rest := change - fsum(part["change"] for part in parts)) > _ROUNDING * max(sizes):
+    rounding = _ROUNDING * max(sizes)
+    parts = [part for part in parts if part["kind"] != "learning" or abs(part["change"]) > rounding]
+    if abs(rest := change - fsum(part["change"] for part in parts)) > rounding:
         # Versions from a store of format 1 do not say what they held.
         parts.append(dict.fromkeys(PART_COLUMNS) | {"kind": "unrecorded", "change": rest})
     return {

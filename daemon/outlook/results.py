@@ -1,9 +1,10 @@
 """Reading one stream's rows of the public views, and choosing among its combiners and versions."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
+from difflib import get_close_matches
 from typing import Self
 
 import duckdb
@@ -15,6 +16,7 @@ from ...store.database import Row
 from ...store.log import Setup, setups
 from ...store.queries import Densities, connect_store, open_densities, reader
 from ...store.results import progress
+from ...store.schema import news
 from ...store.schema.views import narrowed
 
 _NAMES_SHOWN = 8
@@ -41,8 +43,24 @@ class StreamResults:
     def known_calendar(self) -> Calendar:
         """Return the stream's calendar, or raise `NotFoundError` if there is no such stream."""
         if self.calendar is None:
-            raise NotFoundError(f"there is no stream called {self.stream!r}")
+            raise self.not_found("there is no stream called")
         return self.calendar
+
+    def not_found(self, opening: str) -> NotFoundError:
+        """Return an error that names the stream, and any published one with a name like it."""
+        rows = self._rows("latest_forecasts", "true")
+        known = self.database.execute(f"SELECT DISTINCT stream FROM ({rows})") if rows else []
+        names = {name.casefold(): name for (name,) in sorted(known)}
+        near = get_close_matches(self.stream.casefold(), names, n=1)
+        hint = f"; did you mean {names[near[0]]!r}?" if near else ""
+        return NotFoundError(f"{opening} {self.stream!r}{hint}")
+
+    def news(self, variable: str, period: str, versions: Iterable[int]) -> list[Row]:
+        """Return rows like those of the view `news`, as if only these versions had been issued."""
+        among = f"version IN ({', '.join(map(str, versions))})"
+        rows = news.query("stream = $1 AND variable = $2 AND period = $3", among)
+        sql = f"FROM ({rows}) ORDER BY version, kind, source, agent"
+        return self.database.rows(sql, self.stream, variable, period)
 
     def densities(self, combiner: str, first: int, last: int) -> Densities:
         """Return a combiner's open densities, covering at least the ordinals `first` to `last`."""
@@ -109,12 +127,19 @@ def current(versions: Sequence[Row]) -> Row:
 
     It is the last at the horizon that agents forecast last or, on a tie, at the shortest.
     """
-    informed: dict[int, datetime] = dict.fromkeys((v["horizon"] for v in versions), datetime.min)
+    *_, last = succession(versions)
+    return last
+
+
+def succession(versions: Iterable[Row]) -> Iterator[Row]:
+    """Yield the version that is `current` after each of a period's versions, in order."""
+    informed: dict[int, datetime] = {}
+    newest: dict[int, Row] = {}
     for each in versions:
-        if each["cause"] == "forecast":
-            informed[each["horizon"]] = max(informed[each["horizon"]], each["issued_at"])
-    horizon = max(informed, key=lambda horizon: (informed[horizon], -horizon))
-    return next(each for each in reversed(versions) if each["horizon"] == horizon)
+        time = each["issued_at"] if each["cause"] == "forecast" else datetime.min
+        informed[each["horizon"]] = max(informed.get(each["horizon"], time), time)
+        newest[each["horizon"]] = each
+        yield newest[max(informed, key=lambda horizon: (informed[horizon], -horizon))]
 
 
 def refusal(field: str, message: str) -> InputError:

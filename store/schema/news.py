@@ -22,8 +22,11 @@ SOURCES = {
 """The tables that the query reads, with enough of their columns."""
 
 
-def query(where: str = "true") -> str:
-    """Return the view's SQL. `where` filters early, on `stream`, `variable` or `period`."""
+def query(where: str = "true", among: str = "true") -> str:
+    """Return the view's SQL. `where` filters early, on `stream`, `variable` or `period`.
+
+    `among` chooses versions, each of which is then compared with the chosen one before it.
+    """
     return f"""
     WITH versions AS NOT MATERIALIZED (
         SELECT * FROM (
@@ -33,7 +36,7 @@ def query(where: str = "true") -> str:
                 lag(weights) OVER own AS old_weights,
                 lag(coalesce(mean, q50)) OVER own AS old_centre,
                 learned <> lag(learned) OVER own AS has_learned
-            FROM raw.forecasts WHERE {where}
+            FROM raw.forecasts WHERE ({where}) AND ({among})
             WINDOW own AS (PARTITION BY stream, variable, period, combiner ORDER BY version)
         ) WHERE has_learned IS NOT NULL
     ), centres AS (

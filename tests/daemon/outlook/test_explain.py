@@ -118,6 +118,30 @@ def test_a_horizon_whose_forecasts_are_all_withdrawn_stands_only_until_then(pool
     assert parts(moved(pool, since="2031-01-01")) == []
 
 
+def test_a_withdrawn_forecast_at_another_horizon_is_no_cause(pool):
+    pool.post(forecast("a", 3, 1, horizon=0), forecast("b", 3, 2, horizon=0))
+    pool.post(forecast("desk", 3, 200, horizon=1))
+    pool.post({"type": "withdrawal", "stream": "s", "period": 3, "agent": "desk"})
+    pool.post(forecast("desk", 3, 3, horizon=0))
+    assert parts(moved(pool)) == [("desk", None, 3, 0.5)]
+
+
+def test_a_version_that_was_never_current_is_no_cause(pool):
+    pool.post(*(forecast(agent, 3, 1, horizon=2, issued_at="2026-06-01") for agent in "bc"))
+    pool.post(forecast("a", 3, 4, issued_at="2026-09-01"))
+    pool.post({"type": "withdrawal", "stream": "s", "period": 3, "agent": "b"})
+    pool.post(forecast("a", 3, 6))
+    assert parts(moved(pool, since="2026-09-02")) == [("a", 4, 6, 2)]
+
+
+def test_a_misspelt_stream_is_told_the_nearest_name(pool):
+    pool.load(*week("GDPC1"), *week("cpi"))
+    with pytest.raises(NotFoundError, match=r"called 'gdpc'; did you mean 'GDPC1'\?"):
+        explain(StreamResults(pool.database, "gdpc"))
+    with pytest.raises(NotFoundError, match=r"called 'rates'$"):
+        explain(StreamResults(pool.database, "rates"))
+
+
 def test_a_release_that_two_agents_read_is_one_part(pool):
     pool.post(forecast("a", 1, 0), forecast("b", 1, 0))
     pool.post(forecast("a", 1, 1), forecast("b", 1, 3))
