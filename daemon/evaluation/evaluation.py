@@ -217,7 +217,7 @@ class Evaluation:
             if count := is_replayed.sum():
                 warnings.warn(
                     f"{count} versions are left out, since they were not made in real time: they "
-                    "came with their outcomes, long after their periods, as a snapshot's past does",
+                    "came with their outcomes, as a snapshot's past does",
                     stacklevel=3,
                 )
             rows = rows[~is_replayed]

@@ -11,16 +11,19 @@ _LATE_PERIODS = 2  # a release may take this long, and come on the day of the la
 
 
 def replayed(rows: pd.DataFrame, vintages: pd.DataFrame) -> "pd.Series[bool]":
-    """Mark the rows of `version_scores` that came with their outcome, long after their period.
+    """Mark the rows of `version_scores` that are a snapshot's past, forecast on its own day.
 
-    A snapshot's past is forecast on the snapshot's day, which gives each period a lead of its own.
+    They came with their outcomes, and the oldest of those long after its period. The newest are
+    no later than a real nowcast can be, so they are known by the outcomes that they came with.
     """
     keys = ["stream", "variable", "period"]
-    first = vintages.groupby(keys)["as_of"].min()
-    is_known = rows.join(first, on=keys)["as_of"] <= rows["issued_at"]
+    released = rows.join(vintages.groupby(keys)["as_of"].min(), on=keys)["as_of"]
+    is_known = (released <= rows["issued_at"]) & (rows["horizon"] >= 0)
     lead = _durations(rows["lead_days"])
     length = rows["issued_at"] + lead - rows["period_start"]
-    return is_known & (lead < -_LATE_PERIODS * length) & (rows["horizon"] >= 0)
+    is_old = is_known & (lead < -_LATE_PERIODS * length)
+    together = is_old.groupby([rows["stream"], released, rows["issued_at"]], dropna=False)
+    return is_known & together.transform("any")
 
 
 def with_leads(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:

@@ -198,7 +198,7 @@ def test_by_lead_leaves_out_the_past_that_one_snapshot_replays(tmp_path):
     results = Evaluation(replay(tmp_path, events, agents=["mean"]))
     with pytest.warns(UserWarning, match=r"\d+ versions are left out.*outcomes"):
         table = results.leaderboard(by="lead")
-    assert table.lead_weeks.tolist() == [3, 2, -2, -6]  # January, February, December, November
+    assert table.lead_weeks.tolist() == [3, 2]  # January and February
 
 
 @pytest.mark.parametrize(("horizon", "known"), [(0, "2000-09-10"), (-5, "2000-02-10")])
