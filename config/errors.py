@@ -1,6 +1,6 @@
 """Errors that are the user's to fix, and their wording."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pydantic import ValidationError
@@ -67,6 +67,11 @@ def summarise(problems: list[Problem]) -> str:
     if len(problems) > len(lines):
         lines.append(f"and {len(problems) - len(lines)} more")
     return "\n".join(lines)
+
+
+def some(names: Collection[str], shown: int = 4) -> str:
+    """Return the first few names, quoted and in order, for a message."""
+    return ", ".join(map(repr, sorted(names)[:shown])) + ", ..." * (len(names) > shown)
 
 
 def explain(error: ValidationError, tags: Iterable[str] = ()) -> Iterator[Problem]:

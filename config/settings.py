@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from datetime import date, timedelta
+from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from pathlib import Path
@@ -193,6 +194,7 @@ class Settings(CapacitySettings, AccessSettings, StreamSettings):
                 Problem(
                     f"for stream {name!r}, {problem.message}",
                     f"stream.{name}" + (f".{problem.field}" if problem.field else ""),
+                    kind=problem.kind,
                 )
                 for problem in explain(error)
             ) from None
@@ -237,15 +239,32 @@ def load_settings(
             problem._replace(source=sources.get(str(problem.field).split(".")[0]))
             if str(problem.field).split(".")[0] in sources
             else locate(problem, path)
-            for problem in explain(error)
+            for problem in map(_with_advice, explain(error))
         ) from None
     try:
         for pattern in settings.stream:
             settings.for_stream(pattern)
         _check_webhooks(settings)
     except InputError as error:
-        raise InputError(locate(problem, path) for problem in error.problems) from None
+        raise InputError(locate(_with_advice(each), path) for each in error.problems) from None
     return settings
+
+
+def _with_advice(problem: Problem) -> Problem:
+    """Say where a misplaced setting belongs, or what a misspelt one at the top may have been."""
+    if problem.kind != "extra_forbidden":
+        return problem
+    table, _, name = str(problem.field).rpartition(".")
+    advice = ""
+    if name in StreamSettings.model_fields:
+        advice = ' here; put it at the top of the file, or under [stream."NAME"]'
+    elif name in Settings.model_fields:
+        advice = " here; put it at the top of the file"
+    elif name in TableSettings.model_fields:
+        advice = " here; put it under [tables]"
+    elif not table and (near := get_close_matches(name, Settings.model_fields, 1, cutoff=0.75)):
+        advice = f"; did you mean {near[0]}?"
+    return problem._replace(message=problem.message + advice)
 
 
 def _check_webhooks(settings: Settings) -> None:

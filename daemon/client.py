@@ -114,6 +114,9 @@ class Client:
         Returns:
             The numbers `accepted` and `duplicates`, and the log's last `seq`.
         """
+        if hasattr(events, "columns"):
+            advice = "densecast.daemon.readers.read_frame(table, name).events"
+            raise InputError(f"events is a table; send {advice}, with history=True")
         listed = [events] if isinstance(events, Mapping | BaseModel) else list(events)
         body = json.dumps(listed, default=_plain)
         rules = json.dumps(hub, default=_plain, separators=(",", ":")) if hub else None

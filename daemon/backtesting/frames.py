@@ -27,8 +27,9 @@ from ..engine.state.issued import Issued, read_issued
 from ..evaluation.ranking import leaderboard
 from ..evaluation.spans import parse_bound
 from ..outlook import aggregates, news, paths
-from ..outlook.frames import frame_results
+from ..outlook.frames import frame_results, register_raw
 from ..readers import EventColumns, read_frame_columns, read_path_columns
+from .mismatches import mismatches
 from .running import closing_notes, look_ahead, run, select
 
 
@@ -82,14 +83,16 @@ class Backtest:
     open_densities: Mapping[tuple[str, str], Densities] = field(default_factory=dict, repr=False)
     news_sources: Mapping[str, Any] = field(default_factory=dict, repr=False)  # Arrow tables
 
+    def __repr__(self) -> str:
+        board = self.leaderboard.to_string() if len(self.leaderboard) else "Nothing was scored."
+        counts = f"{len(self.set_aside)} note(s) in set_aside, {len(self.failed)} stream(s) failed"
+        return f"Backtest of {len(self.forecasts):,} combined forecasts: {counts}\n{board}"
+
     @cached_property
     def news(self) -> pd.DataFrame:
         """It is worked out when it is first asked for, since a hub's has millions of rows."""
         with duckdb.connect(config=OFFLINE) as connection:
-            connection.execute("CREATE SCHEMA raw")
-            for name, table in self.news_sources.items():
-                connection.register(name, table)
-                connection.execute(f"CREATE VIEW raw.{name} AS FROM temp.{name}")
+            register_raw(connection, self.news_sources)
             return connection.sql(f"FROM ({query()}) ORDER BY ALL").df()
 
     def explain(
@@ -102,7 +105,19 @@ class Backtest:
         combiner: str | None = None,
         variable: str | None = None,
     ) -> pd.DataFrame:
-        """The parts of a forecast's move, largest first, as `densecast explain` gives them."""
+        """The parts of a forecast's move, largest first, as `densecast explain` gives them.
+
+        Args:
+            stream: The stream's name.
+            period: The period that was forecast. The default is the first open one that has moved.
+            since: Start from the version that stood at this time, rather than the first.
+            until: End at the version that stood at this time, rather than the current one.
+            combiner: Whose forecast to explain. The default is `auto`, if it was run.
+            variable: Only this variable.
+
+        Returns:
+            A row for each part, with its `change`, and no rows if the forecast has not moved.
+        """
         with frame_results(self, stream) as results:
             moves = news.explain(
                 results, period, since=since, until=until, combiner=combiner, variable=variable
@@ -111,7 +126,15 @@ class Backtest:
         return pd.DataFrame(rows, columns=columns)
 
     def paths(self, stream: str, span: str | int | None = None, **asked: Any) -> pd.DataFrame:
-        """Paths over the open periods, a row for each draw of each. See `Client.paths`."""
+        """Paths over the open periods, a row for each draw of each.
+
+        Args:
+            stream: The stream's name.
+            span: A period such as `2026`, or a range such as `2026Q2..2027Q1`. The default is all
+                the open periods.
+            asked: `combiner` or `variable`, to keep only that one; `given`, a scenario such as
+                `{"rate": [0.1, None, 0.5]}`; the number of `draws`; and their `seed`.
+        """
         with frame_results(self, stream) as results:
             columns, rows = paths.flatten(paths.paths(results, span, **asked))
         return pd.DataFrame(rows, columns=columns)
@@ -119,12 +142,28 @@ class Backtest:
     def aggregate(
         self, stream: str, span: str | int | None = None, statistic: str = "mean", **asked: Any
     ) -> pd.DataFrame:
-        """A sum, a mean or growth over a span, a row for each combiner. See `Client.aggregate`."""
+        """A sum, a mean or growth over a span, a row for each combiner.
+
+        Args:
+            stream: The stream's name.
+            span: The periods, as in `paths`. Those that have been observed are filled in.
+            statistic: `mean`, `sum`, `min`, `max`, or in percent `growth` or `average_growth`.
+            asked: For growth, what the `values` are: `percent`, `fraction`, `annualised`, `log`,
+                `log_percent`, `log_annualised` or `level`. `above` and `below` add the statistic's
+                `probability`, and `quantiles` further levels. The keywords of `paths` apply too.
+        """
         with frame_results(self, stream) as results:
             return pd.DataFrame(aggregates.aggregate(results, span, statistic, **asked))
 
     def probability(self, stream: str, span: str | int | None = None, **asked: Any) -> pd.DataFrame:
-        """The chance of a run of values, a row for each combiner. See `Client.probability`."""
+        """The chance of a run of values, a row for each combiner.
+
+        Args:
+            stream: The stream's name.
+            span: The periods, as in `paths`. With none, a run may begin among the last outcomes.
+            asked: The value must be strictly `above` or `below` a bound, or both, for `running`
+                periods in a row (1 by default). The keywords of `paths` apply too.
+        """
         with frame_results(self, stream) as results:
             return pd.DataFrame(aggregates.probability(results, span, **asked))
 
@@ -177,7 +216,9 @@ def backtest(
     if files := [Path(each) for each in given.values() if isinstance(each, _PATHS)]:
         parts.append(read_path_columns(files, chosen.tables, chosen.zone_of))
     data = select(parts, streams, chosen)
-    for caution in look_ahead(data.batch, chosen) + [
+    cautions = mismatches(data.batch, chosen, is_whole=streams is None)
+    cautions += look_ahead(data.batch, chosen)
+    for caution in cautions + [
         str(note) for note in data.set_aside if note.kind.startswith("clock_change")
     ]:
         warnings.warn(caution, stacklevel=2)

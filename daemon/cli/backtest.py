@@ -9,7 +9,7 @@ from typer import Exit, Option
 
 from ...store.publishing import published
 from . import options
-from .terminal import print_table, progress_bar, report_set_aside, report_unpaired, warn
+from .terminal import print_table, progress_bar, remind_of_config, report_set_aside, warn
 
 _LATE = "SELECT sum(len(agents)) FROM raw.forecast_sets WHERE late"  # a backtest replaces no row
 _FAILED = """
@@ -38,11 +38,13 @@ def backtest(
 ) -> None:
     """Replay files in the order in which they became known, and rank the results."""
     gc.set_threshold(5_000_000)  # it keeps nearly all that it makes, and makes few cycles
+    from ..backtesting.mismatches import mismatches
     from ..backtesting.running import closing_notes, look_ahead, run, select
     from ..evaluation.ranking import read_leaderboard
     from ..evaluation.spans import parse_bound
     from ..readers import read_path_columns
 
+    remind_of_config(config)
     settings = options.checked_settings(
         config,
         seed=seed,
@@ -58,12 +60,9 @@ def backtest(
     tables = settings.about(single_stream).tables
     data = select([read_path_columns(paths, tables, settings.zone_of)], streams, settings)
     report_set_aside(data.set_aside)
-    report_unpaired(data.batch, settings)
-    for caution in look_ahead(data.batch, settings):
+    cautions = mismatches(data.batch, settings, is_whole=streams is None)
+    for caution in cautions + look_ahead(data.batch, settings):
         warn(f"warning: {caution}")
-    known = {*data.batch.agents, *settings.agents}
-    for name in set(settings.benchmarks) - known:
-        warn(f"warning: no agent is called {name!r}, so there is no such benchmark")
     with progress_bar() as bar:
         task = bar.add_task("groups", total=None)
         failed = run(data, settings, out, lambda total: bar.update(task, total=total, advance=1))

@@ -9,7 +9,7 @@ from typer import Argument
 from ...config import InputError, Settings
 from ...store import Database
 from . import options
-from .terminal import report_set_aside, report_unpaired, warn
+from .terminal import remind_of_config, report_set_aside, warn
 
 
 def check(
@@ -33,17 +33,18 @@ def check(
         _check_secrets(settings)
         print(f"{path} is valid.")
     if inputs:
+        from ..backtesting.mismatches import mismatches
         from ..backtesting.running import admitted, look_ahead
         from ..readers.collector import localised
         from ..readers.explaining import explain
         from ..readers.paths import read_and_explain
 
+        remind_of_config(configs[0] if configs else None)
         tables = settings.about(single_stream).tables
         data, readings = read_and_explain(inputs, tables, settings.zone_of)
         print(*explain(localised(data, settings).batch, readings), sep="\n")
         report_set_aside(data.set_aside)
-        report_unpaired(data.batch, settings)
-        for caution in look_ahead(data.batch, settings):
+        for caution in mismatches(data.batch, settings) + look_ahead(data.batch, settings):
             warn(f"warning: {caution}")
         with TemporaryDirectory() as scratch, Database(Path(scratch), durable=False) as store:
             admitted(data, settings, store)

@@ -1,20 +1,16 @@
 """`densecast evaluate`: print one table of `Evaluation`."""
 
-import csv
-import json
-import sys
 import warnings
 from collections.abc import Callable
 from enum import StrEnum
 from inspect import Parameter, signature
-from math import inf
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from ...config import InputError, load_settings
 from . import options
-from .terminal import Format, print_table, warn
+from .terminal import Format, print_rows, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -144,19 +140,5 @@ def _number_or_name(text: str) -> float | str:
 
 
 def _print(table: "pd.DataFrame", format: Format) -> None:
-    names = list(table.columns)
-    absent = table.isna() | (table.isin([inf, -inf]) & (format == "json"))
-    rows = table.astype(object).mask(absent, None).to_numpy().tolist()
-    if format == "table":
-        print_table(names, rows)
-    elif format == "json":
-        print(json.dumps([dict(zip(names, row, strict=True)) for row in rows]))
-    else:
-        lines = (map(_inert, names, row) for row in rows)
-        csv.writer(sys.stdout, lineterminator="\n").writerows([names, *lines])
-
-
-def _inert(column: str, value: object) -> object:
-    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
-    risky = column != "period" and isinstance(value, str) and value.startswith(tuple("=+-@"))
-    return f"'{value}" if risky else value
+    rows = table.astype(object).mask(table.isna(), None).to_numpy().tolist()
+    print_rows(list(table.columns), rows, format)

@@ -40,4 +40,4 @@ def query(
                 hint = "A daemon on this folder writes a damaged file again within 30 seconds."
                 raise StoreError(f"{error}\n{hint}") from None
             raise InputError(str(error)) from None
-    print_rows(names, rows, format)
+    print_rows(names, rows, format, verbatim=True)

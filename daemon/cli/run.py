@@ -11,6 +11,7 @@ from ...config.access import is_loopback
 from ...config.feeds import FeedSettings
 from .. import logs
 from . import options
+from .terminal import remind_of_config
 
 
 def run(
@@ -36,6 +37,7 @@ def run(
     """Run the daemon until it is told to stop."""
     from ..http.server import serve
 
+    remind_of_config(config)
     settings = options.checked_settings(
         config,
         data=data,

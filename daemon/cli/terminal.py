@@ -9,17 +9,18 @@ from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
+from pathlib import Path
 
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ...config import Settings, limits
+from ...config import limits
 from ...config.errors import Problem
-from ..ingest.batch import EventBatch
 
-_KINDS = "forecast", "observation"
+_USUAL_CONFIG = "densecast.toml"
+_PERIODS = "period", "source_period", "first", "last"  # columns in which -1 is a number
 _UNLIMITED = 100_000  # columns, so that output to a pipe is never cut or wrapped
 
 
@@ -48,23 +49,10 @@ def report_set_aside(problems: list[Problem]) -> None:
         warn("\n".join([f"set aside or noted ({len(problems)}):", *lines]))
 
 
-def report_unpaired(batch: EventBatch, settings: Settings) -> None:
-    """Warn if no stream has both forecasts and observations, which is seldom what was meant."""
-    held = set(zip(batch.types, batch.streams, strict=True))
-    forecast, observed = ({name for kind, name in held if kind == wanted} for wanted in _KINDS)
-    if not observed or forecast & observed:
-        return
-    if any(settings.for_stream(name).with_group_agents().agents for name in observed):
-        return
-    found = f"forecasts of {_some(forecast)}" if forecast else "no forecasts"
-    warn(
-        f"warning: there are observations of {_some(observed)}, and {found}. If the files are all "
-        "about one thing, give --single-stream NAME. To forecast from the data, give --agents."
-    )
-
-
-def _some(names: set[str]) -> str:
-    return ", ".join(map(repr, sorted(names)[:4])) + ", ..." * (len(names) > 4)
+def remind_of_config(config: Path | None) -> None:
+    """Point out a config in this folder that was not named, since none is read unasked."""
+    if config is None and Path(_USUAL_CONFIG).is_file():
+        warn(f"warning: {_USUAL_CONFIG} is not read; to use it, give --config {_USUAL_CONFIG}")
 
 
 def progress_bar() -> progress.Progress:
@@ -102,14 +90,25 @@ def _cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def print_rows(names: Sequence[str], rows: Sequence[Sequence[object]], format: Format) -> None:
-    """Print rows as a table, CSV or JSON."""
+def print_rows(
+    names: Sequence[str], rows: Sequence[Sequence[object]], format: Format, verbatim: bool = False
+) -> None:
+    """Print rows as a table, CSV or JSON. Unless it is `verbatim`, CSV holds no formula."""
     if format == "table":
         print_table(names, rows)
     elif format == "csv":
-        csv.writer(sys.stdout, lineterminator="\n").writerows([names, *map(_plain_list, rows)])
+        lines = (_plain_list(row) if verbatim else map(_inert, names, row) for row in rows)
+        csv.writer(sys.stdout, lineterminator="\n").writerows([names, *lines])
     else:
         print(json.dumps([dict(zip(names, _plain_list(row), strict=True)) for row in rows]))
+
+
+def _inert(column: str, value: object) -> object:
+    """Return a CSV cell, with an apostrophe before a name that a spreadsheet would run."""
+    if isinstance(value, float) and math.isinf(value):  # as a log score can be
+        return value
+    risky = column not in _PERIODS and isinstance(value, str) and value.startswith(tuple("=+-@"))
+    return f"'{value}" if risky else _plain(value)
 
 
 def _plain_list(values: Sequence[object]) -> list[object]:

@@ -88,6 +88,16 @@ def test_token_is_never_shown():
         ('seed = 1\n[stream."a/*"]\nseed = -1', " line 3: for stream 'a/*', seed is -1; it must"),
         ("[stream.a]\nlower = 2\nupper = 1", " line 1: for stream 'a', lower is 2"),
         ("[stream.a]\nport = 1", " line 2: for stream 'a', port is not a known field"),
+        ("decimal = ','", " line 1: decimal is not a known field here; put it under [tables]"),
+        (
+            "[tables]\nagents = []",
+            " line 2: tables.agents is not a known field here; put it at the top of the file, or",
+        ),
+        (
+            "[stream.a]\nsheet = 'a'",
+            " line 2: for stream 'a', sheet is not a known field here; put it under [tables]",
+        ),
+        ("horizon = [1]", " line 1: horizon is not a known field; did you mean horizons?"),
         ("stream = 1", " line 1: stream is 1; it must be a table"),
         ("port = ", ": not valid TOML: "),
     ],

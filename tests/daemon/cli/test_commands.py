@@ -64,6 +64,28 @@ def test_files_sent_to_a_daemon_score_as_in_a_backtest(files, backtested, tmp_pa
     assert (gone.returncode, "cannot reach" in gone.stderr) == (1, True)
 
 
+@pytest.mark.slow
+def test_send_names_a_new_stream_and_a_horizon_that_the_other_agents_lack(tmp_path):
+    def sent(row):
+        (tmp_path / "x.csv").write_text(f"stream,agent,period,horizon,value\n{row}")
+        return densecast("send", tmp_path / "x.csv", "--url", daemon.url).stderr
+
+    with Daemon(tmp_path / "data", "--combiners", "equal_pool") as daemon:
+        assert sent("gdp,model,2026Q4,0,1") == sent("gdp,desk,2026Q4,0,1") == ""
+        warned = sent("gdp,desk,2026Q4,1,1\ngpd,desk,2026Q4,0,1")
+    assert "'gdp' had forecasts only at horizon(s) 0, so those at 1 are not combined" in warned
+    assert "new stream(s): 'gpd'" in warned
+
+
+@pytest.mark.slow
+def test_a_config_in_the_folder_that_was_not_named_is_pointed_out(tmp_path):
+    (tmp_path / "densecast.toml").write_text("seed = 1")
+    (tmp_path / "x.csv").write_text("stream,agent,period,value\ngdp,a,2026Q4,1")
+    forgotten = densecast("check", "x.csv", cwd=tmp_path)
+    assert "give --config densecast.toml" in forgotten.stderr
+    assert densecast("check", "x.csv", "densecast.toml", cwd=tmp_path).stderr == ""
+
+
 def test_a_sheet_of_forecasters_meets_a_download_once_the_warning_is_followed(tmp_path):
     (tmp_path / "ours.csv").write_text("quarter,staff,bridge\n2024Q1,1,2\n2024Q2,2,4\n")
     (tmp_path / "fred.csv").write_text("observation_date,A191RL\n2024-01-01,1.6\n")

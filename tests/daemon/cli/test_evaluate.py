@@ -11,6 +11,9 @@ from typer.testing import CliRunner
 from densecast.config import InputError
 from densecast.daemon import Client, backtest
 from densecast.daemon.cli.evaluate import TableName, evaluate
+from densecast.daemon.cli.explain import explain
+from densecast.daemon.cli.paths import aggregate, paths
+from densecast.daemon.cli.query import query
 from densecast.daemon.evaluation import Evaluation
 
 NAMES = {"a": "=1+1", "b": "[red]", "c": 'a"b\\c'}
@@ -28,9 +31,9 @@ NEEDS = {
 }
 
 
-def run(folder, *arguments):
+def run(folder, *arguments, command=evaluate):
     app = Typer()
-    app.command()(evaluate)
+    app.command()(command)
     return CliRunner().invoke(app, ["--data", str(folder), *arguments], catch_exceptions=False)
 
 
@@ -55,6 +58,21 @@ def test_every_table_prints_in_every_format_and_names_stay_text(folder, table):
     assert [line["name"] for line in lines] == [name.replace("=", "'=") for name in names]
     printed = run(folder, *arguments).stdout
     assert all(name in printed for name in names)
+
+
+def test_no_answer_in_csv_holds_a_formula_but_a_query_prints_data_as_they_are(tmp_path):
+    said = pd.DataFrame({"mean": [-1, -2], "issued_at": ["2026-10-01", "2026-10-02"], "sd": 1})
+    said = said.assign(stream="=s", agent="@a", period="2026Q4")
+    backtest(said, out=tmp_path, combiners=["equal_pool"])
+
+    def first_row(command, argument):
+        printed = run(tmp_path, argument, "--format", "csv", command=command).stdout
+        return next(csv.DictReader(printed.splitlines()))
+
+    assert [first_row(each, "=s")["stream"] for each in (paths, aggregate)] == ["'=s", "'=s"]
+    row = first_row(explain, "=s")
+    assert (row["stream"], row["source"], row["change"]) == ("'=s", "'@a", "-1.0")
+    assert first_row(query, "FROM forecasts")["stream"] == "=s"
 
 
 def test_filters_choose_the_periods_and_an_empty_choice_says_so(folder):
