@@ -82,6 +82,16 @@ def local_time(instant: int, zone: str) -> datetime:
     return ZoneInfo(zone).fromutc(to_datetime(instant).replace(tzinfo=ZoneInfo(zone)))
 
 
+def day_of(instant: int, zone: str | None) -> date:
+    """Return the local day of an instant.
+
+    The last instant of a UTC day stands for a bare date, such as a hub's, and keeps that date.
+    """
+    if zone is None or instant % DAY == DAY - 1 or not _FIRST < instant < _LAST:
+        return to_datetime(instant).date()
+    return local_time(instant, zone).date()
+
+
 def about_change(reading: datetime, zone: str) -> str:
     """Return a message that says whether the clocks skip or repeat this reading."""
     shown = f"{reading:%Y-%m-%d %H:%M}"

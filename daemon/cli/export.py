@@ -62,9 +62,13 @@ def export(
         combiner = exports.choose_combiner(connection, combiner)
         zones = stream_zones(connection, settings)
         versions = exports.round_versions(connection, combiner, round, streams, zones)
-        look = exports.review(connection, combiner, versions, settings, round == "latest")
-    unread = exports.set_aside_in(hub, versions[-1].round, settings.tables) if hub else []
-    for line in [*look.lines, *unread, *(f"warning: {each}" for each in look.warnings)]:
+        day, is_latest = versions[-1].round, round == "latest"
+        lines, warnings = exports.review(connection, combiner, versions, settings, is_latest)
+        if hub:
+            lines += exports.set_aside_in(hub, day, settings.tables)
+            own = exports.model_id(model, combiner)
+            warnings += exports.unread_in(connection, hub, day, own, settings, is_latest)
+    for line in [*lines, *(f"warning: {each}" for each in warnings)]:
         warn(line)
     if mended := sum(each.issued_at > exports.round_end(each, zones) for each in versions):
         warn(f"note: {mended} forecasts were issued after their round, to leave out withdrawn ones")

@@ -68,7 +68,7 @@ def _show_feeds(feeds: _Rows) -> None:
         retry = f" (next try at {feed['next_check']})" if feed["next_check"] else ""
         notes = [feed["error"] and feed["error"] + retry]
         if counts := [f"{count} {reason}" for reason, count in feed["set_aside"].items()]:
-            notes.append(f"set aside: {', '.join(counts)}")
+            notes.append(f"set aside or noted: {', '.join(counts)}")
         notes += feed["problems"]
         notes += [f"waiting for {name} to be finished" for name in feed["waiting_for"]]
         for note in filter(None, notes):

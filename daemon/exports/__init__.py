@@ -11,7 +11,7 @@ into rows, and `samples` orders its samples into paths.
     write_submissions(versions, "team-model", out=hub, hub=hub)
 """
 
-from .review import review, set_aside_in
+from .review import review, set_aside_in, unread_in
 from .rounds import Version, choose_combiner, round_end, round_versions
 from .samples import correlations
 from .submissions import model_id, write_submissions
@@ -26,6 +26,7 @@ __all__ = [
     "round_end",
     "round_versions",
     "set_aside_in",
+    "unread_in",
     "write_submissions",
     "write_table",
 ]

@@ -13,6 +13,7 @@ from duckdb import DuckDBPyConnection
 from ...config import Settings
 from ...config.errors import InputError
 from ...config.tables import TableSettings
+from ...config.zones import day_of
 from ..readers import read_path_columns
 from ..readers.hubs import folders
 from .rounds import ROUNDS, Version
@@ -162,6 +163,44 @@ def set_aside_in(hub: Path, day: date, tables: TableSettings) -> list[str]:
     except InputError as error:
         problems = error.problems[1:]
     return [f"  Not used, {each}" for each in problems if each.kind not in _NO_LOSS]
+
+
+def unread_in(
+    connection: DuckDBPyConnection,
+    hub: Path,
+    day: date,
+    model: str,
+    settings: Settings,
+    is_latest: bool,
+) -> list[str]:
+    """Return a warning for each round in which the hub has forecasts that the results lack.
+
+    It looks at the round of `day` and, if the user asked for the latest, at those after it. The
+    files of benchmarks and of `model`, which is being exported, would change nothing.
+    """
+    query = "SELECT DISTINCT issued_at::DATE, agent FROM agent_forecasts"
+    known = set(connection.execute(query).fetchall())
+    paths = defaultdict(list)
+    for path in folders.submission_files(hub.absolute()):
+        own, agent = folders.round_in_name(path), path.parent.name
+        is_relevant = own == day or (is_latest and own is not None and own > day)
+        if is_relevant and (own, agent) not in known and agent not in (model, *settings.benchmarks):
+            paths[own].append(path)
+    warnings = []
+    for own, files in paths.items():
+        try:
+            batch = read_path_columns(files, settings.tables).batch
+        except InputError:  # they hold nothing usable
+            continue
+        sent = zip(batch.times, batch.agents, strict=True)
+        lacking = {x for time, x in sent if x and time and (day_of(time, None), x) not in known}
+        if lacking:
+            names = ", ".join(sorted(lacking))
+            warnings.append(
+                f"these results lack the hub's forecasts for {own} by {names}; "
+                "wait until the daemon has read them, or run the backtest again"
+            )
+    return sorted(warnings)
 
 
 def _why(sent: _Sent, *, is_named: bool, is_answered: bool) -> str:

@@ -140,18 +140,23 @@ def round_versions(
 def round_end(version: Version, zones: Mapping[str, str]) -> datetime:
     """Return the last instant of a version's round, in UTC."""
     reading = to_instant(datetime.combine(version.round, time.max))
-    return to_datetime(last_instant(reading, zones.get(version.stream)))
+    is_hubs = to_instant(version.issued_at) == reading  # a hub's dates end in UTC
+    return to_datetime(last_instant(reading, None if is_hubs else zones.get(version.stream)))
 
 
 def _use_local_time(connection: DuckDBPyConnection, zones: Mapping[str, str]) -> None:
-    """Shadow the published views with ones in local time. Their column `instant` keeps UTC."""
+    """Shadow the published views with ones in local time. Their column `instant` keeps UTC.
+
+    A hub's dates stay as they are, as in `day_of`.
+    """
     table = "CREATE OR REPLACE TEMP TABLE zones AS SELECT unnest(?) AS stream, unnest(?) AS zone"
     connection.execute(table, [[*zones], [*zones.values()]])
     for view, column in _TIMES.items():
         connection.execute(f"""
             CREATE OR REPLACE TEMP VIEW {view} AS
             SELECT own.* REPLACE (
-                timezone(coalesce(zone, 'UTC'), timezone('UTC', {column})) AS {column}
+                CASE WHEN {column}::TIME = TIME '23:59:59.999999' THEN {column}
+                ELSE timezone(coalesce(zone, 'UTC'), timezone('UTC', {column})) END AS {column}
             ), {column} AS instant
             FROM published.main.{view} AS own LEFT JOIN zones USING (stream)
         """)

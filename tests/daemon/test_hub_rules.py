@@ -115,6 +115,30 @@ def test_leave_out_takes_one_agent_out_of_one_round(hub, tmp_path):
     assert "combines 3 agent(s): a-m, c-m, hub-ensemble\n  Not used, by leave_out: b-m" in said
 
 
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "America/New_York"])
+def test_a_hubs_rounds_keep_their_dates_in_any_timezone(hub, tmp_path, zone):
+    config = tmp_path / "c.toml"
+    config.write_text(f'timezone = "{zone}"\nleave_out = {{ {ROUNDS[-1]} = ["b-m"] }}')
+    backtest(hub.root, out=tmp_path, config=config, combiners=["equal_pool"])
+    assert run("export", "--data", tmp_path, "--config", config).stderr.splitlines() == [
+        f"Round {ROUNDS[-1]} combines 3 agent(s): a-m, c-m, hub-ensemble",
+        "  Not used, by leave_out: b-m",
+    ]
+
+
+def test_export_warns_of_a_hubs_files_that_the_results_lack(hub, tmp_path):
+    def warnings(unread, *flags):
+        files = [x for x in hub.root.glob("model-output/*/*") if not x.name.startswith(unread)]
+        backtest(*files, out=tmp_path / "r", combiners=["equal_pool"])
+        done = run("export", "--data", tmp_path / "r", "--hub", hub.root, "--out", tmp_path, *flags)
+        return [line.partition(";")[0] for line in done.stderr.splitlines() if "lack" in line]
+
+    start = f"warning: these results lack the hub's forecasts for {ROUNDS[-1]} by "
+    assert warnings(f"{ROUNDS[-1]}-b-m") == [start + "b-m"]
+    assert warnings(f"{ROUNDS[-1]}", "--model", "hub-ensemble") == [start + "a-m, b-m, c-m"]
+    assert warnings(f"{ROUNDS[-1]}", "--round", ROUNDS[-2]) == []
+
+
 def test_leave_out_reaches_the_open_round_of_a_live_store(hub, make_rig):
     rig = make_rig(combiners="equal_pool")
     rig.submit(Request(read_path_columns([hub.root / "model-output"]).batch, history=True))

@@ -13,7 +13,8 @@ from pydantic_core import from_json
 from ....config.calendars import Calendar
 from ....config.packing import Packed
 from ....config.settings import StreamSettings
-from ....config.times import SECOND, to_datetime
+from ....config.times import SECOND
+from ....config.zones import day_of
 from ....filters import Case
 from ....filters.arrays import Floats
 from ....filters.combiners.panels import PanelTable
@@ -91,7 +92,7 @@ class Lineup:
 
 def is_combined(settings: StreamSettings, agent: str, source: Placed) -> bool:
     """Whether an agent's forecast is neither a benchmark's nor left out on its day."""
-    unused = settings.leave_out and settings.leave_out.get(to_datetime(source.time).date())
+    unused = settings.leave_out and settings.leave_out.get(day_of(source.time, settings.timezone))
     return agent not in settings.benchmarks and agent not in (unused or ())
 
 
