@@ -1,7 +1,7 @@
 """Logging a feed's events as history, leaving out those that their streams refuse."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 
 from ...config import Event, InputError, Problem
 from ...config.hubs import HubRules
@@ -24,6 +24,7 @@ def deliver(
     count: Callable[[int], None],
     first_load: bool,
     hub: Mapping[str, HubRules] = {},
+    corrections: Container[int] = (),
 ) -> dict[int, Problem]:
     """Log the events in pieces, and return once they are durable.
 
@@ -35,6 +36,7 @@ def deliver(
         first_load: Whether these are the feed's first. After that, a forecast is late if its
             outcome is already in the log.
         hub: The rules of any hub that they come from, by target.
+        corrections: The positions of events with a time whose values have changed in their files.
 
     Returns:
         The problem of each refused event, by its position.
@@ -59,7 +61,10 @@ def deliver(
         busy = {event.stream for event in pending.values()}
         while pending:
             request = Request(
-                EventBatch.of(pending.values(), hub), history=True, found=not first_load
+                EventBatch.of(pending.values(), hub),
+                history=True,
+                found=not first_load,
+                corrections={n for n, position in enumerate(pending) if position in corrections},
             )
             try:
                 count(service.submit(request).result().accepted)

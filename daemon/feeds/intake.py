@@ -27,7 +27,8 @@ _ABSENT_KEPT = 100_000  # slots that a file no longer holds, in case they come b
 Fingerprints = dict[str, list[str]]
 """For each slot, the fingerprints of the values that a file gave it, in order.
 
-A slot is one agent's forecast of a period at a horizon, or a period's observation.
+A slot is one agent's forecast of a period at a horizon, or a period's observation, with any
+stated time.
 """
 
 SELF = ""
@@ -46,17 +47,26 @@ class FileChanges:
     The log recognises a repeat of an event that has a time or an id. It takes any other event for a
     revision if it differs from the current value, which may have come from elsewhere. So a feed
     remembers what each file said without a time, and passes on only what changes there.
+
+    When a row with a time is changed and then changed back, the log would take it for a repeat. So
+    from a file's second reading on, those rows are remembered too, and `corrections` lists the ones
+    that change. Most files are read once, and never pay for that.
     """
 
-    def __init__(self, events: Mapping[int, Event], before: Fingerprints) -> None:
+    def __init__(self, events: Mapping[int, Event], before: Fingerprints, is_reread: bool) -> None:
         self._before = before
         self._slots: dict[str, dict[int, str]] = defaultdict(dict)
         self.positions: list[int] = []
+        timed: dict[str, tuple[int, str]] = {}  # each slot's last row
         for position, event in events.items():
-            if marks := _marks(event):
-                self._slots[marks[0]][position] = marks[1]
-            else:
-                self.positions.append(position)
+            if not (event.id or _time_of(event)):
+                slot, value = _marks(event)
+                self._slots[slot][position] = value
+                continue
+            self.positions.append(position)
+            if is_reread and not event.id:
+                slot, value = _marks(event)
+                timed[slot] = position, value
         for slot, values in self._slots.items():
             old = before.get(slot, [])
             new = list(values.values())
@@ -64,6 +74,11 @@ class FileChanges:
                 self.positions += list(values)[len(old) :]
             elif new[-1] != old[-1]:
                 self.positions.append(max(values))
+        self.corrections: list[int] = []
+        for slot, (position, value) in timed.items():
+            self._slots[slot] = {position: value}
+            if before.get(slot, [value]) != [value]:
+                self.corrections.append(position)
 
     def said(self, refused: Container[int]) -> Fingerprints:
         """Return the fingerprints to store.
@@ -79,11 +94,15 @@ class FileChanges:
         return dict(absent[-_ABSENT_KEPT:]) | now
 
 
-def _marks(event: Event) -> tuple[str, str] | None:
-    """Return fingerprints of an event's slot and value, or None if it has a time or an id."""
-    if event.id or (event.issued_at if isinstance(event, Forecast) else event.as_of):
-        return None
-    about = event.stream, str(parse_period(event.period)), event.variables
+def _time_of(event: Event) -> datetime | None:
+    return event.issued_at if isinstance(event, Forecast) else event.as_of
+
+
+def _marks(event: Event) -> tuple[str, str]:
+    """Return fingerprints of an event's slot and value."""
+    about: tuple[object, ...] = event.stream, str(parse_period(event.period)), event.variables
+    if time := _time_of(event):
+        about += (time.isoformat(),)
     if isinstance(event, Forecast):
         density = event.density.model_dump_json(exclude_none=True)
         return fingerprint(about, event.agent, event.horizon), fingerprint(density)
@@ -201,10 +220,15 @@ class Intake:
             held[next(iter(changed))] |= held.pop(None, {})
             problems[next(iter(changed))] += problems.pop(None, [])
         news = {
-            path: FileChanges(self._names.as_remembered(held[path]), before[each.item])
+            path: FileChanges(
+                self._names.as_remembered(held[path]),
+                before[each.item],
+                is_reread=(each.heir_of or each.item) in self.places,
+            )
             for path, each in changed.items()
         }
         fresh = sorted(position for each in news.values() for position in each.positions)
+        corrected = {position for each in news.values() for position in each.corrections}
         first_load = not self.has_loaded or all(each.held_back for each in changed.values())
         hub = {target: rules for each in readings for target, rules in each.hub.items()}
         with self._service.editor.delivering() as names:
@@ -219,6 +243,7 @@ class Intake:
                 count=self._count,
                 first_load=first_load,
                 hub=hub,
+                corrections={n for n, position in enumerate(fresh) if position in corrected},
             )
         refused = {fresh[i]: problem for i, problem in faults.items()}
         for path, arrival in changed.items():

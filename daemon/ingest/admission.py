@@ -88,6 +88,25 @@ class Admission:
             self._forget_streams()
             raise
 
+    def check_zones(self) -> None:
+        """Raise InputError if a stream has lost its `timezone`, as when the config is forgotten.
+
+        Its feeds would read their files again in UTC, and so revise the wrong hours.
+        """
+        lost = defaultdict(list)
+        for stream, setup in self.setups.items():
+            zone = plan_of(setup.settings).settings.timezone
+            if zone not in (None, "UTC") and self._settings.zone_of(stream) is None:
+                lost[zone].append(stream)
+        if lost:
+            raise InputError(
+                Problem(
+                    f"timezone was {zone} for {_first_of(streams)}, and is now unset; "
+                    'start with the same config as before, or set timezone = "UTC" if you mean it'
+                )
+                for zone, streams in lost.items()
+            )
+
     def changed_settings(self) -> Changes:
         """Return the new settings of each stream whose settings differ from those in the log.
 
@@ -172,7 +191,10 @@ class Admission:
         self._limits.check_room(batch)
         # `day_ahead` neither postdates a live forecast, nor backdates one under an agent's token.
         latest = -inf if request.by_agent else inf if request.history else draft.received
-        batch = with_times_in_utc(batch, self._templates.settings_of, latest)
+        sent, batch = batch, with_times_in_utc(batch, self._templates.settings_of, latest)
+        if batch is not sent:  # a time from `day_ahead` does not make an event a retry
+            untimed = (position for position, time in enumerate(sent.times) if time is None)
+            request = request._replace(corrections={*request.corrections, *untimed})
         self._calendars.load(set(batch.streams))
         entries, setups, problems = translate(
             batch,
@@ -293,7 +315,7 @@ class Admission:
                 reason := objection(entry, duplicates.period(entry), request.by_agent)
             ):
                 raise InputError([Problem(reason, "period", entry.seq)])
-            if duplicates.admit(entry, draft.received):
+            if duplicates.admit(entry, draft.received, entry.seq in request.corrections):
                 fresh.append(entry)
         self._limits.claim(fresh, setups, draft.entries)
         return fresh

@@ -32,6 +32,7 @@ class Duplicates:
         self._ids = ids
         self._contested = _contested(entries, logged)
         self._stated: set[object] = set()
+        self._by_time: dict[object, dict[int, object]] = defaultdict(dict)  # what stands, by slot
         self._current: dict[object, tuple[int, object]] = {}  # a time, and what was said
         self._periods: dict[tuple[str, int], list[Entry]] = defaultdict(list)
         self.entries = sorted(chain.from_iterable(map(self._separated, entries)))
@@ -43,13 +44,18 @@ class Duplicates:
         """Return the events so far of an entry's period, including withdrawals."""
         return self._periods[entry.stream, entry.ordinal]
 
-    def admit(self, entry: Entry, received: int) -> bool:
-        """Return whether an entry is new. If so, it is remembered."""
+    def admit(self, entry: Entry, received: int, is_correction: bool = False) -> bool:
+        """Return whether an entry is new. If so, it is remembered.
+
+        A correction may go back to a value that has been replaced under the same time.
+        """
         claims = self._claims(entry)
         if entry.kind == "withdrawal":
             repeated = not any(named_by(entry, e) for e in sift(self.period(entry)).standing)
         elif len(claims) < len(entry.variables):
             repeated = False
+        elif entry.stated is not None and is_correction:
+            repeated = all(self._by_time[slot].get(entry.stated) == said for slot, said in claims)
         elif entry.stated is not None:
             repeated = all((*claim, entry.stated) in self._stated for claim in claims)
         else:
@@ -91,6 +97,7 @@ class Duplicates:
         if entry.kind == "withdrawal":
             for slot, _ in chain.from_iterable(map(self._claims, period)):
                 self._current.pop(slot, None)
+                self._by_time.pop(slot, None)
             for event in sift(period).standing:
                 self._note(event, self._claims(event), event.received or received)
         self._note(entry, claims, received)
@@ -103,6 +110,7 @@ class Duplicates:
                 self._current[slot] = time if entry.history else max(time, received), said
                 continue
             self._stated.add((slot, said, entry.stated))
+            self._by_time[slot][entry.stated] = said
             if is_ahead(entry.stated, received):
                 self._current[slot] = time, said
             elif entry.stated >= time:

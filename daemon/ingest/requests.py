@@ -1,6 +1,6 @@
 """The requests that the log's writer accepts, and the receipt that it returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 from ...config import InputError, Posted
@@ -17,6 +17,7 @@ class Request(NamedTuple):
     by_agent: bool = False  # sent with an agent's token, which cannot withdraw what is scored
     account: str = ""  # the sender's backlog, in which its events are counted
     found: bool = False  # a feed found it after its first load, so its forecasts may be late
+    corrections: Collection[int] = ()  # positions of events that are known not to be retries
 
 
 class Decision(NamedTuple):

@@ -72,6 +72,7 @@ class Service:
             self.workers = stack.enter_context(workers(settings, give_way))
             self._refits = Refits(self.workers.executor, self.workers.size(), self._adopt)
             self.admission = Admission(database, settings)
+            self.admission.check_zones()
             self._changes = self.admission.changed_settings()
             retire(database, self.admission.setups, self._changes.settings)
             self.engine = Engine(database, self._refits)

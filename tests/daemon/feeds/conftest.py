@@ -31,6 +31,7 @@ class Bench:
     def stop(self):
         if self.service:
             self.service.__exit__()
+            self.service = None
 
     def check(self, times=1):
         for _ in range(times):

@@ -7,7 +7,7 @@ import sys
 import pytest
 from feeds import forecast, observation
 
-from densecast.config import parse_events
+from densecast.config import InputError, parse_events
 from densecast.config.packing import from_numbers
 from densecast.daemon.feeds import delivery, intake
 from densecast.daemon.ingest.requests import Request
@@ -29,6 +29,29 @@ def test_a_changed_value_is_a_revision_and_so_is_its_undoing(bench):
         bench.write("a.csv", f"s,1,{value}", "s,2,20")
         bench.settle()
     assert bench.values() == [10, 20, 11, 10]
+
+
+@pytest.mark.parametrize(
+    "head", ["stream,period,as_of,value", "stream,period,issued_at,value,agent"]
+)
+def test_a_correction_to_a_row_with_a_time_can_be_undone_by_its_file_alone(bench, head):
+    def write(name, *values):
+        rows = (f"s,{n},2021-01-05,{x}" + ",a" * ("agent" in head) for n, x in enumerate(values))
+        (bench.folder / name).write_text("\n".join([head, *rows, ""]))
+        return bench.settle()["events"]
+
+    bench.start()
+    assert [write("a.csv", value, 20) for value in (10, 11, 10, 11, 10)] == [2, 3, 4, 5, 6]
+    assert write("b.csv", 12) == 7
+    assert write("a.csv", 10, 20, 30) == 8
+
+
+def test_a_start_without_the_streams_timezone_is_refused_before_a_file_is_read_in_utc(bench):
+    bench.start({"timezone": "Europe/Berlin"}).write("a.csv", "s,2021-07-01 13:00,10")
+    bench.settle()
+    with pytest.raises(InputError, match=r"timezone was Europe/Berlin for 's'.* is now unset"):
+        bench.start()
+    assert bench.start({"timezone": "UTC"}).values() == [10]
 
 
 def test_a_stale_value_does_not_undo_a_revision_from_elsewhere(bench):

@@ -145,6 +145,33 @@ def test_a_start_warns_if_later_events_will_be_timed_otherwise(make_rig, caplog,
     assert message.startswith(words)
 
 
+@pytest.mark.parametrize(
+    ("zone", "issued"),
+    [
+        ("Asia/Tokyo", "2021-06-30 08:00"),
+        ("America/New_York", "2021-06-30 22:00"),
+        ("America/New_York", "2021-06-30"),
+    ],
+)
+def test_leave_out_names_a_local_day(make_rig, zone, issued):
+    days = {"2021-06-29": ["a"], "2021-06-30": ["b"], "2021-07-01": ["a"]}
+    rig = make_rig(combiners="equal_pool", timezone=zone, leave_out=days)
+    rig.load(*(forecast(x, "2021-07-05", n, issued_at=issued) for n, x in enumerate("ab", 1)))
+    assert rig.one("SELECT mean FROM latest_forecasts") == pytest.approx(1)
+
+
+@pytest.mark.parametrize("how", ["post", "load"])
+def test_a_day_ahead_forecast_may_go_back_to_an_earlier_value(make_rig, how):
+    rig = make_rig(**BERLIN, day_ahead="09:00")
+    sent = [getattr(rig, how)(forecast("a", "2021-07-01 13:00", n)) for n in (1, 2, 1, 1)]
+    assert [each.accepted for each in sent] == [1, 1, 1, 0]
+    assert rig.one("SELECT mean FROM latest_forecasts") == pytest.approx(1)
+    rig.post({"type": "withdrawal", "stream": "s", "agent": "a", "period": "2021-07-01 13:00"})
+    getattr(rig, how)(forecast("a", "2021-07-01 13:00", 1), forecast("b", "2021-07-01 13:00", 5))
+    assert rig.one("SELECT mean FROM latest_forecasts") == pytest.approx(3)
+    assert rig.problems() == []
+
+
 def test_an_event_that_is_sent_on_still_states_no_zone():
     times = "2021-06-30T09:00:00", "2021-06-30T09:00:00Z"
     events = parse_events(observation("2021", 1, as_of=time) for time in times)
