@@ -120,9 +120,13 @@ def _refit_snapshot(track: Track, turn: Turn, snapshot: Refit) -> Info:
     A refit of the newest state would be lost to the next revision, which goes back behind it. On
     a stream that is revised with every release, each release would then need a refit of its own.
     A live stream does refit the newest state, since its refits run in the background.
+
+    Outcomes that fill old gaps can push the snapshot beyond the periods that the track remembers.
+    It could not be rolled forward from there, so the newest state is refitted instead.
     """
-    track.refit = snapshot
-    adopt(turn, track)
+    if track.steps - snapshot.step < len(track.learned):
+        track.refit = snapshot
+        adopt(turn, track)
     return Info(diversity=track.vitals.get("diversity"))
 
 

@@ -135,3 +135,16 @@ def test_a_history_that_is_revised_every_month_needs_few_refits(make_rig):
         )
         in_pieces.restart()
     assert in_pieces.finals() == whole.finals()
+
+
+def test_outcomes_that_fill_old_gaps_leave_every_period_learned(make_rig):
+    """They push the snapshot that they start from beyond the periods that the track remembers."""
+    rig = make_rig(
+        combiners="bps", combiner={"bps": {"window": 12, "refit_every": 0, "min_diversity": 0.1}}
+    )
+    gaps, events = [month(t) for t in range(23, 29)], series(40, timed=True)
+    late = {"as_of": f"{month(43)}-01"}
+    rig.load(*(e | late if "value" in e and e["period"] in gaps else e for e in events))
+    [track] = rig.stream().tracks.values()
+    assert track.steps == 40
+    assert track.learned == [*range(track.learned[0], track.learned[-1] + 1)]
