@@ -32,7 +32,7 @@ from ..ingest.predictors import patterns_of
 from ..ingest.requests import Request
 from ..ingest.translation import Templates
 from ..readers import EventColumns
-from .sharing import play_all
+from .parallel import play_all
 
 _STALE = """
     SELECT stream, period, message, count(DISTINCT (stream, period)) OVER () FROM diagnostics

@@ -10,10 +10,10 @@ from ...config.calendars import Calendar
 from ...store.entries import PLAYED_KINDS, Entry
 from . import going_back, recent_past, replay, rounds, strays, withdrawals
 from .methods import filtering
-from .methods.changes import change_between
-from .methods.issue import issue, refresh_orders
+from .methods.issue import issue, refresh_jobs
 from .methods.plan import plan_of
 from .methods.refits import Finished
+from .methods.settings_changes import SettingsChange, change_between
 from .ordering import MAX_KEY, MIN_KEY, Placed, place
 from .results.output import Output
 from .results.reporting import count_as_reported, report_changes, report_notes, report_withdrawn
@@ -24,6 +24,7 @@ from .turn import Cause, Turn
 
 # History out of order replays a whole group if that is at most this much more than it must anyway.
 _WORTH_TIMES, _WORTH_EVENTS = 10, 2_000
+_UNCHANGED = SettingsChange([])
 
 ReadLog = Callable[[int, Sequence[str] | None], list[Entry]]
 """A group's entries up to a seq: of the streams named, or else of them all."""
@@ -56,19 +57,19 @@ class Batch:
 
     def __post_init__(self) -> None:
         self._streams = _by_stream(self.entries)
-        self._upgraded: set[str] = set()
 
     def begin(self) -> list[Turn]:
         """Apply settings, withdrawals and history. Returns the live turns, to be played next."""
         group, head, streams = self.group, self.entries[-1], self._streams
         self.output.streams.update(streams)
-        if changed := {n: c for n, own in streams.items() if (c := self._set_up(group[n], own))}:
-            whole = head.kind == "calendar" and _unlearn_together(
+        changes = {name: self._set_up(group[name], own) for name, own in streams.items()}
+        if changed := {name: each.combiners for name, each in changes.items() if each.combiners}:
+            whole = head.kind == "calendar" and _replays_whole_group(
                 group, [group[n] for n in changed]
             )
             turns = self._replays(changed, "settings", whole)
             for name, turn in turns.items():
-                turn.is_quiet = name in self._upgraded
+                turn.is_quiet = name in changes and changes[name].is_upgrade
             self._play(turns, apart=True)
         if head.kind == "withdrawal":  # then so is the whole batch
             self._withdraw(streams)
@@ -120,7 +121,7 @@ class Batch:
             events=events,
         )
 
-    def _set_up(self, stream: Stream, entries: Sequence[Entry]) -> list[str]:
+    def _set_up(self, stream: Stream, entries: Sequence[Entry]) -> SettingsChange:
         """Take on a new calendar or settings. Returns the combiners that have to be rebuilt."""
         plan, old, calendar = stream.plan, stream.settings, stream.calendar
         for entry in entries:
@@ -132,9 +133,9 @@ class Batch:
                 stream.plan = plan_of(entry.content)
         if stream.seq and stream.settings is old and strays.recasts(stream, calendar, entries):
             self.output.resets.add(stream.name)
-            return [*old.combiners]
+            return SettingsChange([*old.combiners])
         if stream.settings is old or not stream.seq:
-            return []
+            return _UNCHANGED
         self.output.resets.add(stream.name)
         if removed := set(old.combiners) - set(stream.settings.combiners):
             self.group.evidence.withdraw(stream.evidence)
@@ -144,11 +145,11 @@ class Batch:
         combiners, is_upgrade = change_between(old, stream.settings)
         if is_upgrade and stream.periods.is_pruned:  # its log would teach less than it knows
             stream.renew_methods(combiners)
-            return []
-        if is_upgrade and plan.scoring_mark == stream.plan.scoring_mark:
+            return _UNCHANGED
+        is_upgrade &= plan.scoring_mark == stream.plan.scoring_mark
+        if is_upgrade:
             count_as_reported(stream)
-            self._upgraded.add(stream.name)
-        return combiners
+        return SettingsChange(combiners, is_upgrade)
 
     def _take_history(self, turns: dict[str, Turn]) -> None:
         group = self.group
@@ -193,7 +194,7 @@ class Batch:
             turns[name] = self._replay(stream, standing, stream.settings.combiners, "withdrawal")
             news = [pair for pair in withdrawn if pair[1].batch == self.entries[-1].batch]
             report_withdrawn(stream, news, self.output)
-        if _unlearn_together(self.group, [turn.stream for turn in turns.values()]):
+        if _replays_whole_group(self.group, [turn.stream for turn in turns.values()]):
             turns = self._replays({}, "withdrawal", whole=True) | turns
         self._play(turns, apart=True)
 
@@ -255,7 +256,7 @@ class Batch:
         elif turn.cause and not turn.is_quiet:
             replay.resume(turn, time, played_apart)
         elif not turn.cause and played_apart and stream.learns_with_group:
-            issue(refresh_orders(turn, "observation", stream.seen.open, stream.plan.sharing))
+            issue(refresh_jobs(turn, "observation", stream.seen.open, stream.plan.sharing))
         report_notes(turn, turn.time)
 
     def _sifted(self, names: Sequence[str] | None) -> dict[str, withdrawals.Sifted]:
@@ -268,7 +269,7 @@ class Batch:
         }
 
 
-def _unlearn_together(group: Group, streams: Sequence[Stream]) -> bool:
+def _replays_whole_group(group: Group, streams: Sequence[Stream]) -> bool:
     """Whether a group is to play again with some of its streams, from which it has learned."""
     work = sum(stream.size for stream in streams)
     is_worth = work < group.size <= _WORTH_TIMES * work + _WORTH_EVENTS
@@ -303,4 +304,4 @@ def _decide_refits(turn: Turn, entry: Entry) -> None:
         else:
             continue
         if adopted and name.horizon is not None:
-            issue(refresh_orders(turn, "refit", [name.horizon], [name.name]))
+            issue(refresh_jobs(turn, "refit", [name.horizon], [name.name]))

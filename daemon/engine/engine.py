@@ -169,7 +169,7 @@ class Engine:
         if self.loaded > keep:
             keep -= keep // 8  # so that several share a commit
         while leaving := self._choose_leavers(keep, time.monotonic() - idle_seconds):
-            self._see_off(leaving)
+            self._save_and_release(leaving)
 
     def put_away(self, name: str) -> None:
         """Checkpoint and drop one group, if it is idle and has changed."""
@@ -179,7 +179,7 @@ class Engine:
                 return
             self._take(name)
             self._leaving.add(name)
-        self._see_off([group])
+        self._save_and_release([group])
 
     def hand_over(self, names: Sequence[str], saved: bool) -> dict[str, Group]:
         """Take groups that are not in use out of memory. If `saved`, checkpoint and return them."""
@@ -205,7 +205,7 @@ class Engine:
             self.progress.update(own)
             self._applied[group] = max((each.applied for each in own.values()), default=0)
 
-    def _see_off(self, leaving: Sequence[Group]) -> None:
+    def _save_and_release(self, leaving: Sequence[Group]) -> None:
         try:
             self._save([group for group in leaving if group.unsaved])
         finally:

@@ -7,9 +7,9 @@ says what becomes of the versions that have been issued.
 from collections.abc import Callable, Mapping
 
 from . import recent_past, replay, rounds
-from .methods.issue import issue, refresh_orders
+from .methods.issue import issue, refresh_jobs
 from .ordering import MAX_KEY, Key
-from .recent_past import Change, Cut
+from .recent_past import Cut, PastChange
 from .results.reporting import report_notes, report_withdrawn
 from .state.group import Group
 from .state.stream import Stream
@@ -22,7 +22,7 @@ _WORTH_TIMES, _WORTH_STREAMS = 10, 100
 
 def play(
     group: Group,
-    wanted: Mapping[str, Change | None],
+    wanted: Mapping[str, PastChange | None],
     cause: Cause,
     turn_of: Callable[[Stream], Turn],
 ) -> bool:
@@ -54,7 +54,7 @@ def play(
     return True
 
 
-def _cuts(group: Group, changes: Mapping[str, Change], start: Key) -> dict[str, Cut] | None:
+def _cuts(group: Group, changes: Mapping[str, PastChange], start: Key) -> dict[str, Cut] | None:
     """For the streams that change, and the others whose forecasts draw on what those learn."""
     names = set(changes)
     sharing = [name for name in changes if group[name].learns_with_group]
@@ -76,7 +76,7 @@ def _cuts(group: Group, changes: Mapping[str, Change], start: Key) -> dict[str, 
     return cuts
 
 
-def _drop_stale_versions(turns: Mapping[Turn, Cut], changes: Mapping[str, Change]) -> None:
+def _drop_stale_versions(turns: Mapping[Turn, Cut], changes: Mapping[str, PastChange]) -> None:
     since = {name: min(change.added).key for name, change in changes.items()}
     first = min(since.values())
     replay.seal_records({turn: cut.periods.values() for turn, cut in turns.items()})
@@ -87,12 +87,12 @@ def _drop_stale_versions(turns: Mapping[Turn, Cut], changes: Mapping[str, Change
 
 
 def _rewind(
-    group: Group, turns: Mapping[Turn, Cut], changes: Mapping[str, Change], start: Key
+    group: Group, turns: Mapping[Turn, Cut], changes: Mapping[str, PastChange], start: Key
 ) -> None:
     known = group.evidence.known
     for turn, cut in turns.items():
         periods = turn.stream.periods
-        recent_past.rewind(turn, start, cut, changes.get(turn.stream.name, Change(start)))
+        recent_past.rewind(turn, start, cut, changes.get(turn.stream.name, PastChange(start)))
         ordinals = {entry.ordinal for _, entry in turn.events}
         turn.closing = replay.closing(turn, (item for n in ordinals for item in periods[n].logged))
     if known >= start:
@@ -102,12 +102,12 @@ def _rewind(
     group.evidence.known = known
 
 
-def _resume_without(turn: Turn, time: int, change: Change | None, cut: Cut) -> None:
+def _resume_without(turn: Turn, time: int, change: PastChange | None, cut: Cut) -> None:
     """Issue what a withdrawal has changed, in its own stream or in another of the group."""
     stream = turn.stream
     if change is None:  # with a cause that leaves its final versions as they are
         turn.time = max(time, turn.head.received)
-        issue(refresh_orders(turn, "observation", stream.seen.open, turn.combiners))
+        issue(refresh_jobs(turn, "observation", stream.seen.open, turn.combiners))
         return
     report_withdrawn(stream, [(item.entry, by) for item, by in change.withdrawn], turn.output)
     # The group is to learn from each forecast as it would have stood, and not as it is issued now.

@@ -22,7 +22,7 @@ _FURTHEST = 26  # periods that can lose their outcomes
 _LEAST_WINDOW = 2 * _FURTHEST  # of a full ledger, which cannot get back the periods that it dropped
 
 
-class Change(NamedTuple):
+class PastChange(NamedTuple):
     """What a batch does to a stream's past."""
 
     start: Key  # from which its events have to be played again
@@ -45,7 +45,7 @@ class Cut(NamedTuple):
     seen: EventsSeen
 
 
-def late_history(stream: Stream, events: Sequence[Placed]) -> Change | None:
+def late_history(stream: Stream, events: Sequence[Placed]) -> PastChange | None:
     """The change that some history makes, unless it may move events that have no times."""
     start = min(events).key
     for key, entry in events:
@@ -55,10 +55,10 @@ def late_history(stream: Stream, events: Sequence[Placed]) -> Change | None:
         for task in period.tasks.values() if entry.kind == "observation" else ():
             if task.entries[-1].key > key:  # which may be late now, so another version is final
                 start = min(start, task.entries[0].key)
-    return Change(start, added=events)
+    return PastChange(start, added=events)
 
 
-def withdrawal(stream: Stream, withdrawals: Sequence[Entry]) -> Change | None:
+def withdrawal(stream: Stream, withdrawals: Sequence[Entry]) -> PastChange | None:
     """The change that some withdrawals make, unless other events took their places from it."""
     ordinals = {each.ordinal for each in withdrawals if each.ordinal >= stream.periods.floor}
     if not ordinals.isdisjoint(stream.calendar.strays):  # whose events were never played
@@ -80,7 +80,7 @@ def withdrawal(stream: Stream, withdrawals: Sequence[Entry]) -> Change | None:
         if item.entry.kind == "forecast":  # so that the other forecasts are combined again
             starts += [t.entries[0].key for (h, _), t in tasks.items() if h == item.entry.horizon]
     rest = [each for each in remaining if each.entry.seq in changed]
-    return Change(min(starts), withdrawn=withdrawn, rest=rest)
+    return PastChange(min(starts), withdrawn=withdrawn, rest=rest)
 
 
 def cut(stream: Stream, start: Key) -> Cut | None:
@@ -103,7 +103,7 @@ def cut(stream: Stream, start: Key) -> Cut | None:
     return None if seen is None else Cut(periods, taken, lost, seen)
 
 
-def rewind(turn: Turn, start: Key, cut: Cut, change: Change) -> None:
+def rewind(turn: Turn, start: Key, cut: Cut, change: PastChange) -> None:
     """Take a stream back to a point, and give its turn the events from there on."""
     stream = turn.stream
     learning.take_back_evidence(turn, cut.lost)

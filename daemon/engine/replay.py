@@ -16,7 +16,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from ...store.entries import Entry
 from .methods import agents
-from .methods.issue import issue, orders_for, refresh_orders
+from .methods.issue import issue, jobs_for, refresh_jobs
 from .ordering import MAX_KEY, MIN_KEY, Key, Placed, origin_of, stated_time
 from .rounds import take_forecasts
 from .state.period import BUILT_IN, Period, basis
@@ -27,8 +27,10 @@ from .turn import Turn, author
 
 def changes_the_past(stream: Stream, item: Placed) -> bool:
     """Whether an event of history belongs before one that has been played, or would move one."""
-    (key, entry), seen, moves = item, stream.seen, False
-    period, calendar = stream.periods[entry.ordinal], stream.calendar
+    key, entry = item
+    seen, calendar = stream.seen, stream.calendar
+    period = stream.periods[entry.ordinal]
+    moves = False
     if entry.kind == "forecast":
         moves = any(other.history and stated_time(other) is None for _, other in period.vintages)
         if calendar.unit == "integer" and entry.stated is not None:
@@ -114,8 +116,8 @@ def resume(turn: Turn, time: int, played_apart: bool) -> None:
         _restore_newest(turn)
     if played_apart and stream.learns_with_group:
         sharing = [name for name in turn.combiners if name in stream.plan.sharing]
-        issue(refresh_orders(turn, cause, stream.seen.open.keys() - turn.stale, sharing))
-    issue(refresh_orders(turn, cause, turn.stale, turn.combiners))
+        issue(refresh_jobs(turn, cause, stream.seen.open.keys() - turn.stale, sharing))
+    issue(refresh_jobs(turn, cause, turn.stale, turn.combiners))
 
 
 def resume_without(
@@ -140,8 +142,8 @@ def resume_without(
             for target in waiting
             if ordinal in named or set(turn.combiners) - set(period.finals(target, stream.settings))
         ]
-        issue(orders_for(turn, ordinal, due, turn.combiners, "withdrawal"))
-    issue(refresh_orders(turn, "withdrawal", _unissued(turn), turn.combiners))
+        issue(jobs_for(turn, ordinal, due, turn.combiners, "withdrawal"))
+    issue(refresh_jobs(turn, "withdrawal", _unissued(turn), turn.combiners))
 
 
 def _restore_newest(turn: Turn) -> None:
@@ -160,7 +162,7 @@ def _restore_newest(turn: Turn) -> None:
                 if (own := last.get(name))
                 and own.basis != basis(period.holdings(target, own.joint, stream.settings))
             ]
-            issue(orders_for(turn, ordinal, [target], behind, "observation"))
+            issue(jobs_for(turn, ordinal, [target], behind, "observation"))
 
 
 def _ask_agents(turn: Turn) -> None:

@@ -12,10 +12,10 @@ from itertools import chain, groupby
 from typing import NamedTuple
 
 from .methods import agents, learning
-from .methods.filtering import Run, teach
-from .methods.hindsight import try_passing_panels
-from .methods.issue import issue, orders_for, refresh_orders, work_out
-from .methods.predicting import Order
+from .methods.filtering import TrackRun, teach
+from .methods.issue import issue, jobs_for, refresh_jobs, work_out
+from .methods.predicting import ForecastJob
+from .methods.trials import try_passing_panels
 from .ordering import MIN_KEY, Key, Placed, moments
 from .results.reporting import report_notes
 from .strays import set_aside
@@ -57,7 +57,7 @@ def play(*groups: Sequence[Turn]) -> None:
     shared = [plans[turn] for turns in groups if len(turns) > 1 for turn in turns if plans[turn]]
     opened = _open([own[0] for own in shared if own[0].phase == Phase.FORECAST])
     closing = {id(step) for step in map(_closing_step, shared)}
-    put_off: dict[Turn, tuple[int, list[Run]]] = {}  # with the time of the step
+    put_off: dict[Turn, tuple[int, list[TrackRun]]] = {}  # with the time of the step
     for steps in _side_by_side([_rounds([plans[turn] for turn in turns]) for turns in groups]):
         if steps[0].phase == Phase.LEARN:
             put_off |= _learn(steps, {step.turn for step in steps if id(step) in closing})
@@ -65,14 +65,14 @@ def play(*groups: Sequence[Turn]) -> None:
         for step in steps:
             step.turn.move_to(step.items)
         if steps[0].phase == Phase.FORECAST:
-            orders = (
+            jobs = (
                 opened.pop(s.turn) if s.turn in opened else _take(s.turn, s.items) for s in steps
             )
-            issue([*chain.from_iterable(orders)])
+            issue([*chain.from_iterable(jobs)])
         else:  # a replay refreshes the latest forecasts once, at its end
             current = [step.turn for step in steps if step.turn.cause is None]
             issue(
-                [o for t in current for o in refresh_orders(t, "observation", t.stale, t.combiners)]
+                [o for t in current for o in refresh_jobs(t, "observation", t.stale, t.combiners)]
             )
         for step in steps:
             report_notes(step.turn, step.turn.time)
@@ -83,11 +83,11 @@ def play(*groups: Sequence[Turn]) -> None:
         report_notes(turn, time)
 
 
-def _open(steps: Sequence[Step]) -> dict[Turn, list[Order]]:
+def _open(steps: Sequence[Step]) -> dict[Turn, list[ForecastJob]]:
     """Take in some streams' first forecasts, and work out the orders that need no group."""
     opened = {step.turn: _take(step.turn, step.items) for step in steps}
-    orders = chain.from_iterable(opened.values())
-    work_out([each for each in orders if each.track.name.name not in each.turn.stream.plan.sharing])
+    jobs = chain.from_iterable(opened.values())
+    work_out([each for each in jobs if each.track.name.name not in each.turn.stream.plan.sharing])
     return opened
 
 
@@ -100,11 +100,11 @@ def _closing_step(steps: Sequence[Step]) -> Step | None:
 
 def take_forecasts(arrivals: Sequence[tuple[Turn, Sequence[Placed]]]) -> None:
     """Take in each stream's forecasts, and issue a version of each task that they are for."""
-    issue([order for turn, items in arrivals for order in _take(turn, items)])
+    issue([job for turn, items in arrivals for job in _take(turn, items)])
 
 
-def _take(turn: Turn, items: Sequence[Placed]) -> list[Order]:
-    orders: list[Order] = []
+def _take(turn: Turn, items: Sequence[Placed]) -> list[ForecastJob]:
+    jobs: list[ForecastJob] = []
     stream = turn.stream
     slots: dict[tuple[int, int], list[Placed]] = defaultdict(list)
     for item in items:
@@ -126,12 +126,12 @@ def _take(turn: Turn, items: Sequence[Placed]) -> list[Order]:
         stream.note_lags(period, ordinal, targets, arrived)
         closing = turn.closing.get((ordinal, horizon), MIN_KEY)
         if max(arrived).key >= closing or any(e.batch == turn.head.batch for _, e in arrived):
-            own = orders_for(turn, ordinal, targets, turn.combiners, "forecast")
-            orders += own
-            issued = {variable for order in own for variable in order.variables}
+            own = jobs_for(turn, ordinal, targets, turn.combiners, "forecast")
+            jobs += own
+            issued = {variable for job in own for variable in job.variables}
             if horizon in turn.stale and stream.seen.latest(horizon) == {ordinal: issued}:
                 turn.stale.discard(horizon)
-    return orders
+    return jobs
 
 
 def _side_by_side(groups: Sequence[Iterator[list[Step]]]) -> Iterator[list[Step]]:
@@ -221,7 +221,9 @@ def _steps(turn: Turn, is_alone: bool) -> Iterator[Step]:
         yield Step(max(moment).key.next(), Phase.REFRESH, turn, moment, is_idle=is_idle)
 
 
-def _learn(steps: Sequence[Step], later: Collection[Turn]) -> dict[Turn, tuple[int, list[Run]]]:
+def _learn(
+    steps: Sequence[Step], later: Collection[Turn]
+) -> dict[Turn, tuple[int, list[TrackRun]]]:
     """Take in each stream's observations, teach its methods, and then ask its built-in agents.
 
     Returns the time and the filter steps of the turns that are to take them `later`.

@@ -8,7 +8,7 @@ from feeds import forecast, frames, month
 
 from densecast.config import InputError
 from densecast.daemon import backtest
-from densecast.daemon.backtesting import running, sharing
+from densecast.daemon.backtesting import parallel, running
 from densecast.daemon.engine.state.checkpoint import load_group
 from densecast.daemon.engine.verify import verify
 from densecast.filters import COMBINERS
@@ -22,10 +22,10 @@ from densecast.store.schema.views import VIEWS
 def pools(monkeypatch):
     """Every backtest is worth sharing out. It lists the kinds of workers that were started."""
     started = []
-    monkeypatch.setattr(sharing, "WORTH_PROCESSES", 0)
+    monkeypatch.setattr(parallel, "WORTH_PROCESSES", 0)
     for kind in ("processes", "workers"):
-        real = getattr(sharing, kind)
-        monkeypatch.setattr(sharing, kind, lambda x, k=kind, r=real: started.append(k) or r(x))
+        real = getattr(parallel, kind)
+        monkeypatch.setattr(parallel, kind, lambda x, k=kind, r=real: started.append(k) or r(x))
     return started
 
 
@@ -46,7 +46,7 @@ def test_backtests_agree_to_the_last_bit_in_one_process_and_in_two(tmp_path, poo
 
 
 def test_a_small_backtest_starts_no_workers(pools, monkeypatch):
-    monkeypatch.setattr(sharing, "WORTH_PROCESSES", 3_600)
+    monkeypatch.setattr(parallel, "WORTH_PROCESSES", 3_600)
     result = backtest(*frames(*"abc", length=3), combiners="median")
     assert (pools, result.scores.stream.nunique()) == ([], 3)
 

@@ -21,7 +21,7 @@ from ..state.stream import Stream
 from ..state.track import Track, TrackName
 from ..turn import Turn, author
 from .issue import solve
-from .news import tell
+from .news import record_news
 from .plan import SUMMARY_LEVELS
 from .readings import edge_of
 
@@ -36,7 +36,7 @@ class _Question(NamedTuple):
     ordinal: int
 
 
-class _Said(NamedTuple):
+class _Answer(NamedTuple):
     entry: Entry
     centre: float  # the mean or, if it has none, the median
     outlook: Any  # of an agent that can tell why it revises
@@ -58,24 +58,26 @@ def forecasts(turn: Turn, taught: Collection[TrackName], predicted: bool) -> lis
             for horizon in stream.settings.horizons
         ]
     for asked, answers in isolated(questions, partial(_ask, turn), _fail) if questions else ():
-        for (track, _, _, ordinal), said in zip(asked, answers, strict=True):
-            if said is None:
+        for (track, _, _, ordinal), answer in zip(asked, answers, strict=True):
+            if answer is None:
                 track.note("predict", "abstained", ordinal, "it has too little history")
             else:
                 track.succeed("predict")
-                made += _place(turn, track, said)
+                made += _place(turn, track, answer)
     return made
 
 
-def _place(turn: Turn, track: Track, said: _Said) -> list[Placed]:
+def _place(turn: Turn, track: Track, answer: _Answer) -> list[Placed]:
     """Return the forecast if it is new, and record its news."""
-    entry, tasks = said.entry, turn.stream.periods[said.entry.ordinal].tasks
-    is_new = not _is_said(turn, entry)
-    if said.outlook:
+    entry, tasks = answer.entry, turn.stream.periods[answer.entry.ordinal].tasks
+    is_new = not _is_repeat(turn, entry)
+    if answer.outlook:
         own = [task for target, task in tasks.items() if target.variable in entry.variables]
         last = max(filter(None, (_last(task, entry) for task in own if is_new)), default=None)
         try:
-            tell(turn, track, entry, said.outlook, said.centre, last.entry if last else None)
+            record_news(
+                turn, track, entry, answer.outlook, answer.centre, last.entry if last else None
+            )
             track.succeed("news")
         except Exception as failure:  # the forecast stands, with the agent as its cause
             track.fail("news", entry.ordinal, failure)
@@ -97,15 +99,15 @@ def _forget_outlooks(stream: Stream, track: Track, origin: int) -> None:
     """Those of the periods up to the last that has been observed."""
     reach = max([1, *stream.settings.horizons])
     for ordinal in (stream.calendar.shift(origin, -back) for back in range(reach)):
-        if track.label in stream.periods[ordinal].told:
-            del stream.periods.edit(ordinal, affects_results=False).told[track.label]
+        if track.label in stream.periods[ordinal].outlooks:
+            del stream.periods.edit(ordinal, affects_results=False).outlooks[track.label]
 
 
 def _fail(question: _Question, failure: Exception) -> None:
     question.track.fail("predict", question.ordinal, failure)
 
 
-def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Said | None]:
+def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Answer | None]:
     """Return each forecast, or None where an agent abstains."""
     stream, found = turn.stream, list[Forecast]()
     for track, asked in groupby(questions, lambda question: question.track):
@@ -116,7 +118,7 @@ def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Said | None]:
     ]
     densities = [each for own in marginals for each in own.values()]
     figures = iter(solve(densities, _LEVELS) if densities else ())  # which refuses a bad one
-    answers: list[_Said | None] = []
+    answers: list[_Answer | None] = []
     for (track, _, horizon, ordinal), (density, outlook), own in zip(
         questions, found, marginals, strict=True
     ):
@@ -125,7 +127,12 @@ def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Said | None]:
             continue
         whole = whole_json(density.to_dict())  # which tells it from the agent's others
         entry = Entry(
-            *(BUILT_IN, 0, stream.name, "forecast", turn.time, turn.history),
+            seq=BUILT_IN,
+            batch=0,
+            stream=stream.name,
+            kind="forecast",
+            received=turn.time,
+            history=turn.history,
             ordinal=ordinal,
             horizon=horizon,
             variables=tuple(own),
@@ -135,7 +142,7 @@ def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Said | None]:
         turn.output.summaries |= rows
         first = next(iter(rows.values()))
         mean, median = first.item(0), first.item(_MEDIAN)
-        answers.append(_Said(entry, mean if isfinite(mean) else median, outlook))
+        answers.append(_Answer(entry, mean if isfinite(mean) else median, outlook))
     return answers
 
 
@@ -164,7 +171,7 @@ def _published(stream: Stream, density: Density | Joint | None) -> Density | Joi
     return None if density is None else backward(density)
 
 
-def _is_said(turn: Turn, entry: Entry) -> bool:
+def _is_repeat(turn: Turn, entry: Entry) -> bool:
     """Whether an agent has said this already, or a later forecast of its is kept in a replay."""
     if turn.kept.get(author(entry), MIN_KEY) > turn.key:
         return True

@@ -18,7 +18,7 @@ from ....filters.joint import Copula, Joint, Product
 
 _CACHED_LENGTH = 50_000
 
-Said = tuple[Sequence[str], Sequence[bytes], str]
+PackedMarginals = tuple[Sequence[str], Sequence[bytes], str]
 """The shapes and numbers of some forecasts, and the variable that is wanted of them."""
 
 
@@ -47,7 +47,7 @@ def marginals(shapes: Sequence[str], numbers: Sequence[bytes], variable: str) ->
     return [marginal(*each, variable) for each in zip(shapes, numbers, strict=True)]
 
 
-def all_marginals(parts: Sequence[Said]) -> Sequence[Density]:
+def all_marginals(parts: Sequence[PackedMarginals]) -> Sequence[Density]:
     """The `marginals` of several parts, end to end."""
     rows = NumberRows.join([numbers for _, numbers, _ in parts])
     if all(rows.sizes):

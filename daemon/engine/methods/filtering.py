@@ -11,11 +11,11 @@ from ....filters.randomness import KeyedGenerators
 from ..failures import LoggedError
 from ..state.track import Note, Refit, Track
 from ..turn import Turn
-from .inputs import lessons
+from .inputs import learning_inputs
 from .refits import Ticket
 
 
-class Run(NamedTuple):
+class TrackRun(NamedTuple):
     """Periods, in order, that a track is to go through."""
 
     turn: Turn
@@ -23,7 +23,7 @@ class Run(NamedTuple):
     ordinals: Sequence[int]
 
 
-class _Step(NamedTuple):
+class _FilterStep(NamedTuple):
     """A period that has taught a track something."""
 
     ordinal: int
@@ -32,9 +32,12 @@ class _Step(NamedTuple):
     seconds: float
 
 
-def teach(runs: Sequence[Run]) -> None:
+def teach(runs: Sequence[TrackRun]) -> None:
     """Take in new periods and revised ones. A track goes back once, within its window."""
-    revised, fresh, firsts, starts = [], [], {}, {}
+    revised: list[TrackRun] = []
+    fresh: list[TrackRun] = []
+    firsts: dict[Track, int] = {}  # the first revised period
+    starts: dict[Track, tuple[Turn, Refit]] = {}  # snapshots that may need a refit
     for turn, track, ordinals in runs:
         if not isinstance(track.method.settings, LearningSettings):
             ordinals = []
@@ -44,12 +47,13 @@ def teach(runs: Sequence[Run]) -> None:
             ordinals = [each for each in ordinals if each >= track.learned[-track.window]]
         if old := [each for each in ordinals if track.learned and each <= track.learned[-1]]:
             firsts[track] = old[0]
-            latest, again = track.state, track.rewind_before(old[0], turn.stream.fetch_snapshot)
+            latest = track.state
+            again = track.rewind_before(old[0], turn.stream.fetch_snapshot)
             track.state = track.method.rewound(track.state, latest)
-            revised.append(Run(turn, track, sorted({*old, *again})))
+            revised.append(TrackRun(turn, track, sorted({*old, *again})))
             if turn.history and track.learned and track.steps not in track.refitted:
                 starts[track] = turn, track.refit_of_state(turn.head.seq)
-        fresh.append(Run(turn, track, ordinals[len(old) :]))
+        fresh.append(TrackRun(turn, track, ordinals[len(old) :]))
     for track, steps in _advance(revised, again=True).items():
         info = steps[-1].info if steps and steps[-1].number == track.steps else Info()
         note = Note(track.name, "refilter", "ok", firsts[track], track.steps, info)
@@ -58,7 +62,7 @@ def teach(runs: Sequence[Run]) -> None:
             info = _refit_snapshot(track, *starts[track])
         track.consider_refit(info, by_count=False, step=track.steps)
     while fresh:
-        legs = [Run(turn, track, own[: _until_refit(track)]) for turn, track, own in fresh]
+        legs = [TrackRun(turn, track, own[: _until_refit(track)]) for turn, track, own in fresh]
         for track, steps in _advance(legs).items():
             for ordinal, number, info, seconds in steps:
                 note = Note(
@@ -77,7 +81,8 @@ def refit(turn: Turn, track: Track) -> bool:
     History waits for its refits. A live stream goes on, and the log says when to adopt each,
     but for a nowcaster's first, without which it could not use its indicators at all.
     """
-    adopted, waits = track.overdue and adopt(turn, track), turn.history
+    adopted = track.overdue and adopt(turn, track)
+    waits = turn.history
     if track.method.needs_refit(track.state):
         track.due |= track.refit is None
         waits |= not track.method.is_fitted(track.state)
@@ -107,9 +112,17 @@ def adopt(turn: Turn, track: Track, error: str | None = None) -> bool:
     again = track.rewind(asked.step, state)
     if asked.step in track.snapshots:
         track.refitted = sorted({*track.refitted, asked.step})
-    note = Note(track.name, "refit", "ok", asked.ordinal, asked.step, info, None, seconds)
-    note = note._replace(periods=track.learned[::-1])
-    _advance([Run(turn, track, again)], again=True)
+    note = Note(
+        track=track.name,
+        kind="refit",
+        status="ok",
+        ordinal=asked.ordinal,
+        step=asked.step,
+        info=info,
+        seconds=seconds,
+        periods=track.learned[::-1],
+    )
+    _advance([TrackRun(turn, track, again)], again=True)
     track.notes.append(note)
     return True
 
@@ -141,29 +154,29 @@ def _until_refit(track: Track) -> int | None:
     )
 
 
-def _rest(runs: Sequence[Run], legs: Sequence[Run]) -> list[Run]:
+def _rest(runs: Sequence[TrackRun], legs: Sequence[TrackRun]) -> list[TrackRun]:
     """What is left of each run after its first leg."""
     return [
-        Run(turn, track, ordinals[len(leg.ordinals) :])
+        TrackRun(turn, track, ordinals[len(leg.ordinals) :])
         for (turn, track, ordinals), leg in zip(runs, legs, strict=True)
         if len(ordinals) > len(leg.ordinals)
     ]
 
 
-def _advance(runs: Sequence[Run], again: bool = False) -> dict[Track, list[_Step]]:
+def _advance(runs: Sequence[TrackRun], again: bool = False) -> dict[Track, list[_FilterStep]]:
     """Take the runs in legs, each of which ends where its track is to keep a snapshot."""
-    steps: dict[Track, list[_Step]] = {run.track: [] for run in runs}
+    steps: dict[Track, list[_FilterStep]] = {run.track: [] for run in runs}
     runs = [run for run in runs if run.ordinals]
     for turn, _, ordinals in runs:
         turn.stream.periods.prefetch(ordinals)
     while runs:
         legs = []
-        alike: dict[object, list[Run]] = defaultdict(list)
+        alike: dict[object, list[TrackRun]] = defaultdict(list)
         for turn, track, ordinals in runs:
             end = track.steps + len(ordinals)
             stops = track.snapshot_steps(end) if len(ordinals) > 1 else ()
             stop = min([end, *(at for at in stops if at > track.steps)])
-            legs.append(Run(turn, track, ordinals[: stop - track.steps]))
+            legs.append(TrackRun(turn, track, ordinals[: stop - track.steps]))
             alike[track.kind].append(legs[-1])
         for own in alike.values():
             _update(own, steps, again)
@@ -171,10 +184,10 @@ def _advance(runs: Sequence[Run], again: bool = False) -> dict[Track, list[_Step
     return steps
 
 
-def _update(runs: Sequence[Run], steps: dict[Track, list[_Step]], again: bool) -> None:
+def _update(runs: Sequence[TrackRun], steps: dict[Track, list[_FilterStep]], again: bool) -> None:
     """Call one method for all its runs. A step that fails leaves its track's state as it was."""
     try:
-        taught = [_lessons(run) for run in runs]
+        taught = [_inputs_of(run) for run in runs]
         rngs = [
             KeyedGenerators([(*run.track.key, ordinal, "update") for ordinal in own])
             for run, own in zip(runs, taught, strict=True)
@@ -188,14 +201,14 @@ def _update(runs: Sequence[Run], steps: dict[Track, list[_Step]], again: bool) -
             track.fail("step", ordinals[0], failure)
             track.advance(ordinals, track.state)
         else:
-            singles = [Run(turn, track, [ordinal]) for ordinal in ordinals]
+            singles = [TrackRun(turn, track, [ordinal]) for ordinal in ordinals]
             for run in runs if len(runs) > 1 else singles:
                 _update([run], steps, again)
         return
     seconds = (time.perf_counter() - started) / max(sum(map(len, data)), 1)
     for (_, track, ordinals), own, (state, infos) in zip(runs, taught, results, strict=True):
         numbers = [n for n, ordinal in enumerate(ordinals, track.steps + 1) if ordinal in own]
-        steps[track] += map(_Step, own, numbers, infos, [seconds] * len(own))
+        steps[track] += map(_FilterStep, own, numbers, infos, [seconds] * len(own))
         track.advance(ordinals, state)
         if infos:
             track.succeed("step")
@@ -203,8 +216,10 @@ def _update(runs: Sequence[Run], steps: dict[Track, list[_Step]], again: bool) -
             track.measure(ess=infos[-1].ess, diversity=infos[-1].diversity)
 
 
-def _lessons(run: Run) -> dict[int, Any]:
+def _inputs_of(run: TrackRun) -> dict[int, Any]:
     """By ordinal, for the periods that teach anything."""
     turn, track, ordinals = run
-    found = lessons(turn.stream, track.name, ordinals, track.learned[-1] if track.learned else None)
-    return {n: lesson for n, lesson in zip(ordinals, found, strict=True) if lesson is not None}
+    found = learning_inputs(
+        turn.stream, track.name, ordinals, track.learned[-1] if track.learned else None
+    )
+    return {n: datum for n, datum in zip(ordinals, found, strict=True) if datum is not None}

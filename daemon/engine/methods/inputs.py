@@ -58,7 +58,7 @@ def joint_panel_of(holdings: Holdings, stream: Stream) -> JointPanel:
     return panel
 
 
-def lessons(
+def learning_inputs(
     stream: Stream, name: TrackName, ordinals: Sequence[int], previous: int | None
 ) -> list[Any]:
     """What each period teaches a track, or None. `previous` is the period that it had last."""

@@ -27,7 +27,7 @@ from ..state.track import Track
 from ..turn import Turn
 from .densities import marginals, packed
 from .inputs import panel_of
-from .predicting import Order, source_of, working_forecasts
+from .predicting import ForecastJob, forecasting_track, working_forecasts
 
 FINAL_CAUSES = ("forecast", "withdrawal")  # of the versions that can be final
 
@@ -41,7 +41,7 @@ _ENDS = [1e-6, 1 - 1e-6]
 _SURE_OF_COUNTS = 8  # whole observations, after which it does not matter what the agents say
 
 
-class _Part(NamedTuple):
+class _VariableForecast(NamedTuple):
     """What a version says of one variable."""
 
     agents: Sequence[str]
@@ -51,18 +51,18 @@ class _Part(NamedTuple):
 
 class _Combined(NamedTuple):
     density: Packed
-    parts: dict[str, _Part]
+    parts: dict[str, _VariableForecast]
     memo: Floats | None = None  # of a combiner that learns with its group
     members: Mapping[str, float] = {}
 
 
-def orders_for(
+def jobs_for(
     turn: Turn, ordinal: int, targets: Sequence[Target], combiners: Iterable[str], cause: str
-) -> list[Order]:
+) -> list[ForecastJob]:
     """Return the orders for some targets of a period. A forecast gets only missing versions."""
     stream, period = turn.stream, turn.stream.periods[ordinal]
     plan, now = stream.plan, None if cause in FINAL_CAUSES else turn.time
-    orders: dict[tuple[Track, str], Order] = {}
+    jobs: dict[tuple[Track, str], ForecastJob] = {}
     for combiner in () if ordinal in stream.calendar.strays else combiners:
         joint = ("combiner", combiner) in plan.joint
         for target in targets:
@@ -71,22 +71,22 @@ def orders_for(
             if len(holdings.get(variable, ())) < plan.settings.min_agents:
                 continue
             mark = basis(holdings)
-            stands = cause == "forecast" and _stands(turn, ordinal, target, combiner, mark)
+            stands = cause == "forecast" and _has_version(turn, ordinal, target, combiner, mark)
             if stands and combiner not in plan.sharing:
                 continue
             track = stream.track("combiner", combiner, horizon, None if joint else variable)
             if stands and period.memos.get(track.label, ("",))[0] == mark:
                 continue
-            order = Order(turn, ordinal, track, holdings, mark, cause, [])
-            orders.setdefault((track, mark), order).variables.extend([] if stands else [variable])
-    return list(orders.values())
+            job = ForecastJob(turn, ordinal, track, holdings, mark, cause, [])
+            jobs.setdefault((track, mark), job).variables.extend([] if stands else [variable])
+    return list(jobs.values())
 
 
-def refresh_orders(
+def refresh_jobs(
     turn: Turn, cause: str, horizons: Iterable[int], combiners: Sequence[str]
-) -> list[Order]:
+) -> list[ForecastJob]:
     """Return orders for the latest forecasts at some horizons, where no outcome has come."""
-    orders = []
+    jobs = []
     for horizon in sorted(horizons):
         turn.stale.discard(horizon)
         for ordinal, variables in turn.stream.seen.latest(horizon).items():
@@ -95,28 +95,28 @@ def refresh_orders(
                 for target, task in turn.stream.periods[ordinal].tasks.items()
                 if target.horizon == horizon and target.variable in variables and not task.judges
             ]
-            orders += orders_for(turn, ordinal, waiting, combiners, cause)
-    return orders
+            jobs += jobs_for(turn, ordinal, waiting, combiners, cause)
+    return jobs
 
 
-def issue(orders: Sequence[Order]) -> None:
+def issue(jobs: Sequence[ForecastJob]) -> None:
     """Carry out a round's orders."""
-    work_out([order for order in orders if not order.is_tried])
-    for order in orders:
-        if order.result:
-            _record(order, *order.result)
+    work_out([job for job in jobs if not job.is_tried])
+    for job in jobs:
+        if job.result:
+            _record(job, *job.result)
 
 
-def work_out(orders: Sequence[Order]) -> None:
+def work_out(jobs: Sequence[ForecastJob]) -> None:
     """Give orders their results, with one call for each method. A failure stops no other order."""
-    alike: dict[object, list[Order]] = defaultdict(list)
-    for order in orders:
-        alike[order.track.kind, order.turn.stream.plan].append(order)
-        order.is_tried = True
+    alike: dict[object, list[ForecastJob]] = defaultdict(list)
+    for job in jobs:
+        alike[job.track.kind, job.turn.stream.plan].append(job)
+        job.is_tried = True
     for own in alike.values():
         for _, results in isolated(own, _combine, _fail):
-            for order, result in results.items():
-                order.result = result
+            for job, result in results.items():
+                job.result = result
 
 
 def solve(densities: Sequence[Density], levels: Floats) -> Floats:
@@ -127,7 +127,7 @@ def solve(densities: Sequence[Density], levels: Floats) -> Floats:
     return table
 
 
-def _stands(turn: Turn, ordinal: int, target: Target, combiner: str, mark: str) -> bool:
+def _has_version(turn: Turn, ordinal: int, target: Target, combiner: str, mark: str) -> bool:
     """Whether a combiner has no need to issue a version that holds these forecasts."""
     if turn.cause == "withdrawal":  # which issues nothing until it is back at today
         return True
@@ -139,14 +139,14 @@ def _stands(turn: Turn, ordinal: int, target: Target, combiner: str, mark: str) 
     )
 
 
-def _fail(order: Order, failure: Exception) -> None:
-    order.track.fail("predict", order.ordinal, failure)
+def _fail(job: ForecastJob, failure: Exception) -> None:
+    job.track.fail("predict", job.ordinal, failure)
 
 
-def _combine(orders: Sequence[Order]) -> dict[Order, tuple[_Combined, list[Any]]]:
+def _combine(jobs: Sequence[ForecastJob]) -> dict[ForecastJob, tuple[_Combined, list[Any]]]:
     """For orders of one method and plan: each forecast, and the figures of each of its parts."""
-    plan, joint = orders[0].turn.stream.plan, orders[0].track.name.variable is None
-    combined = _predict_jointly(orders) if joint else _predict(orders)
+    plan, joint = jobs[0].turn.stream.plan, jobs[0].track.name.variable is None
+    combined = _predict_jointly(jobs) if joint else _predict(jobs)
     parts = [part for each in combined.values() for part in each.parts.values()]
     if any(part.weights.shape != (len(part.agents), 3) for part in parts):
         raise ValueError("the weights must have a row for each agent, and three columns")
@@ -157,50 +157,50 @@ def _combine(orders: Sequence[Order]) -> dict[Order, tuple[_Combined, list[Any]]
         table = solve([part.density for part in parts], plan.solved)
         summaries = table.take(plan.summary_columns, axis=1).tolist()
         figures = zip(summaries, table.take(plan.level_columns, axis=1), strict=True)
-    return {order: (each, [next(figures) for _ in each.parts]) for order, each in combined.items()}
+    return {job: (each, [next(figures) for _ in each.parts]) for job, each in combined.items()}
 
 
-def _predict(orders: Sequence[Order]) -> dict[Order, _Combined]:
-    if not (made := working_forecasts(orders)):
+def _predict(jobs: Sequence[ForecastJob]) -> dict[ForecastJob, _Combined]:
+    if not (made := working_forecasts(jobs)):
         return {}
     predictions: list[GroupPrediction] = [prediction for _, prediction in made.values()]
-    learns_with_group = isinstance(orders[0].track.method, GroupCombiner)
+    learns_with_group = isinstance(jobs[0].track.method, GroupCombiner)
     if learns_with_group:
         shares = [share for each in predictions for share in each.members.values()]
         if not is_finite(np.concatenate([shares, *(each.memo for each in predictions)])):
             raise FloatingPointError("the members' forecasts are not finite")
-    said = [(order, variable) for order in made for variable in order.holdings]
+    said = [(job, variable) for job in made for variable in job.holdings]
     densities = _published(said, [each.density for each in predictions])
     combined = {}
-    for (order, (panel, prediction)), density in zip(made.items(), densities, strict=True):
-        part = _Part(tuple(panel), np.asarray(prediction.weights, float), density)
+    for (job, (panel, prediction)), density in zip(made.items(), densities, strict=True):
+        part = _VariableForecast(tuple(panel), np.asarray(prediction.weights, float), density)
         shared = prediction[2:] if learns_with_group else ()
-        combined[order] = _Combined(packed(density), dict.fromkeys(order.variables, part), *shared)
+        combined[job] = _Combined(packed(density), dict.fromkeys(job.variables, part), *shared)
     return combined
 
 
-def _predict_jointly(orders: Sequence[Order]) -> dict[Order, _Combined]:
+def _predict_jointly(jobs: Sequence[ForecastJob]) -> dict[ForecastJob, _Combined]:
     combined = {}
     density: Joint
-    for order, (panel, (density, weights)) in working_forecasts(orders).items():
+    for job, (panel, (density, weights)) in working_forecasts(jobs).items():
         working = {variable: density.marginal(variable) for variable in density.variables}
-        published = _published([(order, name) for name in working], [*working.values()])
+        published = _published([(job, name) for name in working], [*working.values()])
         if any(new is not old for new, old in zip(published, working.values(), strict=True)):
-            density = density.map_marginals(partial(_published_alone, order))
+            density = density.map_marginals(partial(_published_alone, job))
         parts = {
-            variable: _Part(
+            variable: _VariableForecast(
                 [agent for agent in panel if variable in panel[agent].variables],
                 np.asarray(weights[variable], float),
                 density.marginal(variable),
             )
-            for variable in order.variables
+            for variable in job.variables
             if variable in working
         }
-        combined[order] = _Combined(packed(density), parts)
+        combined[job] = _Combined(packed(density), parts)
     return combined
 
 
-def _published(said: Sequence[tuple[Order, str]], working: list[Density]) -> list[Density]:
+def _published(said: Sequence[tuple[ForecastJob, str]], working: list[Density]) -> list[Density]:
     """Return forecasts of some variables in their streams' own units, for orders of one plan.
 
     A hub's bounds, and the 0 below counts, are put on one that has any mass to speak of beyond.
@@ -219,40 +219,39 @@ def _published(said: Sequence[tuple[Order, str]], working: list[Density]) -> lis
     return densities
 
 
-def _published_alone(order: Order, variable: str, working: Density) -> Density:
-    return _published([(order, variable)], [working])[0]
+def _published_alone(job: ForecastJob, variable: str, working: Density) -> Density:
+    return _published([(job, variable)], [working])[0]
 
 
-def _is_of_counts(order: Order, variable: str) -> bool:
-    stream = order.turn.stream
+def _is_of_counts(job: ForecastJob, variable: str) -> bool:
+    stream = job.turn.stream
     whole = stream.seen.counts.get(variable, 0)
     if whole <= 0 or not stream.plan.infers_counts:
         return False
     if whole >= _SURE_OF_COUNTS:
         return True
-    _, _, shapes, numbers = order.holdings[variable].forecasts
+    _, _, shapes, numbers = job.holdings[variable].forecasts
     lowest = (density.stated_minimum for density in marginals(shapes, numbers, variable))
     return all(value is not None and value >= 0 for value in lowest)
 
 
-def _record(order: Order, combined: _Combined, figures: list[Any]) -> None:
+def _record(job: ForecastJob, combined: _Combined, figures: list[Any]) -> None:
     """Give the versions their numbers and rows, and keep those that may become final."""
-    turn, ordinal, track, cause = order.turn, order.ordinal, order.track, order.cause
+    turn, ordinal, track, cause = job.turn, job.ordinal, job.track, job.cause
     stream, time, levels = turn.stream, turn.time, turn.stream.plan.levels
     combiner, horizon = track.name.name, cast(int, track.name.horizon)
     period = stream.periods.edit(ordinal) if cause in FINAL_CAUSES else stream.periods[ordinal]
-    if order.variables:
+    if job.variables:
         track.succeed("predict")
         if cause == "forecast" and combiner == stream.settings.combiners[0]:
-            _note_stale(order)
+            _note_stale(job)
     if combined.memo is not None:
-        time = max(
-            time, turn.evidence.known.time
-        )  # another stream's outcome may be the last it used
+        # The last outcome that it used may be another stream's.
+        time = max(time, turn.evidence.known.time)
         # After a withdrawal, a forecast still teaches as it would have when it came.
-        is_kept = cause == "withdrawal" and period.memos.get(track.label, ("",))[0] == order.basis
+        is_kept = cause == "withdrawal" and period.memos.get(track.label, ("",))[0] == job.basis
         if cause in FINAL_CAUSES and not is_kept:
-            period.memos[track.label] = order.basis, np.asarray(combined.memo, float)
+            period.memos[track.label] = job.basis, np.asarray(combined.memo, float)
     if turn.sealed and turn.round_at(time) in turn.sealed:
         time = max(time, turn.head.received)
     for (variable, part), (summary, quantiles) in zip(combined.parts.items(), figures, strict=True):
@@ -286,15 +285,15 @@ def _record(order: Order, combined: _Combined, figures: list[Any]) -> None:
             members=tuple(combined.members),
             shares=tuple(combined.members.values()),
             period_end=None if start is None else period_end(stream.calendar, ordinal),
-            said=_held(order.holdings[variable].forecasts, part.agents),
-            learned=_learned(order),
+            said=_references_of(job.holdings[variable].forecasts, part.agents),
+            learned=_learning_mark(job),
         )
         turn.output.add_version(row, combined.density)
         if cause in FINAL_CAUSES:
             version = Version(
                 combiner=combiner,
                 joint=track.name.variable is None,
-                basis=order.basis,
+                basis=job.basis,
                 number=stream.versions,
                 key=turn.key,
                 history=turn.history,
@@ -305,16 +304,16 @@ def _record(order: Order, combined: _Combined, figures: list[Any]) -> None:
             period.versions.setdefault(target, []).append(version)
 
 
-def _note_stale(order: Order) -> None:
-    stream = order.turn.stream
-    for variable in order.variables if stream.settings.max_age is None else ():
-        panel = panel_of(order.holdings[variable], variable, stream)
+def _note_stale(job: ForecastJob) -> None:
+    stream = job.turn.stream
+    for variable in job.variables if stream.settings.max_age is None else ():
+        panel = panel_of(job.holdings[variable], variable, stream)
         if panel.freshness is not None and panel.freshness.min() < _STALE:
             stale = ", ".join(compress(panel, panel.freshness < _STALE))
-            order.track.note("predict", "ok", order.ordinal, STALE_NOTE.format(stale))
+            job.track.note("predict", "ok", job.ordinal, STALE_NOTE.format(stale))
 
 
-def _held(forecasts: Forecasts, agents: Sequence[str]) -> Sequence[int]:
+def _references_of(forecasts: Forecasts, agents: Sequence[str]) -> Sequence[int]:
     """A transform may have left some of the forecasts out."""
     said = references(forecasts)
     if len(said) == len(agents) and tuple(agents) == tuple(forecasts.agents):
@@ -323,13 +322,18 @@ def _held(forecasts: Forecasts, agents: Sequence[str]) -> Sequence[int]:
     return [by_agent[agent] for agent in agents]
 
 
-def _learned(order: Order) -> int:
+def _learning_mark(job: ForecastJob) -> int:
     """A mark that differs between two versions if their combiner learned in between."""
-    turn, track = order.turn, order.track
+    turn, track = job.turn, job.track
     if not isinstance(track.method.settings, LearningSettings):
         return 0
     shared = turn.evidence.known.time if track.name.name in turn.stream.plan.sharing else 0
-    mark = track.name.horizon, turn.stream.seen.observations, source_of(order).unrefitted, shared
+    mark = (
+        track.name.horizon,
+        turn.stream.seen.observations,
+        forecasting_track(job).unrefitted,
+        shared,
+    )
     return zlib.crc32(b"%r %d %d %d" % mark)
 
 

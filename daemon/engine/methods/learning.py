@@ -16,13 +16,13 @@ from ..state.period import Period, Target, basis
 from ..state.stream import Stream
 from ..state.track import Track, label_of
 from ..turn import Turn
-from .filtering import Run, teach
-from .hindsight import early_case, note_misses
-from .inputs import case_of, lessons
-from .issue import issue, orders_for
+from .filtering import TrackRun, teach
+from .inputs import case_of, learning_inputs
+from .issue import issue, jobs_for
 from .leads import early_trials, step_of
-from .predicting import Order
+from .predicting import ForecastJob
 from .readings import predictor_mark
+from .trials import early_case, note_misses
 
 _Learners = tuple[int | None, str | None, bool]
 """The tracks of a horizon and a variable, with predictors or without.
@@ -47,7 +47,7 @@ class _Outcome(NamedTuple):
 
 def learn(
     ordinals: Mapping[Turn, Sequence[int]], later: Collection[Turn] = ()
-) -> dict[Turn, list[Run]]:
+) -> dict[Turn, list[TrackRun]]:
     """Learn from the periods that have new vintages or predictors. Returns each turn's runs.
 
     Those of the turns that are `later` are left for the caller to `teach`.
@@ -74,7 +74,7 @@ def learn(
         for ordinal in own:
             if turn.stream.periods[ordinal].trials:
                 note_misses(turn.stream, ordinal)
-    runs: dict[Turn, list[Run]] = {turn: [] for turn in ordinals}
+    runs: dict[Turn, list[TrackRun]] = {turn: [] for turn in ordinals}
     outcomes: list[_Outcome] = []
     for turn, own_changes in changed.items():
         for learners, periods in own_changes.items():
@@ -120,7 +120,7 @@ def unlearn(turn: Turn, tasks: Sequence[tuple[int, Target]], ordinals: Sequence[
         gone = lost[name.horizon, name.variable].intersection(track.learned)
         if gone and name.name in turn.combiners:
             again = track.rewind_before(min(gone), stream.fetch_snapshot)
-            runs.append(Run(turn, track, [each for each in again if each not in gone]))
+            runs.append(TrackRun(turn, track, [each for each in again if each not in gone]))
     teach(runs)
     learn({turn: ordinals})
 
@@ -148,7 +148,7 @@ def _marks(stream: Stream, period: Period) -> dict[_Learners, str]:
 
 def _close(closed: Sequence[tuple[Turn, int, list[Target]]]) -> None:
     """These targets have their first outcomes, so set their final versions apart."""
-    orders: list[Order] = []
+    jobs: list[ForecastJob] = []
     for turn, ordinal, targets in closed:
         period, settings = turn.stream.periods[ordinal], turn.stream.settings
         for target in targets if turn.cause in ("settings", "withdrawal") else ():
@@ -158,8 +158,8 @@ def _close(closed: Sequence[tuple[Turn, int, list[Target]]]) -> None:
                 for each in last.values()
             ]
             period.settle(target, finals)
-        orders += orders_for(turn, ordinal, targets, turn.combiners, "forecast")
-    issue(orders)
+        jobs += jobs_for(turn, ordinal, targets, turn.combiners, "forecast")
+    issue(jobs)
     for turn, ordinal, targets in closed:
         period = turn.stream.periods[ordinal]
         for target in targets:
@@ -182,11 +182,11 @@ def _tracks(turn: Turn, learners: _Learners) -> Iterator[Track]:
             yield turn.stream.track(role, name, horizon, variable)
 
 
-def _run(turn: Turn, track: Track, ordinals: list[int], outcomes: list[_Outcome]) -> Run:
+def _run(turn: Turn, track: Track, ordinals: list[int], outcomes: list[_Outcome]) -> TrackRun:
     """Return the periods that a track's own state takes in, and add to `outcomes` any evidence."""
     stream, method = turn.stream, track.method
     if isinstance(method, GroupCombiner):
-        cases = zip(ordinals, lessons(stream, track.name, ordinals, None), strict=True)
+        cases = zip(ordinals, learning_inputs(stream, track.name, ordinals, None), strict=True)
         ordinals = []
         for ordinal, case in cases:
             if case:
@@ -196,7 +196,7 @@ def _run(turn: Turn, track: Track, ordinals: list[int], outcomes: list[_Outcome]
         # Errors less than a horizon apart share their shocks, which misleads some methods.
         stride = max(track.name.horizon or 1, 1)
         ordinals = [each for each in ordinals if stream.calendar.distance(0, each) % stride == 0]
-    return Run(turn, track, ordinals)
+    return TrackRun(turn, track, ordinals)
 
 
 def _outcomes(turn: Turn, track: Track, ordinal: int, case: Case) -> list[_Outcome]:

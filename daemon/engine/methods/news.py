@@ -13,34 +13,44 @@ from ....filters.agents.protocol import Item
 from ....filters.arrays import unflatten
 from ....store.entries import Entry
 from ....store.schema.tables import AgentNewsRow
-from ..state.period import Told, references
+from ..state.period import LastOutlook, references
 from ..state.stream import Stream
 from ..state.track import Track
 from ..turn import Turn
-from .readings import source_of
+from .readings import predictor_source
 
 
-def tell(
+def record_news(
     turn: Turn, track: Track, entry: Entry, outlook: Any, centre: float, last: Entry | None
 ) -> None:
     """`centre` is the published mean of the forecast, which replaces `last` if that is given."""
     stream = turn.stream
     period = stream.periods.edit(entry.ordinal, affects_results=False)
-    [after], told = references(entry.forecasts), period.told.get(track.label)
-    period.told[track.label] = Told(after, centre, outlook)
-    if not (last and told and [told.reference] == references(last.forecasts) != [after]):
+    [after], previous = references(entry.forecasts), period.outlooks.get(track.label)
+    period.outlooks[track.label] = LastOutlook(after, centre, outlook)
+    if not (last and previous and [previous.reference] == references(last.forecasts) != [after]):
         return
     agent: Any = track.method
-    old = unflatten(outlook, told.outlook) if isinstance(told.outlook, dict) else told.outlook
+    old = (
+        unflatten(outlook, previous.outlook)
+        if isinstance(previous.outlook, dict)
+        else previous.outlook
+    )
     if (items := agent.explain_move(old, outlook)) is None:
         return
     # On a transformed stream, the working scale's move is stretched to the published one.
     moved = outlook.mean - old.mean
     slope = (_published(stream, outlook.mean) - _published(stream, old.mean)) / (moved or math.inf)
-    impacts = share_out([slope * item.impact for item in items], centre - told.centre)
+    impacts = share_out([slope * item.impact for item in items], centre - previous.centre)
     causes = [_describe(stream, track, entry.ordinal, item) for item in items]
     kinds, sources, labels, actuals, expecteds = zip(*causes, strict=True)
-    about = stream.name, entry.variables[0], stream.date(entry.ordinal)[0], told.reference, after
+    about = (
+        stream.name,
+        entry.variables[0],
+        stream.date(entry.ordinal)[0],
+        previous.reference,
+        after,
+    )
     turn.output.rows["agent_news"].append(
         AgentNewsRow(*about, kinds, sources, labels, actuals, expecteds, impacts)
     )
@@ -52,7 +62,7 @@ def _describe(stream: Stream, track: Track, target: int, item: Item) -> tuple[An
     ordinal = stream.calendar.shift(target, -item.back)
     numbers = [None if math.isnan(x) else x for x in (item.actual, item.expected)]
     if item.name:
-        return item.kind, *source_of(stream, ordinal, item.name, item.start), *numbers
+        return item.kind, *predictor_source(stream, ordinal, item.name, item.start), *numbers
     own = [None if x is None else _published(stream, x) for x in numbers]
     return item.kind, stream.name, stream.date(ordinal)[0], *own
 

@@ -20,7 +20,7 @@ TRIAL = "trial"  # in the place of a version's cause
 
 
 @dataclass(eq=False, slots=True)
-class Order:
+class ForecastJob:
     """One forecast that a combiner is to make."""
 
     turn: Turn
@@ -39,24 +39,24 @@ class Order:
         return self.cause == TRIAL
 
 
-def working_forecasts(orders: Sequence[Order]) -> dict[Order, tuple[Any, Any]]:
+def working_forecasts(jobs: Sequence[ForecastJob]) -> dict[ForecastJob, tuple[Any, Any]]:
     """For orders of one method and plan: each one's panel and prediction, if it has a panel."""
-    if orders[0].track.name.variable is None:
-        return {order: made for order in orders if (made := _predict_jointly(order))}
-    method: Any = orders[0].track.method
+    if jobs[0].track.name.variable is None:
+        return {job: made for job in jobs if (made := _predict_jointly(job))}
+    method: Any = jobs[0].track.method
     panels = {}
-    for order in orders:
-        [(variable, lineup)] = order.holdings.items()
-        if panel := panel_of(lineup, variable, order.turn.stream):
-            panels[order] = panel
+    for job in jobs:
+        [(variable, lineup)] = job.holdings.items()
+        if panel := panel_of(lineup, variable, job.turn.stream):
+            panels[job] = panel
     if not panels:
         return {}
-    tracks = [source_of(order) for order in panels]
+    tracks = [forecasting_track(job) for job in panels]
     states = [track.state for track in tracks]
     if widens_itself(method):  # it reads these tables, and so does `_extra`
         quantiles_of([*panels.values()], LEVELS)
-    extras = [_extra(order, panel, *order.holdings) for order, panel in panels.items()]
-    rngs = KeyedGenerators([(*order.track.key, order.ordinal, "predict") for order in panels])
+    extras = [_extra(job, panel, *job.holdings) for job, panel in panels.items()]
+    rngs = KeyedGenerators([(*job.track.key, job.ordinal, "predict") for job in panels])
     shared = [[*map(_shared, panels, tracks)]] if isinstance(method, GroupCombiner) else []
     if widens_itself(method):
         given = [*map(PanelTable.lacking, panels.values(), extras)]
@@ -75,23 +75,23 @@ def widens_itself(method: object) -> bool:
     return isinstance(method, GroupCombiner) and method.widens_itself
 
 
-def source_of(order: Order) -> Track:
+def forecasting_track(job: ForecastJob) -> Track:
     """The track whose state makes the forecast."""
-    stream, (role, name, _, variable) = order.turn.stream, order.track.name
+    stream, (role, name, _, variable) = job.turn.stream, job.track.name
     is_direct = stream.plan.usages[name].projection == "direct"
-    return stream.track(role, name, 1, variable) if is_direct else order.track
+    return stream.track(role, name, 1, variable) if is_direct else job.track
 
 
-def _predict_jointly(order: Order) -> tuple[Any, Any] | None:
-    method: Any = order.track.method
-    stream = order.turn.stream
-    if not (panel := joint_panel_of(order.holdings, stream)):
+def _predict_jointly(job: ForecastJob) -> tuple[Any, Any] | None:
+    method: Any = job.track.method
+    stream = job.turn.stream
+    if not (panel := joint_panel_of(job.holdings, stream)):
         return None
-    rng = keyed_generator(*order.track.key, order.ordinal, "predict")
-    prediction = method.predict(source_of(order).state, panel, rng)
+    rng = keyed_generator(*job.track.key, job.ordinal, "predict")
+    prediction = method.predict(forecasting_track(job).state, panel, rng)
     extras = {
-        variable: _extra(order, own, variable)
-        for variable, lineup in order.holdings.items()
+        variable: _extra(job, own, variable)
+        for variable, lineup in job.holdings.items()
         if stream.misses and (own := panel_of(lineup, variable, stream))
     }
 
@@ -103,26 +103,26 @@ def _predict_jointly(order: Order) -> tuple[Any, Any] | None:
     return panel, prediction
 
 
-def _extra(order: Order, panel: PanelTable, variable: str) -> float:
+def _extra(job: ForecastJob, panel: PanelTable, variable: str) -> float:
     """A trial shows what an ordinary combiner says by itself, so it gets none."""
-    stream, (_, combiner, horizon, _) = order.turn.stream, order.track.name
-    method: Any = order.track.method
+    stream, (_, combiner, horizon, _) = job.turn.stream, job.track.name
+    method: Any = job.track.method
     if not stream.misses or not method.learns_by_lead(panel):
         return 0.0
-    if order.is_trial and not widens_itself(method):
+    if job.is_trial and not widens_itself(method):
         return 0.0
     label = label_of(combiner, horizon, variable)
-    return extra_spread(stream, label, order.holdings[variable], panel)
+    return extra_spread(stream, label, job.holdings[variable], panel)
 
 
-def _shared(order: Order, track: Track) -> Shared[Any]:
+def _shared(job: ForecastJob, track: Track) -> Shared[Any]:
     method: Any = track.method
-    turn, stream, step = order.turn, order.turn.stream, None
+    turn, stream, step = job.turn, job.turn.stream, None
     if stream.evidence.has_leads or turn.evidence.has_leads:
-        step = step_of(next(iter(order.holdings.values())), stream.calendar)
+        step = step_of(next(iter(job.holdings.values())), stream.calendar)
     account = stream.account(track)
     own = stream.evidence.belief(account, method, step)
     # What a group has learned by the time of a trial depends on how its events were batched.
-    is_alone = stream.is_alone or order.is_trial
+    is_alone = stream.is_alone or job.is_trial
     group = own if is_alone else turn.evidence.belief(account.pooled, method, step)
     return Shared(group, own, cast(int, track.name.horizon))

@@ -11,7 +11,7 @@ from ....config.times import DAY, SECOND
 from ....filters import JointReading, Reading
 from ....filters.agents.parts import Part, Predictors
 from ....filters.agents.protocol import Values
-from ..state.period import Copies, Period, fingerprint
+from ..state.period import Period, PredictorValues, fingerprint
 from ..state.stream import Stream
 from ..state.track import TrackName
 
@@ -45,7 +45,9 @@ def predictor_mark(period: Period) -> str:
     return fingerprint({name: own if len(own) > 1 else sum(own.values()) for name, own in values})
 
 
-def source_of(stream: Stream, ordinal: int, name: str, start: float) -> tuple[str, str | None]:
+def predictor_source(
+    stream: Stream, ordinal: int, name: str, start: float
+) -> tuple[str, str | None]:
     """The stream of a predictor, and its own label for the part of a period that begins so."""
     for (source, each), own in stream.periods[ordinal].copies.items():
         if each == name:
@@ -85,7 +87,9 @@ def _read(period: Period, ordinal: int, calendar: Calendar, patterns: tuple[str,
     return Predictors(values, parts, calendar.months) if parts else values
 
 
-def _mean_and_parts(own: Copies, ordinal: int, calendar: Calendar) -> tuple[float, list[Part]]:
+def _mean_and_parts(
+    own: PredictorValues, ordinal: int, calendar: Calendar
+) -> tuple[float, list[Part]]:
     """Return a predictor's mean in a period, and its parts if it is faster than the stream."""
     mean = sum(own.values.values()) / len(own.values)
     spans = _spans(calendar, ordinal, _calendar_of(calendar, ordinal, own))
@@ -94,7 +98,7 @@ def _mean_and_parts(own: Copies, ordinal: int, calendar: Calendar) -> tuple[floa
     return mean, []
 
 
-def _calendar_of(calendar: Calendar, ordinal: int, own: Copies) -> Calendar:
+def _calendar_of(calendar: Calendar, ordinal: int, own: PredictorValues) -> Calendar:
     """A predictor's calendar. Copies of format 1 do not name it, but their ordinals tell."""
     if own.calendar:
         return _calendar(*own.calendar)

@@ -29,7 +29,7 @@ Finished = Callable[[str, Ticket], Refitted | None]
 """What a stream's refit gave, if it has been run already."""
 
 
-class _Job(NamedTuple):
+class _RefitJob(NamedTuple):
     stream: str
     ticket: Ticket
     work: Callable[[], Refitted]
@@ -45,7 +45,7 @@ class Refits:
         self._executor, self._room, self._finished = executor, at_once, finished
         self._lock = threading.Lock()
         self._held: dict[tuple[str, Ticket], Refitted | None] = {}
-        self._waiting: dict[str, deque[_Job]] = {}  # by group, in the order of their turns
+        self._waiting: dict[str, deque[_RefitJob]] = {}  # by group, in the order of their turns
 
     def __len__(self) -> int:
         return len(self._held)
@@ -66,7 +66,9 @@ class Refits:
             for ticket, work in asked.items():
                 if (stream.name, ticket) not in self._held and len(self._held) < MOST_HELD:
                     self._held[stream.name, ticket] = None
-                    self._waiting.setdefault(group, deque()).append(_Job(stream.name, ticket, work))
+                    self._waiting.setdefault(group, deque()).append(
+                        _RefitJob(stream.name, ticket, work)
+                    )
         self._start()
 
     def close(self) -> None:
@@ -82,7 +84,7 @@ class Refits:
             else:
                 future.add_done_callback(partial(self._done, job))
 
-    def _next(self) -> _Job | None:
+    def _next(self) -> _RefitJob | None:
         with self._lock:
             while self._waiting and self._room:
                 jobs = self._waiting.pop(group := next(iter(self._waiting)))
@@ -94,7 +96,7 @@ class Refits:
                     return job
         return None
 
-    def _done(self, job: _Job, future: Future[Refitted]) -> None:
+    def _done(self, job: _RefitJob, future: Future[Refitted]) -> None:
         try:
             outcome = future.result()
         except Exception as failure:
@@ -103,7 +105,7 @@ class Refits:
             self._end(job, outcome, None)
         self._start()
 
-    def _end(self, job: _Job, outcome: Refitted | None, failure: Exception | None) -> None:
+    def _end(self, job: _RefitJob, outcome: Refitted | None, failure: Exception | None) -> None:
         with self._lock:
             self._room += 1
             if job[:2] not in self._held:

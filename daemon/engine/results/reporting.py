@@ -21,14 +21,14 @@ from ....filters.methods import Figure, FigureColumns
 from ....store.columns import Structs
 from ....store.entries import Entry
 from ....store.schema.tables import TABLES, DiagnosticRow, ForecastSetRow, WithdrawalRow
-from ..methods.densities import Said, all_marginals
+from ..methods.densities import PackedMarginals, all_marginals
 from ..methods.plan import SUMMARY_LEVELS
 from ..state.period import Period, Reported, Target, Task, fingerprint, references
 from ..state.stream import Stream
 from ..turn import Turn
 from ..withdrawals import Terms
 from .output import Output
-from .scoring import Judged, early_score_rows, joint_score_row, roles_of, score_rows
+from .scoring import ScoredTask, early_score_rows, joint_score_row, roles_of, score_rows
 
 _AT_ONCE = 2_000  # rows whose figures are worked out together
 
@@ -99,9 +99,9 @@ class _Report:
     def __init__(self, output: Output) -> None:
         self._output = output
         # Rows that lack their figures, with their densities, and the figures if they are known.
-        self._forecasts: list[tuple[tuple[Any, ...], Said, Floats | None]] = []
-        self._judged: list[Judged] = []
-        self._early: list[Judged] = []
+        self._forecasts: list[tuple[tuple[Any, ...], PackedMarginals, Floats | None]] = []
+        self._judged: list[ScoredTask] = []
+        self._early: list[ScoredTask] = []
 
     def add(self, stream: Stream, ordinal: int) -> None:
         self._stream, self._ordinal = stream, ordinal
@@ -110,7 +110,7 @@ class _Report:
         self._renewed = 0  # how many of the rows before are known to stand
         self._add_vintages(period)
         late: set[int] = set()
-        judged: dict[int, list[Judged]] = defaultdict(list)
+        judged: dict[int, list[ScoredTask]] = defaultdict(list)
         for target, task in period.tasks.items():
             self._add_forecasts(target, task, late)
             if own := self._add_results(period, target, task):
@@ -210,7 +210,7 @@ class _Report:
         self._renewed += len(done.marks)
         return done
 
-    def _add_results(self, period: Period, target: Target, task: Task) -> Judged | None:
+    def _add_results(self, period: Period, target: Target, task: Task) -> ScoredTask | None:
         stream, (horizon, variable) = self._stream, target
         settings = stream.settings
         finals = [version for _, version in sorted(period.finals(target, settings).items())]
@@ -225,7 +225,9 @@ class _Report:
         numbers = [each.number for each in finals]
         mark = fingerprint(standing.identities(), numbers, outcome, stream.plan.scoring_mark)
         head = self._changed("score_sets", variable, str(horizon), mark)
-        judged = Judged(head, stream, self._ordinal, target, outcome, standing.forecasts, finals)
+        judged = ScoredTask(
+            head, stream, self._ordinal, target, outcome, standing.forecasts, finals
+        )
         if head:
             self._judged.append(judged)
         if early := period.early.get(target):
@@ -235,7 +237,7 @@ class _Report:
         return judged
 
 
-def _summaries(parts: Sequence[Said]) -> Iterator[Floats]:
+def _summaries(parts: Sequence[PackedMarginals]) -> Iterator[Floats]:
     """Yield each part's table, which has a row of mean, sd and quantiles for each density."""
     table = summary_table(all_marginals(parts), SUMMARY_LEVELS)
     for_publishing(table)

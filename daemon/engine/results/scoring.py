@@ -16,14 +16,14 @@ from ....filters.arrays import Floats
 from ....filters.scores import issued_score_table, score_table
 from ....store.entries import Forecasts
 from ....store.schema.tables import EarlyScoresRow, ScoreSetRow
-from ..methods.densities import Said, all_marginals, assemble, marginal
+from ..methods.densities import PackedMarginals, all_marginals, assemble, marginal
 from ..methods.issue import solve
 from ..methods.plan import Plan
 from ..state.period import Target, Version
 from ..state.stream import Stream
 
 
-class Judged(NamedTuple):
+class ScoredTask(NamedTuple):
     """A task that has an outcome."""
 
     head: tuple[Any, ...]  # the first columns of its row of scores
@@ -50,7 +50,7 @@ def roles_of(agents: Sequence[str], benchmarks: Collection[str]) -> list[str]:
     return roles
 
 
-def score_rows(tasks: Sequence[Judged]) -> list[ScoreSetRow]:
+def score_rows(tasks: Sequence[ScoredTask]) -> list[ScoreSetRow]:
     rows = []
     for plan, own in _by_plan(tasks).items():
         agents, combiners = _agents_scores(own, plan), _combiners_scores(own, plan)
@@ -62,7 +62,7 @@ def score_rows(tasks: Sequence[Judged]) -> list[ScoreSetRow]:
     return rows
 
 
-def early_score_rows(tasks: Sequence[Judged]) -> list[EarlyScoresRow]:
+def early_score_rows(tasks: Sequence[ScoredTask]) -> list[EarlyScoresRow]:
     """For tasks that have their earlier versions in the place of `finals`."""
     return [
         EarlyScoresRow._make((*task.head, task.outcome, [v.number for v in task.finals], *table.T))
@@ -71,7 +71,7 @@ def early_score_rows(tasks: Sequence[Judged]) -> list[EarlyScoresRow]:
     ]
 
 
-def joint_score_row(head: tuple[Any, ...], tasks: Sequence[Judged]) -> ScoreSetRow:
+def joint_score_row(head: tuple[Any, ...], tasks: Sequence[ScoredTask]) -> ScoreSetRow:
     """The joint log score of each who has forecast all the observed variables at one horizon."""
     observed = {task.target.variable: task.outcome for task in tasks}
     said: dict[tuple[str, str], dict[str, Packed]] = defaultdict(dict)
@@ -88,20 +88,20 @@ def joint_score_row(head: tuple[Any, ...], tasks: Sequence[Judged]) -> ScoreSetR
     return ScoreSetRow._make((*about, *map(np.array, columns)))
 
 
-def _by_plan(tasks: Sequence[Judged]) -> dict[Plan, list[Judged]]:
-    plans: dict[Plan, list[Judged]] = defaultdict(list)
+def _by_plan(tasks: Sequence[ScoredTask]) -> dict[Plan, list[ScoredTask]]:
+    plans: dict[Plan, list[ScoredTask]] = defaultdict(list)
     for task in tasks:
         plans[task.stream.plan].append(task)
     return plans
 
 
-def _agents_scores(tasks: Sequence[Judged], plan: Plan) -> list[Floats]:
+def _agents_scores(tasks: Sequence[ScoredTask], plan: Plan) -> list[Floats]:
     parts = [(*task.forecasts[2:], task.target.variable) for task in tasks]
     densities, observed = all_marginals(parts), _repeated(tasks, parts)
     return _split(score_table(densities, observed, plan.scored, own_levels=False), parts)
 
 
-def _combiners_scores(tasks: Sequence[Judged], plan: Plan) -> list[Floats]:
+def _combiners_scores(tasks: Sequence[ScoredTask], plan: Plan) -> list[Floats]:
     parts = [
         (
             [version.density.shape for version in task.finals],
@@ -125,10 +125,10 @@ def _quantiles(version: Version, variable: str, plan: Plan) -> Floats:
     return solve([marginal(*version.density, variable)], plan.solved)[0, plan.level_columns]
 
 
-def _repeated(tasks: Sequence[Judged], parts: Sequence[Said]) -> Floats:
+def _repeated(tasks: Sequence[ScoredTask], parts: Sequence[PackedMarginals]) -> Floats:
     return np.repeat([task.outcome for task in tasks], [len(shapes) for shapes, _, _ in parts])
 
 
-def _split(table: Floats, parts: Sequence[Said]) -> list[Floats]:
+def _split(table: Floats, parts: Sequence[PackedMarginals]) -> list[Floats]:
     ends = accumulate((len(shapes) for shapes, _, _ in parts), initial=0)
     return [table[start:end] for start, end in pairwise(ends)]

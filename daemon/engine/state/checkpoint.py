@@ -30,7 +30,7 @@ from ..withdrawals import sift
 from . import format_1
 from .evidence import Account, Evidence
 from .group import Group
-from .period import BUILT_IN, Period, Target, Told, Trial, Version
+from .period import BUILT_IN, LastOutlook, Period, Target, Trial, Version
 from .period_cache import PeriodCache
 from .recent_periods import RecentPeriods, last_periods
 from .stream import EventsSeen, Methods, Stream
@@ -111,14 +111,14 @@ class _SavedStream:
                 newest=Key(*seen["newest"]),
                 open=_by_number(seen["open"]),
                 sources=seen.get("sources", None if seen["predicted"] is not None else []),
-                **{field: seen[field] for field in _SEEN},
+                **{key: seen[key] for key in _SEEN},
             ),
             **state["counters"],
         )
         stream.periods.recent = _load_recent(state, stream)
-        for number, (track, facts) in enumerate(state["tracks"]):
+        for number, (track, fields) in enumerate(state["tracks"]):
             try:
-                _load_track(stream.track(*track), facts, point.arrays, str(number))
+                _load_track(stream.track(*track), fields, point.arrays, str(number))
             except Exception as failure:
                 retired.start_afresh(stream.tracks, stream.settings, TrackName(*track), failure)
         return stream
@@ -150,14 +150,14 @@ def _save(stream: Stream) -> Checkpoint:
     arrays |= {f"misses/{n}": each.table for n, each in enumerate(stream.misses.values())}
     tracks = []
     for number, (name, track) in enumerate(stream.tracks.items()):
-        facts = _fields(track, _TRACK) | {"anchors": list(track.snapshots)}
-        facts |= {"refitted": track.refitted} if track.refitted else {}
-        facts |= {"remark": str(track.remark)} if track.remark else {}
+        fields = _fields(track, _TRACK) | {"anchors": list(track.snapshots)}
+        fields |= {"refitted": track.refitted} if track.refitted else {}
+        fields |= {"remark": str(track.remark)} if track.remark else {}
         arrays |= flatten(track.state, f"{number}/now")
         if track.refit:
-            facts["refit"] = track.refit.step, track.refit.ordinal, track.refit.ticket
+            fields["refit"] = track.refit.step, track.refit.ordinal, track.refit.ticket
             arrays |= flatten(track.refit.state, f"{number}/refit")
-        tracks.append((name, facts))
+        tracks.append((name, fields))
         for step, state in track.snapshots.items():
             parts[json.dumps([*name, step])] = None if state is None else Part("", flatten(state))
         track.snapshots = dict.fromkeys(track.snapshots)
@@ -191,18 +191,18 @@ def _load_recent(state: Mapping[str, Any], stream: Stream) -> RecentPeriods:
     return RecentPeriods(_by_number(state["recent"]["times"]), time, ordinal, set(names))
 
 
-def _load_track(track: Track, facts: Mapping[str, Any], arrays: Arrays, prefix: str) -> None:
-    for field in _TRACK:
-        setattr(track, field, facts[field])
-    track.remark, track.refitted = facts.get("remark"), facts.get("refitted", [])
+def _load_track(track: Track, fields: Mapping[str, Any], arrays: Arrays, prefix: str) -> None:
+    for key in _TRACK:
+        setattr(track, key, fields[key])
+    track.remark, track.refitted = fields.get("remark"), fields.get("refitted", [])
     track.state = track.method.restore(arrays, f"{prefix}/now")
-    track.snapshots = dict.fromkeys(facts["anchors"])
+    track.snapshots = dict.fromkeys(fields["anchors"])
     if not track.refitting:  # though it may have been when it was saved
         track.due = False
         track.succeed("refit")
         track.measure(refit_ess=None, rhat=None)
-    elif "refit" in facts:
-        step, ordinal, ticket = facts["refit"]
+    elif "refit" in fields:
+        step, ordinal, ticket = fields["refit"]
         track.refit = Refit(step, ordinal, track.method.restore(arrays, f"{prefix}/refit"), ticket)
 
 
@@ -213,12 +213,12 @@ def _save_evidence(evidence: Evidence) -> tuple[dict[str, Any], Arrays]:
     return {"accounts": list(evidence.ledgers), "known": evidence.known}, arrays
 
 
-def _load_evidence(facts: Mapping[str, Any], arrays: Arrays) -> Evidence:
+def _load_evidence(fields: Mapping[str, Any], arrays: Arrays) -> Evidence:
     ledgers = {
         Account(*account): unflatten(Ledger(), arrays, f"ledger/{number}")
-        for number, account in enumerate(facts["accounts"])
+        for number, account in enumerate(fields["accounts"])
     }
-    return Evidence(ledgers, Key(*facts["known"]))
+    return Evidence(ledgers, Key(*fields["known"]))
 
 
 def _save_period(period: Period) -> bytes:
@@ -257,9 +257,9 @@ def _save_period(period: Period) -> bytes:
         for key, entry in forecasts
         if entry.seq == BUILT_IN
     ]
-    told = {
+    outlooks = {
         label: (reference, centre, b64encode(pack(own if isinstance(own, dict) else flatten(own))))
-        for label, (reference, centre, own) in period.told.items()
+        for label, (reference, centre, own) in period.outlooks.items()
     }
     return to_json(
         {
@@ -278,7 +278,7 @@ def _save_period(period: Period) -> bytes:
             "shown": list(period.shown.items()),
             "late": period.late,
         }
-        | ({"told": told} if told else {})
+        | ({"told": outlooks} if outlooks else {})
     )
 
 
@@ -296,15 +296,20 @@ def _load_period(
         lags={Target(horizon, variable): lag for horizon, variable, lag in saved.get("lags", ())},
         shown={tuple(row): mark for row, mark in saved["shown"]},
         late=saved["late"],
-        told={
-            label: Told(reference, centre, unpack(b64decode(outlook)))
+        outlooks={
+            label: LastOutlook(reference, centre, unpack(b64decode(outlook)))
             for label, (reference, centre, outlook) in saved.get("told", {}).items()
         },
     )
     items = [Placed(Key(*key), entries[seq]) for seq, *key in saved["keys"]]
     for each in saved["built_in"]:
         entry = Entry(
-            *(BUILT_IN, 0, stream, "forecast", each["time"], each["history"]),
+            seq=BUILT_IN,
+            batch=0,
+            stream=stream,
+            kind="forecast",
+            received=each["time"],
+            history=each["history"],
             ordinal=ordinal,
             horizon=each["horizon"],
             variables=tuple(each["variables"]),

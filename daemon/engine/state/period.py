@@ -160,9 +160,8 @@ class Task:
             lineup = lineup.take([n for n, each in named if is_combined(settings, *each)])
         if lineup and settings.max_age is not None:
             times = [source.time for source in lineup.sources]
-            oldest = (
-                max(times) if now is None else now
-            ) - settings.max_age.total_seconds() * SECOND
+            present = max(times) if now is None else now
+            oldest = present - settings.max_age.total_seconds() * SECOND
             lineup = lineup.take([place for place, time in enumerate(times) if time >= oldest])
         if usual:
             self._eligible = lineup
@@ -233,7 +232,7 @@ class Task:
         return Lineup(Forecasts.of(rows), sources, revisers)
 
 
-class Told(NamedTuple):
+class LastOutlook(NamedTuple):
     """A built-in agent's last forecast of an open period, with all that it rests on."""
 
     reference: int
@@ -241,7 +240,7 @@ class Told(NamedTuple):
     outlook: Any  # as in `Forecast`, or its named arrays if it comes from a checkpoint
 
 
-class Copies(NamedTuple):
+class PredictorValues(NamedTuple):
     """The newest vintages of those of a predictor's periods that end in one of the stream's."""
 
     values: dict[int, float]  # by its own ordinals
@@ -269,9 +268,9 @@ class Period:
     # By table, variable and key: a mark of each row of results that stands.
     shown: dict[tuple[str, str | None, str], str] = field(default_factory=dict)
     late: int = 0  # how many of its forecasts the results show as late
-    told: dict[str, Told] = field(default_factory=dict)  # by track
+    outlooks: dict[str, LastOutlook] = field(default_factory=dict)  # by track
     # What has been worked out from its predictors, while it is in memory.
-    _copies: dict[tuple[str, str], Copies] | None = None
+    _copies: dict[tuple[str, str], PredictorValues] | None = None
     readings: dict[object, Mapping[str, float]] = field(default_factory=dict)
 
     @property
@@ -290,7 +289,7 @@ class Period:
         return {name: entry.value(name) for name, entry in newest.items()}
 
     @property
-    def copies(self) -> dict[tuple[str, str], Copies]:
+    def copies(self) -> dict[tuple[str, str], PredictorValues]:
         """The predictors, by source and name, in no order."""
         if self._copies is None:
             self._copies = {}
@@ -372,10 +371,10 @@ class Period:
         return finals
 
 
-def _copy(copies: dict[tuple[str, str], Copies], newest: Placed) -> None:
+def _copy(copies: dict[tuple[str, str], PredictorValues], newest: Placed) -> None:
     entry = newest.entry
     value, period, _, *calendar = from_json(entry.content)
-    own = copies.setdefault((entry.agent, entry.variables[0]), Copies({}, [], []))
+    own = copies.setdefault((entry.agent, entry.variables[0]), PredictorValues({}, [], []))
     own.values[period] = value
     own.cached.clear()
     own.calendar[:] = calendar[0] if calendar else own.calendar

@@ -149,20 +149,19 @@ class Stream:
         """Let these combiners carry on from their states, under the stream's new settings."""
         for name, track in self.tracks.items():
             if name.role == "combiner" and name.name in combiners:
-                method = self._method(name.role, name.name)
-                kind = self.plan, name.role, name.name, type(method)
+                method, kind = self._method_and_kind(name.role, name.name)
                 self.tracks[name] = replace(track, method=method, kind=kind)
 
     def track(self, role: str, name: str, horizon: int | None, variable: str | None) -> Track:
         found: Track | None = self.tracks.get((role, name, horizon, variable))  # type: ignore[call-overload]
         if found is None:
-            method = self._method(role, name)
+            method, kind = self._method_and_kind(role, name)
             named = [] if variable == VALUE else [variable or ""]
             key: tuple[str | int, ...] = self.settings.seed, self.name, str(horizon), name, *named
             found = Track(
                 name=TrackName(role, name, horizon, variable),
                 method=method,
-                kind=(self.plan, role, name, type(method)),
+                kind=kind,
                 key=key,
                 notes=self.notes,
                 state=method.start(),
@@ -170,12 +169,17 @@ class Stream:
             self.tracks[found.name] = found
         return found
 
-    def _method(self, role: str, name: str) -> Method[Any, Any]:
+    def _method_and_kind(self, role: str, name: str) -> tuple[Method[Any, Any], object]:
+        """Return a method under the stream's settings, and the `Track.kind` of its tracks."""
+        key = self.plan, role, name
+        method: Method[Any, Any]
         if self.is_retired(self.settings, role, name):
-            return StandIn()
-        if (self.plan, role, name) not in self.methods:
-            self.methods[self.plan, role, name] = make_method(self.settings, role, name)
-        return self.methods[self.plan, role, name]
+            method = StandIn()
+        elif key in self.methods:
+            method = self.methods[key]
+        else:
+            method = self.methods[key] = make_method(self.settings, role, name)
+        return method, (*key, type(method))
 
     def account(self, track: Track, step: int | None = None) -> Account:
         """Of a combiner that learns with its group."""

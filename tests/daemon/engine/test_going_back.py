@@ -76,7 +76,7 @@ def work(monkeypatch):
 
     count(log, "from_row", lambda *_: 1)
     count(rounds, "play", lambda turns, _: sum(len(turn.events) for turn in turns))
-    count(filtering, "_lessons", lambda run, _: len(run.ordinals))
+    count(filtering, "_inputs_of", lambda run, _: len(run.ordinals))
     return counts
 
 

@@ -22,7 +22,7 @@ from ..state.track import label_of
 from ..turn import Turn
 from .inputs import case_of, panel_of
 from .leads import early_trials, passed_moments, step_of, unit_of
-from .predicting import TRIAL, Order, widens_itself, working_forecasts
+from .predicting import TRIAL, ForecastJob, widens_itself, working_forecasts
 
 
 def try_passing_panels(turn: Turn, period: Period, arrived: Sequence[Placed]) -> None:
@@ -35,11 +35,11 @@ def try_passing_panels(turn: Turn, period: Period, arrived: Sequence[Placed]) ->
                 period.trials.pop(label_of(combiner, *target), None)
         elif not task.judges and (moments := passed_moments(turn.stream, task, arrived)):
             until = moments[len(moments) // 2]
-            for order in _orders(turn, ordinal, target, until):
-                trials = period.trials.setdefault(label_of(order.track.name.name, *target), [])
+            for job in _trial_jobs(turn, ordinal, target, until):
+                trials = period.trials.setdefault(label_of(job.track.name.name, *target), [])
                 trials[:] = [each for each in trials if each.until < moments[0]]
                 with suppress(Exception):  # a panel that it fails on, or declines, teaches nothing
-                    trials.append(_try(order, until))
+                    trials.append(_try(job, until))
 
 
 def note_misses(stream: Stream, ordinal: int) -> None:
@@ -68,7 +68,7 @@ def early_case(stream: Stream, period: Period, target: Target, trial: Trial, val
     return Case(panel_of(lineup, target.variable, stream), value)
 
 
-def _orders(turn: Turn, ordinal: int, target: Target, until: Key) -> Iterable[Order]:
+def _trial_jobs(turn: Turn, ordinal: int, target: Target, until: Key) -> Iterable[ForecastJob]:
     stream, (horizon, variable) = turn.stream, target
     period, settings = stream.periods[ordinal], stream.settings
     lineup = period.tasks[target].eligible(settings, until=until)
@@ -83,20 +83,20 @@ def _orders(turn: Turn, ordinal: int, target: Target, until: Key) -> Iterable[Or
         for other, task in period.tasks.items() if is_joint else ():
             if other.horizon == horizon and (own := task.eligible(settings, until=until)):
                 holdings.setdefault(other.variable, own)
-        yield Order(turn, ordinal, track, holdings, "", TRIAL, [variable])
+        yield ForecastJob(turn, ordinal, track, holdings, "", TRIAL, [variable])
 
 
-def _try(order: Order, until: Key) -> Trial:
-    [(_, prediction)] = working_forecasts([order]).values()
-    stream, [variable] = order.turn.stream, order.variables
-    method: Any = order.track.method
-    lineup = order.holdings[variable]
+def _try(job: ForecastJob, until: Key) -> Trial:
+    [(_, prediction)] = working_forecasts([job]).values()
+    stream, [variable] = job.turn.stream, job.variables
+    method: Any = job.track.method
+    lineup = job.holdings[variable]
     panel = panel_of(lineup, variable, stream)
     if widens_itself(method):
-        (median, sd), memo = method.first_guess(order.track.state, panel), prediction.memo
+        (median, sd), memo = method.first_guess(job.track.state, panel), prediction.memo
     else:
         density = prediction.density
-        density = density.marginal(variable) if order.track.name.variable is None else density
+        density = density.marginal(variable) if job.track.name.variable is None else density
         quantiles, memo = density.quantile(LEVELS), np.zeros(0)
         median, sd = float(quantiles[MIDDLE]), float(spreads(quantiles))
     if not np.isfinite([median, sd, *memo]).all():

@@ -18,20 +18,20 @@ _SHAPE_LEARNING = {
 }
 
 
-class Change(NamedTuple):
+class SettingsChange(NamedTuple):
     combiners: list[str]  # whose state would not be the same under the new settings
     is_upgrade: bool = False  # whether a new release, and not the user, has changed them all
 
 
-def change_between(old: StreamSettings, new: StreamSettings) -> Change:
+def change_between(old: StreamSettings, new: StreamSettings) -> SettingsChange:
     if old.model_dump(include=_SHAPE_LEARNING) != new.model_dump(include=_SHAPE_LEARNING):
-        return Change(sorted(new.combiners))
+        return SettingsChange(sorted(new.combiners))
     if any(_cause(old, new, "agent", name) for name in new.agents):
-        return Change(sorted(new.combiners))
+        return SettingsChange(sorted(new.combiners))
     causes = {
         name: cause for name in new.combiners if (cause := _cause(old, new, "combiner", name))
     }
-    return Change(sorted(causes), {*causes.values()} == {"release"})
+    return SettingsChange(sorted(causes), {*causes.values()} == {"release"})
 
 
 def _cause(old: StreamSettings, new: StreamSettings, role: str, name: str) -> str | None:
