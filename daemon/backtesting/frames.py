@@ -34,6 +34,8 @@ from .running import closing_notes, look_ahead, run, select
 
 
 class ArrowStream(Protocol):
+    """Any table that gives its rows as an Arrow stream, such as a Polars DataFrame."""
+
     def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 
 
@@ -60,7 +62,11 @@ _VIEWS = (
 
 @dataclass(frozen=True)
 class Backtest:
-    """The views of `forecasts.duckdb`, a leaderboard, and the input that was set aside."""
+    """The results of `backtest`.
+
+    Each DataFrame but `leaderboard` is the view of that name in `forecasts.duckdb`. `set_aside`
+    lists the input that was not used, and `failed` the streams that could not be replayed.
+    """
 
     forecasts: pd.DataFrame
     latest_forecasts: pd.DataFrame
@@ -90,7 +96,7 @@ class Backtest:
 
     @cached_property
     def news(self) -> pd.DataFrame:
-        """It is worked out when it is first asked for, since a hub's has millions of rows."""
+        """The view `news`, computed when first asked for, since a hub's has millions of rows."""
         with duckdb.connect(config=OFFLINE) as connection:
             register_raw(connection, self.news_sources)
             return connection.sql(f"FROM ({query()}) ORDER BY ALL").df()
@@ -192,6 +198,9 @@ def backtest(
         streams: A pattern of the streams to keep.
         start: The leaderboard's first period. Learning uses everything.
         settings: Any setting, as in `combiners=["bps"]`.
+
+    Returns:
+        The forecasts, scores, weights and leaderboard, as DataFrames in a `Backtest`.
 
     Raises:
         InputError: If an input or a setting cannot be used. It names the place.

@@ -1,4 +1,4 @@
-"""Sharing a backtest's groups among cores or machines. That changes no result."""
+"""Playing a backtest's groups on several cores or machines, which changes no result."""
 
 import sys
 import time
@@ -16,7 +16,7 @@ from ..service.cluster import Workers, processes, workers
 from ..service.kernels import load_kernels_for
 
 WORTH_PROCESSES = 6.0
-"""Seconds of work still to do, which is a few times what a process takes to start."""
+"""The seconds of work left that repay starting processes: a few times what that takes."""
 
 _USUAL_PACE = 1e-4  # seconds for an event: a fifth of what the default combiners take
 _AHEAD = 3  # groups for each worker
@@ -25,7 +25,7 @@ Groups = dict[str, list[Entry]]
 
 
 def play_all(groups: Groups, settings: Settings) -> Iterator[tuple[Played, Checkpoints]]:
-    """Play and remove each group, in order of name.
+    """Yield each group's results and checkpoints in order of name, and remove it from `groups`.
 
     Unless the job is plainly large, they are played here until their pace shows that the rest would
     repay starting processes.
@@ -66,7 +66,7 @@ def _workers_for(texts: Iterable[str], settings: Settings) -> AbstractContextMan
 def _play_on(
     pool: Workers, names: deque[str], groups: Groups
 ) -> Iterator[tuple[Played, Checkpoints]]:
-    """Only a few are given out ahead, so that results do not pile up."""
+    """Play groups on some workers, giving out only a few ahead so that results do not pile up."""
     running: deque[tuple[str, set[str], Future[tuple[Played, Checkpoints]]]] = deque()
     while names or running:
         while names and len(running) < _AHEAD * pool.size():
@@ -90,7 +90,7 @@ def _play(group: str, entries: list[Entry]) -> tuple[Played, Checkpoints]:
 
 
 def _can_travel(text: str) -> bool:
-    """Whether a new process would find each method. One from a notebook stays on threads."""
+    """Whether a new process could import each method in some settings, unlike a notebook's."""
     settings = plan_of(text).settings
     for role, names in (("combiner", settings.combiners), ("agent", settings.agents)):
         for name in names:

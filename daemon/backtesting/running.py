@@ -64,7 +64,7 @@ def select(parts: list[EventColumns], pattern: str | None, settings: Settings) -
 
 
 def look_ahead(batch: EventBatch, settings: Settings) -> list[str]:
-    """Warnings about streams of several periods a day, whose forecasts may see too much."""
+    """Return warnings about streams of several periods a day whose forecasts may see too much."""
     timed = {x for x in set(batch.periods) if ":" in str(x) and parse_period(x).unit == "second"}
     if not timed:
         return []
@@ -129,7 +129,7 @@ def run(
 
 
 def closing_notes(connection: DuckDBPyConnection) -> list[str]:
-    """What the built-in agents were doing without at the end, and whether forecasts went stale.
+    """Return notes on the predictors that built-in agents could not use, and on stale forecasts.
 
     Each note is given once, for all the streams alike.
     """
@@ -147,7 +147,7 @@ def closing_notes(connection: DuckDBPyConnection) -> list[str]:
 
 
 def admitted(data: EventColumns, settings: Settings, store: Database) -> DraftCommit:
-    """The input as history for the log of a new store. It is not written yet."""
+    """Check the input, and return it as history for a new store's log. Nothing is written yet."""
     [answer], draft = Admission(store, settings).consider([Request(data.batch, True)], _NEVER)
     if isinstance(answer, InputError):
         raise answer.at(data.sources)
@@ -194,6 +194,7 @@ def _rare_collections() -> Iterator[None]:
 
 
 def _spooled(spool: IO[bytes]) -> Iterator[Checkpoints]:
+    """Yield the checkpoints that `_play` has put in a temporary file to save memory."""
     end = spool.tell()
     spool.seek(0)
     while spool.tell() < end:
@@ -201,7 +202,7 @@ def _spooled(spool: IO[bytes]) -> Iterator[Checkpoints]:
 
 
 def _claim(out: Path) -> None:
-    """An earlier backtest may be replaced, but never what a daemon has stored."""
+    """Make the output folder. It may hold an earlier backtest, but never a daemon's store."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file; --out must be a folder")
     out.mkdir(parents=True, exist_ok=True)

@@ -22,12 +22,13 @@ from .state.group import Group
 from .state.stream import Stream
 from .turn import Cause, Turn
 
-# History out of order replays a whole group if that is at most this much more than it must anyway.
+# A whole group is replayed if it has at most this many times, plus this many, the events that
+# must be replayed anyway.
 _WORTH_TIMES, _WORTH_EVENTS = 10, 2_000
 _UNCHANGED = SettingsChange([])
 
 ReadLog = Callable[[int, Sequence[str] | None], list[Entry]]
-"""A group's entries up to a seq: of the streams named, or else of them all."""
+"""Reads a group's entries up to a seq, for the streams named or, given None, for them all."""
 
 
 def apply_all(
@@ -40,14 +41,18 @@ def apply_all(
 
 
 def apply_together(batches: Sequence["Batch"]) -> list[Output]:
-    """Apply a batch to each of several groups, and play their live events side by side."""
+    """Apply one batch to each of several groups, and play their live events together."""
     rounds.play(*[batch.begin() for batch in batches])
     return [batch.finish() for batch in batches]
 
 
 @dataclass
 class Batch:
-    """What one request has added to the log of a group."""
+    """The entries that one request has added to a group's log, while they are being applied.
+
+    Call `begin`, play the turns that it returns, and then call `finish`. The steps are apart so
+    that several groups can share their rounds.
+    """
 
     group: Group
     entries: Sequence[Entry]
@@ -81,7 +86,7 @@ class Batch:
         return []
 
     def finish(self) -> Output:
-        """Carry out the daemon's own decisions, and report all that has changed."""
+        """Apply the daemon's decisions on refits and retention, and report all that has changed."""
         group, head, streams = self.group, self.entries[-1], self._streams
         for entry in self.entries:
             if entry.kind in ("refit", "adopt"):
@@ -122,7 +127,10 @@ class Batch:
         )
 
     def _set_up(self, stream: Stream, entries: Sequence[Entry]) -> SettingsChange:
-        """Take on a new calendar or settings. Returns the combiners that have to be rebuilt."""
+        """Take on a stream's new calendar or settings, and return the combiners to rebuild.
+
+        The result is an upgrade only if that replay is to publish nothing new.
+        """
         plan, old, calendar = stream.plan, stream.settings, stream.calendar
         for entry in entries:
             if entry.kind == "calendar":
@@ -152,6 +160,7 @@ class Batch:
         return SettingsChange(combiners, is_upgrade)
 
     def _take_history(self, turns: dict[str, Turn]) -> None:
+        """Play a batch of history, first going back if it belongs before what has been played."""
         group = self.group
         for turn in turns.values():  # so that a stray takes no stream back
             turn.events = strays.set_aside(turn.stream, turn.events)
@@ -185,6 +194,7 @@ class Batch:
             self._play(turns | self._replays(redone, "observation"), apart=early or bool(redone))
 
     def _withdraw(self, streams: Mapping[str, Sequence[Entry]]) -> None:
+        """Play the streams again without the events that this batch withdraws."""
         changes = {n: recent_past.withdrawal(self.group[n], own) for n, own in streams.items()}
         if going_back.play(self.group, changes, "withdrawal", self._turn):
             return
@@ -201,7 +211,10 @@ class Batch:
     def _replays(
         self, combiners: Mapping[str, Sequence[str]], cause: Cause, whole: bool = False
     ) -> dict[str, Turn]:
-        """Return turns for these streams' combiners. If `whole`, also for what the others share."""
+        """Return a turn that replays each named stream's whole log, for the combiners given.
+
+        With `whole`, the group's other streams also replay the combiners that learn with the group.
+        """
         return {
             name: self._replay(self.group[name], standing, wanted, cause)
             for name, (standing, _) in self._sifted(None if whole else [*combiners]).items()
@@ -248,6 +261,7 @@ class Batch:
             self._resume(turn, time, played_apart=group.evidence is not evidence)
 
     def _resume(self, turn: Turn, time: int, played_apart: bool) -> None:
+        """Give a stream up-to-date forecasts after it was played. `time` is its time before."""
         stream = turn.stream
         if turn.cause == "withdrawal":
             named = {entry.ordinal for entry in self.entries if entry.stream == stream.name}
@@ -260,7 +274,7 @@ class Batch:
         report_notes(turn, turn.time)
 
     def _sifted(self, names: Sequence[str] | None) -> dict[str, withdrawals.Sifted]:
-        """The events so far of some streams, or of all."""
+        """Read some streams' events from the log, or all streams', and apply the withdrawals."""
         entries = self.read_log(self.entries[-1].seq, names) if names != [] else []
         streams = _by_stream(e for e in entries if e.kind in (*PLAYED_KINDS, "withdrawal"))
         return {
@@ -270,7 +284,7 @@ class Batch:
 
 
 def _replays_whole_group(group: Group, streams: Sequence[Stream]) -> bool:
-    """Whether a group is to play again with some of its streams, from which it has learned."""
+    """Whether the group has learned from these streams, and is cheap enough to replay with them."""
     work = sum(stream.size for stream in streams)
     is_worth = work < group.size <= _WORTH_TIMES * work + _WORTH_EVENTS
     return is_worth and any(stream.learns_with_group for stream in streams)
@@ -284,6 +298,7 @@ def _by_stream(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
 
 
 def _placed(stream: Stream, entries: Iterable[Entry]) -> list[Placed]:
+    """Return the events among a stream's new entries, each with its key."""
     periods = stream.periods
     events = [e for e in entries if e.kind in PLAYED_KINDS and e.ordinal >= periods.floor]
     ordinals = {entry.ordinal for entry in events}
@@ -293,7 +308,7 @@ def _placed(stream: Stream, entries: Iterable[Entry]) -> list[Placed]:
 
 
 def _decide_refits(turn: Turn, entry: Entry) -> None:
-    """The timer asks for refits, or the daemon says that one has finished."""
+    """Apply a tick of the refit timer, or the log's record that a refit has finished."""
     detail = json.loads(entry.content)
     for name, track in list(turn.stream.tracks.items()):
         if entry.kind == "refit":

@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 
 class Work(NamedTuple):
-    """What a group has to apply: its entries up to the end of the batch that holds `until`."""
+    """The entries that a group has to apply, up to the end of the batch that holds seq `until`."""
 
     group: str
     streams: Collection[str]
@@ -39,7 +39,7 @@ class Work(NamedTuple):
 
 
 class Played(NamedTuple):
-    """How a group fared. One that failed has no results, and must be loaded again."""
+    """The results of a group's work. A group that failed has only an error, and is reloaded."""
 
     group: str
     output: Output
@@ -65,6 +65,7 @@ class Played(NamedTuple):
 
 
 CaughtUp = tuple[Group, Played]
+"""A group that has applied its work, and the results."""
 
 
 def play_whole_log(name: str, entries: Sequence[Entry]) -> tuple[Played, Checkpoints]:
@@ -82,7 +83,10 @@ def play_whole_log(name: str, entries: Sequence[Entry]) -> tuple[Played, Checkpo
 
 
 class Engine:
-    """Several threads may use it at once, as long as each has groups of its own."""
+    """Applies the log to groups, and loads and checkpoints them as needed.
+
+    Several threads may use it at once, as long as no two work on the same group.
+    """
 
     def __init__(self, database: Database, refits: Refits | None = None) -> None:
         self._database, self._refits = database, refits
@@ -99,13 +103,14 @@ class Engine:
         self._baselines = baselines.by_group(database.connection)
 
     def applied(self, group: str) -> int:
+        """Return the last seq of a group whose results have been handed to the writer."""
         return self._applied.get(group, 0)
 
     def play_together(self, works: Sequence[Work], request: int) -> list[CaughtUp]:
-        """Catch several groups up, and play one batch that all of them have side by side.
+        """Apply several groups' work, sharing the rounds of the batch `request`, which all have.
 
-        Each result is then for `advance`. If this raises an error, the groups have left memory,
-        and `advance` can play each alone.
+        Pass each result to `advance`. If this raises an error, the groups have left memory, and
+        `advance` can play each alone.
         """
         batches, outputs = [], []
         for work in works:
@@ -125,7 +130,11 @@ class Engine:
         return caught_up
 
     def advance(self, work: Work, caught_up: CaughtUp | None = None) -> Played:
-        """A group that fails is dropped from memory, to start again from its last good state."""
+        """Apply a group's work, hand the results to the writer, and checkpoint it if that is due.
+
+        `caught_up` is from `play_together`, if that has done the work. A group that fails is
+        dropped from memory, so that it starts again from its last good state.
+        """
         self.writer.keep_up()
         group: Group | None
         try:
@@ -189,7 +198,7 @@ class Engine:
         return groups
 
     def reread(self, groups: Collection[str]) -> None:
-        """Forget all that is not in the store of some groups, which have been handed over."""
+        """Replace what is known of some groups by what the store holds, after `hand_over`."""
         with self.writer.lock:
             self.writer.commit()
             stored = results.progress(self._database.connection)
@@ -226,6 +235,7 @@ class Engine:
         return leaving
 
     def _take(self, name: str) -> Group | None:
+        """Remove a group from the idle ones, once any save of it has ended, or return None."""
         with self._moved:
             self._moved.wait_for(lambda: name not in self._leaving)
             group, _ = self._idle.pop(name, (None, 0))
@@ -233,7 +243,7 @@ class Engine:
         return group
 
     def _save(self, groups: Sequence[Group], pruned: Sequence[Stream] = ()) -> None:
-        """A checkpoint follows its results. If it fails, the groups are unfit for further use."""
+        """Commit the results, and then the checkpoints. If this fails, do not reuse the groups."""
         if not groups:
             return
         database, writer = self._database, self.writer
@@ -252,7 +262,11 @@ class Engine:
                     checkpoints.keep(database, groups[0].name)
 
     def _catch_up(self, work: Work) -> CaughtUp:
-        """A damaged checkpoint gives way to the kept one, and that to the whole log."""
+        """Apply a group's work, and recover from a damaged checkpoint.
+
+        Recovery starts from the checkpoint that is kept for replays or, failing that, from the
+        start of the log.
+        """
         name, database = work.group, self._database
         remedies: list[Callable[[Database, str], None]] = [checkpoints.reset, checkpoints.discard]
         while True:
@@ -268,7 +282,7 @@ class Engine:
                     remedies.pop(0)(database, name)
 
     def _load(self, name: str) -> Group:
-        """Return a group's checkpoint, after the entries whose results have been given already."""
+        """Load a group's checkpoint, and silently apply the entries that have results already."""
         if not (applied := self.applied(name)):
             return new_group(self._database, name)
         group = load_group(self._database, name)

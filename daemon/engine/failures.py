@@ -8,10 +8,11 @@ _Result = TypeVar("_Result")
 
 
 class LoggedError(Exception):
-    """A failure as the log recorded it, whose message has been worded already."""
+    """A failure whose message has been worded already, such as one that the log recorded."""
 
 
 def describe(failure: BaseException) -> str:
+    """Return a failure's message, as the log and the results give it."""
     return str(failure) if type(failure) is LoggedError else f"{type(failure).__name__}: {failure}"
 
 

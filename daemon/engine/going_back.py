@@ -26,7 +26,11 @@ def play(
     cause: Cause,
     turn_of: Callable[[Stream], Turn],
 ) -> bool:
-    """Make each stream's change. Returns False, having done nothing, if they need the whole log."""
+    """Take a group back to its first change, and play it forward from there.
+
+    `wanted` holds each stream's change, or None if that needs the stream's whole log. Returns
+    False, having done nothing, if the caller must replay from the start instead.
+    """
     changes = {name: each for name, each in wanted.items() if each}
     if group.size <= _FEW_EVENTS or len(changes) < len(wanted):
         return False
@@ -55,7 +59,10 @@ def play(
 
 
 def _cuts(group: Group, changes: Mapping[str, PastChange], start: Key) -> dict[str, Cut] | None:
-    """For the streams that change, and the others whose forecasts draw on what those learn."""
+    """Return the cut of each stream that has to go back, or None if any cannot.
+
+    These are the streams that change, and the others whose forecasts use what those learn.
+    """
     names = set(changes)
     sharing = [name for name in changes if group[name].learns_with_group]
     observed = [name for name in sharing if changes[name].has_observations]
@@ -89,6 +96,7 @@ def _drop_stale_versions(turns: Mapping[Turn, Cut], changes: Mapping[str, PastCh
 def _rewind(
     group: Group, turns: Mapping[Turn, Cut], changes: Mapping[str, PastChange], start: Key
 ) -> None:
+    """Take each stream, and the time of the group's evidence, back to `start`."""
     known = group.evidence.known
     for turn, cut in turns.items():
         periods = turn.stream.periods

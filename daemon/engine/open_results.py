@@ -1,4 +1,4 @@
-"""What a replay says of the two tables whose rows are replaced: latest forecasts, and densities."""
+"""Checking the two tables whose rows are replaced: the latest forecasts and the open densities."""
 
 from collections.abc import Iterator, Mapping
 from math import inf
@@ -17,7 +17,7 @@ _Version = tuple[int, int]
 
 
 class OpenResults:
-    """One stream's, followed from where its replay starts."""
+    """Follows one stream through a replay, to know what the two tables should hold."""
 
     def __init__(self, database: Database, stream: str, after: int, scope: Scope | None) -> None:
         """The replay starts after the id `after`, when the stream had this `scope`."""
@@ -44,7 +44,11 @@ class OpenResults:
         self._latest = self._chosen(scope)
 
     def wrong_latest(self, scope: Scope) -> Iterator[str]:
-        """A commit may reset them with a later scope than the replay did, so either is right."""
+        """Yield a message for each fault in the stored latest forecasts.
+
+        A commit may have reset them with a later scope than the replay did, so either scope is
+        accepted.
+        """
         rows = self._database.execute(
             """
             SELECT variable, horizon, combiner, ordinal, version, period, hash(latest) IN (
@@ -65,7 +69,7 @@ class OpenResults:
                 yield f"latest_forecasts lacks {slot[2]}'s newest forecast at horizon {slot[1]}"
 
     def density_pairs(self, scope: Scope) -> Iterator[tuple[str, Packed | None, Packed | None]]:
-        """Each open density's name, and what is stored and what the replay gave."""
+        """Yield each open density's name, its stored value, and its value in the replay."""
         expected: dict[int, dict[_Slot, Packed]] = {}
         for (_, ordinal, horizon, variable), own in self._densities.items():
             for combiner in own.keys() & scope.combiners:
@@ -85,7 +89,7 @@ class OpenResults:
         return is_open and ordinal in self._issued.get(slot, ())
 
     def _chosen(self, scope: Scope) -> dict[_Slot, _Version]:
-        """What `results.reset_latest` would choose."""
+        """Return the versions that `results.reset_latest` would choose as the latest."""
         chosen = {}
         for (variable, horizon, combiner), versions in self._issued.items():
             newest: Mapping[str, int] = scope.newest.get(horizon, {})

@@ -31,12 +31,14 @@ MIN_KEY, MAX_KEY = Key(-(2**62)), Key(2**62)
 
 
 class Placed(NamedTuple):
+    """An entry of the log, with its place in the stream's history."""
+
     key: Key
     entry: Entry  # so that ties go by seq
 
     @property
     def time(self) -> int:
-        """What users see. A key can be later, where a live event had to follow another."""
+        """The event's time in the results. Its key is later if it had to follow another event."""
         entry, time = self.entry, self.key.time
         if entry.stated is None:
             return time if entry.history else entry.received
@@ -47,12 +49,12 @@ class Placed(NamedTuple):
 
 
 def stated_time(entry: Entry) -> int | None:
-    """An event's `issued_at` or `as_of`, unless that was beyond the wall clock when it came."""
+    """Return an event's `issued_at` or `as_of`, or None if that was in the future when it came."""
     return None if is_ahead(entry.stated, entry.received) else entry.stated
 
 
 Known = Callable[[int], Sequence[Placed]]
-"""The events of a period that have been placed already."""
+"""Returns the events of a period that have been placed already."""
 
 
 def place(entries: Sequence[Entry], known: Known, calendar: Calendar, newest: Key) -> list[Placed]:
@@ -122,12 +124,15 @@ def place(entries: Sequence[Entry], known: Known, calendar: Calendar, newest: Ke
 
 
 def origin_of(forecast: Entry, calendar: Calendar) -> int:
-    """The last period whose outcome a forecast could have used."""
+    """Return the last period whose outcome a forecast could have used."""
     return calendar.shift(forecast.ordinal, -max(forecast.horizon, 1))
 
 
 def moments(events: Iterable[Placed], merged: bool) -> list[list[Placed]]:
-    """Split events into runs of forecasts and runs of the rest, each of one time if `merged`."""
+    """Split events into runs of forecasts and runs of other events.
+
+    With `merged`, as for history, they are sorted first, and each run has a single time.
+    """
 
     def label(item: Placed) -> tuple[bool, int]:
         return item.entry.kind == "forecast", item.key.time if merged else 0
@@ -144,7 +149,7 @@ def _stated_key(entry: Entry) -> Key:
 def _place_predictors(
     entries: Sequence[Entry], known: Known, end: Callable[[int], int] | None
 ) -> tuple[list[Placed], list[Entry]]:
-    """Returns those that can be placed, and those that correct a value without saying when."""
+    """Return the predictors' values that can be placed, and the corrections that have no time."""
     placed, corrections = [], []
     held: dict[int, set[object]] = {}
     untimed = {entry.ordinal for entry in entries if entry.history and entry.stated is None}
@@ -170,7 +175,10 @@ def _place_predictors(
 
 
 def _period_ends(entries: Sequence[Entry], calendar: Calendar) -> Callable[[int], int]:
-    """An integer period has no date, but outlasts every forecast that could not have used it."""
+    """Return a function that gives the time at which a period ends.
+
+    An integer period has no date, so it ends after every forecast that could not have used it.
+    """
     if calendar.unit != "integer":
         return calendar.local_end if calendar.zone else calendar.end
     timed = sorted(
@@ -187,7 +195,7 @@ def _overlap(one: Entry, other: Entry) -> bool:
 
 
 def _releases(period: Sequence[Placed], about: Entry) -> list[Key]:
-    """The first release of each of an event's variables that has had one."""
+    """Return the key of the first release of each of an event's variables that has had one."""
     vintages = sorted((item for item in period if item.entry.kind == "observation"), reverse=True)
     first = {variable: key for key, entry in vintages for variable in entry.variables}
     return [first[variable] for variable in about.variables if variable in first]
@@ -217,7 +225,7 @@ def _follows_outcome(entry: Entry, earlier: Sequence[Entry]) -> bool:
 
 
 def _after_forecasts(observation: Entry, period: Sequence[Placed], end: int) -> Key:
-    """An observation without a time waits for its period's end, and for its forecasts."""
+    """Return the key of an observation with no time: after its period's end and its forecasts."""
     before = [
         key.next() if key.tier else Key(key.time, 1, observation.ordinal)
         for key, other in period
@@ -228,7 +236,7 @@ def _after_forecasts(observation: Entry, period: Sequence[Placed], end: int) -> 
 
 
 def _on_receipt(item: Placed, period: Sequence[Placed]) -> Key:
-    """Whatever its time, a live event cannot undo what had happened when it came."""
+    """Return a live event's key, moved so that it undoes nothing that was known when it came."""
     key, entry = item
     earlier = [other for other in period if other.entry.seq < entry.seq]
     if stated_time(entry) is None:
@@ -240,7 +248,10 @@ def _on_receipt(item: Placed, period: Sequence[Placed]) -> Key:
 
 
 def _after_misdated(item: Placed, period: Sequence[Placed]) -> Key:
-    """An event whose time was disregarded gives way to the next that would have been the newest."""
+    """Return an event's key, moved so that it replaces an earlier one that was dated ahead.
+
+    An event whose time was disregarded would otherwise stay the newest of its kind.
+    """
     key, entry = item
     cutoff = min(_releases(period, entry), default=MAX_KEY) if entry.forecasts.agents else MAX_KEY
     rivals = [
@@ -261,7 +272,7 @@ def _after_misdated(item: Placed, period: Sequence[Placed]) -> Key:
 def _place_corrections(
     placed: list[Placed], corrections: list[Entry], newest: Key, strays: Sequence[int]
 ) -> list[Placed]:
-    """A correction became known after all that had been sent by then."""
+    """Place each correction after all that was sent before it, and return all in log order."""
     if not corrections:
         return sorted(placed, key=lambda item: item.entry.seq)
     pending = [Placed(MIN_KEY, entry) for entry in corrections]

@@ -26,7 +26,7 @@ STOPPING = "the daemon is stopping, and will apply these events at its next star
 
 
 Accounts = Sequence[tuple[int, str]]
-"""Each order's last seq, and the account under which its events wait."""
+"""The last seq of each request, and the account under which its events are counted."""
 
 
 class _Logging:
@@ -42,6 +42,8 @@ class _Logging:
 
 
 class _Due(NamedTuple):
+    """A batch that waits to be applied, with its entries if they are held in memory."""
+
     batch: Batch
     since: float
     account: str = ""
@@ -50,6 +52,8 @@ class _Due(NamedTuple):
 
 
 class _Waiter(NamedTuple):
+    """A caller that waits for some groups to catch up."""
+
     heads: dict[str, int]  # by group, until it gets there or fails
     groups: Mapping[str, str]  # by stream
     errors: dict[str, str]  # by group
@@ -57,7 +61,10 @@ class _Waiter(NamedTuple):
 
 
 class Backlog:
-    """Groups are served in turn. One that fails waits for its next entry, or for `retry`."""
+    """The batches that wait for each group, which the engine's threads `take` and `finish`.
+
+    Groups are served in turn. One that fails waits for its next entry, or for `retry`.
+    """
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
@@ -83,29 +90,29 @@ class Backlog:
 
     @property
     def caught_up(self) -> int:
-        """A seq up to which every entry has been applied."""
+        """The seq up to which every entry has been applied."""
         with self._changed:
             return min((due[0].batch.first - 1 for due in self._due.values()), default=self.end)
 
     def lag(self) -> tuple[int, float]:
-        """How many streams are behind, and for how many seconds the worst has been."""
+        """Return how many streams are behind, and for how many seconds the worst has been."""
         with self._changed:
             every, now = [each for due in self._due.values() for each in due], time.monotonic()
         streams = {stream for each in every for stream in each.batch.streams}
         return len(streams), now - min((each.since for each in every), default=now)
 
     def waiting(self, account: str = "", group: str | None = None) -> int:
-        """An account's part of `depth`. What came with no token, as from a feed, is under ""."""
+        """Return an account's part of `depth`. Events with no token count under the empty name."""
         return self._waiting.get((account, group), 0)
 
     def waits(self) -> dict[str, float]:
-        """For how many seconds each group has been behind, if it has not failed."""
+        """Return for how many seconds each group has been behind, leaving out those that failed."""
         with self._changed:
             now, groups = time.monotonic(), self._due.keys() - self._faults.keys()
             return {group: now - self._due[group][0].since for group in groups}
 
     def errors(self) -> dict[str, str]:
-        """By stream, why the entries that wait for it could not be applied at the last try."""
+        """Return, by stream, why its waiting entries could not be applied at the last try."""
         with self._changed:
             failed = [(list(self._due[group]), error) for group, error in self._faults.items()]
         return {name: error for due, error in failed for each in due for name in each.batch.streams}
@@ -154,7 +161,7 @@ class Backlog:
                 self.resume(groups, ())
 
     def recover(self, batches: Iterable[Batch], end: int) -> None:
-        """Note what the log holds beyond all that has been noted. `end` is its last seq."""
+        """Note the log's batches that are not known yet. `end` is the log's last seq."""
         with self._changed:
             for batch in [each for each in batches if each.first > self.end]:
                 self._append(_Due(batch, time.monotonic()))
@@ -213,6 +220,7 @@ class Backlog:
         return works, request
 
     def finish(self, work: Work, error: str | None = None) -> None:
+        """Give back a group that was taken. After an error, its batches stay due."""
         with self._changed:
             del self._taken[group := work.group]
             due = self._due[group]
@@ -230,9 +238,9 @@ class Backlog:
                 self._changed.notify_all()
 
     def wait(self, groups: Mapping[str, str]) -> Future[dict[str, str]]:
-        """Resolves once streams, each given with its group, have caught up or failed.
+        """Return a future that resolves once some streams have caught up or failed.
 
-        The result has the error of each that failed.
+        `groups` gives each stream's group. The future's result has the error of each that failed.
         """
         future: Future[dict[str, str]] = Future()
         future.set_running_or_notify_cancel()
@@ -247,12 +255,14 @@ class Backlog:
         return future
 
     def retry(self) -> None:
+        """Let the groups that have failed be taken again."""
         with self._changed:
             self._ready |= dict.fromkeys(self._errors)
             self._errors.clear()
             self._changed.notify_all()
 
     def close(self) -> None:
+        """Let `take` return None once no work is left."""
         with self._changed:
             self._closed = True
             self._changed.notify_all()
@@ -294,7 +304,7 @@ class Backlog:
             self._changed.notify_all()
 
     def _live_request(self, group: str) -> int:
-        """A sound group's largest batch, if all that waits is little, live and in memory; or 0."""
+        """Return a group's largest batch if it has only a little live work in memory, or 0."""
         due = self._due[group]
         if group in self._faults or group in self._paused or len(due) > _EVENTS_AT_ONCE:
             return 0
@@ -345,6 +355,7 @@ class Backlog:
         return work._replace(is_logged=self._logging.wait) if self._logging else work
 
     def _release(self, group: str) -> None:
+        """Answer the callers that no longer have to wait for a group."""
         due = self._due.get(group)
         for waiter in self._waiters.pop(group, ()):
             if due and due[0].batch.last <= waiter.heads[group]:

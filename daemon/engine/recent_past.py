@@ -23,7 +23,7 @@ _LEAST_WINDOW = 2 * _FURTHEST  # of a full ledger, which cannot get back the per
 
 
 class PastChange(NamedTuple):
-    """What a batch does to a stream's past."""
+    """The events that a batch adds to a stream's past, or withdraws from it."""
 
     start: Key  # from which its events have to be played again
     added: Sequence[Placed] = ()
@@ -37,7 +37,7 @@ class PastChange(NamedTuple):
 
 
 class Cut(NamedTuple):
-    """A stream's events from some point on, and how it stood without them."""
+    """A stream's events from some point on, and the summary that it had without them."""
 
     periods: dict[int, Period]  # that have such events
     taken: list[Placed]
@@ -46,7 +46,7 @@ class Cut(NamedTuple):
 
 
 def late_history(stream: Stream, events: Sequence[Placed]) -> PastChange | None:
-    """The change that some history makes, unless it may move events that have no times."""
+    """Return the change that some history makes, or None if it may move events with no times."""
     start = min(events).key
     for key, entry in events:
         period = stream.periods[entry.ordinal]
@@ -59,7 +59,7 @@ def late_history(stream: Stream, events: Sequence[Placed]) -> PastChange | None:
 
 
 def withdrawal(stream: Stream, withdrawals: Sequence[Entry]) -> PastChange | None:
-    """The change that some withdrawals make, unless other events took their places from it."""
+    """Return the change that some withdrawals make, or None if it may move other events."""
     ordinals = {each.ordinal for each in withdrawals if each.ordinal >= stream.periods.floor}
     if not ordinals.isdisjoint(stream.calendar.strays):  # whose events were never played
         return None
@@ -142,6 +142,7 @@ def _is_untimed(entry: Entry) -> bool:
 
 
 def _may_move_others(stream: Stream, period: Period, item: Placed) -> bool:
+    """Whether adding an event could change the key of another that has no time."""
     key, entry = item
     awaited = stream.seen.awaited
     if entry.kind == "predictor":
@@ -166,7 +167,7 @@ def _has_untimed_events(stream: Stream) -> bool:
 
 
 def _may_be_followed(stream: Stream, item: Placed, period: Sequence[Placed]) -> bool:
-    """Whether another event may owe its key to this one. `period` is what remains of its own."""
+    """Whether another event's key may depend on this one. `period` holds its period's others."""
     key, entry = item
     for _, other in period:  # which may have been placed as a correction
         if _is_untimed(other) and (
@@ -191,6 +192,7 @@ def _may_be_followed(stream: Stream, item: Placed, period: Sequence[Placed]) -> 
 
 
 def _can_unlearn(stream: Stream, ordinals: set[int]) -> bool:
+    """Whether the ledgers and the tracks can all be taken back to before these periods."""
     if not ordinals:
         return True
     ledgers = stream.evidence.ledgers.items()
@@ -202,7 +204,7 @@ def _can_unlearn(stream: Stream, ordinals: set[int]) -> bool:
 
 
 def _seen_before(stream: Stream, start: Key, taken: Sequence[Placed]) -> EventsSeen | None:
-    """The summary of a stream's events before a point, if its recent periods are enough to tell."""
+    """Return the summary of the events before a point, or None if recent periods cannot tell."""
     seen, entries = deepcopy(stream.seen), [entry for _, entry in taken]
     if (found := _last_mentions(stream, start, entries)) is None:
         return None
@@ -227,6 +229,7 @@ def _seen_before(stream: Stream, start: Key, taken: Sequence[Placed]) -> EventsS
 
 
 def _restore(table: dict[str, int], earlier: dict[str, int], names: Iterable[str]) -> None:
+    """Give some names their earlier values in a table, and remove those that had none."""
     for name in names:
         if name in earlier:
             table[name] = earlier[name]
@@ -235,7 +238,11 @@ def _restore(table: dict[str, int], earlier: dict[str, int], names: Iterable[str
 
 
 def _last_mentions(stream: Stream, start: Key, entries: Sequence[Entry]) -> EventsSeen | None:
-    """Summarise the periods from the last one back, until each name in some entries has come up."""
+    """Summarise the events before `start`, newest period first, until each name has come up.
+
+    The names are the agents, targets and variables of `entries`. Returns None if one of them may
+    last have come up in a period that is no longer among the recent ones.
+    """
     recent, found = stream.periods.recent, EventsSeen()
     wanted = {name for entry in entries for name in names_of(entry)}
     for ordinal in sorted(recent.times, reverse=True):

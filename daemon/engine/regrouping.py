@@ -18,6 +18,8 @@ from .state.group import Group
 
 
 class Edit(NamedTuple):
+    """A stream's deletion, or its new name and group."""
+
     stream: str
     group: str
     name: str | None = None  # the new one, or None to delete it
@@ -25,7 +27,10 @@ class Edit(NamedTuple):
 
     @classmethod
     def of(cls, stream: str, setup: Setup, name: str | None) -> "Edit":
-        """Its group follows its name, unless the settings chose its group."""
+        """Return the edit that renames a stream or, if `name` is None, deletes it.
+
+        The new group follows from the new name, unless the settings choose the group.
+        """
         if name is None:
             return cls(stream, setup.group)
         return cls(stream, setup.group, name, plan_of(setup.settings).settings.group_of(name))

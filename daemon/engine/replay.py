@@ -42,7 +42,7 @@ def changes_the_past(stream: Stream, item: Placed) -> bool:
 
 
 def first_change(turn: Turn) -> Key:
-    """The first point of a stream's past that late history has changed."""
+    """Return the first point of a stream's past that late history has changed."""
     if turn.cause != "observation":
         return MAX_KEY
     periods = turn.stream.periods.everything().values()
@@ -123,7 +123,10 @@ def resume(turn: Turn, time: int, played_apart: bool) -> None:
 def resume_without(
     turn: Turn, time: int, named: Collection[int], periods: Mapping[int, Period]
 ) -> None:
-    """Issue what a withdrawal has changed in the periods played. Those `named` have lost events."""
+    """Issue what a withdrawal has changed in the periods that were played again.
+
+    `named` holds the ordinals of those that have lost events, and `time` is as in `resume`.
+    """
     stream, output = turn.stream, turn.output
     turn.time, turn.kept = max(time, turn.head.received), {}
     _ask_agents(turn)
@@ -147,7 +150,7 @@ def resume_without(
 
 
 def _restore_newest(turn: Turn) -> None:
-    """Refresh each open task whose last version is now one for a forecast from earlier on."""
+    """Refresh each open task whose last version was made for a forecast that came out of order."""
     stream, batch = turn.stream, turn.head.batch
     late = {e.ordinal for _, e in turn.events if e.kind == "forecast" and e.batch == batch}
     for ordinal in sorted(late):
@@ -170,7 +173,7 @@ def _ask_agents(turn: Turn) -> None:
 
 
 def _unissued(turn: Turn) -> set[int]:
-    """The horizons whose latest forecasts were issued before this batch."""
+    """Return the horizons whose latest forecasts were issued before this batch."""
     stream, issued = turn.stream, turn.output.densities
     return {
         horizon
@@ -181,7 +184,7 @@ def _unissued(turn: Turn) -> set[int]:
 
 
 def _kept_forecasts(turn: Turn, periods: Collection[Period], since: Key) -> list[Placed]:
-    """The built-in agents' forecasts that stand, which are played again as they were."""
+    """Return the built-in agents' forecasts that are still valid, to be played as they were."""
     stream = turn.stream
     vintages = sorted((i for i in turn.events if i.entry.kind == "observation"), reverse=True)
     releases = {(entry.ordinal, name): key for key, entry in vintages for name in entry.variables}
@@ -198,7 +201,7 @@ def _kept_forecasts(turn: Turn, periods: Collection[Period], since: Key) -> list
 
 
 def closing(turn: Turn, earlier: Iterable[Placed] = ()) -> dict[tuple[int, int], Key]:
-    """For each period and horizon, the key of the last forecast that a final version needs."""
+    """Return, by period and horizon, the key of the last forecast that a final version needs."""
     events: dict[int, list[Placed]] = defaultdict(list)
     for item in (*earlier, *turn.events):
         events[item.entry.ordinal].append(item)

@@ -25,7 +25,7 @@ _TAUGHT_AT_ONCE = 96  # tracks, each of which holds two states meanwhile
 
 
 class Phase(IntEnum):
-    """In the order in which they come at one instant."""
+    """The kinds of step, in the order in which they come at one instant."""
 
     LEARN = 0
     REFRESH = 1
@@ -33,6 +33,8 @@ class Phase(IntEnum):
 
 
 class Step(NamedTuple):
+    """What one stream does at one moment: learn, refresh its forecasts, or take in new ones."""
+
     key: Key
     phase: Phase
     turn: Turn
@@ -84,7 +86,7 @@ def play(*groups: Sequence[Turn]) -> None:
 
 
 def _open(steps: Sequence[Step]) -> dict[Turn, list[ForecastJob]]:
-    """Take in some streams' first forecasts, and work out the orders that need no group."""
+    """Take in some streams' first forecasts, and compute the jobs that need no group's evidence."""
     opened = {step.turn: _take(step.turn, step.items) for step in steps}
     jobs = chain.from_iterable(opened.values())
     work_out([each for each in jobs if each.track.name.name not in each.turn.stream.plan.sharing])
@@ -92,7 +94,7 @@ def _open(steps: Sequence[Step]) -> dict[Turn, list[ForecastJob]]:
 
 
 def _closing_step(steps: Sequence[Step]) -> Step | None:
-    """A stream's last step of learning, if nothing in its turn uses what that learns."""
+    """Return a stream's last step of learning, if nothing in its turn uses what that learns."""
     last = next((step for step in reversed(steps) if not step.is_idle), None)
     is_unused = last and last.phase == Phase.LEARN and not last.turn.stream.settings.agents
     return last if is_unused else None
@@ -104,6 +106,7 @@ def take_forecasts(arrivals: Sequence[tuple[Turn, Sequence[Placed]]]) -> None:
 
 
 def _take(turn: Turn, items: Sequence[Placed]) -> list[ForecastJob]:
+    """Add some forecasts to their periods, and return the jobs for the versions that are due."""
     jobs: list[ForecastJob] = []
     stream = turn.stream
     slots: dict[tuple[int, int], list[Placed]] = defaultdict(list)
@@ -148,7 +151,10 @@ def _side_by_side(groups: Sequence[Iterator[list[Step]]]) -> Iterator[list[Step]
 
 
 def _rounds(plans: Sequence[Sequence[Step]]) -> Iterator[list[Step]]:
-    """Each stream's steps keep their order, though a live event's key may be before the last's."""
+    """Merge the steps of a group's streams in order of time, and yield them round by round.
+
+    Each stream's steps keep their order, even if a live event's key is before the previous one's.
+    """
     ranked = []
     for number, plan in enumerate(plans):
         rank = MIN_KEY, Phase.LEARN
@@ -172,7 +178,10 @@ def _rounds(plans: Sequence[Sequence[Step]]) -> Iterator[list[Step]]:
 
 
 def _go_together(one: Step, other: Step) -> bool:
-    """Streams learn together from one instant, or from what one request has stamped."""
+    """Whether two steps can share a round.
+
+    Steps of learning can if they are at one instant, or if one request's receipt is their time.
+    """
     if one.phase != other.phase or one.phase != Phase.LEARN:
         return one.phase == other.phase
     has_agents = one.turn.stream.settings.agents or other.turn.stream.settings.agents
@@ -181,10 +190,10 @@ def _go_together(one: Step, other: Step) -> bool:
 
 
 def _steps(turn: Turn, is_alone: bool) -> Iterator[Step]:
-    """Revisions are learned together, with the first new period after them.
+    """Yield the steps that a turn's events make, in order.
 
-    Each further new period has a step of its own if anyone could forecast in between: another
-    stream, or a built-in agent.
+    Revisions are learned together, with the first new period after them. Each further new period
+    has a step of its own if another stream or a built-in agent could forecast in between.
     """
     vintages = sorted(item for item in turn.events if item.entry.kind == "observation")
     turn.ahead = {(entry.ordinal, name): key for key, entry in vintages for name in entry.variables}

@@ -1,7 +1,7 @@
-"""What the engine does with strays, and what it says of them.
+"""Setting aside a stream's stray periods, and describing its strays to the user.
 
-A stream's calendar names its stray periods (`ingest/survey.py`). Their events are shown in the
-views, but teach nothing and issue nothing. `ordering.py` disregards a time beyond the wall clock.
+A stream's calendar names its stray periods (`ingest/calendar_tracking.py`). Their events are shown
+in the views, but teach nothing and issue nothing. `ordering.py` disregards a time in the future.
 """
 
 from collections.abc import Iterator, Sequence
@@ -49,11 +49,12 @@ def recasts(stream: "Stream", before: Calendar, entries: Sequence[Entry]) -> boo
 
 
 def sentences(stream: "Stream") -> list[str]:
-    """One for each stray that stands."""
+    """Return a message for each of a stream's strays that has not been withdrawn, up to a limit."""
     return [*islice(_sentences(stream), _LISTED)]
 
 
 def about_period(ordinal: int, calendar: Calendar) -> str:
+    """Return the message for a stray period."""
     label = calendar.label(ordinal)
     if calendar.fits(ordinal):
         return f"period {label} is far beyond the stream's others"
@@ -61,6 +62,7 @@ def about_period(ordinal: int, calendar: Calendar) -> str:
 
 
 def about_time(entry: Entry, calendar: Calendar) -> str:
+    """Return the message for an event whose time was in the future."""
     time, period = to_datetime(entry.stated or 0).isoformat(), calendar.label(entry.ordinal)
     time = time.removesuffix("T23:59:59.999999")
     if entry.kind == "observation":

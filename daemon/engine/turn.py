@@ -18,25 +18,28 @@ Cause = Literal["observation", "settings", "withdrawal"]
 
 @dataclass(eq=False)
 class Turn:
-    """With no `cause`, it plays new events. With one, it plays the stream's past again.
+    """One stream's part in a batch, which is passed to all the code that plays its events.
 
-    `replay.py` says what each cause means for the versions that have been issued.
+    With no `cause`, it plays new events. With one, it plays the stream's past again, and
+    `replay.py` says what that means for the versions that have been issued.
     """
 
     stream: Stream
-    evidence: Evidence  # what it sees of its group's learning
+    evidence: Evidence  # the group's evidence, as far as this turn may see it
     head: Entry  # the batch's last entry
-    finished: Finished | None
+    finished: Finished | None  # gives the results of refits that ran in the background
     output: Output
-    combiners: Sequence[str]
+    combiners: Sequence[str]  # that are to learn and forecast, which in a replay may be only some
     history: bool
     events: Sequence[Placed]
     cause: Cause | None = None
     is_quiet: bool = False  # in an upgrade, which publishes no new forecasts or diagnostics
     key: Key = MIN_KEY  # of the moment that is being played
     time: int = 0  # what its versions are stamped with
-    ahead: dict[tuple[int, str], Key] = field(default_factory=dict)  # its events' last vintages
-    backcasts: dict[tuple[object, ...], Key] = field(default_factory=dict)  # and first, by task
+    # Among its events: the key of the last vintage of each period and variable, and the key of
+    # each task's first backcast.
+    ahead: dict[tuple[int, str], Key] = field(default_factory=dict)
+    backcasts: dict[tuple[object, ...], Key] = field(default_factory=dict)
     stale: set[int] = field(default_factory=set)  # horizons not issued since an observation
     # In a replay: from when a version of each period and horizon can be final, and the key of each
     # forecast of a built-in agent's that is kept.
@@ -51,15 +54,19 @@ class Turn:
 
     @property
     def first_issue(self) -> Key:
-        """No version that could become final is issued before this."""
+        """The earliest key at which this turn could issue a version that becomes final."""
         anything = bool(self.stream.settings.agents)
         return min((k for k, e in self.events if anything or e.kind == "forecast"), default=MAX_KEY)
 
     def round_at(self, time: int) -> int:
-        """The start of a day, or the time itself where periods are not made of days."""
+        """Return the round of an export that holds a time: the start of its day.
+
+        Where periods are not made of days, each time is a round of its own.
+        """
         return time if self.stream.calendar.unit in ("second", "integer") else time - time % DAY
 
     def move_to(self, items: Sequence[Placed]) -> None:
+        """Move the turn's clock, and the stream's, to the last of some events."""
         seen, self.key = self.stream.seen, max(items).key
         if self.history:
             self.time = self.key.time
@@ -72,5 +79,5 @@ class Turn:
 
 
 def author(forecast: Entry) -> object:
-    """The key of a built-in agent's forecast in `Turn.kept`."""
+    """Return what identifies a built-in agent's forecast in `Turn.kept`."""
     return forecast.ordinal, forecast.horizon, forecast.forecasts.agents, forecast.variables

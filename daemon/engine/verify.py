@@ -26,13 +26,15 @@ from .state.checkpoint import load_group
 from .state.group import Group
 
 _Rows = dict[str, dict[str, list[Any]]]
-"""By stream and table."""
+"""Rows of results, by stream and table."""
 
 _LARGE = 2_000  # bytes of one density
 _KEY = "period", "variable", "key", "version", "seq", "horizon", "name", "role", "kind", "step"
 
 
 class Verdict(NamedTuple):
+    """How many of a stream's rows were checked, and the first problem found, if any."""
+
     stream: str  # empty for a problem with the published files
     rows: int
     problem: str | None
@@ -40,6 +42,8 @@ class Verdict(NamedTuple):
 
 
 class _Replay(NamedTuple):
+    """What a group's replay has given, to be compared with the store."""
+
     group: Group  # as it is afterwards
     after: int  # the id after which its rows should be stored
     rows: _Rows
@@ -146,7 +150,7 @@ def _slim_stored(row: Row) -> Row:
 
 
 def _checksum(numbers: bytes) -> bytes:
-    """As two numbers, each too small for `_same` to overlook a difference."""
+    """Return a checksum as two numbers, each too small for `_same` to overlook a difference."""
     return to_numbers(divmod(zlib.crc32(numbers), 2**16))
 
 
@@ -164,7 +168,10 @@ def _same_density(old: Packed, new: Packed) -> bool:
 def _differences(
     database: Database, stored: Mapping[str, list[Row]], replayed: Mapping[str, list[Any]]
 ) -> Iterator[str]:
-    """Rows are matched by what they are about, and then in the order in which they were written."""
+    """Yield a message for each difference between the stored rows and the replayed ones.
+
+    Rows are matched by what they are about, and then in the order in which they were written.
+    """
     for table, rows in stored.items():
         types = {name: kind for name, kind in database.types(table).items() if name != "id"}
         made = (
@@ -195,7 +202,7 @@ def _by_key(rows: Sequence[Row]) -> dict[tuple[Any, ...], list[Row]]:
 
 
 def _same(old: Any, new: Any) -> bool:
-    """Equal, but for the last digits, in which processors and library versions differ."""
+    """Whether two values are equal but for the last digits, which processors and libraries vary."""
     if old == new:
         return True
     if isinstance(old, list) and isinstance(new, list):

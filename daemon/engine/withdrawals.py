@@ -11,7 +11,7 @@ from ...store.entries import Entry
 
 
 class Terms(NamedTuple):
-    """The content of a withdrawal's entry. None matches anything."""
+    """Which events a withdrawal takes back, as its entry records that. None matches anything."""
 
     kind: str
     horizon: int | None = None
@@ -29,11 +29,14 @@ class Terms(NamedTuple):
 
 
 class Sifted(NamedTuple):
+    """Entries, split into those that still count and those that were withdrawn."""
+
     standing: list[Entry]
     withdrawn: list[tuple[Entry, Entry]]  # each with the withdrawal that took it
 
 
 def entry_of(event: Withdrawal, ordinal: int) -> Entry:
+    """Return the log's entry for a withdrawal, which has no seq yet."""
     kind, time = "forecast" if event.agent else "observation", event.issued_at or event.as_of
     terms = Terms(
         kind, event.horizon, event.variable, to_instant(time) if time else None, event.reason
@@ -43,7 +46,7 @@ def entry_of(event: Withdrawal, ordinal: int) -> Entry:
 
 
 def named_by(withdrawal: Entry, event: Entry) -> tuple[str, ...]:
-    """The variables of an event that a withdrawal is about."""
+    """Return the variables of an event that a withdrawal takes back, if any."""
     terms = Terms.of(withdrawal)
     named = (
         (event.kind, *_period(event)) == (terms.kind, *_period(withdrawal))
@@ -56,7 +59,7 @@ def named_by(withdrawal: Entry, event: Entry) -> tuple[str, ...]:
 
 
 def objection(withdrawal: Entry, period: Sequence[Entry], by_agent: bool) -> str | None:
-    """Why a withdrawal cannot be made, given the events of its period."""
+    """Return why a withdrawal cannot be made, given the events of its period, or else None."""
     kind, standing = Terms.of(withdrawal).kind, sift(period).standing
     if not any(named_by(withdrawal, event) for event in period):
         return f"this period has no such {kind} to withdraw"

@@ -47,24 +47,24 @@ class Predictors(dict[str, float]):
 
     @cached_property
     def whole(self) -> Values:
-        """Without those of which too much is missing."""
+        """The values, without the predictors that lack too many of their parts."""
         parts = self.parts
         return {name: x for name, x in self.items() if name not in parts or _is_whole(parts[name])}
 
     @cached_property
     def open(self) -> frozenset[str]:
-        """Those that stop short of the period's end, or are not whole."""
+        """The names of the predictors that stop short of the period's end, or are not `whole`."""
         parts = self.parts.items()
         return frozenset([n for n, own in parts if own[-1].end < 1 - SLACK or not _is_whole(own)])
 
     @cached_property
     def complete(self) -> Values:
-        """Without those that are `open`."""
+        """The values, without the predictors that are `open`."""
         return {name: value for name, value in self.items() if name not in self.open}
 
     @cached_property
     def table(self) -> "PartTable":
-        """All of them, at time 0. One without parts is a single part."""
+        """All the predictors as a table at time 0, where one without parts is a single part."""
         if len(self) == len(self.parts):
             return self.finer
         own = {name: value for name, value in self.items() if name not in self.parts}
@@ -72,7 +72,7 @@ class Predictors(dict[str, float]):
 
     @cached_property
     def finer(self) -> "PartTable":
-        """Only those that have parts."""
+        """The predictors that have parts, as a table at time 0."""
         return _tabulate(self.parts, self.months)
 
 
@@ -92,11 +92,12 @@ class PartTable(NamedTuple):
         return PartTable(self.names, self.months, *fields)
 
     def since(self, time: int) -> "PartTable":
+        """Return the parts of the periods from `time` on."""
         first = self.times.searchsorted(time)
         return self.take(slice(first, None)) if first else self
 
     def adding(self, periods: Sequence[tuple[int, "PartTable"]]) -> "PartTable":
-        """With the tables of some later periods, each at its time."""
+        """Return this table followed by those of some later periods, each moved to its time."""
         names, months, pieces = self.names, self.months, [self[2:]]
         for time, new in periods:
             if -1 in (places := places_among(new.names, names)).tolist():
@@ -107,22 +108,23 @@ class PartTable(NamedTuple):
         return PartTable(names, months, *map(np.concatenate, zip(*pieces, strict=True)))
 
     def among(self, names: NDArray[np.str_]) -> "PartTable":
+        """Return the parts of some predictors only, with `names` as the table's names."""
         places = self.places_in(names)
         return self._replace(names=names, columns=places).take(places >= 0)
 
     def places_in(self, names: NDArray[np.str_]) -> Ints:
-        """Each part's place among some names, or -1."""
+        """Return the index of each part's predictor in `names`, or -1."""
         return places_among(self.names, names)[self.columns]
 
 
 def places_among(names: NDArray[np.str_], others: NDArray[np.str_]) -> Ints:
-    """Each name's place among the others, or -1. The result is shared, and must not be changed."""
+    """Return each name's index in `others`, or -1. The result is cached, so do not change it."""
     return _places(names.tobytes(), names.itemsize, others.tobytes(), others.itemsize)
 
 
 @lru_cache(maxsize=256)
 def _places(names: bytes, size: int, others: bytes, their_size: int) -> Ints:
-    """The sizes are those of a name, which has 4 bytes to a character."""
+    """Do `places_among` on the arrays' bytes. The sizes are a name's, at 4 bytes a character."""
     own, theirs = (
         np.frombuffer(names, f"U{size // 4}"),
         np.frombuffer(others, f"U{their_size // 4}"),
@@ -132,6 +134,7 @@ def _places(names: bytes, size: int, others: bytes, their_size: int) -> Ints:
 
 
 def table_of(values: Values) -> PartTable:
+    """Return one period's values as a table of parts, at time 0."""
     if isinstance(values, Predictors):
         return values.table
     names, numbers = _as_array((*values,)), np.array([*values.values()], float)
@@ -145,6 +148,7 @@ def _single_parts(size: int) -> tuple[Ints, Ints, Floats, Floats]:
 
 
 def only(values: Values, names: Sequence[str]) -> Values:
+    """Return the values of some predictors, with their parts."""
     kept = {name: values[name] for name in names}
     if not isinstance(values, Predictors):
         return kept
@@ -152,7 +156,10 @@ def only(values: Values, names: Sequence[str]) -> Values:
 
 
 def settled(values: Values, earlier: PartTable) -> Values:
-    """A past period's predictors, without those of which more is missing than usual."""
+    """Return a past period's predictors, without those that lack more parts than usual.
+
+    `earlier` holds the parts of the periods before, which show what is usual.
+    """
     if not isinstance(values, Predictors):
         return values
     found, names = {**values.whole}, earlier.names.tolist()
@@ -165,7 +172,10 @@ def settled(values: Values, earlier: PartTable) -> Values:
 
 
 def unfinished(periods: Edge) -> dict[str, tuple[int, Sequence[Part]]]:
-    """The predictors whose last period among these is known only in part, with its place."""
+    """Find the predictors whose last period among these is known only in part.
+
+    Returns, by name, that period's index and the parts that are known.
+    """
     found: dict[str, tuple[int, Sequence[Part]]] = {}
     later: set[str] = set()
     for place, values in reversed([*enumerate(periods)]):
@@ -176,7 +186,7 @@ def unfinished(periods: Edge) -> dict[str, tuple[int, Sequence[Part]]]:
 
 
 def finished(edge: Edge) -> Edge:
-    """The edge, with only the periods that each predictor has finished."""
+    """Return the edge, with only the periods that each predictor has finished."""
     if len(edge) == 1 and isinstance(edge[0], Predictors):
         return [edge[0].complete]
     if not any(isinstance(values, Predictors) for values in edge):
@@ -200,6 +210,7 @@ def _as_array(names: tuple[str, ...]) -> NDArray[np.str_]:
 
 
 def _is_whole(parts: Sequence[Part]) -> bool:
+    """Whether some parts cover enough of a period for their mean to stand for it."""
     if parts[-1].end - parts[0].start <= MOST - SLACK:
         return False
     if (parts[0].end - parts[0].start) * _MANY <= 1:

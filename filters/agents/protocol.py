@@ -1,4 +1,4 @@
-"""The shape of every built-in agent: start, predict, update, refit."""
+"""The interface of every built-in agent: start, predict, update, refit."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -23,11 +23,11 @@ Where some are of a higher frequency than the stream, this is a `parts.Predictor
 _NONE: Values = MappingProxyType({})
 
 Edge = Sequence[Values]
-"""What is already known of the periods after the last reading, the nearest first."""
+"""The ragged edge: what is already known of each period after the last reading, nearest first."""
 
 
 class Reading(NamedTuple):
-    """The next observation."""
+    """One period's observation, with its predictors, from which an agent learns."""
 
     value: float
     gap: int = 1  # periods since the one before
@@ -36,6 +36,8 @@ class Reading(NamedTuple):
 
 
 class Forecast(NamedTuple):
+    """An agent's density, or None if it abstains, and the outlook that explains its moves."""
+
     density: Density | Joint | None
     outlook: Any = None  # all that it rests on, as named arrays with a `mean`, if it can give news
 
@@ -53,6 +55,8 @@ class Item(NamedTuple):
 
 
 class _Forecaster(Method[State, Datum]):
+    """What agents of one variable and of several have in common."""
+
     edge_reach = 0
     """How many periods of the edge it reads, if that is more than it forecasts."""
 
@@ -65,7 +69,10 @@ class _Forecaster(Method[State, Datum]):
     def predict_horizons(
         self, state: State, steps: Sequence[int], rngs: Sequence[Generator], edge: Edge
     ) -> list[Forecast]:
-        """`predict` for several numbers of steps. They may share work, but no result may change."""
+        """Return a forecast for each number of `steps`, using the generator at the same place.
+
+        A subclass may share work between them, but must give the densities that `predict` would.
+        """
         found = []
         for n, each in enumerate(steps):
             known = edge[: max(each, self.edge_reach)]
@@ -73,29 +80,34 @@ class _Forecaster(Method[State, Datum]):
         return found
 
     def explain_move(self, old: Any, new: Any) -> list[Item] | None:
-        """What has moved the mean between two outlooks on one period, if it can tell."""
+        """Return the causes of the mean's move between two outlooks on one period, if known."""
         return None
 
     def restore(self, arrays: Mapping[str, NDArray[Any]], prefix: str) -> State:
-        """A window that was saved without its `subperiods` starts them afresh."""
+        """Rebuild a state from named arrays. A window saved without `subperiods` has none."""
         fresh = {k: v for k, v in flatten(self.start(), prefix).items() if ".subperiods." in k}
         return super().restore({**fresh, **arrays}, prefix)
 
 
 class Agent(_Forecaster[State, Reading]):
+    """A forecaster of one variable, which learns from a `Reading` for each period."""
+
     @abstractmethod
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
-        """The density `steps` periods after the last reading, or None with too little history."""
+        """Return the density `steps` periods after the last reading, or None to abstain.
+
+        `edge` holds the predictors that are already known for the periods after that reading.
+        """
 
 
 class Recorder(Agent[State]):
-    """An agent that draws nothing, and whose steps only record their periods."""
+    """An agent that draws no random numbers, and whose steps only record their periods."""
 
     is_random = False
 
     @abstractmethod
     def take_in(self, state: State, run: Sequence[Reading]) -> tuple[State, Info]:
-        """One period or more, with the `Info` of the last."""
+        """Record one period or more, and return the new state with the `Info` of the last."""
 
     def update(self, state: State, datum: Reading, rng: Generator) -> tuple[State, Info]:
         return self.take_in(state, [datum])
@@ -115,7 +127,7 @@ class Recorder(Agent[State]):
 
 
 class JointReading(NamedTuple):
-    """The next period of which any variable has been observed."""
+    """One period's observations of several variables, of which any may be missing."""
 
     values: Values
     gap: int = 1
@@ -128,4 +140,4 @@ class JointAgent(_Forecaster[State, JointReading]):
 
     @abstractmethod
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
-        """Of the stream's variables, in order of name."""
+        """Return the joint density of the stream's variables, in order of name, or None."""

@@ -45,13 +45,13 @@ class Window(NamedTuple):
 
 
 class Units(NamedTuple):
-    """They move with the data, so that `(values - centre) / scale` is free of units."""
+    """Each column's centre and scale, so that `(values - centre) / scale` is free of units."""
 
     centre: Floats  # (columns,)
     scale: Floats  # (columns,): 0 for a column that has not moved
 
     def standardise(self, values: Floats) -> Floats:
-        """A column that has not moved becomes 0."""
+        """Return values in these units. A column that has not moved becomes 0."""
         return (values - self.centre) / np.where(self.scale > 0, self.scale, np.inf)
 
 
@@ -95,7 +95,7 @@ def shares_of(edge: Edge, ends: bool = False) -> Shares:
 
 
 def with_parts(window: Window, edge: Edge, shares: Shares) -> Window:
-    """`extend` the window, and add a column for each share: its mean in every period.
+    """Extend the window by the edge, and add a column for each share: its mean in each period.
 
     A regression then learns how much one month says of its quarter.
     """
@@ -121,12 +121,12 @@ def _part_columns(shares: Shares) -> tuple[NDArray[np.str_], NDArray[np.str_], F
 
 
 def extend(window: Window, edge: Edge) -> Window:
-    """With a row for each period of the edge. Names that the window lacks are ignored."""
+    """Add a row for each period of the edge. Names that the window lacks are ignored."""
     return _append(window, finished(edge), 1)
 
 
 def head(window: Window, rows: int) -> Window:
-    """The first rows."""
+    """Return the first rows."""
     names, variables, times, values, known, _ = window
     return Window(names, variables, times[:rows], values[:rows], known[:rows])
 
@@ -148,7 +148,9 @@ def tame(window: Window) -> Window:
 
 
 def lagged(window: Window, back: Ints) -> tuple[Floats, Flags]:
-    """The values `back` periods before each row, and which are known: (rows, len(back), columns).
+    """Return the values `back` periods before each row, and which of them are known.
+
+    Both have the shape (rows, len(back), columns).
 
     Before the first row, its values stand in.
     """
@@ -158,7 +160,7 @@ def lagged(window: Window, back: Ints) -> tuple[Floats, Flags]:
 
 
 def units(window: Window) -> Units:
-    """Each column's median, and the median size of its changes, leaving out those of 0.
+    """Return each column's median, and the median size of its changes other than 0.
 
     A change across a gap is divided by the root of the gap. The scale is such that it is near the
     sd of normal changes.
@@ -167,13 +169,13 @@ def units(window: Window) -> Units:
 
 
 def median(values: Floats, chosen: Flags) -> Floats:
-    """Of each column's chosen values; 0 if it has none."""
+    """Return the median of each column's chosen values, or 0 if it has none."""
     return medians(np.ascontiguousarray(values), np.ascontiguousarray(chosen))
 
 
 @kernel
 def units_of(times: Ints, values: Floats, known: Flags) -> tuple[Floats, Floats]:
-    """`units`, for kernels."""
+    """Do `units` on a window's arrays, so that a kernel can call it."""
     scale, changes = np.empty(values.shape[1]), np.empty(len(times))
     for column in range(len(scale)):
         count, since = 0, 0
@@ -188,7 +190,7 @@ def units_of(times: Ints, values: Floats, known: Flags) -> tuple[Floats, Floats]
 
 @kernel
 def medians(values: Floats, chosen: Flags) -> Floats:
-    """`median`, for kernels."""
+    """Do `median` on contiguous arrays, so that a kernel can call it."""
     found, own = np.empty(values.shape[1]), np.empty(len(values))
     for column in range(len(found)):
         count = 0
@@ -201,7 +203,7 @@ def medians(values: Floats, chosen: Flags) -> Floats:
 
 @kernel
 def middle(values: Floats, count: int) -> float:
-    """The median of the first `count` values, or 0 if there are none. It reorders them."""
+    """Return the median of the first `count` values, or 0 if there are none. It reorders them."""
     if count == 0:
         return 0.0
     upper = ranked(values, count, count // 2)
@@ -215,7 +217,7 @@ def middle(values: Floats, count: int) -> float:
 
 @kernel
 def ranked(values: Floats, count: int, rank: int) -> float:
-    """Of the first `count` values, the one at `rank` in order. The smaller are moved before it.
+    """Return the value of a given rank among the first `count`, and move the smaller before it.
 
     This is quickselect. Its passes have no branch, which a processor could not predict.
     """
@@ -243,6 +245,7 @@ def _partition(values: Floats, low: int, high: int, pivot: float) -> int:
 
 
 def _rearrange(window: Window, names: list[str], given: Values) -> Window:
+    """Give a window these columns. A new one is filled with its value in `given`, as unknown."""
     places = {name: place for place, name in enumerate(window.names.tolist())}
     values = np.empty((len(window.times), len(names)))
     known = np.zeros(values.shape, np.bool_)
@@ -266,7 +269,7 @@ def _append(window: Window, periods: Edge, gap: int) -> Window:
 def _with_rows(
     times: Ints, values: Floats, known: Flags, new: Floats, gap: int
 ) -> tuple[Ints, Floats, Flags]:
-    """NaN in `new` is a value that is not known."""
+    """Return a window's arrays with `new` rows, `gap` apart. NaN is a value that is not known."""
     old, shape = len(times), (len(times) + len(new), new.shape[1])
     when, table, flags = np.zeros(shape[0], np.int64), np.empty(shape), np.empty(shape, np.bool_)
     for row in range(old):
@@ -313,6 +316,7 @@ def _add_parts(
 
 @kernel
 def _with_means(values: Floats, known: Flags, sums: Floats, counts: Floats) -> tuple[Floats, Flags]:
+    """Add a column of `sums / counts` for each share, carried through the rows that have none."""
     rows, old = values.shape
     shape = rows, old + sums.shape[1]
     table, flags = np.empty(shape), np.empty(shape, np.bool_)

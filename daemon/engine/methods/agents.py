@@ -30,6 +30,8 @@ _MEDIAN = 2 + SUMMARY_LEVELS.index(0.5)  # its column, after the mean and the sd
 
 
 class _Question(NamedTuple):
+    """One forecast that an agent is asked for."""
+
     track: Track
     origin: int  # the agent's last period
     horizon: int
@@ -37,13 +39,19 @@ class _Question(NamedTuple):
 
 
 class _Answer(NamedTuple):
+    """An agent's forecast, as an entry that can be played like a logged one."""
+
     entry: Entry
     centre: float  # the mean or, if it has none, the median
     outlook: Any  # of an agent that can tell why it revises
 
 
 def forecasts(turn: Turn, taught: Collection[TrackName], predicted: bool) -> list[Placed]:
-    """Return what the agents have to say anew, once they have learned or have new predictors."""
+    """Return the new forecasts of the built-in agents that have new information.
+
+    Those are the tracks in `taught`, which have just learned, and, if `predicted` says that
+    predictors have changed, the agents that use predictors.
+    """
     stream, questions, made = turn.stream, [], []
     for name, track in list(stream.tracks.items()) if stream.calendar.spaced else ():
         has_news = name in taught or (predicted and name.name in stream.plan.predictors)
@@ -86,7 +94,7 @@ def _place(turn: Turn, track: Track, answer: _Answer) -> list[Placed]:
 
 
 def _last(task: Task, like: Entry | None = None) -> Placed | None:
-    """The last forecast of any built-in agent, or of the same one as another."""
+    """Return a task's last forecast by any built-in agent, or by the agent that made `like`."""
     for item in reversed(task.entries):
         if not item.entry.seq and (
             not like or item.entry.forecasts.agents == like.forecasts.agents
@@ -96,7 +104,7 @@ def _last(task: Task, like: Entry | None = None) -> Placed | None:
 
 
 def _forget_outlooks(stream: Stream, track: Track, origin: int) -> None:
-    """Those of the periods up to the last that has been observed."""
+    """Drop an agent's outlooks for the periods up to `origin`, which it will not forecast again."""
     reach = max([1, *stream.settings.horizons])
     for ordinal in (stream.calendar.shift(origin, -back) for back in range(reach)):
         if track.label in stream.periods[ordinal].outlooks:
@@ -153,7 +161,7 @@ def _marginals(density: Density | Joint, name: TrackName) -> dict[str, Density]:
 
 
 def _predict(stream: Stream, track: Track, questions: Sequence[_Question]) -> list[Forecast]:
-    """In the stream's own units."""
+    """Return one agent's forecasts, in the stream's own units."""
     agent: Any = track.method
     steps = [max(each.horizon, 1) for each in questions]
     edge = edge_of(stream, track.name, questions[0].origin, max(*steps, agent.edge_reach))
@@ -172,7 +180,7 @@ def _published(stream: Stream, density: Density | Joint | None) -> Density | Joi
 
 
 def _is_repeat(turn: Turn, entry: Entry) -> bool:
-    """Whether an agent has said this already, or a later forecast of its is kept in a replay."""
+    """Whether an agent has made this forecast already, or a replay keeps a later one of its own."""
     if turn.kept.get(author(entry), MIN_KEY) > turn.key:
         return True
     task = turn.stream.periods[entry.ordinal].tasks.get(Target(entry.horizon, entry.variables[0]))

@@ -1,4 +1,4 @@
-"""Densities from the packed form in which the log and the periods hold them."""
+"""Converting densities to and from the packed form in which the log and the periods hold them."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -19,36 +19,38 @@ from ....filters.joint import Copula, Joint, Product
 _CACHED_LENGTH = 50_000
 
 PackedMarginals = tuple[Sequence[str], Sequence[bytes], str]
-"""The shapes and numbers of some forecasts, and the variable that is wanted of them."""
+"""The shapes and numbers of some forecasts, and the variable whose marginals are wanted."""
 
 
 def packed(density: Density | Joint) -> Packed:
-    """Raises ValueError if it holds a number that is not finite."""
+    """Return a density's packed form. Raises ValueError if one of its numbers is not finite."""
     if isinstance(density, Joint):
         return Packed(whole_json(density.to_dict()))
     return pack_pool(density) if type(density) is Mixture else pack_density(density)
 
 
 def parse(shape: str, numbers: bytes) -> Density | Joint:
+    """Return the density, of one variable or several, that has this packed form."""
     if numbers:
         return unpack_density(shape, numbers)
     return (_parse if len(shape) < _CACHED_LENGTH else _parse.__wrapped__)(shape)
 
 
 def marginal(shape: str, numbers: bytes, variable: str) -> Density:
+    """Return a packed forecast's density of one variable."""
     density = parse(shape, numbers)
     return density.marginal(variable) if isinstance(density, Joint) else density
 
 
 def marginals(shapes: Sequence[str], numbers: Sequence[bytes], variable: str) -> Sequence[Density]:
-    """Some densities of one variable. They stay packed unless one has to be parsed."""
+    """Return some forecasts' densities of one variable, which stay packed if they all can."""
     if all((rows := NumberRows.of(numbers)).sizes):
         return PackedDensities(shapes, rows)
     return [marginal(*each, variable) for each in zip(shapes, numbers, strict=True)]
 
 
 def all_marginals(parts: Sequence[PackedMarginals]) -> Sequence[Density]:
-    """The `marginals` of several parts, end to end."""
+    """Return the `marginals` of several sets of forecasts, end to end."""
     rows = NumberRows.join([numbers for _, numbers, _ in parts])
     if all(rows.sizes):
         return PackedDensities([*chain.from_iterable([shapes for shapes, _, _ in parts])], rows)
@@ -56,7 +58,7 @@ def all_marginals(parts: Sequence[PackedMarginals]) -> Sequence[Density]:
 
 
 def assemble(said: Mapping[str, Packed]) -> Joint:
-    """One forecaster's density of several variables, from what it last said of each.
+    """Return a forecaster's joint density, given its last forecast of each variable.
 
     Variables that came in different densities are independent.
     """

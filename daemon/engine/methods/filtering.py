@@ -16,7 +16,7 @@ from .refits import Ticket
 
 
 class TrackRun(NamedTuple):
-    """Periods, in order, that a track is to go through."""
+    """The periods that a track is to learn from, in order."""
 
     turn: Turn
     track: Track
@@ -24,7 +24,7 @@ class TrackRun(NamedTuple):
 
 
 class _FilterStep(NamedTuple):
-    """A period that has taught a track something."""
+    """The diagnostics of one period from which a track has learned."""
 
     ordinal: int
     number: int
@@ -33,7 +33,11 @@ class _FilterStep(NamedTuple):
 
 
 def teach(runs: Sequence[TrackRun]) -> None:
-    """Take in new periods and revised ones. A track goes back once, within its window."""
+    """Have tracks learn from new periods and revised ones, with any refits that fall due.
+
+    A track with revised periods goes back once, to a snapshot before the first of them, and filters
+    again. Revisions that are older than its window are ignored.
+    """
     revised: list[TrackRun] = []
     fresh: list[TrackRun] = []
     firsts: dict[Track, int] = {}  # the first revised period
@@ -76,10 +80,10 @@ def teach(runs: Sequence[TrackRun]) -> None:
 
 
 def refit(turn: Turn, track: Track) -> bool:
-    """Ask for a refit if one is due. Returns whether one was adopted.
+    """Ask for a refit if one is due, and return whether one was adopted.
 
-    History waits for its refits. A live stream goes on, and the log says when to adopt each,
-    but for a nowcaster's first, without which it could not use its indicators at all.
+    History waits for its refits. A live stream goes on, and the log says when to adopt each. It
+    waits only for a nowcaster's first, without which that could not use its indicators at all.
     """
     adopted = track.overdue and adopt(turn, track)
     waits = turn.history
@@ -91,7 +95,11 @@ def refit(turn: Turn, track: Track) -> bool:
 
 
 def adopt(turn: Turn, track: Track, error: str | None = None) -> bool:
-    """Roll a track's refit forward, after running it if no one has. `error` is from the log."""
+    """Give a track the state from its pending refit, and filter the periods that came since.
+
+    The refit is run here if it has not finished elsewhere. `error` is its failure, if the log
+    records one. Returns whether a refit was adopted.
+    """
     asked, track.refit = track.refit, None
     if asked is None:
         return False
@@ -144,7 +152,7 @@ def _refit_snapshot(track: Track, turn: Turn, snapshot: Refit) -> Info:
 
 
 def _until_refit(track: Track) -> int | None:
-    """How many steps a track can take before a refit might fall due, or None for any number."""
+    """Return how many steps a track can take before a refit might fall due, or None for any."""
     if (settings := track.refitting) is None:
         return None
     if settings.min_diversity or track.due or track.refit:
@@ -155,7 +163,7 @@ def _until_refit(track: Track) -> int | None:
 
 
 def _rest(runs: Sequence[TrackRun], legs: Sequence[TrackRun]) -> list[TrackRun]:
-    """What is left of each run after its first leg."""
+    """Return what is left of each run after its first part, which `legs` holds."""
     return [
         TrackRun(turn, track, ordinals[len(leg.ordinals) :])
         for (turn, track, ordinals), leg in zip(runs, legs, strict=True)
@@ -164,7 +172,11 @@ def _rest(runs: Sequence[TrackRun], legs: Sequence[TrackRun]) -> list[TrackRun]:
 
 
 def _advance(runs: Sequence[TrackRun], again: bool = False) -> dict[Track, list[_FilterStep]]:
-    """Take the runs in legs, each of which ends where its track is to keep a snapshot."""
+    """Filter the runs, stopping wherever a track keeps a snapshot, and return each one's steps.
+
+    `again` says that the periods have been filtered before, so the method's `refilter_many` is
+    used.
+    """
     steps: dict[Track, list[_FilterStep]] = {run.track: [] for run in runs}
     runs = [run for run in runs if run.ordinals]
     for turn, _, ordinals in runs:
@@ -217,7 +229,7 @@ def _update(runs: Sequence[TrackRun], steps: dict[Track, list[_FilterStep]], aga
 
 
 def _inputs_of(run: TrackRun) -> dict[int, Any]:
-    """By ordinal, for the periods that teach anything."""
+    """Return what the method is given for each period of a run that has anything to teach."""
     turn, track, ordinals = run
     found = learning_inputs(
         turn.stream, track.name, ordinals, track.learned[-1] if track.learned else None

@@ -17,7 +17,7 @@ from .readings import reading_of
 
 
 def panel_of(lineup: Lineup, variable: str, stream: Stream) -> PanelTable:
-    """A forecast is left out if none of it can be put on the working scale."""
+    """Return a lineup's densities on the working scale, without any that cannot be put on it."""
     if lineup.panel is None:
         plan, (agents, _, shapes, numbers) = stream.plan, lineup.forecasts
         panel = PanelTable(agents, marginals(shapes, numbers, variable))
@@ -37,6 +37,7 @@ def panel_of(lineup: Lineup, variable: str, stream: Stream) -> PanelTable:
 
 
 def joint_panel_of(holdings: Holdings, stream: Stream) -> JointPanel:
+    """Return each agent's joint density of the variables in `holdings`, on the working scale."""
     if len(holdings) > limits.JOINT_VARIABLES:
         raise ValueError(
             f"{len(holdings)} variables are too many to combine jointly; the limit is "
@@ -61,7 +62,11 @@ def joint_panel_of(holdings: Holdings, stream: Stream) -> JointPanel:
 def learning_inputs(
     stream: Stream, name: TrackName, ordinals: Sequence[int], previous: int | None
 ) -> list[Any]:
-    """What each period teaches a track, or None. `previous` is the period that it had last."""
+    """Return what a track's `update` is given for each period, or None if it has nothing.
+
+    A combiner gets a panel with its outcome, and an agent gets a reading. `previous` is the last
+    period that the track has learned.
+    """
     _, _, horizon, variable = name
     if horizon is None:
         pairs = zip(ordinals, [previous, *ordinals], strict=False)
@@ -73,6 +78,7 @@ def learning_inputs(
 
 
 def case_of(stream: Stream, period: Period, target: Target) -> Case | None:
+    """Return a task's panel with its outcome, or None if it lacks either."""
     if (task := period.tasks.get(target)) is None:
         return None
     if task.case is None:

@@ -1,4 +1,4 @@
-"""Issuing versions: which are due, asking the combiners for them, and what is kept of each."""
+"""Issuing versions: finding which are due, asking the combiners for them, and recording them."""
 
 import zlib
 from collections import defaultdict
@@ -42,7 +42,7 @@ _SURE_OF_COUNTS = 8  # whole observations, after which it does not matter what t
 
 
 class _VariableForecast(NamedTuple):
-    """What a version says of one variable."""
+    """A version's density of one variable, and the agents' weights in it."""
 
     agents: Sequence[str]
     weights: Floats  # (agents, 3)
@@ -50,6 +50,8 @@ class _VariableForecast(NamedTuple):
 
 
 class _Combined(NamedTuple):
+    """A combiner's forecast in the stream's units, before it is recorded."""
+
     density: Packed
     parts: dict[str, _VariableForecast]
     memo: Floats | None = None  # of a combiner that learns with its group
@@ -59,7 +61,10 @@ class _Combined(NamedTuple):
 def jobs_for(
     turn: Turn, ordinal: int, targets: Sequence[Target], combiners: Iterable[str], cause: str
 ) -> list[ForecastJob]:
-    """Return the orders for some targets of a period. A forecast gets only missing versions."""
+    """Return the jobs that issue versions of some targets of a period.
+
+    If the cause is a forecast, a version that exists already is not issued again.
+    """
     stream, period = turn.stream, turn.stream.periods[ordinal]
     plan, now = stream.plan, None if cause in FINAL_CAUSES else turn.time
     jobs: dict[tuple[Track, str], ForecastJob] = {}
@@ -85,7 +90,7 @@ def jobs_for(
 def refresh_jobs(
     turn: Turn, cause: str, horizons: Iterable[int], combiners: Sequence[str]
 ) -> list[ForecastJob]:
-    """Return orders for the latest forecasts at some horizons, where no outcome has come."""
+    """Return the jobs that issue the latest forecasts at some horizons again, if still open."""
     jobs = []
     for horizon in sorted(horizons):
         turn.stale.discard(horizon)
@@ -100,7 +105,7 @@ def refresh_jobs(
 
 
 def issue(jobs: Sequence[ForecastJob]) -> None:
-    """Carry out a round's orders."""
+    """Compute the jobs that have not been tried yet, and record the versions of them all."""
     work_out([job for job in jobs if not job.is_tried])
     for job in jobs:
         if job.result:
@@ -108,7 +113,7 @@ def issue(jobs: Sequence[ForecastJob]) -> None:
 
 
 def work_out(jobs: Sequence[ForecastJob]) -> None:
-    """Give orders their results, with one call for each method. A failure stops no other order."""
+    """Give jobs their results, with one call for each method. A failure stops no other job."""
     alike: dict[object, list[ForecastJob]] = defaultdict(list)
     for job in jobs:
         alike[job.track.kind, job.turn.stream.plan].append(job)
@@ -128,7 +133,7 @@ def solve(densities: Sequence[Density], levels: Floats) -> Floats:
 
 
 def _has_version(turn: Turn, ordinal: int, target: Target, combiner: str, mark: str) -> bool:
-    """Whether a combiner has no need to issue a version that holds these forecasts."""
+    """Whether a combiner needs no new version for the forecasts whose basis is `mark`."""
     if turn.cause == "withdrawal":  # which issues nothing until it is back at today
         return True
     scored = turn.cause == "settings" and (ordinal, target.variable) in turn.ahead
@@ -144,7 +149,10 @@ def _fail(job: ForecastJob, failure: Exception) -> None:
 
 
 def _combine(jobs: Sequence[ForecastJob]) -> dict[ForecastJob, tuple[_Combined, list[Any]]]:
-    """For orders of one method and plan: each forecast, and the figures of each of its parts."""
+    """Return each job's forecast, with each variable's summary and quantiles.
+
+    The jobs must be of one method and plan.
+    """
     plan, joint = jobs[0].turn.stream.plan, jobs[0].track.name.variable is None
     combined = _predict_jointly(jobs) if joint else _predict(jobs)
     parts = [part for each in combined.values() for part in each.parts.values()]
@@ -201,9 +209,10 @@ def _predict_jointly(jobs: Sequence[ForecastJob]) -> dict[ForecastJob, _Combined
 
 
 def _published(said: Sequence[tuple[ForecastJob, str]], working: list[Density]) -> list[Density]:
-    """Return forecasts of some variables in their streams' own units, for orders of one plan.
+    """Return forecasts of some variables in their streams' own units, for jobs of one plan.
 
-    A hub's bounds, and the 0 below counts, are put on one that has any mass to speak of beyond.
+    A hub's bounds, and the bound of 0 for counts, are applied only to a forecast that has more than
+    a trace of probability beyond them.
     """
     plan = said[0][0].turn.stream.plan
     densities = working if plan.is_plain else [*map(plan.domain.backward, working)]
@@ -224,6 +233,7 @@ def _published_alone(job: ForecastJob, variable: str, working: Density) -> Densi
 
 
 def _is_of_counts(job: ForecastJob, variable: str) -> bool:
+    """Whether a variable seems to be a count, so that its forecasts must not go below 0."""
     stream = job.turn.stream
     whole = stream.seen.counts.get(variable, 0)
     if whole <= 0 or not stream.plan.infers_counts:
@@ -305,6 +315,7 @@ def _record(job: ForecastJob, combined: _Combined, figures: list[Any]) -> None:
 
 
 def _note_stale(job: ForecastJob) -> None:
+    """Add a note to the diagnostics if a job's panel holds stale forecasts."""
     stream = job.turn.stream
     for variable in job.variables if stream.settings.max_age is None else ():
         panel = panel_of(job.holdings[variable], variable, stream)
@@ -314,7 +325,7 @@ def _note_stale(job: ForecastJob) -> None:
 
 
 def _references_of(forecasts: Forecasts, agents: Sequence[str]) -> Sequence[int]:
-    """A transform may have left some of the forecasts out."""
+    """Return the references of these agents' forecasts. A transform may have left others out."""
     said = references(forecasts)
     if len(said) == len(agents) and tuple(agents) == tuple(forecasts.agents):
         return said
@@ -323,7 +334,7 @@ def _references_of(forecasts: Forecasts, agents: Sequence[str]) -> Sequence[int]
 
 
 def _learning_mark(job: ForecastJob) -> int:
-    """A mark that differs between two versions if their combiner learned in between."""
+    """Return a mark that differs between two versions if their combiner learned in between."""
     turn, track = job.turn, job.track
     if not isinstance(track.method.settings, LearningSettings):
         return 0

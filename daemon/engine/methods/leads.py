@@ -1,4 +1,7 @@
-"""When a task's forecasts were made: their leads, which are stale, and which panels are early."""
+"""When a task's forecasts were made: their leads, which are stale, and which panels are early.
+
+Leads are measured in the steps of `filters.combiners.leads.in_steps`.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
@@ -23,12 +26,12 @@ _LONG_AFTER = leads.in_steps(-2)  # a receipt later than this says nothing of wh
 
 
 def step_of(lineup: Lineup, calendar: Calendar) -> int | None:
-    """The lead of a lineup's newest forecast, if its period has dates."""
+    """Return the lead of a lineup's newest forecast, or None if its period has no dates."""
     return round(_in_steps(max(lineup.sources), calendar)) if _has_dates(calendar) else None
 
 
 def freshness_of(lineup: Lineup, calendar: Calendar) -> Floats | None:
-    """The share of its weight that each forecast keeps, or None if all are fresh.
+    """Return the share of its weight that each forecast keeps, or None if all are fresh.
 
     A built-in agent revises whenever it has news, so it is never stale. Nor is a forecast whose
     time is not known.
@@ -51,7 +54,10 @@ def freshness_of(lineup: Lineup, calendar: Calendar) -> Floats | None:
 
 
 def passed_moments(stream: Stream, task: Task, arrived: Sequence[Placed]) -> list[Key]:
-    """When the task got each panel at its present lead, if new forecasts end that lead."""
+    """Return the keys at which a task's panel changed during its present lead.
+
+    The list is empty unless the forecasts that have `arrived` are at another lead, and so end it.
+    """
     calendar, counts = stream.calendar, partial(_is_combined, stream.settings)
     if not stream.settings.by_lead or not _has_dates(calendar):
         return []
@@ -68,7 +74,7 @@ def passed_moments(stream: Stream, task: Task, arrived: Sequence[Placed]) -> lis
 
 
 def early_trials(stream: Stream, task: Task, trials: Sequence[Trial]) -> list[Trial]:
-    """Those that were well before the task's last panel."""
+    """Return the trials whose panels came well before the task's last panel."""
     last = task.eligible(stream.settings)
     if not last or (step := step_of(last, stream.calendar)) is None:
         return []
@@ -76,13 +82,16 @@ def early_trials(stream: Stream, task: Task, trials: Sequence[Trial]) -> list[Tr
 
 
 def unit_of(panel: PanelTable) -> float:
-    """The spread that a panel's middle agent states, or 0 if any agent gives a point."""
+    """Return the median of the spreads that a panel's agents state, or 0 if any gives a point."""
     spreads: list[float] = leads.spreads(panel.quantiles(LEVELS)).tolist()
     return median(spreads) if all(spreads) else 0.0
 
 
 def extra_spread(stream: Stream, label: str, lineup: Lineup, panel: PanelTable) -> float:
-    """What a combiner's forecasts have lacked at a lineup's lead. `label` is from `label_of`."""
+    """Return the spread that a combiner's forecasts have lacked at a lineup's lead.
+
+    `label` names the combiner and the target, as `label_of` does.
+    """
     misses = stream.misses.get(label)
     if misses is None or (step := step_of(lineup, stream.calendar)) is None:
         return 0.0
@@ -108,6 +117,7 @@ def _length(calendar: Calendar, ordinal: int) -> int:
 
 
 def _is_timed(item: Placed, steps: float) -> bool:
+    """Whether a forecast's time says when it was made. `steps` is its lead."""
     entry = item.entry
     is_stamped = not entry.history or not entry.seq
     return stated_time(entry) is not None or (is_stamped and steps > _LONG_AFTER)

@@ -25,16 +25,16 @@ from .readings import predictor_mark
 from .trials import early_case, note_misses
 
 _Learners = tuple[int | None, str | None, bool]
-"""The tracks of a horizon and a variable, with predictors or without.
+"""Names a set of tracks by their horizon, their variable, and whether they use predictors.
 
-Agents have no horizon, and joint methods no variable.
+Agents have no horizon, and joint methods have no variable.
 """
 
 _NO_MEMO = "", np.zeros(0)
 
 
 class _Outcome(NamedTuple):
-    """A panel that has evidence to give, for a combiner that learns with its group."""
+    """A panel and its outcome, which give evidence to a combiner that learns with its group."""
 
     turn: Turn
     track: Track
@@ -48,9 +48,9 @@ class _Outcome(NamedTuple):
 def learn(
     ordinals: Mapping[Turn, Sequence[int]], later: Collection[Turn] = ()
 ) -> dict[Turn, list[TrackRun]]:
-    """Learn from the periods that have new vintages or predictors. Returns each turn's runs.
+    """Learn from the periods that have new vintages or predictors, and return each turn's runs.
 
-    Those of the turns that are `later` are left for the caller to `teach`.
+    The runs of the turns in `later` are not filtered: the caller must `teach` them.
     """
     changed: dict[Turn, dict[_Learners, list[int]]] = {turn: defaultdict(list) for turn in ordinals}
     closed = []
@@ -86,7 +86,7 @@ def learn(
 
 
 def take_back_evidence(turn: Turn, tasks: Sequence[tuple[int, Target]]) -> None:
-    """Subtract from the ledgers what some periods' targets gave. They still have outcomes."""
+    """Subtract some tasks' evidence from the ledgers. Call it while they still have outcomes."""
     stream = turn.stream
     alike: dict[Any, list[_Outcome]] = defaultdict(list)
     for ordinal, target in tasks:
@@ -126,7 +126,7 @@ def unlearn(turn: Turn, tasks: Sequence[tuple[int, Target]], ordinals: Sequence[
 
 
 def _marks(stream: Stream, period: Period) -> dict[_Learners, str]:
-    """A mark of what a period has to teach each set of tracks, which changes when that does."""
+    """Return, for each set of tracks, a mark that changes when what a period teaches them does."""
     settings = stream.settings
     marks: dict[_Learners, str] = {}
     if settings.agents and (values := period.values):
@@ -147,7 +147,7 @@ def _marks(stream: Stream, period: Period) -> dict[_Learners, str]:
 
 
 def _close(closed: Sequence[tuple[Turn, int, list[Target]]]) -> None:
-    """These targets have their first outcomes, so set their final versions apart."""
+    """Choose the final versions of tasks that have their first outcomes, issuing any missing."""
     jobs: list[ForecastJob] = []
     for turn, ordinal, targets in closed:
         period, settings = turn.stream.periods[ordinal], turn.stream.settings
@@ -200,7 +200,7 @@ def _run(turn: Turn, track: Track, ordinals: list[int], outcomes: list[_Outcome]
 
 
 def _outcomes(turn: Turn, track: Track, ordinal: int, case: Case) -> list[_Outcome]:
-    """The last panel is judged by its final version, and any earlier ones by their trials."""
+    """Return a task's panels to judge: each early one with its trial's memo, and then the last."""
     period, (_, _, horizon, variable) = turn.stream.periods[ordinal], track.name
     outcomes, step, stream = [], None, turn.stream
     if trials := period.trials.get(track.label):
@@ -228,6 +228,7 @@ def _fail(outcome: _Outcome, failure: Exception) -> None:
 
 
 def _evidence(outcomes: Sequence[_Outcome]) -> EvidenceTable:
+    """Return a row of evidence for each outcome, less what an earlier vintage of it gave."""
     cases = [each.case for each in outcomes]
     memos = [each.memo for each in outcomes]
     horizons = [cast(int, each.track.name.horizon) for each in outcomes]
@@ -249,6 +250,7 @@ def _evidence(outcomes: Sequence[_Outcome]) -> EvidenceTable:
 
 
 def _round(outcome: _Outcome) -> int:
+    """Return the period of the ledger under which an outcome's evidence is entered."""
     method: Any = outcome.track.method
     if not method.allows_for_overlaps or outcome.turn.stream.calendar.unit != "second":
         return outcome.ordinal
@@ -258,6 +260,7 @@ def _round(outcome: _Outcome) -> int:
 
 
 def _enter(outcomes: Sequence[_Outcome], table: EvidenceTable) -> None:
+    """Add each outcome's row of evidence to its stream's ledger, and to its group's."""
     tracks: dict[tuple[Track, int | None], list[int]] = defaultdict(list)
     for place, (_, track, _, period, case, _, step) in enumerate(outcomes):
         period.given[track.label] = case.observed

@@ -23,10 +23,15 @@ from .readings import predictor_source
 def record_news(
     turn: Turn, track: Track, entry: Entry, outlook: Any, centre: float, last: Entry | None
 ) -> None:
-    """`centre` is the published mean of the forecast, which replaces `last` if that is given."""
+    """Keep an agent's new outlook, and write the causes of its move from the last forecast.
+
+    `entry` is the new forecast, and `centre` its published mean. `last` is the forecast that it
+    replaces, if any.
+    """
     stream = turn.stream
     period = stream.periods.edit(entry.ordinal, affects_results=False)
-    [after], previous = references(entry.forecasts), period.outlooks.get(track.label)
+    [after] = references(entry.forecasts)
+    previous = period.outlooks.get(track.label)
     period.outlooks[track.label] = LastOutlook(after, centre, outlook)
     if not (last and previous and [previous.reference] == references(last.forecasts) != [after]):
         return
@@ -57,6 +62,7 @@ def record_news(
 
 
 def _describe(stream: Stream, track: Track, target: int, item: Item) -> tuple[Any, ...]:
+    """Return a cause's kind, stream, period, actual value and expected value, for its row."""
     if item.kind == "learning":
         return item.kind, track.name.name, None, None, None
     ordinal = stream.calendar.shift(target, -item.back)

@@ -1,4 +1,4 @@
-"""A stream's settings, in the form that the log records."""
+"""Turning a stream's settings into methods, and spelling the settings out for the log."""
 
 import zlib
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ from ....filters.densities import Domain
 from ....filters.methods import Method, bad_options, build
 
 SUMMARY_LEVELS = 0.05, 0.25, 0.5, 0.75, 0.95
-"""Those of the columns q05 to q95."""
+"""The levels of the columns q05 to q95."""
 
 
 class Plan:
@@ -66,14 +66,17 @@ class Plan:
         self.summary_columns = np.append([0, 1], 2 + self.solved.searchsorted(SUMMARY_LEVELS))
 
     def working_value(self, value: float | None) -> float | None:
-        """A value can be older than the stream's transform and bounds, and so outside them."""
+        """Return a value on the working scale, or None if it has no place there.
+
+        That can happen to a value that is older than the stream's transform and bounds.
+        """
         if value is None or self.is_plain:
             return value
         return None if self.domain.objection(value) else self.domain.forward_value(value)
 
 
 def _within(domain: Domain, hub: HubRules | None) -> Domain:
-    """The domain with a hub's bounds, where they narrow it and leave something of it."""
+    """Return the domain with a hub's bounds, where they narrow it and leave something of it."""
     lower, upper = domain.bounds
     if hub and hub.lower is not None and lower < hub.lower < upper:
         domain = replace(domain, lower=hub.lower)
@@ -84,11 +87,12 @@ def _within(domain: Domain, hub: HubRules | None) -> Domain:
 
 @lru_cache(maxsize=256)
 def plan_of(text: str) -> Plan:
-    """From settings as the log holds them."""
+    """Return the plan for some settings, given as the JSON that the log holds."""
     return Plan(StreamSettings.model_validate_json(text))
 
 
 def usage_of(settings: StreamSettings, role: str, name: str) -> Usage:
+    """Return the options of a method that the engine reads, such as which class it is."""
     given = getattr(settings, role).get(name, {})
     try:
         return Usage.model_validate(
@@ -99,6 +103,7 @@ def usage_of(settings: StreamSettings, role: str, name: str) -> Usage:
 
 
 def make_method(settings: StreamSettings, role: str, name: str) -> Method[Any, Any]:
+    """Build the combiner or agent that has this name in a stream's settings."""
     joint, given = _is_joint(settings, role, name), getattr(settings, role).get(name, {})
     engines = Usage.model_fields.keys() - {"method"} if role == "combiner" else {"by_variable"}
     options = {key: value for key, value in given.items() if key not in engines}
@@ -138,7 +143,7 @@ def check_methods(settings: Settings, path: Path | None = None) -> None:
 
 
 def _imported(role: str, name: str, path: str) -> type:
-    """A user's own method, named as `module:Class`."""
+    """Import the class of a user's own method, which `path` names as `module:Class`."""
     base = Agent if role == "agent" else Combiner
     try:
         found = resolve_name(path)

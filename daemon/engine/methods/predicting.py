@@ -21,26 +21,29 @@ TRIAL = "trial"  # in the place of a version's cause
 
 @dataclass(eq=False, slots=True)
 class ForecastJob:
-    """One forecast that a combiner is to make."""
+    """One forecast that a combiner is to make, and then its result."""
 
     turn: Turn
     ordinal: int
     track: Track
     holdings: Holdings
-    basis: str
-    cause: str
+    basis: str  # of `holdings`
+    cause: str  # of the version, or TRIAL
     variables: list[str]  # that get a version; none if only the memo is wanted
     is_tried: bool = False
     result: Any = None  # what `issue.py` has worked out, and is yet to record
 
     @property
     def is_trial(self) -> bool:
-        """Whether it is for `hindsight.py`, and will not be issued."""
+        """Whether the forecast is for `trials.py`, and will not be issued."""
         return self.cause == TRIAL
 
 
 def working_forecasts(jobs: Sequence[ForecastJob]) -> dict[ForecastJob, tuple[Any, Any]]:
-    """For orders of one method and plan: each one's panel and prediction, if it has a panel."""
+    """Return the panel and the prediction of each job that has a panel.
+
+    The jobs must be of one method and plan. The predictions are on the working scale.
+    """
     if jobs[0].track.name.variable is None:
         return {job: made for job in jobs if (made := _predict_jointly(job))}
     method: Any = jobs[0].track.method
@@ -72,11 +75,12 @@ def working_forecasts(jobs: Sequence[ForecastJob]) -> dict[ForecastJob, tuple[An
 
 
 def widens_itself(method: object) -> bool:
+    """Whether a combiner takes the extra spread for a lead as an input, and applies it itself."""
     return isinstance(method, GroupCombiner) and method.widens_itself
 
 
 def forecasting_track(job: ForecastJob) -> Track:
-    """The track whose state makes the forecast."""
+    """Return the track whose state makes a forecast. Direct projection uses horizon 1's."""
     stream, (role, name, _, variable) = job.turn.stream, job.track.name
     is_direct = stream.plan.usages[name].projection == "direct"
     return stream.track(role, name, 1, variable) if is_direct else job.track
@@ -104,7 +108,10 @@ def _predict_jointly(job: ForecastJob) -> tuple[Any, Any] | None:
 
 
 def _extra(job: ForecastJob, panel: PanelTable, variable: str) -> float:
-    """A trial shows what an ordinary combiner says by itself, so it gets none."""
+    """Return the spread to add to a forecast for its lead.
+
+    A trial gets none, since it measures the combiner alone, unless the combiner widens itself.
+    """
     stream, (_, combiner, horizon, _) = job.turn.stream, job.track.name
     method: Any = job.track.method
     if not stream.misses or not method.learns_by_lead(panel):
@@ -116,6 +123,7 @@ def _extra(job: ForecastJob, panel: PanelTable, variable: str) -> float:
 
 
 def _shared(job: ForecastJob, track: Track) -> Shared[Any]:
+    """Return what the group's evidence, and the stream's own, say at a job's lead."""
     method: Any = track.method
     turn, stream, step = job.turn, job.turn.stream, None
     if stream.evidence.has_leads or turn.evidence.has_leads:

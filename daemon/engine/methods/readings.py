@@ -22,6 +22,10 @@ _MOST_PARTS = 10_000  # in a period; a predictor that is finer still is only ave
 def reading_of(
     stream: Stream, name: TrackName, ordinal: int, previous: int | None
 ) -> Reading | JointReading | None:
+    """Return what an agent learns from a period, or None if that has no usable value.
+
+    `previous` is the last period that the agent has learned.
+    """
     working = {v: stream.plan.working_value(x) for v, x in stream.periods[ordinal].values.items()}
     values = {variable: x for variable, x in sorted(working.items()) if x is not None}
     gap = 1 if previous is None else max(stream.calendar.distance(previous, ordinal), 1)
@@ -32,7 +36,7 @@ def reading_of(
 
 
 def edge_of(stream: Stream, name: TrackName, origin: int, steps: int) -> list[Values]:
-    """What is known of an agent's predictors after its last period, up to `steps` ahead."""
+    """Return an agent's predictors in the periods after `origin`, up to `steps` ahead."""
     if name.name not in stream.plan.predictors or stream.seen.predicted is None:
         return []
     ahead = range(1, min(stream.calendar.distance(origin, stream.seen.predicted), steps) + 1)
@@ -40,7 +44,7 @@ def edge_of(stream: Stream, name: TrackName, origin: int, steps: int) -> list[Va
 
 
 def predictor_mark(period: Period) -> str:
-    """It changes when the period's predictors do. Checkpoints hold it."""
+    """Return a mark of a period's predictors. Checkpoints hold it, so its form may not change."""
     values = ((name, own.values) for name, own in sorted(period.copies.items()))
     return fingerprint({name: own if len(own) > 1 else sum(own.values()) for name, own in values})
 
@@ -48,7 +52,7 @@ def predictor_mark(period: Period) -> str:
 def predictor_source(
     stream: Stream, ordinal: int, name: str, start: float
 ) -> tuple[str, str | None]:
-    """The stream of a predictor, and its own label for the part of a period that begins so."""
+    """Return a predictor's stream, and the label there of the part that begins at `start`."""
     for (source, each), own in stream.periods[ordinal].copies.items():
         if each == name:
             calendar = _calendar_of(stream.calendar, ordinal, own)
@@ -99,7 +103,7 @@ def _mean_and_parts(
 
 
 def _calendar_of(calendar: Calendar, ordinal: int, own: PredictorValues) -> Calendar:
-    """A predictor's calendar. Copies of format 1 do not name it, but their ordinals tell."""
+    """Return a predictor's calendar. For format 1, which has none, guess it from the ordinals."""
     if own.calendar:
         return _calendar(*own.calendar)
     if [*own.values] == [ordinal]:
@@ -118,7 +122,7 @@ _is_among = lru_cache(maxsize=4_096)(is_among)
 
 @lru_cache(maxsize=4_096)
 def _spans(calendar: Calendar, ordinal: int, source: Calendar) -> dict[int, tuple[float, float]]:
-    """Where each of a source's periods lies in one of the stream's, if the source is faster.
+    """Return where each of a source's periods lies in one of the stream's, if it is faster.
 
     The stream's period runs from 0 to 1. Each of its months has the same share of that, which is
     divided among the source's periods that end in it.

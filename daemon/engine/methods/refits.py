@@ -26,7 +26,7 @@ class Ticket(NamedTuple):
 
 
 Finished = Callable[[str, Ticket], Refitted | None]
-"""What a stream's refit gave, if it has been run already."""
+"""Returns the result of a stream's refit, or None if it has not been run yet."""
 
 
 class _RefitJob(NamedTuple):
@@ -36,12 +36,15 @@ class _RefitJob(NamedTuple):
 
 
 class Refits:
-    """Groups take turns, so that one with many refits keeps no other waiting for long."""
+    """Runs refits on an executor. Groups take turns, so that none keeps another waiting long."""
 
     def __init__(
         self, executor: Executor, at_once: int, finished: Callable[[str, str], object]
     ) -> None:
-        """`finished` gets the stream of each refit that ends, and what the log must say of it."""
+        """Run at most `at_once` refits at a time.
+
+        As each ends, `finished` is called with its stream and with the JSON to log for it.
+        """
         self._executor, self._room, self._finished = executor, at_once, finished
         self._lock = threading.Lock()
         self._held: dict[tuple[str, Ticket], Refitted | None] = {}
@@ -51,10 +54,11 @@ class Refits:
         return len(self._held)
 
     def outcome(self, stream: str, ticket: Ticket) -> Refitted | None:
+        """Return a refit's result, or None if it has not finished."""
         return self._held.get((stream, ticket))
 
     def follow(self, group: str, stream: Stream) -> None:
-        """Take on what a stream now asks for, and forget what it no longer does."""
+        """Queue the refits that a stream is waiting for, and forget its others."""
         asked = {
             Ticket(name, track.refit.ticket): track.refit_work(track.refit)
             for name, track in stream.tracks.items()

@@ -1,4 +1,4 @@
-"""A user's own methods that the settings no longer hold as they once did.
+"""Handling a user's own methods that have been changed in the settings, or removed from them.
 
 The log and the checkpoints still name them, but their code may have changed or gone. So it is
 never called again: a stand-in takes its place until the log's new settings are reached. A replay
@@ -20,7 +20,7 @@ from .plan import plan_of
 
 
 class StandIn(Method[tuple[()], Any]):
-    """For a combiner or an agent. It has no state, and forecasts nothing."""
+    """Takes the place of a retired combiner or agent. It has no state, and forecasts nothing."""
 
     settings = MethodSettings()
 
@@ -37,13 +37,14 @@ class StandIn(Method[tuple[()], Any]):
 
 
 def is_own(settings: StreamSettings, role: str, name: str) -> bool:
+    """Whether a method is the user's own, which the settings name as `module:Class`."""
     return ":" in getattr(settings, role).get(name, {}).get("method", name)
 
 
 def is_retired(
     database: Database, stream: str, settings: StreamSettings, role: str, name: str
 ) -> bool:
-    """Whether a method of these settings is the user's, and not so in the stream's newest."""
+    """Whether a method is the user's own, and the stream's newest settings change or drop it."""
     if not is_own(settings, role, name):
         return False
     [(newest,)] = database.execute("SELECT settings FROM raw.streams WHERE stream = ?", stream)
@@ -51,7 +52,11 @@ def is_retired(
 
 
 def retire(database: Database, setups: Mapping[str, Setup], changes: Mapping[str, str]) -> None:
-    """Call this before new settings are logged, and before an engine is made."""
+    """Give a baseline to each group whose own methods are about to be retired.
+
+    `changes` holds the new settings by stream. Call this before they are logged, and before an
+    engine is made.
+    """
     groups, based = set(), baselines.by_group(database.connection)
     for stream, text in changes.items():
         _, settings, group, *_ = setups[stream]
@@ -71,7 +76,10 @@ def retire(database: Database, setups: Mapping[str, Setup], changes: Mapping[str
 def start_afresh(
     tracks: dict[TrackName, Track], settings: StreamSettings, name: TrackName, failure: Exception
 ) -> None:
-    """For a saved state that could not be restored. Only a user's own code may be the cause."""
+    """Restart a user's own method whose saved state could not be restored.
+
+    For a built-in method, this raises the failure again.
+    """
     if not is_own(settings, name.role, name.name) or (old := tracks.get(name)) is None:
         raise failure
     tracks[name] = track = Track(name, old.method, old.kind, old.key, old.notes, old.method.start())
@@ -82,7 +90,7 @@ def start_afresh(
 
 
 def _own(settings: StreamSettings) -> dict[tuple[str, str], object]:
-    """The options of the user's own methods, by role and name."""
+    """Return the options of the user's own methods, by role and name."""
     return {
         (role, name): getattr(settings, role).get(name, {})
         for role, names in (("combiner", settings.combiners), ("agent", settings.agents))

@@ -19,11 +19,14 @@ _SHAPE_LEARNING = {
 
 
 class SettingsChange(NamedTuple):
+    """What new settings mean for a stream's combiners."""
+
     combiners: list[str]  # whose state would not be the same under the new settings
     is_upgrade: bool = False  # whether a new release, and not the user, has changed them all
 
 
 def change_between(old: StreamSettings, new: StreamSettings) -> SettingsChange:
+    """Return the combiners that have to learn again when `new` settings replace `old`."""
     if old.model_dump(include=_SHAPE_LEARNING) != new.model_dump(include=_SHAPE_LEARNING):
         return SettingsChange(sorted(new.combiners))
     if any(_cause(old, new, "agent", name) for name in new.agents):
@@ -35,7 +38,7 @@ def change_between(old: StreamSettings, new: StreamSettings) -> SettingsChange:
 
 
 def _cause(old: StreamSettings, new: StreamSettings, role: str, name: str) -> str | None:
-    """Who has changed a method, if anyone has: the "user" or a "release"."""
+    """Return who has changed a method: the "user", a "release", or None if it is unchanged."""
     before, after = getattr(old, role).get(name), getattr(new, role)[name]
     if before == after:
         return None

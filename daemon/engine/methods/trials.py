@@ -26,7 +26,10 @@ from .predicting import TRIAL, ForecastJob, widens_itself, working_forecasts
 
 
 def try_passing_panels(turn: Turn, period: Period, arrived: Sequence[Placed]) -> None:
-    """Call this before a period takes in some forecasts, which are of one horizon."""
+    """Try the combiners on each panel that new forecasts at a shorter lead are about to replace.
+
+    Call this before the period takes in those forecasts, which must be of one horizon.
+    """
     ordinal, horizon = arrived[0].entry.ordinal, arrived[0].entry.horizon
     for variable in dict.fromkeys(name for _, entry in arrived for name in entry.variables):
         target = Target(horizon, variable)
@@ -64,11 +67,13 @@ def note_misses(stream: Stream, ordinal: int) -> None:
 
 
 def early_case(stream: Stream, period: Period, target: Target, trial: Trial, value: float) -> Case:
+    """Return the panel on which a trial was made, with the outcome `value`."""
     lineup = period.tasks[target].eligible(stream.settings, until=trial.until)
     return Case(panel_of(lineup, target.variable, stream), value)
 
 
 def _trial_jobs(turn: Turn, ordinal: int, target: Target, until: Key) -> Iterable[ForecastJob]:
+    """Yield a job for each combiner that learns by lead, on the panel as it stood at `until`."""
     stream, (horizon, variable) = turn.stream, target
     period, settings = stream.periods[ordinal], stream.settings
     lineup = period.tasks[target].eligible(settings, until=until)

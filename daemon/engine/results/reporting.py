@@ -45,7 +45,7 @@ def report_changes(streams: Iterable[Stream], output: Output) -> None:
 
 
 def count_as_reported(stream: Stream) -> None:
-    """Take a stream's rows as they stand, though today's arithmetic might write them otherwise."""
+    """Mark all a stream's rows as written, so that an upgrade does not write them again."""
     for ordinal in stream.periods.everything():
         _Report(Output()).add(stream, ordinal)
 
@@ -80,7 +80,7 @@ def report_notes(turn: Turn, time: int) -> None:
 def report_withdrawn(
     stream: Stream, withdrawn: Iterable[tuple[Entry, Entry]], output: Output
 ) -> None:
-    """Each event comes with the withdrawal that took it."""
+    """Write the rows of `withdrawals`, given each event with the withdrawal that took it."""
     for entry, withdrawal in withdrawn:
         for variable in entry.variables if entry.kind != "predictor" else ():
             said: tuple[Any, ...]
@@ -96,6 +96,8 @@ def report_withdrawn(
 
 
 class _Report:
+    """Compares periods with the rows last written for them, and writes the differences."""
+
     def __init__(self, output: Output) -> None:
         self._output = output
         # Rows that lack their figures, with their densities, and the figures if they are known.
@@ -104,6 +106,7 @@ class _Report:
         self._early: list[ScoredTask] = []
 
     def add(self, stream: Stream, ordinal: int) -> None:
+        """Find the rows of one period that are new, changed or gone."""
         self._stream, self._ordinal = stream, ordinal
         self._period = period = stream.periods[ordinal]
         self._before, period.shown = period.shown, {}
@@ -151,7 +154,7 @@ class _Report:
         self._forecasts, self._judged, self._early = [], [], []
 
     def _changed(self, table: str, variable: str | None, key: str, mark: str) -> tuple[Any, ...]:
-        """Note that a row stands. If its mark is new, return its first columns."""
+        """Record a row's mark. Return its first columns if it must be written, or else ()."""
         row, shown = (table, variable, key), self._period.shown
         old = self._before.get(row)
         self._renewed += old is not None and row not in shown
@@ -211,6 +214,7 @@ class _Report:
         return done
 
     def _add_results(self, period: Period, target: Target, task: Task) -> ScoredTask | None:
+        """Write a task's finals, and queue its scores. Return the task if it can be scored."""
         stream, (horizon, variable) = self._stream, target
         settings = stream.settings
         finals = [version for _, version in sorted(period.finals(target, settings).items())]
@@ -248,7 +252,7 @@ def _summaries(parts: Sequence[PackedMarginals]) -> Iterator[Floats]:
 def _figure_rows(
     figures: Sequence[Figure], periods: Sequence[str], variable: str | None
 ) -> Structs | list[tuple[Any, ...]]:
-    """`periods` are the labels of those that were learned last, newest first."""
+    """Return a method's figures as rows. `periods` labels the last it learned, newest first."""
     if type(figures) is FigureColumns and periods:
         names, numbers, agents, others, variables, backs, theirs = figures.columns
         if max(backs) < len(periods) and not any(variables):
@@ -279,6 +283,6 @@ def _kind(shape: str) -> str:
 
 @lru_cache(maxsize=256)
 def _usual_kind(shape: str) -> str:
-    """Most densities name their kind first, and need not be parsed for it."""
+    """Return a density's kind. Most name it first, and need not be parsed for it."""
     _, first, _, value, _ = shape.split('"', 4)
     return value if first == "kind" else from_json(shape)["kind"]

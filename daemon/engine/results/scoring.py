@@ -24,7 +24,7 @@ from ..state.stream import Stream
 
 
 class ScoredTask(NamedTuple):
-    """A task that has an outcome."""
+    """A task's outcome, with the agents' forecasts and the final versions to score against it."""
 
     head: tuple[Any, ...]  # the first columns of its row of scores
     stream: Stream
@@ -36,7 +36,7 @@ class ScoredTask(NamedTuple):
 
     @property
     def names(self) -> tuple[list[str], list[str]]:
-        """Those who are scored, and their roles."""
+        """The names of the agents and combiners that are scored, and their roles."""
         agents = self.forecasts.agents
         roles = roles_of(agents, self.stream.settings.benchmarks) + ["combiner"] * len(self.finals)
         return [*agents, *(version.combiner for version in self.finals)], roles
@@ -51,6 +51,7 @@ def roles_of(agents: Sequence[str], benchmarks: Collection[str]) -> list[str]:
 
 
 def score_rows(tasks: Sequence[ScoredTask]) -> list[ScoreSetRow]:
+    """Return each task's row of scores, and update its stream's record of coverage."""
     rows = []
     for plan, own in _by_plan(tasks).items():
         agents, combiners = _agents_scores(own, plan), _combiners_scores(own, plan)
@@ -63,7 +64,7 @@ def score_rows(tasks: Sequence[ScoredTask]) -> list[ScoreSetRow]:
 
 
 def early_score_rows(tasks: Sequence[ScoredTask]) -> list[EarlyScoresRow]:
-    """For tasks that have their earlier versions in the place of `finals`."""
+    """Return the scores of versions that were not final, which the tasks hold as `finals`."""
     return [
         EarlyScoresRow._make((*task.head, task.outcome, [v.number for v in task.finals], *table.T))
         for plan, own in _by_plan(tasks).items()
@@ -72,7 +73,7 @@ def early_score_rows(tasks: Sequence[ScoredTask]) -> list[EarlyScoresRow]:
 
 
 def joint_score_row(head: tuple[Any, ...], tasks: Sequence[ScoredTask]) -> ScoreSetRow:
-    """The joint log score of each who has forecast all the observed variables at one horizon."""
+    """Return the joint log score of all who forecast every observed variable at one horizon."""
     observed = {task.target.variable: task.outcome for task in tasks}
     said: dict[tuple[str, str], dict[str, Packed]] = defaultdict(dict)
     for task in tasks:
@@ -119,7 +120,7 @@ def _combiners_scores(tasks: Sequence[ScoredTask], plan: Plan) -> list[Floats]:
 
 
 def _quantiles(version: Version, variable: str, plan: Plan) -> Floats:
-    """At the stream's levels. They are solved again only if they have left memory."""
+    """Return a version's quantiles at the stream's levels, from memory if they are still there."""
     if version.solved and version.solved[0] is plan.levels:
         return version.solved[1]
     return solve([marginal(*version.density, variable)], plan.solved)[0, plan.level_columns]

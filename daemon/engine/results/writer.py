@@ -21,11 +21,13 @@ _HEAVY = 2**25  # bytes, likewise
 _WATCHED = 1_000  # streams whose latest forecasts are held in memory
 
 _Latest = dict[tuple[str, int, str], tuple[int, int, ForecastRow]]
-"""By variable, horizon and combiner: the ordinal, the id and the row."""
+"""A stream's latest forecasts by variable, horizon and combiner: each ordinal, id and row."""
 
 
 @dataclass
 class _Commit:
+    """The results that will be written in one transaction."""
+
     number: int
     ids: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # by table
     rows: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
@@ -37,7 +39,7 @@ class _Commit:
 
 
 class Writer:
-    """Any thread may call any method."""
+    """Gathers results, gives their rows ids, and commits them. Any thread may call any method."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -52,7 +54,7 @@ class Writer:
     def add(
         self, output: Output, progress: Mapping[str, Progress], scopes: Mapping[str, Scope]
     ) -> None:
-        """Number an output's rows. `scopes` has each stream's as it is after them."""
+        """Queue an output for the next commit, with each stream's progress and scope after it."""
         with self._adding:
             commit = self._open
             commit.progress |= progress
@@ -120,6 +122,7 @@ class Writer:
             self.commit()
 
     def commit(self) -> None:
+        """Write all that is waiting, after the last commit if that failed."""
         with self.lock:
             if self._failed:
                 self._retry(self._failed)
@@ -156,7 +159,7 @@ class Writer:
 
 
 def _keep_newest(latest: _Latest, row_id: int, row: ForecastRow) -> None:
-    """Rows come in the order of their ids."""
+    """Keep a row as the latest unless its period is older. Rows must come in order of id."""
     key = row.variable, row.horizon, row.combiner
     if key not in latest or row.ordinal >= latest[key][0]:
         latest[key] = row.ordinal, row_id, row

@@ -1,4 +1,4 @@
-"""A group as JSON and named arrays, and back.
+"""Saving a group as JSON and named arrays, and loading it again.
 
 The names here are part of the store's format, whatever the fields in memory are called. A period
 is saved without its events: it keeps their keys, and finds the rest in the log.
@@ -37,7 +37,7 @@ from .stream import EventsSeen, Methods, Stream
 from .track import Refit, Track, TrackName
 
 Checkpoints = dict[tuple[str, str], Checkpoint]
-"""By group and stream."""
+"""Checkpoints, by group and stream."""
 
 _GROUP_COUNTERS = "seq", "size", "clock", "clocks", "unlisted", "last_id"
 _STREAM_COUNTERS = "seq", "size", "versions", "late"
@@ -129,7 +129,10 @@ class _SavedStream:
         return part.arrays
 
     def periods(self, first: int, last: int, until: int) -> dict[int, Period]:
-        """`until` is the seq of the checkpoint, so that no later withdrawal is applied."""
+        """Load the periods from `first` to `last`, with their events from the log.
+
+        `until` is the seq of the checkpoint, so that no later withdrawal is applied.
+        """
         saved = {n: from_json(text) for n, text in self.reader.records(first, last).items()}
         saved = {n: each if "keys" in each else format_1.period(each) for n, each in saved.items()}
         entries: dict[int, Entry] = {}
@@ -337,5 +340,5 @@ def _fields(holder: object, names: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _by_number(table: Mapping[str, Any]) -> dict[int, Any]:
-    """JSON makes text of a key that is a number."""
+    """Turn a table's keys back into the numbers that JSON has made text of."""
     return {int(key): value for key, value in table.items()}

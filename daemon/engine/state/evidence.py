@@ -12,7 +12,7 @@ _EMPTY = Ledger()
 
 
 class Account(NamedTuple):
-    """Whose ledger it is. Streams share one only if they run one method on one kind of period."""
+    """Names a ledger. Streams share one only if they run one method on one kind of period."""
 
     combiner: str
     method: str
@@ -23,11 +23,14 @@ class Account(NamedTuple):
 
     @property
     def pooled(self) -> "Account":
+        """The group's account into which this one of a stream's is summed."""
         return Account(*self[:-2], None, self.step)
 
 
 @dataclass(eq=False)
 class Evidence:
+    """The ledgers of a stream or a group, with a cache of what combiners conclude from them."""
+
     ledgers: dict[Account, Ledger] = field(default_factory=dict)
     known: Key = MIN_KEY  # when the last of it became known
     _beliefs: dict[tuple[Account, object, int | None], Any] = field(default_factory=dict)
@@ -45,7 +48,7 @@ class Evidence:
         self._beliefs.clear()
 
     def belief(self, account: Account, method: GroupCombiner[Any, Any], step: int | None) -> Any:
-        """For a forecast at some lead."""
+        """Return what a combiner concludes from an account, for a forecast at the lead `step`."""
         if (key := (account, method, step)) not in self._beliefs:
             by_gap = {
                 other.step - step: ledger
@@ -60,13 +63,13 @@ class Evidence:
         return self._beliefs[key]
 
     def pool(self, other: "Evidence") -> None:
-        """Add what another has learned."""
+        """Add the ledgers of a stream, or of several, to this group's."""
         self.known = max(self.known, other.known)
         for account, ledger in other.ledgers.items():
             self.enter(account.pooled, self.ledger(account.pooled).plus(ledger, account.window))
 
     def withdraw(self, own: "Evidence") -> None:
-        """Take back what one stream has taught, as far as it is still held."""
+        """Subtract a stream's ledgers from this group's, for the periods that those still hold."""
         for account, ledger in own.ledgers.items():
             held = self.ledger(account.pooled)
             if len(held.periods):
@@ -75,5 +78,6 @@ class Evidence:
                 self.enter(account.pooled, held.plus(taught, account.window))
 
     def without(self, combiners: Collection[str]) -> "Evidence":
+        """Return a copy that lacks some combiners' ledgers."""
         kept = {key: each for key, each in self.ledgers.items() if key.combiner not in combiners}
         return Evidence(kept, self.known if kept else MIN_KEY)

@@ -90,7 +90,7 @@ def catch_up(database: Database, group: Group, outputs: Iterable[Output], last_i
 
 
 def _by_task(rows: Iterable[Any]) -> dict[tuple[int, int, str, str], list[Any]]:
-    """The versions that can be final, in order."""
+    """Return the versions that can be final, in order, for each task and combiner."""
     tasks = defaultdict(list)
     for row in rows:
         if row.cause in _FINAL_CAUSES:

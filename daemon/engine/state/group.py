@@ -10,13 +10,15 @@ from .stream import Methods, Stream
 
 @dataclass
 class Group:
+    """A group's shared state. Indexing it by name gives a stream, which is loaded if need be."""
+
     name: str
     load: Callable[[str, Methods], Stream]  # a stream as it was at the group's last checkpoint
     seq: int = 0  # of the last entry applied
     size: int = 0  # events applied
     clock: int = MIN_KEY.time  # when the last of its events became known
     clocks: dict[str, int] = field(default_factory=dict)  # the same, for each stream
-    unlisted: int = MIN_KEY.time  # and for those that have had no event since store format 1
+    unlisted: int = MIN_KEY.time  # the same, for all the streams with no event since format 1
     last_id: int = 0  # of the rows of results that came before its checkpoint
     evidence: Evidence = field(default_factory=Evidence)
     streams: dict[str, Stream] = field(default_factory=dict)  # those in memory

@@ -15,13 +15,13 @@ from ....store import Database, queries
 from ....store.checkpoints import CheckpointReader, Damaged
 
 Issued = dict[int, Packed]
-"""By the version's number."""
+"""The densities of a stream's versions, by version number."""
 
 _ALL = -(2**62), 2**62
 
 
 def issued_densities(database: Database, stream: str) -> Issued:
-    """As of the stream's last checkpoint. A period that format 1 saved gives none."""
+    """Return the densities in a stream's last checkpoint. A period of format 1 has none."""
     found = {}
     for (group,) in database.execute('SELECT "group" FROM raw.streams WHERE stream = ?', stream):
         for text in CheckpointReader(database, group, stream).records(*_ALL).values():
@@ -33,7 +33,10 @@ def issued_densities(database: Database, stream: str) -> Issued:
 
 
 def read_issued(folder: Path, streams: list[str]) -> dict[str, Issued] | None:
-    """From a store that is left as it is. None if there is none, or a daemon holds it."""
+    """Read some streams' densities from a folder's store, without changing it.
+
+    Returns None if the folder has no store, or if a daemon holds it.
+    """
     with suppress(duckdb.Error, Damaged), queries.connect_store(folder) as connection:
         database = queries.reader(connection)
         return {stream: issued_densities(database, stream) for stream in streams}

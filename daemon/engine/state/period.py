@@ -25,7 +25,7 @@ BUILT_IN = 0  # the seq of a built-in agent's forecast, which is not in the log
 
 
 class Target(NamedTuple):
-    """What is forecast of a period."""
+    """A horizon and a variable, which together name one of a period's tasks."""
 
     horizon: int
     variable: str
@@ -36,7 +36,7 @@ class Version(NamedTuple):
 
     combiner: str
     joint: bool  # whether it draws on the forecasts of other variables too
-    basis: str  # which forecasts it holds
+    basis: str  # a fingerprint of the forecasts that it was made from
     number: int
     key: Key
     history: bool  # whether it was issued in a replay of history
@@ -47,7 +47,7 @@ class Version(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """What a combiner made of one of a task's earlier panels."""
+    """A summary of a combiner's unpublished forecast from one of a task's earlier panels."""
 
     until: Key  # the panel is as it stood then
     step: int  # its lead
@@ -59,7 +59,7 @@ class Trial(NamedTuple):
 
 @dataclass(slots=True)
 class Lineup:
-    """One forecast of a target from each of some agents."""
+    """The forecasts of one task that count, one from each agent."""
 
     forecasts: Forecasts
     sources: Sequence[Placed]  # the entry that each came in
@@ -81,7 +81,7 @@ class Lineup:
         return Lineup(self.forecasts.without(place), sources, self.revisers)
 
     def identities(self) -> list[object]:
-        """What tells each forecast from any other: its seq, or all that a built-in agent said."""
+        """Return what identifies each forecast: its seq, or a built-in agent's name and density."""
         agents, seqs, shapes, _ = self.forecasts
         if all(seqs):
             return list(seqs)
@@ -97,7 +97,7 @@ def is_combined(settings: StreamSettings, agent: str, source: Placed) -> bool:
 
 
 def references(forecasts: Forecasts) -> Sequence[int]:
-    """How the results name each forecast: by its seq, or by a digest if its agent is built in."""
+    """Return each forecast's id in the results: its seq, or a digest if its agent is built in."""
     agents, seqs, shapes, _ = forecasts
     if all(seqs):
         return seqs
@@ -111,11 +111,11 @@ def _digest(agent: str, shape: str) -> int:
 
 
 Holdings = dict[str, Lineup]
-"""By variable, the agents' forecasts that go into a version or teach a method."""
+"""The lineups that a version is made from, or that a method learns from, by variable."""
 
 
 class Reported(NamedTuple):
-    """The rows of a task's forecasts, so that one more revision does not go over them all."""
+    """The rows last written for a task's forecasts, so that a new one need not check them all."""
 
     entries: list[Placed]
     benchmarks: Sequence[str]
@@ -137,7 +137,7 @@ class Task:
     _eligible: Lineup | None = None
 
     def standing(self, until: Key = MAX_KEY) -> Lineup:
-        """Each agent's last forecast that is not late."""
+        """Return each agent's last forecast that is not late, as things stood at `until`."""
         if until != MAX_KEY:
             return self._last_by(until)
         if self._standing is None:
@@ -147,7 +147,10 @@ class Task:
     def eligible(
         self, settings: StreamSettings, now: int | None = None, until: Key = MAX_KEY
     ) -> Lineup:
-        """The forecasts to combine. Their ages are taken `now`, or when the last one came."""
+        """Return the standing forecasts, without those of benchmarks, left out or too old.
+
+        Their ages are taken at the time `now` or, without one, when the last of them came.
+        """
         usual = until == MAX_KEY and (now is None or settings.max_age is None)
         if usual and self._eligible is not None:
             return self._eligible
@@ -168,6 +171,7 @@ class Task:
         return lineup
 
     def outcome(self, variable: str, settings: StreamSettings, calendar: Calendar) -> float | None:
+        """Return the value of the vintage that the settings choose, or None if none has come."""
         judges, choice = self.judges, settings.outcome
         if not judges:
             return None
@@ -181,7 +185,7 @@ class Task:
         return judges[-1].entry.value(variable)
 
     def judge_by(self, vintages: list[Placed], horizon: int) -> None:
-        """Take all the vintages of its variable."""
+        """Set the vintages that judge this task, and its cutoff, given all its variable's."""
         if horizon < 0:
             vintages = [vintage for vintage in vintages if vintage.key > self.entries[0].key]
         cutoff = vintages[0].key if vintages else MAX_KEY
@@ -206,7 +210,10 @@ class Task:
                 self._standing = Lineup(forecasts, sources, {*lineup.revisers, agent})
 
     def drop_caches(self, keep_lineup: bool = False) -> None:
-        """With `keep_lineup`, it keeps which forecasts stand, since no setting affects that."""
+        """Forget what was derived from the forecasts, to save memory or after a change.
+
+        `keep_lineup` keeps which forecasts are standing, since no setting affects that.
+        """
         lineup = self._standing if keep_lineup else None
         self.case = self._eligible = None
         self._standing = lineup and Lineup(
@@ -233,15 +240,18 @@ class Task:
 
 
 class LastOutlook(NamedTuple):
-    """A built-in agent's last forecast of an open period, with all that it rests on."""
+    """A built-in agent's last forecast of an open period, kept to explain its next move."""
 
-    reference: int
+    reference: int  # the forecast's id, as `references` gives it
     centre: float  # its published mean or, if it has none, its median
     outlook: Any  # as in `Forecast`, or its named arrays if it comes from a checkpoint
 
 
 class PredictorValues(NamedTuple):
-    """The newest vintages of those of a predictor's periods that end in one of the stream's."""
+    """One predictor's newest values within one of the stream's periods.
+
+    A faster predictor has several: one for each of its own periods that ends in the stream's.
+    """
 
     values: dict[int, float]  # by its own ordinals
     calendar: list[Any]  # the fields of its own, if that differs from the stream's
@@ -250,6 +260,8 @@ class PredictorValues(NamedTuple):
 
 @dataclass(slots=True)
 class Period:
+    """One period's events, its versions, and marks of what it has taught and had written."""
+
     tasks: dict[Target, Task] = field(default_factory=dict)  # in order of target
     vintages: list[Placed] = field(default_factory=list)  # in order of key
     predictors: list[Placed] = field(default_factory=list)
@@ -275,11 +287,12 @@ class Period:
 
     @property
     def forecasts(self) -> list[Placed]:
-        """Each entry once, though a joint one is in a task for each of its variables."""
+        """Each entry of forecasts once, although a joint one is in a task for each variable."""
         return [*{id(item): item for task in self.tasks.values() for item in task.entries}.values()]
 
     @property
     def logged(self) -> list[Placed]:
+        """The period's events that are in the log, which built-in agents' forecasts are not."""
         return [item for item in self.forecasts + self.vintages + self.predictors if item.entry.seq]
 
     @property
@@ -290,7 +303,7 @@ class Period:
 
     @property
     def copies(self) -> dict[tuple[str, str], PredictorValues]:
-        """The predictors, by source and name, in no order."""
+        """The values that were copied from predictors' streams, by source and name, in no order."""
         if self._copies is None:
             self._copies = {}
             for item in self.predictors:
@@ -298,6 +311,7 @@ class Period:
         return self._copies
 
     def add(self, items: Iterable[Placed]) -> None:
+        """Take in forecasts, vintages and predictors' values, in any order."""
         for item in items:
             entry = item.entry
             if entry.kind == "observation":
@@ -335,7 +349,7 @@ class Period:
         self._copies, self.readings = None, {}
 
     def settle(self, target: Target, finals: list[Version]) -> None:
-        """Make all of a target's other versions early ones."""
+        """Keep only `finals` as a target's versions, and move the others to `early`."""
         versions, self.versions[target] = self.versions.get(target, []), finals
         if len(versions) > len(finals):
             kept = {each.number for each in finals}
@@ -348,7 +362,11 @@ class Period:
     def holdings(
         self, target: Target, joint: bool, settings: StreamSettings, now: int | None = None
     ) -> Holdings:
-        """A target's lineup. If `joint`, also the other variables' as they stood at its cutoff."""
+        """Return the lineups from which a version of a target is made.
+
+        For a `joint` combiner, they include the other variables' as they stood at the target's
+        cutoff.
+        """
         task = self.tasks[target]
         lineup = task.eligible(settings, now)
         if not joint:
@@ -361,7 +379,7 @@ class Period:
         return {variable: each for variable, each in lineups.items() if each}
 
     def finals(self, target: Target, settings: StreamSettings) -> dict[str, Version]:
-        """For each combiner, the first version that holds every forecast that counts."""
+        """Return each combiner's final version: the first made from every forecast that counts."""
         finals, wanted = {}, {}
         for version in reversed(self.versions.get(target, ())):
             if (joint := version.joint) not in wanted:
@@ -372,6 +390,7 @@ class Period:
 
 
 def _copy(copies: dict[tuple[str, str], PredictorValues], newest: Placed) -> None:
+    """Record a predictor's newest value in `copies`."""
     entry = newest.entry
     value, period, _, *calendar = from_json(entry.content)
     own = copies.setdefault((entry.agent, entry.variables[0]), PredictorValues({}, [], []))
@@ -381,11 +400,12 @@ def _copy(copies: dict[tuple[str, str], PredictorValues], newest: Placed) -> Non
 
 
 def fingerprint(*parts: object) -> str:
+    """Return a short digest of some values' `repr`."""
     return hashlib.blake2b(repr(parts).encode(), digest_size=8).hexdigest()
 
 
 def basis(holdings: Holdings) -> str:
-    """A fingerprint of which forecasts these are. Checkpoints hold it, so it may not change."""
+    """Return a fingerprint of which forecasts these are. It is stored, so it may not change."""
     if len(holdings) != 1:
         return fingerprint({name: lineup.identities() for name, lineup in holdings.items()})
     [(name, lineup)] = holdings.items()

@@ -9,7 +9,10 @@ _FAR = 2**62
 
 
 class PeriodCache:
-    """Periods leave memory at each checkpoint, and are fetched from it when they are needed."""
+    """Gives a stream's periods by ordinal, and fetches them from its checkpoint when needed.
+
+    They all leave memory at each checkpoint. Get a period through `edit` in order to change it.
+    """
 
     def __init__(
         self,
@@ -43,24 +46,30 @@ class PeriodCache:
             self.held = self._fetch(max(first, self.floor), last, self._saved_seq) | self.held
 
     def prefetch(self, ordinals: Iterable[int]) -> None:
-        """Fetch those that are missing, and any between them, in one query."""
+        """Fetch those of some periods that are not in memory, and any between, in one query."""
         if self.last is not None:
             missing = [n for n in ordinals if n not in self.held and n <= self.last]
             if len(missing) > 1:
                 self.load(min(missing), max(missing))
 
     def edit(self, ordinal: int, affects_results: bool = True) -> Period:
-        """Return a period that is about to change, and note that it has to be saved."""
+        """Return a period that is about to change, and note that it has to be saved.
+
+        Its rows of results are also checked at the end of the batch, unless `affects_results` is
+        False.
+        """
         if affects_results:
             self.touched.add(ordinal)
         self._unsaved.add(ordinal)
         return self[ordinal]
 
     def everything(self) -> dict[int, Period]:
+        """Load all the periods, and return them for editing."""
         self.load(-_FAR, _FAR)
         return {ordinal: self.edit(ordinal) for ordinal in sorted(self.held)}
 
     def forget(self, floor: int) -> None:
+        """Drop the periods before `floor` for good, as retention does."""
         self.floor = max(self.floor, floor)
         self.held = {n: period for n, period in self.held.items() if n >= self.floor}
         self._unsaved &= self.held.keys()

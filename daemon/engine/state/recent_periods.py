@@ -15,7 +15,10 @@ _KEPT, _MOST = 64, 96  # periods
 
 @dataclass
 class RecentPeriods:
-    """It changes with each batch alone, so checkpoints do not affect how a stream goes back."""
+    """The time of the last event in each recent period, and a summary of the older periods.
+
+    It depends only on the batches, so checkpoints do not affect how a stream goes back.
+    """
 
     times: dict[int, int] = field(default_factory=dict)  # by ordinal: of its last event
     # Of the periods that it has dropped: the last time, the highest ordinal, and at least the names
@@ -25,7 +28,7 @@ class RecentPeriods:
     older_names: set[str] = field(default_factory=set)
 
     def add(self, events: Sequence[Placed], seen: "EventsSeen") -> None:
-        """`seen` sums up the events before these."""
+        """Note some new events. `seen` is the summary of the events before them."""
         times = self.times
         for key, entry in events:
             if times.get(entry.ordinal, MIN_KEY.time) < key.time:
@@ -49,14 +52,14 @@ class RecentPeriods:
             self.older_ordinal = max(self.older_ordinal, ordinal)
 
     def since(self, time: int) -> set[int] | None:
-        """The periods that have events from a time on, or None if that is too long ago to say."""
+        """Return the periods with events from a time on, or None if that is too long ago to say."""
         if time <= self.older_time:
             return None
         return {ordinal for ordinal, last in self.times.items() if last >= time}
 
 
 def names_of(entry: Entry) -> Iterator[str]:
-    """What an event tells of: its agents and targets, or the variables that it observes."""
+    """Yield a name for each agent and target of a forecast, or each variable of an observation."""
     if entry.kind == "forecast":
         yield from map(_agent_name, entry.forecasts.agents)
         yield from (_target_name(entry.horizon, variable) for variable in entry.variables)
@@ -65,7 +68,7 @@ def names_of(entry: Entry) -> Iterator[str]:
 
 
 def last_periods(seen: "EventsSeen") -> Iterator[tuple[str, int]]:
-    """The last period of each agent, target and variable, by its name."""
+    """Yield the name of each agent, target and variable, with the last period that it has had."""
     yield from ((_agent_name(agent), origin) for agent, origin in seen.origins.items())
     yield from ((_variable_name(name), ordinal) for name, ordinal in seen.observed.items())
     for horizon, own in seen.open.items():

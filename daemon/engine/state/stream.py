@@ -27,7 +27,7 @@ from .track import Note, Track, TrackName
 COVERAGE_WINDOW = 40  # outcomes
 
 Methods = dict[tuple[Plan, str, str], Method[Any, Any]]
-"""By plan, role and name. A group's streams share them, so that one call can serve them all."""
+"""Methods by plan, role and name. A group's streams share them, so one call can serve all."""
 
 
 @dataclass
@@ -48,7 +48,7 @@ class EventsSeen:
     open: dict[int, dict[str, int]] = field(default_factory=dict)
 
     def latest(self, horizon: int) -> dict[int, set[str]]:
-        """The periods of a horizon's latest forecasts, with the variables of each."""
+        """Return the periods of a horizon's latest forecasts, with the variables of each."""
         newest = self.open.get(horizon, {})
         ordinals = sorted({*newest.values()})
         return {each: {name for name in newest if newest[name] == each} for each in ordinals}
@@ -83,6 +83,8 @@ class EventsSeen:
 
 @dataclass(eq=False)
 class Stream:
+    """A stream's settings, calendar, periods and tracks, and the counts that its summary shows."""
+
     name: str
     periods: PeriodCache
     fetch_snapshot: Callable[[TrackName, int], Arrays]  # from its checkpoint
@@ -90,8 +92,8 @@ class Stream:
     seq: int = 0  # of the last entry applied
     unsaved: int = 0  # events that a recovery would have to play
     size: int = 0  # events applied
-    versions: int = 0
-    late: int = 0
+    versions: int = 0  # issued so far, which is also the last one's number
+    late: int = 0  # forecasts that came after their outcomes
     plan: Plan = field(default_factory=lambda: plan_of("{}"))
     calendar: Calendar = field(default_factory=lambda: Calendar("integer"))
     seen: EventsSeen = field(default_factory=EventsSeen)
@@ -111,7 +113,7 @@ class Stream:
 
     @property
     def is_alone(self) -> bool:
-        """Whether its own ledgers are its group's too."""
+        """Whether it shares evidence with no other stream or variable, so needs no group ledger."""
         settings = self.plan.settings
         return not settings.multivariate and settings.group is None and "/" not in self.name
 
@@ -128,15 +130,17 @@ class Stream:
 
     @property
     def scope(self) -> Scope:
+        """The combiners and the newest periods, which decide the rows of `latest_forecasts`."""
         return Scope(self.settings.combiners, {h: {**each} for h, each in self.seen.open.items()})
 
     def date(self, ordinal: int) -> tuple[str, int | None]:
-        """A period's label and its first instant."""
+        """Return a period's label and its first instant."""
         if ordinal not in self.dates:
             self.dates[ordinal] = _date(self.calendar, ordinal)
         return self.dates[ordinal]
 
     def forget(self, combiners: Collection[str]) -> None:
+        """Drop all that some combiners have learned on this stream."""
         self.evidence = self.evidence.without(combiners)
         self.misses = {k: v for k, v in self.misses.items() if k.split("\t")[0] not in combiners}
         self.tracks = {
@@ -153,6 +157,7 @@ class Stream:
                 self.tracks[name] = replace(track, method=method, kind=kind)
 
     def track(self, role: str, name: str, horizon: int | None, variable: str | None) -> Track:
+        """Return a method's track for a horizon and a variable, starting one if there is none."""
         found: Track | None = self.tracks.get((role, name, horizon, variable))  # type: ignore[call-overload]
         if found is None:
             method, kind = self._method_and_kind(role, name)
@@ -182,7 +187,7 @@ class Stream:
         return method, (*key, type(method))
 
     def account(self, track: Track, step: int | None = None) -> Account:
-        """Of a combiner that learns with its group."""
+        """Return the name of the ledger of a track that learns with its group, at a lead."""
         _, name, _, variable = track.name
         method = self.plan.usages[name].method
         return Account(name, method, track.window, self.calendar.unit, variable, step)
@@ -190,7 +195,10 @@ class Stream:
     def note_lags(
         self, period: Period, ordinal: int, targets: Iterable[Target], arrived: Iterable[Placed]
     ) -> None:
-        """For those of some targets whose panels hold any of the forecasts that have arrived."""
+        """Record how far a period is beyond the last one observed, when new forecasts of it come.
+
+        Only the targets whose lineups hold one of the forecasts that have `arrived` are updated.
+        """
         new = {*map(id, arrived)}
         for target in targets:
             sources = period.tasks[target].eligible(self.settings).sources
@@ -206,12 +214,13 @@ class Stream:
                 period.lags.pop(target, None)
 
     def place(self, ordinal: int, target: Target) -> Place:
+        """Return where a task lies in the calendar, which a combiner is told with its panel."""
         number, season = _number(self.calendar, ordinal)
         lag = self.periods[ordinal].lags.get(target, 1)
         return Place(number, number - lag, season, self.is_alone, target.horizon)
 
     def round_of(self, period: Period, ordinal: int, target: Target) -> int:
-        """The period of a ledger in which the evidence of a time of day belongs.
+        """Return the period of a ledger in which the evidence of a time of day belongs.
 
         Hours that are forecast together err together, so they count as one outcome.
         """
@@ -219,14 +228,14 @@ class Stream:
         return ordinal - ordinal % 86_400 if lag == UNOBSERVED else ordinal - (lag - 1) * step
 
     def note_coverage(self, combiner: str, target: Target, ordinal: int, pit: float) -> None:
-        """A period that is scored again replaces what it gave before."""
+        """Record whether a 90% interval held a period's outcome, replacing any earlier record."""
         periods = self.coverage.setdefault(f"{combiner}\t{target.horizon}\t{target.variable}", {})
         periods[ordinal] = 0.05 <= pit <= 0.95
         if len(periods) > COVERAGE_WINDOW:
             del periods[min(periods)]
 
     def forget_coverage(self, target: Target, ordinal: int) -> None:
-        """For a task that is no longer scored."""
+        """Drop the record of coverage of a task that is no longer scored."""
         for label, periods in [*self.coverage.items()]:
             if label.partition("\t")[2] == f"{target.horizon}\t{target.variable}":
                 periods.pop(ordinal, None)
@@ -234,7 +243,10 @@ class Stream:
                     del self.coverage[label]
 
     def summary(self) -> dict[str, Any]:
-        """What `/v1/streams` and `status` show. An agent is silent after two missed outcomes."""
+        """Return what `/v1/streams` and `status` show.
+
+        An agent counts as silent after two missed outcomes.
+        """
         seen, settings, calendar = self.seen, self.settings, self.calendar
         last = max(seen.observed.values(), default=None)
         cutoff = MIN_KEY.time if last is None else calendar.shift(last, -3)
@@ -279,7 +291,7 @@ class Stream:
         } | {name: own for name, own in extras.items() if own}
 
     def _predictor_notes(self) -> list[str]:
-        """What the agents that have predictors are doing without, as things stand."""
+        """Return messages about the predictors that built-in agents cannot use at present."""
         seen, patterns, remarks = self.seen, self.plan.predictors, defaultdict(list)
         tracks = [t for n, t in self.tracks.items() if n.role == "agent" and n.name in patterns]
         for track in (each for each in tracks if each.remark):
@@ -303,7 +315,7 @@ def _date(calendar: Calendar, ordinal: int) -> tuple[str, int | None]:
 
 @lru_cache(maxsize=1_024)
 def period_end(calendar: Calendar, ordinal: int) -> int:
-    """The first instant after a period."""
+    """Return the first instant after a period."""
     return calendar.local_end(ordinal) + 1
 
 
@@ -316,5 +328,5 @@ def _number(calendar: Calendar, ordinal: int) -> tuple[int, int]:
 
 
 def new_stream(name: str, methods: Methods) -> Stream:
-    """A stream with no store behind it, which is of no use after a checkpoint."""
+    """Return an empty stream with no store behind it, which cannot be used after a checkpoint."""
     return Stream(name, PeriodCache(lambda *_: {}, None), lambda *_: {}, methods)

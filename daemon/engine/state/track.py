@@ -19,6 +19,8 @@ _NEAR = 12  # steps between the snapshots that are kept for recent revisions
 
 
 class TrackName(NamedTuple):
+    """Identifies one of a stream's tracks."""
+
     role: str  # combiner or agent
     name: str
     horizon: int | None  # an agent has one state for all horizons
@@ -26,12 +28,12 @@ class TrackName(NamedTuple):
 
 
 def label_of(method: str, horizon: int | None, variable: str | None) -> str:
-    """Names a track in a period. A joint combiner learns by lead under each variable's label."""
+    """Return a track's key in a period's tables. A joint combiner's trials use each variable's."""
     return f"{method}\t{horizon}\t{variable}"
 
 
 class Note(NamedTuple):
-    """Something that a track did, or failed to do."""
+    """Something that a track did, or failed to do, which becomes a row of `diagnostics`."""
 
     track: TrackName
     kind: str  # step, refilter, refit, evidence or predict
@@ -45,7 +47,7 @@ class Note(NamedTuple):
 
 
 class Refit(NamedTuple):
-    """A refit, which has been asked for, of the state as it was after `step` periods."""
+    """A request to refit a track's state as it was after `step` periods."""
 
     step: int
     ordinal: int
@@ -54,6 +56,8 @@ class Refit(NamedTuple):
 
 
 class Refitted(NamedTuple):
+    """The result of a refit, and how long it took."""
+
     state: Any
     info: Info
     seconds: float
@@ -61,23 +65,29 @@ class Refitted(NamedTuple):
 
 @dataclass(eq=False)
 class Track:
+    """A method's state, with its snapshots, its pending refit and its health.
+
+    `steps` counts the periods that it has filtered. `learned` lists only the last of them, enough
+    to come forward again from any snapshot.
+    """
+
     name: TrackName
     method: Method[Any, Any]
     kind: object  # the same for tracks whose methods are interchangeable, even in other groups
-    key: tuple[str | int, ...]  # of its random numbers
+    key: tuple[str | int, ...]  # from which its random numbers are seeded
     notes: list[Note]  # which the stream's tracks share
     state: Any
     steps: int = 0
-    learned: list[int] = field(default_factory=list)  # the last periods, back to the snapshots
+    learned: list[int] = field(default_factory=list)  # the ordinals of its last periods
     snapshots: dict[int, Any] = field(default_factory=dict)  # by step; None if in the checkpoint
     refitted: list[int] = field(default_factory=list)  # the snapshots that came from a refit
     unrefitted: int = 0  # steps since the last refit
-    due: bool = False
-    refit: Refit | None = None
+    due: bool = False  # whether a refit is needed, and has not been asked for yet
+    refit: Refit | None = None  # the one that has been asked for, and not yet adopted
     failures: int = 0
     errors: dict[str, str] = field(default_factory=dict)  # of each kind of work, until it succeeds
-    vitals: dict[str, float] = field(default_factory=dict)  # of the last step and refit
-    remark: str | None = None  # of the last of those
+    vitals: dict[str, float] = field(default_factory=dict)  # ess, diversity and the like
+    remark: str | None = None  # of the last step or refit
 
     def __post_init__(self) -> None:
         self.label = label_of(*self.name[1:])
@@ -98,13 +108,17 @@ class Track:
         self.errors.pop(kind, None)
 
     def measure(self, **values: float | None) -> None:
+        """Replace some of the `vitals`. A value that is None, or not finite, removes its name."""
         for name, value in values.items():
             self.vitals.pop(name, None)
             if value is not None and math.isfinite(value):
                 self.vitals[name] = round(float(value), 4)
 
     def snapshot_steps(self, steps: int) -> set[int]:
-        """Which to keep: two recent ones, and two of which one is at least a window back."""
+        """Return the steps whose states are to be kept, once the track has taken `steps`.
+
+        Two are recent. The other two are multiples of the window, so one is at least a window back.
+        """
         near, far = steps - steps % _NEAR, steps - steps % self.window
         return {near, near - _NEAR, far, far - self.window} - {0}
 
@@ -127,7 +141,10 @@ class Track:
         return again
 
     def rewind_before(self, ordinal: int, fetch: Callable[[TrackName, int], Arrays]) -> list[int]:
-        """Go back to the last snapshot before a period. `fetch` reads one from the checkpoint."""
+        """Go back to the last snapshot before a period, and return the periods that came after it.
+
+        Any pending refit is dropped. `fetch` reads a snapshot that is only in the checkpoint.
+        """
         if self.refit:
             self.note("refit", "dropped", self.refit.ordinal, "its window was revised")
             self.refit, self.due = None, True
@@ -138,7 +155,7 @@ class Track:
         return self.rewind(step, state)
 
     def reaches(self, ordinal: int) -> bool:
-        """Whether it can go back to before a period, and knows the periods to come forward by."""
+        """Whether it can go back to before a period, and still lists all the periods since."""
         forgotten = self.steps - len(self.learned)
         return not forgotten or (
             ordinal > self.learned[0] and self._snapshot_before(ordinal) >= forgotten
@@ -172,6 +189,7 @@ class Track:
         return settings is not None and diversity is not None and diversity < settings.min_diversity
 
     def request_refit(self, seq: int) -> None:
+        """Make a refit of the present state pending, if one is due and none is pending."""
         if self.due and self.refit is None and self.learned:
             self.refit, self.due = self.refit_of_state(seq), False
 

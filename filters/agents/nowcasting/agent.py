@@ -31,6 +31,8 @@ _FALL_BACK = Model(np.array([1, 2]), 1.0, 0.97)
 
 
 class Fit(NamedTuple):
+    """The result of a refit: the model's parameters, and the data that they were fitted to."""
+
     parameters: Any
     frame: Frame = Frame()
     offered: NDArray[np.str_] = np.zeros(0, np.str_)  # the columns that it could choose from
@@ -39,6 +41,8 @@ class Fit(NamedTuple):
 
 
 class State(NamedTuple):
+    """A nowcaster's last fit, and its window of data."""
+
     fit: Fit
     own: Window = Window()  # the target alone
     known: PartTable = PartTable()  # the target and the indicators
@@ -55,8 +59,8 @@ class Projection(NamedTuple):
 
 
 @dataclass(eq=False)
-class Scene:
-    """What a fit makes of some data. It is worked out once, for every horizon and for the news."""
+class FittedView:
+    """Some data as one fit sees them. Its panel and filter serve every horizon, and the news."""
 
     agent: "Nowcaster[Any]"
     fit: Fit
@@ -74,33 +78,34 @@ class Scene:
         return lay_out(self.known, self.fit.frame, self.periods[0], self.periods[-1])
 
     @cached_property
-    def survey(self) -> Any:
-        return self.agent.survey(self.fit, self.panel, self.origin)
+    def shared_work(self) -> Any:
+        """The result of the agent's `shared_work` on this panel."""
+        return self.agent.shared_work(self.fit, self.panel, self.origin)
 
 
-class Memo(tuple[()]):
-    """Work that only saves time. As it is an empty tuple, a checkpoint holds nothing of it."""
+class OutlookCache(tuple[()]):
+    """Cached work on an outlook. It is an empty tuple, so that a checkpoint holds none of it."""
 
-    scene: Scene | None = None
+    view: FittedView | None = None
     comparison: Any = None  # the last that `news.py` has made with an earlier outlook
 
 
 class Outlook(NamedTuple):
-    """All that a forecast rests on."""
+    """All that a forecast rests on, from which `news.py` explains the next forecast's move."""
 
     fit: Fit
     known: PartTable  # with the edge
     now: int  # the period of the target's last value
     steps: int
     mean: float
-    memo: Memo
+    memo: OutlookCache
 
 
 class Nowcaster(Recorder[State], Generic[Parameters]):
-    """A step only records its period. All estimation is in `refit`.
+    """The base of `dfm` and `bridge`. A step only records its period, and `refit` estimates.
 
     Indicators are revised at almost every release, which takes the agent back to an earlier state
-    and would lose each refit soon after it. So the engine asks `rewound` for that state.
+    and would lose each refit soon after it. So `rewound` gives that state the latest fit.
     """
 
     settings: NowcastSettings
@@ -110,17 +115,17 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
 
     @abstractmethod
     def estimate(self, panel: Panel, frame: Frame, last: Parameters | None) -> Parameters:
-        """`last` is the previous estimate, if it was for the same columns."""
+        """Fit the parameters to a panel. `last` is the previous fit's, if it had these columns."""
 
     @abstractmethod
-    def survey(self, fit: Fit, panel: Panel, origin: int) -> Any:
-        """The work that the forecasts of all the panel's periods after the row `origin` share."""
+    def shared_work(self, fit: Fit, panel: Panel, origin: int) -> Any:
+        """Compute what the forecasts of all the panel's periods after the row `origin` share."""
 
     @abstractmethod
-    def project(self, scene: Scene, steps: int) -> Projection | None:
-        """The target's standard value `steps` periods after its last.
+    def project(self, view: FittedView, steps: int) -> Projection | None:
+        """Forecast the target's standard value `steps` periods after its last, or return None.
 
-        If it is differenced, the sum of its values until then.
+        If the target is differenced, the forecast is of the sum of its values until then.
         """
 
     def start(self) -> State:
@@ -177,7 +182,7 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
     def predict_horizons(
         self, state: State, steps: Sequence[int], rngs: Sequence[Generator], edge: Edge
     ) -> list[Forecast]:
-        """The fall-back's forecasts have no outlook."""
+        """Forecast each number of steps. Without a fit, use an autoregression, with no outlook."""
         found: Sequence[Forecast | None] = [None] * len(steps)
         if self.is_fitted(state):
             now = int(state.own.times[-1])
@@ -188,16 +193,16 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
     def look(
         self, fit: Fit, known: PartTable, now: int, steps: Sequence[int]
     ) -> list[Forecast | None]:
-        """The forecasts of some periods after `now`, in which the target was last observed."""
+        """Return a fit's forecasts of periods after `now`, the target's last observed period."""
         periods = range(known.times[0], max(now + max(steps), known.times[-1]) + 1)
-        memo, forecasts = Memo(), list[Forecast | None]()
-        memo.scene = scene = Scene(self, fit, known, now, periods)
+        memo, forecasts = OutlookCache(), list[Forecast | None]()
+        memo.view = view = FittedView(self, fit, known, now, periods)
         centre, scale = float(fit.frame.centre[0]), float(fit.frame.scale[0])
         for count in steps:
-            if (found := self.project(scene, count)) is None:
+            if (found := self.project(view, count)) is None:
                 forecasts.append(None)
                 continue
-            level = scene.panel.raw[scene.origin, 0] + (count - 1) * centre
+            level = view.panel.raw[view.origin, 0] + (count - 1) * centre
             mean = float((level if fit.frame.differenced[0] else 0) + centre + scale * found.mean)
             density = found.noise.around(mean, scale * found.stretch, found.doubt)
             outlook = Outlook(fit, known, now, count, mean, memo) if self.tells_news else None
@@ -231,12 +236,15 @@ def _fall_back(own: Window, steps: int) -> Forecast:
 
 
 def _contiguous(field: Any) -> Any:
-    """As a checkpoint would restore it, since the order of a sum's terms follows an array's."""
+    """Lay an array out as a checkpoint would restore it, since that affects how sums round."""
     return np.ascontiguousarray(field) if isinstance(field, np.ndarray) else field
 
 
 def _usable(known: PartTable) -> NDArray[np.str_]:
-    """The columns that are long enough, have moved and are fresh; none without an indicator."""
+    """Return the columns that are long enough, have moved and are fresh.
+
+    The result is empty unless they include the target and an indicator.
+    """
     return np.sort(known.names[_are_usable(len(known.names), *known[2:])])
 
 

@@ -15,7 +15,7 @@ from ....config.methods.agents import NowcastSettings
 from ...arrays import Floats, Ints, kernel
 from ..regressions.priors import correlated_prior
 from ..spread import spread, trust, typical
-from .agent import Fit, Nowcaster, Projection, Scene
+from .agent import Fit, FittedView, Nowcaster, Projection
 from .panel import LEAST_VALUES, Frame, Panel, shapes, shifted, variance_factor
 
 _ORDER = 6  # of an indicator's autoregression, in slots
@@ -37,14 +37,16 @@ class Fills(NamedTuple):
 
 
 class Equations(NamedTuple):
+    """The parameters of `bridge`: how indicators are filled in, and the target's regression."""
+
     fills: Fills = Fills()
     weights: Floats = np.zeros((0, 0))  # (depth, indicators): of each slot, oldest first
     own_lag: float = 0.0
     optimism: float = 0.0  # what fitting has taken off the mean squared error
 
 
-class Survey(NamedTuple):
-    """For each past period, as if it were the last."""
+class PastSignals(NamedTuple):
+    """The terms of the forecasts that would have been made from each past period."""
 
     signals: Floats  # (1 + steps, periods): what the indicators add to it and to those after it
     levels: Floats  # (periods, 1)
@@ -53,11 +55,13 @@ class Survey(NamedTuple):
 
 
 class Bridge(Nowcaster[Equations]):
+    """Bridge equations, as the module describes them."""
+
     settings: NowcastSettings = NowcastSettings()
     unfitted = Equations()
 
     def estimate(self, panel: Panel, frame: Frame, last: Equations | None) -> Equations:
-        """A ridge regression. The evidence chooses its priors, and one or both of the `shapes`."""
+        """Fit a ridge regression. The evidence chooses its priors, and one or both `shapes`."""
         slots, x = frame.slots, panel.values[:, 1:]
         ends = np.arange(slots - 1, len(x), slots)
         y, factor = panel.values[ends, 0], variance_factor(panel.crisis, slots)[ends]
@@ -84,21 +88,23 @@ class Bridge(Nowcaster[Equations]):
             found.append((evidence, Equations(fills, total, phi, optimism)))
         return max(found, key=lambda each: each[0])[1]
 
-    def survey(self, fit: Fit, panel: Panel, origin: int) -> Survey:
+    def shared_work(self, fit: Fit, panel: Panel, origin: int) -> PastSignals:
         model, slots = fit.parameters, fit.frame.slots
         ends = np.arange(slots - 1, origin + 1, slots)
         paths = _filled(model, panel, ends, len(panel.values) - 1 - origin)
         factors, drift = variance_factor(panel.crisis, slots), self.settings.drift
-        found = _survey(paths, model.weights, model.own_lag, panel.values, factors, slots, drift)
-        return Survey(*found, factors)
+        found = _past_signals(
+            paths, model.weights, model.own_lag, panel.values, factors, slots, drift
+        )
+        return PastSignals(*found, factors)
 
-    def project(self, scene: Scene, steps: int) -> Projection | None:
-        model, frame = scene.fit[:2]
-        survey: Survey = scene.survey
-        if len(survey.y) < steps + LEAST_VALUES:
+    def project(self, view: FittedView, steps: int) -> Projection | None:
+        model, frame = view.fit[:2]
+        shared_work: PastSignals = view.shared_work
+        if len(shared_work.y) < steps + LEAST_VALUES:
             return None
         how = model.own_lag, frame.slots, steps, bool(frame.differenced[0])
-        mean, sd, errors = _hindcast(*survey, scene.panel.standard, *how)
+        mean, sd, errors = _hindcast(*shared_work, view.panel.standard, *how)
         if len(errors) < LEAST_VALUES:
             return None
         terms = steps if frame.differenced[0] else 1
@@ -108,7 +114,7 @@ class Bridge(Nowcaster[Equations]):
 
 
 @kernel
-def _survey(
+def _past_signals(
     paths: Floats,
     weights: Floats,
     own_lag: float,
@@ -117,7 +123,7 @@ def _survey(
     slots: int,
     drift: float,
 ) -> tuple[Floats, Floats, Floats]:
-    """The first three fields of a `Survey`, from the `_filled` paths."""
+    """Return the first three fields of `PastSignals`, from the paths that `_filled` gives."""
     size = paths.shape[2]
     signals = np.zeros(((len(paths) - len(weights)) // slots + 1, size))
     for step in range(len(signals)):
@@ -145,7 +151,10 @@ def _hindcast(
     steps: int,
     is_summed: bool,
 ) -> tuple[float, float, Floats]:
-    """The last period's forecast, a crisis's factor on its sd, and the others' errors."""
+    """Forecast `steps` ahead from every past period.
+
+    Returns the last forecast's mean, a crisis's factor on its sd, and the errors of the others.
+    """
     errors, count, mean, sd = np.empty((len(y), 1)), 0, 0.0, 1.0
     for t in range(len(y)):
         latest, mean, outcome = y[t], 0.0, 0.0
@@ -161,7 +170,7 @@ def _hindcast(
 
 @kernel
 def _levels(values: Floats, weights: Floats, drift: float) -> Floats:
-    """The discounted mean of each column up to each row, which starts from 0."""
+    """Return the discounted mean of each column up to each row, starting from 0."""
     levels, sums, count = np.empty(values.shape), np.zeros(values.shape[1]), 1.0
     for row in range(len(values)):
         count += weights[row]
@@ -174,7 +183,7 @@ def _levels(values: Floats, weights: Floats, drift: float) -> Floats:
 
 
 def _ways(frame: Frame) -> Floats:
-    """The `shapes` of each indicator, oldest slot first: (2, depth, indicators)."""
+    """Return the `shapes` of each indicator, oldest slot first: (2, depth, indicators)."""
     slots, depth, spans = frame.slots, frame.depth, frame.spans[1:]
     ways = np.repeat(shapes(slots, depth)[:, ::-1, None], len(spans), axis=2)
     back = np.arange(depth)[::-1, None]
@@ -185,7 +194,9 @@ def _ways(frame: Frame) -> Floats:
 
 
 def _shared(past: Floats, axes: Floats) -> Floats:
-    """The first component's lags, the size of its recent mean, and each component's mean.
+    """Return the regressors that all indicators share, from their lags in `past`.
+
+    They are the first component's lags, the size of its recent mean, and each component's mean.
 
     The size lets a slump last longer than a boom. `_fill` works out the same terms.
     """
@@ -195,7 +206,10 @@ def _shared(past: Floats, axes: Floats) -> Floats:
 
 
 def _autoregressions(panel: Panel, order: int) -> Fills:
-    """What carries over to later slots is no more of a crisis than would be usual in calm times."""
+    """Fit the regressions that fill in each indicator's missing slots.
+
+    Values in a crisis are first scaled down to a calm size, so that it carries little forward.
+    """
     known = ~np.isnan(panel.values[:, 1:])
     x = np.nan_to_num(panel.values[:, 1:]) / np.sqrt(panel.crisis[:, None])
     sizes, axes = np.linalg.eigh(x.T @ x / len(x))
@@ -215,10 +229,11 @@ def _autoregressions(panel: Panel, order: int) -> Fills:
 
 
 def _filled(model: Equations, panel: Panel, ends: Ints, ahead: int) -> Floats:
-    """The indicators' slots about each of some rows, from the first that its period's sum takes
-    up to `ahead` after it: (slots, indicators, ends).
+    """Return the indicators around each of the rows `ends`, with their missing slots filled in.
 
-    About each row, an indicator is known only as far as it is about the last.
+    The shape is (slots, indicators, ends). The slots run from the first that the period's sum
+    takes, to `ahead` after its end. At each row, an indicator is known only as far as it is at the
+    last.
     """
     fills, early = model.fills, np.zeros((len(panel.begun), len(panel.crisis)))
     begun, trusts = np.zeros((len(early), 2), np.int64), np.zeros(len(early))
@@ -244,7 +259,7 @@ def _fill(
     early: Floats,
     trusts: Floats,
 ) -> Floats:
-    """A slot that has `begun` moves toward its `early` reading. Offsets count from each end."""
+    """Do the work of `_filled`. A slot that has `begun` moves toward its `early` reading."""
     (order, width), size = own.shape, len(ends)
     reach, start = np.empty(width, np.int64), ahead + 1
     for j in range(width):
@@ -318,7 +333,10 @@ def _add_rows(total: Floats, factors: Floats, rows: Floats) -> None:
 
 
 def _ridge(table: Floats) -> tuple[float, Floats, float]:
-    """Of the first column on the rest: the log evidence, the slopes, and the fit's optimism."""
+    """Regress the first column on the rest, with the penalty that has the most evidence.
+
+    Returns the log evidence, the slopes, and how far the fit understates the mean squared error.
+    """
     y, x = table[:, 0], table[:, 1:]
     left, sizes, right = np.linalg.svd(x, full_matrices=False)
     along, shares = left.T @ y, sizes**2 / (sizes**2 + _PENALTIES[:, None])

@@ -9,7 +9,7 @@ from ...arrays import Floats, Ints, kernel
 from ..protocol import Item
 from ..spread import Spread, spread
 from . import news
-from .agent import Fit, Nowcaster, Outlook, Projection, Scene
+from .agent import Fit, FittedView, Nowcaster, Outlook, Projection
 from .estimation import estimate
 from .factors import Cells, Factors, cells, state_space
 from .kalman import Filtered, System, Total, run_filter, smooth_means, total, weights
@@ -30,6 +30,8 @@ class Head(NamedTuple):
 
 
 class Model(NamedTuple):
+    """The parameters of `dfm`, their state space, and the filter's result on the older rows."""
+
     factors: Factors = Factors()
     system: System = System()
     head: Head = Head()
@@ -44,13 +46,17 @@ class Pass(NamedTuple):
     errors: Floats  # of all the target's forecasts from one slot before, in sds
 
 
-class Survey(NamedTuple):
+class FilterResults(NamedTuple):
+    """What the forecasts of all horizons share."""
+
     done: Pass
     noise: Spread  # of the target's recent errors, which scales the model's variance
     totals: dict[int, Total]  # by steps ahead, as they are asked for
 
 
 class Dfm(Nowcaster[Model]):
+    """The dynamic factor model of `factors.py`, as an agent."""
+
     settings: DfmSettings = DfmSettings()
     unfitted = Model()
     tells_news = True
@@ -59,23 +65,23 @@ class Dfm(Nowcaster[Model]):
         factors = estimate(panel, frame, self.settings, last.factors if last else None)
         return prepare(factors, frame, panel)
 
-    def survey(self, fit: Fit, panel: Panel, origin: int) -> Survey:
+    def shared_work(self, fit: Fit, panel: Panel, origin: int) -> FilterResults:
         done = run(fit.parameters, fit.frame, panel, origin)
         errors = np.concatenate([np.ones(_PRIOR_ERRORS), done.errors])[:, None]
-        return Survey(done, spread(errors, np.ones(1), self.settings.variance_discount), {})
+        return FilterResults(done, spread(errors, np.ones(1), self.settings.variance_discount), {})
 
-    def project(self, scene: Scene, steps: int) -> Projection:
-        (done, noise, _), found = scene.survey, _total(scene, steps)
-        doubt = len(scene.fit.parameters.factors.slopes) / (_PRIOR_ERRORS + len(done.errors))
+    def project(self, view: FittedView, steps: int) -> Projection:
+        (done, noise, _), found = view.shared_work, _total(view, steps)
+        doubt = len(view.fit.parameters.factors.slopes) / (_PRIOR_ERRORS + len(done.errors))
         return Projection(found.mean, noise, np.sqrt(found.variance), doubt)
 
     def explain_move(self, old: Outlook, new: Outlook) -> list[Item] | None:
-        """An impact is a weight times a revision, or times a surprise (Banbura and Modugno)."""
+        """Give each cause its weight times its revision or surprise (Banbura and Modugno)."""
         return news.explain(old, new, _surprises, _weights)
 
 
 def prepare(factors: Factors, frame: Frame, panel: Panel) -> Model:
-    """Do all the work that a new release does not change."""
+    """Build the state space and filter the older rows, which a new release does not change."""
     model, slots = Model(factors, state_space(factors, frame)), frame.slots
     periods = len(panel.values) // slots - max(_RECENT_SLOTS // slots, _RECENT_PERIODS)
     if periods <= 0:
@@ -108,7 +114,7 @@ def run(model: Model, frame: Frame, panel: Panel, origin: int) -> Pass:
 def _errors(
     earlier: Floats, standard: Floats, design: Floats, means: Floats, covariances: Floats
 ) -> Floats:
-    """The `earlier` errors of the target, and then those in some rows of a panel."""
+    """Return the target's `earlier` errors, followed by those in some rows of a panel, in sds."""
     errors, count = np.empty(len(earlier) + len(standard)), len(earlier)
     for n in range(count):
         errors[n] = earlier[n]
@@ -134,21 +140,22 @@ def _holds(values: Floats, filtered: Floats) -> bool:
     return changes == 0
 
 
-def _total(scene: Scene, steps: int) -> Total:
-    """Of the target's rows that add up to the forecast."""
-    (done, _, totals), frame = scene.survey, scene.fit.frame
+def _total(view: FittedView, steps: int) -> Total:
+    """Return the mean and variance of the sum of the target's rows that make up a forecast."""
+    (done, _, totals), frame = view.shared_work, view.fit.frame
     if steps not in totals:
-        last = scene.origin + steps * frame.slots - done.first
+        last = view.origin + steps * frame.slots - done.first
         first = last - (steps - 1) * frame.slots if frame.differenced[0] else last
         tallies = range(first, last + 1, frame.slots)
-        totals[steps] = total(scene.fit.parameters.system, done.cells.data, done.filtered, tallies)
+        totals[steps] = total(view.fit.parameters.system, done.cells.data, done.filtered, tallies)
     return totals[steps]
 
 
-def _weights(scene: Scene, steps: int) -> Floats:
-    done, found = scene.survey.done, np.zeros(scene.panel.values.shape)
+def _weights(view: FittedView, steps: int) -> Floats:
+    """Return how far a forecast moves with each of the panel's standard values."""
+    done, found = view.shared_work.done, np.zeros(view.panel.values.shape)
     data, columns, carries, earlier = done.cells
-    own = weights(scene.fit.parameters.system, data, done.filtered, _total(scene, steps))
+    own = weights(view.fit.parameters.system, data, done.filtered, _total(view, steps))
     _hand_back(own, data.rows, columns, carries, earlier, done.first, found)
     return found
 
@@ -169,8 +176,9 @@ def _hand_back(
         found[first + earlier[n], columns[n]] -= carries[n] * own[n]
 
 
-def _surprises(old: Scene, new: Scene) -> Floats:
-    model, before, after = old.fit.parameters, old.survey.done, new.survey.done
+def _surprises(old: FittedView, new: FittedView) -> Floats:
+    """Return each standard value that is new in the second view, less what the first expected."""
+    model, before, after = old.fit.parameters, old.shared_work.done, new.shared_work.done
     known, values = readings(old.panel), readings(new.panel)
     states = smooth_means(model.system, before.cells.data, before.filtered)
     data, columns, carries, earlier = after.cells

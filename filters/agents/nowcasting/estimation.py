@@ -22,7 +22,7 @@ _PRIOR_ROWS = 10.0  # behind a persistence of 0
 
 
 class Moments(NamedTuple):
-    """What the data say of each row's state."""
+    """The smoothed moments of each row's state, which are the result of an E-step."""
 
     gg: Floats  # the mean over the rows of the second moments of g and its lags
     f: Floats  # (rows, depth * factors + 1): the means of f and its lags, then of the level
@@ -30,6 +30,7 @@ class Moments(NamedTuple):
 
 
 def estimate(panel: Panel, frame: Frame, settings: DfmSettings, model: Factors | None) -> Factors:
+    """Run EM from `model` or, if that is None, from principal components and for longer."""
     iterations, best = settings.iterations * (_COLD if model is None else 1), -np.inf
     if model is None:
         model = _maximise(panel, frame, settings, _components(panel, frame, settings), None)
@@ -49,7 +50,7 @@ def estimate(panel: Panel, frame: Frame, settings: DfmSettings, model: Factors |
 
 
 def _components(panel: Panel, frame: Frame, settings: DfmSettings) -> Moments:
-    """As if the principal components of the fastest indicators were the factors."""
+    """Return the moments that the fastest indicators' principal components have as factors."""
     span = frame.spans[1:].min()
     x = np.nan_to_num(panel.values[:, 1:][:, frame.spans[1:] == span])
     tame = x / np.sqrt(panel.crisis)[:, None]
@@ -66,6 +67,7 @@ def _components(panel: Panel, frame: Frame, settings: DfmSettings) -> Moments:
 def _maximise(
     panel: Panel, frame: Frame, settings: DfmSettings, moments: Moments, rho: Floats | None
 ) -> Factors:
+    """Take an M-step. `rho` is the last estimate of each column's persistence, if any."""
     width, count = len(frame.names), (moments.f.shape[1] - 1) // frame.depth
     loadings, variances = np.zeros((width, frame.depth * count)), np.zeros(width)
     rho = np.zeros(width) if rho is None else rho.copy()
@@ -87,7 +89,7 @@ def _maximise(
 
 
 def _dynamics(gg: Floats, count: int) -> tuple[Floats, Floats]:
-    """The slopes of a stationary VAR, and the covariance of its shocks."""
+    """Return the slopes of a stationary VAR for the factors, and the covariance of its shocks."""
     gg = gg + 1e-8 * np.eye(len(gg))
     slopes: Floats = np.linalg.solve(gg[count:, count:], gg[count:, :count]).T.astype(float)
     companion = np.eye(slopes.shape[1], k=-count)
@@ -102,9 +104,10 @@ def _dynamics(gg: Floats, count: int) -> tuple[Floats, Floats]:
 def _fast(
     x: Floats, crisis: Floats, moments: Moments, count: int, rho: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The loadings of the indicators of one slot given their noise's persistence, and then that.
+    """Return the loadings, persistence and noise variance of the indicators that span one slot.
 
-    They are learned from pairs of consecutive values.
+    The loadings are fitted given the persistence `rho`, and then the persistence given them. Both
+    are learned from pairs of consecutive values.
     """
     pairs = np.stack([x, shifted(x, 1)], axis=2)
     weights = ~np.isnan(pairs).any(axis=2) * ((shifted(crisis, 1, 1.0) < WILD) / crisis)[:, None]
@@ -125,7 +128,7 @@ def _fast(
 
 
 def _slow(panel: Panel, frame: Frame, moments: Moments, column: int) -> tuple[Floats, float]:
-    """The loadings and noise variance of the target or of a slower indicator.
+    """Return the loadings and noise variance of the target, or of a slower indicator.
 
     BIC chooses between the two `shapes`, or takes both.
     """
@@ -148,9 +151,9 @@ def _slow(panel: Panel, frame: Frame, moments: Moments, column: int) -> tuple[Fl
 
 
 def _target_noise(errors: Floats, variance: float, slots: int) -> tuple[float, float]:
-    """The persistence in a slot that gives the errors' own from period to period.
+    """Return the persistence per slot that gives the errors' autocorrelation between periods.
 
-    Also the variance of a period's noise over that of a slot's.
+    The second result is the variance of a period's noise over that of a slot's.
     """
     rows = np.count_nonzero(errors) + _PRIOR_ROWS
     seen = errors[slots:] @ errors[:-slots] / (rows * variance)

@@ -31,7 +31,7 @@ class Factors(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Where each part of the state lies, newest first. Then comes the level."""
+    """Where each part of the state lies, newest slot first. The level comes after them."""
 
     g: slice
     f: slice
@@ -54,7 +54,11 @@ class Cells(NamedTuple):
 
 
 def state_space(model: Factors, frame: Frame) -> System:
-    """Its designs are by column, and then by the slots back to a value that carries over."""
+    """Return the model's matrices.
+
+    It has a design for each column and for each number of slots back to the value that carries
+    over.
+    """
     (g, f, noise), count = Layout.of(model, frame), len(model.slopes)
     size, rho, depth = noise.stop + 1, model.persistence, frame.depth
     transition, shocks, wild = np.eye(size), np.zeros((size, size)), np.zeros((size, size))
@@ -80,7 +84,7 @@ def state_space(model: Factors, frame: Frame) -> System:
 
 
 def cells(model: Factors, frame: Frame, panel: Panel, first: int = 0) -> Cells:
-    """From a row on, which counts as 0."""
+    """Return a panel's values as the filter's data, from the row `first`, which counts as row 0."""
     noise = model.persistence, model.variances
     found = _cells(readings(panel), panel.crisis, frame.spans, *noise, frame.depth, first)
     (rows, kinds, columns, earlier), (taken, noises, carries) = found
@@ -99,7 +103,7 @@ def _cells(
     depth: int,
     first: int,
 ) -> tuple[Ints, Floats]:
-    """The fields of `Cells` as rows: the whole numbers, and the others."""
+    """Return the fields of `Cells` as the rows of two arrays, of integers and of floats."""
     start, count = max(first - depth, 0), 0
     factors, latest = np.empty((len(spans), len(crisis) - start)), np.empty(len(spans), np.int64)
     for column in range(len(spans)):

@@ -16,6 +16,8 @@ from ...lanes import LANES, empty_rows, load, store
 
 
 class System(NamedTuple):
+    """The matrices of a state space model."""
+
     transition: Floats = np.zeros((0, 0))  # (states, states)
     shocks: Floats = np.zeros((0, 0))  # their covariance in calm times
     wild_shocks: Floats = np.zeros((0, 0))  # what each unit of crisis adds to it
@@ -24,7 +26,7 @@ class System(NamedTuple):
 
 
 class Data(NamedTuple):
-    """Values, in the order of their rows."""
+    """The observed values, in the order of their rows."""
 
     rows: Ints
     kinds: Ints  # their places in `designs`
@@ -33,6 +35,8 @@ class Data(NamedTuple):
 
 
 class Filtered(NamedTuple):
+    """The filter's predicted states, and its error and gain at each value."""
+
     means: Floats  # (rows + 1, states): before each row's values, and after the last's
     covariances: Floats  # (rows + 1, states, states)
     errors: Floats  # (data,): each value less its forecast from those before
@@ -46,7 +50,7 @@ class Filtered(NamedTuple):
 
 
 class Total(NamedTuple):
-    """Given all the data."""
+    """The distribution of a total, given all the data."""
 
     mean: float
     variance: float
@@ -61,7 +65,10 @@ def run_filter(
     mean: Floats | None = None,
     covariance: Floats | None = None,
 ) -> Filtered:
-    """`crisis` is 1 or more for each row. The state before the first is the system's by default."""
+    """Filter the data, with one row for each entry of `crisis`, which is 1 in calm times.
+
+    `mean` and `covariance` describe the state before the first row, and default to the system's.
+    """
     rows, size, count = len(crisis), len(system.start), len(data.rows)
     means, covariances = np.zeros((rows + 1, size)), np.zeros((rows + 1, size, size))
     found = Filtered(means, covariances, np.zeros(count), np.ones(count), np.zeros((count, size)))
@@ -74,13 +81,13 @@ def run_filter(
 
 
 def smooth_means(system: System, data: Data, filtered: Filtered) -> Floats:
-    """Each row's mean given all the data."""
+    """Return the mean of each row's state, given all the data."""
     pulls = _pulls(system, data, filtered, filtered.errors / filtered.variances, range(0))
     return filtered.means[:-1] + (filtered.covariances[:-1] @ pulls[:, :, None])[:, :, 0]
 
 
 def smooth_covariances(system: System, data: Data, filtered: Filtered, wanted: Ints) -> Floats:
-    """Each row's covariance of some states, given all the data."""
+    """Return each row's covariance of the `wanted` states, given all the data."""
     informations = np.zeros(filtered.covariances[:-1].shape)
     model, steps = (system.transition, system.designs), (filtered.variances, filtered.gains)
     _inform_back(*model, data.rows, data.kinds, *steps, informations)
@@ -89,6 +96,7 @@ def smooth_covariances(system: System, data: Data, filtered: Filtered, wanted: I
 
 
 def total(system: System, data: Data, filtered: Filtered, tallies: range) -> Total:
+    """Return the distribution of the total over the rows `tallies`."""
     slopes, tallied = np.zeros(len(data.rows)), _tallied(filtered, tallies)
     model = system.transition, system.designs
     return Total(
@@ -97,7 +105,7 @@ def total(system: System, data: Data, filtered: Filtered, tallies: range) -> Tot
 
 
 def weights(system: System, data: Data, filtered: Filtered, of: Total) -> Floats:
-    """How far a total's mean moves with each value."""
+    """Return how far a total's mean moves with each value."""
     found = of.slopes.copy()
     _pulls(system, data, filtered, found, of.tallies)
     return found
@@ -134,7 +142,7 @@ def _filter(
     variances: Floats,
     gains: Floats,
 ) -> None:
-    """Fill the last five, starting from the last row of `means` and `covariances`.
+    """Fill the last five arguments, starting from the last row of `means` and `covariances`.
 
     a and p are the state's mean and covariance. The matrices' many zeros are skipped, and their
     rows are padded to whole blocks of lanes.
@@ -192,7 +200,7 @@ def _filter(
 
 @long_kernel
 def _padded(rows: int, blocks: int) -> tuple[Floats, Floats]:
-    """A matrix of zeros, as rows of lanes and as itself."""
+    """Return a matrix of zeros in two views: as rows of lanes, and as a matrix."""
     lanes = empty_rows(rows * blocks)
     lanes.fill(0.0)
     return lanes, lanes.reshape(rows, blocks * LANES)
@@ -200,7 +208,7 @@ def _padded(rows: int, blocks: int) -> tuple[Floats, Floats]:
 
 @long_kernel
 def _entries(matrix: Floats) -> tuple[Ints, int]:
-    """The rows and columns of those that are not 0, and how many they are."""
+    """Return the row and column of each entry that is not 0, and the number of them."""
     places, count = np.empty((matrix.size, 2), np.int64), 0
     for i in range(len(matrix)):
         for k in range(len(matrix)):
@@ -239,7 +247,9 @@ def _pull_back(
     pulls: Floats,
     tallied: Floats,
 ) -> None:
-    """Fill `pulls` with each row's r, less the first design for each row that is `tallied`.
+    """Run the smoother backward, and fill `pulls` with each row's r, in Durbin and Koopman's terms.
+
+    The first design is subtracted from r at each row that is `tallied`.
 
     `scaled` holds the errors over their variances, from which each gain's product with r is taken.
     """
@@ -276,7 +286,7 @@ def _total(
     tallied: Floats,
     slopes: Floats,
 ) -> tuple[float, float]:
-    """Fill `slopes`, and return the mean and variance. q is its covariance with the state."""
+    """Fill `slopes`, and return a total's mean and variance. q is its covariance with the state."""
     size, n, mean, variance = len(transition), 0, 0.0, 0.0
     q, last, has_begun = np.zeros(size), np.zeros(size), False
     for t in range(len(tallied)):
@@ -316,7 +326,7 @@ def _inform_back(
     gains: Floats,
     informations: Floats,
 ) -> None:
-    """Fill `informations` with each row's N, the variance of its r. m is the current one."""
+    """Fill `informations` with each row's N, the variance of its r. m is the running value of N."""
     size, n = len(transition), len(rows) - 1
     blocks, back = -(-size // LANES), np.empty((size, size))
     for i in range(size):

@@ -15,14 +15,14 @@ import numpy as np
 from ...arrays import Floats, Ints, flatten, kernel
 from ..parts import PartTable, places_among
 from ..protocol import Item
-from .agent import Outlook, Scene
+from .agent import FittedView, Outlook
 from .panel import readings, slot_of
 
-Surprises = Callable[[Scene, Scene], Floats]
-"""Each standard value that is new in the second scene, less what the first expected; or else 0."""
+Surprises = Callable[[FittedView, FittedView], Floats]
+"""Returns each standard value that is new in the second view, less what the first expected."""
 
-Weights = Callable[[Scene, int], Floats]
-"""How far the forecast at some steps ahead moves with each standard value."""
+Weights = Callable[[FittedView, int], Floats]
+"""Returns how far the forecast at some steps ahead moves with each standard value."""
 
 _Key = tuple[int, int, float]  # a part's period, column and start
 
@@ -39,17 +39,20 @@ class _Change(NamedTuple):
 
 
 class _Comparison(NamedTuple):
-    """What the news of all horizons share."""
+    """The differences between two outlooks' data, which the news of all horizons share."""
 
     old: tuple[Any, ...]  # the fit, the data, `now` and the shift in time that it starts from
-    scenes: dict[str, Scene]  # after each kind of change
+    views: dict[str, FittedView]  # after each kind of change
     changes: list[_Change] | None
 
 
 def explain(
     old: Outlook, new: Outlook, surprises: Surprises, weights: Weights
 ) -> list[Item] | None:
-    """The impacts sum to the change in the mean. None if a value has been withdrawn."""
+    """Return the causes of the move from `old` to `new`, whose impacts sum to the mean's change.
+
+    Returns None if a value has been withdrawn. `surprises` and `weights` come from the model.
+    """
     target, found = new.now + new.steps, new.memo.comparison
     later = target - old.now - old.steps
     is_alike = found and found.old[0] is old.fit and found.old[1] is old.known
@@ -57,7 +60,7 @@ def explain(
         found = new.memo.comparison = _compare(old, new, later, surprises)
     if found.changes is None:
         return None
-    slopes = {kind: weights(scene, old.steps) for kind, scene in found.scenes.items()}
+    slopes = {kind: weights(view, old.steps) for kind, view in found.views.items()}
     impacts = [
         fixed + sum(slopes[kind].item(row, column) * size for row, column, size in cells)
         for kind, cells, fixed, *_ in found.changes
@@ -66,7 +69,9 @@ def explain(
         return [Item("learning", new.mean - old.mean)]
     unlearned, learning, names = new.mean, [], old.fit.frame.names.tolist()
     if not _is_same(old.fit, new.fit):
-        [said] = cast(Scene, new.memo.scene).agent.look(old.fit, new.known, new.now, [new.steps])
+        [said] = cast(FittedView, new.memo.view).agent.look(
+            old.fit, new.known, new.now, [new.steps]
+        )
         unlearned = said.outlook.mean if said else new.mean
         learning = [Item("learning", new.mean - unlearned)]
     settled = zip(found.changes, share_out(impacts, unlearned - old.mean), strict=True)
@@ -84,8 +89,12 @@ def share_out(impacts: Sequence[float], total: float) -> list[float]:
 
 
 def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _Comparison:
-    """`later` is what the old outlook's times lack, if periods before them have been filled in."""
-    latest, frame, known = cast(Scene, new.memo.scene), old.fit.frame, old.known
+    """Find the revisions and releases between two outlooks.
+
+    `later` is added to the old outlook's times, which moves them if earlier periods have been
+    filled in.
+    """
+    latest, frame, known = cast(FittedView, new.memo.view), old.fit.frame, old.known
     first, now, about = latest.periods.start, old.now + later, (old.fit, known, old.now, later)
     if later or known.times[0] < first:
         known = known._replace(times=known.times + later).since(first)
@@ -96,16 +105,16 @@ def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _C
     if not is_complete:
         return _Comparison(about, {}, None)
 
-    def scene_of(table: PartTable) -> Scene:
-        for each in filter(None, (old.memo.scene, latest)):
+    def view_of(table: PartTable) -> FittedView:
+        for each in filter(None, (old.memo.view, latest)):
             is_same = each.fit is old.fit and each.known is table
             if is_same and (each.now, each.periods) == (now, latest.periods):
                 return each
-        return Scene(latest.agent, old.fit, table, now, latest.periods)
+        return FittedView(latest.agent, old.fit, table, now, latest.periods)
 
     (_, _, times, columns, starts, ends, actuals), differing = new.known, pairs.tolist()
     revised, released = [p for p in differing if p[1] >= 0], [p for p in differing if p[1] < 0]
-    start, scenes, changes = scene_of(known), {}, []
+    start, views, changes = view_of(known), {}, []
     for kind, parts in (("revision", revised), ("release", released)):
         if not parts:
             continue
@@ -113,7 +122,7 @@ def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _C
         if kind == "revision" and released:
             table, (after, before) = known._replace(values=known.values.copy()), np.array(parts).T
             table.values[before] = actuals[after]
-        end = scenes[kind] = scene_of(table)
+        end = views[kind] = view_of(table)
         values = readings(end.panel)
         sizes = surprises(start, end) if kind == "release" else values - readings(start.panel)
         cells = defaultdict(list)
@@ -135,7 +144,7 @@ def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _C
                 numbers = actuals.item(n), known.values.item(was) if was >= 0 else usual
                 changes.append(_Change(kind, moved, fixed / len(own), key, *numbers))
         start = end
-    return _Comparison(about, scenes, changes)
+    return _Comparison(about, views, changes)
 
 
 @kernel
@@ -153,8 +162,11 @@ def _differences(
     _ends: Floats,
     values: Floats,
 ) -> tuple[Ints, bool]:
-    """Each part that is new or has changed, beside its place in the old table or -1; and whether
-    no old part is gone. A column with a place of -1 is left out."""
+    """Compare two tables of parts, leaving out the columns whose place is -1.
+
+    Returns the index of each new or changed part, beside its index in the old table or -1, and
+    whether every old part is still there.
+    """
     pairs, count, unmatched, low, high = np.empty((len(times), 2), np.int64), 0, 0, 0, 0
     for column in old_columns:
         unmatched += old_places[column] >= 0

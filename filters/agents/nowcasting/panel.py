@@ -16,9 +16,8 @@ from ..spread import trust, typical
 from ..window import Flags, median, ranked
 
 LEAST_VALUES = 8
-_TRENDING = (
-    0.45  # a period's change over the distance from the centre, at an autocorrelation of 0.9
-)
+# A period's change over the distance from the centre, at an autocorrelation of 0.9.
+_TRENDING = 0.45
 _CLIP = 5.0  # in sds
 _WITNESSES = 3  # indicators that it takes to show a crisis
 _CALM = 3.0  # in sds: as far out as the middle indicator goes outside a crisis
@@ -26,7 +25,7 @@ _FADING, _LONGEST = 0.5, 60  # of a crisis's variance, in a slot; and the slots 
 
 
 class Frame(NamedTuple):
-    """How the columns are read. It is chosen at a refit."""
+    """The columns of a panel, with the span and units of each. A refit chooses it."""
 
     slots: int = 1  # in a period
     names: NDArray[np.str_] = np.zeros(0, np.str_)  # (columns,)
@@ -37,7 +36,7 @@ class Frame(NamedTuple):
 
     @property
     def outline(self) -> tuple[object, ...]:
-        """All but the units."""
+        """The frame without its units. Parameters carry over between frames of one outline."""
         return self.slots, self.names.tolist(), self.spans.tolist(), self.differenced.tolist()
 
     @property
@@ -56,6 +55,8 @@ class Begun(NamedTuple):
 
 
 class Panel(NamedTuple):
+    """The target and its indicators on the grid, raw and in standard units."""
+
     first: int  # the period of the first row
     raw: Floats  # (rows, columns): NaN where nothing is known
     bases: Floats  # (rows, columns): the raw values that a standard value of 0 stands for
@@ -65,7 +66,7 @@ class Panel(NamedTuple):
     begun: list[Begun]
 
     def rows(self, start: int, stop: int | None = None) -> "Panel":
-        """Some of its rows. `first` stays as it is."""
+        """Return some of the rows. `first` stays as it is."""
         rows = range(len(self.raw))[start:stop]
         begun = [
             Begun(row - start, column, readings[start:stop], doubt)
@@ -77,7 +78,7 @@ class Panel(NamedTuple):
 
 
 def shapes(span: int, depth: int) -> Floats:
-    """Two ways in which a value may depend on the slots up to its own, newest first: (2, depth).
+    """Return two ways in which a value may depend on its slots, newest first: (2, depth).
 
     The growth of a quarter's mean level weighs monthly growth by 1, 2, 3, 2, 1 (Mariano and
     Murasawa), and a quarter's mean by 1, 1, 1. A value of one slot may depend on the one before.
@@ -88,7 +89,7 @@ def shapes(span: int, depth: int) -> Floats:
 
 
 def shifted(values: Floats, back: int, fill: float = np.nan) -> Floats:
-    """Each row's values from `back` rows before."""
+    """Return each row's values from `back` rows before, with `fill` for the first rows."""
     moved = np.full(values.shape, fill)
     moved[back:] = values[: max(len(values) - back, 0)]
     return moved
@@ -96,7 +97,10 @@ def shifted(values: Floats, back: int, fill: float = np.nan) -> Floats:
 
 @kernel
 def variance_factor(crisis: Floats, span: int) -> Floats:
-    """The factor on the variance of a value that spans some slots, by the first of the `shapes`."""
+    """Return a crisis's factor on the variance of a value that spans some slots.
+
+    The slots are weighted by the first of the `shapes`.
+    """
     factor, total = np.empty(len(crisis)), span * (2 * span**2 + 1) / 3  # of the squared weights
     for row in range(len(crisis)):
         excess = 0.0
@@ -107,7 +111,7 @@ def variance_factor(crisis: Floats, span: int) -> Floats:
 
 
 def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
-    """The frame for some columns, of which the target is the first, as known up to a period.
+    """Choose the frame for some columns, the target first, from their values up to period `last`.
 
     It leaves out a column that is slower than a quarter and than the target, or that has too few
     changes.
@@ -142,7 +146,7 @@ def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
 
 
 def lay_out(parts: PartTable, frame: Frame, first: int, last: int) -> Panel:
-    """The periods from `first` to `last`."""
+    """Return the panel of the periods from `first` to `last`."""
     raw, early = _grid(parts, frame.names, frame.slots, first, last)
     left_out = [row * raw.shape[1] + column for row, column, _ in early]
     bases, standard, crisis, values = _read(raw, np.array(left_out, np.int64), *frame[2:])
@@ -158,7 +162,7 @@ def lay_out(parts: PartTable, frame: Frame, first: int, last: int) -> Panel:
 
 
 def readings(panel: Panel) -> Floats:
-    """The panel's values, with those of the slots that have only begun."""
+    """Return the panel's values, including those of the slots that have only begun."""
     values = panel.values.copy() if panel.begun else panel.values
     for row, column, own, _ in panel.begun:
         values[row, column] = own[row]
@@ -167,15 +171,17 @@ def readings(panel: Panel) -> Floats:
 
 @kernel
 def slot_of(period: int, end: float, slots: int) -> int:
-    """The row in which a part ends, given its period's place in the panel."""
+    """Return the row in which a part ends, given its period's index in the panel."""
     return period * slots + int(end * slots - SLACK)
 
 
 def _grid(
     parts: PartTable, names: NDArray[np.str_], slots: int, first: int, last: int
 ) -> tuple[Floats, list[tuple[int, int, Floats]]]:
-    """Each slot's mean. Also the row and column of each slot that has only begun, with the means
-    of the same share of every slot."""
+    """Return each slot's mean, and a list of the slots that have only begun.
+
+    Each of those has its row, its column, and the means of the same share of every slot.
+    """
     size, places, early = (last + 1 - first) * slots, places_among(parts.names, names), []
     raw, cells, fast = _scatter(places, *parts[2:], first, slots, size, len(names))
     for column in fast.nonzero()[0].tolist():
@@ -211,7 +217,7 @@ def _scatter(
     size: int,
     width: int,
 ) -> tuple[Floats, Ints, Flags]:
-    """The grid, each part's flat place in it or -1, and which columns have several in a slot."""
+    """Return the grid, each part's flat index in it or -1, and which columns are finer than it."""
     raw, cells = np.empty((size, width)), np.empty(len(times), np.int64)
     fast = np.zeros(width, np.bool_)
     raw.fill(np.nan)
@@ -241,7 +247,7 @@ def _read(
 def _standardise(
     raw: Floats, spans: Ints, differenced: Flags, centre: Floats, scale: Floats
 ) -> tuple[Floats, Floats]:
-    """A panel's `bases` and `standard`. A differenced value's base holds the one before."""
+    """Return a panel's `bases` and `standard`. A differenced value's base holds the one before."""
     bases, standard = np.empty(raw.shape), np.empty(raw.shape)
     for row in range(len(raw)):
         for column in range(len(spans)):
@@ -255,7 +261,7 @@ def _standardise(
 
 @kernel
 def _crisis(standard: Floats, spans: Ints) -> Floats:
-    """It rises when most indicators are far out together, and halves in each slot after that."""
+    """Return each row's crisis, which rises when most indicators are far out, and then halves."""
     crisis, sizes = np.empty(len(standard)), np.empty(len(spans))
     crisis.fill(1.0)
     for row in range(len(standard)):
@@ -272,6 +278,7 @@ def _crisis(standard: Floats, spans: Ints) -> Floats:
 
 @kernel
 def _cut(standard: Floats, crisis: Floats, spans: Ints) -> Floats:
+    """Clip outliers, at a distance that grows in a crisis."""
     values, reach = np.empty(standard.shape), np.empty(len(crisis))
     for column in range(len(spans)):
         if column == 0 or spans[column] != spans[column - 1]:

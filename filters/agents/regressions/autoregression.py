@@ -16,7 +16,6 @@ from ..protocol import Edge
 from ..spread import Spread, spread
 from ..window import Flags, Window, head, lagged, shares_of, with_parts
 from .discount import faded, fit, paper_variance
-from .paths import Dynamics, project
 from .standard import (
     MOMENTUM,
     STALE,
@@ -37,6 +36,8 @@ _FLOOR = 1e-9  # the least share of a variance that the other columns leave unex
 
 
 class Model(NamedTuple):
+    """The settings of a VAR. With `paper`, it has the papers' priors, in raw units."""
+
     lags: Ints
     state_discount: float
     variance_discount: float
@@ -44,8 +45,20 @@ class Model(NamedTuple):
     paper: bool = False
 
 
+class Dynamics(NamedTuple):
+    """A fitted VAR: y[t] = (1, y[t - lags[0]], y[t - lags[1]], ...) @ coefficients + noise."""
+
+    lags: Ints
+    coefficients: Floats  # (1 + lags * columns, columns)
+    doubt: Floats  # their covariance is the Kronecker product of this and `noise.tame`
+    noise: Spread
+
+
 def forecast(model: Model, window: Window, steps: int, edge: Edge) -> Joint | None:
-    """Of the variables. One that the VAR cannot take is an independent random walk."""
+    """Return the variables' joint density `steps` ahead, given the edge, or None to abstain.
+
+    A variable that the VAR cannot take is forecast as an independent random walk.
+    """
     if len(window.times) < 2:
         return None
     whole = with_parts(window, edge, shares_of(edge))
@@ -68,7 +81,7 @@ def forecast(model: Model, window: Window, steps: int, edge: Edge) -> Joint | No
 
 
 def modelled(model: Model, window: Window) -> Ints:
-    """The columns that have moved, are not stale, and have enough rows to learn from."""
+    """Return the columns that have moved, are not stale, and have enough rows to learn from."""
     ready = (_taught(model, window).sum(axis=0) >= _LEAST_ROWS) & (np.ptp(window.values, 0) > 0)
     ready &= last_known(window) >= window.times[-1] - STALE
     columns = usable(window)
@@ -76,6 +89,7 @@ def modelled(model: Model, window: Window) -> Ints:
 
 
 def estimate(model: Model, window: Window, standard: Standard) -> Dynamics:
+    """Fit the VAR to a window, in the units of `standard`."""
     lags, width, taught = model.lags, len(window.names), _taught(model, window)
     rows = np.flatnonzero(taught.any(axis=1))
     taught, back = taught[rows], window.times[rows, None] - lags
@@ -102,7 +116,7 @@ def estimate(model: Model, window: Window, standard: Standard) -> Dynamics:
 
 
 def _taught(model: Model, window: Window) -> Flags:
-    """The values whose first lag is known too. The papers' filter also waits for its last lag."""
+    """Flag the values whose first lag is known too. The papers' filter also waits for its last."""
     taught = window.known & lagged(window, model.lags[:1])[1][:, 0]
     return taught & (window.times >= window.times[0] + model.lags[-1] * model.paper)[:, None]
 
@@ -126,7 +140,7 @@ def _noise(model: Model, errors: Floats, taught: Flags) -> Spread:
 
 
 def _bounds(standard: Standard, variables: int) -> tuple[Floats, Floats]:
-    """How far each column is believed: a predictor, only a little beyond its calm values."""
+    """Return the range to which each column is clipped: for a predictor, near its calm values."""
     calm = standard.values * (standard.calm == 1)
     margin = np.where(np.arange(calm.shape[1]) < variables, np.inf, MOMENTUM)
     return calm.min(axis=0) - margin, calm.max(axis=0) + margin
@@ -159,3 +173,39 @@ def _condition(model: Model, window: Window, whole: Window, wanted: Ints, target
     if len(wanted) == 1:
         return Copula(names, [StudentT(float(loc[0]), float(size[0] * np.sqrt(shape[0, 0])), df)])
     return JointStudentT(names, loc, (shape + shape.T) / 2 * size * size[:, None], df)
+
+
+def project(model: Dynamics, past: Floats, when: Ints, columns: Ints) -> tuple[Floats, Floats]:
+    """Return the mean and scale matrix of each of `columns`, `when` periods after `past`.
+
+    `past` is (longest lag, columns), oldest first. The coefficients' error acts as a further shock
+    along the mean path, which is exact at one step and right to first order after it.
+    """
+    lags, (order, width), length = model.lags, past.shape, int(when.max())
+    coefficients = model.coefficients if length == 1 else _damp(model, past)
+    path, x = np.vstack([past, np.zeros((length, width))]), np.ones((length, len(coefficients)))
+    responses = np.zeros((order + length, width, width))  # to a shock: (time, shocked, column)
+    responses[order] = np.eye(width)
+    for t in range(length):
+        x[t, 1:] = path[order + t - lags].ravel()
+        path[order + t] = x[t] @ coefficients
+        if t:
+            responses[order + t] = np.hstack(list(responses[order + t - lags])) @ coefficients[1:]
+    since = np.maximum(when - 1 - np.arange(length)[:, None], -1)
+    effects = responses[order + since, :, columns]  # (shock's time, wanted, shocked)
+    doubted = np.linalg.multi_dot([x, model.doubt, x.T, effects.reshape(length, -1)])
+    carried = effects @ model.noise.matrix + doubted.reshape(effects.shape) @ model.noise.tame
+    matrix = np.tensordot(effects, carried, axes=([0, 2], [0, 2]))
+    return path[order + when - 1, columns], (matrix + matrix.T) / 2
+
+
+def _damp(model: Dynamics, past: Floats) -> Floats:
+    """Return the coefficients, shrunk to a unit root if explosive. The first step is unchanged."""
+    lags, (order, width) = model.lags, past.shape
+    slopes = model.coefficients[1:]
+    companion = np.eye(order * width, k=width)
+    companion[((lags - 1)[:, None] * width + np.arange(width)).ravel(), :width] = slopes
+    root = max(np.abs(np.linalg.eigvals(companion)).max(), 1.0)
+    damped = slopes * root ** -np.repeat(lags, width)[:, None].astype(float)
+    intercept = model.coefficients[0] + past[order - lags].ravel() @ (slopes - damped)
+    return np.vstack([intercept, damped])

@@ -24,7 +24,7 @@ _CLIP, _NOWCAST_CLIP = 5.0, 8.0  # in robust sds; a nowcast extrapolates less, s
 
 
 class Design(NamedTuple):
-    """`own` and `others` have a row more than `y`: the one to forecast from."""
+    """A direct regression's data. `own` and `others` have one more row, to forecast from."""
 
     y: Floats  # (rows,)
     trusted: Floats  # (rows,)
@@ -37,7 +37,7 @@ class Design(NamedTuple):
     is_nowcast: bool = False  # whether a faster predictor is ahead of the series
 
     def about_mean(self) -> "Design":
-        """The same regression, with a prior that the series has no memory rather than all."""
+        """Return the same regression, with a prior of no memory instead of a random walk."""
         if self.own.shape[1] == 1:  # it has no lags
             return self
         level = self.own[:, 1]
@@ -45,11 +45,12 @@ class Design(NamedTuple):
         return Design(self.y + level[:-1], *self[1:6], origin, self.scale, self.is_nowcast)
 
     def density(self, mean: float, doubt: float, errors: Floats, discount: float) -> Density:
-        """`doubt` is the variance of `mean`, over the noise's."""
+        """Return the forecast, with noise like the past `errors`. `doubt` is that of `mean`."""
         noise = spread(errors[:, None], typical(self.y[:, None]), discount, overlap=self.steps)
         return self.restore(mean, doubt, noise)
 
     def restore(self, mean: float, doubt: float, noise: Spread) -> Density:
+        """Return the forecast in the stream's units, given its mean, doubt and noise."""
         return noise.around(self.origin + self.scale * mean, self.scale, doubt)
 
 
@@ -124,7 +125,7 @@ def _autoregression(
 
 @kernel
 def _pairs(times: Ints, steps: int) -> Ints:
-    """The rows that lie `steps` apart: (pairs, 2)."""
+    """Return the pairs of rows that lie `steps` apart: (pairs, 2)."""
     pairs, count, end = np.empty((len(times), 2), np.int64), 0, 0
     for start in range(len(times)):
         while end < len(times) - 1 and times[end] < times[start] + steps:
@@ -138,9 +139,10 @@ def _pairs(times: Ints, steps: int) -> Ints:
 def _own_past(
     times: Ints, values: Floats, calm: Floats, steps: int, lags: int, spare: int, raw: bool
 ) -> tuple[Ints, Floats, Floats, Floats]:
-    """The origins' times, y and the trust in it, and at each origin 1, the level and its changes.
+    """Return the part of a design that comes from the series alone.
 
-    A straight line fills a gap.
+    That is the time of each origin, y, the trust in y, and a row for each origin of 1, the level
+    and its latest changes. A straight line fills a gap.
     """
     pairs, depth, most = _pairs(times, steps), max(lags, 1) + spare, np.inf if raw else MOMENTUM
     origins, history = np.empty(len(pairs) + 1, np.int64), np.empty((len(pairs) + 1, 1 + depth))
@@ -177,7 +179,7 @@ def _predictors(
     steps: int,
     raw: bool,
 ) -> Floats:
-    """Each of `columns`, lagged at every origin by as much as it is behind at the last.
+    """Return each of `columns`, lagged at every origin by as much as it is behind at the last.
 
     One that is ahead enters a second time, led by as much. A persistent one adds its change.
     In a nowcast, which has `steps` above 0, the first stays only beside the whole period that is
@@ -215,9 +217,10 @@ def _predictors(
 def _standard_series(
     values: Floats, known: Flags, columns: Ints, raw: bool
 ) -> tuple[Floats, Flags]:
-    """Some columns' levels and changes in robust sds, (2, columns, rows), and which are persistent.
+    """Return some columns' levels and changes in robust sds, and which columns are persistent.
 
-    With `raw`, the levels are as they were, and none is persistent.
+    The first has the shape (2, columns, rows). With `raw`, the levels are as they were, and no
+    column is persistent.
     """
     series, is_slow = np.zeros((2, len(columns), len(values))), np.zeros(len(columns), np.bool_)
     centres, seen = medians(values, known), np.empty(len(values))

@@ -20,9 +20,10 @@ _OWN_CHANGES = 0.05  # what is left of their prior variance beside fresher news
 def regress(
     table: Design, others: Floats, discount: float, variance_discount: float, are_axes: bool = False
 ) -> Density:
-    """On the series' own past and on `others`, which share one coefficient's prior variance.
+    """Return the forecast from a regression on the series' own past and on `others`.
 
-    With `are_axes`, they are principal components already, with the largest first.
+    `others` share one coefficient's prior variance. With `are_axes`, they are principal components
+    already, with the largest first.
     """
     tables = [table, table.about_mean()] if table.is_nowcast else [table]
     best, mean, doubt, errors = _forecast(
@@ -96,11 +97,12 @@ def _regressors(
 
 
 def unready(window: Window, steps: int) -> bool:
+    """Whether a window is too short, or too constant, for a direct regression."""
     return bool(idle(window)) or too_short(window, steps)
 
 
 def fall_back(window: Window, steps: int, settings: RegressionSettings) -> Density | None:
-    """An autoregression, iterated, which needs no pairs of readings that lie `steps` apart."""
+    """Forecast by an iterated autoregression, which needs no readings that lie `steps` apart."""
     if len(window.times) < 2:
         return None
     model = Model(np.arange(1, max(settings.lags, 1) + 1), 1.0, settings.variance_discount)
@@ -109,5 +111,6 @@ def fall_back(window: Window, steps: int, settings: RegressionSettings) -> Densi
 
 
 def explain(window: Window) -> str | None:
+    """Return a remark on why the agent falls back, or on what it leaves out, if it does."""
     short = "an autoregression, with too few consecutive values for more"
     return idle(window) or (short if too_short(window, 1) else remark(window))

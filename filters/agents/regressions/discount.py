@@ -17,7 +17,9 @@ from ..spread import fading
 _FAINTEST_PRIOR = 1e-10  # any fainter, and rounding would swamp the covariance
 
 
-class Fit(NamedTuple):
+class Posterior(NamedTuple):
+    """The coefficients' distribution after the last row, and the errors on the way."""
+
     mean: Floats  # (regressors, outputs)
     covariance: Floats  # (regressors, regressors): for the next forecast, in units of the noise's
     errors: Floats  # (rows, outputs): out of sample, and rescaled to have the noise's variance
@@ -25,21 +27,21 @@ class Fit(NamedTuple):
 
 def fit(
     x: Floats, y: Floats, trusted: Floats, prior: Floats, discount: float, delay: int = 1
-) -> Fit:
-    """Under a prior of mean 0 and variances `prior`, which is not discounted.
+) -> Posterior:
+    """Regress y on x, under a prior of mean 0 and variances `prior`, which is not discounted.
 
     `trusted` is each row's weight. A row's error is that of the forecast made `delay` rows before.
     """
     x, y, trusted, prior = map(np.ascontiguousarray, (x, y, trusted, prior))
     mean, covariance, errors = fit_arrays(x, y, trusted, prior, float(discount), delay)
-    return Fit(mean.T, covariance, errors)
+    return Posterior(mean.T, covariance, errors)
 
 
 @kernel
 def fit_arrays(
     x: Floats, y: Floats, trusted: Floats, prior: Floats, discount: float, delay: int
 ) -> tuple[Floats, Floats, Floats]:
-    """`fit`, for kernels. The mean has a row for each output."""
+    """Do `fit` on contiguous arrays, for kernels. The mean has a row for each output."""
     size, weights, errors = len(prior), np.ones(len(x) + 1), y.copy()
     for row in range(len(x) - 1, -1, -1):
         weights[row] = discount * weights[row + 1]
@@ -55,12 +57,12 @@ def fit_arrays(
 
 
 def faded(prior: Floats, discount: float, rows: int) -> Floats:
-    """What is left after `rows` of a prior that is discounted like the data, as in the papers."""
+    """Return a prior's variances after it is discounted for `rows` periods, as in the papers."""
     return prior / max(discount**rows, _FAINTEST_PRIOR)
 
 
 def paper_variance(errors: Floats, discount: float, df: float) -> tuple[Floats, float]:
-    """The noise's covariance and the count behind it, from `df` prior errors of variance 0.01."""
+    """Return the noise's covariance and its count, given `df` prior errors of variance 0.01."""
     weights = fading(discount, len(errors) + 1)
     count = df * weights[0] + weights[1:].sum()
     prior = df * weights[0] * 0.01 * np.eye(errors.shape[1])

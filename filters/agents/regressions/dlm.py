@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads each part when it is first used
 from numpy.random import Generator
 
 from ....config.methods.agents import DlmSettings
-from ...arrays import Ints
+from ...arrays import Floats, Ints
 from ...densities import Density
 from ...methods import Info
 from ..protocol import Edge, Forecast, Reading, Recorder
 from ..spread import Spread
 from ..window import Window, extend, record
-from .clusters import assign
 from .design import Design, design, designs
 from .direct import explain, fall_back, regress, unready
 from .discount import faded, fit, paper_variance
@@ -32,6 +32,8 @@ class State(NamedTuple):
 
 
 class Dlm(Recorder[State]):
+    """The agent `dlm`. With the setting `cluster`, it uses only one cluster of the predictors."""
+
     settings: DlmSettings = DlmSettings()
 
     def start(self) -> State:
@@ -53,7 +55,7 @@ class Dlm(Recorder[State]):
             before = dict(zip(state.window.names.tolist(), clusters.tolist(), strict=True))
             clusters = np.array([before.get(name, 0) for name in window.names.tolist()])
             after = min(settings.cluster_after, settings.window)
-            clusters = assign(window, clusters, settings.cluster[1], after)
+            clusters = _assign_clusters(window, clusters, settings.cluster[1], after)
         return State(window, clusters)
 
     def predict(self, state: State, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
@@ -79,6 +81,7 @@ class Dlm(Recorder[State]):
         return regress(table, table.others, settings.state_discount, settings.variance_discount)
 
     def _mine(self, state: State) -> Window:
+        """Return the window, with only the predictors of this agent's cluster if it has one."""
         if self.settings.cluster is None:
             return state.window
         members = np.flatnonzero(state.clusters == self.settings.cluster[0])
@@ -95,3 +98,41 @@ class Dlm(Recorder[State]):
         return table.restore(
             x[-1] @ found.mean[:, 0], doubt, Spread(variance, variance, beta * count)
         )
+
+
+def _assign_clusters(window: Window, labels: Ints, count: int, after: int) -> Ints:
+    """Return each column's cluster, from 1, or 0 for the variables and for new predictors.
+
+    Predictors are grouped by the correlation of their changes, and none ever changes its cluster.
+
+    Ward's method makes the clusters once some predictor has `after` values, from all that have
+    half as many. A later one fills an empty cluster, or joins the one that it is most like.
+    """
+    seen = window.known.sum(axis=0) * (np.ptp(window.values, axis=0) > 0)
+    seen[: window.variables] = 0
+    waiting = np.flatnonzero((labels == 0) & (2 * seen >= after))
+    if not len(waiting) or (not labels.any() and seen.max() < after):
+        return labels
+    labels, likeness = labels.copy(), _likeness(window)
+    if not labels.any() and len(waiting) > count:
+        distances = scipy.spatial.distance.squareform(
+            np.sqrt(1 - likeness[np.ix_(waiting, waiting)]), checks=False
+        )
+        tree = scipy.cluster.hierarchy.ward(distances)
+        labels[waiting] = 1 + scipy.cluster.hierarchy.cut_tree(tree, n_clusters=[count])[:, 0]
+        return labels
+    for column in waiting:
+        sizes = np.bincount(labels, minlength=count + 1)[1:]
+        sums = np.bincount(labels, likeness[column], count + 1)[1:]
+        labels[column] = 1 + np.argmax(np.where(sizes > 0, sums / np.maximum(sizes, 1), np.inf))
+    return labels
+
+
+def _likeness(window: Window) -> Floats:
+    """Return the absolute rank correlations of the changes, which ignore outliers and units."""
+    both = window.known[1:] & window.known[:-1]
+    changes = np.where(both, np.diff(window.values, axis=0), np.nan)
+    ranks = scipy.stats.rankdata(changes, axis=0, nan_policy="omit") - (both.sum(axis=0) + 1) / 2
+    ranks = np.nan_to_num(ranks)
+    squares = (ranks**2).T @ both  # over the periods that each pair shares
+    return np.minimum(np.abs(ranks.T @ ranks) / np.sqrt(np.maximum(squares * squares.T, 1)), 1)

@@ -32,7 +32,7 @@ class State(NamedTuple):
     optimism: Floats = np.ones(1)  # the cross-validated mean squared error, over that in sample
 
 
-class Problem(NamedTuple):
+class LassoProblem(NamedTuple):
     """The LASSO that is left once the series' own lags are fitted to some rows of a design."""
 
     y: Floats  # (rows + 1,): what they leave of y; the last is minus their forecast
@@ -43,6 +43,7 @@ class Problem(NamedTuple):
     doubt: float  # the variance of their forecast, over the noise's
 
     def solve(self, multiple: float, start: Floats | None = None) -> Floats:
+        """Return the slopes at a multiple of the unit penalty, searching from `start`."""
         slopes = np.zeros(len(self.products)) if start is None else start.copy()
         gradient = self.products - self.gram @ slopes
         _descend(self.gram, gradient, multiple * self.unit, slopes, _TOLERANCE * self.unit)
@@ -50,6 +51,8 @@ class Problem(NamedTuple):
 
 
 class Lasso(Agent[State]):
+    """The agent `lasso`. A refit chooses its penalty for each horizon."""
+
     settings: LassoSettings = LassoSettings()
 
     def start(self) -> State:
@@ -86,7 +89,8 @@ class Lasso(Agent[State]):
         return State(window, np.array(ready), multiples, optimism), Info(figures=figures)
 
 
-def pose(table: Design, weights: Floats) -> Problem:
+def pose(table: Design, weights: Floats) -> LassoProblem:
+    """Partial the series' own lags out of a design, with these weights on its rows."""
     own, shares = table.own, weights / weights.sum()
     x = table.others / np.maximum(table.others[:-1].std(axis=0), 0.1)
     both, weighted = np.column_stack([np.append(table.y, 0.0), x]), own[:-1].T * weights
@@ -95,11 +99,11 @@ def pose(table: Design, weights: Floats) -> Problem:
     moments = both[:-1].T * shares @ left[:-1]
     unit = np.sqrt(max(moments[0, 0], 0) * 2 * np.log(x.shape[1] + 1) / len(table.y))
     gram, doubt = moments[1:, 1:].copy(), own[-1] @ covariance @ own[-1]
-    return Problem(left[:, 0], left[:, 1:], gram, moments[0, 1:], float(unit), float(doubt))
+    return LassoProblem(left[:, 0], left[:, 1:], gram, moments[0, 1:], float(unit), float(doubt))
 
 
-def _by_bic(problem: Problem, weights: Floats) -> Floats:
-    """The slopes with the least BIC, among those that use at most a quarter of the rows."""
+def _by_bic(problem: LassoProblem, weights: Floats) -> Floats:
+    """Return the slopes with the least BIC, among those with at most one for every four rows."""
     rows, best, slopes = weights.sum(), (np.inf, 0 * problem.products), None
     for multiple in _MULTIPLES:
         slopes = problem.solve(multiple, slopes)
@@ -112,7 +116,10 @@ def _by_bic(problem: Problem, weights: Floats) -> Floats:
 
 
 def _cross_validate(table: Design, count: int) -> tuple[float, float]:
-    """The best multiple and its optimism. A fold is a run of rows, less those that overlap it."""
+    """Return the best multiple of the penalty, and its optimism, from `count` folds.
+
+    A fold is a run of rows, which is forecast from the rows that do not overlap it.
+    """
     rows = np.arange(len(table.y))
     folds, problems = np.array_split(rows, min(count, len(rows))), []
     for fold in folds:

@@ -17,6 +17,8 @@ _MOST_COMPONENTS = 8
 
 
 class Pca(Agent[Window]):
+    """The agent `pca`. BIC chooses the number of components, unless the settings give it."""
+
     settings: PcaSettings = PcaSettings()
 
     def start(self) -> Window:
@@ -39,7 +41,7 @@ class Pca(Agent[Window]):
 
 
 def components(x: Floats, most: int) -> Floats:
-    """Of the columns' correlation matrix, the largest first, each with variance 1."""
+    """Return at most `most` principal components of x, largest first, each with variance 1."""
     x, size = (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-6), x.shape[1]
     variances, axes = scipy.linalg.eigh(
         x.T @ x / len(x), subset_by_index=(max(size - most, 0), size - 1)
@@ -49,7 +51,7 @@ def components(x: Floats, most: int) -> Floats:
 
 
 def _count(table: Design, factors: Floats) -> int:
-    """The number of components, at least 1, whose regression has the least BIC."""
+    """Return the number of components, at least 1, whose regression has the least BIC."""
     rows, own = table.trusted.sum() / table.steps, table.own.shape[1]
     most = min(factors.shape[1], int(rows / 5))
     if most < 2 or own + most >= len(table.y):

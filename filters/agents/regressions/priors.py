@@ -42,7 +42,10 @@ def loosening(x: Floats, y: Floats, weights: Floats, prior: Floats) -> tuple[int
 
 @long_kernel
 def _root_and_axis(gram: Floats) -> tuple[Floats, Floats]:
-    """The power method starts from the longest column, so no order or sign of them matters."""
+    """Return the results of `correlated_prior` from the columns' products, which it overwrites.
+
+    The power method starts from the longest column, so their order and signs do not matter.
+    """
     size, trace, longest, most = len(gram), 1e-300, 0, 0.0
     for i in range(size):
         trace += gram[i, i]
@@ -76,7 +79,9 @@ def _root_and_axis(gram: Floats) -> tuple[Floats, Floats]:
 
 @long_kernel
 def _most_evident(moments: Floats, size: int, rows: float) -> tuple[int, float]:
-    """From the products of `size` regressors of prior variance 1, and then of the outcomes.
+    """Do `loosening`, given the products of `size` regressors and then of the outcomes.
+
+    The regressors are scaled so that each prior variance is 1.
 
     Once the regressors' block is tridiagonal, each factor takes one pass down the diagonal.
     """
@@ -133,7 +138,7 @@ def _tridiagonalise(a: Floats, size: int) -> None:
 
 @long_kernel
 def _multiply(matrix: Floats, vector: Floats, image: Floats, size: int) -> float:
-    """Fill `image`, from the first corner of a symmetric matrix, and return its length."""
+    """Put a symmetric matrix's first `size` rows times a vector in `image`; return its length."""
     for j in range(size):
         image[j] = 0.0
     for i in range(size):

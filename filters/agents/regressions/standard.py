@@ -17,13 +17,15 @@ _WIDEST = 1e6  # a column's range, in its scales
 
 
 class Standard(NamedTuple):
+    """A window's values in standard units, and the trust in each."""
+
     units: Units
     values: Floats  # (rows, columns); 0 before a column starts
     calm: Floats  # (rows, columns): the trust in the change that led to each value
 
 
 def standardise(window: Window, raw: bool = False) -> Standard:
-    """With `raw`, as in the papers, the values stay as they are and all are trusted."""
+    """Free a window of its units. With `raw`, the values stay as they are and all are trusted."""
     if raw:
         ones = np.ones(window.values.shape)
         return Standard(Units(0 * ones[0], ones[0]), window.values, ones)
@@ -55,31 +57,31 @@ def _range(values: Floats, column: int) -> float:
 
 
 def too_large(window: Window) -> str | None:
-    """Why the papers' priors, which are in raw units, cannot be used."""
+    """Return a remark if the values are too large for the papers' priors, which use raw units."""
     if np.abs(window.values).max(initial=0) <= _LARGEST_RAW:
         return None
     return f"uses the scaled prior, since the paper's cannot take values above {_LARGEST_RAW:,.0f}"
 
 
 def between(times: Ints, values: Floats, wanted: Ints) -> Floats:
-    """The rows of `values` at the `wanted` times, in any shape. A straight line fills a gap."""
+    """Return the rows of `values` at `wanted` times, of any shape. A straight line fills a gap."""
     place = np.interp(wanted, times, np.arange(len(times)))
     low, share = place.astype(np.int64), (place % 1)[..., None]
     return values[low] + share * (values[np.minimum(low + 1, len(times) - 1)] - values[low])
 
 
 def rows_at(times: Ints, wanted: Ints) -> Ints:
-    """The last row at or before each time, or else the first."""
+    """Return the last row at or before each time, or else the first row."""
     return np.maximum(np.searchsorted(times, wanted, side="right") - 1, 0)
 
 
 def last_known(window: Window) -> Ints:
-    """The time of each column's latest value; far in the past if it has none."""
+    """Return the time of each column's latest value, which is far in the past if it has none."""
     return np.where(window.known, window.times[:, None], -(2**62)).max(axis=0)
 
 
 def usable(window: Window) -> Ints:
-    """The columns of the variables, and of predictors that are long enough, moving and fresh."""
+    """Return the columns of the variables, and of predictors that are long, moving and fresh."""
     return _usable(*window.arrays, window.variables)
 
 
@@ -99,14 +101,14 @@ def _usable(times: Ints, values: Floats, known: Flags, variables: int) -> Ints:
 
 
 def select(window: Window, columns: Ints) -> Window:
-    """Some of the columns, in order."""
+    """Return a window of some of the columns, which must be in order."""
     names, variables, times, values, known, _ = window
     variables = int(np.count_nonzero(columns < variables))
     return Window(names[columns], variables, times, values.take(columns, 1), known.take(columns, 1))
 
 
 def drift_variance(changes: Floats, weights: Floats) -> float:
-    """What to add to an intercept's prior variance, so that a steep trend is not shrunk away."""
+    """Return what to add to an intercept's prior variance, so that a steep trend survives it."""
     return _drift_variance(np.ascontiguousarray(changes), np.ascontiguousarray(weights))
 
 
@@ -122,7 +124,7 @@ def _drift_variance(changes: Floats, weights: Floats) -> float:
 
 
 def remark(window: Window) -> str | None:
-    """What a regression leaves out of the window, if anything."""
+    """Return a remark on what a regression leaves out of the window, if anything."""
     own = standardise(select(window, np.arange(window.variables)))
     if own.calm[-1].min() < 1:
         return "the last change is wild, so it counts for little and widens the forecast"
@@ -134,4 +136,5 @@ def remark(window: Window) -> str | None:
 
 
 def listed(names: Sequence[str]) -> str:
+    """Join up to five names for a message, and count the rest."""
     return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

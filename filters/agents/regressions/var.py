@@ -15,6 +15,8 @@ from .standard import remark, too_large
 
 
 class _Core:
+    """The learning that the VARs of one variable and of several share."""
+
     settings: VarSettings
 
     @property
@@ -41,6 +43,8 @@ class _Core:
 
 
 class Var(_Core, Agent[Window]):
+    """The agent `var`, which forecasts one variable from a VAR of it and its predictors."""
+
     settings: VarSettings = VarSettings()
 
     def predict(self, state: Window, steps: int, rng: Generator, edge: Edge = ()) -> Density | None:
@@ -49,6 +53,8 @@ class Var(_Core, Agent[Window]):
 
 
 class JointVar(_Core, JointAgent[Window]):
+    """The form of `var` on a multivariate stream."""
+
     settings: VarSettings = VarSettings()
 
     def predict(self, state: Window, steps: int, rng: Generator, edge: Edge = ()) -> Joint | None:
@@ -56,8 +62,12 @@ class JointVar(_Core, JointAgent[Window]):
 
 
 class TvpVar(Var):
+    """The agent `tvp_var`, which is `var` with discounting."""
+
     settings: TvpVarSettings = TvpVarSettings()
 
 
 class JointTvpVar(JointVar):
+    """The form of `tvp_var` on a multivariate stream."""
+
     settings: TvpVarSettings = TvpVarSettings()

@@ -9,7 +9,7 @@ from economies import economy, taught
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
 from densecast.filters.agents.nowcasting import dfm, kalman
-from densecast.filters.agents.nowcasting.agent import Fit, Scene
+from densecast.filters.agents.nowcasting.agent import Fit, FittedView
 from densecast.filters.agents.nowcasting.factors import Factors, Layout, cells
 from densecast.filters.agents.nowcasting.panel import Frame, lay_out, shapes
 from densecast.filters.agents.parts import PartTable
@@ -96,8 +96,8 @@ def test_nowcast_and_its_variance_match(vintage, steps):
     fit, panel = ours(vintages()[0])[0], ours(values)[1]
     assert (dfm.run(fit.parameters, FRAME, panel, origin).first > 0) != vintage
     agent = dfm.Dfm()
-    scene = Scene(agent, fit, table(values), origin // 3, range(QUARTERS + 2))
-    found = agent.project(scene, steps)
+    view = FittedView(agent, fit, table(values), origin // 3, range(QUARTERS + 2))
+    found = agent.project(view, steps)
     wanted, row = theirs(values).get_prediction(information_set="smoothed"), origin + 3 * steps
     assert found.mean == pytest.approx(wanted.predicted_mean["gdp"].iloc[row], abs=1e-7)
     assert found.stretch == pytest.approx(wanted.se_mean["gdp"].iloc[row], abs=1e-7)

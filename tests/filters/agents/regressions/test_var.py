@@ -8,7 +8,7 @@ from statsmodels.tsa.api import VAR
 
 from densecast.config.errors import InputError
 from densecast.filters import JointReading, Reading, make_agent, make_joint_agent
-from densecast.filters.agents.regressions.paths import Dynamics, project
+from densecast.filters.agents.regressions.autoregression import Dynamics, project
 from densecast.filters.agents.spread import Spread
 
 RNG = np.random.default_rng(0)
