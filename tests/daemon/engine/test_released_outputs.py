@@ -23,7 +23,7 @@ def recorded():
 @pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: scenario(seed).name)
 def test_a_history_gives_what_the_release_gave(make_rig, recorded, seed, monkeypatch):
     # The release replayed only a withdrawal's own stream, as a large group still does.
-    monkeypatch.setattr(batches, "_unlearn_together", lambda *_: False)
+    monkeypatch.setattr(batches, "_replays_whole_group", lambda *_: False)
     # It also took an agent's WIS at the agent's own levels.
     monkeypatch.setattr(scoring, "score_table", lambda *given, own_levels: score_table(*given))
     monkeypatch.setitem(GROUP_COMBINERS, "auto", ReleasedAuto)

@@ -231,7 +231,7 @@ def test_news_is_the_same_from_outlooks_that_have_been_saved():
 
     olds = outlooks(115)
     saved = [unflatten(each, flatten(each)) for each in olds]
-    assert saved[0].memo.scene is None
+    assert saved[0].memo.view is None
     items = [*map(agent.explain_move, olds, outlooks(116))]
     assert [len(each) for each in items] == [3, 3]
     assert items == [*map(agent.explain_move, saved, outlooks(116))]
