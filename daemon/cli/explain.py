@@ -76,7 +76,8 @@ def _tell(move: Row, top: int, zone: str | None) -> None:
     parts: Sequence[Row] = move["parts"]
     sizes = [abs(part["change"]) for part in parts]
     # Three digits of the largest part, and the same decimal places throughout.
-    size = max(max(sizes, default=0) or abs(move["after"]) / 10, abs(move["after"]) * 1e-9) or 1
+    level, largest = abs(move["after"]), max(sizes, default=0)
+    size = (largest if largest > level * 1e-9 else level / 10) or 1
     places = max(2 - floor(log10(size)), 0)
     name = move["stream"] + ("" if move["variable"] == VALUE else f" ({move['variable']})")
     subject = f"{name} for {move['period']}, by {move['combiner']},"

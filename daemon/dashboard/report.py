@@ -41,7 +41,7 @@ def build(
         found = [each for each in every if pattern is None or matches(each["stream"], pattern)]
         if not found:
             raise InputError(f"no stream matches {pattern!r}" if every else f"{folder} is empty")
-        charted = found[:limit]
+        charted = sorted(found, key=lambda each: not each["forecasts"])[:limit]  # predictors last
         streams = []
         for summary in charted:
             streams.append([summary["stream"], _packed(dumps(_views(cache(read), summary)))])

@@ -1,10 +1,13 @@
 """What an analyst in a notebook is told."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from densecast import Client, InputError, backtest
+from densecast.daemon.dashboard import report
 
 SAID = pd.DataFrame({"stream": "gdp", "agent": "a", "period": ["2026Q3", "2026Q4"], "value": 1.0})
 SEEN = pd.DataFrame({"stream": ["gdp"], "period": "2026Q3", "value": 0.5})
@@ -57,3 +60,8 @@ def test_a_misspelt_stream_is_told_the_nearest_name(result):
 def test_a_client_says_how_to_send_a_table():
     with Client("http://127.0.0.1:8764") as client, pytest.raises(InputError, match="read_frame"):
         client.send(SAID)
+
+
+def test_a_report_charts_what_is_forecast_before_its_predictors(tmp_path):
+    replay(pd.concat([SEEN, SEEN.assign(stream="claims")]), out=tmp_path)
+    assert re.search(r'"streams": ?\[\["(\w+)"', report.build(tmp_path, None, 1).html)[1] == "gdp"

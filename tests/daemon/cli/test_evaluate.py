@@ -75,6 +75,13 @@ def test_no_answer_in_csv_holds_a_formula_but_a_query_prints_data_as_they_are(tm
     assert first_row(query, "FROM forecasts")["stream"] == "=s"
 
 
+def test_a_move_of_nothing_is_not_printed_to_its_rounding_error(tmp_path):
+    said = pd.DataFrame({"mean": [2, 2 + 1e-14], "issued_at": ["2026-10-01", "2026-10-02"]})
+    said = said.assign(stream="s", agent="a", period="2026Q4", sd=1)
+    backtest(said, out=tmp_path, combiners=["equal_pool"])
+    assert "moved by +0.000:\nfrom 2.000 on" in run(tmp_path, "s", command=explain).stdout
+
+
 def test_filters_choose_the_periods_and_an_empty_choice_says_so(folder):
     span = "--start", "2000Q2", "--end", "2000-08", "--horizons", "0,1"
     assert {
