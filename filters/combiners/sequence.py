@@ -40,6 +40,8 @@ def combine(
     [2.0, 1.26]
     """
     combiner = make_combiner(combiner) if isinstance(combiner, str) else combiner
+    _check_order("sds", _labels(means)[::-1], _labels(sds)[::-1])  # as they broadcast
+    _check_order("observed", _labels(means), _labels(observed))
     means, observed = floats(means), floats(observed)
     if means.ndim != 2 or observed.shape != means.shape[:1]:
         shapes = f"means has shape {means.shape}, and observed {observed.shape}"
@@ -67,3 +69,16 @@ def combine(
             if (every := getattr(combiner.settings, "refit_every", 0)) and learned % every == 0:
                 state, _ = combiner.refit(state, rng)
     return predictions
+
+
+def _labels(table: Any) -> list[list[Any]]:
+    """Return the labels along each axis of a pandas or Polars table. An array has none."""
+    if hasattr(table, "axes"):
+        return [list(axis) for axis in table.axes]
+    return [[], list(table.columns)] if hasattr(table, "columns") else []
+
+
+def _check_order(name: str, expected: list[list[Any]], found: list[list[Any]]) -> None:
+    """Refuse labels that show that values would be paired wrongly, as they are taken by place."""
+    if any(a != b and set(a) == set(b) for a, b in zip(expected, found, strict=False)):
+        raise ValueError(f"{name} has the labels of means in another order; reindex it")

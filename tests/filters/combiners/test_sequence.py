@@ -1,6 +1,7 @@
 """A combiner run over arrays."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from densecast.filters import Normal, combine, make_combiner
@@ -41,3 +42,15 @@ def test_forecast_several_steps_ahead_knows_no_later_outcome():
     first, other = (combine(make_combiner("bma"), means, 1, each, steps=3) for each in (y, changed))
     same = [np.array_equal(a.weights, b.weights) for a, b in zip(first, other, strict=True)]
     assert same == [True] * 8 + [False] * 4
+
+
+def test_tables_whose_labels_are_in_another_order_are_refused():
+    means = pd.DataFrame({"a": [1.0, 2], "b": [3.0, 4]}, ["2026Q1", "2026Q2"])
+    observed = means["a"]
+    for sds in (means[["b", "a"]], means[::-1], pd.Series({"b": 1, "a": 2})):
+        with pytest.raises(ValueError, match="sds has the labels of means in another order"):
+            combine("equal_pool", means, sds, observed)
+    with pytest.raises(ValueError, match="observed has the labels of means in another order"):
+        combine("equal_pool", means, 1, observed[::-1])
+    made = combine("equal_pool", means, means.add_suffix("_sd"), observed.reset_index(drop=True))
+    assert [each.density.mean for each in made] == [2, 3]
