@@ -2,10 +2,10 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import compress, islice
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -22,7 +22,7 @@ from ....store.schema.tables import ForecastRow
 from ..failures import isolated
 from ..ordering import MIN_KEY
 from ..state.period import Period, Target, Version, basis, references
-from ..state.stream import period_end
+from ..state.stream import Stream, period_end
 from ..state.track import Track
 from ..turn import Turn
 from .densities import marginals, packed
@@ -90,18 +90,40 @@ def jobs_for(
 def refresh_jobs(
     turn: Turn, cause: str, horizons: Iterable[int], combiners: Sequence[str]
 ) -> list[ForecastJob]:
-    """Return the jobs that issue the latest forecasts at some horizons again, if still open."""
+    """Return the jobs that issue the latest forecasts at some horizons again, if still open.
+
+    Hours that were forecast together are a curve, whose last hour must not be refreshed alone. A
+    replay refreshes the whole curve. An ordinary event leaves it as it was issued, since each
+    hour's outcome would otherwise issue a whole day again.
+    """
     jobs = []
     for horizon in sorted(horizons):
         turn.stale.discard(horizon)
-        for ordinal, variables in turn.stream.seen.latest(horizon).items():
-            waiting = [
-                target
-                for target, task in turn.stream.periods[ordinal].tasks.items()
-                if target.horizon == horizon and target.variable in variables and not task.judges
-            ]
-            jobs += jobs_for(turn, ordinal, waiting, combiners, cause)
+        for newest, variables in turn.stream.seen.latest(horizon).items():
+            targets = [Target(horizon, variable) for variable in sorted(variables)]
+            curve = [*islice(_open_curve(turn.stream, newest, targets), None if turn.cause else 2)]
+            if len(curve) > 1 and not turn.cause:
+                continue
+            for ordinal, waiting in reversed(curve):
+                jobs += jobs_for(turn, ordinal, waiting, combiners, cause)
     return jobs
+
+
+def _open_curve(
+    stream: Stream, ordinal: int, targets: Sequence[Target]
+) -> Iterator[tuple[int, list[Target]]]:
+    """Yield a period with those of the targets that are open, and then each earlier time of day
+    that is open and was first forecast at the same moment."""
+    moments = None
+    while True:
+        tasks = stream.periods[ordinal].tasks
+        first = {t: tasks[t].entries[0].time for t in targets if t in tasks and not tasks[t].judges}
+        if not first or (moments and moments.isdisjoint(first.values())):
+            return
+        yield ordinal, [*first]
+        if stream.calendar.unit != "second":
+            return
+        ordinal, moments = stream.calendar.shift(ordinal, -1), {*first.values()}
 
 
 def issue(jobs: Sequence[ForecastJob]) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...arrays import Floats, Ints, kernel
 from ..parts import MOST, SLACK, PartTable, places_among
 from ..spread import trust, typical
-from ..window import Flags, median, ranked
+from ..window import Flags, median, middle, ranked
 
 LEAST_VALUES = 8
 # A period's change over the distance from the centre, at an autocorrelation of 0.9.
@@ -120,20 +120,11 @@ def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
     finest = round(1 / (parts.ends - parts.starts)[chosen].min())
     slots, first = min(finest, max(parts.months, 1)), int(parts.times[0])
     raw, _ = _grid(parts, names, slots, first, last)
-    spans, differenced = np.full(len(names), slots), np.zeros(len(names), np.bool_)
-    for column, values in enumerate(raw.T):
-        if len(rows := np.flatnonzero(~np.isnan(values))) < LEAST_VALUES:
-            continue
-        if column:
-            spans[column] = np.bincount(np.diff(rows)).argmax()
-        changes = np.abs(values - shifted(values, max(slots, spans[column])))
-        if (~np.isnan(changes)).sum() >= LEAST_VALUES:
-            distance = np.abs(values[rows] - np.median(values[rows])).mean()
-            differenced[column] = np.nanmean(changes) < _TRENDING * distance
+    spans, differenced = _spans_and_trends(raw, slots)
     _, values = _standardise(raw, spans, differenced, np.zeros(len(names)), np.ones(len(names)))
     known = ~np.isnan(values)
-    middle = median(values, known)
-    gaps = np.where(known, values - middle, 0.0)
+    centre = median(values, known)
+    gaps = np.where(known, values - centre, 0.0)
     weights = known * trust(gaps / typical(gaps))
     weights /= np.maximum(weights.sum(axis=0), 1e-300)
     mean = (weights * gaps).sum(axis=0)
@@ -141,8 +132,38 @@ def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
     kept = (known.sum(axis=0) >= LEAST_VALUES) & (spans <= max(slots, 3))
     kept &= scale > 1e-12 * np.abs(np.nan_to_num(raw)).max(axis=0)  # more than rounding
     kept &= kept[0]
-    fields = names, spans, differenced, middle + mean, scale
+    fields = names, spans, differenced, centre + mean, scale
     return Frame(slots, *(each[kept] for each in fields))
+
+
+@kernel
+def _spans_and_trends(raw: Floats, slots: int) -> tuple[Ints, Flags]:
+    """Return each column's usual number of slots between values, and whether it trends."""
+    rows, width = raw.shape
+    spans = np.empty(width, np.int64)
+    trends = np.zeros(width, np.bool_)
+    known = np.empty(rows)
+    for column in range(width):
+        gaps, count, last = np.zeros(rows + 1, np.int64), 0, 0  # how often each gap occurs
+        for row in range(rows):
+            if not np.isnan(raw[row, column]):
+                gaps[row - last] += count > 0
+                known[count], count, last = raw[row, column], count + 1, row
+        spans[column] = slots
+        if count < LEAST_VALUES:
+            continue
+        if column:
+            spans[column] = gaps.argmax()
+        back, pairs, changes = max(slots, spans[column]), 0, 0.0
+        for row in range(back, rows):
+            change = abs(raw[row, column] - raw[row - back, column])
+            if not np.isnan(change):
+                pairs, changes = pairs + 1, changes + change
+        centre, distances = middle(known, count), 0.0
+        for n in range(count):
+            distances += abs(known[n] - centre)
+        trends[column] = pairs >= LEAST_VALUES and changes / pairs < _TRENDING * distances / count
+    return spans, trends
 
 
 def lay_out(parts: PartTable, frame: Frame, first: int, last: int) -> Panel:

@@ -181,3 +181,33 @@ def test_a_mistyped_year_is_not_passed_on_to_later_events(rig):
     rig.post(observation("2029Q4", 1))
     assert rig.column(f"SELECT year(issued_at) FROM forecasts WHERE {POOL}") == [2030, 2030]
     assert rig.one("SELECT year(as_of) FROM observations") == 2030
+
+
+def _hours(day, issued):
+    hours = [f"2021-07-{day:02}T{hour:02}:00:00Z" for hour in range(4)]
+    return [forecast(a, hour, n, issued_at=issued) for hour in hours for n, a in enumerate("ab")]
+
+
+def test_a_curve_of_hours_is_never_refreshed_in_part(make_rig):
+    rig = make_rig(combiners="bps")
+    rig.post(*_hours(1, "2021-06-30T09:00Z"))
+    rig.post(*_hours(2, "2021-07-01T00:30Z"))
+    rig.post(observation("2021-07-01T00:00:00Z", 3, as_of="2021-07-01T01:00Z"))
+    curve = (
+        "SELECT count(*), count(DISTINCT sd > {}) FROM open_forecasts WHERE period > '2021-07-02'"
+    )
+    assert rig.column("SELECT DISTINCT cause FROM forecasts") == ["forecast"]
+    rig.restart(combiner={"bps": {"residual_variance": 100}})
+    narrow = rig.one("SELECT max(sd) FROM forecasts WHERE version <= 8")
+    assert rig.rows(curve.format(narrow)) == [(4, 1)]
+    assert rig.one("SELECT max(sd) FROM open_forecasts") > narrow
+
+
+def test_an_hour_that_was_forecast_by_itself_is_refreshed(make_rig):
+    rig = make_rig(combiners="bps")
+    for hour in range(3):
+        issued = f"2021-06-30T0{hour}:00Z"
+        rig.post(forecast("a", f"2021-07-01T0{hour}:00:00Z", horizon=3, issued_at=issued))
+    rig.post(observation("2021-07-01T00:00:00Z", 3))
+    refreshed = rig.column("SELECT period FROM forecasts WHERE cause = 'observation'")
+    assert refreshed == ["2021-07-01T02:00:00Z"]
