@@ -34,7 +34,7 @@ def copies(
     time by which that period had ended and had all its forecasts in `context`. The source's
     calendar follows, if its periods differ from the target's.
     """
-    own = Calendar.loads(setups[target].calendar)
+    own = setups[target].calendar
     patterns = patterns_of(setups[target])
     issued: dict[tuple[str, int], list[int]] = defaultdict(list)
     for entry in context:
@@ -45,8 +45,8 @@ def copies(
         observed = entry.kind in ("observation", "withdrawal") and not entry.agent
         if not observed or source == target or not is_among(source, patterns):
             continue
-        calendar = Calendar.loads(setups[source].calendar)
-        if (ordinal := own.holding(calendar, entry.ordinal)) is None:
+        ordinal, end, described = _locate(own, setups[source].calendar, entry.ordinal)
+        if ordinal is None:
             continue
         copy = entry._replace(stream=target, ordinal=ordinal, agent=source, id=None)
         if entry.kind == "withdrawal":
@@ -54,10 +54,9 @@ def copies(
             name = terms.variable and _name(source, terms.variable)
             yield copy._replace(content=terms._replace(variable=name).dumps())
             continue
-        known = max([calendar.local_end(entry.ordinal), *issued.get((source, entry.ordinal), ())])
-        rest = entry.ordinal, known, *_described(calendar, own)
-        for variable, value in zip(entry.variables, json.loads(entry.content), strict=True):
-            content = json.dumps([value, *rest])
+        known = max([end, *issued.get((source, entry.ordinal), ())])
+        contents = _contents(entry.content, entry.ordinal, known, *described)
+        for variable, content in zip(entry.variables, contents, strict=True):
             name = _name(source, variable)
             yield copy._replace(kind="predictor", content=content, variables=(name,))
 
@@ -70,6 +69,23 @@ def withdrawn(logged: Iterable[Entry]) -> list[Entry]:
         daemon_entry(stream, "withdrawal", terms, ordinal=ordinal, agent=source)
         for stream, ordinal, source in sorted(held)
     ]
+
+
+# The next two are cached, since many streams may copy the same observations.
+
+
+@lru_cache(maxsize=8_192)
+def _locate(own: str, source: str, ordinal: int) -> tuple[int | None, int, tuple[object, ...]]:
+    """Return the target's period that holds one of a source's, the end of the source's period, and
+    `_described`. Both calendars are given as JSON."""
+    ours, theirs = Calendar.loads(own), Calendar.loads(source)
+    return ours.holding(theirs, ordinal), theirs.local_end(ordinal), _described(theirs, ours)
+
+
+@lru_cache(maxsize=16_384)
+def _contents(values: str, *rest: object) -> tuple[str, ...]:
+    """Return the content of each variable's copy, given an observation's values as JSON."""
+    return tuple(json.dumps([value, *rest]) for value in json.loads(values))
 
 
 @lru_cache(maxsize=1_024)

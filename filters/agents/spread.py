@@ -72,9 +72,14 @@ def spread(
     What is wild for errors of the `usual` size goes into a second mean, whose memory is short. So
     the spread widens at once in a crisis, stays wide while it lasts, and then narrows.
     """
-    known = np.ones(errors.shape, np.bool_) if known is None else np.ascontiguousarray(known)
+    known = _all_known(errors.shape) if known is None else np.ascontiguousarray(known)
     matrix, tame, count = _products(np.ascontiguousarray(errors), usual, float(discount), known)
     return Spread(matrix, tame, _PRIOR_DF + count / overlap)
+
+
+@lru_cache(maxsize=64)
+def _all_known(shape: tuple[int, ...]) -> Flags:
+    return np.ones(shape, np.bool_)
 
 
 @kernel

@@ -59,7 +59,7 @@ def forecasts(turn: Turn, taught: Collection[TrackName], predicted: bool) -> lis
             continue
         observed = stream.seen.observed
         origin = observed[name.variable] if name.variable else max(observed.values())
-        if cast("Agent[Any]", track.method).tells_news:
+        if name in taught and cast("Agent[Any]", track.method).tells_news:
             _forget_outlooks(stream, track, origin)
         questions += [
             _Question(track, origin, horizon, stream.calendar.shift(origin, max(horizon, 1)))

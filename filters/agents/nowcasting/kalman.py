@@ -70,8 +70,8 @@ def run_filter(
     `mean` and `covariance` describe the state before the first row, and default to the system's.
     """
     rows, size, count = len(crisis), len(system.start), len(data.rows)
-    means, covariances = np.zeros((rows + 1, size)), np.zeros((rows + 1, size, size))
-    found = Filtered(means, covariances, np.zeros(count), np.ones(count), np.zeros((count, size)))
+    means, covariances = np.zeros((rows + 1, size)), np.empty((rows + 1, size, size))
+    found = Filtered(means, covariances, np.empty(count), np.empty(count), np.empty((count, size)))
     means[-1] = 0.0 if mean is None else mean
     covariances[-1] = system.start if covariance is None else covariance
     _filter(

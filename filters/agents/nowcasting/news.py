@@ -170,9 +170,15 @@ def _differences(
     pairs, count, unmatched, low, high = np.empty((len(times), 2), np.int64), 0, 0, 0, 0
     for column in old_columns:
         unmatched += old_places[column] >= 0
-    guess = 0  # the parts of a period seldom change their order
-    for n in range(len(times)):
-        if n == 0 or times[n] != times[n - 1]:
+    first = 0  # of the parts that are not simply the same in both tables
+    for n in range(min(len(times), len(old_times))):
+        is_alike = (old_times[n] == times[n]) & (old_places[old_columns[n]] == places[columns[n]])
+        if not (is_alike & (old_starts[n] == starts[n]) & (old_values[n] == values[n])):
+            break
+        first, unmatched = n + 1, unmatched - (places[columns[n]] >= 0)
+    low, guess = first, 0  # the parts of a period seldom change their order
+    for n in range(first, len(times)):
+        if n == first or times[n] != times[n - 1]:
             while low < len(old_times) and old_times[low] < times[n]:
                 low += 1
             high = guess = low

@@ -90,13 +90,15 @@ def _most_evident(moments: Floats, size: int, rows: float) -> tuple[int, float]:
     for outcome in range(size, len(moments)):
         for doublings in range(_DOUBLINGS + 1):
             factor, pivot, solved = 2.0**doublings, 1.0, 0.0
-            left, loss = moments[outcome, outcome], 0.0
+            left, loss, product = moments[outcome, outcome], 0.0, 1.0
             for i in range(size):
                 link = factor * moments[i, i - 1] if i else 0.0
                 solved = moments[outcome, i] - link / pivot * solved
                 pivot = max(1 + factor * moments[i, i] - link * link / pivot, 1.0)
-                left, loss = left - factor * solved * solved / pivot, loss + np.log(pivot)
-            loss += rows * np.log(max(left, 1e-12))
+                left, product = left - factor * solved * solved / pivot, product * pivot
+                if product > 1e150:  # a logarithm for each pivot would take longer than the rest
+                    loss, product = loss + np.log(product), 1.0
+            loss += np.log(product) + rows * np.log(max(left, 1e-12))
             if loss < least:
                 least, best = loss, (outcome - size, factor)
     return best
