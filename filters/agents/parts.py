@@ -60,7 +60,8 @@ class Predictors(dict[str, float]):
     @cached_property
     def complete(self) -> Values:
         """The values, without the predictors that are `open`."""
-        return {name: value for name, value in self.items() if name not in self.open}
+        waiting = self.open
+        return {name: value for name, value in self.items() if name not in waiting}
 
     @cached_property
     def table(self) -> "PartTable":

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ....config.packing import whole_json
+from ....config.packing import NumberRows
 from ....filters import Agent, Density, Joint
 from ....filters.agents.protocol import Forecast
 from ....filters.arrays import Floats
@@ -20,12 +20,14 @@ from ..state.period import BUILT_IN, Target, Task
 from ..state.stream import Stream
 from ..state.track import Track, TrackName
 from ..turn import Turn, author
+from .densities import as_text
 from .issue import solve
 from .news import record_news
 from .plan import SUMMARY_LEVELS
 from .readings import edge_of
 
 _LEVELS = np.array(SUMMARY_LEVELS)
+_NO_NUMBERS = NumberRows.of([b""])  # of one forecast that is held as its whole JSON
 _MEDIAN = 2 + SUMMARY_LEVELS.index(0.5)  # its column, after the mean and the sd
 
 
@@ -133,7 +135,7 @@ def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Answer | None]:
         if density is None:
             answers.append(None)
             continue
-        whole = whole_json(density.to_dict())  # which tells it from the agent's others
+        whole = as_text(density)
         entry = Entry(
             seq=BUILT_IN,
             batch=0,
@@ -144,7 +146,7 @@ def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Answer | None]:
             ordinal=ordinal,
             horizon=horizon,
             variables=tuple(own),
-            forecasts=Forecasts.of([(track.name.name, BUILT_IN, whole, b"")]),
+            forecasts=Forecasts((track.name.name,), (BUILT_IN,), (whole,), _NO_NUMBERS),
         )
         rows: dict[tuple[str, str], Floats] = {(whole, name): next(figures)[None] for name in own}
         turn.output.summaries |= rows

@@ -7,7 +7,7 @@ from itertools import chain
 
 from ....config.packing import NumberRows, Packed, unpack, whole_json
 from ....filters import densities, joint
-from ....filters.densities import Density, Mixture
+from ....filters.densities import Density, Mixture, StudentT
 from ....filters.densities.serialisation import (
     PackedDensities,
     pack_density,
@@ -17,6 +17,9 @@ from ....filters.densities.serialisation import (
 from ....filters.joint import Copula, Joint, Product
 
 _CACHED_LENGTH = 50_000
+_MOST_JUST_MADE = 512
+
+_just_made: dict[str, Density] = {}  # by their JSON
 
 PackedMarginals = tuple[Sequence[str], Sequence[bytes], str]
 """The shapes and numbers of some forecasts, and the variable whose marginals are wanted."""
@@ -38,8 +41,24 @@ def parse(shape: str, numbers: bytes) -> Density | Joint:
 
 def marginal(shape: str, numbers: bytes, variable: str) -> Density:
     """Return a packed forecast's density of one variable."""
+    if known := _just_made.get(shape):
+        return known
     density = parse(shape, numbers)
     return density.marginal(variable) if isinstance(density, Joint) else density
+
+
+def as_text(density: Density | Joint) -> str:
+    """Return a built-in agent's density as its whole JSON, which tells it from the agent's others.
+
+    The combiners are about to read that back. A Student-t comes back from JSON just as it was, so
+    it is kept for them.
+    """
+    text = whole_json(density.to_dict())
+    if type(density) is StudentT:
+        if len(_just_made) >= _MOST_JUST_MADE:
+            _just_made.clear()
+        _just_made[text] = density
+    return text
 
 
 def marginals(shapes: Sequence[str], numbers: Sequence[bytes], variable: str) -> Sequence[Density]:
