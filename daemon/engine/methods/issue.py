@@ -92,17 +92,19 @@ def refresh_jobs(
 ) -> list[ForecastJob]:
     """Return the jobs that issue the latest forecasts at some horizons again, if still open.
 
-    Hours that were forecast together are a curve, whose last hour must not be refreshed alone. A
-    replay refreshes the whole curve. An ordinary event leaves it as it was issued, since each
-    hour's outcome would otherwise issue a whole day again.
+    Hours that were forecast together are a curve, whose last hour must not be refreshed alone. An
+    ordinary event leaves a curve as it was issued, since each hour's outcome would otherwise issue
+    a whole day again. A replay refreshes all of it, unless its own batch has brought the curve.
     """
     jobs = []
     for horizon in sorted(horizons):
         turn.stale.discard(horizon)
         for newest, variables in turn.stream.seen.latest(horizon).items():
             targets = [Target(horizon, variable) for variable in sorted(variables)]
-            curve = [*islice(_open_curve(turn.stream, newest, targets), None if turn.cause else 2)]
-            if len(curve) > 1 and not turn.cause:
+            held = turn.stream.periods[newest].forecasts if turn.cause else ()
+            is_whole = turn.cause and all(item.entry.batch != turn.head.batch for item in held)
+            curve = [*islice(_open_curve(turn.stream, newest, targets), None if is_whole else 2)]
+            if len(curve) > 1 and not is_whole:
                 continue
             for ordinal, waiting in reversed(curve):
                 jobs += jobs_for(turn, ordinal, waiting, combiners, cause)
