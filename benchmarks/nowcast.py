@@ -6,7 +6,7 @@ The folder has `vintages.csv`, with the stream `gdp` and its monthly indicators,
 `peer-nowcasts.csv`, with the peer's nowcast of the current quarter at each month's end. Errors are
 against first releases. With `--all`, it also times a backtest with the agents on every stream.
 
-Each of the last vintage's values is given to statsmodels and then to densecast, so that both meet
+Each of the last quarter's values is given to statsmodels and then to densecast, so that both meet
 the same load. Times are the processor's, and leave out reading and storing the value. statsmodels
 only filters, smooths and gives point forecasts. The engine also gives densities and news.
 """
@@ -61,10 +61,11 @@ def accuracy(folder, out):
 
 
 def split(folder):
-    """The history, and the last vintage: first its new months, and then its revisions."""
+    """The history, and the last quarter's values. Each vintage's revisions follow its releases."""
     rows = pd.read_csv(folder / "vintages.csv").sort_values("as_of", kind="stable")
-    last, is_revision = rows.as_of == rows.as_of.max(), rows.duplicated(["stream", "period"])
-    return rows[~last], rows[last & ~is_revision], rows[last & is_revision]
+    rows["kind"] = np.where(rows.duplicated(["stream", "period"]), "revision", "release")
+    recent = pd.to_datetime(rows.as_of) > pd.Timestamp(rows.as_of.max()) - pd.Timedelta(days=80)
+    return rows[~recent], rows[recent].sort_values(["as_of", "kind"], kind="stable")
 
 
 def our_seconds(history, values, out, agents):
@@ -74,7 +75,9 @@ def our_seconds(history, values, out, agents):
         admission = Admission(store, settings)
         engine = Engine(store, Refits(executor, 1, lambda *_: None))
         for rows in [history, *(values[n : n + 1] for n in range(len(values)))]:
-            events = parse_events(rows.assign(type="observation").to_dict("records"))
+            events = parse_events(
+                rows.drop(columns="kind").assign(type="observation").to_dict("records")
+            )
             request = Request(events, history=rows is history)
             _, entries = admission.admit([request], time.time_ns() // 1_000)
             own, started = [each for each in entries if each.stream == "gdp"], time.thread_time()
@@ -110,12 +113,11 @@ def peer_seconds(history, values):
 
 def speed(folder, out, agents):
     """Medians, for releases and for revisions."""
-    history, releases, revisions = split(folder)
-    values = pd.concat([releases, revisions])
+    history, values = split(folder)
     both = peer_seconds(history, values), our_seconds(history, values, out, agents)
     table = 1e3 * pd.DataFrame(zip(*both, strict=True), columns=["peer_ms", "our_ms"])
     table["times_as_fast"] = table.peer_ms / table.our_ms
-    return table.groupby(np.where(table.index < len(releases), "release", "revision")).median()
+    return table.groupby(values.kind.to_numpy()).median()
 
 
 def main(folder, every_stream):

@@ -108,6 +108,13 @@ class PartTable(NamedTuple):
             months = new.months or months
         return PartTable(names, months, *map(np.concatenate, zip(*pieces, strict=True)))
 
+    def followed_by(self, later: "PartTable") -> "PartTable":
+        """Join a table of later parts, whose names begin with this table's."""
+        if not len(later.times):
+            return self
+        fields: list[Any] = [np.concatenate(pair) for pair in zip(self[2:], later[2:], strict=True)]
+        return PartTable(later.names, later.months or self.months, *fields)
+
     def among(self, names: NDArray[np.str_]) -> "PartTable":
         """Return the parts of some predictors only, with `names` as the table's names."""
         places = self.places_in(names)

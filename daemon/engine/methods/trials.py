@@ -5,6 +5,7 @@ period's outcome. The versions that were issued would not do, since a replay iss
 and has to learn the same.
 """
 
+import statistics
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -55,7 +56,9 @@ def note_misses(stream: Stream, ordinal: int) -> None:
         task, panel = period.tasks[target], PanelTable.of(case.panel)
         if early := early_trials(stream, task, trials):
             step = step_of(task.eligible(stream.settings), stream.calendar) or 0
-            miss = abs(case.observed - float(np.median(panel.quantiles(LEVELS)[:, MIDDLE])))
+            miss = abs(
+                case.observed - statistics.median(panel.quantiles(LEVELS)[:, MIDDLE].tolist())
+            )
             misses = [
                 Miss(
                     ordinal, each.step, False, abs(case.observed - each.median), each.sd, each.unit

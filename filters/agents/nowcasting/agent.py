@@ -28,6 +28,7 @@ Parameters = TypeVar("Parameters", bound=tuple[Any, ...])
 _LEAST_PERIODS = 12  # of the target, for a model with indicators
 _OUTGROWN = 1.5  # times the periods of the last fit
 _FALL_BACK = Model(np.array([1, 2]), 1.0, 0.97)
+_NO_PARTS = PartTable()
 
 
 class Fit(NamedTuple):
@@ -67,6 +68,7 @@ class FittedView:
     known: PartTable
     now: int  # the period of the target's last value
     periods: range  # of the panel
+    edge: PartTable = _NO_PARTS  # what follows `known`
 
     @property
     def origin(self) -> int:
@@ -75,7 +77,7 @@ class FittedView:
 
     @cached_property
     def panel(self) -> Panel:
-        return lay_out(self.known, self.fit.frame, self.periods[0], self.periods[-1])
+        return lay_out(self.known, self.fit.frame, self.periods[0], self.periods[-1], self.edge)
 
     @cached_property
     def shared_work(self) -> Any:
@@ -94,7 +96,8 @@ class Outlook(NamedTuple):
     """All that a forecast rests on, from which `news.py` explains the next forecast's move."""
 
     fit: Fit
-    known: PartTable  # with the edge
+    known: PartTable  # the state's, which a release for an open period leaves as it is
+    edge: PartTable  # the parts of the periods after `now`
     now: int  # the period of the target's last value
     steps: int
     mean: float
@@ -186,17 +189,24 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
         found: Sequence[Forecast | None] = [None] * len(steps)
         if self.is_fitted(state):
             now = int(state.own.times[-1])
-            known = state.known.adding([(now + n, table_of(x)) for n, x in enumerate(edge, 1)])
-            found = self.look(state.fit, known, now, steps)
+            periods = [(now + n, table_of(each)) for n, each in enumerate(edge, 1)]
+            later = PartTable(state.known.names).adding(periods)
+            found = self.look(state.fit, state.known, now, steps, later)
         return [own or _fall_back(state.own, n) for own, n in zip(found, steps, strict=True)]
 
     def look(
-        self, fit: Fit, known: PartTable, now: int, steps: Sequence[int]
+        self,
+        fit: Fit,
+        known: PartTable,
+        now: int,
+        steps: Sequence[int],
+        edge: PartTable = _NO_PARTS,
     ) -> list[Forecast | None]:
         """Return a fit's forecasts of periods after `now`, the target's last observed period."""
-        periods = range(known.times[0], max(now + max(steps), known.times[-1]) + 1)
+        last = (edge if len(edge.times) else known).times.item(-1)
+        periods = range(known.times.item(0), max(now + max(steps), last) + 1)
         memo, forecasts = OutlookCache(), list[Forecast | None]()
-        memo.view = view = FittedView(self, fit, known, now, periods)
+        memo.view = view = FittedView(self, fit, known, now, periods, edge)
         centre, scale = float(fit.frame.centre[0]), float(fit.frame.scale[0])
         for count in steps:
             if (found := self.project(view, count)) is None:
@@ -205,8 +215,8 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
             level = view.panel.raw[view.origin, 0] + (count - 1) * centre
             mean = float((level if fit.frame.differenced[0] else 0) + centre + scale * found.mean)
             density = found.noise.around(mean, scale * found.stretch, found.doubt)
-            outlook = Outlook(fit, known, now, count, mean, memo) if self.tells_news else None
-            forecasts.append(Forecast(density, outlook))
+            outlook = Outlook(fit, known, edge, now, count, mean, memo)
+            forecasts.append(Forecast(density, outlook if self.tells_news else None))
         return forecasts
 
     def is_fitted(self, state: State) -> bool:

@@ -8,6 +8,7 @@ little that those leave over is shared by the items in proportion to their sizes
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from math import isnan
+from operator import is_
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -55,22 +56,24 @@ def explain(
     """
     target, found = new.now + new.steps, new.memo.comparison
     later = target - old.now - old.steps
-    is_alike = found and found.old[0] is old.fit and found.old[1] is old.known
-    if not is_alike or found.old[2:] != (old.now, later):
+    is_alike = found and all(map(is_, found.old, (old.fit, old.known, old.edge)))
+    if not is_alike or found.old[3:] != (old.now, later):
         found = new.memo.comparison = _compare(old, new, later, surprises)
     if found.changes is None:
         return None
-    slopes = {kind: weights(view, old.steps) for kind, view in found.views.items()}
-    impacts = [
-        fixed + sum(slopes[kind].item(row, column) * size for row, column, size in cells)
-        for kind, cells, fixed, *_ in found.changes
-    ]
+    impacts = [0.0] * len(found.changes)  # which `share_out` fills, if there is just one
+    if len(impacts) > 1:
+        slopes = {kind: weights(view, old.steps) for kind, view in found.views.items()}
+        impacts = [
+            fixed + sum(slopes[kind].item(row, column) * size for row, column, size in cells)
+            for kind, cells, fixed, *_ in found.changes
+        ]
     if not impacts:
         return [Item("learning", new.mean - old.mean)]
     unlearned, learning, names = new.mean, [], old.fit.frame.names.tolist()
     if not _is_same(old.fit, new.fit):
         [said] = cast(FittedView, new.memo.view).agent.look(
-            old.fit, new.known, new.now, [new.steps]
+            old.fit, new.known, new.now, [new.steps], new.edge
         )
         unlearned = said.outlook.mean if said else new.mean
         learning = [Item("learning", new.mean - unlearned)]
@@ -94,31 +97,40 @@ def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _C
     `later` is added to the old outlook's times, which moves them if earlier periods have been
     filled in.
     """
-    latest, frame, known = cast(FittedView, new.memo.view), old.fit.frame, old.known
-    first, now, about = latest.periods.start, old.now + later, (old.fit, known, old.now, later)
-    if later or known.times[0] < first:
-        known = known._replace(times=known.times + later).since(first)
+    latest, frame, now = cast(FittedView, new.memo.view), old.fit.frame, old.now + later
+    first, about = latest.periods.start, (old.fit, old.known, old.edge, old.now, later)
     if now < first:
         return _Comparison(about, {}, None)
-    places = [places_among(each.names, frame.names) for each in (known, new.known)]
-    pairs, is_complete = _differences(places[0], *known[2:], places[1], *new.known[2:])
+    is_past_alike = old.known is new.known and not later  # then only the edges can differ
+    known, fresh = (
+        each.edge if is_past_alike else each.known.followed_by(each.edge) for each in (old, new)
+    )
+    if not is_past_alike and (later or known.times[0] < first):
+        known = known._replace(times=known.times + later).since(first)
+        old_view = None
+    else:
+        old_view = old.memo.view
+    places = [places_among(each.names, frame.names) for each in (known, fresh)]
+    pairs, is_complete = _differences(places[0], *known[2:], places[1], *fresh[2:])
     if not is_complete:
         return _Comparison(about, {}, None)
 
     def view_of(table: PartTable) -> FittedView:
-        for each in filter(None, (old.memo.view, latest)):
-            is_same = each.fit is old.fit and each.known is table
-            if is_same and (each.now, each.periods) == (now, latest.periods):
-                return each
+        """Reuse an outlook's own view if it is of this table, under the old fit."""
+        own = latest if table is fresh else old_view if table is known else None
+        if own and own.fit is old.fit and (own.now, own.periods) == (now, latest.periods):
+            return own
+        if is_past_alike:
+            return FittedView(latest.agent, old.fit, old.known, now, latest.periods, table)
         return FittedView(latest.agent, old.fit, table, now, latest.periods)
 
-    (_, _, times, columns, starts, ends, actuals), differing = new.known, pairs.tolist()
+    (_, _, times, columns, starts, ends, actuals), differing = fresh, pairs.tolist()
     revised, released = [p for p in differing if p[1] >= 0], [p for p in differing if p[1] < 0]
     start, views, changes = view_of(known), {}, []
     for kind, parts in (("revision", revised), ("release", released)):
         if not parts:
             continue
-        table = new.known
+        table = fresh
         if kind == "revision" and released:
             table, (after, before) = known._replace(values=known.values.copy()), np.array(parts).T
             table.values[before] = actuals[after]

@@ -22,6 +22,7 @@ _CLIP = 5.0  # in sds
 _WITNESSES = 3  # indicators that it takes to show a crisis
 _CALM = 3.0  # in sds: as far out as the middle indicator goes outside a crisis
 _FADING, _LONGEST = 0.5, 60  # of a crisis's variance, in a slot; and the slots that it lasts
+_NO_PARTS = PartTable()
 
 
 class Frame(NamedTuple):
@@ -119,7 +120,7 @@ def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
     chosen = parts.places_in(names) >= 0
     finest = round(1 / (parts.ends - parts.starts)[chosen].min())
     slots, first = min(finest, max(parts.months, 1)), int(parts.times[0])
-    raw, _ = _grid(parts, names, slots, first, last)
+    raw, _ = _grid(parts, _NO_PARTS, names, slots, first, last)
     spans, differenced = _spans_and_trends(raw, slots)
     _, values = _standardise(raw, spans, differenced, np.zeros(len(names)), np.ones(len(names)))
     known = ~np.isnan(values)
@@ -166,9 +167,11 @@ def _spans_and_trends(raw: Floats, slots: int) -> tuple[Ints, Flags]:
     return spans, trends
 
 
-def lay_out(parts: PartTable, frame: Frame, first: int, last: int) -> Panel:
-    """Return the panel of the periods from `first` to `last`."""
-    raw, early = _grid(parts, frame.names, frame.slots, first, last)
+def lay_out(
+    parts: PartTable, frame: Frame, first: int, last: int, edge: PartTable = _NO_PARTS
+) -> Panel:
+    """Return the panel of the periods from `first` to `last`. `edge` holds any later parts."""
+    raw, early = _grid(parts, edge, frame.names, frame.slots, first, last)
     left_out = [row * raw.shape[1] + column for row, column, _ in early]
     bases, standard, crisis, values = _read(raw, np.array(left_out, np.int64), *frame[2:])
     begun = []
@@ -197,17 +200,26 @@ def slot_of(period: int, end: float, slots: int) -> int:
 
 
 def _grid(
-    parts: PartTable, names: NDArray[np.str_], slots: int, first: int, last: int
+    parts: PartTable, edge: PartTable, names: NDArray[np.str_], slots: int, first: int, last: int
 ) -> tuple[Floats, list[tuple[int, int, Floats]]]:
     """Return each slot's mean, and a list of the slots that have only begun.
 
     Each of those has its row, its column, and the means of the same share of every slot.
     """
-    size, places, early = (last + 1 - first) * slots, places_among(parts.names, names), []
-    raw, cells, fast = _scatter(places, *parts[2:], first, slots, size, len(names))
+    size, early = (last + 1 - first) * slots, list[tuple[int, int, Floats]]()
+    raw, fast = np.full((size, len(names)), np.nan), np.zeros(len(names), np.bool_)
+    is_fast = [
+        _scatter(places_among(each.names, names), *each[2:], first, slots, raw, fast)
+        for each in (parts, edge)
+    ]
+    if not any(is_fast):
+        return raw, early
+    parts = parts.followed_by(edge)
+    rows = (parts.times - first) * slots + (parts.ends * slots - SLACK).astype(np.int64)
+    columns = np.where((rows >= 0) & (rows < size), parts.places_in(names), -1)
     for column in fast.nonzero()[0].tolist():
-        own = (cells >= 0) & (cells % len(names) == column)
-        at, values = cells[own] // len(names), parts.values[own]
+        own = columns == column
+        at, values = rows[own], parts.values[own]
         starts, ends = (each[own] * slots - at % slots for each in (parts.starts, parts.ends))
         cover = np.bincount(at, ends - starts, size)
         enough = cover > MOST * np.median(cover[cover > 0]) - SLACK
@@ -235,21 +247,18 @@ def _scatter(
     values: Floats,
     first: int,
     slots: int,
-    size: int,
-    width: int,
-) -> tuple[Floats, Ints, Flags]:
-    """Return the grid, each part's flat index in it or -1, and which columns are finer than it."""
-    raw, cells = np.empty((size, width)), np.empty(len(times), np.int64)
-    fast = np.zeros(width, np.bool_)
-    raw.fill(np.nan)
+    raw: Floats,
+    fast: Flags,
+) -> bool:
+    """Put parts in the grid `raw`. Marks the columns that are finer than it, and says if any is."""
+    is_fast = False
     for n in range(len(times)):
         row, column = slot_of(times[n] - first, ends[n], slots), places[columns[n]]
-        cells[n] = -1
-        if column >= 0 and 0 <= row < size:
-            raw[row, column], cells[n] = values[n], row * width + column
+        if column >= 0 and 0 <= row < len(raw):
+            raw[row, column] = values[n]
             if (ends[n] - starts[n]) * slots < 1 - SLACK:
-                fast[column] = True
-    return raw, cells, fast
+                fast[column] = is_fast = True
+    return is_fast
 
 
 @kernel
