@@ -58,6 +58,12 @@ class Predictors(dict[str, float]):
         return frozenset([n for n, own in parts if own[-1].end < 1 - SLACK or not _is_whole(own)])
 
     @cached_property
+    def begun(self) -> dict[str, tuple[float, float]]:
+        """The share of the period that each `open` predictor has, in order of name."""
+        parts = self.parts
+        return {name: (parts[name][0].start, parts[name][-1].end) for name in sorted(self.open)}
+
+    @cached_property
     def complete(self) -> Values:
         """The values, without the predictors that are `open`."""
         waiting = self.open
@@ -106,6 +112,8 @@ class PartTable(NamedTuple):
                 places = places_among(new.names, names)
             pieces.append((new.times + time, places[new.columns], *new[4:]))
             months = new.months or months
+        if len(pieces) == 2 and not len(self.times):
+            return PartTable(names, months, *pieces[1])
         return PartTable(names, months, *map(np.concatenate, zip(*pieces, strict=True)))
 
     def followed_by(self, later: "PartTable") -> "PartTable":

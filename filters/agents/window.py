@@ -87,6 +87,9 @@ def shares_of(edge: Edge, ends: bool = False) -> Shares:
     With `ends`, each predictor that has finished the edge is given the last two thirds of its
     period, which is what carries over into the next period's growth.
     """
+    only = edge[0] if len(edge) == 1 else None
+    if isinstance(only, Predictors) and (not ends or len(only.begun) == len(only.parts)):
+        return tuple(only.begun.items())
     shares = {name: (own[0].start, own[-1].end) for name, (_, own) in unfinished(edge).items()}
     for name, own in getattr(edge[-1], "parts", {}).items() if edge and ends else ():
         if name not in shares:

@@ -182,15 +182,26 @@ def _surprises(old: FittedView, new: FittedView) -> Floats:
     known, values = readings(old.panel), readings(new.panel)
     states = smooth_means(model.system, before.cells.data, before.filtered)
     data, columns, carries, earlier = after.cells
-    rows, surprises = data.rows + after.first, np.zeros(values.shape)
+    surprises = np.zeros(values.shape)
     begun, doubts = ({one[:2]: one.doubt for one in each.panel.begun} for each in (old, new))
-    for n in (known[rows, columns] != values[rows, columns]).nonzero()[0].tolist():
-        cell, last = (rows[n], columns[n]), (earlier[n] + after.first, columns[n])
-        expected = model.system.designs[data.kinds[n]] @ states[max(rows[n] - before.first, 0)]
-        expected += carries[n] * (values[last] - surprises[last])
+    for n in _changed(known, values, data.rows, after.first, columns).tolist():
+        row, column, carry = data.rows.item(n) + after.first, columns.item(n), carries.item(n)
+        cell, last = (row, column), (earlier.item(n) + after.first, column)
+        expected = model.system.designs[data.kinds.item(n)] @ states[max(row - before.first, 0)]
+        expected += carry * (values.item(last) - surprises.item(last))
         if cell in begun:  # its first weeks have shown some of its own noise
-            noise = model.factors.variances[columns[n]] * (1 - carries[n] ** 2)
+            noise = model.factors.variances[column] * (1 - carry**2)
             shared = noise + doubts.get(cell, 0.0)
             expected += (known[cell] - expected) * shared / (noise + begun[cell])
         surprises[cell] = values[cell] - expected
     return surprises
+
+
+@kernel
+def _changed(old: Floats, new: Floats, rows: Ints, first: int, columns: Ints) -> Ints:
+    """Return the indices of the cells in which two panels differ. `rows` count from `first`."""
+    places, count = np.empty(len(rows), np.int64), 0
+    for n in range(len(rows)):
+        places[count] = n
+        count += old[first + rows[n], columns[n]] != new[first + rows[n], columns[n]]
+    return places[:count]

@@ -297,6 +297,11 @@ def _crisis(standard: Floats, spans: Ints) -> Floats:
     for row in range(len(standard)):
         count, wild = 0, 0
         for column in range(1, len(spans)):
+            wild += abs(standard[row, column]) > _CALM
+        if 2 * wild <= _WITNESSES:  # as in nearly every row
+            continue
+        wild = 0
+        for column in range(1, len(spans)):
             sizes[count] = size = abs(standard[row, column]) if spans[column] == 1 else np.nan
             count, wild = count + (size >= 0), wild + (size > _CALM)
         if count >= _WITNESSES and 2 * wild > count:
@@ -310,13 +315,18 @@ def _crisis(standard: Floats, spans: Ints) -> Floats:
 def _cut(standard: Floats, crisis: Floats, spans: Ints) -> Floats:
     """Clip outliers, at a distance that grows in a crisis."""
     values, reach = np.empty(standard.shape), np.empty(len(crisis))
-    for column in range(len(spans)):
-        if column == 0 or spans[column] != spans[column - 1]:
-            for row, factor in enumerate(variance_factor(crisis, spans[column])):
-                reach[row] = _CLIP * np.sqrt(factor)
+    first = 0  # of a run of columns that have one span, and so one reach
+    while first < len(spans):
+        past = first + 1
+        while past < len(spans) and spans[past] == spans[first]:
+            past += 1
+        for row, factor in enumerate(variance_factor(crisis, spans[first])):
+            reach[row] = _CLIP * np.sqrt(factor)
         for row in range(len(crisis)):
-            value, most = standard[row, column], reach[row]
-            values[row, column] = most if value > most else -most if value < -most else value
+            for column in range(first, past):
+                value, most = standard[row, column], reach[row]
+                values[row, column] = most if value > most else -most if value < -most else value
+        first = past
     return values
 
 
