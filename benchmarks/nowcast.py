@@ -28,6 +28,7 @@ from densecast.daemon.engine.engine import Engine, Work
 from densecast.daemon.engine.methods.refits import Refits
 from densecast.daemon.ingest.admission import Admission
 from densecast.daemon.ingest.requests import Request
+from densecast.daemon.service import heap
 from densecast.store import Database
 
 GDP = {"agents": ["dfm", "bridge", "dlm"], "predictors": ["*"], "horizons": [0, 2]}
@@ -121,6 +122,7 @@ def speed(folder, out, agents):
 
 
 def main(folder, every_stream):
+    heap.reuse()  # as the daemon does; without it, page faults can slow statsmodels by half
     with TemporaryDirectory() as scratch:
         started = time.perf_counter()
         table = accuracy(folder, Path(scratch, "backtest"))
