@@ -40,6 +40,9 @@ class Calendar:
         if type(self.strays) is not tuple:  # as JSON gives it
             object.__setattr__(self, "strays", tuple(self.strays))
 
+    def __hash__(self) -> int:
+        return hash((self.unit, self.anchor, self.step))  # quick, as it is the key of many caches
+
     @classmethod
     def infer(cls, periods: Collection[Period], *, from_spacing: bool) -> "Calendar":
         """Return the calendar of a new stream that has these periods.
@@ -222,14 +225,14 @@ class Calendar:
 
         A date off the calendar counts as the nearest.
         """
+        if self.unit not in ("day", "second"):
+            return ordinal + periods
         if self.unit == "day" and self.months:
             return self._date_of(_month(ordinal) + periods * self.months)
         if self.unit == "day" and self.step == 1 and self.weekdays:
             day = np.datetime64(ordinal, "D")
             return int(np.busday_offset(day, periods, roll="forward").astype(int))
         shifted = ordinal + periods * max(self.step, 1)
-        if self.unit not in ("day", "second"):
-            return shifted
         if self.step > 1 and self.anchor is not None:
             shifted -= (shifted - self.anchor + self.step // 2) % self.step - self.step // 2
         per_day = 86_400 if self.unit == "second" else 1

@@ -88,7 +88,6 @@ def _contents(values: str, *rest: object) -> tuple[str, ...]:
     return tuple(json.dumps([value, *rest]) for value in json.loads(values))
 
 
-@lru_cache(maxsize=1_024)
 def _described(source: Calendar, own: Calendar) -> tuple[tuple[object, ...], ...]:
     """Return the source's calendar for a copy's content, or nothing if the periods are alike."""
     if source.spacing == own.spacing or (source.unit == own.unit and not own.spaced):

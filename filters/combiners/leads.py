@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri, stdtrit
 
 from ...config.caching import cached_property
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, exact_kernel
 from ..densities import Density, Quantiles
 from ..densities.student import student_quantile
 from .pools import LEVELS
@@ -164,17 +164,22 @@ def nearness(gap: int) -> float:
     return 1 / (1 + gap**2 / 2)
 
 
-def widen(quantiles: Floats, extra: float) -> Floats:
+@exact_kernel
+def widen(table: Floats, extra: float, points_too: bool) -> None:
     """Add independent noise of sd `extra`, approximately, to rows of quantiles at `LEVELS`."""
-    middle = quantiles[..., MIDDLE, None]
-    return middle + np.sign(HEAVY_TAILED) * np.hypot(quantiles - middle, extra * HEAVY_TAILED)
+    for row in table:
+        middle = row[MIDDLE]
+        for k in range(len(row) if points_too or row[LOW] != row[HIGH] else 0):
+            gap = np.hypot(row[k] - middle, extra * HEAVY_TAILED[k])
+            row[k] = middle + np.sign(HEAVY_TAILED[k]) * gap
 
 
 def widened(density: Density, extra: float) -> Density:
     """Add independent noise of sd `extra` to a density, and keep its mean."""
     if not extra:
         return density
-    quantiles = widen(density.quantile(LEVELS), extra)
+    quantiles = np.array(density.quantile(LEVELS))
+    widen(quantiles[None], extra, points_too=True)
     old, new = density.mean, Quantiles(LEVELS, quantiles).mean
     return Quantiles(LEVELS, quantiles + (0.0 if old is None or new is None else old - new))
 

@@ -1,7 +1,6 @@
 """The panel that the engine gives a combiner: the agents' densities, with cached quantiles."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from copy import copy
 from typing import NamedTuple
 
 from ..arrays import Floats
@@ -46,7 +45,8 @@ class PanelTable(Mapping[str, Density]):
         """Return the same panel, sharing its tables, with another `extra`."""
         if extra == self.extra:
             return self
-        other = copy(self)
+        other = PanelTable(self.agents, self.densities)
+        other.tables, other.freshness, other.place = self.tables, self.freshness, self.place
         other.extra = extra
         return other
 
@@ -89,10 +89,13 @@ def steps_ahead(panel: object) -> int:
 def quantiles_of(panels: Sequence[PanelTable], levels: Floats) -> list[Floats]:
     """Return each panel's `quantiles`, computing all the missing tables in one pass."""
     key = levels.tobytes()
-    lacking = [panel for panel in panels if key not in panel.tables]
+    try:
+        return [panel.tables[key] for panel in panels]
+    except KeyError:
+        lacking = [panel for panel in panels if key not in panel.tables]
     if len(lacking) == 1:
         lacking[0].tables[key] = quantile_table(lacking[0].densities, levels)
-    elif lacking:
+    else:
         packed, loose = [], []
         columns: list[PackedDensities] = []
         objects: list[Density] = []

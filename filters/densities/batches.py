@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import repeat
 from typing import Any
 
@@ -87,10 +88,15 @@ def _columns(densities: Sequence[Density]) -> tuple[Sequence[str], NumberRows]:
     return [pair[0] for pair in pairs], NumberRows.of([pair[1] for pair in pairs])
 
 
+@cache
+def _is_pool(kind: type) -> bool:
+    return issubclass(kind, Pooled)
+
+
 def _summaries(densities: Sequence[Density], levels: Floats, moments: bool) -> Floats:
     first = 2 * moments
     table = np.empty((len(densities), first + len(levels)))
-    are_pools = type(densities) is list and all(isinstance(each, Pooled) for each in densities)
+    are_pools = type(densities) is list and all(map(_is_pool, map(type, densities)))
     alone = zip(range(len(table)), repeat(None), repeat(b""))
     for places, form, numbers in alone if are_pools else by_form(densities):
         if form:

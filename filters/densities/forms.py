@@ -14,6 +14,8 @@ from .piecewise import QuantileLayout, layout_of
 from .student import log_height, log_peak, student_quantile, tail_and_height
 from .transformed import Domain
 
+_CACHED_SCORES = 1_000
+
 
 class Form(Protocol):
     """The batch operations on densities of one shape. `numbers` holds their rows end to end."""
@@ -73,12 +75,9 @@ class _ScalarRows:
 
     def summaries(self, numbers: bytes, levels: Floats, moments: bool) -> Floats:
         rows = np.frombuffer(numbers).reshape(-1, self._width)
-        if self._width == 3 and len(levels):
-            scores = np.array([student_quantile(df, levels) for df in rows[:, 2].tolist()])
-        else:
-            scores = (_normal_scores if len(levels) <= 200 else _normal_scores.__wrapped__)(
-                levels.tobytes()
-            )
+        dfs = (*rows[:, 2].tolist(),) if self._width == 3 and len(levels) else ()
+        is_small = len(levels) * max(len(dfs), 1) <= _CACHED_SCORES
+        scores = (_scores if is_small else _scores.__wrapped__)(levels.tobytes(), dfs)
         out = np.empty((len(rows), 2 * moments + len(levels)))
         _scalar_summaries(rows, scores, out)
         return out
@@ -90,8 +89,10 @@ class _ScalarRows:
 
 
 @lru_cache(maxsize=64)
-def _normal_scores(levels: bytes) -> Floats:
-    return normal_quantile(np.frombuffer(levels))[None]
+def _scores(levels: bytes, dfs: tuple[float, ...]) -> Floats:
+    """Return the standard quantiles of each Student-t or, if there are none, of the normal."""
+    at = np.frombuffer(levels)
+    return np.array([student_quantile(df, at) for df in dfs]) if dfs else normal_quantile(at)[None]
 
 
 _stand_in_scale, _stray_log_density = kernel(stand_in_scale), kernel(stray_log_density)

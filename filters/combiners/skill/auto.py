@@ -133,9 +133,9 @@ class Auto(Blend):
             [state.inner for state in compress(states, has_model)],
             [*map(staleness.filled_in, given)],
         )
-        for own, panel in zip(quantiles, given, strict=True):
+        for task, panel in enumerate(given):
             if panel.extra:
-                own[:] = widen(own, panel.extra)
+                widen(quantiles[task : task + 1], panel.extra, points_too=True)
         return np.array(has_model), quantiles, weights
 
     def update_many(

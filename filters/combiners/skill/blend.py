@@ -7,6 +7,7 @@ to match past misses. The methods for one stream call those for many, which do t
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
+from math import hypot
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.random import Generator
 
 from ....config.caching import cached_property
 from ....config.methods.combiners import BlendSettings, SkillSettings, TrimmedSettings
-from ...arrays import Floats
+from ...arrays import Floats, all_finite
 from ...densities import Quantiles
 from ...methods import Info
 from ..groups import GroupCombiner, GroupPrediction, Shared
@@ -147,21 +148,19 @@ class Blend(GroupCombiner[State, Belief]):
         for state, panel, outline, (group, _, horizon) in tasks:
             track = state.track if self.updates_on(panel) else _NO_TRACK
             centres.append(self.centre(track, panel, outline))
-            misses.append(
-                np.hypot([usual_error(track.misses)], panel.extra) if panel.extra else track.misses
-            )
+            own = track.misses
+            misses.append(np.array([hypot(usual_error(own), panel.extra)]) if panel.extra else own)
             digest = group.digest
             scores.append(digest.scores_of(tuple(panel.agents)))
             self.check_panel(track, panel, centres[-1], digest)
             standings.append(digest.standings_at(horizon))
         raw = np.concatenate(quantiles_of(tables, LEVELS))
-        if np.isnan(raw).any():
+        if not all_finite(raw.ravel()) and np.isnan(raw).any():
             raise FloatingPointError("an agent's quantiles are not numbers")
         starts = [0, *accumulate(map(len, scores))]
         for panel, first, past in zip(tables, starts, starts[1:], strict=False):
             if panel.extra:  # a point gets its width from the misses
-                rows = first + np.flatnonzero(spreads(raw[first:past]))
-                raw[rows] = widen(raw[rows], panel.extra)
+                widen(raw[first:past], panel.extra, points_too=False)
         quantiles, weights, memos, shares, sizes = forecast(
             self._records,
             raw,

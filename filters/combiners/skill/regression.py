@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, is_finite
+from ...arrays import Floats, is_finite, overlay
 from ..panels import PanelTable, quantiles_of
 from ..pools import LEVELS
 from ..protocol import Case
@@ -103,8 +103,8 @@ def _admit(state: RegressionState, present: Sequence[str]) -> RegressionState:
     agents: list[str] = state.agents.tolist()
     newcomers = [agent for agent in present if agent not in agents]
     added = min(len(newcomers), _SLOTS - len(agents))
-    sums = np.pad(state.sums, (0, added))
-    rows = np.pad(state.rows, [(0, 0), (0, added)])
+    sums = overlay(np.zeros([size + added for size in state.sums.shape]), state.sums)
+    rows = overlay(np.zeros((len(state.rows), state.rows.shape[1] + added)), state.rows)
     by_absence = sums[TERMS : TERMS + len(agents), SEEN].argsort(kind="stable").tolist()
     free = (slot for slot in by_absence if agents[slot] not in present)
     for agent, slot in zip(newcomers[added:], free, strict=False):
