@@ -16,7 +16,7 @@ from ..arrays import Floats
 from ..densities import Density, Point
 from ..methods import Info
 from .protocol import Agent, Edge, Reading
-from .spread import spread, typical
+from .spread import Noise, around, noise_of, typical_size
 from .window import Window, lagged, record
 
 _LEAST_CHANGES = 3
@@ -43,9 +43,13 @@ def walk(window: Window, steps: int, discount: float, column: int = 0) -> Densit
     if len(window.times) < 2 or (known := window.known[:, column]).sum() < 2:
         return None
     times, values = window.times[known], window.values[known, column]
-    changes = (np.diff(values) / np.sqrt(np.diff(times)))[:, None]
+    changes = np.diff(values) / np.sqrt(np.diff(times))
     ahead = steps + window.times[-1] - times[-1]
-    return spread(changes, typical(changes), discount).around(values[-1], sqrt(ahead))
+    return around(values[-1], _noise(changes, discount), sqrt(ahead))
+
+
+def _noise(errors: Floats, discount: float) -> Noise:
+    return noise_of(errors, typical_size(errors), float(discount), 1)
 
 
 def idle(window: Window) -> str | None:
@@ -84,8 +88,8 @@ class Mean(Agent[MeanState]):
             return None
         if idle(state.window):
             return Point(float(state.window.values[-1, 0]))
-        errors = state.window.values - state.mean
-        return spread(errors, typical(errors), 1.0).around(state.mean, sqrt((n + 1) / (n - 1)))
+        errors = state.window.values[:, 0] - state.mean
+        return around(state.mean, _noise(errors, 1.0), sqrt((n + 1) / (n - 1)))
 
 
 class SeasonalState(NamedTuple):
@@ -121,11 +125,11 @@ class SeasonalNaive(Agent[SeasonalState]):
         if state.season > 1 and len(changes := _seasonal_changes(state)) >= _LEAST_CHANGES:
             seasons, rest = np.divmod(window.times[-1] + steps - window.times, state.season)
             if len(alike := np.flatnonzero(rest == 0)):
-                noise = spread(changes, typical(changes), discount)
-                return noise.around(window.values[alike[-1], 0], np.sqrt(seasons[alike[-1]]))
+                noise = _noise(changes, discount)
+                return around(window.values[alike[-1], 0], noise, np.sqrt(seasons[alike[-1]]))
         return walk(window, steps, discount)
 
 
 def _seasonal_changes(state: SeasonalState) -> Floats:
     before, known = lagged(state.window, np.array([state.season]))
-    return (state.window.values - before[:, 0])[known[:, 0, 0]]
+    return (state.window.values - before[:, 0])[known[:, 0, 0], 0]

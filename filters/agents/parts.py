@@ -7,6 +7,7 @@ another quantity, and an agent that took it for the whole would be far too sure.
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
+from math import isnan
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.caching import cached_property
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, kernel
 from .protocol import Edge, Values
 
 MOST = 0.75  # of a period: this much stands for all of it, once no more is awaited
@@ -40,34 +41,14 @@ class Predictors(dict[str, float]):
     """
 
     def __init__(self, values: Values, parts: Mapping[str, Sequence[Part]], months: int) -> None:
-        """Each predictor's parts are in order. `months` is the period's length, or else 0."""
-        means = {name: sum(map(_VALUE, own)) / len(own) for name, own in parts.items()}
-        super().__init__({**values, **means})
+        """Each predictor's parts are in order. `months` is the period's length, or else 0.
+
+        `values` may hold the means of the parts, if they are known already.
+        """
+        super().__init__(values)
+        for name in () if parts.keys() <= self.keys() else parts:
+            self[name] = sum(map(_VALUE, parts[name])) / len(parts[name])
         self.parts, self.months = parts, months
-
-    @cached_property
-    def whole(self) -> Values:
-        """The values, without the predictors that lack too many of their parts."""
-        parts = self.parts
-        return {name: x for name, x in self.items() if name not in parts or _is_whole(parts[name])}
-
-    @cached_property
-    def open(self) -> frozenset[str]:
-        """The names of the predictors that stop short of the period's end, or are not `whole`."""
-        parts = self.parts.items()
-        return frozenset([n for n, own in parts if own[-1].end < 1 - SLACK or not _is_whole(own)])
-
-    @cached_property
-    def begun(self) -> dict[str, tuple[float, float]]:
-        """The share of the period that each `open` predictor has, in order of name."""
-        parts = self.parts
-        return {name: (parts[name][0].start, parts[name][-1].end) for name in sorted(self.open)}
-
-    @cached_property
-    def complete(self) -> Values:
-        """The values, without the predictors that are `open`."""
-        waiting = self.open
-        return {name: value for name, value in self.items() if name not in waiting}
 
     @cached_property
     def table(self) -> "PartTable":
@@ -110,9 +91,9 @@ class PartTable(NamedTuple):
             if -1 in (places := places_among(new.names, names)).tolist():
                 names = np.array([*names.tolist(), *new.names[places < 0].tolist()], np.str_)
                 places = places_among(new.names, names)
-            pieces.append((new.times + time, places[new.columns], *new[4:]))
+            pieces.append((new.times + time, places.take(new.columns), *new[4:]))
             months = new.months or months
-        if len(pieces) == 2 and not len(self.times):
+        if len(pieces) == 2 and not len(self.times):  # as for most edges
             return PartTable(names, months, *pieces[1])
         return PartTable(names, months, *map(np.concatenate, zip(*pieces, strict=True)))
 
@@ -131,6 +112,9 @@ class PartTable(NamedTuple):
     def places_in(self, names: NDArray[np.str_]) -> Ints:
         """Return the index of each part's predictor in `names`, or -1."""
         return places_among(self.names, names)[self.columns]
+
+
+NO_PARTS = PartTable()
 
 
 def places_among(names: NDArray[np.str_], others: NDArray[np.str_]) -> Ints:
@@ -178,46 +162,79 @@ def settled(values: Values, earlier: PartTable) -> Values:
     """
     if not isinstance(values, Predictors):
         return values
-    found, names = {**values.whole}, earlier.names.tolist()
+    parts, names = values.parts, earlier.names.tolist()
+    found = {name: x for name, x in values.items() if name not in parts or _are_enough(parts[name])}
     for name in (values.keys() - found.keys()).intersection(names):
         times = earlier.times[earlier.columns == names.index(name)]
         counts = np.unique(times, return_counts=True)[1]
-        if len(counts) >= _HABIT and len(values.parts[name]) >= np.median(counts):
+        if len(counts) >= _HABIT and len(parts[name]) >= np.median(counts):
             found[name] = values[name]
     return found
 
 
-def unfinished(periods: Edge) -> dict[str, tuple[int, Sequence[Part]]]:
-    """Find the predictors whose last period among these is known only in part.
-
-    Returns, by name, that period's index and the parts that are known.
-    """
-    found: dict[str, tuple[int, Sequence[Part]]] = {}
-    later: set[str] = set()
-    for place, values in reversed([*enumerate(periods)]):
-        if isinstance(values, Predictors):
-            found |= {name: (place, values.parts[name]) for name in values.open - later}
-        later.update(values)
-    return found
+def edge_table(edge: Edge, names: NDArray[np.str_], first: int = 0) -> PartTable:
+    """Return the edge's parts, from the time `first` on. The table's names begin with `names`."""
+    return PartTable(names).adding([*enumerate(map(table_of, edge), first)])
 
 
 def finished(edge: Edge) -> Edge:
     """Return the edge, with only the periods that each predictor has finished."""
-    if len(edge) == 1 and isinstance(edge[0], Predictors):
-        return [edge[0].complete]
     if not any(isinstance(values, Predictors) for values in edge):
         return edge
-    waiting = {(place, name) for name, (place, _) in unfinished(edge).items()}
-    return [
-        {k: v for k, v in getattr(values, "whole", values).items() if (place, k) not in waiting}
-        for place, values in enumerate(edge)
-    ]
+    table = edge_table(edge, NO_PARTS.names)
+    means, _ = survey(len(table.names), *table[2:], len(edge), False)
+    rows = (zip(table.names.tolist(), row, strict=True) for row in means.tolist())
+    return [{name: x for name, x in row if not isnan(x)} for row in rows]
+
+
+@kernel
+def survey(
+    width: int,
+    times: Ints,
+    columns: Ints,
+    starts: Floats,
+    ends: Floats,
+    values: Floats,
+    periods: int,
+    with_endings: bool,
+) -> tuple[Floats, Floats]:
+    """Find how far each of an `edge_table`'s `width` predictors has come in its first `periods`.
+
+    Returns each one's mean in the periods that it has finished, (periods, width), and the start
+    and end of the share that is known of its last period if it has only begun that, (width, 2).
+    The rest is NaN. `with_endings`, a faster predictor that has finished them all is given the last
+    two thirds of a period as its share, which is what carries over into the next period's growth.
+    """
+    means, shares = np.empty((periods, width)), np.empty((width, 2))
+    means.fill(np.nan)
+    shares.fill(np.nan)
+    begun, n = np.zeros(width, np.int64), 0  # 1 + the period that each has begun, or 0
+    while n < len(times) and times[n] < periods:
+        first, time, column, total, covered, ending = n, times[n], columns[n], 0.0, 0.0, 1.0
+        while n < len(times) and times[n] == time and columns[n] == column:
+            if starts[n] + ends[n] > 2 / 3:
+                ending = min(ending, starts[n])
+            total, covered, n = total + values[n], covered + (ends[n] - starts[n]), n + 1
+        start, end, length = starts[first], ends[n - 1], ends[first] - starts[first]
+        is_whole = _is_whole_kernel(end - start, length, covered)
+        means[time, column] = total / (n - first) if is_whole else np.nan
+        begun[column] = (1 + time) * (end < 1 - SLACK or not is_whole)
+        if not begun[column]:
+            has_ending = with_endings and time == periods - 1 and length < 1 - SLACK
+            start, end = (ending, 1.0) if has_ending else (np.nan, np.nan)
+        shares[column, 0], shares[column, 1] = start, end
+    for column in range(width):
+        if begun[column]:
+            means[begun[column] - 1, column] = np.nan
+    return means, shares
 
 
 def _tabulate(parts: Mapping[str, Sequence[Part]], months: int) -> PartTable:
-    columns = np.array([n for n, own in enumerate(parts.values()) for _ in own], np.int64)
+    columns = np.arange(len(parts)).repeat([*map(len, parts.values())] or 0)
     fields = np.array([*zip(*chain.from_iterable(parts.values()), strict=True)] or [()] * 3, float)
-    return PartTable(_as_array((*parts,)), months, 0 * columns, columns, *fields)
+    return PartTable(
+        _as_array((*parts,)), months, np.zeros(len(columns), np.int64), columns, *fields
+    )
 
 
 @lru_cache(maxsize=256)
@@ -225,10 +242,17 @@ def _as_array(names: tuple[str, ...]) -> NDArray[np.str_]:
     return np.array(names, np.str_)
 
 
-def _is_whole(parts: Sequence[Part]) -> bool:
-    """Whether some parts cover enough of a period for their mean to stand for it."""
-    if parts[-1].end - parts[0].start <= MOST - SLACK:
-        return False
-    if (parts[0].end - parts[0].start) * _MANY <= 1:
-        return True
-    return sum(part.end - part.start for part in parts) > MOST - SLACK
+def _are_enough(parts: Sequence[Part]) -> bool:
+    starts, ends, _ = zip(*parts, strict=True)
+    return _is_whole(ends[-1] - starts[0], ends[0] - starts[0], sum(ends) - sum(starts))
+
+
+def _is_whole(extent: float, length: float, covered: float) -> bool:
+    """Whether some parts of a given `length` are enough for their mean to stand for a period.
+
+    `extent` is the share of it from the first to the last, and `covered` leaves out any holes.
+    """
+    return (extent if length * _MANY <= 1 else covered) > MOST - SLACK
+
+
+_is_whole_kernel = kernel(_is_whole)

@@ -22,19 +22,23 @@ class Spread(NamedTuple):
     tame: Floats  # the part that is not wild, to which doubt about coefficients is in proportion
     df: float
 
-    def around(self, centre: float, stretch: float = 1.0, doubt: float = 0.0) -> Density:
-        """Return a forecast of one variable about `centre`, with its scale times `stretch`.
 
-        `doubt` is the variance of `centre`, as a multiple of the variance of an ordinary error.
-        """
-        scale = float(stretch) * sqrt(self.matrix.item(0) + max(doubt, 0) * self.tame.item(0))
-        return StudentT(float(centre), scale, self.df) if scale > 0 else Point(float(centre))
+Noise = tuple[float, float, float]
+"""The fields of a `Spread` of one variable, as the plain numbers that a kernel returns fastest."""
+
+
+def around(centre: float, noise: Noise, stretch: float = 1.0, doubt: float = 0.0) -> Density:
+    """Return a forecast of one variable about `centre`, with its noise's scale times `stretch`.
+
+    `doubt` is the variance of `centre`, as a multiple of the variance of an ordinary error.
+    """
+    variance, tame, df = noise
+    scale = float(stretch) * sqrt(variance + max(doubt, 0) * tame)
+    return StudentT(float(centre), scale, df) if scale > 0 else Point(float(centre))
 
 
 def typical(values: Floats) -> Floats:
     """Return a robust sd about 0 of each column's nonzero values, or 1 if it has none."""
-    if values.shape[1] == 1:
-        return np.array([typical_size(values.ravel())])
     return np.array([typical_size(column) for column in np.ascontiguousarray(values.T)])
 
 
@@ -64,22 +68,25 @@ def fading(discount: float, size: int) -> Floats:
     return discount ** np.arange(size - 1, -1, -1.0)
 
 
-def spread(
-    errors: Floats, usual: Floats, discount: float, known: Flags | None = None, overlap: int = 1
-) -> Spread:
-    """Estimate the spread of errors (rows, variables), of which every `overlap`-th is independent.
+def spread(errors: Floats, usual: Floats, discount: float, known: Flags) -> Spread:
+    """Estimate the spread of the errors (rows, variables) that are `known`.
 
     What is wild for errors of the `usual` size goes into a second mean, whose memory is short. So
     the spread widens at once in a crisis, stays wide while it lasts, and then narrows.
     """
-    known = _all_known(errors.shape) if known is None else np.ascontiguousarray(known)
-    matrix, tame, count = _products(np.ascontiguousarray(errors), usual, float(discount), known)
-    return Spread(matrix, tame, _PRIOR_DF + count / overlap)
+    errors, known = np.ascontiguousarray(errors), np.ascontiguousarray(known)
+    matrix, tame, count = _products(errors, usual, float(discount), known)
+    return Spread(matrix, tame, _PRIOR_DF + count)
 
 
-@lru_cache(maxsize=64)
-def _all_known(shape: tuple[int, ...]) -> Flags:
-    return np.ones(shape, np.bool_)
+@kernel
+def noise_of(errors: Floats, usual: float, discount: float, overlap: int) -> Noise:
+    """Do `spread` for one variable's errors, of which every `overlap`-th is independent."""
+    known, sizes = np.empty((len(errors), 1), np.bool_), np.empty(1)
+    known.fill(True)
+    sizes.fill(usual)
+    matrix, tame, count = _products(errors.reshape(-1, 1), sizes, discount, known)
+    return matrix[0, 0], tame[0, 0], _PRIOR_DF + count / overlap
 
 
 @kernel

@@ -1,20 +1,17 @@
 """An agent's latest readings as a table with holes, and the units in which it sees them."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints, kernel
-from .parts import PartTable, Predictors, finished, places_among, settled, table_of, unfinished
+from .parts import PartTable, Predictors, edge_table, finished, places_among, settled, survey
 from .protocol import Edge, JointReading, Reading, Values
 
 Flags = NDArray[np.bool_]
-
-Shares = tuple[tuple[str, tuple[float, float]], ...]
-"""Predictors' names, each with the start and end of a share of a period that runs from 0 to 1."""
 
 TARGET = ""
 """The name of a univariate stream's own column."""
@@ -81,46 +78,30 @@ def record_alone(window: Window, run: Sequence[Reading]) -> Window:
     return Window(np.array([TARGET]), 1, np.append(window.times, times), values, known)
 
 
-def shares_of(edge: Edge, ends: bool = False) -> Shares:
-    """Return the share that is known of the last period of each predictor that has only begun it.
+def with_parts(window: Window, edge: Edge) -> Window:
+    """Extend the window by the edge, and add a column for each predictor that has begun a period.
 
-    With `ends`, each predictor that has finished the edge is given the last two thirds of its
-    period, which is what carries over into the next period's growth.
+    That holds the mean of the same share of every period, from which a regression learns how much
+    one month says of its quarter.
     """
-    only = edge[0] if len(edge) == 1 else None
-    if isinstance(only, Predictors) and (not ends or len(only.begun) == len(only.parts)):
-        return tuple(only.begun.items())
-    shares = {name: (own[0].start, own[-1].end) for name, (_, own) in unfinished(edge).items()}
-    for name, own in getattr(edge[-1], "parts", {}).items() if edge and ends else ():
-        if name not in shares:
-            shares[name] = next(start for start, end, _ in own if start + end > 2 / 3), 1.0
-    return tuple(sorted(shares.items()))
+    table = edge_table(edge, window.names)
+    means, shares = survey(len(table.names), *table[2:], len(edge), False)
+    labels = [name + _SO_FAR for name in table.names[shares[:, 0] >= 0].tolist()]
+    names = np.array([*window.names.tolist(), *labels], np.str_)
+    return Window(names, window.variables, *with_shares(window, table, means, shares))
 
 
-def with_parts(window: Window, edge: Edge, shares: Shares) -> Window:
-    """Extend the window by the edge, and add a column for each share: its mean in each period.
-
-    A regression then learns how much one month says of its quarter.
-    """
-    whole = extend(window, edge)
-    if not shares or not len(window.times):
-        return whole
-    names, labels, bounds = _part_columns(shares)
-    sums, counts = np.zeros((2, len(whole.times), len(names)))
-    later = zip(whole.times[len(window.times) :].tolist(), map(table_of, edge), strict=True)
-    for time, parts in [(0, window.subperiods), *later]:
-        places = places_among(parts.names, names)
-        _add_parts(whole.times, time, places, *parts[2:], bounds, sums, counts)
-    values, known = _with_means(whole.values, whole.known, sums, counts)
-    all_names = np.concatenate([whole.names, labels])
-    return Window(all_names, whole.variables, whole.times, values, known)
-
-
-@lru_cache(maxsize=64)
-def _part_columns(shares: Shares) -> tuple[NDArray[np.str_], NDArray[np.str_], Floats]:
-    """Return the predictors' names, their new columns' names, and the shares' bounds, as arrays."""
-    names, bounds = zip(*shares, strict=True)
-    return np.array(names), np.array([name + _SO_FAR for name in names]), np.array(bounds, float)
+def with_shares(
+    window: Window, edge: PartTable, means: Floats, shares: Floats
+) -> tuple[Ints, Floats, Flags]:
+    """Return the arrays of `with_parts`, given an `edge_table` and its `survey`."""
+    arrays, past = _with_rows(*window.arrays, means, 1), window.subperiods
+    if all(map(isnan, shares[:, 0].tolist())):
+        return arrays
+    sums, rows = np.zeros((2, len(arrays[0]), len(shares))), arrays[0]
+    for parts, offset in (past, 0), (edge, window.times.item(-1) + 1):
+        _add_parts(rows, offset, places_among(parts.names, edge.names), *parts[2:], shares, sums)
+    return rows, *_with_means(*arrays[1:], shares, sums)
 
 
 def extend(window: Window, edge: Edge) -> Window:
@@ -272,8 +253,11 @@ def _append(window: Window, periods: Edge, gap: int) -> Window:
 def _with_rows(
     times: Ints, values: Floats, known: Flags, new: Floats, gap: int
 ) -> tuple[Ints, Floats, Flags]:
-    """Return a window's arrays with `new` rows, `gap` apart. NaN is a value that is not known."""
-    old, shape = len(times), (len(times) + len(new), new.shape[1])
+    """Return a window's arrays with `new` rows, `gap` apart. NaN is a value that is not known.
+
+    Any further columns of `new` are ignored.
+    """
+    old, shape = len(times), (len(times) + len(new), values.shape[1])
     when, table, flags = np.zeros(shape[0], np.int64), np.empty(shape), np.empty(shape, np.bool_)
     for row in range(old):
         when[row] = times[row]
@@ -298,13 +282,13 @@ def _add_parts(
     starts: Floats,
     ends: Floats,
     values: Floats,
-    bounds: Floats,
+    shares: Floats,
     sums: Floats,
-    counts: Floats,
 ) -> None:
-    """Add up the parts whose middles lie within their columns' `bounds`.
+    """Add the parts whose middles lie in their predictors' `shares` to `sums[0]`, and count them.
 
-    `rows` holds each row's time. A part's time is its entry in `times`, plus `offset`.
+    The counts are `sums[1]`. `rows` holds each row's time. A part's time is its entry in `times`,
+    plus `offset`.
     """
     row = 0
     for n in range(len(times)):
@@ -312,26 +296,29 @@ def _add_parts(
         while row < len(rows) - 1 and rows[row] < time:
             row += 1
         place, centre = places[columns[n]], (starts[n] + ends[n]) / 2
-        if place >= 0 and rows[row] == time and bounds[place, 0] < centre < bounds[place, 1]:
-            sums[row, place] += values[n]
-            counts[row, place] += 1
+        if place >= 0 and rows[row] == time and shares[place, 0] < centre < shares[place, 1]:
+            sums[0, row, place] += values[n]
+            sums[1, row, place] += 1
 
 
 @kernel
-def _with_means(values: Floats, known: Flags, sums: Floats, counts: Floats) -> tuple[Floats, Flags]:
-    """Add a column of `sums / counts` for each share, carried through the rows that have none."""
-    rows, old = values.shape
-    shape = rows, old + sums.shape[1]
+def _with_means(values: Floats, known: Flags, shares: Floats, sums: Floats) -> tuple[Floats, Flags]:
+    """Add a column of means for each share, carried through the rows that have no part in it."""
+    (rows, old), totals, counts = values.shape, sums[0], sums[1]
+    places, size = np.empty(len(shares), np.int64), 0
+    for place in range(len(shares)):
+        places[size], size = place, size + (shares[place, 0] >= 0)
+    shape = rows, old + size
     table, flags = np.empty(shape), np.empty(shape, np.bool_)
     for row in range(rows):
         for column in range(old):
             table[row, column], flags[row, column] = values[row, column], known[row, column]
-    for place in range(sums.shape[1]):
-        first = 0
+    for column in range(old, old + size):
+        place, first = places[column - old], 0
         while first < rows - 1 and not counts[first, place]:
             first += 1
-        mean = sums[first, place] / max(counts[first, place], 1.0)
+        mean = totals[first, place] / max(counts[first, place], 1.0)
         for row in range(rows):
-            mean = sums[row, place] / counts[row, place] if counts[row, place] else mean
-            table[row, old + place], flags[row, old + place] = mean, counts[row, place] > 0
+            mean = totals[row, place] / counts[row, place] if counts[row, place] else mean
+            table[row, column], flags[row, column] = mean, counts[row, place] > 0
     return table, flags

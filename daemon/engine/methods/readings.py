@@ -81,11 +81,11 @@ def _predictors(stream: Stream, name: TrackName, ordinal: int) -> Values:
 def _read(period: Period, ordinal: int, calendar: Calendar, patterns: tuple[str, ...]) -> Values:
     values, parts = {}, {}
     for (source, name), own in sorted(period.copies.items()):
-        if not _is_among(source, patterns):
-            continue
-        if not own.cached or own.cached[0] is not calendar:
-            own.cached[:] = calendar, *_mean_and_parts(own, ordinal, calendar)
-        _, values[name], own_parts = own.cached
+        if not own.cached or own.cached[0] is not calendar or own.cached[1] != patterns:
+            if not _is_among(source, patterns):
+                continue
+            own.cached[:] = calendar, patterns, *_mean_and_parts(own, ordinal, calendar)
+        _, _, values[name], own_parts = own.cached
         if own_parts:
             parts[name] = own_parts
     return Predictors(values, parts, calendar.months) if parts else values
@@ -95,10 +95,11 @@ def _mean_and_parts(
     own: PredictorValues, ordinal: int, calendar: Calendar
 ) -> tuple[float, list[Part]]:
     """Return a predictor's mean in a period, and its parts if it is faster than the stream."""
-    mean = sum(own.values.values()) / len(own.values)
+    values = sorted(own.values.items())
+    mean = sum([value for _, value in values]) / len(values)
     spans = _spans(calendar, ordinal, _calendar_of(calendar, ordinal, own))
     if spans and own.values.keys() <= spans.keys():
-        return mean, [Part(*spans[n], value) for n, value in sorted(own.values.items())]
+        return mean, [Part(*spans[n], value) for n, value in values]
     return mean, []
 
 

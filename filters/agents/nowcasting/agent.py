@@ -15,20 +15,19 @@ from ...arrays import Floats, Ints, each, kernel
 from ...densities import Density
 from ...methods import Info
 from ..baselines import idle
-from ..parts import PartTable, Predictors, table_of
+from ..parts import NO_PARTS, PartTable, Predictors, edge_table, table_of
 from ..protocol import Edge, Forecast, Reading, Recorder
 from ..regressions.autoregression import Model, forecast
 from ..regressions.standard import STALE, listed
-from ..spread import Spread
+from ..spread import Noise, around
 from ..window import TARGET, Flags, Window, record_alone, tail
-from .panel import LEAST_VALUES, Frame, Panel, lay_out, measure
+from .panel import LEAST_VALUES, Frame, Panel, lay_out, measure, with_edge
 
 Parameters = TypeVar("Parameters", bound=tuple[Any, ...])
 
 _LEAST_PERIODS = 12  # of the target, for a model with indicators
 _OUTGROWN = 1.5  # times the periods of the last fit
 _FALL_BACK = Model(np.array([1, 2]), 1.0, 0.97)
-_NO_PARTS = PartTable()
 
 
 class Fit(NamedTuple):
@@ -41,6 +40,16 @@ class Fit(NamedTuple):
     time: int = 0  # of its last period
 
 
+class Memo(tuple[()]):
+    """Cached work on a state or an outlook. It is an empty tuple, so no checkpoint holds any."""
+
+    view: "FittedView | None" = None
+    comparison: Any = None  # the last that `news.py` has made with an earlier outlook
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Memo, ()
+
+
 class State(NamedTuple):
     """A nowcaster's last fit, and its window of data."""
 
@@ -48,13 +57,14 @@ class State(NamedTuple):
     own: Window = Window()  # the target alone
     known: PartTable = PartTable()  # the target and the indicators
     usable: NDArray[np.str_] = np.zeros(0, np.str_)  # the target, then by name; or none
+    memo: Memo = Memo()  # of the first forecast from this state
 
 
 class Projection(NamedTuple):
-    """A forecast in standard units, as `Spread.around` takes it."""
+    """A forecast in standard units, as `around` takes it."""
 
     mean: float
-    noise: Spread
+    noise: Noise
     stretch: float
     doubt: float
 
@@ -68,28 +78,21 @@ class FittedView:
     known: PartTable
     now: int  # the period of the target's last value
     periods: range  # of the panel
-    edge: PartTable = _NO_PARTS  # what follows `known`
+    edge: PartTable = NO_PARTS  # what follows `known`
+    base: "FittedView | None" = None  # one that differs only in its edge, whose work it carries on
 
-    @property
-    def origin(self) -> int:
-        """The last row of the period `now`."""
-        return (self.now + 1 - self.periods.start) * self.fit.frame.slots - 1
-
-    @cached_property
-    def panel(self) -> Panel:
-        return lay_out(self.known, self.fit.frame, self.periods[0], self.periods[-1], self.edge)
+    def __post_init__(self) -> None:
+        frame, periods = self.fit.frame, self.periods
+        # The last row of the period `now`.
+        self.origin = (self.now + 1 - periods.start) * frame.slots - 1
+        panel = self.base and with_edge(self.base.panel, frame, self.edge, self.origin + 1)
+        self.base = self.base if panel else None
+        self.panel: Panel = panel or lay_out(self.known, frame, periods[0], periods[-1], self.edge)
 
     @cached_property
     def shared_work(self) -> Any:
         """The result of the agent's `shared_work` on this panel."""
-        return self.agent.shared_work(self.fit, self.panel, self.origin)
-
-
-class OutlookCache(tuple[()]):
-    """Cached work on an outlook. It is an empty tuple, so that a checkpoint holds none of it."""
-
-    view: FittedView | None = None
-    comparison: Any = None  # the last that `news.py` has made with an earlier outlook
+        return self.agent.shared_work(self)
 
 
 class Outlook(NamedTuple):
@@ -101,7 +104,7 @@ class Outlook(NamedTuple):
     now: int  # the period of the target's last value
     steps: int
     mean: float
-    memo: OutlookCache
+    memo: Memo
 
 
 class Nowcaster(Recorder[State], Generic[Parameters]):
@@ -121,8 +124,8 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
         """Fit the parameters to a panel. `last` is the previous fit's, if it had these columns."""
 
     @abstractmethod
-    def shared_work(self, fit: Fit, panel: Panel, origin: int) -> Any:
-        """Compute what the forecasts of all the panel's periods after the row `origin` share."""
+    def shared_work(self, view: FittedView) -> Any:
+        """Compute what the forecasts of all a view's periods after `now` share."""
 
     @abstractmethod
     def project(self, view: FittedView, steps: int) -> Projection | None:
@@ -145,7 +148,7 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
                 new.append((now, table_of({TARGET: value, **predictors})))
         own = tail(own, self.settings.window)
         known = state.known.adding(new).since(now + 1 - self.settings.window)
-        state = State(state.fit, own, known, _usable(known))
+        state = State(state.fit, own, known, _usable(known), Memo())
         return state, Info(remark=self._remark(state))
 
     def refit(self, state: State, rng: Generator) -> tuple[State, Info]:
@@ -188,10 +191,9 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
         """Forecast each number of steps. Without a fit, use an autoregression, with no outlook."""
         found: Sequence[Forecast | None] = [None] * len(steps)
         if self.is_fitted(state):
-            now = int(state.own.times[-1])
-            periods = [(now + n, table_of(each)) for n, each in enumerate(edge, 1)]
-            later = PartTable(state.known.names).adding(periods)
-            found = self.look(state.fit, state.known, now, steps, later)
+            now = state.own.times.item(-1)
+            later = edge_table(edge, state.known.names, now + 1)
+            found = self.look(state.fit, state.known, now, steps, later, state.memo)
         return [own or _fall_back(state.own, n) for own, n in zip(found, steps, strict=True)]
 
     def look(
@@ -200,21 +202,34 @@ class Nowcaster(Recorder[State], Generic[Parameters]):
         known: PartTable,
         now: int,
         steps: Sequence[int],
-        edge: PartTable = _NO_PARTS,
+        edge: PartTable = NO_PARTS,
+        earlier: Memo | None = None,
     ) -> list[Forecast | None]:
-        """Return a fit's forecasts of periods after `now`, the target's last observed period."""
+        """Return a fit's forecasts of periods after `now`, the target's last observed period.
+
+        A release for an open period changes only the edge, so the work in `earlier` is carried on
+        if it can be. That changes no result.
+        """
         last = (edge if len(edge.times) else known).times.item(-1)
         periods = range(known.times.item(0), max(now + max(steps), last) + 1)
-        memo, forecasts = OutlookCache(), list[Forecast | None]()
-        memo.view = view = FittedView(self, fit, known, now, periods, edge)
-        centre, scale = float(fit.frame.centre[0]), float(fit.frame.scale[0])
+        base = None if earlier is None else earlier.view
+        if base and not (base.fit is fit and base.known is known and base.periods == periods):
+            base = None
+        memo = Memo()
+        memo.view = view = FittedView(self, fit, known, now, periods, edge, base)
+        if earlier is not None and not view.panel.is_averaged:
+            earlier.view = base or view
+        centre, scale = fit.frame.centre.item(0), fit.frame.scale.item(0)
+        forecasts: list[Forecast | None] = []
         for count in steps:
             if (found := self.project(view, count)) is None:
                 forecasts.append(None)
                 continue
-            level = view.panel.raw[view.origin, 0] + (count - 1) * centre
-            mean = float((level if fit.frame.differenced[0] else 0) + centre + scale * found.mean)
-            density = found.noise.around(mean, scale * found.stretch, found.doubt)
+            level = 0.0
+            if fit.frame.differenced.item(0):
+                level = view.panel.raw.item(view.origin, 0) + (count - 1) * centre
+            mean = level + centre + scale * found.mean
+            density = around(mean, found.noise, scale * found.stretch, found.doubt)
             outlook = Outlook(fit, known, edge, now, count, mean, memo)
             forecasts.append(Forecast(density, outlook if self.tells_news else None))
         return forecasts

@@ -6,16 +6,16 @@ The spread is that of the errors that it would have made in each past period, ha
 as much of each indicator as it does now. So it holds the error of the filling too.
 """
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ....config.methods.agents import NowcastSettings
 from ...arrays import Floats, Ints, kernel
+from ...lanes import LANES, empty_rows, load, store, where_positive
 from ..regressions.priors import correlated_prior
-from ..spread import spread, trust, typical
-from .agent import Fit, FittedView, Nowcaster, Projection
+from ..spread import Noise, noise_of, trust, typical_size
+from .agent import FittedView, Nowcaster, Projection
 from .panel import LEAST_VALUES, Frame, Panel, shapes, shifted, variance_factor
 
 _ORDER = 6  # of an indicator's autoregression, in slots
@@ -48,7 +48,7 @@ class Equations(NamedTuple):
 class PastSignals(NamedTuple):
     """The terms of the forecasts that would have been made from each past period."""
 
-    signals: Floats  # (1 + steps, periods): what the indicators add to it and to those after it
+    signals: Floats  # (1 + steps, periods or more): what the indicators add to it and to later ones
     levels: Floats  # (periods, 1)
     y: Floats  # 0 if it is not known
     factors: Floats  # (rows,): on the variance of a period that ends there
@@ -69,48 +69,49 @@ class Bridge(Nowcaster[Equations]):
         weights = known / factor
         fills = _autoregressions(panel, max(_ORDER, slots))
         draft = Equations(fills, np.zeros((frame.depth, x.shape[1])))
-        history = _filled(draft, panel, ends, 0)
+        blocks = _filled(draft, panel, ends, 0)[:, -frame.depth :]
+        history = np.concatenate([*blocks], axis=2)[:, :, : len(ends)]
         ways = _ways(frame)
         sums = np.einsum("wdn,dnt->twn", ways, history)
         sizes = np.sqrt(np.tensordot(weights, sums**2, 1) / weights.sum()) + 1e-9
         found = []
-        for chosen, memory in product(([0], [1], [0, 1]), _MEMORIES):
+        for chosen in [0], [1], [0, 1]:
             own = (sums / sizes)[:, chosen].reshape(len(y), -1)
             root, _ = correlated_prior(np.ascontiguousarray(own), weights)
-            table = np.column_stack([y, memory * shifted(y, 1, 0.0), own @ root])
+            table = np.column_stack([y, shifted(y, 1, 0.0), own @ root])
             # Less the level so far, which leaves rows whose noises are independent.
             table -= shifted(_levels(table, weights, self.settings.drift), 1, 0.0)
-            evidence, slopes, optimism = _ridge((table * np.sqrt(weights)[:, None])[known])
-            each = (root @ slopes[1:]).reshape(len(chosen), -1) / sizes[chosen]
-            total = np.einsum("wdn,wn->dn", ways[chosen], each)
-            phi = float(np.clip(memory * slopes[0], -1, 1))
-            evidence -= (chosen != [0]) + (memory != _MEMORIES[0])  # the first must be beaten
-            found.append((evidence, Equations(fills, total, phi, optimism)))
+            table = (table * np.sqrt(weights)[:, None])[known]
+            lags = table[:, 1].copy()
+            for memory in _MEMORIES:
+                table[:, 1] = memory * lags
+                evidence, slopes, optimism = _ridge(table)
+                each = (root @ slopes[1:]).reshape(len(chosen), -1) / sizes[chosen]
+                total = np.einsum("wdn,wn->dn", ways[chosen], each)
+                phi = float(np.clip(memory * slopes[0], -1, 1))
+                evidence -= (chosen != [0]) + (memory != _MEMORIES[0])  # the first must be beaten
+                found.append((evidence, Equations(fills, total, phi, optimism)))
         return max(found, key=lambda each: each[0])[1]
 
-    def shared_work(self, fit: Fit, panel: Panel, origin: int) -> PastSignals:
-        model, slots = fit.parameters, fit.frame.slots
-        ends = np.arange(slots - 1, origin + 1, slots)
-        paths = _filled(model, panel, ends, len(panel.values) - 1 - origin)
-        factors, drift = variance_factor(panel.crisis, slots), self.settings.drift
-        found = _past_signals(
-            paths, model.weights, model.own_lag, panel.values, factors, slots, drift
-        )
-        return PastSignals(*found, factors)
+    def shared_work(self, view: FittedView) -> PastSignals:
+        model, slots, panel = view.fit.parameters, view.fit.frame.slots, view.panel
+        ends, ahead = np.arange(slots - 1, view.origin + 1, slots), len(panel.raw) - 1 - view.origin
+        paths, how = _filled(model, panel, ends, ahead), (slots, ahead, self.settings.drift)
+        found = _past_signals(paths, model.weights, model.own_lag, panel.values, panel.crisis, *how)
+        return PastSignals(*found)
 
     def project(self, view: FittedView, steps: int) -> Projection | None:
         model, frame = view.fit[:2]
         shared_work: PastSignals = view.shared_work
         if len(shared_work.y) < steps + LEAST_VALUES:
             return None
-        how = model.own_lag, frame.slots, steps, bool(frame.differenced[0])
-        mean, sd, errors = _hindcast(*shared_work, view.panel.standard, *how)
-        if len(errors) < LEAST_VALUES:
+        terms = steps if frame.differenced.item(0) else 1
+        how = model.own_lag, frame.slots, steps, terms, self.settings.variance_discount
+        mean, sd, count, noise = _hindcast(*shared_work, view.panel.target, *how)
+        if count < LEAST_VALUES:
             return None
-        terms = steps if frame.differenced[0] else 1
-        noise = spread(errors, typical(errors), self.settings.variance_discount, overlap=terms)
-        doubt = terms * model.optimism / max(noise.tame[0, 0], 1e-300)
-        return Projection(mean, noise, sd, doubt)
+        _, tame, _ = noise
+        return Projection(mean, noise, sd, terms * model.optimism / max(tame, 1e-300))
 
 
 @kernel
@@ -119,24 +120,31 @@ def _past_signals(
     weights: Floats,
     own_lag: float,
     values: Floats,
-    factors: Floats,
+    crisis: Floats,
     slots: int,
+    ahead: int,
     drift: float,
-) -> tuple[Floats, Floats, Floats]:
-    """Return the first three fields of `PastSignals`, from the paths that `_filled` gives."""
-    size = paths.shape[2]
-    signals = np.zeros(((len(paths) - len(weights)) // slots + 1, size))
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the fields of `PastSignals`, from the paths that `_filled` gives."""
+    (blocks, places, width, _), depth = paths.shape, len(weights)
+    size, factors = (len(values) - ahead) // slots, variance_factor(crisis, slots)
+    signals = np.zeros((ahead // slots + 1, blocks * LANES))
+    rows, sums = paths.reshape(-1, LANES), signals.reshape(-1, LANES)
     for step in range(len(signals)):
-        for place in range(len(weights)):
-            for j in range(weights.shape[1]):
-                _add(signals[step], weights[place, j], paths[step * slots + place, j])
+        for b in range(blocks):
+            total = load(sums, step * blocks + b)
+            first = (b + 1) * places - ahead - depth + step * slots
+            for place in range(depth):
+                for j in range(width):
+                    total += weights[place, j] * load(rows, (first + place) * width + j)
+            store(sums, step * blocks + b, total)
     y, trusts, left = np.zeros(size), np.zeros(size), np.empty((size, 1))
     for t in range(size):
         row = (t + 1) * slots - 1
         if not np.isnan(values[row, 0]):
             y[t], trusts[t] = values[row, 0], 1 / factors[row]
         left[t, 0] = y[t] - signals[0, t] - (own_lag * y[t - 1] if t else 0.0)
-    return signals, _levels(left, trusts, drift), y
+    return signals, _levels(left, trusts, drift), y, factors
 
 
 @kernel
@@ -145,27 +153,30 @@ def _hindcast(
     levels: Floats,
     y: Floats,
     factors: Floats,
-    standard: Floats,
+    target: Floats,
     own_lag: float,
     slots: int,
     steps: int,
-    is_summed: bool,
-) -> tuple[float, float, Floats]:
-    """Forecast `steps` ahead from every past period.
+    terms: int,
+    discount: float,
+) -> tuple[float, float, int, Noise]:
+    """Forecast the sum of the last `terms` of `steps` periods ahead, from every past period.
 
-    Returns the last forecast's mean, a crisis's factor on its sd, and the errors of the others.
+    Returns the last forecast's mean, a crisis's factor on its sd, and the number and the noise of
+    the others' errors.
     """
-    errors, count, mean, sd = np.empty((len(y), 1)), 0, 0.0, 1.0
+    errors, count, mean, sd = np.empty(len(y)), 0, 0.0, 1.0
     for t in range(len(y)):
         latest, mean, outcome = y[t], 0.0, 0.0
         for step in range(1, steps + 1):
             latest = levels[t, 0] + own_lag * latest + signals[step, t]
-            if is_summed or step == steps:
-                mean, outcome = mean + latest, outcome + standard[(t + step + 1) * slots - 1, 0]
+            if step > steps - terms:
+                mean, outcome = mean + latest, outcome + target[(t + step + 1) * slots - 1]
         sd = np.sqrt(factors[(t + steps + 1) * slots - 1])
-        errors[count, 0] = (outcome - mean) / sd
+        errors[count] = (outcome - mean) / sd
         count += t + steps < len(y) and not np.isnan(outcome)
-    return mean, sd, errors[:count]
+    errors = errors[:count]
+    return mean, sd, count, noise_of(errors, typical_size(errors), discount, terms)
 
 
 @kernel
@@ -198,7 +209,7 @@ def _shared(past: Floats, axes: Floats) -> Floats:
 
     They are the first component's lags, the size of its recent mean, and each component's mean.
 
-    The size lets a slump last longer than a boom. `_fill` works out the same terms.
+    The size lets a slump last longer than a boom. `_shared_terms` works out the same.
     """
     first = past @ axes[:, 0]
     size = np.abs(first[-_RECENT:].sum(axis=0)) / _RECENT
@@ -231,9 +242,9 @@ def _autoregressions(panel: Panel, order: int) -> Fills:
 def _filled(model: Equations, panel: Panel, ends: Ints, ahead: int) -> Floats:
     """Return the indicators around each of the rows `ends`, with their missing slots filled in.
 
-    The shape is (slots, indicators, ends). The slots run from the first that the period's sum
-    takes, to `ahead` after its end. At each row, an indicator is known only as far as it is at the
-    last.
+    The ends are in blocks of lanes: (blocks, slots, indicators, LANES). The slots run up to `ahead`
+    after the period's end, from at least the first that its sum takes. At each row, an indicator is
+    known only as far as it is at the last.
     """
     fills, early = model.fills, np.zeros((len(panel.begun), len(panel.crisis)))
     begun, trusts = np.zeros((len(early), 2), np.int64), np.zeros(len(early))
@@ -261,75 +272,74 @@ def _fill(
 ) -> Floats:
     """Do the work of `_filled`. A slot that has `begun` moves toward its `early` reading."""
     (order, width), size = own.shape, len(ends)
-    reach, start = np.empty(width, np.int64), ahead + 1
+    reach, start, furthest = np.empty(width, np.int64), ahead + 1, -len(values)
     for j in range(width):
         last = len(values) - 1
         while last >= 0 and np.isnan(values[last, j + 1]):
             last -= 1
         reach[j] = last - ends[-1]
-        start = min(start, max(reach[j] + 1, 2 - 2 * depth))
+        start, furthest = min(start, max(reach[j] + 1, 2 - 2 * depth)), max(furthest, reach[j])
     lowest = min(start - order, 1 - depth)
-    shape = ahead + 1 - lowest, width, size
-    paths, tame, firsts = np.zeros(shape), np.zeros(shape), np.zeros((shape[0], size))
-    terms, sums = np.empty((len(centre), size)), np.empty((width, size))
-    for place in range(shape[0]):
-        offset = lowest + place
-        for t in range(size):
-            row = ends[t] + offset
-            if row >= 0:
-                calming = 1 / np.sqrt(crisis[row])
-                for j in range(width):
+    blocks, places = -(-size // LANES), ahead + 1 - lowest
+    all_paths, tame = empty_rows(blocks * places * width), empty_rows(places * width)
+    firsts, terms = empty_rows(places), empty_rows(len(centre))
+    for b in range(blocks):
+        paths, last_rows = all_paths[b * places * width :], ends[b * LANES : (b + 1) * LANES]
+        for place in range(places):
+            offset, at = lowest + place, place * width
+            for j in range(width):
+                store(paths, at + j, 0.0)
+                store(tame, at + j, 0.0)
+            for t in range(len(last_rows) * (offset <= furthest)):
+                row = last_rows[t] + offset
+                calming = 1 / np.sqrt(crisis[row]) if row >= 0 else 0.0
+                for j in range(width * (row >= 0)):
                     value = values[row, j + 1]
                     if offset <= reach[j] and not np.isnan(value):
-                        paths[place, j, t], tame[place, j, t] = value, value * calming
-        if offset >= start:
-            for k in range(len(centre)):
-                terms[k].fill(0.0)
-            for lag in range(order):
-                _add(terms[lag], 1.0, firsts[place - order + lag])
-                _add(terms[order], (lag >= order - _RECENT) / _RECENT, terms[lag])
-            sums.fill(0.0)
-            for lag in range(order):
-                _add(sums.reshape(-1), 1 / order, tame[place - order + lag].reshape(-1))
-            for k in range(axes.shape[1]):
-                _add_rows(terms[order + 1 + k], axes[:, k].copy(), sums)
-            for k in range(len(centre)):
-                for t in range(size):
-                    terms[k, t] = (abs(terms[k, t]) if k == order else terms[k, t]) - centre[k]
-        for j in range(width):
-            if offset >= start and offset > reach[j]:
-                guess = paths[place, j]
-                for lag in range(order):
-                    _add(guess, own[lag, j], tame[place - order + lag, j])
-                _add_rows(guess, shared[:, j].copy(), terms)
-                for n in range(len(begun)):
-                    for t in range(size * (begun[n, 0] == ends[-1] + offset and begun[n, 1] == j)):
-                        row = ends[t] + offset
-                        if row >= 0 and not np.isnan(early[n, row]):
-                            guess[t] += (early[n, row] - guess[t]) * trusts[n]
-                _add(tame[place, j], 1.0, guess)
-            _add(firsts[place], axes[j, 0], tame[place, j])
-    return paths[1 - depth - lowest :]
+                        paths[at + j, t], tame[at + j, t] = value, value * calming
+            if offset >= start:
+                _shared_terms(tame, firsts, place, order, axes, centre, terms)
+            store(firsts, place, 0.0)
+            for j in range(width):
+                if offset >= start and offset > reach[j]:
+                    guess = load(paths, at + j)
+                    for lag in range(order):
+                        guess += own[lag, j] * load(tame, at + (lag - order) * width + j)
+                    for k in range(len(centre)):
+                        guess += shared[k, j] * load(terms, k)
+                    store(paths, at + j, guess)
+                    for n in range(len(begun)):
+                        is_own = begun[n, 0] == ends[-1] + offset and begun[n, 1] == j
+                        for t in range(len(last_rows) * is_own):
+                            row = last_rows[t] + offset
+                            if row >= 0 and not np.isnan(early[n, row]):
+                                paths[at + j, t] += (early[n, row] - paths[at + j, t]) * trusts[n]
+                    store(tame, at + j, load(paths, at + j))
+                store(firsts, place, load(firsts, place) + axes[j, 0] * load(tame, at + j))
+    return all_paths.reshape(blocks, places, width, LANES)
 
 
 @kernel
-def _add(total: Floats, factor: float, values: Floats) -> None:
-    for t in range(len(total)):
-        total[t] += factor * values[t]
-
-
-@kernel
-def _add_rows(total: Floats, factors: Floats, rows: Floats) -> None:
-    """Add each row times its factor. Four at a time saves most passes over `total`."""
-    whole = len(factors) - len(factors) % 4
-    for k in range(0, whole, 4):
-        a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
-        for t in range(len(total)):
-            total[t] += (
-                a * rows[k, t] + b * rows[k + 1, t] + c * rows[k + 2, t] + d * rows[k + 3, t]
-            )
-    for k in range(whole, len(factors)):
-        _add(total, factors[k], rows[k])
+def _shared_terms(
+    tame: Floats, firsts: Floats, place: int, order: int, axes: Floats, centre: Floats, out: Floats
+) -> None:
+    """Do `_shared` for one slot, on lanes, and take off the `centre`."""
+    width = len(axes)
+    for k in range(len(centre)):
+        store(out, k, 0.0)
+    for lag in range(order):
+        store(out, lag, load(firsts, place - order + lag))
+        store(out, order, load(out, order) + (lag >= order - _RECENT) / _RECENT * load(out, lag))
+    recent = load(out, order)
+    store(out, order, where_positive(recent, recent, 0.0 - recent))
+    for j in range(width):
+        total = load(tame, (place - order) * width + j)
+        for lag in range(1, order):
+            total += load(tame, (place - order + lag) * width + j)
+        for k in range(axes.shape[1]):
+            store(out, order + 1 + k, load(out, order + 1 + k) + axes[j, k] / order * total)
+    for k in range(len(centre)):
+        store(out, k, load(out, k) - centre[k])
 
 
 def _ridge(table: Floats) -> tuple[float, Floats, float]:
@@ -345,6 +355,6 @@ def _ridge(table: Floats) -> tuple[float, Floats, float]:
     best = int(evidence.argmax())
     errors = y - left @ (shares[best] * along)
     apart = errors / np.maximum(1 - left**2 @ shares[best], 1e-6)  # with its own row left out
-    calm = trust(apart / typical(apart[:, None]))
+    calm = trust(apart / typical_size(apart))
     slopes = right.T @ (along * sizes / (sizes**2 + _PENALTIES[best]))
     return float(evidence[best]), slopes, float(calm @ (apart**2 - errors**2) / calm.sum())

@@ -1,5 +1,8 @@
 """`dfm`: a few factors drive the target and all its indicators, whatever their frequencies."""
 
+from dataclasses import dataclass
+from math import sqrt
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +10,15 @@ import numpy as np
 from ....config.methods.agents import DfmSettings
 from ...arrays import Floats, Ints, kernel
 from ..protocol import Item
-from ..spread import Spread, spread
+from ..spread import Noise, noise_of
 from . import news
-from .agent import Fit, FittedView, Nowcaster, Outlook, Projection
+from .agent import FittedView, Nowcaster, Outlook, Projection
 from .estimation import estimate
 from .factors import Cells, Factors, cells, state_space
 from .kalman import Filtered, System, Total, run_filter, smooth_means, total, weights
 from .panel import Frame, Panel, readings
 
-_PRIOR_ERRORS = 8  # of the size that the model expects
+_PRIOR_ERRORS = np.ones(8)  # of the size that the model expects
 _RECENT_SLOTS, _RECENT_PERIODS = 12, 4  # at least, that each forecast filters again
 
 
@@ -43,15 +46,17 @@ class Pass(NamedTuple):
     first: int
     cells: Cells
     filtered: Filtered
-    errors: Floats  # of all the target's forecasts from one slot before, in sds
+    errors: Floats  # the prior's, then those of the target's forecasts from a slot before, in sds
 
 
-class FilterResults(NamedTuple):
+@dataclass(slots=True)
+class FilterResults:
     """What the forecasts of all horizons share."""
 
     done: Pass
-    noise: Spread  # of the target's recent errors, which scales the model's variance
+    noise: Noise  # of the target's recent errors, which scales the model's variance
     totals: dict[int, Total]  # by steps ahead, as they are asked for
+    head: Head | None = None  # that reaches the origin, once a later release has asked for it
 
 
 class Dfm(Nowcaster[Model]):
@@ -65,15 +70,21 @@ class Dfm(Nowcaster[Model]):
         factors = estimate(panel, frame, self.settings, last.factors if last else None)
         return prepare(factors, frame, panel)
 
-    def shared_work(self, fit: Fit, panel: Panel, origin: int) -> FilterResults:
-        done = run(fit.parameters, fit.frame, panel, origin)
-        errors = np.concatenate([np.ones(_PRIOR_ERRORS), done.errors])[:, None]
-        return FilterResults(done, spread(errors, np.ones(1), self.settings.variance_discount), {})
+    def shared_work(self, view: FittedView) -> FilterResults:
+        model, frame = view.fit[:2]
+        if base := view.base:  # then only the edge has to be filtered
+            earlier: FilterResults = base.shared_work
+            earlier.head = earlier.head or _head(model, frame, base.panel, base.origin + 1)
+            done = _run_from(earlier.head, model, frame, view.panel, view.origin + 1)
+            return FilterResults(done, earlier.noise, {})
+        done = run(model, frame, view.panel, view.origin)
+        noise = noise_of(done.errors, 1.0, self.settings.variance_discount, 1)
+        return FilterResults(done, noise, {})
 
     def project(self, view: FittedView, steps: int) -> Projection:
-        (done, noise, _), found = view.shared_work, _total(view, steps)
-        doubt = len(view.fit.parameters.factors.slopes) / (_PRIOR_ERRORS + len(done.errors))
-        return Projection(found.mean, noise, np.sqrt(found.variance), doubt)
+        results, found = view.shared_work, _total(view, steps)
+        doubt = len(view.fit.parameters.factors.slopes) / len(results.done.errors)
+        return Projection(found.mean, results.noise, sqrt(found.variance), doubt)
 
     def explain_move(self, old: Outlook, new: Outlook) -> list[Item] | None:
         """Give each cause its weight times its revision or surprise (Banbura and Modugno)."""
@@ -86,11 +97,14 @@ def prepare(factors: Factors, frame: Frame, panel: Panel) -> Model:
     periods = len(panel.values) // slots - max(_RECENT_SLOTS // slots, _RECENT_PERIODS)
     if periods <= 0:
         return model
-    older = panel.rows(0, periods * slots)
-    _, _, (means, covariances, *_), errors = run(model, frame, older, 0)
-    known = np.nan_to_num(readings(older))
-    head = Head(panel.first + periods, known, means[-1].copy(), covariances[-1].copy(), errors)
-    return model._replace(head=head)
+    return model._replace(head=_head(model, frame, panel, periods * slots))
+
+
+def _head(model: Model, frame: Frame, panel: Panel, rows: int) -> Head:
+    older = panel.rows(0, rows)
+    _, _, (means, covariances, *_), errors = run(model, frame, older, rows - 1)
+    stop, known = panel.first + rows // frame.slots, np.nan_to_num(readings(older))
+    return Head(stop, known, means[-1].copy(), covariances[-1].copy(), errors)
 
 
 def run(model: Model, frame: Frame, panel: Panel, origin: int) -> Pass:
@@ -101,25 +115,30 @@ def run(model: Model, frame: Frame, panel: Panel, origin: int) -> Pass:
     if shared > 0:
         shared *= _holds(panel.values[first - shared : first], head.values[-shared:])
     if shared <= 0 or first > origin + 1:
-        first, head = 0, Head(mean=np.zeros(len(model.system.start)), covariance=model.system.start)
-    found = cells(model.factors, frame, panel, first)
-    filtered = run_filter(
-        model.system, found.data, panel.crisis[first:], head.mean, head.covariance
-    )
-    own = panel.standard[first:], model.system.designs[0], *filtered[:2]
-    return Pass(first, found, filtered, _errors(head.errors, *own))
+        first, start = 0, model.system.start
+        head = Head(mean=np.zeros(len(start)), covariance=start, errors=_PRIOR_ERRORS)
+    done = _run_from(head, model, frame, panel, first)
+    own = panel.target[first:], model.system.designs[0], *done.filtered[:2]
+    return done._replace(errors=_errors(head.errors, *own))
+
+
+def _run_from(head: Head, model: Model, frame: Frame, panel: Panel, first: int) -> Pass:
+    """Filter the rows from `first` on, which follow the head. The errors are only the head's."""
+    found, crisis = cells(model.factors, frame, panel, first), panel.crisis[first:]
+    filtered = run_filter(model.system, found.data, crisis, head.mean, head.covariance)
+    return Pass(first, found, filtered, head.errors)
 
 
 @kernel
 def _errors(
-    earlier: Floats, standard: Floats, design: Floats, means: Floats, covariances: Floats
+    earlier: Floats, target: Floats, design: Floats, means: Floats, covariances: Floats
 ) -> Floats:
     """Return the target's `earlier` errors, followed by those in some rows of a panel, in sds."""
-    errors, count = np.empty(len(earlier) + len(standard)), len(earlier)
+    errors, count = np.empty(len(earlier) + len(target)), len(earlier)
     for n in range(count):
         errors[n] = earlier[n]
-    for row in range(len(standard)):
-        error, variance = standard[row, 0], 0.0
+    for row in range(len(target)):
+        error, variance = target[row], 0.0
         if not np.isnan(error):
             for i in range(len(design)):
                 error -= design[i] * means[row, i]
@@ -142,7 +161,7 @@ def _holds(values: Floats, filtered: Floats) -> bool:
 
 def _total(view: FittedView, steps: int) -> Total:
     """Return the mean and variance of the sum of the target's rows that make up a forecast."""
-    (done, _, totals), frame = view.shared_work, view.fit.frame
+    done, totals, frame = view.shared_work.done, view.shared_work.totals, view.fit.frame
     if steps not in totals:
         last = view.origin + steps * frame.slots - done.first
         first = last - (steps - 1) * frame.slots if frame.differenced[0] else last
@@ -183,11 +202,13 @@ def _surprises(old: FittedView, new: FittedView) -> Floats:
     states = smooth_means(model.system, before.cells.data, before.filtered)
     data, columns, carries, earlier = after.cells
     surprises = np.zeros(values.shape)
-    begun, doubts = ({one[:2]: one.doubt for one in each.panel.begun} for each in (old, new))
+    begun = {each[:2]: each.doubt for each in old.panel.begun}
+    doubts = {each[:2]: each.doubt for each in new.panel.begun}
     for n in _changed(known, values, data.rows, after.first, columns).tolist():
         row, column, carry = data.rows.item(n) + after.first, columns.item(n), carries.item(n)
         cell, last = (row, column), (earlier.item(n) + after.first, column)
-        expected = model.system.designs[data.kinds.item(n)] @ states[max(row - before.first, 0)]
+        design, state = model.system.designs[data.kinds.item(n)], states[max(row - before.first, 0)]
+        expected = sum(map(mul, design.tolist(), state.tolist()))
         expected += carry * (values.item(last) - surprises.item(last))
         if cell in begun:  # its first weeks have shown some of its own noise
             noise = model.factors.variances[column] * (1 - carry**2)

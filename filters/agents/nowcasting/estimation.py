@@ -4,6 +4,7 @@ The target's loadings come from its regression on the factors, as if its noise w
 consistent. The exact step would not move them at all, since the state explains the target fully.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -139,15 +140,21 @@ def _slow(panel: Panel, frame: Frame, moments: Moments, column: int) -> tuple[Fl
     if column == 0:  # less its level
         yy, yf = yy - 2 * yf[-1] + ff[-1, -1], yf - ff[-1]
     count, found = (len(yf) - 1) // frame.depth, []
-    for chosen in ([0], [1], [0, 1]):
-        basis = np.kron(shapes(span, frame.depth)[chosen], np.eye(count))
+    for chosen in (0,), (1,), (0, 1):
+        basis = _basis(span, frame.depth, count, chosen)
         gram = basis @ ff[:-1, :-1] @ basis.T + 1e-6 * np.eye(len(basis))
         loadings = np.linalg.solve(gram, basis @ yf[:-1]) @ basis
-        squares = max(yy - loadings @ yf[:-1], 1e-9)
-        penalty = np.log(max(rows, 2.0)) * (len(basis) + (chosen == [1]))
+        squares = max(float(yy - loadings @ yf[:-1]), 1e-9)
+        penalty = np.log(max(rows, 2.0)) * (len(basis) + (chosen == (1,)))
         found.append((rows * np.log(squares) + penalty, loadings, squares, len(basis)))
     _, loadings, squares, used = min(found, key=lambda each: each[0])
     return loadings, squares / max(rows - used, 1.0)
+
+
+@lru_cache(maxsize=64)
+def _basis(span: int, depth: int, count: int, chosen: tuple[int, ...]) -> Floats:
+    """Return the loadings that give each of `count` factors each of the `chosen` shapes."""
+    return np.kron(shapes(span, depth)[[*chosen]], np.eye(count)).astype(float)
 
 
 def _target_noise(errors: Floats, variance: float, slots: int) -> tuple[float, float]:

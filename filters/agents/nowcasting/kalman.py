@@ -83,7 +83,8 @@ def run_filter(
 def smooth_means(system: System, data: Data, filtered: Filtered) -> Floats:
     """Return the mean of each row's state, given all the data."""
     pulls = _pulls(system, data, filtered, filtered.errors / filtered.variances, range(0))
-    return filtered.means[:-1] + (filtered.covariances[:-1] @ pulls[:, :, None])[:, :, 0]
+    _move_means(filtered.means, filtered.covariances, pulls)
+    return pulls
 
 
 def smooth_covariances(system: System, data: Data, filtered: Filtered, wanted: Ints) -> Floats:
@@ -97,11 +98,9 @@ def smooth_covariances(system: System, data: Data, filtered: Filtered, wanted: I
 
 def total(system: System, data: Data, filtered: Filtered, tallies: range) -> Total:
     """Return the distribution of the total over the rows `tallies`."""
-    slopes, tallied = np.zeros(len(data.rows)), _tallied(filtered, tallies)
-    model = system.transition, system.designs
-    return Total(
-        *_total(*model, data.rows, data.kinds, *filtered, tallied, slopes), tallies, slopes
-    )
+    slopes, rows = np.zeros(len(data.rows)), (tallies.start, tallies.stop, tallies.step)
+    found = _total(system.transition, system.designs, *data[:2], *filtered, *rows, slopes)
+    return Total(*found, tallies, slopes)
 
 
 def weights(system: System, data: Data, filtered: Filtered, of: Total) -> Floats:
@@ -111,18 +110,32 @@ def weights(system: System, data: Data, filtered: Filtered, of: Total) -> Floats
     return found
 
 
-def _tallied(filtered: Filtered, tallies: range) -> Floats:
-    tallied = np.zeros(len(filtered.means) - 1)
-    tallied[tallies.start : tallies.stop : tallies.step] = 1.0
-    return tallied
-
-
 def _pulls(
     system: System, data: Data, filtered: Filtered, scaled: Floats, tallies: range
 ) -> Floats:
     pulls, model = np.zeros(filtered.means[:-1].shape), (system.transition, system.designs)
-    _pull_back(*model, *data[:2], scaled, filtered.gains, pulls, _tallied(filtered, tallies))
+    rows = tallies.start, tallies.stop, tallies.step
+    _pull_back(*model, *data[:2], scaled, filtered.gains, pulls, *rows)
     return pulls
+
+
+@long_kernel
+def _is_tallied(row: int, start: int, stop: int, stride: int) -> bool:
+    return start <= row < stop and (row - start) % stride == 0
+
+
+@long_kernel
+def _move_means(means: Floats, covariances: Floats, pulls: Floats) -> None:
+    """Replace each row's pull by its predicted mean plus its covariance times that pull."""
+    moved = np.empty(pulls.shape[1])
+    for t in range(len(pulls)):
+        moved.fill(0.0)
+        for k in range(len(moved)):
+            pull = pulls[t, k]
+            for i in range(len(moved)):
+                moved[i] += covariances[t, k, i] * pull
+        for i in range(len(moved)):
+            pulls[t, i] = means[t, i] + moved[i]
 
 
 @long_kernel
@@ -245,11 +258,13 @@ def _pull_back(
     scaled: Floats,
     gains: Floats,
     pulls: Floats,
-    tallied: Floats,
+    start: int,
+    stop: int,
+    stride: int,
 ) -> None:
     """Run the smoother backward, and fill `pulls` with each row's r, in Durbin and Koopman's terms.
 
-    The first design is subtracted from r at each row that is `tallied`.
+    The first design is subtracted from r at each tally, which are `range(start, stop, stride)`.
 
     `scaled` holds the errors over their variances, from which each gain's product with r is taken.
     """
@@ -264,8 +279,9 @@ def _pull_back(
             for j in range(size):
                 r[j] += step * designs[kinds[n], j]
             n -= 1
+        is_tallied = _is_tallied(t, start, stop, stride)
         for j in range(size):
-            pulls[t, j], r[j] = r[j] - tallied[t] * designs[0, j], 0.0
+            pulls[t, j], r[j] = r[j] - is_tallied * designs[0, j], 0.0
         for i in range(size):
             pull = pulls[t, i]
             for j in range(size):
@@ -283,20 +299,26 @@ def _total(
     errors: Floats,
     variances: Floats,
     gains: Floats,
-    tallied: Floats,
+    start: int,
+    stop: int,
+    stride: int,
     slopes: Floats,
 ) -> tuple[float, float]:
-    """Fill `slopes`, and return a total's mean and variance. q is its covariance with the state."""
+    """Fill `slopes`, and return the mean and variance of the total over a range of rows.
+
+    q is its covariance with the state.
+    """
     size, n, mean, variance = len(transition), 0, 0.0, 0.0
-    q, last, has_begun = np.zeros(size), np.zeros(size), False
-    for t in range(len(tallied)):
-        has_begun |= tallied[t] > 0
+    q, last = np.zeros(size), np.zeros(size)
+    while n < len(rows) and rows[n] < start:
+        n += 1
+    for t in range(start, len(means) - 1):
         for i in range(size):
             last[i], q[i] = q[i], 0.0
-        for i in range(size * has_begun):
+        for i in range(size):
             for k in range(size):
                 q[i] += transition[i, k] * last[k]
-        for i in range(size * (tallied[t] > 0)):
+        for i in range(size * _is_tallied(t, start, stop, stride)):
             pz = 0.0
             for k in range(size):
                 pz += covariances[t, i, k] * designs[0, k]
@@ -304,14 +326,13 @@ def _total(
             variance += designs[0, i] * (pz + 2 * q[i])
             q[i] += pz
         while n < len(rows) and rows[n] == t:
-            if has_begun:
-                shared = 0.0
-                for j in range(size):
-                    shared += designs[kinds[n], j] * q[j]
-                slopes[n] = shared / variances[n]
-                mean, variance = mean + slopes[n] * errors[n], variance - slopes[n] * shared
-                for j in range(size):
-                    q[j] -= gains[n, j] * shared
+            shared = 0.0
+            for j in range(size):
+                shared += designs[kinds[n], j] * q[j]
+            slopes[n] = shared / variances[n]
+            mean, variance = mean + slopes[n] * errors[n], variance - slopes[n] * shared
+            for j in range(size):
+                q[j] -= gains[n, j] * shared
             n += 1
     return mean, variance
 

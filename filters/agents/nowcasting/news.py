@@ -17,7 +17,7 @@ from ...arrays import Floats, Ints, flatten, kernel
 from ..parts import PartTable, places_among
 from ..protocol import Item
 from .agent import FittedView, Outlook
-from .panel import readings, slot_of
+from .panel import in_raw_units, readings, slot_of
 
 Surprises = Callable[[FittedView, FittedView], Floats]
 """Returns each standard value that is new in the second view, less what the first expected."""
@@ -86,6 +86,8 @@ def explain(
 
 def share_out(impacts: Sequence[float], total: float) -> list[float]:
     """Make impacts sum to a total, by moving each in proportion to its size."""
+    if len(impacts) == 1:
+        return [total]
     sizes = [abs(each) for each in impacts] if any(impacts) else [1.0] * len(impacts)
     left, whole = total - sum(impacts), sum(sizes)
     return [each + left * (size / whole) for each, size in zip(impacts, sizes, strict=True)]
@@ -118,7 +120,8 @@ def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _C
     def view_of(table: PartTable) -> FittedView:
         """Reuse an outlook's own view if it is of this table, under the old fit."""
         own = latest if table is fresh else old_view if table is known else None
-        if own and own.fit is old.fit and (own.now, own.periods) == (now, latest.periods):
+        is_alike = own and own.fit is old.fit and (own.now, own.periods) == (now, latest.periods)
+        if own and is_alike and (is_past_alike or not own.base):  # which filtered only its edge
             return own
         if is_past_alike:
             return FittedView(latest.agent, old.fit, old.known, now, latest.periods, table)
@@ -150,7 +153,7 @@ def _compare(old: Outlook, new: Outlook, later: int, surprises: Surprises) -> _C
             unit = frame.scale.item(0) / len(own)
             moved = [(n, column, unit * x) for n in rows if not isnan(x := sizes.item(n, column))]
             usual = values.item(row, column) - sizes.item(row, column)
-            usual = end.panel.bases.item(row, column) + frame.scale.item(column) * usual
+            usual = in_raw_units(usual, end.panel, frame, row, column)
             for n, was in own:
                 key = times.item(n), column, starts.item(n)
                 numbers = actuals.item(n), known.values.item(was) if was >= 0 else usual

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints, kernel
-from ..parts import MOST, SLACK, PartTable, places_among
+from ..parts import MOST, NO_PARTS, SLACK, PartTable, places_among
 from ..spread import trust, typical
 from ..window import Flags, median, middle, ranked
 
@@ -21,8 +21,8 @@ _TRENDING = 0.45
 _CLIP = 5.0  # in sds
 _WITNESSES = 3  # indicators that it takes to show a crisis
 _CALM = 3.0  # in sds: as far out as the middle indicator goes outside a crisis
-_FADING, _LONGEST = 0.5, 60  # of a crisis's variance, in a slot; and the slots that it lasts
-_NO_PARTS = PartTable()
+_FADING = 0.5  # of a crisis's variance, in a slot
+_NONE_LEFT_OUT = np.zeros(0, np.int64)
 
 
 class Frame(NamedTuple):
@@ -60,11 +60,11 @@ class Panel(NamedTuple):
 
     first: int  # the period of the first row
     raw: Floats  # (rows, columns): NaN where nothing is known
-    bases: Floats  # (rows, columns): the raw values that a standard value of 0 stands for
-    standard: Floats  # (rows, columns): NaN also where a slot has only begun
-    values: Floats  # the same, with outliers cut
+    values: Floats  # the same in standard units, with outliers cut; NaN also if a slot has begun
+    target: Floats  # (rows,): its standard values, uncut
     crisis: Floats  # (rows,): the factor on all variances, which is 1 in calm times
     begun: list[Begun]
+    is_averaged: bool  # whether some column is finer than the grid
 
     def rows(self, start: int, stop: int | None = None) -> "Panel":
         """Return some of the rows. `first` stays as it is."""
@@ -74,8 +74,8 @@ class Panel(NamedTuple):
             for row, column, readings, doubt in self.begun
             if row in rows
         ]
-        raw, bases, standard, values, crisis = (each[start:stop] for each in self[1:6])
-        return Panel(self.first, raw, bases, standard, values, crisis, begun)
+        raw, values, target, crisis = (each[start:stop] for each in self[1:5])
+        return Panel(self.first, raw, values, target, crisis, begun, self.is_averaged)
 
 
 def shapes(span: int, depth: int) -> Floats:
@@ -120,9 +120,10 @@ def measure(parts: PartTable, names: NDArray[np.str_], last: int) -> Frame:
     chosen = parts.places_in(names) >= 0
     finest = round(1 / (parts.ends - parts.starts)[chosen].min())
     slots, first = min(finest, max(parts.months, 1)), int(parts.times[0])
-    raw, _ = _grid(parts, _NO_PARTS, names, slots, first, last)
+    raw, _ = _grid(parts, NO_PARTS, names, slots, first, last)
     spans, differenced = _spans_and_trends(raw, slots)
-    _, values = _standardise(raw, spans, differenced, np.zeros(len(names)), np.ones(len(names)))
+    values, zeros = np.empty(raw.shape), np.zeros(len(names))
+    _standardise(raw, spans, differenced, zeros, zeros + 1, 0, values)
     known = ~np.isnan(values)
     centre = median(values, known)
     gaps = np.where(known, values - centre, 0.0)
@@ -168,21 +169,47 @@ def _spans_and_trends(raw: Floats, slots: int) -> tuple[Ints, Flags]:
 
 
 def lay_out(
-    parts: PartTable, frame: Frame, first: int, last: int, edge: PartTable = _NO_PARTS
+    parts: PartTable, frame: Frame, first: int, last: int, edge: PartTable = NO_PARTS
 ) -> Panel:
     """Return the panel of the periods from `first` to `last`. `edge` holds any later parts."""
     raw, early = _grid(parts, edge, frame.names, frame.slots, first, last)
-    left_out = [row * raw.shape[1] + column for row, column, _ in early]
-    bases, standard, crisis, values = _read(raw, np.array(left_out, np.int64), *frame[2:])
+    left_out = [row * raw.shape[1] + column for row, column, _ in early or ()]
+    values, target, crisis = np.empty(raw.shape), np.empty(len(raw)), np.empty(len(raw))
+    _read(raw, np.array(left_out, np.int64), *frame[2:], 0, values, target, crisis)
     begun = []
-    for row, column, means in early:
-        readings = (means - bases[:, column]) / frame.scale[column]
+    for row, column, means in early or ():
+        before = shifted(raw[:, column], frame.spans[column]) if frame.differenced[column] else 0.0
+        readings = (means - (frame.centre[column] + before)) / frame.scale[column]
         both = ~np.isnan(readings + values[:, column]) & (crisis < 2)
         if both.sum() >= LEAST_VALUES and not np.isnan(readings[row]):
             reach = 2 * _CLIP * np.sqrt(variance_factor(crisis, frame.spans[column]))
             readings = readings.clip(-reach, reach)
             begun += _calibrate(row, column, readings, values[:, column], both)
-    return Panel(first, raw, bases, standard, values, crisis, begun)
+    return Panel(first, raw, values, target, crisis, begun, early is not None)
+
+
+def with_edge(panel: Panel, frame: Frame, edge: PartTable, row: int) -> Panel | None:
+    """Return what `lay_out` gives for another edge, which begins at `row`, with less work.
+
+    The result is None if weeks or days are averaged, since a later one can change earlier rows.
+    """
+    if panel.is_averaged:
+        return None
+    raw, values, target, crisis = [each.copy() for each in panel[1:5]]
+    raw[row:].fill(np.nan)
+    places, fast = places_among(edge.names, frame.names), np.zeros(len(frame.names), np.bool_)
+    if _scatter(places, *edge[2:], panel.first, frame.slots, raw, fast):
+        return None
+    _read(raw, _NONE_LEFT_OUT, *frame[2:], row, values, target, crisis)
+    return Panel(panel.first, raw, values, target, crisis, [], False)
+
+
+def in_raw_units(value: float, panel: Panel, frame: Frame, row: int, column: int) -> float:
+    """Return the raw value that a standard value stands for in one cell."""
+    base, earlier = frame.centre.item(column), row - frame.spans.item(column)
+    if frame.differenced.item(column):
+        base += panel.raw.item(earlier, column) if earlier >= 0 else np.nan
+    return float(base + frame.scale.item(column) * value)
 
 
 def readings(panel: Panel) -> Floats:
@@ -201,20 +228,20 @@ def slot_of(period: int, end: float, slots: int) -> int:
 
 def _grid(
     parts: PartTable, edge: PartTable, names: NDArray[np.str_], slots: int, first: int, last: int
-) -> tuple[Floats, list[tuple[int, int, Floats]]]:
+) -> tuple[Floats, list[tuple[int, int, Floats]] | None]:
     """Return each slot's mean, and a list of the slots that have only begun.
 
-    Each of those has its row, its column, and the means of the same share of every slot.
+    Each of those has its row, its column, and the means of the same share of every slot. The list
+    is None if no column is finer than the grid.
     """
-    size, early = (last + 1 - first) * slots, list[tuple[int, int, Floats]]()
-    raw, fast = np.full((size, len(names)), np.nan), np.zeros(len(names), np.bool_)
-    is_fast = [
-        _scatter(places_among(each.names, names), *each[2:], first, slots, raw, fast)
-        for each in (parts, edge)
-    ]
-    if not any(is_fast):
-        return raw, early
-    parts = parts.followed_by(edge)
+    size = (last + 1 - first) * slots
+    raw, fast, is_fast = np.empty((size, len(names))), np.zeros(len(names), np.bool_), False
+    raw.fill(np.nan)
+    for each in parts, edge:
+        is_fast |= _scatter(places_among(each.names, names), *each[2:], first, slots, raw, fast)
+    if not is_fast:
+        return raw, None
+    early, parts = [], parts.followed_by(edge)
     rows = (parts.times - first) * slots + (parts.ends * slots - SLACK).astype(np.int64)
     columns = np.where((rows >= 0) & (rows < size), parts.places_in(names), -1)
     for column in fast.nonzero()[0].tolist():
@@ -263,71 +290,70 @@ def _scatter(
 
 @kernel
 def _read(
-    raw: Floats, left_out: Ints, spans: Ints, differenced: Flags, centre: Floats, scale: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return a panel's bases, standard values, crisis and values, without some flat places."""
-    bases, standard = _standardise(raw, spans, differenced, centre, scale)
+    raw: Floats,
+    left_out: Ints,
+    spans: Ints,
+    differenced: Flags,
+    centre: Floats,
+    scale: Floats,
+    start: int,
+    values: Floats,
+    target: Floats,
+    crisis: Floats,
+) -> None:
+    """Fill a panel's last three arguments from the row `start` on, without some flat places.
+
+    A crisis rises when most indicators are far out, and then halves. Outliers are clipped at a
+    distance that grows with it.
+    """
+    _standardise(raw, spans, differenced, centre, scale, start, values)
     for place in left_out:
-        standard[place // len(spans), place % len(spans)] = np.nan
-    crisis = _crisis(standard, spans)
-    return bases, standard, crisis, _cut(standard, crisis, spans)
+        values[place // len(spans), place % len(spans)] = np.nan
+    for row in range(start, len(raw)):
+        target[row], crisis[row] = values[row, 0], 1 + _FADING * (crisis[row - 1] - 1) if row else 1
+        far_out = 0
+        for column in range(len(spans)):
+            far_out += abs(values[row, column]) > _CALM
+        if far_out:
+            crisis[row] = max(crisis[row], _shock(values[row], spans))
+        for column in range(len(spans) if far_out else 0):
+            value, span = values[row, column], spans[column]
+            if abs(value) > _CLIP:
+                first = max(row - 2 * span, 0)
+                most = _CLIP * np.sqrt(variance_factor(crisis[first : row + 1], span)[row - first])
+                values[row, column] = min(max(value, -most), most)
 
 
 @kernel
 def _standardise(
-    raw: Floats, spans: Ints, differenced: Flags, centre: Floats, scale: Floats
-) -> tuple[Floats, Floats]:
-    """Return a panel's `bases` and `standard`. A differenced value's base holds the one before."""
-    bases, standard = np.empty(raw.shape), np.empty(raw.shape)
-    for row in range(len(raw)):
-        for column in range(len(spans)):
-            base = centre[column]
+    raw: Floats,
+    spans: Ints,
+    differenced: Flags,
+    centre: Floats,
+    scale: Floats,
+    start: int,
+    standard: Floats,
+) -> None:
+    """Fill `standard` from the row `start` on. A differenced column loses its value before."""
+    for column in range(len(spans)):
+        middle, unit, span = centre[column], scale[column], spans[column]
+        for row in range(start, len(raw)):
+            base = middle
             if differenced[column]:
-                base += raw[row - spans[column], column] if row >= spans[column] else np.nan
-            bases[row, column] = base
-            standard[row, column] = (raw[row, column] - base) / scale[column]
-    return bases, standard
+                base += raw[row - span, column] if row >= span else np.nan
+            standard[row, column] = (raw[row, column] - base) / unit
 
 
 @kernel
-def _crisis(standard: Floats, spans: Ints) -> Floats:
-    """Return each row's crisis, which rises when most indicators are far out, and then halves."""
-    crisis, sizes = np.empty(len(standard)), np.empty(len(spans))
-    crisis.fill(1.0)
-    for row in range(len(standard)):
-        count, wild = 0, 0
-        for column in range(1, len(spans)):
-            wild += abs(standard[row, column]) > _CALM
-        if 2 * wild <= _WITNESSES:  # as in nearly every row
-            continue
-        wild = 0
-        for column in range(1, len(spans)):
-            sizes[count] = size = abs(standard[row, column]) if spans[column] == 1 else np.nan
-            count, wild = count + (size >= 0), wild + (size > _CALM)
-        if count >= _WITNESSES and 2 * wild > count:
-            excess = min(ranked(sizes, count, (count - 1) // 2), 1e3) ** 2 - _CALM**2
-            for later in range(row, min(row + _LONGEST, len(crisis))):
-                crisis[later], excess = max(crisis[later], 1 + excess), excess * _FADING
-    return crisis
-
-
-@kernel
-def _cut(standard: Floats, crisis: Floats, spans: Ints) -> Floats:
-    """Clip outliers, at a distance that grows in a crisis."""
-    values, reach = np.empty(standard.shape), np.empty(len(crisis))
-    first = 0  # of a run of columns that have one span, and so one reach
-    while first < len(spans):
-        past = first + 1
-        while past < len(spans) and spans[past] == spans[first]:
-            past += 1
-        for row, factor in enumerate(variance_factor(crisis, spans[first])):
-            reach[row] = _CLIP * np.sqrt(factor)
-        for row in range(len(crisis)):
-            for column in range(first, past):
-                value, most = standard[row, column], reach[row]
-                values[row, column] = most if value > most else -most if value < -most else value
-        first = past
-    return values
+def _shock(standard: Floats, spans: Ints) -> float:
+    """Return the crisis that one row's indicators show, which is 1 unless most are far out."""
+    sizes, count, wild = np.empty(len(spans)), 0, 0
+    for column in range(1, len(spans)):
+        sizes[count] = size = abs(standard[column]) if spans[column] == 1 else np.nan
+        count, wild = count + (size >= 0), wild + (size > _CALM)
+    if count < _WITNESSES or 2 * wild <= count:
+        return 1.0
+    return 1 + (min(ranked(sizes, count, (count - 1) // 2), 1e3) ** 2 - _CALM**2)
 
 
 def _calibrate(row: int, column: int, readings: Floats, values: Floats, both: Flags) -> list[Begun]:

@@ -14,7 +14,7 @@ from ...joint import Copula, Joint, JointStudentT, Product
 from ..baselines import walk
 from ..protocol import Edge
 from ..spread import Spread, spread
-from ..window import Flags, Window, head, lagged, shares_of, with_parts
+from ..window import Flags, Window, head, lagged, with_parts
 from .discount import faded, fit, paper_variance
 from .standard import (
     MOMENTUM,
@@ -61,7 +61,7 @@ def forecast(model: Model, window: Window, steps: int, edge: Edge) -> Joint | No
     """
     if len(window.times) < 2:
         return None
-    whole = with_parts(window, edge, shares_of(edge))
+    whole = with_parts(window, edge)
     window = head(whole, len(window.times))
     model = model._replace(paper=model.paper and not too_large(whole))
     columns, names = modelled(model, window), window.names.tolist()

@@ -11,11 +11,11 @@ import numpy as np
 
 from ...arrays import Floats, Ints, kernel
 from ...densities import Density
-from ..parts import Predictors
+from ..parts import PartTable, Predictors, edge_table, survey
 from ..protocol import Edge
-from ..spread import Spread, spread, trust_in, typical, typical_size
-from ..window import Flags, Window, head, medians, shares_of, with_parts
-from .standard import MOMENTUM, drift_variance, standardise, usable
+from ..spread import Noise, around, noise_of, trust_in, typical_size
+from ..window import Flags, Window, medians, with_shares
+from .standard import MOMENTUM, drift_variance, standardise, usable_columns
 
 PRIOR_SD = 0.5  # of a coefficient on a standard regressor, in sds of the noise
 _LEAST_ROWS = 8
@@ -36,22 +36,24 @@ class Design(NamedTuple):
     scale: float
     is_nowcast: bool = False  # whether a faster predictor is ahead of the series
 
-    def about_mean(self) -> "Design":
-        """Return the same regression, with a prior of no memory instead of a random walk."""
-        if self.own.shape[1] == 1:  # it has no lags
-            return self
-        level = self.own[:, 1]
-        origin = self.origin - self.scale * level.item(-1)
-        return Design(self.y + level[:-1], *self[1:6], origin, self.scale, self.is_nowcast)
-
     def density(self, mean: float, doubt: float, errors: Floats, discount: float) -> Density:
         """Return the forecast, with noise like the past `errors`. `doubt` is that of `mean`."""
-        noise = spread(errors[:, None], typical(self.y[:, None]), discount, overlap=self.steps)
+        noise = noise_of(np.ascontiguousarray(errors), typical_size(self.y), discount, self.steps)
         return self.restore(mean, doubt, noise)
 
-    def restore(self, mean: float, doubt: float, noise: Spread) -> Density:
+    def restore(self, mean: float, doubt: float, noise: Noise) -> Density:
         """Return the forecast in the stream's units, given its mean, doubt and noise."""
-        return noise.around(self.origin + self.scale * mean, self.scale, doubt)
+        return around(self.origin + self.scale * mean, noise, self.scale, doubt)
+
+
+class _Series(NamedTuple):
+    """The usable predictors over the window and the edge, as `_predictors` takes them."""
+
+    times: Ints
+    known: Flags
+    columns: Ints
+    series: Floats  # these two are from `_standard_series`
+    is_slow: Flags
 
 
 def too_short(window: Window, steps: int) -> bool:
@@ -79,22 +81,27 @@ def designs(
 ) -> list[Design]:
     """Return `design` for several numbers of steps, which share the work on the predictors."""
     own = [each.tobytes() for each in (window.times, window.values[:, 0], window.known[:, 0])]
-    found, prepared = [], {}
+    parts, found = edge_table(edge, window.names), []
+    prepared: dict[tuple[int, bytes], _Series] = {}
     for steps in horizons:
-        known = edge[:steps]
-        key = len(known), shares_of(known, ends=len(edge) < steps)
-        if key not in prepared:
-            whole = with_parts(window, known, key[1])
-            columns = usable(head(whole, len(window.times)))[1:]
-            times, values, flags = whole.arrays
-            prepared[key] = times, flags, columns, *_standard_series(values, flags, columns, raw)
+        periods = min(steps, len(edge))
+        means, shares = survey(len(parts.names), *parts[2:], periods, periods < steps)
+        if (key := (periods, shares.tobytes())) not in prepared:
+            prepared[key] = _series(window, parts, means, shares, raw)
         origins, table = _autoregression(*own, steps, lags, spare, raw)
-        is_nowcast, others = any(isinstance(each, Predictors) for each in known), table.others
-        if len(prepared[key][2]):
+        is_nowcast = any(isinstance(each, Predictors) for each in edge[:steps])
+        others = table.others
+        if len(prepared[key].columns):
             ahead = steps if is_nowcast else 0
             others = _predictors(*prepared[key], len(window.names), origins, ahead, raw)
         found.append(Design(*table[:4], others, *table[5:8], is_nowcast))
     return found
+
+
+def _series(window: Window, edge: PartTable, means: Floats, shares: Floats, raw: bool) -> _Series:
+    times, values, known = with_shares(window, edge, means, shares)
+    columns = usable_columns(window.times, values, known, window.variables)[1:]
+    return _Series(times, known, columns, *_standard_series(values, known, columns, raw))
 
 
 @lru_cache(maxsize=64)

@@ -6,6 +6,7 @@ from ....config.methods.agents import RegressionSettings
 from ...arrays import Floats, kernel
 from ...densities import Density
 from ..baselines import idle
+from ..spread import Noise, noise_of, typical_size
 from ..window import TARGET, Window
 from .autoregression import Model, forecast
 from .design import PRIOR_SD, Design, too_short
@@ -25,50 +26,49 @@ def regress(
     `others` share one coefficient's prior variance. With `are_axes`, they are principal components
     already, with the largest first.
     """
-    tables = [table, table.about_mean()] if table.is_nowcast else [table]
-    best, mean, doubt, errors = _forecast(
-        own=table.own,
-        own_prior=table.prior,
-        others=np.ascontiguousarray(others),
-        outcomes=np.array([each.y for each in tables]),
-        trusted=table.trusted,
-        discount=float(discount),
-        steps=table.steps,
-        are_axes=are_axes,
-    )
-    return tables[best].density(mean, doubt, errors, variance_discount)
+    y, trusted, own, prior, _, steps, _, _, is_nowcast = table
+    others, discounts = np.ascontiguousarray(others), (float(discount), float(variance_discount))
+    found = _forecast(y, trusted, own, prior, others, steps, *discounts, is_nowcast, are_axes)
+    return table.restore(*found)
 
 
 @kernel
 def _forecast(
+    changes: Floats,
+    trusted: Floats,
     own: Floats,
     own_prior: Floats,
     others: Floats,
-    outcomes: Floats,
-    trusted: Floats,
-    discount: float,
     steps: int,
+    discount: float,
+    variance_discount: float,
+    is_nowcast: bool,
     are_axes: bool,
-) -> tuple[int, float, float, Floats]:
+) -> tuple[float, float, Noise]:
     """Fit the regression, and forecast from its last row.
 
-    A nowcast has two rows of `outcomes`, and the evidence chooses one. Returns that choice, the
-    forecast's mean, its variance over the noise's, and the errors of the past.
+    In a nowcast, the evidence chooses between the prior of a random walk and that of no memory,
+    under which the level is regressed instead of its change. Returns the mean of the change, its
+    variance over the noise's, and the noise.
     """
-    is_nowcast, first_axis, best = len(outcomes) > 1, np.zeros(0), 0
+    first_axis, best = np.zeros(0), 0
     if is_nowcast and others.size:
         root, axis = correlated_prior(others[:-1], trusted)
         first_axis = others[:, 0].copy() if are_axes else np.dot(others, axis)
         others = np.dot(others, root)
     x, prior = _regressors(own, own_prior, others, first_axis, is_nowcast)
+    outcomes, has_level = np.empty((2, len(changes))), own.shape[1] > 1
+    for row, change in enumerate(changes):
+        outcomes[0, row], outcomes[1, row] = change, change + (own[row, 1] if has_level else 0.0)
     if is_nowcast:
         best, factor = loosening(x[:-1], outcomes.T, trusted, prior)
         for k in range(len(prior)):
             prior[k] *= factor
-    y = outcomes[best].reshape(-1, 1)
-    mean, covariance, errors = fit_arrays(x[:-1], y, trusted, prior, discount, steps)
-    doubt = np.dot(x[-1], np.dot(covariance, x[-1]))
-    return best, np.dot(x[-1], mean[0]), doubt, errors.reshape(-1)
+    y = outcomes[best]
+    mean, covariance, errors = fit_arrays(x[:-1], y.reshape(-1, 1), trusted, prior, discount, steps)
+    change = np.dot(x[-1], mean[0]) - (own[-1, 1] if best and has_level else 0.0)
+    noise = noise_of(errors.reshape(-1), typical_size(y), variance_discount, steps)
+    return change, np.dot(x[-1], np.dot(covariance, x[-1])), noise
 
 
 @kernel

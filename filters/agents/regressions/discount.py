@@ -83,7 +83,8 @@ def _filter(
     """Update `mean`, (outputs, regressors), and `covariance`, and turn `y` into the errors.
 
     One pass over the covariance C updates it, and multiplies it by the next row and by the one that
-    is `delay` ahead. Its rows, and the two products, are padded to whole blocks of lanes.
+    is `delay` ahead. Its rows, and the two products, are padded to whole blocks of lanes. As C is
+    symmetric, the blocks above its diagonal are left out.
     """
     (rows, size), targets = x.shape, y.copy()
     blocks = -(-size // LANES)
@@ -111,12 +112,18 @@ def _filter(
         for b in range(blocks * (rows > 0)):
             own, one = load(lanes, size * blocks + b), load(lanes, (size + 3) * blocks)
             other = one
-            for i in range(size):
+            for i in range(b * LANES, size):
                 row = load(lanes, i * blocks + b) - step * (gain[i] * own)
                 store(lanes, i * blocks + b, row)
                 one, other = one + row * x[after, i], other + row * x[ahead, i]
             store(lanes, (size + 1) * blocks + b, one)
             store(lanes, (size + 2) * blocks + b, other)
+            for i in range(b * LANES, min(size, (b + 1) * LANES)):
+                first, second = following[i], later[i]
+                for j in range(b * LANES):
+                    first += table[i, j] * x[after, j]
+                    second += table[i, j] * x[ahead, j]
+                following[i], later[i] = first, second
         for k in range(len(mean) * (t + delay < rows)):
             error, doubt = targets[ahead, k], 0.0
             for j in range(size):
@@ -124,4 +131,4 @@ def _filter(
             y[ahead, k] = error / np.sqrt(1 + weights[max(t + 1, 0)] * drift * max(doubt, 0.0))
     for i in range(size):
         for j in range(size):
-            covariance[i, j] = table[i, j]
+            covariance[i, j] = table[max(i, j), min(i, j)]

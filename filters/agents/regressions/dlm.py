@@ -15,7 +15,6 @@ from ...arrays import Floats, Ints
 from ...densities import Density
 from ...methods import Info
 from ..protocol import Edge, Forecast, Reading, Recorder
-from ..spread import Spread
 from ..window import Window, extend, record
 from .design import Design, design, designs
 from .direct import explain, fall_back, regress, unready
@@ -95,9 +94,8 @@ class Dlm(Recorder[State]):
         found = fit(x[:-1], table.y[:, None], table.trusted, prior, delta, table.steps)
         variance, count = paper_variance(found.errors, beta, _PAPER_DF)
         doubt = x[-1] @ found.covariance @ x[-1]
-        return table.restore(
-            x[-1] @ found.mean[:, 0], doubt, Spread(variance, variance, beta * count)
-        )
+        noise = variance.item(), variance.item(), beta * count
+        return table.restore(x[-1] @ found.mean[:, 0], doubt, noise)
 
 
 def _assign_clusters(window: Window, labels: Ints, count: int, after: int) -> Ints:

@@ -82,18 +82,19 @@ def last_known(window: Window) -> Ints:
 
 def usable(window: Window) -> Ints:
     """Return the columns of the variables, and of predictors that are long, moving and fresh."""
-    return _usable(*window.arrays, window.variables)
+    return usable_columns(*window.arrays, window.variables)
 
 
 @kernel
-def _usable(times: Ints, values: Floats, known: Flags, variables: int) -> Ints:
-    found, size = np.empty(values.shape[1], np.int64), 0
+def usable_columns(times: Ints, values: Floats, known: Flags, variables: int) -> Ints:
+    """Do `usable` on a window's arrays. Any rows beyond the `times` are ignored."""
+    found, size, last = np.empty(values.shape[1], np.int64), 0, len(times) - 1
     for column in range(len(found)):
         count, is_fresh, has_moved = 0, False, False
-        for row in range(len(times) - 1, -1, -1):
+        for row in range(last, -1, -1):
             count += known[row, column]
             is_fresh |= known[row, column] and times[row] >= times[-1] - STALE
-            has_moved |= values[row, column] != values[-1, column]
+            has_moved |= values[row, column] != values[last, column]
             if column < variables or (count >= LEAST_VALUES and is_fresh and has_moved):
                 found[size], size = column, size + 1
                 break

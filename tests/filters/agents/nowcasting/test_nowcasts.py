@@ -1,5 +1,6 @@
 """What the agents make of months, weeks, levels and crises."""
 
+import pickle
 from functools import cache
 
 import numpy as np
@@ -219,6 +220,51 @@ def test_horizons_that_share_their_work_say_what_each_would_alone(name, known):
     together = agent.predict_horizons(states[37], [1, 4, 2], [RNG] * 3, edge)
     alone = [agent.predict(states[37], steps, RNG, edge) for steps in (1, 4, 2)]
     assert [each.density for each in together] == alone
+
+
+@nowcasters
+@pytest.mark.parametrize("size", [3, 12])
+@pytest.mark.parametrize("slump", [None, 112, 115])
+def test_work_carried_on_from_the_last_release_changes_no_forecast_or_news(name, size, slump):
+    y, x = economy(40, 3, slump=slump)
+    x = {column: values.repeat(size // 3) for column, values in x.items()}
+    agent, states = taught(name, y[:38], x, size=size)
+    state, known = states[37], dict.fromkeys(x, 38 * size)
+
+    def said(state):
+        edge = [each for n in (38, 39) if (each := period(x, n, known, size))]
+        return agent.predict_horizons(state, [1, 2], [RNG] * 2, edge)
+
+    def news(old, new):
+        pairs = zip(old, new, strict=True)
+        return [agent.explain_move(a.outlook, b.outlook) for a, b in pairs if a.outlook]
+
+    last = said(state), said(unflatten(state, flatten(state)))
+    for column in [*x] * 4:
+        known[column] += size // 3 - (size > 3)
+        x[column][38 * size] += 0.1
+        now = said(state), said(unflatten(state, flatten(state)))
+        assert [each.density for each in now[0]] == [each.density for each in now[1]]
+        assert news(last[0], now[0]) == news(last[1], now[1])
+        last = now
+    assert (state.memo.view is not None) == (size == 3)
+    assert pickle.loads(pickle.dumps(state)).memo.view is None
+
+
+def test_a_revision_of_the_past_has_its_news_after_work_was_carried_on():
+    y, x = economy(40, 3)
+    agent, states = taught("dfm", y[:38], x)
+    x["x1"][112] += 1
+    revised, _ = agent.update(states[36], Reading(y[37], 1, period(x, 37)), RNG)
+
+    def outlook(state, *untils):
+        state = unflatten(state, flatten(state._replace(fit=states[37].fit)))
+        edges = ([period(x, 38, until)] for until in untils)
+        return [agent.predict_horizons(state, [1], [RNG], edge) for edge in edges][-1][0].outlook
+
+    items = agent.explain_move(outlook(states[37], 115, 116), outlook(revised, 115, 117))
+    assert [item.kind for item in items] == ["revision", *["release"] * 3]
+    assert items == agent.explain_move(outlook(states[37], 116), outlook(revised, 117))
 
 
 def test_news_is_the_same_from_outlooks_that_have_been_saved():

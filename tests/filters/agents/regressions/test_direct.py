@@ -39,9 +39,10 @@ def miss(densities, outcomes):
     return np.sqrt(np.mean((np.array([each.loc for each in densities]) - outcomes) ** 2))
 
 
+@pytest.mark.parametrize("size", [3, 32, 36, 70])  # within one block of lanes, and beyond it
 @pytest.mark.parametrize("delay", [1, 3])
-def test_fit_is_a_ridge_regression_whose_errors_are_out_of_sample(delay):
-    x, y, prior = noise(30, 3), noise(30, 2, seed=2), np.array([1.0, 0.5, 0.1])
+def test_fit_is_a_ridge_regression_whose_errors_are_out_of_sample(delay, size):
+    x, y, prior = noise(30, size), noise(30, 2, seed=2), np.linspace(1.0, 0.1, size)
     trusted = np.linspace(0.2, 1, 30)
     weights = trusted * 0.9 ** np.arange(29, -1, -1)
 
