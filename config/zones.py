@@ -82,7 +82,7 @@ def local_time(instant: int, zone: str) -> datetime:
     return ZoneInfo(zone).fromutc(to_datetime(instant).replace(tzinfo=ZoneInfo(zone)))
 
 
-def day_of(instant: int, zone: str | None) -> date:
+def local_day(instant: int, zone: str | None) -> date:
     """Return the local day of an instant.
 
     The last instant of a UTC day stands for a bare date, such as a hub's, and keeps that date.

@@ -14,7 +14,6 @@ that round's versions are kept, and any that it gains is dated by its receipt.
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
-from ...store.entries import Entry
 from .methods import agents
 from .methods.issue import issue, jobs_for, refresh_jobs
 from .ordering import MAX_KEY, MIN_KEY, Key, Placed, origin_of, stated_time
@@ -22,7 +21,7 @@ from .rounds import take_forecasts
 from .state.period import BUILT_IN, Period, basis
 from .state.recent_periods import RecentPeriods
 from .state.stream import EventsSeen, Stream
-from .turn import Turn, author
+from .turn import Turn
 
 
 def changes_the_past(stream: Stream, item: Placed) -> bool:
@@ -91,7 +90,11 @@ def rewind(turn: Turn, since: Key, group_since: Key) -> None:
     periods = stream.periods.everything().values()
     kept = _kept_forecasts(turn, periods, since)
     turn.events = [*turn.events, *kept]
-    turn.kept = {author(entry): key for key, entry in kept}
+    turn.kept = {
+        (entry.ordinal, entry.horizon, agent, entry.variables): key
+        for key, entry in kept
+        for agent in entry.forecasts.agents
+    }
     drop_stale_versions(turn, periods, since, group_since)
     for period in periods:
         period.clear(turn.combiners)
@@ -190,14 +193,17 @@ def _kept_forecasts(turn: Turn, periods: Collection[Period], since: Key) -> list
     releases = {(entry.ordinal, name): key for key, entry in vintages for name in entry.variables}
     last = max((entry.ordinal for _, entry in vintages), default=MIN_KEY.time)
 
-    def stands(key: Key, entry: Entry) -> bool:
+    kept = []
+    for key, entry in (item for period in periods for item in period.forecasts):
+        if entry.seq != BUILT_IN or (entry.history and key >= since):
+            continue
         release = releases.get((entry.ordinal, entry.variables[0]))
-        counts = key < release if release else entry.forecasts.agents[0] in stream.settings.agents
+        named = enumerate(entry.forecasts.agents)
+        places = [n for n, agent in named if release or agent in stream.settings.agents]
         founded = origin_of(entry, stream.calendar) <= last  # and not on a withdrawn value
-        return counts and founded and (key < since or not entry.history)
-
-    made = (item for period in periods for item in period.forecasts if item.entry.seq == BUILT_IN)
-    return [item for item in made if stands(*item)]
+        if places and founded and key < (release or MAX_KEY):
+            kept.append(Placed(key, entry._replace(forecasts=entry.forecasts.take(places))))
+    return kept
 
 
 def closing(turn: Turn, earlier: Iterable[Placed] = ()) -> dict[tuple[int, int], Key]:

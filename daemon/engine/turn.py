@@ -42,9 +42,9 @@ class Turn:
     backcasts: dict[tuple[object, ...], Key] = field(default_factory=dict)
     stale: set[int] = field(default_factory=set)  # horizons not issued since an observation
     # In a replay: from when a version of each period and horizon can be final, and the key of each
-    # forecast of a built-in agent's that is kept.
+    # forecast of a built-in agent's that is kept, by period, horizon, agent and variables.
     closing: dict[tuple[int, int], Key] = field(default_factory=dict)
-    kept: dict[object, Key] = field(default_factory=dict)
+    kept: dict[tuple[int, int, str, tuple[str, ...]], Key] = field(default_factory=dict)
     sealed: frozenset[int] = frozenset()  # the rounds that a replay may not date a version in
 
     def __post_init__(self) -> None:
@@ -76,8 +76,3 @@ class Turn:
             if on_wall and any(is_ahead(e.stated, e.received) for _, e in items):
                 self.time = max(self.time, self.head.received)
         seen.newest = max(seen.newest, self.key)
-
-
-def author(forecast: Entry) -> object:
-    """Return what identifies a built-in agent's forecast in `Turn.kept`."""
-    return forecast.ordinal, forecast.horizon, forecast.forecasts.agents, forecast.variables

@@ -13,7 +13,7 @@ from duckdb import DuckDBPyConnection
 from ...config import Settings
 from ...config.errors import InputError
 from ...config.tables import TableSettings
-from ...config.zones import day_of
+from ...config.zones import local_day
 from ..readers import read_path_columns
 from ..readers.hubs import folders
 from .rounds import ROUNDS, Version
@@ -193,7 +193,7 @@ def unread_in(
         except InputError:  # they hold nothing usable
             continue
         sent = zip(batch.times, batch.agents, strict=True)
-        lacking = {x for time, x in sent if x and time and (day_of(time, None), x) not in known}
+        lacking = {x for time, x in sent if x and time and (local_day(time, None), x) not in known}
         if lacking:
             names = ", ".join(sorted(lacking))
             warnings.append(

@@ -1,25 +1,26 @@
 """Asking the built-in agents for their forecasts."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from functools import partial
 from itertools import groupby
 from math import isfinite
+from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ....config.packing import NumberRows
 from ....filters import Agent, Density, Joint
 from ....filters.agents.protocol import Forecast
 from ....filters.arrays import Floats
 from ....filters.randomness import KeyedGenerators
-from ....store.entries import Entry, Forecasts
+from ....store.entries import Entry
 from ..failures import isolated
 from ..ordering import MIN_KEY, Placed
-from ..state.period import BUILT_IN, Target, Task
+from ..state.period import BUILT_IN, LastOutlook, Target, Task, built_in_forecasts, reference
 from ..state.stream import Stream
 from ..state.track import Track, TrackName
-from ..turn import Turn, author
+from ..turn import Turn
 from .densities import as_text
 from .issue import solve
 from .news import record_news
@@ -27,7 +28,6 @@ from .plan import SUMMARY_LEVELS
 from .readings import edge_of
 
 _LEVELS = np.array(SUMMARY_LEVELS)
-_NO_NUMBERS = NumberRows.of([b""])  # of one forecast that is held as its whole JSON
 _MEDIAN = 2 + SUMMARY_LEVELS.index(0.5)  # its column, after the mean and the sd
 
 
@@ -41,10 +41,11 @@ class _Question(NamedTuple):
 
 
 class _Answer(NamedTuple):
-    """An agent's forecast, as an entry that can be played like a logged one."""
+    """An agent's forecast."""
 
-    entry: Entry
-    centre: float  # the mean or, if it has none, the median
+    track: Track
+    shape: str  # its density, as whole JSON
+    figures: dict[str, Floats]  # by variable: the mean, the sd and the quantiles
     outlook: Any  # of an agent that can tell why it revises
 
 
@@ -54,7 +55,7 @@ def forecasts(turn: Turn, taught: Collection[TrackName], predicted: bool) -> lis
     Those are the tracks in `taught`, which have just learned, and, if `predicted` says that
     predictors have changed, the agents that use predictors.
     """
-    stream, questions, made = turn.stream, [], []
+    stream, questions = turn.stream, []
     for name, track in list(stream.tracks.items()) if stream.calendar.spaced else ():
         has_news = name in taught or (predicted and name.name in stream.plan.predictors)
         if name.role != "agent" or not has_news:
@@ -67,42 +68,64 @@ def forecasts(turn: Turn, taught: Collection[TrackName], predicted: bool) -> lis
             _Question(track, origin, horizon, stream.calendar.shift(origin, max(horizon, 1)))
             for horizon in stream.settings.horizons
         ]
-    for asked, answers in isolated(questions, partial(_ask, turn), _fail) if questions else ():
-        for (track, _, _, ordinal), answer in zip(asked, answers, strict=True):
+    topics: dict[tuple[int, int, tuple[str, ...]], list[_Answer]] = defaultdict(list)
+    for asked, answers in isolated(questions, partial(_ask, stream), _fail) if questions else ():
+        for (track, _, horizon, ordinal), answer in zip(asked, answers, strict=True):
             if answer is None:
                 track.note("predict", "abstained", ordinal, "it has too little history")
             else:
                 track.succeed("predict")
-                made += _place(turn, track, answer)
-    return made
+                topics[ordinal, horizon, (*answer.figures,)].append(answer)
+    return [item for topic, own in topics.items() if (item := _place(turn, *topic, own))]
 
 
-def _place(turn: Turn, track: Track, answer: _Answer) -> list[Placed]:
-    """Return the forecast if it is new, and record its news."""
-    entry, tasks = answer.entry, turn.stream.periods[answer.entry.ordinal].tasks
-    is_new = not _is_repeat(turn, entry)
-    if answer.outlook:
-        own = [task for target, task in tasks.items() if target.variable in entry.variables]
-        last = max(filter(None, (_last(task, entry) for task in own if is_new)), default=None)
-        try:
-            record_news(
-                turn, track, entry, answer.outlook, answer.centre, last.entry if last else None
-            )
-            track.succeed("news")
-        except Exception as failure:  # the forecast stands, with the agent as its cause
-            track.fail("news", entry.ordinal, failure)
-    keys = [item.key for task in tasks.values() if (item := _last(task))]
-    return [Placed(max([turn.key, *keys]).next(), entry)] if is_new else []
+def _place(
+    turn: Turn, ordinal: int, horizon: int, variables: tuple[str, ...], answers: Sequence[_Answer]
+) -> Placed | None:
+    """Record some forecasts' news, and return those that are new as one entry, as if logged."""
+    tasks, new = turn.stream.periods[ordinal].tasks, {}
+    task = tasks.get(Target(horizon, variables[0])) or Task()
+    for answer in answers:
+        agent = answer.track.name.name
+        shape, is_new = task.spelling(agent, answer.shape)
+        if turn.kept and turn.kept.get((ordinal, horizon, agent, variables), MIN_KEY) > turn.key:
+            is_new = False  # a replay keeps a later one
+        if is_new:
+            new[agent] = shape
+            for variable, row in answer.figures.items():
+                turn.output.summaries[shape, variable] = row[None]
+        if answer.outlook:
+            said = [own.built_in(agent) for t, own in tasks.items() if t.variable in variables]
+            _tell(turn, ordinal, answer, shape, max(said)[1] if said and is_new else None)
+    if not new:
+        return None
+    entry = Entry(
+        seq=BUILT_IN,
+        batch=0,
+        stream=turn.stream.name,
+        kind="forecast",
+        received=turn.time,
+        history=turn.history,
+        ordinal=ordinal,
+        horizon=horizon,
+        variables=variables,
+        forecasts=built_in_forecasts(*zip(*sorted(new.items()), strict=True)),
+    )
+    return Placed(max([turn.key, *[own.built_in()[0] for own in tasks.values()]]).next(), entry)
 
 
-def _last(task: Task, like: Entry | None = None) -> Placed | None:
-    """Return a task's last forecast by any built-in agent, or by the agent that made `like`."""
-    for item in reversed(task.entries):
-        if not item.entry.seq and (
-            not like or item.entry.forecasts.agents == like.forecasts.agents
-        ):
-            return item
-    return None
+def _tell(turn: Turn, ordinal: int, answer: _Answer, shape: str, last: str | None) -> None:
+    """Record why a forecast differs from the `last`. If that fails, the forecast still stands."""
+    track, _, figures, outlook = answer
+    variable, row = next(iter(figures.items()))
+    centre = row.item(0) if isfinite(row.item(0)) else row.item(_MEDIAN)
+    try:
+        now = LastOutlook(reference(track.name.name, shape), centre, outlook)
+        before = reference(track.name.name, last) if last else None
+        record_news(turn, track, ordinal, variable, now, before)
+        track.succeed("news")
+    except Exception as failure:
+        track.fail("news", ordinal, failure)
 
 
 def _forget_outlooks(stream: Stream, track: Track, origin: int) -> None:
@@ -117,43 +140,23 @@ def _fail(question: _Question, failure: Exception) -> None:
     question.track.fail("predict", question.ordinal, failure)
 
 
-def _ask(turn: Turn, questions: Sequence[_Question]) -> list[_Answer | None]:
+def _ask(stream: Stream, questions: Sequence[_Question]) -> list[_Answer | None]:
     """Return each forecast, or None where an agent abstains."""
-    stream, found = turn.stream, list[Forecast]()
-    for track, asked in groupby(questions, lambda question: question.track):
+    found: list[Forecast] = []
+    for track, asked in groupby(questions, itemgetter(0)):
         found += _predict(stream, track, [*asked])
     marginals = [
-        _marginals(density, track.name) if density is not None else {}
-        for (track, *_), (density, _) in zip(questions, found, strict=True)
+        _marginals(density, question.track.name) if density is not None else {}
+        for question, (density, _) in zip(questions, found, strict=True)
     ]
     densities = [each for own in marginals for each in own.values()]
-    figures = iter(solve(densities, _LEVELS) if densities else ())  # which refuses a bad one
-    answers: list[_Answer | None] = []
-    for (track, _, horizon, ordinal), (density, outlook), own in zip(
-        questions, found, marginals, strict=True
-    ):
-        if density is None:
-            answers.append(None)
-            continue
-        whole = as_text(density)
-        entry = Entry(
-            seq=BUILT_IN,
-            batch=0,
-            stream=stream.name,
-            kind="forecast",
-            received=turn.time,
-            history=turn.history,
-            ordinal=ordinal,
-            horizon=horizon,
-            variables=tuple(own),
-            forecasts=Forecasts((track.name.name,), (BUILT_IN,), (whole,), _NO_NUMBERS),
-        )
-        rows: dict[tuple[str, str], Floats] = {(whole, name): next(figures)[None] for name in own}
-        turn.output.summaries |= rows
-        first = next(iter(rows.values()))
-        mean, median = first.item(0), first.item(_MEDIAN)
-        answers.append(_Answer(entry, mean if isfinite(mean) else median, outlook))
-    return answers
+    rows = iter(solve(densities, _LEVELS) if densities else ())  # which refuses a bad one
+    return [
+        _Answer(question.track, as_text(density), dict(zip(own, rows, strict=False)), outlook)
+        if density is not None
+        else None
+        for question, (density, outlook), own in zip(questions, found, marginals, strict=True)
+    ]
 
 
 def _marginals(density: Density | Joint, name: TrackName) -> dict[str, Density]:
@@ -179,12 +182,3 @@ def _published(stream: Stream, density: Density | Joint | None) -> Density | Joi
     if isinstance(density, Joint):
         return density.map_marginals(lambda _, each: backward(each))
     return None if density is None else backward(density)
-
-
-def _is_repeat(turn: Turn, entry: Entry) -> bool:
-    """Whether an agent has made this forecast already, or a replay keeps a later one of its own."""
-    if turn.kept.get(author(entry), MIN_KEY) > turn.key:
-        return True
-    task = turn.stream.periods[entry.ordinal].tasks.get(Target(entry.horizon, entry.variables[0]))
-    last = _last(task, entry) if task else None
-    return last is not None and last.entry.forecasts.shapes == entry.forecasts.shapes

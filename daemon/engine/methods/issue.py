@@ -162,10 +162,7 @@ def _has_version(turn: Turn, ordinal: int, target: Target, combiner: str, mark: 
         return True
     scored = turn.cause == "settings" and (ordinal, target.variable) in turn.ahead
     versions = turn.stream.periods[ordinal].versions.get(target, ())
-    return any(
-        each.combiner == combiner and (scored or each.basis == mark or each.is_record)
-        for each in versions
-    )
+    return combiner in [v.combiner for v in versions if v.basis == mark or v.is_record or scored]
 
 
 def _fail(job: ForecastJob, failure: Exception) -> None:

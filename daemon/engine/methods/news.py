@@ -11,9 +11,8 @@ from ....filters import Point
 from ....filters.agents.nowcasting.news import share_out
 from ....filters.agents.protocol import Item
 from ....filters.arrays import unflatten
-from ....store.entries import Entry
 from ....store.schema.tables import AgentNewsRow
-from ..state.period import LastOutlook, references
+from ..state.period import LastOutlook
 from ..state.stream import Stream
 from ..state.track import Track
 from ..turn import Turn
@@ -21,19 +20,16 @@ from .readings import predictor_source
 
 
 def record_news(
-    turn: Turn, track: Track, entry: Entry, outlook: Any, centre: float, last: Entry | None
+    turn: Turn, track: Track, ordinal: int, variable: str, now: LastOutlook, replaced: int | None
 ) -> None:
     """Keep an agent's new outlook, and write the causes of its move from the last forecast.
 
-    `entry` is the new forecast, and `centre` its published mean. `last` is the forecast that it
-    replaces, if any.
+    `replaced` is the reference of that forecast, if there is one.
     """
-    stream = turn.stream
-    period = stream.periods.edit(entry.ordinal, affects_results=False)
-    [after] = references(entry.forecasts)
-    previous = period.outlooks.get(track.label)
-    period.outlooks[track.label] = LastOutlook(after, centre, outlook)
-    if not (last and previous and [previous.reference] == references(last.forecasts) != [after]):
+    stream, (after, centre, outlook) = turn.stream, now
+    outlooks = stream.periods.edit(ordinal, affects_results=False).outlooks
+    previous, outlooks[track.label] = outlooks.get(track.label), now
+    if not (previous and previous.reference == replaced != after):
         return
     agent: Any = track.method
     old = (
@@ -47,15 +43,9 @@ def record_news(
     moved = outlook.mean - old.mean
     slope = (_published(stream, outlook.mean) - _published(stream, old.mean)) / (moved or math.inf)
     impacts = share_out([slope * item.impact for item in items], centre - previous.centre)
-    causes = [_describe(stream, track, entry.ordinal, item) for item in items]
+    causes = [_describe(stream, track, ordinal, item) for item in items]
     kinds, sources, labels, actuals, expecteds = zip(*causes, strict=True)
-    about = (
-        stream.name,
-        entry.variables[0],
-        stream.date(entry.ordinal)[0],
-        previous.reference,
-        after,
-    )
+    about = stream.name, variable, stream.date(ordinal)[0], previous.reference, after
     turn.output.rows["agent_news"].append(
         AgentNewsRow(*about, kinds, sources, labels, actuals, expecteds, impacts)
     )

@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from ....config.packing import unpack, whole_json
+from ....config.packing import NumberRows, unpack, whole_json
 from ....filters.arrays import Floats
 from ....filters.densities import summary_table
 from ....filters.densities.batches import for_publishing
@@ -23,7 +23,8 @@ from ....store.entries import Entry
 from ....store.schema.tables import TABLES, DiagnosticRow, ForecastSetRow, WithdrawalRow
 from ..methods.densities import PackedMarginals, all_marginals
 from ..methods.plan import SUMMARY_LEVELS
-from ..state.period import Period, Reported, Target, Task, fingerprint, references
+from ..ordering import Placed
+from ..state.period import Period, Reported, Target, Task, fingerprint, reference
 from ..state.stream import Stream
 from ..turn import Turn
 from ..withdrawals import Terms
@@ -31,6 +32,7 @@ from .output import Output
 from .scoring import ScoredTask, early_score_rows, joint_score_row, roles_of, score_rows
 
 _AT_ONCE = 2_000  # rows whose figures are worked out together
+_BARE = NumberRows.of([b""])  # the numbers of one forecast that is held as its whole JSON
 
 
 def report_changes(streams: Iterable[Stream], output: Output) -> None:
@@ -175,29 +177,42 @@ class _Report:
                     self._output.rows["vintages"].append(TABLES["vintages"]._make(row))
 
     def _add_forecasts(self, target: Target, task: Task, late_seqs: set[int]) -> None:
-        (horizon, variable), benchmarks = target, self._stream.settings.benchmarks
-        entries, _, marks, counts, _ = self._still_standing(task)
+        entries, benchmarks, marks, counts, _ = self._still_standing(task)
         task.reported = None
         for item in task.entries[len(entries) :]:
-            entry, time = item.entry, item.time
+            if not item.entry.seq:
+                self._add_built_in(target, item, marks, counts)
+                continue
+            entry, time, (horizon, variable) = item.entry, item.time, target
             agents, seqs, shapes, numbers = entry.forecasts
-            if late := bool(entry.seq) and item.key > task.cutoff:
+            if late := item.key > task.cutoff:
                 late_seqs.update(seqs)
             named = [name for name in benchmarks if name in agents]
             key, mark = str(entry.seq), f"{late:d} {time} {len(agents)} {named}"
-            if not entry.seq:  # a built-in agent's revisions have no seq to tell them apart
-                count = counts[agents[0]] = counts.get(agents[0], 0) + 1
-                key, mark = f"{horizon} {agents[0]} {count}", fingerprint(mark, shapes)
             marks["forecast_sets", variable, key] = mark
             if head := self._changed("forecast_sets", variable, key, mark):
                 own = shapes[:1] if shapes.count(shapes[0]) == len(shapes) else shapes
-                row = *head, horizon, time, late, references(entry.forecasts), agents
+                row = *head, horizon, time, late, seqs, agents
                 row = *row, roles_of(agents, benchmarks), [*map(_kind, own)], own, numbers
-                known = None if entry.seq else self._output.summaries.get((shapes[0], variable))
-                self._forecasts.append((row, (shapes, numbers, variable), known))
+                self._forecasts.append((row, (shapes, numbers, variable), None))
                 self._output.late += late * len(agents)
         if counts and not task.judges:
             task.reported = Reported([*task.entries], benchmarks, marks, counts, self._period.shown)
+
+    def _add_built_in(
+        self, target: Target, item: Placed, marks: dict[Any, str], counts: dict[str, int]
+    ) -> None:
+        """Give each built-in agent's forecast a row of its own, whichever others came with it."""
+        (horizon, variable), time, (agents, _, shapes, _) = target, item.time, item.entry.forecasts
+        roles = roles_of(agents, self._stream.settings.benchmarks)
+        for agent, role, shape in zip(agents, roles, shapes, strict=True):
+            counts[agent] = counts.get(agent, 0) + 1  # as its revisions have no seqs
+            key, said = f"{horizon} {agent} {counts[agent]}", reference(agent, shape)
+            marks["forecast_sets", variable, key] = mark = f"{time} {role} {said}"
+            if head := self._changed("forecast_sets", variable, key, mark):
+                row = horizon, time, False, [said], [agent], [role], [_kind(shape)], [shape], _BARE
+                known = self._output.summaries.get((shape, variable))
+                self._forecasts.append((head + row, ([shape], _BARE, variable), known))
 
     def _still_standing(self, task: Task) -> Reported:
         """Carry over the rows of an open task's first forecasts, if they are as last reported."""

@@ -22,7 +22,7 @@ from ....filters.combiners.ledger import Ledger
 from ....store import Database, log
 from ....store.checkpoints import MAIN, Checkpoint, CheckpointReader, Damaged, Part
 from ....store.checkpoints.arrays import Arrays, pack, unpack
-from ....store.entries import Entry, Forecasts
+from ....store.entries import Entry
 from ..methods import retired
 from ..methods.plan import plan_of
 from ..ordering import Key, Placed
@@ -30,7 +30,7 @@ from ..withdrawals import sift
 from . import format_1
 from .evidence import Account, Evidence
 from .group import Group
-from .period import BUILT_IN, LastOutlook, Period, Target, Trial, Version
+from .period import BUILT_IN, LastOutlook, Period, Target, Trial, Version, built_in_forecasts
 from .period_cache import PeriodCache
 from .recent_periods import RecentPeriods, last_periods
 from .stream import EventsSeen, Methods, Stream
@@ -254,8 +254,8 @@ def _save_period(period: Period) -> bytes:
             "history": entry.history,
             "horizon": entry.horizon,
             "variables": entry.variables,
-            "agent": entry.forecasts.agents[0],
-            "density": entry.forecasts.shapes[0],
+            "agents": entry.forecasts.agents,
+            "densities": entry.forecasts.shapes,
         }
         for key, entry in forecasts
         if entry.seq == BUILT_IN
@@ -316,7 +316,7 @@ def _load_period(
             ordinal=ordinal,
             horizon=each["horizon"],
             variables=tuple(each["variables"]),
-            forecasts=Forecasts.of([(each["agent"], BUILT_IN, each["density"], b"")]),
+            forecasts=built_in_forecasts(each["agents"], each["densities"]),
         )
         items.append(Placed(Key(*each["key"]), entry))
     period.add(items)

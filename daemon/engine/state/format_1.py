@@ -32,7 +32,7 @@ def period(old: Mapping[str, Any]) -> dict[str, Any]:
             keys.append([seq, *key])
             continue
         when = {"key": key, "time": time, "history": history, "horizon": horizon}
-        built_in.append(when | {"variables": variables, "agent": agent, "density": density})
+        built_in.append(when | {"variables": variables, "agents": [agent], "densities": [density]})
     fields = "target", "combiner", "joint", "basis", "number", "key", "history", "shape"
     shown = {}
     for name, mark in old["shown"].items():

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json
 
 from ....config.calendars import Calendar
-from ....config.packing import Packed
+from ....config.packing import NumberRows, Packed
 from ....config.settings import StreamSettings
 from ....config.times import SECOND
-from ....config.zones import day_of
+from ....config.zones import local_day
 from ....filters import Case
 from ....filters.arrays import Floats
 from ....filters.combiners.panels import PanelTable
 from ....store.entries import Forecasts
-from ..ordering import MAX_KEY, Key, Placed
+from ..ordering import MAX_KEY, MIN_KEY, Key, Placed
 
 BUILT_IN = 0  # the seq of a built-in agent's forecast, which is not in the log
 
@@ -92,7 +92,8 @@ class Lineup:
 
 def is_combined(settings: StreamSettings, agent: str, source: Placed) -> bool:
     """Whether an agent's forecast is neither a benchmark's nor left out on its day."""
-    unused = settings.leave_out and settings.leave_out.get(day_of(source.time, settings.timezone))
+    days = settings.leave_out
+    unused = days and days.get(local_day(source.time, settings.timezone))
     return agent not in settings.benchmarks and agent not in (unused or ())
 
 
@@ -101,13 +102,22 @@ def references(forecasts: Forecasts) -> Sequence[int]:
     agents, seqs, shapes, _ = forecasts
     if all(seqs):
         return seqs
+    if not any(seqs):
+        return [*map(reference, agents, shapes)]
     said = zip(seqs, agents, shapes, strict=True)
-    return [seq or _digest(agent, shape) for seq, agent, shape in said]
+    return [seq or reference(agent, shape) for seq, agent, shape in said]
 
 
 @lru_cache(maxsize=64)  # each is asked for several times, just after it was made
-def _digest(agent: str, shape: str) -> int:
+def reference(agent: str, shape: str) -> int:
+    """Return the id of a built-in agent's forecast."""
     return -1 - int(fingerprint(agent, shape), 16) // 2
+
+
+def built_in_forecasts(agents: Sequence[str], shapes: Sequence[str]) -> Forecasts:
+    """Return the forecasts of some built-in agents, whose shapes are their whole densities."""
+    count = len(agents)
+    return Forecasts((*agents,), (BUILT_IN,) * count, (*shapes,), NumberRows(b"", (0,) * count))
 
 
 Holdings = dict[str, Lineup]
@@ -133,6 +143,7 @@ class Task:
     cutoff: Key = MAX_KEY  # a forecast that comes after this is late
     case: Case | None = None  # what it teaches, once that has been worked out
     reported: Reported | None = None  # while it is open
+    said: set[tuple[str, str]] | None = None  # the agent and shape of each built-in forecast
     _standing: Lineup | None = None
     _eligible: Lineup | None = None
 
@@ -194,20 +205,47 @@ class Task:
         self.judges, self.cutoff, self.case = vintages, cutoff, None
 
     def add(self, item: Placed) -> None:
-        """Take one more entry. A built-in agent's revision updates the lineup at a fixed cost."""
+        """Take one more entry. Built-in agents' revisions update the lineup at a fixed cost."""
         insort(self.entries, item)
         lineup, new = self._standing, item.entry.forecasts
         self.case = self._standing = self._eligible = None
-        if lineup is None or item.entry.seq or self.entries[-1] is not item:
+        if item.entry.seq:
             return
-        if (agent := new.agents[0]) in lineup.forecasts.agents:
-            agents, seqs, shapes, numbers = lineup.forecasts
-            place = agents.index(agent)
-            if not seqs[place]:  # so both forecasts are all in their shapes, with no numbers
-                shapes = (*shapes[:place], new.shapes[0], *shapes[place + 1 :])
-                sources = [*lineup.sources[:place], item, *lineup.sources[place + 1 :]]
-                forecasts = Forecasts(agents, seqs, shapes, numbers)
-                self._standing = Lineup(forecasts, sources, {*lineup.revisers, agent})
+        self.said = self.said or set()
+        self.said.update(zip(new.agents, new.shapes, strict=True))
+        if lineup is None or self.entries[-1] is not item:
+            return
+        if new.agents == lineup.forecasts.agents:
+            self._standing = Lineup(new, [item] * len(new.agents), new.agents)
+        else:
+            sources = sorted({id(each): each for each in lineup.sources}.values())
+            self._standing = _lineup([*sources, item], lineup.revisers)
+
+    def built_in(self, agent: str | None = None) -> tuple[Key, str]:
+        """Return the key and shape of the last forecast by a built-in agent, or by any of them.
+
+        If there is none, they are `MIN_KEY` and nothing.
+        """
+        for key, entry in reversed(self.entries):
+            agents, _, shapes, _ = entry.forecasts
+            if not entry.seq and (agent is None or agent in agents):
+                return key, shapes[agents.index(agent) if agent else 0]
+        return MIN_KEY, ""
+
+    def spelling(self, agent: str, shape: str) -> tuple[str, bool]:
+        """Return the shape that a built-in agent's forecast has here, and whether it is new.
+
+        Such a forecast is known by its agent and shape. One that goes back to an earlier density,
+        as when a revision is undone, gets spaces after its JSON. It would otherwise pass for having
+        been combined already, and the version in between would stay the latest.
+        """
+        if not self.said or (agent, shape) not in self.said:
+            return shape, True
+        if (last := self.built_in(agent)[1]).rstrip() == shape:
+            return last, False
+        while (agent, shape) in self.said:
+            shape += " "
+        return shape, True
 
     def drop_caches(self, keep_lineup: bool = False) -> None:
         """Forget what was derived from the forecasts, to save memory or after a change.
@@ -222,21 +260,25 @@ class Task:
 
     def _last_by(self, until: Key) -> Lineup:
         cutoff = min(self.cutoff, until)
-        items = [i for i in self.entries if i.key <= (cutoff if i.entry.seq else until)]
-        if len(items) < 2:
-            forecasts = items[0].entry.forecasts if items else Forecasts()
-            return Lineup(forecasts, items * len(forecasts.agents))
-        last = {agent: item for item in items for agent in item.entry.forecasts.agents}
-        standing = {id(item): item for item in last.values()}
-        said = {
-            forecast[0]: forecast
-            for item in standing.values()
-            for forecast in zip(*item.entry.forecasts, strict=True)
-            if last[forecast[0]] is item
-        }
-        rows, sources = zip(*((said[name], last[name]) for name in sorted(last)), strict=True)
-        revisers = {a for i in items for a in i.entry.forecasts.agents if last[a] is not i}
-        return Lineup(Forecasts.of(rows), sources, revisers)
+        return _lineup([i for i in self.entries if i.key <= (cutoff if i.entry.seq else until)])
+
+
+def _lineup(items: list[Placed], revisers: Collection[str] = ()) -> Lineup:
+    """Return each agent's last forecast in some entries. `revisers` have replaced earlier ones."""
+    if len(items) < 2:
+        forecasts = items[0].entry.forecasts if items else Forecasts()
+        return Lineup(forecasts, items * len(forecasts.agents))
+    last = {agent: item for item in items for agent in item.entry.forecasts.agents}
+    standing = {id(item): item for item in last.values()}
+    said = {
+        forecast[0]: forecast
+        for item in standing.values()
+        for forecast in zip(*item.entry.forecasts, strict=True)
+        if last[forecast[0]] is item
+    }
+    rows, sources = zip(*((said[name], last[name]) for name in sorted(last)), strict=True)
+    replaced = {a for i in items for a in i.entry.forecasts.agents if last[a] is not i}
+    return Lineup(Forecasts.of(rows), sources, replaced.union(revisers))
 
 
 class LastOutlook(NamedTuple):
@@ -380,13 +422,11 @@ class Period:
 
     def finals(self, target: Target, settings: StreamSettings) -> dict[str, Version]:
         """Return each combiner's final version: the first made from every forecast that counts."""
-        finals, wanted = {}, {}
-        for version in reversed(self.versions.get(target, ())):
-            if (joint := version.joint) not in wanted:
-                wanted[joint] = basis(self.holdings(target, joint, settings))
-            if version.basis == wanted[joint] or version.is_record:
-                finals[version.combiner] = version
-        return finals
+        if not (versions := self.versions.get(target)):
+            return {}
+        kinds = {version.joint for version in versions} if settings.multivariate else [False]
+        wanted = {joint: basis(self.holdings(target, joint, settings)) for joint in kinds}
+        return {v.combiner: v for v in versions[::-1] if v.basis == wanted[v.joint] or v.is_record}
 
 
 def _copy(copies: dict[tuple[str, str], PredictorValues], newest: Placed) -> None:

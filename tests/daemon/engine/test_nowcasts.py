@@ -121,6 +121,23 @@ def test_an_agents_impacts_sum_to_the_change_in_its_published_centre(make, trans
     assert rig.one(actual) == pytest.approx(value)
 
 
+@pytest.mark.parametrize("combiner", ["equal_pool", "auto"])
+def test_a_revision_that_is_undone_brings_the_nowcast_back(make_rig, combiner):
+    rig = make_rig(combiners=combiner, stream={"gdp": DFM | {"agents": "dfm,dlm"}})
+    history, [release, *_] = _history()
+    rig.load(*history)
+    sql = "SELECT mean, version FROM {} WHERE period = '2005Q2' AND horizon = 0"
+    said = []
+    for hour, change in enumerate([0, 3, 0]):
+        rig.post(release | {"value": release["value"] + change, "as_of": f"2005-06-10T0{hour}:00"})
+        said += rig.rows(sql.format("latest_forecasts"))
+    (first, _), (second, _), (third, version) = said
+    assert third == first != second
+    assert [row[:3] for row in _last_news(rig) if row[1] == "x0"] == [("revision", "x0", "2005-05")]
+    rig.post(observation("2005Q2", 1.0, "gdp", as_of="2005-07-28"))
+    assert rig.rows(sql.format("final_forecasts")) == [(third, version)]
+
+
 def test_a_refit_outlasts_the_revisions_that_follow_it(make):
     rig, (history, _) = make(), _history()
     rig.load(*history)

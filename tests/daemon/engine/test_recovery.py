@@ -151,6 +151,17 @@ def test_a_new_built_in_agent_leaves_scored_forecasts_final(rig):
     assert rig.problems() == []
 
 
+def test_a_built_in_agent_that_is_dropped_keeps_its_past_and_leaves_the_others_alone(make_rig):
+    rig = make_rig(combiners="equal_pool", agents="dlm,mean,random_walk")
+    rig.post(*[event for event in series(10) if event["type"] == "observation"])
+    sql = "SELECT agent, period, mean, sd FROM agent_forecasts ORDER BY ALL"
+    before = rig.rows(sql)
+    rig.restart(agents="mean,random_walk")
+    assert rig.rows(sql) == [row for row in before if row[:2] != ("dlm", month(10))] != before
+    assert rig.one("SELECT n_agents FROM latest_forecasts") == 2
+    assert rig.problems() == []
+
+
 def test_the_seed_decides_the_random_numbers(make_rig):
     rigs = [make_rig(seed=seed) for seed in (0, 0, 1)]
     for rig in rigs:
