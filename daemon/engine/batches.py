@@ -124,6 +124,7 @@ class Batch:
             combiners=stream.settings.combiners,
             history=self.entries[-1].history,
             events=events,
+            is_catching_up=self.group.is_catching_up,
         )
 
     def _set_up(self, stream: Stream, entries: Sequence[Entry]) -> SettingsChange:
@@ -264,7 +265,8 @@ class Batch:
         """Give a stream up-to-date forecasts after it was played. `time` is its time before."""
         stream = turn.stream
         if turn.cause == "withdrawal":
-            named = {entry.ordinal for entry in self.entries if entry.stream == stream.name}
+            own = self._streams.get(stream.name, ())
+            named = {e.ordinal for e in own if withdrawals.Terms.of(e).kind != "predictor"}
             self.output.resets.add(stream.name)
             replay.resume_without(turn, time, named, stream.periods.everything())
         elif turn.cause and not turn.is_quiet:

@@ -16,7 +16,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from .methods import agents
 from .methods.issue import issue, jobs_for, refresh_jobs
-from .ordering import MAX_KEY, MIN_KEY, Key, Placed, origin_of, stated_time
+from .ordering import MAX_KEY, Key, Placed, origin_of, stated_time
 from .rounds import take_forecasts
 from .state.period import BUILT_IN, Period, basis
 from .state.recent_periods import RecentPeriods
@@ -110,12 +110,16 @@ def rewind(turn: Turn, since: Key, group_since: Key) -> None:
 def resume(turn: Turn, time: int, played_apart: bool) -> None:
     """Bring the latest forecasts up to date. `time` is the stream's from before the replay."""
     stream, cause = turn.stream, str(turn.cause)
+    is_whole = len(turn.combiners) == len(stream.settings.combiners)
+    turn.kept = {}
     if cause == "settings":
-        turn.time, turn.kept = time, {}
-        if len(turn.combiners) == len(stream.settings.combiners):  # its agents may be new
+        turn.time = time
+        if is_whole:  # its agents may be new
             _ask_agents(turn)
         turn.stale |= _unissued(turn)
     else:
+        if is_whole and any(not e.seq and not e.history for _, e in turn.events):
+            _ask_agents(turn)  # whose live forecasts were kept, although they knew less
         _restore_newest(turn)
     if played_apart and stream.learns_with_group:
         sharing = [name for name in turn.combiners if name in stream.plan.sharing]
@@ -128,7 +132,8 @@ def resume_without(
 ) -> None:
     """Issue what a withdrawal has changed in the periods that were played again.
 
-    `named` holds the ordinals of those that have lost events, and `time` is as in `resume`.
+    `named` holds the ordinals of those that have lost forecasts or outcomes, and `time` is as in
+    `resume`.
     """
     stream, output = turn.stream, turn.output
     turn.time, turn.kept = max(time, turn.head.received), {}
@@ -191,7 +196,7 @@ def _kept_forecasts(turn: Turn, periods: Collection[Period], since: Key) -> list
     stream = turn.stream
     vintages = sorted((i for i in turn.events if i.entry.kind == "observation"), reverse=True)
     releases = {(entry.ordinal, name): key for key, entry in vintages for name in entry.variables}
-    last = max((entry.ordinal for _, entry in vintages), default=MIN_KEY.time)
+    observed = sorted({entry.ordinal for _, entry in vintages})
 
     kept = []
     for key, entry in (item for period in periods for item in period.forecasts):
@@ -200,7 +205,9 @@ def _kept_forecasts(turn: Turn, periods: Collection[Period], since: Key) -> list
         release = releases.get((entry.ordinal, entry.variables[0]))
         named = enumerate(entry.forecasts.agents)
         places = [n for n, agent in named if release or agent in stream.settings.agents]
-        founded = origin_of(entry, stream.calendar) <= last  # and not on a withdrawn value
+        # Its origin may have been withdrawn, or a value without which no agent can replace it.
+        origin = origin_of(entry, stream.calendar)
+        founded = observed and origin <= observed[-1] and (release or observed[1:])
         if places and founded and key < (release or MAX_KEY):
             kept.append(Placed(key, entry._replace(forecasts=entry.forecasts.take(places))))
     return kept

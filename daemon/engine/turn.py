@@ -34,6 +34,7 @@ class Turn:
     events: Sequence[Placed]
     cause: Cause | None = None
     is_quiet: bool = False  # in an upgrade, which publishes no new forecasts or diagnostics
+    is_catching_up: bool = False  # with what an earlier release applied, as in `format_1.py`
     key: Key = MIN_KEY  # of the moment that is being played
     time: int = 0  # what its versions are stamped with
     # Among its events: the key of the last vintage of each period and variable, and the key of

@@ -43,7 +43,7 @@ class Predictors(dict[str, float]):
     def __init__(self, values: Values, parts: Mapping[str, Sequence[Part]], months: int) -> None:
         """Each predictor's parts are in order. `months` is the period's length, or else 0.
 
-        `values` may hold the means of the parts, if they are known already.
+        `values` may hold the means of the parts, which are then taken on trust.
         """
         super().__init__(values)
         for name in () if parts.keys() <= self.keys() else parts:
@@ -202,8 +202,8 @@ def survey(
 
     Returns each one's mean in the periods that it has finished, (periods, width), and the start
     and end of the share that is known of its last period if it has only begun that, (width, 2).
-    The rest is NaN. `with_endings`, a faster predictor that has finished them all is given the last
-    two thirds of a period as its share, which is what carries over into the next period's growth.
+    The rest is NaN. `with_endings`, a faster predictor that has finished the last period gets the
+    last two thirds as its share, which is what carries over into the next period's growth.
     """
     means, shares = np.empty((periods, width)), np.empty((width, 2))
     means.fill(np.nan)

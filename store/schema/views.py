@@ -15,7 +15,7 @@ _FORECAST = f"""
 """
 # A density's JSON, from its shape and its numbers `n` (see config.packing).
 _DENSITY = """
-    CASE WHEN len(n) = 0 THEN shape ELSE left(shape, -1) || CASE kind
+    CASE WHEN len(n) = 0 THEN rtrim(shape) ELSE left(shape, -1) || CASE kind
         WHEN 'normal' THEN concat(',"mean":', n[1], ',"sd":', n[2])
         WHEN 'student_t' THEN concat(',"loc":', n[1], ',"scale":', n[2], ',"df":', n[3])
         WHEN 'point' THEN concat(',"value":', n[1])

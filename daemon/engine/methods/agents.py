@@ -88,6 +88,7 @@ def _place(
     for answer in answers:
         agent = answer.track.name.name
         shape, is_new = task.spelling(agent, answer.shape)
+        shape = answer.shape if turn.is_catching_up else shape
         if turn.kept and turn.kept.get((ordinal, horizon, agent, variables), MIN_KEY) > turn.key:
             is_new = False  # a replay keeps a later one
         if is_new:

@@ -160,8 +160,12 @@ def _has_version(turn: Turn, ordinal: int, target: Target, combiner: str, mark: 
     """Whether a combiner needs no new version for the forecasts whose basis is `mark`."""
     if turn.cause == "withdrawal":  # which issues nothing until it is back at today
         return True
+    period = turn.stream.periods[ordinal]
+    versions = period.versions.get(target, ())
+    if not (turn.cause or turn.is_catching_up or period.tasks[target].judges):
+        # An earlier version will not do, since the last is the one that users see.
+        return mark == next((v.basis for v in reversed(versions) if v.combiner == combiner), None)
     scored = turn.cause == "settings" and (ordinal, target.variable) in turn.ahead
-    versions = turn.stream.periods[ordinal].versions.get(target, ())
     return combiner in [v.combiner for v in versions if v.basis == mark or v.is_record or scored]
 
 

@@ -58,12 +58,15 @@ def catch_up(database: Database, group: Group, outputs: Iterable[Output], last_i
 
     The versions that it published are the ones to score, and today's numerics may number them
     otherwise or give other quantiles. So each version that the replay makes takes the published
-    one's number and, if they differ, its quantiles.
+    one's number and, if they differ, its quantiles. That release issued no version for forecasts
+    that went back to earlier ones, so neither does this replay.
     """
     replayed: dict[str, list[Any]] = defaultdict(list)
+    group.is_catching_up = True
     for output in outputs:
         for name in output.streams:
             replayed[name] += [row for row in output.rows["forecasts"] if row.stream == name]
+    group.is_catching_up = False
     for name, rows in replayed.items():
         stream = group[name]
         first = rows[0].version if rows else stream.versions + 1

@@ -23,6 +23,7 @@ class Group:
     evidence: Evidence = field(default_factory=Evidence)
     streams: dict[str, Stream] = field(default_factory=dict)  # those in memory
     methods: Methods = field(default_factory=dict)
+    is_catching_up = False  # see `format_1.catch_up`
 
     def __getitem__(self, name: str) -> Stream:
         if name not in self.streams:

@@ -205,7 +205,7 @@ class Task:
         self.judges, self.cutoff, self.case = vintages, cutoff, None
 
     def add(self, item: Placed) -> None:
-        """Take one more entry. Built-in agents' revisions update the lineup at a fixed cost."""
+        """Take one more entry. Built-in agents' revisions update the lineup, not rebuild it."""
         insort(self.entries, item)
         lineup, new = self._standing, item.entry.forecasts
         self.case = self._standing = self._eligible = None
@@ -224,7 +224,7 @@ class Task:
     def built_in(self, agent: str | None = None) -> tuple[Key, str]:
         """Return the key and shape of the last forecast by a built-in agent, or by any of them.
 
-        If there is none, they are `MIN_KEY` and nothing.
+        If there is none, they are `MIN_KEY` and "".
         """
         for key, entry in reversed(self.entries):
             agents, _, shapes, _ = entry.forecasts
@@ -233,11 +233,11 @@ class Task:
         return MIN_KEY, ""
 
     def spelling(self, agent: str, shape: str) -> tuple[str, bool]:
-        """Return the shape that a built-in agent's forecast has here, and whether it is new.
+        """Return a built-in forecast's JSON as this task holds it, and whether it is a change.
 
-        Such a forecast is known by its agent and shape. One that goes back to an earlier density,
-        as when a revision is undone, gets spaces after its JSON. It would otherwise pass for having
-        been combined already, and the version in between would stay the latest.
+        Such a forecast has no seq, and is known by its agent and its JSON. One that goes back to an
+        earlier density, as when a revision is undone, gets spaces after that. The news and the
+        choice of the final version would otherwise take it for the earlier forecast.
         """
         if not self.said or (agent, shape) not in self.said:
             return shape, True

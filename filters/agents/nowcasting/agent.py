@@ -41,7 +41,11 @@ class Fit(NamedTuple):
 
 
 class Memo(tuple[()]):
-    """Cached work on a state or an outlook. It is an empty tuple, so no checkpoint holds any."""
+    """A cache beside a state or an outlook, which forecasting fills. It changes no result.
+
+    It is an empty tuple with attributes, since `flatten` then finds nothing in it for a checkpoint.
+    A copy or a pickle of it is empty too.
+    """
 
     view: "FittedView | None" = None
     comparison: Any = None  # the last that `news.py` has made with an earlier outlook

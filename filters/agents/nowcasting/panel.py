@@ -301,10 +301,10 @@ def _read(
     target: Floats,
     crisis: Floats,
 ) -> None:
-    """Fill a panel's last three arguments from the row `start` on, without some flat places.
+    """Fill `values`, `target` and `crisis` from the row `start` on.
 
-    A crisis rises when most indicators are far out, and then halves. Outliers are clipped at a
-    distance that grows with it.
+    `left_out` holds the flat indices of cells to treat as missing. A crisis rises when most
+    indicators are far out, and then halves. Outliers are clipped at a distance that grows with it.
     """
     _standardise(raw, spans, differenced, centre, scale, start, values)
     for place in left_out:
@@ -334,7 +334,7 @@ def _standardise(
     start: int,
     standard: Floats,
 ) -> None:
-    """Fill `standard` from the row `start` on. A differenced column loses its value before."""
+    """Fill `standard` from the row `start` on, with changes for the `differenced` columns."""
     for column in range(len(spans)):
         middle, unit, span = centre[column], scale[column], spans[column]
         for row in range(start, len(raw)):

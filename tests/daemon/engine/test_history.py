@@ -218,3 +218,25 @@ def test_a_built_in_forecast_is_withdrawn_if_history_shows_that_its_outcome_was_
     rig.load(forecast("a", "2020-03", issued_at="2020-03-05"), observation("2020-03", 2))
     scored = rig.column("SELECT name FROM scores WHERE period = '2020-03' ORDER BY 1")
     assert scored == ["a", "bps", "equal_pool"]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_late_history_reaches_a_built_in_forecast_that_was_made_live(make_rig, restarts):
+    late, ordered = (make_rig(combiners="equal_pool", agents="mean") for _ in range(2))
+    *past, live = [event for event in series(12, timed=True) if event["type"] == "observation"]
+    revision = past[5] | {"value": 120.0, "as_of": "2000-09-01"}
+    ordered.load(*past, revision)
+    ordered.post(live)
+    late.load(*past)
+    late.post(live)
+    issued = late.rows("FROM forecasts")
+    late.load(revision)
+    assert late.rows("FROM forecasts")[: len(issued)] == issued
+    if restarts:
+        late.restart()
+    sql = f"SELECT quantiles FROM {{}} WHERE period = '{month(12)}'"
+    assert late.one(sql.format("latest_forecasts")) == ordered.one(sql.format("latest_forecasts"))
+    for rig in late, ordered:
+        rig.post(observation(month(12), 0.0))
+    assert late.one(sql.format("final_forecasts")) == ordered.one(sql.format("final_forecasts"))
+    assert late.problems() == []

@@ -134,8 +134,26 @@ def test_a_revision_that_is_undone_brings_the_nowcast_back(make_rig, combiner):
     (first, _), (second, _), (third, version) = said
     assert third == first != second
     assert [row[:3] for row in _last_news(rig) if row[1] == "x0"] == [("revision", "x0", "2005-05")]
+    densities = rig.column("SELECT density FROM agent_forecasts ORDER BY issued_at DESC LIMIT 12")
+    assert len(set(densities)) == 8
     rig.post(observation("2005Q2", 1.0, "gdp", as_of="2005-07-28"))
     assert rig.rows(sql.format("final_forecasts")) == [(third, version)]
+
+
+def test_a_withdrawn_release_moves_only_the_latest_forecasts(make):
+    rig, (history, [first, second, third, *_]) = make(), _history()
+    rig.load(*history)
+    rig.post(first)
+    sql = "SELECT period, horizon, mean FROM open_forecasts WHERE stream = 'gdp' ORDER BY ALL"
+    before = rig.rows(sql)
+    rig.post(second)
+    rig.post({"type": "withdrawal", "stream": second["stream"], "period": second["period"]})
+    assert rig.rows(sql) == before
+    since = "version > (SELECT min(version) FROM news WHERE period = '2005Q2' AND horizon = 0)"
+    horizons = f"SELECT DISTINCT horizon FROM news WHERE period = '2005Q2' AND {since}"
+    assert rig.column(horizons) == [0]
+    rig.post(third)
+    assert [row[:2] for row in _last_news(rig)] == [("release", third["stream"])]
 
 
 def test_a_refit_outlasts_the_revisions_that_follow_it(make):

@@ -5,8 +5,10 @@ import pytest
 from feeds import forecast, month, observation, series
 
 from densecast.daemon.engine import batches, engine
+from densecast.daemon.engine.state.group import Group
 from densecast.filters import COMBINERS
 from densecast.filters.combiners.bps import Bps
+from densecast.store.schema import baselines
 
 EVERYTHING = ("forecasts", "final_forecasts", "scores", "weights", "diagnostics", "agent_forecasts")
 
@@ -160,6 +162,22 @@ def test_a_built_in_agent_that_is_dropped_keeps_its_past_and_leaves_the_others_a
     assert rig.rows(sql) == [row for row in before if row[:2] != ("dlm", month(10))] != before
     assert rig.one("SELECT n_agents FROM latest_forecasts") == 2
     assert rig.problems() == []
+
+
+def test_an_undone_revision_that_the_first_release_played_is_not_scored(make_rig, monkeypatch):
+    """It issued no version for forecasts that went back to earlier ones, and then it was killed."""
+    monkeypatch.setattr(Group, "is_catching_up", True)
+    rig = make_rig(combiners="equal_pool", agents="mean,random_walk")
+    *past, last = [event for event in series(10) if event["type"] == "observation"]
+    rig.load(*past)
+    for change in (0, 3, 0):
+        rig.post(last | {"value": last["value"] + change})
+    latest = rig.one("SELECT mean FROM latest_forecasts")
+    baselines.record(rig.database.connection)
+    monkeypatch.undo()
+    rig.restart(checkpoint=False)
+    rig.post(observation(month(10), 0.0))
+    assert rig.one(f"SELECT mean FROM final_forecasts WHERE period = '{month(10)}'") == latest
 
 
 def test_the_seed_decides_the_random_numbers(make_rig):

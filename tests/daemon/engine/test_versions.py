@@ -211,3 +211,11 @@ def test_an_hour_that_was_forecast_by_itself_is_refreshed(make_rig):
     rig.post(observation("2021-07-01T00:00:00Z", 3))
     refreshed = rig.column("SELECT period FROM forecasts WHERE cause = 'observation'")
     assert refreshed == ["2021-07-01T02:00:00Z"]
+
+
+def test_a_panel_that_goes_back_to_an_earlier_one_is_the_latest_again(make_rig):
+    rig = make_rig(combiners="auto,equal_pool", leave_out={"2020-01-03": ["b"]})
+    for day, (agent, mean) in enumerate([("a", 0), ("b", 10), ("b", 20)], 1):
+        rig.post(forecast(agent, "2020-02", mean, issued_at=f"2020-01-0{day}T12:00"))
+    assert rig.rows("SELECT n_agents, round(mean, 6) FROM latest_forecasts") == [(1, 0)] * 2
+    assert rig.problems() == []

@@ -183,3 +183,11 @@ def test_a_withdrawn_outcome_no_longer_counts_toward_coverage(make):
     rig.post(withdrawal(2))
     [coverage] = rig.engine.progress["s"].summary["coverage"]
     assert (coverage["outcomes"], coverage["covered"]) == (1, 1)
+
+
+def test_an_agent_that_is_left_too_little_history_loses_its_forecast(make):
+    rig = make(combiners="equal_pool", agents="mean")
+    rig.post(observation(month(0), 999.0), observation(month(1), 1.0))
+    assert rig.one("SELECT mean FROM latest_forecasts") == 500
+    rig.post(withdrawal(month(0)))
+    assert (rig.rows(LATEST), rig.rows("FROM open_forecasts"), rig.problems()) == ([], [], [])
