@@ -11,17 +11,19 @@ whatever comes. Its round is sealed, since an export holds all that is dated by 
 that round's versions are kept, and any that it gains is dated by its receipt.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
 from .methods import agents
 from .methods.issue import issue, jobs_for, refresh_jobs
-from .ordering import MAX_KEY, Key, Placed, origin_of, stated_time
+from .ordering import MAX_KEY, MIN_KEY, Key, Placed, origin_of, stated_time
 from .rounds import take_forecasts
 from .state.period import BUILT_IN, Period, basis
 from .state.recent_periods import RecentPeriods
 from .state.stream import EventsSeen, Stream
 from .turn import Turn
+
+_LEAST_VALUES = 2  # without which no built-in agent forecasts
 
 
 def changes_the_past(stream: Stream, item: Placed) -> bool:
@@ -114,6 +116,7 @@ def resume(turn: Turn, time: int, played_apart: bool) -> None:
     turn.kept = {}
     if cause == "settings":
         turn.time = time
+        _forget_vanished(turn, stream.periods.everything())
         if is_whole:  # its agents may be new
             _ask_agents(turn)
         turn.stale |= _unissued(turn)
@@ -138,15 +141,12 @@ def resume_without(
     stream, output = turn.stream, turn.output
     turn.time, turn.kept = max(time, turn.head.received), {}
     _ask_agents(turn)
+    _forget_vanished(turn, periods)
     for ordinal, period in periods.items():
-        gone = [target for target in period.versions if target not in period.tasks]
         waiting = [target for target, task in period.tasks.items() if not task.judges]
-        for target in gone:
-            del period.versions[target]
-            period.early.pop(target, None)
         for versions in (period.versions.get(target, []) for target in waiting):
             versions[:] = [each._replace(is_record=False) for each in versions]  # with no outcome
-        for horizon, variable in (*gone, *(waiting if ordinal in named else ())):
+        for horizon, variable in waiting if ordinal in named else ():
             output.densities[stream.name, ordinal, horizon, variable] = {}
         due = [
             target
@@ -155,6 +155,15 @@ def resume_without(
         ]
         issue(jobs_for(turn, ordinal, due, turn.combiners, "withdrawal"))
     issue(refresh_jobs(turn, "withdrawal", _unissued(turn), turn.combiners))
+
+
+def _forget_vanished(turn: Turn, periods: Mapping[int, Period]) -> None:
+    """Drop the versions and the open densities of the tasks that have no forecast left."""
+    for ordinal, period in periods.items():
+        for target in [target for target in period.versions if target not in period.tasks]:
+            del period.versions[target]
+            period.early.pop(target, None)
+            turn.output.densities[turn.stream.name, ordinal, *target] = {}
 
 
 def _restore_newest(turn: Turn) -> None:
@@ -193,22 +202,25 @@ def _unissued(turn: Turn) -> set[int]:
 
 def _kept_forecasts(turn: Turn, periods: Collection[Period], since: Key) -> list[Placed]:
     """Return the built-in agents' forecasts that are still valid, to be played as they were."""
-    stream = turn.stream
+    stream, settings = turn.stream, turn.stream.settings
     vintages = sorted((i for i in turn.events if i.entry.kind == "observation"), reverse=True)
     releases = {(entry.ordinal, name): key for key, entry in vintages for name in entry.variables}
-    observed = sorted({entry.ordinal for _, entry in vintages})
-
+    counts = Counter(name for _, name in releases)
+    last = max((ordinal for ordinal, _ in releases), default=MIN_KEY.time)
     kept = []
     for key, entry in (item for period in periods for item in period.forecasts):
         if entry.seq != BUILT_IN or (entry.history and key >= since):
             continue
-        release = releases.get((entry.ordinal, entry.variables[0]))
-        named = enumerate(entry.forecasts.agents)
-        places = [n for n, agent in named if release or agent in stream.settings.agents]
-        # Its origin may have been withdrawn, or a value without which no agent can replace it.
-        origin = origin_of(entry, stream.calendar)
-        founded = observed and origin <= observed[-1] and (release or observed[1:])
-        if places and founded and key < (release or MAX_KEY):
+        if origin_of(entry, stream.calendar) > last:  # so it rests on a withdrawn value
+            continue
+        places = [*range(len(entry.forecasts.agents))]
+        if release := releases.get((entry.ordinal, entry.variables[0])):
+            stands = key < release
+        else:  # one that its agent could not replace would stay the latest
+            stands = entry.horizon in settings.horizons
+            stands &= all(counts[name] >= _LEAST_VALUES for name in entry.variables)
+            places = [n for n in places if entry.forecasts.agents[n] in settings.agents]
+        if stands and places:
             kept.append(Placed(key, entry._replace(forecasts=entry.forecasts.take(places))))
     return kept
 

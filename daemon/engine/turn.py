@@ -51,6 +51,7 @@ class Turn:
     def __post_init__(self) -> None:
         # A stream whose events state their times runs on their clock, and any other on the wall's.
         self.key, received = self.stream.seen.newest, self.head.received
+        self.issued_before = self.stream.versions  # the number of its last version so far
         self.time = received if self.key.tier == 2 else min(self.key.time, received)
 
     @property

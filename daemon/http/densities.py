@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from functools import partial
 from typing import Annotated, Any
 
@@ -19,7 +20,7 @@ from ...store import results
 from ...store.database import Row
 from ..engine.methods.densities import assemble, parse
 from ..engine.state.issued import issued_densities
-from ..outlook.results import StreamResults, current
+from ..outlook.results import StreamResults, current, standing
 from .context import Daemon, Horizon, RowsResponse, ordinal_of
 
 router = APIRouter()
@@ -111,7 +112,8 @@ def _issues(
             versions[row["combiner"]].append(row)
     issues = {}
     for combiner, own in versions.items():
-        newest = current(own)["horizon"]
+        which = {"variable": own[-1]["variable"], "period": period, "combiner": combiner}
+        newest = current(standing(results, which, own, datetime.max))["horizon"]
         for row in own:
             issue = {"issued_at": row["issued_at"], "version": row["version"]}
             issues[row["horizon"], combiner] = issue | {"current": row["horizon"] == newest}

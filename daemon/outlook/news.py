@@ -11,7 +11,16 @@ from ...config.periods import parse_period
 from ...config.times import parse_time, to_datetime, to_instant
 from ...config.zones import last_instant, local_period
 from ...store.database import Row
-from .results import NotFoundError, StreamResults, choose, current, headline, refusal, succession
+from .results import (
+    NotFoundError,
+    StreamResults,
+    choose,
+    current,
+    headline,
+    refusal,
+    standing,
+    succession,
+)
 
 PART_COLUMNS = "kind", "source", "source_period", "expected", "actual", "change", "issued_at"
 
@@ -127,13 +136,10 @@ def _move(
     versions = results.select("forecasts", columns, "ORDER BY version", **which)
     versions = [each for each in versions if until is None or each["issued_at"] <= until]
     earliest = min(each["issued_at"] for each in versions)
-    ends = _withdrawn_horizons(results, which)
-    standing = _standing(versions, ends, since) if since else []
-    first = (
-        current(standing) if standing else next(v for v in versions if v["issued_at"] == earliest)
-    )
+    then = standing(results, which, versions, since) if since else []
+    first = current(then) if then else next(v for v in versions if v["issued_at"] == earliest)
     # The way leads through the versions that were current, and so past any mistaken horizon.
-    *way, last = succession(_standing(versions, ends, until or datetime.max))
+    *way, last = succession(standing(results, which, versions, until or datetime.max))
     # History that came late has later numbers, so the way from one to the other may lead back.
     low, high = sorted((first["version"], last["version"]))
     steps = {low, high, *(each["version"] for each in way if low < each["version"] < high)}
@@ -165,23 +171,6 @@ def _move(
         "versions": [first["version"], last["version"]],
         "parts": sorted(parts, key=lambda part: -abs(part["change"])),
     }
-
-
-def _withdrawn_horizons(results: StreamResults, which: dict[str, str]) -> dict[int, datetime]:
-    """Return when each horizon whose forecasts were all withdrawn lost the last of them."""
-    task = {"variable": which["variable"], "period": which["period"]}
-    rest = "AND kind = 'forecast' ORDER BY withdrawn_at"
-    gone = results.select("withdrawals", "horizon, withdrawn_at", rest, **task)
-    finals = results.select("final_forecasts", "horizon", **which) if gone else []
-    kept = {row["horizon"] for row in finals}
-    return {row["horizon"]: row["withdrawn_at"] for row in gone if row["horizon"] not in kept}
-
-
-def _standing(versions: Sequence[Row], ends: dict[int, datetime], time: datetime) -> list[Row]:
-    """Return the versions issued by a time, without withdrawn horizons if any others remain."""
-    issued = [each for each in versions if each["issued_at"] <= time]
-    ended = {horizon for horizon, end in ends.items() if end <= time}
-    return [each for each in issued if each["horizon"] not in ended] or issued
 
 
 def summed_part(rows: Sequence[Row]) -> Row:

@@ -1,7 +1,7 @@
 """Reading one stream's rows of the public views, and choosing among its combiners and versions."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from difflib import get_close_matches
@@ -125,7 +125,8 @@ def headline(combiners: Sequence[str]) -> str:
 def current(versions: Sequence[Row]) -> Row:
     """Return the current one of a period's versions, in order, by the rule of `open_forecasts`.
 
-    It is the last at the horizon that agents forecast last or, on a tie, at the shortest.
+    It is the last at the horizon that agents forecast last or, on a tie, at the shortest. Pass the
+    versions through `standing` first.
     """
     *_, last = succession(versions)
     return last
@@ -137,9 +138,45 @@ def succession(versions: Iterable[Row]) -> Iterator[Row]:
     newest: dict[int, Row] = {}
     for each in versions:
         time = each["issued_at"] if each["cause"] == "forecast" else datetime.min
+        time = min(time, each.get("last_said") or time)
         informed[each["horizon"]] = max(informed.get(each["horizon"], time), time)
         newest[each["horizon"]] = each
         yield newest[max(informed, key=lambda horizon: (informed[horizon], -horizon))]
+
+
+def standing(
+    results: StreamResults, which: Mapping[str, str], versions: Sequence[Row], time: datetime
+) -> list[Row]:
+    """Return the versions issued by a time, as withdrawals and new settings had left them then.
+
+    `which` names their variable, period and combiner. A horizon that had lost all its forecasts is
+    left out, if any other remains. One that had lost some gets the time of the newest that stands.
+    """
+    issued = [each for each in versions if each["issued_at"] <= time]
+    if len({each["horizon"] for each in issued}) < 2:
+        return issued
+    task = {"variable": which["variable"], "period": which["period"]}
+    rest = "AND kind = 'forecast' ORDER BY withdrawn_at"
+    withdrawn = results.select("withdrawals", "horizon, withdrawn_at", rest, **task)
+    mends = [each for each in issued if each["cause"] in ("withdrawal", "settings")]
+    if not withdrawn and not mends:
+        return issued
+    kept = {row["horizon"] for row in results.select("final_forecasts", "horizon", **which)}
+    # A horizon ends with its last withdrawal or, if it had none, with the next mend of the stream.
+    ends = {each["horizon"]: _next_time(mends, each["version"]) for each in versions}
+    ends |= {row["horizon"]: row["withdrawn_at"] for row in withdrawn}
+    ended = {horizon for horizon, end in ends.items() if end and end <= time} - kept
+    mended = {each["horizon"] for each in mends if each["cause"] == "withdrawal"}
+    mended |= {row["horizon"] for row in withdrawn if row["withdrawn_at"] <= time}
+    newest = "horizon, max(issued_at) AS last_said"
+    said = results.select("agent_forecasts", newest, "AND role = 'agent' GROUP BY 1", **task)
+    marks = {row["horizon"]: row for row in said if row["horizon"] in mended}
+    left = [each for each in issued if each["horizon"] not in ended] or issued
+    return [each | marks.get(each["horizon"], {}) for each in left]
+
+
+def _next_time(versions: Sequence[Row], number: int) -> datetime | None:
+    return next((each["issued_at"] for each in versions if each["version"] > number), None)
 
 
 def refusal(field: str, message: str) -> InputError:

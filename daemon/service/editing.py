@@ -105,7 +105,22 @@ class Editor:
             raise InputError([Problem(f"there is no stream {stream!r:.300}", "stream")])
         if name is not None and (why := self._objection(stream, name)):
             raise InputError([Problem(why, "to")])
+        if name is None and (why := self._objection_to_deleting(stream)):
+            raise InputError([Problem(why, "stream")])
         return Edit.of(stream, setups[stream], name)
+
+    def _objection_to_deleting(self, stream: str) -> str | None:
+        """Refuse to delete a predictor, whose values the streams that use it would keep."""
+        known = self._service.engine.progress.get(stream)
+        if known and known.summary["last_observed"] is None:
+            return None
+        for other, setup in self._service.admission.setups.items():
+            if other != stream and is_among(stream, patterns_of(setup)):
+                return (
+                    f"{stream!r} is among the predictors of {other!r}, which would keep its "
+                    "values; change that setting, or withdraw the values, first"
+                )
+        return None
 
     def _objection(self, stream: str, name: str) -> str | None:
         """Return why a stream cannot take this name, or None if it can."""

@@ -1,12 +1,13 @@
 """Choosing the versions that a webhook posts, and building each post's data."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 from ...config.times import DAY
 from ...store import Database
 from ...store.database import Row
 from ..engine.state.period import fingerprint
-from ..outlook.results import StreamResults, current
+from ..outlook.results import StreamResults, current, standing
 
 PAGE = 1_000  # versions
 _PERIODS = 100  # of a stream's history, which is as many quarters of an hour as a day can have
@@ -63,6 +64,7 @@ def move_of(database: Database, version: Row, previous: Row | None, least: float
     so_far = f"AND version <= {version['version']}"
     columns = "version, horizon, cause, issued_at"
     issued = results.select("forecasts", columns, f"{so_far} ORDER BY version", **which)
+    issued = standing(results, which, issued, datetime.max)
     if not issued or current(issued)["version"] != version["version"]:
         return None  # its stream has been deleted, or it is at a horizon that has been overtaken
     news = []

@@ -237,6 +237,7 @@ def test_a_name_that_cannot_be_had_is_refused(start):
         ("s", " ", "a name needs"),
         ("x", "y", "among the predictors of 'p'"),
         ("s", "x2", "among the predictors of 'p'"),
+        ("x", None, "among the predictors of 'p'"),
     ]:
         with pytest.raises(InputError, match=words):
             daemon.edit(stream, name)

@@ -165,8 +165,13 @@ def _has_version(turn: Turn, ordinal: int, target: Target, combiner: str, mark: 
     if not (turn.cause or turn.is_catching_up or period.tasks[target].judges):
         # An earlier version will not do, since the last is the one that users see.
         return mark == next((v.basis for v in reversed(versions) if v.combiner == combiner), None)
-    scored = turn.cause == "settings" and (ordinal, target.variable) in turn.ahead
-    return combiner in [v.combiner for v in versions if v.basis == mark or v.is_record or scored]
+    # New settings leave what has been scored as it is.
+    is_scored = turn.cause == "settings" and (ordinal, target.variable) in turn.ahead
+    kept = turn.issued_before if is_scored else 0
+    return any(
+        each.combiner == combiner and (each.basis == mark or each.is_record or each.number <= kept)
+        for each in versions
+    )
 
 
 def _fail(job: ForecastJob, failure: Exception) -> None:

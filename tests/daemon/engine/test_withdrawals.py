@@ -191,3 +191,10 @@ def test_an_agent_that_is_left_too_little_history_loses_its_forecast(make):
     assert rig.one("SELECT mean FROM latest_forecasts") == 500
     rig.post(withdrawal(month(0)))
     assert (rig.rows(LATEST), rig.rows("FROM open_forecasts"), rig.problems()) == ([], [], [])
+
+
+def test_a_variable_that_is_left_too_little_history_loses_its_forecast(make):
+    rig = make(combiners="equal_pool", agents="mean", multivariate=True)
+    rig.post(observation(month(0), {"x": 1.0, "y": 999.0}), observation(month(1), {"x": 2, "y": 1}))
+    rig.post(withdrawal(month(0), variable="y"))
+    assert rig.rows("SELECT variable, mean FROM latest_forecasts") == [("x", 1.5)]
