@@ -257,9 +257,8 @@ def _last_mentions(stream: Stream, start: Key, entries: Sequence[Entry]) -> Even
             found.add_forecasts(entry, stream.calendar)
         for _, entry in period.vintages:
             found.add_observation(entry)
-        found.add_open(
-            ordinal, (t for t, task in period.tasks.items() if task.eligible(stream.settings))
-        )
+        sizes = {t: len(task.eligible(stream.settings)) for t, task in period.tasks.items()}
+        found.add_open(ordinal, (t for t in sizes if sizes[t] >= stream.settings.min_agents))
     wanted -= {name for name, at in last_periods(found) if at >= recent.older_ordinal}
     return None if wanted & recent.older_names else found
 

@@ -128,6 +128,8 @@ def resume(turn: Turn, time: int, played_apart: bool) -> None:
         sharing = [name for name in turn.combiners if name in stream.plan.sharing]
         issue(refresh_jobs(turn, cause, stream.seen.open.keys() - turn.stale, sharing))
     issue(refresh_jobs(turn, cause, turn.stale, turn.combiners))
+    if cause == "settings":
+        _refresh_the_rest(turn, stream.periods.everything())
 
 
 def resume_without(
@@ -155,15 +157,36 @@ def resume_without(
         ]
         issue(jobs_for(turn, ordinal, due, turn.combiners, "withdrawal"))
     issue(refresh_jobs(turn, "withdrawal", _unissued(turn), turn.combiners))
+    _refresh_the_rest(turn, periods)
+
+
+def _refresh_the_rest(turn: Turn, periods: Mapping[int, Period]) -> None:
+    """Issue each coming period again at the horizon that it is read at, unless this batch has."""
+    stream, issued, jobs = turn.stream, turn.output.densities, []
+    for ordinal, period in periods.items():
+        ranked = sorted(
+            (max(source.time for source in lineup.sources), -target.horizon, target)
+            for target, task in period.tasks.items()
+            if ordinal > stream.seen.observed.get(target.variable, MIN_KEY.time)
+            and (lineup := task.eligible(stream.settings))
+        )
+        targets = {target.variable: target for *_, target in ranked}.values()
+        for name in turn.combiners:
+            due = [t for t in targets if name not in issued.get((stream.name, ordinal, *t), ())]
+            jobs += jobs_for(turn, ordinal, due, [name], str(turn.cause))
+    issue(jobs)
 
 
 def _forget_vanished(turn: Turn, periods: Mapping[int, Period]) -> None:
-    """Drop the versions and the open densities of the tasks that have no forecast left."""
+    """Drop the versions and densities of tasks that are gone, or open with too few forecasts."""
+    settings = turn.stream.settings
     for ordinal, period in periods.items():
-        for target in [target for target in period.versions if target not in period.tasks]:
-            del period.versions[target]
-            period.early.pop(target, None)
-            turn.output.densities[turn.stream.name, ordinal, *target] = {}
+        for target in [*period.versions]:
+            task = period.tasks.get(target)
+            if not task or not (task.judges or len(task.eligible(settings)) >= settings.min_agents):
+                del period.versions[target]
+                period.early.pop(target, None)
+                turn.output.densities[turn.stream.name, ordinal, *target] = {}
 
 
 def _restore_newest(turn: Turn) -> None:

@@ -108,7 +108,7 @@ def take_forecasts(arrivals: Sequence[tuple[Turn, Sequence[Placed]]]) -> None:
 def _take(turn: Turn, items: Sequence[Placed]) -> list[ForecastJob]:
     """Add some forecasts to their periods, and return the jobs for the versions that are due."""
     jobs: list[ForecastJob] = []
-    stream = turn.stream
+    stream, settings = turn.stream, turn.stream.settings
     slots: dict[tuple[int, int], list[Placed]] = defaultdict(list)
     for item in items:
         stream.seen.add_forecasts(item.entry, stream.calendar)
@@ -120,16 +120,17 @@ def _take(turn: Turn, items: Sequence[Placed]) -> list[ForecastJob]:
             if period.tasks or period.trials:
                 try_passing_panels(turn, period, moment)
             period.add(moment)
-        targets = [
-            target
+        targets = {
+            target: size
             for target, task in period.tasks.items()
-            if target.horizon == horizon and not task.judges and task.eligible(stream.settings)
-        ]
-        stream.seen.add_open(ordinal, targets)
+            if target.horizon == horizon and not task.judges
+            if (size := len(task.eligible(settings).sources))
+        }
+        stream.seen.add_open(ordinal, [t for t in targets if targets[t] >= settings.min_agents])
         stream.note_lags(period, ordinal, targets, arrived)
         closing = turn.closing.get((ordinal, horizon), MIN_KEY)
         if max(arrived).key >= closing or any(e.batch == turn.head.batch for _, e in arrived):
-            own = jobs_for(turn, ordinal, targets, turn.combiners, "forecast")
+            own = jobs_for(turn, ordinal, [*targets], turn.combiners, "forecast")
             jobs += own
             issued = {variable for job in own for variable in job.variables}
             if horizon in turn.stale and stream.seen.latest(horizon) == {ordinal: issued}:

@@ -166,8 +166,7 @@ def standing(
     ends = {each["horizon"]: _next_time(mends, each["version"]) for each in versions}
     ends |= {row["horizon"]: row["withdrawn_at"] for row in withdrawn}
     ended = {horizon for horizon, end in ends.items() if end and end <= time} - kept
-    mended = {each["horizon"] for each in mends if each["cause"] == "withdrawal"}
-    mended |= {row["horizon"] for row in withdrawn if row["withdrawn_at"] <= time}
+    mended = {row["horizon"] for row in withdrawn if row["withdrawn_at"] <= time}
     newest = "horizon, max(issued_at) AS last_said"
     said = results.select("agent_forecasts", newest, "AND role = 'agent' GROUP BY 1", **task)
     marks = {row["horizon"]: row for row in said if row["horizon"] in mended}

@@ -36,15 +36,14 @@ def _current_rows(table: str) -> str:
 _FINAL = f"raw.forecasts SEMI JOIN {_current_rows('finals')} AS finals USING (stream, version)"
 
 # A refresh of an old horizon's forecast is newer by its number, but not by what it holds. So the
-# horizon that counts is the one that agents forecast last or, on a tie, the shortest. After a
-# withdrawal, that is judged by the forecasts that still stand.
+# horizon that counts is the one that agents forecast last or, on a tie, the shortest. Where
+# forecasts were withdrawn, that is judged by those that still stand.
 _OPEN = f"""
     SELECT {_FORECAST}, id FROM raw.forecasts SEMI JOIN (
         SELECT id FROM (
             SELECT id, stream, variable, period, combiner, horizon, version,
                 max(CASE WHEN cause = 'forecast' THEN issued_at END)
-                    OVER own AS informed,
-                bool_or(cause = 'withdrawal') OVER own AS is_mended
+                    OVER (PARTITION BY stream, variable, period, combiner, horizon) AS informed
             FROM (SELECT *, horizon || ' ' || combiner AS key FROM raw.forecasts) AS issued
             SEMI JOIN (
                 SELECT * FROM {_current_rows("finals")} AS finals
@@ -53,14 +52,15 @@ _OPEN = f"""
             SEMI JOIN raw.latest AS latest ON issued.stream = latest.stream
                 AND issued.combiner = latest.combiner AND issued.variable = latest.variable
                 AND issued.ordinal <= latest.ordinal
-            WINDOW own AS (PARTITION BY stream, variable, period, combiner, horizon)
         ) LEFT JOIN (
             SELECT stream, variable, period, horizon, max(issued_at) AS last_said
-            FROM {_current_rows("forecast_sets")} WHERE list_contains(roles, 'agent') GROUP BY ALL
+            FROM {_current_rows("forecast_sets")} AS sets
+            SEMI JOIN raw.withdrawals AS withdrawn USING (stream, variable, period, horizon)
+            WHERE list_contains(roles, 'agent') GROUP BY ALL
         ) AS said USING (stream, variable, period, horizon)
         QUALIFY 1 = row_number() OVER (
             PARTITION BY stream, variable, period, combiner
-            ORDER BY CASE WHEN is_mended AND last_said < informed THEN last_said ELSE informed END
+            ORDER BY CASE WHEN last_said < informed THEN last_said ELSE informed END
                 DESC NULLS LAST, horizon, version DESC
         )
     ) AS newest USING (id)

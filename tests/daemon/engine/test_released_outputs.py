@@ -9,7 +9,7 @@ from released_auto import ReleasedAuto
 from released_outputs import RECORDING, SEEDS, VIEWS, differences, fingerprint, play
 from scenarios import KINDS, scenario
 
-from densecast.daemon.engine import batches
+from densecast.daemon.engine import batches, replay
 from densecast.daemon.engine.results import scoring
 from densecast.filters import GROUP_COMBINERS
 from densecast.filters.scores import score_table
@@ -24,6 +24,8 @@ def recorded():
 def test_a_history_gives_what_the_release_gave(make_rig, recorded, seed, monkeypatch):
     # The release replayed only a withdrawal's own stream, as a large group still does.
     monkeypatch.setattr(batches, "_replays_whole_group", lambda *_: False)
+    # It left all but each horizon's newest period stale, which test_open_periods.py forbids.
+    monkeypatch.setattr(replay, "_refresh_the_rest", lambda *_: None)
     # It also took an agent's WIS at the agent's own levels.
     monkeypatch.setattr(scoring, "score_table", lambda *given, own_levels: score_table(*given))
     monkeypatch.setitem(GROUP_COMBINERS, "auto", ReleasedAuto)
