@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...store.queries import Read
+from ...store.queries import Read, has_view
 from ...store.schema.views import narrowed
 from ..outlook.results import headline
 from .plots import period_position
@@ -25,8 +25,9 @@ def current_forecasts(read: Read, summaries: Sequence[Mapping[str, Any]]) -> pd.
     """
     names = tuple(each["stream"] for each in summaries)
     columns = f"{', '.join(_SERIES)}, period, {COLUMNS}"
+    opened = narrowed("open_forecasts", _AMONG, in_format_1=not has_view(read, "open_forecasts"))
     rows = read(
-        f"SELECT {columns}, true AS is_open FROM ({narrowed('open_forecasts', _AMONG)}) UNION ALL "
+        f"SELECT {columns}, true AS is_open FROM ({opened}) UNION ALL "
         f"SELECT {columns}, false FROM latest_forecasts WHERE {_AMONG}",
         names,
     )

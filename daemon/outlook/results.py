@@ -167,8 +167,8 @@ def standing(
     ends |= {row["horizon"]: row["withdrawn_at"] for row in withdrawn}
     ended = {horizon for horizon, end in ends.items() if end and end <= time} - kept
     mended = {row["horizon"] for row in withdrawn if row["withdrawn_at"] <= time}
-    newest = "horizon, max(issued_at) AS last_said"
-    said = results.select("agent_forecasts", newest, "AND role = 'agent' GROUP BY 1", **task)
+    newest, rest = "horizon, max(issued_at) AS last_said", "AND role = 'agent' GROUP BY 1"
+    said = results.select("agent_forecasts", newest, rest, **task) if mended else []
     marks = {row["horizon"]: row for row in said if row["horizon"] in mended}
     left = [each for each in issued if each["horizon"] not in ended] or issued
     return [each | marks.get(each["horizon"], {}) for each in left]

@@ -35,9 +35,17 @@ def _current_rows(table: str) -> str:
 
 _FINAL = f"raw.forecasts SEMI JOIN {_current_rows('finals')} AS finals USING (stream, version)"
 
+# Where forecasts were withdrawn: the time of the newest one that still stands.
+_LAST_SAID = f"""
+    SELECT stream, variable, period, horizon, max(issued_at) AS last_said
+    FROM {_current_rows("forecast_sets")} AS sets
+    SEMI JOIN raw.withdrawals AS withdrawn USING (stream, variable, period, horizon)
+    WHERE list_contains(roles, 'agent') GROUP BY ALL
+"""
+_NONE_SAID = "SELECT stream, variable, period, horizon, 0 AS last_said FROM raw.forecasts LIMIT 0"
+
 # A refresh of an old horizon's forecast is newer by its number, but not by what it holds. So the
-# horizon that counts is the one that agents forecast last or, on a tie, the shortest. Where
-# forecasts were withdrawn, that is judged by those that still stand.
+# horizon that counts is the one that agents forecast last or, on a tie, the shortest.
 _OPEN = f"""
     SELECT {_FORECAST}, id FROM raw.forecasts SEMI JOIN (
         SELECT id FROM (
@@ -52,12 +60,7 @@ _OPEN = f"""
             SEMI JOIN raw.latest AS latest ON issued.stream = latest.stream
                 AND issued.combiner = latest.combiner AND issued.variable = latest.variable
                 AND issued.ordinal <= latest.ordinal
-        ) LEFT JOIN (
-            SELECT stream, variable, period, horizon, max(issued_at) AS last_said
-            FROM {_current_rows("forecast_sets")} AS sets
-            SEMI JOIN raw.withdrawals AS withdrawn USING (stream, variable, period, horizon)
-            WHERE list_contains(roles, 'agent') GROUP BY ALL
-        ) AS said USING (stream, variable, period, horizon)
+        ) LEFT JOIN ({_LAST_SAID}) AS said USING (stream, variable, period, horizon)
         QUALIFY 1 = row_number() OVER (
             PARTITION BY stream, variable, period, combiner
             ORDER BY CASE WHEN last_said < informed THEN last_said ELSE informed END
@@ -152,10 +155,12 @@ VIEWS = {
 CREATE_VIEWS = ";".join(f"CREATE OR REPLACE VIEW {name} AS {sql}" for name, sql in VIEWS.items())
 
 
-def narrowed(view: str, where: str) -> str:
+def narrowed(view: str, where: str, in_format_1: bool = False) -> str:
     """Return a view's query, with the condition `where` on each table that it reads.
 
     DuckDB does not carry a condition across every join, and would read all of the other streams.
     `where` may name `stream` and `variable` and, except for `open_forecasts`, `period`.
+    With `in_format_1`, `open_forecasts` does without the table that such a published file lacks.
     """
-    return re.sub(r"raw\.\w+", lambda table: f"(FROM {table[0]} WHERE {where})", VIEWS[view])
+    query = VIEWS[view].replace(_LAST_SAID, _NONE_SAID) if in_format_1 else VIEWS[view]
+    return re.sub(r"raw\.\w+", lambda table: f"(FROM {table[0]} WHERE {where})", query)
