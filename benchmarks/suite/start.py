@@ -19,7 +19,8 @@ def measure() -> Iterator[Figure]:
     with TemporaryDirectory() as scratch:
         folder, cache = Path(scratch, "data"), {"NUMBA_CACHE_DIR": f"{scratch}/kernels"}
         yield Figure("First start, which compiles", [start_up(folder, **cache)], "s")
-        demo = {f"DENSECAST_{key.upper()}": METHODS[key] for key in ("agents", "combiners")}
+        [own] = METHODS["stream"].values()
+        demo = {"DENSECAST_AGENTS": ",".join(own["agents"])}
         taken = start_up(Path(scratch, "demo"), NUMBA_CACHE_DIR=f"{scratch}/others", **demo)
         yield Figure("  with the demo's methods", [taken], "s")
         yield Figure("A later start", [start_up(folder, **cache) for _ in range(3)], "s")
